@@ -1,0 +1,70 @@
+//! Enums that users name in flags and study files.
+
+use crate::error::{Error, input_error};
+
+/// Declares an enum with a name for each variant, read in any letter case by `FromStr` and serde.
+macro_rules! choice {
+    ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$meta])*
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        #[serde(try_from = "String", into = "String")]
+        #[non_exhaustive]
+        $visibility enum $name { $($(#[$variant_meta])* $variant,)+ }
+
+        impl $name {
+            /// Every choice.
+            pub const ALL: &[Self] = &[$(Self::$variant),+];
+
+            /// The name in flags and study files.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $text,)+ }
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::Error;
+
+            fn from_str(text: &str) -> $crate::Result<Self> {
+                let wanted = text.trim().to_lowercase().replace('_', "-");
+                let found = Self::ALL.iter().copied().find(|choice| choice.name() == wanted);
+                found.ok_or_else(|| $crate::choice::unknown("choice", text, &[$($text),+]))
+            }
+        }
+
+        $crate::choice::serde_as_text!($name);
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                f.pad(self.name())
+            }
+        }
+    };
+}
+
+/// The conversions that `#[serde(try_from = "String", into = "String")]` needs.
+macro_rules! serde_as_text {
+    ($name:ident) => {
+        impl TryFrom<String> for $name {
+            type Error = $crate::Error;
+
+            fn try_from(text: String) -> $crate::Result<Self> {
+                text.parse()
+            }
+        }
+
+        impl From<$name> for String {
+            fn from(value: $name) -> Self {
+                value.to_string()
+            }
+        }
+    };
+}
+
+pub(crate) use {choice, serde_as_text};
+
+/// The error for a name that is none of `names`, with the nearest of them.
+pub(crate) fn unknown(kind: &str, found: &str, names: &[&str]) -> Error {
+    let likeness = |name: &&&str| (1e6 * strsim::jaro_winkler(&found.to_lowercase(), name)) as u64;
+    let nearest = names.iter().max_by_key(likeness).copied().unwrap_or_default();
+    input_error!("unknown {kind} `{found}`; the nearest is `{nearest}` (of {})", names.join(", "))
+}

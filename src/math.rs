@@ -1,0 +1,92 @@
+//! Small vector helpers that every layer uses.
+
+use std::array::from_fn;
+
+/// A position or a direction in space. Lengths are in mm.
+pub type Point = [f64; 3];
+
+pub(crate) fn sub(a: Point, b: Point) -> Point {
+    from_fn(|axis| a[axis] - b[axis])
+}
+
+pub(crate) fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// The point a fraction `t` of the way from `a` to `b`.
+pub(crate) fn between(a: Point, b: Point, t: f64) -> Point {
+    from_fn(|axis| a[axis] + t * (b[axis] - a[axis]))
+}
+
+/// The scalar product, summed in eight interleaved parts so that it vectorises.
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..8 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+#[inline(always)]
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// `y += factor * x`.
+#[inline(always)]
+pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+}
+
+pub(crate) fn scaled(factor: f64, x: &[f64]) -> Vec<f64> {
+    x.iter().map(|x| factor * x).collect()
+}
+
+pub(crate) fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a - b).collect()
+}
+
+pub(crate) fn all_finite(values: &[f64]) -> bool {
+    values.iter().all(|value| value.is_finite())
+}
+
+/// The least and the greatest value.
+pub(crate) fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
+    let empty = [f64::INFINITY, f64::NEG_INFINITY];
+    values.into_iter().fold(empty, |[low, high], value| [low.min(value), high.max(value)])
+}
+
+/// The value below which `fraction` of the finite values lie; NaN if there are none.
+pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    if values.is_empty() {
+        return f64::NAN;
+    }
+    let rank = ((values.len() - 1) as f64 * fraction).round() as usize;
+    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
+/// Every index of a box of the given shape, with the first axis running fastest.
+pub(crate) fn indices(shape: [usize; 3]) -> impl Iterator<Item = [usize; 3]> + Clone {
+    let [nx, ny, nz] = shape;
+    (0..nz).flat_map(move |k| (0..ny).flat_map(move |j| (0..nx).map(move |i| [i, j, k])))
+}
+
+/// The place of `index` in the order of [`indices`].
+#[inline(always)]
+pub(crate) fn linear_index(shape: [usize; 3], index: [usize; 3]) -> usize {
+    (index[2] * shape[1] + index[1]) * shape[0] + index[0]
+}
+
+/// Runs `kernel` with the widest vector instructions that this processor has.
+///
+/// The closure, and all that it calls, must be `#[inline(always)]` to be compiled for them.
+/// Kernels fuse no multiplication with an addition, so every processor gives the same bits.
+#[inline(always)]
+pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(kernel)
+}
