@@ -1,0 +1,140 @@
+//! A spline space on an immersed domain.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::coupling::Coupling;
+use super::{Basis, Element, ElementSum, Mesh, MeshSettings, Sampler};
+use crate::Result;
+use crate::error::require;
+use crate::geometry::{Domain, Pieces, Region};
+use crate::math::{Point, all_finite, indices};
+
+/// The most elements that a mesh may have; it needs about 16 GB.
+const MAX_ELEMENTS: usize = 1_000_000;
+
+/// Quadratic THB-splines on a [`Region`]. A field is a vector of [`size`](Self::size) coefficients.
+///
+/// The functions are non-negative and sum to one. So equal coefficients give that constant, and
+/// positive ones a positive field. A function that barely reaches into Ω can have a huge
+/// coefficient while the field is sound: judge fields by their values, through a [`Sampler`].
+///
+/// Cloning is cheap.
+#[derive(Clone)]
+pub struct Space(Arc<Parts>);
+
+struct Parts {
+    settings: MeshSettings,
+    domain: Domain,
+    basis: Arc<Basis>,
+    coupling: Coupling,
+}
+
+impl Space {
+    /// Meshes the region. Only functions with no support at all in Ω are left out, since
+    /// conservation needs the constants.
+    pub fn new(region: &Region, settings: &MeshSettings) -> Result<Self> {
+        let (mesh, domain) = Mesh::immersing(region, settings)?;
+        require!(
+            mesh.elements.len() <= MAX_ELEMENTS,
+            "a mesh size of {} mm gives {} elements, and the limit is {MAX_ELEMENTS}: raise the mesh size",
+            settings.size,
+            mesh.elements.len()
+        );
+        let basis = Arc::new(Basis::new(mesh));
+        let coupling = Coupling::new(&basis);
+        Ok(Self(Arc::new(Parts { settings: *settings, domain, basis, coupling })))
+    }
+
+    /// The number of basis functions.
+    pub fn size(&self) -> usize {
+        self.0.basis.size()
+    }
+
+    /// The number of elements.
+    pub fn elements(&self) -> usize {
+        self.0.basis.mesh.elements.len()
+    }
+
+    /// The settings that the space was made with.
+    pub fn settings(&self) -> &MeshSettings {
+        &self.0.settings
+    }
+
+    /// The centre of each function, in mm. Coefficients that sample a smooth field there give that
+    /// field to second order, and keep its bounds: the way to build a field from labels.
+    pub fn centres(&self) -> Vec<Point> {
+        self.basis().functions.iter().map(|&function| self.basis().centre(function)).collect()
+    }
+
+    /// The coefficients of a field that approximates `field` to third order, and equals it if it is
+    /// quadratic. `field` is evaluated up to two elements beyond Ω.
+    pub fn interpolate(&self, field: impl Fn(Point) -> f64 + Sync) -> Vec<f64> {
+        const WEIGHTS: [f64; 3] = [-0.5, 2.0, -0.5];
+        let coefficient = |&function: &Element| {
+            let term = |step: [usize; 3]| {
+                let point = self.basis().mesh.position(function, step.map(|s| 0.5 * s as f64 - 1.0));
+                step.map(|s| WEIGHTS[s]).iter().product::<f64>() * field(point)
+            };
+            indices([3; 3]).map(term).sum()
+        };
+        self.basis().functions.par_iter().map(coefficient).collect()
+    }
+
+    /// Evaluates fields at these points. A point outside Ω, where splines mean nothing, stands for
+    /// a point of Γ close to it.
+    pub fn sampler(&self, points: &[Point]) -> Result<Sampler> {
+        require!(all_finite(points.as_flattened()), "a point to sample is not finite");
+        let (origin, spacing) = (self.basis().mesh.origin, self.basis().mesh.edges_at(self.lattice_level()));
+        let pull_inside = |point: &Point| -> Point {
+            let inside = self.0.domain.pull_inside(from_fn(|a| (point[a] - origin[a]) / spacing[a]));
+            from_fn(|axis| origin[axis] + inside[axis] * spacing[axis])
+        };
+        let points: Vec<Point> = points.par_iter().map(pull_inside).collect();
+        Ok(Sampler::new(self.0.basis.clone(), &points))
+    }
+
+    /// A sampler on 27 points of every element, or on as many as lie in Ω, and on Γ.
+    pub(crate) fn probes(&self) -> Sampler {
+        let mesh = &self.basis().mesh;
+        let in_element = |(place, &element): (usize, &Element)| {
+            let (corner, edge) = element.in_lattice(self.lattice_level());
+            let regular = indices([3; 3]).map(|step| step.map(|s| (0.5 + s as f64) / 3.0));
+            let inside = regular.filter(|t| self.0.domain.contains(from_fn(|a| corner[a] as f64 + t[a] * edge as f64)));
+            // On a mere sliver, values are as large as rounding leaves them.
+            let pieces = self.0.domain.pieces(corner, edge);
+            let facets = if pieces.volume() > 1e-6 { &pieces.facets[..] } else { &[] };
+            let on_surface = (facets.iter().step_by(facets.len().div_ceil(4).max(1)))
+                .map(|[a, b, c]| from_fn(|axis| (a[axis] + b[axis] + c[axis]) / (3 * edge) as f64));
+            inside.chain(on_surface).map(|local| (place as u32, local)).collect::<Vec<_>>()
+        };
+        let sites = mesh.elements.par_iter().enumerate().flat_map_iter(in_element).collect();
+        Sampler { basis: self.0.basis.clone(), sites }
+    }
+
+    pub(crate) fn basis(&self) -> &Arc<Basis> {
+        &self.0.basis
+    }
+
+    pub(crate) fn element_sum(&self) -> ElementSum<'_> {
+        ElementSum::new(&self.0.basis, &self.0.coupling)
+    }
+
+    /// The parts of Ω and Γ in an element, and the element's edge in their coordinates.
+    pub(crate) fn pieces(&self, element: Element) -> (Pieces, f64) {
+        let (corner, edge) = element.in_lattice(self.lattice_level());
+        (self.0.domain.pieces(corner, edge), edge as f64)
+    }
+
+    fn lattice_level(&self) -> u8 {
+        self.0.settings.boundary_levels + self.0.settings.quadrature_depth
+    }
+}
+
+impl std::fmt::Debug for Space {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Space of {} functions on {} elements", self.size(), self.elements())
+    }
+}
