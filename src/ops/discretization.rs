@@ -1,0 +1,183 @@
+//! A spline space, ready to evaluate and assemble.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use burn::tensor::{DType, Device, Tensor};
+
+use super::cells::Cells;
+use super::form::Integrand;
+use super::tape::{from_vec, record_unary, to_vec};
+use super::{Derivative, NodalVector, Operator, WeakForm, Work, kernels};
+use crate::Result;
+use crate::error::require;
+use crate::math::Point;
+use crate::spline::Space;
+
+/// The polynomials that stand for a form's coefficients on each element.
+///
+/// Spline fields and their derivatives are exact in both. The choice matters only for coefficients
+/// that are nonlinear in them, such as SUPG's.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Interpolation {
+    /// 3 × 3 × 3 nodes.
+    #[default]
+    Quadratic,
+    /// 5 × 5 × 5 nodes, at about three times the cost of assembly.
+    Quartic,
+}
+
+/// Calls the kernel compiled for the number of nodes that `cells` has.
+macro_rules! kernel {
+    ($name:ident($cells:expr, $($argument:expr),+)) => {
+        match $cells.nodes.len() {
+            3 => kernels::$name::<3>($cells, $($argument),+),
+            _ => kernels::$name::<5>($cells, $($argument),+),
+        }
+    };
+}
+
+/// The differentiable primitives of one [`Space`]. Cloning is cheap.
+///
+/// ```
+/// use glymph::ops::{Discretization, WeakForm};
+/// use glymph::{MeshSettings, Region, Space};
+///
+/// let cube = Region::from_level_set([0.0; 3], [2.0; 3], |_| -1.0)?;
+/// let ops = Discretization::new(&Space::new(&cube, &MeshSettings::new(1.0))?);
+/// let x = ops.interpolate(|[x, _, _]| x).require_grad();
+/// let stiffness = ops.assemble(WeakForm::diffusion(ops.constant(1.0)))?;
+/// let energy = (stiffness.apply(x.clone())? * x).sum(); // ∫|∇x|², the volume
+/// assert!((energy.into_scalar::<f64>() - 8.0).abs() < 1e-12);
+/// # Ok::<(), glymph::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Discretization {
+    cells: Arc<Cells>,
+    device: Device,
+    work: Arc<Mutex<Work>>,
+}
+
+impl Discretization {
+    /// Integrates the cut elements, once for all later assemblies.
+    pub fn new(space: &Space) -> Self {
+        Self::with_interpolation(space, Interpolation::default())
+    }
+
+    /// As [`new`](Self::new), with a choice of nodes.
+    pub fn with_interpolation(space: &Space, interpolation: Interpolation) -> Self {
+        let nodes = match interpolation {
+            Interpolation::Quadratic => 3,
+            Interpolation::Quartic => 5,
+        };
+        Self { cells: Arc::new(Cells::new(space, nodes)), device: Device::flex().autodiff(), work: Arc::default() }
+    }
+
+    /// The space.
+    pub fn space(&self) -> &Space {
+        &self.cells.space
+    }
+
+    /// The device of all tensors, with autodiff on.
+    pub fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// The work done so far, by this discretization and all its clones.
+    pub fn work(&self) -> Work {
+        *self.work.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Any numbers as a tensor on the device, in double precision.
+    pub fn tensor(&self, values: impl Into<Vec<f64>>) -> Tensor<1> {
+        from_vec(values.into(), &self.device, DType::F64)
+    }
+
+    /// The coefficients of [`Space::interpolate`], as a tensor.
+    pub fn interpolate(&self, field: impl Fn(Point) -> f64 + Sync) -> Tensor<1> {
+        self.tensor(self.space().interpolate(field))
+    }
+
+    /// The nodal values of a constant.
+    pub fn constant(&self, value: f64) -> Tensor<2> {
+        Tensor::full(self.cells.nodal_shape(), value, (&self.device, DType::F64))
+    }
+
+    /// The nodal values of a function of position.
+    pub fn tabulate(&self, function: impl Fn(Point) -> f64) -> Tensor<2> {
+        self.tensor(self.cells.tabulate(|point, _| function(point))).reshape(self.cells.nodal_shape())
+    }
+
+    /// The nodal values of h, the edge of each uncut element, in mm.
+    pub fn element_size(&self) -> Tensor<2> {
+        let sizes = self.cells.tabulate(|_, edges| edges.iter().product::<f64>().cbrt());
+        self.tensor(sizes).reshape(self.cells.nodal_shape())
+    }
+
+    /// The nodal values of a field, or of one of its derivatives.
+    pub fn evaluate(&self, field: Tensor<1>, derivative: Derivative) -> Result<Tensor<2>> {
+        let field = self.accept(field)?;
+        let nodal = kernel!(evaluate(&self.cells, &to_vec(field.clone()), derivative.0));
+        let cells = self.cells.clone();
+        let nodal =
+            record_unary(nodal, field, move |gradient| kernel!(evaluate_transposed(&cells, gradient, derivative.0)));
+        Ok(nodal.reshape(self.cells.nodal_shape()))
+    }
+
+    /// The nodal values of a field.
+    pub fn values(&self, field: Tensor<1>) -> Result<Tensor<2>> {
+        self.evaluate(field, Derivative::VALUE)
+    }
+
+    /// The nodal values of a field's gradient.
+    pub fn gradient(&self, field: Tensor<1>) -> Result<NodalVector> {
+        let [x, y, z] = Derivative::GRADIENT.map(|derivative| self.evaluate(field.clone(), derivative));
+        Ok([x?, y?, z?])
+    }
+
+    /// The matrix of a form: row i and column j hold a(Nᵢ, Nⱼ).
+    pub fn assemble(&self, form: WeakForm) -> Result<Operator> {
+        let form = if form.is_empty() { WeakForm::mass(self.constant(0.0)) } else { form };
+        let (integrand, coefficients) = form.split();
+        let expected = self.cells.nodal_shape();
+        let mut flat = Vec::new();
+        for coefficient in coefficients {
+            let found = coefficient.dims();
+            require!(
+                found == expected,
+                "a form's coefficient has shape {found:?}, but nodal values have {expected:?}: is it from another mesh?"
+            );
+            flat.push(coefficient.cast(DType::F64).reshape([expected[0] * expected[1]]));
+        }
+        let coefficients = Tensor::cat(flat, 0);
+        let matrix = kernel!(assemble(&self.cells, &integrand, &to_vec(coefficients.clone())));
+        self.count(|work| work.assemblies += 1);
+        Ok(Operator::new(self.clone(), matrix, integrand, coefficients))
+    }
+
+    /// The derivative of Σ leftᵀ A right by the coefficients of A's integrand.
+    pub(super) fn pull_back(&self, integrand: &Integrand, products: &[[Vec<f64>; 2]]) -> Vec<f64> {
+        self.count(|work| work.pull_backs += 1);
+        kernel!(assemble_transposed(&self.cells, integrand, products))
+    }
+
+    /// Checks that a tensor can be a field of this space, and gives it the working precision.
+    pub(crate) fn accept(&self, field: Tensor<1>) -> Result<Tensor<1>> {
+        let ([found], expected) = (field.dims(), self.space().size());
+        require!(
+            found == expected,
+            "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
+        );
+        Ok(if field.dtype() == DType::F64 { field } else { field.cast(DType::F64) })
+    }
+
+    pub(super) fn count(&self, update: impl FnOnce(&mut Work)) {
+        update(&mut self.work.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+}
+
+impl std::fmt::Debug for Discretization {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Discretization of a {:?}", self.space())
+    }
+}

@@ -1,0 +1,116 @@
+//! Arithmetic on several elements at once, and the contractions of sum factorisation.
+
+use std::ops::{Add, AddAssign, Mul};
+
+pub(super) const LANES: usize = 4;
+
+/// One number for each element of a batch.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub(super) struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    pub const ZERO: Self = Self([0.0; LANES]);
+
+    #[inline(always)]
+    pub fn from_fn(lane: impl FnMut(usize) -> f64) -> Self {
+        Self(std::array::from_fn(lane))
+    }
+
+    #[inline(always)]
+    pub fn splat(value: f64) -> Self {
+        Self([value; LANES])
+    }
+}
+
+impl Add for Lanes {
+    type Output = Self;
+
+    #[inline(always)]
+    fn add(self, Self(b): Self) -> Self {
+        let a = self.0;
+        Self([a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]])
+    }
+}
+
+impl Mul for Lanes {
+    type Output = Self;
+
+    #[inline(always)]
+    fn mul(self, Self(b): Self) -> Self {
+        let a = self.0;
+        Self([a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]])
+    }
+}
+
+impl AddAssign for Lanes {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+/// A small matrix that takes `IN` numbers along one axis to `OUT`.
+pub(super) type Table<const IN: usize, const OUT: usize> = [[Lanes; IN]; OUT];
+
+/// Applies the table along the fastest axis of `from`, and adds the result to `to` as its slowest
+/// axis. Three contractions thus transform a cube and restore the order of its axes.
+#[inline(always)]
+pub(super) fn contract<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, from: &[Lanes], to: &mut [Lanes]) {
+    let lines = from.as_chunks::<IN>().0;
+    for (weights, to) in table.iter().zip(to.chunks_exact_mut(lines.len())) {
+        for (line, to) in lines.iter().zip(to) {
+            let mut sum = *to;
+            for k in 0..IN {
+                sum += weights[k] * line[k];
+            }
+            *to = sum;
+        }
+    }
+}
+
+/// The transpose of [`contract`].
+#[inline(always)]
+pub(super) fn spread<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, from: &[Lanes], to: &mut [Lanes]) {
+    let lines = to.as_chunks_mut::<IN>().0;
+    let count = lines.len();
+    let from = &from[..OUT * count];
+    for (r, line) in lines.iter_mut().enumerate() {
+        let mut sums = *line;
+        for (o, weights) in table.iter().enumerate() {
+            let value = from[o * count + r];
+            for k in 0..IN {
+                sums[k] += weights[k] * value;
+            }
+        }
+        *line = sums;
+    }
+}
+
+/// [`contract`] along all three axes.
+#[inline(always)]
+pub(super) fn contract_cube<const IN: usize, const OUT: usize>(
+    tables: [&Table<IN, OUT>; 3],
+    from: &[Lanes],
+    to: &mut [Lanes],
+) {
+    let mut once = [[[Lanes::ZERO; IN]; IN]; OUT];
+    let mut twice = [[[Lanes::ZERO; IN]; OUT]; OUT];
+    contract(tables[0], from, once.as_flattened_mut().as_flattened_mut());
+    contract(tables[1], once.as_flattened().as_flattened(), twice.as_flattened_mut().as_flattened_mut());
+    contract(tables[2], twice.as_flattened().as_flattened(), to);
+}
+
+/// The transpose of [`contract_cube`].
+#[inline(always)]
+pub(super) fn spread_cube<const IN: usize, const OUT: usize>(
+    tables: [&Table<IN, OUT>; 3],
+    from: &[Lanes],
+    to: &mut [Lanes],
+) {
+    let mut twice = [[[Lanes::ZERO; IN]; OUT]; OUT];
+    let mut once = [[[Lanes::ZERO; IN]; IN]; OUT];
+    spread(tables[2], from, twice.as_flattened_mut().as_flattened_mut());
+    spread(tables[1], twice.as_flattened().as_flattened(), once.as_flattened_mut().as_flattened_mut());
+    spread(tables[0], once.as_flattened().as_flattened(), to);
+}

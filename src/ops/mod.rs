@@ -1,0 +1,21 @@
+//! Differentiable primitives: evaluate, assemble, multiply and solve.
+//!
+//! A spline field is a `Tensor<1>` of coefficients. [`Discretization::evaluate`] turns it into
+//! *nodal values*, a `Tensor<2>` with a row for each element, on which any burn operation may
+//! work. Nodal values are the coefficients of a [`WeakForm`], which is assembled into an
+//! [`Operator`]. `backward()` is exact through all of it.
+
+mod cells;
+mod discretization;
+mod form;
+mod kernels;
+mod lanes;
+mod moments;
+mod operator;
+pub(crate) mod tape;
+mod work;
+
+pub use discretization::{Discretization, Interpolation};
+pub use form::{Derivative, NodalVector, WeakForm};
+pub use operator::Operator;
+pub use work::Work;

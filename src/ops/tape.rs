@@ -1,0 +1,130 @@
+//! The one custom operation: a result computed off the tape, with a closure as its backward pass.
+
+use std::sync::Arc;
+
+use burn::backend::autodiff::checkpoint::{base::Checkpointer, strategy::CheckpointStrategy};
+use burn::backend::autodiff::grads::Gradients;
+use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
+use burn::backend::tensor::FloatTensor;
+use burn::backend::{Autodiff, Backend, Dispatch, Flex, backend_extension};
+use burn::tensor::{DType, Device, Tensor, TensorData};
+
+/// Takes the gradient of an output to those of its two inputs. All are flat, and off the tape.
+#[derive(Clone)]
+pub(super) struct PullBack(Arc<dyn Fn(Tensor<1>) -> [Tensor<1>; 2] + Send + Sync>);
+
+impl std::fmt::Debug for PullBack {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("PullBack")
+    }
+}
+
+#[backend_extension(Flex, Autodiff)]
+trait Record: Backend {
+    fn record(
+        output: FloatTensor<Self>,
+        first: FloatTensor<Self>,
+        second: FloatTensor<Self>,
+        pull_back: PullBack,
+    ) -> FloatTensor<Self>;
+}
+
+/// A backend that computes, as opposed to one that records.
+trait Concrete: Record {
+    fn wrap(primitive: FloatTensor<Self>) -> Tensor<1>;
+    fn unwrap(tensor: Tensor<1>) -> FloatTensor<Self>;
+}
+
+macro_rules! concrete {
+    ($backend:ty) => {
+        impl Record for $backend {
+            fn record(
+                output: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: FloatTensor<Self>,
+                _: PullBack,
+            ) -> FloatTensor<Self> {
+                output
+            }
+        }
+
+        impl Concrete for $backend {
+            fn wrap(primitive: FloatTensor<Self>) -> Tensor<1> {
+                Tensor::from_primitive::<Self>(primitive)
+            }
+
+            fn unwrap(tensor: Tensor<1>) -> FloatTensor<Self> {
+                tensor.without_autodiff().try_into_primitive::<Self>().expect("a gradient stays on its device")
+            }
+        }
+    };
+}
+
+concrete!(Flex);
+
+#[derive(Debug)]
+struct Recorded;
+
+impl<B: Concrete> Backward<B, 2> for Recorded {
+    type State = PullBack;
+
+    fn backward(self, ops: Ops<PullBack, 2>, gradients: &mut Gradients, _: &mut Checkpointer) {
+        let pulled = (ops.state.0)(B::wrap(gradients.consume::<B>(&ops.node)));
+        for (parent, gradient) in ops.parents.into_iter().zip(pulled) {
+            if let Some(parent) = parent {
+                gradients.register::<B>(parent.id, B::unwrap(gradient));
+            }
+        }
+    }
+}
+
+impl<B: Concrete, C: CheckpointStrategy> Record for Autodiff<B, C> {
+    fn record(
+        output: FloatTensor<Self>,
+        first: FloatTensor<Self>,
+        second: FloatTensor<Self>,
+        pull_back: PullBack,
+    ) -> FloatTensor<Self> {
+        match Backward::<B, 2>::prepare::<C>(Recorded, [first.node(), second.node()]).compute_bound().stateful() {
+            OpsKind::Tracked(step) => step.finish(pull_back, output.into_primitive()),
+            OpsKind::UnTracked(step) => step.finish(output.into_primitive()),
+        }
+    }
+}
+
+/// Puts `output` on the tape as a function of two inputs.
+pub(super) fn record(
+    output: Tensor<1>,
+    [first, second]: [Tensor<1>; 2],
+    pull_back: impl Fn(Tensor<1>) -> [Tensor<1>; 2] + Send + Sync + 'static,
+) -> Tensor<1> {
+    let [output, first, second] = [output, first, second].map(Tensor::into_dispatch);
+    Tensor::from_dispatch(<Dispatch as Record>::record(output, first, second, PullBack(Arc::new(pull_back))))
+}
+
+/// Puts `output` on the tape as a function of one input, with a backward pass on plain numbers.
+pub(crate) fn record_unary(
+    output: Vec<f64>,
+    input: Tensor<1>,
+    pull_back: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+) -> Tensor<1> {
+    let nothing = like(&input, vec![0.0]);
+    record(like(&input, output), [input, nothing.clone()], move |gradient| {
+        [like(&nothing, pull_back(&to_vec(gradient))), nothing.clone()]
+    })
+}
+
+/// A constant on the device of `other`, and in its precision.
+pub(super) fn like(other: &Tensor<1>, values: Vec<f64>) -> Tensor<1> {
+    from_vec(values, &other.device().without_autodiff(), other.dtype())
+}
+
+pub(super) fn from_vec(values: Vec<f64>, device: &Device, precision: DType) -> Tensor<1> {
+    let shape = [values.len()];
+    Tensor::from_data(TensorData::new(values, shape), (device, precision))
+}
+
+/// The entries of a tensor, read back from its device.
+pub(crate) fn to_vec<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
+    tensor.into_data().convert::<f64>().try_into_vec().expect("data just converted to f64")
+}

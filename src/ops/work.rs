@@ -1,0 +1,34 @@
+//! Counts of the work done, which measure cost without a clock.
+
+use serde::{Deserialize, Serialize};
+
+/// How much a [`Discretization`](super::Discretization) has computed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Work {
+    /// Weak forms assembled into matrices.
+    pub assemblies: usize,
+    /// Backward passes through an assembly.
+    pub pull_backs: usize,
+    /// Matrices prepared for solving, by a full or an incomplete factorisation.
+    pub factorisations: usize,
+    /// Linear solves, transposed ones included.
+    pub solves: usize,
+    /// Krylov iterations in those solves.
+    pub iterations: usize,
+}
+
+impl std::ops::Sub for Work {
+    type Output = Self;
+
+    /// The work done since `earlier`.
+    fn sub(self, earlier: Self) -> Self {
+        Self {
+            assemblies: self.assemblies.saturating_sub(earlier.assemblies),
+            pull_backs: self.pull_backs.saturating_sub(earlier.pull_backs),
+            factorisations: self.factorisations.saturating_sub(earlier.factorisations),
+            solves: self.solves.saturating_sub(earlier.solves),
+            iterations: self.iterations.saturating_sub(earlier.iterations),
+        }
+    }
+}
