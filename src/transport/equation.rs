@@ -1,0 +1,161 @@
+//! The four weak forms, and their SUPG terms.
+
+use std::array::from_fn;
+
+use burn::tensor::Tensor;
+
+use super::{Fields, Transport};
+use crate::Result;
+use crate::choice::choice;
+use crate::ops::{Derivative, NodalVector, WeakForm};
+
+choice! {
+    /// How the advective term is written. The forms agree for a solenoidal velocity that is tangent
+    /// to Γ, and differ for any measured one.
+    pub enum Form {
+        /// ½(w, u·∇c) − ½(c, u·∇w) with u = ū + ∇φ. Conserves mass, keeps constants, and cannot raise ∫c².
+        #[default]
+        Skew = "skew",
+        /// (w, u·∇c) with u = ū + ∇φ, the paper's choice. Conserves mass and keeps constants.
+        HughesWells = "hughes-wells",
+        /// −(∇w, c ū), with no correction. Conserves mass, but piles tracer up where ū converges.
+        Conservative = "conservative",
+        /// (w, ū·∇c), with no correction. Keeps constants, but not mass.
+        Advective = "advective",
+    }
+}
+
+choice! {
+    /// Streamline-upwind Petrov–Galerkin stabilisation.
+    pub enum Stabilization {
+        /// The Galerkin form alone.
+        #[default]
+        None = "none",
+        /// SUPG, and gradients that pass through it.
+        Supg = "supg",
+        /// SUPG that gradients take as constant, as in the paper.
+        Lagged = "lagged",
+    }
+}
+
+/// The semi-discrete equation (w, ∂c/∂t) + m(w, ∂c/∂t) + a(w, c) = 0.
+#[derive(Clone, Debug, Default)]
+pub struct Equation {
+    /// m, SUPG's share of the time derivative.
+    pub(super) inertia: WeakForm,
+    /// a.
+    pub(super) operator: WeakForm,
+}
+
+impl Equation {
+    /// Adds a term to a(w, c): `WeakForm::mass(r)` is a reaction that removes r·c. SUPG's residual
+    /// does not see added terms.
+    pub fn with_term(self, term: WeakForm) -> Self {
+        Self { operator: self.operator + term, ..self }
+    }
+}
+
+impl Transport {
+    /// The equation for these fields, to extend or to [`march`](Self::march).
+    pub fn equation(&self, fields: &Fields) -> Result<Equation> {
+        let correction = self.correction(fields)?;
+        let stabilising = match self.stabilization {
+            Stabilization::None => Equation::default(),
+            Stabilization::Supg => self.supg(fields, correction.clone())?,
+            Stabilization::Lagged => self.lagged_supg(fields, correction.clone())?,
+        };
+        Ok(stabilising.with_term(self.galerkin_with(fields, correction)?))
+    }
+
+    /// The equation for `fields`, with the SUPG terms of `earlier` fields.
+    pub(crate) fn equation_lagged_at(&self, fields: &Fields, earlier: &Fields) -> Result<Equation> {
+        Ok(self.lagged_supg(earlier, self.correction(earlier)?)?.with_term(self.galerkin(fields)?))
+    }
+
+    /// a(w, c) without stabilisation. It is linear in the fields, and so its own tangent.
+    pub(crate) fn galerkin(&self, fields: &Fields) -> Result<WeakForm> {
+        self.galerkin_with(fields, self.correction(fields)?)
+    }
+
+    /// The nodal values of u′ = ∇φ, in the forms that use it.
+    fn correction(&self, fields: &Fields) -> Result<Option<NodalVector>> {
+        let corrected = matches!(self.form, Form::Skew | Form::HughesWells);
+        let velocity = fields.velocity.as_ref().filter(|_| corrected);
+        velocity.map(|velocity| self.ops.gradient(self.potential(velocity)?)).transpose()
+    }
+
+    fn galerkin_with(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<WeakForm> {
+        let mut form = WeakForm::default();
+        if let Some(diffusivity) = &fields.diffusivity {
+            form = form + WeakForm::diffusion(self.ops.values(diffusivity.clone())?);
+        }
+        if let Some(velocity) = &fields.velocity {
+            let advection = WeakForm::advection(sum(self.nodal(velocity)?, correction));
+            form = match self.form {
+                Form::Skew => form + advection.skew_part(),
+                Form::HughesWells | Form::Advective => form + advection,
+                Form::Conservative => form - advection.transposed(),
+            };
+        }
+        if let Some(clearance) = &fields.clearance {
+            form = form + WeakForm::boundary(self.ops.values(clearance.clone())?);
+        }
+        Ok(form)
+    }
+
+    fn lagged_supg(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<Equation> {
+        let Equation { inertia, operator } = self.supg(fields, correction)?;
+        Ok(Equation { inertia: inertia.detach(), operator: operator.detach() })
+    }
+
+    /// (σ u·∇w, R(c)), where R is the residual of the strong form.
+    fn supg(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<Equation> {
+        let (ops, Some(velocity)) = (&self.ops, &fields.velocity) else { return Ok(Equation::default()) };
+        // The skew form stabilises along u itself. Along ū and u′ apart, as Hughes and Wells do, a
+        // gradient added to ū would leave u alone and yet add diffusion.
+        let (u, fine) = match self.form {
+            Form::Skew => (sum(self.nodal(velocity)?, correction), None),
+            _ => (self.nodal(velocity)?, correction),
+        };
+        let diffusivity = fields.diffusivity.clone().unwrap_or_else(|| velocity[0].zeros_like());
+        let (d, slope) = (ops.values(diffusivity.clone())?, ops.gradient(diffusivity)?);
+        let h = ops.element_size();
+
+        let mut residual =
+            WeakForm::advection(from_fn(|a| u[a].clone() - slope[a].clone())) - WeakForm::laplacian(d.clone());
+        if self.form == Form::Conservative {
+            let [x, y, z] = [0, 1, 2].map(|a| ops.evaluate(velocity[a].clone(), Derivative::GRADIENT[a]));
+            residual = residual + WeakForm::mass(x? + y? + z?);
+        }
+        let streamline = times_sigma(&u, &d, &h);
+        let mut operator = residual.tested_along(&streamline);
+        if let Some(fine) = fine {
+            operator = operator + WeakForm::advection(fine.clone()).tested_along(&times_sigma(&fine, &d, &h));
+        }
+        Ok(Equation { inertia: WeakForm::advection(streamline).transposed(), operator })
+    }
+
+    fn nodal(&self, vector: &[Tensor<1>; 3]) -> Result<NodalVector> {
+        let [x, y, z] = vector.clone().map(|component| self.ops.values(component));
+        Ok([x?, y?, z?])
+    }
+}
+
+fn sum(coarse: NodalVector, fine: Option<NodalVector>) -> NodalVector {
+    match fine {
+        Some(fine) => from_fn(|axis| coarse[axis].clone() + fine[axis].clone()),
+        None => coarse,
+    }
+}
+
+/// σ u, where σ = min(h²/12D, h/2|u|) = h² / max(12D, 2h|u|).
+///
+/// The maximum is taken between squares, and has a floor, so that value and gradient are finite
+/// where u or D vanishes.
+fn times_sigma(u: &NodalVector, diffusivity: &Tensor<2>, h: &Tensor<2>) -> NodalVector {
+    let ([x, y, z], h_squared) = (u.clone().map(|component| component.square()), h.clone().square());
+    let advective = (x + y + z) * h_squared.clone() * 4.0;
+    let diffusive = (diffusivity.clone() * 12.0).square();
+    let sigma = h_squared / advective.max_pair(diffusive).clamp_min(1e-24).sqrt();
+    u.clone().map(|component| component * sigma.clone())
+}

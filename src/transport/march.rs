@@ -1,0 +1,138 @@
+//! Backward Euler.
+
+use burn::tensor::Tensor;
+
+use super::{Equation, Transport};
+use crate::Result;
+use crate::error::{require, require_positive};
+use crate::ops::{Operator, WeakForm};
+
+/// The most time steps in one run.
+const MAX_STEPS: usize = 100_000;
+
+/// The times of the frames, and the steps between them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Schedule {
+    /// Minutes from each frame to the next.
+    intervals: Vec<f64>,
+    substeps: usize,
+}
+
+impl Schedule {
+    /// `count` frames after the initial one, `interval` minutes apart.
+    pub fn uniform(interval: f64, count: usize) -> Result<Self> {
+        require!(count <= MAX_STEPS, "a run may have {MAX_STEPS} steps, but this one has {count}");
+        Self::from_intervals(vec![interval; count])
+    }
+
+    /// Frames at these increasing times, in minutes. The first is that of the initial state.
+    pub fn at_times(times: &[f64]) -> Result<Self> {
+        Self::from_intervals(times.windows(2).map(|pair| pair[1] - pair[0]).collect())
+    }
+
+    fn from_intervals(intervals: Vec<f64>) -> Result<Self> {
+        require!(!intervals.is_empty(), "a run needs at least two frames");
+        intervals.iter().try_for_each(|&interval| require_positive("the time from one frame to the next", interval))?;
+        Self { intervals, substeps: 1 }.with_substeps(1)
+    }
+
+    /// Takes this many equal steps from each frame to the next.
+    pub fn with_substeps(self, substeps: usize) -> Result<Self> {
+        require!(substeps > 0, "the number of substeps must be at least 1");
+        let steps = substeps.saturating_mul(self.intervals.len());
+        require!(steps <= MAX_STEPS, "a run may have {MAX_STEPS} steps, but this one has {steps}");
+        Ok(Self { substeps, ..self })
+    }
+
+    /// The number of frames, the initial one included.
+    pub fn frames(&self) -> usize {
+        self.intervals.len() + 1
+    }
+
+    /// The time of each frame, in minutes after the first.
+    pub fn times(&self) -> Vec<f64> {
+        let later = self.intervals.iter().scan(0.0, |time, interval| {
+            *time += interval;
+            Some(*time)
+        });
+        std::iter::once(0.0).chain(later).collect()
+    }
+
+    /// The schedule up to and including frame `last`, counted from 0.
+    pub(crate) fn until(&self, last: usize) -> Self {
+        Self { intervals: self.intervals[..last].to_vec(), ..*self }
+    }
+}
+
+/// L cⁿ⁺¹ = R cⁿ, for one length of step.
+#[derive(Clone, Debug)]
+pub(crate) struct Stepper {
+    pub length: f64,
+    pub left: Operator,
+    pub right: Operator,
+}
+
+/// The steps from one frame to the next, and the state after each.
+#[derive(Clone, Debug)]
+pub(crate) struct Interval {
+    pub stepper: Stepper,
+    pub states: Vec<Tensor<1>>,
+}
+
+/// The states of a simulation, still on the tape.
+#[derive(Clone, Debug)]
+pub struct Run {
+    frames: Vec<Tensor<1>>,
+    pub(crate) intervals: Vec<Interval>,
+}
+
+impl Run {
+    /// The coefficients of c at each frame, the initial one first.
+    pub fn frames(&self) -> &[Tensor<1>] {
+        &self.frames
+    }
+
+    /// The coefficients of c at the last frame.
+    pub fn last(&self) -> Tensor<1> {
+        self.frames[self.frames.len() - 1].clone()
+    }
+
+    /// The same states and factorisations, off the tape.
+    pub(crate) fn detach(&self) -> Self {
+        let detach = |states: &[Tensor<1>]| states.iter().cloned().map(Tensor::detach).collect();
+        let intervals = self.intervals.iter().map(|Interval { stepper, states }| Interval {
+            stepper: Stepper { left: stepper.left.detach(), right: stepper.right.detach(), ..*stepper },
+            states: detach(states),
+        });
+        Self { frames: detach(&self.frames), intervals: intervals.collect() }
+    }
+}
+
+impl Transport {
+    /// Advances `initial` through the schedule. Steps of equal length share one assembly and one
+    /// factorisation, which also serve the adjoint.
+    pub fn march(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
+        let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
+        let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
+        let mut run = Run { frames: vec![self.ops.accept(initial)?], intervals: Vec::new() };
+        let mut steppers: Vec<Stepper> = Vec::new();
+        for interval in &schedule.intervals {
+            let length = interval / schedule.substeps as f64;
+            let stepper = match steppers.iter().find(|stepper| (stepper.length / length - 1.0).abs() < 1e-9) {
+                Some(stepper) => stepper.clone(),
+                None => {
+                    let left = self.ops.assemble(mass.clone() + equation.operator.clone() * length)?;
+                    steppers.push_mut(Stepper { length, left, right: right.clone() }).clone()
+                }
+            };
+            let (mut state, mut states) = (run.last(), Vec::new());
+            for _ in 0..schedule.substeps {
+                state = stepper.left.solve(stepper.right.apply(state)?)?;
+                states.push(state.clone());
+            }
+            run.frames.push(state);
+            run.intervals.push(Interval { stepper, states });
+        }
+        Ok(run)
+    }
+}

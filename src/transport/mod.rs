@@ -1,0 +1,34 @@
+//! The forward model: ∂c/∂t = ∇·(D∇c) − ∇·(c u) in Ω, with −D∇c·n = γc on Γ.
+//!
+//! [`Transport::simulate`] is a differentiable function from burn tensors to burn tensors.
+//!
+//! ```
+//! use glymph::ops::Discretization;
+//! use glymph::transport::{Fields, Schedule, Transport};
+//! use glymph::{MeshSettings, Region, Space};
+//!
+//! let ball = Region::from_level_set([-2.0; 3], [2.0; 3], |[x, y, z]| x * x + y * y + z * z - 3.0)?;
+//! let ops = Discretization::new(&Space::new(&ball, &MeshSettings::new(1.0))?);
+//! let transport = Transport::new(&ops)?;
+//!
+//! let clearance = ops.interpolate(|_| 0.01).require_grad();
+//! let fields = Fields::new().with_diffusivity(ops.interpolate(|_| 0.02)).with_clearance(clearance.clone());
+//! let run = transport.simulate(&fields, ops.interpolate(|_| 1.0), &Schedule::uniform(5.0, 4)?)?;
+//!
+//! // More clearance leaves less tracer.
+//! let gradients = transport.integral(run.last())?.backward();
+//! assert!(clearance.grad(&gradients).unwrap().sum().into_scalar::<f64>() < 0.0);
+//! # Ok::<(), glymph::Error>(())
+//! ```
+
+mod balance;
+mod equation;
+mod fields;
+mod march;
+mod model;
+
+pub use balance::Balance;
+pub use equation::{Equation, Form, Stabilization};
+pub use fields::Fields;
+pub use march::{Run, Schedule};
+pub use model::Transport;

@@ -1,0 +1,116 @@
+//! The operators that never change, and the velocity correction.
+
+use std::sync::{Arc, OnceLock};
+
+use burn::tensor::Tensor;
+
+use super::{Fields, Form, Run, Schedule, Stabilization};
+use crate::Result;
+use crate::ops::{Derivative, Discretization, Operator, WeakForm};
+
+/// The transport model on one space, in one weak form. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Transport {
+    pub(super) ops: Discretization,
+    pub(super) form: Form,
+    pub(super) stabilization: Stabilization,
+    pub(super) mass: Operator,
+    /// Made when a velocity is first corrected.
+    poisson: Arc<OnceLock<Poisson>>,
+}
+
+#[derive(Debug)]
+struct Poisson {
+    /// κ = (∇q, ∇φ).
+    stiffness: Operator,
+    /// (∂q/∂xₐ, ūₐ) for each axis.
+    flux: [Operator; 3],
+}
+
+impl Transport {
+    /// The model in the skew form, without stabilisation.
+    pub fn new(ops: &Discretization) -> Result<Self> {
+        Ok(Self {
+            ops: ops.clone(),
+            form: Form::default(),
+            stabilization: Stabilization::default(),
+            mass: ops.assemble(WeakForm::mass(ops.constant(1.0)))?,
+            poisson: Arc::default(),
+        })
+    }
+
+    /// The same model in another weak form.
+    pub fn with_form(self, form: Form) -> Self {
+        Self { form, ..self }
+    }
+
+    /// The same model with another stabilisation.
+    pub fn with_stabilization(self, stabilization: Stabilization) -> Self {
+        Self { stabilization, ..self }
+    }
+
+    /// The primitives that the model is written in.
+    pub fn ops(&self) -> &Discretization {
+        &self.ops
+    }
+
+    /// The weak form.
+    pub fn form(&self) -> Form {
+        self.form
+    }
+
+    /// The stabilisation.
+    pub fn stabilization(&self) -> Stabilization {
+        self.stabilization
+    }
+
+    /// The mass matrix M = (w, c).
+    pub fn mass(&self) -> &Operator {
+        &self.mass
+    }
+
+    /// Advances `initial` through the schedule by backward Euler.
+    pub fn simulate(&self, fields: &Fields, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
+        self.march(&self.equation(fields)?, initial, schedule)
+    }
+
+    /// The potential φ that makes u = ū + ∇φ weakly solenoidal and weakly tangent to Γ:
+    /// (∇q, ∇φ) = −(∇q, ū) for every q.
+    ///
+    /// The paper's right-hand side, (q, ∇·ū), equals this one only if ū vanishes on Γ. No measured
+    /// field does, and it then loses tracer.
+    pub fn potential(&self, velocity: &[Tensor<1>; 3]) -> Result<Tensor<1>> {
+        let Poisson { stiffness, flux } = self.poisson()?;
+        let [x, y, z] = [0, 1, 2].map(|axis| flux[axis].apply(velocity[axis].clone()));
+        stiffness.solve(-(x? + y? + z?))
+    }
+
+    /// ∫ c over Ω, as a tensor of one number.
+    pub fn integral(&self, c: Tensor<1>) -> Result<Tensor<1>> {
+        Ok(self.mass.apply(c)?.sum())
+    }
+
+    /// ∫ c² over Ω, as a tensor of one number.
+    pub fn norm_squared(&self, c: Tensor<1>) -> Result<Tensor<1>> {
+        let c = self.ops.accept(c)?;
+        Ok((self.mass.apply(c.clone())? * c).sum())
+    }
+
+    /// The paper's ε_rel: ∫(c − reference)² over ∫reference². It is a ratio of squares.
+    pub fn relative_error(&self, c: Tensor<1>, reference: Tensor<1>) -> Result<f64> {
+        let (c, reference) = (self.ops.accept(c)?, self.ops.accept(reference)?);
+        Ok((self.norm_squared(c - reference.clone())? / self.norm_squared(reference)?).into_scalar())
+    }
+
+    fn poisson(&self) -> Result<&Poisson> {
+        if let Some(poisson) = self.poisson.get() {
+            return Ok(poisson);
+        }
+        let one = self.ops.constant(1.0);
+        let stiffness = self.ops.assemble(WeakForm::diffusion(one.clone()))?.prepare_for_many_solves()?;
+        let [x, y, z] =
+            Derivative::GRADIENT.map(|d| self.ops.assemble(WeakForm::volume(one.clone(), d, Derivative::VALUE)));
+        let flux = [x?, y?, z?];
+        Ok(self.poisson.get_or_init(|| Poisson { stiffness, flux }))
+    }
+}
