@@ -1,0 +1,114 @@
+//! The loop around an optimizer, and when it ends.
+
+use std::ops::ControlFlow;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Iterate, Objective, Optimizer};
+use crate::Result;
+use crate::error::require;
+use crate::math::norm;
+
+/// When to stop.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Stopping {
+    /// The most iterations.
+    pub max_iterations: usize,
+    /// A plateau is reached when the objective has fallen by less than this fraction of itself
+    /// over the optimizer's [patience](Optimizer::patience).
+    pub plateau: f64,
+    /// The run ends when the gradient's norm has fallen to this fraction of its first.
+    pub gradient_reduction: f64,
+}
+
+impl Default for Stopping {
+    fn default() -> Self {
+        Self { max_iterations: 500, plateau: 2e-3, gradient_reduction: 1e-10 }
+    }
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum StopReason {
+    /// The objective had all but stopped falling.
+    Plateau,
+    /// The gradient had all but vanished.
+    SmallGradient,
+    /// No step could be found that lowered the objective.
+    NoProgress,
+    /// The limit on iterations was reached.
+    MaxIterations,
+    /// The callback asked to stop.
+    Stopped,
+}
+
+impl std::fmt::Display for StopReason {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Plateau => "the objective reached a plateau",
+            Self::SmallGradient => "the gradient vanished",
+            Self::NoProgress => "no step lowered the objective",
+            Self::MaxIterations => "the limit on iterations was reached",
+            Self::Stopped => "it was asked to stop",
+        })
+    }
+}
+
+/// Where a run stands, as its callback sees it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Iteration<'a> {
+    /// Steps taken so far; 0 at the start.
+    pub number: usize,
+    /// The current point.
+    pub iterate: &'a Iterate,
+}
+
+/// The outcome of [`minimize`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Minimum {
+    /// The last point.
+    pub x: Vec<f64>,
+    /// The objective there.
+    pub value: f64,
+    /// The objective at the start, and after each iteration.
+    pub history: Vec<f64>,
+    /// Why the run ended.
+    pub reason: StopReason,
+}
+
+/// Runs an optimizer from `start`. `watch` sees every iterate, and may end the run.
+pub fn minimize(
+    objective: &mut dyn Objective,
+    optimizer: &mut dyn Optimizer,
+    start: Vec<f64>,
+    stopping: &Stopping,
+    mut watch: impl FnMut(&Iteration) -> ControlFlow<()>,
+) -> Result<Minimum> {
+    require!(stopping.plateau >= 0.0, "the plateau must not be negative, but is {}", stopping.plateau);
+    objective.accept(&start);
+    let mut iterate = Iterate::at(objective, start)?;
+    let first_gradient = norm(&iterate.gradient);
+    let mut history = vec![iterate.value];
+    let reason = loop {
+        let number = history.len() - 1;
+        let earlier = number.checked_sub(optimizer.patience().max(1)).map(|earlier| history[earlier]);
+        if watch(&Iteration { number, iterate: &iterate }).is_break() {
+            break StopReason::Stopped;
+        } else if norm(&iterate.gradient) <= stopping.gradient_reduction * first_gradient {
+            break StopReason::SmallGradient;
+        } else if earlier.is_some_and(|earlier| earlier - iterate.value < stopping.plateau * iterate.value.abs()) {
+            break StopReason::Plateau;
+        } else if number >= stopping.max_iterations {
+            break StopReason::MaxIterations;
+        }
+        let Some(next) = optimizer.step(objective, &iterate)? else { break StopReason::NoProgress };
+        iterate = if objective.accept(&next.x) { Iterate::at(objective, next.x)? } else { next };
+        history.push(iterate.value);
+    };
+    Ok(Minimum { x: iterate.x, value: iterate.value, history, reason })
+}
