@@ -1,0 +1,212 @@
+//! The vector that an optimizer moves, and the fields that it stands for.
+
+use burn::tensor::{Int, Tensor, TensorData};
+
+use super::Prior;
+use super::modes::Modes;
+use crate::Result;
+use crate::choice::choice;
+use crate::error::require;
+use crate::math::all_finite;
+use crate::ops::tape::to_vec;
+use crate::ops::{Discretization, WeakForm};
+use crate::transport::Fields;
+
+/// The prior's deviation of the mean of ln D and of ln γ: a guess may be off tenfold, and still
+/// hardly pull on the result.
+const LEVEL_DEVIATION: f64 = 3.0;
+
+/// Where a guess of D or γ is zero, its logarithm starts at this fraction of its greatest value.
+const LOG_FLOOR: f64 = 1e-3;
+
+choice! {
+    /// One of the three fields.
+    pub enum Field {
+        /// D.
+        #[default]
+        Diffusivity = "diffusivity",
+        /// ū.
+        Velocity = "velocity",
+        /// γ.
+        Clearance = "clearance",
+    }
+}
+
+impl Field {
+    /// The field's scalar components, if it is present.
+    pub(crate) fn components(self, fields: &Fields) -> Vec<Tensor<1>> {
+        match self {
+            Self::Diffusivity => fields.diffusivity.iter().cloned().collect(),
+            Self::Velocity => fields.velocity.iter().flatten().cloned().collect(),
+            Self::Clearance => fields.clearance.iter().cloned().collect(),
+        }
+    }
+
+    pub(crate) fn set(self, fields: Fields, mut component: impl FnMut(usize) -> Tensor<1>) -> Fields {
+        match self {
+            Self::Diffusivity => fields.with_diffusivity(component(0)),
+            Self::Velocity => fields.with_velocity(std::array::from_fn(component)),
+            Self::Clearance => fields.with_clearance(component(0)),
+        }
+    }
+
+    fn is_positive(self) -> bool {
+        self != Self::Velocity
+    }
+}
+
+/// Maps a vector x to fields. x = 0 is the starting guess.
+///
+/// D and γ have the logarithms of their coefficients as parameters, and so stay positive.
+#[derive(Clone, Debug)]
+pub struct Unknowns {
+    ops: Discretization,
+    start: Fields,
+    /// The field of each free scalar component, in order.
+    components: Vec<Field>,
+    /// The parameters at x = 0, by component and function.
+    origin: Tensor<2>,
+    /// The change of an amplitude, or of a parameter, for a unit change of each unknown.
+    scales: Tensor<2>,
+    expansion: Expansion,
+}
+
+#[derive(Clone, Debug)]
+enum Expansion {
+    Modes(Modes),
+    /// The unknown behind each parameter; one past the last stands for none.
+    Coefficients(Tensor<1, Int>),
+}
+
+impl Unknowns {
+    /// Unknowns that are independent and standard normal under the prior, whose penalty is then
+    /// ½|x|². An optimizer thereby works in the prior's metric, whatever the mesh.
+    ///
+    /// Fields of `start` that are not `free` stay as they are.
+    pub fn with_prior(ops: &Discretization, start: &Fields, free: &[Field], prior: &Prior) -> Result<Self> {
+        prior.check()?;
+        let (components, origin) = parameters(ops, start, free)?;
+        let modes = Modes::new(ops);
+        let deviations = |&field: &Field| {
+            let mut deviations = modes.deviations(prior.of(field));
+            if field.is_positive() {
+                deviations[0] = deviations[0].hypot(LEVEL_DEVIATION);
+            }
+            deviations
+        };
+        let scales = ops.tensor(components.iter().flat_map(deviations).collect::<Vec<f64>>()).unsqueeze();
+        Ok(Self {
+            ops: ops.clone(),
+            start: start.clone(),
+            components,
+            origin,
+            scales,
+            expansion: Expansion::Modes(modes),
+        })
+    }
+
+    /// One unknown for each coefficient, and no prior, as in the paper. Coefficients of γ whose
+    /// functions miss Γ have no effect, and are left out.
+    pub fn without_prior(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
+        let (components, origin) = parameters(ops, start, free)?;
+        let ones = ops.tensor(vec![1.0; ops.space().size()]);
+        let areas = to_vec(ops.assemble(WeakForm::boundary(ops.constant(1.0)))?.apply(ones)?);
+        let (mut scales, mut places) = (Vec::new(), Vec::new());
+        for &field in &components {
+            for &area in &areas {
+                let matters = field != Field::Clearance || area > 0.0;
+                places.push(matters.then_some(scales.len()));
+                scales.extend(matters.then_some(Prior::with_length(1.0).of(field).deviation));
+            }
+        }
+        let (count, places): (usize, Vec<i32>) =
+            (places.len(), places.iter().map(|place| place.unwrap_or(scales.len()) as i32).collect());
+        let expansion = Expansion::Coefficients(Tensor::from_data(TensorData::new(places, [count]), ops.device()));
+        Ok(Self {
+            ops: ops.clone(),
+            start: start.clone(),
+            components,
+            origin,
+            scales: ops.tensor(scales).unsqueeze(),
+            expansion,
+        })
+    }
+
+    /// The length of x.
+    pub fn dimension(&self) -> usize {
+        self.scales.dims()[1]
+    }
+
+    /// Whether ½|x|² is part of the objective.
+    pub fn has_prior(&self) -> bool {
+        matches!(self.expansion, Expansion::Modes(_))
+    }
+
+    /// The fields at x, differentiably.
+    pub fn fields(&self, x: Tensor<1>) -> Result<Fields> {
+        let parameters = self.origin.clone() + self.change(x)?;
+        Ok(self.distribute(self.start.clone(), parameters, |field, _, parameter| {
+            if field.is_positive() { parameter.exp() } else { parameter }
+        }))
+    }
+
+    /// The change of the parameters, by component and function.
+    fn change(&self, x: Tensor<1>) -> Result<Tensor<2>> {
+        let ([found], expected) = (x.dims(), self.dimension());
+        require!(found == expected, "the vector has {found} entries, but there are {expected} unknowns");
+        Ok(self.expand(x.cast(self.scales.dtype()).unsqueeze()).reshape(self.origin.dims()))
+    }
+
+    /// The linear part of the map, for each row of `x`.
+    fn expand(&self, x: Tensor<2>) -> Tensor<2> {
+        let ([rows, _], count) = (x.dims(), self.components.len());
+        let scaled = x * self.scales.clone();
+        match &self.expansion {
+            Expansion::Modes(modes) => modes
+                .synthesise(scaled.reshape([rows * count, modes.count()]))
+                .reshape([rows, count * self.ops.space().size()]),
+            Expansion::Coefficients(places) => {
+                let nothing = self.ops.tensor(vec![0.0; rows]).reshape([rows, 1]);
+                Tensor::cat(vec![scaled, nothing], 1).select(1, places.clone())
+            }
+        }
+    }
+
+    /// Puts into `fields` the rows of `parameters`, each mapped with its field and component.
+    fn distribute(
+        &self,
+        mut fields: Fields,
+        parameters: Tensor<2>,
+        map: impl Fn(Field, usize, Tensor<1>) -> Tensor<1>,
+    ) -> Fields {
+        for &field in Field::ALL {
+            if let Some(first) = self.components.iter().position(|&free| free == field) {
+                fields =
+                    field.set(fields, |k| map(field, k, parameters.clone().narrow(0, first + k, 1).squeeze_dim(0)));
+            }
+        }
+        fields
+    }
+}
+
+/// The free components, and their parameters at the start.
+fn parameters(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<(Vec<Field>, Tensor<2>)> {
+    let (mut components, mut parameters) = (Vec::new(), Vec::new());
+    for &field in Field::ALL.iter().filter(|field| free.contains(field)) {
+        for component in field.components(start) {
+            let values = to_vec(ops.accept(component)?);
+            require!(all_finite(&values), "the starting guess of the {field} is not finite");
+            let floor = LOG_FLOOR * values.iter().copied().fold(0.0, f64::max);
+            require!(
+                floor > 0.0 || !field.is_positive(),
+                "the starting guess of the {field} must be above zero somewhere"
+            );
+            parameters
+                .extend(values.iter().map(|&value| if field.is_positive() { value.max(floor).ln() } else { value }));
+            components.push(field);
+        }
+    }
+    require!(!components.is_empty(), "every field is fixed or absent, so there is nothing to calibrate");
+    let origin = ops.tensor(parameters).reshape([components.len(), ops.space().size()]);
+    Ok((components, origin))
+}
