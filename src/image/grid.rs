@@ -1,0 +1,160 @@
+//! Where voxels lie in the world.
+
+use std::array::from_fn;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::error::{require, require_positive};
+use crate::math::{Point, all_finite, cross, dot, indices, norm, sub};
+
+/// The most voxels in one volume: 512³.
+const MAX_VOXELS: f64 = 134_217_728.0;
+
+/// A box of voxels, and the affine map from their indices to world coordinates in mm.
+///
+/// Fields are computed in *model coordinates*: the world's, turned by the least rotation that
+/// aligns them with the grid. Unless the grid is oblique, the two are the same. So the order and
+/// direction in which a file stores its axes have no effect on any result.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Grid {
+    shape: [usize; 3],
+    /// The first three rows of the affine.
+    affine: [[f64; 4]; 3],
+    /// NIfTI's code for the world that the affine leads to.
+    pub(super) code: i16,
+}
+
+impl Grid {
+    /// A grid with the first three rows of this affine, whose axes must be at right angles.
+    pub fn new(shape: [usize; 3], affine: [[f64; 4]; 3]) -> Result<Self> {
+        let voxels: f64 = shape.iter().map(|&count| count as f64).product();
+        require!(
+            (1.0..=MAX_VOXELS).contains(&voxels),
+            "a volume must have from 1 to {MAX_VOXELS} voxels, but its shape is {shape:?}"
+        );
+        require!(all_finite(affine.as_flattened()), "the affine is not finite");
+        let grid = Self { shape, affine, code: 1 };
+        grid.voxel_size().iter().try_for_each(|&size| require_positive("the voxel size", size))?;
+        let shear = (0..3).map(|a| dot(&grid.direction(a), &grid.direction((a + 1) % 3)).abs()).fold(0.0, f64::max);
+        require!(
+            shear < 0.01,
+            "the voxel axes are sheared by {:.1}°: resample the image to a rectangular grid",
+            shear.min(1.0).asin().to_degrees()
+        );
+        Ok(grid)
+    }
+
+    /// A grid along the world's axes, centred on its origin.
+    pub fn regular(shape: [usize; 3], voxel_size: Point) -> Result<Self> {
+        voxel_size.iter().try_for_each(|&size| require_positive("the voxel size", size))?;
+        let row = |a: usize| {
+            from_fn(|b| voxel_size[a] * if b == 3 { 0.5 - 0.5 * shape[a] as f64 } else { f64::from(a == b) })
+        };
+        Self::new(shape, from_fn(row))
+    }
+
+    /// The same grid with voxels of another size, scaled about the world's origin.
+    pub fn with_voxel_size(self, voxel_size: Point) -> Result<Self> {
+        voxel_size.iter().try_for_each(|&size| require_positive("the voxel size", size))?;
+        let (old, origin) = (self.voxel_size(), self.voxel_at([0.0; 3]));
+        let affine = self.affine.map(|row| {
+            let steps: Point = from_fn(|axis| row[axis] * voxel_size[axis] / old[axis]);
+            [steps[0], steps[1], steps[2], -dot(&steps, &origin)]
+        });
+        Ok(Self { code: self.code, ..Self::new(self.shape, affine)? })
+    }
+
+    /// Voxels along each axis.
+    pub fn shape(&self) -> [usize; 3] {
+        self.shape
+    }
+
+    /// The first three rows of the affine.
+    pub fn affine(&self) -> [[f64; 4]; 3] {
+        self.affine
+    }
+
+    /// The edges of a voxel, in mm.
+    pub fn voxel_size(&self) -> Point {
+        from_fn(|axis| norm(&self.step(axis)))
+    }
+
+    /// The volume of a voxel, in mm³.
+    pub fn voxel_volume(&self) -> f64 {
+        self.voxel_size().iter().product()
+    }
+
+    /// The world position of a voxel's centre.
+    pub fn world(&self, voxel: [usize; 3]) -> Point {
+        self.affine.map(|row| dot(&row[..3], &voxel.map(|index| index as f64)) + row[3])
+    }
+
+    /// The direction in which each voxel index grows, such as `RAS`.
+    pub fn orientation(&self) -> String {
+        let axes = self.model_axes();
+        let letter = |axis: usize| {
+            (0..3)
+                .filter(move |&m| axes[m].0 == axis)
+                .map(move |m| [['R', 'L'], ['A', 'P'], ['S', 'I']][m][usize::from(axes[m].1)])
+        };
+        (0..3).flat_map(letter).collect()
+    }
+
+    /// A position or a vector in model coordinates, from world coordinates.
+    pub fn to_model(&self, world: Point) -> Point {
+        self.model_directions().map(|direction| dot(&direction, &world))
+    }
+
+    /// A position or a vector in world coordinates, from model coordinates.
+    pub fn to_world(&self, model: Point) -> Point {
+        let directions = self.model_directions();
+        from_fn(|a| (0..3).map(|m| model[m] * directions[m][a]).sum())
+    }
+
+    /// The fractional voxel index of a world position.
+    pub(crate) fn voxel_at(&self, world: Point) -> Point {
+        let offset = sub(world, self.world([0; 3]));
+        from_fn(|axis| {
+            let normal = cross(self.step((axis + 1) % 3), self.step((axis + 2) % 3));
+            dot(&normal, &offset) / dot(&normal, &self.step(axis))
+        })
+    }
+
+    /// Whether two grids have the same voxels in the same order, up to the rounding of headers.
+    pub(crate) fn matches(&self, other: &Self) -> bool {
+        let agrees = |corner: [usize; 3]| {
+            let voxel: [usize; 3] = from_fn(|axis| corner[axis] * self.shape[axis]);
+            norm(&sub(other.voxel_at(self.world(voxel)), voxel.map(|index| index as f64))) < 0.05
+        };
+        self.shape == other.shape && indices([2; 3]).all(agrees)
+    }
+
+    /// For each model axis, the voxel axis along it, and whether that runs backwards.
+    pub(crate) fn model_axes(&self) -> [(usize, bool); 3] {
+        let orders = [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]];
+        let alignment = |order: &[usize; 3]| (0..3).map(|m| self.direction(order[m])[m].abs()).sum::<f64>();
+        let order = orders.into_iter().max_by(|a, b| alignment(a).total_cmp(&alignment(b))).unwrap_or(orders[0]);
+        from_fn(|m| (order[m], self.direction(order[m])[m] < 0.0))
+    }
+
+    fn model_directions(&self) -> [Point; 3] {
+        self.model_axes().map(|(axis, backwards)| self.direction(axis).map(|x| if backwards { -x } else { x }))
+    }
+
+    fn step(&self, axis: usize) -> Point {
+        self.affine.map(|row| row[axis])
+    }
+
+    pub(super) fn direction(&self, axis: usize) -> Point {
+        let step = self.step(axis);
+        step.map(|component| component / norm(&step))
+    }
+}
+
+impl std::fmt::Display for Grid {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let ([nx, ny, nz], [dx, dy, dz]) = (self.shape, self.voxel_size().map(crate::text::number));
+        write!(f, "{nx}×{ny}×{nz} voxels of {dx}×{dy}×{dz} mm, {}", self.orientation())
+    }
+}

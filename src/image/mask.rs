@@ -1,0 +1,160 @@
+//! The voxels of the brain, and values on them.
+
+use std::array::from_fn;
+
+use ndarray::{Array3, Array4, ArrayView3, ShapeBuilder};
+
+use super::{Grid, Image};
+use crate::error::require;
+use crate::math::{Point, indices};
+use crate::{Region, Result};
+
+/// The marked voxels of a grid.
+///
+/// A *list of values* has one number for each of them, in the order of [`centres`](Self::centres).
+/// That order follows the model's axes, not the file's.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Mask {
+    grid: Grid,
+    /// Along the model's axes: the place in a list of each voxel, if it is marked.
+    places: Array3<Option<u32>>,
+    /// The index of each marked voxel along the model's axes.
+    cells: Vec<[usize; 3]>,
+}
+
+impl Mask {
+    /// The voxels of `grid` that are true in `inside`.
+    pub fn new(grid: Grid, inside: ArrayView3<bool>) -> Result<Self> {
+        require!(
+            inside.shape() == grid.shape(),
+            "the mask has shape {:?}, but the grid has {:?}",
+            inside.shape(),
+            grid.shape()
+        );
+        let axes = grid.model_axes();
+        let shape = axes.map(|(axis, _)| grid.shape()[axis]);
+        let cells: Vec<[usize; 3]> = indices(shape).filter(|&cell| inside[voxel_of(&grid, axes, cell)]).collect();
+        require!(!cells.is_empty(), "the mask is empty: no voxel is marked");
+        let mut places = Array3::from_elem(shape, None);
+        cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
+        Ok(Self { grid, places, cells })
+    }
+
+    /// The voxels that an image marks. With whole numbers, such as labels, those are all above
+    /// zero; with fractions, those above half the greatest.
+    pub fn from_image(image: &Image) -> Result<Self> {
+        require!(
+            image.volumes() == 1,
+            "a mask must have one volume, but this has {}: were the frames given as the mask?",
+            image.volumes()
+        );
+        let finite = || image.values.iter().filter(|value| value.is_finite());
+        let whole = finite().all(|value| (value - value.round()).abs() < 1e-3);
+        let threshold = if whole { 0.5 } else { 0.5 * finite().fold(0.0, |greatest, &value| value.max(greatest)) };
+        let inside = image.values.index_axis(ndarray::Axis(3), 0).mapv(|value| value.is_finite() && value > threshold);
+        Self::new(image.grid, inside.view())
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The number of marked voxels.
+    pub fn count(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// Their volume, in mm³.
+    pub fn volume(&self) -> f64 {
+        self.count() as f64 * self.grid.voxel_volume()
+    }
+
+    /// The centre of each marked voxel, in model coordinates.
+    pub fn centres(&self) -> Vec<Point> {
+        let (origin, spacing) = (self.origin(), self.spacing());
+        self.cells.iter().map(|cell| from_fn(|axis| origin[axis] + cell[axis] as f64 * spacing[axis])).collect()
+    }
+
+    /// The smooth region that the mask stands for, in model coordinates.
+    pub fn region(&self) -> Result<Region> {
+        Region::from_voxels(self.places.mapv(|place| place.is_some()).view(), self.origin(), self.spacing())
+    }
+
+    /// The list of values of each volume of an image on the same grid.
+    pub fn gather(&self, image: &Image) -> Result<Vec<Vec<f64>>> {
+        require!(
+            image.grid.matches(&self.grid),
+            "the mask ({}) does not fit the images ({}): they must have the same voxels in the same place",
+            self.grid,
+            image.grid
+        );
+        Ok((0..image.volumes())
+            .map(|volume| self.voxels().map(|[i, j, k]| image.values[[i, j, k, volume]]).collect())
+            .collect())
+    }
+
+    /// An image with a volume for each list of values, and zero outside the mask.
+    pub fn scatter(&self, lists: &[impl AsRef<[f64]>]) -> Result<Image> {
+        let [nx, ny, nz] = self.grid.shape();
+        let mut values = Array4::zeros([nx, ny, nz, lists.len()].f());
+        for (volume, list) in lists.iter().map(AsRef::as_ref).enumerate() {
+            require!(
+                list.len() == self.count(),
+                "there are {} values, but the mask has {} voxels",
+                list.len(),
+                self.count()
+            );
+            self.voxels().zip(list).for_each(|([i, j, k], &value)| values[[i, j, k, volume]] = value);
+        }
+        Image::new(self.grid, values)
+    }
+
+    /// Whether each marked voxel has a face on an unmarked one, or on the image's edge.
+    pub fn outermost(&self) -> Vec<bool> {
+        (0..self.count())
+            .map(|place| (0..3).flat_map(|axis| self.neighbours(place, axis)).any(|other| other.is_none()))
+            .collect()
+    }
+
+    /// The marked voxels before and after one, along a model axis.
+    pub(crate) fn neighbours(&self, place: usize, axis: usize) -> [Option<usize>; 2] {
+        [-1, 1].map(|step| {
+            let mut cell = self.cells[place];
+            cell[axis] = cell[axis].checked_add_signed(step)?;
+            self.place(cell)
+        })
+    }
+
+    /// The place in a list of the voxel with this index along the model's axes.
+    pub(crate) fn place(&self, cell: [usize; 3]) -> Option<usize> {
+        self.places.get(cell).copied().flatten().map(|place| place as usize)
+    }
+
+    pub(crate) fn cells(&self) -> &[[usize; 3]] {
+        &self.cells
+    }
+
+    /// The edges of a voxel along the model's axes.
+    pub(crate) fn spacing(&self) -> Point {
+        self.grid.model_axes().map(|(axis, _)| self.grid.voxel_size()[axis])
+    }
+
+    /// The index in the grid of each marked voxel.
+    pub(crate) fn voxels(&self) -> impl Iterator<Item = [usize; 3]> {
+        let axes = self.grid.model_axes();
+        self.cells.iter().map(move |&cell| voxel_of(&self.grid, axes, cell))
+    }
+
+    fn origin(&self) -> Point {
+        self.grid.to_model(self.grid.world(voxel_of(&self.grid, self.grid.model_axes(), [0; 3])))
+    }
+}
+
+fn voxel_of(grid: &Grid, axes: [(usize, bool); 3], cell: [usize; 3]) -> [usize; 3] {
+    let mut voxel = [0; 3];
+    for ((axis, backwards), index) in axes.into_iter().zip(cell) {
+        voxel[axis] = if backwards { grid.shape()[axis] - 1 - index } else { index };
+    }
+    voxel
+}

@@ -1,0 +1,121 @@
+//! A series of frames within a mask.
+
+use super::{FrameRange, Image, Mask};
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::math::quantile;
+
+/// The tracer in every voxel of a mask, at each of several times.
+///
+/// What the images held outside the mask is gone. Inside it, a value that is not finite is missing.
+#[derive(Clone, Debug)]
+pub struct Scan {
+    mask: Mask,
+    frames: Vec<Vec<f64>>,
+    times: Vec<f64>,
+}
+
+impl Scan {
+    /// The frames of a series that knows its [interval](Image::interval).
+    pub fn new(series: &Image, mask: Mask) -> Result<Self> {
+        let interval = series
+            .interval()
+            .ok_or_else(|| input_error!("the series does not say how far apart its frames are: set its interval"))?;
+        let frames = mask.gather(series)?;
+        let times = (0..frames.len()).map(|frame| frame as f64 * interval).collect();
+        Self::from_lists(mask, frames, times)
+    }
+
+    /// A scan from a [list of values](Mask) for each frame, and its time in minutes.
+    pub fn from_lists(mask: Mask, frames: Vec<Vec<f64>>, times: Vec<f64>) -> Result<Self> {
+        require!(!frames.is_empty(), "there are no frames");
+        require!(frames.len() == times.len(), "there are {} frames, but {} times", frames.len(), times.len());
+        require!(
+            frames.iter().all(|frame| frame.len() == mask.count()),
+            "every frame must have a value for each of the mask's {} voxels",
+            mask.count()
+        );
+        require!(
+            crate::math::all_finite(&times) && times.is_sorted_by(|a, b| a < b),
+            "the times of the frames must be finite and increase"
+        );
+        Ok(Self { mask, frames, times })
+    }
+
+    /// Subtracts from every frame the mean of the `baseline` frames.
+    pub fn subtract_baseline(mut self, baseline: FrameRange) -> Result<Self> {
+        let frames = &self.frames[baseline.within(self.frames.len(), "baseline")?];
+        let means: Vec<f64> =
+            (0..self.mask.count()).map(|voxel| finite_mean(frames.iter().map(|frame| frame[voxel]))).collect();
+        self.frames.iter_mut().for_each(|frame| crate::math::add_scaled(frame, -1.0, &means));
+        Ok(self)
+    }
+
+    /// The frames of a window alone.
+    pub fn window(&self, window: FrameRange) -> Result<Self> {
+        let range = window.within(self.frames.len(), "window")?;
+        Ok(Self {
+            mask: self.mask.clone(),
+            frames: self.frames[range.clone()].to_vec(),
+            times: self.times[range].to_vec(),
+        })
+    }
+
+    /// The mask.
+    pub fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    /// The [list of values](Mask) of each frame.
+    pub fn frames(&self) -> &[Vec<f64>] {
+        &self.frames
+    }
+
+    /// The time of each frame, in minutes.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The total tracer in each frame, in the images' unit times mm³. A missing voxel counts as the mean.
+    pub fn totals(&self) -> Vec<f64> {
+        self.frames.iter().map(|frame| finite_mean(frame.iter().copied()) * self.mask.volume()).collect()
+    }
+
+    /// The clearance window: from the frame with the most tracer to the last. `None` if the total
+    /// is greatest in the last frame, so that nothing clears.
+    pub fn clearance_window(&self) -> Option<FrameRange> {
+        let totals = self.totals();
+        let peak = (0..totals.len())
+            .rev()
+            .filter(|&n| totals[n].is_finite())
+            .max_by(|&a, &b| totals[a].total_cmp(&totals[b]))?;
+        FrameRange::new(peak + 1, totals.len()).ok().filter(|window| window.first() < window.last())
+    }
+
+    /// The deviation of the noise in a voxel; NaN if it cannot be told.
+    ///
+    /// A difference in time removes anatomy, and one in space removes the tracer's smooth change.
+    /// The median of what is left ignores the edges that survive both.
+    pub fn noise(&self) -> f64 {
+        let neighbours: Vec<(usize, usize)> = (0..self.mask.count())
+            .filter_map(|voxel| Some((voxel, self.mask.neighbours(voxel, voxel % 3)[1]?)))
+            .collect();
+        let differences = self.frames.windows(2).flat_map(|pair| {
+            neighbours.iter().map(|&(a, b)| (pair[1][a] - pair[0][a] - pair[1][b] + pair[0][b]).abs())
+        });
+        const NORMAL_QUARTILE: f64 = 0.674_489_75;
+        quantile(differences, 0.5) / (2.0 * NORMAL_QUARTILE)
+    }
+
+    /// How many values are missing.
+    pub fn missing(&self) -> usize {
+        self.frames.iter().flatten().filter(|value| !value.is_finite()).count()
+    }
+}
+
+/// The mean of the finite values; NaN if there are none.
+fn finite_mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) =
+        values.filter(|value| value.is_finite()).fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}

@@ -1,0 +1,105 @@
+//! One or more volumes on a grid.
+
+use std::array::from_fn;
+use std::path::Path;
+
+use ndarray::{Array4, ArrayView4};
+
+use super::{Grid, file};
+use crate::Result;
+use crate::error::{require, require_positive};
+use crate::math::{Point, indices};
+
+/// Volumes on a [`Grid`]: one for a map, three for a vector field, or one for each frame of a series.
+#[derive(Clone, Debug)]
+pub struct Image {
+    pub(super) grid: Grid,
+    pub(super) values: Array4<f64>,
+    pub(super) interval: Option<f64>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Image {
+    /// An image from values indexed by `[i, j, k, volume]`.
+    pub fn new(grid: Grid, values: Array4<f64>) -> Result<Self> {
+        require!(
+            values.shape()[..3] == grid.shape(),
+            "the array has shape {:?}, but the grid has {:?}",
+            values.shape(),
+            grid.shape()
+        );
+        require!(!values.is_empty(), "the array has no volumes");
+        Ok(Self { grid, values, interval: None, warnings: Vec::new() })
+    }
+
+    /// Reads a NIfTI file, and applies its scaling and its units.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_with(path.as_ref(), None)
+    }
+
+    /// As [`read`](Self::read), with a voxel size in mm that overrides the header's.
+    pub(crate) fn read_with(path: &Path, voxel_size: Option<Point>) -> Result<Self> {
+        file::read(path, voxel_size).map_err(|error| error.about(path.display()))
+    }
+
+    /// Writes a NIfTI file in single precision, gzipped if its name ends in `.gz`.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        file::write(self, path.as_ref(), false)
+    }
+
+    /// As [`write`](Self::write), as a NIfTI vector image with a component in each volume.
+    pub fn write_vector(&self, path: impl AsRef<Path>) -> Result<()> {
+        file::write(self, path.as_ref(), true)
+    }
+
+    /// Sets the minutes from one volume to the next.
+    pub fn with_interval(self, interval: f64) -> Result<Self> {
+        require_positive("the interval", interval)?;
+        Ok(Self { interval: Some(interval), ..self })
+    }
+
+    /// The grid.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// The values, indexed by `[i, j, k, volume]`.
+    pub fn values(&self) -> ArrayView4<'_, f64> {
+        self.values.view()
+    }
+
+    /// The number of volumes.
+    pub fn volumes(&self) -> usize {
+        self.values.dim().3
+    }
+
+    /// The minutes from one volume to the next, if they are known.
+    pub fn interval(&self) -> Option<f64> {
+        self.interval
+    }
+
+    /// What was doubtful in the file.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Interpolates a volume linearly at a world position, leaving out voxels that are not finite.
+    /// NaN outside the image.
+    pub(crate) fn interpolate(&self, volume: usize, world: Point) -> f64 {
+        let (position, shape) = (self.grid.voxel_at(world), self.grid.shape());
+        if !(0..3).all(|axis| (-0.5..=shape[axis] as f64 - 0.5).contains(&position[axis])) {
+            return f64::NAN;
+        }
+        let (mut sum, mut total) = (0.0, 0.0);
+        for step in indices([2; 3]) {
+            let corner: Point = from_fn(|axis| position[axis].floor() + step[axis] as f64);
+            let weight: f64 = (0..3).map(|axis| 1.0 - (position[axis] - corner[axis]).abs()).product();
+            let [i, j, k] = from_fn(|axis| (corner[axis].max(0.0) as usize).min(shape[axis] - 1));
+            // A weight at the level of rounding must not let a neighbour stand in for a missing voxel.
+            if self.values[[i, j, k, volume]].is_finite() && weight > 1e-4 {
+                (sum, total) = (sum + weight * self.values[[i, j, k, volume]], total + weight);
+            }
+        }
+        sum / total
+    }
+}
