@@ -1,0 +1,102 @@
+//! The independent Nutils solution of `tests/reference`: a box cut by a plane, with quadratic fields.
+
+use glymph::ops::{Derivative, Discretization, Interpolation, WeakForm};
+use glymph::transport::{Fields, Form, Schedule, Stabilization, Transport};
+use glymph::{MeshSettings, Region, Space};
+use serde_json::Value;
+
+use crate::common::*;
+
+const PROBES: [[f64; 3]; 3] = [[0.7, 0.6, 0.4], [2.3, 1.4, 1.2], [3.6, 0.3, 2.1]];
+
+fn wedge(boundary_levels: u8) -> Discretization {
+    let region = Region::below_plane([0.0; 3], [4.0, 3.0, 3.0], [0.31, 0.53, 0.79], 3.1).unwrap();
+    let settings = MeshSettings::new(1.0).with_boundary_levels(boundary_levels).with_quadrature(1, 6);
+    Discretization::with_interpolation(&Space::new(&region, &settings).unwrap(), Interpolation::Quartic)
+}
+
+fn fields(ops: &Discretization) -> Fields {
+    let velocity =
+        |[x, y, z]: [f64; 3]| [6.0 + 2.0 * x * y - z * z, -4.0 + 3.0 * x - 2.0 * y * z, 2.0 * y - 0.5 * x * x];
+    Fields::new()
+        .with_diffusivity(ops.interpolate(|[x, y, z]| 0.004 + 0.001 * x + 0.0005 * y * z))
+        .with_velocity(vector_field(ops, |point| velocity(point).map(|u| 0.001 * u)))
+        .with_clearance(ops.interpolate(|[x, _, z]| 0.002 + 0.001 * (3.0 - z) + 0.0002 * x * x))
+}
+
+fn directions(ops: &Discretization) -> Fields {
+    Fields::new()
+        .with_diffusivity(ops.interpolate(|[x, y, _]| 0.001 * (1.0 + x * y)))
+        .with_velocity(vector_field(ops, |[x, y, z]| [y * z, x * x - z, 1.0 + x * y].map(|u| 0.01 * u)))
+        .with_clearance(ops.interpolate(|[_, y, _]| 0.001 * (1.0 + y * y)))
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+fn check_space(name: &str, boundary_levels: u8) {
+    let reference: Value = serde_json::from_str(include_str!("../reference/wedge.json")).unwrap();
+    let (reference, ops) = (&reference[name], wedge(boundary_levels));
+    assert_eq!(ops.space().size() as u64, reference["basis_functions"].as_u64().unwrap());
+
+    let (transport, one) = (Transport::new(&ops).unwrap(), ops.interpolate(|_| 1.0));
+    let total = |form: WeakForm| scalar(ops.assemble(form).unwrap().apply(one.clone()).unwrap().sum());
+    assert_close(total(WeakForm::mass(ops.constant(1.0))), number(&reference["volume"]), 1e-12, "volume");
+    assert_close(total(WeakForm::boundary(ops.constant(1.0))), number(&reference["area"]), 1e-12, "area");
+
+    let potential = transport.potential(&fields(&ops).velocity.unwrap()).unwrap();
+    let squares =
+        Derivative::GRADIENT.map(|d| total(WeakForm::mass(ops.evaluate(potential.clone(), d).unwrap().square())));
+    assert_close(squares.iter().sum::<f64>().sqrt(), number(&reference["correction_l2_norm"]), 1e-5, "correction");
+
+    for case in reference["cases"].as_array().unwrap() {
+        check_case(&transport, case);
+    }
+}
+
+fn check_case(transport: &Transport, case: &Value) {
+    let form: Form = case["form"].as_str().unwrap().parse().unwrap();
+    let (stabilization, tolerance) =
+        if case["supg"] == true { (Stabilization::Supg, 2e-3) } else { (Stabilization::None, 1e-5) };
+    let check = |found: f64, expected: &Value, what: &str| {
+        assert_close(found, number(expected), tolerance, &format!("{form}, {stabilization}: {what}"))
+    };
+    let transport = transport.clone().with_form(form).with_stabilization(stabilization);
+    let ops = transport.ops();
+    let initial = ops.interpolate(|[x, y, z]| 1.0 + 0.5 * x - 0.1 * x * x + 0.2 * y * z);
+    let target = ops.interpolate(|[x, y, z]| 1.2 + 0.1 * x * z - 0.05 * y * y);
+    let simulate =
+        |fields: &Fields| transport.simulate(fields, initial.clone(), &Schedule::uniform(5.0, 5).unwrap()).unwrap();
+    let misfit = |fields: &Fields| transport.norm_squared(simulate(fields).last() - target.clone()).unwrap() * 0.5;
+
+    let (fields, run) = (fields(ops), simulate(&fields(ops)));
+    let balance = transport.balance(&fields, &run).unwrap();
+    for (step, frame) in balance.iter().enumerate() {
+        check(frame.mass, &case["mass"][step], "mass");
+        match (step, form) {
+            (0, _) => {}
+            (_, Form::Advective) => check(frame.delta_m, &case["delta_m"][step - 1], "ΔM"),
+            _ => assert!(frame.delta_m.abs() < 1e-10 * frame.mass, "{form}: ΔM is {}", frame.delta_m),
+        }
+    }
+    check(balance[5].k_eff, &case["k_eff_final"], "k_eff");
+    let probes = ops.space().sampler(&PROBES).unwrap().values(&numbers(run.last())).unwrap();
+    (0..3).for_each(|k| check(probes[k], &case["probes_final"][k], "probe"));
+    check(scalar(misfit(&fields)), &case["misfit"], "misfit");
+
+    let slopes = slopes(&fields, &directions(ops), misfit);
+    check(slopes[0], &case["misfit_slope"]["D"], "slope along D");
+    check(slopes[1..4].iter().sum(), &case["misfit_slope"]["u"], "slope along u");
+    check(slopes[4], &case["misfit_slope"]["gamma"], "slope along γ");
+}
+
+#[test]
+fn the_uniform_space_matches_nutils() {
+    check_space("uniform", 0);
+}
+
+#[test]
+fn the_boundary_refined_space_matches_nutils() {
+    check_space("boundary_refined", 1);
+}
