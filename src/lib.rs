@@ -1,4 +1,6 @@
 mod choice;
+#[doc(hidden)]
+pub mod cli;
 mod error;
 mod geometry;
 pub mod image;
@@ -6,8 +8,10 @@ pub mod inverse;
 mod math;
 pub mod ops;
 pub mod optimize;
+pub mod results;
 mod sparse;
 mod spline;
+pub mod study;
 mod text;
 pub mod transport;
 

@@ -1,1 +1,5 @@
-fn main() {}
+//! The `glymph` command.
+
+fn main() -> std::process::ExitCode {
+    glymph::cli::main()
+}

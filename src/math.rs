@@ -90,3 +90,41 @@ pub(crate) fn linear_index(shape: [usize; 3], index: [usize; 3]) -> usize {
 pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
 }
+
+/// The mean of the finite values; NaN if there are none.
+pub(crate) fn finite_mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    let (sum, count) = finite.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
+
+/// Of the finite values.
+pub(crate) fn root_mean_square(values: &[f64]) -> f64 {
+    finite_mean(values.iter().map(|value| value * value)).sqrt()
+}
+
+/// Σ (found − expected)² over Σ expected², where `expected` is finite.
+pub(crate) fn squared_error_ratio(found: &[f64], expected: &[f64]) -> f64 {
+    let pairs = || found.iter().zip(expected).filter(|(_, expected)| expected.is_finite());
+    pairs().map(|(a, b)| (a - b).powi(2)).sum::<f64>() / pairs().map(|(_, b)| b * b).sum::<f64>()
+}
+
+/// `None` in place of a number that is not finite, which JSON cannot hold.
+pub(crate) fn finite(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+/// Vectors as three lists of components.
+pub(crate) fn components(vectors: &[Point]) -> [Vec<f64>; 3] {
+    from_fn(|axis| vectors.iter().map(|vector| vector[axis]).collect())
+}
+
+/// Three lists of components as vectors.
+pub(crate) fn vectors([x, y, z]: &[Vec<f64>; 3]) -> Vec<Point> {
+    x.iter().zip(y).zip(z).map(|((&x, &y), &z)| [x, y, z]).collect()
+}
+
+/// Maps each of three things, or fails with the first error.
+pub(crate) fn try_map<T, U, E>([x, y, z]: [T; 3], mut map: impl FnMut(T) -> Result<U, E>) -> Result<[U; 3], E> {
+    Ok([map(x)?, map(y)?, map(z)?])
+}

@@ -15,3 +15,32 @@ pub(crate) fn number(value: f64) -> String {
     let text = format!("{value:.decimals$}");
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
 }
+
+pub(crate) fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// A [`number`], or a dash.
+pub(crate) fn optional(value: Option<f64>) -> String {
+    number(value.unwrap_or(f64::NAN))
+}
+
+/// CSV in which no cell is a formula: text that a spreadsheet would run gets an apostrophe.
+pub(crate) fn csv<Row: IntoIterator<Item = String>>(rows: impl IntoIterator<Item = Row>) -> String {
+    let is_formula = |cell: &str| cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with(['\t', '\r']);
+    let guard =
+        |cell: String| if is_formula(&cell) && cell.parse::<f64>().is_err() { format!("'{cell}") } else { cell };
+    let mut writer = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
+    rows.into_iter().for_each(|row| writer.write_record(row.into_iter().map(guard)).expect("writing to memory"));
+    String::from_utf8(writer.into_inner().expect("writing to memory")).expect("cells are text")
+}
+
+/// A number in full for a CSV cell; empty if there is none.
+pub(crate) fn cell(value: impl Into<Option<f64>>) -> String {
+    value.into().filter(|value| value.is_finite()).map_or(String::new(), |value| format!("{value:?}"))
+}
+
+/// Users' text without the control characters that XML forbids and terminals obey.
+pub(crate) fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && c != '\n' { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}

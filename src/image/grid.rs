@@ -2,8 +2,6 @@
 
 use std::array::from_fn;
 
-use serde::{Deserialize, Serialize};
-
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::math::{Point, all_finite, cross, dot, indices, norm, sub};
@@ -16,13 +14,13 @@ const MAX_VOXELS: f64 = 134_217_728.0;
 /// Fields are computed in *model coordinates*: the world's, turned by the least rotation that
 /// aligns them with the grid. Unless the grid is oblique, the two are the same. So the order and
 /// direction in which a file stores its axes have no effect on any result.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Grid {
     shape: [usize; 3],
     /// The first three rows of the affine.
     affine: [[f64; 4]; 3],
     /// NIfTI's code for the world that the affine leads to.
-    pub(super) code: i16,
+    pub(crate) code: i16,
 }
 
 impl Grid {
@@ -103,13 +101,24 @@ impl Grid {
 
     /// A position or a vector in model coordinates, from world coordinates.
     pub fn to_model(&self, world: Point) -> Point {
-        self.model_directions().map(|direction| dot(&direction, &world))
+        self.turn_to_model()(world)
     }
 
     /// A position or a vector in world coordinates, from model coordinates.
     pub fn to_world(&self, model: Point) -> Point {
+        self.turn_to_world()(model)
+    }
+
+    /// [`to_model`](Self::to_model), prepared for many points.
+    pub(crate) fn turn_to_model(&self) -> impl Fn(Point) -> Point + use<> {
         let directions = self.model_directions();
-        from_fn(|a| (0..3).map(|m| model[m] * directions[m][a]).sum())
+        move |world| directions.map(|direction| dot(&direction, &world))
+    }
+
+    /// [`to_world`](Self::to_world), prepared for many points.
+    pub(crate) fn turn_to_world(&self) -> impl Fn(Point) -> Point + use<> {
+        let directions = self.model_directions();
+        move |model| from_fn(|a| (0..3).map(|m| model[m] * directions[m][a]).sum())
     }
 
     /// The fractional voxel index of a world position.

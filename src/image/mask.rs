@@ -16,6 +16,8 @@ use crate::{Region, Result};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Mask {
     grid: Grid,
+    /// See [`Grid::model_axes`].
+    axes: [(usize, bool); 3],
     /// Along the model's axes: the place in a list of each voxel, if it is marked.
     places: Array3<Option<u32>>,
     /// The index of each marked voxel along the model's axes.
@@ -37,7 +39,7 @@ impl Mask {
         require!(!cells.is_empty(), "the mask is empty: no voxel is marked");
         let mut places = Array3::from_elem(shape, None);
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
-        Ok(Self { grid, places, cells })
+        Ok(Self { grid, axes, places, cells })
     }
 
     /// The voxels that an image marks. With whole numbers, such as labels, those are all above
@@ -94,6 +96,24 @@ impl Mask {
             .collect())
     }
 
+    /// As [`gather`](Self::gather), from an image on any grid, by linear interpolation in world
+    /// space. A voxel that the image misses is NaN.
+    pub fn resample(&self, image: &Image) -> Result<Vec<Vec<f64>>> {
+        let interpolated =
+            |volume| self.voxels().map(|voxel| image.interpolate(volume, self.grid.world(voxel))).collect();
+        let lists: Vec<Vec<f64>> =
+            self.gather(image).unwrap_or_else(|_| (0..image.volumes()).map(interpolated).collect());
+        let covered = lists[0].iter().filter(|value| value.is_finite()).count();
+        require!(
+            2 * covered >= self.count(),
+            "the image ({}) has values in {}% of the mask ({}): register it to the frames",
+            image.grid,
+            100 * covered / self.count(),
+            self.grid
+        );
+        Ok(lists)
+    }
+
     /// An image with a volume for each list of values, and zero outside the mask.
     pub fn scatter(&self, lists: &[impl AsRef<[f64]>]) -> Result<Image> {
         let [nx, ny, nz] = self.grid.shape();
@@ -108,6 +128,22 @@ impl Mask {
             self.voxels().zip(list).for_each(|([i, j, k], &value)| values[[i, j, k, volume]] = value);
         }
         Image::new(self.grid, values)
+    }
+
+    /// As [`scatter`](Self::scatter), for frames at these times. Even times give the image its interval.
+    pub(crate) fn series(&self, lists: &[Vec<f64>], times: &[f64]) -> Result<Image> {
+        let interval = times.first_chunk().map(|[first, second]| second - first);
+        let is_even = |interval: &f64| times.windows(2).all(|pair| ((pair[1] - pair[0]) / interval - 1.0).abs() < 1e-6);
+        Ok(Image { interval: interval.filter(is_even), ..self.scatter(lists)? })
+    }
+
+    /// Whether a world position lies in a marked voxel.
+    pub(crate) fn contains(&self, world: Point) -> bool {
+        let (voxel, shape) = (self.grid.voxel_at(world).map(f64::round), self.grid.shape());
+        let cell = self
+            .axes
+            .map(|(axis, backwards)| if backwards { shape[axis] as f64 - 1.0 - voxel[axis] } else { voxel[axis] });
+        cell.iter().all(|&index| index >= 0.0) && self.place(cell.map(|index| index as usize)).is_some()
     }
 
     /// Whether each marked voxel has a face on an unmarked one, or on the image's edge.
@@ -137,17 +173,16 @@ impl Mask {
 
     /// The edges of a voxel along the model's axes.
     pub(crate) fn spacing(&self) -> Point {
-        self.grid.model_axes().map(|(axis, _)| self.grid.voxel_size()[axis])
+        self.axes.map(|(axis, _)| self.grid.voxel_size()[axis])
     }
 
     /// The index in the grid of each marked voxel.
     pub(crate) fn voxels(&self) -> impl Iterator<Item = [usize; 3]> {
-        let axes = self.grid.model_axes();
-        self.cells.iter().map(move |&cell| voxel_of(&self.grid, axes, cell))
+        self.cells.iter().map(|&cell| voxel_of(&self.grid, self.axes, cell))
     }
 
     fn origin(&self) -> Point {
-        self.grid.to_model(self.grid.world(voxel_of(&self.grid, self.grid.model_axes(), [0; 3])))
+        self.grid.to_model(self.grid.world(voxel_of(&self.grid, self.axes, [0; 3])))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{FrameRange, Image, Mask};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::math::quantile;
+use crate::math::{finite_mean, quantile};
 
 /// The tracer in every voxel of a mask, at each of several times.
 ///
@@ -111,11 +111,4 @@ impl Scan {
     pub fn missing(&self) -> usize {
         self.frames.iter().flatten().filter(|value| !value.is_finite()).count()
     }
-}
-
-/// The mean of the finite values; NaN if there are none.
-fn finite_mean(values: impl Iterator<Item = f64>) -> f64 {
-    let (sum, count) =
-        values.filter(|value| value.is_finite()).fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
-    sum / count
 }

@@ -67,7 +67,6 @@ pub struct Problem {
     pub(super) observations: Observations,
     /// The fields at the optimizer's last iterate, for lagged stabilisation.
     lagged: Option<Fields>,
-    evaluations: usize,
 }
 
 impl Problem {
@@ -75,7 +74,7 @@ impl Problem {
     pub fn new(transport: &Transport, unknowns: Unknowns, mut observations: Observations) -> Result<Self> {
         observations.frames =
             observations.frames.into_iter().map(|frame| transport.ops().accept(frame)).collect::<Result<_>>()?;
-        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, evaluations: 0 })
+        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None })
     }
 
     /// The unknowns.
@@ -86,11 +85,6 @@ impl Problem {
     /// The fields at x.
     pub fn fields(&self, x: &[f64]) -> Result<Fields> {
         self.unknowns.fields(self.tensor(x)?)
-    }
-
-    /// How often the misfit has been computed.
-    pub fn evaluations(&self) -> usize {
-        self.evaluations
     }
 
     pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
@@ -116,8 +110,7 @@ impl Problem {
         Ok(cost * 0.5)
     }
 
-    fn objective(&mut self, x: Tensor<1>) -> Result<Tensor<1>> {
-        self.evaluations += 1;
+    fn objective(&self, x: Tensor<1>) -> Result<Tensor<1>> {
         let run = self.simulate(&self.unknowns.fields(x.clone())?)?;
         let residuals =
             self.observations.compared().map(|n| run.frames()[n].clone() - self.observations.frames[n].clone());
@@ -141,6 +134,10 @@ impl Objective for Problem {
             self.lagged = self.fields(x).ok();
         }
         self.lagged.is_some()
+    }
+
+    fn solves(&self) -> usize {
+        self.transport.ops().work().solves
     }
 }
 

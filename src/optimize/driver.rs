@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Iterate, Objective, Optimizer};
+use super::counted::Counted;
+use super::{Cost, Iterate, Objective, Optimizer};
 use crate::Result;
 use crate::error::require;
 use crate::math::norm;
@@ -65,6 +66,8 @@ pub struct Iteration<'a> {
     pub number: usize,
     /// The current point.
     pub iterate: &'a Iterate,
+    /// What it has cost so far.
+    pub cost: Cost,
 }
 
 /// The outcome of [`minimize`].
@@ -79,6 +82,8 @@ pub struct Minimum {
     pub history: Vec<f64>,
     /// Why the run ended.
     pub reason: StopReason,
+    /// What it cost.
+    pub cost: Cost,
 }
 
 /// Runs an optimizer from `start`. `watch` sees every iterate, and may end the run.
@@ -90,6 +95,7 @@ pub fn minimize(
     mut watch: impl FnMut(&Iteration) -> ControlFlow<()>,
 ) -> Result<Minimum> {
     require!(stopping.plateau >= 0.0, "the plateau must not be negative, but is {}", stopping.plateau);
+    let objective = &mut Counted::new(objective);
     objective.accept(&start);
     let mut iterate = Iterate::at(objective, start)?;
     let first_gradient = norm(&iterate.gradient);
@@ -97,7 +103,7 @@ pub fn minimize(
     let reason = loop {
         let number = history.len() - 1;
         let earlier = number.checked_sub(optimizer.patience().max(1)).map(|earlier| history[earlier]);
-        if watch(&Iteration { number, iterate: &iterate }).is_break() {
+        if watch(&Iteration { number, iterate: &iterate, cost: objective.cost() }).is_break() {
             break StopReason::Stopped;
         } else if norm(&iterate.gradient) <= stopping.gradient_reduction * first_gradient {
             break StopReason::SmallGradient;
@@ -110,5 +116,5 @@ pub fn minimize(
         iterate = if objective.accept(&next.x) { Iterate::at(objective, next.x)? } else { next };
         history.push(iterate.value);
     };
-    Ok(Minimum { x: iterate.x, value: iterate.value, history, reason })
+    Ok(Minimum { x: iterate.x, value: iterate.value, history, reason, cost: objective.cost() })
 }

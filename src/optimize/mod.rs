@@ -20,6 +20,7 @@
 //! # Ok::<(), glymph::Error>(())
 //! ```
 
+mod counted;
 mod descent;
 mod driver;
 mod lbfgs;
@@ -31,5 +32,5 @@ pub use descent::{Descent, Direction, Optimizer, StepControl};
 pub use driver::{Iteration, Minimum, StopReason, Stopping, minimize};
 pub use lbfgs::Lbfgs;
 pub use method::Method;
-pub use objective::{Iterate, Objective};
+pub use objective::{Cost, Iterate, Objective};
 pub use wolfe::StrongWolfe;

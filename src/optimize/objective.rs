@@ -22,6 +22,21 @@ pub trait Objective {
     fn accept(&mut self, _x: &[f64]) -> bool {
         false
     }
+
+    /// The linear solves that the objective has made so far.
+    fn solves(&self) -> usize {
+        0
+    }
+}
+
+/// What a run has asked of its objective.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Evaluations of the function, with its gradient or without.
+    pub evaluations: usize,
+    /// Linear solves within the objective.
+    pub solves: usize,
 }
 
 /// A point, with the objective's value and gradient there, all finite.

@@ -157,16 +157,13 @@ impl Rows<'_> {
                     work[place[slot / WIDTH]][slot % WIDTH][i] = flush(entry as f32);
                 }
             }
-            for i in 0..WIDTH {
-                work[diagonal][i][i] += if i < blocks.members[row].len() { shift } else { 1.0 };
+            for (i, column) in work[diagonal].iter_mut().enumerate() { column[i] += if i < blocks.members[row].len() { shift } else { 1.0 };
             }
 
             for (k, &pivot) in earlier.iter().enumerate() {
                 let pivot = pivot as usize;
                 let mut multiplier = ZERO;
-                for j in 0..WIDTH {
-                    work[k][j] = work[k][j].map(flush);
-                }
+                work[k].as_flattened_mut().iter_mut().for_each(|x| *x = flush(*x));
                 for (column, inverse) in multiplier.iter_mut().zip(&self.inverse_diagonal[pivot - self.first]) {
                     *column = product(&work[k], inverse);
                 }

@@ -3,8 +3,6 @@
 use std::array::from_fn;
 use std::collections::HashMap;
 
-use serde::{Deserialize, Serialize};
-
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::geometry::{Cover, Domain, Region};
@@ -16,7 +14,7 @@ const MAX_LATTICE_CELLS: f64 = 2.5e8;
 /// How finely to mesh and to integrate.
 ///
 /// `MeshSettings::new(1.0)` is the paper's inverse mesh.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MeshSettings {
     /// The edge of an element before any refinement, in mm.
@@ -59,7 +57,7 @@ impl MeshSettings {
 }
 
 /// A box of the mesh, or equally a B-spline: a level, and an index in that level's grid.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Element {
     pub level: u8,
     pub index: [u32; 3],

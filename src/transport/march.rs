@@ -8,7 +8,7 @@ use crate::error::{require, require_positive};
 use crate::ops::{Operator, WeakForm};
 
 /// The most time steps in one run.
-const MAX_STEPS: usize = 100_000;
+pub(crate) const MAX_STEPS: usize = 100_000;
 
 /// The times of the frames, and the steps between them.
 #[derive(Clone, Debug, PartialEq)]
@@ -112,6 +112,26 @@ impl Transport {
     /// Advances `initial` through the schedule. Steps of equal length share one assembly and one
     /// factorisation, which also serve the adjoint.
     pub fn march(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
+        self.march_while(equation, initial, schedule, |_| true)
+    }
+
+    /// As [`march`](Self::march), but a run that blows up ends before its squares overflow.
+    pub(crate) fn march_until_overflow(
+        &self,
+        equation: &Equation,
+        initial: Tensor<1>,
+        schedule: &Schedule,
+    ) -> Result<Run> {
+        self.march_while(equation, initial, schedule, |state| state.clone().abs().max().into_scalar::<f64>() < 1e100)
+    }
+
+    fn march_while(
+        &self,
+        equation: &Equation,
+        initial: Tensor<1>,
+        schedule: &Schedule,
+        goes_on: impl Fn(&Tensor<1>) -> bool,
+    ) -> Result<Run> {
         let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
         let mut run = Run { frames: vec![self.ops.accept(initial)?], intervals: Vec::new() };
@@ -132,6 +152,9 @@ impl Transport {
             }
             run.frames.push(state);
             run.intervals.push(Interval { stepper, states });
+            if !goes_on(&run.last()) {
+                break;
+            }
         }
         Ok(run)
     }

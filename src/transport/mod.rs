@@ -30,5 +30,6 @@ mod model;
 pub use balance::Balance;
 pub use equation::{Equation, Form, Stabilization};
 pub use fields::Fields;
+pub(crate) use march::MAX_STEPS;
 pub use march::{Run, Schedule};
 pub use model::Transport;

@@ -1,0 +1,52 @@
+//! The command line. Only the binary calls this: it is no part of the library's interface.
+
+mod commands;
+mod flags;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+
+use crate::error::input_error;
+use crate::{Error, Result};
+
+/// Runs the process's arguments.
+pub fn main() -> ExitCode {
+    let matches = command().get_matches();
+    let Err(error) = run(&matches) else { return ExitCode::SUCCESS };
+    terminal::note(format_args!("error: {error}"));
+    ExitCode::from(match error {
+        Error::Computation(_) => 1,
+        Error::File { source, .. } if source.kind() == std::io::ErrorKind::StorageFull => 1,
+        _ => 2,
+    })
+}
+
+fn command() -> Command {
+    let global =
+        |name: &'static str, help: &'static str| Arg::new(name).long(name).help(help).global(true).help_heading("Run");
+    Command::new("glymph")
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .after_help(
+            "Units are mm and minutes. Frames count from 1, and ranges include both ends.\n\nExamples:\n  glymph demo\n  \
+             glymph calibrate --frames series.nii.gz --mask mask.nii.gz --out results",
+        )
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .arg(global("json", "Print the summary as JSON on standard output").action(ArgAction::SetTrue))
+        .arg(global("threads", "Threads to use [default: one for each core]").value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
+        .subcommands(commands::ALL.iter().map(commands::Subcommand::describe))
+}
+
+fn run(matches: &ArgMatches) -> Result<()> {
+    let (name, matches) = matches.subcommand().expect("a subcommand is required");
+    if let Some(&threads) = matches.get_one::<u16>("threads") {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        pool.map_err(|error| input_error!("{threads} threads could not be started ({error}): lower --threads"))?;
+    }
+    let subcommand = commands::ALL.iter().find(|subcommand| subcommand.name == name).expect("clap knows only these");
+    // On a thread of the pool, parallel loops start without a hand-over.
+    rayon::scope(|_| (subcommand.run)(matches))
+}

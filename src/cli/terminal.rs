@@ -1,0 +1,79 @@
+//! Progress on standard error, and results on standard output.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use clap::ArgMatches;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
+
+use crate::study::Progress;
+use crate::text::{number, printable};
+
+/// A log gets a line after this many seconds of iterations.
+const LOG_INTERVAL: f64 = 5.0;
+
+/// A line on standard error. Like [`answer`], it does not mind a closed pipe.
+pub(super) fn note(line: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{}", printable(&line.to_string()));
+}
+
+/// Prints the result as JSON or as text, whichever was asked for.
+pub(super) fn answer(matches: &ArgMatches, json: &impl Serialize, text: impl Display, warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    let json = matches.get_flag("json").then(|| serde_json::to_string_pretty(json).expect("paths came as text"));
+    let _ = writeln!(std::io::stdout(), "{}", json.unwrap_or_else(|| printable(&text.to_string())));
+}
+
+/// A bar in a terminal, and plain lines in a log.
+pub(super) struct Meter {
+    bar: ProgressBar,
+    logged: f64,
+}
+
+impl Meter {
+    pub fn new(max_iterations: usize) -> Self {
+        let style = ProgressStyle::with_template("{spinner} {elapsed:>4} {prefix} {bar:24} {wide_msg}")
+            .expect("a valid template");
+        let bar = ProgressBar::new(max_iterations as u64).with_style(style);
+        bar.enable_steady_tick(Duration::from_millis(120));
+        Self { bar, logged: f64::NEG_INFINITY }
+    }
+
+    pub fn show(&mut self, progress: Progress) -> ControlFlow<()> {
+        match progress {
+            Progress::Stage(stage) if self.bar.is_hidden() => {
+                note(stage);
+                self.logged = f64::NEG_INFINITY;
+            }
+            Progress::Stage(stage) => {
+                self.bar.set_prefix(printable(stage));
+                self.bar.set_message("");
+            }
+            Progress::Iteration(record) => {
+                let text = format!("iteration {}, objective {}", record.iteration, number(record.objective));
+                if self.bar.is_hidden() && record.seconds >= self.logged + LOG_INTERVAL {
+                    note(format_args!("  {text}"));
+                    self.logged = record.seconds;
+                }
+                self.bar.set_position(record.iteration as u64);
+                self.bar.set_message(text);
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+impl Drop for Meter {
+    fn drop(&mut self) {
+        self.bar.finish_and_clear();
+    }
+}
+
+/// Topics and their texts, in two columns.
+pub(super) fn columns(pairs: &[(&str, String)]) -> String {
+    let width = pairs.iter().map(|(topic, _)| topic.chars().count()).max().unwrap_or(0);
+    pairs.iter().map(|(topic, text)| format!("{topic:<width$}  {text}\n")).collect()
+}

@@ -1,0 +1,42 @@
+//! The plots of one run.
+
+use super::plot::Plot;
+use crate::study::{Errors, FrameScore, Summary};
+
+pub(super) const MINUTES: &str = "minutes since the window's start";
+
+pub(super) fn of_run(summary: &Summary) -> Vec<Plot> {
+    let frames = &summary.frames;
+    let fitted = frames.iter().rfind(|frame| frame.fitted).map(|last| [0.0, last.time]);
+    let over_time = |name: &str, title: &str, y: &str| Plot::new(name, title, MINUTES, y).band("fitted frames", fitted);
+    let along = |value: fn(&FrameScore) -> Option<f64>| frames.iter().map(move |frame| (frame.time, value(frame)));
+    let errors = |plot: Plot, which: fn(Errors) -> Option<f64>| {
+        let line =
+            |errors: fn(&FrameScore) -> Errors| frames.iter().map(move |frame| (frame.time, which(errors(frame))));
+        plot.line("model", line(|frame| frame.errors))
+            .line("first frame, unchanged", line(|frame| frame.unchanged))
+            .line("first frame, decaying", line(|frame| frame.decaying))
+            .line("last fitted frame, decaying", line(|frame| frame.decaying_last_fitted))
+    };
+
+    let start = frames.first().and_then(|first| summary.times.get(first.frame.wrapping_sub(1))).copied().unwrap_or(0.0);
+    let end = summary.settings.input.window.and_then(|window| summary.times.get(window.last() - 1));
+    let history = summary.fit.iter().flat_map(|fit| &fit.history);
+    vec![
+        Plot::new("total-tracer", "Total tracer", "minutes since the first frame", "signal × mm³")
+            .band("window", end.map(|&end| [start, end]))
+            .band("fitted frames", fitted.map(|range| range.map(|time| start + time)))
+            .line("measured", summary.times.iter().copied().zip(summary.total_tracer.iter().copied()))
+            .line("model", frames.iter().map(|frame| (start + frame.time, frame.mass))),
+        Plot::new("convergence", "Convergence", "iteration", "misfit plus prior")
+            .logarithmic()
+            .line("objective", history.map(|record| (record.iteration as f64, record.objective))),
+        errors(over_time("relative-error", "Error against the projected frames", "ε_rel"), |errors| {
+            errors.relative_error
+        }),
+        errors(over_time("voxel-error", "Error against the voxels", "voxel error"), |errors| errors.voxel_error),
+        over_time("mass-balance", "Mass not accounted for", "ΔM / M")
+            .line("model", along(|frame| Some(frame.delta_m / frame.mass))),
+        over_time("k-eff", "Effective clearance rate", "k_eff (1/min)").line("model", along(|frame| frame.k_eff)),
+    ]
+}

@@ -1,0 +1,13 @@
+//! What a run leaves in its folder: images, numbers and a report.
+
+mod charts;
+mod findings;
+mod folder;
+mod plot;
+mod report;
+mod save;
+mod viewer;
+
+pub(crate) use findings::{Table, findings, frame_table};
+pub use folder::Folder;
+pub use report::write_report;

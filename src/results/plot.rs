@@ -1,0 +1,162 @@
+//! Line plots as SVG, with their numbers as CSV.
+
+use std::path::Path;
+
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
+use plotters::prelude::*;
+
+use super::save::write_text;
+use crate::math::extremes;
+use crate::text::{cell, csv, number, printable};
+use crate::{Error, Result};
+
+const SIZE: (u32, u32) = (560, 330);
+const LEGEND_ROW: u32 = 19;
+
+/// Okabe and Ito's colours, which readers with colour blindness can tell apart.
+const COLOURS: [RGBColor; 8] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(150, 150, 150),
+];
+
+type Drawing<T> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
+
+#[derive(Default)]
+pub(super) struct Plot {
+    /// The stem of its files.
+    pub name: String,
+    pub title: String,
+    axes: [String; 2],
+    logarithmic: bool,
+    lines: Vec<(String, Vec<(f64, f64)>)>,
+    /// Shaded ranges of x, each darker than the one before.
+    bands: Vec<(&'static str, [f64; 2])>,
+}
+
+impl Plot {
+    pub fn new(name: &str, title: &str, x: &str, y: &str) -> Self {
+        Self { name: name.into(), title: title.into(), axes: [x.into(), y.into()], ..Self::default() }
+    }
+
+    pub fn logarithmic(self) -> Self {
+        Self { logarithmic: true, ..self }
+    }
+
+    /// Adds a line through the points that have a value. A line without any is left out.
+    pub fn line<Y: Into<Option<f64>>>(mut self, label: &str, points: impl IntoIterator<Item = (f64, Y)>) -> Self {
+        let points: Vec<(f64, f64)> =
+            points.into_iter().filter_map(|(x, y)| Some((x, y.into().filter(|y| y.is_finite())?))).collect();
+        self.lines.extend((!points.is_empty()).then(|| (printable(label), points)));
+        self
+    }
+
+    pub fn band(mut self, label: &'static str, range: Option<[f64; 2]>) -> Self {
+        self.bands.extend(range.map(|range| (label, range)));
+        self
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.shown().all(|points| points.is_empty())
+    }
+
+    /// Writes `NAME.svg` and `NAME.csv`, and gives the SVG.
+    pub fn write(&self, folder: &Path) -> Result<String> {
+        let heading = ["series".to_owned(), self.axes[0].clone(), self.axes[1].clone()];
+        let rows = self
+            .lines
+            .iter()
+            .flat_map(|(label, points)| points.iter().map(|&(x, y)| [label.clone(), cell(x), cell(y)]));
+        write_text(&folder.join(format!("{}.csv", self.name)), &csv([heading].into_iter().chain(rows)))?;
+        let svg = self.svg().map_err(|error| Error::Computation(format!("a plot could not be drawn: {error}")))?;
+        write_text(&folder.join(format!("{}.svg", self.name)), &svg)?;
+        Ok(svg)
+    }
+
+    fn shown(&self) -> impl Iterator<Item = Vec<(f64, f64)>> {
+        self.lines
+            .iter()
+            .map(|(_, points)| points.iter().copied().filter(|&(_, y)| !self.logarithmic || y > 0.0).collect())
+    }
+
+    fn svg(&self) -> Drawing<String> {
+        let entries = if self.lines.len() + self.bands.len() > 1 { self.lines.len() + self.bands.len() } else { 0 };
+        let longest = self.lines.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
+        let columns = if longest > 34 { 1 } else { 2 };
+        let mut svg = String::new();
+        let height = SIZE.1 + LEGEND_ROW * entries.div_ceil(columns) as u32;
+        let root = SVGBackend::with_string(&mut svg, (SIZE.0, height)).into_drawing_area();
+        let (area, legend) = root.split_vertically(SIZE.1);
+        let [low, high] = extremes(self.shown().flatten().map(|(_, y)| y));
+        if self.logarithmic {
+            let decades = [low.log10().floor(), high.log10().floor() + 1.0].map(|decade| 10f64.powf(decade));
+            self.draw(&area, (decades[0]..decades[1]).log_scale(), decades)?;
+        } else {
+            let [low, high] = widened([low.min(0.0), high.max(0.0)]).map(|end| 1.05 * end);
+            self.draw(&area, low..high, [low, high])?;
+        }
+
+        let lines = self
+            .lines
+            .iter()
+            .zip(COLOURS.iter().cycle())
+            .map(|((label, _), colour)| (label.as_str(), colour.filled(), 1));
+        let bands = self
+            .bands
+            .iter()
+            .zip(1..)
+            .map(|((label, _), depth)| (*label, BLACK.mix(0.07 * f64::from(depth)).filled(), 6));
+        for (place, (label, style, half)) in lines.chain(bands).take(entries).enumerate() {
+            let (x, y) = (72 + 245 * (place % columns) as i32, 9 + LEGEND_ROW as i32 * (place / columns) as i32);
+            legend.draw(&Rectangle::new([(x, y - half), (x + 20, y + half + 1)], style))?;
+            legend.draw(&Text::new(label, (x + 26, y - 5), ("sans-serif", 15)))?;
+        }
+        root.present()?;
+        drop((root, area, legend));
+        Ok(svg)
+    }
+
+    fn draw<Y>(
+        &self,
+        area: &DrawingArea<SVGBackend, plotters::coord::Shift>,
+        y: Y,
+        [low, high]: [f64; 2],
+    ) -> Drawing<()>
+    where
+        Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+    {
+        let [left, right] = widened(extremes(self.lines.iter().flat_map(|(_, points)| points).map(|&(x, _)| x)));
+        let mut builder = ChartBuilder::on(area);
+        builder.margin(8).margin_right(22).x_label_area_size(44).y_label_area_size(78);
+        let mut chart = builder.build_cartesian_2d(left..right, y)?;
+        // Ticks that are zero but for rounding read as zero.
+        let tick = |&y: &f64| number(if !self.logarithmic && y.abs() < 1e-9 * (high - low) { 0.0 } else { y });
+        (chart.configure_mesh().x_desc(&self.axes[0]).y_desc(&self.axes[1]).x_labels(8).y_labels(8))
+            .x_label_formatter(&|&x| number(x))
+            .y_label_formatter(&tick)
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.08))
+            .label_style(("sans-serif", 15))
+            .axis_desc_style(("sans-serif", 16))
+            .draw()?;
+        chart.draw_series(
+            self.bands.iter().map(|(_, [a, b])| Rectangle::new([(*a, low), (*b, high)], BLACK.mix(0.07).filled())),
+        )?;
+        for (points, colour) in self.shown().zip(COLOURS.iter().cycle()) {
+            let dots = if points.len() <= 40 { &points[..] } else { &[] };
+            chart.draw_series(dots.iter().map(|&point| Circle::new(point, 2, colour.filled())))?;
+            chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?;
+        }
+        Ok(())
+    }
+}
+
+/// A range that is not empty.
+fn widened([low, high]: [f64; 2]) -> [f64; 2] {
+    if high - low > 1e-200 { [low, high] } else { [low, low + 1.0] }
+}

@@ -1,0 +1,93 @@
+//! The images of a folder, packed for the report's script.
+
+use std::array::from_fn;
+use std::path::Path;
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use colorous::Gradient;
+use serde_json::{Value, json};
+
+use super::save::{CLEARANCE, DIFFUSIVITY, MEASURED, PREDICTED, VELOCITY};
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::image::{Image, Mask};
+use crate::math::{Point, components, extremes, indices, norm, quantile, vectors};
+use crate::study::Summary;
+
+/// The most values in a page, each of which takes 8/3 bytes. Beyond it, voxels are skipped.
+const MAX_VALUES: f64 = 4.2e6;
+
+/// The most frames on the time slider.
+const MAX_FRAMES: usize = 25;
+
+/// Colour scales end at this quantile, so that a few voxels do not darken all others.
+const SATURATION: f64 = 0.995;
+
+/// The voxels that the page shows.
+struct Sampling {
+    places: Vec<usize>,
+}
+
+impl Sampling {
+    /// Sixteen bits for each value, from `low` in steps of `step`. The last code means missing.
+    fn pack<'a>(&self, lists: impl IntoIterator<Item = &'a Vec<f64>>) -> Value {
+        let values: Vec<f64> =
+            lists.into_iter().flat_map(|list| self.places.iter().map(|&place| list[place])).collect();
+        let [low, high] = extremes(values.iter().copied().filter(|value| value.is_finite()));
+        let step = (high - low).max(f64::MIN_POSITIVE) / f64::from(u16::MAX - 1);
+        let code = |value: &f64| if value.is_finite() { ((value - low) / step).round() as u16 } else { u16::MAX };
+        json!({ "low": low, "step": step, "codes": STANDARD.encode(values.iter().flat_map(|value| code(value).to_le_bytes()).collect::<Vec<u8>>()) })
+    }
+}
+
+/// JSON that is safe inside a `script` element.
+pub(super) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<String> {
+    let read = |name: &str| mask.gather(&Image::read(folder.join(name))?).map_err(|error| error.about(name));
+    let (measured, predicted) = (read(MEASURED)?, read(PREDICTED)?);
+    require!(predicted.len() == summary.frames.len(), "{PREDICTED} does not have the frames that the summary lists");
+    let (diffusivity, clearance) = (read(DIFFUSIVITY)?, read(CLEARANCE)?);
+    let velocity = read(VELOCITY)?.try_into().map_err(|_| input_error!("{VELOCITY} does not have three components"))?;
+    let velocity: Vec<Point> = vectors(&velocity).into_iter().map(mask.grid().turn_to_model()).collect();
+    let speed: Vec<f64> = velocity.iter().map(|vector| norm(vector)).collect();
+
+    let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
+    let stride = (mask.count() as f64 * (2 * frames.len() + 10) as f64 / MAX_VALUES).cbrt().ceil() as usize;
+    let span: [[usize; 2]; 3] =
+        from_fn(|axis| extremes(mask.cells().iter().map(|cell| cell[axis] as f64)).map(|end| end as usize));
+    let shape = span.map(|[first, last]| (last - first) / stride + 1);
+    let found: Vec<Option<usize>> =
+        indices(shape).map(|cell| mask.place(from_fn(|a| span[a][0] + stride * cell[a]))).collect();
+    let bits =
+        found.chunks(8).map(|byte| byte.iter().rev().fold(0, |bits, place| bits << 1 | u8::from(place.is_some())));
+    let sampling = Sampling { places: found.iter().copied().flatten().collect() };
+
+    let top = |values: &[f64]| {
+        Some(quantile(values.iter().copied().filter(|&v| v > 0.0), SATURATION)).filter(|top| *top > 0.0).unwrap_or(1.0)
+    };
+    let map = |label: &str, unit: &str, colours: &str, list: &Vec<f64>| json!({ "label": label, "unit": unit, "colours": colours, "range": [0.0, top(list)], "values": sampling.pack([list]) });
+    let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
+    let colours =
+        |gradient: Gradient| (0..256).flat_map(|n| gradient.eval_rational(n, 256).as_array()).collect::<Vec<u8>>();
+    let data = json!({
+        "shape": shape,
+        "spacing": mask.spacing().map(|edge| edge * stride as f64),
+        "mask": STANDARD.encode(bits.collect::<Vec<u8>>()),
+        "frames": frames.iter().map(|&n| &summary.frames[n]).map(|f| json!([f.frame, f.time, f.fitted])).collect::<Value>(),
+        "tracerTop": top(&measured[0]),
+        "measured": series(&measured),
+        "predicted": series(&predicted),
+        "velocity": sampling.pack(&components(&velocity)),
+        "maps": {
+            "diffusivity": map("Diffusivity D", "mm²/min", "viridis", &diffusivity[0]),
+            "speed": map("Speed |u|", "mm/min", "viridis", &speed),
+            "clearance": map("Clearance γ", "mm/min", "viridis", &clearance[0]),
+        },
+        "colours": {
+            "viridis": colours(colorous::VIRIDIS),
+            "inferno": colours(colorous::INFERNO),
+            "diverging": colours(colorous::RED_BLUE).chunks(3).rev().flatten().collect::<Vec<_>>(),
+        },
+    });
+    Ok(data.to_string().replace('<', "\\u003c"))
+}

@@ -1,0 +1,111 @@
+//! A meshed mask: the model on it, and the ways between voxels and splines.
+
+use burn::tensor::Tensor;
+
+use super::{Maps, Model};
+use crate::image::{Mask, Scan};
+use crate::math::{Point, norm, try_map, vectors};
+use crate::ops::tape::to_vec;
+use crate::ops::{Discretization, Interpolation};
+use crate::transport::{Fields, Stabilization, Transport};
+use crate::{MeshSettings, Projection, Result, Sampler, Space};
+
+/// The transport model on a mask, with the projection of voxels onto its splines.
+pub struct Brain {
+    mask: Mask,
+    transport: Transport,
+    projection: Projection,
+    /// For each outermost voxel: its place in a list, and a sampler on Γ beside it.
+    rim: Vec<usize>,
+    surface: Sampler,
+}
+
+impl Brain {
+    /// Meshes the mask, for the form and stabilisation of `model`.
+    pub fn new(mask: &Mask, mesh: &MeshSettings, model: &Model) -> Result<Self> {
+        let space = Space::new(&mask.region()?, mesh)?;
+        let nodes =
+            if model.stabilization == Stabilization::None { Interpolation::Quadratic } else { Interpolation::Quartic };
+        let ops = Discretization::with_interpolation(&space, nodes);
+        let transport = Transport::new(&ops)?.with_form(model.form).with_stabilization(model.stabilization);
+        let (centres, spacing) = (mask.centres(), mask.spacing());
+        let projection = Projection::new(&space, space.sampler(&centres)?, mask.grid().voxel_volume().cbrt())?;
+
+        let outermost = mask.outermost();
+        let rim: Vec<usize> = (0..mask.count()).filter(|&voxel| outermost[voxel]).collect();
+        let beyond = |&voxel: &usize| -> Point {
+            let outward = [0, 1, 2].map(|axis| mask.neighbours(voxel, axis).map(|other| f64::from(other.is_none())));
+            let outward = outward.map(|[before, after]| after - before);
+            std::array::from_fn(|a| centres[voxel][a] + spacing[a] * outward[a] / norm(&outward).max(1.0))
+        };
+        let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
+        Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
+    }
+
+    /// The mask.
+    pub fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    /// The model.
+    pub fn transport(&self) -> &Transport {
+        &self.transport
+    }
+
+    /// The model's primitives.
+    pub fn ops(&self) -> &Discretization {
+        self.transport.ops()
+    }
+
+    /// The spline field closest to a [list of values](Mask). A value that is not finite is missing.
+    pub fn project(&self, values: &[f64]) -> Result<Tensor<1>> {
+        Ok(self.ops().tensor(self.projection.project(values)?))
+    }
+
+    /// Every frame of a scan as a spline field.
+    pub fn project_frames(&self, scan: &Scan) -> Result<Vec<Tensor<1>>> {
+        scan.frames().iter().map(|frame| self.project(frame)).collect()
+    }
+
+    /// The [list of values](Mask) of a spline field.
+    pub fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        self.sampler().values(&to_vec(field.clone()))
+    }
+
+    /// D, the corrected velocity and γ, in every voxel.
+    pub fn maps(&self, fields: &Fields) -> Result<Maps> {
+        let zeros = vec![0.0; self.mask.count()];
+        let mut velocity = vec![[0.0; 3]; self.mask.count()];
+        if let Some(coarse) = &fields.velocity {
+            let fine = self.sampler().gradients(&to_vec(self.transport.potential(coarse)?))?;
+            let coarse = vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?);
+            let corrected = coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a]));
+            velocity = corrected.map(self.mask.grid().turn_to_world()).collect();
+        }
+        Ok(Maps {
+            diffusivity: fields.diffusivity.as_ref().map_or(Ok(zeros.clone()), |field| self.sample(field))?,
+            velocity,
+            clearance: fields.clearance.as_ref().map_or(Ok(zeros), |field| self.sample_surface(field))?,
+        })
+    }
+
+    /// A field on Γ, in the outermost voxels, and zero in the others.
+    pub(super) fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        let mut list = vec![0.0; self.mask.count()];
+        self.rim
+            .iter()
+            .zip(self.surface.values(&to_vec(field.clone()))?)
+            .for_each(|(&voxel, value)| list[voxel] = value);
+        Ok(list)
+    }
+
+    pub(super) fn sampler(&self) -> &Sampler {
+        self.projection.sampler()
+    }
+}
+
+impl std::fmt::Debug for Brain {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Brain of {} voxels, with a {:?}", self.mask.count(), self.ops().space())
+    }
+}

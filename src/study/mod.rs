@@ -1,0 +1,46 @@
+//! Settings in, a run, results out.
+//!
+//! A [`Study`] holds every setting of the command line. [`calibrate`] and [`simulate`] run it on a
+//! [`Scan`](crate::image::Scan), and give an [`Outcome`].
+//!
+//! ```
+//! use glymph::study::{Study, calibrate, quietly};
+//!
+//! let study: Study = "mesh.size = 3\nfit.max_iterations = 5\nphantom.voxel_size = 0.6".parse()?;
+//! let outcome = calibrate(&study, &study.load()?, &mut quietly)?;
+//! assert!(outcome.diffusivity()?.values().iter().any(|&d| d > 0.0));
+//! # Ok::<(), glymph::Error>(())
+//! ```
+
+mod brain;
+mod calibrate;
+mod data;
+mod differences;
+mod file;
+mod maps;
+mod outcome;
+mod phantom;
+mod progress;
+mod score;
+mod settings;
+mod simulate;
+mod source;
+mod stored;
+mod summary;
+mod window;
+
+pub use brain::Brain;
+pub use calibrate::calibrate;
+pub use data::Data;
+pub use maps::{FieldErrors, Maps};
+pub use outcome::Outcome;
+pub use phantom::{Case, Phantom};
+pub use progress::{Progress, Watch, quietly};
+pub use score::{Errors, FrameScore};
+pub use settings::{Fit, Forward, Input, Meshing, Model, Study};
+pub use simulate::simulate;
+pub use source::{AdcUnit, Side, Source};
+pub use stored::StoredFields;
+pub use summary::{Checksum, FitSummary, Inspection, Record, Spread, Summary};
+
+pub(crate) use file::{anchor, setting};

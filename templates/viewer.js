@@ -1,0 +1,214 @@
+"use strict";
+// Draws the slices and surface views. Axes 0, 1 and 2 run right, anterior and superior.
+const data = JSON.parse(document.getElementById("images").textContent);
+const { shape, spacing } = data;
+const bytes = text => Uint8Array.from(atob(text), letter => letter.charCodeAt(0));
+
+// The place of each voxel in a list of values, or -1 outside the mask.
+const places = new Int32Array(shape[0] * shape[1] * shape[2]);
+let count = 0;
+const marks = bytes(data.mask);
+places.forEach((_, n) => (places[n] = (marks[n >> 3] >> (n & 7)) & 1 ? count++ : -1));
+const placeOf = cell =>
+  cell.every((index, axis) => index >= 0 && index < shape[axis])
+    ? places[(cell[2] * shape[1] + cell[1]) * shape[0] + cell[0]]
+    : -1;
+
+function unpack({ low, step, codes }) {
+  const values = new Uint16Array(bytes(codes).buffer);
+  return (place, volume = 0) => {
+    const code = values[volume * count + place];
+    return code === undefined || code === 65535 ? NaN : low + step * code;
+  };
+}
+
+const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
+const [measured, predicted, velocity] = [data.measured, data.predicted, data.velocity].map(unpack);
+const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
+const { clearance, ...maps } = Object.fromEntries(
+  Object.entries(data.maps).map(([name, map]) => [name, { ...map, value: unpack(map.values), arrows: name === "speed" }]),
+);
+const layers = [
+  { ...tracer, label: "Measured", value: place => measured(place, state.frame) },
+  { ...tracer, label: "Predicted", value: place => predicted(place, state.frame) },
+  {
+    label: "Predicted − measured",
+    unit: "signal",
+    colours: "diverging",
+    range: [-data.tracerTop / 2, data.tracerTop / 2],
+    value: place => predicted(place, state.frame) - measured(place, state.frame),
+  },
+  ...Object.values(maps),
+];
+
+// A view's axes across and up the page, and whether the first runs leftwards.
+const SAGITTAL = { across: 1, up: 2, depth: 0 };
+const CORONAL = { across: 0, up: 2, depth: 1 };
+const AXIAL = { across: 1, up: 0, depth: 2, downwards: true };
+const LETTERS = ["LR", "PA", "IS"];
+const MARGIN = 34;
+const extent = axis => shape[axis] * spacing[axis];
+const zoom = 1700 / (2 * extent(1) + extent(0)); // Pixels in a millimetre.
+const format = value => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : "–");
+
+function colour({ colours, range: [low, high] }, value) {
+  if (Number.isNaN(value)) return [200, 200, 200];
+  const level = Math.round(255 * Math.min(1, Math.max(0, (value - low) / (high - low))));
+  return data.colours[colours].slice(3 * level, 3 * level + 3);
+}
+
+// The pixel of a position given in voxels, and back.
+function toPixel(view, cell) {
+  const along = (axis, reversed) => MARGIN + zoom * spacing[axis] * (reversed ? shape[axis] - 0.5 - cell[axis] : cell[axis] + 0.5);
+  return [along(view.across, view.leftwards), along(view.up, !view.downwards)];
+}
+
+function cellAt(view, column, row) {
+  const cell = [...state.cell];
+  cell[view.across] = view.leftwards ? shape[view.across] - 1 - column : column;
+  cell[view.up] = view.downwards ? row : shape[view.up] - 1 - row;
+  return cell;
+}
+
+function stroke(pen, style, width, points) {
+  Object.assign(pen, { strokeStyle: style, lineWidth: width, lineJoin: "round" });
+  pen.beginPath();
+  points.forEach(point => pen.lineTo(...point));
+  pen.stroke();
+}
+
+function addCanvas(parent, width, height, label) {
+  const canvas = Object.assign(document.createElement("canvas"), { width, height, role: "img", ariaLabel: label });
+  canvas.style.flex = width;
+  const pen = parent.appendChild(canvas).getContext("2d");
+  return Object.assign(pen, { font: "24px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+}
+
+// Paints each voxel by `paint`, which gives a colour or nothing, and adds letters and a scale bar.
+function drawView(pen, view, paint) {
+  const [columns, rows] = [shape[view.across], shape[view.up]];
+  const image = new ImageData(columns, rows);
+  for (let n = 0; n < columns * rows; n++) {
+    const rgb = paint(cellAt(view, n % columns, Math.floor(n / columns)));
+    if (rgb) image.data.set([...rgb, 255], 4 * n);
+  }
+  const voxels = new OffscreenCanvas(columns, rows);
+  voxels.getContext("2d").putImageData(image, 0, 0);
+  const { width, height } = pen.canvas;
+  pen.clearRect(0, 0, width, height);
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(voxels, MARGIN, MARGIN, width - 2 * MARGIN, height - 2 * MARGIN);
+
+  const ends = (axis, reversed) => (reversed ? [...LETTERS[axis]].reverse() : LETTERS[axis]);
+  const [[left, right], [bottom, top]] = [ends(view.across, view.leftwards), ends(view.up, view.downwards)];
+  pen.fillText(left, MARGIN / 2, height / 2);
+  pen.fillText(right, width - MARGIN / 2, height / 2);
+  pen.fillText(top, width / 2, MARGIN / 2);
+  pen.fillText(bottom, width / 2, height - MARGIN / 2);
+  const decade = 10 ** Math.floor(Math.log10(extent(0) / 5));
+  const bar = decade * [5, 2, 1].find(factor => factor * decade <= extent(0) / 5);
+  stroke(pen, "black", 4, [[8, height - 6], [8 + zoom * bar, height - 6]]);
+  pen.fillText(`${format(bar)} mm`, Math.max(40, 8 + (zoom * bar) / 2), height - 24);
+}
+
+function drawArrows(pen, view, layer) {
+  const gap = 26; // Pixels between arrows, and the length of one at the top of the scale.
+  const every = axis => Math.max(1, Math.round(gap / (zoom * spacing[axis])));
+  for (let row = 0; row < shape[view.up]; row += every(view.up)) {
+    for (let column = 0; column < shape[view.across]; column += every(view.across)) {
+      const cell = cellAt(view, column, row);
+      const place = placeOf(cell);
+      if (place < 0) continue;
+      const scale = (0.75 * gap) / Math.max(layer.range[1], layer.value(place));
+      const [dx, dy] = [velocity(place, view.across), (view.downwards ? 1 : -1) * velocity(place, view.up)].map(u => scale * u);
+      const [x, y] = toPixel(view, cell);
+      const barb = side => [x + 0.35 * dx + 0.4 * side * dy, y + 0.35 * dy - 0.4 * side * dx];
+      stroke(pen, "white", 1.8, [[x - dx, y - dy], [x + dx, y + dy], barb(1), [x + dx, y + dy], barb(-1)]);
+    }
+  }
+}
+
+// A captioned row of views with its colour bar. Gives their pens, and the caption's readout.
+function addRow(parent, layer, views) {
+  const figure = Object.assign(document.createElement("figure"), { className: "row" });
+  const caption = Object.assign(document.createElement("figcaption"), { textContent: layer.label });
+  const [readout, strip] = [document.createElement("output"), document.createElement("div")];
+  caption.append(readout);
+  figure.append(caption, strip);
+  document.getElementById(parent).append(figure);
+  const size = axis => Math.round(zoom * extent(axis)) + 2 * MARGIN;
+  const pens = views.map(view => addCanvas(strip, size(view.across), size(view.up), layer.label));
+
+  const bar = addCanvas(strip, 170, 320, `colour bar in ${layer.unit}`);
+  const at = fraction => layer.range[0] + fraction * (layer.range[1] - layer.range[0]);
+  for (let level = 0; level < 256; level++) stroke(bar, `rgb(${colour(layer, at(level / 255))})`, 2, [[8, 305 - level], [36, 305 - level]]);
+  bar.textAlign = "left";
+  bar.fillText(layer.unit, 6, 16);
+  [0, 0.5, 1].forEach(fraction => bar.fillText(format(at(fraction)), 44, 305 - 255 * fraction));
+  return { pens, readout };
+}
+
+const PLANES = [SAGITTAL, CORONAL, AXIAL];
+const rows = layers.map(layer => ({ layer, ...addRow("slices", layer, PLANES) }));
+const sliders = [0, 1, 2].map(axis => document.getElementById(`slice${axis}`));
+const clock = document.getElementById("time");
+
+function showValues() {
+  const place = placeOf(state.pointer ?? state.cell);
+  for (const { layer, readout } of rows) readout.value = place < 0 ? "outside the mask" : `${format(layer.value(place))} ${layer.unit}`;
+}
+
+function showSlices() {
+  const [frame, minute, fitted] = data.frames[state.frame];
+  document.getElementById("moment").value = `Frame ${frame}, minute ${format(minute)}, ${fitted ? "fitted" : "not fitted"}`;
+  sliders.forEach((slider, axis) => (slider.value = state.cell[axis]));
+  for (const { layer, pens } of rows) {
+    PLANES.forEach((view, n) => {
+      const pen = pens[n];
+      drawView(pen, view, cell => placeOf(cell) >= 0 && colour(layer, layer.value(placeOf(cell))));
+      if (layer.arrows) drawArrows(pen, view, layer);
+      const [x, y] = toPixel(view, state.cell);
+      stroke(pen, "#8888", 1.5, [[x, MARGIN], [x, pen.canvas.height - MARGIN]]);
+      stroke(pen, "#8888", 1.5, [[MARGIN, y], [pen.canvas.width - MARGIN, y]]);
+    });
+  }
+  showValues();
+}
+
+function connect(slider, size, value, set) {
+  Object.assign(slider, { min: 0, max: size - 1, value });
+  slider.addEventListener("input", () => (set(Number(slider.value)), showSlices()));
+}
+
+sliders.forEach((slider, axis) => connect(slider, shape[axis], state.cell[axis], index => (state.cell[axis] = index)));
+connect(clock, data.frames.length, state.frame, frame => (state.frame = frame));
+for (const { pens } of rows) {
+  pens.forEach(({ canvas }, n) => {
+    const view = PLANES[n];
+    const under = event => {
+      const index = (offset, axis) => Math.floor(((offset * canvas.width) / canvas.clientWidth - MARGIN) / (zoom * spacing[axis]));
+      return cellAt(view, index(event.offsetX, view.across), index(event.offsetY, view.up));
+    };
+    canvas.onpointermove = event => ((state.pointer = under(event)), showValues());
+    canvas.onpointerleave = () => ((state.pointer = null), showValues());
+    canvas.onclick = event => placeOf(under(event)) >= 0 && ((state.cell = under(event)), showSlices());
+  });
+}
+showSlices();
+
+// The first voxel met when looking along a view's depth, from its high end if `fromHigh`.
+function nearest(view, cell) {
+  for (let step = 0; step < shape[view.depth]; step++) {
+    cell[view.depth] = view.fromHigh ? shape[view.depth] - 1 - step : step;
+    if (placeOf(cell) >= 0) return placeOf(cell);
+  }
+  return -1;
+}
+
+const SIDES = [{ ...AXIAL, fromHigh: true }, { ...AXIAL, downwards: false }, { ...SAGITTAL, fromHigh: true }];
+addRow("surface", { ...clearance, label: `${clearance.label}, from above, from below and from the right` }, SIDES).pens.forEach((pen, n) =>
+  drawView(pen, SIDES[n], cell => {
+    const place = nearest(SIDES[n], cell);
+    return place >= 0 && colour(clearance, clearance.value(place));
+  }),
+);
