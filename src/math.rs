@@ -82,13 +82,18 @@ pub(crate) fn linear_index(shape: [usize; 3], index: [usize; 3]) -> usize {
     (index[2] * shape[1] + index[1]) * shape[0] + index[0]
 }
 
-/// Runs `kernel` with the widest vector instructions that this processor has.
+/// Runs `kernel` with AVX2 if this processor has it. With AVX-512 allowed, the compiler turns the
+/// kernels' shuffles into gathers and scatters, which are slower.
 ///
 /// The closure, and all that it calls, must be `#[inline(always)]` to be compiled for them.
 /// Kernels fuse no multiplication with an addition, so every processor gives the same bits.
 #[inline(always)]
 pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(kernel)
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = pulp::x86::V3::try_new() {
+        return avx2.vectorize(kernel);
+    }
+    kernel()
 }
 
 /// The mean of the finite values; NaN if there are none.

@@ -73,7 +73,7 @@ pub(super) const FIT: Group = Group("Fit", &[
     Flag("misfit", "NAME", "fit.misfit", Plain, "Compare all fitted frames, or the last [default: all]"),
     Flag("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs"),
     Flag("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),
-    Flag("prior-length", "MM", "fit.prior_length", Plain, "Fix the prior's correlation length"),
+    Flag("prior-length", "MM", "prior.length", Plain, "Fix the prior's correlation length"),
     Flag("noise", "SIGMA", "fit.noise", Plain, "The deviation of a voxel's error [default: estimated]"),
 ]);
 

@@ -12,9 +12,9 @@ const SMOOTHING: f64 = 0.8;
 pub(super) fn smooth_signed_distance(inside: &Array3<bool>, voxel: Point) -> Array3<f64> {
     let mut distance = distance_to(inside, true, voxel) - distance_to(inside, false, voxel);
     let mean_voxel = voxel.iter().product::<f64>().cbrt();
-    for axis in 0..3 {
+    for (axis, edge) in voxel.into_iter().enumerate() {
         // Thick slices leave long terraces within the slice, so the thin axes smooth further.
-        let width = SMOOTHING * (mean_voxel / voxel[axis]).max(1.0);
+        let width = SMOOTHING * (mean_voxel / edge).max(1.0);
         along(&mut distance, axis, |line| blur(line, width));
     }
     distance

@@ -68,12 +68,20 @@ impl Modes {
         self.counts.iter().product()
     }
 
+    /// The band of each mode: 0 for the constant, and then half octaves of the wavenumber.
+    pub fn bands(&self) -> Vec<usize> {
+        let lowest = (PI / self.lengths.into_iter().fold(0.0, f64::max)).powi(2);
+        self.wavenumbers_squared().map(|square| ((square / lowest).log2() + 1.001) as usize).collect()
+    }
+
+    fn wavenumbers_squared(&self) -> impl Iterator<Item = f64> {
+        indices(self.counts).map(|mode| (0..3).map(|a| (PI * mode[a] as f64 / self.lengths[a]).powi(2)).sum())
+    }
+
     /// The standard deviation of each mode's amplitude. The constant comes first.
     pub fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
         let volume: f64 = self.lengths.iter().product();
-        let wavenumber_squared =
-            |mode: [usize; 3]| (0..3).map(|a| (PI * mode[a] as f64 / self.lengths[a]).powi(2)).sum();
-        indices(self.counts).map(|mode| (smoothness.density(wavenumber_squared(mode)) / volume).sqrt()).collect()
+        self.wavenumbers_squared().map(|square| (smoothness.density(square) / volume).sqrt()).collect()
     }
 
     /// Spline coefficients from amplitudes, one field in each row.

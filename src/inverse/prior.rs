@@ -27,6 +27,7 @@ impl Smoothness {
     /// The spectral density at a squared wavenumber.
     pub(super) fn density(&self, wavenumber_squared: f64) -> f64 {
         let kappa = 3f64.sqrt() / self.length;
+
         32.0 * PI * kappa.powi(3) * self.deviation.powi(2) / (kappa * kappa + wavenumber_squared).powi(3)
     }
 }
@@ -61,7 +62,7 @@ impl Prior {
         }
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         Field::ALL.iter().try_for_each(|&field| {
             require_positive("the prior's deviation", self.of(field).deviation)?;
             require_positive("the prior's length", self.of(field).length)

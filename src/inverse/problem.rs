@@ -1,6 +1,10 @@
 //! The objective of a calibration.
 
+use std::ops::Add;
+
 use burn::tensor::Tensor;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::Unknowns;
 use crate::choice::choice;
@@ -9,6 +13,9 @@ use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
 use crate::transport::{Fields, Run, Schedule, Stabilization, Transport};
 use crate::{Error, Result};
+
+/// Random vectors that estimate the curvature.
+const PROBES: usize = 3;
 
 choice! {
     /// Which frames the misfit compares.
@@ -59,7 +66,7 @@ impl Observations {
     }
 }
 
-/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume), plus ½|x|² with a prior.
+/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume), plus the prior's penalty.
 #[derive(Clone, Debug)]
 pub struct Problem {
     pub(super) transport: Transport,
@@ -75,6 +82,26 @@ impl Problem {
         observations.frames =
             observations.frames.into_iter().map(|frame| transport.ops().accept(frame)).collect::<Result<_>>()?;
         Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None })
+    }
+
+    /// The same problem in rescaled unknowns, on which optimizers need fewer iterations. x = 0 is
+    /// still the starting guess. It costs about as much as three gradients.
+    pub fn balanced(mut self) -> Result<Self> {
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut curvatures = vec![0.0; self.unknowns.dimension()];
+        // For white noise r, the square of Jᵀr is on average the diagonal of JᵀJ.
+        for _ in 0..PROBES {
+            let x = self.tensor(&vec![0.0; curvatures.len()])?.require_grad();
+            let (run, noise) =
+                (self.simulate(&self.unknowns.fields(x.clone())?)?, self.transport.ops().white_noise(&mut rng)?);
+            let signed =
+                self.observations.compared().map(|n| run.frames()[n].clone() * if rng.random() { 1.0 } else { -1.0 });
+            let overlap = (signed.reduce(Add::add).expect("a frame is compared") * noise).sum();
+            let weight = self.observations.precision / PROBES as f64;
+            curvatures.iter_mut().zip(gradient(&overlap, &x)?).for_each(|(sum, slope)| *sum += weight * slope * slope);
+        }
+        self.unknowns.balance(&curvatures);
+        Ok(self)
     }
 
     /// The unknowns.
@@ -103,7 +130,7 @@ impl Problem {
 
     /// ½ precision Σ ∫r², plus the prior's penalty on x.
     pub(super) fn cost(&self, residuals: impl Iterator<Item = Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
-        let mut cost = x.square().sum() * f64::from(self.unknowns.has_prior());
+        let mut cost = (x.square() * self.transport.ops().tensor(self.unknowns.precisions())).sum();
         for residual in residuals {
             cost = cost + self.transport.norm_squared(residual)? * self.observations.precision;
         }

@@ -1,5 +1,7 @@
 //! The vector that an optimizer moves, and the fields that it stands for.
 
+use std::collections::HashMap;
+
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::Prior;
@@ -18,6 +20,10 @@ const LEVEL_DEVIATION: f64 = 3.0;
 
 /// Where a guess of D or γ is zero, its logarithm starts at this fraction of its greatest value.
 const LOG_FLOOR: f64 = 1e-3;
+
+/// The power of the curvature that rescaling divides out. It is not 1, because the prior still rules
+/// where there is little tracer, and its own metric is the right one there.
+const BALANCE: f64 = 0.75;
 
 choice! {
     /// One of the three fields.
@@ -68,6 +74,8 @@ pub struct Unknowns {
     origin: Tensor<2>,
     /// The change of an amplitude, or of a parameter, for a unit change of each unknown.
     scales: Tensor<2>,
+    /// The prior's penalty is ½ Σ precisionᵢ xᵢ².
+    precisions: Vec<f64>,
     expansion: Expansion,
 }
 
@@ -79,8 +87,8 @@ enum Expansion {
 }
 
 impl Unknowns {
-    /// Unknowns that are independent and standard normal under the prior, whose penalty is then
-    /// ½|x|². An optimizer thereby works in the prior's metric, whatever the mesh.
+    /// Unknowns that are independent and standard normal under the prior. An optimizer thereby works
+    /// in the prior's metric, whatever the mesh.
     ///
     /// Fields of `start` that are not `free` stay as they are.
     pub fn with_prior(ops: &Discretization, start: &Fields, free: &[Field], prior: &Prior) -> Result<Self> {
@@ -94,13 +102,15 @@ impl Unknowns {
             }
             deviations
         };
-        let scales = ops.tensor(components.iter().flat_map(deviations).collect::<Vec<f64>>()).unsqueeze();
+        let scales: Vec<f64> = components.iter().flat_map(deviations).collect();
+        let (precisions, scales) = (vec![1.0; scales.len()], ops.tensor(scales).unsqueeze());
         Ok(Self {
             ops: ops.clone(),
             start: start.clone(),
             components,
             origin,
             scales,
+            precisions,
             expansion: Expansion::Modes(modes),
         })
     }
@@ -122,14 +132,8 @@ impl Unknowns {
         let (count, places): (usize, Vec<i32>) =
             (places.len(), places.iter().map(|place| place.unwrap_or(scales.len()) as i32).collect());
         let expansion = Expansion::Coefficients(Tensor::from_data(TensorData::new(places, [count]), ops.device()));
-        Ok(Self {
-            ops: ops.clone(),
-            start: start.clone(),
-            components,
-            origin,
-            scales: ops.tensor(scales).unsqueeze(),
-            expansion,
-        })
+        let (precisions, scales) = (vec![0.0; scales.len()], ops.tensor(scales).unsqueeze());
+        Ok(Self { ops: ops.clone(), start: start.clone(), components, origin, scales, precisions, expansion })
     }
 
     /// The length of x.
@@ -137,9 +141,31 @@ impl Unknowns {
         self.scales.dims()[1]
     }
 
-    /// Whether ½|x|² is part of the objective.
-    pub fn has_prior(&self) -> bool {
-        matches!(self.expansion, Expansion::Modes(_))
+    /// The diagonal of the prior's precision matrix: its penalty is ½ Σ precisionᵢ xᵢ². Without a
+    /// prior, all are zero.
+    pub fn precisions(&self) -> &[f64] {
+        &self.precisions
+    }
+
+    /// Rescales the unknowns, given an estimate of the diagonal of the misfit's Hessian.
+    ///
+    /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
+    pub(super) fn balance(&mut self, curvatures: &[f64]) {
+        let Expansion::Modes(modes) = &self.expansion else { return };
+        let (bands, mut scales) = (modes.bands(), to_vec(self.scales.clone()));
+        let group = |unknown: usize| (self.components[unknown / bands.len()], bands[unknown % bands.len()]);
+        let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
+        for (unknown, (curvature, scale)) in curvatures.iter().zip(&scales).enumerate() {
+            let sum = sums.entry(group(unknown)).or_default();
+            *sum = [sum[0] + curvature, sum[1] + scale * scale];
+        }
+
+        for (unknown, (scale, precision)) in scales.iter_mut().zip(&mut self.precisions).enumerate() {
+            let [curvature, squares] = sums[&group(unknown)];
+            let factor = (*precision + curvature * *scale * *scale / squares).powf(-0.5 * BALANCE);
+            (*scale, *precision) = (*scale * factor, *precision * factor * factor);
+        }
+        self.scales = self.ops.tensor(scales).unsqueeze();
     }
 
     /// The fields at x, differentiably.

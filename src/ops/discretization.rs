@@ -4,6 +4,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use burn::tensor::{DType, Device, Tensor};
 
+use rand::RngExt;
+
 use super::cells::Cells;
 use super::form::Integrand;
 use super::tape::{from_vec, record_unary, to_vec};
@@ -153,6 +155,15 @@ impl Discretization {
         let matrix = kernel!(assemble(&self.cells, &integrand, &to_vec(coefficients.clone())));
         self.count(|work| work.assemblies += 1);
         Ok(Operator::new(self.clone(), matrix, integrand, coefficients))
+    }
+
+    /// The loads ∫ w r of white noise r: a random vector whose covariance is about the mass matrix.
+    pub(crate) fn white_noise(&self, rng: &mut impl RngExt) -> Result<Tensor<1>> {
+        let [elements, nodes] = self.cells.nodal_shape();
+        let signs: Vec<f64> = (0..elements * nodes).map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
+        let noise =
+            self.tensor(signs).reshape([elements, nodes]) * (self.element_size().powi_scalar(-3) * nodes as f64).sqrt();
+        self.assemble(WeakForm::mass(noise))?.apply(self.tensor(vec![1.0; self.space().size()]))
     }
 
     /// The derivative of Σ leftᵀ A right by the coefficients of A's integrand.

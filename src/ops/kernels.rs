@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::cells::{Batch, Cells};
 use super::form::{Integrand, Pair};
-use super::lanes::{LANES, Lanes, contract, contract_cube, spread, spread_cube};
+use super::lanes::{LANES, Lanes, contract, contract_cube, keep_lanes, spread, spread_cube};
 use crate::math::vectorised;
 use crate::sparse::Matrix;
 use crate::spline::{Basis, LOCAL};
@@ -220,6 +220,7 @@ fn weigh<const P: usize>(moments: &[Lanes], powers: &[[[Lanes; P]; P]; P], weigh
             }
         }
         *weights = sums;
+        keep_lanes();
     }
 }
 
@@ -237,6 +238,7 @@ fn weigh_transposed<const P: usize>(moments: &[Lanes], weights: &Weights) -> [[[
                 }
             }
             *powers = sums;
+            keep_lanes();
         }
     }
     powers

@@ -50,6 +50,13 @@ impl AddAssign for Lanes {
     }
 }
 
+/// Ends a loop's body. The compiler must vectorise across the lanes; left alone, it may do so across
+/// the loop's passes, and spend its time on shuffles.
+#[inline(always)]
+pub(super) fn keep_lanes() {
+    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+}
+
 /// A small matrix that takes `IN` numbers along one axis to `OUT`.
 pub(super) type Table<const IN: usize, const OUT: usize> = [[Lanes; IN]; OUT];
 
@@ -65,6 +72,7 @@ pub(super) fn contract<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>
                 sum += weights[k] * line[k];
             }
             *to = sum;
+            keep_lanes();
         }
     }
 }
@@ -84,6 +92,7 @@ pub(super) fn spread<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, 
             }
         }
         *line = sums;
+        keep_lanes();
     }
 }
 

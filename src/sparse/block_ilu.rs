@@ -157,7 +157,8 @@ impl Rows<'_> {
                     work[place[slot / WIDTH]][slot % WIDTH][i] = flush(entry as f32);
                 }
             }
-            for (i, column) in work[diagonal].iter_mut().enumerate() { column[i] += if i < blocks.members[row].len() { shift } else { 1.0 };
+            for (i, column) in work[diagonal].iter_mut().enumerate() {
+                column[i] += if i < blocks.members[row].len() { shift } else { 1.0 };
             }
 
             for (k, &pivot) in earlier.iter().enumerate() {

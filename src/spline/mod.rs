@@ -14,3 +14,6 @@ pub(crate) use mesh::{Element, Mesh};
 pub use projection::Projection;
 pub use sampler::Sampler;
 pub use space::Space;
+
+#[cfg(test)]
+mod tests;

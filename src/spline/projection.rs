@@ -83,7 +83,8 @@ fn stiffness(edges: Point, factor: f64) -> ElementMatrix {
     let (rule, mut matrix) = (gauss(3, 0), [[0.0; LOCAL]; LOCAL]);
     for point in indices([3; 3]) {
         let weight: f64 = (0..3).map(|axis| rule[point[axis]].1 * edges[axis]).product();
-        for (axis, edge) in edges.into_iter().enumerate() { let slopes = shapes(point.map(|k| rule[k].0), std::array::from_fn(|a| usize::from(a == axis)));
+        for (axis, edge) in edges.into_iter().enumerate() {
+            let slopes = shapes(point.map(|k| rule[k].0), std::array::from_fn(|a| usize::from(a == axis)));
             add_outer_product(&mut matrix, factor * weight / edge.powi(2), slopes);
         }
     }

@@ -11,7 +11,7 @@ use crate::inverse::{Field, Observations, Prior, Problem, Unknowns};
 use crate::optimize::minimize;
 
 /// The prior's length, unless it is given, in elements.
-const PRIOR_ELEMENTS: f64 = 2.0;
+const PRIOR_ELEMENTS: f64 = 1.5;
 
 /// Recovers the fields from the first frames of the study's window, and predicts the rest.
 pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
@@ -25,8 +25,7 @@ pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcom
     let brain = Brain::new(mask, &mesh, &study.model)?;
     let start = job.sources.fields(&brain, &fitted)?;
     let free: Vec<Field> = Field::ALL.iter().copied().filter(|field| !study.model.fixed.contains(field)).collect();
-    let prior = (study.fit.prior)
-        .then(|| Prior::with_length(*job.study.fit.prior_length.get_or_insert(PRIOR_ELEMENTS * mesh.coarse_edge())));
+    let prior = study.prior.enabled.then(|| study.prior.over(Prior::with_length(PRIOR_ELEMENTS * mesh.coarse_edge())));
     let unknowns = match &prior {
         Some(prior) => Unknowns::with_prior(brain.ops(), &start, &free, prior)?,
         None => Unknowns::without_prior(brain.ops(), &start, &free)?,
@@ -34,7 +33,8 @@ pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcom
     let noise = *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted));
     let frames = brain.project_frames(&fitted)?;
     let observations = Observations::new(frames, whole.until(fit_steps), noise, mask.grid().voxel_volume())?;
-    let mut problem = Problem::new(brain.transport(), unknowns, observations.with_misfit(study.fit.misfit))?;
+    let mut problem =
+        Problem::new(brain.transport(), unknowns, observations.with_misfit(study.fit.misfit))?.balanced()?;
     job.finished("set-up");
 
     announce(watch, "Fitting");

@@ -37,7 +37,7 @@ pub use outcome::Outcome;
 pub use phantom::{Case, Phantom};
 pub use progress::{Progress, Watch, quietly};
 pub use score::{Errors, FrameScore};
-pub use settings::{Fit, Forward, Input, Meshing, Model, Study};
+pub use settings::{Fit, Forward, Input, Meshing, Model, PriorChoice, SmoothnessChoice, Study};
 pub use simulate::simulate;
 pub use source::{AdcUnit, Side, Source};
 pub use stored::StoredFields;

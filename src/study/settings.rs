@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 use super::{AdcUnit, Phantom, Side, Source};
 use crate::error::{require, require_positive};
 use crate::image::{FrameRange, Mask};
-use crate::inverse::{Field, Misfit};
+use crate::inverse::{Field, Misfit, Prior, Smoothness};
 use crate::optimize::{Method, Stopping};
 use crate::transport::{Form, Stabilization};
 use crate::{MeshSettings, Point, Result};
@@ -46,6 +46,8 @@ section! {
         model: Model = Model::default(),
         /// The calibration.
         fit: Fit = Fit::default(),
+        /// The smoothness prior.
+        prior: PriorChoice = PriorChoice::default(),
         /// A forward run.
         simulate: Forward = Forward::default(),
     }
@@ -141,12 +143,35 @@ section! {
         max_iterations: usize = Stopping::default().max_iterations,
         /// See [`Stopping::plateau`].
         plateau: f64 = Stopping::default().plateau,
-        /// Whether there is a smoothness prior. The paper has none.
-        prior: bool = true,
-        /// The prior's correlation length, in mm.
-        prior_length: Option<f64> = None,
+
         /// The deviation of a voxel's error, in the images' unit; estimated by default.
         noise: Option<f64> = None,
+    }
+}
+
+section! {
+    /// What is fixed of the prior. The rest is chosen.
+    PriorChoice {
+        /// Whether there is a prior at all. The paper has none.
+        enabled: bool = true,
+        /// The correlation length of every field that has none of its own, in mm.
+        length: Option<f64> = None,
+        /// For ln D.
+        diffusivity: SmoothnessChoice = SmoothnessChoice::default(),
+        /// For each component of ū.
+        velocity: SmoothnessChoice = SmoothnessChoice::default(),
+        /// For ln γ.
+        clearance: SmoothnessChoice = SmoothnessChoice::default(),
+    }
+}
+
+section! {
+    /// What is fixed of one field's [`Smoothness`].
+    SmoothnessChoice {
+        /// The standard deviation at a point.
+        deviation: Option<f64> = None,
+        /// The correlation length, in mm.
+        length: Option<f64> = None,
     }
 }
 
@@ -188,10 +213,27 @@ impl From<MeshSettings> for Meshing {
     }
 }
 
+impl PriorChoice {
+    /// `chosen`, with all that is fixed here in its place.
+    pub(super) fn over(&self, chosen: Prior) -> Prior {
+        let fix = |fixed: &SmoothnessChoice, chosen: Smoothness| {
+            Smoothness::new(
+                fixed.deviation.unwrap_or(chosen.deviation),
+                fixed.length.or(self.length).unwrap_or(chosen.length),
+            )
+        };
+        Prior {
+            diffusivity: fix(&self.diffusivity, chosen.diffusivity),
+            velocity: fix(&self.velocity, chosen.velocity),
+            clearance: fix(&self.clearance, chosen.clearance),
+        }
+    }
+}
+
 impl Fit {
     pub(super) fn stopping(&self) -> Result<Stopping> {
         require!(self.plateau >= 0.0, "fit.plateau must not be negative, but is {}", self.plateau);
-        self.prior_length.map_or(Ok(()), |length| require_positive("the prior length", length))?;
+
         self.noise.map_or(Ok(()), |noise| require_positive("the noise", noise))?;
         Ok(Stopping { max_iterations: self.max_iterations, plateau: self.plateau, ..Stopping::default() })
     }

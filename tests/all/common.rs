@@ -1,7 +1,10 @@
-use glymph::Point;
 use glymph::burn::tensor::Tensor;
 use glymph::ops::Discretization;
+use glymph::study::Study;
 use glymph::transport::Fields;
+use glymph::{MeshSettings, Point, Region, Space};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 pub fn numbers<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     tensor.into_data().try_into_vec().unwrap()
@@ -35,4 +38,53 @@ pub fn slopes(fields: &Fields, direction: &Fields, function: impl Fn(&Fields) ->
         scalar((field.grad(&gradients).unwrap() * direction.inner()).sum())
     };
     parts(&fields).into_iter().zip(parts(direction)).map(slope).collect()
+}
+
+pub fn random(count: usize, seed: u64, range: std::ops::Range<f64>) -> Vec<f64> {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    (0..count).map(|_| rng.random_range(range.clone())).collect()
+}
+
+pub fn random_field(ops: &Discretization, seed: u64, range: std::ops::Range<f64>) -> Tensor<1> {
+    ops.tensor(random(ops.space().size(), seed, range))
+}
+
+/// Rough fields, whose velocity is neither solenoidal nor zero on Γ.
+pub fn random_fields(ops: &Discretization, seed: u64) -> Fields {
+    Fields::new()
+        .with_diffusivity(random_field(ops, seed, 0.005..0.02))
+        .with_velocity([1, 2, 3].map(|k| random_field(ops, seed + k, -0.03..0.04)))
+        .with_clearance(random_field(ops, seed + 4, 0.001..0.01))
+}
+
+/// A small ellipsoid with one level of boundary refinement.
+pub fn ellipsoid() -> Space {
+    let level_set = |[x, y, z]: Point| (x / 2.6).powi(2) + (y / 1.9).powi(2) + (z / 1.4).powi(2) - 1.0;
+    let region = Region::from_level_set([-3.0, -2.0, -2.0], [3.0, 2.0, 2.0], level_set).unwrap();
+    Space::new(&region, &MeshSettings::new(1.0)).unwrap()
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// ‖found − expected‖ / ‖expected‖.
+pub fn distance(found: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(found.len(), expected.len());
+    let difference: Vec<f64> = found.iter().zip(expected).map(|(a, b)| a - b).collect();
+    (dot(&difference, &difference) / dot(expected, expected)).sqrt()
+}
+
+/// A small phantom on a coarse mesh, with `settings` added.
+pub fn small_study(settings: &str) -> Study {
+    let base = "mesh.size = 2\nmesh.boundary_levels = 0\nphantom.voxel_size = 0.6\nphantom.steps = 7\n";
+    format!("{base}{settings}").parse().unwrap()
+}
+
+/// A file among the data that the ignored tests read. They fail without it.
+pub fn data(name: &str) -> std::path::PathBuf {
+    let default = || concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data").into();
+    let path = std::path::PathBuf::from(std::env::var_os("GLYMPH_DATA").unwrap_or_else(default)).join(name);
+    assert!(path.exists(), "{} is missing: set GLYMPH_DATA to the folder of test data", path.display());
+    path
 }

@@ -36,8 +36,17 @@ fn number(value: &Value) -> f64 {
 }
 
 fn check_space(name: &str, boundary_levels: u8) {
-    let reference: Value = serde_json::from_str(include_str!("../reference/wedge.json")).unwrap();
-    let (reference, ops) = (&reference[name], wedge(boundary_levels));
+    let [mut reference, converged] =
+        [include_str!("../reference/wedge.json"), include_str!("../reference/wedge_converged.json")]
+            .map(|text| serde_json::from_str::<Value>(text).unwrap()[name].take());
+    if boundary_levels > 0 {
+        // Nutils' rule of degree 8 is not enough for SUPG on this space's slivers. With a rule of
+        // degree 13, its own slopes along u move by 0.8% and 1.5% in these two cases.
+        for case in [3, 5] {
+            reference["cases"][case]["misfit_slope"]["u"] = converged["cases"][case]["misfit_slope"]["u"].clone();
+        }
+    }
+    let ops = wedge(boundary_levels);
     assert_eq!(ops.space().size() as u64, reference["basis_functions"].as_u64().unwrap());
 
     let (transport, one) = (Transport::new(&ops).unwrap(), ops.interpolate(|_| 1.0));
@@ -50,7 +59,7 @@ fn check_space(name: &str, boundary_levels: u8) {
         Derivative::GRADIENT.map(|d| total(WeakForm::mass(ops.evaluate(potential.clone(), d).unwrap().square())));
     assert_close(squares.iter().sum::<f64>().sqrt(), number(&reference["correction_l2_norm"]), 1e-5, "correction");
 
-    for case in reference["cases"].as_array().unwrap() {
+    for case in [&reference, &converged].into_iter().flat_map(|values| values["cases"].as_array().unwrap()) {
         check_case(&transport, case);
     }
 }
