@@ -6,6 +6,7 @@ mod geometry;
 pub mod image;
 pub mod inverse;
 mod math;
+mod memory;
 pub mod ops;
 pub mod optimize;
 pub mod results;

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
-use super::flags::{self, FIT, FORWARD, Group, INPUT, MESH, MODEL, PHANTOM};
+use super::flags::{self, COMPARE, FIT, FORWARD, Group, INPUT, MESH, MODEL, PHANTOM};
 use super::terminal::{Meter, answer, columns, note};
-use crate::Result;
 use crate::error::require;
 use crate::results::{Folder, Table, findings, frame_table, write_report};
-use crate::study::{self, Data, Inspection, Outcome, Study, Watch};
+use crate::study::{self, Comparison, Data, Divergence, GradientCheck, Inspection, Outcome, Study, Watch};
 use crate::text::{number, optional};
+use crate::{Error, Result};
 
 const DEMO_FOLDER: &str = "glymph-demo";
 
@@ -73,6 +73,37 @@ pub(super) const ALL: &[Subcommand] = &[
         run: |matches| run_study(matches, &flags::study(matches)?, out(matches), study::simulate),
     },
     Subcommand {
+        name: "correct",
+        about: "Make a velocity divergence-free, and map its divergence before and after",
+        examples: &[
+            "--velocity noisy.nii.gz --mask mask.nii.gz",
+            "--velocity finite-differences --frames series.nii.gz --mask mask.nii.gz",
+        ],
+        groups: Some(&[INPUT, MESH, MODEL, PHANTOM]),
+        out: Some("correction"),
+        run: correct,
+    },
+    Subcommand {
+        name: "check-gradient",
+        about: "Compare autodiff, hand-derived sensitivities and finite differences; on a phantom unless frames are given",
+        examples: &["--form hughes-wells --mesh-size 2", "--frames series.nii.gz --mask mask.nii.gz"],
+        groups: Some(&[INPUT, MESH, MODEL, FIT, PHANTOM]),
+        out: None,
+        run: check_gradient,
+    },
+    Subcommand {
+        name: "compare",
+        about: "Run several forms, models or optimizers side by side; on a phantom unless frames are given",
+        examples: &[
+            "models/forms.toml",
+            "--optimizers lbfgs,gauss-newton --cases smooth,hot-spot --sizes small",
+            "--frames series.nii.gz --mask mask.nii.gz --models full,diffusion-only",
+        ],
+        groups: Some(&[COMPARE, INPUT, MESH, MODEL, FIT, FORWARD, PHANTOM]),
+        out: Some("comparison"),
+        run: compare,
+    },
+    Subcommand {
         name: "report",
         about: "Make the report and its plots again from stored results",
         examples: &["results"],
@@ -122,9 +153,7 @@ fn run_study(
 ) -> Result<()> {
     let folder = Folder::claim(out, matches.get_flag("overwrite"))?;
     let data = load(study)?;
-    let mut meter = Meter::new(study.fit.max_iterations);
-    let outcome = job(study, &data, &mut |progress| meter.show(progress))?;
-    drop(meter);
+    let outcome = Meter::watching(study, |watch| job(study, &data, watch))?;
     folder.save(&outcome)?;
     let summary = &outcome.summary;
     let (table, findings, report) = (frame_table(summary, 24), columns(&findings(summary)), out.join("report.html"));
@@ -204,6 +233,82 @@ fn described(inspection: &Inspection) -> String {
         ("Mesh size", format!("{} mm", number(inspection.mesh_size))),
     ]);
     columns(&pairs)
+}
+
+/// The command line's study, with a phantom if it has no frames.
+fn study_or_phantom(matches: &ArgMatches) -> Result<Study> {
+    let study = flags::study(matches)?;
+    if study.input.frames.is_empty() { phantom_study(matches) } else { Ok(study) }
+}
+
+fn correct(matches: &ArgMatches) -> Result<()> {
+    let study = flags::study(matches)?;
+    let folder = Folder::claim_for_correction(out(matches), matches.get_flag("overwrite"))?;
+    let correction = Meter::watching(&study, |watch| study::correct(&study, watch))?;
+    folder.save_correction(&correction)?;
+    let summary = &correction.summary;
+    let row =
+        |(name, size): (&str, Divergence)| [name.into(), number(size.pointwise), number(size.weak), number(size.speed)];
+    let table = Table::new(
+        ["", "‖∇·u‖/V", "weakly", "rms speed"],
+        [("before", summary.before), ("after", summary.after)].map(row),
+    );
+    answer(
+        matches,
+        summary,
+        format_args!("{table}\nThe velocity and the divergence maps are in {}", out(matches).display()),
+        &summary.warnings,
+    );
+    Ok(())
+}
+
+fn check_gradient(matches: &ArgMatches) -> Result<()> {
+    let study = study_or_phantom(matches)?;
+    let data = load(&study)?;
+    let checks = Meter::watching(&study, |watch| study::check_gradient(&study, &data, watch))?;
+    let row = |check: &GradientCheck| {
+        let off = |slope: Option<f64>| optional(slope.map(|slope| (slope / check.autodiff - 1.0).abs()));
+        let [hand, difference, printed] =
+            [check.hand_derived, Some(check.finite_difference), Some(check.printed)].map(off);
+        let order = check.taylor_order.map_or("–".into(), |order| format!("{order:.2}"));
+        [
+            check.field.to_string(),
+            format!("{:.9e}", check.autodiff),
+            hand,
+            difference,
+            order,
+            printed,
+            optional(check.printed_tangent_error),
+        ]
+    };
+    let heading = [
+        "field",
+        "autodiff slope",
+        "hand-derived",
+        "finite difference",
+        "Taylor order",
+        "printed appendix",
+        "its tangent",
+    ];
+    let table = Table::new(heading, checks.iter().map(row));
+    let text = format_args!(
+        "{table}\nEach slope is along a random direction. Other methods show their relative distance from autodiff."
+    );
+    answer(matches, &serde_json::json!({ "form": study.model.form, "fields": checks }), text, data.warnings());
+    match checks.iter().find(|check| !check.passed) {
+        Some(check) => Err(Error::Computation(format!("the gradients by the {} do not agree", check.field))),
+        None => Ok(()),
+    }
+}
+
+fn compare(matches: &ArgMatches) -> Result<()> {
+    let study = study_or_phantom(matches)?;
+    let folder = Folder::claim_for_standings(out(matches), matches.get_flag("overwrite"))?;
+    let standings = Meter::watching(&study, |watch| Comparison::new(&study).run(watch))?;
+    folder.save_standings(&standings)?;
+    let (table, report) = (standings.table(), out(matches).join("report.html"));
+    answer(matches, &standings, format_args!("{table}\nOpen {}", report.display()), &standings.warnings());
+    Ok(())
 }
 
 fn report(matches: &ArgMatches) -> Result<()> {

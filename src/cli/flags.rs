@@ -71,7 +71,7 @@ pub(super) const FIT: Group = Group("Fit", &[
     Flag("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: 5]"),
     Flag("fixed", "FIELDS", "model.fixed", Names, "Leave these as given: any of diffusivity,velocity,clearance"),
     Flag("misfit", "NAME", "fit.misfit", Plain, "Compare all fitted frames, or the last [default: all]"),
-    Flag("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs"),
+    Flag("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
     Flag("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),
     Flag("prior-length", "MM", "prior.length", Plain, "Fix the prior's correlation length"),
     Flag("noise", "SIGMA", "fit.noise", Plain, "The deviation of a voxel's error [default: estimated]"),
@@ -80,6 +80,16 @@ pub(super) const FIT: Group = Group("Fit", &[
 #[rustfmt::skip]
 pub(super) const FORWARD: Group = Group("Forward run", &[
     Flag("duration", "MIN", "simulate.duration", Plain, "Minutes to run [default: to the window's end]"),
+]);
+
+#[rustfmt::skip]
+pub(super) const COMPARE: Group = Group("Comparison", &[
+    Flag("task", "NAME", "compare.task", Plain, "What each run does: calibrate or simulate [default: calibrate]"),
+    Flag("forms", "NAMES", "compare.forms", Names, "Weak forms, with commas between them [default: all, if nothing else varies]"),
+    Flag("models", "NAMES", "compare.models", Names, "Any of full,diffusion-only,advection-only"),
+    Flag("optimizers", "NAMES", "compare.optimizers", Names, "Any that --optimizer takes"),
+    Flag("cases", "NAMES", "compare.cases", Names, "Benchmark problems: any that --case takes"),
+    Flag("sizes", "NAMES", "compare.sizes", Names, "Any of small,medium,large"),
 ]);
 
 /// The study file, the flags of these groups, and `--set`.
@@ -110,7 +120,9 @@ pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
         study = study.overlaid(overlay).map_err(|error| error.about(format_args!("--{name}")))?;
         Ok(())
     };
-    for &Flag(name, _, key, kind, _) in [INPUT, PHANTOM, MESH, MODEL, FIT, FORWARD].iter().flat_map(|group| group.1) {
+    for &Flag(name, _, key, kind, _) in
+        [INPUT, PHANTOM, MESH, MODEL, FIT, FORWARD, COMPARE].iter().flat_map(|group| group.1)
+    {
         let Ok(Some(texts)) = matches.try_get_many::<String>(name) else { continue };
         let texts: Vec<&str> = texts.map(String::as_str).collect();
         let value = match kind {

@@ -9,7 +9,7 @@ use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use crate::study::Progress;
+use crate::study::{Progress, Study, Watch};
 use crate::text::{number, printable};
 
 /// A log gets a line after this many seconds of iterations.
@@ -34,7 +34,13 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    pub fn new(max_iterations: usize) -> Self {
+    /// Shows the progress of a job for as long as it runs.
+    pub fn watching<T>(study: &Study, job: impl FnOnce(&mut Watch) -> T) -> T {
+        let mut meter = Self::new(study.fit.max_iterations);
+        job(&mut |progress| meter.show(progress))
+    }
+
+    fn new(max_iterations: usize) -> Self {
         let style = ProgressStyle::with_template("{spinner} {elapsed:>4} {prefix} {bar:24} {wide_msg}")
             .expect("a valid template");
         let bar = ProgressBar::new(max_iterations as u64).with_style(style);
@@ -42,7 +48,7 @@ impl Meter {
         Self { bar, logged: f64::NEG_INFINITY }
     }
 
-    pub fn show(&mut self, progress: Progress) -> ControlFlow<()> {
+    fn show(&mut self, progress: Progress) -> ControlFlow<()> {
         match progress {
             Progress::Stage(stage) if self.bar.is_hidden() => {
                 note(stage);

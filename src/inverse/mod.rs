@@ -1,10 +1,17 @@
 //! The inverse problem: unknowns, prior and misfit, joined into an [`Objective`](crate::optimize::Objective).
 
 mod modes;
+mod module;
+mod normal;
+mod observations;
 mod prior;
 mod problem;
+mod sensitivities;
 mod unknowns;
 
+pub use module::Parameters;
+pub use observations::{Misfit, Observations};
 pub use prior::{Prior, Smoothness};
-pub use problem::{Misfit, Observations, Problem};
+pub use problem::Problem;
+pub use sensitivities::{Derivation, Sensitivities};
 pub use unknowns::{Field, Unknowns};

@@ -1,72 +1,31 @@
 //! The objective of a calibration.
 
 use std::ops::Add;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Unknowns;
-use crate::choice::choice;
-use crate::error::{require, require_positive};
+use super::normal::SensitivityMatrix;
+use super::{Observations, Unknowns};
+use crate::error::require;
+use crate::math::{all_finite, dot};
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
-use crate::transport::{Fields, Run, Schedule, Stabilization, Transport};
+use crate::transport::{Fields, Run, Stabilization, Transport};
 use crate::{Error, Result};
 
 /// Random vectors that estimate the curvature.
 const PROBES: usize = 3;
 
-choice! {
-    /// Which frames the misfit compares.
-    pub enum Misfit {
-        /// Every frame after the first. It costs no more than the last alone.
-        #[default]
-        All = "all",
-        /// The last frame alone, as in the paper.
-        Last = "last",
-    }
-}
-
-/// Measured frames as spline fields. The first is the initial state.
-#[derive(Clone, Debug)]
-pub struct Observations {
-    pub(super) frames: Vec<Tensor<1>>,
-    pub(super) schedule: Schedule,
-    /// The inverse of the noise's variance times the volume over which it is independent.
-    pub(super) precision: f64,
-    misfit: Misfit,
-}
-
-impl Observations {
-    /// Frames whose voxels, of `voxel_volume` mm³, had independent errors of deviation `noise`.
-    pub fn new(frames: Vec<Tensor<1>>, schedule: Schedule, noise: f64, voxel_volume: f64) -> Result<Self> {
-        require!(
-            frames.len() == schedule.frames(),
-            "there are {} frames, but {} times",
-            frames.len(),
-            schedule.frames()
-        );
-        require_positive("the noise", noise)?;
-        require_positive("the voxel volume", voxel_volume)?;
-        Ok(Self { frames, schedule, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() })
-    }
-
-    /// Chooses the frames that the misfit compares.
-    pub fn with_misfit(self, misfit: Misfit) -> Self {
-        Self { misfit, ..self }
-    }
-
-    /// The frames that the misfit compares, counted from 0.
-    pub(super) fn compared(&self) -> std::ops::Range<usize> {
-        match self.misfit {
-            Misfit::All => 1..self.frames.len(),
-            Misfit::Last => self.frames.len() - 1..self.frames.len(),
-        }
-    }
-}
+/// The relative residual of the solves in a Gauss-Newton product, which only shapes a step.
+const PRODUCT_TOLERANCE: f64 = 1e-6;
 
 /// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume), plus the prior's penalty.
+///
+/// As an [`Objective`], its J is the derivative of the compared frames' coefficients, one frame
+/// after another, with SUPG terms taken as constant.
 #[derive(Clone, Debug)]
 pub struct Problem {
     pub(super) transport: Transport,
@@ -74,31 +33,40 @@ pub struct Problem {
     pub(super) observations: Observations,
     /// The fields at the optimizer's last iterate, for lagged stabilisation.
     lagged: Option<Fields>,
+    /// The last point that was simulated, whose factorisations serve products with J.
+    last: Option<Arc<Point>>,
+}
+
+#[derive(Debug)]
+struct Point {
+    x: Vec<f64>,
+    fields: Fields,
+    run: Run,
+    matrix: OnceLock<SensitivityMatrix>,
 }
 
 impl Problem {
     /// The problem of finding the unknowns that explain the observations.
     pub fn new(transport: &Transport, unknowns: Unknowns, mut observations: Observations) -> Result<Self> {
-        observations.frames =
-            observations.frames.into_iter().map(|frame| transport.ops().accept(frame)).collect::<Result<_>>()?;
-        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None })
+        let accept = |frame: Tensor<1>| transport.ops().accept(frame.detach());
+        observations.frames = observations.frames.into_iter().map(accept).collect::<Result<_>>()?;
+        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, last: None })
     }
 
     /// The same problem in rescaled unknowns, on which optimizers need fewer iterations. x = 0 is
     /// still the starting guess. It costs about as much as three gradients.
     pub fn balanced(mut self) -> Result<Self> {
-        let mut rng = ChaCha8Rng::seed_from_u64(0);
-        let mut curvatures = vec![0.0; self.unknowns.dimension()];
+        let (mut rng, origin) = (ChaCha8Rng::seed_from_u64(0), vec![0.0; self.unknowns.dimension()]);
+        let mut curvatures = origin.clone();
         // For white noise r, the square of Jᵀr is on average the diagonal of JᵀJ.
         for _ in 0..PROBES {
-            let x = self.tensor(&vec![0.0; curvatures.len()])?.require_grad();
-            let (run, noise) =
-                (self.simulate(&self.unknowns.fields(x.clone())?)?, self.transport.ops().white_noise(&mut rng)?);
-            let signed =
-                self.observations.compared().map(|n| run.frames()[n].clone() * if rng.random() { 1.0 } else { -1.0 });
-            let overlap = (signed.reduce(Add::add).expect("a frame is compared") * noise).sum();
-            let weight = self.observations.precision / PROBES as f64;
-            curvatures.iter_mut().zip(gradient(&overlap, &x)?).for_each(|(sum, slope)| *sum += weight * slope * slope);
+            let (noise, weight) =
+                (self.transport.ops().white_noise(&mut rng)?, self.observations.precision / PROBES as f64);
+            let slopes = self.through_tangent(&origin, &origin, PRODUCT_TOLERANCE, |_, changes| {
+                let signed = changes.into_iter().map(|change| change * if rng.random() { 1.0 } else { -1.0 });
+                Ok((signed.reduce(Add::add).expect("a frame is compared") * noise).sum())
+            })?;
+            curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope * slope);
         }
         self.unknowns.balance(&curvatures);
         Ok(self)
@@ -114,13 +82,13 @@ impl Problem {
         self.unknowns.fields(self.tensor(x)?)
     }
 
-    pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
-        let expected = self.unknowns.dimension();
-        require!(x.len() == expected, "the vector has {} entries, but there are {expected} unknowns", x.len());
-        Ok(self.transport.ops().tensor(x))
+    /// The objective as a tensor of one number, for `backward()` and burn's own optimizers.
+    pub fn loss(&self, x: Tensor<1>) -> Result<Tensor<1>> {
+        let run = self.simulate(&self.unknowns.fields(x.clone())?)?;
+        self.cost(self.residuals(&run), x)
     }
 
-    pub(super) fn simulate(&self, fields: &Fields) -> Result<Run> {
+    pub(crate) fn simulate(&self, fields: &Fields) -> Result<Run> {
         let equation = match &self.lagged {
             Some(earlier) => self.transport.equation_lagged_at(fields, earlier)?,
             None => self.transport.equation(fields)?,
@@ -128,39 +96,126 @@ impl Problem {
         self.transport.march(&equation, self.observations.frames[0].clone(), &self.observations.schedule)
     }
 
+    /// The slope of the misfit along a change of every frame of a run.
+    pub(crate) fn misfit_slope(&self, run: &Run, changes: &[Vec<f64>]) -> Result<f64> {
+        let slope =
+            |(n, residual): (usize, Tensor<1>)| Ok(dot(&to_vec(self.transport.mass().apply(residual)?), &changes[n]));
+        Ok(self.observations.precision
+            * self.observations.compared().zip(self.residuals(run)).map(slope).sum::<Result<f64>>()?)
+    }
+
+    pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
+        let expected = self.unknowns.dimension();
+        require!(x.len() == expected, "the vector has {} entries, but there are {expected} unknowns", x.len());
+        Ok(self.transport.ops().tensor(x))
+    }
+
+    fn residuals(&self, run: &Run) -> Vec<Tensor<1>> {
+        self.observations.compared().map(|n| run.frames()[n].clone() - self.observations.frames[n].clone()).collect()
+    }
+
     /// ½ precision Σ ∫r², plus the prior's penalty on x.
-    pub(super) fn cost(&self, residuals: impl Iterator<Item = Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
-        let mut cost = (x.square() * self.transport.ops().tensor(self.unknowns.precisions())).sum();
+    fn cost(&self, residuals: Vec<Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
+        let ops = self.transport.ops();
+        let mut cost = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
         for residual in residuals {
             cost = cost + self.transport.norm_squared(residual)? * self.observations.precision;
         }
         Ok(cost * 0.5)
     }
 
-    fn objective(&self, x: Tensor<1>) -> Result<Tensor<1>> {
-        let run = self.simulate(&self.unknowns.fields(x.clone())?)?;
-        let residuals =
-            self.observations.compared().map(|n| run.frames()[n].clone() - self.observations.frames[n].clone());
-        self.cost(residuals, x)
+    /// Simulates at x, and remembers the run.
+    fn visit(&mut self, x: Tensor<1>) -> Result<Run> {
+        self.last = None;
+        let fields = self.unknowns.fields(x.clone())?;
+        let run = self.simulate(&fields)?;
+        let (x, fields) = (to_vec(x), fields.map(Tensor::detach));
+        self.last = Some(Arc::new(Point { x, fields, run: run.detach(), matrix: OnceLock::new() }));
+        Ok(run)
+    }
+
+    fn point(&mut self, x: &[f64]) -> Result<Arc<Point>> {
+        if self.last.as_ref().is_none_or(|last| last.x != x) {
+            self.visit(self.tensor(x)?)?;
+        }
+        Ok(self.last.clone().expect("just visited"))
+    }
+
+    /// J·v on the tape, by compared frame.
+    fn tangent(&mut self, x: &[f64], v: Tensor<1>, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+        let point = self.point(x)?;
+        let changes = self.transport.tangent(&point.run, &self.unknowns.tangent(&point.fields, v)?, tolerance)?;
+        Ok(changes[self.observations.compared()].to_vec())
+    }
+
+    /// The gradient by v of a function of v and J·v. Its reverse sweep applies Jᵀ.
+    fn through_tangent(
+        &mut self,
+        x: &[f64],
+        v: &[f64],
+        tolerance: f64,
+        function: impl FnOnce((&Self, Tensor<1>), Vec<Tensor<1>>) -> Result<Tensor<1>>,
+    ) -> Result<Vec<f64>> {
+        let v = self.tensor(v)?.require_grad();
+        let changes = self.tangent(x, v.clone(), tolerance)?;
+        gradient(&function((self, v.clone()), changes)?, &v)
     }
 }
 
 impl Objective for Problem {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let x = self.tensor(x)?.require_grad();
-        let value = self.objective(x.clone())?;
+        let run = self.visit(x.clone())?;
+        let value = self.cost(self.residuals(&run), x.clone())?;
         Ok((value.clone().into_scalar(), gradient(&value, &x)?))
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64> {
-        Ok(self.objective(self.tensor(x)?)?.into_scalar())
+        Ok(self.loss(self.tensor(x)?)?.into_scalar())
     }
 
     fn accept(&mut self, x: &[f64]) -> bool {
         if self.transport.stabilization() == Stabilization::Lagged {
-            self.lagged = self.fields(x).ok();
+            (self.lagged, self.last) = (self.fields(x).ok(), None);
         }
         self.lagged.is_some()
+    }
+
+    fn jacobian_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.tangent(x, self.tensor(v)?, 0.0)?.into_iter().flat_map(to_vec).collect())
+    }
+
+    fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
+        let (ops, frames) = (self.transport.ops(), self.observations.compared().len());
+        let rows = frames * ops.space().size();
+        require!(w.len() == rows, "the vector has {} entries, but the {frames} compared frames have {rows}", w.len());
+        let w = ops.tensor(w);
+        // At v = 0 the tangent run takes no solve.
+        self.through_tangent(x, &vec![0.0; x.len()], 0.0, |_, changes| Ok((Tensor::cat(changes, 0) * w).sum()))
+    }
+
+    fn prior_product(&mut self, v: &[f64]) -> Result<Vec<f64>> {
+        Ok(to_vec(self.tensor(v)? * self.transport.ops().tensor(self.unknowns.precisions())))
+    }
+
+    fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        self.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| problem.cost(changes, v))
+    }
+
+    fn gauss_newton_solve(&mut self, x: &[f64], b: &[f64], damping: f64) -> Result<Vec<f64>> {
+        self.tensor(b)?;
+        let point = self.point(x)?;
+        let matrix = match point.matrix.get() {
+            Some(matrix) => matrix,
+            None => {
+                self.sensitivity_matrix(&point.fields, &point.run).map(|matrix| point.matrix.get_or_init(|| matrix))?
+            }
+        };
+        self.solve_normal_equations(matrix, b, damping)
+    }
+
+    fn lower_bounds(&self) -> Option<Vec<f64>> {
+        self.unknowns.lower_bounds()
     }
 
     fn solves(&self) -> usize {
@@ -169,7 +224,7 @@ impl Objective for Problem {
 }
 
 /// The reverse sweep.
-pub(super) fn gradient(value: &Tensor<1>, by: &Tensor<1>) -> Result<Vec<f64>> {
-    let gradient = by.grad(&value.backward()).map(to_vec).filter(|gradient| crate::math::all_finite(gradient));
+fn gradient(value: &Tensor<1>, by: &Tensor<1>) -> Result<Vec<f64>> {
+    let gradient = by.grad(&value.backward()).map(to_vec).filter(|gradient| all_finite(gradient));
     gradient.ok_or_else(|| Error::Computation("the gradient is not finite: an adjoint solve failed".into()))
 }

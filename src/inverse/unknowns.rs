@@ -1,15 +1,17 @@
 //! The vector that an optimizer moves, and the fields that it stands for.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::Prior;
 use super::modes::Modes;
+use super::sensitivities::Directions;
 use crate::Result;
 use crate::choice::choice;
 use crate::error::require;
-use crate::math::all_finite;
+use crate::math::{all_finite, finite_mean};
 use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, WeakForm};
 use crate::transport::Fields;
@@ -56,6 +58,15 @@ impl Field {
         }
     }
 
+    /// Where the field's components stand among the five of Θ.
+    pub(super) fn places(self) -> Range<usize> {
+        match self {
+            Self::Diffusivity => 0..1,
+            Self::Velocity => 1..4,
+            Self::Clearance => 4..5,
+        }
+    }
+
     fn is_positive(self) -> bool {
         self != Self::Velocity
     }
@@ -63,7 +74,8 @@ impl Field {
 
 /// Maps a vector x to fields. x = 0 is the starting guess.
 ///
-/// D and γ have the logarithms of their coefficients as parameters, and so stay positive.
+/// Unless they are [raw](Self::raw), D and γ have the logarithms of their coefficients as parameters,
+/// and so stay positive.
 #[derive(Clone, Debug)]
 pub struct Unknowns {
     ops: Discretization,
@@ -77,6 +89,10 @@ pub struct Unknowns {
     /// The prior's penalty is ½ Σ precisionᵢ xᵢ².
     precisions: Vec<f64>,
     expansion: Expansion,
+    /// The first unknown of each component, and one past the last.
+    firsts: Vec<usize>,
+    /// For raw coefficients.
+    lower_bounds: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Debug)]
@@ -104,6 +120,7 @@ impl Unknowns {
         };
         let scales: Vec<f64> = components.iter().flat_map(deviations).collect();
         let (precisions, scales) = (vec![1.0; scales.len()], ops.tensor(scales).unsqueeze());
+        let firsts = (0..=components.len()).map(|component| component * modes.count()).collect();
         Ok(Self {
             ops: ops.clone(),
             start: start.clone(),
@@ -112,28 +129,77 @@ impl Unknowns {
             scales,
             precisions,
             expansion: Expansion::Modes(modes),
+            firsts,
+            lower_bounds: None,
         })
     }
 
     /// One unknown for each coefficient, and no prior, as in the paper. Coefficients of γ whose
     /// functions miss Γ have no effect, and are left out.
     pub fn without_prior(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
+        Self::coefficients(ops, start, free, false)
+    }
+
+    /// As [`without_prior`](Self::without_prior), but with no logarithms: only
+    /// [bounds](crate::optimize::Objective::lower_bounds) keep D and γ from going negative.
+    pub fn raw(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
+        Self::coefficients(ops, start, free, true)
+    }
+
+    fn coefficients(ops: &Discretization, start: &Fields, free: &[Field], is_raw: bool) -> Result<Self> {
         let (components, origin) = parameters(ops, start, free)?;
-        let ones = ops.tensor(vec![1.0; ops.space().size()]);
-        let areas = to_vec(ops.assemble(WeakForm::boundary(ops.constant(1.0)))?.apply(ones)?);
-        let (mut scales, mut places) = (Vec::new(), Vec::new());
-        for &field in &components {
-            for &area in &areas {
+        let (n, mut origin) = (ops.space().size(), to_vec(origin));
+        let areas = to_vec(ops.assemble(WeakForm::boundary(ops.constant(1.0)))?.apply(ops.tensor(vec![1.0; n]))?);
+        let (mut scales, mut bounds, mut places, mut firsts) = (Vec::new(), Vec::new(), Vec::new(), vec![0]);
+        for (&field, origin) in components.iter().zip(origin.chunks_mut(n)) {
+            let mut scale = Prior::with_length(1.0).of(field).deviation;
+            if is_raw && field.is_positive() {
+                origin.iter_mut().for_each(|parameter| *parameter = parameter.exp());
+                scale = finite_mean(origin.iter().copied());
+            }
+            for (&area, &start) in areas.iter().zip(&*origin) {
                 let matters = field != Field::Clearance || area > 0.0;
                 places.push(matters.then_some(scales.len()));
-                scales.extend(matters.then_some(Prior::with_length(1.0).of(field).deviation));
+                scales.extend(matters.then_some(scale));
+                bounds.extend(matters.then_some(if field.is_positive() { -start / scale } else { f64::NEG_INFINITY }));
             }
+            firsts.push(scales.len());
         }
-        let (count, places): (usize, Vec<i32>) =
-            (places.len(), places.iter().map(|place| place.unwrap_or(scales.len()) as i32).collect());
-        let expansion = Expansion::Coefficients(Tensor::from_data(TensorData::new(places, [count]), ops.device()));
-        let (precisions, scales) = (vec![0.0; scales.len()], ops.tensor(scales).unsqueeze());
-        Ok(Self { ops: ops.clone(), start: start.clone(), components, origin, scales, precisions, expansion })
+        let places: Vec<i32> = places.iter().map(|place| place.unwrap_or(scales.len()) as i32).collect();
+        Ok(Self {
+            ops: ops.clone(),
+            start: start.clone(),
+            expansion: Expansion::Coefficients(Tensor::from_data(
+                TensorData::new(places, [origin.len()]),
+                ops.device(),
+            )),
+            origin: ops.tensor(origin).reshape([components.len(), n]),
+            components,
+            precisions: vec![0.0; scales.len()],
+            scales: ops.tensor(scales).unsqueeze(),
+            firsts,
+            lower_bounds: is_raw.then_some(bounds),
+        })
+    }
+
+    /// The fields that x moves.
+    pub fn free(&self) -> Vec<Field> {
+        Field::ALL.iter().copied().filter(|field| self.components.contains(field)).collect()
+    }
+
+    /// The entries of x that move a field; none if it is not free.
+    pub fn range(&self, field: Field) -> Range<usize> {
+        let before = self.components.iter().take_while(|&&other| other != field).count();
+        self.firsts[before]..self.firsts[before + self.components.iter().filter(|&&other| other == field).count()]
+    }
+
+    /// The prior's penalty at x.
+    pub(crate) fn penalty(&self, x: &[f64]) -> f64 {
+        0.5 * x.iter().zip(&self.precisions).map(|(x, precision)| precision * x * x).sum::<f64>()
+    }
+
+    pub(super) fn lower_bounds(&self) -> Option<Vec<f64>> {
+        self.lower_bounds.clone()
     }
 
     /// The length of x.
@@ -172,8 +238,43 @@ impl Unknowns {
     pub fn fields(&self, x: Tensor<1>) -> Result<Fields> {
         let parameters = self.origin.clone() + self.change(x)?;
         Ok(self.distribute(self.start.clone(), parameters, |field, _, parameter| {
-            if field.is_positive() { parameter.exp() } else { parameter }
+            if self.is_logarithmic(field) { parameter.exp() } else { parameter }
         }))
+    }
+
+    /// The change of the free fields, which stand at `fields`, along a change v of x.
+    pub(crate) fn tangent(&self, fields: &Fields, v: Tensor<1>) -> Result<Fields> {
+        let chain = |field: Field, k: usize, change: Tensor<1>| {
+            if self.is_logarithmic(field) { change * field.components(fields).remove(k) } else { change }
+        };
+        Ok(self.distribute(Fields::new(), self.change(v)?, chain))
+    }
+
+    /// The [tangents](Self::tangent) along each of a range of unknowns.
+    pub(super) fn directions(&self, fields: &Fields, unknowns: Range<usize>) -> Directions {
+        let (width, dimension, n) = (unknowns.len(), self.dimension(), self.ops.space().size());
+        let units: Vec<f64> =
+            unknowns.clone().flat_map(|unknown| (0..dimension).map(move |other| f64::from(other == unknown))).collect();
+        let changes = to_vec(self.expand(self.ops.tensor(units).reshape([width, dimension])));
+        let mut directions = Directions::default();
+        let free = self
+            .free()
+            .into_iter()
+            .flat_map(|field| field.places().zip(field.components(fields)).map(move |part| (field, part)));
+        for (component, (field, (place, value))) in free.enumerate() {
+            if self.firsts[component] < unknowns.end && unknowns.start < self.firsts[component + 1] {
+                let factors = if self.is_logarithmic(field) { to_vec(value) } else { vec![1.0; n] };
+                let entry = |(row, column): (usize, usize)| {
+                    factors[row] * changes[(column * self.components.len() + component) * n + row]
+                };
+                directions[place] = Some(ndarray::Array2::from_shape_fn([n, width], entry));
+            }
+        }
+        directions
+    }
+
+    fn is_logarithmic(&self, field: Field) -> bool {
+        field.is_positive() && self.lower_bounds.is_none()
     }
 
     /// The change of the parameters, by component and function.

@@ -179,7 +179,11 @@ impl Discretization {
             found == expected,
             "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
         );
-        Ok(if field.dtype() == DType::F64 { field } else { field.cast(DType::F64) })
+        Ok(self.in_working_precision(field))
+    }
+
+    pub(crate) fn in_working_precision<const D: usize>(&self, tensor: Tensor<D>) -> Tensor<D> {
+        if tensor.dtype() == DType::F64 { tensor } else { tensor.cast(DType::F64) }
     }
 
     pub(super) fn count(&self, update: impl FnOnce(&mut Work)) {

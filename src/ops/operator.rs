@@ -8,6 +8,7 @@
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use burn::tensor::Tensor;
+use ndarray::{Array1, Array2, Axis};
 
 use super::Discretization;
 use super::form::Integrand;
@@ -106,9 +107,24 @@ impl Operator {
         self.system.matrix.to_sprs()
     }
 
-    /// The same operator, whose iterative solves stop at this relative residual.
+    /// A X, off the tape.
+    pub(crate) fn apply_to_columns(&self, x: &Array2<f64>) -> Array2<f64> {
+        self.system.matrix.multiply_columns(x)
+    }
+
+    /// A⁻¹ B, off the tape. More than one column takes a dense factorisation.
+    pub(crate) fn solve_columns(&self, b: Array2<f64>) -> Result<Array2<f64>> {
+        if b.ncols() == 1 {
+            let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, self.tolerance)?;
+            return Ok(Array1::from(x).insert_axis(Axis(1)));
+        }
+        self.system.ops.count(|work| work.solves += b.ncols());
+        Ok(self.system.solver(Solver::new)?.solve_columns(b))
+    }
+
+    /// The same operator, whose iterative solves stop at this relative residual, if that is looser.
     pub(crate) fn with_tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+        Self { tolerance: tolerance.max(self.tolerance), ..self }
     }
 
     /// Declares that the operator will serve a whole calibration, so that factoring it pays.

@@ -34,6 +34,33 @@ impl Objective for Counted<'_> {
         self.objective.accept(x)
     }
 
+    fn jacobian_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        self.cost.products += 1;
+        self.objective.jacobian_product(x, v)
+    }
+
+    fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
+        self.cost.products += 1;
+        self.objective.jacobian_transpose_product(x, w)
+    }
+
+    fn prior_product(&mut self, v: &[f64]) -> Result<Vec<f64>> {
+        self.objective.prior_product(v)
+    }
+
+    fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        self.cost.products += 1;
+        self.objective.gauss_newton_product(x, v)
+    }
+
+    fn gauss_newton_solve(&mut self, x: &[f64], b: &[f64], damping: f64) -> Result<Vec<f64>> {
+        self.objective.gauss_newton_solve(x, b, damping)
+    }
+
+    fn lower_bounds(&self) -> Option<Vec<f64>> {
+        self.objective.lower_bounds()
+    }
+
     fn solves(&self) -> usize {
         self.objective.solves()
     }

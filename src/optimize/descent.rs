@@ -4,6 +4,9 @@ use super::{Iterate, Objective};
 use crate::Result;
 use crate::math::{dot, norm, scaled};
 
+/// A line search must gain this fraction of what the first slope promises.
+pub(super) const SUFFICIENT_DECREASE: f64 = 1e-4;
+
 /// Takes one step at a time towards a minimum.
 pub trait Optimizer {
     /// A better iterate, or `None` if none can be found.
@@ -85,5 +88,5 @@ impl Direction for Downhill {
 
 /// The slope of the objective along a step, if the step descends.
 pub(super) fn descending_slope(from: &Iterate, step: &[f64]) -> Option<f64> {
-    Some(dot(&from.gradient, step)).filter(|slope| slope.is_finite() && *slope < 0.0)
+    Some(dot(&from.gradient, step)).filter(|slope| slope.is_finite() && *slope < 0.0 && step.len() == from.x.len())
 }

@@ -20,17 +20,29 @@
 //! # Ok::<(), glymph::Error>(())
 //! ```
 
+#[cfg(feature = "argmin")]
+mod adapter;
+mod backtracking;
 mod counted;
+mod damping;
 mod descent;
 mod driver;
+mod first_order;
+mod gauss_newton;
 mod lbfgs;
 mod method;
 mod objective;
 mod wolfe;
 
+pub use backtracking::Backtracking;
+pub use damping::LevenbergMarquardt;
 pub use descent::{Descent, Direction, Optimizer, StepControl};
 pub use driver::{Iteration, Minimum, StopReason, Stopping, minimize};
+pub use first_order::{ConjugateGradient, GradientDescent};
+pub use gauss_newton::{FullGaussNewton, GaussNewton};
 pub use lbfgs::Lbfgs;
 pub use method::Method;
 pub use objective::{Cost, Iterate, Objective};
 pub use wolfe::StrongWolfe;
+#[cfg(feature = "argmin")]
+pub use {adapter::Argmin, argmin};

@@ -1,7 +1,11 @@
 //! What an optimizer may ask of a problem.
 
-use crate::error::require;
+use faer::linalg::solvers::Solve;
+use faer::{ColRef, Mat};
+
+use crate::error::{input_error, require};
 use crate::math::{add_scaled, all_finite};
+use crate::memory::require_memory;
 use crate::{Error, Result};
 
 /// A function to minimise.
@@ -23,6 +27,52 @@ pub trait Objective {
         false
     }
 
+    /// J·v at x, where f is ½‖r(x)‖² plus a prior and J is the derivative of r.
+    fn jacobian_product(&mut self, _x: &[f64], _v: &[f64]) -> Result<Vec<f64>> {
+        Err(input_error!("this objective has no Jacobian, which Gauss-Newton needs"))
+    }
+
+    /// Jᵀ·w at x.
+    fn jacobian_transpose_product(&mut self, _x: &[f64], _w: &[f64]) -> Result<Vec<f64>> {
+        Err(input_error!("this objective has no transposed Jacobian, which Gauss-Newton needs"))
+    }
+
+    /// The prior's metric, which is the Hessian of its penalty, times v. Zero without a prior.
+    fn prior_product(&mut self, v: &[f64]) -> Result<Vec<f64>> {
+        Ok(vec![0.0; v.len()])
+    }
+
+    /// H·v at x, where H is JᵀJ plus the prior's metric. An objective whose residuals have a norm
+    /// of their own puts its matrix between Jᵀ and J.
+    fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        let tangent = self.jacobian_product(x, v)?;
+        let mut product = self.jacobian_transpose_product(x, &tangent)?;
+        add_scaled(&mut product, 1.0, &self.prior_product(v)?);
+        Ok(product)
+    }
+
+    /// Solves (H + `damping` I) p = b directly. By default, H is built from a product for each unknown.
+    fn gauss_newton_solve(&mut self, x: &[f64], b: &[f64], damping: f64) -> Result<Vec<f64>> {
+        let n = b.len();
+        require_memory(16.0 * (n as f64).powi(2), "the Gauss-Newton matrix", "use the matrix-free method")?;
+        let mut matrix = Mat::zeros(n, n);
+        for j in 0..n {
+            let column = self.gauss_newton_product(x, &(0..n).map(|i| f64::from(i == j)).collect::<Vec<_>>())?;
+            column
+                .into_iter()
+                .take(n)
+                .enumerate()
+                .for_each(|(i, entry)| matrix[(i, j)] = entry + f64::from(i == j) * damping);
+        }
+        Ok(matrix.partial_piv_lu().solve(ColRef::from_slice(b)).iter().copied().collect())
+    }
+
+    /// The least value of each unknown, if there are bounds. [`Backtracking`](super::Backtracking)
+    /// keeps to them; the other step controls do not.
+    fn lower_bounds(&self) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The linear solves that the objective has made so far.
     fn solves(&self) -> usize {
         0
@@ -35,6 +85,8 @@ pub trait Objective {
 pub struct Cost {
     /// Evaluations of the function, with its gradient or without.
     pub evaluations: usize,
+    /// Products with J, with Jᵀ or with the Gauss-Newton matrix.
+    pub products: usize,
     /// Linear solves within the objective.
     pub solves: usize,
 }
@@ -77,6 +129,11 @@ impl Iterate {
         );
         let mut x = self.x.clone();
         add_scaled(&mut x, length, direction);
+        Self::try_at(objective, x)
+    }
+
+    /// The iterate at `x`, or `None` where the objective cannot be computed.
+    pub fn try_at(objective: &mut dyn Objective, x: Vec<f64>) -> Result<Option<Self>> {
         match Self::at(objective, x) {
             Err(Error::Computation(_)) => Ok(None),
             other => other.map(Some),

@@ -1,11 +1,10 @@
 //! A line search for the strong Wolfe conditions, by bracketing and cubic interpolation.
 
-use super::descent::descending_slope;
+use super::descent::{SUFFICIENT_DECREASE, descending_slope};
 use super::{Direction, Iterate, Objective, StepControl};
 use crate::Result;
 use crate::math::dot;
 
-const SUFFICIENT_DECREASE: f64 = 1e-4;
 const MAX_TRIALS: usize = 30;
 
 /// Finds a step that lowers the objective enough, and flattens its slope enough.

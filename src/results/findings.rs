@@ -35,7 +35,7 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(&'static str, String)> {
         false => format!("{} {unit} (median; 80% of voxels have {} to {})", number(median), number(low), number(high)),
     };
     let k_eff = finite_mean(summary.frames.iter().filter_map(|frame| frame.k_eff));
-    let imbalance = summary.frames.iter().map(|frame| (frame.delta_m / frame.mass).abs()).fold(0.0, f64::max);
+    let imbalance = summary.greatest_imbalance();
     let mut findings = Vec::from_iter(prediction(summary).map(|text| ("Prediction", text)));
     findings.extend([
         ("Diffusivity D", spread(summary.diffusivity, "mm²/min")),

@@ -6,6 +6,7 @@ mod folder;
 mod plot;
 mod report;
 mod save;
+mod standings;
 mod viewer;
 
 pub(crate) use findings::{Table, findings, frame_table};

@@ -13,6 +13,9 @@ use crate::{Error, Result};
 const SIZE: (u32, u32) = (560, 330);
 const LEGEND_ROW: u32 = 19;
 
+/// A logarithmic axis takes anything smaller for rounding, and leaves it out.
+const NEGLIGIBLE: f64 = 1e-25;
+
 /// Okabe and Ito's colours, which readers with colour blindness can tell apart.
 const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
@@ -33,7 +36,8 @@ pub(super) struct Plot {
     pub name: String,
     pub title: String,
     axes: [String; 2],
-    logarithmic: bool,
+    /// The ratio of greatest to least value beyond which the y axis is logarithmic.
+    logarithmic_beyond: Option<f64>,
     lines: Vec<(String, Vec<(f64, f64)>)>,
     /// Shaded ranges of x, each darker than the one before.
     bands: Vec<(&'static str, [f64; 2])>,
@@ -45,7 +49,18 @@ impl Plot {
     }
 
     pub fn logarithmic(self) -> Self {
-        Self { logarithmic: true, ..self }
+        Self { logarithmic_beyond: Some(0.0), ..self }
+    }
+
+    /// Logarithmic only if the values span more than two decades.
+    pub fn logarithmic_if_wide(self) -> Self {
+        Self { logarithmic_beyond: Some(100.0), ..self }
+    }
+
+    fn is_logarithmic(&self) -> bool {
+        let [low, high] =
+            extremes(self.lines.iter().flat_map(|(_, points)| points).map(|&(_, y)| y).filter(|&y| y > NEGLIGIBLE));
+        self.logarithmic_beyond.is_some_and(|ratio| high > ratio * low)
     }
 
     /// Adds a line through the points that have a value. A line without any is left out.
@@ -79,9 +94,8 @@ impl Plot {
     }
 
     fn shown(&self) -> impl Iterator<Item = Vec<(f64, f64)>> {
-        self.lines
-            .iter()
-            .map(|(_, points)| points.iter().copied().filter(|&(_, y)| !self.logarithmic || y > 0.0).collect())
+        let floor = if self.is_logarithmic() { NEGLIGIBLE } else { f64::NEG_INFINITY };
+        self.lines.iter().map(move |(_, points)| points.iter().copied().filter(|&(_, y)| y > floor).collect())
     }
 
     fn svg(&self) -> Drawing<String> {
@@ -93,7 +107,7 @@ impl Plot {
         let root = SVGBackend::with_string(&mut svg, (SIZE.0, height)).into_drawing_area();
         let (area, legend) = root.split_vertically(SIZE.1);
         let [low, high] = extremes(self.shown().flatten().map(|(_, y)| y));
-        if self.logarithmic {
+        if self.is_logarithmic() {
             let decades = [low.log10().floor(), high.log10().floor() + 1.0].map(|decade| 10f64.powf(decade));
             self.draw(&area, (decades[0]..decades[1]).log_scale(), decades)?;
         } else {
@@ -135,7 +149,7 @@ impl Plot {
         builder.margin(8).margin_right(22).x_label_area_size(44).y_label_area_size(78);
         let mut chart = builder.build_cartesian_2d(left..right, y)?;
         // Ticks that are zero but for rounding read as zero.
-        let tick = |&y: &f64| number(if !self.logarithmic && y.abs() < 1e-9 * (high - low) { 0.0 } else { y });
+        let tick = |&y: &f64| number(if low <= 0.0 && y.abs() < 1e-9 * (high - low) { 0.0 } else { y });
         (chart.configure_mesh().x_desc(&self.axes[0]).y_desc(&self.axes[1]).x_labels(8).y_labels(8))
             .x_label_formatter(&|&x| number(x))
             .y_label_formatter(&tick)

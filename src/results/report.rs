@@ -8,7 +8,7 @@ use super::plot::Plot;
 use super::save::{PLOTS, REPORT, SUMMARY, write_text};
 use super::{Table, charts, findings, frame_table, viewer};
 use crate::error::input_error;
-use crate::study::{Checksum, StoredFields, Study, Summary};
+use crate::study::{Checksum, Standings, StoredFields, Study, Summary};
 use crate::{Error, Result};
 
 /// The parts of a report; any may be empty.
@@ -44,11 +44,15 @@ impl Page<'_> {
 /// Makes the report and the plots again, from the results stored in a folder.
 pub fn write_report(folder: impl AsRef<Path>) -> Result<()> {
     let path = folder.as_ref().join(SUMMARY);
-    let summary = serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?);
-    write_for(
-        folder.as_ref(),
-        &summary.map_err(|error| input_error!("{} is not a summary of glymph's: {error}", path.display()))?,
-    )
+    let damaged = |error: serde_json::Error| {
+        input_error!("{} is not the summary of a run or a comparison: {error}", path.display())
+    };
+    let index: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(damaged)?;
+    match index.get("runs") {
+        Some(_) => serde_json::from_value::<Standings>(index).map_err(damaged)?.write_report(folder.as_ref()),
+        None => write_for(folder.as_ref(), &serde_json::from_value(index).map_err(damaged)?),
+    }
 }
 
 pub(super) fn write_for(folder: &Path, summary: &Summary) -> Result<()> {

@@ -3,10 +3,12 @@
 use std::path::Path;
 
 use super::folder::Layout;
+use super::standings::{FRAMES, HISTORY, TABLE};
 use super::{Folder, report};
 use crate::image::Mask;
 use crate::math::components;
-use crate::study::{Data, Inspection, Maps, Outcome, StoredFields, Study};
+use crate::study::{Correction, Data, Inspection, Maps, Outcome, Standings, StoredFields, Study};
+use crate::text::slug;
 use crate::{Error, Result};
 
 pub(super) const SUMMARY: &str = "summary.json";
@@ -23,6 +25,12 @@ const RUN: Layout = Layout {
     index: SUMMARY,
     names: &[REPORT, STUDY, MEASURED, PREDICTED, DIFFUSIVITY, VELOCITY, CLEARANCE, PLOTS, StoredFields::FILE_NAME],
 };
+
+const FIELDS: &str = "fields";
+const COMPARISON: Layout = Layout { index: SUMMARY, names: &[REPORT, STUDY, PLOTS, FIELDS, TABLE, HISTORY, FRAMES] };
+
+const DIVERGENCES: [&str; 2] = ["divergence_before.nii.gz", "divergence_after.nii.gz"];
+const CORRECTION: Layout = Layout { index: SUMMARY, names: &[VELOCITY, DIVERGENCES[0], DIVERGENCES[1]] };
 
 const SERIES: &str = "series.nii.gz";
 const MASK: &str = "mask.nii.gz";
@@ -42,6 +50,37 @@ impl Folder {
     pub fn save(self, outcome: &Outcome) -> Result<()> {
         write_outcome(&self.stage(), outcome)?;
         self.commit(&outcome.summary)
+    }
+
+    /// As [`claim`](Self::claim), for [`save_standings`](Self::save_standings).
+    pub fn claim_for_standings(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
+        Self::claim_for(path.as_ref(), overwrite, &COMPARISON)
+    }
+
+    /// Writes a comparison's table, histories, plots and report, and each run's spline fields.
+    pub fn save_standings(self, standings: &Standings) -> Result<()> {
+        let (stage, fields) = (self.stage(), self.stage().join(FIELDS));
+        std::fs::create_dir(&fields).map_err(Error::at(&fields))?;
+        for (number, entry) in (1..).zip(&standings.runs) {
+            let name = slug(&format!("{number} {} {}", entry.problem, entry.name));
+            entry.fields.as_ref().map_or(Ok(()), |stored| stored.write(fields.join(format!("{name}.glymph"))))?;
+        }
+        write_text(&stage.join(STUDY), &standings.settings.to_toml()?)?;
+        standings.write_report(&stage)?;
+        self.commit(standings)
+    }
+
+    pub(crate) fn claim_for_correction(path: &Path, overwrite: bool) -> Result<Self> {
+        Self::claim_for(path, overwrite, &CORRECTION)
+    }
+
+    pub(crate) fn save_correction(self, correction: &Correction) -> Result<()> {
+        let Correction { mask, velocity, divergence_before, divergence_after, summary } = correction;
+        mask.scatter(&components(velocity))?.write_vector(self.stage().join(VELOCITY))?;
+        for (name, list) in DIVERGENCES.into_iter().zip([divergence_before, divergence_after]) {
+            mask.scatter(&[list])?.write(self.stage().join(name))?;
+        }
+        self.commit(summary)
     }
 
     pub(crate) fn claim_for_phantom(path: &Path, overwrite: bool) -> Result<Self> {

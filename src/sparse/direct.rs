@@ -75,3 +75,18 @@ impl Lu {
         }
     }
 }
+
+/// Dense factors, which solve for many right-hand sides at the speed of matrix products.
+pub(super) struct DenseLu(faer::linalg::solvers::PartialPivLu<f64>);
+
+impl DenseLu {
+    pub fn new(pattern: &Pattern, values: &[f64]) -> Self {
+        Self(transposed(pattern, values).to_dense().transpose().partial_piv_lu())
+    }
+
+    pub fn solve(&self, x: &mut ndarray::Array2<f64>) {
+        let mut columns = faer::Mat::from_fn(x.nrows(), x.ncols(), |i, j| x[[i, j]]);
+        self.0.solve_in_place_with_conj(Conj::No, columns.as_mut());
+        x.indexed_iter_mut().for_each(|(place, entry)| *entry = columns[place]);
+    }
+}

@@ -3,11 +3,12 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use ndarray::Array2;
 use rayon::prelude::*;
 use sprs::CsMat;
 
 use super::blocks::Blocks;
-use crate::math::{Point, vectorised};
+use crate::math::{Point, add_scaled, vectorised};
 
 /// Rows in one task of a parallel loop: enough work to pay for waking a thread.
 const ROWS_PER_TASK: usize = 2048;
@@ -32,6 +33,10 @@ impl Pattern {
 
     pub fn size(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    pub fn entries(&self) -> usize {
+        self.columns.len()
     }
 
     #[inline(always)]
@@ -117,6 +122,23 @@ impl Matrix {
             )
         });
         product
+    }
+
+    /// A X, on one thread.
+    pub fn multiply_columns(&self, x: &Array2<f64>) -> Array2<f64> {
+        let (x, width) = (x.as_standard_layout(), x.ncols());
+        let (x, mut product) = (x.as_slice().expect("the standard layout"), vec![0.0; x.len()]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, sum) in product.chunks_exact_mut(width).enumerate() {
+                    for (&column, &value) in self.pattern.row(row).iter().zip(&self.values[self.pattern.span(row)]) {
+                        add_scaled(sum, value, &x[column as usize * width..][..width]);
+                    }
+                }
+            },
+        );
+        Array2::from_shape_vec([self.size(), width], product).expect("a row for each row")
     }
 
     pub fn to_sprs(&self) -> CsMat<f64> {

@@ -2,9 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
+use ndarray::{Array2, ArrayView1, Axis};
+
 use super::Matrix;
 use super::block_ilu::BlockIlu;
-use super::direct::{Cholesky, Lu};
+use super::direct::{Cholesky, DenseLu, Lu};
 use super::gmres::gmres;
 use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
@@ -33,6 +35,7 @@ pub(crate) struct Solver {
     /// For each shift, the factors of the matrix and of its transpose.
     preconditioners: [[OnceLock<BlockIlu>; 2]; 3],
     lu: OnceLock<Option<Lu>>,
+    dense: OnceLock<DenseLu>,
 }
 
 impl Solver {
@@ -42,7 +45,14 @@ impl Solver {
         if !all_finite(&scale) || !all_finite(&matrix.values) {
             return Err(Error::Computation("a matrix is not finite, or has a zero on its diagonal".into()));
         }
-        Ok(Self { matrix, scale, cholesky: OnceLock::new(), preconditioners: Default::default(), lu: OnceLock::new() })
+        Ok(Self {
+            matrix,
+            scale,
+            cholesky: OnceLock::new(),
+            preconditioners: Default::default(),
+            lu: OnceLock::new(),
+            dense: OnceLock::new(),
+        })
     }
 
     /// A solver for a matrix that will serve many solves, so that a full factorisation may pay.
@@ -72,6 +82,14 @@ impl Solver {
         }
         let x = self.rescale(&x);
         if all_finite(&x) { Ok((x, iterations)) } else { Err(failure("its solution is not finite")) }
+    }
+
+    /// Solves A X = B by a dense factorisation, which pays for thousands of columns.
+    pub fn solve_columns(&self, b: Array2<f64>) -> Array2<f64> {
+        let scale = ArrayView1::from(&self.scale).insert_axis(Axis(1));
+        let mut x = b * scale;
+        self.dense.get_or_init(|| DenseLu::new(&self.matrix.pattern, &self.scaled_values())).solve(&mut x);
+        x * scale
     }
 
     fn iterate(&self, b: &[f64], transpose: bool, tolerance: f64) -> Option<(Vec<f64>, usize)> {

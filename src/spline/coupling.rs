@@ -21,7 +21,7 @@ fn slot(i: usize, j: usize) -> usize {
 
 /// Which functions share an element.
 pub(crate) struct Coupling {
-    pattern: Arc<Pattern>,
+    pub pattern: Arc<Pattern>,
     /// The plain spline in each place of each plain spline's stencil.
     neighbours: Vec<[u32; STENCIL]>,
     /// The THB function that a plain spline stands for alone, if any.

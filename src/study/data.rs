@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
-use super::{Checksum, Input, Maps, Study};
+use super::{Checksum, Input, Maps, Phantom, Study};
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Image, Mask, Scan};
 use crate::{Error, Result};
@@ -15,6 +15,8 @@ use crate::{Error, Result};
 pub struct Data {
     pub(super) scan: Scan,
     pub(super) truth: Option<Maps>,
+    /// The phantom that made the scan, with its mesh written out.
+    pub(super) phantom: Option<Phantom>,
     pub(super) files: Vec<Checksum>,
     pub(super) warnings: Vec<String>,
 }
@@ -38,7 +40,7 @@ impl Data {
 
 impl From<Scan> for Data {
     fn from(scan: Scan) -> Self {
-        Self { scan, truth: None, files: Vec::new(), warnings: Vec::new() }
+        Self { scan, truth: None, phantom: None, files: Vec::new(), warnings: Vec::new() }
     }
 }
 
@@ -46,17 +48,22 @@ impl Study {
     /// Reads the study's frames and mask, or makes its phantom if it names no frames.
     pub fn load(&self) -> Result<Data> {
         let mut reader = Reader { input: &self.input, files: Vec::new(), warnings: Vec::new() };
-        let (scan, truth) = match (&self.input.frames[..], &self.phantom) {
+        let (scan, truth, phantom) = match (&self.input.frames[..], self.phantom.clone()) {
             ([], None) => {
                 return Err(input_error!("there are no frames: give --frames and --mask, or try `glymph demo`"));
             }
-            ([], Some(phantom)) => {
-                let mask = self.input.mask.as_ref().map(|path| reader.mask(path)).transpose()?;
-                phantom.make(mask, &self.mesh).map(|(scan, truth)| (scan, Some(truth)))?
+            ([], Some(mut phantom)) => {
+                let (scan, truth) =
+                    phantom.make(self.input.mask.is_some().then(|| reader.mask()).transpose()?, &self.mesh)?;
+                (scan, Some(truth), Some(phantom))
             }
-            _ => (reader.scan()?, None),
+            _ => (reader.scan()?, None, None),
         };
-        Ok(Data { scan, truth, files: reader.files, warnings: reader.warnings })
+        Ok(Data { scan, truth, phantom, files: reader.files, warnings: reader.warnings })
+    }
+
+    pub(super) fn load_mask(&self) -> Result<Mask> {
+        Reader { input: &self.input, files: Vec::new(), warnings: Vec::new() }.mask()
     }
 }
 
@@ -74,13 +81,14 @@ impl Reader<'_> {
         Ok(image)
     }
 
-    fn mask(&mut self, path: &Path) -> Result<Mask> {
+    fn mask(&mut self) -> Result<Mask> {
+        let path = self.input.mask.as_ref().ok_or_else(|| input_error!("there is no mask: give --mask"))?;
         Mask::from_image(&self.image(path)?).map_err(|error| error.about(path.display()))
     }
 
     fn scan(&mut self) -> Result<Scan> {
-        let Input { frames: paths, mask, interval, times, .. } = self.input;
-        let mask = self.mask(mask.as_ref().ok_or_else(|| input_error!("there is no mask: give --mask"))?)?;
+        let Input { frames: paths, interval, times, .. } = self.input;
+        let mask = self.mask()?;
         let (mut frames, mut stated) = (Vec::new(), None);
         for path in paths {
             let image = self.image(path)?;

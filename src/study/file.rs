@@ -112,6 +112,8 @@ pub(crate) fn setting(key: &str, value: impl Into<Value>) -> Table {
 
 /// Makes the paths of an overlay absolute, taking them as relative to `folder`.
 pub(crate) fn anchor(table: &mut Table, folder: &Path) -> Result<()> {
+    let variants = table.get_mut("compare").and_then(|compare| compare.get_mut("variants")?.as_array_mut());
+    variants.into_iter().flatten().filter_map(Value::as_table_mut).try_for_each(|variant| anchor(variant, folder))?;
     for (section, key) in PATHS {
         let texts = match table.get_mut(section).and_then(|section| section.get_mut(key)) {
             Some(Value::Array(items)) => &mut items[..],

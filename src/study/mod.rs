@@ -14,6 +14,9 @@
 
 mod brain;
 mod calibrate;
+mod check;
+mod compare;
+mod correct;
 mod data;
 mod differences;
 mod file;
@@ -27,10 +30,14 @@ mod simulate;
 mod source;
 mod stored;
 mod summary;
+mod variants;
 mod window;
 
 pub use brain::Brain;
-pub use calibrate::calibrate;
+pub use calibrate::{Calibration, calibrate};
+pub use check::{GradientCheck, check_gradient};
+pub use compare::{Comparison, Entry, Standings};
+pub use correct::{Correction, CorrectionSummary, Divergence, correct};
 pub use data::Data;
 pub use maps::{FieldErrors, Maps};
 pub use outcome::Outcome;
@@ -42,5 +49,6 @@ pub use simulate::simulate;
 pub use source::{AdcUnit, Side, Source};
 pub use stored::StoredFields;
 pub use summary::{Checksum, FitSummary, Inspection, Record, Spread, Summary};
+pub use variants::{Comparing, Size, Task, Terms, Variant};
 
 pub(crate) use file::{anchor, setting};

@@ -63,6 +63,11 @@ impl Outcome {
 }
 
 impl Summary {
+    /// The greatest |ΔM|/M of any frame.
+    pub fn greatest_imbalance(&self) -> f64 {
+        self.frames.iter().map(|frame| (frame.delta_m / frame.mass).abs()).fold(0.0, f64::max)
+    }
+
     /// The minute by which the concentration had grown a thousandfold, if it did.
     pub fn blow_up(&self) -> Option<f64> {
         let size = |frame: &super::FrameScore| frame.maximum.max(-frame.minimum);
@@ -87,10 +92,7 @@ impl<'a> Job<'a> {
         let (clock, mut study, mask) = (Instant::now(), study.clone(), data.scan.mask());
         let window = Window::resolve(&mut study, data)?;
         let sources = Sources::read(&study.model, mask)?;
-        study.phantom = study.phantom.filter(|_| data.truth.is_some());
-        if let Some(phantom) = &mut study.phantom {
-            phantom.mesh_size = Some(phantom.mesh_size_for(mask, &study.mesh)?);
-        }
+        (study.phantom, study.compare) = (data.phantom.clone(), None);
         Ok(Self { study, data, window, sources, timings: BTreeMap::new(), clock })
     }
 

@@ -96,11 +96,13 @@ impl Waves {
 
 impl Phantom {
     /// The scan and its true fields. `meshing` is that of the calibration which the data are for.
-    pub(super) fn make(&self, mask: Option<Mask>, meshing: &Meshing) -> Result<(Scan, Maps)> {
+    pub(super) fn make(&mut self, mask: Option<Mask>, meshing: &Meshing) -> Result<(Scan, Maps)> {
         require!((0.0..=10.0).contains(&self.noise), "the phantom's noise must be from 0 to 10, but is {}", self.noise);
         let schedule = Schedule::uniform(self.interval, self.steps)?.with_substeps(SUBSTEPS)?;
         let mask = mask.map_or_else(|| mouse(self.voxel_size), Ok)?;
-        let size = self.mesh_size_for(&mask, meshing)?;
+        let mesh = meshing.for_mask(&mask)?;
+        let size =
+            *self.mesh_size.get_or_insert(REFINEMENT * mesh.coarse_edge() / 2f64.powi(mesh.boundary_levels.into()));
         let brain = Brain::new(&mask, &MeshSettings::new(size).with_boundary_levels(0), &Model::default())?;
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed.into());
         let fields = self.fields(&brain, &mut rng)?;
@@ -120,11 +122,6 @@ impl Phantom {
         frames.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal));
         let truth = brain.maps(&fields)?;
         Ok((Scan::from_lists(mask, frames, schedule.times())?, truth))
-    }
-
-    pub(super) fn mesh_size_for(&self, mask: &Mask, meshing: &Meshing) -> Result<f64> {
-        let mesh = meshing.for_mask(mask)?;
-        Ok(self.mesh_size.unwrap_or(REFINEMENT * mesh.coarse_edge() / 2f64.powi(mesh.boundary_levels.into())))
     }
 
     fn fields(&self, brain: &Brain, rng: &mut ChaCha8Rng) -> Result<Fields> {

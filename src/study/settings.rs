@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer};
 
-use super::{AdcUnit, Phantom, Side, Source};
+use super::{AdcUnit, Comparing, Phantom, Side, Source};
 use crate::error::{require, require_positive};
 use crate::image::{FrameRange, Mask};
 use crate::inverse::{Field, Misfit, Prior, Smoothness};
@@ -50,6 +50,8 @@ section! {
         prior: PriorChoice = PriorChoice::default(),
         /// A forward run.
         simulate: Forward = Forward::default(),
+        /// A comparison.
+        compare: Option<Comparing> = None,
     }
 }
 
@@ -135,8 +137,8 @@ section! {
     Fit {
         /// The frames to fit after the window's first; 5 by default, or as many as the window has.
         steps: Option<usize> = None,
-        /// Which of them the misfit compares.
-        misfit: Misfit = Misfit::default(),
+        /// Which of them the misfit compares: by default all, but the last for the full Gauss-Newton matrix.
+        misfit: Option<Misfit> = None,
         /// The optimizer.
         optimizer: Method = Method::default(),
         /// The most iterations.
@@ -180,6 +182,20 @@ section! {
     Forward {
         /// Minutes from the window's first frame; by default to its last.
         duration: Option<f64> = None,
+    }
+}
+
+impl Study {
+    /// The study as one plain fit from its starting guess.
+    pub(super) fn without_choices(&self) -> Self {
+        self.clone()
+    }
+}
+
+impl Input {
+    /// Whether the two differ only in what is done once the files are read.
+    pub(super) fn reads_the_same_as(&self, other: &Self) -> bool {
+        *self == Self { baseline: self.baseline, window: self.window, ..other.clone() }
     }
 }
 

@@ -75,8 +75,12 @@ pub struct Record {
     pub iteration: usize,
     /// Misfit plus prior.
     pub objective: f64,
+    /// The misfit alone.
+    pub misfit: f64,
     /// Evaluations of the misfit so far.
     pub evaluations: usize,
+    /// Gauss-Newton products so far.
+    pub products: usize,
     /// Linear solves so far.
     pub solves: usize,
     /// Seconds on the clock so far.

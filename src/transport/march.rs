@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use super::{Equation, Transport};
+use super::{Equation, Fields, Transport};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::ops::{Operator, WeakForm};
@@ -97,6 +97,14 @@ impl Run {
         self.frames[self.frames.len() - 1].clone()
     }
 
+    pub(crate) fn intervals(&self) -> Result<&[Interval]> {
+        Ok(&self.intervals)
+    }
+
+    pub(crate) fn steppers(&self) -> impl Iterator<Item = &Stepper> {
+        self.intervals.iter().map(|interval| &interval.stepper)
+    }
+
     /// The same states and factorisations, off the tape.
     pub(crate) fn detach(&self) -> Self {
         let detach = |states: &[Tensor<1>]| states.iter().cloned().map(Tensor::detach).collect();
@@ -113,6 +121,23 @@ impl Transport {
     /// factorisation, which also serve the adjoint.
     pub fn march(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
         self.march_while(equation, initial, schedule, |_| true)
+    }
+
+    /// The change of each frame of a run along a change of its fields, with SUPG held constant:
+    /// L δcⁿ⁺¹ = R δcⁿ − Δt δA cⁿ⁺¹. Solves stop at `tolerance`, if that is looser than usual.
+    pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+        let operator = self.ops.assemble(self.galerkin(change)?)?;
+        let mut frames = vec![run.last().zeros_like()];
+        for Interval { stepper, states } in run.intervals()? {
+            let (left, mut tangent) =
+                (stepper.left.clone().with_tolerance(tolerance), frames[frames.len() - 1].clone());
+            for state in states {
+                tangent =
+                    left.solve(stepper.right.apply(tangent)? - operator.apply(state.clone())? * stepper.length)?;
+            }
+            frames.push(tangent);
+        }
+        Ok(frames)
     }
 
     /// As [`march`](Self::march), but a run that blows up ends before its squares overflow.

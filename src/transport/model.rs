@@ -20,11 +20,19 @@ pub struct Transport {
 }
 
 #[derive(Debug)]
-struct Poisson {
+pub(crate) struct Poisson {
     /// κ = (∇q, ∇φ).
-    stiffness: Operator,
+    pub stiffness: Operator,
     /// (∂q/∂xₐ, ūₐ) for each axis.
-    flux: [Operator; 3],
+    pub flux: [Operator; 3],
+}
+
+impl Poisson {
+    /// −(∇q, ū).
+    pub fn load(&self, velocity: &[Tensor<1>; 3]) -> Result<Tensor<1>> {
+        let [x, y, z] = [0, 1, 2].map(|axis| self.flux[axis].apply(velocity[axis].clone()));
+        Ok(-(x? + y? + z?))
+    }
 }
 
 impl Transport {
@@ -80,9 +88,8 @@ impl Transport {
     /// The paper's right-hand side, (q, ∇·ū), equals this one only if ū vanishes on Γ. No measured
     /// field does, and it then loses tracer.
     pub fn potential(&self, velocity: &[Tensor<1>; 3]) -> Result<Tensor<1>> {
-        let Poisson { stiffness, flux } = self.poisson()?;
-        let [x, y, z] = [0, 1, 2].map(|axis| flux[axis].apply(velocity[axis].clone()));
-        stiffness.solve(-(x? + y? + z?))
+        let poisson = self.poisson()?;
+        poisson.stiffness.solve(poisson.load(velocity)?)
     }
 
     /// ∫ c over Ω, as a tensor of one number.
@@ -102,7 +109,7 @@ impl Transport {
         Ok((self.norm_squared(c - reference.clone())? / self.norm_squared(reference)?).into_scalar())
     }
 
-    fn poisson(&self) -> Result<&Poisson> {
+    pub(crate) fn poisson(&self) -> Result<&Poisson> {
         if let Some(poisson) = self.poisson.get() {
             return Ok(poisson);
         }

@@ -1,0 +1,83 @@
+//! Autodiff against the hand-derived sensitivities, and both against finite differences.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use serde::Serialize;
+
+use super::progress::announce;
+use super::{Calibration, Data, Study, Watch};
+use crate::Result;
+use crate::inverse::{Derivation, Field, Sensitivities};
+use crate::math::{dot, finite, scaled};
+use crate::optimize::Objective;
+use crate::transport::Stabilization;
+
+/// The step of the central difference, along a direction in which the fields change by about their size.
+const STEP: f64 = 1e-4;
+
+/// The slope of the misfit along one random direction of one field, found in several ways.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GradientCheck {
+    /// The field.
+    pub field: Field,
+    /// From `backward()`.
+    pub autodiff: f64,
+    /// From the exact hand-derived tangent. It takes SUPG as constant, so there is none unless SUPG is lagged or off.
+    pub hand_derived: Option<f64>,
+    /// From a central difference.
+    pub finite_difference: f64,
+    /// From the tangent as the paper's appendix prints it.
+    pub printed: f64,
+    /// How far the printed tangent of the last frame is from the exact one, relative in L².
+    pub printed_tangent_error: Option<f64>,
+    /// The order at which the remainder of a linear model falls: 2 if the gradient is exact, and else 1.
+    pub taylor_order: Option<f64>,
+    /// Whether all but the printed variant agree.
+    pub passed: bool,
+}
+
+/// Checks the gradient of a study's misfit at its starting guess, for each free field.
+pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<Vec<GradientCheck>> {
+    let mut calibration = Calibration::new(&study.without_choices(), data, watch)?;
+    announce(watch, "Checking");
+    let (transport, origin) = (calibration.brain().transport().clone(), calibration.start().to_vec());
+    let problem = calibration.problem_mut();
+    problem.accept(&origin);
+    let ((value, gradient), fields) = (problem.value_and_gradient(&origin)?, problem.fields(&origin)?);
+    let run = problem.simulate(&fields)?;
+    let [exact, printed] =
+        [Derivation::Exact, Derivation::Printed].map(|how| Sensitivities::new(&transport, &run, how));
+    let (exact, printed, mut rng) = (exact?, printed?, ChaCha8Rng::seed_from_u64(1));
+
+    let mut checks = Vec::new();
+    for field in problem.unknowns().free() {
+        let mut direction = origin.clone();
+        direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
+        let change = problem.unknowns().tangent(&fields, transport.ops().tensor(&direction[..]))?;
+        let tangents = [exact.tangent(&change)?, printed.tangent(&change)?];
+        let [hand_derived, printed] = tangents.each_ref().map(|frames| problem.misfit_slope(&run, frames));
+        let [exact_last, printed_last] =
+            tangents.map(|mut frames| transport.ops().tensor(frames.pop().unwrap_or_default()));
+
+        let autodiff = dot(&gradient, &direction);
+        let mut rise = |step: f64| problem.value(&scaled(step, &direction)).map(|moved| moved - value);
+        let finite_difference = (rise(STEP)? - rise(-STEP)?) / (2.0 * STEP);
+        let remainders = [rise(100.0 * STEP)? - 100.0 * STEP * autodiff, rise(50.0 * STEP)? - 50.0 * STEP * autodiff];
+        let hand_derived = Some(hand_derived?).filter(|_| study.model.stabilization != Stabilization::Supg);
+        let agrees =
+            |other: f64, tolerance: f64| (other - autodiff).abs() <= tolerance * autodiff.abs().max(1e-3 * value);
+        checks.push(GradientCheck {
+            field,
+            autodiff,
+            hand_derived,
+            finite_difference,
+            printed: printed?,
+            printed_tangent_error: finite(transport.relative_error(printed_last, exact_last)?.sqrt()),
+            taylor_order: finite((remainders[0] / remainders[1]).abs().log2()),
+            passed: agrees(finite_difference, 1e-4) && hand_derived.is_none_or(|slope| agrees(slope, 1e-7)),
+        });
+    }
+    Ok(checks)
+}
