@@ -2,9 +2,9 @@
 
 use crate::error::{Error, input_error};
 
-/// Declares an enum with a name for each variant, read in any letter case by `FromStr` and serde.
+/// Declares an enum with a name and any aliases for each variant, read in any letter case by `FromStr` and serde.
 macro_rules! choice {
-    ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal,)+ }) => {
+    ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal $(| $alias:literal)*,)+ }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
         #[serde(try_from = "String", into = "String")]
@@ -25,9 +25,10 @@ macro_rules! choice {
             type Err = $crate::Error;
 
             fn from_str(text: &str) -> $crate::Result<Self> {
-                let wanted = text.trim().to_lowercase().replace('_', "-");
-                let found = Self::ALL.iter().copied().find(|choice| choice.name() == wanted);
-                found.ok_or_else(|| $crate::choice::unknown("choice", text, &[$($text),+]))
+                match text.trim().to_lowercase().replace('_', "-").as_str() {
+                    $($text $(| $alias)* => Ok(Self::$variant),)+
+                    _ => Err($crate::choice::unknown("choice", text, &[$($text),+])),
+                }
             }
         }
 

@@ -133,3 +133,10 @@ pub(crate) fn vectors([x, y, z]: &[Vec<f64>; 3]) -> Vec<Point> {
 pub(crate) fn try_map<T, U, E>([x, y, z]: [T; 3], mut map: impl FnMut(T) -> Result<U, E>) -> Result<[U; 3], E> {
     Ok([map(x)?, map(y)?, map(z)?])
 }
+
+/// Ends a loop's body. The compiler must vectorise across the lanes; left alone, it may do so across
+/// the loop's passes, and spend its time on shuffles.
+#[inline(always)]
+pub(crate) fn keep_lanes() {
+    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+}

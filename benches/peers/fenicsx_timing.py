@@ -1,11 +1,14 @@
 """CPU seconds that FEniCSx and PETSc take for one misfit and exact gradient on a mouse-sized ellipsoid.
 
     apt-get install python3-dolfinx libopenblas0
-    OMP_NUM_THREADS=1 /usr/bin/python3 fenicsx_timing.py [cells along the long axis]
+    OMP_NUM_THREADS=1 /usr/bin/python3 fenicsx_timing.py [cells along the long axis] [sphere]
 
 The same problem as nutils_timing.py on a fitted mesh of quadratic tetrahedra with about as many
 unknowns. Forms are compiled, matrices preallocated, the symbolic factorisation reused, the adjoint
 written by hand. Written for FEniCSx 0.5.
+
+With `sphere`, the domain is the unit ball, scaled to its true volume, and the error of Robin diffusion
+against its series is printed too.
 """
 
 import sys
@@ -20,16 +23,31 @@ from petsc4py import PETSc
 from ufl import ds, dx, grad, inner
 
 SEMI_AXES, DT, STEPS = np.array([7.4, 4.7, 3.3]), 5.0, 5
+SPHERE_D, BIOT = 0.002, 2.0
 Fields = dict[str, Any]
 
 
-def ellipsoid(cells: int) -> Any:
-    counts = np.maximum(1, np.round(cells * SEMI_AXES / SEMI_AXES[0])).astype(int)
+def ellipsoid(cells: int, semi_axes: Any) -> Any:
+    counts = np.maximum(1, np.round(cells * semi_axes / semi_axes[0])).astype(int)
     box = mesh.create_box(MPI.COMM_SELF, [-np.ones(3), np.ones(3)], counts.tolist())
     x = box.geometry.x
     others = [np.roll(x, shift, axis=1) ** 2 for shift in (1, 2)]
-    x[:] = SEMI_AXES * x * np.sqrt(1 - others[0] / 2 - others[1] / 2 + others[0] * others[1] / 3)
+    x[:] = semi_axes * x * np.sqrt(1 - others[0] / 2 - others[1] / 2 + others[0] * others[1] / 3)
+    x *= np.cbrt(4 / 3 * np.pi * semi_axes.prod() / fem.assemble_scalar(fem.form(1 * dx(domain=box))))
     return box
+
+
+def robin_series(points: Any) -> Any:
+    """The ball that starts at 1, after the steps of backward Euler."""
+    low = np.pi * np.arange(40.0)
+    high = low + np.pi
+    for _ in range(60):
+        roots = (low + high) / 2
+        below = 1 - roots / np.tan(roots) < BIOT
+        low, high = np.where(below, roots, low), np.where(below, high, roots)
+    sizes = 4 * (np.sin(roots) - roots * np.cos(roots)) / (2 * roots - np.sin(2 * roots))
+    sizes *= (1 + DT * SPHERE_D * roots**2) ** -STEPS
+    return sizes @ np.sinc(np.outer(roots, np.linalg.norm(points, axis=0)) / np.pi)
 
 
 def compiled(form: Any) -> Any:
@@ -51,9 +69,9 @@ def direct_solver(operator: Any, kind: str) -> Any:
     return solver
 
 
-def main(cells: int) -> None:
+def main(cells: int, is_sphere: bool) -> None:
     start = time.process_time()
-    domain = ellipsoid(cells)
+    domain = ellipsoid(cells, np.ones(3) if is_sphere else SEMI_AXES)
     V, W = fem.FunctionSpace(domain, ("Lagrange", 2)), fem.VectorFunctionSpace(domain, ("Lagrange", 2))
     trial, test, vector_test = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.TestFunction(W)
     D, gamma, phi, psi = (fem.Function(V) for _ in range(4))
@@ -104,10 +122,18 @@ def main(cells: int) -> None:
     move = {name: value * rng.normal(size=value.shape) for name, value in theta.items()}
     start = time.process_time()
     ahead, behind = (misfit_and_gradient({k: theta[k] + h * move[k] for k in theta})[0] for h in (1e-4, -1e-4))
-    print(f"misfit and gradient: {(time.process_time() - start) / 2:.3f} s")
+    print(f"misfit and gradient: {(time.process_time() - start) / 2:.4f} s")
     slope = sum(gradient[k] @ move[k] for k in theta)
     print(f"adjoint against central difference: {abs((ahead - behind) / 2e-4 / slope - 1):.1e}")
 
+    if is_sphere:
+        states[0].x.array[:] = 1
+        misfit_and_gradient({"D": SPHERE_D, "gamma": BIOT * SPHERE_D, "u": 0})
+        exact = fem.Function(fem.FunctionSpace(domain, ("Lagrange", 4)))
+        exact.interpolate(robin_series)
+        error, norm = (fem.assemble_scalar(fem.form(f**2 * dx)) for f in (states[-1] - exact, exact))
+        print(f"error: {np.sqrt(error / norm):.3e}")
+
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 12)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 12, "sphere" in sys.argv)

@@ -139,6 +139,7 @@ fn out(matches: &ArgMatches) -> &Path {
 }
 
 fn load(study: &Study) -> Result<Data> {
+    study.model.device.open()?;
     if study.input.frames.is_empty() && study.phantom.is_some() {
         note("Making the phantom");
     }

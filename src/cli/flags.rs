@@ -92,6 +92,13 @@ pub(super) const COMPARE: Group = Group("Comparison", &[
     Flag("sizes", "NAMES", "compare.sizes", Names, "Any of small,medium,large"),
 ]);
 
+/// Taken by every command, so that a script can pass them to all.
+#[rustfmt::skip]
+const RUN: Group = Group("Run", &[
+    Flag("device", "NAME", "model.device", Plain, "flex (or cpu), ndarray, wgpu or wgpu-f32; all but the first need a feature [default: flex]"),
+    Flag("memory-budget", "MB", "model.memory_budget", Plain, "The memory for a run's states, beyond which they are recomputed [default: 1000]"),
+]);
+
 /// The study file, the flags of these groups, and `--set`.
 pub(super) fn arguments(groups: &[Group]) -> Vec<Arg> {
     let study = Arg::new("study").value_name("STUDY").value_parser(value_parser!(PathBuf));
@@ -100,7 +107,7 @@ pub(super) fn arguments(groups: &[Group]) -> Vec<Arg> {
         study.help("A study file, which flags override"),
         set.help("Set any key of the study, such as fit.plateau=0.01"),
     ];
-    for Group(heading, flags) in groups {
+    for Group(heading, flags) in groups.iter().chain([&RUN]) {
         arguments.extend(flags.iter().map(|&Flag(name, placeholder, _, kind, help)| {
             let argument = Arg::new(name).long(name).value_name(placeholder).help(help).help_heading(heading);
             match kind {
@@ -121,7 +128,7 @@ pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
         Ok(())
     };
     for &Flag(name, _, key, kind, _) in
-        [INPUT, PHANTOM, MESH, MODEL, FIT, FORWARD, COMPARE].iter().flat_map(|group| group.1)
+        [INPUT, PHANTOM, MESH, MODEL, FIT, FORWARD, COMPARE, RUN].iter().flat_map(|group| group.1)
     {
         let Ok(Some(texts)) = matches.try_get_many::<String>(name) else { continue };
         let texts: Vec<&str> = texts.map(String::as_str).collect();

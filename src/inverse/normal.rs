@@ -81,7 +81,7 @@ impl Problem {
             (0..rows).step_by(n).flat_map(|row| (0..=rows).step_by(BLOCK).map(move |column| (row, column)))
         {
             let mut part = system.as_mut().submatrix_mut(first_row, first, n, BLOCK.min(rows + 1 - first));
-            let weighted = mass.apply_to_columns(&Array2::from_shape_fn(part.shape(), |place| part[place]));
+            let weighted = mass.on_host().apply_to_columns(&Array2::from_shape_fn(part.shape(), |place| part[place]));
             weighted.indexed_iter().for_each(|(place, value)| part[place] = self.observations.precision * value);
         }
         // Slivers spread the rows over many orders of magnitude; this similarity evens them out.

@@ -125,18 +125,18 @@ impl Problem {
     }
 
     /// Simulates at x, and remembers the run.
-    fn visit(&mut self, x: Tensor<1>) -> Result<Run> {
+    fn visit(&mut self, x: &[f64], tensor: Tensor<1>) -> Result<Run> {
         self.last = None;
-        let fields = self.unknowns.fields(x.clone())?;
+        let fields = self.unknowns.fields(tensor)?;
         let run = self.simulate(&fields)?;
-        let (x, fields) = (to_vec(x), fields.map(Tensor::detach));
+        let (x, fields) = (x.to_vec(), fields.map(Tensor::detach));
         self.last = Some(Arc::new(Point { x, fields, run: run.detach(), matrix: OnceLock::new() }));
         Ok(run)
     }
 
     fn point(&mut self, x: &[f64]) -> Result<Arc<Point>> {
         if self.last.as_ref().is_none_or(|last| last.x != x) {
-            self.visit(self.tensor(x)?)?;
+            self.visit(x, self.tensor(x)?)?;
         }
         Ok(self.last.clone().expect("just visited"))
     }
@@ -164,10 +164,10 @@ impl Problem {
 
 impl Objective for Problem {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let x = self.tensor(x)?.require_grad();
-        let run = self.visit(x.clone())?;
-        let value = self.cost(self.residuals(&run), x.clone())?;
-        Ok((value.clone().into_scalar(), gradient(&value, &x)?))
+        let tensor = self.tensor(x)?.require_grad();
+        let run = self.visit(x, tensor.clone())?;
+        let value = self.cost(self.residuals(&run), tensor.clone())?;
+        Ok((value.clone().into_scalar(), gradient(&value, &tensor)?))
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64> {

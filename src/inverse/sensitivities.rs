@@ -60,8 +60,7 @@ impl Sensitivities {
     /// Assembles the operators along a run of this model.
     pub fn new(transport: &Transport, run: &Run, derivation: Derivation) -> Result<Self> {
         let (ops, form, run) = (transport.ops(), transport.form(), run.detach());
-        let states = run.intervals()?;
-        let count: usize = states.iter().map(|interval| interval.states.len()).sum();
+        let count = run.steps();
         require_memory(
             48.0 * (count * ops.space().couplings()) as f64,
             "the hand-derived operators",
@@ -92,7 +91,11 @@ impl Sensitivities {
                 (is_corrected && !is_printed).then(|| over_axes(&|a| advection(a, GRADIENT[a]))).transpose()?;
             Ok(Step { direct: vec![k, x, y, z, h], by_potential })
         };
-        let steps = states.iter().map(|interval| interval.states.iter().map(step).collect()).collect::<Result<_>>()?;
+        let steps = run
+            .intervals
+            .iter()
+            .map(|interval| interval.states().map(|state| step(&state?)).collect())
+            .collect::<Result<_>>()?;
         Ok(Self { transport: transport.clone(), run, steps })
     }
 
@@ -136,22 +139,22 @@ impl Sensitivities {
         if directions[Field::Velocity.places()].iter().any(Option::is_some) && self.steps[0][0].by_potential.is_some() {
             let (poisson, mut load) = (self.transport.poisson()?, zeros.clone());
             for (flux, change) in poisson.flux.iter().zip(&directions[Field::Velocity.places()]) {
-                change.iter().for_each(|change| load -= &flux.apply_to_columns(change));
+                change.iter().for_each(|change| load -= &flux.on_host().apply_to_columns(change));
             }
-            potential = Some(poisson.stiffness.solve_columns(load)?);
+            potential = Some(poisson.stiffness.on_host().solve_columns(load)?);
         }
         let mut frames = vec![zeros];
-        for (stepper, steps) in self.run.steppers().zip(&self.steps) {
+        for (stepper, steps) in self.run.intervals.iter().map(|interval| &interval.stepper).zip(&self.steps) {
             let mut change = frames[frames.len() - 1].clone();
             for Step { direct, by_potential } in steps {
-                let mut load = stepper.right.apply_to_columns(&change);
+                let mut load = stepper.right.on_host().apply_to_columns(&change);
                 for (operator, direction) in direct.iter().zip(directions).chain(by_potential.iter().zip([&potential]))
                 {
-                    direction
-                        .iter()
-                        .for_each(|direction| load.scaled_add(-stepper.length, &operator.apply_to_columns(direction)));
+                    direction.iter().for_each(|direction| {
+                        load.scaled_add(-stepper.length, &operator.on_host().apply_to_columns(direction))
+                    });
                 }
-                change = stepper.left.solve_columns(load)?;
+                change = stepper.left.on_host().solve_columns(load)?;
             }
             frames.push(change);
         }

@@ -281,7 +281,8 @@ impl Unknowns {
     fn change(&self, x: Tensor<1>) -> Result<Tensor<2>> {
         let ([found], expected) = (x.dims(), self.dimension());
         require!(found == expected, "the vector has {found} entries, but there are {expected} unknowns");
-        Ok(self.expand(x.cast(self.scales.dtype()).unsqueeze()).reshape(self.origin.dims()))
+        self.ops.check_device(&x)?;
+        Ok(self.expand(self.ops.in_working_precision(x).unsqueeze()).reshape(self.origin.dims()))
     }
 
     /// The linear part of the map, for each row of `x`.

@@ -1,15 +1,18 @@
 //! A spline space, ready to evaluate and assemble.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use burn::tensor::{DType, Device, Tensor};
-
+use burn::tensor::{Device, Tensor};
 use rand::RngExt;
 
 use super::cells::Cells;
 use super::form::Integrand;
+use super::host::HostOperator;
+use super::operator::Place;
+use super::portable::Tables;
+use super::resident::{Preconditioner, ResidentOperator};
 use super::tape::{from_vec, record_unary, to_vec};
-use super::{Derivative, NodalVector, Operator, WeakForm, Work, kernels};
+use super::{Backend, Derivative, Engine, NodalVector, Operator, WeakForm, Work, kernels};
 use crate::Result;
 use crate::error::require;
 use crate::math::Point;
@@ -28,6 +31,9 @@ pub enum Interpolation {
     /// 5 × 5 × 5 nodes, at about three times the cost of assembly.
     Quartic,
 }
+
+/// A typical Δt D / h²: on a GPU, one approximate inverse serves every step matrix.
+const TYPICAL_STIFFNESS: f64 = 0.03;
 
 /// Calls the kernel compiled for the number of nodes that `cells` has.
 macro_rules! kernel {
@@ -56,7 +62,10 @@ macro_rules! kernel {
 #[derive(Clone)]
 pub struct Discretization {
     cells: Arc<Cells>,
-    device: Device,
+    engine: Engine,
+    /// Present if the primitives are plain tensor operations.
+    tables: Option<Arc<Tables>>,
+    preconditioner: Arc<OnceLock<Preconditioner>>,
     work: Arc<Mutex<Work>>,
 }
 
@@ -68,11 +77,22 @@ impl Discretization {
 
     /// As [`new`](Self::new), with a choice of nodes.
     pub fn with_interpolation(space: &Space, interpolation: Interpolation) -> Self {
-        let nodes = match interpolation {
-            Interpolation::Quadratic => 3,
-            Interpolation::Quartic => 5,
+        Self::with_engine(space, interpolation, Engine::default())
+    }
+
+    /// As [`with_interpolation`](Self::with_interpolation), on a device of your choice.
+    pub fn on_backend(space: &Space, interpolation: Interpolation, backend: Backend) -> Result<Self> {
+        Ok(Self::with_engine(space, interpolation, backend.open()?))
+    }
+
+    pub(super) fn with_engine(space: &Space, interpolation: Interpolation, engine: Engine) -> Self {
+        let (nodes, tables): (usize, fn(&Cells, &Engine) -> Tables) = match interpolation {
+            Interpolation::Quadratic => (3, Tables::new::<3>),
+            Interpolation::Quartic => (5, Tables::new::<5>),
         };
-        Self { cells: Arc::new(Cells::new(space, nodes)), device: Device::flex().autodiff(), work: Arc::default() }
+        let cells = Arc::new(Cells::new(space, nodes));
+        let tables = engine.is_portable.then(|| Arc::new(tables(&cells, &engine)));
+        Self { cells, engine, tables, preconditioner: Arc::default(), work: Arc::default() }
     }
 
     /// The space.
@@ -82,7 +102,7 @@ impl Discretization {
 
     /// The device of all tensors, with autodiff on.
     pub fn device(&self) -> &Device {
-        &self.device
+        &self.engine.device
     }
 
     /// The work done so far, by this discretization and all its clones.
@@ -90,9 +110,9 @@ impl Discretization {
         *self.work.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Any numbers as a tensor on the device, in double precision.
+    /// Any numbers as a tensor on the device, in its working precision.
     pub fn tensor(&self, values: impl Into<Vec<f64>>) -> Tensor<1> {
-        from_vec(values.into(), &self.device, DType::F64)
+        from_vec(values.into(), self.device(), self.engine.precision)
     }
 
     /// The coefficients of [`Space::interpolate`], as a tensor.
@@ -102,7 +122,7 @@ impl Discretization {
 
     /// The nodal values of a constant.
     pub fn constant(&self, value: f64) -> Tensor<2> {
-        Tensor::full(self.cells.nodal_shape(), value, (&self.device, DType::F64))
+        Tensor::full(self.cells.nodal_shape(), value, (self.device(), self.engine.precision))
     }
 
     /// The nodal values of a function of position.
@@ -119,6 +139,9 @@ impl Discretization {
     /// The nodal values of a field, or of one of its derivatives.
     pub fn evaluate(&self, field: Tensor<1>, derivative: Derivative) -> Result<Tensor<2>> {
         let field = self.accept(field)?;
+        if let Some(tables) = &self.tables {
+            return Ok(tables.evaluate(field, derivative.0));
+        }
         let nodal = kernel!(evaluate(&self.cells, &to_vec(field.clone()), derivative.0));
         let cells = self.cells.clone();
         let nodal =
@@ -140,21 +163,51 @@ impl Discretization {
     /// The matrix of a form: row i and column j hold a(Nᵢ, Nⱼ).
     pub fn assemble(&self, form: WeakForm) -> Result<Operator> {
         let form = if form.is_empty() { WeakForm::mass(self.constant(0.0)) } else { form };
-        let (integrand, coefficients) = form.split();
-        let expected = self.cells.nodal_shape();
-        let mut flat = Vec::new();
-        for coefficient in coefficients {
-            let found = coefficient.dims();
+        let ((integrand, coefficients), expected) = (form.clone().split(), self.cells.nodal_shape());
+        for found in coefficients.iter().map(Tensor::dims) {
             require!(
                 found == expected,
                 "a form's coefficient has shape {found:?}, but nodal values have {expected:?}: is it from another mesh?"
             );
-            flat.push(coefficient.cast(DType::F64).reshape([expected[0] * expected[1]]));
         }
-        let coefficients = Tensor::cat(flat, 0);
-        let matrix = kernel!(assemble(&self.cells, &integrand, &to_vec(coefficients.clone())));
+        coefficients.iter().try_for_each(|coefficient| self.check_device(coefficient))?;
         self.count(|work| work.assemblies += 1);
-        Ok(Operator::new(self.clone(), matrix, integrand, coefficients))
+        let Some(tables) = &self.tables else { return Ok(Operator(Place::Host(self.assemble_on_host(form)))) };
+        let coefficients: Vec<Tensor<2>> =
+            coefficients.into_iter().map(|nodal| self.in_working_precision(nodal)).collect();
+        let elements = tables.assemble(&integrand, &coefficients);
+        Ok(Operator(Place::Device(ResidentOperator::new(self.clone(), tables.clone(), elements, form))))
+    }
+
+    pub(super) fn assemble_on_host(&self, form: WeakForm) -> HostOperator {
+        let (integrand, coefficients) = form.split();
+        let coefficients = Tensor::cat(
+            coefficients.into_iter().map(|nodal| self.in_working_precision(nodal).flatten(0, 1)).collect(),
+            0,
+        );
+        let matrix = kernel!(assemble(&self.cells, &integrand, &to_vec(coefficients.clone())));
+        HostOperator::new(self.clone(), matrix, integrand, coefficients)
+    }
+
+    pub(super) fn step_preconditioner(&self) -> &Preconditioner {
+        self.preconditioner.get_or_init(|| {
+            let form = WeakForm::mass(self.constant(1.0))
+                + WeakForm::diffusion(self.element_size().square() * TYPICAL_STIFFNESS);
+            Preconditioner::new(self, self.assemble_on_host(form).matrix())
+        })
+    }
+
+    pub(super) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    pub(crate) fn check_device<const D: usize>(&self, tensor: &Tensor<D>) -> Result<()> {
+        let [found, expected] = [tensor.device(), self.device().clone()].map(Device::without_autodiff);
+        require!(
+            found == expected,
+            "a tensor is on {found:?}, but the model on {expected:?}: make it with `Discretization::tensor`"
+        );
+        Ok(())
     }
 
     /// The loads ∫ w r of white noise r: a random vector whose covariance is about the mass matrix.
@@ -179,11 +232,12 @@ impl Discretization {
             found == expected,
             "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
         );
+        self.check_device(&field)?;
         Ok(self.in_working_precision(field))
     }
 
     pub(crate) fn in_working_precision<const D: usize>(&self, tensor: Tensor<D>) -> Tensor<D> {
-        if tensor.dtype() == DType::F64 { tensor } else { tensor.cast(DType::F64) }
+        if tensor.dtype() == self.engine.precision { tensor } else { tensor.cast(self.engine.precision) }
     }
 
     pub(super) fn count(&self, update: impl FnOnce(&mut Work)) {

@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::cells::{Batch, Cells};
 use super::form::{Integrand, Pair};
-use super::lanes::{LANES, Lanes, contract, contract_cube, keep_lanes, spread, spread_cube};
-use crate::math::vectorised;
+use super::lanes::{LANES, Lanes, contract, contract_cube, spread, spread_cube};
+use crate::math::{keep_lanes, vectorised};
 use crate::sparse::Matrix;
 use crate::spline::{Basis, LOCAL};
 
@@ -19,7 +19,7 @@ type Weights = [Lanes; 125];
 type Matrices = [Lanes; LOCAL * LOCAL];
 
 #[inline(always)]
-fn entry(test: [usize; 3], trial: [usize; 3]) -> usize {
+pub(super) fn entry(test: [usize; 3], trial: [usize; 3]) -> usize {
     (3 * test[0] + trial[0]) + 9 * (3 * test[1] + trial[1]) + 81 * (3 * test[2] + trial[2])
 }
 

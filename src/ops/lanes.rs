@@ -2,6 +2,8 @@
 
 use std::ops::{Add, AddAssign, Mul};
 
+use crate::math::keep_lanes;
+
 pub(super) const LANES: usize = 4;
 
 /// One number for each element of a batch.
@@ -48,13 +50,6 @@ impl AddAssign for Lanes {
     fn add_assign(&mut self, other: Self) {
         *self = *self + other;
     }
-}
-
-/// Ends a loop's body. The compiler must vectorise across the lanes; left alone, it may do so across
-/// the loop's passes, and spend its time on shuffles.
-#[inline(always)]
-pub(super) fn keep_lanes() {
-    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
 }
 
 /// A small matrix that takes `IN` numbers along one axis to `OUT`.

@@ -5,16 +5,25 @@
 //! work. Nodal values are the coefficients of a [`WeakForm`], which is assembled into an
 //! [`Operator`]. `backward()` is exact through all of it.
 
+mod backend;
 mod cells;
+mod checkpoint;
 mod discretization;
 mod form;
+mod host;
 mod kernels;
 mod lanes;
 mod moments;
 mod operator;
+mod portable;
+mod resident;
 pub(crate) mod tape;
+#[cfg(test)]
+mod tests;
 mod work;
 
+pub use backend::Backend;
+pub(crate) use backend::Engine;
 pub use discretization::{Discretization, Interpolation};
 pub use form::{Derivative, NodalVector, WeakForm};
 pub use operator::Operator;

@@ -1,6 +1,13 @@
 //! The one custom operation: a result computed off the tape, with a closure as its backward pass.
 
+#![cfg_attr(feature = "ndarray", allow(deprecated, reason = "upstream retires burn-ndarray"))]
+
 use std::sync::Arc;
+
+#[cfg(feature = "wgpu")]
+use burn::backend::Cube;
+#[cfg(feature = "ndarray")]
+use burn::backend::NdArray;
 
 use burn::backend::autodiff::checkpoint::{base::Checkpointer, strategy::CheckpointStrategy};
 use burn::backend::autodiff::grads::Gradients;
@@ -19,7 +26,7 @@ impl std::fmt::Debug for PullBack {
     }
 }
 
-#[backend_extension(Flex, Autodiff)]
+#[backend_extension(Flex, NdArray: cfg(feature = "ndarray"), Cube: cfg(feature = "wgpu"), Autodiff)]
 trait Record: Backend {
     fn record(
         output: FloatTensor<Self>,
@@ -61,6 +68,10 @@ macro_rules! concrete {
 }
 
 concrete!(Flex);
+#[cfg(feature = "ndarray")]
+concrete!(NdArray);
+#[cfg(feature = "wgpu")]
+concrete!(Cube);
 
 #[derive(Debug)]
 struct Recorded;

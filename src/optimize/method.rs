@@ -9,7 +9,7 @@ choice! {
     pub enum Method {
         /// L-BFGS with a strong Wolfe line search.
         #[default]
-        Lbfgs = "lbfgs",
+        Lbfgs = "lbfgs" | "l-bfgs",
         /// L-BFGS projected onto bounds. A calibration gives it the raw coefficients, and no prior.
         BoundedLbfgs = "lbfgs-b",
         /// Matrix-free Gauss-Newton, damped by Levenberg and Marquardt's rule.

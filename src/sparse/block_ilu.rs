@@ -134,7 +134,7 @@ impl BlockIlu {
 impl Rows<'_> {
     #[inline(always)]
     fn factor(&mut self, matrix: &Matrix, scale: &[f64], shift: f32, rows: Range<usize>) {
-        let (pattern, blocks) = (&*matrix.pattern, matrix.pattern.blocks());
+        let blocks = matrix.pattern.blocks();
         let local = |triangle: &Triangle, row: usize| {
             let (span, offset) = (triangle.span(row..row + 1), triangle.starts[self.first]);
             span.start - offset..span.end - offset
@@ -151,9 +151,9 @@ impl Rows<'_> {
             work.resize(diagonal + 1 + later.len(), ZERO);
             for (i, &unknown) in blocks.members[row].iter().enumerate() {
                 let unknown = unknown as usize;
-                for (&column, value) in pattern.row(unknown).iter().zip(&matrix.values[pattern.span(unknown)]) {
-                    let slot = blocks.slots[column as usize] as usize;
-                    let entry = scale[unknown] * value * scale[column as usize];
+                for (column, value) in matrix.row(unknown) {
+                    let slot = blocks.slots[column] as usize;
+                    let entry = scale[unknown] * value * scale[column];
                     work[place[slot / WIDTH]][slot % WIDTH][i] = flush(entry as f32);
                 }
             }

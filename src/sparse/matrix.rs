@@ -1,62 +1,17 @@
-//! Compressed rows, with the pattern held once for all matrices of a space.
+//! The values of one matrix on a shared [`Pattern`].
 
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use ndarray::Array2;
 use rayon::prelude::*;
-use sprs::CsMat;
+use sprs::CsMatI;
 
-use super::blocks::Blocks;
-use crate::math::{Point, add_scaled, vectorised};
+use super::Pattern;
+use super::pattern::{STRIP, Strip};
+use crate::math::{add_scaled, keep_lanes, vectorised};
 
-/// Rows in one task of a parallel loop: enough work to pay for waking a thread.
-const ROWS_PER_TASK: usize = 2048;
-
-/// A symmetric sparsity pattern with sorted rows and a full diagonal.
-pub(crate) struct Pattern {
-    pub(super) starts: Vec<u32>,
-    pub(super) columns: Vec<u32>,
-    /// Where each unknown sits, in units of the coarsest element, for geometric orderings.
-    pub(super) centres: Vec<Point>,
-    /// The refinement level of each unknown.
-    pub(super) levels: Vec<u8>,
-    blocks: OnceLock<Blocks>,
-}
-
-impl Pattern {
-    pub fn new(rows: Vec<Vec<u32>>, centres: Vec<Point>, levels: Vec<u8>) -> Self {
-        let mut starts = vec![0];
-        rows.iter().for_each(|row| starts.push(starts[starts.len() - 1] + row.len() as u32));
-        Self { starts, columns: rows.concat(), centres, levels, blocks: OnceLock::new() }
-    }
-
-    pub fn size(&self) -> usize {
-        self.starts.len() - 1
-    }
-
-    pub fn entries(&self) -> usize {
-        self.columns.len()
-    }
-
-    #[inline(always)]
-    pub fn span(&self, row: usize) -> Range<usize> {
-        self.starts[row] as usize..self.starts[row + 1] as usize
-    }
-
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> &[u32] {
-        &self.columns[self.span(row)]
-    }
-
-    pub(super) fn diagonal_entry(&self, row: usize) -> usize {
-        self.span(row).start + self.row(row).partition_point(|&column| (column as usize) < row)
-    }
-
-    pub(super) fn blocks(&self) -> &Blocks {
-        self.blocks.get_or_init(|| Blocks::new(self))
-    }
-}
+/// Strips in one task of a parallel loop: enough work to pay for waking a thread.
+const STRIPS_PER_TASK: usize = 256;
 
 pub(crate) struct Matrix {
     pub(super) pattern: Arc<Pattern>,
@@ -67,19 +22,30 @@ pub(crate) struct Matrix {
 
 impl Matrix {
     /// Builds the matrix row by row, in parallel. `fill` gets scratch space made by `scratch`, the
-    /// row, and the row's values.
+    /// row, and a dense row of zeros to add to, within the pattern.
     pub fn from_rows<S>(
         pattern: &Arc<Pattern>,
         symmetric: bool,
         scratch: impl Fn() -> S + Sync + Send,
         fill: impl Fn(&mut S, usize, &mut [f64]) + Sync + Send,
     ) -> Self {
-        let mut values = vec![0.0; pattern.columns.len()];
+        let mut values = vec![0.0; pattern.stored()];
         let mut rest = &mut values[..];
-        let mut split = |row: usize| rest.split_off_mut(..pattern.span(row).len()).unwrap_or_default();
-        let rows: Vec<&mut [f64]> = (0..pattern.size()).map(&mut split).collect();
-        let rows = rows.into_par_iter().enumerate().with_min_len(ROWS_PER_TASK / 4);
-        rows.for_each_init(scratch, |scratch, (row, values)| fill(scratch, row, values));
+        let split = |strip: &Strip| rest.split_off_mut(..STRIP * strip.diagonals.len()).unwrap_or_default();
+        let parts: Vec<&mut [f64]> = pattern.strips.iter().map(split).collect();
+        let strips = parts.into_par_iter().zip(&pattern.strips).with_min_len(STRIPS_PER_TASK);
+        strips.for_each_init(
+            || (scratch(), vec![0.0; pattern.size()]),
+            |(scratch, dense), (values, strip)| {
+                for row in strip.rows.clone() {
+                    fill(scratch, row, dense);
+                    for (&column, &place) in pattern.row(row).iter().zip(&pattern.places[pattern.span(row)]) {
+                        values[place as usize - STRIP * strip.diagonals.start] =
+                            std::mem::take(&mut dense[column as usize]);
+                    }
+                }
+            },
+        );
         Self { pattern: pattern.clone(), values, symmetric, transposed: OnceLock::new() }
     }
 
@@ -91,37 +57,42 @@ impl Matrix {
         self.symmetric
     }
 
-    /// The values of the matrix, or of its transpose, in the pattern's order.
-    pub(super) fn entries(&self, transpose: bool) -> &[f64] {
-        if !transpose || self.symmetric {
-            return &self.values;
-        }
-        self.transposed.get_or_init(|| {
-            // Rows are sorted and the pattern is symmetric, so each column is met in order.
-            let mut next = self.pattern.starts.clone();
-            let mirrored = |&column: &u32| {
-                next[column as usize] += 1;
-                self.values[next[column as usize] as usize - 1]
-            };
-            self.pattern.columns.iter().map(mirrored).collect()
-        })
+    /// The columns and values of a row.
+    #[inline(always)]
+    pub(super) fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
+        let places = &self.pattern.places[self.pattern.span(row)];
+        self.pattern.row(row).iter().zip(places).map(|(&column, &place)| (column as usize, self.values[place as usize]))
+    }
+
+    /// The factors that scale rows and columns to a unit diagonal.
+    pub(super) fn unit_scale(&self) -> Vec<f64> {
+        let diagonal =
+            (0..self.size()).map(|row| self.values[self.pattern.places[self.pattern.diagonal_entry(row)] as usize]);
+        diagonal.map(|entry| entry.abs().sqrt().recip()).collect()
     }
 
     /// A x, or Aᵀ x.
     pub fn multiply(&self, x: &[f64], transpose: bool) -> Vec<f64> {
-        let (pattern, values) = (&*self.pattern, self.entries(transpose));
-        let mut product = vec![0.0; self.size()];
-        product.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, rows)| {
+        let pattern = &*self.pattern;
+        let mirrored =
+            || pattern.mirror().iter().map(|&place| self.values.get(place as usize).copied().unwrap_or(0.0)).collect();
+        let values = if transpose && !self.symmetric { self.transposed.get_or_init(mirrored) } else { &self.values };
+        let (values, x) = (values.as_chunks::<STRIP>().0, [&[0.0; STRIP - 1], x, &[0.0; STRIP]].concat());
+        let task = |strips: &[Strip]| {
             vectorised(
                 #[inline(always)]
                 || {
-                    for (row, sum) in (task * ROWS_PER_TASK..).zip(rows) {
-                        *sum = sparse_dot(pattern.row(row), &values[pattern.span(row)], x);
+                    let mut product = Vec::with_capacity(STRIP * strips.len());
+                    for Strip { rows, diagonals } in strips {
+                        let sums = strip_product(&pattern.diagonals[diagonals.clone()], &values[diagonals.clone()], &x);
+                        product.extend(sums);
+                        product.truncate(rows.end - strips[0].rows.start);
                     }
+                    product
                 },
             )
-        });
-        product
+        };
+        pattern.strips.par_chunks(STRIPS_PER_TASK).map(task).collect::<Vec<_>>().concat()
     }
 
     /// A X, on one thread.
@@ -132,8 +103,8 @@ impl Matrix {
             #[inline(always)]
             || {
                 for (row, sum) in product.chunks_exact_mut(width).enumerate() {
-                    for (&column, &value) in self.pattern.row(row).iter().zip(&self.values[self.pattern.span(row)]) {
-                        add_scaled(sum, value, &x[column as usize * width..][..width]);
+                    for (column, value) in self.row(row) {
+                        add_scaled(sum, value, &x[column * width..][..width]);
                     }
                 }
             },
@@ -141,24 +112,29 @@ impl Matrix {
         Array2::from_shape_vec([self.size(), width], product).expect("a row for each row")
     }
 
-    pub fn to_sprs(&self) -> CsMat<f64> {
-        let widen = |narrow: &[u32]| narrow.iter().map(|&index| index as usize).collect();
-        let (starts, columns) = (widen(&self.pattern.starts), widen(&self.pattern.columns));
-        CsMat::new((self.size(), self.size()), starts, columns, self.values.clone())
+    pub fn to_sprs(&self) -> CsMatI<f64, u32> {
+        let values = self.pattern.places.iter().map(|&place| self.values[place as usize]).collect();
+        CsMatI::new((self.size(), self.size()), self.pattern.starts.clone(), self.pattern.columns.clone(), values)
     }
 }
 
+/// Summed in four interleaved parts, so that additions need not wait for one another.
 #[inline(always)]
-fn sparse_dot(columns: &[u32], values: &[f64], x: &[f64]) -> f64 {
-    let ((columns, last_columns), (values, last_values)) = (columns.as_chunks::<4>(), values.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (columns, values) in columns.iter().zip(values) {
-        for lane in 0..4 {
-            sums[lane] += values[lane] * x[columns[lane] as usize];
+fn strip_product(diagonals: &[u32], values: &[[f64; STRIP]], x: &[f64]) -> [f64; STRIP] {
+    let add = |sum: &mut [f64; STRIP], diagonal: u32, values: &[f64; STRIP]| {
+        let x = &x[diagonal as usize..diagonal as usize + STRIP];
+        *sum = [0, 1, 2, 3].map(|lane| sum[lane] + values[lane] * x[lane]);
+    };
+    let ((diagonals, last_diagonals), (values, last_values)) = (diagonals.as_chunks::<4>(), values.as_chunks::<4>());
+    let mut sums = [[0.0; STRIP]; 4];
+    for (diagonals, values) in diagonals.iter().zip(values) {
+        for part in 0..4 {
+            add(&mut sums[part], diagonals[part], &values[part]);
         }
+        keep_lanes();
     }
-    for (&column, value) in last_columns.iter().zip(last_values) {
-        sums[0] += value * x[column as usize];
+    for (&diagonal, values) in last_diagonals.iter().zip(last_values) {
+        add(&mut sums[0], diagonal, values);
     }
-    (sums[0] + sums[1]) + (sums[2] + sums[3])
+    [0, 1, 2, 3].map(|lane| (sums[0][lane] + sums[1][lane]) + (sums[2][lane] + sums[3][lane]))
 }

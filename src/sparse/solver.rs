@@ -6,6 +6,7 @@ use ndarray::{Array2, ArrayView1, Axis};
 
 use super::Matrix;
 use super::block_ilu::BlockIlu;
+use super::coarse::CoarseGrid;
 use super::direct::{Cholesky, DenseLu, Lu};
 use super::gmres::gmres;
 use crate::math::{add_scaled, all_finite};
@@ -31,7 +32,8 @@ const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-6, 1e-3, 3e-2];
 pub(crate) struct Solver {
     matrix: Arc<Matrix>,
     scale: Vec<f64>,
-    cholesky: OnceLock<Option<Cholesky>>,
+    cholesky: Option<Cholesky>,
+    coarse: Option<CoarseGrid>,
     /// For each shift, the factors of the matrix and of its transpose.
     preconditioners: [[OnceLock<BlockIlu>; 2]; 3],
     lu: OnceLock<Option<Lu>>,
@@ -40,26 +42,30 @@ pub(crate) struct Solver {
 
 impl Solver {
     pub fn new(matrix: Arc<Matrix>) -> Result<Self> {
-        let diagonal = (0..matrix.size()).map(|row| matrix.values[matrix.pattern.diagonal_entry(row)]);
-        let scale: Vec<f64> = diagonal.map(|entry| entry.abs().sqrt().recip()).collect();
+        let scale = matrix.unit_scale();
         if !all_finite(&scale) || !all_finite(&matrix.values) {
             return Err(Error::Computation("a matrix is not finite, or has a zero on its diagonal".into()));
         }
         Ok(Self {
             matrix,
             scale,
-            cholesky: OnceLock::new(),
+            cholesky: None,
+            coarse: None,
             preconditioners: Default::default(),
             lu: OnceLock::new(),
             dense: OnceLock::new(),
         })
     }
 
-    /// A solver for a matrix that will serve many solves, so that a full factorisation may pay.
+    /// A solver for a symmetric Poisson matrix that will serve many solves: a full factorisation
+    /// while that pays, and a coarse grid beyond.
     pub fn for_many_solves(matrix: Arc<Matrix>) -> Result<Self> {
-        let solver = Self::new(matrix)?;
-        if solver.matrix.is_symmetric() && solver.matrix.size() <= LARGEST_CHOLESKY {
-            solver.cholesky.get_or_init(|| Cholesky::new(&solver.matrix.pattern, &solver.scaled_values()));
+        let mut solver = Self::new(matrix)?;
+        if solver.matrix.size() <= LARGEST_CHOLESKY {
+            solver.cholesky = Cholesky::new(&solver.matrix.pattern, &solver.scaled_values());
+        }
+        if solver.cholesky.is_none() {
+            solver.coarse = CoarseGrid::new(&solver.matrix, &solver.scale);
         }
         Ok(solver)
     }
@@ -72,7 +78,7 @@ impl Solver {
             return Err(failure("its right-hand side is not finite, so the solution has blown up"));
         }
         let mut iterations = 0;
-        if let Some(Some(cholesky)) = self.cholesky.get() {
+        if let Some(cholesky) = &self.cholesky {
             cholesky.solve(&mut x);
         } else if let Some(found) = self.iterate(&x, transpose && !self.matrix.is_symmetric(), tolerance) {
             (x, iterations) = found;
@@ -111,7 +117,12 @@ impl Solver {
             if transpose {
                 factors = transposed.get_or_init(|| factors.transposed(blocks));
             }
-            gmres(multiply, |residual| factors.solve(blocks, residual), b, tolerance)
+            let precondition = |residual: &[f64]| {
+                let mut direction = factors.solve(blocks, residual);
+                self.coarse.iter().for_each(|coarse| add_scaled(&mut direction, 1.0, &coarse.solve(residual)));
+                direction
+            };
+            gmres(multiply, precondition, b, tolerance)
         })
     }
 
@@ -120,14 +131,9 @@ impl Solver {
     }
 
     fn scaled_values(&self) -> Vec<f64> {
-        let pattern = &*self.matrix.pattern;
-        let mut values = self.matrix.values.clone();
-        for (row, row_scale) in self.scale.iter().enumerate() {
-            for (value, &column) in values[pattern.span(row)].iter_mut().zip(pattern.row(row)) {
-                *value = *value * row_scale * self.scale[column as usize];
-            }
-            values[pattern.diagonal_entry(row)] += SHIFT;
-        }
-        values
+        let row = |i: usize| {
+            self.matrix.row(i).map(move |(j, value)| value * self.scale[i] * self.scale[j] + f64::from(i == j) * SHIFT)
+        };
+        (0..self.matrix.size()).flat_map(row).collect()
     }
 }

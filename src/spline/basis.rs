@@ -11,6 +11,7 @@ use sprs::CsMatI;
 
 use super::{Element, Mesh};
 use crate::math::{Point, indices};
+use crate::sparse::multiply;
 
 /// Plain splines on one element.
 pub(crate) const LOCAL: usize = 27;
@@ -84,10 +85,6 @@ impl Basis {
     pub fn centre(&self, function: Element) -> Point {
         self.mesh.position(function, [-0.5; 3])
     }
-}
-
-fn multiply(matrix: &CsMatI<f64, u32>, x: &[f64]) -> Vec<f64> {
-    matrix.outer_iterator().map(|row| row.iter().map(|(column, weight)| weight * x[column]).sum()).collect()
 }
 
 /// Whether a B-spline's support, judged within Ω, reaches into an element coarser than itself.

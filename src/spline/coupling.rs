@@ -30,7 +30,6 @@ pub(crate) struct Coupling {
 
 /// Dense accumulators for one row of Tᵀ A T, all zero between rows.
 struct Scratch {
-    by_function: Vec<f64>,
     by_plain: Vec<f64>,
     touched: Vec<u32>,
 }
@@ -103,13 +102,9 @@ impl<'a> ElementSum<'a> {
     /// Tᵀ A T, where A is the sum over plain splines and T the truncation.
     pub fn finish(self, symmetric: bool) -> Matrix {
         let (basis, coupling) = (self.basis, self.coupling);
-        let scratch = || Scratch {
-            by_function: vec![0.0; basis.size()],
-            by_plain: vec![0.0; basis.plain_size()],
-            touched: Vec::new(),
-        };
-        Matrix::from_rows(&coupling.pattern, symmetric, scratch, |scratch, function, values| {
-            let Scratch { by_function, by_plain, touched } = scratch;
+        let scratch = || Scratch { by_plain: vec![0.0; basis.plain_size()], touched: Vec::new() };
+        Matrix::from_rows(&coupling.pattern, symmetric, scratch, |scratch, function, by_function| {
+            let Scratch { by_plain, touched } = scratch;
             let own = basis.truncation_transposed.outer_view(function).expect("a row for each function");
             for (plain, weight) in own.iter() {
                 for (&other, value) in coupling.neighbours[plain].iter().zip(&self.stencils[plain]) {
@@ -129,9 +124,6 @@ impl<'a> ElementSum<'a> {
                 let value = std::mem::take(&mut by_plain[other as usize]);
                 let parts = basis.truncation.outer_view(other as usize).expect("a row for each plain spline");
                 parts.iter().for_each(|(column, weight)| by_function[column] += weight * value);
-            }
-            for (value, &column) in values.iter_mut().zip(coupling.pattern.row(function)) {
-                *value = std::mem::take(&mut by_function[column as usize]);
             }
         })
     }

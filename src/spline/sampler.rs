@@ -1,6 +1,5 @@
 //! Values of spline fields at fixed points.
 
-use std::array::from_fn;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -19,9 +18,15 @@ pub struct Sampler {
 }
 
 /// The plain splines of an element, or their derivatives of these orders, in its unit cube.
+#[inline(always)]
 pub(super) fn shapes(local: Point, orders: [usize; 3]) -> [f64; LOCAL] {
-    let [x, y, z] = from_fn(|axis| local_splines(local[axis], orders[axis]));
-    from_fn(|k| x[k % 3] * y[k / 3 % 3] * z[k / 9])
+    let [x, y, z] = [0, 1, 2].map(|axis| local_splines(local[axis], orders[axis]));
+    let mut shapes = [0.0; LOCAL];
+    for (line, shapes) in shapes.as_chunks_mut::<3>().0.iter_mut().enumerate() {
+        let factor = y[line % 3] * z[line / 3];
+        *shapes = [x[0] * factor, x[1] * factor, x[2] * factor];
+    }
+    shapes
 }
 
 impl Sampler {

@@ -120,7 +120,7 @@ impl Space {
 
     /// The entries of a matrix.
     pub(crate) fn couplings(&self) -> usize {
-        self.0.coupling.pattern.entries()
+        self.0.coupling.pattern.stored()
     }
 
     pub(crate) fn element_sum(&self) -> ElementSum<'_> {

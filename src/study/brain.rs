@@ -26,8 +26,9 @@ impl Brain {
         let space = Space::new(&mask.region()?, mesh)?;
         let nodes =
             if model.stabilization == Stabilization::None { Interpolation::Quadratic } else { Interpolation::Quartic };
-        let ops = Discretization::with_interpolation(&space, nodes);
+        let ops = Discretization::on_backend(&space, nodes, model.device)?;
         let transport = Transport::new(&ops)?.with_form(model.form).with_stabilization(model.stabilization);
+        let transport = transport.with_memory_budget(model.memory_budget.saturating_mul(1_000_000));
         let (centres, spacing) = (mask.centres(), mask.spacing());
         let projection = Projection::new(&space, space.sampler(&centres)?, mask.grid().voxel_volume().cbrt())?;
 

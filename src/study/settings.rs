@@ -8,6 +8,7 @@ use super::{AdcUnit, Comparing, Phantom, Side, Source};
 use crate::error::{require, require_positive};
 use crate::image::{FrameRange, Mask};
 use crate::inverse::{Field, Misfit, Prior, Smoothness};
+use crate::ops::Backend;
 use crate::optimize::{Method, Stopping};
 use crate::transport::{Form, Stabilization};
 use crate::{MeshSettings, Point, Result};
@@ -129,6 +130,10 @@ section! {
         /// The fields that a calibration leaves as they are.
         #[serde(deserialize_with = "one_or_more")]
         fixed: Vec<Field> = Vec::new(),
+        /// Where to compute.
+        device: Backend = Backend::default(),
+        /// The megabytes that the states of a run may take: see [`Transport::with_memory_budget`](crate::transport::Transport::with_memory_budget).
+        memory_budget: usize = 1000,
     }
 }
 

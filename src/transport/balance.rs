@@ -40,10 +40,12 @@ impl Transport {
             let coefficients = to_vec(state.clone());
             let [minimum, maximum] = extremes(probes.values(&coefficients)?);
             let mass = dot(&volumes, &coefficients);
-            let delta_m = balances.last().map_or(0.0, |before| {
+            let mut delta_m = 0.0;
+            if let Some(before) = balances.last() {
                 let interval = &run.intervals[frame - 1];
-                before.mass - mass - interval.stepper.length * interval.states.iter().map(efflux).sum::<f64>()
-            });
+                let lost = interval.states().map(|state| Ok(efflux(&state?))).sum::<Result<f64>>()?;
+                delta_m = before.mass - mass - interval.stepper.length * lost;
+            }
             balances.push(Balance { mass, delta_m, k_eff: efflux(state) / mass, minimum, maximum });
         }
         Ok(balances)

@@ -10,6 +10,9 @@ use crate::ops::{Operator, WeakForm};
 /// The most time steps in one run.
 pub(crate) const MAX_STEPS: usize = 100_000;
 
+/// What the tape holds for each step, if nothing is recomputed.
+const VECTORS_PER_STEP: usize = 4;
+
 /// The times of the frames, and the steps between them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
@@ -72,11 +75,31 @@ pub(crate) struct Stepper {
     pub right: Operator,
 }
 
-/// The steps from one frame to the next, and the state after each.
+/// The steps from one frame to the next.
 #[derive(Clone, Debug)]
 pub(crate) struct Interval {
     pub stepper: Stepper,
-    pub states: Vec<Tensor<1>>,
+    start: Tensor<1>,
+    count: usize,
+    /// The state after each step; none if they did not fit the memory budget.
+    kept: Vec<Tensor<1>>,
+}
+
+impl Interval {
+    /// The state after each step, recomputed if it was not kept.
+    pub fn states(&self) -> impl Iterator<Item = Result<Tensor<1>>> {
+        let mut state = self.start.clone();
+        (0..self.count).map(move |n| {
+            state = self.kept.get(n).map_or_else(|| self.stepper.step(state.clone()), |kept| Ok(kept.clone()))?;
+            Ok(state.clone())
+        })
+    }
+}
+
+impl Stepper {
+    fn step(&self, state: Tensor<1>) -> Result<Tensor<1>> {
+        self.left.solve(self.right.apply(state)?)
+    }
 }
 
 /// The states of a simulation, still on the tape.
@@ -97,20 +120,18 @@ impl Run {
         self.frames[self.frames.len() - 1].clone()
     }
 
-    pub(crate) fn intervals(&self) -> Result<&[Interval]> {
-        Ok(&self.intervals)
-    }
-
-    pub(crate) fn steppers(&self) -> impl Iterator<Item = &Stepper> {
-        self.intervals.iter().map(|interval| &interval.stepper)
+    pub(crate) fn steps(&self) -> usize {
+        self.intervals.iter().map(|interval| interval.count).sum()
     }
 
     /// The same states and factorisations, off the tape.
     pub(crate) fn detach(&self) -> Self {
         let detach = |states: &[Tensor<1>]| states.iter().cloned().map(Tensor::detach).collect();
-        let intervals = self.intervals.iter().map(|Interval { stepper, states }| Interval {
+        let intervals = self.intervals.iter().map(|Interval { stepper, start, count, kept }| Interval {
             stepper: Stepper { left: stepper.left.detach(), right: stepper.right.detach(), ..*stepper },
-            states: detach(states),
+            start: start.clone().detach(),
+            count: *count,
+            kept: detach(kept),
         });
         Self { frames: detach(&self.frames), intervals: intervals.collect() }
     }
@@ -128,12 +149,10 @@ impl Transport {
     pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
         let operator = self.ops.assemble(self.galerkin(change)?)?;
         let mut frames = vec![run.last().zeros_like()];
-        for Interval { stepper, states } in run.intervals()? {
-            let (left, mut tangent) =
-                (stepper.left.clone().with_tolerance(tolerance), frames[frames.len() - 1].clone());
-            for state in states {
-                tangent =
-                    left.solve(stepper.right.apply(tangent)? - operator.apply(state.clone())? * stepper.length)?;
+        for interval in &run.intervals {
+            let (Stepper { length, left, right }, mut tangent) = (&interval.stepper, frames[frames.len() - 1].clone());
+            for state in interval.states() {
+                tangent = left.solve_to(right.apply(tangent)? - operator.apply(state?)? * *length, tolerance)?;
             }
             frames.push(tangent);
         }
@@ -161,6 +180,9 @@ impl Transport {
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
         let mut run = Run { frames: vec![self.ops.accept(initial)?], intervals: Vec::new() };
         let mut steppers: Vec<Stepper> = Vec::new();
+        let (count, frames) = (schedule.substeps, schedule.frames());
+        let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
+        let fits = VECTORS_PER_STEP * count * schedule.intervals.len() <= slots;
         for interval in &schedule.intervals {
             let length = interval / schedule.substeps as f64;
             let stepper = match steppers.iter().find(|stepper| (stepper.length / length - 1.0).abs() < 1e-9) {
@@ -170,13 +192,15 @@ impl Transport {
                     steppers.push_mut(Stepper { length, left, right: right.clone() }).clone()
                 }
             };
-            let (mut state, mut states) = (run.last(), Vec::new());
-            for _ in 0..schedule.substeps {
-                state = stepper.left.solve(stepper.right.apply(state)?)?;
-                states.push(state.clone());
+            let mut interval = Interval { stepper, start: run.last(), count, kept: Vec::new() };
+            let Stepper { left, right, .. } = &interval.stepper;
+            if fits {
+                interval.kept = interval.states().collect::<Result<_>>()?;
+                run.frames.push(interval.kept[count - 1].clone());
+            } else {
+                run.frames.push(left.advance(right, run.last(), count, slots.saturating_sub(frames))?);
             }
-            run.frames.push(state);
-            run.intervals.push(Interval { stepper, states });
+            run.intervals.push(interval);
             if !goes_on(&run.last()) {
                 break;
             }

@@ -15,6 +15,7 @@ pub struct Transport {
     pub(super) form: Form,
     pub(super) stabilization: Stabilization,
     pub(super) mass: Operator,
+    pub(super) memory_budget: usize,
     /// Made when a velocity is first corrected.
     poisson: Arc<OnceLock<Poisson>>,
 }
@@ -43,6 +44,7 @@ impl Transport {
             form: Form::default(),
             stabilization: Stabilization::default(),
             mass: ops.assemble(WeakForm::mass(ops.constant(1.0)))?,
+            memory_budget: 1_000_000_000,
             poisson: Arc::default(),
         })
     }
@@ -55,6 +57,13 @@ impl Transport {
     /// The same model with another stabilisation.
     pub fn with_stabilization(self, stabilization: Stabilization) -> Self {
         Self { stabilization, ..self }
+    }
+
+    /// Limits the bytes that a run's states take on the CPU; 1 GB by default. Beyond it, the reverse
+    /// sweep recomputes the states between frames, and gives the same gradient. The frames
+    /// themselves are always kept.
+    pub fn with_memory_budget(self, bytes: usize) -> Self {
+        Self { memory_budget: bytes, ..self }
     }
 
     /// The primitives that the model is written in.

@@ -1,14 +1,11 @@
 //! Analytic solutions on the unit ball, with D = 1.
 
-use std::f64::consts::PI;
-
 use glymph::ops::Discretization;
 use glymph::transport::{Fields, Form, Schedule, Transport};
 use glymph::{MeshSettings, Point, Region, Space};
 
 use crate::common::*;
-
-const BIOT: f64 = 2.0;
+use crate::robin::{BIOT, series};
 
 fn ball(size: f64, depth: u8) -> Transport {
     let region = Region::from_level_set([-1.1, -1.15, -1.07], [1.15, 1.1, 1.18], |p| dot(&p, &p).sqrt() - 1.0).unwrap();
@@ -24,31 +21,11 @@ fn error(transport: &Transport, c: glymph::burn::tensor::Tensor<1>, exact: impl 
     distance(&found, &points.into_iter().map(exact).collect::<Vec<_>>())
 }
 
-/// The series for a ball that starts at 1. A mode decays by `decay(λ²)`, where 1 − λ cot λ = Bi.
-fn robin_series(decay: impl Fn(f64) -> f64) -> impl Fn(Point) -> f64 {
-    let mode = |n: u32| {
-        let (mut low, mut high) = (PI * f64::from(n), PI * f64::from(n + 1));
-        for _ in 0..60 {
-            let middle = 0.5 * (low + high);
-            *(if 1.0 - middle / middle.tan() < BIOT { &mut low } else { &mut high }) = middle;
-        }
-        (low, decay(low * low) * 4.0 * (low.sin() - low * low.cos()) / (2.0 * low - (2.0 * low).sin()))
-    };
-    let modes: Vec<(f64, f64)> = (0..40).map(mode).collect();
-    move |p| {
-        modes.iter().map(|(root, size)| (root * dot(&p, &p).sqrt(), size)).map(|(x, size)| size * x.sin() / x).sum()
-    }
-}
-
 fn robin_error(transport: &Transport, time: f64, steps: usize, decay: impl Fn(f64) -> f64) -> f64 {
     let ops = transport.ops();
     let fields = Fields::new().with_diffusivity(ops.interpolate(|_| 1.0)).with_clearance(ops.interpolate(|_| BIOT));
     let schedule = Schedule::uniform(time, 1).unwrap().with_substeps(steps).unwrap();
-    error(
-        transport,
-        transport.simulate(&fields, ops.interpolate(|_| 1.0), &schedule).unwrap().last(),
-        robin_series(decay),
-    )
+    error(transport, transport.simulate(&fields, ops.interpolate(|_| 1.0), &schedule).unwrap().last(), series(decay))
 }
 
 #[track_caller]

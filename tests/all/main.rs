@@ -10,4 +10,5 @@ mod images;
 mod masks;
 mod program;
 mod real_data;
+mod robin;
 mod wedge;

@@ -1,0 +1,179 @@
+//! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
+//!
+//! The sections are `gradient`, `sphere`, `kernels`, `memory` and `nutils`. The last takes five
+//! minutes, and runs only if it is named. A peer that is not installed is reported and skipped.
+
+mod measure;
+mod problems;
+
+use std::hint::black_box;
+
+use glymph::optimize::Objective;
+use glymph::transport::Schedule;
+use measure::{Peer, cpu_seconds, in_child, on_threads, resident_megabytes};
+use problems::{Ellipsoid, LARGE, MESHES, robin_ball};
+
+fn main() -> glymph::Result<()> {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    if let [child, task, numbers @ ..] = &words[..]
+        && child == "child"
+    {
+        return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
+    }
+    let wants = |section: &str| words.iter().any(|word| word == section) || (words.is_empty() && section != "nutils");
+    type Section = fn() -> glymph::Result<()>;
+    let sections: [(&str, Section); 5] =
+        [("gradient", gradient), ("sphere", sphere), ("kernels", kernels), ("memory", memory), ("nutils", nutils)];
+    sections.into_iter().filter(|(name, _)| wants(name)).try_for_each(|(name, section)| {
+        println!("\n## {name}");
+        on_threads(1, section)
+    })
+}
+
+fn gradient() -> glymph::Result<()> {
+    let peers = ["12", "26"].map(|cells| Peer::fenicsx(&[cells]));
+    let mut seconds = Vec::new();
+    for (n, &(name, size, levels)) in MESHES.iter().enumerate() {
+        let mut case = Ellipsoid::new(size, levels)?;
+        let (timing, forward) = (case.time_evaluations()?, case.time_forward()?);
+        println!(
+            "{name}: {} functions, {:.3} CPU s an evaluation, {:.2} times a forward run, {:.1} Krylov iterations a solve",
+            case.functions(),
+            timing.cpu,
+            timing.cpu / forward,
+            timing.iterations
+        );
+        if let Some(peer) = &peers[n % 2] {
+            println!(
+                "  FEniCSx: {} functions, {:.3} s, which is {:.2} times as long",
+                peer.functions,
+                peer.gradient,
+                peer.gradient / timing.cpu
+            );
+        }
+        if n % 2 == 1 {
+            let twice = on_threads(2, || case.time_evaluations())?;
+            let same = if twice.value == timing.value { "the same bits" } else { "DIFFERENT results" };
+            println!(
+                "  {:.1} times the time of the small mesh; two threads are {:.2} times as fast, with {same}",
+                timing.cpu / seconds[n - 1],
+                timing.wall / twice.wall
+            );
+        }
+        seconds.push(timing.cpu);
+    }
+    Ok(())
+}
+
+fn sphere() -> glymph::Result<()> {
+    for peer in ["8", "12", "17"].into_iter().filter_map(|cells| Peer::fenicsx(&[cells, "sphere"])) {
+        for elements in 3..40 {
+            let (mut case, error) = robin_ball(elements)?;
+            if error <= peer.error {
+                let seconds = case.time_evaluations()?.cpu;
+                println!(
+                    "FEniCSx: error {:.1e}, {} functions, {:.3} s. glymph: {error:.1e}, {} functions, {seconds:.4} s. Ratio {:.1}",
+                    peer.error,
+                    peer.functions,
+                    peer.gradient,
+                    case.functions(),
+                    peer.gradient / seconds
+                );
+                break;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn nutils() -> glymph::Result<()> {
+    let (_, size, levels) = MESHES[2];
+    let mut case = Ellipsoid::new(size, levels)?;
+    let seconds = case.time_evaluations()?.cpu;
+    println!("glymph: {} functions, set-up {:.2} CPU s, evaluation {seconds:.3} s", case.functions(), case.set_up);
+    if let Some(peer) = Peer::nutils() {
+        let ratios = [peer.set_up / case.set_up, peer.gradient / seconds];
+        println!(
+            "Nutils: {} functions, set-up {} s, evaluation {} s. Ratios {ratios:.0?}",
+            peer.functions, peer.set_up, peer.gradient
+        );
+    }
+    Ok(())
+}
+
+/// The sparse kernels against this machine's bandwidth, and assembly against its matrix products.
+fn kernels() -> glymph::Result<()> {
+    let case = Ellipsoid::new(LARGE, 0)?;
+    let (transport, ops) = (&case.transport, case.transport.ops());
+    let (x, entries) = (ops.interpolate(|[x, y, _]| x * y), transport.mass().to_sparse().nnz() as f64);
+    let stream = vec![1u64; entries as usize];
+    let bandwidth = 8e-9 * entries / cpu_seconds(20, || black_box(&stream).iter().sum::<u64>());
+    let product = cpu_seconds(20, || transport.mass().apply(x.clone()));
+    println!("reading an array of a matrix's size: {bandwidth:.1} GB/s");
+    println!("matrix times vector: {:.0}% of that, counting 8 bytes an entry", 800e-9 * entries / product / bandwidth);
+    transport.mass().solve(x.clone())?;
+    let before = ops.work();
+    let iteration =
+        cpu_seconds(5, || transport.mass().solve(x.clone())) * 5.0 / (ops.work() - before).iterations as f64;
+    println!(
+        "a Krylov iteration: {:.0}%, counting as much again for the preconditioner",
+        1600e-9 * entries / iteration / bandwidth
+    );
+
+    let dense = faer::Mat::<f64>::from_fn(600, 600, |i, j| (i + j) as f64);
+    let rate = 2e-9 * 600f64.powi(3) / cpu_seconds(5, || &dense * &dense);
+    let one = ops.constant(1.0);
+    let assembly = cpu_seconds(3, || ops.assemble(glymph::ops::WeakForm::diffusion(one.clone())));
+    // Moments, then three contractions along x and along y, and two along z.
+    let flops = 2e-9 * f64::from(125 * 27 + 3 * 1125 + 3 * 2025 + 2 * 3645) * ops.space().elements() as f64;
+    println!(
+        "dense products: {rate:.0} GFlop/s; assembling diffusion: {:.0}% of that",
+        100.0 * flops / assembly / rate
+    );
+    Ok(())
+}
+
+fn memory() -> glymph::Result<()> {
+    let [small, large] = [MESHES[0].1, LARGE].map(|size| in_child("evaluate", size)[0]);
+    println!("peak: {small:.0} MB small, {large:.0} MB large, ratio {:.1}", large / small);
+    for budget in [1000.0, 10.0] {
+        println!(
+            "1,000 steps with a budget of {budget} MB: [added MB, seconds, gradient's sum] {:.6?}",
+            in_child("long", budget)
+        );
+    }
+    println!("MB after 100 and after 1,000 evaluations: {:.0?}", in_child("repeat", 1000.0));
+    Ok(())
+}
+
+/// Memory is measured in a process of its own.
+fn run_child(task: &str, number: f64) -> glymph::Result<()> {
+    match task {
+        "evaluate" => {
+            Ellipsoid::new(number, 0)?.time_evaluations()?;
+            println!("{}", resident_megabytes("VmHWM"));
+        }
+        "long" => {
+            let mut case = Ellipsoid::new(MESHES[0].1, 0)?;
+            case.problem.value_and_gradient(&case.origin)?;
+            let before = resident_megabytes("VmHWM");
+            let transport = case.transport.clone().with_memory_budget(1_000_000 * number as usize);
+            let (mut problem, mut sum) =
+                (case.problem_for(&transport, Schedule::uniform(5.0, 5)?.with_substeps(200)?)?, 0.0);
+            let seconds = cpu_seconds(1, || {
+                problem.value_and_gradient(&case.origin).map(|(_, gradient)| sum = gradient.iter().sum())
+            });
+            println!("{} {seconds} {sum}", resident_megabytes("VmHWM") - before);
+        }
+        _ => {
+            let mut case = Ellipsoid::new(1.5, 0)?;
+            for evaluation in 1..=number as usize {
+                case.problem.value_and_gradient(&case.origin)?;
+                if evaluation == 100 || evaluation == number as usize {
+                    println!("{}", resident_megabytes("VmRSS"));
+                }
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,163 @@
+//! The peers' problems: five steps of 5 minutes in the Hughes–Wells form, without SUPG.
+
+use std::ops::ControlFlow;
+use std::time::Instant;
+
+use cpu_time::ProcessTime;
+use glymph::burn::tensor::Tensor;
+use glymph::inverse::{Field, Observations, Prior, Problem, Unknowns};
+use glymph::ops::Discretization;
+use glymph::optimize::{Method, Objective, Stopping, minimize};
+use glymph::transport::{Fields, Form, Schedule, Transport};
+use glymph::{MeshSettings, Point, Projection, Region, Result, Space};
+
+use crate::measure::cpu_seconds;
+
+#[path = "../../tests/all/robin.rs"]
+mod robin;
+
+const SEMI_AXES: Point = [7.4, 4.7, 3.3];
+const VOXEL: f64 = 0.3;
+pub const LARGE: f64 = 0.252;
+
+/// Name, element size and boundary levels: a small and a large mesh of each kind.
+pub const MESHES: [(&str, f64, u8); 4] =
+    [("uniform", 0.635, 0), ("uniform", LARGE, 0), ("the paper's THB mesh", 1.0, 1), ("THB", 0.334, 1)];
+
+pub struct Ellipsoid {
+    pub transport: Transport,
+    pub problem: Problem,
+    pub origin: Vec<f64>,
+    /// CPU seconds for geometry, basis, constant matrices and the projection of six frames.
+    pub set_up: f64,
+    fields: Fields,
+    frames: Vec<Tensor<1>>,
+    length: f64,
+}
+
+/// The mean cost of an evaluation within L-BFGS, and the value reached.
+pub struct Timing {
+    pub cpu: f64,
+    pub wall: f64,
+    pub iterations: f64,
+    pub value: f64,
+}
+
+impl Ellipsoid {
+    pub fn new(size: f64, boundary_levels: u8) -> Result<Self> {
+        Self::shaped(
+            SEMI_AXES,
+            [8.0, 5.0, 4.0],
+            &MeshSettings::new(size).with_boundary_levels(boundary_levels),
+            VOXEL,
+            0.01,
+        )
+    }
+
+    fn shaped(semi_axes: Point, corner: Point, mesh: &MeshSettings, voxel: f64, diffusivity: f64) -> Result<Self> {
+        let start = ProcessTime::now();
+        let level_set = move |p: Point| (0..3).map(|a| (p[a] / semi_axes[a]).powi(2)).sum::<f64>().sqrt() - 1.0;
+        let space = Space::new(&Region::from_level_set(corner.map(|x| -x), corner, level_set)?, mesh)?;
+        let ops = Discretization::new(&space);
+        let transport = Transport::new(&ops)?.with_form(Form::HughesWells);
+        let voxels = grid(corner, voxel, |point| level_set(point) < 0.0);
+        let projection = Projection::new(&space, space.sampler(&voxels)?, voxel)?;
+        let frame = |n: u8| {
+            let phase =
+                |[x, y, z]: Point| (8.0 * x / corner[0] + 0.03 * f64::from(n) * z).sin() * (5.0 * y / corner[1]).cos();
+            let values: Vec<f64> = voxels.iter().map(|&point| 2.0 + 0.97f64.powi(n.into()) * phase(point)).collect();
+            Ok(ops.tensor(projection.project(&values)?))
+        };
+        let frames = (0..6).map(frame).collect::<Result<Vec<_>>>()?;
+        let velocity = [0, 1, 2].map(|axis| ops.interpolate(|point| 0.005 * point[(axis + 1) % 3].sin()));
+        transport.potential(&velocity)?;
+        let set_up = start.elapsed().as_secs_f64();
+
+        let fields = Fields::new()
+            .with_diffusivity(ops.interpolate(|_| diffusivity))
+            .with_velocity(velocity)
+            .with_clearance(ops.interpolate(|_| 0.005));
+        let length = semi_axes[0] / 4.0;
+        let problem = problem(&transport, &fields, &frames, length, Schedule::uniform(5.0, 5)?)?.balanced()?;
+        Ok(Self {
+            origin: vec![0.0; problem.unknowns().dimension()],
+            transport,
+            problem,
+            set_up,
+            fields,
+            frames,
+            length,
+        })
+    }
+
+    pub fn problem_for(&self, transport: &Transport, schedule: Schedule) -> Result<Problem> {
+        problem(transport, &self.fields, &self.frames, self.length, schedule)
+    }
+
+    pub fn functions(&self) -> usize {
+        self.transport.ops().space().size()
+    }
+
+    /// Times what `calibrate` does: the prior, the misfit, `backward()` and the optimizer.
+    pub fn time_evaluations(&mut self) -> Result<Timing> {
+        let mut stopping = Stopping::default();
+        stopping.max_iterations = (80_000 / self.functions()).clamp(3, 20);
+        self.problem.value_and_gradient(&self.origin)?;
+        let (before, cpu, wall) = (self.transport.ops().work(), ProcessTime::now(), Instant::now());
+        let found =
+            minimize(&mut self.problem, &mut *Method::Lbfgs.optimizer(), self.origin.clone(), &stopping, |_| {
+                ControlFlow::Continue(())
+            })?;
+        let [cpu, wall] =
+            [cpu.elapsed(), wall.elapsed()].map(|time| time.as_secs_f64() / found.cost.evaluations as f64);
+        let work = self.transport.ops().work() - before;
+        Ok(Timing { cpu, wall, iterations: work.iterations as f64 / work.solves as f64, value: found.value })
+    }
+
+    pub fn time_forward(&mut self) -> Result<f64> {
+        self.problem.value(&self.origin)?;
+        Ok(cpu_seconds(3, || self.problem.value(&self.origin)))
+    }
+}
+
+fn problem(
+    transport: &Transport,
+    fields: &Fields,
+    frames: &[Tensor<1>],
+    length: f64,
+    schedule: Schedule,
+) -> Result<Problem> {
+    let unknowns = Unknowns::with_prior(transport.ops(), fields, Field::ALL, &Prior::with_length(length))?;
+    Problem::new(transport, unknowns, Observations::new(frames.to_vec(), schedule, 0.05, VOXEL.powi(3))?)
+}
+
+fn grid(corner: Point, spacing: f64, keep: impl Fn(Point) -> bool) -> Vec<Point> {
+    let line = |axis: usize| {
+        (0..(2.0 * corner[axis] / spacing) as u32).map(move |n| (f64::from(n) + 0.5) * spacing - corner[axis])
+    };
+    line(2)
+        .flat_map(|z| line(1).flat_map(move |y| line(0).map(move |x| [x, y, z])))
+        .filter(|&point| keep(point))
+        .collect()
+}
+
+/// The unit ball with this many elements across, and its error in Robin diffusion.
+pub fn robin_ball(elements: u32) -> Result<(Ellipsoid, f64)> {
+    const DIFFUSIVITY: f64 = 0.002;
+    // The lattice follows the surface closely enough that the splines decide the error.
+    let depth = (96.0 / f64::from(elements)).log2().ceil() as u8;
+    let mesh = MeshSettings::new(2.04 / f64::from(elements)).with_boundary_levels(0).with_quadrature(depth, 2);
+    let case = Ellipsoid::shaped([1.0; 3], [1.02; 3], &mesh, 0.06, DIFFUSIVITY)?;
+    let ops = case.transport.ops();
+    let fields = Fields::new()
+        .with_diffusivity(ops.interpolate(|_| DIFFUSIVITY))
+        .with_clearance(ops.interpolate(|_| robin::BIOT * DIFFUSIVITY));
+    let last = case.transport.simulate(&fields, ops.interpolate(|_| 1.0), &Schedule::uniform(5.0, 5)?)?.last();
+    let points = grid([1.0; 3], 0.037, |point| point.iter().map(|x| x * x).sum::<f64>() < 1.0);
+    let found = ops.space().sampler(&points)?.values(&last.into_data().iter::<f64>().collect::<Vec<_>>())?;
+    let exact: Vec<f64> =
+        points.into_iter().map(robin::series(|rate| (1.0 + 5.0 * DIFFUSIVITY * rate).powi(-5))).collect();
+    let error =
+        found.iter().zip(&exact).map(|(a, b)| (a - b).powi(2)).sum::<f64>() / exact.iter().map(|b| b * b).sum::<f64>();
+    Ok((case, error.sqrt()))
+}

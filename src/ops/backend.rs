@@ -1,0 +1,71 @@
+//! The devices that glymph computes on.
+
+use burn::tensor::{DType, Device};
+
+use crate::Result;
+use crate::choice::choice;
+
+choice! {
+    /// A device of burn's.
+    pub enum Backend {
+        /// burn-flex on the CPU, with tuned kernels, in double precision.
+        #[default]
+        Flex = "flex" | "cpu",
+        /// burn-ndarray on the CPU, with the same kernels. Needs the feature `ndarray`.
+        NdArray = "ndarray",
+        /// burn-wgpu, in double precision if the GPU has it. Needs the feature `wgpu`.
+        Wgpu = "wgpu" | "gpu",
+        /// burn-wgpu in single precision. Needs the feature `wgpu`.
+        WgpuSingle = "wgpu-f32",
+    }
+}
+
+/// Where tensors live, and how the primitives are computed.
+#[derive(Clone)]
+pub(crate) struct Engine {
+    pub(super) device: Device,
+    pub(super) precision: DType,
+    /// Whether the primitives are plain tensor operations, and not the CPU's kernels.
+    pub(super) is_portable: bool,
+}
+
+impl Default for Engine {
+    fn default() -> Self {
+        Self { device: Device::flex().autodiff(), precision: DType::F64, is_portable: false }
+    }
+}
+
+impl Backend {
+    /// Opens the device, or says how to get it.
+    pub(crate) fn open(self) -> Result<Engine> {
+        match self {
+            Self::Flex => Ok(Engine::default()),
+            #[cfg(feature = "ndarray")]
+            #[allow(deprecated, reason = "upstream retires burn-ndarray, and glymph's users asked for it")]
+            Self::NdArray => Ok(Engine { device: Device::ndarray().autodiff(), ..Engine::default() }),
+            #[cfg(feature = "wgpu")]
+            Self::Wgpu | Self::WgpuSingle => {
+                use burn::tensor::{DeviceKind, DeviceType};
+                crate::error::require!(
+                    !Device::enumerate(DeviceType::Wgpu).into_vec().is_empty(),
+                    "wgpu finds no GPU: install its Vulkan, Metal or DirectX driver (on Debian, mesa-vulkan-drivers \
+                     and libvulkan1 give a slow one in software), or use --device flex"
+                );
+                let device = Device::wgpu(DeviceKind::DefaultDevice);
+                let is_double = self == Self::Wgpu && device.supports_dtype(DType::F64);
+                Ok(Engine {
+                    device: device.autodiff(),
+                    precision: if is_double { DType::F64 } else { DType::F32 },
+                    is_portable: true,
+                })
+            }
+            #[cfg(not(all(feature = "ndarray", feature = "wgpu")))]
+            _ => {
+                let feature = if self == Self::NdArray { "ndarray" } else { "wgpu" };
+                Err(crate::error::input_error!(
+                    "this glymph was built without the device {self}: build it with `--features {feature}`, or use --device flex"
+                ))
+            }
+        }
+    }
+}

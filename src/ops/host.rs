@@ -1,0 +1,161 @@
+//! A sparse matrix in the CPU's memory, on the tape.
+//!
+//! The gradient by a matrix is a sum of outer products, one for each multiplication or solve.
+//! Each use only notes its two vectors, and depends on a one-number *token* that stands for the
+//! matrix. The token's backward pass runs after all of theirs, and pulls the whole sum back to the
+//! form's coefficients at once.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use burn::tensor::Tensor;
+use ndarray::{Array1, Array2, Axis};
+
+use super::Discretization;
+use super::form::Integrand;
+use super::tape::{like, record, record_unary, to_vec};
+use crate::Result;
+use crate::math::{add_scaled, scaled};
+use crate::sparse::{Matrix, Solver, TOLERANCE};
+
+/// This many outer products are pulled back without waiting for the rest, which bounds their memory.
+const MOST_NOTED: usize = 40;
+
+#[derive(Clone)]
+pub(crate) struct HostOperator {
+    pub(super) system: Arc<System>,
+    pub(super) token: Tensor<1>,
+}
+
+/// All that a backward pass needs. It holds nothing that is on the tape.
+#[derive(Clone)]
+pub(super) struct System {
+    pub ops: Discretization,
+    pub matrix: Arc<Matrix>,
+    solver: Arc<OnceLock<Solver>>,
+    /// Absent if the form's coefficients need no gradient.
+    ledger: Option<Arc<Mutex<Ledger>>>,
+}
+
+/// The gradient by a matrix, so far in a backward pass.
+struct Ledger {
+    integrand: Integrand,
+    noted: Vec<[Vec<f64>; 2]>,
+    pulled: Option<Vec<f64>>,
+}
+
+impl Ledger {
+    /// Takes the whole gradient by the coefficients.
+    fn settle(&mut self, ops: &Discretization) -> Vec<f64> {
+        let mut pulled = ops.pull_back(&self.integrand, &std::mem::take(&mut self.noted));
+        self.pulled.take().inspect(|earlier| add_scaled(&mut pulled, 1.0, earlier));
+        pulled
+    }
+}
+
+impl System {
+    fn solver(&self, make: fn(Arc<Matrix>) -> Result<Solver>) -> Result<&Solver> {
+        if let Some(solver) = self.solver.get() {
+            return Ok(solver);
+        }
+        let solver = make(self.matrix.clone())?;
+        self.ops.count(|work| work.factorisations += 1);
+        Ok(self.solver.get_or_init(|| solver))
+    }
+
+    pub fn solve(&self, b: &[f64], transpose: bool, tolerance: f64) -> Result<Vec<f64>> {
+        if b.iter().all(|&entry| entry == 0.0) {
+            return Ok(b.to_vec());
+        }
+        let (x, iterations) = self.solver(Solver::new)?.solve(b, transpose, tolerance.max(TOLERANCE))?;
+        self.ops.count(|work| (work.solves, work.iterations) = (work.solves + 1, work.iterations + iterations));
+        Ok(x)
+    }
+
+    /// Adds `sign` × `left` ⊗ `right` to the gradient by the matrix.
+    pub fn note(&self, sign: f64, left: &[f64], right: &[f64]) {
+        let Some(ledger) = &self.ledger else { return };
+        let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
+        if ledger.noted.len() == MOST_NOTED {
+            ledger.pulled = Some(ledger.settle(&self.ops));
+        }
+        ledger.noted.push([scaled(sign, left), right.to_vec()]);
+    }
+}
+
+impl HostOperator {
+    pub(super) fn new(ops: Discretization, matrix: Matrix, integrand: Integrand, coefficients: Tensor<1>) -> Self {
+        let is_tracked = coefficients.is_autodiff() && coefficients.is_tracked();
+        let ledger = is_tracked.then(|| Arc::new(Mutex::new(Ledger { integrand, noted: Vec::new(), pulled: None })));
+        let token = match (ledger.clone(), ops.clone()) {
+            (None, _) => ops.tensor([0.0]),
+            (Some(ledger), ops) => record_unary(vec![0.0], coefficients, move |_| {
+                ledger.lock().unwrap_or_else(PoisonError::into_inner).settle(&ops)
+            }),
+        };
+        Self { system: Arc::new(System { ops, matrix: Arc::new(matrix), solver: Arc::default(), ledger }), token }
+    }
+
+    pub(super) fn matrix(&self) -> &Matrix {
+        &self.system.matrix
+    }
+
+    pub(super) fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
+        let x = self.system.ops.accept(x)?;
+        let (system, input) = (self.system.clone(), to_vec(x.clone()));
+        let product = system.matrix.multiply(&input, false);
+        let kept = if system.ledger.is_some() { input } else { Vec::new() };
+        Ok(record_with_token(product, x, self.token.clone(), move |gradient| {
+            system.note(1.0, &gradient, &kept);
+            Ok(system.matrix.multiply(&gradient, true))
+        }))
+    }
+
+    pub(super) fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+        let (b, system) = (self.system.ops.accept(b)?, self.system.clone());
+        let solution = system.solve(&to_vec(b.clone()), false, tolerance)?;
+        let kept = if system.ledger.is_some() { solution.clone() } else { Vec::new() };
+        Ok(record_with_token(solution, b, self.token.clone(), move |gradient| {
+            system.solve(&gradient, true, tolerance).inspect(|adjoint| system.note(-1.0, adjoint, &kept))
+        }))
+    }
+
+    pub(super) fn detach(&self) -> Self {
+        Self {
+            system: Arc::new(System { ledger: None, ..(*self.system).clone() }),
+            token: self.system.ops.tensor([0.0]),
+        }
+    }
+
+    pub(super) fn prepare_for_many_solves(self) -> Result<Self> {
+        self.system.solver(Solver::for_many_solves)?;
+        Ok(self)
+    }
+
+    /// A X, off the tape.
+    pub fn apply_to_columns(&self, x: &Array2<f64>) -> Array2<f64> {
+        self.system.matrix.multiply_columns(x)
+    }
+
+    /// A⁻¹ B, off the tape. More than one column takes a dense factorisation.
+    pub fn solve_columns(&self, b: Array2<f64>) -> Result<Array2<f64>> {
+        if b.ncols() == 1 {
+            let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, TOLERANCE)?;
+            return Ok(Array1::from(x).insert_axis(Axis(1)));
+        }
+        self.system.ops.count(|work| work.solves += b.ncols());
+        Ok(self.system.solver(Solver::new)?.solve_columns(b))
+    }
+}
+
+/// Puts `output` on the tape as a function of a vector and a token. If `pull_back` fails, the gradient is NaN.
+pub(super) fn record_with_token(
+    output: Vec<f64>,
+    input: Tensor<1>,
+    token: Tensor<1>,
+    pull_back: impl Fn(Vec<f64>) -> Result<Vec<f64>> + Send + Sync + 'static,
+) -> Tensor<1> {
+    let (zero, size) = (like(&input, vec![0.0]), output.len());
+    record(like(&input, output), [input, token], move |gradient| {
+        [like(&zero, pull_back(to_vec(gradient)).unwrap_or_else(|_| vec![f64::NAN; size])), zero.clone()]
+    })
+}

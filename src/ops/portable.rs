@@ -1,0 +1,174 @@
+//! Evaluation and assembly in plain tensor operations, which run on any device and which burn
+//! differentiates by itself. They do what `kernels` does, on all elements at once.
+
+use std::array::from_fn;
+
+use burn::tensor::{Int, Tensor, TensorData};
+use sprs::{CsMatI, TriMatI};
+
+use super::backend::Engine;
+use super::cells::{Cells, Shape};
+use super::form::{Integrand, Measure};
+use super::lanes::Lanes;
+use super::tape::from_vec;
+use crate::math::{indices, linear_index};
+use crate::spline::LOCAL;
+
+impl Engine {
+    fn floats<const D: usize>(&self, values: Vec<f64>, shape: [usize; D]) -> Tensor<D> {
+        from_vec(values, &self.device.clone().without_autodiff(), self.precision).reshape(shape)
+    }
+
+    fn places(&self, places: impl IntoIterator<Item = usize>) -> Tensor<1, Int> {
+        let places: Vec<i32> = places.into_iter().map(|place| place as i32).collect();
+        let shape = [places.len()];
+        Tensor::from_data(TensorData::new(places, shape), &self.device.clone().without_autodiff())
+    }
+}
+
+/// A constant sparse matrix whose rows are padded to one length.
+#[derive(Clone)]
+pub(super) struct Padded {
+    columns: Tensor<1, Int>,
+    values: Tensor<2>,
+}
+
+impl Padded {
+    pub fn new(engine: &Engine, matrix: &CsMatI<f64, u32>) -> Self {
+        let width = matrix.max_outer_nnz();
+        let padded = matrix.outer_iterator().flat_map(|row| {
+            let entries: Vec<(usize, f64)> = row.iter().map(|(column, &value)| (column, value)).collect();
+            entries.into_iter().chain(std::iter::repeat((0, 0.0))).take(width)
+        });
+        let (columns, values): (Vec<usize>, Vec<f64>) = padded.unzip();
+        Self { columns: engine.places(columns), values: engine.floats(values, [matrix.rows(), width]) }
+    }
+
+    pub fn times(&self, x: Tensor<1>) -> Tensor<1> {
+        (x.select(0, self.columns.clone()).reshape(self.values.dims()) * self.values.clone()).sum_dim(1).squeeze_dim(1)
+    }
+}
+
+/// The geometry of a space on a device. The first axis of each tensor is the element.
+pub(super) struct Tables {
+    /// The THB functions on each element, padded to one number.
+    functions: Tensor<1, Int>,
+    /// Sums values by element and function into values by function.
+    sum: Padded,
+    /// The share of each plain spline in each of those functions.
+    extraction: Tensor<3>,
+    /// By axis and order: the splines at the nodes.
+    at_nodes: [[Tensor<3>; 3]; 3],
+    /// By axis, and orders of test and trial function: their products, in powers.
+    products: [[[Tensor<3>; 3]; 3]; 3],
+    /// For Ω and for Γ: takes nodal values to their moments.
+    weights: [Tensor<3>; 2],
+    /// Where each entry of an element matrix stands after the contractions.
+    entries: Tensor<1, Int>,
+}
+
+impl Tables {
+    pub fn new<const P: usize>(cells: &Cells, engine: &Engine) -> Self {
+        let (basis, count) = (cells.space.basis(), cells.space.elements());
+        let lanes = || {
+            cells
+                .batches
+                .iter()
+                .flat_map(|batch| batch.elements.iter().enumerate().map(move |(lane, &element)| (batch, lane, element)))
+        };
+        let table = |rows: usize, columns: usize, entries: &dyn Fn(&Shape) -> Vec<Lanes>| {
+            let values =
+                lanes().flat_map(|(batch, lane, _)| entries(&batch.shape).into_iter().map(move |entry| entry.0[lane]));
+            engine.floats(values.collect(), [count, rows, columns])
+        };
+
+        let parts = |element: usize| {
+            basis.plain_of[element]
+                .map(|plain| basis.truncation.outer_view(plain as usize).expect("a row for each plain spline"))
+        };
+        let functions_on = |(_, _, element)| {
+            let functions: std::collections::BTreeSet<usize> =
+                parts(element).iter().flat_map(|row| row.indices()).map(|&f| f as usize).collect();
+            Vec::from_iter(functions)
+        };
+        let functions: Vec<Vec<usize>> = lanes().map(functions_on).collect();
+        let width = functions.iter().map(Vec::len).max().unwrap_or(LOCAL);
+        let (mut sum, mut extraction) = (TriMatI::new((basis.size(), count * width)), vec![0.0; count * width * LOCAL]);
+        for (row, ((_, _, element), functions)) in lanes().zip(&functions).enumerate() {
+            for (slot, &function) in (row * width..).zip(functions) {
+                sum.add_triplet(function, slot, 1.0);
+                extraction[slot * LOCAL..][..LOCAL]
+                    .copy_from_slice(&parts(element).map(|part| part.get(function).copied().unwrap_or(0.0)));
+            }
+        }
+
+        let (nodes, span, line) = (P * P * P, P + 4, cells.interpolation::<P>());
+        let cube = indices([P; 3])
+            .flat_map(|power| indices([P; 3]).map(move |node| (0..3).map(|a| line[power[a]][node[a]].0[0]).product()));
+        let interpolation = engine.floats(cube.collect(), [1, nodes, nodes]);
+        let shifts = indices([5; 3])
+            .flat_map(|k| indices([P; 3]).map(move |j| linear_index([span; 3], from_fn(|a| k[a] + j[a]))));
+        let shifts = engine.places(shifts);
+        let weights = |measure: Measure| {
+            let moments = table(1, span.pow(3), &|shape| {
+                shape.moments(measure).map_or(vec![Lanes::ZERO; span.pow(3)], <[Lanes]>::to_vec)
+            });
+            moments.select(2, shifts.clone()).reshape([count, 125, nodes]).matmul(interpolation.clone())
+        };
+        Self {
+            functions: engine.places(functions.iter().flat_map(|own| (0..width).map(|slot| own[slot % own.len()]))),
+            sum: Padded::new(engine, &sum.to_csr()),
+            extraction: engine.floats(extraction, [count, width, LOCAL]),
+            at_nodes: from_fn(|axis| {
+                from_fn(|order| table(P, 3, &|shape| shape.at_nodes::<P>(axis, order, &cells.nodes).concat()))
+            }),
+            products: from_fn(|axis| {
+                from_fn(|test| from_fn(|trial| table(9, 5, &|shape| shape.products(axis, [test, trial]).concat())))
+            }),
+            weights: [Measure::Volume, Measure::Surface].map(weights),
+            entries: engine.places(
+                indices([3; 3]).flat_map(|test| indices([3; 3]).map(move |trial| super::kernels::entry(test, trial))),
+            ),
+        }
+    }
+
+    /// A field's coefficients on each element, as a row.
+    pub fn gather(&self, field: Tensor<1>) -> Tensor<3> {
+        let [count, width, _] = self.extraction.dims();
+        field.select(0, self.functions.clone()).reshape([count, 1, width])
+    }
+
+    /// The transpose of [`gather`](Self::gather), for values that are zero on the padding.
+    pub fn scatter(&self, local: Tensor<3>) -> Tensor<1> {
+        self.sum.times(local.flatten(0, 2))
+    }
+
+    pub fn evaluate(&self, field: Tensor<1>, orders: [usize; 3]) -> Tensor<2> {
+        contract(from_fn(|axis| &self.at_nodes[axis][orders[axis]]), self.gather(field).matmul(self.extraction.clone()))
+    }
+
+    /// The element matrices, over the functions on each element.
+    pub fn assemble(&self, integrand: &Integrand, coefficients: &[Tensor<2>]) -> Tensor<3> {
+        let weigh = |(nodal, &measure): (&Tensor<2>, &Measure)| {
+            self.weights[measure as usize].clone().matmul(nodal.clone().unsqueeze_dim(2))
+        };
+        let weights: Vec<Tensor<3>> = coefficients.iter().zip(&integrand.measures).map(weigh).collect();
+        let terms = integrand.pairs.iter().map(|pair| {
+            let tables = from_fn(|axis| &self.products[axis][pair.orders[axis][0]][pair.orders[axis][1]]);
+            contract(tables, weights[pair.coefficient].clone() * pair.scale)
+        });
+        let sum = terms.reduce(std::ops::Add::add).expect("a form has a term");
+        let plain = sum.select(1, self.entries.clone()).reshape([self.extraction.dims()[0], LOCAL, LOCAL]);
+        self.extraction.clone().matmul(plain).matmul(self.extraction.clone().transpose())
+    }
+}
+
+/// Applies a table along each axis of every element's cube.
+fn contract(tables: [&Tensor<3>; 3], mut cubes: Tensor<3>) -> Tensor<2> {
+    for table in tables {
+        let [count, _, line] = table.dims();
+        let lines = cubes.shape().num_elements() / (count * line);
+        cubes = table.clone().matmul(cubes.reshape([count, lines, line]).transpose());
+    }
+    cubes.flatten(1, 2)
+}

@@ -1,0 +1,162 @@
+//! A matrix that stays on its device, as element matrices, and the Krylov solve with it.
+
+use std::sync::{Arc, OnceLock};
+
+use burn::tensor::{DType, Tensor};
+
+use super::Discretization;
+use super::host::HostOperator;
+use super::portable::{Padded, Tables};
+use super::tape::record;
+use crate::sparse::{Matrix, TOLERANCE, inverse_factor};
+use crate::{Error, Result};
+
+const MAX_ITERATIONS: usize = 3000;
+
+/// The relative residual of a solve in single precision.
+const SINGLE_TOLERANCE: f64 = 1e-6;
+
+/// In single precision, a function whose diagonal entry is less than this fraction of the greatest
+/// is held at zero. Its values within Ω are below rounding.
+const SINGLE_CUT_OFF: f64 = 1e-13;
+
+/// Gᵀ G, an approximate inverse made once on the CPU.
+#[derive(Clone)]
+pub(super) struct Preconditioner([Padded; 2]);
+
+impl Preconditioner {
+    pub fn new(ops: &Discretization, matrix: &Matrix) -> Self {
+        let factor = inverse_factor(matrix);
+        Self([&factor, &factor.transpose_view().to_csr()].map(|factor| Padded::new(ops.engine(), factor)))
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct ResidentOperator {
+    /// On the tape.
+    elements: Tensor<3>,
+    system: Arc<System>,
+    /// The same matrix, assembled on the CPU if that is ever asked for.
+    host: Arc<OnceLock<HostOperator>>,
+    form: super::WeakForm,
+}
+
+/// All that a solve needs, off the tape.
+struct System {
+    ops: Discretization,
+    tables: Arc<Tables>,
+    elements: Tensor<3>,
+    scale: OnceLock<Tensor<1>>,
+    preconditioner: OnceLock<Preconditioner>,
+}
+
+impl ResidentOperator {
+    pub fn new(ops: Discretization, tables: Arc<Tables>, elements: Tensor<3>, form: super::WeakForm) -> Self {
+        let off_tape = elements.clone().without_autodiff();
+        let system = Arc::new(System {
+            ops,
+            tables,
+            elements: off_tape,
+            scale: OnceLock::new(),
+            preconditioner: OnceLock::new(),
+        });
+        Self { elements, system, host: Arc::default(), form: form.detach() }
+    }
+
+    pub fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
+        Ok(multiply(&self.system.tables, &self.elements, self.system.ops.accept(x)?, false))
+    }
+
+    pub fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+        let (b, system) = (self.system.ops.accept(b)?, self.system.clone());
+        let solution = system.solve(b.clone().without_autodiff(), false, tolerance)?;
+        Ok(record(solution.clone(), [b, self.elements.clone().flatten(0, 2)], move |gradient| {
+            let adjoint =
+                system.solve(gradient.clone(), true, tolerance).unwrap_or_else(|_| gradient.full_like(f64::NAN));
+            let product = system.tables.gather(adjoint.clone()).transpose() * system.tables.gather(-solution.clone());
+            [adjoint, product.flatten(0, 2)]
+        }))
+    }
+
+    pub fn detach(&self) -> Self {
+        Self { elements: self.elements.clone().detach(), ..self.clone() }
+    }
+
+    pub fn with_own_preconditioner(self) -> Self {
+        self.system.preconditioner.get_or_init(|| Preconditioner::new(&self.system.ops, self.on_host().matrix()));
+        self
+    }
+
+    pub fn on_host(&self) -> &HostOperator {
+        self.host.get_or_init(|| self.system.ops.assemble_on_host(self.form.clone()))
+    }
+}
+
+fn multiply(tables: &Tables, elements: &Tensor<3>, x: Tensor<1>, transpose: bool) -> Tensor<1> {
+    let local = tables.gather(x);
+    tables.scatter(if transpose {
+        (elements.clone() * local.transpose()).sum_dim(1)
+    } else {
+        (elements.clone() * local).sum_dim(2)
+    })
+}
+
+impl System {
+    /// BiCGStab on the matrix scaled to a unit diagonal. Only norms are read back.
+    fn solve(&self, b: Tensor<1>, transpose: bool, tolerance: f64) -> Result<Tensor<1>> {
+        let is_single = b.dtype() == DType::F32;
+        let (scale, tolerance) =
+            (self.scale(is_single), tolerance.max(if is_single { SINGLE_TOLERANCE } else { TOLERANCE }));
+        let Preconditioner([factor, transposed]) =
+            self.preconditioner.get().unwrap_or_else(|| self.ops.step_preconditioner());
+        // The preconditioned direction, and the matrix times it.
+        let search = |residual: Tensor<1>| {
+            let direction = transposed.times(factor.times(residual)) * scale.clone();
+            (direction.clone(), multiply(&self.tables, &self.elements, direction, transpose) * scale.clone())
+        };
+        let dot = |a: &Tensor<1>, b: &Tensor<1>| (a.clone() * b.clone()).sum();
+
+        let b = b * scale.clone();
+        let size: f64 = b.clone().abs().max().into_scalar();
+        if size == 0.0 {
+            return Ok(b);
+        }
+        let (mut x, mut residual) = (b.zeros_like(), b / size);
+        let (shadow, mut p) = (residual.clone(), residual.clone());
+        let mut rho = dot(&shadow, &residual);
+        let target = tolerance * tolerance * rho.clone().into_scalar::<f64>();
+        for iteration in 1..=MAX_ITERATIONS {
+            let (direction, v) = search(p.clone());
+            let alpha = rho.clone() / dot(&shadow, &v);
+            let half = residual - v.clone() * alpha.clone();
+            let (second, t) = search(half.clone());
+            let omega = dot(&t, &half) / dot(&t, &t).clamp_min(f32::MIN_POSITIVE);
+            x = x + direction * alpha.clone() + second * omega.clone();
+            residual = half - t * omega.clone();
+            let square: f64 = dot(&residual, &residual).into_scalar();
+            if square <= target {
+                self.ops.count(|work| (work.solves, work.iterations) = (work.solves + 1, work.iterations + iteration));
+                return Ok(x * size);
+            } else if !square.is_finite() {
+                break;
+            }
+            let earlier = std::mem::replace(&mut rho, dot(&shadow, &residual));
+            p = residual.clone() + (p - v * omega.clone()) * (rho.clone() / earlier * alpha / omega);
+        }
+        Err(Error::Computation(
+            "a linear solve on the device did not converge: try more substeps, or --device flex".into(),
+        ))
+    }
+
+    fn scale(&self, is_single: bool) -> &Tensor<1> {
+        self.scale.get_or_init(|| {
+            self.ops.count(|work| work.factorisations += 1);
+            let [count, width, _] = self.elements.dims();
+            let diagonals =
+                self.elements.clone().reshape([count, 1, width * width]).slice(burn::tensor::s![.., .., ..;width + 1]);
+            let diagonal = self.tables.scatter(diagonals).abs();
+            let least = diagonal.clone().max().into_scalar::<f64>() * if is_single { SINGLE_CUT_OFF } else { 0.0 };
+            diagonal.clone().sqrt().recip().mask_fill(diagonal.lower_equal_elem(least), 0.0)
+        })
+    }
+}
