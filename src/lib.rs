@@ -5,6 +5,7 @@ mod error;
 mod geometry;
 pub mod image;
 pub mod inverse;
+mod journal;
 mod math;
 mod memory;
 pub mod ops;

@@ -1,20 +1,38 @@
 //! Refuses work that would not fit in memory, before it starts.
 
+use std::sync::LazyLock;
+
 use sysinfo::System;
 
 use crate::Result;
 use crate::error::require;
 use crate::text::number;
 
-/// Checks that the machine, or the process's control group, has `bytes` of memory in all.
+/// Checks that the machine, the process's control group and its own limit allow `bytes` of memory in all.
 pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()> {
-    let Ok(mut system) = System::new() else { return Ok(()) };
-    system.refresh_memory();
-    let total = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) as f64;
+    static TOTAL: LazyLock<f64> = LazyLock::new(|| {
+        let Ok(mut system) = System::new() else { return 0.0 };
+        system.refresh_memory();
+        let machine = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) as f64;
+        address_space().map_or(machine, |limit| limit.min(machine))
+    });
+    let total = *TOTAL;
     let [needed, total_text] = [bytes, total].map(|bytes| number(bytes / 1e9));
     require!(
         bytes <= total || total == 0.0,
         "{what} would need {needed} GB of memory, and there are {total_text} GB: {remedy}"
     );
     Ok(())
+}
+
+/// What `ulimit -v` has set, on Linux.
+fn address_space() -> Option<f64> {
+    std::fs::read_to_string("/proc/self/limits")
+        .ok()?
+        .split_once("Max address space")?
+        .1
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
 }

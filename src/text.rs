@@ -1,4 +1,33 @@
-//! Numbers as people read them.
+//! Text in and out: files, numbers as people read them, and cells of tables.
+
+use std::io::Read;
+use std::path::Path;
+
+use crate::error::require;
+use crate::{Error, Result};
+
+/// No study, sidecar or table of names is longer.
+const MAX_BYTES: u64 = 1 << 22;
+
+/// Reads a short file in UTF-8 or UTF-16.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(Error::at(path))?;
+    // A byte-order mark overrides this; UTF-16 without one shows by its zero bytes.
+    let encoding = match bytes[..] {
+        [0, 1..=127, ..] => encoding_rs::UTF_16BE,
+        [1..=127, 0, ..] => encoding_rs::UTF_16LE,
+        _ => encoding_rs::UTF_8,
+    };
+    let (text, _, malformed) = encoding.decode(&bytes);
+    require!(
+        !malformed && bytes.len() as u64 <= MAX_BYTES,
+        "this is not a short text in UTF-8 or UTF-16 (an image goes after --frames or --mask)"
+    );
+    Ok(text.into_owned())
+}
 
 /// Three significant digits, or all digits before the point, without trailing zeros.
 pub(crate) fn number(value: f64) -> String {

@@ -25,9 +25,12 @@ function unpack({ low, step, codes }) {
 const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
 const [measured, predicted, velocity] = [data.measured, data.predicted, data.velocity].map(unpack);
 const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
-const { clearance, ...maps } = Object.fromEntries(
-  Object.entries(data.maps).map(([name, map]) => [name, { ...map, value: unpack(map.values), arrows: name === "speed" }]),
-);
+const maps = Object.entries(data.maps).map(([name, map]) => ({
+  ...map,
+  value: unpack(map.values),
+  arrows: name === "velocity",
+  onSurface: name.startsWith("clearance"),
+}));
 const layers = [
   { ...tracer, label: "Measured", value: place => measured(place, state.frame) },
   { ...tracer, label: "Predicted", value: place => predicted(place, state.frame) },
@@ -38,7 +41,7 @@ const layers = [
     range: [-data.tracerTop / 2, data.tracerTop / 2],
     value: place => predicted(place, state.frame) - measured(place, state.frame),
   },
-  ...Object.values(maps),
+  ...maps.filter(map => !map.onSurface),
 ];
 
 // A view's axes across and up the page, and whether the first runs leftwards.
@@ -206,9 +209,23 @@ function nearest(view, cell) {
 }
 
 const SIDES = [{ ...AXIAL, fromHigh: true }, { ...AXIAL, downwards: false }, { ...SAGITTAL, fromHigh: true }];
-addRow("surface", { ...clearance, label: `${clearance.label}, from above, from below and from the right` }, SIDES).pens.forEach((pen, n) =>
-  drawView(pen, SIDES[n], cell => {
-    const place = nearest(SIDES[n], cell);
-    return place >= 0 && colour(clearance, clearance.value(place));
-  }),
-);
+for (const map of maps.filter(map => map.onSurface)) {
+  addRow("surface", { ...map, label: `${map.label}: from above, from below and from the right` }, SIDES).pens.forEach((pen, n) =>
+    drawView(pen, SIDES[n], cell => {
+      const place = nearest(SIDES[n], cell);
+      return place >= 0 && colour(map, map.value(place));
+    }),
+  );
+}
+
+if (data.pathlines.length > 0) {
+  const speed = { ...data.maps.velocity, label: `Pathlines over ${format(data.duration)} minutes, each from its dot, by speed` };
+  addRow("surface", speed, PLANES).pens.forEach((pen, n) => {
+    drawView(pen, PLANES[n], cell => nearest(PLANES[n], cell) >= 0 && [236, 236, 236]);
+    for (const path of data.pathlines) {
+      const pixels = path.map(([cell]) => toPixel(PLANES[n], cell.map(index => index / 100)));
+      path.slice(1).forEach(([, value], step) => stroke(pen, `rgb(${colour(speed, value)})`, 2, pixels.slice(step, step + 2)));
+      pen.fillRect(pixels[0][0] - 1.5, pixels[0][1] - 1.5, 3, 3);
+    }
+  });
+}

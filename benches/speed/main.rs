@@ -13,6 +13,10 @@ use glymph::transport::Schedule;
 use measure::{Peer, cpu_seconds, in_child, on_threads, resident_megabytes};
 use problems::{Ellipsoid, LARGE, MESHES, robin_ball};
 
+/// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> glymph::Result<()> {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
     if let [child, task, numbers @ ..] = &words[..]

@@ -78,16 +78,9 @@ impl Ellipsoid {
             .with_velocity(velocity)
             .with_clearance(ops.interpolate(|_| 0.005));
         let length = semi_axes[0] / 4.0;
-        let problem = problem(&transport, &fields, &frames, length, Schedule::uniform(5.0, 5)?)?.balanced()?;
-        Ok(Self {
-            origin: vec![0.0; problem.unknowns().dimension()],
-            transport,
-            problem,
-            set_up,
-            fields,
-            frames,
-            length,
-        })
+        let problem = problem(&transport, &fields, &frames, length, Schedule::uniform(5.0, 5)?)?;
+        let origin = vec![0.0; problem.unknowns().dimension()];
+        Ok(Self { problem: problem.balanced(&origin)?, origin, transport, set_up, fields, frames, length })
     }
 
     pub fn problem_for(&self, transport: &Transport, schedule: Schedule) -> Result<Problem> {

@@ -1,12 +1,14 @@
 //! What each command does.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use super::flags::{self, COMPARE, FIT, FORWARD, Group, INPUT, MESH, MODEL, PHANTOM};
 use super::terminal::{Meter, answer, columns, note};
 use crate::error::require;
+use crate::journal::Journal;
 use crate::results::{Folder, Table, findings, frame_table, write_report};
 use crate::study::{self, Comparison, Data, Divergence, GradientCheck, Inspection, Outcome, Study, Watch};
 use crate::text::{number, optional};
@@ -130,7 +132,14 @@ impl Subcommand {
                 overwrite.help("Replace earlier results there, once the new ones are complete"),
             ]
         });
-        command.args(outputs.into_iter().flatten()).args(flags::arguments(groups))
+        let resume = Arg::new("resume")
+            .long("resume")
+            .action(ArgAction::SetTrue)
+            .help("Go on from where an interrupted run into --out stopped");
+        command
+            .args(outputs.into_iter().flatten())
+            .args(["calibrate", "demo"].contains(&self.name).then_some(resume))
+            .args(flags::arguments(groups))
     }
 }
 
@@ -152,8 +161,27 @@ fn run_study(
     out: &Path,
     job: fn(&Study, &Data, &mut Watch) -> Result<Outcome>,
 ) -> Result<()> {
-    let folder = Folder::claim(out, matches.get_flag("overwrite"))?;
-    let data = load(study)?;
+    let (journal, wants_to_resume) = (Folder::journal_in(out), matches.try_get_one("resume").ok().flatten().copied());
+    let resumes = wants_to_resume == Some(true) && journal.exists();
+    // An interrupted run had leave to replace what is there.
+    let folder = Folder::claim(out, matches.get_flag("overwrite") || resumes)?;
+    let mut data = load(study)?;
+    if let Some(wants_to_resume) = wants_to_resume {
+        let fingerprint = study.fingerprint(&data)?;
+        if wants_to_resume && !resumes {
+            note("There is no interrupted run to resume, so this one starts from the beginning");
+        } else if !wants_to_resume && journal.exists() {
+            note("An interrupted run was here, which --resume would have continued");
+        }
+        data.journal = Some(Arc::new(if resumes {
+            Journal::resume(&journal, &fingerprint)?
+        } else {
+            Journal::new(&journal, &fingerprint)
+        }));
+    }
+    if data.frame_files().len() > 1 {
+        note(format_args!("Frames in this order: {}", file_names(data.frame_files())));
+    }
     let outcome = Meter::watching(study, |watch| job(study, &data, watch))?;
     folder.save(&outcome)?;
     let summary = &outcome.summary;
@@ -177,8 +205,9 @@ fn phantom_study(matches: &ArgMatches) -> Result<Study> {
 
 fn demo(matches: &ArgMatches) -> Result<()> {
     // Left to itself, the demo takes a folder that is free, so that it runs a second time too.
-    let is_chosen =
-        matches.value_source("out") != Some(clap::parser::ValueSource::DefaultValue) || matches.get_flag("overwrite");
+    let is_chosen = matches.value_source("out") != Some(clap::parser::ValueSource::DefaultValue)
+        || matches.get_flag("overwrite")
+        || matches.get_flag("resume");
     let mut candidates =
         [out(matches).to_owned()].into_iter().chain((2..).map(|n| format!("{DEMO_FOLDER}-{n}").into()));
     let out = candidates.find(|path| is_chosen || !path.exists()).unwrap_or_default();
@@ -216,12 +245,17 @@ fn inspect(matches: &ArgMatches) -> Result<()> {
     Ok(())
 }
 
+fn file_names(paths: &[PathBuf]) -> String {
+    paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect::<Vec<_>>().join(", ")
+}
+
 fn described(inspection: &Inspection) -> String {
     let Inspection { shape: [nx, ny, nz], orientation, voxels, .. } = inspection;
     let [dx, dy, dz] = inspection.voxel_size.map(number);
     let duration = inspection.times[inspection.times.len() - 1] - inspection.times[0];
-    let mut pairs: Vec<(&str, String)> =
-        inspection.inputs.iter().map(|input| ("File", input.path.display().to_string())).collect();
+    let mut pairs = Vec::from_iter(
+        (!inspection.frame_files.is_empty()).then(|| ("Files, in order", file_names(&inspection.frame_files))),
+    );
     pairs.extend([
         ("Grid", format!("{nx}×{ny}×{nz} voxels of {dx}×{dy}×{dz} mm, {orientation}")),
         ("Mask", format!("{voxels} voxels, {} mm³", number(inspection.volume))),

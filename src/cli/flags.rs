@@ -14,13 +14,16 @@ use crate::study::{Study, anchor, setting};
 enum Kind {
     /// Numbers, with commas between them; anything else is text.
     Plain,
-    Path,
+    /// Text as it is, such as a path.
+    Literal,
     Paths,
+    /// No value: the key becomes true.
+    Switch,
     /// Names, with commas between them.
     Names,
 }
 
-use Kind::{Names, Path as File, Paths, Plain};
+use Kind::{Literal, Names, Paths, Plain, Switch};
 
 /// Name, placeholder, key, kind and help.
 struct Flag(&'static str, &'static str, &'static str, Kind, &'static str);
@@ -31,10 +34,15 @@ pub(super) struct Group(&'static str, &'static [Flag]);
 #[rustfmt::skip]
 pub(super) const INPUT: Group = Group("Scan", &[
     Flag("frames", "FILE", "input.frames", Paths, "One 4-D file, or one 3-D file for each frame"),
-    Flag("mask", "FILE", "input.mask", File, "The domain"),
+    Flag("mask", "FILE", "input.mask", Literal, "The domain"),
     Flag("interval", "MIN", "input.interval", Plain, "Minutes between frames, in place of the header's"),
     Flag("voxel-size", "MM", "input.voxel_size", Plain, "One size, or X,Y,Z, in place of the header's"),
     Flag("baseline", "A:B", "input.baseline", Plain, "Subtract the mean of these frames"),
+    Flag("change", "NAME", "input.change", Plain, "Compare with the baseline by difference, or in percent [default: difference]"),
+    Flag("variable", "NAME", "input.variable", Literal, "The frames' array, in MATLAB files that have several"),
+    Flag("mask-variable", "NAME", "input.mask_variable", Literal, "The mask's array"),
+    Flag("labels", "ATLAS", "input.labels", Literal, "Also give means by the regions of this image"),
+    Flag("label-names", "CSV", "input.label_names", Literal, "Rows of a label and its name"),
     Flag("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from the tracer's peak on]"),
 ]);
 
@@ -56,11 +64,11 @@ pub(super) const MODEL: Group = Group("Model", &[
     Flag("form", "NAME", "model.form", Plain, "skew, hughes-wells, conservative or advective [default: skew]"),
     Flag("stabilization", "NAME", "model.stabilization", Plain, "none, supg or lagged [default: none]"),
     Flag("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1]"),
-    Flag("fields", "DIR", "model.fields", File, "Earlier results, whose fields are used"),
+    Flag("fields", "DIR", "model.fields", Literal, "Earlier results, whose fields are used"),
     Flag("diffusivity", "D", "model.diffusivity", Plain, "mm²/min, an image, or none [default: 0.005]"),
     Flag("velocity", "U", "model.velocity", Plain, "X,Y,Z in mm/min, an image, finite-differences, or none [default: 0]"),
     Flag("clearance", "GAMMA", "model.clearance", Plain, "mm/min, an image, or none [default: 0.005]"),
-    Flag("adc", "FILE", "model.adc", File, "Take D from this ADC map"),
+    Flag("adc", "FILE", "model.adc", Literal, "Take D from this ADC map"),
     Flag("adc-unit", "UNIT", "model.adc_unit", Plain, "mm2/s, um2/ms, um2/s or m2/s"),
     Flag("adc-factor", "F", "model.adc_factor", Plain, "The tracer's D over water's [default: 0.3]"),
     Flag("sealed", "SIDE", "model.sealed", Plain, "No clearance on this side: dorsal, ventral, anterior, posterior, left or right"),
@@ -70,10 +78,11 @@ pub(super) const MODEL: Group = Group("Model", &[
 pub(super) const FIT: Group = Group("Fit", &[
     Flag("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: 5]"),
     Flag("fixed", "FIELDS", "model.fixed", Names, "Leave these as given: any of diffusivity,velocity,clearance"),
-    Flag("misfit", "NAME", "fit.misfit", Plain, "Compare all fitted frames, or the last [default: all]"),
+    Flag("misfit", "NAME", "fit.misfit", Plain, "centred, all or last [default: centred]"),
     Flag("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
     Flag("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),
-    Flag("prior-length", "MM", "prior.length", Plain, "Fix the prior's correlation length"),
+    Flag("prior-length", "MM", "prior.length", Plain, "Fix the prior, with this correlation length, instead of having it chosen"),
+    Flag("plain", "", "fit.plain", Switch, "One plain fit: choose nothing, and leave out the uncertainty and the test for flow"),
     Flag("noise", "SIGMA", "fit.noise", Plain, "The deviation of a voxel's error [default: estimated]"),
 ]);
 
@@ -111,6 +120,7 @@ pub(super) fn arguments(groups: &[Group]) -> Vec<Arg> {
         arguments.extend(flags.iter().map(|&Flag(name, placeholder, _, kind, help)| {
             let argument = Arg::new(name).long(name).value_name(placeholder).help(help).help_heading(heading);
             match kind {
+                Switch => argument.num_args(0).default_missing_value("true"),
                 Paths => argument.num_args(1..).action(ArgAction::Append),
                 _ => argument.allow_hyphen_values(placeholder == "U").allow_negative_numbers(true),
             }
@@ -134,7 +144,8 @@ pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
         let texts: Vec<&str> = texts.map(String::as_str).collect();
         let value = match kind {
             Plain => plain(texts[0]),
-            File => texts[0].into(),
+            Switch => true.into(),
+            Literal => texts[0].into(),
             Paths => texts.into(),
             Names => texts[0].split(',').collect::<Vec<_>>().into(),
         };

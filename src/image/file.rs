@@ -1,7 +1,7 @@
-//! Reads and writes NIfTI files.
+//! Reads and writes image files.
 //!
-//! The nifti crate parses headers and writes files. Voxels are decoded here, as they arrive,
-//! because its reader trusts the header's size, and panics on a file that is shorter.
+//! The nifti crate parses NIfTI-1 headers and writes files. Voxels are decoded here, because its
+//! reader trusts the header's size, and panics on a file that is shorter.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -9,113 +9,170 @@ use std::path::{Path, PathBuf};
 
 use flate2::bufread::MultiGzDecoder;
 use ndarray::{Array4, ArrayD, ShapeBuilder};
-use nifti::NiftiType;
 use nifti::writer::WriterOptions;
 
-use super::Image;
 use super::header::{self, Header};
+use super::voxels::{Encoding, damaged};
+use super::{Grid, Image, matlab, versions};
 use crate::error::{input_error, require};
 use crate::math::Point;
+use crate::memory::require_memory;
 use crate::{Error, Result};
 
-/// The most values in one file: 8 GB once read.
-const MAX_VALUES: f64 = 1e9;
+/// The most volumes in one file, which is all that NIfTI-1 can hold.
+const MAX_VOLUMES: usize = i16::MAX as usize;
 
-/// Opens a file, and unpacks it if its first bytes say that it is gzipped.
-fn open(path: &Path) -> Result<Box<dyn Read>> {
+/// Deflate packs no tighter than this.
+const BEST_PACKING: f64 = 1032.0;
+
+/// What a file leaves out or gets wrong.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Hints<'a> {
+    /// In mm.
+    pub voxel_size: Option<Point>,
+    /// The array to take from a MATLAB file that has several.
+    pub variable: Option<&'a str>,
+}
+
+/// An open file, from which volumes are read one at a time.
+pub(crate) struct Volumes {
+    path: PathBuf,
+    pub grid: Grid,
+    pub count: usize,
+    /// In minutes.
+    pub interval: Option<f64>,
+    pub warnings: Vec<String>,
+    /// The file of the voxels, if it is not that of the header.
+    pub other_file: Option<PathBuf>,
+    encoding: Encoding,
+    stream: Box<dyn Read>,
+}
+
+/// Opens a file, and unpacks it if its first bytes say that it is gzipped. Gives the most bytes that it can hold.
+fn open(path: &Path) -> Result<(Box<dyn Read>, f64)> {
     let mut file = BufReader::new(File::open(path).map_err(Error::at(path))?);
+    let length = path
+        .metadata()
+        .ok()
+        .filter(|metadata| metadata.is_file())
+        .map_or(f64::INFINITY, |metadata| metadata.len() as f64);
     let packed = file.fill_buf().map_err(Error::at(path))?.starts_with(&[0x1f, 0x8b]);
-    Ok(if packed { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) })
+    Ok(if packed { (Box::new(MultiGzDecoder::new(file)), BEST_PACKING * length) } else { (Box::new(file), length) })
 }
 
-fn damaged(error: io::Error) -> Error {
-    match error.kind() {
-        io::ErrorKind::UnexpectedEof => {
-            input_error!("the file is shorter than its header promises: was it copied whole?")
-        }
-        _ => input_error!("the file is damaged ({error}): copy or convert it again"),
-    }
-}
-
-/// The file beside `path` that holds the other half of a `.hdr` and `.img` pair.
-fn partner(path: &Path, from: &str, to: &str) -> Option<PathBuf> {
+/// The file beside `path` that ends in `to` where `path` ends in `from`, in any letter case, gzipped or not.
+pub(super) fn partner(path: &Path, from: &str, to: &str) -> Option<PathBuf> {
+    let stem = |name: &'_ str, ending: &str| {
+        let lower = name.to_ascii_lowercase();
+        Some(name[..lower.strip_suffix(".gz").unwrap_or(&lower).strip_suffix(ending)?.len()].to_owned())
+    };
     let name = path.file_name()?.to_str()?;
-    let lower = name.to_ascii_lowercase();
-    let stem = &name[..lower.strip_suffix(".gz").unwrap_or(&lower).strip_suffix(from)?.len()];
-    let endings = [to.to_owned(), format!("{to}.gz")].into_iter().flat_map(|ending| [ending.to_uppercase(), ending]);
-    endings.map(|ending| path.with_file_name(format!("{stem}{ending}"))).find(|candidate| candidate.exists())
+    let (own, folder) =
+        (stem(name, from)?, path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")));
+    let names = std::fs::read_dir(folder).ok()?.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+    let found = names
+        .filter(|other| stem(other, to).as_ref() == Some(&own))
+        .min_by_key(|other| (other.len().abs_diff(name.len()), other.clone()));
+    Some(path.with_file_name(found?))
 }
 
-pub(super) fn read(path: &Path, voxel_size: Option<Point>) -> Result<Image> {
-    let mut stream = open(&partner(path, ".img", ".hdr").unwrap_or_else(|| path.to_owned()))?;
-    let mut bytes = Vec::new();
-    stream.by_ref().take(header::LENGTH as u64).read_to_end(&mut bytes).map_err(damaged)?;
-    let header = Header::parse(&bytes)?;
-    let mut warnings = Vec::new();
-    let grid = header.grid(voxel_size, &mut warnings)?;
-    let [nx, ny, nz] = header.shape;
-    let count = nx * ny * nz * header.volumes;
+/// The shape in space, and the number of volumes.
+pub(super) fn split_extents(extents: &[usize]) -> Result<([usize; 3], usize)> {
+    let later: Vec<usize> = extents.iter().skip(3).copied().filter(|&extent| extent > 1).collect();
     require!(
-        count as f64 <= MAX_VALUES,
-        "the header promises {count} values, and the limit is {MAX_VALUES:.0e}: crop the image, or split the series"
+        later.len() <= 1,
+        "the image has the shape {extents:?}, with more than one axis beyond space: split it into series"
     );
-
-    let mut position = bytes.len() as u64;
-    if header.is_paired() {
-        let voxels = partner(path, ".hdr", ".img").or_else(|| partner(path, ".img", ".img"));
-        (stream, position) =
-            (open(&voxels.ok_or_else(|| input_error!("this is a header alone: its .img file is missing"))?)?, 0);
-    }
-    io::copy(&mut stream.by_ref().take(header.offset() - position), &mut io::sink()).map_err(damaged)?;
-    let values = decode(&mut stream, &header, count)?;
-    // gzip's checksum is at the very end.
-    io::copy(&mut stream.take(1 << 24), &mut io::sink()).map_err(damaged)?;
-
-    let values = Array4::from_shape_vec([nx, ny, nz, header.volumes].f(), values).expect("as many values as voxels");
-    let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
-    Ok(Image { grid, values, interval: header.interval(), warnings })
+    let count = later.iter().product();
+    require!(count <= MAX_VOLUMES, "the image has {count} volumes, and the limit is {MAX_VOLUMES}");
+    Ok((std::array::from_fn(|axis| extents.get(axis).copied().unwrap_or(1)), count))
 }
 
-fn decode(stream: &mut dyn Read, header: &Header, count: usize) -> Result<Vec<f64>> {
-    macro_rules! decode_as {
-        ($type:ty) => {
-            decode_with(stream, header, count, |bytes| <$type>::from_le_bytes(bytes) as f64)
-        };
+impl Volumes {
+    pub fn open(path: &Path, hints: &Hints) -> Result<Self> {
+        let is_matlab = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("mat"));
+        let volumes = if is_matlab { Self::matlab(path, hints) } else { Self::nifti(path, hints) };
+        volumes.map_err(|error| error.about(path.display()))
     }
-    match header.datatype {
-        NiftiType::Uint8 => decode_as!(u8),
-        NiftiType::Int8 => decode_as!(i8),
-        NiftiType::Uint16 => decode_as!(u16),
-        NiftiType::Int16 => decode_as!(i16),
-        NiftiType::Uint32 => decode_as!(u32),
-        NiftiType::Int32 => decode_as!(i32),
-        NiftiType::Uint64 => decode_as!(u64),
-        NiftiType::Int64 => decode_as!(i64),
-        NiftiType::Float32 => decode_as!(f32),
-        NiftiType::Float64 => decode_as!(f64),
-        other => Err(input_error!(
-            "its voxels are {other:?}, but glymph needs one real number of up to 64 bits in each: save the magnitude"
-        )),
-    }
-}
 
-fn decode_with<const SIZE: usize>(
-    stream: &mut dyn Read,
-    header: &Header,
-    count: usize,
-    from_little_endian: impl Fn([u8; SIZE]) -> f64,
-) -> Result<Vec<f64>> {
-    let ((slope, intercept), big_endian) = (header.scaling(), header.is_big_endian());
-    let (mut values, mut buffer) = (Vec::new(), vec![[0; SIZE]; 1 << 16]);
-    while values.len() < count {
-        buffer.truncate(count - values.len());
-        stream.read_exact(buffer.as_flattened_mut()).map_err(damaged)?;
-        if big_endian {
-            buffer.iter_mut().for_each(|bytes| bytes.reverse());
+    fn nifti(path: &Path, hints: &Hints) -> Result<Self> {
+        let mut other_file = partner(path, ".img", ".hdr");
+        let (mut stream, mut room) = open(other_file.as_deref().unwrap_or(path))?;
+        let mut first = [0; 4];
+        stream.read_exact(&mut first).map_err(|_| versions::not_an_image())?;
+        let (length, endianness) = versions::recognise(first)?;
+        let mut bytes = vec![0; length];
+        first.chain(&mut stream).read_exact(&mut bytes).map_err(damaged)?;
+        let (header, mut warnings) = (Header::new(versions::parse(&bytes, endianness)?)?, Vec::new());
+        let grid = header.grid(hints.voxel_size, &mut warnings)?;
+
+        let mut skipped = header.offset().max(length as u64 + 4) - length as u64;
+        if header.is_paired() {
+            let voxels = if other_file.is_some() { Some(path.to_owned()) } else { partner(path, ".hdr", ".img") };
+            let voxels = voxels
+                .ok_or_else(|| input_error!("this is a header alone, with no image: its .img file is missing"))?;
+            ((stream, room), skipped) = (open(&voxels)?, header.offset());
+            other_file.get_or_insert(voxels);
         }
-        values.extend(buffer.iter().map(|&bytes| slope * from_little_endian(bytes) + intercept));
+        let promised = header.shape.iter().product::<usize>() as f64
+            * (header.volumes * header.encoding.datatype.size_of()) as f64;
+        if skipped as f64 + promised > room {
+            return Err(damaged(io::ErrorKind::UnexpectedEof.into()));
+        }
+        io::copy(&mut stream.by_ref().take(skipped), &mut io::sink()).map_err(damaged)?;
+        let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
+        let (count, interval, encoding) = (header.volumes, header.interval(), header.encoding);
+        Ok(Self { path: path.to_owned(), grid, count, interval, warnings, other_file, encoding, stream })
     }
-    Ok(values)
+
+    fn matlab(path: &Path, hints: &Hints) -> Result<Self> {
+        let matlab::Array { extents, encoding, stream, .. } = matlab::open(path, hints.variable)?;
+        let voxel_size = hints
+            .voxel_size
+            .ok_or_else(|| input_error!("a MATLAB file does not say how large a voxel is: give --voxel-size, in mm"))?;
+        let (shape, count) = split_extents(&extents)?;
+        let grid = Grid::regular(shape, voxel_size)?.unplaced();
+        Ok(Self {
+            path: path.to_owned(),
+            grid,
+            count,
+            interval: None,
+            warnings: Vec::new(),
+            other_file: None,
+            encoding,
+            stream,
+        })
+    }
+
+    /// Reads every volume, and keeps what `keep` makes of each.
+    pub fn map<T>(mut self, mut keep: impl FnMut(Image) -> Result<T>) -> Result<Vec<T>> {
+        let kept = (0..self.count).map(|_| keep(self.next(1)?)).collect::<Result<Vec<T>>>();
+        kept.and_then(|kept| self.finish().map(|()| kept)).map_err(|error| error.about(self.path.display()))
+    }
+
+    pub fn into_image(mut self) -> Result<Image> {
+        let image = self.next(self.count).and_then(|image| self.finish().map(|()| image));
+        Ok(Image {
+            interval: self.interval,
+            warnings: self.warnings,
+            ..image.map_err(|error| error.about(self.path.display()))?
+        })
+    }
+
+    fn next(&mut self, volumes: usize) -> Result<Image> {
+        let [nx, ny, nz] = self.grid.shape();
+        require_memory(8.0 * (nx * ny * nz * volumes) as f64, "the image", "crop it, or split the series")?;
+        let values = self.encoding.decode(&mut self.stream, nx * ny * nz * volumes)?;
+        Image::new(
+            self.grid,
+            Array4::from_shape_vec([nx, ny, nz, volumes].f(), values).expect("as many values as voxels"),
+        )
+    }
+
+    /// The checksum of a packed file is at its very end.
+    fn finish(&mut self) -> Result<()> {
+        io::copy(&mut self.stream.by_ref().take(1 << 24), &mut io::sink()).map(drop).map_err(damaged)
+    }
 }
 
 /// Writes single precision. A vector image has its components on the fifth axis.

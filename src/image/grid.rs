@@ -19,7 +19,7 @@ pub struct Grid {
     shape: [usize; 3],
     /// The first three rows of the affine.
     affine: [[f64; 4]; 3],
-    /// NIfTI's code for the world that the affine leads to.
+    /// NIfTI's code for the world that the affine leads to; 0 if the file gave no place.
     pub(crate) code: i16,
 }
 
@@ -137,6 +137,21 @@ impl Grid {
             norm(&sub(other.voxel_at(self.world(voxel)), voxel.map(|index| index as f64))) < 0.05
         };
         self.shape == other.shape && indices([2; 3]).all(agrees)
+    }
+
+    /// Whether two grids are one box of voxels: in the same place, or with one of them in none.
+    pub(crate) fn is_same_box(&self, other: &Self) -> bool {
+        let same_size = self.voxel_size().iter().zip(other.voxel_size()).all(|(a, b)| (a / b - 1.0).abs() < 1e-3);
+        self.matches(other) || (self.shape == other.shape && same_size && !(self.is_placed() && other.is_placed()))
+    }
+
+    /// The same grid, marked as having only a conventional place in the world.
+    pub(super) fn unplaced(self) -> Self {
+        Self { code: 0, ..self }
+    }
+
+    pub(crate) fn is_placed(&self) -> bool {
+        self.code > 0
     }
 
     /// For each model axis, the voxel axis along it, and whether that runs backwards.

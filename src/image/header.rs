@@ -2,15 +2,14 @@
 
 use std::array::from_fn;
 
-use nifti::{Endianness, NiftiHeader, NiftiType};
+use nifti::{Endianness, NiftiHeader};
 
 use super::Grid;
+use super::file::split_extents;
+use super::voxels::Encoding;
 use crate::Result;
-use crate::error::{input_error, require};
-use crate::math::{cross, dot};
-
-/// The bytes of a NIfTI-1 header.
-pub(super) const LENGTH: usize = 348;
+use crate::error::input_error;
+use crate::math::{cross, dot, finite};
 
 const MILLIMETRES: u8 = 2;
 const SECONDS: u8 = 8;
@@ -20,36 +19,27 @@ pub(super) struct Header {
     raw: NiftiHeader,
     pub shape: [usize; 3],
     pub volumes: usize,
-    pub datatype: NiftiType,
+    pub encoding: Encoding,
 }
 
 impl Header {
-    pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let raw = NiftiHeader::from_reader(bytes)
-            .map_err(|_| input_error!("this is not a NIfTI-1 image, or its header is damaged"))?;
+    pub fn new(raw: NiftiHeader) -> Result<Self> {
         let rank = usize::from(raw.dim[0]);
         let extents = raw
             .dim
             .get(1..=rank)
             .filter(|extents| rank > 0 && extents.iter().all(|&n| (1..=i16::MAX as u16).contains(&n)));
         let extents = extents.ok_or_else(|| input_error!("the header's dimensions {:?} are not valid", raw.dim))?;
-        let later: Vec<usize> = extents.iter().skip(3).filter(|&&n| n > 1).map(|&n| n.into()).collect();
-        require!(
-            later.len() <= 1,
-            "the image has the shape {extents:?}, with more than one axis beyond space: split it into series"
-        );
-        Ok(Self {
-            shape: from_fn(|axis| extents.get(axis).map_or(1, |&n| n.into())),
-            volumes: later.iter().product(),
-            datatype: raw
-                .data_type()
-                .map_err(|_| input_error!("the header's data type {} is unknown", raw.datatype))?,
-            raw,
-        })
-    }
-
-    pub fn is_big_endian(&self) -> bool {
-        self.raw.endianness == Endianness::Big
+        let (shape, volumes) = split_extents(&extents.iter().map(|&n| n.into()).collect::<Vec<usize>>())?;
+        let datatype =
+            raw.data_type().map_err(|_| input_error!("the header's data type {} is unknown", raw.datatype))?;
+        // A slope of zero or NaN means that values are stored as they are.
+        let (slope, intercept) = match [raw.scl_slope, raw.scl_inter].map(|value| finite(value.into())) {
+            [Some(slope), intercept] if slope != 0.0 => (slope, intercept.unwrap_or(0.0)),
+            _ => (1.0, 0.0),
+        };
+        let encoding = Encoding { datatype, is_big_endian: raw.endianness == Endianness::Big, slope, intercept };
+        Ok(Self { raw, shape, volumes, encoding })
     }
 
     /// Whether the voxels are in a file of their own.
@@ -59,17 +49,7 @@ impl Header {
 
     /// Where the voxels start in their file.
     pub fn offset(&self) -> u64 {
-        (self.raw.vox_offset as u64).max(if self.is_paired() { 0 } else { LENGTH as u64 + 4 })
-    }
-
-    /// Slope and intercept. A slope of zero or NaN means that values are stored as they are.
-    pub fn scaling(&self) -> (f64, f64) {
-        let (slope, intercept) = (f64::from(self.raw.scl_slope), f64::from(self.raw.scl_inter));
-        if slope == 0.0 || !slope.is_finite() {
-            (1.0, 0.0)
-        } else {
-            (slope, if intercept.is_finite() { intercept } else { 0.0 })
-        }
+        self.raw.vox_offset as u64
     }
 
     /// Minutes between volumes, if the header gives both a step and its unit.
@@ -114,7 +94,7 @@ impl Header {
             // Analyze's convention, which other readers follow too: centred, and x runs leftwards.
             let mut affine = Grid::regular(self.shape, sizes)?.affine();
             affine[0] = affine[0].map(|entry| -entry);
-            grid(1, affine)
+            grid(1, affine).map(Grid::unplaced)
         });
         let found =
             found.map_err(|error| error.about("the header's geometry is unusable (--voxel-size overrides a size)"))?;
@@ -163,8 +143,8 @@ pub(super) fn describe(grid: &Grid, interval: Option<f64>) -> NiftiHeader {
         pixdim: [handedness, dx, dy, dz, interval.map_or(0.0, |minutes| 60.0 * minutes), 1.0, 1.0, 1.0]
             .map(|size| size as f32),
         xyzt_units: MILLIMETRES | SECONDS,
-        qform_code: grid.code,
-        sform_code: grid.code,
+        qform_code: grid.code.max(1),
+        sform_code: grid.code.max(1),
         quatern_b,
         quatern_c,
         quatern_d,

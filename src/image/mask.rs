@@ -86,7 +86,7 @@ impl Mask {
     /// The list of values of each volume of an image on the same grid.
     pub fn gather(&self, image: &Image) -> Result<Vec<Vec<f64>>> {
         require!(
-            image.grid.matches(&self.grid),
+            image.grid.is_same_box(&self.grid),
             "the mask ({}) does not fit the images ({}): they must have the same voxels in the same place",
             self.grid,
             image.grid
@@ -94,6 +94,17 @@ impl Mask {
         Ok((0..image.volumes())
             .map(|volume| self.voxels().map(|[i, j, k]| image.values[[i, j, k, volume]]).collect())
             .collect())
+    }
+
+    /// As [`gather`](Self::gather), from an image whose axes may be stored in another order or direction.
+    pub(crate) fn gather_voxelwise(&self, image: &Image) -> Result<Vec<Vec<f64>>> {
+        require!(
+            self.is_permutation_of(&image.grid),
+            "its grid ({}) is not that of the first frame ({}): register the frames",
+            image.grid,
+            self.grid
+        );
+        self.resample(image)
     }
 
     /// As [`gather`](Self::gather), from an image on any grid, by linear interpolation in world

@@ -5,6 +5,20 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::math::{finite_mean, quantile};
 
+/// A voxel whose baseline is below this fraction of the median has no percent change.
+const FAINT_BASELINE: f64 = 0.05;
+
+crate::choice::choice! {
+    /// How a frame is compared with the baseline.
+    pub enum Change {
+        /// The frame less the baseline.
+        #[default]
+        Difference = "difference",
+        /// That difference in percent of the baseline. A voxel with next to no baseline is missing.
+        Percent = "percent",
+    }
+}
+
 /// The tracer in every voxel of a mask, at each of several times.
 ///
 /// What the images held outside the mask is gone. Inside it, a value that is not finite is missing.
@@ -42,12 +56,23 @@ impl Scan {
         Ok(Self { mask, frames, times })
     }
 
-    /// Subtracts from every frame the mean of the `baseline` frames.
-    pub fn subtract_baseline(mut self, baseline: FrameRange) -> Result<Self> {
+    /// Every frame as its change from the mean of the `baseline` frames.
+    pub fn subtract_baseline(mut self, baseline: FrameRange, change: Change) -> Result<Self> {
         let frames = &self.frames[baseline.within(self.frames.len(), "baseline")?];
         let means: Vec<f64> =
             (0..self.mask.count()).map(|voxel| finite_mean(frames.iter().map(|frame| frame[voxel]))).collect();
-        self.frames.iter_mut().for_each(|frame| crate::math::add_scaled(frame, -1.0, &means));
+        let faint = FAINT_BASELINE * quantile(means.iter().copied(), 0.5);
+        require!(
+            change == Change::Difference || faint > 0.0,
+            "the baseline is not positive, so there is no percent change: are the frames raw intensities?"
+        );
+        for (value, &mean) in self.frames.iter_mut().flat_map(|frame| frame.iter_mut().zip(&means)) {
+            *value = match change {
+                Change::Difference => *value - mean,
+                Change::Percent if mean > faint => 100.0 * (*value / mean - 1.0),
+                Change::Percent => f64::NAN,
+            };
+        }
         Ok(self)
     }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use ndarray::{Array4, ArrayView4};
 
-use super::{Grid, file};
+use super::{Grid, Hints, Volumes, file};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::math::{Point, indices};
@@ -32,14 +32,13 @@ impl Image {
         Ok(Self { grid, values, interval: None, warnings: Vec::new() })
     }
 
-    /// Reads a NIfTI file, and applies its scaling and its units.
+    /// Reads a NIfTI or Analyze file, and applies its scaling and its units.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::read_with(path.as_ref(), None)
+        Self::read_with(path.as_ref(), &Hints::default())
     }
 
-    /// As [`read`](Self::read), with a voxel size in mm that overrides the header's.
-    pub(crate) fn read_with(path: &Path, voxel_size: Option<Point>) -> Result<Self> {
-        file::read(path, voxel_size).map_err(|error| error.about(path.display()))
+    pub(crate) fn read_with(path: &Path, hints: &Hints) -> Result<Self> {
+        Volumes::open(path, hints)?.into_image()
     }
 
     /// Writes a NIfTI file in single precision, gzipped if its name ends in `.gz`.
@@ -81,6 +80,12 @@ impl Image {
     /// What was doubtful in the file.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// The first volume's value in the voxel that holds a world position.
+    pub(crate) fn nearest(&self, world: Point) -> Option<f64> {
+        let [i, j, k] = self.grid.voxel_at(world).map(|index| (index > -0.5).then_some(index.round() as usize));
+        self.values.get([i?, j?, k?, 0]).copied()
     }
 
     /// Interpolates a volume linearly at a world position, leaving out voxels that are not finite.

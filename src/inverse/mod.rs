@@ -1,5 +1,9 @@
 //! The inverse problem: unknowns, prior and misfit, joined into an [`Objective`](crate::optimize::Objective).
 
+mod amplitudes;
+mod evidence;
+mod field;
+mod laplace;
 mod modes;
 mod module;
 mod normal;
@@ -9,9 +13,13 @@ mod problem;
 mod sensitivities;
 mod unknowns;
 
+pub(crate) use amplitudes::Amplitudes;
+pub(crate) use evidence::Evidence;
+pub use field::Field;
+pub use laplace::Laplace;
 pub use module::Parameters;
 pub use observations::{Misfit, Observations};
 pub use prior::{Prior, Smoothness};
 pub use problem::Problem;
 pub use sensitivities::{Derivation, Sensitivities};
-pub use unknowns::{Field, Unknowns};
+pub use unknowns::Unknowns;

@@ -10,16 +10,16 @@ use std::f64::consts::{PI, SQRT_2};
 use burn::tensor::{Int, Tensor, TensorData};
 
 use super::Smoothness;
-use crate::math::{Point, extremes, indices, linear_index};
+use crate::math::{Point, indices, linear_index};
 use crate::ops::Discretization;
 
-/// How far the box reaches beyond the mesh, as a fraction of the mesh's mean extent. Variance
+/// How far the box reaches beyond the region's, as a fraction of its mean extent. Variance
 /// doubles at the box's faces, which this keeps away from Γ.
-const PADDING: f64 = 0.1;
+const PADDING: f64 = 0.12;
 
 #[derive(Clone, Debug)]
 pub(super) struct Modes {
-    counts: [usize; 3],
+    pub counts: [usize; 3],
     lengths: Point,
     levels: Vec<Level>,
 }
@@ -38,9 +38,8 @@ impl Modes {
     pub fn new(ops: &Discretization) -> Self {
         let basis = ops.space().basis();
         let mesh = &basis.mesh;
-        let corners =
-            || mesh.elements.iter().flat_map(|&element| [[0.0; 3], [1.0; 3]].map(|t| mesh.position(element, t)));
-        let span: [[f64; 2]; 3] = from_fn(|axis| extremes(corners().map(|corner| corner[axis])));
+        let [lower, upper] = ops.space().bounds();
+        let span: [[f64; 2]; 3] = from_fn(|axis| [lower[axis], upper[axis]]);
         let padding = PADDING * span.iter().map(|[low, high]| high - low).sum::<f64>() / 3.0;
         let lengths = span.map(|[low, high]| high - low + 2.0 * padding);
         let counts: [usize; 3] = from_fn(|axis| (lengths[axis] / mesh.edges[axis]).round() as usize + 1);
@@ -74,7 +73,7 @@ impl Modes {
         self.wavenumbers_squared().map(|square| ((square / lowest).log2() + 1.001) as usize).collect()
     }
 
-    fn wavenumbers_squared(&self) -> impl Iterator<Item = f64> {
+    pub fn wavenumbers_squared(&self) -> impl Iterator<Item = f64> {
         indices(self.counts).map(|mode| (0..3).map(|a| (PI * mode[a] as f64 / self.lengths[a]).powi(2)).sum())
     }
 

@@ -84,6 +84,12 @@ impl Problem {
             let weighted = mass.on_host().apply_to_columns(&Array2::from_shape_fn(part.shape(), |place| part[place]));
             weighted.indexed_iter().for_each(|(place, value)| part[place] = self.observations.precision * value);
         }
+        for mut column in system.col_iter_mut() {
+            for i in 0..n {
+                let shared = self.observations.centring() * (i..rows).step_by(n).map(|row| column[row]).sum::<f64>();
+                (i..rows).step_by(n).for_each(|row| column[row] -= shared);
+            }
+        }
         // Slivers spread the rows over many orders of magnitude; this similarity evens them out.
         let scale: Vec<f64> =
             mass.to_sparse().diag().data().iter().map(|entry| entry.sqrt()).cycle().take(rows).collect();

@@ -10,11 +10,21 @@ use crate::transport::Schedule;
 choice! {
     /// Which frames the misfit compares.
     pub enum Misfit {
-        /// Every frame after the first. It costs no more than the last alone.
+        /// Every frame, less the mean of the errors over time, the first frame's included. The
+        /// noise of the first frame, which the model carries into all others, then counts only once.
         #[default]
+        Centred = "centred" | "centered",
+        /// Every frame after the first. It costs no more than the last alone.
         All = "all",
         /// The last frame alone, as in the paper.
         Last = "last",
+    }
+}
+
+impl Misfit {
+    /// How many frames' worth of independent data it compares.
+    pub(crate) fn frames(self, steps: usize) -> usize {
+        if self == Self::Last { 1 } else { steps }
     }
 }
 
@@ -49,9 +59,24 @@ impl Observations {
 
     /// The frames that the misfit compares, counted from 0.
     pub(super) fn compared(&self) -> std::ops::Range<usize> {
-        match self.misfit {
-            Misfit::All => 1..self.frames.len(),
-            Misfit::Last => self.frames.len() - 1..self.frames.len(),
-        }
+        self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
+    }
+
+    /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².
+    pub(super) fn centring(&self) -> f64 {
+        f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64
+    }
+
+    /// Up to `count` orthonormal cosines over the compared frames, slowest first, whose outer
+    /// products sum to the misfit's weights in time.
+    pub(super) fn slow_modes(&self, count: usize) -> Vec<Vec<f64>> {
+        let first = usize::from(self.misfit == Misfit::Centred);
+        let size = self.compared().len() + first;
+        let cosine =
+            |mode: usize, n: usize| (std::f64::consts::PI * mode as f64 * (n as f64 + 0.5) / size as f64).cos();
+        let mode = |mode: usize| {
+            (first..size).map(|n| cosine(mode, n) * ((1 + mode.min(1)) as f64 / size as f64).sqrt()).collect()
+        };
+        (first..size).take(count).map(mode).collect()
     }
 }

@@ -45,11 +45,11 @@ pub struct Prior {
 }
 
 impl Prior {
-    /// Lets D and γ vary by a factor of about e, and ū by 0.01 mm/min, over `length` mm.
+    /// Lets D and γ vary by a factor of about e, and ū by 0.015 mm/min, over `length` mm.
     pub fn with_length(length: f64) -> Self {
         Self {
             diffusivity: Smoothness::new(1.0, length),
-            velocity: Smoothness::new(0.01, length),
+            velocity: Smoothness::new(0.015, length),
             clearance: Smoothness::new(1.0, length),
         }
     }
@@ -59,6 +59,14 @@ impl Prior {
             Field::Diffusivity => self.diffusivity,
             Field::Velocity => self.velocity,
             Field::Clearance => self.clearance,
+        }
+    }
+
+    pub(crate) fn of_mut(&mut self, field: Field) -> &mut Smoothness {
+        match field {
+            Field::Diffusivity => &mut self.diffusivity,
+            Field::Velocity => &mut self.velocity,
+            Field::Clearance => &mut self.clearance,
         }
     }
 

@@ -4,12 +4,13 @@ use std::ops::Add;
 use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
-use rand::{RngExt, SeedableRng};
+use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
 use super::{Observations, Unknowns};
 use crate::error::require;
+use crate::journal::Journal;
 use crate::math::{all_finite, dot};
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
@@ -17,7 +18,10 @@ use crate::transport::{Fields, Run, Stabilization, Transport};
 use crate::{Error, Result};
 
 /// Random vectors that estimate the curvature.
-const PROBES: usize = 3;
+const PROBES: usize = 2;
+
+/// J varies slowly from frame to frame, so noise reaches x through this many cosines in time.
+const SLOW_MODES: usize = 3;
 
 /// The relative residual of the solves in a Gauss-Newton product, which only shapes a step.
 const PRODUCT_TOLERANCE: f64 = 1e-6;
@@ -31,8 +35,9 @@ pub struct Problem {
     pub(super) transport: Transport,
     pub(super) unknowns: Unknowns,
     pub(super) observations: Observations,
-    /// The fields at the optimizer's last iterate, for lagged stabilisation.
-    lagged: Option<Fields>,
+    /// The optimizer's last iterate and its fields, for lagged stabilisation.
+    lagged: Option<(Vec<f64>, Fields)>,
+    journal: Option<(Arc<Journal>, [f64; 2])>,
     /// The last point that was simulated, whose factorisations serve products with J.
     last: Option<Arc<Point>>,
 }
@@ -50,26 +55,61 @@ impl Problem {
     pub fn new(transport: &Transport, unknowns: Unknowns, mut observations: Observations) -> Result<Self> {
         let accept = |frame: Tensor<1>| transport.ops().accept(frame.detach());
         observations.frames = observations.frames.into_iter().map(accept).collect::<Result<_>>()?;
-        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, last: None })
+        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, journal: None, last: None })
     }
 
-    /// The same problem in rescaled unknowns, on which optimizers need fewer iterations. x = 0 is
-    /// still the starting guess. It costs about as much as three gradients.
-    pub fn balanced(mut self) -> Result<Self> {
-        let (mut rng, origin) = (ChaCha8Rng::seed_from_u64(0), vec![0.0; self.unknowns.dimension()]);
-        let mut curvatures = origin.clone();
-        // For white noise r, the square of Jᵀr is on average the diagonal of JᵀJ.
+    /// The same problem in unknowns that are rescaled by the curvature at `x`, and on which optimizers
+    /// need fewer iterations. Zero is still the starting guess, but any other x now stands for other
+    /// fields. It costs about as much as three gradients, and does nothing without a prior.
+    pub fn balanced(mut self, x: &[f64]) -> Result<Self> {
+        let (mut rng, mut curvatures) = (ChaCha8Rng::seed_from_u64(0), vec![0.0; x.len()]);
         for _ in 0..PROBES {
-            let (noise, weight) =
-                (self.transport.ops().white_noise(&mut rng)?, self.observations.precision / PROBES as f64);
-            let slopes = self.through_tangent(&origin, &origin, PRODUCT_TOLERANCE, |_, changes| {
-                let signed = changes.into_iter().map(|change| change * if rng.random() { 1.0 } else { -1.0 });
-                Ok((signed.reduce(Add::add).expect("a frame is compared") * noise).sum())
-            })?;
-            curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += weight * slope * slope);
+            let slopes = self.pull_of_noise(x, &mut rng)?;
+            curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope / PROBES as f64);
         }
         self.unknowns.balance(&curvatures);
+        self.last = None;
         Ok(self)
+    }
+
+    /// The gradient that one draw of the noise gives the misfit. Its covariance is the misfit's
+    /// Gauss-Newton matrix.
+    pub(super) fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
+        self.through_tangent(x, &vec![0.0; x.len()], PRODUCT_TOLERANCE, |(problem, _), changes| {
+            let overlap = |weights: Vec<f64>| {
+                let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
+                Ok(mode.expect("a frame is compared") * problem.transport.ops().white_noise(rng)?)
+            };
+            let overlaps =
+                problem.observations.slow_modes(SLOW_MODES).into_iter().map(overlap).collect::<Result<_>>()?;
+            Ok(Tensor::cat(overlaps, 0).sum() * problem.observations.precision.sqrt())
+        })
+    }
+
+    /// Notes every gradient and product in a journal, under this `name`, or recalls it from there.
+    pub(crate) fn keep_journal(&mut self, journal: Option<Arc<Journal>>, name: [usize; 2]) {
+        self.journal = journal.map(|journal| (journal, name.map(|number| number as f64)));
+    }
+
+    fn journalled(
+        &mut self,
+        inputs: [&[f64]; 2],
+        compute: impl FnOnce(&mut Self) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        let Some((journal, name)) = self.journal.clone() else { return compute(self) };
+        let lagged = self.lagged.as_ref().map_or(Vec::new(), |(x, _)| x.clone());
+        journal.recall(&[&name, &lagged, inputs[0], inputs[1]], || compute(self))
+    }
+
+    /// The gradient by x of any function of the fields and their run.
+    pub(crate) fn gradient_of(
+        &self,
+        x: &[f64],
+        function: impl FnOnce(&Fields, &Run) -> Result<Tensor<1>>,
+    ) -> Result<Vec<f64>> {
+        let x = self.tensor(x)?.require_grad();
+        let fields = self.unknowns.fields(x.clone())?;
+        gradient(&function(&fields, &self.simulate(&fields)?)?, &x)
     }
 
     /// The unknowns.
@@ -90,7 +130,7 @@ impl Problem {
 
     pub(crate) fn simulate(&self, fields: &Fields) -> Result<Run> {
         let equation = match &self.lagged {
-            Some(earlier) => self.transport.equation_lagged_at(fields, earlier)?,
+            Some((_, earlier)) => self.transport.equation_lagged_at(fields, earlier)?,
             None => self.transport.equation(fields)?,
         };
         self.transport.march(&equation, self.observations.frames[0].clone(), &self.observations.schedule)
@@ -98,10 +138,13 @@ impl Problem {
 
     /// The slope of the misfit along a change of every frame of a run.
     pub(crate) fn misfit_slope(&self, run: &Run, changes: &[Vec<f64>]) -> Result<f64> {
-        let slope =
-            |(n, residual): (usize, Tensor<1>)| Ok(dot(&to_vec(self.transport.mass().apply(residual)?), &changes[n]));
-        Ok(self.observations.precision
-            * self.observations.compared().zip(self.residuals(run)).map(slope).sum::<Result<f64>>()?)
+        let residuals = self.residuals(run);
+        let shared =
+            residuals.iter().cloned().reduce(Add::add).expect("a frame is compared") * self.observations.centring();
+        let slope = |(n, residual): (usize, Tensor<1>)| {
+            Ok(dot(&to_vec(self.transport.mass().apply(residual - shared.clone())?), &changes[n]))
+        };
+        Ok(self.observations.precision * self.observations.compared().zip(residuals).map(slope).sum::<Result<f64>>()?)
     }
 
     pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
@@ -114,13 +157,15 @@ impl Problem {
         self.observations.compared().map(|n| run.frames()[n].clone() - self.observations.frames[n].clone()).collect()
     }
 
-    /// ½ precision Σ ∫r², plus the prior's penalty on x.
+    /// The misfit of these residuals, plus the prior's penalty on x.
     fn cost(&self, residuals: Vec<Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
         let ops = self.transport.ops();
         let mut cost = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
-        for residual in residuals {
-            cost = cost + self.transport.norm_squared(residual)? * self.observations.precision;
-        }
+        let residuals = Tensor::stack::<2>(residuals, 0);
+        let loads = residuals.clone().iter_dim(0).map(|residual| self.transport.mass().apply(residual.squeeze_dim(0)));
+        let loads = Tensor::stack::<2>(loads.collect::<Result<_>>()?, 0);
+        let shared = (loads.clone().sum_dim(0) * residuals.clone().sum_dim(0)).sum() * self.observations.centring();
+        cost = cost + ((loads * residuals).sum() - shared) * self.observations.precision;
         Ok(cost * 0.5)
     }
 
@@ -164,10 +209,13 @@ impl Problem {
 
 impl Objective for Problem {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
-        let tensor = self.tensor(x)?.require_grad();
-        let run = self.visit(x, tensor.clone())?;
-        let value = self.cost(self.residuals(&run), tensor.clone())?;
-        Ok((value.clone().into_scalar(), gradient(&value, &tensor)?))
+        let mut both = self.journalled([x, &[]], |problem| {
+            let tensor = problem.tensor(x)?.require_grad();
+            let run = problem.visit(x, tensor.clone())?;
+            let value = problem.cost(problem.residuals(&run), tensor.clone())?;
+            Ok([gradient(&value, &tensor)?, to_vec(value)].concat())
+        })?;
+        Ok((both.pop().unwrap_or(f64::NAN), both))
     }
 
     fn value(&mut self, x: &[f64]) -> Result<f64> {
@@ -176,7 +224,7 @@ impl Objective for Problem {
 
     fn accept(&mut self, x: &[f64]) -> bool {
         if self.transport.stabilization() == Stabilization::Lagged {
-            (self.lagged, self.last) = (self.fields(x).ok(), None);
+            (self.lagged, self.last) = (self.fields(x).ok().map(|fields| (x.to_vec(), fields)), None);
         }
         self.lagged.is_some()
     }
@@ -199,19 +247,23 @@ impl Objective for Problem {
     }
 
     fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        self.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| problem.cost(changes, v))
+        self.journalled([x, v], |problem| {
+            problem.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| problem.cost(changes, v))
+        })
     }
 
     fn gauss_newton_solve(&mut self, x: &[f64], b: &[f64], damping: f64) -> Result<Vec<f64>> {
         self.tensor(b)?;
-        let point = self.point(x)?;
-        let matrix = match point.matrix.get() {
-            Some(matrix) => matrix,
-            None => {
-                self.sensitivity_matrix(&point.fields, &point.run).map(|matrix| point.matrix.get_or_init(|| matrix))?
-            }
-        };
-        self.solve_normal_equations(matrix, b, damping)
+        self.journalled([x, &[b, &[damping]].concat()], |problem| {
+            let point = problem.point(x)?;
+            let matrix = match point.matrix.get() {
+                Some(matrix) => matrix,
+                None => problem
+                    .sensitivity_matrix(&point.fields, &point.run)
+                    .map(|matrix| point.matrix.get_or_init(|| matrix))?,
+            };
+            problem.solve_normal_equations(matrix, b, damping)
+        })
     }
 
     fn lower_bounds(&self) -> Option<Vec<f64>> {

@@ -1,15 +1,13 @@
 //! The vector that an optimizer moves, and the fields that it stands for.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use burn::tensor::{Int, Tensor, TensorData};
 
-use super::Prior;
 use super::modes::Modes;
 use super::sensitivities::Directions;
+use super::{Field, Prior};
 use crate::Result;
-use crate::choice::choice;
 use crate::error::require;
 use crate::math::{all_finite, finite_mean};
 use crate::ops::tape::to_vec;
@@ -23,72 +21,23 @@ const LEVEL_DEVIATION: f64 = 3.0;
 /// Where a guess of D or γ is zero, its logarithm starts at this fraction of its greatest value.
 const LOG_FLOOR: f64 = 1e-3;
 
-/// The power of the curvature that rescaling divides out. It is not 1, because the prior still rules
-/// where there is little tracer, and its own metric is the right one there.
-const BALANCE: f64 = 0.75;
-
-choice! {
-    /// One of the three fields.
-    pub enum Field {
-        /// D.
-        #[default]
-        Diffusivity = "diffusivity",
-        /// ū.
-        Velocity = "velocity",
-        /// γ.
-        Clearance = "clearance",
-    }
-}
-
-impl Field {
-    /// The field's scalar components, if it is present.
-    pub(crate) fn components(self, fields: &Fields) -> Vec<Tensor<1>> {
-        match self {
-            Self::Diffusivity => fields.diffusivity.iter().cloned().collect(),
-            Self::Velocity => fields.velocity.iter().flatten().cloned().collect(),
-            Self::Clearance => fields.clearance.iter().cloned().collect(),
-        }
-    }
-
-    pub(crate) fn set(self, fields: Fields, mut component: impl FnMut(usize) -> Tensor<1>) -> Fields {
-        match self {
-            Self::Diffusivity => fields.with_diffusivity(component(0)),
-            Self::Velocity => fields.with_velocity(std::array::from_fn(component)),
-            Self::Clearance => fields.with_clearance(component(0)),
-        }
-    }
-
-    /// Where the field's components stand among the five of Θ.
-    pub(super) fn places(self) -> Range<usize> {
-        match self {
-            Self::Diffusivity => 0..1,
-            Self::Velocity => 1..4,
-            Self::Clearance => 4..5,
-        }
-    }
-
-    fn is_positive(self) -> bool {
-        self != Self::Velocity
-    }
-}
-
 /// Maps a vector x to fields. x = 0 is the starting guess.
 ///
 /// Unless they are [raw](Self::raw), D and γ have the logarithms of their coefficients as parameters,
 /// and so stay positive.
 #[derive(Clone, Debug)]
 pub struct Unknowns {
-    ops: Discretization,
+    pub(super) ops: Discretization,
     start: Fields,
     /// The field of each free scalar component, in order.
-    components: Vec<Field>,
+    pub(super) components: Vec<Field>,
     /// The parameters at x = 0, by component and function.
     origin: Tensor<2>,
     /// The change of an amplitude, or of a parameter, for a unit change of each unknown.
-    scales: Tensor<2>,
+    pub(super) scales: Tensor<2>,
     /// The prior's penalty is ½ Σ precisionᵢ xᵢ².
-    precisions: Vec<f64>,
-    expansion: Expansion,
+    pub(super) precisions: Vec<f64>,
+    pub(super) expansion: Expansion,
     /// The first unknown of each component, and one past the last.
     firsts: Vec<usize>,
     /// For raw coefficients.
@@ -96,7 +45,7 @@ pub struct Unknowns {
 }
 
 #[derive(Clone, Debug)]
-enum Expansion {
+pub(super) enum Expansion {
     Modes(Modes),
     /// The unknown behind each parameter; one past the last stands for none.
     Coefficients(Tensor<1, Int>),
@@ -211,27 +160,6 @@ impl Unknowns {
     /// prior, all are zero.
     pub fn precisions(&self) -> &[f64] {
         &self.precisions
-    }
-
-    /// Rescales the unknowns, given an estimate of the diagonal of the misfit's Hessian.
-    ///
-    /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
-    pub(super) fn balance(&mut self, curvatures: &[f64]) {
-        let Expansion::Modes(modes) = &self.expansion else { return };
-        let (bands, mut scales) = (modes.bands(), to_vec(self.scales.clone()));
-        let group = |unknown: usize| (self.components[unknown / bands.len()], bands[unknown % bands.len()]);
-        let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
-        for (unknown, (curvature, scale)) in curvatures.iter().zip(&scales).enumerate() {
-            let sum = sums.entry(group(unknown)).or_default();
-            *sum = [sum[0] + curvature, sum[1] + scale * scale];
-        }
-
-        for (unknown, (scale, precision)) in scales.iter_mut().zip(&mut self.precisions).enumerate() {
-            let [curvature, squares] = sums[&group(unknown)];
-            let factor = (*precision + curvature * *scale * *scale / squares).powf(-0.5 * BALANCE);
-            (*scale, *precision) = (*scale * factor, *precision * factor * factor);
-        }
-        self.scales = self.ops.tensor(scales).unsqueeze();
     }
 
     /// The fields at x, differentiably.

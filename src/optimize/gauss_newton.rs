@@ -21,21 +21,20 @@ impl GaussNewton {
     pub fn new(tolerance: f64, max_products: usize) -> Self {
         Self { tolerance, max_products }
     }
-}
 
-impl Default for GaussNewton {
-    fn default() -> Self {
-        Self::new(0.1, 40)
-    }
-}
-
-impl Direction for GaussNewton {
-    fn propose(&mut self, objective: &mut dyn Objective, at: &Iterate, damping: f64) -> Result<Vec<f64>> {
-        let (mut step, mut residual) = (vec![0.0; at.x.len()], scaled(-1.0, &at.gradient));
+    /// Solves (H + `damping` I) p = b, with H at `x`.
+    pub(crate) fn solve(
+        &self,
+        objective: &mut dyn Objective,
+        x: &[f64],
+        b: Vec<f64>,
+        damping: f64,
+    ) -> Result<Vec<f64>> {
+        let (mut step, mut residual) = (vec![0.0; x.len()], b);
         let (mut search, mut square) = (residual.clone(), dot(&residual, &residual));
         let target = self.tolerance * self.tolerance * square;
         for _ in 0..self.max_products {
-            let mut product = objective.gauss_newton_product(&at.x, &search)?;
+            let mut product = objective.gauss_newton_product(x, &search)?;
             require!(
                 product.len() == search.len(),
                 "the Gauss-Newton product has {} entries, not {}",
@@ -59,6 +58,18 @@ impl Direction for GaussNewton {
                 .for_each(|(search, residual)| *search = residual + square / earlier * *search);
         }
         Ok(step)
+    }
+}
+
+impl Default for GaussNewton {
+    fn default() -> Self {
+        Self::new(0.1, 40)
+    }
+}
+
+impl Direction for GaussNewton {
+    fn propose(&mut self, objective: &mut dyn Objective, at: &Iterate, damping: f64) -> Result<Vec<f64>> {
+        self.solve(objective, &at.x, scaled(-1.0, &at.gradient), damping)
     }
 
     fn patience(&self) -> usize {

@@ -1,7 +1,6 @@
 //! A summary in plain words, for the terminal and for the report.
 
-use crate::math::finite_mean;
-use crate::study::{Errors, Spread, Summary};
+use crate::study::{Errors, Estimate, FlowTest, Spread, Summary, Verdict};
 use crate::text::{number, optional};
 
 /// Rows of text under a heading.
@@ -30,18 +29,30 @@ impl std::fmt::Display for Table {
 
 /// Pairs of a topic and what was found.
 pub(crate) fn findings(summary: &Summary) -> Vec<(&'static str, String)> {
-    let spread = |Spread { low, median, high }: Spread, unit: &str| match low == high {
-        true => format!("{} {unit}", number(median)),
-        false => format!("{} {unit} (median; 80% of voxels have {} to {})", number(median), number(low), number(high)),
+    let interval = |Estimate { mean, low, high }: Estimate, unit: &str| match low.zip(high) {
+        Some((low, high)) => format!("{} {unit} (90% interval {} to {})", number(mean), number(low), number(high)),
+        None => format!("{} {unit}", number(mean)),
     };
-    let k_eff = finite_mean(summary.frames.iter().filter_map(|frame| frame.k_eff));
-    let imbalance = summary.greatest_imbalance();
+    let typical = |mean: Option<Estimate>, Spread { low, median, high }: Spread, unit: &str| match mean {
+        Some(mean) if high > 1.001 * low => {
+            format!(
+                "mean {}; median {}, and 80% of voxels have {} to {}",
+                interval(mean, unit),
+                number(median),
+                number(low),
+                number(high)
+            )
+        }
+        _ => format!("{} {unit}", number(median)),
+    };
+    let (brain, imbalance) = (summary.regions.first(), summary.greatest_imbalance());
     let mut findings = Vec::from_iter(prediction(summary).map(|text| ("Prediction", text)));
+    findings.extend(summary.flow.map(|test| ("Is there flow?", flow(test))));
     findings.extend([
-        ("Diffusivity D", spread(summary.diffusivity, "mm²/min")),
-        ("Speed |u|", spread(summary.speed, "mm/min")),
-        ("Clearance γ", spread(summary.clearance, "mm/min")),
-        ("k_eff", format!("{} per minute (mean over the frames)", number(k_eff))),
+        ("Diffusivity D", typical(brain.map(|brain| brain.diffusivity), summary.diffusivity, "mm²/min")),
+        ("Speed |u|", typical(brain.map(|brain| brain.speed), summary.speed, "mm/min")),
+        ("Clearance γ", typical(brain.and_then(|brain| brain.clearance), summary.clearance, "mm/min")),
+        ("k_eff", summary.k_eff.map_or("–".into(), |k_eff| interval(k_eff, "per minute"))),
         ("Conservation", format!("|ΔM|/M is at most {imbalance:.0e} in the {} form", summary.settings.model.form)),
     ]);
     findings.extend(summary.field_errors.map(|errors| {
@@ -53,7 +64,31 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(&'static str, String)> {
         let cost = format!("{iterations} iterations and {evaluations} evaluations on {functions} functions");
         ("Fit", format!("stopped because {}, after {cost}", fit.stop_reason))
     }));
+    for (key, topic) in [("mesh", "Mesh size"), ("noise", "Noise")] {
+        findings.extend(summary.choices.get(key).map(|reason| (topic, reason.clone())));
+    }
+    findings.extend(summary.fit.as_ref().and_then(|fit| fit.prior).map(|prior| {
+        let [d, u, gamma] = [prior.diffusivity, prior.velocity, prior.clearance]
+            .map(|s| format!("±{} over {} mm", number(s.deviation), number(s.length)));
+        let reason = summary.choices.get("prior").map_or("not chosen from the data", String::as_str);
+        ("Prior", format!("ln D {d}, ū {u}, ln γ {gamma}; {reason}"))
+    }));
     findings
+}
+
+fn flow(test: FlowTest) -> String {
+    let answer = match test.verdict {
+        Verdict::Flow => "Yes: the data support flow, or something else that diffusion and clearance cannot imitate",
+        Verdict::DiffusionSuffices => "None is seen: diffusion alone explains the data as well",
+        Verdict::CannotTell => "These data cannot tell",
+    };
+    let [full, without] = [test.full, test.diffusion_only].map(optional);
+    match test.held_out {
+        0 => format!("{answer}: fit at least two steps"),
+        count => format!(
+            "{answer}. With the last {count} of the fitted frames held out, ε_rel is {full} with a velocity and {without} without"
+        ),
+    }
 }
 
 fn prediction(summary: &Summary) -> Option<String> {
@@ -91,4 +126,16 @@ pub(crate) fn frame_table(summary: &Summary, most: usize) -> Table {
         ]
     });
     Table::new(["frame", "minute", "fitted", "ε_rel", "voxel error", "mass", "ΔM", "k_eff"], rows)
+}
+
+/// The regions of the atlas, if there is one.
+pub(super) fn region_table(summary: &Summary) -> Option<Table> {
+    let rows = summary.regions.iter().map(|region| {
+        let means = [Some(region.diffusivity), Some(region.speed), region.clearance]
+            .map(|estimate| optional(estimate.map(|estimate| estimate.mean)));
+        let [diffusivity, speed, clearance] = means;
+        [region.name.clone(), number(region.volume), diffusivity, speed, clearance, optional(region.peclet)]
+    });
+    (summary.regions.len() > 1)
+        .then(|| Table::new(["region", "mm³", "D (mm²/min)", "|u| (mm/min)", "γ (mm/min)", "Péclet"], rows))
 }

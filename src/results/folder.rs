@@ -15,12 +15,13 @@ use crate::{Error, Result};
 const WORK: &str = ".glymph-partial";
 const LOCK: &str = "lock";
 const STAGE: &str = "stage";
+const JOURNAL: &str = "journal";
 
 /// The names that one kind of run writes.
 pub(super) struct Layout {
     pub index: &'static str,
     /// The others at the top of the folder.
-    pub names: &'static [&'static str],
+    pub names: Vec<String>,
 }
 
 /// A folder that one run has claimed for its results. Files of other names in it are left alone.
@@ -34,7 +35,7 @@ pub struct Folder {
 }
 
 impl Folder {
-    pub(super) fn claim_for(path: &Path, overwrite: bool, layout: &Layout) -> Result<Self> {
+    pub(super) fn claim_for(path: &Path, overwrite: bool, layout: Layout) -> Result<Self> {
         let shown = path.display();
         require!(!path.as_os_str().is_empty(), "the folder for the results is an empty path");
         require!(path.is_dir() || !path.exists(), "{shown} is a file, but results need a folder");
@@ -57,8 +58,10 @@ impl Folder {
             // An earlier run was cut off while it moved its complete results.
             folder.publish()?;
         }
-        let taken =
-            [layout.index].into_iter().chain(layout.names.iter().copied()).find(|name| path.join(name).exists());
+        let taken = [layout.index]
+            .into_iter()
+            .chain(layout.names.iter().map(String::as_str))
+            .find(|name| path.join(name).exists());
         if let Some(name) = taken.filter(|_| !overwrite) {
             return Err(input_error!(
                 "{shown} already holds {name}: give --overwrite to replace it, or choose another --out"
@@ -72,6 +75,11 @@ impl Folder {
     /// Where the results go.
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Where a calibration into this folder notes its progress. The file lasts until results are saved.
+    pub(crate) fn journal_in(path: &Path) -> PathBuf {
+        path.join(WORK).join(JOURNAL)
     }
 
     /// Where files are written until they are complete.
@@ -108,7 +116,8 @@ impl Folder {
             fs::create_dir_all(target.parent().unwrap_or(&self.path)).map_err(Error::at(&target))?;
             fs::rename(self.stage().join(file), &target).map_err(Error::at(&target))?;
         }
-        fs::rename(staged_index, &index).map_err(Error::at(&index))
+        fs::rename(staged_index, &index).map_err(Error::at(&index))?;
+        remove(&Self::journal_in(&self.path), |path| fs::remove_file(path))
     }
 
     fn work(&self) -> PathBuf {
@@ -117,7 +126,7 @@ impl Folder {
 }
 
 impl Drop for Folder {
-    /// Leaves no trace of a run that failed, unless its results were complete.
+    /// Of a run that failed, leaves only its journal, and its results if they were complete.
     fn drop(&mut self) {
         if self.lock.is_some() && !self.stage().join(self.index).exists() {
             let _ = fs::remove_dir_all(self.stage());

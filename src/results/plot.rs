@@ -87,7 +87,7 @@ impl Plot {
             .lines
             .iter()
             .flat_map(|(label, points)| points.iter().map(|&(x, y)| [label.clone(), cell(x), cell(y)]));
-        write_text(&folder.join(format!("{}.csv", self.name)), &csv([heading].into_iter().chain(rows)))?;
+        write_text(&folder.join(format!("{}.csv", self.name)), csv([heading].into_iter().chain(rows)))?;
         let svg = self.svg().map_err(|error| Error::Computation(format!("a plot could not be drawn: {error}")))?;
         write_text(&folder.join(format!("{}.svg", self.name)), &svg)?;
         Ok(svg)

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use askama::Template;
 
+use super::findings::region_table;
 use super::plot::Plot;
 use super::save::{PLOTS, REPORT, SUMMARY, write_text};
 use super::{Table, charts, findings, frame_table, viewer};
@@ -18,7 +19,7 @@ pub(super) struct Page<'a> {
     pub title: &'a str,
     pub findings: Vec<(&'static str, String)>,
     pub warnings: &'a [String],
-    pub table: (&'static str, Table),
+    pub tables: Vec<(&'static str, Table)>,
     /// The viewer's data.
     pub images: Option<String>,
     pub inputs: &'a [Checksum],
@@ -60,7 +61,10 @@ pub(super) fn write_for(folder: &Path, summary: &Summary) -> Result<()> {
         title: if summary.fit.is_some() { "Calibration" } else { "Simulation" },
         findings: findings(summary),
         warnings: &summary.warnings,
-        table: ("Frames", frame_table(summary, 60)),
+        tables: [("Frames", frame_table(summary, 60))]
+            .into_iter()
+            .chain(region_table(summary).map(|table| ("Regions", table)))
+            .collect(),
         images: Some(viewer::pack(folder, StoredFields::read(folder)?.mask(), summary)?),
         inputs: &summary.inputs,
         version: &summary.version,

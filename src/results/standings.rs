@@ -111,7 +111,7 @@ impl Standings {
                 ("Fields", "Errors against the truth, and distances from the first run, are relative L² norms.".into()),
             ],
             warnings: &self.warnings(),
-            table: ("Runs", self.table()),
+            tables: vec![("Runs", self.table())],
             images: None,
             inputs: first.map_or(&[], |summary| &summary.inputs),
             version: &self.version,
@@ -130,7 +130,7 @@ impl Standings {
                     .map(|row| [vec![entry.problem.clone(), entry.name.clone()], row].concat())
                     .collect::<Vec<_>>()
             };
-            write_text(&folder.join(name), &csv([heading].into_iter().chain(self.runs.iter().flat_map(named))))
+            write_text(&folder.join(name), csv([heading].into_iter().chain(self.runs.iter().flat_map(named))))
         };
         let keys: Vec<&str> = ["end"].into_iter().chain(COLUMNS.map(|column| column.1)).collect();
         write(TABLE, &keys, &|entry| {

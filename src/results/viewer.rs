@@ -8,7 +8,9 @@ use base64::engine::general_purpose::STANDARD;
 use colorous::Gradient;
 use serde_json::{Value, json};
 
-use super::save::{CLEARANCE, DIFFUSIVITY, MEASURED, PREDICTED, VELOCITY};
+use super::layers::{DEVIATIONS, FIELDS, PECLET, REDUCTIONS, file_name};
+use super::pathlines::pathlines;
+use super::save::{MEASURED, PREDICTED};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Image, Mask};
@@ -23,6 +25,20 @@ const MAX_FRAMES: usize = 25;
 
 /// Colour scales end at this quantile, so that a few voxels do not darken all others.
 const SATURATION: f64 = 0.995;
+
+/// File, label and unit. A vector is shown by its length.
+const MAPS: [(&str, &str, &str); 10] = [
+    (FIELDS[0], "Diffusivity D", "mm²/min"),
+    (FIELDS[1], "Speed |u|", "mm/min"),
+    (PECLET, "Péclet number over 1 mm", ""),
+    (DEVIATIONS[0], "Uncertainty of D, one standard deviation", "mm²/min"),
+    (DEVIATIONS[1], "Uncertainty of u, one standard deviation", "mm/min"),
+    (REDUCTIONS[0], "What the data say of D: the share of the prior's variance removed", ""),
+    (REDUCTIONS[1], "What the data say of u", ""),
+    (FIELDS[2], "Clearance γ", "mm/min"),
+    (DEVIATIONS[2], "Uncertainty of γ", "mm/min"),
+    (REDUCTIONS[2], "What the data say of γ", ""),
+];
 
 /// The voxels that the page shows.
 struct Sampling {
@@ -43,16 +59,16 @@ impl Sampling {
 
 /// JSON that is safe inside a `script` element.
 pub(super) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<String> {
-    let read = |name: &str| mask.gather(&Image::read(folder.join(name))?).map_err(|error| error.about(name));
+    let image = |name: &str| Image::read(folder.join(file_name(name)));
+    let read = |name: &str| mask.gather(&image(name)?).map_err(|error| error.about(file_name(name)));
     let (measured, predicted) = (read(MEASURED)?, read(PREDICTED)?);
-    require!(predicted.len() == summary.frames.len(), "{PREDICTED} does not have the frames that the summary lists");
-    let (diffusivity, clearance) = (read(DIFFUSIVITY)?, read(CLEARANCE)?);
-    let velocity = read(VELOCITY)?.try_into().map_err(|_| input_error!("{VELOCITY} does not have three components"))?;
+    require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
+    let velocity =
+        read(FIELDS[1])?.try_into().map_err(|_| input_error!("the velocity does not have three components"))?;
     let velocity: Vec<Point> = vectors(&velocity).into_iter().map(mask.grid().turn_to_model()).collect();
-    let speed: Vec<f64> = velocity.iter().map(|vector| norm(vector)).collect();
 
     let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
-    let stride = (mask.count() as f64 * (2 * frames.len() + 10) as f64 / MAX_VALUES).cbrt().ceil() as usize;
+    let stride = (mask.count() as f64 * (2 * frames.len() + 3 + MAPS.len()) as f64 / MAX_VALUES).cbrt().ceil() as usize;
     let span: [[usize; 2]; 3] =
         from_fn(|axis| extremes(mask.cells().iter().map(|cell| cell[axis] as f64)).map(|end| end as usize));
     let shape = span.map(|[first, last]| (last - first) / stride + 1);
@@ -65,7 +81,25 @@ pub(super) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<Stri
     let top = |values: &[f64]| {
         Some(quantile(values.iter().copied().filter(|&v| v > 0.0), SATURATION)).filter(|top| *top > 0.0).unwrap_or(1.0)
     };
-    let map = |label: &str, unit: &str, colours: &str, list: &Vec<f64>| json!({ "label": label, "unit": unit, "colours": colours, "range": [0.0, top(list)], "values": sampling.pack([list]) });
+    let mut maps = serde_json::Map::new();
+    for (name, label, unit) in
+        MAPS.into_iter().filter(|(name, ..)| FIELDS.contains(name) || folder.join(file_name(name)).exists())
+    {
+        let (lists, is_share) = (read(name)?, REDUCTIONS.contains(&name));
+        let size = |voxel: usize| norm(&lists.iter().map(|list| list[voxel]).collect::<Vec<_>>());
+        let list: Vec<f64> = (0..mask.count())
+            .map(|voxel| size(voxel) / if is_share { (lists.len() as f64).sqrt() } else { 1.0 })
+            .collect();
+        let (colours, top) = if is_share { ("cividis", 1.0) } else { ("viridis", top(&list)) };
+        maps.insert(name.into(), json!({ "label": label, "unit": unit, "colours": colours, "range": [0.0, top], "values": sampling.pack([&list]) }));
+    }
+    // Pathlines, in hundredths of the page's voxels, each point with its speed.
+    let (centre, cell, turn) = (mask.centres()[0], mask.cells()[0], mask.grid().turn_to_model());
+    let on_page = |&(point, speed): &(Point, f64)| {
+        let index = [0, 1, 2].map(|a| (turn(point)[a] - centre[a]) / mask.spacing()[a] + (cell[a] - span[a][0]) as f64);
+        json!([index.map(|index| (100.0 * index / stride as f64).round() as i64), speed as f32])
+    };
+    let paths = pathlines(mask, &image(FIELDS[1])?, summary.duration());
     let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
     let colours =
         |gradient: Gradient| (0..256).flat_map(|n| gradient.eval_rational(n, 256).as_array()).collect::<Vec<u8>>();
@@ -78,14 +112,13 @@ pub(super) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<Stri
         "measured": series(&measured),
         "predicted": series(&predicted),
         "velocity": sampling.pack(&components(&velocity)),
-        "maps": {
-            "diffusivity": map("Diffusivity D", "mm²/min", "viridis", &diffusivity[0]),
-            "speed": map("Speed |u|", "mm/min", "viridis", &speed),
-            "clearance": map("Clearance γ", "mm/min", "viridis", &clearance[0]),
-        },
+        "maps": maps,
+        "pathlines": paths.iter().map(|path| path.iter().step_by(path.len().div_ceil(40)).map(on_page).collect::<Value>()).collect::<Value>(),
+        "duration": summary.duration(),
         "colours": {
             "viridis": colours(colorous::VIRIDIS),
             "inferno": colours(colorous::INFERNO),
+            "cividis": colours(colorous::CIVIDIS),
             "diverging": colours(colorous::RED_BLUE).chunks(3).rev().flatten().collect::<Vec<_>>(),
         },
     });

@@ -13,7 +13,7 @@ use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
 
 /// The relative residual of an iterative solve. It keeps mass to 1e-10 and gradients to 1e-9.
-pub(crate) const TOLERANCE: f64 = 1e-12;
+pub(crate) const TOLERANCE: f64 = 1e-11;
 
 /// Added to the unit diagonal of every scaled matrix. It fixes the constant that the Poisson
 /// problem leaves free on each piece of Ω, and damps modes that a speck of Ω cannot tell apart.

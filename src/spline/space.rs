@@ -12,8 +12,8 @@ use crate::error::require;
 use crate::geometry::{Domain, Pieces, Region};
 use crate::math::{Point, all_finite, indices};
 
-/// The most elements that a mesh may have; it needs about 16 GB.
-const MAX_ELEMENTS: usize = 1_000_000;
+/// The most elements that a mesh may have, so that a matrix's entries can be counted in 32 bits.
+const MAX_ELEMENTS: usize = 4_000_000;
 
 /// Quadratic THB-splines on a [`Region`]. A field is a vector of [`size`](Self::size) coefficients.
 ///
@@ -27,6 +27,7 @@ pub struct Space(Arc<Parts>);
 
 struct Parts {
     settings: MeshSettings,
+    bounds: [Point; 2],
     domain: Domain,
     basis: Arc<Basis>,
     coupling: Coupling,
@@ -45,7 +46,7 @@ impl Space {
         );
         let basis = Arc::new(Basis::new(mesh));
         let coupling = Coupling::new(&basis);
-        Ok(Self(Arc::new(Parts { settings: *settings, domain, basis, coupling })))
+        Ok(Self(Arc::new(Parts { settings: *settings, bounds: region.bounds(), domain, basis, coupling })))
     }
 
     /// The number of basis functions.
@@ -112,6 +113,11 @@ impl Space {
         };
         let sites = mesh.elements.par_iter().enumerate().flat_map_iter(in_element).collect();
         Sampler { basis: self.0.basis.clone(), sites }
+    }
+
+    /// The box of the region, which all its meshes share.
+    pub(crate) fn bounds(&self) -> [Point; 2] {
+        self.0.bounds
     }
 
     pub(crate) fn basis(&self) -> &Arc<Basis> {

@@ -3,12 +3,23 @@
 use burn::tensor::Tensor;
 
 use super::{Maps, Model};
+use crate::error::require;
 use crate::image::{Mask, Scan};
 use crate::math::{Point, norm, try_map, vectors};
+use crate::memory::require_memory;
 use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, Interpolation};
+use crate::text::number;
 use crate::transport::{Fields, Stabilization, Transport};
 use crate::{MeshSettings, Projection, Result, Sampler, Space};
+
+const MAX_FUNCTIONS: f64 = 3e6;
+
+/// For a mask that is probably scaled, and so would get a rodent's elements on a far larger shape.
+const MAX_DOUBTFUL_FUNCTIONS: f64 = 1e5;
+
+/// The matrices, factors and moments of a gradient.
+const BYTES_PER_FUNCTION: f64 = 20e3;
 
 /// The transport model on a mask, with the projection of voxels onto its splines.
 pub struct Brain {
@@ -23,6 +34,7 @@ pub struct Brain {
 impl Brain {
     /// Meshes the mask, for the form and stabilisation of `model`.
     pub fn new(mask: &Mask, mesh: &MeshSettings, model: &Model) -> Result<Self> {
+        Self::check_size(mask, mesh)?;
         let space = Space::new(&mask.region()?, mesh)?;
         let nodes =
             if model.stabilization == Stabilization::None { Interpolation::Quadratic } else { Interpolation::Quartic };
@@ -41,6 +53,26 @@ impl Brain {
         };
         let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
         Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
+    }
+
+    /// Refuses a mesh that is too large, from the mask alone.
+    pub(super) fn check_size(mask: &Mask, mesh: &MeshSettings) -> Result<()> {
+        let (voxel, edge) = (mask.grid().voxel_volume().cbrt(), mesh.coarse_edge());
+        // The staircase's outermost voxels cover about four fifths of the area, and a shell two functions thick follows it.
+        let area = 1.25 * voxel * voxel * mask.outermost().iter().filter(|&&outermost| outermost).count() as f64;
+        let functions =
+            mask.volume() / edge.powi(3) + 3.0 * area * (2f64.powi(mesh.boundary_levels.into()) / edge).powi(2);
+        let what = format!(
+            "a mesh of {} mm on a mask of {} mm³, with about {} functions,",
+            number(mesh.size),
+            number(mask.volume()),
+            number(functions.round())
+        );
+        let doubt = mask.implausibility();
+        let remedy = doubt.clone().unwrap_or("raise the mesh size, or refine less".into());
+        let limit = if doubt.is_some() { MAX_DOUBTFUL_FUNCTIONS } else { MAX_FUNCTIONS };
+        require!(functions <= limit, "{what} is past the limit of {limit}: {remedy}");
+        require_memory(BYTES_PER_FUNCTION * functions, &what, &remedy)
     }
 
     /// The mask.

@@ -2,18 +2,21 @@
 
 use std::time::Instant;
 
+use super::choose::{choose_mesh, choose_prior, coarser, first_prior};
+use super::flow::test_flow;
+use super::level::{Level, Posing, Solved};
 use super::outcome::{Job, refuse_blow_up};
 use super::progress::announce;
+use super::uncertainty::assess;
 use super::window::noise_of;
 use super::{Brain, Data, FitSummary, Outcome, Progress, Record, StoredFields, Study, Watch};
+use crate::Result;
 use crate::image::Scan;
-use crate::inverse::{Field, Misfit, Observations, Prior, Problem, Unknowns};
+use crate::inverse::{Misfit, Prior, Problem};
 use crate::optimize::{Iteration, Method, Optimizer, minimize};
-use crate::transport::Schedule;
-use crate::{MeshSettings, Result};
 
-/// The prior's length, unless it is given, in elements.
-const PRIOR_ELEMENTS: f64 = 1.5;
+/// The most iterations of the fit on the coarse mesh.
+const COARSE_ITERATIONS: usize = 80;
 
 /// Recovers the fields from the first frames of the study's window, and predicts the rest.
 pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
@@ -24,11 +27,11 @@ pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcom
 /// [`new`](Self::new) and then [`run`](Self::run).
 pub struct Calibration<'a> {
     job: Job<'a>,
-    brain: Brain,
     fitted: Scan,
-    whole: Schedule,
-    forward_mesh: Option<MeshSettings>,
-    prior: Option<Prior>,
+    level: Level,
+    /// The same problem on a coarser mesh, unless the fit is a plain one.
+    coarse: Option<(Level, Solved)>,
+    posing: Posing<'static>,
     problem: Problem,
     start: Vec<f64>,
     /// Whether each iterate is compared with the true fields.
@@ -36,48 +39,75 @@ pub struct Calibration<'a> {
 }
 
 impl<'a> Calibration<'a> {
-    /// Checks the settings, meshes the mask and projects the fitted frames.
+    /// Checks the settings and meshes the mask. Unless the fit is [plain](super::Fit::plain), it also
+    /// chooses mesh, noise and prior, and finds a start on a coarser mesh.
     pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
         let mut job = Job::new(study, data)?;
         let (fitted, mask, method) = (job.window.fitted(&mut job.study)?, data.scan.mask(), study.fit.optimizer);
         study.fit.stopping()?;
-        let whole = job.schedule(job.window.scan.times())?;
-        let forward_mesh = job.study.forward_mesh.as_mut().map(|mesh| mesh.resolve(mask)).transpose()?;
-        let mesh = job.study.mesh.resolve(mask)?;
+        job.schedule(job.window.scan.times())?;
+        first_prior(&job, mask).check()?;
+        for mesh in [&study.mesh].into_iter().chain(&study.forward_mesh) {
+            Brain::check_size(mask, &mesh.for_mask(mask)?)?;
+        }
         job.study.prior.enabled &= method != Method::BoundedLbfgs;
-        let prior =
-            job.study.prior.enabled.then(|| study.prior.over(Prior::with_length(PRIOR_ELEMENTS * mesh.coarse_edge())));
-        prior.as_ref().map_or(Ok(()), Prior::check)?;
-
-        announce(watch, "Meshing");
-        let brain = Brain::new(mask, &mesh, &study.model)?;
-        let guess = job.sources.fields(&brain, &fitted)?;
-        let free: Vec<Field> = Field::ALL.iter().copied().filter(|field| !study.model.fixed.contains(field)).collect();
-        let unknowns = match &prior {
-            Some(prior) => Unknowns::with_prior(brain.ops(), &guess, &free, prior)?,
-            None if method == Method::BoundedLbfgs => Unknowns::raw(brain.ops(), &guess, &free)?,
-            None => Unknowns::without_prior(brain.ops(), &guess, &free)?,
-        };
-        let noise = *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted));
-        let misfit = *job.study.fit.misfit.get_or_insert(if method == Method::FullGaussNewton {
+        job.study.fit.plain |= !job.study.prior.enabled;
+        job.study.fit.misfit.get_or_insert(if method == Method::FullGaussNewton {
             Misfit::Last
         } else {
-            Misfit::All
+            Misfit::default()
         });
-        let (frames, schedule) = (brain.project_frames(&fitted)?, whole.until(fitted.frames().len() - 1));
-        let observations = Observations::new(frames, schedule, noise, mask.grid().voxel_volume())?.with_misfit(misfit);
-        let problem = Problem::new(brain.transport(), unknowns, observations)?;
-        if method == Method::FullGaussNewton {
-            problem.check_full_matrix()?;
+
+        announce(watch, "Meshing");
+        if !job.study.fit.plain && study.mesh.size.is_none() {
+            let reason = choose_mesh(&mut job.study.mesh, &fitted)?;
+            job.choices.insert("mesh".into(), reason);
         }
-        let (start, problem) = (vec![0.0; problem.unknowns().dimension()], problem.balanced()?);
+        let mesh = job.study.mesh.resolve(mask)?;
+        let (level, steps) = (Level::new(&job, &fitted, &mesh)?, fitted.frames().len() - 1);
+        let posing = |job: &mut Job| {
+            let prior: Option<Prior> = job.study.prior.enabled.then(|| first_prior(job, mask));
+            Posing {
+                prior,
+                noise: *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted)),
+                steps,
+                has_flow: true,
+                start: None,
+            }
+        };
+        if method == Method::FullGaussNewton {
+            let trial = Posing {
+                prior: job.study.prior.enabled.then(|| first_prior(&job, mask)),
+                noise: 1.0,
+                steps,
+                has_flow: true,
+                start: None,
+            };
+            level.pose(&job, trial)?.0.check_full_matrix()?;
+        }
         job.finished("set-up");
-        Ok(Self { job, brain, fitted, whole, forward_mesh, prior, problem, start, tracks_errors: false })
+
+        let mut coarse = None;
+        if !job.study.fit.plain {
+            announce(watch, "Choosing the noise and the prior");
+            let coarse_level = Level::new(&job, &fitted, &coarser(&mesh))?;
+            let reasons = choose_prior(&mut job, &fitted, &coarse_level)?;
+            job.choices.extend(reasons.into_iter().map(|(topic, reason)| (topic.into(), reason)));
+            job.finished("choice");
+            // From the guess, and not from the last round, so that the resolved study repeats the run.
+            announce(watch, "Fitting on a coarser mesh");
+            let posing = posing(&mut job);
+            let solved = coarse_level.solve(&job, posing, COARSE_ITERATIONS)?;
+            coarse = Some((coarse_level, solved));
+        }
+        let (posing, amplitudes) = (posing(&mut job), coarse.as_ref().map(|(_, solved)| solved.amplitudes()));
+        let (problem, start) = level.pose(&job, Posing { start: amplitudes.as_ref(), ..posing })?;
+        Ok(Self { job, fitted, level, coarse, posing, problem, start, tracks_errors: false })
     }
 
     /// The meshed mask.
     pub fn brain(&self) -> &Brain {
-        &self.brain
+        &self.level.brain
     }
 
     /// The objective.
@@ -95,22 +125,19 @@ impl<'a> Calibration<'a> {
         &self.start
     }
 
-    /// Minimises with this optimizer until the study's stopping rule holds, and predicts.
+    /// Minimises with this optimizer until the study's stopping rule holds, and concludes.
     pub fn run(mut self, optimizer: &mut dyn Optimizer, watch: &mut Watch) -> Result<Outcome> {
         announce(watch, "Fitting");
-        let (before, mut history, unknowns) =
-            (self.brain.ops().work(), Vec::<Record>::new(), self.problem.unknowns().clone());
+        let (brain, unknowns) = (&self.level.brain, self.problem.unknowns().clone());
+        let (before, mut history) = (brain.ops().work(), Vec::<Record>::new());
         let truth = self.job.data.truth.as_ref().filter(|_| self.tracks_errors);
         // Comparing with the truth is no part of the optimizer's cost.
         let (mut clock, mut seconds, mut other_solves) = (Instant::now(), 0.0, 0);
         let record = |at: &Iteration| {
             seconds += clock.elapsed().as_secs_f64();
-            let (solves, work) = (at.cost.solves - other_solves, self.brain.ops().work());
-            let maps = |_| {
-                unknowns
-                    .fields(self.brain.ops().tensor(&at.iterate.x[..]))
-                    .and_then(|fields| self.brain.maps(&fields))
-                    .ok()
+            let (solves, work) = (at.cost.solves - other_solves, brain.ops().work());
+            let errors = |truth| {
+                Some(brain.maps(&unknowns.fields(brain.ops().tensor(&at.iterate.x[..])).ok()?).ok()?.errors(truth))
             };
             let verdict = watch(Progress::Iteration(history.push_mut(Record {
                 iteration: at.number,
@@ -120,9 +147,9 @@ impl<'a> Calibration<'a> {
                 products: at.cost.products,
                 solves,
                 seconds,
-                field_errors: truth.and_then(maps).zip(truth).map(|(maps, truth)| maps.errors(truth)),
+                field_errors: truth.and_then(errors),
             })));
-            (clock, other_solves) = (Instant::now(), other_solves + (self.brain.ops().work() - work).solves);
+            (clock, other_solves) = (Instant::now(), other_solves + (brain.ops().work() - work).solves);
             verdict
         };
         let minimum =
@@ -131,36 +158,59 @@ impl<'a> Calibration<'a> {
             stop_reason: minimum.reason,
             iterations: history.len() - 1,
             unknowns: minimum.x.len(),
-            prior: self.prior,
-            work: self.brain.ops().work() - before,
+            prior: self.posing.prior,
+            work: brain.ops().work() - before,
             history,
         };
-        let mut outcome = self.conclude(&minimum.x, watch)?;
-        (outcome.summary.evaluations, outcome.summary.fit) = (minimum.cost.evaluations, Some(fit));
-        Ok(outcome)
+        self.finish(&minimum.x, Some((fit, minimum.cost.evaluations)), watch)
     }
 
-    /// Predicts the window from the unknowns `x`, however they were found.
-    pub fn conclude(mut self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
-        self.job.finished("fit");
+    /// Predicts the window from the unknowns `x`, however they were found, and assesses the result.
+    pub fn conclude(self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
+        self.finish(x, None, watch)
+    }
+
+    fn finish(self, x: &[f64], fit: Option<(FitSummary, usize)>, watch: &mut Watch) -> Result<Outcome> {
+        let Self { mut job, fitted, level: Level { mut brain, .. }, coarse, posing, problem, .. } = self;
+        job.finished("fit");
         announce(watch, "Predicting");
-        let (basis_functions, mut fields) = (self.brain.ops().space().size(), self.problem.fields(x)?);
-        drop(self.problem);
-        if let Some(mesh) = &self.forward_mesh {
-            let stored = StoredFields::new(&self.brain, &fields)?;
-            self.brain = Brain::new(self.fitted.mask(), mesh, &self.job.study.model)?;
-            fields = stored.transfer(&self.brain)?;
+        let (basis_functions, mut fields, unknowns) =
+            (brain.ops().space().size(), problem.fields(x)?, problem.unknowns().clone());
+        drop(problem);
+        if let Some(mesh) = &mut job.study.forward_mesh {
+            let stored = StoredFields::new(&brain, &fields)?;
+            brain = Brain::new(fitted.mask(), &mesh.resolve(fitted.mask())?, &job.study.model)?;
+            fields = stored.transfer(&brain)?;
         }
-        let run =
-            self.brain.transport().simulate(&fields, self.brain.project(&self.fitted.frames()[0])?, &self.whole)?;
-        let mut outcome = self.job.conclude(&self.brain, &fields, &run, &self.whole, self.fitted.frames().len() - 1)?;
-        outcome.summary.basis_functions = basis_functions;
-        refuse_blow_up(outcome)
+        let whole = job.schedule(job.window.scan.times())?;
+        let run = brain.transport().simulate(&fields, brain.project(&fitted.frames()[0])?, &whole)?;
+        let (fit, evaluations) = fit.unzip();
+        let mut outcome = refuse_blow_up(job.conclude(&brain, &fields, &run, &whole, posing.steps, fit)?)?;
+        let summary = &mut outcome.summary;
+        (summary.basis_functions, summary.evaluations) = (basis_functions, evaluations.unwrap_or(0));
+
+        if let Some((level, mut solved)) = coarse {
+            if job.study.fit.flow_test {
+                announce(watch, "Testing for flow");
+                summary.flow = test_flow(&job, &level, posing, &unknowns.free())?;
+                job.finished("flow test");
+            }
+            if let rank @ 1.. = job.study.fit.rank {
+                announce(watch, "Assessing the uncertainty");
+                let resolved = solved.problem.unknowns().clone();
+                let unresolved = |field| (unknowns.variance(field) - resolved.variance(field)).max(0.0);
+                outcome.uncertainty =
+                    Some(assess((&level, &mut solved), rank, unresolved, (&outcome.maps, &job.regions), summary)?);
+                job.finished("uncertainty");
+            }
+            summary.timings = job.timings;
+        }
+        Ok(outcome)
     }
 }
 
 impl std::fmt::Debug for Calibration<'_> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Calibration of a {:?}", self.brain)
+        write!(f, "Calibration of a {:?}", self.brain())
     }
 }

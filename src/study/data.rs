@@ -2,12 +2,15 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use super::{Checksum, Input, Maps, Phantom, Study};
-use crate::error::{input_error, require, require_positive};
-use crate::image::{Image, Mask, Scan};
+use super::reader::Reader;
+use super::{Checksum, Maps, Phantom, Study};
+use crate::error::input_error;
+use crate::image::{Mask, Scan};
+use crate::journal::Journal;
 use crate::{Error, Result};
 
 /// A scan, and what is known of its origin.
@@ -18,7 +21,10 @@ pub struct Data {
     /// The phantom that made the scan, with its mesh written out.
     pub(super) phantom: Option<Phantom>,
     pub(super) files: Vec<Checksum>,
+    frame_files: Vec<PathBuf>,
     pub(super) warnings: Vec<String>,
+    /// Where a calibration notes its progress.
+    pub(crate) journal: Option<Arc<Journal>>,
 }
 
 impl Data {
@@ -32,6 +38,11 @@ impl Data {
         self.truth.as_ref()
     }
 
+    /// The files of the frames, in the order used.
+    pub fn frame_files(&self) -> &[PathBuf] {
+        &self.frame_files
+    }
+
     /// What was doubtful in the files.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -40,80 +51,57 @@ impl Data {
 
 impl From<Scan> for Data {
     fn from(scan: Scan) -> Self {
-        Self { scan, truth: None, phantom: None, files: Vec::new(), warnings: Vec::new() }
+        Self {
+            scan,
+            truth: None,
+            phantom: None,
+            files: Vec::new(),
+            frame_files: Vec::new(),
+            warnings: Vec::new(),
+            journal: None,
+        }
     }
 }
 
 impl Study {
     /// Reads the study's frames and mask, or makes its phantom if it names no frames.
     pub fn load(&self) -> Result<Data> {
-        let mut reader = Reader { input: &self.input, files: Vec::new(), warnings: Vec::new() };
+        let mut reader = Reader::new(&self.input);
         let (scan, truth, phantom) = match (&self.input.frames[..], self.phantom.clone()) {
             ([], None) => {
                 return Err(input_error!("there are no frames: give --frames and --mask, or try `glymph demo`"));
             }
             ([], Some(mut phantom)) => {
                 let (scan, truth) =
-                    phantom.make(self.input.mask.is_some().then(|| reader.mask()).transpose()?, &self.mesh)?;
+                    phantom.make(self.input.mask.is_some().then(|| reader.mask(None)).transpose()?, &self.mesh)?;
                 (scan, Some(truth), Some(phantom))
             }
             _ => (reader.scan()?, None, None),
         };
-        Ok(Data { scan, truth, phantom, files: reader.files, warnings: reader.warnings })
+        Ok(Data {
+            scan,
+            truth,
+            phantom,
+            files: reader.files,
+            frame_files: reader.frame_files,
+            warnings: reader.warnings,
+            journal: None,
+        })
+    }
+
+    /// Changes with the settings, with any file that they name, and with glymph's version.
+    pub(crate) fn fingerprint(&self, data: &Data) -> Result<String> {
+        let sources = super::source::Sources::read(&self.model, data.scan.mask())?;
+        let mut anonymous = self.clone();
+        (anonymous.input.frames, anonymous.input.mask) = (Vec::new(), None);
+        let checksums: String = data.files.iter().chain(&sources.files).map(|file| file.sha256.as_str()).collect();
+        Ok(crate::text::hexadecimal(&Sha256::digest(
+            [env!("CARGO_PKG_VERSION"), &anonymous.to_toml()?, &checksums].concat(),
+        )))
     }
 
     pub(super) fn load_mask(&self) -> Result<Mask> {
-        Reader { input: &self.input, files: Vec::new(), warnings: Vec::new() }.mask()
-    }
-}
-
-struct Reader<'a> {
-    input: &'a Input,
-    files: Vec<Checksum>,
-    warnings: Vec<String>,
-}
-
-impl Reader<'_> {
-    fn image(&mut self, path: &Path) -> Result<Image> {
-        let image = Image::read_with(path, self.input.voxel_size)?;
-        self.files.push(Checksum::of(path)?);
-        self.warnings.extend_from_slice(image.warnings());
-        Ok(image)
-    }
-
-    fn mask(&mut self) -> Result<Mask> {
-        let path = self.input.mask.as_ref().ok_or_else(|| input_error!("there is no mask: give --mask"))?;
-        Mask::from_image(&self.image(path)?).map_err(|error| error.about(path.display()))
-    }
-
-    fn scan(&mut self) -> Result<Scan> {
-        let Input { frames: paths, interval, times, .. } = self.input;
-        let mask = self.mask()?;
-        let (mut frames, mut stated) = (Vec::new(), None);
-        for path in paths {
-            let image = self.image(path)?;
-            frames.extend(mask.gather(&image).map_err(|error| error.about(path.display()))?);
-            stated = image.interval().filter(|_| paths.len() == 1);
-        }
-        require!(
-            interval.is_none() || times.is_none(),
-            "give either the interval or the times of the frames, not both"
-        );
-        let times = match (times, interval.or(stated)) {
-            (Some(times), _) => times.clone(),
-            (None, Some(interval)) => {
-                require_positive("the interval", interval)?;
-                (0..frames.len()).map(|frame| frame as f64 * interval).collect()
-            }
-            (None, None) if frames.len() == 1 => vec![0.0],
-            (None, None) => {
-                let first = paths[0].display();
-                return Err(input_error!(
-                    "{first} does not say how far apart its frames are: give --interval, in minutes"
-                ));
-            }
-        };
-        Scan::from_lists(mask, frames, times)
+        Reader::new(&self.input).mask(None)
     }
 }
 

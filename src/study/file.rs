@@ -7,10 +7,13 @@ use toml::{Table, Value};
 use super::{Source, Study};
 use crate::choice::unknown;
 use crate::error::{input_error, require};
+use crate::text::read_text;
 use crate::{Error, Result};
 
 /// The keys whose text may be a path.
-const PATHS: [(&str, &str); 7] = [
+const PATHS: [(&str, &str); 9] = [
+    ("input", "labels"),
+    ("input", "label_names"),
     ("input", "frames"),
     ("input", "mask"),
     ("model", "fields"),
@@ -20,30 +23,12 @@ const PATHS: [(&str, &str); 7] = [
     ("model", "clearance"),
 ];
 
-/// No study is longer; a file that is must be something else.
-const MAX_BYTES: u64 = 1 << 22;
-
 impl Study {
     /// Reads a study file. Its paths are relative to it.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let read = || {
-            require!(
-                path.metadata().map_err(Error::at(path))?.len() <= MAX_BYTES,
-                "this is too large for a study file"
-            );
-            let bytes = std::fs::read(path).map_err(Error::at(path))?;
-            // A byte-order mark overrides UTF-8; UTF-16 without one shows by its zero bytes.
-            let encoding = match bytes[..] {
-                [0, 1..=127, ..] => encoding_rs::UTF_16BE,
-                [1..=127, 0, ..] => encoding_rs::UTF_16LE,
-                _ => encoding_rs::UTF_8,
-            };
-            let (text, _, malformed) = encoding.decode(&bytes);
-            require!(
-                !malformed,
-                "a study file is text, in UTF-8 or UTF-16, and this is not (images go after --frames)"
-            );
+            let text = read_text(path)?;
             let mut table = text.parse::<Self>()?.to_table()?;
             anchor(&mut table, path.parent().unwrap_or(Path::new("")))?;
             Self::default().overlaid(table)
@@ -94,6 +79,10 @@ fn explain(error: &toml::de::Error) -> Error {
 }
 
 fn merge(table: &mut Table, overlay: Table) {
+    // Times and an interval exclude each other, so the newer wins.
+    if overlay.contains_key("times") {
+        table.remove("interval");
+    }
     for (key, value) in overlay {
         match (table.get_mut(&key), value) {
             (Some(Value::Table(inner)), Value::Table(overlay)) => merge(inner, overlay),

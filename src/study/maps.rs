@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::inverse::Field;
 use crate::math::{Point, finite, norm, squared_error_ratio};
 
 /// D, u and γ as [lists of values](crate::image::Mask).
@@ -32,6 +33,35 @@ impl Maps {
     /// |u| in each voxel.
     pub fn speed(&self) -> Vec<f64> {
         self.velocity.iter().map(|vector| norm(vector)).collect()
+    }
+
+    /// The Péclet number over one millimetre, |u| × 1 mm / D; zero where there is no D.
+    pub fn peclet(&self) -> Vec<f64> {
+        self.speed()
+            .iter()
+            .zip(&self.diffusivity)
+            .map(|(speed, &d)| if d > 0.0 { (speed / d).min(1e30) } else { 0.0 })
+            .collect()
+    }
+
+    pub(super) fn zeros(count: usize) -> Self {
+        Self { diffusivity: vec![0.0; count], velocity: vec![[0.0; 3]; count], clearance: vec![0.0; count] }
+    }
+
+    pub(super) fn of_mut(&mut self, field: Field) -> &mut [f64] {
+        match field {
+            Field::Diffusivity => &mut self.diffusivity,
+            Field::Velocity => self.velocity.as_flattened_mut(),
+            Field::Clearance => &mut self.clearance,
+        }
+    }
+
+    pub(super) fn add_squares(&mut self, other: &Self, weight: f64) {
+        for (&field, values) in
+            Field::ALL.iter().zip([&other.diffusivity, other.velocity.as_flattened(), &other.clearance])
+        {
+            self.of_mut(field).iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value * value);
+        }
     }
 
     /// How far these fields are from the true ones.

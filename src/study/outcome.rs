@@ -3,12 +3,16 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use super::regions::{Regions, efflux_by_voxel};
 use super::score::score;
 use super::source::Sources;
 use super::window::Window;
-use super::{Brain, Data, Maps, Spread, StoredFields, Study, Summary};
+use super::{
+    Brain, Data, Detail, Estimate, FitSummary, Maps, Spread, StoredFields, Study, Summary, Uncertainty, warnings,
+};
+use crate::error::require;
 use crate::image::{Image, Mask};
-use crate::math::{components, finite};
+use crate::math::{components, finite, finite_mean};
 use crate::transport::{Fields, Run, Schedule};
 use crate::{Error, Result};
 
@@ -23,6 +27,8 @@ pub struct Outcome {
     pub summary: Summary,
     /// The fields in voxels.
     pub maps: Maps,
+    /// How far they could be off, if that was assessed.
+    pub uncertainty: Option<Uncertainty>,
     /// The fields as splines.
     pub fields: StoredFields,
     /// The frames of the window, less the baseline.
@@ -63,6 +69,11 @@ impl Outcome {
 }
 
 impl Summary {
+    /// The minutes from the first frame to the last.
+    pub(crate) fn duration(&self) -> f64 {
+        self.frames.last().map_or(0.0, |frame| frame.time)
+    }
+
     /// The greatest |ΔM|/M of any frame.
     pub fn greatest_imbalance(&self) -> f64 {
         self.frames.iter().map(|frame| (frame.delta_m / frame.mass).abs()).fold(0.0, f64::max)
@@ -83,7 +94,9 @@ pub(super) struct Job<'a> {
     pub data: &'a Data,
     pub window: Window,
     pub sources: Sources,
-    timings: BTreeMap<String, f64>,
+    pub regions: Regions,
+    pub choices: BTreeMap<String, String>,
+    pub timings: BTreeMap<String, f64>,
     clock: Instant,
 }
 
@@ -93,7 +106,14 @@ impl<'a> Job<'a> {
         let window = Window::resolve(&mut study, data)?;
         let sources = Sources::read(&study.model, mask)?;
         (study.phantom, study.compare) = (data.phantom.clone(), None);
-        Ok(Self { study, data, window, sources, timings: BTreeMap::new(), clock })
+        let regions = Regions::read(&study.input, mask)?;
+        let is_sound =
+            |detail: Detail| (0.0..=1.0).contains(&detail.share) && (0.0..f64::INFINITY).contains(&detail.rate);
+        require!(
+            study.model.detail.is_none_or(is_sound),
+            "model.detail needs a share from 0 to 1, and a rate of at least 0"
+        );
+        Ok(Self { study, data, window, sources, regions, choices: BTreeMap::new(), timings: BTreeMap::new(), clock })
     }
 
     /// Books the time since the last call to this stage.
@@ -108,38 +128,60 @@ impl<'a> Job<'a> {
 
     /// Scores a run on the window. `fit_steps` is 0 if nothing was fitted.
     pub fn conclude(
-        mut self,
+        &mut self,
         brain: &Brain,
         fields: &Fields,
         run: &Run,
         schedule: &Schedule,
         fit_steps: usize,
+        fit: Option<FitSummary>,
     ) -> Result<Outcome> {
-        let frames = score(brain, &self.window, fields, run, &schedule.times(), fit_steps)?;
-        let predicted = run.frames().iter().map(|state| brain.sample(state)).collect::<Result<_>>()?;
-        let maps = brain.maps(fields)?;
+        let (times, measured) = (schedule.times(), self.window.scan.frames());
+        let smooth = run.frames().iter().map(|state| brain.sample(state)).collect::<Result<Vec<_>>>()?;
+        let found = || {
+            if fit_steps > 0 {
+                Detail::fit(&measured[..=fit_steps], &smooth, &times)
+            } else {
+                self.sources.stored_detail()
+            }
+        };
+        let detail = *self.study.model.detail.get_or_insert_with(found);
+        let predicted = detail.add_to(&measured[0], smooth, &times);
+        let (frames, maps) =
+            (score(brain, &self.window, fields, (run, &predicted), &times, fit_steps)?, brain.maps(fields)?);
+        let measured = measured.iter().take(frames.len()).cloned().collect();
         let on_surface =
             maps.clearance.iter().zip(brain.mask().outermost()).filter_map(|(&value, outer)| outer.then_some(value));
+        let k_eff =
+            finite_mean(frames.iter().filter(|frame| frame.fitted || fit_steps == 0).filter_map(|frame| frame.k_eff));
         self.finished("prediction");
         let summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
-            inputs: [&self.data.files[..], &self.sources.files].concat(),
-            warnings: self.data.warnings.clone(),
+            inputs: [&self.data.files[..], &self.sources.files, &self.regions.files].concat(),
+            warnings: [self.data.warnings.clone(), warnings::of_window(&self.window.scan, self.window.range.first())]
+                .concat(),
             basis_functions: brain.ops().space().size(),
             evaluations: 0,
-            fit: None,
+            fit,
             diffusivity: Spread::of(&maps.diffusivity),
             speed: Spread::of(&maps.speed()),
             clearance: Spread::of(&on_surface.collect::<Vec<_>>()),
+            choices: self.choices.clone(),
+            flow: None,
+            k_eff: finite(k_eff).map(Estimate::of),
+            regions: self.regions.summarise(&maps, &predicted, |n| efflux_by_voxel(&maps, &predicted[n], &frames[n])),
             field_errors: self.data.truth.as_ref().map(|truth| maps.errors(truth)),
             frames,
-            times: self.window.times,
-            total_tracer: self.window.totals.into_iter().map(finite).collect(),
-            timings: self.timings,
-            settings: self.study,
+            times: self.window.times.clone(),
+            total_tracer: self.window.totals.iter().copied().map(finite).collect(),
+            timings: self.timings.clone(),
+            settings: self.study.clone(),
         };
-        let measured = self.window.scan.frames().iter().take(summary.frames.len()).cloned().collect();
-        Ok(Outcome { summary, maps, fields: StoredFields::new(brain, fields)?, measured, predicted })
+        let fields = StoredFields::new(brain, fields)?.with_detail(detail);
+        let mut outcome = Outcome { summary, maps, uncertainty: None, fields, measured, predicted };
+        let warnings = warnings::of_outcome(&outcome, brain.ops().space().settings().coarse_edge());
+        outcome.summary.warnings.extend(warnings);
+        Ok(outcome)
     }
 }
 

@@ -55,7 +55,7 @@ pub(super) fn score(
     brain: &Brain,
     window: &Window,
     fields: &Fields,
-    run: &Run,
+    (run, predicted): (&Run, &[Vec<f64>]),
     times: &[f64],
     fit_steps: usize,
 ) -> Result<Vec<FrameScore>> {
@@ -83,7 +83,7 @@ pub(super) fn score(
     let frame = |(n, (state, balance)): (usize, (&Tensor<1>, crate::transport::Balance))| {
         let [errors, unchanged, decaying, decaying_last_fitted] = match n < voxels.len() {
             true => [
-                errors(n, state.clone(), &brain.sample(state)?)?,
+                errors(n, state.clone(), &predicted[n])?,
                 decayed(n, 0, 0.0)?,
                 decayed(n, 0, rate)?,
                 decayed(n, fit_steps, rate)?,

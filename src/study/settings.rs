@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer};
 
-use super::{AdcUnit, Comparing, Phantom, Side, Source};
+use super::{AdcUnit, Comparing, Detail, Phantom, Side, Source};
 use crate::error::{require, require_positive};
-use crate::image::{FrameRange, Mask};
+use crate::image::{Change, FrameRange, Mask};
 use crate::inverse::{Field, Misfit, Prior, Smoothness};
 use crate::ops::Backend;
 use crate::optimize::{Method, Stopping};
@@ -75,6 +75,18 @@ section! {
         baseline: Option<FrameRange> = None,
         /// The frames to start from and to predict; by default from the peak of the tracer on.
         window: Option<FrameRange> = None,
+        /// How frames are compared with the baseline.
+        change: Change = Change::default(),
+        /// Whether the files of the frames are put in natural order, with 2 before 10.
+        sort_frames: bool = true,
+        /// The array of the frames, in MATLAB files that have several.
+        variable: Option<String> = None,
+        /// The array of the mask.
+        mask_variable: Option<String> = None,
+        /// An atlas, for means by region.
+        labels: Option<PathBuf> = None,
+        /// A CSV file of labels and their names.
+        label_names: Option<PathBuf> = None,
     }
 }
 
@@ -83,7 +95,7 @@ section! {
     Meshing {
         /// The edge of an element before refinement, in mm.
         size: Option<f64> = None,
-        /// Without a size: about how many elements fill the mask. None is smaller than 1.5 voxels.
+        /// Without a size: at most about how many elements fill the mask. None is smaller than 1.5 voxels.
         elements: usize = 4000,
         /// How often every element is halved.
         uniform_levels: u8 = 0,
@@ -130,6 +142,8 @@ section! {
         /// The fields that a calibration leaves as they are.
         #[serde(deserialize_with = "one_or_more")]
         fixed: Vec<Field> = Vec::new(),
+        /// The first frame's detail that predicted voxels keep. A calibration fits it, unless it is given.
+        detail: Option<Detail> = None,
         /// Where to compute.
         device: Backend = Backend::default(),
         /// The megabytes that the states of a run may take: see [`Transport::with_memory_budget`](crate::transport::Transport::with_memory_budget).
@@ -142,7 +156,7 @@ section! {
     Fit {
         /// The frames to fit after the window's first; 5 by default, or as many as the window has.
         steps: Option<usize> = None,
-        /// Which of them the misfit compares: by default all, but the last for the full Gauss-Newton matrix.
+        /// Which of them the misfit compares: by default all, centred, but the last for the full Gauss-Newton matrix.
         misfit: Option<Misfit> = None,
         /// The optimizer.
         optimizer: Method = Method::default(),
@@ -153,6 +167,13 @@ section! {
 
         /// The deviation of a voxel's error, in the images' unit; estimated by default.
         noise: Option<f64> = None,
+        /// Whether to make one plain fit from the starting guess: no choice from the data, no coarser
+        /// mesh, no test for flow and no uncertainty. A fit without a prior always is.
+        plain: bool = false,
+        /// Whether to compare the model with diffusion alone.
+        flow_test: bool = true,
+        /// The rank of the Laplace approximation; 0 leaves the uncertainty out.
+        rank: usize = 250,
     }
 }
 
@@ -161,7 +182,8 @@ section! {
     PriorChoice {
         /// Whether there is a prior at all. The paper has none.
         enabled: bool = true,
-        /// The correlation length of every field that has none of its own, in mm.
+        /// The correlation length of every field that has none of its own, in mm. With it, nothing
+        /// of the prior is chosen.
         length: Option<f64> = None,
         /// For ln D.
         diffusivity: SmoothnessChoice = SmoothnessChoice::default(),
@@ -193,14 +215,14 @@ section! {
 impl Study {
     /// The study as one plain fit from its starting guess.
     pub(super) fn without_choices(&self) -> Self {
-        self.clone()
+        Self { fit: Fit { plain: true, ..self.fit.clone() }, ..self.clone() }
     }
 }
 
 impl Input {
     /// Whether the two differ only in what is done once the files are read.
     pub(super) fn reads_the_same_as(&self, other: &Self) -> bool {
-        *self == Self { baseline: self.baseline, window: self.window, ..other.clone() }
+        *self == Self { baseline: self.baseline, change: self.change, window: self.window, ..other.clone() }
     }
 }
 
@@ -235,6 +257,20 @@ impl From<MeshSettings> for Meshing {
 }
 
 impl PriorChoice {
+    pub(super) fn of(&self, field: Field) -> &SmoothnessChoice {
+        [&self.diffusivity, &self.velocity, &self.clearance][field as usize]
+    }
+
+    /// Fixes the whole prior.
+    pub(super) fn fix(&mut self, chosen: impl Fn(Field) -> Smoothness) {
+        [self.diffusivity, self.velocity, self.clearance] = [Field::Diffusivity, Field::Velocity, Field::Clearance]
+            .map(chosen)
+            .map(|Smoothness { deviation, length }| SmoothnessChoice {
+                deviation: Some(deviation),
+                length: Some(length),
+            });
+    }
+
     /// `chosen`, with all that is fixed here in its place.
     pub(super) fn over(&self, chosen: Prior) -> Prior {
         let fix = |fixed: &SmoothnessChoice, chosen: Smoothness| {

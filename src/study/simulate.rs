@@ -5,6 +5,7 @@ use super::progress::announce;
 use super::{Brain, Data, Meshing, Outcome, Study, Watch};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
+use crate::memory::require_memory;
 use crate::transport::MAX_STEPS;
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.
@@ -22,6 +23,7 @@ pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Resu
         (None, Some(stored)) if study.mesh == Meshing::default() => stored.into(),
         _ => study.mesh.clone(),
     };
+    require_memory(24.0 * (schedule.frames() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
     announce(watch, "Meshing");
     let brain = Brain::new(mask, &job.study.mesh.resolve(mask)?, &study.model)?;
     let fields = job.sources.fields(&brain, &job.window.scan)?;
@@ -30,7 +32,7 @@ pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Resu
 
     announce(watch, "Simulating");
     let run = brain.transport().march_until_overflow(&brain.transport().equation(&fields)?, initial, &schedule)?;
-    job.conclude(&brain, &fields, &run, &schedule, 0)
+    job.conclude(&brain, &fields, &run, &schedule, 0, None)
 }
 
 /// The window's frames up to the duration, and beyond them more at the last interval.

@@ -184,6 +184,10 @@ impl Sources {
         self.stored.as_ref().map(StoredFields::mesh)
     }
 
+    pub fn stored_detail(&self) -> super::Detail {
+        self.stored.as_ref().map(StoredFields::detail).unwrap_or_default()
+    }
+
     /// The fields on a mesh. Finite differences read `scan`.
     pub fn fields(&self, brain: &Brain, scan: &Scan) -> Result<Fields> {
         let (ops, model) = (brain.ops(), &self.model);

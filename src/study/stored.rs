@@ -7,7 +7,7 @@ use ndarray::Array3;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Brain;
+use super::{Brain, Detail};
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Grid, Mask};
 use crate::math::{Point, all_finite, components, try_map, vectors};
@@ -49,6 +49,8 @@ struct Content {
     velocity: Option<[Vec<f64>; 3]>,
     potential: Option<Vec<f64>>,
     clearance: Option<Vec<f64>>,
+    /// Share and rate.
+    detail: [f64; 2],
 }
 
 impl StoredFields {
@@ -82,6 +84,7 @@ impl StoredFields {
             velocity: fields.velocity.clone().map(|velocity| try_map(velocity, numbers)).transpose()?,
             potential: fields.velocity.as_ref().map(|u| brain.transport().potential(u).map(to_vec)).transpose()?,
             clearance: fields.clearance.clone().map(numbers).transpose()?,
+            detail: [0.0; 2],
         };
         content.check_fields(space.size())?;
         Ok(Self { content, mask: mask.clone(), basis: space.basis().clone() })
@@ -143,6 +146,15 @@ impl StoredFields {
             velocity: velocity.map(turned).transpose()?,
             clearance: clearance.map(positive).transpose()?,
         })
+    }
+
+    pub(super) fn with_detail(mut self, Detail { share, rate }: Detail) -> Self {
+        self.content.detail = [share, rate];
+        self
+    }
+
+    pub(super) fn detail(&self) -> Detail {
+        Detail { share: self.content.detail[0], rate: self.content.detail[1] }
     }
 
     pub(super) fn file_in(path: &Path) -> PathBuf {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Data, FieldErrors, FrameScore, Study};
+use super::{Data, Estimate, FieldErrors, FlowTest, FrameScore, RegionSummary, Study};
 use crate::Result;
 use crate::image::FrameRange;
 use crate::inverse::Prior;
@@ -37,6 +37,14 @@ pub struct Summary {
     pub speed: Spread,
     /// γ over the outermost voxels, in mm/min.
     pub clearance: Spread,
+    /// What was chosen from the data, and why.
+    pub choices: BTreeMap<String, String>,
+    /// Whether there is flow.
+    pub flow: Option<FlowTest>,
+    /// The mean of k_eff over the fitted frames, or over all if none was fitted, per minute.
+    pub k_eff: Option<Estimate>,
+    /// Means over the whole brain, and then over each region of the atlas.
+    pub regions: Vec<RegionSummary>,
     /// The errors of the fields, if the true ones are known.
     pub field_errors: Option<FieldErrors>,
     /// Each frame of the window, and of the run beyond it.
@@ -122,8 +130,10 @@ pub struct Checksum {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Inspection {
-    /// The files, in the order used.
+    /// The files that were read.
     pub inputs: Vec<Checksum>,
+    /// Those of the frames, in the order used.
+    pub frame_files: Vec<PathBuf>,
     /// Voxels along each axis.
     pub shape: [usize; 3],
     /// The edges of a voxel, in mm.
@@ -144,7 +154,7 @@ pub struct Inspection {
     pub noise: Option<f64>,
     /// The clearance window, if the tracer clears.
     pub suggested_window: Option<FrameRange>,
-    /// The element size that a calibration would use, in mm.
+    /// The finest element size that a calibration would choose, in mm.
     pub mesh_size: f64,
     /// What was doubtful.
     pub warnings: Vec<String>,
@@ -158,6 +168,7 @@ impl Inspection {
         let (mask, grid) = (scan.mask(), scan.mask().grid());
         Ok(Self {
             inputs: data.files.clone(),
+            frame_files: data.frame_files().to_vec(),
             shape: grid.shape(),
             voxel_size: grid.voxel_size(),
             orientation: grid.orientation(),

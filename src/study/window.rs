@@ -23,7 +23,14 @@ pub(super) struct Window {
 impl Data {
     /// The whole series, less the study's baseline.
     pub(super) fn less_baseline(&self, study: &Study) -> Result<Scan> {
-        study.input.baseline.map_or(Ok(self.scan.clone()), |baseline| self.scan.clone().subtract_baseline(baseline))
+        require!(
+            study.input.baseline.is_some() || study.input.change == Default::default(),
+            "a percent change needs --baseline"
+        );
+        study
+            .input
+            .baseline
+            .map_or(Ok(self.scan.clone()), |baseline| self.scan.clone().subtract_baseline(baseline, study.input.change))
     }
 }
 

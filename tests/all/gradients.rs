@@ -100,7 +100,8 @@ pub fn problem(transport: &Transport, prior: Option<Prior>) -> Problem {
 fn the_objective_has_an_exact_gradient_through_prior_and_logarithms() {
     let transport = Transport::new(&Discretization::new(&ellipsoid())).unwrap();
     for prior in [Some(Prior::with_length(1.5)), None] {
-        let mut problem = problem(&transport, prior).balanced().unwrap();
+        let problem = problem(&transport, prior);
+        let mut problem = problem.clone().balanced(&vec![0.0; problem.unknowns().dimension()]).unwrap();
         let [x, direction] = [1, 2].map(|seed| random(problem.unknowns().dimension(), seed, -0.5..0.5));
         let slope = dot(&problem.value_and_gradient(&x).unwrap().1, &direction);
         assert_second_order("objective", slope, |step| {

@@ -72,7 +72,7 @@ fn the_window_starts_at_the_peak_of_the_tracer_less_its_baseline() {
     let cube = mask([2; 3], [0.5; 3], |_| true);
     let frames = [101.0, 99.0, 104.0, 109.0, 107.0, 105.0].map(|value| vec![value; 8]).to_vec();
     let scan = Scan::from_lists(cube, frames, (0..6).map(f64::from).collect()).unwrap();
-    let scan = scan.subtract_baseline("1:2".parse().unwrap()).unwrap();
+    let scan = scan.subtract_baseline("1:2".parse().unwrap(), glymph::image::Change::Difference).unwrap();
     assert_eq!(scan.totals(), [1.0, -1.0, 4.0, 9.0, 7.0, 5.0]);
     assert_eq!(scan.clearance_window().unwrap().to_string(), "4:6");
     assert_eq!(scan.window("1:4".parse().unwrap()).unwrap().clearance_window(), None);

@@ -1,0 +1,78 @@
+//! Unknowns under a prior, as the amplitudes of its modes: their scaling, and their transfer.
+
+use std::collections::HashMap;
+
+use super::unknowns::Expansion;
+use super::{Field, Unknowns};
+use crate::math::indices;
+use crate::ops::tape::to_vec;
+
+/// The power of the curvature that rescaling divides out. It is not 1, because the prior still rules
+/// where there is little tracer, and its own metric is the right one there.
+const BALANCE: f64 = 0.75;
+
+/// Fields by component and mode, in a form that is the same for every prior and mesh of a region.
+pub(crate) struct Amplitudes(HashMap<(usize, [usize; 3]), f64>);
+
+impl Unknowns {
+    /// Rescales the unknowns, given an estimate of the diagonal of the misfit's Hessian.
+    ///
+    /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
+    pub(super) fn balance(&mut self, curvatures: &[f64]) {
+        let Expansion::Modes(modes) = &self.expansion else { return };
+        let (bands, mut scales) = (modes.bands(), to_vec(self.scales.clone()));
+        let group = |unknown: usize| (self.components[unknown / bands.len()], bands[unknown % bands.len()]);
+        let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
+        for (unknown, (curvature, scale)) in curvatures.iter().zip(&scales).enumerate() {
+            let sum = sums.entry(group(unknown)).or_default();
+            *sum = [sum[0] + curvature, sum[1] + scale * scale];
+        }
+
+        for (unknown, (scale, precision)) in scales.iter_mut().zip(&mut self.precisions).enumerate() {
+            let [curvature, squares] = sums[&group(unknown)];
+            let factor = (*precision + curvature * *scale * *scale / squares).powf(-0.5 * BALANCE);
+            (*scale, *precision) = (*scale * factor, *precision * factor * factor);
+        }
+        self.scales = self.ops.tensor(scales).unsqueeze();
+    }
+
+    pub(crate) fn amplitudes(&self, x: &[f64]) -> Amplitudes {
+        Amplitudes(
+            self.names()
+                .into_iter()
+                .zip(x.iter().zip(to_vec(self.scales.clone())).map(|(x, scale)| x * scale))
+                .collect(),
+        )
+    }
+
+    /// The x that is nearest to these amplitudes; without any, the starting guess.
+    pub(crate) fn position(&self, amplitudes: Option<&Amplitudes>) -> Vec<f64> {
+        let mut x = vec![0.0; self.dimension()];
+        for ((x, name), scale) in x.iter_mut().zip(self.names()).zip(to_vec(self.scales.clone())) {
+            *x = amplitudes.and_then(|amplitudes| amplitudes.0.get(&name)).map_or(0.0, |amplitude| amplitude / scale);
+        }
+        x
+    }
+
+    /// The prior's variance of one component of a field, on average over the box.
+    pub(crate) fn variance(&self, field: Field) -> f64 {
+        let scales = to_vec(self.scales.clone());
+        self.range(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>()
+            / field.places().len() as f64
+    }
+
+    /// Of the modes of one component.
+    pub(super) fn wavenumbers_squared(&self) -> Vec<f64> {
+        let Expansion::Modes(modes) = &self.expansion else { return Vec::new() };
+        modes.wavenumbers_squared().collect()
+    }
+
+    fn names(&self) -> Vec<(usize, [usize; 3])> {
+        let Expansion::Modes(modes) = &self.expansion else { return Vec::new() };
+        self.free()
+            .into_iter()
+            .flat_map(Field::places)
+            .flat_map(|place| indices(modes.counts).map(move |mode| (place, mode)))
+            .collect()
+    }
+}

@@ -1,0 +1,93 @@
+//! Moves the prior and the noise towards the greatest evidence, by MacKay's fixed point.
+//!
+//! At that maximum, each band of wavenumbers is as strong in the fit as it would be in a fit to
+//! data drawn from the prior and the noise themselves. One such draw is fitted, in the linearised
+//! model, and the prior is changed by the ratio of the two.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::{Field, Prior, Problem, Smoothness};
+use crate::Result;
+use crate::math::{add_scaled, difference};
+use crate::optimize::{GaussNewton, Objective};
+
+/// The Gauss-Newton products in the fit of the draw.
+const PRODUCTS: usize = 25;
+
+/// The most that one update multiplies or divides a length by, and the lengths tried on each side.
+const LENGTH_FACTOR: f64 = 2.5;
+const LENGTH_TRIALS: i32 = 12;
+
+/// The same for a deviation. Data that say nothing of a field must not drive it anywhere.
+const DEVIATION_FACTOR: f64 = 6.0;
+
+/// What one fit says about its prior.
+pub(crate) struct Evidence {
+    /// For each free field, and each of its modes: the squared wavenumber, and the squares of the
+    /// whitened amplitudes in the fit and in the draw's fit.
+    modes: Vec<(Field, Vec<[f64; 3]>)>,
+}
+
+impl Evidence {
+    /// `x` is the problem's minimum.
+    pub fn new(problem: &mut Problem, x: &[f64]) -> Result<Self> {
+        let (mut rng, precisions) = (ChaCha8Rng::seed_from_u64(1), problem.unknowns.precisions().to_vec());
+        let truth: Vec<f64> =
+            precisions.iter().map(|precision| if rng.random() { 1.0 } else { -1.0 } / precision.sqrt()).collect();
+        let mut pull = difference(&problem.gauss_newton_product(x, &truth)?, &problem.prior_product(&truth)?);
+        add_scaled(&mut pull, 1.0, &problem.pull_of_noise(x, &mut rng)?);
+        let drawn = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, pull, 0.0)?;
+
+        let wavenumbers = problem.unknowns.wavenumbers_squared();
+        let of = |field: Field| {
+            let modes =
+                problem.unknowns.range(field).zip(wavenumbers.iter().cycle()).filter(|&(_, &square)| square > 0.0);
+            (
+                field,
+                modes
+                    .map(|(k, &square)| [square, precisions[k] * x[k] * x[k], precisions[k] * drawn[k] * drawn[k]])
+                    .collect(),
+            )
+        };
+        Ok(Self { modes: problem.unknowns.free().into_iter().map(of).collect() })
+    }
+
+    /// The number of parameters that the data determine.
+    pub fn determined(&self) -> f64 {
+        self.modes.iter().flat_map(|(_, modes)| modes).map(|[.., drawn]| drawn).sum()
+    }
+
+    /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate.
+    pub fn improve(&self, mut prior: Prior, admit: impl Fn(Field, Smoothness) -> Smoothness) -> Prior {
+        for (field, modes) in &self.modes {
+            let old = prior.of(*field);
+            let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
+                modes
+                    .iter()
+                    .map(|&[square, fit, drawn]| term(new.density(square) / old.density(square), fit, drawn))
+                    .sum()
+            };
+            let candidate = |step: i32| {
+                let length = old.length * LENGTH_FACTOR.powf(f64::from(step) / f64::from(LENGTH_TRIALS));
+                let trial = admit(*field, Smoothness::new(old.deviation, length));
+                let factor = (sum(trial, |ratio, fit, _| fit / ratio) / sum(trial, |_, _, drawn| drawn)).sqrt();
+                admit(
+                    *field,
+                    Smoothness::new(
+                        trial.deviation * factor.clamp(1.0 / DEVIATION_FACTOR, DEVIATION_FACTOR),
+                        trial.length,
+                    ),
+                )
+            };
+            // This function of the prior has the gradient of minus twice the log evidence.
+            let cost = |new: &Smoothness| sum(*new, |ratio, fit, drawn| drawn * ratio.ln() + fit / ratio);
+            let candidates = (-LENGTH_TRIALS..=LENGTH_TRIALS)
+                .map(candidate)
+                .map(|new| (cost(&new), new))
+                .filter(|(cost, _)| cost.is_finite());
+            *prior.of_mut(*field) = candidates.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(old, |(_, new)| new);
+        }
+        prior
+    }
+}

@@ -1,0 +1,115 @@
+//! A file of every costly result so far, from which an interrupted run picks up.
+//!
+//! Runs are deterministic, so one that finds its earlier results here retraces its path at no cost,
+//! whatever its optimizer, and ends with the same bits as an unbroken run.
+//!
+//! The first line is the run's fingerprint. Each record is a key, a count, that many numbers and a
+//! checksum, all of eight bytes. A record that a crash left incomplete is dropped.
+
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+
+use sha2::{Digest, Sha256};
+
+use crate::error::require;
+use crate::{Error, Result};
+
+type Word = [u8; 8];
+
+#[derive(Debug)]
+pub(crate) struct Journal {
+    path: PathBuf,
+    heading: String,
+    state: Mutex<State>,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// Opened with the first record, so that a run which never starts leaves an earlier journal alone.
+    file: Option<File>,
+    /// Where each record of the earlier run starts.
+    earlier: HashMap<Word, u64>,
+}
+
+fn digest<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> Word {
+    let hash = parts.into_iter().fold(Sha256::new(), |hasher, part| hasher.chain_update(part)).finalize();
+    std::array::from_fn(|n| hash[n])
+}
+
+fn bytes_of(numbers: &[f64]) -> Vec<u8> {
+    numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
+}
+
+impl Journal {
+    pub fn new(path: &Path, fingerprint: &str) -> Self {
+        Self { path: path.to_owned(), heading: format!("{fingerprint}\n"), state: Mutex::default() }
+    }
+
+    /// Opens the journal of an earlier run, which must have had the same fingerprint.
+    pub fn resume(path: &Path, fingerprint: &str) -> Result<Self> {
+        let (mut journal, at) = (Self::new(path, fingerprint), Error::at(path));
+        let mut file = File::options().read(true).append(true).open(path).map_err(&at)?;
+        let mut heading = vec![0; journal.heading.len()];
+        if file.read_exact(&mut heading).is_err() {
+            return Ok(journal);
+        }
+        require!(
+            heading == journal.heading.as_bytes(),
+            "the inputs, the settings or the version have changed since the interrupted run: restore them, or leave out --resume"
+        );
+        let (mut earlier, mut end) = (HashMap::new(), heading.len() as u64);
+        while let Ok((key, numbers)) = read_record(&mut file) {
+            earlier.insert(key, end);
+            end += 8 * (numbers.len() as u64 + 3);
+        }
+        file.set_len(end).map_err(&at)?;
+        journal.state = Mutex::new(State { file: Some(file), earlier });
+        Ok(journal)
+    }
+
+    /// The result that these inputs gave before; else it is computed and noted.
+    pub fn recall(&self, inputs: &[&[f64]], compute: impl FnOnce() -> Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let inputs: Vec<Vec<u8>> = inputs.iter().map(|numbers| bytes_of(numbers)).collect();
+        let (key, lock) =
+            (digest(inputs.iter().map(Vec::as_slice)), || self.state.lock().unwrap_or_else(PoisonError::into_inner));
+        if let State { file: Some(file), earlier } = &mut *lock()
+            && let Some(&start) = earlier.get(&key)
+        {
+            return file
+                .seek(SeekFrom::Start(start))
+                .and_then(|_| Ok(read_record(file)?.1))
+                .map_err(Error::at(&self.path));
+        }
+        let numbers = compute()?;
+        self.append(&mut lock(), key, &numbers).map_err(Error::at(&self.path))?;
+        Ok(numbers)
+    }
+
+    fn append(&self, state: &mut State, key: Word, numbers: &[f64]) -> io::Result<()> {
+        let file = match &mut state.file {
+            Some(file) => file,
+            absent => {
+                let file = absent.insert(File::create(&self.path)?);
+                file.write_all(self.heading.as_bytes())?;
+                file
+            }
+        };
+        let body = bytes_of(numbers);
+        file.write_all(&[&key[..], &(numbers.len() as u64).to_le_bytes(), &body, &digest([&key[..], &body])].concat())
+    }
+}
+
+fn read_record(file: &mut File) -> io::Result<(Word, Vec<f64>)> {
+    let ([mut key, mut count, mut checksum], mut body) = ([Word::default(); 3], Vec::new());
+    file.read_exact(&mut key)?;
+    file.read_exact(&mut count)?;
+    Read::take(&*file, u64::from_le_bytes(count).saturating_mul(8)).read_to_end(&mut body)?;
+    file.read_exact(&mut checksum)?;
+    if checksum != digest([&key[..], &body]) {
+        return Err(io::ErrorKind::InvalidData.into());
+    }
+    Ok((key, body.as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect()))
+}

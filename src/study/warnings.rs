@@ -1,0 +1,85 @@
+//! Signs that the data break the model, or that a result should not be trusted.
+
+use super::Outcome;
+use crate::image::Scan;
+use crate::math::{extremes, quantile};
+use crate::optimize::StopReason;
+use crate::text::number;
+
+/// A rise of the total by this fraction, beyond its noise, is tracer that still arrives.
+const RISE: f64 = 0.01;
+
+/// A total this far off the line between its neighbours has jumped.
+const JUMP: f64 = 0.04;
+
+/// |u| h / 2D. Galerkin solutions start to wiggle above 1, and the skew form bears some of that.
+const MESH_PECLET: f64 = 5.0;
+
+/// Negative concentrations are marked if they hold this share of the tracer, beyond the first frame's.
+const NEGATIVE_SHARE: f64 = 0.02;
+
+/// Of the frames of a window, which starts at frame `first`.
+pub(super) fn of_window(window: &Scan, first: usize) -> Vec<String> {
+    let (totals, times, mask) = (window.totals(), window.times(), window.mask());
+    let noise = 5.0 * window.noise() * mask.volume() / (mask.count() as f64).sqrt();
+    let mut warnings = Vec::new();
+    let departure = |n: usize| {
+        let share = (times[n] - times[n - 1]) / (times[n + 1] - times[n - 1]);
+        (n, totals[n] / ((1.0 - share) * totals[n - 1] + share * totals[n + 1]) - 1.0)
+    };
+    let departures: Vec<(usize, f64)> = (1..totals.len().max(1) - 1).map(departure).collect();
+    let worst = departures.iter().copied().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
+    let jump = worst.filter(|&(n, size)| size.abs() > JUMP && (size * totals[n]).abs() > noise);
+    warnings.extend(jump.map(|(n, size)| {
+        format!("the intensity jumps by {:+.0}% at frame {}: check it for motion or a change of gain, or choose a window without it", 100.0 * size, first + n)
+    }));
+    let steady = (0..totals.len()).filter(|&n| jump.is_none_or(|(jumped, _)| n != jumped));
+    let peak = steady.max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
+    if totals[peak] - totals[0] > (RISE * totals[0].abs()).max(noise) {
+        let (rise, frame) = (number(100.0 * (totals[peak] - totals[0]) / totals[0].abs()), first + peak);
+        warnings.push(format!("tracer is still arriving: the total rises by {rise}% up to frame {frame}, and none enters in the model. Start the window there"));
+    }
+    warnings
+}
+
+/// `element` is the edge of the mesh's largest elements.
+pub(super) fn of_outcome(outcome: &Outcome, element: f64) -> Vec<String> {
+    let (summary, mut warnings) = (&outcome.summary, Vec::new());
+    let peclet = quantile(
+        outcome
+            .maps
+            .speed()
+            .iter()
+            .zip(&outcome.maps.diffusivity)
+            .map(|(speed, d)| 0.5 * element * speed / d.max(1e-12)),
+        0.75,
+    );
+    if peclet > MESH_PECLET {
+        let advice =
+            "fronts are sharper than the mesh, and a small D there is only an upper bound. Try a smaller --mesh-size";
+        warnings
+            .push(format!("the mesh's Péclet number is above {} in a quarter of the brain: {advice}", number(peclet)));
+    }
+    let negative_share =
+        |frame: &Vec<f64>| -frame.iter().map(|c| c.min(0.0)).sum::<f64>() / frame.iter().map(|c| c.abs()).sum::<f64>();
+    let worst = extremes(outcome.predicted.iter().map(negative_share))[1];
+    if worst > negative_share(&outcome.predicted[0]) + NEGATIVE_SHARE {
+        warnings.push(format!(
+            "negative concentrations make up {}% of the predicted tracer: try a smaller --mesh-size",
+            number(100.0 * worst)
+        ));
+    }
+    warnings.extend(
+        summary
+            .fit
+            .as_ref()
+            .filter(|fit| matches!(fit.stop_reason, StopReason::MaxIterations | StopReason::Stopped))
+            .map(|fit| {
+                format!(
+                    "the fit did not converge: it stopped after {} iterations, because {}",
+                    fit.iterations, fit.stop_reason
+                )
+            }),
+    );
+    warnings
+}
