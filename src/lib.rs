@@ -1,3 +1,31 @@
+//! Recovers how a brain moves and clears a tracer from a series of MR images: the diffusivity D, a
+//! divergence-free velocity u, and the clearance γ of its surface.
+//!
+//! ```no_run
+//! use glymph::results::Folder;
+//! use glymph::study::{Study, calibrate, quietly};
+//!
+//! let mut study = Study::default();
+//! study.input.frames = vec!["series.nii.gz".into()];
+//! study.input.mask = Some("mask.nii.gz".into());
+//!
+//! let folder = Folder::claim("results", false)?;
+//! let outcome = calibrate(&study, &study.load()?, &mut quietly)?;
+//! println!("D is about {} mm²/min", outcome.summary.diffusivity.median);
+//! folder.save(&outcome)?;
+//! # Ok::<(), glymph::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | calibrate, simulate or compare as the command line does | [`study`], then [`results`] |
+//! | write a misfit, a prior or a term, and call `backward()` | [`transport`] and [`ops`] |
+//! | try an optimizer | [`optimize`], on an [`inverse::Problem`] |
+//!
+//! Units are mm and minutes. Bad arguments give an [`Error`].
+
+#![warn(missing_docs)]
+
 mod choice;
 #[doc(hidden)]
 pub mod cli;
@@ -17,8 +45,8 @@ pub mod study;
 mod text;
 pub mod transport;
 
-pub use burn;
 pub use error::{Error, Result};
 pub use geometry::Region;
 pub use math::Point;
 pub use spline::{MeshSettings, Projection, Sampler, Space};
+pub use {burn, ndarray, sprs};

@@ -104,7 +104,7 @@ pub(super) const COMPARE: Group = Group("Comparison", &[
 /// Taken by every command, so that a script can pass them to all.
 #[rustfmt::skip]
 const RUN: Group = Group("Run", &[
-    Flag("device", "NAME", "model.device", Plain, "flex (or cpu), ndarray, wgpu or wgpu-f32; all but the first need a feature [default: flex]"),
+    Flag("device", "NAME", "model.device", Plain, "flex (or cpu), ndarray, wgpu or wgpu-f64; all but the first need a feature [default: flex]"),
     Flag("memory-budget", "MB", "model.memory_budget", Plain, "The memory for a run's states, beyond which they are recomputed [default: 1000]"),
 ]);
 

@@ -166,7 +166,7 @@ impl Unknowns {
     pub fn fields(&self, x: Tensor<1>) -> Result<Fields> {
         let parameters = self.origin.clone() + self.change(x)?;
         Ok(self.distribute(self.start.clone(), parameters, |field, _, parameter| {
-            if self.is_logarithmic(field) { parameter.exp() } else { parameter }
+            if self.is_logarithmic(field) { self.ops.engine().exp(parameter) } else { parameter }
         }))
     }
 

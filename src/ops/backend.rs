@@ -1,6 +1,6 @@
 //! The devices that glymph computes on.
 
-use burn::tensor::{DType, Device};
+use burn::tensor::{DType, Device, Tensor};
 
 use crate::Result;
 use crate::choice::choice;
@@ -13,10 +13,11 @@ choice! {
         Flex = "flex" | "cpu",
         /// burn-ndarray on the CPU, with the same kernels. Needs the feature `ndarray`.
         NdArray = "ndarray",
-        /// burn-wgpu, in double precision if the GPU has it. Needs the feature `wgpu`.
-        Wgpu = "wgpu" | "gpu",
-        /// burn-wgpu in single precision. Needs the feature `wgpu`.
-        WgpuSingle = "wgpu-f32",
+        /// burn-wgpu in single precision, which every GPU has. Needs the feature `wgpu`.
+        Wgpu = "wgpu" | "wgpu-f32" | "gpu",
+        /// burn-wgpu in double precision. Shaders then lack `exp`, `log` and powers, and burn gives
+        /// zeros for them, also in the gradient of `sqrt`. glymph does without; so must your own terms.
+        WgpuDouble = "wgpu-f64",
     }
 }
 
@@ -35,6 +36,31 @@ impl Default for Engine {
     }
 }
 
+impl Engine {
+    /// Shaders have no exponential and no power in double precision.
+    fn lacks_powers(&self) -> bool {
+        self.is_portable && self.precision == DType::F64
+    }
+
+    pub(crate) fn exp(&self, x: Tensor<1>) -> Tensor<1> {
+        if !self.lacks_powers() {
+            return x.exp();
+        }
+        let small = x / 256.0;
+        let series = (1..=10).rev().fold(small.ones_like(), |sum, n| sum * small.clone() / f64::from(n) + 1.0);
+        (0..8).fold(series, |power, _| power.square())
+    }
+
+    pub(crate) fn sqrt(&self, x: Tensor<2>) -> Tensor<2> {
+        if !self.lacks_powers() {
+            return x.sqrt();
+        }
+        // A Newton step from the root itself has its value and its gradient.
+        let root = x.clone().detach().sqrt();
+        (x / root.clone() + root) * 0.5
+    }
+}
+
 impl Backend {
     /// Opens the device, or says how to get it.
     pub(crate) fn open(self) -> Result<Engine> {
@@ -44,7 +70,7 @@ impl Backend {
             #[allow(deprecated, reason = "upstream retires burn-ndarray, and glymph's users asked for it")]
             Self::NdArray => Ok(Engine { device: Device::ndarray().autodiff(), ..Engine::default() }),
             #[cfg(feature = "wgpu")]
-            Self::Wgpu | Self::WgpuSingle => {
+            Self::Wgpu | Self::WgpuDouble => {
                 use burn::tensor::{DeviceKind, DeviceType};
                 crate::error::require!(
                     !Device::enumerate(DeviceType::Wgpu).into_vec().is_empty(),
@@ -52,7 +78,11 @@ impl Backend {
                      and libvulkan1 give a slow one in software), or use --device flex"
                 );
                 let device = Device::wgpu(DeviceKind::DefaultDevice);
-                let is_double = self == Self::Wgpu && device.supports_dtype(DType::F64);
+                let is_double = self == Self::WgpuDouble;
+                crate::error::require!(
+                    !is_double || device.supports_dtype(DType::F64),
+                    "this GPU has no double precision: use --device wgpu"
+                );
                 Ok(Engine {
                     device: device.autodiff(),
                     precision: if is_double { DType::F64 } else { DType::F32 },

@@ -197,7 +197,7 @@ impl Discretization {
         })
     }
 
-    pub(super) fn engine(&self) -> &Engine {
+    pub(crate) fn engine(&self) -> &Engine {
         &self.engine
     }
 
@@ -214,8 +214,8 @@ impl Discretization {
     pub(crate) fn white_noise(&self, rng: &mut impl RngExt) -> Result<Tensor<1>> {
         let [elements, nodes] = self.cells.nodal_shape();
         let signs: Vec<f64> = (0..elements * nodes).map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
-        let noise =
-            self.tensor(signs).reshape([elements, nodes]) * (self.element_size().powi_scalar(-3) * nodes as f64).sqrt();
+        let noise = self.tensor(signs).reshape([elements, nodes])
+            * (self.element_size().square() * self.element_size() / nodes as f64).sqrt().recip();
         self.assemble(WeakForm::mass(noise))?.apply(self.tensor(vec![1.0; self.space().size()]))
     }
 

@@ -29,6 +29,7 @@ fn plain_tensor_operations_give_the_kernels_misfit_and_gradient() {
     let space = Space::new(&region, &MeshSettings::new(1.0)).unwrap();
     let cases = [
         (DType::F64, Interpolation::Quadratic, Stabilization::None, 1e-9),
+        (DType::F64, Interpolation::Quartic, Stabilization::Supg, 1e-7),
         (DType::F32, Interpolation::Quadratic, Stabilization::None, 1e-3),
     ];
     for (precision, interpolation, stabilization, tolerance) in cases {

@@ -156,6 +156,8 @@ section! {
     Fit {
         /// The frames to fit after the window's first; 5 by default, or as many as the window has.
         steps: Option<usize> = None,
+        /// Whether that default is the whole window instead.
+        whole_window: bool = false,
         /// Which of them the misfit compares: by default all, centred, but the last for the full Gauss-Newton matrix.
         misfit: Option<Misfit> = None,
         /// The optimizer.

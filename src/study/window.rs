@@ -63,7 +63,11 @@ impl Window {
     pub fn fitted(&self, study: &mut Study) -> Result<Scan> {
         let (range, available) = (self.range, self.scan.frames().len() - 1);
         require!(available > 0, "the window {range} has one frame, and a calibration needs at least two");
-        let steps = *study.fit.steps.get_or_insert(DEFAULT_FIT_STEPS.min(available));
+        let steps = *study.fit.steps.get_or_insert(if study.fit.whole_window {
+            available
+        } else {
+            DEFAULT_FIT_STEPS.min(available)
+        });
         require!(
             (1..=available).contains(&steps),
             "--fit-steps is {steps}, but the window {range} allows 1 to {available}: lower it, or widen the window"

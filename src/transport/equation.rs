@@ -7,7 +7,7 @@ use burn::tensor::Tensor;
 use super::{Fields, Transport};
 use crate::Result;
 use crate::choice::choice;
-use crate::ops::{Derivative, NodalVector, WeakForm};
+use crate::ops::{Derivative, Discretization, NodalVector, WeakForm};
 
 choice! {
     /// How the advective term is written. The forms agree for a solenoidal velocity that is tangent
@@ -127,10 +127,10 @@ impl Transport {
             let [x, y, z] = [0, 1, 2].map(|a| ops.evaluate(velocity[a].clone(), Derivative::GRADIENT[a]));
             residual = residual + WeakForm::mass(x? + y? + z?);
         }
-        let streamline = times_sigma(&u, &d, &h);
+        let streamline = times_sigma(ops, &u, &d, &h);
         let mut operator = residual.tested_along(&streamline);
         if let Some(fine) = fine {
-            operator = operator + WeakForm::advection(fine.clone()).tested_along(&times_sigma(&fine, &d, &h));
+            operator = operator + WeakForm::advection(fine.clone()).tested_along(&times_sigma(ops, &fine, &d, &h));
         }
         Ok(Equation { inertia: WeakForm::advection(streamline).transposed(), operator })
     }
@@ -152,10 +152,10 @@ fn sum(coarse: NodalVector, fine: Option<NodalVector>) -> NodalVector {
 ///
 /// The maximum is taken between squares, and has a floor, so that value and gradient are finite
 /// where u or D vanishes.
-fn times_sigma(u: &NodalVector, diffusivity: &Tensor<2>, h: &Tensor<2>) -> NodalVector {
+fn times_sigma(ops: &Discretization, u: &NodalVector, diffusivity: &Tensor<2>, h: &Tensor<2>) -> NodalVector {
     let ([x, y, z], h_squared) = (u.clone().map(|component| component.square()), h.clone().square());
     let advective = (x + y + z) * h_squared.clone() * 4.0;
     let diffusive = (diffusivity.clone() * 12.0).square();
-    let sigma = h_squared / advective.max_pair(diffusive).clamp_min(1e-24).sqrt();
+    let sigma = h_squared / ops.engine().sqrt(advective.max_pair(diffusive).clamp_min(1e-24));
     u.clone().map(|component| component * sigma.clone())
 }

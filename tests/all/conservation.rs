@@ -63,3 +63,16 @@ fn slivers_of_a_trillionth_of_a_cell_do_no_harm() {
         assert!(frames.iter().all(|frame| frame.minimum > 0.0 && frame.maximum < 2.0), "{frames:?}");
     }
 }
+
+#[test]
+fn on_a_large_mesh_the_correction_conserves_in_few_iterations() {
+    let region = Region::from_level_set([-1.0; 3], [1.0; 3], |p| dot(&p, &p) - 0.95).unwrap();
+    let ops = Discretization::new(
+        &Space::new(&region, &MeshSettings::new(0.0625).with_boundary_levels(0).with_quadrature(0, 2)).unwrap(),
+    );
+    let (transport, fields) = (Transport::new(&ops).unwrap(), random_fields(&ops, 1));
+    transport.potential(fields.velocity.as_ref().unwrap()).unwrap();
+    // It is too large to factor; with a coarse grid, each iteration gains a factor of two or more.
+    assert!((1..40).contains(&ops.work().iterations), "{:?} on {:?}", ops.work(), ops.space());
+    assert!(worst_loss(&balance(&transport, &fields, &Schedule::uniform(0.1, 1).unwrap())) < 1e-10);
+}

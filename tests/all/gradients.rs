@@ -1,7 +1,7 @@
 //! Taylor tests: with an exact gradient, what a linear model leaves falls with the step's square.
 
 use glymph::burn::tensor::Tensor;
-use glymph::inverse::{Field, Observations, Prior, Problem, Unknowns};
+use glymph::inverse::{Field, Misfit, Observations, Prior, Problem, Unknowns};
 use glymph::ops::{Derivative, Discretization, Interpolation, WeakForm};
 use glymph::optimize::Objective;
 use glymph::transport::{Fields, Form, Schedule, Stabilization, Transport};
@@ -86,6 +86,10 @@ fn the_misfit_has_an_exact_gradient_in_every_form_and_at_rest() {
 }
 
 pub fn problem(transport: &Transport, prior: Option<Prior>) -> Problem {
+    problem_with(transport, prior, Misfit::default())
+}
+
+pub fn problem_with(transport: &Transport, prior: Option<Prior>, misfit: Misfit) -> Problem {
     let (ops, schedule) = (transport.ops(), Schedule::uniform(5.0, 3).unwrap());
     let initial = ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z);
     let frames = transport.simulate(&random_fields(ops, 1), initial, &schedule).unwrap().frames().to_vec();
@@ -93,7 +97,12 @@ pub fn problem(transport: &Transport, prior: Option<Prior>) -> Problem {
         Some(prior) => Unknowns::with_prior(ops, &random_fields(ops, 21), Field::ALL, &prior),
         None => Unknowns::without_prior(ops, &random_fields(ops, 21), Field::ALL),
     };
-    Problem::new(transport, unknowns.unwrap(), Observations::new(frames, schedule, 0.05, 0.03).unwrap()).unwrap()
+    Problem::new(
+        transport,
+        unknowns.unwrap(),
+        Observations::new(frames, schedule, 0.05, 0.03).unwrap().with_misfit(misfit),
+    )
+    .unwrap()
 }
 
 #[test]
@@ -119,4 +128,57 @@ fn a_gradient_takes_one_assembly_one_factorisation_and_two_solves_a_step() {
     let work = transport.ops().work() - before;
     // Three steps and the correction, forwards and backwards.
     assert_eq!((work.assemblies, work.pull_backs, work.factorisations, work.solves), (1, 1, 1, 2 * (3 + 1)));
+}
+
+#[test]
+fn a_memory_budget_costs_solves_and_changes_no_gradient() {
+    let ops = Discretization::new(&ellipsoid());
+    let (fields, direction, schedule) = (
+        random_fields(&ops, 1),
+        random_fields(&ops, 11),
+        Schedule::uniform(5.0, 2).unwrap().with_substeps(24).unwrap(),
+    );
+    let [(kept, few), (recomputed, more)] = [usize::MAX, 8 * 8 * ops.space().size()].map(|budget| {
+        let transport =
+            Transport::new(&ops).unwrap().with_stabilization(Stabilization::Supg).with_memory_budget(budget);
+        let (initial, before) = (ops.interpolate(|[x, y, _]| 2.0 + x * y).require_grad(), ops.work());
+        let misfit = |fields: &Fields| {
+            let run =
+                transport.simulate(fields, initial.clone() * fields.clearance.clone().unwrap(), &schedule).unwrap();
+            transport.norm_squared(run.last() + run.frames()[1].clone()).unwrap()
+        };
+        (slopes(&fields, &direction, misfit), (ops.work() - before).solves)
+    });
+    assert!(kept.iter().zip(recomputed).all(|(kept, recomputed)| (kept / recomputed - 1.0).abs() < 1e-9));
+    // Five slots hold a stretch of 24 steps after three halvings, each of which costs half a run.
+    assert_eq!(few, 2 * (48 + 1));
+    assert!((few + 48..=few + 48 + 3 * 24).contains(&more), "{more}");
+}
+
+#[test]
+fn the_initial_state_has_an_exact_gradient() {
+    let ops = &Discretization::new(&ellipsoid());
+    let (transport, fields) = (Transport::new(ops).unwrap(), random_fields(ops, 1));
+    check("initial state", ops, |initial| {
+        transport
+            .mass()
+            .apply(transport.simulate(&fields, initial, &Schedule::uniform(5.0, 2).unwrap()).unwrap().last())
+            .unwrap()
+            * 10.0
+    });
+}
+
+#[test]
+fn tensors_from_another_mesh_are_an_error_and_not_a_panic() {
+    let ops = Discretization::new(&ellipsoid());
+    let (transport, short, schedule) =
+        (Transport::new(&ops).unwrap(), ops.tensor([1.0; 3]), Schedule::uniform(5.0, 1).unwrap());
+    let errors = [
+        transport.simulate(&Fields::new(), short.clone(), &schedule).err(),
+        transport.simulate(&Fields::new().with_clearance(short.clone()), ops.interpolate(|_| 1.0), &schedule).err(),
+        ops.assemble(WeakForm::mass(short.reshape([1, 3]))).err(),
+        problem(&transport, None).value(&[0.0]).err(),
+        Schedule::at_times(&[0.0, f64::NAN]).err(),
+    ];
+    assert!(errors.iter().all(|error| matches!(error, Some(glymph::Error::Input(_)))));
 }

@@ -1,9 +1,12 @@
 //! Real scans, which are not in the repository: `cargo test --release -- --ignored`.
 
+use glymph::image::Image;
 use glymph::study::{Inspection, Study};
+use serde_json::Value;
 
 use crate::calibration::run;
 use crate::common::*;
+use crate::program::Sandbox;
 
 pub fn rat() -> Study {
     let mut study = Study::default();
@@ -29,4 +32,71 @@ fn the_rat_is_forecast_better_than_the_papers_worst() {
     // From an independent prototype, on a mesh of its own.
     assert_close(last.unchanged.relative_error.unwrap(), 1.17, 0.05, "frame 18, unchanged");
     assert_close(last.decaying_last_fitted.voxel_error.unwrap(), 0.19, 0.03, "frame 23, decaying");
+}
+
+#[test]
+#[ignore = "needs the test data"]
+fn the_published_matlab_files_agree_with_the_nifti_copy() {
+    let sandbox = Sandbox::empty();
+    sandbox.write("study.toml", include_str!("../../models/uromt-rat.toml"));
+    for entry in std::fs::read_dir(data("rat/mat")).unwrap().map(Result::unwrap) {
+        sandbox.write(&format!("C1217/{}", entry.file_name().display()), std::fs::read(entry.path()).unwrap());
+    }
+    let mut studies = [Study::read(sandbox.path("study.toml")).unwrap(), rat()];
+    studies
+        .iter_mut()
+        .for_each(|study| (study.mesh.size, study.fit.plain, study.fit.max_iterations) = (Some(2.5), true, 3));
+    let [matlab, nifti] = studies.each_ref().map(|study| run(study).summary.frames.pop().unwrap());
+    // The copy is rounded to 16 bits, and mirrored, which tips the lattice's tetrahedra the other way.
+    assert_close(matlab.mass, nifti.mass, 5e-3, "mass");
+    assert_close(matlab.unchanged.voxel_error.unwrap(), nifti.unchanged.voxel_error.unwrap(), 1e-3, "voxels");
+    assert_close(matlab.errors.relative_error.unwrap(), nifti.errors.relative_error.unwrap(), 0.02, "ε_rel");
+}
+
+#[test]
+#[ignore = "needs the test data"]
+fn other_libraries_files_read_as_nibabel_reads_them() {
+    let expected: serde_json::Map<String, Value> =
+        serde_json::from_slice(&std::fs::read(data("nifti/expected.json")).unwrap()).unwrap();
+    let numbers =
+        |list: &Value| -> Vec<f64> { list.as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect() };
+    for (name, expected) in expected {
+        let found = Image::read(data(&format!("nifti/{name}")));
+        if !expected["sum"].is_number() || expected["dtype"].as_str().unwrap().starts_with("complex") {
+            let message = found.unwrap_err().to_string();
+            assert!(message.contains("no image") || message.contains("one real number"), "{message}");
+            continue;
+        }
+        let image = found.unwrap();
+        let values: Vec<f64> = image.values().t().iter().copied().collect();
+        assert_eq!(values.len() as f64, numbers(&expected["shape"]).iter().product::<f64>(), "{name}");
+        assert_close(
+            values.iter().filter(|value| !value.is_nan()).sum(),
+            expected["sum"].as_f64().unwrap(),
+            1e-6,
+            &name,
+        );
+        for (index, sample) in expected["samples_by_file_order_index"].as_object().unwrap() {
+            let value = values[index.parse::<usize>().unwrap()];
+            assert!(
+                sample.as_f64().map_or(value.is_nan(), |sample| (value - sample).abs() <= 1e-6 * sample.abs()),
+                "{name} at {index}"
+            );
+        }
+        let affine: Vec<f64> = (0..3).flat_map(|row| numbers(&expected["affine"][row])).collect();
+        assert!(distance(image.grid().affine().as_flattened(), &affine) < 1e-6, "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs the test data"]
+fn a_mouses_atlas_takes_a_phantom_and_its_scaled_mask_a_warning() {
+    let mut study: Study =
+        "phantom.steps = 2\nmesh.elements = 200\nfit = { plain = true, max_iterations = 3 }".parse().unwrap();
+    (study.input.mask, study.input.labels) =
+        (Some(data("mouse/atlas_mask.nii.gz")), Some(data("mouse/atlas_labels.nii.gz")));
+    let regions = run(&study).summary.regions;
+    assert_eq!((regions.len(), regions[0].volume.round()), (1 + 37, 750.0));
+    study.input.mask = Some(data("mouse/dti_mask_scaled.nii.gz"));
+    assert!(study.load().unwrap().warnings().concat().contains("scaled by 100:"));
 }

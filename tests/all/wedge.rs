@@ -1,5 +1,7 @@
 //! The independent Nutils solution of `tests/reference`: a box cut by a plane, with quadratic fields.
 
+use glymph::burn::tensor::Tensor;
+use glymph::inverse::{Derivation, Sensitivities};
 use glymph::ops::{Derivative, Discretization, Interpolation, WeakForm};
 use glymph::transport::{Fields, Form, Schedule, Stabilization, Transport};
 use glymph::{MeshSettings, Region, Space};
@@ -31,6 +33,14 @@ fn directions(ops: &Discretization) -> Fields {
         .with_clearance(ops.interpolate(|[_, y, _]| 0.001 * (1.0 + y * y)))
 }
 
+fn initial(ops: &Discretization) -> Tensor<1> {
+    ops.interpolate(|[x, y, z]| 1.0 + 0.5 * x - 0.1 * x * x + 0.2 * y * z)
+}
+
+fn target(ops: &Discretization) -> Tensor<1> {
+    ops.interpolate(|[x, y, z]| 1.2 + 0.1 * x * z - 0.05 * y * y)
+}
+
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
 }
@@ -59,6 +69,13 @@ fn check_space(name: &str, boundary_levels: u8) {
         Derivative::GRADIENT.map(|d| total(WeakForm::mass(ops.evaluate(potential.clone(), d).unwrap().square())));
     assert_close(squares.iter().sum::<f64>().sqrt(), number(&reference["correction_l2_norm"]), 1e-5, "correction");
 
+    let paper = transport.clone().with_form(Form::HughesWells);
+    let run = paper.simulate(&fields(&ops), initial(&ops), &Schedule::uniform(5.0, 5).unwrap()).unwrap();
+    let along_u = Fields::new().with_velocity(directions(&ops).velocity.unwrap());
+    let printed = Sensitivities::new(&paper, &run, Derivation::Printed).unwrap().tangent(&along_u).unwrap();
+    let slope = dot(&numbers(paper.mass().apply(run.last() - target(&ops)).unwrap()), &printed[5]);
+    assert_close(slope, number(&reference["appendix_velocity_slope"]), 1e-5, "the appendix's slope");
+
     for case in [&reference, &converged].into_iter().flat_map(|values| values["cases"].as_array().unwrap()) {
         check_case(&transport, case);
     }
@@ -73,8 +90,7 @@ fn check_case(transport: &Transport, case: &Value) {
     };
     let transport = transport.clone().with_form(form).with_stabilization(stabilization);
     let ops = transport.ops();
-    let initial = ops.interpolate(|[x, y, z]| 1.0 + 0.5 * x - 0.1 * x * x + 0.2 * y * z);
-    let target = ops.interpolate(|[x, y, z]| 1.2 + 0.1 * x * z - 0.05 * y * y);
+    let (initial, target) = (initial(ops), target(ops));
     let simulate =
         |fields: &Fields| transport.simulate(fields, initial.clone(), &Schedule::uniform(5.0, 5).unwrap()).unwrap();
     let misfit = |fields: &Fields| transport.norm_squared(simulate(fields).last() - target.clone()).unwrap() * 0.5;

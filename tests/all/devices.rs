@@ -1,0 +1,58 @@
+//! Each device against the default: `cargo test --all-features --test all devices`.
+
+use glymph::ops::Backend;
+use glymph::optimize::{Objective, StopReason};
+use glymph::study::{Calibration, Study, calibrate, quietly};
+
+use crate::common::*;
+
+fn study(device: Backend) -> Study {
+    let text = "mesh = { size = 4, boundary_levels = 0 }\nphantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\n\
+                model.velocity = [0.01, 0, 0.005]\nfit = { plain = true, plateau = 0.01, optimizer = 'lbfgs' }";
+    let mut study: Study = text.parse().unwrap();
+    study.model.device = device;
+    study
+}
+
+/// Skips nothing: a device that is not compiled in must say how to get it.
+fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
+    let data = study(device).load().unwrap();
+    let at_start = |device| {
+        let mut calibration = Calibration::new(&study(device), &data, &mut quietly)?;
+        let start = calibration.start().to_vec();
+        calibration.problem_mut().value_and_gradient(&start)
+    };
+    if !is_compiled_in {
+        return assert!(at_start(device).unwrap_err().to_string().contains("--features"));
+    }
+    let ((value, gradient), (expected, expected_gradient)) =
+        (at_start(device).unwrap(), at_start(Backend::Flex).unwrap());
+    let errors = [(value / expected - 1.0).abs(), distance(&gradient, &expected_gradient)];
+    println!("{device}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
+    assert!(errors.iter().all(|&error| error < tolerance));
+
+    let [fit, expected] = [device, Backend::Flex]
+        .map(|device| calibrate(&study(device), &data, &mut quietly).unwrap().summary.fit.unwrap());
+    assert!(matches!(fit.stop_reason, StopReason::Plateau | StopReason::NoProgress), "{}", fit.stop_reason);
+    assert_close(
+        fit.history.last().unwrap().objective,
+        expected.history.last().unwrap().objective,
+        0.01,
+        "the minimum",
+    );
+}
+
+#[test]
+fn ndarray_agrees_with_the_default() {
+    check(Backend::NdArray, cfg!(feature = "ndarray"), 1e-9);
+}
+
+#[test]
+fn wgpu_in_double_precision_agrees_with_the_default() {
+    check(Backend::WgpuDouble, cfg!(feature = "wgpu"), 1e-7);
+}
+
+#[test]
+fn wgpu_in_single_precision_agrees_with_the_default() {
+    check(Backend::Wgpu, cfg!(feature = "wgpu"), 1e-3);
+}
