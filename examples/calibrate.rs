@@ -25,7 +25,7 @@ fn main() -> glymph::Result<()> {
 
     let mut study = Study::default();
     study.input.window = Some("1:8".parse()?);
-    study.model.substeps = 2;
+    study.mesh.elements = 800;
     let outcome = calibrate(&study, &scan.into(), &mut |progress| {
         match progress {
             Progress::Stage(stage) => println!("{stage}"),

@@ -38,7 +38,8 @@ pub(crate) fn number(value: f64) -> String {
         return "0".into();
     }
     if !(1e-4..1e7).contains(&value.abs()) {
-        return format!("{value:.2e}");
+        let text = format!("{value:.2e}");
+        return text.replace(".00e", "e").replace("0e", "e");
     }
     let decimals = (2.0 - value.abs().log10().floor()).max(0.0) as usize;
     let text = format!("{value:.decimals$}");

@@ -14,20 +14,21 @@ const placeOf = cell =>
     ? places[(cell[2] * shape[1] + cell[1]) * shape[0] + cell[0]]
     : -1;
 
-function unpack({ low, step, codes }) {
+function unpack({ low, step, codes }, logarithmic) {
   const values = new Uint16Array(bytes(codes).buffer);
   return (place, volume = 0) => {
     const code = values[volume * count + place];
-    return code === undefined || code === 65535 ? NaN : low + step * code;
+    if (code === undefined || code === 65535) return NaN;
+    return logarithmic ? Math.exp(low + step * code) : low + step * code;
   };
 }
 
 const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
-const [measured, predicted, velocity] = [data.measured, data.predicted, data.velocity].map(unpack);
+const [measured, predicted, velocity] = [data.measured, data.predicted, data.velocity].map(values => unpack(values));
 const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
 const maps = Object.entries(data.maps).map(([name, map]) => ({
   ...map,
-  value: unpack(map.values),
+  value: unpack(map.values, map.logarithmic),
   arrows: name === "velocity",
   onSurface: name.startsWith("clearance"),
 }));
@@ -38,7 +39,7 @@ const layers = [
     label: "Predicted − measured",
     unit: "signal",
     colours: "diverging",
-    range: [-data.tracerTop / 2, data.tracerTop / 2],
+    range: [-data.tracerTop / 4, data.tracerTop / 4],
     value: place => predicted(place, state.frame) - measured(place, state.frame),
   },
   ...maps.filter(map => !map.onSurface),
@@ -54,8 +55,9 @@ const extent = axis => shape[axis] * spacing[axis];
 const zoom = 1700 / (2 * extent(1) + extent(0)); // Pixels in a millimetre.
 const format = value => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : "–");
 
-function colour({ colours, range: [low, high] }, value) {
-  if (Number.isNaN(value)) return [200, 200, 200];
+function colour({ colours, range, logarithmic }, plain) {
+  if (Number.isNaN(plain)) return [200, 200, 200];
+  const [low, high, value] = [...range, plain].map(number => (logarithmic ? Math.log(number) : number));
   const level = Math.round(255 * Math.min(1, Math.max(0, (value - low) / (high - low))));
   return data.colours[colours].slice(3 * level, 3 * level + 3);
 }
@@ -134,7 +136,7 @@ function drawArrows(pen, view, layer) {
 // A captioned row of views with its colour bar. Gives their pens, and the caption's readout.
 function addRow(parent, layer, views) {
   const figure = Object.assign(document.createElement("figure"), { className: "row" });
-  const caption = Object.assign(document.createElement("figcaption"), { textContent: layer.label });
+  const caption = Object.assign(document.createElement("figcaption"), { textContent: layer.label + (layer.logarithmic ? " (log scale)" : "") });
   const [readout, strip] = [document.createElement("output"), document.createElement("div")];
   caption.append(readout);
   figure.append(caption, strip);
@@ -143,7 +145,8 @@ function addRow(parent, layer, views) {
   const pens = views.map(view => addCanvas(strip, size(view.across), size(view.up), layer.label));
 
   const bar = addCanvas(strip, 170, 320, `colour bar in ${layer.unit}`);
-  const at = fraction => layer.range[0] + fraction * (layer.range[1] - layer.range[0]);
+  const [low, high] = layer.range;
+  const at = fraction => (layer.logarithmic ? low * (high / low) ** fraction : low + fraction * (high - low));
   for (let level = 0; level < 256; level++) stroke(bar, `rgb(${colour(layer, at(level / 255))})`, 2, [[8, 305 - level], [36, 305 - level]]);
   bar.textAlign = "left";
   bar.fillText(layer.unit, 6, 16);

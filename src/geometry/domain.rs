@@ -153,6 +153,8 @@ impl Domain {
         if self.contains(point) {
             return point;
         }
+        // Nodes are often equally near, and the rounding of a header must not decide between them.
+        let point = point.map(|x| (x * 1024.0).round() / 1024.0);
         let centre: [usize; 3] = from_fn(|a| (point[a].round().max(0.0) as usize).min(self.cells[a]));
         let nearest_within = |reach: usize| {
             let first = centre.map(|index| index.saturating_sub(reach));

@@ -29,7 +29,7 @@ pub(super) fn of_run(summary: &Summary) -> Vec<Plot> {
             .line("measured", summary.times.iter().copied().zip(summary.total_tracer.iter().copied()))
             .line("model", frames.iter().map(|frame| (start + frame.time, frame.mass))),
         Plot::new("convergence", "Convergence", "iteration", "misfit plus prior")
-            .logarithmic()
+            .logarithmic_if_wide()
             .line("objective", history.map(|record| (record.iteration as f64, record.objective))),
         errors(over_time("relative-error", "Error against the projected frames", "ε_rel"), |errors| {
             errors.relative_error

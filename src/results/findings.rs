@@ -95,18 +95,24 @@ fn prediction(summary: &Summary) -> Option<String> {
     let last = summary.frames.iter().skip(1).rfind(|frame| frame.errors.relative_error.is_some())?;
     let pair =
         |errors: Errors| format!("{} ({} on voxels)", optional(errors.relative_error), optional(errors.voxel_error));
-    let own = format!("ε_rel at frame {} is {}", last.frame, pair(last.errors));
-    let unchanged = format!("frame {} unchanged scores {}", summary.frames[0].frame, pair(last.unchanged));
+    let (frame, own) = (last.frame, pair(last.errors));
+    let unchanged = format!("Leaving frame {} unchanged gives {}", summary.frames[0].frame, pair(last.unchanged));
     Some(match summary.frames.iter().rfind(|frame| frame.fitted) {
-        None => format!("{own}; {unchanged}"),
+        None => format!("At frame {frame} the error ε_rel is {own}. {unchanged}"),
         Some(_) if last.fitted => {
-            format!("{own}; {unchanged}. No frame was held out, so this is a fit and not a forecast")
+            format!("No frame was held out. At frame {frame}, which was fitted, the error ε_rel is {own}. {unchanged}")
         }
-        Some(fitted) => format!(
-            "held out, {own}; {unchanged}, and frame {} with one rate of decay {}",
-            fitted.frame,
-            pair(last.decaying_last_fitted)
-        ),
+        Some(fitted) => {
+            let simple = last.decaying_last_fitted;
+            let wins =
+                last.errors.relative_error < simple.relative_error && last.errors.voxel_error < simple.voxel_error;
+            let verdict = if wins { "Better than the simple forecasts" } else { "No better than a simple forecast" };
+            format!(
+                "{verdict}. At frame {frame}, which was held out, the error ε_rel is {own}. {unchanged}, and letting frame {} decay at one rate {}",
+                fitted.frame,
+                pair(simple)
+            )
+        }
     })
 }
 

@@ -26,6 +26,9 @@ const MAX_FRAMES: usize = 25;
 /// Colour scales end at this quantile, so that a few voxels do not darken all others.
 const SATURATION: f64 = 0.995;
 
+/// A map whose scale would end at this many times its median gets a logarithmic one.
+const SKEW: f64 = 8.0;
+
 /// File, label and unit. A vector is shown by its length.
 const MAPS: [(&str, &str, &str); 10] = [
     (FIELDS[0], "Diffusivity D", "mm²/min"),
@@ -91,7 +94,13 @@ pub(super) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<Stri
             .map(|voxel| size(voxel) / if is_share { (lists.len() as f64).sqrt() } else { 1.0 })
             .collect();
         let (colours, top) = if is_share { ("cividis", 1.0) } else { ("viridis", top(&list)) };
-        maps.insert(name.into(), json!({ "label": label, "unit": unit, "colours": colours, "range": [0.0, top], "values": sampling.pack([&list]) }));
+        let positive = || list.iter().copied().filter(|&value| value > 0.0);
+        let is_logarithmic = !is_share && top > SKEW * quantile(positive(), 0.5);
+        let range = [if is_logarithmic { quantile(positive(), 0.02) } else { 0.0 }, top];
+        // Sixteen bits of a logarithm keep the small values too.
+        let values =
+            sampling.pack([&list.iter().map(|&value| if is_logarithmic { value.ln() } else { value }).collect()]);
+        maps.insert(name.into(), json!({ "label": label, "unit": unit, "colours": colours, "range": range, "logarithmic": is_logarithmic, "values": values }));
     }
     // Pathlines, in hundredths of the page's voxels, each point with its speed.
     let (centre, cell, turn) = (mask.centres()[0], mask.cells()[0], mask.grid().turn_to_model());

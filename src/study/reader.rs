@@ -13,6 +13,9 @@ use crate::text::number;
 /// the sequence's repetition time, or a default.
 const LEAST_STATED_INTERVAL: f64 = 10.0 / 60.0;
 
+/// A mask that is resampled to fewer voxels than this has a header of another scale.
+const LEAST_RESAMPLED: f64 = 300.0;
+
 const MINUTES_IN_A_DAY: f64 = 1440.0;
 
 pub(super) struct Reader<'a> {
@@ -69,22 +72,33 @@ impl<'a> Reader<'a> {
             "the mask ({}) has another resolution than the frames ({grid}), so --voxel-size cannot mean both: mend the headers",
             own.grid()
         );
-        let inside = own.share_within(grid);
-        require!(
-            inside >= 0.5,
-            "the mask ({}) does not fit the frames ({grid}): {:.0}% of it lies outside them. Check both headers, or register it",
-            own.grid(),
-            100.0 * (1.0 - inside)
-        );
-        let mask = own.on_grid(grid)?;
-        if !own.is_permutation_of(grid) {
-            let [before, after] = [own.volume(), mask.volume()].map(number);
-            self.warnings.push(format!(
-                "the mask ({}, {before} mm³) was resampled to the frames ({grid}, {after} mm³)",
+        let (inside, moved) = (own.share_within(grid), own.on_grid(grid));
+        let misfit = |fault: String| {
+            input_error!(
+                "the mask ({}) does not fit the frames ({grid}): {fault}. Check both headers, or register it",
                 own.grid()
-            ));
+            )
+        };
+        if inside < 0.5 {
+            return Err(misfit(format!("{:.0}% of it lies outside them", 100.0 * (1.0 - inside))));
         }
-        Ok(mask)
+        if own.is_permutation_of(grid) {
+            return moved;
+        }
+        let [before, after] = [own.volume(), moved.as_ref().map_or(0.0, Mask::volume)];
+        let coarsening = (grid.voxel_volume() / own.grid().voxel_volume()).cbrt();
+        if grid.shape() == own.grid().shape() && (coarsening - 1.0).abs() > 0.01 {
+            return Err(misfit(
+                "they have one shape but voxels of different sizes, so one header is wrong (--voxel-size sets both)"
+                    .into(),
+            ));
+        } else if (after / (inside * before) - 1.0).abs() > 0.2 || after < LEAST_RESAMPLED * grid.voxel_volume() {
+            return Err(misfit(format!("its {} mm³ are too small for their voxels", number(before))));
+        }
+        let [before, after] = [before, after].map(number);
+        self.warnings
+            .push(format!("the mask ({}, {before} mm³) was resampled to the frames ({grid}, {after} mm³)", own.grid()));
+        moved
     }
 
     pub fn scan(&mut self) -> Result<Scan> {

@@ -175,7 +175,7 @@ section! {
         /// Whether to compare the model with diffusion alone.
         flow_test: bool = true,
         /// The rank of the Laplace approximation; 0 leaves the uncertainty out.
-        rank: usize = 250,
+        rank: usize = 200,
     }
 }
 
@@ -300,9 +300,9 @@ impl Fit {
 
 /// A list, or a single item that stands for a list of one.
 pub(super) fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: D) -> Result<Vec<T>, D::Error> {
-    let items = match toml::Value::deserialize(from)? {
-        toml::Value::Array(items) => items,
-        item => vec![item],
+    let items = match Option::<toml::Value>::deserialize(from)? {
+        Some(toml::Value::Array(items)) => items,
+        item => Vec::from_iter(item),
     };
     items
         .into_iter()
@@ -312,6 +312,7 @@ pub(super) fn one_or_more<'de, D: Deserializer<'de>, T: Deserialize<'de>>(from: 
 
 fn one_or_three<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Point>, D::Error> {
     match one_or_more::<D, f64>(from)?[..] {
+        [] => Ok(None),
         [size] => Ok(Some([size; 3])),
         [x, y, z] => Ok(Some([x, y, z])),
         _ => Err(serde::de::Error::custom("expected one number, or three")),

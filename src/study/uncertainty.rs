@@ -13,11 +13,9 @@ use crate::math::{add_scaled, dot, norm};
 use crate::ops::WeakForm;
 use crate::transport::Fields;
 
-/// Deviations from this many draws are off by 7% at a point.
-const DRAWS: usize = 100;
-
-/// The prior's variance is smooth and only a yardstick, so fewer draws do.
-const PRIOR_DRAWS: usize = 50;
+/// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
+/// numbers, so that their ratio is far more exact.
+const DRAWS: usize = 64;
 
 /// A 90% interval reaches this many deviations to each side.
 const REACH: f64 = 1.645;
@@ -58,22 +56,16 @@ pub(super) fn assess(
 
     let (mut posterior, mut prior) = (Maps::zeros(found.diffusivity.len()), Maps::zeros(found.diffusivity.len()));
     let (mut rng, mut spreads) = (ChaCha8Rng::seed_from_u64(4), vec![[0.0; 3]; regions.count()]);
-    for draw in 0..DRAWS {
+    for _ in 0..DRAWS {
         let normals: Vec<f64> = (0..unknowns.dimension()).map(|_| rng.sample(StandardNormal)).collect();
         let drawn = change(&laplace.draw(&normals)?)?;
         posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
-        if draw < PRIOR_DRAWS {
-            let mut x: Vec<f64> = normals
-                .iter()
-                .zip(unknowns.precisions())
-                .map(|(normal, precision)| normal / precision.sqrt())
-                .collect();
-            // The level of ln D and ln γ is all but free, so any data at all would seem to explain most of it.
-            free.iter()
-                .filter(|&&field| field != Field::Velocity)
-                .for_each(|&field| x[unknowns.range(field).start] = 0.0);
-            prior.add_squares(&change(&x)?, 1.0 / PRIOR_DRAWS as f64);
-        }
+
+        let mut x: Vec<f64> =
+            normals.iter().zip(unknowns.precisions()).map(|(normal, precision)| normal / precision.sqrt()).collect();
+        // The level of ln D and ln γ is all but free, so any data at all would seem to explain most of it.
+        free.iter().filter(|&&field| field != Field::Velocity).for_each(|&field| x[unknowns.range(field).start] = 0.0);
+        prior.add_squares(&change(&x)?, 1.0 / DRAWS as f64);
         let means = regions.means(|voxel| {
             let along = dot(&found.velocity[voxel], &drawn.velocity[voxel])
                 / norm(&found.velocity[voxel]).max(f64::MIN_POSITIVE);

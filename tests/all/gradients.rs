@@ -150,9 +150,9 @@ fn a_memory_budget_costs_solves_and_changes_no_gradient() {
         (slopes(&fields, &direction, misfit), (ops.work() - before).solves)
     });
     assert!(kept.iter().zip(recomputed).all(|(kept, recomputed)| (kept / recomputed - 1.0).abs() < 1e-9));
-    // Five slots hold a stretch of 24 steps after three halvings, each of which costs half a run.
+    // The states are computed once more, and 24 steps can be halved five times, at half a run each.
     assert_eq!(few, 2 * (48 + 1));
-    assert!((few + 48..=few + 48 + 3 * 24).contains(&more), "{more}");
+    assert!((few + 48..=few + 48 + 5 * 24).contains(&more), "{more}");
 }
 
 #[test]

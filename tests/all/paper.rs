@@ -51,12 +51,14 @@ fn over_a_long_run_each_form_keeps_what_theory_says() {
         -0.05 * f64::from(axis == 0) * grid.world([i, j, k])[0].tanh()
     });
     Image::new(grid, values).unwrap().write_vector(sandbox.path("u.nii")).unwrap();
-    let flags = "--task simulate --velocity u.nii --clearance none --duration 1500 --mesh-size 1.5 --boundary-levels 0";
+    let flags = "--task simulate --velocity u.nii --diffusivity 0.05 --clearance none --duration 3000 --mesh-size 1.5 --boundary-levels 0";
     for run in sandbox.json(&format!("compare {SCAN} {flags}"))["runs"].as_array().unwrap() {
         let (form, frames) = (run["name"].as_str().unwrap(), run["summary"]["frames"].as_array().unwrap());
         let growth = |key: &str| frames.last().unwrap()[key].as_f64().unwrap() / frames[0][key].as_f64().unwrap();
         assert_eq!((growth("mass") - 1.0).abs() < 1e-8, form != "advective", "{form}");
-        assert_eq!(growth("maximum") < 1.0, form != "conservative", "{form}");
+        // Without clearance, a form that keeps constants ends at one.
+        let [least, greatest] = ["minimum", "maximum"].map(|key| frames.last().unwrap()[key].as_f64().unwrap());
+        assert_eq!(greatest - least < 0.05 * greatest, form != "conservative", "{form}: {least} to {greatest}");
     }
 }
 
@@ -78,13 +80,18 @@ fn the_correction_removes_a_gradient_and_keeps_a_rotation() {
         [0, 1, 2].map(|axis| ball.centres().into_iter().map(|p| field(p)[axis]).collect::<Vec<_>>())
     };
     ball.scatter(&[vec![1.0; ball.count()]]).unwrap().write(sandbox.path("mask.nii")).unwrap();
-    ball.scatter(&lists(|[x, y, z]| [x - y + 1.0, x + 2.0 * y, 0.5 * z]))
-        .unwrap()
-        .write_vector(sandbox.path("u.nii"))
-        .unwrap();
-    let summary = sandbox.json("correct --velocity u.nii --mask mask.nii --mesh-size 1 --out out");
-    let found = ball.gather(&Image::read(sandbox.path("out/velocity.nii.gz")).unwrap()).unwrap();
-    assert!(distance(&found.concat(), &lists(|[x, y, _]| [-y, x, 0.0]).concat()) < 0.03);
+    let correct = |field: fn(Point) -> Point| {
+        ball.scatter(&lists(field)).unwrap().write_vector(sandbox.path("u.nii")).unwrap();
+        let summary = sandbox
+            .json("correct --velocity u.nii --mask mask.nii --mesh-size 1 --boundary-levels 0 --out out --overwrite");
+        (ball.gather(&Image::read(sandbox.path("out/velocity.nii.gz")).unwrap()).unwrap().concat(), summary)
+    };
+    let rotation: fn(Point) -> Point = |[x, y, _]| [-y, x, 0.0];
+    let ((turning, _), (found, summary)) =
+        (correct(rotation), correct(|[x, y, z]| [x - y + 1.0, x + 2.0 * y, 0.5 * z]));
+    assert!(distance(&found, &turning) < 0.01);
+    // A ball of voxels is slightly terraced, so a rotation is not quite tangent to it.
+    assert!(distance(&turning, &lists(rotation).concat()) < 0.03);
     assert_close(summary["before"]["pointwise"].as_f64().unwrap(), 3.5 / ball.volume().sqrt(), 0.02, "‖∇·u‖/V");
     assert!(summary["after"]["weak"].as_f64().unwrap() < 1e-8 * summary["before"]["weak"].as_f64().unwrap());
 }

@@ -43,7 +43,7 @@ fn flow_is_found_where_it_is_and_only_there() {
 #[test]
 fn where_no_tracer_is_the_fields_are_unknown() {
     let study =
-        small_study("input.window = '1:6'\nprior.length = 1.5\nfit = { noise = 1, rank = 120, flow_test = false }");
+        "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 1.2, boundary_levels = 0 }\nprior.length = 1.5\nmodel = { velocity = 'none', clearance = 'none' }\nfit = { noise = 0.3, rank = 700 }".parse::<Study>().unwrap();
     let scan = study.load().unwrap().scan().clone();
     let (mask, centres) = (scan.mask().clone(), scan.mask().centres());
     let cloud = |time: &f64| {
@@ -102,10 +102,9 @@ fn data_that_break_the_model_are_warned_of() {
     assert_eq!(warnings("", scan.clone()), "");
     assert!(warnings("", with_frames(&scan, |n, c| c * (1.0 + 0.04 * n as f64))).contains("still arriving"));
     assert!(warnings("", with_frames(&scan, |n, c| if n == 4 { 1.2 * c } else { c })).contains("at frame 5"));
-    let spike = with_frames(&scan, |_, c| (c - 130.0).max(0.0));
     let swept = warnings(
-        "model = { velocity = 'finite-differences', velocity_scale = 300, diffusivity = 1e-5, substeps = 8 }",
-        spike,
+        "model = { velocity = 'finite-differences', velocity_scale = 30, diffusivity = 1e-5, substeps = 64 }",
+        scan.clone(),
     );
     assert!(swept.contains("Péclet") && swept.contains("negative"), "{swept}");
     assert!(

@@ -76,7 +76,9 @@ def test_the_regions_are_the_means_of_the_images(results, summary):
     whole, *rows = csv.DictReader((results / "regions.csv").open())
     assert [row["name"] for row in rows] == ["'" + HOSTILE_NAME, "right"]
     labels = nibabel.load(results.parent / "atlas.nii").get_fdata()
-    diffusivity, predicted = (nibabel.load(results / f"{name}.nii.gz").get_fdata() for name in ("diffusivity", "predicted"))
+    diffusivity, predicted = (
+        nibabel.load(results / f"{name}.nii.gz").get_fdata() for name in ("diffusivity", "predicted")
+    )
     for row in rows:
         inside = labels == int(row["label"])
         expected = [inside.sum() * 0.216, diffusivity[inside].mean(), predicted[inside][:, 7].sum() * 0.216]
@@ -101,7 +103,9 @@ def test_files_from_scipy_and_nibabel_are_read_alike(results, tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"c": values, "note": "text", "m": mask.get_fdata() > 0}, do_compression=True)
     nibabel.Spm2AnalyzeImage(values, series.affine).to_filename(tmp_path / "c.hdr")
     nibabel.Spm2AnalyzeImage(mask.get_fdata(), series.affine).to_filename(tmp_path / "m.hdr")
-    for n, files in enumerate(["a.mat --mask a.mat --variable c --mask-variable m --voxel-size 0.6", "c.img --mask m.hdr"]):
+    for n, files in enumerate(
+        ["a.mat --mask a.mat --variable c --mask-variable m --voxel-size 0.6", "c.img --mask m.hdr"]
+    ):
         glymph(tmp_path, f"simulate --frames {files} --interval 5 --window 1:8 --mesh-size 3 --out {n}")
         measured = nibabel.load(tmp_path / f"{n}/measured.nii.gz").get_fdata()
         assert_allclose(measured, values * mask.get_fdata()[..., None])
