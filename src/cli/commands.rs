@@ -164,7 +164,7 @@ fn run_study(
     let (journal, wants_to_resume) = (Folder::journal_in(out), matches.try_get_one("resume").ok().flatten().copied());
     let resumes = wants_to_resume == Some(true) && journal.exists();
     // An interrupted run had leave to replace what is there.
-    let folder = Folder::claim(out, matches.get_flag("overwrite") || resumes)?;
+    let folder = Folder::claim(out, matches.get_flag("overwrite") || resumes)?.sparing(study)?;
     let mut data = load(study)?;
     if let Some(wants_to_resume) = wants_to_resume {
         let fingerprint = study.fingerprint(&data)?;
@@ -216,7 +216,7 @@ fn demo(matches: &ArgMatches) -> Result<()> {
 
 fn phantom(matches: &ArgMatches) -> Result<()> {
     let study = phantom_study(matches)?;
-    let folder = Folder::claim_for_phantom(out(matches), matches.get_flag("overwrite"))?;
+    let folder = Folder::claim_for_phantom(out(matches), matches.get_flag("overwrite"))?.sparing(&study)?;
     let data = load(&study)?;
     let inspection = Inspection::new(&study, &data)?;
     folder.save_phantom(&study, &data, &inspection)?;
@@ -278,7 +278,7 @@ fn study_or_phantom(matches: &ArgMatches) -> Result<Study> {
 
 fn correct(matches: &ArgMatches) -> Result<()> {
     let study = flags::study(matches)?;
-    let folder = Folder::claim_for_correction(out(matches), matches.get_flag("overwrite"))?;
+    let folder = Folder::claim_for_correction(out(matches), matches.get_flag("overwrite"))?.sparing(&study)?;
     let correction = Meter::watching(&study, |watch| study::correct(&study, watch))?;
     folder.save_correction(&correction)?;
     let summary = &correction.summary;

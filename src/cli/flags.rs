@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches, value_parser};
 use toml::{Table, Value};
 
 use crate::Result;
-use crate::error::input_error;
-use crate::study::{Study, anchor, setting};
+use crate::error::{input_error, require};
+use crate::study::{Study, anchor, merge, setting};
 
 /// How a flag's text becomes a value.
 #[derive(Clone, Copy)]
@@ -120,7 +121,7 @@ pub(super) fn arguments(groups: &[Group]) -> Vec<Arg> {
         arguments.extend(flags.iter().map(|&Flag(name, placeholder, _, kind, help)| {
             let argument = Arg::new(name).long(name).value_name(placeholder).help(help).help_heading(heading);
             match kind {
-                Switch => argument.num_args(0).default_missing_value("true"),
+                Switch => argument.action(ArgAction::SetTrue),
                 Paths => argument.num_args(1..).action(ArgAction::Append),
                 _ => argument.allow_hyphen_values(placeholder == "U").allow_negative_numbers(true),
             }
@@ -131,17 +132,25 @@ pub(super) fn arguments(groups: &[Group]) -> Vec<Arg> {
 
 /// The study that the command line describes.
 pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
-    let mut study = matches.get_one::<PathBuf>("study").map_or_else(|| Ok(Study::default()), Study::read)?;
+    let (study, mut flags) =
+        (matches.get_one::<PathBuf>("study").map_or_else(|| Ok(Study::default()), Study::read)?, Table::new());
+    // Each flag is tried alone, so that an error can name it.
     let mut apply = |name: &str, mut overlay: Table| -> Result<()> {
         anchor(&mut overlay, Path::new(""))?;
-        study = study.overlaid(overlay).map_err(|error| error.about(format_args!("--{name}")))?;
+        study.overlaid(overlay.clone()).map_err(|error| error.about(format_args!("--{name}")))?;
+        merge(&mut flags, overlay);
         Ok(())
     };
     for &Flag(name, _, key, kind, _) in
         [INPUT, PHANTOM, MESH, MODEL, FIT, FORWARD, COMPARE, RUN].iter().flat_map(|group| group.1)
     {
-        let Ok(Some(texts)) = matches.try_get_many::<String>(name) else { continue };
-        let texts: Vec<&str> = texts.map(String::as_str).collect();
+        if !matches.try_contains_id(name).unwrap_or(false)
+            || matches.value_source(name) != Some(ValueSource::CommandLine)
+        {
+            continue;
+        }
+        let texts: Vec<&str> =
+            matches.try_get_many::<String>(name).into_iter().flatten().flatten().map(String::as_str).collect();
         let value = match kind {
             Plain => plain(texts[0]),
             Switch => true.into(),
@@ -158,6 +167,12 @@ pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
             setting(key.trim(), value.trim().parse().unwrap_or_else(|_| plain(value.trim()))),
         )?;
     }
+    let is_of_phantom = flags.contains_key("phantom");
+    let study = study.overlaid(flags)?;
+    require!(
+        !is_of_phantom || study.input.frames.is_empty(),
+        "the settings of a phantom mean nothing for a scan's --frames"
+    );
     Ok(study)
 }
 

@@ -145,6 +145,11 @@ impl Grid {
         self.matches(other) || (self.shape == other.shape && same_size && !(self.is_placed() && other.is_placed()))
     }
 
+    /// Whether two grids have one shape and voxels of different sizes, so that a header must be wrong.
+    pub(crate) fn is_rescaled(&self, other: &Self) -> bool {
+        self.shape == other.shape && (self.voxel_volume() / other.voxel_volume() - 1.0).abs() > 0.03
+    }
+
     /// The same grid, marked as having only a conventional place in the world.
     pub(super) fn unplaced(self) -> Self {
         Self { code: 0, ..self }

@@ -104,16 +104,13 @@ impl Mask {
             image.grid,
             self.grid
         );
-        self.resample(image)
+        Ok(self.interpolate(image))
     }
 
     /// As [`gather`](Self::gather), from an image on any grid, by linear interpolation in world
     /// space. A voxel that the image misses is NaN.
     pub fn resample(&self, image: &Image) -> Result<Vec<Vec<f64>>> {
-        let interpolated =
-            |volume| self.voxels().map(|voxel| image.interpolate(volume, self.grid.world(voxel))).collect();
-        let lists: Vec<Vec<f64>> =
-            self.gather(image).unwrap_or_else(|_| (0..image.volumes()).map(interpolated).collect());
+        let lists = self.interpolate(image);
         let covered = lists[0].iter().filter(|value| value.is_finite()).count();
         require!(
             2 * covered >= self.count(),
@@ -123,6 +120,12 @@ impl Mask {
             self.grid
         );
         Ok(lists)
+    }
+
+    fn interpolate(&self, image: &Image) -> Vec<Vec<f64>> {
+        let interpolated =
+            |volume| self.voxels().map(|voxel| image.interpolate(volume, self.grid.world(voxel))).collect();
+        self.gather(image).unwrap_or_else(|_| (0..image.volumes()).map(interpolated).collect())
     }
 
     /// An image with a volume for each list of values, and zero outside the mask.

@@ -141,15 +141,17 @@ impl Cells {
         [self.space.elements(), self.nodes.len().pow(3)]
     }
 
-    /// A nodal tensor's values, from the position of each node and the edges of its element.
-    pub fn tabulate(&self, value: impl Fn(Point, Point) -> f64) -> Vec<f64> {
+    /// A nodal tensor's values, from the position of each node, the edges of its element, and those of the
+    /// box around the element's part of Ω.
+    pub fn tabulate(&self, value: impl Fn(Point, Point, Point) -> f64) -> Vec<f64> {
         let (mesh, mut values) = (&self.space.basis().mesh, Vec::new());
         for batch in &self.batches {
             for (&place, extent) in batch.elements.iter().zip(&batch.shape.extents) {
                 let element = mesh.elements[place];
                 values.extend(indices([self.nodes.len(); 3]).map(|node| {
                     let local = from_fn(|a| extent[a][0] + self.nodes[node[a]] * (extent[a][1] - extent[a][0]));
-                    value(mesh.position(element, local), mesh.edges_at(element.level))
+                    let edges = mesh.edges_at(element.level);
+                    value(mesh.position(element, local), edges, from_fn(|a| edges[a] * (extent[a][1] - extent[a][0])))
                 }));
             }
         }

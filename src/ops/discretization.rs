@@ -127,13 +127,18 @@ impl Discretization {
 
     /// The nodal values of a function of position.
     pub fn tabulate(&self, function: impl Fn(Point) -> f64) -> Tensor<2> {
-        self.tensor(self.cells.tabulate(|point, _| function(point))).reshape(self.cells.nodal_shape())
+        self.tensor(self.cells.tabulate(|point, _, _| function(point))).reshape(self.cells.nodal_shape())
     }
 
     /// The nodal values of h, the edge of each uncut element, in mm.
     pub fn element_size(&self) -> Tensor<2> {
-        let sizes = self.cells.tabulate(|_, edges| edges.iter().product::<f64>().cbrt());
+        let sizes = self.cells.tabulate(|_, edges, _| edges.iter().product::<f64>().cbrt());
         self.tensor(sizes).reshape(self.cells.nodal_shape())
+    }
+
+    /// The nodal values of the least width of each element's part of Ω, in mm.
+    pub(crate) fn element_width(&self) -> Tensor<2> {
+        self.tensor(self.cells.tabulate(|_, _, [x, y, z]| x.min(y).min(z))).reshape(self.cells.nodal_shape())
     }
 
     /// The nodal values of a field, or of one of its derivatives.

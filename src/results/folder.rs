@@ -10,6 +10,7 @@ use std::path::{Component, Path, PathBuf};
 use serde::Serialize;
 
 use crate::error::{input_error, require};
+use crate::study::{StoredFields, Study};
 use crate::{Error, Result};
 
 const WORK: &str = ".glymph-partial";
@@ -29,6 +30,7 @@ pub(super) struct Layout {
 pub struct Folder {
     path: PathBuf,
     index: &'static str,
+    names: Vec<String>,
     /// The folders that did not exist before, innermost first.
     created: Vec<PathBuf>,
     lock: Option<File>,
@@ -43,6 +45,7 @@ impl Folder {
         let mut folder = Self {
             path: path.to_owned(),
             index: layout.index,
+            names: layout.names.clone(),
             created: missing.map(Path::to_owned).collect(),
             lock: None,
         };
@@ -70,6 +73,17 @@ impl Folder {
         remove(&folder.stage(), |path| fs::remove_dir_all(path))?;
         fs::create_dir(folder.stage()).map_err(Error::at(path))?;
         Ok(folder)
+    }
+
+    /// Refuses to go on if a result would replace one of the run's own inputs.
+    pub(crate) fn sparing(self, study: &Study) -> Result<Self> {
+        let targets: Vec<PathBuf> =
+            self.names.iter().filter_map(|name| self.path.join(name).canonicalize().ok()).collect();
+        for input in study.paths()? {
+            let is_replaced = StoredFields::file_in(&input).canonicalize().is_ok_and(|input| targets.contains(&input));
+            require!(!is_replaced, "a result would replace the input {}: choose another --out", input.display());
+        }
+        Ok(self)
     }
 
     /// Where the results go.

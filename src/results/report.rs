@@ -8,7 +8,7 @@ use super::findings::region_table;
 use super::plot::Plot;
 use super::save::{PLOTS, REPORT, SUMMARY, write_text};
 use super::{Table, charts, findings, frame_table, viewer};
-use crate::error::input_error;
+use crate::error::{input_error, require};
 use crate::study::{Checksum, Standings, StoredFields, Study, Summary};
 use crate::{Error, Result};
 
@@ -50,6 +50,7 @@ pub fn write_report(folder: impl AsRef<Path>) -> Result<()> {
     };
     let index: serde_json::Value =
         serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(damaged)?;
+    require!(index.get("after").is_none(), "{} is that of a correction, which has no report", path.display());
     match index.get("runs") {
         Some(_) => serde_json::from_value::<Standings>(index).map_err(damaged)?.write_report(folder.as_ref()),
         None => write_for(folder.as_ref(), &serde_json::from_value(index).map_err(damaged)?),

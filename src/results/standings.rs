@@ -59,7 +59,7 @@ fn verdict(entry: &Entry) -> String {
                 .ok()
                 .and_then(|v| v.as_str().map(String::from))
                 .unwrap_or_default(),
-            (None, None) => "stable".into(),
+            (None, None) => "completed".into(),
         },
     }
 }
@@ -107,7 +107,7 @@ impl Standings {
             title: "Comparison",
             findings: vec![
                 ("Errors", "ε_rel and the voxel error are those of the last measured frame.".into()),
-                ("Target", "99% of the way from the starting misfit to that of the problem's best run.".into()),
+                ("Target", "99.8% of the way from the starting misfit to that of the problem's best run.".into()),
                 ("Fields", "Errors against the truth, and distances from the first run, are relative L² norms.".into()),
             ],
             warnings: &self.warnings(),

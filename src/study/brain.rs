@@ -13,6 +13,9 @@ use crate::text::number;
 use crate::transport::{Fields, Stabilization, Transport};
 use crate::{MeshSettings, Projection, Result, Sampler, Space};
 
+/// As many as one element has functions.
+const LEAST_VOXELS: usize = 27;
+
 const MAX_FUNCTIONS: f64 = 3e6;
 
 /// For a mask that is probably scaled, and so would get a rodent's elements on a far larger shape.
@@ -55,8 +58,13 @@ impl Brain {
         Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
     }
 
-    /// Refuses a mesh that is too large, from the mask alone.
+    /// Refuses a mask that is too small or a mesh that is too large, from the mask alone.
     pub(super) fn check_size(mask: &Mask, mesh: &MeshSettings) -> Result<()> {
+        require!(
+            mask.count() >= LEAST_VOXELS,
+            "the mask has {} voxels, and a domain needs at least {LEAST_VOXELS}",
+            mask.count()
+        );
         let (voxel, edge) = (mask.grid().voxel_volume().cbrt(), mesh.coarse_edge());
         // The staircase's outermost voxels cover about four fifths of the area, and a shell two functions thick follows it.
         let area = 1.25 * voxel * voxel * mask.outermost().iter().filter(|&&outermost| outermost).count() as f64;

@@ -7,7 +7,7 @@ use super::flow::test_flow;
 use super::level::{Level, Posing, Solved};
 use super::outcome::{Job, refuse_blow_up};
 use super::progress::announce;
-use super::uncertainty::assess;
+use super::uncertainty::{assess, numerical_errors};
 use super::window::noise_of;
 use super::{Brain, Data, FitSummary, Outcome, Progress, Record, StoredFields, Study, Watch};
 use crate::Result;
@@ -71,6 +71,7 @@ impl<'a> Calibration<'a> {
                 prior,
                 noise: *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted)),
                 steps,
+                substeps: study.model.substeps,
                 has_flow: true,
                 start: None,
             }
@@ -80,6 +81,7 @@ impl<'a> Calibration<'a> {
                 prior: job.study.prior.enabled.then(|| first_prior(&job, mask)),
                 noise: 1.0,
                 steps,
+                substeps: study.model.substeps,
                 has_flow: true,
                 start: None,
             };
@@ -199,8 +201,15 @@ impl<'a> Calibration<'a> {
                 announce(watch, "Assessing the uncertainty");
                 let resolved = solved.problem.unknowns().clone();
                 let unresolved = |field| (unknowns.variance(field) - resolved.variance(field)).max(0.0);
-                outcome.uncertainty =
-                    Some(assess((&level, &mut solved), rank, unresolved, (&outcome.maps, &job.regions), summary)?);
+                let numerical = numerical_errors(&job, (&level, &solved), posing, &outcome.maps)?;
+                outcome.uncertainty = Some(assess(
+                    (&level, &mut solved),
+                    rank,
+                    unresolved,
+                    (&outcome.maps, &numerical),
+                    &job.regions,
+                    summary,
+                )?);
                 job.finished("uncertainty");
             }
             summary.timings = job.timings;

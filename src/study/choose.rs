@@ -17,7 +17,7 @@ use crate::{MeshSettings, Projection, Result, Space};
 const MESHES: u32 = 4;
 
 /// The edge of the coarse mesh's elements over the fit's, which about halves the cost.
-const COARSENING: f64 = 1.3;
+pub(super) const COARSENING: f64 = 1.3;
 
 /// Updates of the prior, and the iterations of the fit before each.
 const ROUNDS: usize = 4;
@@ -100,7 +100,14 @@ pub(super) fn choose_prior(job: &mut Job, fitted: &Scan, level: &Level) -> Resul
 
     let (mut noise, mut start, mut determined) = (job.study.fit.noise.unwrap_or(voxel_noise), None, 0.0);
     for _ in 0..rounds {
-        let posing = Posing { prior: Some(prior), noise, steps, has_flow: true, start: start.as_ref() };
+        let posing = Posing {
+            prior: Some(prior),
+            noise,
+            steps,
+            substeps: job.study.model.substeps,
+            has_flow: true,
+            start: start.as_ref(),
+        };
         let mut solved = level.solve(job, posing, ROUND_ITERATIONS)?;
         let evidence = Evidence::new(&mut solved.problem, &solved.minimum.x)?;
         let misfit = solved.minimum.value - solved.problem.unknowns().penalty(&solved.minimum.x);

@@ -9,11 +9,12 @@ use super::progress::announce;
 use super::simulate::run_forward;
 use super::variants::joined;
 use super::{Calibration, Data, FieldErrors, Maps, Outcome, Progress, StoredFields, Study, Summary, Task, Watch};
+use crate::error::require;
 use crate::optimize::{Method, Optimizer};
 use crate::{Error, Result};
 
 /// A run has reached its problem's target when this fraction of the way to the best misfit remains.
-const REMAINDER: f64 = 0.01;
+const REMAINDER: f64 = 0.002;
 
 type Factory<'a> = Box<dyn Fn() -> Box<dyn Optimizer> + 'a>;
 
@@ -50,7 +51,7 @@ pub struct Entry {
     pub failure: Option<String>,
     /// How far its fields are from those of the problem's first run.
     pub distance_from_first: Option<FieldErrors>,
-    /// The linear solves that it took to come 99% of the way to the misfit of the problem's best run.
+    /// The linear solves that it took to come 99.8% of the way to the misfit of the problem's best run.
     pub solves_to_target: Option<usize>,
     /// The seconds that this took.
     pub seconds_to_target: Option<f64>,
@@ -75,6 +76,10 @@ impl<'a> Comparison<'a> {
     /// Runs all. A run whose computation fails is listed as failed; bad input ends the comparison.
     pub fn run(&self, watch: &mut Watch) -> Result<Standings> {
         let compare = self.study.compare.clone().unwrap_or_default();
+        require!(
+            compare.task == Task::Calibrate || self.optimizers.is_empty(),
+            "a simulation has no optimizer to compare"
+        );
         let plan = |(name, problem): (String, Study)| {
             Ok((name, compare.contenders(&problem, !self.optimizers.is_empty())?, problem))
         };

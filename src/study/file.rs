@@ -1,6 +1,6 @@
 //! Studies as TOML: read, written, and laid over one another.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use toml::{Table, Value};
 
@@ -21,6 +21,30 @@ const PATHS: [(&str, &str); 9] = [
     ("model", "diffusivity"),
     ("model", "velocity"),
     ("model", "clearance"),
+];
+
+/// An overlay that sets such a key also drops the keys beneath it that would take its place.
+const SUPERSEDES: [(&str, &str, &[&str]); 5] = [
+    ("input", "times", &["interval"]),
+    ("model", "adc", &["diffusivity"]),
+    ("model", "diffusivity", &["adc", "adc_unit"]),
+    (
+        "model",
+        "fields",
+        &[
+            "diffusivity",
+            "velocity",
+            "clearance",
+            "adc",
+            "adc_unit",
+            "sealed",
+            "diffusivity_scale",
+            "velocity_scale",
+            "clearance_scale",
+            "detail",
+        ],
+    ),
+    ("prior", "length", &["diffusivity", "velocity", "clearance"]),
 ];
 
 impl Study {
@@ -44,8 +68,21 @@ impl Study {
     /// This study, with the settings of `overlay` in place of its own.
     pub(crate) fn overlaid(&self, overlay: Table) -> Result<Self> {
         let mut table = self.to_table()?;
+        for (section, key, superseded) in SUPERSEDES {
+            if let (Some(_), Some(Value::Table(own))) =
+                (overlay.get(section).and_then(|section| section.get(key)), table.get_mut(section))
+            {
+                own.retain(|key, _| !superseded.contains(&key));
+            }
+        }
         merge(&mut table, overlay);
         table.try_into().map_err(|error| explain(&error))
+    }
+
+    /// The files and folders that the study names.
+    pub(crate) fn paths(&self) -> Result<Vec<PathBuf>> {
+        let mut table = self.to_table()?;
+        Ok(paths_in(&mut table).map(|(_, text)| PathBuf::from(&*text)).collect())
     }
 
     fn to_table(&self) -> Result<Table> {
@@ -78,11 +115,7 @@ fn explain(error: &toml::de::Error) -> Error {
     }
 }
 
-fn merge(table: &mut Table, overlay: Table) {
-    // Times and an interval exclude each other, so the newer wins.
-    if overlay.contains_key("times") {
-        table.remove("interval");
-    }
+pub(crate) fn merge(table: &mut Table, overlay: Table) {
     for (key, value) in overlay {
         match (table.get_mut(&key), value) {
             (Some(Value::Table(inner)), Value::Table(overlay)) => merge(inner, overlay),
@@ -103,22 +136,30 @@ pub(crate) fn setting(key: &str, value: impl Into<Value>) -> Table {
 pub(crate) fn anchor(table: &mut Table, folder: &Path) -> Result<()> {
     let variants = table.get_mut("compare").and_then(|compare| compare.get_mut("variants")?.as_array_mut());
     variants.into_iter().flatten().filter_map(Value::as_table_mut).try_for_each(|variant| anchor(variant, folder))?;
-    for (section, key) in PATHS {
-        let texts = match table.get_mut(section).and_then(|section| section.get_mut(key)) {
-            Some(Value::Array(items)) => &mut items[..],
-            Some(item) => std::slice::from_mut(item),
-            None => &mut [],
-        };
-        for item in texts {
-            let Value::String(text) = item else { continue };
-            if section == "model" && !matches!(Source::from_text(text), Source::Image(_)) {
-                continue;
-            }
-            require!(!text.is_empty(), "{section}.{key} is an empty path");
-            let path = folder.join(&*text);
-            let path = std::path::absolute(&path).map_err(Error::at(&path))?;
-            *text = path.to_str().ok_or_else(|| input_error!("the path {path:?} is not valid Unicode"))?.to_owned();
-        }
+    for (key, text) in paths_in(table) {
+        require!(!text.is_empty(), "`{key}` is an empty path");
+        let path = folder.join(&*text);
+        let path = std::path::absolute(&path).map_err(Error::at(&path))?;
+        *text = path.to_str().ok_or_else(|| input_error!("the path {path:?} is not valid Unicode"))?.to_owned();
     }
     Ok(())
+}
+
+/// Each text that is a path, with its key.
+fn paths_in(table: &mut Table) -> impl Iterator<Item = (&str, &mut String)> {
+    let sections = table.iter_mut().filter_map(|(name, section)| Some((name.as_str(), section.as_table_mut()?)));
+    let entries =
+        sections.flat_map(|(name, section)| section.iter_mut().map(move |(key, value)| (name, key.as_str(), value)));
+    entries.filter(|&(name, key, _)| PATHS.contains(&(name, key))).flat_map(|(name, key, value)| {
+        let items = match value {
+            Value::Array(items) => &mut items[..],
+            item => std::slice::from_mut(item),
+        };
+        items.iter_mut().filter_map(move |item| match item {
+            Value::String(text) if name != "model" || matches!(Source::from_text(text), Source::Image(_)) => {
+                Some((key, text))
+            }
+            _ => None,
+        })
+    })
 }

@@ -9,8 +9,8 @@ use super::outcome::Job;
 use super::{Brain, Study};
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Field, Observations, Prior, Problem, Unknowns};
-use crate::optimize::{Method, Minimum, Stopping, minimize};
-use crate::transport::{Fields, Schedule};
+use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
+use crate::transport::{Fields, Form, Schedule, Stabilization};
 use crate::{MeshSettings, Result};
 
 pub(super) struct Level {
@@ -29,6 +29,8 @@ pub(super) struct Posing<'a> {
     pub noise: f64,
     /// The frames to fit after the first.
     pub steps: usize,
+    /// Time steps from one frame to the next.
+    pub substeps: usize,
     pub has_flow: bool,
     /// An earlier result to start from.
     pub start: Option<&'a Amplitudes>,
@@ -58,11 +60,20 @@ impl Level {
             None => Unknowns::without_prior(ops, &guess, &free)?,
         };
         let (frames, voxel_volume) = (self.frames[..=posing.steps].to_vec(), self.brain.mask().grid().voxel_volume());
-        let observations = Observations::new(frames, self.schedule.until(posing.steps), posing.noise, voxel_volume)?;
+        let observations = Observations::new(
+            frames,
+            self.schedule.until(posing.steps).with_substeps(posing.substeps)?,
+            posing.noise,
+            voxel_volume,
+        )?;
         let mut problem =
             Problem::new(self.brain.transport(), unknowns, observations.with_misfit(fit.misfit.unwrap_or_default()))?;
         problem.keep_journal(job.data.journal.clone(), [ops.space().size(), self.posed.replace(self.posed.get() + 1)]);
-        let start = |problem: &Problem| problem.unknowns().position(posing.start);
+        // Fields from another mesh can be unstable on this one, in the forms that allow it.
+        let mut value_at = |start| problem.value(&problem.unknowns().position(start)).unwrap_or(f64::INFINITY);
+        let is_stable = model.form == Form::Skew && model.stabilization == Stabilization::None;
+        let amplitudes = posing.start.filter(|&start| is_stable || value_at(Some(start)) < value_at(None));
+        let start = |problem: &Problem| problem.unknowns().position(amplitudes);
         let problem = problem.clone().balanced(&start(&problem))?;
         Ok((problem.clone(), start(&problem)))
     }

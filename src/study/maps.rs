@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::inverse::Field;
-use crate::math::{Point, finite, norm, squared_error_ratio};
+use crate::math::{Point, finite, norm, squared_error_ratio, sub};
 
 /// D, u and γ as [lists of values](crate::image::Mask).
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +42,23 @@ impl Maps {
             .zip(&self.diffusivity)
             .map(|(speed, &d)| if d > 0.0 { (speed / d).min(1e30) } else { 0.0 })
             .collect()
+    }
+
+    /// `factor` times the change of ln D, u and ln γ from other fields.
+    pub(super) fn change_from(&self, other: &Self, factor: f64) -> Self {
+        let logarithms = |new: &[f64], old: &[f64]| {
+            new.iter().zip(old).map(|(new, old)| finite(factor * (new / old).ln()).unwrap_or(0.0)).collect()
+        };
+        Self {
+            diffusivity: logarithms(&self.diffusivity, &other.diffusivity),
+            velocity: self
+                .velocity
+                .iter()
+                .zip(&other.velocity)
+                .map(|(&new, &old)| sub(new, old).map(|change| factor * change))
+                .collect(),
+            clearance: logarithms(&self.clearance, &other.clearance),
+        }
     }
 
     pub(super) fn zeros(count: usize) -> Self {

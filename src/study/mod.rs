@@ -63,4 +63,4 @@ pub use summary::{Checksum, FitSummary, Inspection, Record, Spread, Summary};
 pub use uncertainty::Uncertainty;
 pub use variants::{Comparing, Size, Task, Terms, Variant};
 
-pub(crate) use file::{anchor, setting};
+pub(crate) use file::{anchor, merge, setting};

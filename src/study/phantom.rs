@@ -11,7 +11,7 @@ use rand_distr::{StandardNormal, UnitSphere};
 use super::settings::section;
 use super::{Brain, Maps, Meshing, Model};
 use crate::choice::choice;
-use crate::error::{require, require_positive};
+use crate::error::require;
 use crate::image::{Grid, Mask, Scan};
 use crate::math::{Point, cross, dot, extremes, finite_mean, norm, root_mean_square, sub};
 use crate::transport::{Fields, Schedule};
@@ -168,7 +168,10 @@ fn mouse(voxel_size: f64) -> Result<Mask> {
         ([0.0, -3.8, -1.5], [2.4, 3.6, 1.6]),
         ([0.0, 5.3, 0.0], [1.9, 2.2, 1.6]),
     ];
-    require_positive("the phantom's voxel size", voxel_size)?;
+    require!(
+        (0.05..=2.0).contains(&voxel_size),
+        "the built-in phantom takes a voxel size from 0.05 to 2 mm, not {voxel_size}"
+    );
     let grid = Grid::regular([11.4, 16.2, 7.8].map(|extent| (extent / voxel_size).round() as usize), [voxel_size; 3])?;
     let is_inside = |(i, j, k)| {
         let point = grid.world([i, j, k]);

@@ -86,8 +86,7 @@ impl<'a> Reader<'a> {
             return moved;
         }
         let [before, after] = [own.volume(), moved.as_ref().map_or(0.0, Mask::volume)];
-        let coarsening = (grid.voxel_volume() / own.grid().voxel_volume()).cbrt();
-        if grid.shape() == own.grid().shape() && (coarsening - 1.0).abs() > 0.01 {
+        if grid.is_rescaled(own.grid()) {
             return Err(misfit(
                 "they have one shape but voxels of different sizes, so one header is wrong (--voxel-size sets both)"
                     .into(),

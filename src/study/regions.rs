@@ -168,7 +168,8 @@ fn group(atlas: &Image, mask: &Mask) -> Result<BTreeMap<i64, Vec<usize>>> {
 /// Rows of a label and its name. Rows that do not start with a number, such as a heading, are skipped.
 fn read_names(path: &Path) -> Result<BTreeMap<i64, String>> {
     let text = crate::text::read_text(path).map_err(|error| error.about(path.display()))?;
-    let delimiter = if text.lines().next().is_some_and(|line| line.contains('\t')) { b'\t' } else { b',' };
+    let delimiter =
+        text.lines().next().and_then(|line| line.bytes().find(|byte| b",;\t".contains(byte))).unwrap_or(b',');
     let mut reader =
         csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
     let rows = reader.records().collect::<Result<Vec<_>, _>>().map_err(|error| Error::at(path)(error.into()))?;

@@ -175,7 +175,7 @@ section! {
         /// Whether to compare the model with diffusion alone.
         flow_test: bool = true,
         /// The rank of the Laplace approximation; 0 leaves the uncertainty out.
-        rank: usize = 200,
+        rank: usize = 150,
     }
 }
 

@@ -158,6 +158,7 @@ impl Sources {
         };
         let mut diffusivity = scalar(Field::Diffusivity, &model.diffusivity)?;
         let clearance = scalar(Field::Clearance, &model.clearance)?;
+        require!(model.adc.is_some() || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc");
         if let Some(path) = &model.adc {
             require!(model.diffusivity.is_none(), "both an ADC map and a diffusivity are given: choose one");
             diffusivity =

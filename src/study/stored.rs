@@ -93,6 +93,7 @@ impl StoredFields {
     /// Reads the file, or the one in a folder of results.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = Self::file_in(path.as_ref());
+        require!(path.exists(), "{} does not exist: give the folder of a calibration or a simulation", path.display());
         Self::decode(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(|error| error.about(path.display()))
     }
 
@@ -157,11 +158,16 @@ impl StoredFields {
         Detail { share: self.content.detail[0], rate: self.content.detail[1] }
     }
 
-    pub(super) fn file_in(path: &Path) -> PathBuf {
+    pub(crate) fn file_in(path: &Path) -> PathBuf {
         if path.is_dir() { path.join(Self::FILE_NAME) } else { path.to_owned() }
     }
 
     pub(super) fn check_covers(&self, mask: &Mask) -> Result<()> {
+        let (own, other) = (self.mask.grid(), mask.grid());
+        require!(
+            !own.is_rescaled(other),
+            "the stored fields ({own}) have another voxel size than the frames ({other}): check --voxel-size"
+        );
         let inside = mask.voxels().filter(|&voxel| self.mask.contains(mask.grid().world(voxel))).count();
         let overlap = inside as f64 / mask.count() as f64;
         require!(

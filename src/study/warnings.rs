@@ -1,8 +1,8 @@
 //! Signs that the data break the model, or that a result should not be trusted.
 
-use super::Outcome;
+use super::{Outcome, Source};
 use crate::image::Scan;
-use crate::math::{extremes, quantile};
+use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
 use crate::text::number;
 
@@ -17,6 +17,9 @@ const MESH_PECLET: f64 = 5.0;
 
 /// Negative concentrations are marked if they hold this share of the tracer, beyond the first frame's.
 const NEGATIVE_SHARE: f64 = 0.02;
+
+/// |ΔM|/M beyond this is no small matter.
+const IMBALANCE: f64 = 0.01;
 
 /// Of the frames of a window, which starts at frame `first`.
 pub(super) fn of_window(window: &Scan, first: usize) -> Vec<String> {
@@ -59,6 +62,25 @@ pub(super) fn of_outcome(outcome: &Outcome, element: f64) -> Vec<String> {
             "fronts are sharper than the mesh, and a small D there is only an upper bound. Try a smaller --mesh-size";
         warnings
             .push(format!("the mesh's Péclet number is above {} in a quarter of the brain: {advice}", number(peclet)));
+    }
+    let imbalance = summary.greatest_imbalance();
+    if imbalance > IMBALANCE {
+        let form = summary.settings.model.form;
+        warnings.push(format!(
+            "the {form} form made or lost {}% of the tracer in one frame: the skew form does not",
+            number(100.0 * imbalance)
+        ));
+    }
+    if summary.fit.is_none() && matches!(summary.settings.model.velocity, Some(Source::Vector(_))) {
+        warnings.push("a uniform velocity is a gradient, which the correction removes: only the advective and conservative forms feel it".into());
+    }
+    if let Some(noise) = summary
+        .settings
+        .fit
+        .noise
+        .filter(|&noise| summary.fit.is_some() && noise > root_mean_square(&outcome.measured[0]))
+    {
+        warnings.push(format!("the noise, {}, is greater than the signal, so the fields stay near their guess: is fit.noise that of another scan?", number(noise)));
     }
     let negative_share =
         |frame: &Vec<f64>| -frame.iter().map(|c| c.min(0.0)).sum::<f64>() / frame.iter().map(|c| c.abs()).sum::<f64>();

@@ -119,7 +119,7 @@ impl Transport {
         };
         let diffusivity = fields.diffusivity.clone().unwrap_or_else(|| velocity[0].zeros_like());
         let (d, slope) = (ops.values(diffusivity.clone())?, ops.gradient(diffusivity)?);
-        let h = ops.element_size();
+        let h = if self.has_uncut_sigma { ops.element_size() } else { ops.element_width() };
 
         let mut residual =
             WeakForm::advection(from_fn(|a| u[a].clone() - slope[a].clone())) - WeakForm::laplacian(d.clone());

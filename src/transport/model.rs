@@ -16,6 +16,7 @@ pub struct Transport {
     pub(super) stabilization: Stabilization,
     pub(super) mass: Operator,
     pub(super) memory_budget: usize,
+    pub(super) has_uncut_sigma: bool,
     /// Made when a velocity is first corrected.
     poisson: Arc<OnceLock<Poisson>>,
 }
@@ -45,6 +46,7 @@ impl Transport {
             stabilization: Stabilization::default(),
             mass: ops.assemble(WeakForm::mass(ops.constant(1.0)))?,
             memory_budget: 1_000_000_000,
+            has_uncut_sigma: false,
             poisson: Arc::default(),
         })
     }
@@ -57,6 +59,12 @@ impl Transport {
     /// The same model with another stabilisation.
     pub fn with_stabilization(self, stabilization: Stabilization) -> Self {
         Self { stabilization, ..self }
+    }
+
+    /// Takes SUPG's h as the edge of the uncut element, as the paper does, and not as the least width
+    /// of its part of Ω. On a sliver σ is then far too large, and a run may blow up there.
+    pub fn with_uncut_sigma(self) -> Self {
+        Self { has_uncut_sigma: true, ..self }
     }
 
     /// Limits the bytes that a run's states take on the CPU; 1 GB by default. Beyond it, the reverse

@@ -104,3 +104,18 @@ fn a_computation_that_fails_is_no_result() {
     sandbox.fails(&format!("simulate {SCAN} {COARSE} --diffusivity 1e308"), 1, &["not finite"]);
     assert!(!sandbox.path("simulation").exists());
 }
+
+#[test]
+fn flags_override_all_that_a_resolved_study_has_in_their_place() {
+    let sandbox = Sandbox::with_scan();
+    let guesses = "--diffusivity 0.01 --set model.clearance_scale=2 --max-iterations 3 --set fit.rank=5";
+    let first = sandbox.json(&format!("calibrate {SCAN} {COARSE} {guesses} --out a"));
+    assert_eq!(
+        sandbox.json("simulate a/study.toml --fields a")["frames"][7]["voxel_error"],
+        first["frames"][7]["voxel_error"]
+    );
+    let plain = sandbox.json("calibrate a/study.toml --prior-length 1.25 --plain --out b");
+    assert_eq!((&plain["fit"]["prior"]["velocity"]["length"], plain["flow"].is_null()), (&1.25.into(), true));
+    sandbox.fails("simulate a/study.toml --fields a --voxel-size 0.3 --out c", 2, &["voxel size"]);
+    sandbox.fails("calibrate a/study.toml --frames a/measured.nii.gz --out a --overwrite", 2, &["replace the input"]);
+}

@@ -246,12 +246,16 @@ fn values_that_are_missing_in_the_mask_are_counted() {
     let sandbox = Sandbox::with_scan();
     rewrite(&sandbox, "series", "gaps.nii", |mut values, affine| {
         (values[[9, 13, 6, 0]], values[[9, 14, 6, 3]], values[[0, 0, 0, 0]]) = (f64::NAN, f64::INFINITY, f64::NAN);
+        values.index_axis_mut(Axis(3), 7).fill(f64::NAN);
         (values, affine)
     });
     let summary = sandbox.json(&format!(
-        "calibrate --frames gaps.nii --mask scan/mask.nii.gz {COARSE} --max-iterations 2 --set fit.rank=5"
+        "calibrate --window 1:7 --frames gaps.nii --mask scan/mask.nii.gz {COARSE} --max-iterations 2 --set fit.rank=5"
     ));
-    assert!(summary["warnings"][0].as_str().unwrap().starts_with("2 values"));
+    assert!(summary["warnings"][0].as_str().unwrap().starts_with(&format!(
+        "{} values",
+        2.0 + Image::read(sandbox.path("scan/mask.nii.gz")).unwrap().values().sum()
+    )));
     assert!(
         Image::read(sandbox.path("results/predicted.nii.gz")).unwrap().values().iter().all(|value| value.is_finite())
     );

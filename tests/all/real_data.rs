@@ -44,7 +44,9 @@ fn the_published_matlab_files_agree_with_the_nifti_copy() {
     }
     let mut studies = [Study::read(sandbox.path("study.toml")).unwrap(), rat()];
     studies.iter_mut().for_each(|study| study.mesh.size = Some(2.5));
-    let [matlab, nifti] = studies.each_ref().map(|study| simulate(study, &study.load().unwrap(), &mut quietly).unwrap().summary.frames.pop().unwrap());
+    let [matlab, nifti] = studies
+        .each_ref()
+        .map(|study| simulate(study, &study.load().unwrap(), &mut quietly).unwrap().summary.frames.pop().unwrap());
     // The copy is rounded to 16 bits, and mirrored, which tips the lattice's tetrahedra the other way.
     assert_close(matlab.mass, nifti.mass, 5e-3, "mass");
     assert_close(matlab.unchanged.voxel_error.unwrap(), nifti.unchanged.voxel_error.unwrap(), 1e-3, "voxels");
@@ -68,8 +70,9 @@ fn other_libraries_files_read_as_nibabel_reads_them() {
         let image = found.unwrap();
         let values: Vec<f64> = image.values().t().iter().copied().collect();
         assert_eq!(values.len() as f64, numbers(&expected["shape"]).iter().product::<f64>(), "{name}");
-        let (sum, expected_sum) = (values.iter().filter(|value| !value.is_nan()).sum::<f64>(), expected["sum"].as_f64().unwrap());
-assert!((sum - expected_sum).abs() <= 1e-6 * expected_sum.abs(), "{name}");
+        let (sum, expected_sum) =
+            (values.iter().filter(|value| !value.is_nan()).sum::<f64>(), expected["sum"].as_f64().unwrap());
+        assert!((sum - expected_sum).abs() <= 1e-6 * expected_sum.abs(), "{name}");
         for (index, sample) in expected["samples_by_file_order_index"].as_object().unwrap() {
             let value = values[index.parse::<usize>().unwrap()];
             assert!(

@@ -6,7 +6,7 @@ use glymph::image::Scan;
 use glymph::inverse::{Laplace, Prior};
 use glymph::ops::Discretization;
 use glymph::optimize::Objective;
-use glymph::study::{Study, Verdict, calibrate, quietly, simulate};
+use glymph::study::{Maps, Study, Verdict, calibrate, quietly, simulate};
 use glymph::transport::Transport;
 
 use crate::calibration::{run, with_frames};
@@ -38,6 +38,19 @@ fn flow_is_found_where_it_is_and_only_there() {
     assert_eq!(flowing.flow.unwrap().verdict, Verdict::Flow);
     assert_ne!(still.flow.unwrap().verdict, Verdict::Flow);
     assert!(still.regions[0].speed.mean < 0.15 * flowing.regions[0].speed.mean);
+}
+
+#[test]
+fn guesses_ten_times_as_large_move_the_fields_by_less_than_their_uncertainty() {
+    let [first, second] = [1, 10].map(|scale| {
+        run(&small_study(&format!("model = {{ diffusivity_scale = {scale}, clearance_scale = {scale} }}")))
+    });
+    let lists = |maps: &Maps| [maps.diffusivity.clone(), maps.velocity.concat(), maps.clearance.clone()];
+    for ((first, second), deviation) in
+        lists(&first.maps).iter().zip(lists(&second.maps)).zip(lists(&first.uncertainty.unwrap().deviation))
+    {
+        assert!(distance(&second, first) < (dot(&deviation, &deviation) / dot(first, first)).sqrt());
+    }
 }
 
 #[test]

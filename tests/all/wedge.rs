@@ -88,7 +88,7 @@ fn check_case(transport: &Transport, case: &Value) {
     let check = |found: f64, expected: &Value, what: &str| {
         assert_close(found, number(expected), tolerance, &format!("{form}, {stabilization}: {what}"))
     };
-    let transport = transport.clone().with_form(form).with_stabilization(stabilization);
+    let transport = transport.clone().with_form(form).with_stabilization(stabilization).with_uncut_sigma();
     let ops = transport.ops();
     let (initial, target) = (initial(ops), target(ops));
     let simulate =
