@@ -1,18 +1,22 @@
 //! Moves the prior and the noise towards the greatest evidence, by MacKay's fixed point.
 //!
-//! At that maximum, each band of wavenumbers is as strong in the fit as it would be in a fit to
-//! data drawn from the prior and the noise themselves. One such draw is fitted, in the linearised
-//! model, and the prior is changed by the ratio of the two.
+//! At that maximum, the square of each whitened amplitude in the fit is on average its mode's
+//! resolution: the share of a change in it that the fit would recover. Resolutions are estimated from
+//! one change of random signs, fitted in the linearised model, and the prior is moved by the ratio.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::{Field, Prior, Problem, Smoothness};
 use crate::Result;
-use crate::math::{add_scaled, difference};
+use crate::math::difference;
 use crate::optimize::{GaussNewton, Objective};
 
-/// The Gauss-Newton products in the fit of the draw.
+/// The random change is one prior deviation, but at most this in the balanced unknowns. More would
+/// swamp the weaker modes with what conjugate gradients leave of the stronger.
+const GREATEST_CHANGE: f64 = 4.0;
+
+/// The Gauss-Newton products in the fit of that change.
 const PRODUCTS: usize = 25;
 
 /// The most that one update multiplies or divides a length by, and the lengths tried on each side.
@@ -24,8 +28,8 @@ const DEVIATION_FACTOR: f64 = 6.0;
 
 /// What one fit says about its prior.
 pub(crate) struct Evidence {
-    /// For each free field, and each of its modes: the squared wavenumber, and the squares of the
-    /// whitened amplitudes in the fit and in the draw's fit.
+    /// For each free field, and each of its modes: the squared wavenumber, the square of the
+    /// whitened amplitude, and the resolution.
     modes: Vec<(Field, Vec<[f64; 3]>)>,
 }
 
@@ -33,29 +37,24 @@ impl Evidence {
     /// `x` is the problem's minimum.
     pub fn new(problem: &mut Problem, x: &[f64]) -> Result<Self> {
         let (mut rng, precisions) = (ChaCha8Rng::seed_from_u64(1), problem.unknowns.precisions().to_vec());
-        let truth: Vec<f64> =
-            precisions.iter().map(|precision| if rng.random() { 1.0 } else { -1.0 } / precision.sqrt()).collect();
-        let mut pull = difference(&problem.gauss_newton_product(x, &truth)?, &problem.prior_product(&truth)?);
-        add_scaled(&mut pull, 1.0, &problem.pull_of_noise(x, &mut rng)?);
-        let drawn = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, pull, 0.0)?;
+        let size = |precision: &f64| precision.sqrt().recip().min(GREATEST_CHANGE);
+        let change: Vec<f64> =
+            precisions.iter().map(|precision| if rng.random() { size(precision) } else { -size(precision) }).collect();
+        let pull = difference(&problem.gauss_newton_product(x, &change)?, &problem.prior_product(&change)?);
+        let recovered = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, pull, 0.0)?;
 
         let wavenumbers = problem.unknowns.wavenumbers_squared();
         let of = |field: Field| {
             let modes =
                 problem.unknowns.range(field).zip(wavenumbers.iter().cycle()).filter(|&(_, &square)| square > 0.0);
-            (
-                field,
-                modes
-                    .map(|(k, &square)| [square, precisions[k] * x[k] * x[k], precisions[k] * drawn[k] * drawn[k]])
-                    .collect(),
-            )
+            (field, modes.map(|(k, &square)| [square, precisions[k] * x[k] * x[k], recovered[k] / change[k]]).collect())
         };
         Ok(Self { modes: problem.unknowns.free().into_iter().map(of).collect() })
     }
 
     /// The number of parameters that the data determine.
     pub fn determined(&self) -> f64 {
-        self.modes.iter().flat_map(|(_, modes)| modes).map(|[.., drawn]| drawn).sum()
+        self.modes.iter().flat_map(|(_, modes)| modes).map(|[.., resolution]| resolution).sum()
     }
 
     /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate.
@@ -65,13 +64,15 @@ impl Evidence {
             let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
                 modes
                     .iter()
-                    .map(|&[square, fit, drawn]| term(new.density(square) / old.density(square), fit, drawn))
+                    .map(|&[square, fit, resolution]| term(new.density(square) / old.density(square), fit, resolution))
                     .sum()
             };
             let candidate = |step: i32| {
                 let length = old.length * LENGTH_FACTOR.powf(f64::from(step) / f64::from(LENGTH_TRIALS));
                 let trial = admit(*field, Smoothness::new(old.deviation, length));
-                let factor = (sum(trial, |ratio, fit, _| fit / ratio) / sum(trial, |_, _, drawn| drawn)).sqrt();
+                let factor = (sum(trial, |ratio, fit, _| fit / ratio)
+                    / sum(trial, |_, _, resolution| resolution).max(1.0))
+                .sqrt();
                 admit(
                     *field,
                     Smoothness::new(
@@ -81,7 +82,7 @@ impl Evidence {
                 )
             };
             // This function of the prior has the gradient of minus twice the log evidence.
-            let cost = |new: &Smoothness| sum(*new, |ratio, fit, drawn| drawn * ratio.ln() + fit / ratio);
+            let cost = |new: &Smoothness| sum(*new, |ratio, fit, resolution| resolution * ratio.ln() + fit / ratio);
             let candidates = (-LENGTH_TRIALS..=LENGTH_TRIALS)
                 .map(candidate)
                 .map(|new| (cost(&new), new))

@@ -74,7 +74,7 @@ impl Problem {
 
     /// The gradient that one draw of the noise gives the misfit. Its covariance is the misfit's
     /// Gauss-Newton matrix.
-    pub(super) fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
+    fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         self.through_tangent(x, &vec![0.0; x.len()], PRODUCT_TOLERANCE, |(problem, _), changes| {
             let overlap = |weights: Vec<f64>| {
                 let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
