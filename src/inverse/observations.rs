@@ -62,6 +62,19 @@ impl Observations {
         self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
     }
 
+    /// At most `steps` evenly chosen frames after the first, each weighted for those left out.
+    pub(super) fn thinned(&self, steps: usize) -> Result<Self> {
+        let stride = self.compared().len().div_ceil(steps);
+        let times: Vec<f64> = self.schedule.times().into_iter().step_by(stride).collect();
+        let frames = self.frames.iter().step_by(stride).cloned().collect();
+        Ok(Self {
+            frames,
+            schedule: Schedule::at_times(&times)?,
+            precision: self.precision * stride as f64,
+            misfit: self.misfit,
+        })
+    }
+
     /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².
     pub(super) fn centring(&self) -> f64 {
         f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64

@@ -86,6 +86,12 @@ impl Problem {
         })
     }
 
+    /// A problem of at most `steps` longer steps. J varies slowly in time, so its Gauss-Newton matrix
+    /// is nearly this one's.
+    pub(crate) fn thinned(&self, steps: usize) -> Result<Self> {
+        Ok(Self { observations: self.observations.thinned(steps)?, last: None, ..self.clone() })
+    }
+
     /// Notes every gradient and product in a journal, under this `name`, or recalls it from there.
     pub(crate) fn keep_journal(&mut self, journal: Option<Arc<Journal>>, name: [usize; 2]) {
         self.journal = journal.map(|journal| (journal, name.map(|number| number as f64)));

@@ -191,19 +191,19 @@ impl<'a> Calibration<'a> {
         let summary = &mut outcome.summary;
         (summary.basis_functions, summary.evaluations) = (basis_functions, evaluations.unwrap_or(0));
 
-        if let Some((level, mut solved)) = coarse {
+        if let Some((level, solved)) = coarse {
             if job.study.fit.flow_test {
                 announce(watch, "Testing for flow");
                 summary.flow = test_flow(&job, &level, posing, &unknowns.free())?;
                 job.finished("flow test");
             }
-            if let rank @ 1.. = job.study.fit.rank {
+            if let Some(rank @ 1..) = job.study.fit.rank {
                 announce(watch, "Assessing the uncertainty");
                 let resolved = solved.problem.unknowns().clone();
                 let unresolved = |field| (unknowns.variance(field) - resolved.variance(field)).max(0.0);
                 let numerical = numerical_errors(&job, (&level, &solved), posing, &outcome.maps)?;
                 outcome.uncertainty = Some(assess(
-                    (&level, &mut solved),
+                    (&level, &solved),
                     rank,
                     unresolved,
                     (&outcome.maps, &numerical),

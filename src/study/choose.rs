@@ -23,8 +23,8 @@ pub(super) const COARSENING: f64 = 1.3;
 const ROUNDS: usize = 4;
 const ROUND_ITERATIONS: usize = 30;
 
-/// No length is chosen beyond this many times the brain's own.
-const LONGEST: f64 = 1.0;
+/// The rank of the Laplace approximation lies in this range, unless it is given.
+const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
 fn signs(count: usize) -> Vec<f64> {
     let mut rng = ChaCha8Rng::seed_from_u64(3);
@@ -89,7 +89,7 @@ pub(super) fn choose_prior(job: &mut Job, fitted: &Scan, level: &Level) -> Resul
     // What the misfit of one frame is on average, if it is all noise, in units of ½.
     let white = level.brain.transport().norm_squared(level.brain.project(&signs(mask.count()))?)?.into_scalar::<f64>();
     let data = white / mask.grid().voxel_volume() * job.study.fit.misfit.unwrap_or_default().frames(steps) as f64;
-    let lengths = level.brain.ops().space().settings().coarse_edge()..LONGEST * mask.volume().cbrt();
+    let lengths = level.brain.ops().space().settings().coarse_edge()..mask.volume().cbrt();
     let admit = |field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *fixed.of(field);
         Smoothness::new(
@@ -142,6 +142,11 @@ pub(super) fn choose_prior(job: &mut Job, fitted: &Scan, level: &Level) -> Resul
     // Three digits, so that the study file is easy to read and small changes of the input change nothing.
     let rounded = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
     job.study.fit.noise = Some(noise);
+    job.study.fit.rank.get_or_insert(if rounds == 0 {
+        *RANKS.end()
+    } else {
+        ((1.25 * determined) as usize).clamp(*RANKS.start(), *RANKS.end())
+    });
     if rounds == ROUNDS {
         job.study.prior.fix(|field| {
             admit(field, Smoothness::new(rounded(prior.of(field).deviation), rounded(prior.of(field).length)))

@@ -110,7 +110,7 @@ impl<'a> Comparison<'a> {
                     let name = joined(&name, optimizer_name);
                     announce(watch, &joined(&problem_name, &name));
                     let mut study = if self.optimizers.is_empty() { study.clone() } else { study.without_choices() };
-                    (study.fit.optimizer, study.fit.flow_test, study.fit.rank) = (*method, false, 0);
+                    (study.fit.optimizer, study.fit.flow_test, study.fit.rank) = (*method, false, Some(0));
                     let outcome = contend(&study, data, compare.task, &mut *make(), watch);
                     entries.push(Entry::new(&problem_name, name, outcome, &mut first)?);
                 }

@@ -174,8 +174,9 @@ section! {
         plain: bool = false,
         /// Whether to compare the model with diffusion alone.
         flow_test: bool = true,
-        /// The rank of the Laplace approximation; 0 leaves the uncertainty out.
-        rank: usize = 150,
+        /// The rank of the Laplace approximation; 0 leaves the uncertainty out. By default, somewhat
+        /// more than the parameters that the data determine.
+        rank: Option<usize> = None,
     }
 }
 

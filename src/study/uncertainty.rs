@@ -19,6 +19,9 @@ use crate::transport::Fields;
 /// numbers, so that their ratio is far more exact.
 const DRAWS: usize = 64;
 
+/// The time steps in a product of the Laplace approximation, which takes hundreds.
+const MOST_STEPS: usize = 6;
+
 const REFIT_ITERATIONS: usize = 10;
 
 /// A 90% interval reaches this many deviations to each side.
@@ -65,14 +68,14 @@ pub(super) fn numerical_errors(
 /// Finds the maps for the fields `found`, and adds intervals to the summary. `solved` is the
 /// problem on the coarse level, whose modes leave out the variance `unresolved` of each field.
 pub(super) fn assess(
-    (level, solved): (&Level, &mut Solved),
+    (level, solved): (&Level, &Solved),
     rank: usize,
     unresolved: impl Fn(Field) -> f64,
     (found, numerical): (&Maps, &[Maps]),
     regions: &Regions,
     summary: &mut Summary,
 ) -> Result<Uncertainty> {
-    let laplace = Laplace::new(&mut solved.problem, &solved.minimum.x, rank)?;
+    let laplace = Laplace::new(&mut solved.problem.thinned(MOST_STEPS)?, &solved.minimum.x, rank)?;
     let (unknowns, ops, free) = (solved.problem.unknowns(), level.brain.ops(), solved.problem.unknowns().free());
     // At fields of one, a tangent is the change of the logarithms.
     let ones = level.guess.clone().map(|field| field.ones_like());
