@@ -50,3 +50,8 @@ pub use geometry::Region;
 pub use math::Point;
 pub use spline::{MeshSettings, Projection, Sampler, Space};
 pub use {burn, ndarray, sprs};
+
+/// Compiles the README's program.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
