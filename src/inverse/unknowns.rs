@@ -48,7 +48,7 @@ pub struct Unknowns {
 pub(super) enum Expansion {
     Modes(Modes),
     /// The unknown behind each parameter; one past the last stands for none.
-    Coefficients(Tensor<1, Int>),
+    Coefficients(Box<Tensor<1, Int>>),
 }
 
 impl Unknowns {
@@ -118,10 +118,10 @@ impl Unknowns {
         Ok(Self {
             ops: ops.clone(),
             start: start.clone(),
-            expansion: Expansion::Coefficients(Tensor::from_data(
+            expansion: Expansion::Coefficients(Box::new(Tensor::from_data(
                 TensorData::new(places, [origin.len()]),
                 ops.device(),
-            )),
+            ))),
             origin: ops.tensor(origin).reshape([components.len(), n]),
             components,
             precisions: vec![0.0; scales.len()],
@@ -223,7 +223,7 @@ impl Unknowns {
                 .reshape([rows, count * self.ops.space().size()]),
             Expansion::Coefficients(places) => {
                 let nothing = self.ops.tensor(vec![0.0; rows]).reshape([rows, 1]);
-                Tensor::cat(vec![scaled, nothing], 1).select(1, places.clone())
+                Tensor::cat(vec![scaled, nothing], 1).select(1, Tensor::clone(places))
             }
         }
     }
