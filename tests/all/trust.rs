@@ -56,7 +56,8 @@ fn guesses_ten_times_as_large_move_the_fields_by_less_than_their_uncertainty() {
 #[test]
 fn where_no_tracer_is_the_fields_are_unknown() {
     let study =
-        "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 1.2, boundary_levels = 0 }\nprior.length = 1.5\nmodel = { velocity = 'none', clearance = 'none' }\nfit = { noise = 0.3, rank = 700 }".parse::<Study>().unwrap();
+        "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 1.2, boundary_levels = 0 }\nprior.length = 2.4\n\
+         model = { velocity = 'none', clearance = 'none' }\nfit.noise = 0.3".parse::<Study>().unwrap();
     let scan = study.load().unwrap().scan().clone();
     let (mask, centres) = (scan.mask().clone(), scan.mask().centres());
     let cloud = |time: &f64| {
@@ -69,11 +70,12 @@ fn where_no_tracer_is_the_fields_are_unknown() {
     let scan = Scan::from_lists(mask, scan.times().iter().map(cloud).collect(), scan.times().to_vec()).unwrap();
     let reduction =
         calibrate(&study, &scan.into(), &mut quietly).unwrap().uncertainty.unwrap().variance_reduction.diffusivity;
+    // D shows on a cloud's flanks, and only at wavelengths that the mesh holds.
     let mean_near = |y: f64| {
         let near: Vec<f64> = centres
             .iter()
             .zip(&reduction)
-            .filter(|(p, _)| p[0].hypot(p[1] - y).hypot(p[2]) < 1.5)
+            .filter(|(p, _)| (1.0..2.0).contains(&p[0].hypot(p[1] - y).hypot(p[2])))
             .map(|(_, &share)| share)
             .collect();
         near.iter().sum::<f64>() / near.len() as f64
