@@ -18,7 +18,10 @@ fn study(device: Backend) -> Study {
 fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
     let data = study(device).load().unwrap();
     let at_start = |device| {
-        let mut calibration = Calibration::new(&study(device), &data, &mut quietly)?;
+        // Without a prior the unknowns are the coefficients, and no inexact solve rescales them.
+        let mut study = study(device);
+        study.prior.enabled = false;
+        let mut calibration = Calibration::new(&study, &data, &mut quietly)?;
         let start = calibration.start().to_vec();
         calibration.problem_mut().value_and_gradient(&start)
     };
