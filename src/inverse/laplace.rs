@@ -5,6 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Problem;
+use super::unknowns::require_length;
 use crate::error::require;
 use crate::math::norm;
 use crate::memory::require_memory;
@@ -70,7 +71,7 @@ impl Laplace {
 
     /// The posterior variance of a quantity with this gradient by x.
     pub fn variance(&self, gradient: &[f64]) -> Result<f64> {
-        self.check(gradient)?;
+        require_length(gradient.len(), self.deviations.nrows())?;
         let whitened: Vec<f64> =
             gradient.iter().zip(self.deviations.iter()).map(|(slope, deviation)| slope * deviation).collect();
         Ok(norm(&self.shrink(&whitened)).powi(2))
@@ -78,23 +79,13 @@ impl Laplace {
 
     /// A draw of x less the minimum, from as many independent standard normal numbers.
     pub fn draw(&self, normals: &[f64]) -> Result<Vec<f64>> {
-        self.check(normals)?;
+        require_length(normals.len(), self.deviations.nrows())?;
         Ok(self
             .shrink(normals)
             .iter()
             .zip(self.deviations.iter())
             .map(|(whitened, deviation)| whitened * deviation)
             .collect())
-    }
-
-    fn check(&self, vector: &[f64]) -> Result<()> {
-        let expected = self.deviations.nrows();
-        require!(
-            vector.len() == expected,
-            "the vector has {} entries, but there are {expected} unknowns",
-            vector.len()
-        );
-        Ok(())
     }
 
     /// Applies the square root of the whitened covariance.

@@ -8,6 +8,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
+use super::unknowns::require_length;
 use super::{Observations, Unknowns};
 use crate::error::require;
 use crate::journal::Journal;
@@ -154,8 +155,7 @@ impl Problem {
     }
 
     pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
-        let expected = self.unknowns.dimension();
-        require!(x.len() == expected, "the vector has {} entries, but there are {expected} unknowns", x.len());
+        require_length(x.len(), self.unknowns.dimension())?;
         Ok(self.transport.ops().tensor(x))
     }
 

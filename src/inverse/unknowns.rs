@@ -207,8 +207,7 @@ impl Unknowns {
 
     /// The change of the parameters, by component and function.
     fn change(&self, x: Tensor<1>) -> Result<Tensor<2>> {
-        let ([found], expected) = (x.dims(), self.dimension());
-        require!(found == expected, "the vector has {found} entries, but there are {expected} unknowns");
+        require_length(x.dims()[0], self.dimension())?;
         self.ops.check_device(&x)?;
         Ok(self.expand(self.ops.in_working_precision(x).unsqueeze()).reshape(self.origin.dims()))
     }
@@ -265,4 +264,10 @@ fn parameters(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<(V
     require!(!components.is_empty(), "every field is fixed or absent, so there is nothing to calibrate");
     let origin = ops.tensor(parameters).reshape([components.len(), ops.space().size()]);
     Ok((components, origin))
+}
+
+/// Checks that a vector has an entry for each unknown.
+pub(super) fn require_length(found: usize, expected: usize) -> Result<()> {
+    require!(found == expected, "the vector has {found} entries, but there are {expected} unknowns");
+    Ok(())
 }

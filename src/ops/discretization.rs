@@ -232,11 +232,7 @@ impl Discretization {
 
     /// Checks that a tensor can be a field of this space, and gives it the working precision.
     pub(crate) fn accept(&self, field: Tensor<1>) -> Result<Tensor<1>> {
-        let ([found], expected) = (field.dims(), self.space().size());
-        require!(
-            found == expected,
-            "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
-        );
+        self.space().basis().check_field(field.dims()[0])?;
         self.check_device(&field)?;
         Ok(self.in_working_precision(field))
     }

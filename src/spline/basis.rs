@@ -10,6 +10,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use sprs::CsMatI;
 
 use super::{Element, Mesh};
+use crate::Result;
+use crate::error::require;
 use crate::math::{Point, indices};
 use crate::sparse::multiply;
 
@@ -66,6 +68,16 @@ impl Basis {
 
     pub fn size(&self) -> usize {
         self.functions.len()
+    }
+
+    /// Checks that a field has a coefficient for each function.
+    pub fn check_field(&self, found: usize) -> Result<()> {
+        let expected = self.size();
+        require!(
+            found == expected,
+            "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
+        );
+        Ok(())
     }
 
     pub fn plain_size(&self) -> usize {

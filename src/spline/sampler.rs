@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{Basis, LOCAL, local_splines};
 use crate::Result;
-use crate::error::require;
+
 use crate::math::{Point, dot};
 
 /// Evaluates the fields of a [`Space`](super::Space) at a fixed list of points.
@@ -53,11 +53,7 @@ impl Sampler {
     }
 
     pub(crate) fn derivatives(&self, coefficients: &[f64], orders: [usize; 3]) -> Result<Vec<f64>> {
-        let (found, expected) = (coefficients.len(), self.basis.size());
-        require!(
-            found == expected,
-            "a field has {found} coefficients, but its space has {expected} functions: is it from another mesh?"
-        );
+        self.basis.check_field(coefficients.len())?;
         let (plain, mesh) = (self.basis.to_plain(coefficients), &self.basis.mesh);
         let unit = |level: u8| (0..3).map(|a| mesh.edges_at(level)[a].powi(-(orders[a] as i32))).product();
         let units: Vec<f64> = (0..=mesh.finest).map(unit).collect();

@@ -12,7 +12,7 @@ use super::window::noise_of;
 use super::{Brain, Data, FitSummary, Outcome, Progress, Record, StoredFields, Study, Watch};
 use crate::Result;
 use crate::image::Scan;
-use crate::inverse::{Misfit, Prior, Problem};
+use crate::inverse::{Misfit, Problem};
 use crate::optimize::{Iteration, Method, Optimizer, minimize};
 
 /// The most iterations of the fit on the coarse mesh.
@@ -64,28 +64,13 @@ impl<'a> Calibration<'a> {
             job.choices.insert("mesh".into(), reason);
         }
         let mesh = job.study.mesh.resolve(mask)?;
-        let (level, steps) = (Level::new(&job, &fitted, &mesh)?, fitted.frames().len() - 1);
+        let level = Level::new(&job, &fitted, &mesh)?;
         let posing = |job: &mut Job| {
-            let prior: Option<Prior> = job.study.prior.enabled.then(|| first_prior(job, mask));
-            Posing {
-                prior,
-                noise: *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted)),
-                steps,
-                substeps: study.model.substeps,
-                has_flow: true,
-                start: None,
-            }
+            let noise = *job.study.fit.noise.get_or_insert_with(|| noise_of(&fitted));
+            Posing::new(job, &fitted, noise)
         };
         if method == Method::FullGaussNewton {
-            let trial = Posing {
-                prior: job.study.prior.enabled.then(|| first_prior(&job, mask)),
-                noise: 1.0,
-                steps,
-                substeps: study.model.substeps,
-                has_flow: true,
-                start: None,
-            };
-            level.pose(&job, trial)?.0.check_full_matrix()?;
+            level.pose(&job, Posing::new(&job, &fitted, 1.0))?.0.check_full_matrix()?;
         }
         job.finished("set-up");
 

@@ -35,14 +35,14 @@ fn signs(count: usize) -> Vec<f64> {
 /// projection best predicts a voxel from the others; the fit gets the next finer, since it pools frames.
 pub(super) fn choose_mesh(meshing: &mut Meshing, fitted: &Scan) -> Result<String> {
     let (mask, frames) = (fitted.mask(), fitted.frames());
-    let (centres, probe) = (mask.centres(), signs(mask.count()));
+    let (region, centres, probe) = (mask.region()?, mask.centres(), signs(mask.count()));
     let mut tried: Vec<(f64, MeshSettings)> = Vec::new();
     for halvings in 0..MESHES {
         let mesh = Meshing { elements: (meshing.elements >> halvings).max(1), ..meshing.clone() }.for_mask(mask)?;
         if tried.last().is_some_and(|(_, finer)| *finer == mesh) {
             continue;
         }
-        let space = Space::new(&mask.region()?, &mesh)?;
+        let space = Space::new(&region, &mesh)?;
         let projection = Projection::new(&space, space.sampler(&centres)?, mask.grid().voxel_volume().cbrt())?;
         let smoothed = |values: &[f64]| projection.sampler().values(&projection.project(values)?);
         let freedom = 1.0 - dot(&probe, &smoothed(&probe)?) / mask.count() as f64;
@@ -100,14 +100,7 @@ pub(super) fn choose_prior(job: &mut Job, fitted: &Scan, level: &Level) -> Resul
 
     let (mut noise, mut start, mut determined) = (job.study.fit.noise.unwrap_or(voxel_noise), None, 0.0);
     for _ in 0..rounds {
-        let posing = Posing {
-            prior: Some(prior),
-            noise,
-            steps,
-            substeps: job.study.model.substeps,
-            has_flow: true,
-            start: start.as_ref(),
-        };
+        let posing = Posing { prior: Some(prior), start: start.as_ref(), ..Posing::new(job, fitted, noise) };
         let mut solved = level.solve(job, posing, ROUND_ITERATIONS)?;
         let evidence = Evidence::new(&mut solved.problem, &solved.minimum.x)?;
         let misfit = solved.minimum.value - solved.problem.unknowns().penalty(&solved.minimum.x);

@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 
 use burn::tensor::Tensor;
 
+use super::choose::first_prior;
 use super::outcome::Job;
 use super::{Brain, Study};
 use crate::image::Scan;
@@ -34,6 +35,21 @@ pub(super) struct Posing<'a> {
     pub has_flow: bool,
     /// An earlier result to start from.
     pub start: Option<&'a Amplitudes>,
+}
+
+impl Posing<'_> {
+    /// The study's own problem on all fitted frames, from the guess.
+    pub fn new(job: &Job, fitted: &Scan, noise: f64) -> Self {
+        let prior = job.study.prior.enabled.then(|| first_prior(job, fitted.mask()));
+        Self {
+            prior,
+            noise,
+            steps: fitted.frames().len() - 1,
+            substeps: job.study.model.substeps,
+            has_flow: true,
+            start: None,
+        }
+    }
 }
 
 /// A problem at its minimum.
