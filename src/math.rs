@@ -82,20 +82,6 @@ pub(crate) fn linear_index(shape: [usize; 3], index: [usize; 3]) -> usize {
     (index[2] * shape[1] + index[1]) * shape[0] + index[0]
 }
 
-/// Runs `kernel` with AVX2 if this processor has it. With AVX-512 allowed, the compiler turns the
-/// kernels' shuffles into gathers and scatters, which are slower.
-///
-/// The closure, and all that it calls, must be `#[inline(always)]` to be compiled for them.
-/// Kernels fuse no multiplication with an addition, so every processor gives the same bits.
-#[inline(always)]
-pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx2) = pulp::x86::V3::try_new() {
-        return avx2.vectorize(kernel);
-    }
-    kernel()
-}
-
 /// The mean of the finite values; NaN if there are none.
 pub(crate) fn finite_mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let finite = values.into_iter().filter(|value| value.is_finite());
@@ -132,11 +118,4 @@ pub(crate) fn vectors([x, y, z]: &[Vec<f64>; 3]) -> Vec<Point> {
 /// Maps each of three things, or fails with the first error.
 pub(crate) fn try_map<T, U, E>([x, y, z]: [T; 3], mut map: impl FnMut(T) -> Result<U, E>) -> Result<[U; 3], E> {
     Ok([map(x)?, map(y)?, map(z)?])
-}
-
-/// Ends a loop's body. The compiler must vectorise across the lanes; left alone, it may do so across
-/// the loop's passes, and spend its time on shuffles.
-#[inline(always)]
-pub(crate) fn keep_lanes() {
-    std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
 }

@@ -145,13 +145,8 @@ impl Problem {
 
     /// The slope of the misfit along a change of every frame of a run.
     pub(crate) fn misfit_slope(&self, run: &Run, changes: &[Vec<f64>]) -> Result<f64> {
-        let residuals = self.residuals(run);
-        let shared =
-            residuals.iter().cloned().reduce(Add::add).expect("a frame is compared") * self.observations.centring();
-        let slope = |(n, residual): (usize, Tensor<1>)| {
-            Ok(dot(&to_vec(self.transport.mass().apply(residual - shared.clone())?), &changes[n]))
-        };
-        Ok(self.observations.precision * self.observations.compared().zip(residuals).map(slope).sum::<Result<f64>>()?)
+        let weighted = self.observations.compared().zip(self.weighted(&self.residuals(run))?);
+        Ok(weighted.map(|(n, weighted)| dot(&to_vec(weighted), &changes[n])).sum())
     }
 
     pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
@@ -166,13 +161,20 @@ impl Problem {
     /// The misfit of these residuals, plus the prior's penalty on x.
     fn cost(&self, residuals: Vec<Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
         let ops = self.transport.ops();
-        let mut cost = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
-        let residuals = Tensor::stack::<2>(residuals, 0);
-        let loads = residuals.clone().iter_dim(0).map(|residual| self.transport.mass().apply(residual.squeeze_dim(0)));
-        let loads = Tensor::stack::<2>(loads.collect::<Result<_>>()?, 0);
-        let shared = (loads.clone().sum_dim(0) * residuals.clone().sum_dim(0)).sum() * self.observations.centring();
-        cost = cost + ((loads * residuals).sum() - shared) * self.observations.precision;
-        Ok(cost * 0.5)
+        let penalty = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
+        // The misfit is rᵀ W r for a symmetric W, so its gradient is 2 W r, which needs no second product.
+        let weighted = Tensor::cat(self.weighted(&residuals)?, 0);
+        let misfit = (Tensor::cat(residuals, 0) * weighted).sum();
+        Ok(penalty * 0.5 + (misfit.clone() - misfit.detach() * 0.5))
+    }
+
+    /// W r, off the tape, where the misfit is ½ rᵀ W r.
+    fn weighted(&self, residuals: &[Tensor<1>]) -> Result<Vec<Tensor<1>>> {
+        let residuals = residuals.iter().cloned().map(Tensor::detach);
+        let shared = residuals.clone().reduce(Add::add).expect("a frame is compared") * self.observations.centring();
+        residuals
+            .map(|residual| self.transport.mass().apply((residual - shared.clone()) * self.observations.precision))
+            .collect()
     }
 
     /// Simulates at x, and remembers the run.

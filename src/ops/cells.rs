@@ -1,6 +1,7 @@
 //! The elements in batches, with all that the kernels need to integrate over them.
 
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -9,8 +10,9 @@ use super::form::Measure;
 use super::lanes::{LANES, Lanes, Table};
 use super::moments::{Integrator, Moments};
 use crate::geometry::quadrature::gauss;
-use crate::math::{Point, indices};
-use crate::spline::{Space, local_splines};
+use crate::math::{Point, extremes, indices, linear_index};
+use crate::simd::Isa;
+use crate::spline::{Element, Space, local_splines};
 
 /// Up to [`LANES`] elements of one level.
 pub(super) struct Batch {
@@ -20,13 +22,16 @@ pub(super) struct Batch {
     pub shape: Arc<Shape>,
 }
 
-/// The geometry of a batch. All uncut batches of a level share one.
+/// The geometry of a batch. All uncut batches of a slab share one.
 pub(super) struct Shape {
     extents: [[[f64; 2]; 3]; LANES],
     /// By axis and order of derivative: the three local splines, in powers of degree two.
     splines: [[Table<3, 3>; 3]; 3],
     volume: Vec<Lanes>,
     surface: Option<Vec<Lanes>>,
+    /// For whole elements, by axis and orders of derivative: the integrals of [`products`](Self::products)
+    /// times the Lagrange polynomial of each node. Empty for cut ones.
+    integrals: Vec<Vec<Lanes>>,
 }
 
 impl Shape {
@@ -52,7 +57,43 @@ impl Shape {
             }),
             volume: (0..count).map(|k| Lanes::from_fn(|l| lane(l).volume[k])).collect(),
             surface: moments.iter().any(|m| m.surface.is_some()).then(|| (0..count).map(surface_moment).collect()),
+            integrals: Vec::new(),
         }
+    }
+
+    /// Declares the elements whole, so that their integrals are products of one along each axis.
+    fn into_whole(mut self, edges: Point, nodes: &[f64]) -> Self {
+        // Exact for two quadratics and the polynomial through five nodes.
+        let rule = gauss(5, 0);
+        let integrals = indices([3; 3]).map(|[trial, test, axis]| {
+            let integral = |pair: usize, node: usize| {
+                let term = |&(t, weight): &(f64, f64)| {
+                    let others = nodes.iter().filter(|&&root| root != nodes[node]);
+                    let lagrange: f64 = others.map(|root| (t - root) / (nodes[node] - root)).product();
+                    weight * lagrange * local_splines(t, test)[pair / 3] * local_splines(t, trial)[pair % 3]
+                };
+                rule.iter().map(term).sum::<f64>() * edges[axis].powi(1 - (test + trial) as i32)
+            };
+            indices([nodes.len(), 9, 1]).map(|[node, pair, _]| Lanes::splat(integral(pair, node))).collect()
+        });
+        self.integrals = integrals.collect();
+        self
+    }
+
+    #[inline(always)]
+    pub fn is_whole(&self) -> bool {
+        !self.integrals.is_empty()
+    }
+
+    /// Takes a coefficient's `K` weights along one axis to the nine pairs of a test and a trial spline.
+    #[inline(always)]
+    pub fn table<const K: usize>(&self, isa: impl Isa, axis: usize, [test, trial]: [usize; 2]) -> Table<K, 9> {
+        let mut table = [[Lanes::ZERO; K]; 9];
+        match self.integrals.get(linear_index([3; 3], [trial, test, axis])) {
+            Some(integrals) => table.as_flattened_mut().copy_from_slice(integrals),
+            None => table.as_flattened_mut().copy_from_slice(self.products(isa, axis, [test, trial]).as_flattened()),
+        }
+        table
     }
 
     #[inline(always)]
@@ -65,12 +106,14 @@ impl Shape {
 
     /// The derivatives of the local splines at the nodes along one axis.
     #[inline(always)]
-    pub fn at_nodes<const P: usize>(&self, axis: usize, order: usize, nodes: &[f64]) -> Table<3, P> {
+    pub fn at_nodes<const P: usize>(&self, isa: impl Isa, axis: usize, order: usize, nodes: &[f64]) -> Table<3, P> {
         let mut table = [[Lanes::ZERO; 3]; P];
         for (row, &t) in table.iter_mut().zip(nodes) {
-            let powers = [(1.0 - t) * (1.0 - t), t * (1.0 - t), t * t].map(Lanes::splat);
+            let powers = [(1.0 - t) * (1.0 - t), t * (1.0 - t), t * t];
             for (value, spline) in row.iter_mut().zip(&self.splines[axis][order]) {
-                *value = spline[0] * powers[0] + spline[1] * powers[1] + spline[2] * powers[2];
+                for k in 0..3 {
+                    value.add_product(isa, spline[k], Lanes::splat(powers[k]));
+                }
             }
         }
         table
@@ -78,13 +121,13 @@ impl Shape {
 
     /// The nine products of a test and a trial spline along one axis, in powers of degree four.
     #[inline(always)]
-    pub fn products(&self, axis: usize, [test, trial]: [usize; 2]) -> Table<5, 9> {
+    pub fn products(&self, isa: impl Isa, axis: usize, [test, trial]: [usize; 2]) -> Table<5, 9> {
         let mut table = [[Lanes::ZERO; 5]; 9];
         for (pair, product) in table.iter_mut().enumerate() {
             let (a, b) = (&self.splines[axis][test][pair / 3], &self.splines[axis][trial][pair % 3]);
             for p in 0..3 {
                 for q in 0..3 {
-                    product[p + q] += a[p] * b[q];
+                    product[p + q].add_product(isa, a[p], b[q]);
                 }
             }
         }
@@ -92,16 +135,24 @@ impl Shape {
     }
 }
 
+/// Two layers of the elements of one level. It shares plain splines only with the slabs next to it.
+pub(super) struct Slab {
+    pub batches: Range<usize>,
+    pub plain: Range<usize>,
+}
+
 pub(super) struct Cells {
     pub space: Space,
     /// The Gauss points along each axis of an element's box, where nodal values live.
     pub nodes: Vec<f64>,
     pub batches: Vec<Batch>,
+    pub slabs: Vec<Slab>,
 }
 
 impl Cells {
     pub fn new(space: &Space, nodes: usize) -> Self {
-        let mesh = &space.basis().mesh;
+        let basis = space.basis();
+        let mesh = &basis.mesh;
         // A coefficient times two quadratics has degree `nodes + 3`.
         let integrator = Integrator::new(nodes + 4, space.settings().quadrature_order.into());
         let shape_of = |elements: &[usize]| {
@@ -110,30 +161,37 @@ impl Cells {
                 let (pieces, span) = space.pieces(mesh.elements[place]);
                 integrator.moments(&pieces, span, edges)
             });
-            Arc::new(Shape::new(&moments.collect::<Vec<_>>(), edges))
+            Shape::new(&moments.collect::<Vec<_>>(), edges)
         };
         let is_whole = |place: usize| {
             let (pieces, span) = space.pieces(mesh.elements[place]);
             pieces.facets.is_empty() && pieces.cubes.first().is_some_and(|cube| cube.1 == span)
         };
-        let kinds: Vec<(u8, bool)> = (0..mesh.elements.len())
-            .into_par_iter()
-            .map(|place| (mesh.elements[place].level, is_whole(place)))
-            .collect();
+        let kind = |place: usize| {
+            let Element { level, index } = mesh.elements[place];
+            ((level, index[2] / 2), is_whole(place))
+        };
+        let kinds: Vec<((u8, u32), bool)> = (0..mesh.elements.len()).into_par_iter().map(kind).collect();
         let mut order: Vec<usize> = (0..mesh.elements.len()).collect();
         order.sort_by_key(|&place| kinds[place]);
 
-        let (mut batches, mut first_row) = (Vec::new(), 0);
-        for group in order.chunk_by(|&a, &b| kinds[a] == kinds[b]) {
-            let shared = kinds[group[0]].1.then(|| shape_of(&group[..1]));
-            batches.par_extend(group.par_chunks(LANES).enumerate().map(|(k, elements)| Batch {
-                elements: elements.to_vec(),
-                first_row: first_row + k * LANES,
-                shape: shared.clone().unwrap_or_else(|| shape_of(elements)),
-            }));
-            first_row += group.len();
+        let nodes: Vec<f64> = gauss(nodes, 0).into_iter().map(|(node, _)| node).collect();
+        let (mut batches, mut slabs, mut first_row) = (Vec::new(), Vec::new(), 0);
+        for slab in order.chunk_by(|&a, &b| kinds[a].0 == kinds[b].0) {
+            let (first_batch, edges) = (batches.len(), mesh.edges_at(mesh.elements[slab[0]].level));
+            for group in slab.chunk_by(|&a, &b| kinds[a] == kinds[b]) {
+                let shared = kinds[group[0]].1.then(|| Arc::new(shape_of(&group[..1]).into_whole(edges, &nodes)));
+                batches.par_extend(group.par_chunks(LANES).enumerate().map(|(k, elements)| Batch {
+                    elements: elements.to_vec(),
+                    first_row: first_row + k * LANES,
+                    shape: shared.clone().unwrap_or_else(|| Arc::new(shape_of(elements))),
+                }));
+                first_row += group.len();
+            }
+            let [low, high] = extremes(slab.iter().flat_map(|&place| basis.plain_of[place]).map(f64::from));
+            slabs.push(Slab { batches: first_batch..batches.len(), plain: low as usize..high as usize + 1 });
         }
-        Self { space: space.clone(), nodes: gauss(nodes, 0).into_iter().map(|(node, _)| node).collect(), batches }
+        Self { space: space.clone(), nodes, batches, slabs }
     }
 
     /// Elements, and nodes in each.

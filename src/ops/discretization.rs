@@ -11,7 +11,7 @@ use super::host::HostOperator;
 use super::operator::Place;
 use super::portable::Tables;
 use super::resident::{Preconditioner, ResidentOperator};
-use super::tape::{from_vec, record_unary, to_vec};
+use super::tape::{Numbers, from_vec, record_unary, to_vec};
 use super::{Backend, Derivative, Engine, NodalVector, Operator, WeakForm, Work, kernels};
 use crate::Result;
 use crate::error::require;
@@ -186,12 +186,12 @@ impl Discretization {
 
     pub(super) fn assemble_on_host(&self, form: WeakForm) -> HostOperator {
         let (integrand, coefficients) = form.split();
-        let coefficients = Tensor::cat(
-            coefficients.into_iter().map(|nodal| self.in_working_precision(nodal).flatten(0, 1)).collect(),
-            0,
-        );
-        let matrix = kernel!(assemble(&self.cells, &integrand, &to_vec(coefficients.clone())));
-        HostOperator::new(self.clone(), matrix, integrand, coefficients)
+        let coefficients: Vec<Tensor<1>> =
+            coefficients.into_iter().map(|nodal| self.in_working_precision(nodal).flatten(0, 1)).collect();
+        let numbers: Vec<Numbers> = coefficients.iter().cloned().map(Numbers::of).collect();
+        let matrix =
+            kernel!(assemble(&self.cells, &integrand, &numbers.iter().map(Numbers::as_slice).collect::<Vec<_>>()));
+        HostOperator::new(self.clone(), matrix, &integrand, coefficients)
     }
 
     pub(super) fn step_preconditioner(&self) -> &Preconditioner {
@@ -225,7 +225,7 @@ impl Discretization {
     }
 
     /// The derivative of Σ leftᵀ A right by the coefficients of A's integrand.
-    pub(super) fn pull_back(&self, integrand: &Integrand, products: &[[Vec<f64>; 2]]) -> Vec<f64> {
+    pub(super) fn pull_back(&self, integrand: &Integrand, products: &[[Vec<f64>; 2]]) -> Vec<Vec<f64>> {
         self.count(|work| work.pull_backs += 1);
         kernel!(assemble_transposed(&self.cells, integrand, products))
     }

@@ -185,6 +185,17 @@ pub(super) struct Pair {
 }
 
 impl Integrand {
+    /// The terms of these coefficients alone.
+    pub fn of(&self, coefficients: &[usize]) -> Self {
+        let renumbered = |pair: &Pair| {
+            Some(Pair { coefficient: coefficients.iter().position(|&k| k == pair.coefficient)?, ..*pair })
+        };
+        Self {
+            measures: coefficients.iter().map(|&k| self.measures[k]).collect(),
+            pairs: self.pairs.iter().filter_map(renumbered).collect(),
+        }
+    }
+
     pub fn is_symmetric(&self) -> bool {
         self.pairs.iter().flat_map(|pair| pair.orders).all(|[test, trial]| test == trial)
     }

@@ -5,6 +5,7 @@
 //! matrix. The token's backward pass runs after all of theirs, and pulls the whole sum back to the
 //! form's coefficients at once.
 
+use std::ops::Add;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use burn::tensor::Tensor;
@@ -38,17 +39,31 @@ pub(super) struct System {
 
 /// The gradient by a matrix, so far in a backward pass.
 struct Ledger {
+    /// The terms whose coefficients need a gradient.
     integrand: Integrand,
     noted: Vec<[Vec<f64>; 2]>,
-    pulled: Option<Vec<f64>>,
+    /// By coefficient, for the products that are no longer noted.
+    pulled: Vec<Option<Vec<f64>>>,
 }
 
 impl Ledger {
-    /// Takes the whole gradient by the coefficients.
-    fn settle(&mut self, ops: &Discretization) -> Vec<f64> {
-        let mut pulled = ops.pull_back(&self.integrand, &std::mem::take(&mut self.noted));
-        self.pulled.take().inspect(|earlier| add_scaled(&mut pulled, 1.0, earlier));
-        pulled
+    fn settle(&mut self, ops: &Discretization) {
+        for (sum, pulled) in
+            self.pulled.iter_mut().zip(ops.pull_back(&self.integrand, &std::mem::take(&mut self.noted)))
+        {
+            match sum {
+                Some(sum) => add_scaled(sum, 1.0, &pulled),
+                None => *sum = Some(pulled),
+            }
+        }
+    }
+
+    /// Takes the whole gradient by one coefficient.
+    fn take(&mut self, ops: &Discretization, coefficient: usize) -> Vec<f64> {
+        if !self.noted.is_empty() || self.pulled[coefficient].is_none() {
+            self.settle(ops);
+        }
+        self.pulled[coefficient].take().expect("just settled")
     }
 }
 
@@ -76,22 +91,32 @@ impl System {
         let Some(ledger) = &self.ledger else { return };
         let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
         if ledger.noted.len() == MOST_NOTED {
-            ledger.pulled = Some(ledger.settle(&self.ops));
+            ledger.settle(&self.ops);
         }
         ledger.noted.push([scaled(sign, left), right.to_vec()]);
     }
 }
 
 impl HostOperator {
-    pub(super) fn new(ops: Discretization, matrix: Matrix, integrand: Integrand, coefficients: Tensor<1>) -> Self {
-        let is_tracked = coefficients.is_autodiff() && coefficients.is_tracked();
-        let ledger = is_tracked.then(|| Arc::new(Mutex::new(Ledger { integrand, noted: Vec::new(), pulled: None })));
-        let token = match (ledger.clone(), ops.clone()) {
-            (None, _) => ops.tensor([0.0]),
-            (Some(ledger), ops) => record_unary(vec![0.0], coefficients, move |_| {
-                ledger.lock().unwrap_or_else(PoisonError::into_inner).settle(&ops)
-            }),
-        };
+    pub(super) fn new(
+        ops: Discretization,
+        matrix: Matrix,
+        integrand: &Integrand,
+        coefficients: Vec<Tensor<1>>,
+    ) -> Self {
+        let tracked: Vec<usize> = (0..coefficients.len())
+            .filter(|&k| coefficients[k].is_autodiff() && coefficients[k].is_tracked())
+            .collect();
+        let ledger = Ledger { integrand: integrand.of(&tracked), noted: Vec::new(), pulled: vec![None; tracked.len()] };
+        let ledger = Arc::new(Mutex::new(ledger));
+        let shares = tracked.iter().enumerate().map(|(place, &k)| {
+            let (ledger, ops) = (ledger.clone(), ops.clone());
+            record_unary(vec![0.0], coefficients[k].clone(), move |_| {
+                ledger.lock().unwrap_or_else(PoisonError::into_inner).take(&ops, place)
+            })
+        });
+        let token = shares.reduce(Add::add).unwrap_or_else(|| ops.tensor([0.0]));
+        let ledger = (!tracked.is_empty()).then_some(ledger);
         Self { system: Arc::new(System { ops, matrix: Arc::new(matrix), solver: Arc::default(), ledger }), token }
     }
 

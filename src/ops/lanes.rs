@@ -1,14 +1,12 @@
 //! Arithmetic on several elements at once, and the contractions of sum factorisation.
 
-use std::ops::{Add, AddAssign, Mul};
+use crate::simd::Isa;
 
-use crate::math::keep_lanes;
-
-pub(super) const LANES: usize = 4;
+pub(super) const LANES: usize = 8;
 
 /// One number for each element of a batch.
 #[derive(Clone, Copy, Default)]
-#[repr(align(32))]
+#[repr(align(64))]
 pub(super) struct Lanes(pub [f64; LANES]);
 
 impl Lanes {
@@ -23,33 +21,25 @@ impl Lanes {
     pub fn splat(value: f64) -> Self {
         Self([value; LANES])
     }
-}
 
-impl Add for Lanes {
-    type Output = Self;
-
+    /// self += a b.
     #[inline(always)]
-    fn add(self, Self(b): Self) -> Self {
-        let a = self.0;
-        Self([a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]])
+    pub fn add_product(&mut self, isa: impl Isa, a: Self, b: Self) {
+        self.0 = isa.mul_add_8(a.0, b.0, self.0);
     }
 }
 
-impl Mul for Lanes {
-    type Output = Self;
+/// `P` numbers along each axis, the first fastest.
+pub(super) type Cube<const P: usize> = [[[Lanes; P]; P]; P];
 
-    #[inline(always)]
-    fn mul(self, Self(b): Self) -> Self {
-        let a = self.0;
-        Self([a[0] * b[0], a[1] * b[1], a[2] * b[2], a[3] * b[3]])
-    }
+#[inline(always)]
+pub(super) fn flat<const P: usize>(cube: &Cube<P>) -> &[Lanes] {
+    cube.as_flattened().as_flattened()
 }
 
-impl AddAssign for Lanes {
-    #[inline(always)]
-    fn add_assign(&mut self, other: Self) {
-        *self = *self + other;
-    }
+#[inline(always)]
+pub(super) fn flat_mut<const P: usize>(cube: &mut Cube<P>) -> &mut [Lanes] {
+    cube.as_flattened_mut().as_flattened_mut()
 }
 
 /// A small matrix that takes `IN` numbers along one axis to `OUT`.
@@ -58,23 +48,32 @@ pub(super) type Table<const IN: usize, const OUT: usize> = [[Lanes; IN]; OUT];
 /// Applies the table along the fastest axis of `from`, and adds the result to `to` as its slowest
 /// axis. Three contractions thus transform a cube and restore the order of its axes.
 #[inline(always)]
-pub(super) fn contract<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, from: &[Lanes], to: &mut [Lanes]) {
+pub(super) fn contract<const IN: usize, const OUT: usize>(
+    isa: impl Isa,
+    table: &Table<IN, OUT>,
+    from: &[Lanes],
+    to: &mut [Lanes],
+) {
     let lines = from.as_chunks::<IN>().0;
     for (weights, to) in table.iter().zip(to.chunks_exact_mut(lines.len())) {
         for (line, to) in lines.iter().zip(to) {
             let mut sum = *to;
             for k in 0..IN {
-                sum += weights[k] * line[k];
+                sum.add_product(isa, weights[k], line[k]);
             }
             *to = sum;
-            keep_lanes();
         }
     }
 }
 
 /// The transpose of [`contract`].
 #[inline(always)]
-pub(super) fn spread<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, from: &[Lanes], to: &mut [Lanes]) {
+pub(super) fn spread<const IN: usize, const OUT: usize>(
+    isa: impl Isa,
+    table: &Table<IN, OUT>,
+    from: &[Lanes],
+    to: &mut [Lanes],
+) {
     let lines = to.as_chunks_mut::<IN>().0;
     let count = lines.len();
     let from = &from[..OUT * count];
@@ -83,38 +82,39 @@ pub(super) fn spread<const IN: usize, const OUT: usize>(table: &Table<IN, OUT>, 
         for (o, weights) in table.iter().enumerate() {
             let value = from[o * count + r];
             for k in 0..IN {
-                sums[k] += weights[k] * value;
+                sums[k].add_product(isa, weights[k], value);
             }
         }
         *line = sums;
-        keep_lanes();
     }
 }
 
 /// [`contract`] along all three axes.
 #[inline(always)]
 pub(super) fn contract_cube<const IN: usize, const OUT: usize>(
+    isa: impl Isa,
     tables: [&Table<IN, OUT>; 3],
     from: &[Lanes],
     to: &mut [Lanes],
 ) {
     let mut once = [[[Lanes::ZERO; IN]; IN]; OUT];
     let mut twice = [[[Lanes::ZERO; IN]; OUT]; OUT];
-    contract(tables[0], from, once.as_flattened_mut().as_flattened_mut());
-    contract(tables[1], once.as_flattened().as_flattened(), twice.as_flattened_mut().as_flattened_mut());
-    contract(tables[2], twice.as_flattened().as_flattened(), to);
+    contract(isa, tables[0], from, once.as_flattened_mut().as_flattened_mut());
+    contract(isa, tables[1], once.as_flattened().as_flattened(), twice.as_flattened_mut().as_flattened_mut());
+    contract(isa, tables[2], twice.as_flattened().as_flattened(), to);
 }
 
 /// The transpose of [`contract_cube`].
 #[inline(always)]
 pub(super) fn spread_cube<const IN: usize, const OUT: usize>(
+    isa: impl Isa,
     tables: [&Table<IN, OUT>; 3],
     from: &[Lanes],
     to: &mut [Lanes],
 ) {
     let mut twice = [[[Lanes::ZERO; IN]; OUT]; OUT];
     let mut once = [[[Lanes::ZERO; IN]; IN]; OUT];
-    spread(tables[2], from, twice.as_flattened_mut().as_flattened_mut());
-    spread(tables[1], twice.as_flattened().as_flattened(), once.as_flattened_mut().as_flattened_mut());
-    spread(tables[0], once.as_flattened().as_flattened(), to);
+    spread(isa, tables[2], from, twice.as_flattened_mut().as_flattened_mut());
+    spread(isa, tables[1], twice.as_flattened().as_flattened(), once.as_flattened_mut().as_flattened_mut());
+    spread(isa, tables[0], once.as_flattened().as_flattened(), to);
 }

@@ -9,6 +9,7 @@ mod backend;
 mod cells;
 mod checkpoint;
 mod discretization;
+mod element;
 mod form;
 mod host;
 mod kernels;

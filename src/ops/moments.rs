@@ -8,7 +8,8 @@ use std::array::from_fn;
 
 use crate::geometry::Pieces;
 use crate::geometry::quadrature::{SimplexRule, gauss};
-use crate::math::{Point, norm, vectorised};
+use crate::math::{Point, norm};
+use crate::simd::vectorised;
 
 /// Powers along one axis are padded to a multiple of the vector width.
 const PADDED: usize = 12;
@@ -38,13 +39,10 @@ impl Integrator {
 
     /// The moments of pieces of an element that spans `span` in their coordinates and `edges` in mm.
     pub fn moments(&self, pieces: &Pieces, span: f64, edges: Point) -> Moments {
-        vectorised(
-            #[inline(always)]
-            || match self.count {
-                ..=8 => self.padded_moments::<8>(pieces, span, edges),
-                _ => self.padded_moments::<PADDED>(pieces, span, edges),
-            },
-        )
+        vectorised!(|_| match self.count {
+            ..=8 => self.padded_moments::<8>(pieces, span, edges),
+            _ => self.padded_moments::<PADDED>(pieces, span, edges),
+        })
     }
 
     #[inline(always)]

@@ -12,6 +12,7 @@ use super::form::{Integrand, Measure};
 use super::lanes::Lanes;
 use super::tape::from_vec;
 use crate::math::{indices, linear_index};
+use crate::simd::Baseline;
 use crate::spline::LOCAL;
 
 impl Engine {
@@ -120,14 +121,16 @@ impl Tables {
             sum: Padded::new(engine, &sum.to_csr()),
             extraction: engine.floats(extraction, [count, width, LOCAL]),
             at_nodes: from_fn(|axis| {
-                from_fn(|order| table(P, 3, &|shape| shape.at_nodes::<P>(axis, order, &cells.nodes).concat()))
+                from_fn(|order| table(P, 3, &|shape| shape.at_nodes::<P>(Baseline, axis, order, &cells.nodes).concat()))
             }),
             products: from_fn(|axis| {
-                from_fn(|test| from_fn(|trial| table(9, 5, &|shape| shape.products(axis, [test, trial]).concat())))
+                from_fn(|test| {
+                    from_fn(|trial| table(9, 5, &|shape| shape.products(Baseline, axis, [test, trial]).concat()))
+                })
             }),
             weights: [Measure::Volume, Measure::Surface].map(weights),
             entries: engine.places(
-                indices([3; 3]).flat_map(|test| indices([3; 3]).map(move |trial| super::kernels::entry(test, trial))),
+                indices([3; 3]).flat_map(|test| indices([3; 3]).map(move |trial| super::element::entry(test, trial))),
             ),
         }
     }

@@ -12,6 +12,7 @@ use burn::backend::NdArray;
 use burn::backend::autodiff::checkpoint::{base::Checkpointer, strategy::CheckpointStrategy};
 use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
+use burn::backend::flex::FlexTensor;
 use burn::backend::tensor::FloatTensor;
 use burn::backend::{Autodiff, Backend, Dispatch, Flex, backend_extension};
 use burn::tensor::{DType, Device, Tensor, TensorData};
@@ -121,7 +122,7 @@ pub(crate) fn record_unary(
 ) -> Tensor<1> {
     let nothing = like(&input, vec![0.0]);
     record(like(&input, output), [input, nothing.clone()], move |gradient| {
-        [like(&nothing, pull_back(&to_vec(gradient))), nothing.clone()]
+        [like(&nothing, pull_back(Numbers::of(gradient).as_slice())), nothing.clone()]
     })
 }
 
@@ -138,4 +139,19 @@ pub(super) fn from_vec(values: Vec<f64>, device: &Device, precision: DType) -> T
 /// The entries of a tensor, read back from its device.
 pub(crate) fn to_vec<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
     tensor.into_data().convert::<f64>().try_into_vec().expect("data just converted to f64")
+}
+
+/// The entries of a tensor, which on the default device are not copied.
+pub(super) struct Numbers(FlexTensor);
+
+impl Numbers {
+    pub fn of(tensor: Tensor<1>) -> Self {
+        let tensor = tensor.without_autodiff();
+        let shared = tensor.clone().try_into_primitive::<Flex>().ok().filter(|flex| flex.as_slice::<f64>().is_some());
+        Self(shared.unwrap_or_else(|| FlexTensor::from_data(tensor.into_data().convert::<f64>())))
+    }
+
+    pub fn as_slice(&self) -> &[f64] {
+        self.0.as_slice().expect("contiguous f64")
+    }
 }

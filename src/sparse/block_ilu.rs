@@ -1,237 +1,188 @@
-//! Incomplete factorisation A ≈ (D + L) D⁻¹ (D + U) in dense 8 × 8 blocks of `f32`.
+//! Incomplete factorisation A ≈ (D + L) D⁻¹ (D + U) in dense 8 × 8 blocks.
 //!
 //! A step matrix is close to a mass matrix, which this factorisation inverts exactly on a box.
 //! Dense blocks need no indices within them, fill vector registers, and keep more of the fill-in
 //! than a factorisation entry by entry.
 
 use std::array::from_fn;
-use std::ops::Range;
 
-use super::Matrix;
-use super::blocks::{Blocks, Triangle, WIDTH};
-use crate::math::vectorised;
+use rayon::prelude::*;
 
-type Vector = [f32; WIDTH];
-/// Columns.
-type Block = [Vector; WIDTH];
-
-const ZERO: Block = [[0.0; WIDTH]; WIDTH];
-
-/// Pivots of the unit-diagonal matrix below this are rounding, or a breakdown, and are replaced.
-const SMALLEST_PIVOT: f32 = 1e-6;
+use super::blocks::{Blocks, Part, WIDTH};
+use super::pattern::STRIP;
+use super::rough::RoughMatrix;
+use super::tiles::{Block, Triangle, Vector, ZERO, flipped, inverse, plus, plus_product};
+use crate::simd::{Isa, vectorised};
 
 pub(super) struct BlockIlu {
-    lower: Vec<Block>,
-    inverse_diagonal: Vec<Block>,
-    upper: Vec<Block>,
+    halves: [Factors; 2],
+    separator: Factors,
 }
 
-/// Consecutive block rows of the factors, from row `first` on.
-struct Rows<'a> {
-    first: usize,
-    lower: &'a mut [Block],
-    inverse_diagonal: &'a mut [Block],
-    upper: &'a mut [Block],
+/// The columns of L, the blocks of D and the rows of U that belong to a [`Part`]'s own blocks.
+struct Factors {
+    lower: Triangle,
+    inverse_diagonal: Vec<Block>,
+    upper: Triangle,
+}
+
+/// Does the same for both halves, side by side.
+fn on_halves<T: Send, U: Send>([near, far]: [T; 2], work: impl Fn(usize, T) -> U + Sync) -> [U; 2] {
+    rayon::join(|| work(0, near), || work(1, far)).into()
 }
 
 impl BlockIlu {
-    /// Factors S A S + `shift` I, where S is the diagonal matrix `scale`.
-    pub fn new(matrix: &Matrix, scale: &[f64], shift: f32) -> Self {
+    /// Factors A + `shift` I.
+    pub fn new(matrix: &RoughMatrix, shift: f32) -> Self {
         let blocks = matrix.pattern.blocks();
-        let mut factors = Self::zeros(blocks);
-        let [near, far, separator] = blocks.parts.clone();
-        let factor = |mut storage: Rows, rows: Range<usize>| {
-            vectorised(
-                #[inline(always)]
-                || storage.factor(matrix, scale, shift, rows),
-            )
-        };
-        let (near_lower, far_lower) = factors.lower.split_at_mut(blocks.lower.starts[far.start]);
-        let (near_upper, far_upper) = factors.upper.split_at_mut(blocks.upper.starts[far.start]);
-        let (near_diagonal, far_diagonal) = factors.inverse_diagonal.split_at_mut(far.start);
-        rayon::join(
-            || factor(Rows { first: 0, lower: near_lower, inverse_diagonal: near_diagonal, upper: near_upper }, near),
-            || {
-                factor(
-                    Rows { first: far.start, lower: far_lower, inverse_diagonal: far_diagonal, upper: far_upper },
-                    far,
-                )
-            },
-        );
-        let Self { lower, inverse_diagonal, upper } = &mut factors;
-        factor(Rows { first: 0, lower, inverse_diagonal, upper }, separator);
-        factors
-    }
-
-    fn zeros(blocks: &Blocks) -> Self {
-        Self {
-            lower: vec![ZERO; blocks.lower.columns.len()],
-            inverse_diagonal: vec![ZERO; blocks.members.len()],
-            upper: vec![ZERO; blocks.upper.columns.len()],
-        }
+        let [(near, near_updates), (far, far_updates)] =
+            on_halves(blocks.halves.each_ref(), |_, half| Factors::new(matrix, shift, half, &[]));
+        let (separator, _) = Factors::new(matrix, shift, &blocks.separator, &[near_updates, far_updates]);
+        Self { halves: [near, far], separator }
     }
 
     /// The factors of the transposed matrix, laid out so that its sweeps also read memory in order.
-    pub fn transposed(&self, blocks: &Blocks) -> Self {
-        let flip = |block: &Block| -> Block { from_fn(|j| from_fn(|i| block[i][j])) };
-        let mirror = |to: &Triangle, from: &Triangle, values: &[Block]| -> Vec<Block> {
-            let mut next = from.starts.clone();
-            let mirrored = |&column: &u32| {
-                next[column as usize] += 1;
-                flip(&values[next[column as usize] - 1])
-            };
-            to.columns.iter().map(mirrored).collect()
-        };
-        let (lower, upper) = rayon::join(
-            || mirror(&blocks.lower, &blocks.upper, &self.upper),
-            || mirror(&blocks.upper, &blocks.lower, &self.lower),
-        );
-        Self { lower, inverse_diagonal: self.inverse_diagonal.iter().map(flip).collect(), upper }
+    pub fn transposed(&self) -> Self {
+        Self {
+            halves: on_halves(self.halves.each_ref(), |_, half| half.transposed()),
+            separator: self.separator.transposed(),
+        }
     }
 
     pub fn solve(&self, blocks: &Blocks, b: &[f64]) -> Vec<f64> {
-        let mut x = vec![[0.0; WIDTH]; blocks.members.len()];
-        blocks.slots.iter().zip(b).for_each(|(&slot, &b)| x.as_flattened_mut()[slot as usize] = b as f32);
-        let [near, far, separator] = blocks.parts.clone();
-        // Each half reads only itself and the separator, so the far one can work on a copy.
-        let both_halves = |x: &mut Vec<Vector>, sweep: &(dyn Fn(&mut [Vector], Range<usize>) + Sync)| {
-            let mut copy = x.clone();
-            rayon::join(|| sweep(x, near.clone()), || sweep(&mut copy, far.clone()));
-            x[far.clone()].copy_from_slice(&copy[far.clone()]);
-        };
-        both_halves(&mut x, &|x, rows| self.forward(blocks, x, rows));
-        self.forward(blocks, &mut x, separator.clone());
-        self.backward(blocks, &mut x, separator);
-        both_halves(&mut x, &|x, rows| self.backward(blocks, x, rows));
-        blocks.slots.iter().map(|&slot| f64::from(x.as_flattened()[slot as usize])).collect()
-    }
-
-    fn forward(&self, blocks: &Blocks, x: &mut [Vector], rows: Range<usize>) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for row in rows {
-                    let rest = minus(x[row], row_product(&blocks.lower, &self.lower, row, x));
-                    x[row] = product(&self.inverse_diagonal[row], &rest);
-                }
-            },
-        )
-    }
-
-    fn backward(&self, blocks: &Blocks, x: &mut [Vector], rows: Range<usize>) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for row in rows.rev() {
-                    let later = row_product(&blocks.upper, &self.upper, row, x);
-                    x[row] = minus(x[row], product(&self.inverse_diagonal[row], &later));
-                }
-            },
-        )
+        let mut halves = on_halves(blocks.halves.each_ref(), |k, half| self.halves[k].forward(half.gather(b)));
+        let mut separator = blocks.separator.gather(b);
+        for (x, half) in halves.iter().zip(&blocks.halves) {
+            separator.iter_mut().zip(&x[half.own..]).for_each(|(sum, part)| *sum = from_fn(|i| sum[i] + part[i]));
+        }
+        let mut separator = self.separator.forward(separator);
+        self.separator.backward(&mut separator);
+        on_halves(halves.each_mut(), |k, x| {
+            x[blocks.halves[k].own..].copy_from_slice(&separator);
+            self.halves[k].backward(x);
+        });
+        let x = halves.concat().into_flattened();
+        blocks.slots.par_iter().with_min_len(1 << 13).map(|&slot| f64::from(x[slot as usize])).collect()
     }
 }
 
-impl Rows<'_> {
-    #[inline(always)]
-    fn factor(&mut self, matrix: &Matrix, scale: &[f64], shift: f32, rows: Range<usize>) {
-        let blocks = matrix.pattern.blocks();
-        let local = |triangle: &Triangle, row: usize| {
-            let (span, offset) = (triangle.span(row..row + 1), triangle.starts[self.first]);
-            span.start - offset..span.end - offset
-        };
+impl Factors {
+    /// Eliminates a part's own blocks, once `updates` are added to them. Also gives what that adds to
+    /// the blocks among its border, row by row.
+    fn new(matrix: &RoughMatrix, shift: f32, part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
+        let capacity = part.neighbours.iter().map(Vec::len).sum::<usize>() / 2;
+        let [lower, upper] = [capacity; 2].map(Triangle::with_capacity);
+        let mut factors = Self { lower, inverse_diagonal: Vec::with_capacity(part.own), upper };
         // The block row being eliminated, and the place in it of each block column.
-        let mut work: Vec<Block> = Vec::new();
-        let mut place = vec![usize::MAX; blocks.members.len()];
-        for row in rows {
-            let (earlier, later) = (blocks.lower.row(row), blocks.upper.row(row));
-            let columns = || earlier.iter().copied().chain([row as u32]).chain(later.iter().copied());
-            columns().enumerate().for_each(|(k, column)| place[column as usize] = k);
-            let diagonal = earlier.len();
-            work.clear();
-            work.resize(diagonal + 1 + later.len(), ZERO);
-            for (i, &unknown) in blocks.members[row].iter().enumerate() {
-                let unknown = unknown as usize;
-                for (column, value) in matrix.row(unknown) {
-                    let slot = blocks.slots[column] as usize;
-                    let entry = scale[unknown] * value * scale[column];
-                    work[place[slot / WIDTH]][slot % WIDTH][i] = flush(entry as f32);
-                }
-            }
-            for (i, column) in work[diagonal].iter_mut().enumerate() {
-                column[i] += if i < blocks.members[row].len() { shift } else { 1.0 };
-            }
-
-            for (k, &pivot) in earlier.iter().enumerate() {
-                let pivot = pivot as usize;
-                let mut multiplier = ZERO;
-                work[k].as_flattened_mut().iter_mut().for_each(|x| *x = flush(*x));
-                for (column, inverse) in multiplier.iter_mut().zip(&self.inverse_diagonal[pivot - self.first]) {
-                    *column = product(&work[k], inverse);
-                }
-                for (&column, block) in blocks.upper.row(pivot).iter().zip(&self.upper[local(&blocks.upper, pivot)]) {
-                    if let Some(target) = work.get_mut(place[column as usize]) {
-                        for j in 0..WIDTH {
-                            target[j] = minus(target[j], product(&multiplier, &block[j]));
-                        }
+        let (mut work, mut place) = (Vec::new(), vec![usize::MAX; part.members.len()]);
+        let (mut updated, mut border, mut offsets) = (0, Vec::new(), vec![u32::MAX; matrix.pattern.size() + 2 * STRIP]);
+        vectorised!(|isa| {
+            for (row, columns) in part.neighbours.iter().enumerate() {
+                columns.iter().enumerate().for_each(|(k, &column)| place[column as usize] = k);
+                work.clear();
+                work.resize(columns.len(), ZERO);
+                load_row(matrix, part, row, &mut offsets, &mut work);
+                if row < part.own {
+                    for (i, &unknown) in part.members[row].iter().enumerate() {
+                        work[place[row]][i][i] += if unknown == Part::NONE { 1.0 } else { shift };
                     }
                 }
+                for updates in updates {
+                    let entries = work.as_flattened_mut().as_flattened_mut().iter_mut();
+                    entries.zip(updates[updated..].as_flattened().as_flattened()).for_each(|(sum, x)| *sum += x);
+                }
+                updated += columns.len();
+
+                let earlier = columns.partition_point(|&column| (column as usize) < row.min(part.own));
+                for (k, &pivot) in columns[..earlier].iter().enumerate() {
+                    factors.eliminate(isa, pivot, k, &place, &mut work);
+                }
+                if row < part.own {
+                    factors.inverse_diagonal.push(inverse(isa, work[earlier]));
+                    for (&column, block) in columns.iter().zip(&work).skip(earlier + 1) {
+                        factors.upper.push(column, block);
+                    }
+                } else {
+                    border.extend_from_slice(&work[earlier..]);
+                }
+                factors.lower.end_row();
+                factors.upper.end_row();
+                columns.iter().for_each(|&column| place[column as usize] = usize::MAX);
             }
-            work[diagonal..].as_flattened_mut().as_flattened_mut().iter_mut().for_each(|x| *x = flush(*x));
-            self.lower[local(&blocks.lower, row)].copy_from_slice(&work[..diagonal]);
-            self.inverse_diagonal[row - self.first] = inverse(work[diagonal]);
-            self.upper[local(&blocks.upper, row)].copy_from_slice(&work[diagonal + 1..]);
-            columns().for_each(|column| place[column as usize] = usize::MAX);
+        });
+        (factors, border)
+    }
+
+    /// Moves block `k` of a row into L, and takes the matching multiple of the pivot's row from the others.
+    #[inline(always)]
+    fn eliminate(&mut self, isa: impl Isa, pivot: u32, k: usize, place: &[usize], work: &mut [Block]) {
+        let Some(stored) = self.lower.push(pivot, &work[k]) else { return };
+        let (block, mut multiplier) = (self.lower.block(isa, stored), ZERO);
+        for (column, inverse) in multiplier.iter_mut().zip(&self.inverse_diagonal[pivot as usize]) {
+            *column = plus(isa, ZERO[0], -1.0, plus_product(isa, ZERO[0], &block, inverse));
+        }
+        for stored in self.upper.row(pivot as usize) {
+            if let Some(target) = work.get_mut(place[self.upper.column(stored)]) {
+                self.upper.add_product_to(isa, target, &multiplier, stored);
+            }
         }
     }
-}
 
-/// Drops entries far below single precision, whose products would be slow subnormal numbers.
-#[inline(always)]
-fn flush(entry: f32) -> f32 {
-    if entry.abs() < 1e-10 { 0.0 } else { entry }
-}
-
-#[inline(always)]
-fn minus(mut a: Vector, b: Vector) -> Vector {
-    for i in 0..WIDTH {
-        a[i] -= b[i];
+    fn transposed(&self) -> Self {
+        vectorised!(|_| Self {
+            lower: self.upper.transposed(),
+            inverse_diagonal: self.inverse_diagonal.iter().map(flipped).collect(),
+            upper: self.lower.transposed(),
+        })
     }
-    a
-}
 
-#[inline(always)]
-fn product(block: &Block, x: &Vector) -> Vector {
-    let mut sum = [0.0; WIDTH];
-    for i in 0..WIDTH {
-        let pair = |j: usize| block[j][i] * x[j] + block[j + 1][i] * x[j + 1];
-        sum[i] = (pair(0) + pair(2)) + (pair(4) + pair(6));
+    /// Leaves in the border what the own blocks add to the separator's right-hand side.
+    fn forward(&self, mut x: Vec<Vector>) -> Vec<Vector> {
+        vectorised!(|isa| {
+            for row in 0..x.len() {
+                let rest = plus(isa, x[row], -1.0, self.lower.row_product::<false>(isa, row, &x));
+                x[row] = if let Some(inverse) = self.inverse_diagonal.get(row) {
+                    plus_product(isa, ZERO[0], inverse, &rest)
+                } else {
+                    rest
+                };
+            }
+        });
+        x
     }
-    sum
+
+    fn backward(&self, x: &mut [Vector]) {
+        vectorised!(|isa| {
+            for (row, inverse) in self.inverse_diagonal.iter().enumerate().rev() {
+                let later = self.upper.row_product::<true>(isa, row, x);
+                x[row] = plus(isa, x[row], -1.0, plus_product(isa, ZERO[0], inverse, &later));
+            }
+        })
+    }
 }
 
-#[inline(always)]
-fn row_product(triangle: &Triangle, values: &[Block], row: usize, x: &[Vector]) -> Vector {
-    let mut sum = [0.0; WIDTH];
-    for (&column, block) in triangle.row(row).iter().zip(&values[triangle.span(row..row + 1)]) {
-        let term = product(block, &x[column as usize]);
-        for i in 0..WIDTH {
-            sum[i] += term[i];
+/// Writes a block row of the matrix, less the entries among the border, which are the separator's.
+/// `offsets` is room for the place in that row of each column of a padded vector.
+fn load_row(matrix: &RoughMatrix, part: &Part, row: usize, offsets: &mut [u32], work: &mut [Block]) {
+    let loaded = part.neighbours[row].iter().take_while(|&&column| row < part.own || (column as usize) < part.own);
+    let mark = |offsets: &mut [u32], is_set: bool| {
+        for (k, &column) in loaded.clone().enumerate() {
+            for (j, &unknown) in part.members[column as usize].iter().enumerate() {
+                if let Some(offset) = offsets[STRIP - 1..].get_mut(unknown as usize) {
+                    *offset = if is_set { (WIDTH * k + j) as u32 } else { u32::MAX };
+                }
+            }
+        }
+    };
+    mark(offsets, true);
+    let (pattern, values, columns) = (&*matrix.pattern, matrix.values.as_chunks::<STRIP>().0, work.as_flattened_mut());
+    for (i, &unknown) in part.members[row].iter().enumerate().filter(|(_, unknown)| **unknown != Part::NONE) {
+        let (span, lane) = pattern.lane(unknown as usize);
+        for (&diagonal, values) in pattern.diagonals[span.clone()].iter().zip(&values[span]) {
+            if let Some(column) = columns.get_mut(offsets[diagonal as usize + lane] as usize) {
+                column[i] = values[lane];
+            }
         }
     }
-    sum
-}
-
-/// Gauss–Jordan elimination in place, by columns.
-#[inline(always)]
-fn inverse(mut block: Block) -> Block {
-    for k in 0..WIDTH {
-        let pivot = block[k][k].abs().max(SMALLEST_PIVOT);
-        block[k][k] = 1.0;
-        block[k] = block[k].map(|entry| entry / pivot);
-        for j in (0..WIDTH).filter(|&j| j != k) {
-            let factor = std::mem::take(&mut block[j][k]);
-            block[j] = minus(block[j], block[k].map(|entry| factor * entry));
-        }
-    }
-    block.map(|column| column.map(flush))
+    mark(offsets, false);
 }

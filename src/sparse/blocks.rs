@@ -4,8 +4,9 @@
 //! order suits an incomplete factorisation as well as one sweep does, and lets two threads share
 //! the work without changing the result.
 
+use std::array::from_fn;
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::mem::replace;
 
 use super::Pattern;
 
@@ -13,41 +14,55 @@ use super::Pattern;
 pub(super) const WIDTH: usize = 8;
 
 pub(super) struct Blocks {
-    /// The place of each unknown in a vector of blocks.
+    /// The two halves, which no entry joins. Each has the separator as its border.
+    pub halves: [Part; 2],
+    pub separator: Part,
+    /// The place of each unknown among the blocks of both halves, one after the other.
     pub slots: Vec<u32>,
+}
+
+/// Blocks that are eliminated together, numbered from zero, and after them those that they pass updates to.
+pub(super) struct Part {
+    /// The number of blocks before the border.
+    pub own: usize,
     /// The unknowns of each block.
-    pub members: Vec<Vec<u32>>,
-    /// The earlier and the later blocks that each block is coupled to.
-    pub lower: Triangle,
-    pub upper: Triangle,
-    /// The two independent halves, and the separator.
-    pub parts: [Range<usize>; 3],
+    pub members: Vec<[u32; WIDTH]>,
+
+    /// The blocks that each is coupled to, itself included, in order.
+    pub neighbours: Vec<Vec<u32>>,
 }
 
-/// Compressed rows of block indices.
-pub(super) struct Triangle {
-    pub starts: Vec<usize>,
-    pub columns: Vec<u32>,
-}
+impl Part {
+    /// Stands for an empty place in a block.
+    pub const NONE: u32 = u32::MAX;
 
-impl Triangle {
-    fn new<'a>(rows: impl Iterator<Item = &'a [u32]>) -> Self {
-        let mut triangle = Self { starts: vec![0], columns: Vec::new() };
-        for row in rows {
-            triangle.columns.extend(row);
-            triangle.starts.push(triangle.columns.len());
+    /// Also gives the place of each unknown in a vector of these blocks.
+    fn new(pattern: &Pattern, own: &[Vec<u32>], border: &[Vec<u32>]) -> (Self, Vec<u32>) {
+        let (blocks, mut slots) = (|| own.iter().chain(border), vec![Self::NONE; pattern.size()]);
+        for (block, unknowns) in blocks().enumerate() {
+            (block * WIDTH..).zip(unknowns).for_each(|(slot, &i)| slots[i as usize] = slot as u32);
         }
-        triangle
+        let mut last_seen_by = vec![usize::MAX; own.len() + border.len()];
+        let neighbours = |(block, unknowns): (usize, &Vec<u32>)| {
+            let mut row: Vec<u32> = (unknowns.iter().flat_map(|&i| pattern.row(i as usize)))
+                .map(|&j| slots[j as usize] / WIDTH as u32)
+                .filter(|&other| last_seen_by.get_mut(other as usize).is_some_and(|by| replace(by, block) != block))
+                .collect();
+            row.sort_unstable();
+            row
+        };
+        let neighbours = blocks().enumerate().map(neighbours).collect();
+        let members = blocks().map(|unknowns| from_fn(|i| unknowns.get(i).copied().unwrap_or(Self::NONE))).collect();
+        (Self { own: own.len(), members, neighbours }, slots)
     }
 
-    #[inline(always)]
-    pub fn span(&self, rows: Range<usize>) -> Range<usize> {
-        self.starts[rows.start]..self.starts[rows.end]
-    }
-
-    #[inline(always)]
-    pub fn row(&self, row: usize) -> &[u32] {
-        &self.columns[self.span(row..row + 1)]
+    /// The own entries of a vector, in blocks, and zeros for the border.
+    pub fn gather(&self, b: &[f64]) -> Vec<[f32; WIDTH]> {
+        let mut x = vec![[0.0; WIDTH]; self.members.len()];
+        for (entry, &unknown) in x.as_flattened_mut().iter_mut().zip(self.members[..self.own].as_flattened()) {
+            *entry = b.get(unknown as usize).map_or(0.0, |&b| b as f32);
+        }
+        x
     }
 }
 
@@ -76,40 +91,25 @@ impl Blocks {
             parts[part].push(((u8::MAX - level, sweep), members));
         }
 
-        let mut members: Vec<Vec<u32>> = Vec::new();
-        let parts = parts.map(|mut part| {
+        let [near, far, separator] = parts.map(|mut part| {
             part.sort();
-            let first = members.len();
+            let mut members: Vec<Vec<u32>> = Vec::new();
             for (_, cluster) in part {
                 // Clusters at the surface are not full; neighbours in the sweep share a block.
-                match members[first..].last_mut() {
+                match members.last_mut() {
                     Some(last) if last.len() + cluster.len() <= WIDTH => last.extend(cluster),
                     _ => members.push(cluster),
                 }
             }
-            first..members.len()
+            members
         });
-        Self::couple(pattern, members, parts)
-    }
-
-    fn couple(pattern: &Pattern, members: Vec<Vec<u32>>, parts: [Range<usize>; 3]) -> Self {
-        let mut slots = vec![0; pattern.size()];
-        for (block, unknowns) in members.iter().enumerate() {
-            (block * WIDTH..).zip(unknowns).for_each(|(slot, &i)| slots[i as usize] = slot as u32);
-        }
-        let mut last_seen_by = vec![usize::MAX; members.len()];
-        let neighbours = |(block, unknowns): (usize, &Vec<u32>)| {
-            let mut row: Vec<u32> = (unknowns.iter().flat_map(|&i| pattern.row(i as usize)))
-                .map(|&j| slots[j as usize] / WIDTH as u32)
-                .filter(|&other| std::mem::replace(&mut last_seen_by[other as usize], block) != block)
-                .collect();
-            row.sort_unstable();
-            (row.partition_point(|&other| (other as usize) < block), row)
+        let ((near, near_slots), (far, far_slots)) =
+            rayon::join(|| Part::new(pattern, &near, &separator), || Part::new(pattern, &far, &separator));
+        let slot = |(&first, &second): (&u32, &u32)| {
+            if first == Part::NONE { (WIDTH * near.members.len()) as u32 + second } else { first }
         };
-        let rows: Vec<(usize, Vec<u32>)> = members.iter().enumerate().map(neighbours).collect();
-        let lower = Triangle::new(rows.iter().map(|(diagonal, row)| &row[..*diagonal]));
-        let upper = Triangle::new(rows.iter().map(|(diagonal, row)| &row[diagonal + 1..]));
-        Self { slots, members, lower, upper, parts }
+        let slots = near_slots.iter().zip(&far_slots).map(slot).collect();
+        Self { halves: [near, far], separator: Part::new(pattern, &separator, &[]).0, slots }
     }
 }
 

@@ -13,8 +13,9 @@ use crate::math::indices;
 const NODES: f64 = 4000.0;
 const LEAST_SPACING: f64 = 3.0;
 
-/// Hats that barely reach into Ω are all but dependent.
-const SHIFT: f64 = 1e-8;
+/// Hats that barely reach into Ω are all but dependent, and a constant has no energy. The shift limits
+/// how far their share of a residual, which is only rounding, is magnified.
+const SHIFT: f64 = 1e-5;
 
 /// P (Pᵀ A P)⁻¹ Pᵀ for the unit-diagonal matrix A, where P samples trilinear hats at the unknowns.
 pub(super) struct CoarseGrid {

@@ -64,8 +64,10 @@ pub(super) struct Lu(solvers::Lu<u32, f64>);
 
 impl Lu {
     /// `None` if the matrix is singular, or its factors do not fit in memory.
-    pub fn new(pattern: &Pattern, values: &[f64]) -> Option<Self> {
-        transposed(pattern, values).sp_lu().ok().map(Self)
+    pub fn new(matrix: &sprs::CsMatI<f64, u32>) -> Option<Self> {
+        let (n, starts) = (matrix.rows(), matrix.indptr().into_raw_storage());
+        let structure = SymbolicSparseColMatRef::new_checked(n, n, starts, None, matrix.indices());
+        SparseColMatRef::new(structure, matrix.data()).sp_lu().ok().map(Self)
     }
 
     pub fn solve(&self, x: &mut [f64], transpose: bool) {

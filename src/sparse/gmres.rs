@@ -1,68 +1,98 @@
 //! Flexible restarted GMRES. Flexible, because a single-precision preconditioner is not quite linear.
+//!
+//! Iterations multiply by a rounded matrix, and keep account of the error that this may hide. Once
+//! the residual nears it, the exact matrix gives the true residual, and the iteration restarts.
 
-use crate::math::{add_scaled, difference, dot, norm, scaled, vectorised};
+use crate::math::{add_scaled, difference, dot, norm, scaled};
+use crate::simd::vectorised;
 
 const RESTART: usize = 80;
-const MAX_CYCLES: usize = 6;
+const MAX_CYCLES: usize = 8;
+
+/// A rough product is good enough if its error is below this, for a product of about unit length.
+const LARGEST_ERROR: f64 = 1e-4;
+
+/// A cycle ends when its residual is within this factor of the error: about what one iteration gains.
+const MARGIN: f64 = 10.0;
+
+/// A matrix A, as an iteration sees it.
+pub(super) trait System {
+    fn multiply(&self, x: &[f64]) -> Vec<f64>;
+
+    /// A x, to about [`rough_error`](Self::rough_error) times the length of x.
+    fn multiply_roughly(&self, x: &[f64]) -> Vec<f64>;
+
+    fn rough_error(&self) -> f64;
+
+    /// About A⁻¹ b.
+    fn precondition(&self, b: &[f64]) -> Vec<f64>;
+}
 
 /// Solves A x = b until the residual is `tolerance` times b. Gives x and the iterations taken, or
 /// `None` if the iteration stalls.
-pub(super) fn gmres(
-    multiply: impl Fn(&[f64]) -> Vec<f64>,
-    precondition: impl Fn(&[f64]) -> Vec<f64>,
-    b: &[f64],
-    tolerance: f64,
-) -> Option<(Vec<f64>, usize)> {
+pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(Vec<f64>, usize)> {
     let target = tolerance * norm(b);
     let (mut x, mut residual, mut iterations) = (vec![0.0; b.len()], b.to_vec(), 0);
+    let mut largest_error = LARGEST_ERROR;
+    let mut start = norm(b);
+
     for _ in 0..MAX_CYCLES {
-        let start = norm(&residual);
         if start <= target {
             return Some((x, iterations));
         }
         let mut basis = vec![scaled(1.0 / start, &residual)];
-        let mut directions = Vec::new();
+        let (mut directions, mut errors, mut hidden) = (Vec::new(), Vec::new(), 0.0);
         let mut fit = LeastSquares { columns: Vec::new(), rotations: Vec::new(), right: vec![start] };
-        while directions.len() < RESTART && fit.residual() > target {
-            let direction = precondition(&basis[directions.len()]);
-            let mut next = multiply(&direction);
+        let is_done = |fit: &LeastSquares, hidden: f64| fit.residual().hypot(hidden) <= target;
+        while directions.len() < RESTART
+            && !is_done(&fit, hidden)
+            && (2.0 * hidden < target || fit.residual() > MARGIN * hidden)
+        {
+            let direction = system.precondition(&basis[directions.len()]);
+            let error = Some(system.rough_error() * norm(&direction)).filter(|&error| error < largest_error);
+            let mut next =
+                if error.is_some() { system.multiply_roughly(&direction) } else { system.multiply(&direction) };
             fit.push(orthonormalise(&mut next, &basis));
+
             basis.push(next);
             directions.push(direction);
+            errors.push(error.unwrap_or(0.0));
+            hidden = fit.solution().iter().zip(&errors).map(|(weight, error)| weight.abs() * error).sum();
         }
         iterations += directions.len();
         for (weight, direction) in fit.solution().into_iter().zip(&directions) {
             add_scaled(&mut x, weight, direction);
         }
-        if fit.residual() <= target {
+        if is_done(&fit, hidden) {
             return Some((x, iterations));
         }
-        if fit.residual().is_nan() || fit.residual() > 0.1 * start {
+        if fit.residual().is_nan() || (directions.len() == RESTART && fit.residual() > 0.1 * start) {
             break;
         }
-        residual = difference(b, &multiply(&x));
+        if hidden > LARGEST_ERROR * start {
+            largest_error = 0.0;
+        }
+        residual = difference(b, &system.multiply(&x));
+        start = norm(&residual);
     }
     None
 }
 
 /// Modified Gram–Schmidt; gives the new column of the Hessenberg matrix.
 fn orthonormalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
-    vectorised(
-        #[inline(always)]
-        || {
-            let mut column = Vec::with_capacity(basis.len() + 1);
-            for earlier in basis {
-                let overlap = dot(vector, earlier);
-                add_scaled(vector, -overlap, earlier);
-                column.push(overlap);
-            }
-            let length = norm(vector);
-            let inverse = 1.0 / length;
-            vector.iter_mut().for_each(|entry| *entry *= inverse);
-            column.push(length);
-            column
-        },
-    )
+    vectorised!(|_| {
+        let mut column = Vec::with_capacity(basis.len() + 1);
+        for earlier in basis {
+            let overlap = dot(vector, earlier);
+            add_scaled(vector, -overlap, earlier);
+            column.push(overlap);
+        }
+        let length = norm(vector);
+        let inverse = 1.0 / length;
+        vector.iter_mut().for_each(|entry| *entry *= inverse);
+        column.push(length);
+        column
+    })
 }
 
 /// The small Hessenberg problem, kept triangular by Givens rotations.

@@ -11,9 +11,13 @@ use rayon::prelude::*;
 
 use super::blocks::Blocks;
 use crate::math::Point;
+use crate::parallel::split_at_ends;
 
 /// The most rows in a strip.
 pub(super) const STRIP: usize = 4;
+
+/// Strips in one task of a parallel loop: enough work to pay for waking a thread.
+const STRIPS_PER_TASK: usize = 256;
 
 /// A symmetric sparsity pattern with sorted rows and a full diagonal.
 pub(crate) struct Pattern {
@@ -26,16 +30,23 @@ pub(crate) struct Pattern {
     pub(super) strips: Vec<Strip>,
     /// The column in which each diagonal would meet a strip's last possible row.
     pub(super) diagonals: Vec<u32>,
-    /// The place of each entry among the stored values.
-    pub(super) places: Vec<u32>,
-    /// For each stored value, the place of its transpose; past the end for padding.
-    mirror: OnceLock<Vec<u32>>,
+    /// The strip of each row.
+    strip_of: Vec<u32>,
+    /// The place of each row's diagonal entry among the stored values.
+    pub(super) diagonal_places: Vec<usize>,
     blocks: OnceLock<Blocks>,
 }
 
 pub(super) struct Strip {
     pub rows: Range<usize>,
     pub diagonals: Range<usize>,
+}
+
+impl Strip {
+    /// Where its values are stored.
+    pub fn places(&self) -> Range<usize> {
+        STRIP * self.diagonals.start..STRIP * self.diagonals.end
+    }
 }
 
 impl Pattern {
@@ -47,39 +58,25 @@ impl Pattern {
         let all: Vec<usize> = (0..rows.len()).collect();
         let members: Vec<&[usize]> = all.chunk_by(follows).flat_map(|line| line.chunks(STRIP)).collect();
         let lay_out = |members: &&[usize]| {
-            let entries = || {
-                members.iter().zip(0..).flat_map(|(&row, lane)| {
-                    rows[row].iter().map(move |column| (column + STRIP as u32 - 1 - lane, lane))
-                })
-            };
-            let mut diagonals: Vec<u32> = entries().map(|(diagonal, _)| diagonal).collect();
+            let of_lane =
+                |(&row, lane): (&usize, u32)| rows[row].iter().map(move |column| column + STRIP as u32 - 1 - lane);
+            let mut diagonals: Vec<u32> = members.iter().zip(0..).flat_map(of_lane).collect();
             diagonals.sort();
             diagonals.dedup();
-            let places: Vec<u32> = entries()
-                .map(|(diagonal, lane)| (STRIP * diagonals.partition_point(|&d| d < diagonal)) as u32 + lane)
-                .collect();
-            (diagonals, places)
+            diagonals
         };
-        let (mut strips, mut diagonals, mut places) = (Vec::new(), Vec::new(), Vec::new());
-        for (members, (own, own_places)) in members.iter().zip(members.par_iter().map(lay_out).collect::<Vec<_>>()) {
+        let (mut strips, mut diagonals, mut strip_of) = (Vec::new(), Vec::new(), Vec::new());
+        for (members, own) in members.iter().zip(members.par_iter().map(lay_out).collect::<Vec<_>>()) {
             let first = diagonals.len();
-            places.extend(own_places.iter().map(|place| (STRIP * first) as u32 + place));
             diagonals.extend(own);
+            strip_of.extend(members.iter().map(|_| strips.len() as u32));
             strips.push(Strip { rows: members[0]..members[0] + members.len(), diagonals: first..diagonals.len() });
         }
         let mut starts = vec![0];
         rows.iter().for_each(|row| starts.push(starts[starts.len() - 1] + row.len() as u32));
-        Self {
-            starts,
-            columns: rows.concat(),
-            centres,
-            levels,
-            strips,
-            diagonals,
-            places,
-            mirror: OnceLock::new(),
-            blocks: OnceLock::new(),
-        }
+        let (columns, diagonal_places, blocks) = (rows.concat(), Vec::new(), OnceLock::new());
+        let pattern = Self { starts, columns, centres, levels, strips, diagonals, strip_of, diagonal_places, blocks };
+        Self { diagonal_places: (0..rows.len()).map(|row| pattern.place(row, row)).collect(), ..pattern }
     }
 
     pub fn size(&self) -> usize {
@@ -91,30 +88,55 @@ impl Pattern {
         STRIP * self.diagonals.len()
     }
 
+    pub(super) fn row(&self, row: usize) -> &[u32] {
+        &self.columns[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+
+    /// The diagonals that hold a row, and its lane in them. In a padded vector, its column is diagonal + lane.
     #[inline(always)]
-    pub fn span(&self, row: usize) -> Range<usize> {
-        self.starts[row] as usize..self.starts[row + 1] as usize
+    pub(super) fn lane(&self, row: usize) -> (Range<usize>, usize) {
+        let strip = &self.strips[self.strip_of[row] as usize];
+        (strip.diagonals.clone(), (row - strip.rows.start) % STRIP)
     }
 
+    /// The place of an entry among the stored values.
+    pub(super) fn place(&self, row: usize, column: usize) -> usize {
+        let (span, lane) = self.lane(row);
+        let before =
+            self.diagonals[span.clone()].partition_point(|&diagonal| diagonal as usize + lane < column + STRIP - 1);
+        STRIP * (span.start + before) + lane
+    }
+
+    /// The columns of a row, and the places of their values.
     #[inline(always)]
-    pub fn row(&self, row: usize) -> &[u32] {
-        &self.columns[self.span(row)]
-    }
-
-    pub(super) fn diagonal_entry(&self, row: usize) -> usize {
-        self.span(row).start + self.row(row).partition_point(|&column| (column as usize) < row)
-    }
-
-    pub(super) fn mirror(&self) -> &[u32] {
-        self.mirror.get_or_init(|| {
-            // Rows are sorted and the pattern is symmetric, so each column is met in order.
-            let (mut mirror, mut next) = (vec![u32::MAX; self.stored()], self.starts.clone());
-            for (&column, &place) in self.columns.iter().zip(&self.places) {
-                mirror[place as usize] = self.places[next[column as usize] as usize];
-                next[column as usize] += 1;
-            }
-            mirror
+    pub(super) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
+        let (mut span, lane) = self.lane(row);
+        self.row(row).iter().map(move |&column| {
+            let holder = span.find(|&k| self.diagonals[k] as usize + lane == column as usize + STRIP - 1);
+            (column as usize, STRIP * holder.expect("every entry is stored") + lane)
         })
+    }
+
+    /// The strips in four runs of about equal work. Their number must not follow that of the threads, since
+    /// sums over them would then do so too.
+    pub(super) fn quarters(&self) -> Vec<&[Strip]> {
+        let end = |k: usize| self.strips.partition_point(|strip| 4 * strip.diagonals.start < k * self.diagonals.len());
+        (0..4).map(|k| &self.strips[end(k)..end(k + 1)]).collect()
+    }
+
+    /// Runs of strips for a parallel loop, each with its part of `output`, which the last one's `end` closes.
+    pub(super) fn tasks<'a, T: Send>(
+        &'a self,
+        output: &'a mut [T],
+        end: fn(&Strip) -> usize,
+    ) -> impl IndexedParallelIterator<Item = (&'a [Strip], &'a mut [T])> {
+        let ends = self.strips.chunks(STRIPS_PER_TASK).map(|strips| end(&strips[strips.len() - 1]));
+        self.strips.par_chunks(STRIPS_PER_TASK).zip(split_at_ends(output, ends))
+    }
+
+    /// The matrix with these values, row by row.
+    pub(super) fn with_values(&self, values: Vec<f64>) -> sprs::CsMatI<f64, u32> {
+        sprs::CsMatI::new((self.size(), self.size()), self.starts.clone(), self.columns.clone(), values)
     }
 
     pub(super) fn blocks(&self) -> &Blocks {

@@ -8,7 +8,9 @@ use super::Matrix;
 use super::block_ilu::BlockIlu;
 use super::coarse::CoarseGrid;
 use super::direct::{Cholesky, DenseLu, Lu};
-use super::gmres::gmres;
+use super::gmres::{System, gmres};
+use super::rough::RoughMatrix;
+use super::slivers::Slivers;
 use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
 
@@ -32,6 +34,8 @@ const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-6, 1e-3, 3e-2];
 pub(crate) struct Solver {
     matrix: Arc<Matrix>,
     scale: Vec<f64>,
+    rough: RoughMatrix,
+    slivers: Option<Slivers>,
     cholesky: Option<Cholesky>,
     coarse: Option<CoarseGrid>,
     /// For each shift, the factors of the matrix and of its transpose.
@@ -43,10 +47,11 @@ pub(crate) struct Solver {
 impl Solver {
     pub fn new(matrix: Arc<Matrix>) -> Result<Self> {
         let scale = matrix.unit_scale();
-        if !all_finite(&scale) || !all_finite(&matrix.values) {
-            return Err(Error::Computation("a matrix is not finite, or has a zero on its diagonal".into()));
-        }
+        let rough = RoughMatrix::new(&matrix, &scale)
+            .ok_or_else(|| Error::Computation("a matrix is not finite, or has a zero on its diagonal".into()))?;
         Ok(Self {
+            slivers: Slivers::new(&matrix, &rough, &scale, SHIFT),
+            rough,
             matrix,
             scale,
             cholesky: None,
@@ -83,7 +88,7 @@ impl Solver {
         } else if let Some(found) = self.iterate(&x, transpose && !self.matrix.is_symmetric(), tolerance) {
             (x, iterations) = found;
         } else {
-            let lu = self.lu.get_or_init(|| Lu::new(&self.matrix.pattern, &self.scaled_values()));
+            let lu = self.lu.get_or_init(|| Lu::new(&self.matrix.pattern.with_values(self.scaled_values())));
             lu.as_ref().ok_or_else(|| failure("the matrix is singular"))?.solve(&mut x, transpose);
         }
         let x = self.rescale(&x);
@@ -102,27 +107,16 @@ impl Solver {
         if self.lu.get().is_some() {
             return None;
         }
-        let blocks = self.matrix.pattern.blocks();
-        let multiply = |x: &[f64]| {
-            let mut product = self.rescale(&self.matrix.multiply(&self.rescale(x), transpose));
-            add_scaled(&mut product, SHIFT, x);
-            product
-        };
         // Shifts that an earlier solve had to leave behind are not tried again.
         let first = self.preconditioners.iter().rposition(|[factors, _]| factors.get().is_some());
         (first.unwrap_or(0)..PRECONDITIONER_SHIFTS.len()).find_map(|attempt| {
             let [plain, transposed] = &self.preconditioners[attempt];
-            let mut factors =
-                plain.get_or_init(|| BlockIlu::new(&self.matrix, &self.scale, PRECONDITIONER_SHIFTS[attempt]));
+            let mut factors = plain.get_or_init(|| BlockIlu::new(&self.rough, PRECONDITIONER_SHIFTS[attempt]));
             if transpose {
-                factors = transposed.get_or_init(|| factors.transposed(blocks));
+                factors = transposed.get_or_init(|| factors.transposed());
             }
-            let precondition = |residual: &[f64]| {
-                let mut direction = factors.solve(blocks, residual);
-                self.coarse.iter().for_each(|coarse| add_scaled(&mut direction, 1.0, &coarse.solve(residual)));
-                direction
-            };
-            gmres(multiply, precondition, b, tolerance)
+            // One move to the pool's threads, and not one for each parallel loop.
+            rayon::scope(|_| gmres(&Preconditioned { solver: self, factors, transpose }, b, tolerance))
         })
     }
 
@@ -135,5 +129,37 @@ impl Solver {
             self.matrix.row(i).map(move |(j, value)| value * self.scale[i] * self.scale[j] + f64::from(i == j) * SHIFT)
         };
         (0..self.matrix.size()).flat_map(row).collect()
+    }
+}
+
+/// The scaled and shifted matrix, or its transpose, with one incomplete factorisation.
+struct Preconditioned<'a> {
+    solver: &'a Solver,
+    factors: &'a BlockIlu,
+    transpose: bool,
+}
+
+impl System for Preconditioned<'_> {
+    fn multiply(&self, x: &[f64]) -> Vec<f64> {
+        let solver = self.solver;
+        let mut product = solver.rescale(&solver.matrix.multiply(&solver.rescale(x), self.transpose));
+        add_scaled(&mut product, SHIFT, x);
+        product
+    }
+
+    fn multiply_roughly(&self, x: &[f64]) -> Vec<f64> {
+        self.solver.rough.multiply(x, self.transpose)
+    }
+
+    fn rough_error(&self) -> f64 {
+        self.solver.rough.error
+    }
+
+    fn precondition(&self, b: &[f64]) -> Vec<f64> {
+        let Solver { matrix, coarse, slivers, .. } = self.solver;
+        let mut x = self.factors.solve(matrix.pattern.blocks(), b);
+        coarse.iter().for_each(|coarse| add_scaled(&mut x, 1.0, &coarse.solve(b)));
+        slivers.iter().for_each(|slivers| slivers.correct(&mut x, b, self.transpose));
+        x
     }
 }

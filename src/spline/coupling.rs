@@ -1,16 +1,23 @@
 //! Sums element matrices into a matrix over the THB functions.
 
 use std::array::from_fn;
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::{Basis, LOCAL};
-use crate::sparse::{Matrix, Pattern};
+use crate::parallel::filled;
+use crate::simd::keep_lanes;
+use crate::sparse::{Matrix, Pattern, row_of};
 
 /// A plain spline overlaps at most 5 × 5 × 5 others, so its row needs no column indices.
 const STENCIL: usize = 125;
+/// Those along x are numbered one after another.
+const LINE: usize = 5;
 const ABSENT: u32 = u32::MAX;
+
+type Stencil = [f64; STENCIL];
 
 /// The place of local spline `j` in the stencil of local spline `i`.
 #[inline(always)]
@@ -22,16 +29,12 @@ fn slot(i: usize, j: usize) -> usize {
 /// Which functions share an element.
 pub(crate) struct Coupling {
     pub pattern: Arc<Pattern>,
-    /// The plain spline in each place of each plain spline's stencil.
-    neighbours: Vec<[u32; STENCIL]>,
+    /// For each line of each plain spline's stencil, the plain spline that its last place stands for.
+    line_ends: Vec<[u32; STENCIL / LINE]>,
+    /// The plain splines that each function shares an element with.
+    reaches: Vec<Vec<Range<u32>>>,
     /// The THB function that a plain spline stands for alone, if any.
     sole_function: Vec<u32>,
-}
-
-/// Dense accumulators for one row of Tᵀ A T, all zero between rows.
-struct Scratch {
-    by_plain: Vec<f64>,
-    touched: Vec<u32>,
 }
 
 impl Coupling {
@@ -44,21 +47,23 @@ impl Coupling {
         }
         let functions_of =
             |plain: u32| &basis.truncation.indices()[basis.truncation.indptr().outer_inds_sz(plain as usize)];
-        let row_of = |seen_by: &mut [Vec<usize>; 2], function: usize| {
+        let couple = |seen_by: &mut [Vec<usize>; 2], function: usize| {
             let [plain_seen, function_seen] = seen_by;
             let first_time =
                 |seen: &mut Vec<usize>, k: u32| std::mem::replace(&mut seen[k as usize], function) != function;
             let own = basis.truncation_transposed.outer_view(function).expect("a row for each function");
-            let mut row: Vec<u32> = (own.indices().iter().flat_map(|&plain| neighbours[plain as usize]))
+            let mut reach: Vec<u32> = (own.indices().iter().flat_map(|&plain| neighbours[plain as usize]))
                 .filter(|&plain| plain != ABSENT && first_time(plain_seen, plain))
-                .flat_map(|plain| functions_of(plain).iter().copied())
+                .collect();
+            reach.sort_unstable();
+            let mut row: Vec<u32> = (reach.iter().flat_map(|&plain| functions_of(plain).iter().copied()))
                 .filter(|&other| first_time(function_seen, other))
                 .collect();
             row.sort_unstable();
-            row
+            (row, reach.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len() as u32).collect())
         };
         let unseen = || [basis.plain_size(), basis.size()].map(|size| vec![usize::MAX; size]);
-        let rows = (0..basis.size()).into_par_iter().with_min_len(512).map_init(unseen, row_of).collect();
+        let (rows, reaches) = (0..basis.size()).into_par_iter().with_min_len(512).map_init(unseen, couple).collect();
 
         let centres = (basis.functions.iter())
             .map(|f| from_fn(|axis| (f64::from(f.index[axis]) - 0.5) / f64::from(1 << f.level)))
@@ -67,7 +72,27 @@ impl Coupling {
         let sole_function = (0..basis.plain_size() as u32)
             .map(|plain| if let [function] = functions_of(plain) { *function } else { ABSENT })
             .collect();
-        Self { pattern: Arc::new(Pattern::new(rows, centres, levels)), neighbours, sole_function }
+        // An empty line holds zeros, and may end anywhere.
+        let line_end = |line: &[u32; LINE]| {
+            line.iter().rev().zip(0..).find(|(plain, _)| **plain != ABSENT).map_or(0, |(plain, gap)| plain + gap)
+        };
+        let line_ends = neighbours.iter().map(|stencil| from_fn(|k| line_end(&stencil.as_chunks().0[k]))).collect();
+        Self { pattern: Arc::new(Pattern::new(rows, centres, levels)), line_ends, reaches, sole_function }
+    }
+}
+
+/// Adds the row of an element's local spline `test` to that spline's stencil. Its `entry` is asked for by
+/// local trial spline.
+#[inline(always)]
+pub(crate) fn add_row(stencil: &mut Stencil, test: usize, entry: impl Fn([usize; 3]) -> f64) {
+    let stencil = &mut stencil[slot(test, 0)..][..STENCIL / 2 + 1];
+    for z in 0..3 {
+        for y in 0..3 {
+            for x in 0..3 {
+                stencil[x + 5 * y + 25 * z] += entry([x, y, z]);
+            }
+            keep_lanes();
+        }
     }
 }
 
@@ -75,55 +100,37 @@ impl Coupling {
 pub(crate) struct ElementSum<'a> {
     basis: &'a Basis,
     coupling: &'a Coupling,
-    stencils: Vec<[f64; STENCIL]>,
+    /// One for each plain spline.
+    pub rows: Vec<Stencil>,
 }
 
 impl<'a> ElementSum<'a> {
     pub(super) fn new(basis: &'a Basis, coupling: &'a Coupling) -> Self {
-        Self { basis, coupling, stencils: vec![[0.0; STENCIL]; basis.plain_size()] }
-    }
-
-    /// Adds the matrix of one element, whose `entry` is asked for by local test and trial spline.
-    #[inline(always)]
-    pub fn add(&mut self, element: usize, entry: impl Fn([usize; 3], [usize; 3]) -> f64) {
-        let triple = |k: usize| [k % 3, k / 3 % 3, k / 9];
-        for (i, &row) in self.basis.plain_of[element].iter().enumerate() {
-            let stencil = &mut self.stencils[row as usize][slot(i, 0)..][..STENCIL / 2 + 1];
-            for z in 0..3 {
-                for y in 0..3 {
-                    for x in 0..3 {
-                        stencil[x + 5 * y + 25 * z] += entry(triple(i), [x, y, z]);
-                    }
-                }
-            }
-        }
+        Self { basis, coupling, rows: filled([0.0; STENCIL], basis.plain_size()) }
     }
 
     /// Tᵀ A T, where A is the sum over plain splines and T the truncation.
     pub fn finish(self, symmetric: bool) -> Matrix {
         let (basis, coupling) = (self.basis, self.coupling);
-        let scratch = || Scratch { by_plain: vec![0.0; basis.plain_size()], touched: Vec::new() };
-        Matrix::from_rows(&coupling.pattern, symmetric, scratch, |scratch, function, by_function| {
-            let Scratch { by_plain, touched } = scratch;
-            let own = basis.truncation_transposed.outer_view(function).expect("a row for each function");
-            for (plain, weight) in own.iter() {
-                for (&other, value) in coupling.neighbours[plain].iter().zip(&self.stencils[plain]) {
-                    match coupling.sole_function.get(other as usize) {
-                        None => {}
-                        Some(&ABSENT) => {
-                            if by_plain[other as usize] == 0.0 {
-                                touched.push(other);
-                            }
-                            by_plain[other as usize] += weight * value;
-                        }
-                        Some(&column) => by_function[column as usize] += weight * value,
-                    }
+        // One row of Tᵀ A, with room for the lines that stick out; all zero between rows.
+        let scratch = || vec![0.0; basis.plain_size() + 2 * LINE];
+        Matrix::from_rows(&coupling.pattern, symmetric, scratch, |by_plain, function, by_function| {
+            for (plain, weight) in row_of(&basis.truncation_transposed, function) {
+                for (&end, line) in coupling.line_ends[plain].iter().zip(self.rows[plain].as_chunks::<LINE>().0) {
+                    let sums = by_plain[end as usize..].first_chunk_mut::<LINE>().expect("room for a line");
+                    *sums = from_fn(|k| sums[k] + weight * line[k]);
                 }
             }
-            for other in touched.drain(..) {
-                let value = std::mem::take(&mut by_plain[other as usize]);
-                let parts = basis.truncation.outer_view(other as usize).expect("a row for each plain spline");
-                parts.iter().for_each(|(column, weight)| by_function[column] += weight * value);
+            for run in &coupling.reaches[function] {
+                let run = run.start as usize..run.end as usize;
+                let values = by_plain[LINE - 1..][run.clone()].iter_mut().map(std::mem::take);
+                for ((plain, &sole), value) in run.clone().zip(&coupling.sole_function[run]).zip(values) {
+                    match by_function.get_mut(sole as usize) {
+                        Some(sum) => *sum += value,
+                        None => row_of(&basis.truncation, plain)
+                            .for_each(|(column, weight)| by_function[column] += weight * value),
+                    }
+                }
             }
         })
     }

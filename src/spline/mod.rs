@@ -8,7 +8,7 @@ mod sampler;
 mod space;
 
 pub(crate) use basis::{Basis, LOCAL, local_splines};
-pub(crate) use coupling::ElementSum;
+pub(crate) use coupling::{ElementSum, add_row};
 pub use mesh::MeshSettings;
 pub(crate) use mesh::{Element, Mesh};
 pub use projection::Projection;

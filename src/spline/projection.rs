@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::sampler::shapes;
-use super::{LOCAL, Sampler, Space};
+use super::{LOCAL, Sampler, Space, add_row};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::geometry::quadrature::gauss;
@@ -72,8 +72,9 @@ fn normal_equations(space: &Space, mut sites: Vec<&(u32, Point)>, spacing: f64) 
         while let Some((_, local)) = sites.next_if(|site| site.0 as usize == place) {
             add_outer_product(&mut matrix, 1.0, shapes(*local, [0; 3]));
         }
-        let local = |[x, y, z]: [usize; 3]| x + 3 * y + 9 * z;
-        sum.add(place, |test, trial| matrix[local(test)][local(trial)]);
+        for (test, &plain) in space.basis().plain_of[place].iter().enumerate() {
+            add_row(&mut sum.rows[plain as usize], test, |[x, y, z]| matrix[test][x + 3 * y + 9 * z]);
+        }
     }
     Solver::new(Arc::new(sum.finish(true)))
 }

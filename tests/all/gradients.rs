@@ -5,6 +5,7 @@ use glymph::inverse::{Field, Misfit, Observations, Prior, Problem, Unknowns};
 use glymph::ops::{Derivative, Discretization, Interpolation, WeakForm};
 use glymph::optimize::Objective;
 use glymph::transport::{Fields, Form, Schedule, Stabilization, Transport};
+use glymph::{MeshSettings, Region, Space};
 
 use crate::common::*;
 
@@ -128,6 +129,22 @@ fn a_gradient_takes_one_assembly_one_factorisation_and_two_solves_a_step() {
     let work = transport.ops().work() - before;
     // Three steps and the correction, forwards and backwards.
     assert_eq!((work.assemblies, work.pull_backs, work.factorisations, work.solves), (1, 1, 1, 2 * (3 + 1)));
+}
+
+#[test]
+fn the_number_of_threads_changes_no_bit_of_a_gradient() {
+    // Large enough for every parallel loop to be split, and for the Poisson solve to iterate.
+    let region = Region::from_level_set([-2.0; 3], [2.0; 3], |p| dot(&p, &p) - 3.7).unwrap();
+    let gradient = || {
+        let space = Space::new(&region, &MeshSettings::new(0.17).with_quadrature(0, 2)).unwrap();
+        assert!(space.size() > 20_000, "{space:?}");
+        let transport = Transport::new(&Discretization::new(&space)).unwrap();
+        let mut problem = problem(&transport, Some(Prior::with_length(1.5)));
+        problem.value_and_gradient(&random(problem.unknowns().dimension(), 1, -0.1..0.1)).unwrap()
+    };
+    let [one, three] =
+        [1, 3].map(|n| rayon::ThreadPoolBuilder::new().num_threads(n).build().unwrap().install(gradient));
+    assert!(one == three);
 }
 
 #[test]

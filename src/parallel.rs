@@ -1,0 +1,18 @@
+//! Hands parts of one array to several threads.
+
+use rayon::prelude::*;
+
+/// Fewer bytes than this are not worth a second thread.
+const BYTES_PER_TASK: usize = 1 << 18;
+
+/// `vec![value; count]`, written by all threads.
+pub(crate) fn filled<T: Clone + Send>(value: T, count: usize) -> Vec<T> {
+    rayon::iter::repeat_n(value, count).with_min_len(BYTES_PER_TASK / size_of::<T>()).collect()
+}
+
+/// The consecutive parts of a slice that end at these places.
+pub(crate) fn split_at_ends<T>(mut slice: &mut [T], ends: impl IntoIterator<Item = usize>) -> Vec<&mut [T]> {
+    let mut start = 0;
+    let part = |end: usize| slice.split_off_mut(..end - std::mem::replace(&mut start, end)).expect("ends in the slice");
+    ends.into_iter().map(part).collect()
+}
