@@ -120,9 +120,10 @@ def main(cells: int, is_sphere: bool) -> None:
     print(f"{n} basis functions, {domain.topology.index_map(3).size_local} elements")
     print(f"set-up: {time.process_time() - start:.1f} s", flush=True)
     move = {name: value * rng.normal(size=value.shape) for name, value in theta.items()}
-    start = time.process_time()
-    ahead, behind = (misfit_and_gradient({k: theta[k] + h * move[k] for k in theta})[0] for h in (1e-4, -1e-4))
-    print(f"misfit and gradient: {(time.process_time() - start) / 2:.4f} s")
+    start, repeats = time.process_time(), max(1, 50_000 // n)
+    for _ in range(repeats):
+        ahead, behind = (misfit_and_gradient({k: theta[k] + h * move[k] for k in theta})[0] for h in (1e-4, -1e-4))
+    print(f"misfit and gradient: {(time.process_time() - start) / (2 * repeats):.4f} s")
     slope = sum(gradient[k] @ move[k] for k in theta)
     print(f"adjoint against central difference: {abs((ahead - behind) / 2e-4 / slope - 1):.1e}")
 

@@ -10,8 +10,11 @@ use std::hint::black_box;
 
 use glymph::optimize::Objective;
 use glymph::transport::Schedule;
-use measure::{Peer, cpu_seconds, in_child, on_threads, resident_megabytes};
-use problems::{Ellipsoid, LARGE, MESHES, robin_ball};
+use measure::{Peer, cpu_seconds, in_child, medians, on_threads, resident_megabytes};
+use problems::{Ellipsoid, PAPER, REFINED, UNIFORM, robin_ball};
+
+/// A shared machine's speed drifts, so glymph and its peer take turns, and each ratio is the median of the rounds.
+const ROUNDS: usize = 5;
 
 /// As in the binary.
 #[global_allocator]
@@ -35,38 +38,32 @@ fn main() -> glymph::Result<()> {
 }
 
 fn gradient() -> glymph::Result<()> {
-    let peers = ["12", "26"].map(|cells| Peer::fenicsx(&[cells]));
-    let mut seconds = Vec::new();
-    for (n, &(name, size, levels)) in MESHES.iter().enumerate() {
-        let mut case = Ellipsoid::new(size, levels)?;
-        let (timing, forward) = (case.time_evaluations()?, case.time_forward()?);
-        println!(
-            "{name}: {} functions, {:.3} CPU s an evaluation, {:.2} times a forward run, {:.1} Krylov iterations a solve",
-            case.functions(),
-            timing.cpu,
-            timing.cpu / forward,
-            timing.iterations
-        );
-        if let Some(peer) = &peers[n % 2] {
-            println!(
-                "  FEniCSx: {} functions, {:.3} s, which is {:.2} times as long",
-                peer.functions,
-                peer.gradient,
-                peer.gradient / timing.cpu
-            );
+    for (name, meshes) in [("uniform", UNIFORM), ("with a boundary level", REFINED)] {
+        let mut cases = [Ellipsoid::new(meshes[0])?, Ellipsoid::new(meshes[1])?];
+        let rounds = (0..ROUNDS).map(|_| Ok([compare(&mut cases[0], "12")?, compare(&mut cases[1], "26")?]));
+        let rounds: Vec<[[f64; 7]; 2]> = rounds.collect::<glymph::Result<_>>()?;
+        for (k, case) in cases.iter().enumerate() {
+            let [seconds, iterations, forward, threads, functions, peer, ratio] =
+                medians(rounds.iter().map(|round| round[k]));
+            println!("{name}: {} functions, {seconds:.3} CPU s an evaluation", case.functions());
+            println!("  {forward:.2} times a forward run, {iterations:.1} Krylov iterations a solve");
+            println!("  two threads are {threads:.2} times as fast, with the same bits");
+            println!("  FEniCSx: {functions} functions, {peer:.3} s, which is {ratio:.2} times as long");
         }
-        if n % 2 == 1 {
-            let twice = on_threads(2, || case.time_evaluations())?;
-            let same = if twice.value == timing.value { "the same bits" } else { "DIFFERENT results" };
-            println!(
-                "  {:.1} times the time of the small mesh; two threads are {:.2} times as fast, with {same}",
-                timing.cpu / seconds[n - 1],
-                timing.wall / twice.wall
-            );
-        }
-        seconds.push(timing.cpu);
+        let [growth] = medians(rounds.iter().map(|[small, large]| [large[0] / small[0]]));
+        let times = cases[1].functions() as f64 / cases[0].functions() as f64;
+        println!("  {times:.1} times the functions take {growth:.1} times as long");
     }
     Ok(())
+}
+
+/// One round's figures, in the order in which [`gradient`] prints them. FEniCSx has `cells` along the long axis.
+fn compare(case: &mut Ellipsoid, cells: &str) -> glymph::Result<[f64; 7]> {
+    let [functions, peer] = Peer::fenicsx(&[cells]).map_or([f64::NAN; 2], |peer| [peer.functions, peer.gradient]);
+    let (once, forward) = (case.time_evaluations()?, case.time_forward()?);
+    let twice = on_threads(2, || case.time_evaluations())?;
+    assert_eq!(once.value, twice.value, "two threads changed the result");
+    Ok([once.cpu, once.iterations, once.cpu / forward, once.wall / twice.wall, functions, peer, peer / once.cpu])
 }
 
 fn sphere() -> glymph::Result<()> {
@@ -91,8 +88,7 @@ fn sphere() -> glymph::Result<()> {
 }
 
 fn nutils() -> glymph::Result<()> {
-    let (_, size, levels) = MESHES[2];
-    let mut case = Ellipsoid::new(size, levels)?;
+    let mut case = Ellipsoid::new(PAPER)?;
     let seconds = case.time_evaluations()?.cpu;
     println!("glymph: {} functions, set-up {:.2} CPU s, evaluation {seconds:.3} s", case.functions(), case.set_up);
     if let Some(peer) = Peer::nutils() {
@@ -107,7 +103,7 @@ fn nutils() -> glymph::Result<()> {
 
 /// The sparse kernels against this machine's bandwidth, and assembly against its matrix products.
 fn kernels() -> glymph::Result<()> {
-    let case = Ellipsoid::new(LARGE, 0)?;
+    let case = Ellipsoid::new(UNIFORM[1])?;
     let (transport, ops) = (&case.transport, case.transport.ops());
     let (x, entries) = (ops.interpolate(|[x, y, _]| x * y), transport.mass().to_sparse().nnz() as f64);
     let stream = vec![1u64; entries as usize];
@@ -138,7 +134,7 @@ fn kernels() -> glymph::Result<()> {
 }
 
 fn memory() -> glymph::Result<()> {
-    let [small, large] = [MESHES[0].1, LARGE].map(|size| in_child("evaluate", size)[0]);
+    let [small, large] = UNIFORM.map(|(size, _)| in_child("evaluate", size)[0]);
     println!("peak: {small:.0} MB small, {large:.0} MB large, ratio {:.1}", large / small);
     for budget in [1000.0, 10.0] {
         println!(
@@ -154,11 +150,11 @@ fn memory() -> glymph::Result<()> {
 fn run_child(task: &str, number: f64) -> glymph::Result<()> {
     match task {
         "evaluate" => {
-            Ellipsoid::new(number, 0)?.time_evaluations()?;
+            Ellipsoid::new((number, 0))?.time_evaluations()?;
             println!("{}", resident_megabytes("VmHWM"));
         }
         "long" => {
-            let mut case = Ellipsoid::new(MESHES[0].1, 0)?;
+            let mut case = Ellipsoid::new(UNIFORM[0])?;
             case.problem.value_and_gradient(&case.origin)?;
             let before = resident_megabytes("VmHWM");
             let transport = case.transport.clone().with_memory_budget(1_000_000 * number as usize);
@@ -170,7 +166,7 @@ fn run_child(task: &str, number: f64) -> glymph::Result<()> {
             println!("{} {seconds} {sum}", resident_megabytes("VmHWM") - before);
         }
         _ => {
-            let mut case = Ellipsoid::new(1.5, 0)?;
+            let mut case = Ellipsoid::new((1.5, 0))?;
             for evaluation in 1..=number as usize {
                 case.problem.value_and_gradient(&case.origin)?;
                 if evaluation == 100 || evaluation == number as usize {

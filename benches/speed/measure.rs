@@ -11,6 +11,15 @@ pub fn cpu_seconds<T>(repeats: u32, mut work: impl FnMut() -> T) -> f64 {
     start.elapsed().as_secs_f64() / f64::from(repeats)
 }
 
+/// The median of each figure over an odd number of rounds.
+pub fn medians<const N: usize>(rounds: impl Iterator<Item = [f64; N]> + Clone) -> [f64; N] {
+    std::array::from_fn(|k| {
+        let mut figures: Vec<f64> = rounds.clone().map(|round| round[k]).collect();
+        figures.sort_by(f64::total_cmp);
+        figures[figures.len() / 2]
+    })
+}
+
 pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start").install(work)
 }

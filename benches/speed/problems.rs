@@ -18,11 +18,14 @@ mod robin;
 
 const SEMI_AXES: Point = [7.4, 4.7, 3.3];
 const VOXEL: f64 = 0.3;
-pub const LARGE: f64 = 0.252;
 
-/// Name, element size and boundary levels: a small and a large mesh of each kind.
-pub const MESHES: [(&str, f64, u8); 4] =
-    [("uniform", 0.635, 0), ("uniform", LARGE, 0), ("the paper's THB mesh", 1.0, 1), ("THB", 0.334, 1)];
+/// Element size and boundary levels.
+pub type Mesh = (f64, u8);
+
+/// A small and a large mesh of each kind, with a few more functions than FEniCSx's.
+pub const UNIFORM: [Mesh; 2] = [(0.61, 0), (0.245, 0)];
+pub const REFINED: [Mesh; 2] = [(0.95, 1), (0.324, 1)];
+pub const PAPER: Mesh = (1.0, 1);
 
 pub struct Ellipsoid {
     pub transport: Transport,
@@ -44,7 +47,7 @@ pub struct Timing {
 }
 
 impl Ellipsoid {
-    pub fn new(size: f64, boundary_levels: u8) -> Result<Self> {
+    pub fn new((size, boundary_levels): Mesh) -> Result<Self> {
         Self::shaped(
             SEMI_AXES,
             [8.0, 5.0, 4.0],
@@ -94,7 +97,7 @@ impl Ellipsoid {
     /// Times what `calibrate` does: the prior, the misfit, `backward()` and the optimizer.
     pub fn time_evaluations(&mut self) -> Result<Timing> {
         let mut stopping = Stopping::default();
-        stopping.max_iterations = (80_000 / self.functions()).clamp(3, 20);
+        stopping.max_iterations = self.repeats();
         self.problem.value_and_gradient(&self.origin)?;
         let (before, cpu, wall) = (self.transport.ops().work(), ProcessTime::now(), Instant::now());
         let found =
@@ -109,7 +112,11 @@ impl Ellipsoid {
 
     pub fn time_forward(&mut self) -> Result<f64> {
         self.problem.value(&self.origin)?;
-        Ok(cpu_seconds(3, || self.problem.value(&self.origin)))
+        Ok(cpu_seconds(self.repeats() as u32, || self.problem.value(&self.origin)))
+    }
+
+    fn repeats(&self) -> usize {
+        (200_000 / self.functions()).clamp(5, 20)
     }
 }
 
