@@ -40,6 +40,10 @@ pub(crate) trait Isa: Copy {
     fn singles(self, whole: [i16; 8]) -> [f32; 8] {
         whole.map(f32::from)
     }
+
+    /// Asks for the memory some way past an entry of an array that is read in order.
+    #[inline(always)]
+    fn read_ahead<const BACKWARD: bool, T>(self, _entry: &T) {}
 }
 
 /// What every processor of the target has.
@@ -50,9 +54,14 @@ impl Isa for Baseline {}
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
+    use std::arch::x86_64::_MM_HINT_T0;
+
     use pulp::cast;
 
     use super::{Isa, V3, V4};
+
+    /// The bytes that a kernel reads while memory answers.
+    const AHEAD: isize = 4096;
 
     macro_rules! with_avx2 {
         () => {
@@ -74,6 +83,12 @@ mod x86 {
             #[inline(always)]
             fn singles(self, whole: [i16; 8]) -> [f32; 8] {
                 cast(self.convert_i32x8_to_f32x8(self.convert_i16x8_to_i32x8(cast(whole))))
+            }
+
+            #[inline(always)]
+            fn read_ahead<const BACKWARD: bool, T>(self, entry: &T) {
+                let bytes = if BACKWARD { -AHEAD } else { AHEAD };
+                self.sse._mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(entry).cast::<i8>().wrapping_offset(bytes));
             }
         };
     }

@@ -24,7 +24,7 @@ pub type Mesh = (f64, u8);
 
 /// A small and a large mesh of each kind, with a few more functions than FEniCSx's.
 pub const UNIFORM: [Mesh; 2] = [(0.61, 0), (0.245, 0)];
-pub const REFINED: [Mesh; 2] = [(0.95, 1), (0.324, 1)];
+pub const REFINED: [Mesh; 2] = [(0.96, 1), (0.322, 1)];
 pub const PAPER: Mesh = (1.0, 1);
 
 pub struct Ellipsoid {

@@ -61,8 +61,9 @@ impl BlockIlu {
             x[blocks.halves[k].own..].copy_from_slice(&separator);
             self.halves[k].backward(x);
         });
-        let x = halves.concat().into_flattened();
-        blocks.slots.par_iter().with_min_len(1 << 13).map(|&slot| f64::from(x[slot as usize])).collect()
+        let [near, far] = halves.each_ref().map(|x| x.as_flattened());
+        let entry = |&slot: &u32| *near.get(slot as usize).unwrap_or_else(|| &far[slot as usize - near.len()]);
+        blocks.slots.par_iter().with_min_len(1 << 13).map(|slot| f64::from(entry(slot))).collect()
     }
 }
 

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::mem::replace;
 
 use super::Pattern;
+use crate::math::{extremes, quantile};
 
 /// Unknowns in a block: 2 × 2 × 2 neighbours, and one vector register of `f32`.
 pub(super) const WIDTH: usize = 8;
@@ -69,20 +70,17 @@ impl Part {
 impl Blocks {
     pub fn new(pattern: &Pattern) -> Self {
         let axes = axes_by_length(pattern);
+        // The separator is two elements thick, and ends here. Half of it lies before the median.
+        let mut origin = [0.0; 3];
+        origin[axes[0]] = (quantile(pattern.centres.iter().map(|centre| centre[axes[0]]), 0.5) + 1.0).round();
         let mut clusters: BTreeMap<(u8, [i64; 3]), Vec<u32>> = BTreeMap::new();
         for (unknown, (centre, &level)) in (0..).zip(pattern.centres.iter().zip(&pattern.levels)) {
-            let cell = axes.map(|axis| (centre[axis] * f64::from(1 << level) / 2.0).floor() as i64);
+            let cell = axes.map(|axis| ((centre[axis] - origin[axis]) * f64::from(1 << level) / 2.0).floor() as i64);
             clusters.entry((level, cell)).or_default().push(unknown);
         }
 
         // A cluster is near, far, or touches the far ones and so separates them from the near.
-        let middle = crate::math::quantile(pattern.centres.iter().map(|c| c[axes[0]]), 0.5);
-        let is_far =
-            |&(level, cell): &(u8, [i64; 3])| (2 * cell[0] - 1) as f64 / f64::from(1 << level) >= middle.round();
-        let mut far = vec![false; pattern.size()];
-        for (key, members) in &clusters {
-            members.iter().for_each(|&unknown| far[unknown as usize] = is_far(key));
-        }
+        let far: Vec<bool> = pattern.centres.iter().map(|centre| centre[axes[0]] >= origin[axes[0]]).collect();
         let mut parts: [Vec<_>; 3] = Default::default();
         for ((level, cell), members) in clusters {
             let touches_far = members.iter().flat_map(|&i| pattern.row(i as usize)).any(|&j| far[j as usize]);
@@ -116,7 +114,7 @@ impl Blocks {
 /// The axes, longest first: the plane across the longest holds the fewest unknowns.
 fn axes_by_length(pattern: &Pattern) -> [usize; 3] {
     let length = |axis: usize| {
-        let [low, high] = crate::math::extremes(pattern.centres.iter().map(|centre| centre[axis]));
+        let [low, high] = extremes(pattern.centres.iter().map(|centre| centre[axis]));
         high - low
     };
     let mut axes = [0, 1, 2];

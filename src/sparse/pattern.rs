@@ -30,6 +30,7 @@ pub(crate) struct Pattern {
     pub(super) strips: Vec<Strip>,
     /// The column in which each diagonal would meet a strip's last possible row.
     pub(super) diagonals: Vec<u32>,
+    pub(super) quarters: [Quarter; 4],
     /// The strip of each row.
     strip_of: Vec<u32>,
     /// The place of each row's diagonal entry among the stored values.
@@ -46,6 +47,23 @@ impl Strip {
     /// Where its values are stored.
     pub fn places(&self) -> Range<usize> {
         STRIP * self.diagonals.start..STRIP * self.diagonals.end
+    }
+}
+
+/// One of four runs of strips with about equal work. Their number must not follow that of the threads, since
+/// sums over them would then do so too.
+pub(super) struct Quarter {
+    pub strips: Range<usize>,
+    /// The part of a padded vector that their diagonals meet.
+    pub reach: Range<u32>,
+}
+
+impl Quarter {
+    fn new(number: usize, strips: &[Strip], diagonals: &[u32]) -> Self {
+        let end = |k: usize| strips.partition_point(|strip| 4 * strip.diagonals.start < k * diagonals.len());
+        let own = end(number)..end(number + 1);
+        let met = strips[own.clone()].iter().flat_map(|strip| &diagonals[strip.diagonals.clone()]).copied();
+        Self { reach: met.clone().min().unwrap_or(0)..met.max().unwrap_or(0) + STRIP as u32, strips: own }
     }
 }
 
@@ -75,7 +93,9 @@ impl Pattern {
         let mut starts = vec![0];
         rows.iter().for_each(|row| starts.push(starts[starts.len() - 1] + row.len() as u32));
         let (columns, diagonal_places, blocks) = (rows.concat(), Vec::new(), OnceLock::new());
-        let pattern = Self { starts, columns, centres, levels, strips, diagonals, strip_of, diagonal_places, blocks };
+        let quarters = std::array::from_fn(|number| Quarter::new(number, &strips, &diagonals));
+        let pattern =
+            Self { starts, columns, centres, levels, strips, diagonals, quarters, strip_of, diagonal_places, blocks };
         Self { diagonal_places: (0..rows.len()).map(|row| pattern.place(row, row)).collect(), ..pattern }
     }
 
@@ -115,13 +135,6 @@ impl Pattern {
             let holder = span.find(|&k| self.diagonals[k] as usize + lane == column as usize + STRIP - 1);
             (column as usize, STRIP * holder.expect("every entry is stored") + lane)
         })
-    }
-
-    /// The strips in four runs of about equal work. Their number must not follow that of the threads, since
-    /// sums over them would then do so too.
-    pub(super) fn quarters(&self) -> Vec<&[Strip]> {
-        let end = |k: usize| self.strips.partition_point(|strip| 4 * strip.diagonals.start < k * self.diagonals.len());
-        (0..4).map(|k| &self.strips[end(k)..end(k + 1)]).collect()
     }
 
     /// Runs of strips for a parallel loop, each with its part of `output`, which the last one's `end` closes.

@@ -157,8 +157,15 @@ impl System for Preconditioned<'_> {
 
     fn precondition(&self, b: &[f64]) -> Vec<f64> {
         let Solver { matrix, coarse, slivers, .. } = self.solver;
-        let mut x = self.factors.solve(matrix.pattern.blocks(), b);
-        coarse.iter().for_each(|coarse| add_scaled(&mut x, 1.0, &coarse.solve(b)));
+        let fine = || self.factors.solve(matrix.pattern.blocks(), b);
+        let mut x = match coarse {
+            Some(coarse) => {
+                let (smooth, mut x) = rayon::join(|| coarse.solve(b), fine);
+                add_scaled(&mut x, 1.0, &smooth);
+                x
+            }
+            None => fine(),
+        };
         slivers.iter().for_each(|slivers| slivers.correct(&mut x, b, self.transpose));
         x
     }

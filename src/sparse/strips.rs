@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Pattern;
-use super::pattern::{STRIP, Strip};
+use super::pattern::{Quarter, STRIP, Strip};
 use crate::math::add_scaled;
 use crate::simd::{Isa, vectorised};
 
@@ -43,8 +43,9 @@ pub(super) fn multiply<T: Value>(pattern: &Pattern, values: &[T], x: &[f64], tra
     let (values, x) = (values.as_chunks::<STRIP>().0, &padded(x)[..]);
     let mut product = vec![0.0; pattern.size()];
     if transpose {
-        let part = |strips: &[Strip]| vectorised!(|isa| columns_product(isa, pattern, strips, values, x));
-        for (first, sums) in pattern.quarters().into_par_iter().map(part).collect::<Vec<_>>() {
+        let part = |quarter: &Quarter| vectorised!(|isa| columns_product(isa, pattern, quarter, values, x));
+        for (quarter, sums) in pattern.quarters.iter().zip(pattern.quarters.par_iter().map(part).collect::<Vec<_>>()) {
+            let first = quarter.reach.start as usize;
             let padding = (STRIP - 1).saturating_sub(first);
             add_scaled(&mut product[first + padding - (STRIP - 1)..], 1.0, &sums[padding..]);
         }
@@ -89,26 +90,27 @@ fn rows_product<T: Value>(
     }
 }
 
-/// The strips' share of Aᵀ x: the first place in the padded vector that they reach, and the sums from there.
+/// A quarter's share of Aᵀ x, over its reach.
 #[inline(always)]
 fn columns_product<T: Value>(
     isa: impl Isa,
     pattern: &Pattern,
-    strips: &[Strip],
+    quarter: &Quarter,
     values: &[[T; STRIP]],
     x: &[f64],
-) -> (usize, Vec<f64>) {
-    let first = strips.iter().map(|strip| pattern.diagonals[strip.diagonals.start]).min().unwrap_or(0);
-    let last = strips.iter().map(|strip| pattern.diagonals[strip.diagonals.end - 1]).max().unwrap_or(0);
-    let mut owned = vec![0.0; (last - first) as usize + STRIP];
+) -> Vec<f64> {
+    let (first, mut owned) = (quarter.reach.start, vec![0.0; quarter.reach.len()]);
     let sums = &mut owned[..];
-    for strip in strips {
+    for strip in &pattern.strips[quarter.strips.clone()] {
         let own = window(x, strip.rows.start + STRIP - 1);
         let (diagonals, last_diagonals) = pattern.diagonals[strip.diagonals.clone()].as_chunks::<STRIP>();
         let (values, last_values) = values[strip.diagonals.clone()].as_chunks::<STRIP>();
         // Neighbouring diagonals overlap, and a load would wait for the store before it.
         for k in 0..STRIP {
-            for (diagonals, values) in diagonals.iter().zip(values) {
+            // The first pass would touch all of a strip's memory at once; each asks for a quarter of a later strip's.
+            let quarter = &values.as_flattened()[k * values.len()..];
+            for ((diagonals, values), in_order) in diagonals.iter().zip(values).zip(quarter) {
+                isa.read_ahead::<false, _>(in_order);
                 add_at(isa, sums, diagonals[k] - first, values[k], own);
             }
             if let Some((&diagonal, &values)) = last_diagonals.get(k).zip(last_values.get(k)) {
@@ -116,7 +118,7 @@ fn columns_product<T: Value>(
             }
         }
     }
-    (first as usize, owned)
+    owned
 }
 
 #[inline(always)]

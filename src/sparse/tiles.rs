@@ -93,6 +93,9 @@ impl Triangle {
     pub fn row_product<const BACKWARD: bool>(&self, isa: impl Isa, row: usize, x: &[Vector]) -> Vector {
         let (mut sum, mut tiles) = ([0.0; WIDTH], self.links[self.row(row)].iter().zip(&self.tiles[self.row(row)]));
         while let Some((&(column, unit), Tile(tile))) = if BACKWARD { tiles.next_back() } else { tiles.next() } {
+            // A tile fills two lines of the cache.
+            isa.read_ahead::<BACKWARD, _>(&tile[0]);
+            isa.read_ahead::<BACKWARD, _>(&tile[WIDTH / 2]);
             let (x, mut term) = (&x[column as usize], ZERO[0]);
             for j in 0..WIDTH {
                 term = isa.mul_add_singles(isa.singles(tile[j]), [x[j]; WIDTH], term);
