@@ -1,7 +1,7 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
-//! The sections are `gradient`, `sphere`, `kernels`, `memory` and `nutils`. The last takes five
-//! minutes, and runs only if it is named. A peer that is not installed is reported and skipped.
+//! The sections are `gradient`, `sphere`, `kernels` and `memory`. Two more run only if they are named: `nutils` takes
+//! ten minutes, and `huge` takes 9 GB. A peer that is not installed is reported and skipped.
 
 mod measure;
 mod problems;
@@ -11,7 +11,7 @@ use std::hint::black_box;
 use glymph::optimize::Objective;
 use glymph::transport::Schedule;
 use measure::{Peer, cpu_seconds, in_child, medians, on_threads, resident_megabytes};
-use problems::{Ellipsoid, PAPER, REFINED, UNIFORM, robin_ball};
+use problems::{Ellipsoid, HUGE, PAPER, REFINED, UNIFORM, robin_ball};
 
 /// A shared machine's speed drifts, so glymph and its peer take turns, and each ratio is the median of the rounds.
 const ROUNDS: usize = 5;
@@ -27,11 +27,12 @@ fn main() -> glymph::Result<()> {
     {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
-    let wants = |section: &str| words.iter().any(|word| word == section) || (words.is_empty() && section != "nutils");
-    type Section = fn() -> glymph::Result<()>;
-    let sections: [(&str, Section); 5] =
-        [("gradient", gradient), ("sphere", sphere), ("kernels", kernels), ("memory", memory), ("nutils", nutils)];
-    sections.into_iter().filter(|(name, _)| wants(name)).try_for_each(|(name, section)| {
+    type Section = (&'static str, fn() -> glymph::Result<()>);
+    let usual: [Section; 4] = [("gradient", gradient), ("sphere", sphere), ("kernels", kernels), ("memory", memory)];
+    let costly: [Section; 2] = [("nutils", nutils), ("huge", huge)];
+    let named = usual.iter().chain(&costly).filter(|(name, _)| words.iter().any(|word| word == name));
+    let sections = if words.is_empty() { usual.to_vec() } else { named.copied().collect() };
+    sections.into_iter().try_for_each(|(name, section)| {
         println!("\n## {name}");
         on_threads(1, section)
     })
@@ -50,11 +51,31 @@ fn gradient() -> glymph::Result<()> {
             println!("  two threads are {threads:.2} times as fast, with the same bits");
             println!("  FEniCSx: {functions} functions, {peer:.3} s, which is {ratio:.2} times as long");
         }
-        let [growth] = medians(rounds.iter().map(|[small, large]| [large[0] / small[0]]));
-        let times = cases[1].functions() as f64 / cases[0].functions() as f64;
-        println!("  {times:.1} times the functions take {growth:.1} times as long");
+        print_growth(&cases, rounds.iter().map(|[small, large]| [large[0] / small[0]]));
     }
     Ok(())
+}
+
+/// The growth between two meshes of which neither fits in a cache.
+fn huge() -> glymph::Result<()> {
+    let mut cases = [Ellipsoid::new(UNIFORM[1])?, on_threads(2, || Ellipsoid::new(HUGE))?];
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let [large, huge] = [cases[0].time_evaluations()?, cases[1].time_evaluations()?];
+        rounds.push([huge.cpu, huge.iterations, huge.cpu / large.cpu]);
+    }
+    let [seconds, iterations, _] = medians(rounds.iter().copied());
+    println!(
+        "{} functions, {seconds:.1} CPU s an evaluation, {iterations:.1} iterations a solve",
+        cases[1].functions()
+    );
+    print_growth(&cases, rounds.iter().map(|round| [round[2]]));
+    Ok(())
+}
+
+fn print_growth([small, large]: &[Ellipsoid; 2], rounds: impl Iterator<Item = [f64; 1]> + Clone) {
+    let (times, [growth]) = (large.functions() as f64 / small.functions() as f64, medians(rounds));
+    println!("  {times:.1} times the functions take {growth:.1} times as long: {:.1} for ten", 10.0 * growth / times);
 }
 
 /// One round's figures, in the order in which [`gradient`] prints them. FEniCSx has `cells` along the long axis.
@@ -116,16 +137,16 @@ fn kernels() -> glymph::Result<()> {
     let iteration =
         cpu_seconds(5, || transport.mass().solve(x.clone())) * 5.0 / (ops.work() - before).iterations as f64;
     println!(
-        "a Krylov iteration: {:.0}%, counting as much again for the preconditioner",
-        1600e-9 * entries / iteration / bandwidth
+        "a Krylov iteration: {:.0}%, counting 4 bytes an entry for the matrix and 2 for its factors",
+        600e-9 * entries / iteration / bandwidth
     );
 
     let dense = faer::Mat::<f64>::from_fn(600, 600, |i, j| (i + j) as f64);
     let rate = 2e-9 * 600f64.powi(3) / cpu_seconds(5, || &dense * &dense);
     let one = ops.constant(1.0);
     let assembly = cpu_seconds(3, || ops.assemble(glymph::ops::WeakForm::diffusion(one.clone())));
-    // Moments, then three contractions along x and along y, and two along z.
-    let flops = 2e-9 * f64::from(125 * 27 + 3 * 1125 + 3 * 2025 + 2 * 3645) * ops.space().elements() as f64;
+    // Three contractions along x and along y, and two along z. Cut elements take more, which is not counted.
+    let flops = 2e-9 * f64::from(3 * 243 + 3 * 729 + 2 * 2187) * ops.space().elements() as f64;
     println!(
         "dense products: {rate:.0} GFlop/s; assembling diffusion: {:.0}% of that",
         100.0 * flops / assembly / rate

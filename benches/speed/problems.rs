@@ -26,6 +26,7 @@ pub type Mesh = (f64, u8);
 pub const UNIFORM: [Mesh; 2] = [(0.61, 0), (0.245, 0)];
 pub const REFINED: [Mesh; 2] = [(0.96, 1), (0.322, 1)];
 pub const PAPER: Mesh = (1.0, 1);
+pub const HUGE: Mesh = (0.109, 0);
 
 pub struct Ellipsoid {
     pub transport: Transport,
