@@ -1,7 +1,7 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
 //! The sections are `gradient`, `sphere`, `kernels` and `memory`. Two more run only if they are named: `nutils` takes
-//! ten minutes, and `huge` takes 9 GB. A peer that is not installed is reported and skipped.
+//! ten minutes, and `huge` fifteen and 9 GB. A peer that is not installed is reported and skipped.
 
 mod measure;
 mod problems;
@@ -47,6 +47,8 @@ fn gradient() -> glymph::Result<()> {
             let [seconds, iterations, forward, threads, functions, peer, ratio] =
                 medians(rounds.iter().map(|round| round[k]));
             println!("{name}: {} functions, {seconds:.3} CPU s an evaluation", case.functions());
+            let (elements, entries) = (case.transport.ops().space().elements(), case.entries());
+            println!("  {elements} elements, {} entries in a row", entries / case.functions());
             println!("  {forward:.2} times a forward run, {iterations:.1} Krylov iterations a solve");
             println!("  two threads are {threads:.2} times as fast, with the same bits");
             println!("  FEniCSx: {functions} functions, {peer:.3} s, which is {ratio:.2} times as long");
@@ -126,7 +128,7 @@ fn nutils() -> glymph::Result<()> {
 fn kernels() -> glymph::Result<()> {
     let case = Ellipsoid::new(UNIFORM[1])?;
     let (transport, ops) = (&case.transport, case.transport.ops());
-    let (x, entries) = (ops.interpolate(|[x, y, _]| x * y), transport.mass().to_sparse().nnz() as f64);
+    let (x, entries) = (ops.interpolate(|[x, y, _]| x * y), case.entries() as f64);
     let stream = vec![1u64; entries as usize];
     let bandwidth = 8e-9 * entries / cpu_seconds(20, || black_box(&stream).iter().sum::<u64>());
     let product = cpu_seconds(20, || transport.mass().apply(x.clone()));

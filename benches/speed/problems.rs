@@ -95,6 +95,10 @@ impl Ellipsoid {
         self.transport.ops().space().size()
     }
 
+    pub fn entries(&self) -> usize {
+        self.transport.mass().to_sparse().nnz()
+    }
+
     /// Times what `calibrate` does: the prior, the misfit, `backward()` and the optimizer.
     pub fn time_evaluations(&mut self) -> Result<Timing> {
         let mut stopping = Stopping::default();
