@@ -162,10 +162,10 @@ impl Problem {
     fn cost(&self, residuals: Vec<Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
         let ops = self.transport.ops();
         let penalty = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
-        // The misfit is rᵀ W r for a symmetric W, so its gradient is 2 W r, which needs no second product.
+        // With W r off the tape, rᵀ W r has the misfit's gradient, at no second product, but twice its value.
         let weighted = Tensor::cat(self.weighted(&residuals)?, 0);
-        let misfit = (Tensor::cat(residuals, 0) * weighted).sum();
-        Ok(penalty * 0.5 + (misfit.clone() - misfit.detach() * 0.5))
+        let doubled = (Tensor::cat(residuals, 0) * weighted).sum();
+        Ok(penalty * 0.5 + (doubled.clone() - doubled.detach() * 0.5))
     }
 
     /// W r, off the tape, where the misfit is ½ rᵀ W r.

@@ -13,8 +13,9 @@ use crate::math::{dot, finite, scaled};
 use crate::optimize::Objective;
 use crate::transport::Stabilization;
 
-/// The step of the central difference, along a direction in which the fields change by about their size.
-const STEP: f64 = 1e-4;
+/// The longer step of the central difference, along a direction in which the fields change by about their size.
+/// Iterative solves leave noise in the misfit, so the difference is of fourth order, with long steps.
+const STEP: f64 = 1e-2;
 
 /// The slope of the misfit along one random direction of one field, found in several ways.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -63,8 +64,9 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
 
         let autodiff = dot(&gradient, &direction);
         let mut rise = |step: f64| problem.value(&scaled(step, &direction)).map(|moved| moved - value);
-        let finite_difference = (rise(STEP)? - rise(-STEP)?) / (2.0 * STEP);
-        let remainders = [rise(100.0 * STEP)? - 100.0 * STEP * autodiff, rise(50.0 * STEP)? - 50.0 * STEP * autodiff];
+        let (far, near) = (rise(STEP)?, rise(STEP / 2.0)?);
+        let finite_difference = (8.0 * (near - rise(-STEP / 2.0)?) - (far - rise(-STEP)?)) / (6.0 * STEP);
+        let remainders = [far - STEP * autodiff, near - STEP / 2.0 * autodiff];
         let hand_derived = Some(hand_derived?).filter(|_| study.model.stabilization != Stabilization::Supg);
         let agrees =
             |other: f64, tolerance: f64| (other - autodiff).abs() <= tolerance * autodiff.abs().max(1e-3 * value);

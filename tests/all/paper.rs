@@ -74,6 +74,13 @@ fn the_gradient_check_passes_and_exposes_the_appendix() {
 }
 
 #[test]
+fn the_gradient_check_sees_past_the_noise_of_solves_on_a_coarse_mesh() {
+    let checks = Sandbox::empty().json("check-gradient --mesh-size 3 --boundary-levels 0");
+    let passed: Vec<_> = checks["fields"].as_array().unwrap().iter().map(|check| check["passed"].as_bool()).collect();
+    assert_eq!(passed, [Some(true); 3]);
+}
+
+#[test]
 fn the_correction_removes_a_gradient_and_keeps_a_rotation() {
     let (sandbox, ball) = (Sandbox::empty(), mask([24; 3], [0.25; 3], |p| dot(&p, &p) < 7.0));
     let lists = |field: fn(Point) -> Point| {
