@@ -118,6 +118,7 @@ def main(cells: int, is_sphere: bool) -> None:
     theta: Fields = {"D": np.full(n, 0.01), "gamma": np.full(n, 0.005), "u": rng.normal(0, 0.005, 3 * n)}
     _, gradient = misfit_and_gradient(theta)
     print(f"{n} basis functions, {domain.topology.index_map(3).size_local} elements")
+    print(f"entries in a row: {mass.getInfo()['nz_used'] / n:.0f}")
     print(f"set-up: {time.process_time() - start:.1f} s", flush=True)
     move = {name: value * rng.normal(size=value.shape) for name, value in theta.items()}
     start, repeats = time.process_time(), max(1, 50_000 // n)

@@ -30,8 +30,12 @@ fn main() -> glymph::Result<()> {
     type Section = (&'static str, fn() -> glymph::Result<()>);
     let usual: [Section; 4] = [("gradient", gradient), ("sphere", sphere), ("kernels", kernels), ("memory", memory)];
     let costly: [Section; 2] = [("nutils", nutils), ("huge", huge)];
-    let named = usual.iter().chain(&costly).filter(|(name, _)| words.iter().any(|word| word == name));
-    let sections = if words.is_empty() { usual.to_vec() } else { named.copied().collect() };
+    let all = [&usual[..], &costly].concat();
+    let named = words.iter().map(|word| all.iter().find(|(name, _)| name == word).copied());
+    let Some(sections) = (if words.is_empty() { Some(usual.to_vec()) } else { named.collect() }) else {
+        eprintln!("the sections are {:?}", all.iter().map(|(name, _)| name).collect::<Vec<_>>());
+        std::process::exit(2);
+    };
     sections.into_iter().try_for_each(|(name, section)| {
         println!("\n## {name}");
         on_threads(1, section)
@@ -110,16 +114,20 @@ fn sphere() -> glymph::Result<()> {
     Ok(())
 }
 
+/// Nutils takes minutes, so it runs once, between two series of glymph's rounds.
 fn nutils() -> glymph::Result<()> {
-    let mut case = Ellipsoid::new(PAPER)?;
-    let seconds = case.time_evaluations()?.cpu;
-    println!("glymph: {} functions, set-up {:.2} CPU s, evaluation {seconds:.3} s", case.functions(), case.set_up);
-    if let Some(peer) = Peer::nutils() {
-        let ratios = [peer.set_up / case.set_up, peer.gradient / seconds];
-        println!(
-            "Nutils: {} functions, set-up {} s, evaluation {} s. Ratios {ratios:.0?}",
-            peer.functions, peer.set_up, peer.gradient
-        );
+    let series = || -> glymph::Result<[f64; 3]> {
+        let round = |_| {
+            let mut case = Ellipsoid::new(PAPER)?;
+            Ok([case.functions() as f64, case.set_up, case.time_evaluations()?.cpu])
+        };
+        Ok(medians((0..ROUNDS).map(round).collect::<glymph::Result<Vec<_>>>()?.into_iter()))
+    };
+    let (before, Some(peer)) = (series()?, Peer::nutils()) else { return Ok(()) };
+    println!("Nutils: {} functions, set-up {} s, evaluation {} s", peer.functions, peer.set_up, peer.gradient);
+    for (when, [functions, set_up, seconds]) in [("before", before), ("after", series()?)] {
+        let ratios = [peer.set_up / set_up, peer.gradient / seconds];
+        println!("glymph {when}: {functions} functions, {set_up:.2} s and {seconds:.3} s. Ratios {ratios:.0?}");
     }
     Ok(())
 }
@@ -157,8 +165,12 @@ fn kernels() -> glymph::Result<()> {
 }
 
 fn memory() -> glymph::Result<()> {
-    let [small, large] = UNIFORM.map(|(size, _)| in_child("evaluate", size)[0]);
-    println!("peak: {small:.0} MB small, {large:.0} MB large, ratio {:.1}", large / small);
+    let [small, large] = UNIFORM.map(|(size, _)| in_child("evaluate", size));
+    let for_ten = 10.0 * (large[0] / large[1]) / (small[0] / small[1]);
+    println!(
+        "peak: {:.0} MB small, {:.0} MB large: {for_ten:.1} times for ten times the functions",
+        small[0], large[0]
+    );
     for budget in [1000.0, 10.0] {
         println!(
             "1,000 steps with a budget of {budget} MB: [added MB, seconds, gradient's sum] {:.6?}",
@@ -173,8 +185,9 @@ fn memory() -> glymph::Result<()> {
 fn run_child(task: &str, number: f64) -> glymph::Result<()> {
     match task {
         "evaluate" => {
-            Ellipsoid::new((number, 0))?.time_evaluations()?;
-            println!("{}", resident_megabytes("VmHWM"));
+            let mut case = Ellipsoid::new((number, 0))?;
+            case.time_evaluations()?;
+            println!("{} {}", resident_megabytes("VmHWM"), case.functions());
         }
         "long" => {
             let mut case = Ellipsoid::new(UNIFORM[0])?;
