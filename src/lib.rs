@@ -26,21 +26,17 @@
 
 #![warn(missing_docs)]
 
-mod choice;
 #[doc(hidden)]
 pub mod cli;
 mod error;
 mod geometry;
 pub mod image;
 pub mod inverse;
-mod journal;
+mod machine;
 mod math;
-mod memory;
 pub mod ops;
 pub mod optimize;
-mod parallel;
 pub mod results;
-mod simd;
 mod sparse;
 mod spline;
 pub mod study;

@@ -8,7 +8,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use super::flags::{self, COMPARE, FIT, FORWARD, Group, INPUT, MESH, MODEL, PHANTOM};
 use super::terminal::{Meter, answer, columns, note};
 use crate::error::require;
-use crate::journal::Journal;
+use crate::inverse::Journal;
 use crate::results::{Folder, Table, findings, frame_table, write_report};
 use crate::study::{self, Comparison, Data, Divergence, GradientCheck, Inspection, Outcome, Study, Watch};
 use crate::text::{number, optional};

@@ -15,8 +15,8 @@ use super::header::{self, Header};
 use super::voxels::{Encoding, damaged};
 use super::{Grid, Image, matlab, versions};
 use crate::error::{input_error, require};
+use crate::machine::memory::require_memory;
 use crate::math::Point;
-use crate::memory::require_memory;
 use crate::{Error, Result};
 
 /// The most volumes in one file, which is all that NIfTI-1 can hold.

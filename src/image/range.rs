@@ -55,4 +55,4 @@ impl std::fmt::Display for FrameRange {
     }
 }
 
-crate::choice::serde_as_text!(FrameRange);
+crate::text::named_enum::serde_as_text!(FrameRange);

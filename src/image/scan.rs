@@ -8,7 +8,7 @@ use crate::math::{finite_mean, quantile};
 /// A voxel whose baseline is below this fraction of the median has no percent change.
 const FAINT_BASELINE: f64 = 0.05;
 
-crate::choice::choice! {
+crate::text::named_enum::named_enum! {
     /// How a frame is compared with the baseline.
     pub enum Change {
         /// The frame less the baseline.

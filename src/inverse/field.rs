@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use burn::tensor::Tensor;
 
-use crate::choice::choice;
+use crate::text::named_enum::named_enum;
 use crate::transport::Fields;
 
-choice! {
+named_enum! {
     /// One of the three fields.
     pub enum Field {
         /// D.

@@ -7,8 +7,8 @@ use rand_chacha::ChaCha8Rng;
 use super::Problem;
 use super::unknowns::require_length;
 use crate::error::require;
+use crate::machine::memory::require_memory;
 use crate::math::norm;
-use crate::memory::require_memory;
 use crate::optimize::Objective;
 use crate::{Error, Result};
 

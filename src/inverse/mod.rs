@@ -3,6 +3,7 @@
 mod amplitudes;
 mod evidence;
 mod field;
+mod journal;
 mod laplace;
 mod modes;
 mod module;
@@ -16,6 +17,7 @@ mod unknowns;
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
 pub use field::Field;
+pub(crate) use journal::Journal;
 pub use laplace::Laplace;
 pub use module::Parameters;
 pub use observations::{Misfit, Observations};

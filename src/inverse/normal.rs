@@ -13,7 +13,7 @@ use super::sensitivities::BLOCK;
 use super::{Derivation, Problem, Sensitivities};
 use crate::Result;
 use crate::error::require;
-use crate::memory::require_memory;
+use crate::machine::memory::require_memory;
 use crate::transport::{Fields, Run};
 
 /// S, in blocks of columns. Its rows are the coefficients of each compared frame in turn.

@@ -3,11 +3,11 @@
 use burn::tensor::Tensor;
 
 use crate::Result;
-use crate::choice::choice;
 use crate::error::{require, require_positive};
+use crate::text::named_enum::named_enum;
 use crate::transport::Schedule;
 
-choice! {
+named_enum! {
     /// Which frames the misfit compares.
     pub enum Misfit {
         /// Every frame, less the mean of the errors over time, the first frame's included. The

@@ -11,7 +11,7 @@ use super::normal::SensitivityMatrix;
 use super::unknowns::require_length;
 use super::{Observations, Unknowns};
 use crate::error::require;
-use crate::journal::Journal;
+use crate::inverse::Journal;
 use crate::math::{all_finite, dot};
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;

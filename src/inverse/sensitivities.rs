@@ -7,12 +7,12 @@ use ndarray::{Array2, s};
 
 use super::Field;
 use crate::Result;
-use crate::choice::choice;
 use crate::error::require;
+use crate::machine::memory::require_memory;
 use crate::math::try_map;
-use crate::memory::require_memory;
 use crate::ops::tape::to_vec;
 use crate::ops::{Derivative, Operator, WeakForm};
+use crate::text::named_enum::named_enum;
 use crate::transport::{Fields, Form, Run, Transport};
 
 const VALUE: Derivative = Derivative::VALUE;
@@ -21,7 +21,7 @@ const GRADIENT: [Derivative; 3] = Derivative::GRADIENT;
 /// Directions that go through the recurrence together.
 pub(super) const BLOCK: usize = 256;
 
-choice! {
+named_enum! {
     /// How the correction's operator A′ is differentiated.
     pub enum Derivation {
         /// Through the Poisson solve: κ δφ = −(∇q, δū).

@@ -3,9 +3,9 @@
 use burn::tensor::{DType, Device, Tensor};
 
 use crate::Result;
-use crate::choice::choice;
+use crate::text::named_enum::named_enum;
 
-choice! {
+named_enum! {
     /// A device of burn's.
     pub enum Backend {
         /// burn-flex on the CPU, with tuned kernels, in double precision.

@@ -10,8 +10,8 @@ use super::form::Measure;
 use super::lanes::{LANES, Lanes, Table};
 use super::moments::{Integrator, Moments};
 use crate::geometry::quadrature::gauss;
+use crate::machine::simd::Isa;
 use crate::math::{Point, extremes, indices, linear_index};
-use crate::simd::Isa;
 use crate::spline::{Element, Space, local_splines};
 
 /// Up to [`LANES`] elements of one level.

@@ -7,7 +7,7 @@
 use super::cells::Shape;
 use super::form::{Integrand, Pair};
 use super::lanes::{Cube, Lanes, Table, contract, contract_cube, flat, flat_mut, spread, spread_cube};
-use crate::simd::Isa;
+use crate::machine::simd::Isa;
 use crate::spline::LOCAL;
 
 /// A coefficient's moments against the powers of degree four, which span all products of splines;

@@ -6,8 +6,8 @@ use super::cells::{Batch, Cells};
 use super::element::{Integration, entry, outer_products};
 use super::form::Integrand;
 use super::lanes::{Cube, LANES, Lanes, Table, contract_cube, flat, flat_mut, spread_cube};
-use crate::parallel::{filled, split_at_ends};
-use crate::simd::{Isa, keep_lanes, vectorised};
+use crate::machine::parallel::{filled, split_at_ends};
+use crate::machine::simd::{Isa, keep_lanes, vectorised};
 use crate::sparse::Matrix;
 use crate::spline::{Basis, LOCAL, add_row};
 

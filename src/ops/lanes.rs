@@ -1,6 +1,6 @@
 //! Arithmetic on several elements at once, and the contractions of sum factorisation.
 
-use crate::simd::Isa;
+use crate::machine::simd::Isa;
 
 pub(super) const LANES: usize = 8;
 

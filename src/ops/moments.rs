@@ -8,8 +8,8 @@ use std::array::from_fn;
 
 use crate::geometry::Pieces;
 use crate::geometry::quadrature::{SimplexRule, gauss};
+use crate::machine::simd::vectorised;
 use crate::math::{Point, norm};
-use crate::simd::vectorised;
 
 /// Powers along one axis are padded to a multiple of the vector width.
 const PADDED: usize = 12;

@@ -11,8 +11,8 @@ use super::cells::{Cells, Shape};
 use super::form::{Integrand, Measure};
 use super::lanes::Lanes;
 use super::tape::from_vec;
+use crate::machine::simd::Baseline;
 use crate::math::{indices, linear_index};
-use crate::simd::Baseline;
 use crate::spline::LOCAL;
 
 impl Engine {

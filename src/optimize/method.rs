@@ -2,9 +2,9 @@
 
 use super::{Backtracking, ConjugateGradient, Descent, FullGaussNewton, GaussNewton, GradientDescent};
 use super::{Lbfgs, LevenbergMarquardt, Optimizer, StrongWolfe};
-use crate::choice::choice;
+use crate::text::named_enum::named_enum;
 
-choice! {
+named_enum! {
     /// A ready-made optimizer.
     pub enum Method {
         /// L-BFGS with a strong Wolfe line search.

@@ -4,8 +4,8 @@ use faer::linalg::solvers::Solve;
 use faer::{ColRef, Mat};
 
 use crate::error::{input_error, require};
+use crate::machine::memory::require_memory;
 use crate::math::{add_scaled, all_finite};
-use crate::memory::require_memory;
 use crate::{Error, Result};
 
 /// A function to minimise.

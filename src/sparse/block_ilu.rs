@@ -12,7 +12,7 @@ use super::blocks::{Blocks, Part, WIDTH};
 use super::pattern::STRIP;
 use super::rough::RoughMatrix;
 use super::tiles::{Block, Triangle, Vector, ZERO, flipped, inverse, plus, plus_product};
-use crate::simd::{Isa, vectorised};
+use crate::machine::simd::{Isa, vectorised};
 
 pub(super) struct BlockIlu {
     halves: [Factors; 2],

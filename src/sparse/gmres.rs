@@ -3,8 +3,8 @@
 //! Iterations multiply by a rounded matrix, and keep account of the error that this may hide. Once
 //! the residual nears it, the exact matrix gives the true residual, and the iteration restarts.
 
+use crate::machine::simd::vectorised;
 use crate::math::{add_scaled, difference, dot, norm, scaled};
-use crate::simd::vectorised;
 
 const RESTART: usize = 80;
 const MAX_CYCLES: usize = 8;

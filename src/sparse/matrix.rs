@@ -8,9 +8,9 @@ use sprs::CsMatI;
 
 use super::pattern::STRIP;
 use super::{Pattern, strips};
+use crate::machine::parallel::filled;
+use crate::machine::simd::vectorised;
 use crate::math::add_scaled;
-use crate::parallel::filled;
-use crate::simd::vectorised;
 
 pub(crate) struct Matrix {
     pub(super) pattern: Arc<Pattern>,

@@ -10,8 +10,8 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::blocks::Blocks;
+use crate::machine::parallel::split_at_ends;
 use crate::math::Point;
-use crate::parallel::split_at_ends;
 
 /// The most rows in a strip.
 pub(super) const STRIP: usize = 4;

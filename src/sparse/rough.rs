@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use super::pattern::{STRIP, Strip};
 use super::{Matrix, Pattern, strips};
-use crate::parallel::filled;
-use crate::simd::{Isa, keep_lanes, vectorised};
+use crate::machine::parallel::filled;
+use crate::machine::simd::{Isa, keep_lanes, vectorised};
 
 /// Smaller entries are far below the rounding of the diagonal, and might be slow subnormal numbers.
 const NEGLIGIBLE: f64 = 1e-12;

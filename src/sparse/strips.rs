@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::Pattern;
 use super::pattern::{Quarter, STRIP, Strip};
+use crate::machine::simd::{Isa, vectorised};
 use crate::math::add_scaled;
-use crate::simd::{Isa, vectorised};
 
 /// A stored value. Products are taken in double precision, whatever its own.
 pub(super) trait Value: Copy + Sync {

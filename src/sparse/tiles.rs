@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::blocks::WIDTH;
-use crate::simd::{Isa, keep_lanes};
+use crate::machine::simd::{Isa, keep_lanes};
 
 pub(super) type Vector = [f32; WIDTH];
 /// Columns.

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::{Basis, LOCAL};
-use crate::parallel::filled;
-use crate::simd::keep_lanes;
+use crate::machine::parallel::filled;
+use crate::machine::simd::keep_lanes;
 use crate::sparse::{Matrix, Pattern, row_of};
 
 /// A plain spline overlaps at most 5 × 5 × 5 others, so its row needs no column indices.

@@ -10,7 +10,7 @@ use super::reader::Reader;
 use super::{Checksum, Maps, Phantom, Study};
 use crate::error::input_error;
 use crate::image::{Mask, Scan};
-use crate::journal::Journal;
+use crate::inverse::Journal;
 use crate::{Error, Result};
 
 /// A scan, and what is known of its origin.

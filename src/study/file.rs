@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
 use super::{Source, Study};
-use crate::choice::unknown;
 use crate::error::{input_error, require};
+use crate::text::named_enum::unknown;
 use crate::text::read_text;
 use crate::{Error, Result};
 

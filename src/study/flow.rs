@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::level::{Level, Posing};
 use super::outcome::Job;
 use crate::Result;
-use crate::choice::choice;
 use crate::inverse::Field;
 use crate::math::finite;
+use crate::text::named_enum::named_enum;
 
 const ITERATIONS: usize = 40;
 
@@ -18,7 +18,7 @@ const GAIN: f64 = 1.25;
 /// Diffusion suffices only if it explains this share of how the held-out frames changed.
 const EXPLAINED: f64 = 0.75;
 
-choice! {
+named_enum! {
     /// The answer to whether there is flow.
     pub enum Verdict {
         /// These data cannot tell.

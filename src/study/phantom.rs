@@ -10,10 +10,10 @@ use rand_distr::{StandardNormal, UnitSphere};
 
 use super::settings::section;
 use super::{Brain, Maps, Meshing, Model};
-use crate::choice::choice;
 use crate::error::require;
 use crate::image::{Grid, Mask, Scan};
 use crate::math::{Point, cross, dot, extremes, finite_mean, norm, root_mean_square, sub};
+use crate::text::named_enum::named_enum;
 use crate::transport::{Fields, Schedule};
 use crate::{MeshSettings, Result};
 
@@ -26,7 +26,7 @@ const SUBSTEPS: usize = 8;
 /// The tracer starts in this many overlapping clouds.
 const CLOUDS: usize = 30;
 
-choice! {
+named_enum! {
     /// The kind of fields in a phantom.
     pub enum Case {
         /// Smooth fields, in which diffusion and flow both matter.

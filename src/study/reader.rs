@@ -6,7 +6,7 @@ use super::{Checksum, Input};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Grid, Hints, Image, Mask, Scan, Sidecar, Volumes};
-use crate::memory::require_memory;
+use crate::machine::memory::require_memory;
 use crate::text::number;
 
 /// A tracer moves too little to see in less than this many minutes, so a header that says so gives

@@ -5,7 +5,7 @@ use super::progress::announce;
 use super::{Brain, Data, Meshing, Outcome, Study, Watch};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::memory::require_memory;
+use crate::machine::memory::require_memory;
 use crate::transport::MAX_STEPS;
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.

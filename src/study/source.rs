@@ -8,11 +8,11 @@ use toml::Value;
 
 use super::differences::velocity_by_differences;
 use super::{Brain, Checksum, Model, StoredFields};
-use crate::choice::choice;
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Image, Mask, Scan};
 use crate::inverse::Field;
 use crate::math::{Point, all_finite, components, dot, finite_mean, quantile, try_map, vectors};
+use crate::text::named_enum::named_enum;
 use crate::text::number;
 use crate::transport::Fields;
 use crate::{Error, Result};
@@ -40,7 +40,7 @@ pub enum Source {
     FiniteDifferences,
 }
 
-choice! {
+named_enum! {
     /// The unit of a map of the apparent diffusion coefficient.
     pub enum AdcUnit {
         /// mm²/s: brain tissue is about 0.0007.
@@ -55,7 +55,7 @@ choice! {
     }
 }
 
-choice! {
+named_enum! {
     /// A half of the brain: what lies beyond its centroid along one of the world's axes.
     pub enum Side {
         /// Towards +z, which NIfTI calls superior.

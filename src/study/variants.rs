@@ -6,15 +6,15 @@ use toml::Table;
 use super::settings::{one_or_more, section};
 use super::{Case, Study, setting};
 use crate::Result;
-use crate::choice::choice;
 use crate::error::require;
 use crate::optimize::Method;
+use crate::text::named_enum::named_enum;
 use crate::transport::Form;
 
 /// The most runs in one comparison.
 const MAX_RUNS: usize = 10_000;
 
-choice! {
+named_enum! {
     /// What each run of a comparison does.
     pub enum Task {
         /// A calibration.
@@ -25,7 +25,7 @@ choice! {
     }
 }
 
-choice! {
+named_enum! {
     /// Which terms a model has beside clearance.
     pub enum Terms {
         /// Diffusion and advection.
@@ -38,7 +38,7 @@ choice! {
     }
 }
 
-choice! {
+named_enum! {
     /// The size of a benchmark problem, by the elements that fill its mask.
     pub enum Size {
         /// 400 elements.

@@ -6,10 +6,10 @@ use burn::tensor::Tensor;
 
 use super::{Fields, Transport};
 use crate::Result;
-use crate::choice::choice;
 use crate::ops::{Derivative, Discretization, NodalVector, WeakForm};
+use crate::text::named_enum::named_enum;
 
-choice! {
+named_enum! {
     /// How the advective term is written. The forms agree for a solenoidal velocity that is tangent
     /// to Γ, and differ for any measured one.
     pub enum Form {
@@ -25,7 +25,7 @@ choice! {
     }
 }
 
-choice! {
+named_enum! {
     /// Streamline-upwind Petrov–Galerkin stabilisation.
     pub enum Stabilization {
         /// The Galerkin form alone.

@@ -112,20 +112,20 @@ mod x86 {
 /// All that the kernel calls must be `#[inline(always)]`, to be compiled for those instructions.
 macro_rules! vectorised {
     (wide, |$isa:pat_param| $kernel:expr) => {
-        $crate::simd::vectorised!([V4, V3] |$isa| $kernel)
+        $crate::machine::simd::vectorised!([V4, V3] |$isa| $kernel)
     };
     (|$isa:pat_param| $kernel:expr) => {
-        $crate::simd::vectorised!([V3] |$isa| $kernel)
+        $crate::machine::simd::vectorised!([V3] |$isa| $kernel)
     };
     ([$($set:ident),+] |$isa:pat_param| $kernel:expr) => {
         'chosen: {
             $(
                 #[cfg(target_arch = "x86_64")]
-                if let Some(set) = $crate::simd::$set::try_new() {
-                    break 'chosen set.vectorize($crate::simd::once(#[inline(always)] || { let $isa = set; $kernel }));
+                if let Some(set) = $crate::machine::simd::$set::try_new() {
+                    break 'chosen set.vectorize($crate::machine::simd::once(#[inline(always)] || { let $isa = set; $kernel }));
                 }
             )+
-            let $isa = $crate::simd::Baseline;
+            let $isa = $crate::machine::simd::Baseline;
             $kernel
         }
     };

@@ -3,7 +3,7 @@
 use crate::error::{Error, input_error};
 
 /// Declares an enum with a name and any aliases for each variant, read in any letter case by `FromStr` and serde.
-macro_rules! choice {
+macro_rules! named_enum {
     ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal $(| $alias:literal)*,)+ }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
@@ -27,12 +27,12 @@ macro_rules! choice {
             fn from_str(text: &str) -> $crate::Result<Self> {
                 match text.trim().to_lowercase().replace('_', "-").as_str() {
                     $($text $(| $alias)* => Ok(Self::$variant),)+
-                    _ => Err($crate::choice::unknown("choice", text, &[$($text),+])),
+                    _ => Err($crate::text::named_enum::unknown("choice", text, &[$($text),+])),
                 }
             }
         }
 
-        $crate::choice::serde_as_text!($name);
+        $crate::text::named_enum::serde_as_text!($name);
 
         impl std::fmt::Display for $name {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -61,7 +61,7 @@ macro_rules! serde_as_text {
     };
 }
 
-pub(crate) use {choice, serde_as_text};
+pub(crate) use {named_enum, serde_as_text};
 
 /// The error for a name that is none of `names`, with the nearest of them.
 pub(crate) fn unknown(kind: &str, found: &str, names: &[&str]) -> Error {

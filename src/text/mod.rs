@@ -1,5 +1,7 @@
 //! Text in and out: files, numbers as people read them, and cells of tables.
 
+pub(crate) mod named_enum;
+
 use std::io::Read;
 use std::path::Path;
 

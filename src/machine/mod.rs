@@ -1,0 +1,5 @@
+//! What the computer offers: its memory, its threads and its vector instructions.
+
+pub(crate) mod memory;
+pub(crate) mod parallel;
+pub(crate) mod simd;
