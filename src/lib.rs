@@ -29,6 +29,7 @@
 #[doc(hidden)]
 pub mod cli;
 mod error;
+mod field;
 mod geometry;
 pub mod image;
 pub mod inverse;

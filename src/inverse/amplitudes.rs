@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
+use super::Unknowns;
 use super::unknowns::Expansion;
-use super::{Field, Unknowns};
+use crate::field::Field;
 use crate::math::indices;
 use crate::ops::tape::to_vec;
 
@@ -20,7 +21,8 @@ impl Unknowns {
     /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
     pub(super) fn balance(&mut self, curvatures: &[f64]) {
         let Expansion::Modes(modes) = &self.expansion else { return };
-        let (bands, mut scales) = (modes.bands(), to_vec(self.scales.clone()));
+        let bands = modes.bands();
+        let mut scales = to_vec(self.scales.clone());
         let group = |unknown: usize| (self.components[unknown / bands.len()], bands[unknown % bands.len()]);
         let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
         for (unknown, (curvature, scale)) in curvatures.iter().zip(&scales).enumerate() {
@@ -31,7 +33,8 @@ impl Unknowns {
         for (unknown, (scale, precision)) in scales.iter_mut().zip(&mut self.precisions).enumerate() {
             let [curvature, squares] = sums[&group(unknown)];
             let factor = (*precision + curvature * *scale * *scale / squares).powf(-0.5 * BALANCE);
-            (*scale, *precision) = (*scale * factor, *precision * factor * factor);
+            *scale *= factor;
+            *precision = *precision * factor * factor;
         }
         self.scales = self.ops.tensor(scales).unsqueeze();
     }
@@ -57,8 +60,7 @@ impl Unknowns {
     /// The prior's variance of one component of a field, on average over the box.
     pub(crate) fn variance(&self, field: Field) -> f64 {
         let scales = to_vec(self.scales.clone());
-        self.range(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>()
-            / field.places().len() as f64
+        self.range(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
     }
 
     /// Of the modes of one component.

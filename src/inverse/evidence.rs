@@ -7,8 +7,9 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Field, Prior, Problem, Smoothness};
+use super::{Prior, Problem, Smoothness};
 use crate::Result;
+use crate::field::Field;
 use crate::math::difference;
 use crate::optimize::{GaussNewton, Objective};
 
@@ -36,7 +37,8 @@ pub(crate) struct Evidence {
 impl Evidence {
     /// `x` is the problem's minimum.
     pub fn new(problem: &mut Problem, x: &[f64]) -> Result<Self> {
-        let (mut rng, precisions) = (ChaCha8Rng::seed_from_u64(1), problem.unknowns.precisions().to_vec());
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let precisions = problem.unknowns.precisions().to_vec();
         let size = |precision: &f64| precision.sqrt().recip().min(GREATEST_CHANGE);
         let change: Vec<f64> =
             precisions.iter().map(|precision| if rng.random() { size(precision) } else { -size(precision) }).collect();
@@ -60,7 +62,7 @@ impl Evidence {
     /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate.
     pub fn improve(&self, mut prior: Prior, admit: impl Fn(Field, Smoothness) -> Smoothness) -> Prior {
         for (field, modes) in &self.modes {
-            let old = prior.of(*field);
+            let old = *prior.of(*field);
             let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
                 modes
                     .iter()

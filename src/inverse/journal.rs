@@ -50,7 +50,8 @@ impl Journal {
 
     /// Opens the journal of an earlier run, which must have had the same fingerprint.
     pub fn resume(path: &Path, fingerprint: &str) -> Result<Self> {
-        let (mut journal, at) = (Self::new(path, fingerprint), Error::at(path));
+        let mut journal = Self::new(path, fingerprint);
+        let at = Error::at(path);
         let mut file = File::options().read(true).append(true).open(path).map_err(&at)?;
         let mut heading = vec![0; journal.heading.len()];
         if file.read_exact(&mut heading).is_err() {
@@ -60,7 +61,8 @@ impl Journal {
             heading == journal.heading.as_bytes(),
             "the inputs, the settings or the version have changed since the interrupted run: restore them, or leave out --resume"
         );
-        let (mut earlier, mut end) = (HashMap::new(), heading.len() as u64);
+        let mut earlier = HashMap::new();
+        let mut end = heading.len() as u64;
         while let Ok((key, numbers)) = read_record(&mut file) {
             earlier.insert(key, end);
             end += 8 * (numbers.len() as u64 + 3);
@@ -73,8 +75,8 @@ impl Journal {
     /// The result that these inputs gave before; else it is computed and noted.
     pub fn recall(&self, inputs: &[&[f64]], compute: impl FnOnce() -> Result<Vec<f64>>) -> Result<Vec<f64>> {
         let inputs: Vec<Vec<u8>> = inputs.iter().map(|numbers| bytes_of(numbers)).collect();
-        let (key, lock) =
-            (digest(inputs.iter().map(Vec::as_slice)), || self.state.lock().unwrap_or_else(PoisonError::into_inner));
+        let key = digest(inputs.iter().map(Vec::as_slice));
+        let lock = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
         if let State { file: Some(file), earlier } = &mut *lock()
             && let Some(&start) = earlier.get(&key)
         {
@@ -103,7 +105,8 @@ impl Journal {
 }
 
 fn read_record(file: &mut File) -> io::Result<(Word, Vec<f64>)> {
-    let ([mut key, mut count, mut checksum], mut body) = ([Word::default(); 3], Vec::new());
+    let [mut key, mut count, mut checksum] = [Word::default(); 3];
+    let mut body = Vec::new();
     file.read_exact(&mut key)?;
     file.read_exact(&mut count)?;
     Read::take(&*file, u64::from_le_bytes(count).saturating_mul(8)).read_to_end(&mut body)?;

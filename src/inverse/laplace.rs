@@ -31,12 +31,14 @@ impl Laplace {
         let precisions = problem.unknowns.precisions();
         require!(precisions.iter().all(|&precision| precision > 0.0), "a Laplace approximation needs a prior");
         require!(rank > 0, "the rank of a Laplace approximation must be at least 1");
-        let (size, rank) = (precisions.len(), rank.min(precisions.len()));
+        let size = precisions.len();
+        let rank = rank.min(precisions.len());
         require_memory(16.0 * size as f64 * rank as f64, "the Laplace approximation", "lower its rank")?;
         let deviations = Col::from_fn(size, |k| precisions[k].sqrt().recip());
 
         let mut rng = ChaCha8Rng::seed_from_u64(2);
-        let (mut basis, mut projected) = (Mat::<f64>::zeros(size, rank), Mat::<f64>::zeros(rank, rank));
+        let mut basis = Mat::<f64>::zeros(size, rank);
+        let mut projected = Mat::<f64>::zeros(rank, rank);
         let mut next = Col::zeros(size);
         for j in 0..rank {
             // Lanczos' method starts afresh when it has exhausted a subspace.

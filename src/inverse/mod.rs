@@ -1,8 +1,8 @@
 //! The inverse problem: unknowns, prior and misfit, joined into an [`Objective`](crate::optimize::Objective).
 
 mod amplitudes;
+mod directions;
 mod evidence;
-mod field;
 mod journal;
 mod laplace;
 mod modes;
@@ -16,7 +16,6 @@ mod unknowns;
 
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
-pub use field::Field;
 pub(crate) use journal::Journal;
 pub use laplace::Laplace;
 pub use module::Parameters;
@@ -25,3 +24,5 @@ pub use prior::{Prior, Smoothness};
 pub use problem::Problem;
 pub use sensitivities::{Derivation, Sensitivities};
 pub use unknowns::Unknowns;
+
+pub use crate::field::Field;

@@ -85,7 +85,8 @@ impl Modes {
 
     /// Spline coefficients from amplitudes, one field in each row.
     pub fn synthesise(&self, amplitudes: Tensor<2>) -> Tensor<2> {
-        let ([rows, _], [mx, my, mz]) = (amplitudes.dims(), self.counts);
+        let [rows, _] = amplitudes.dims();
+        let [mx, my, mz] = self.counts;
         let on_level = |Level { cosines: [x, y, z], places }: &Level| {
             let [nx, ny, nz] = [x, y, z].map(|cosines| cosines.dims()[0]);
             let along_x = amplitudes.clone().reshape([rows * mz * my, mx]).matmul(x.clone().transpose());

@@ -4,7 +4,6 @@ use burn::module::{Module, Param};
 use burn::tensor::Tensor;
 
 use super::Problem;
-
 use crate::ops::tape::to_vec;
 
 /// The x of a [`Problem`] as a burn `Module`, which Adam and its kin can move.

@@ -9,9 +9,8 @@ use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
 use super::unknowns::require_length;
-use super::{Observations, Unknowns};
+use super::{Journal, Observations, Unknowns};
 use crate::error::require;
-use crate::inverse::Journal;
 use crate::math::{all_finite, dot};
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
@@ -33,9 +32,9 @@ const PRODUCT_TOLERANCE: f64 = 1e-6;
 /// after another, with SUPG terms taken as constant.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    pub(super) transport: Transport,
+    transport: Transport,
     pub(super) unknowns: Unknowns,
-    pub(super) observations: Observations,
+    observations: Observations,
     /// The optimizer's last iterate and its fields, for lagged stabilisation.
     lagged: Option<(Vec<f64>, Fields)>,
     journal: Option<(Arc<Journal>, [f64; 2])>,
@@ -46,7 +45,6 @@ pub struct Problem {
 #[derive(Debug)]
 struct Point {
     x: Vec<f64>,
-    fields: Fields,
     run: Run,
     matrix: OnceLock<SensitivityMatrix>,
 }
@@ -63,7 +61,8 @@ impl Problem {
     /// need fewer iterations. Zero is still the starting guess, but any other x now stands for other
     /// fields. It costs about as much as three gradients, and does nothing without a prior.
     pub fn balanced(mut self, x: &[f64]) -> Result<Self> {
-        let (mut rng, mut curvatures) = (ChaCha8Rng::seed_from_u64(0), vec![0.0; x.len()]);
+        let mut rng = ChaCha8Rng::seed_from_u64(0);
+        let mut curvatures = vec![0.0; x.len()];
         for _ in 0..PROBES {
             let slopes = self.pull_of_noise(x, &mut rng)?;
             curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope / PROBES as f64);
@@ -91,6 +90,11 @@ impl Problem {
     /// is nearly this one's.
     pub(crate) fn thinned(&self, steps: usize) -> Result<Self> {
         Ok(Self { observations: self.observations.thinned(steps)?, last: None, ..self.clone() })
+    }
+
+    /// Refuses, with the memory that it would need, a problem whose sensitivity matrix does not fit.
+    pub(crate) fn check_full_matrix(&self) -> Result<()> {
+        SensitivityMatrix::check_size(&self.unknowns, &self.observations)
     }
 
     /// Notes every gradient and product in a journal, under this `name`, or recalls it from there.
@@ -182,8 +186,7 @@ impl Problem {
         self.last = None;
         let fields = self.unknowns.fields(tensor)?;
         let run = self.simulate(&fields)?;
-        let (x, fields) = (x.to_vec(), fields.map(Tensor::detach));
-        self.last = Some(Arc::new(Point { x, fields, run: run.detach(), matrix: OnceLock::new() }));
+        self.last = Some(Arc::new(Point { x: x.to_vec(), run: run.detach(), matrix: OnceLock::new() }));
         Ok(run)
     }
 
@@ -197,7 +200,7 @@ impl Problem {
     /// J·v on the tape, by compared frame.
     fn tangent(&mut self, x: &[f64], v: Tensor<1>, tolerance: f64) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let changes = self.transport.tangent(&point.run, &self.unknowns.tangent(&point.fields, v)?, tolerance)?;
+        let changes = self.transport.tangent(&point.run, &self.unknowns.tangent(&point.run.fields, v)?, tolerance)?;
         Ok(changes[self.observations.compared()].to_vec())
     }
 
@@ -232,7 +235,8 @@ impl Objective for Problem {
 
     fn accept(&mut self, x: &[f64]) -> bool {
         if self.transport.stabilization() == Stabilization::Lagged {
-            (self.lagged, self.last) = (self.fields(x).ok().map(|fields| (x.to_vec(), fields)), None);
+            self.lagged = self.fields(x).ok().map(|fields| (x.to_vec(), fields));
+            self.last = None;
         }
         self.lagged.is_some()
     }
@@ -242,7 +246,8 @@ impl Objective for Problem {
     }
 
     fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
-        let (ops, frames) = (self.transport.ops(), self.observations.compared().len());
+        let ops = self.transport.ops();
+        let frames = self.observations.compared().len();
         let rows = frames * ops.space().size();
         require!(w.len() == rows, "the vector has {} entries, but the {frames} compared frames have {rows}", w.len());
         let w = ops.tensor(w);
@@ -264,13 +269,16 @@ impl Objective for Problem {
         self.tensor(b)?;
         self.journalled([x, &[b, &[damping]].concat()], |problem| {
             let point = problem.point(x)?;
+            let Self { transport, unknowns, observations, .. } = &*problem;
             let matrix = match point.matrix.get() {
                 Some(matrix) => matrix,
-                None => problem
-                    .sensitivity_matrix(&point.fields, &point.run)
-                    .map(|matrix| point.matrix.get_or_init(|| matrix))?,
+                None => {
+                    let matrix = SensitivityMatrix::new(transport, unknowns, observations, &point.run)?;
+                    point.matrix.get_or_init(|| matrix)
+                }
             };
-            problem.solve_normal_equations(matrix, b, damping)
+            let diagonal: Vec<f64> = unknowns.precisions().iter().map(|precision| precision + damping).collect();
+            matrix.solve(transport.mass(), observations, &diagonal, b)
         })
     }
 

@@ -4,27 +4,28 @@ use std::ops::Range;
 
 use burn::tensor::{Int, Tensor, TensorData};
 
+use super::Prior;
+use super::directions::Directions;
 use super::modes::Modes;
-use super::sensitivities::Directions;
-use super::{Field, Prior};
 use crate::Result;
 use crate::error::require;
+use crate::field::Field;
 use crate::math::{all_finite, finite_mean};
 use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, WeakForm};
 use crate::transport::Fields;
 
-/// The prior's deviation of the mean of ln D and of ln γ: a guess may be off tenfold, and still
+/// The prior's deviation of the mean of a positive field's logarithm: a guess may be off tenfold, and still
 /// hardly pull on the result.
 const LEVEL_DEVIATION: f64 = 3.0;
 
-/// Where a guess of D or γ is zero, its logarithm starts at this fraction of its greatest value.
+/// Where the guess of a positive field is zero, its logarithm starts at this fraction of its greatest value.
 const LOG_FLOOR: f64 = 1e-3;
 
 /// Maps a vector x to fields. x = 0 is the starting guess.
 ///
-/// Unless they are [raw](Self::raw), D and γ have the logarithms of their coefficients as parameters,
-/// and so stay positive.
+/// Unless they are [raw](Self::raw), positive fields such as D and γ have the logarithms of their
+/// coefficients as parameters, and so stay positive.
 #[derive(Clone, Debug)]
 pub struct Unknowns {
     pub(super) ops: Discretization,
@@ -61,14 +62,15 @@ impl Unknowns {
         let (components, origin) = parameters(ops, start, free)?;
         let modes = Modes::new(ops);
         let deviations = |&field: &Field| {
-            let mut deviations = modes.deviations(prior.of(field));
+            let mut deviations = modes.deviations(*prior.of(field));
             if field.is_positive() {
                 deviations[0] = deviations[0].hypot(LEVEL_DEVIATION);
             }
             deviations
         };
         let scales: Vec<f64> = components.iter().flat_map(deviations).collect();
-        let (precisions, scales) = (vec![1.0; scales.len()], ops.tensor(scales).unsqueeze());
+        let precisions = vec![1.0; scales.len()];
+        let scales = ops.tensor(scales).unsqueeze();
         let firsts = (0..=components.len()).map(|component| component * modes.count()).collect();
         Ok(Self {
             ops: ops.clone(),
@@ -83,8 +85,8 @@ impl Unknowns {
         })
     }
 
-    /// One unknown for each coefficient, and no prior, as in the paper. Coefficients of γ whose
-    /// functions miss Γ have no effect, and are left out.
+    /// One unknown for each coefficient, and no prior, as in the paper. Coefficients of a field on Γ
+    /// whose functions miss Γ have no effect, and are left out.
     pub fn without_prior(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
         Self::coefficients(ops, start, free, false)
     }
@@ -97,17 +99,21 @@ impl Unknowns {
 
     fn coefficients(ops: &Discretization, start: &Fields, free: &[Field], is_raw: bool) -> Result<Self> {
         let (components, origin) = parameters(ops, start, free)?;
-        let (n, mut origin) = (ops.space().size(), to_vec(origin));
+        let n = ops.space().size();
+        let mut origin = to_vec(origin);
         let areas = to_vec(ops.assemble(WeakForm::boundary(ops.constant(1.0)))?.apply(ops.tensor(vec![1.0; n]))?);
-        let (mut scales, mut bounds, mut places, mut firsts) = (Vec::new(), Vec::new(), Vec::new(), vec![0]);
+        let mut scales = Vec::new();
+        let mut bounds = Vec::new();
+        let mut places = Vec::new();
+        let mut firsts = vec![0];
         for (&field, origin) in components.iter().zip(origin.chunks_mut(n)) {
-            let mut scale = Prior::with_length(1.0).of(field).deviation;
+            let mut scale = field.declaration().deviation;
             if is_raw && field.is_positive() {
                 origin.iter_mut().for_each(|parameter| *parameter = parameter.exp());
                 scale = finite_mean(origin.iter().copied());
             }
             for (&area, &start) in areas.iter().zip(&*origin) {
-                let matters = field != Field::Clearance || area > 0.0;
+                let matters = !field.is_on_surface() || area > 0.0;
                 places.push(matters.then_some(scales.len()));
                 scales.extend(matters.then_some(scale));
                 bounds.extend(matters.then_some(if field.is_positive() { -start / scale } else { f64::NEG_INFINITY }));
@@ -133,7 +139,7 @@ impl Unknowns {
 
     /// The fields that x moves.
     pub fn free(&self) -> Vec<Field> {
-        Field::ALL.iter().copied().filter(|field| self.components.contains(field)).collect()
+        Field::all().filter(|field| self.components.contains(field)).collect()
     }
 
     /// The entries of x that move a field; none if it is not free.
@@ -173,29 +179,29 @@ impl Unknowns {
     /// The change of the free fields, which stand at `fields`, along a change v of x.
     pub(crate) fn tangent(&self, fields: &Fields, v: Tensor<1>) -> Result<Fields> {
         let chain = |field: Field, k: usize, change: Tensor<1>| {
-            if self.is_logarithmic(field) { change * field.components(fields).remove(k) } else { change }
+            if self.is_logarithmic(field) { change * fields.of(field)[k].clone() } else { change }
         };
         Ok(self.distribute(Fields::new(), self.change(v)?, chain))
     }
 
     /// The [tangents](Self::tangent) along each of a range of unknowns.
     pub(super) fn directions(&self, fields: &Fields, unknowns: Range<usize>) -> Directions {
-        let (width, dimension, n) = (unknowns.len(), self.dimension(), self.ops.space().size());
+        let width = unknowns.len();
+        let dimension = self.dimension();
+        let n = self.ops.space().size();
         let units: Vec<f64> =
             unknowns.clone().flat_map(|unknown| (0..dimension).map(move |other| f64::from(other == unknown))).collect();
         let changes = to_vec(self.expand(self.ops.tensor(units).reshape([width, dimension])));
-        let mut directions = Directions::default();
-        let free = self
-            .free()
-            .into_iter()
-            .flat_map(|field| field.places().zip(field.components(fields)).map(move |part| (field, part)));
-        for (component, (field, (place, value))) in free.enumerate() {
+        let mut directions = Directions::none();
+        let free = self.free().into_iter().flat_map(|field| (0..field.width()).map(move |axis| (field, axis)));
+        for (component, (field, axis)) in free.enumerate() {
             if self.firsts[component] < unknowns.end && unknowns.start < self.firsts[component + 1] {
-                let factors = if self.is_logarithmic(field) { to_vec(value) } else { vec![1.0; n] };
+                let factors =
+                    if self.is_logarithmic(field) { to_vec(fields.of(field)[axis].clone()) } else { vec![1.0; n] };
                 let entry = |(row, column): (usize, usize)| {
                     factors[row] * changes[(column * self.components.len() + component) * n + row]
                 };
-                directions[place] = Some(ndarray::Array2::from_shape_fn([n, width], entry));
+                directions.set(field, axis, ndarray::Array2::from_shape_fn([n, width], entry));
             }
         }
         directions
@@ -214,7 +220,8 @@ impl Unknowns {
 
     /// The linear part of the map, for each row of `x`.
     fn expand(&self, x: Tensor<2>) -> Tensor<2> {
-        let ([rows, _], count) = (x.dims(), self.components.len());
+        let [rows, _] = x.dims();
+        let count = self.components.len();
         let scaled = x * self.scales.clone();
         match &self.expansion {
             Expansion::Modes(modes) => modes
@@ -234,10 +241,10 @@ impl Unknowns {
         parameters: Tensor<2>,
         map: impl Fn(Field, usize, Tensor<1>) -> Tensor<1>,
     ) -> Fields {
-        for &field in Field::ALL {
+        for field in Field::all() {
             if let Some(first) = self.components.iter().position(|&free| free == field) {
-                fields =
-                    field.set(fields, |k| map(field, k, parameters.clone().narrow(0, first + k, 1).squeeze_dim(0)));
+                let component = |k: usize| map(field, k, parameters.clone().narrow(0, first + k, 1).squeeze_dim(0));
+                fields.set(field, (0..field.width()).map(component).collect());
             }
         }
         fields
@@ -246,10 +253,11 @@ impl Unknowns {
 
 /// The free components, and their parameters at the start.
 fn parameters(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<(Vec<Field>, Tensor<2>)> {
-    let (mut components, mut parameters) = (Vec::new(), Vec::new());
-    for &field in Field::ALL.iter().filter(|field| free.contains(field)) {
-        for component in field.components(start) {
-            let values = to_vec(ops.accept(component)?);
+    let mut components = Vec::new();
+    let mut parameters = Vec::new();
+    for field in Field::all().filter(|field| free.contains(field)) {
+        for component in start.of(field) {
+            let values = to_vec(ops.accept(component.clone())?);
             require!(all_finite(&values), "the starting guess of the {field} is not finite");
             let floor = LOG_FLOOR * values.iter().copied().fold(0.0, f64::max);
             require!(

@@ -13,54 +13,25 @@
 //! ```
 
 mod brain;
-mod calibrate;
-mod check;
-mod choose;
-mod compare;
-mod correct;
+mod commands;
 mod data;
-mod detail;
-mod differences;
-mod file;
-mod flow;
-mod level;
-mod maps;
+mod fit;
 mod outcome;
-mod phantom;
+mod plan;
 mod progress;
-mod reader;
-mod regions;
-mod score;
 mod settings;
-mod simulate;
-mod source;
-mod stored;
-mod summary;
-mod uncertainty;
-mod variants;
-mod warnings;
-mod window;
 
-pub use brain::Brain;
-pub use calibrate::{Calibration, calibrate};
-pub use check::{GradientCheck, check_gradient};
-pub use compare::{Comparison, Entry, Standings};
-pub use correct::{Correction, CorrectionSummary, Divergence, correct};
-pub use data::Data;
-pub use detail::Detail;
-pub use flow::{FlowTest, Verdict};
-pub use maps::{FieldErrors, Maps};
-pub use outcome::Outcome;
-pub use phantom::{Case, Phantom};
-pub use progress::{Progress, Watch, quietly};
-pub use regions::{Estimate, RegionSummary};
-pub use score::{Errors, FrameScore};
-pub use settings::{Fit, Forward, Input, Meshing, Model, PriorChoice, SmoothnessChoice, Study};
-pub use simulate::simulate;
-pub use source::{AdcUnit, Side, Source};
-pub use stored::StoredFields;
-pub use summary::{Checksum, FitSummary, Inspection, Record, Spread, Summary};
-pub use uncertainty::Uncertainty;
-pub use variants::{Comparing, Size, Task, Terms, Variant};
-
-pub(crate) use file::{anchor, merge, setting};
+pub use brain::{Brain, FieldErrors, Maps, StoredFields};
+pub use commands::{
+    Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings, calibrate,
+    check_gradient, correct, simulate,
+};
+pub use data::{Checksum, Data, Inspection};
+pub use fit::{FitSummary, FlowTest, Uncertainty, Verdict};
+pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
+pub use progress::{Progress, Record, Watch, quietly};
+pub use settings::{
+    AdcUnit, Case, Comparing, Detail, Fit, Forward, Input, Meshing, Model, Phantom, PriorChoice, Side, Size,
+    SmoothnessChoice, Source, Study, Task, Terms, Variant,
+};
+pub(crate) use settings::{anchor, merge, setting};

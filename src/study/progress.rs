@@ -1,8 +1,12 @@
 //! What a run tells whoever watches it.
 
+use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::time::Instant;
 
-use super::Record;
+use serde::{Deserialize, Serialize};
+
+use super::brain::FieldErrors;
 
 /// News from a run.
 #[derive(Clone, Copy, Debug)]
@@ -14,6 +18,28 @@ pub enum Progress<'a> {
     Iteration(&'a Record),
 }
 
+/// Where a calibration stood after an iteration, and what it had cost.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Record {
+    /// Steps taken; 0 at the start.
+    pub iteration: usize,
+    /// Misfit plus prior.
+    pub objective: f64,
+    /// The misfit alone.
+    pub misfit: f64,
+    /// Evaluations of the misfit so far.
+    pub evaluations: usize,
+    /// Gauss-Newton products so far.
+    pub products: usize,
+    /// Linear solves so far.
+    pub solves: usize,
+    /// Seconds on the clock so far.
+    pub seconds: f64,
+    /// The errors of the fields, where a comparison tracks them.
+    pub field_errors: Option<FieldErrors>,
+}
+
 /// Watches a run. Breaking at an iteration ends the fit there, and the run goes on to its results.
 pub type Watch<'a> = dyn FnMut(Progress) -> ControlFlow<()> + 'a;
 
@@ -22,6 +48,24 @@ pub fn quietly(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())
 }
 
-pub(super) fn announce(watch: &mut Watch, stage: &str) {
+pub(crate) fn announce(watch: &mut Watch, stage: &str) {
     let _ = watch(Progress::Stage(stage));
+}
+
+/// Seconds on the clock, by stage.
+pub(crate) struct Stopwatch {
+    pub seconds: BTreeMap<String, f64>,
+    since: Instant,
+}
+
+impl Stopwatch {
+    pub fn start() -> Self {
+        Self { seconds: BTreeMap::new(), since: Instant::now() }
+    }
+
+    /// Books the time since the last call to this stage.
+    pub fn finished(&mut self, stage: &str) {
+        let since = std::mem::replace(&mut self.since, Instant::now());
+        *self.seconds.entry(stage.into()).or_default() += since.elapsed().as_secs_f64();
+    }
 }

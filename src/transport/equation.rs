@@ -4,39 +4,10 @@ use std::array::from_fn;
 
 use burn::tensor::Tensor;
 
-use super::{Fields, Transport};
+use super::{Fields, Form, Stabilization, Transport};
 use crate::Result;
+use crate::math::try_map;
 use crate::ops::{Derivative, Discretization, NodalVector, WeakForm};
-use crate::text::named_enum::named_enum;
-
-named_enum! {
-    /// How the advective term is written. The forms agree for a solenoidal velocity that is tangent
-    /// to Γ, and differ for any measured one.
-    pub enum Form {
-        /// ½(w, u·∇c) − ½(c, u·∇w) with u = ū + ∇φ. Conserves mass, keeps constants, and cannot raise ∫c².
-        #[default]
-        Skew = "skew",
-        /// (w, u·∇c) with u = ū + ∇φ, the paper's choice. Conserves mass and keeps constants.
-        HughesWells = "hughes-wells",
-        /// −(∇w, c ū), with no correction. Conserves mass, but piles tracer up where ū converges.
-        Conservative = "conservative",
-        /// (w, ū·∇c), with no correction. Keeps constants, but not mass.
-        Advective = "advective",
-    }
-}
-
-named_enum! {
-    /// Streamline-upwind Petrov–Galerkin stabilisation.
-    pub enum Stabilization {
-        /// The Galerkin form alone.
-        #[default]
-        None = "none",
-        /// SUPG, and gradients that pass through it.
-        Supg = "supg",
-        /// SUPG that gradients take as constant, as in the paper.
-        Lagged = "lagged",
-    }
-}
 
 /// The semi-discrete equation (w, ∂c/∂t) + m(w, ∂c/∂t) + a(w, c) = 0.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +16,8 @@ pub struct Equation {
     pub(super) inertia: WeakForm,
     /// a.
     pub(super) operator: WeakForm,
+    /// The fields that it was made of.
+    pub(super) fields: Fields,
 }
 
 impl Equation {
@@ -64,12 +37,13 @@ impl Transport {
             Stabilization::Supg => self.supg(fields, correction.clone())?,
             Stabilization::Lagged => self.lagged_supg(fields, correction.clone())?,
         };
-        Ok(stabilising.with_term(self.galerkin_with(fields, correction)?))
+        Ok(Equation { fields: fields.clone(), ..stabilising }.with_term(self.galerkin_with(fields, correction)?))
     }
 
     /// The equation for `fields`, with the SUPG terms of `earlier` fields.
     pub(crate) fn equation_lagged_at(&self, fields: &Fields, earlier: &Fields) -> Result<Equation> {
-        Ok(self.lagged_supg(earlier, self.correction(earlier)?)?.with_term(self.galerkin(fields)?))
+        let stabilising = self.lagged_supg(earlier, self.correction(earlier)?)?;
+        Ok(Equation { fields: fields.clone(), ..stabilising }.with_term(self.galerkin(fields)?))
     }
 
     /// a(w, c) without stabilisation. It is linear in the fields, and so its own tangent.
@@ -79,8 +53,7 @@ impl Transport {
 
     /// The nodal values of u′ = ∇φ, in the forms that use it.
     fn correction(&self, fields: &Fields) -> Result<Option<NodalVector>> {
-        let corrected = matches!(self.form, Form::Skew | Form::HughesWells);
-        let velocity = fields.velocity.as_ref().filter(|_| corrected);
+        let velocity = fields.velocity.as_ref().filter(|_| self.form.is_corrected());
         velocity.map(|velocity| self.ops.gradient(self.potential(velocity)?)).transpose()
     }
 
@@ -104,13 +77,14 @@ impl Transport {
     }
 
     fn lagged_supg(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<Equation> {
-        let Equation { inertia, operator } = self.supg(fields, correction)?;
-        Ok(Equation { inertia: inertia.detach(), operator: operator.detach() })
+        let supg = self.supg(fields, correction)?;
+        Ok(Equation { inertia: supg.inertia.detach(), operator: supg.operator.detach(), ..supg })
     }
 
     /// (σ u·∇w, R(c)), where R is the residual of the strong form.
     fn supg(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<Equation> {
-        let (ops, Some(velocity)) = (&self.ops, &fields.velocity) else { return Ok(Equation::default()) };
+        let Some(velocity) = &fields.velocity else { return Ok(Equation::default()) };
+        let ops = &self.ops;
         // The skew form stabilises along u itself. Along ū and u′ apart, as Hughes and Wells do, a
         // gradient added to ū would leave u alone and yet add diffusion.
         let (u, fine) = match self.form {
@@ -118,7 +92,8 @@ impl Transport {
             _ => (self.nodal(velocity)?, correction),
         };
         let diffusivity = fields.diffusivity.clone().unwrap_or_else(|| velocity[0].zeros_like());
-        let (d, slope) = (ops.values(diffusivity.clone())?, ops.gradient(diffusivity)?);
+        let d = ops.values(diffusivity.clone())?;
+        let slope = ops.gradient(diffusivity)?;
         let h = if self.has_uncut_sigma { ops.element_size() } else { ops.element_width() };
 
         let mut residual =
@@ -132,12 +107,11 @@ impl Transport {
         if let Some(fine) = fine {
             operator = operator + WeakForm::advection(fine.clone()).tested_along(&times_sigma(ops, &fine, &d, &h));
         }
-        Ok(Equation { inertia: WeakForm::advection(streamline).transposed(), operator })
+        Ok(Equation { inertia: WeakForm::advection(streamline).transposed(), operator, ..Equation::default() })
     }
 
     fn nodal(&self, vector: &[Tensor<1>; 3]) -> Result<NodalVector> {
-        let [x, y, z] = vector.clone().map(|component| self.ops.values(component));
-        Ok([x?, y?, z?])
+        try_map(vector.clone(), |component| self.ops.values(component))
     }
 }
 
@@ -153,7 +127,8 @@ fn sum(coarse: NodalVector, fine: Option<NodalVector>) -> NodalVector {
 /// The maximum is taken between squares, and has a floor, so that value and gradient are finite
 /// where u or D vanishes.
 fn times_sigma(ops: &Discretization, u: &NodalVector, diffusivity: &Tensor<2>, h: &Tensor<2>) -> NodalVector {
-    let ([x, y, z], h_squared) = (u.clone().map(|component| component.square()), h.clone().square());
+    let [x, y, z] = u.clone().map(|component| component.square());
+    let h_squared = h.clone().square();
     let advective = (x + y + z) * h_squared.clone() * 4.0;
     let diffusive = (diffusivity.clone() * 12.0).square();
     let sigma = h_squared / ops.engine().sqrt(advective.max_pair(diffusive).clamp_min(1e-24));

@@ -2,16 +2,17 @@
 
 use burn::tensor::Tensor;
 
-/// Spline coefficients of the three fields. A field that is absent is zero, and costs nothing.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Fields {
-    /// D, in mm²/min.
-    pub diffusivity: Option<Tensor<1>>,
-    /// ū, the velocity before its correction, in mm/min along the axes of the space.
-    pub velocity: Option<[Tensor<1>; 3]>,
-    /// γ, in mm/min. Only its values on Γ matter.
-    pub clearance: Option<Tensor<1>>,
+use crate::field::{Field, Items, per_field};
+
+per_field! {
+    /// Spline coefficients of the fields. A field that is absent is zero, and costs nothing.
+    ///
+    /// The velocity is ū, before its correction, along the axes of the space. Of a field on Γ, only the values there matter.
+    #[derive(Clone, Debug, Default)]
+    #[non_exhaustive]
+    pub struct Fields {
+        each key: [Option<Tensor<1>>, Option<[Tensor<1>; 3]>, Option<Tensor<1>>] as dyn Items<Tensor<1>> => member, member_mut;
+    }
 }
 
 impl Fields {
@@ -35,12 +36,28 @@ impl Fields {
         Self { clearance: Some(clearance), ..self }
     }
 
-    /// Applies a function to each of the up to five tensors, such as `Tensor::require_grad`.
-    pub fn map(self, mut function: impl FnMut(Tensor<1>) -> Tensor<1>) -> Self {
-        Self {
-            diffusivity: self.diffusivity.map(&mut function),
-            velocity: self.velocity.map(|components| components.map(&mut function)),
-            clearance: self.clearance.map(&mut function),
+    /// Applies a function to each tensor, such as `Tensor::require_grad`.
+    pub fn map(mut self, mut function: impl FnMut(Tensor<1>) -> Tensor<1>) -> Self {
+        for field in Field::all() {
+            for component in self.member_mut(field).items_mut() {
+                *component = function(component.clone());
+            }
         }
+        self
+    }
+
+    /// The scalar components of a field; none if it is absent.
+    pub(crate) fn of(&self, field: Field) -> &[Tensor<1>] {
+        self.member(field).items()
+    }
+
+    /// Replaces a field. Without components, it is absent.
+    pub(crate) fn set(&mut self, field: Field, components: Vec<Tensor<1>>) {
+        self.member_mut(field).assign(components);
+    }
+
+    /// The standard fields, and the others that are present.
+    pub(crate) fn shown(&self) -> Vec<Field> {
+        Field::all().filter(|&field| field.declaration().is_standard || !self.of(field).is_empty()).collect()
     }
 }

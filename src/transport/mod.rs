@@ -24,12 +24,18 @@
 mod balance;
 mod equation;
 mod fields;
+mod form;
 mod march;
 mod model;
+mod poisson;
+mod run;
+mod schedule;
 
 pub use balance::Balance;
-pub use equation::{Equation, Form, Stabilization};
+pub use equation::Equation;
 pub use fields::Fields;
-pub(crate) use march::MAX_STEPS;
-pub use march::{Run, Schedule};
+pub use form::{Form, Stabilization};
 pub use model::Transport;
+pub use run::Run;
+pub(crate) use schedule::MAX_STEPS;
+pub use schedule::Schedule;

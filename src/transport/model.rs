@@ -4,9 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 
-use super::{Fields, Form, Run, Schedule, Stabilization};
+use super::poisson::Poisson;
+use super::{Form, Stabilization};
 use crate::Result;
-use crate::ops::{Derivative, Discretization, Operator, WeakForm};
+use crate::ops::{Discretization, Operator, WeakForm};
 
 /// The transport model on one space, in one weak form. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -19,22 +20,6 @@ pub struct Transport {
     pub(super) has_uncut_sigma: bool,
     /// Made when a velocity is first corrected.
     poisson: Arc<OnceLock<Poisson>>,
-}
-
-#[derive(Debug)]
-pub(crate) struct Poisson {
-    /// κ = (∇q, ∇φ).
-    pub stiffness: Operator,
-    /// (∂q/∂xₐ, ūₐ) for each axis.
-    pub flux: [Operator; 3],
-}
-
-impl Poisson {
-    /// −(∇q, ū).
-    pub fn load(&self, velocity: &[Tensor<1>; 3]) -> Result<Tensor<1>> {
-        let [x, y, z] = [0, 1, 2].map(|axis| self.flux[axis].apply(velocity[axis].clone()));
-        Ok(-(x? + y? + z?))
-    }
 }
 
 impl Transport {
@@ -94,11 +79,6 @@ impl Transport {
         &self.mass
     }
 
-    /// Advances `initial` through the schedule by backward Euler.
-    pub fn simulate(&self, fields: &Fields, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
-        self.march(&self.equation(fields)?, initial, schedule)
-    }
-
     /// The potential φ that makes u = ū + ∇φ weakly solenoidal and weakly tangent to Γ:
     /// (∇q, ∇φ) = −(∇q, ū) for every q.
     ///
@@ -122,19 +102,15 @@ impl Transport {
 
     /// The paper's ε_rel: ∫(c − reference)² over ∫reference². It is a ratio of squares.
     pub fn relative_error(&self, c: Tensor<1>, reference: Tensor<1>) -> Result<f64> {
-        let (c, reference) = (self.ops.accept(c)?, self.ops.accept(reference)?);
-        Ok((self.norm_squared(c - reference.clone())? / self.norm_squared(reference)?).into_scalar())
+        let difference = self.ops.accept(c)? - self.ops.accept(reference.clone())?;
+        Ok((self.norm_squared(difference)? / self.norm_squared(reference)?).into_scalar())
     }
 
     pub(crate) fn poisson(&self) -> Result<&Poisson> {
         if let Some(poisson) = self.poisson.get() {
             return Ok(poisson);
         }
-        let one = self.ops.constant(1.0);
-        let stiffness = self.ops.assemble(WeakForm::diffusion(one.clone()))?.prepare_for_many_solves()?;
-        let [x, y, z] =
-            Derivative::GRADIENT.map(|d| self.ops.assemble(WeakForm::volume(one.clone(), d, Derivative::VALUE)));
-        let flux = [x?, y?, z?];
-        Ok(self.poisson.get_or_init(|| Poisson { stiffness, flux }))
+        let poisson = Poisson::new(&self.ops)?;
+        Ok(self.poisson.get_or_init(|| poisson))
     }
 }

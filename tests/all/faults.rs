@@ -129,7 +129,7 @@ fn a_result_of_format_version_1_opens_whole() {
 fn stored_fields_that_are_newer_or_damaged_are_refused() {
     let (sandbox, text) = (Sandbox::empty(), std::fs::read_to_string(format!("{FIXTURE}/fields.glymph")).unwrap());
     for (changed, word) in [
-        (text.replacen("fields 1", "fields 2", 1), "version 2"),
+        (text.replacen("fields 1", "fields 3", 1), "version 3"),
         (text.replacen("0.002", "0.003", 1), "checksum"),
         (String::new(), "not a file"),
     ] {

@@ -1,0 +1,125 @@
+//! The file `fields.glymph`. `docs/results.md` gives the format.
+
+use std::collections::BTreeMap;
+
+use ndarray::Array3;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::Result;
+use crate::error::{input_error, require, require_positive};
+use crate::field::Field;
+use crate::image::{Grid, Mask};
+use crate::math::{Point, all_finite};
+use crate::spline::{Element, Mesh};
+use crate::text::hexadecimal;
+
+const MAGIC: &str = "glymph-fields";
+
+/// Version 1 is version 2 with the standard fields alone.
+const VERSION: u32 = 2;
+
+/// The file's JSON. It changes only with [`VERSION`], so it shares no type with the rest of the crate.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Content {
+    pub shape: [usize; 3],
+    pub affine: [[f64; 4]; 3],
+    pub world_code: i16,
+    /// The lengths of runs of unmarked and marked voxels in turn, with the last axis fastest.
+    pub mask_runs: Vec<usize>,
+    pub mesh_size: f64,
+    /// Uniform levels, boundary levels, quadrature depth and quadrature order.
+    pub mesh_refinement: [u8; 4],
+    pub origin: Point,
+    pub edges: Point,
+    pub elements: Vec<(u8, [u32; 3])>,
+    pub potential: Option<Vec<f64>>,
+    /// Share and rate.
+    pub detail: [f64; 2],
+    /// By the key of each field.
+    #[serde(flatten)]
+    pub fields: BTreeMap<String, Option<Coefficients>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(super) enum Coefficients {
+    Scalar(Vec<f64>),
+    Vector(Vec<Vec<f64>>),
+}
+
+impl Coefficients {
+    /// `None` for a field without components, which is absent.
+    pub fn new(mut components: Vec<Vec<f64>>) -> Option<Self> {
+        if components.len() > 1 { Some(Self::Vector(components)) } else { components.pop().map(Self::Scalar) }
+    }
+}
+
+impl Content {
+    pub fn encode(&self) -> String {
+        let body = serde_json::to_string(self).expect("numbers and lists are JSON");
+        format!("{MAGIC} {VERSION} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        let (head, body) = str::from_utf8(bytes).ok().and_then(|text| text.split_once('\n')).unwrap_or_default();
+        let [MAGIC, version, rest @ ..] = &head.split_whitespace().collect::<Vec<_>>()[..] else {
+            return Err(input_error!("this is not a file of glymph's fields, or it is damaged"));
+        };
+        require!(
+            version.parse().is_ok_and(|version| (1..=VERSION).contains(&version)),
+            "it has format version {version}, and glymph {} reads up to version {VERSION}: upgrade glymph",
+            env!("CARGO_PKG_VERSION")
+        );
+        require!(rest == [hexadecimal(&Sha256::digest(body))], "it is damaged: its checksum does not match");
+        serde_json::from_str(body).map_err(|error| input_error!("it is damaged: {error}"))
+    }
+
+    /// The coefficients of each component of a field; none if it is absent.
+    pub fn components(&self, field: Field) -> &[Vec<f64>] {
+        match self.fields.get(field.key()).and_then(Option::as_ref) {
+            Some(Coefficients::Scalar(coefficients)) => std::slice::from_ref(coefficients),
+            Some(Coefficients::Vector(components)) => components,
+            None => &[],
+        }
+    }
+
+    pub fn mask(&self) -> Result<Mask> {
+        let mut grid = Grid::new(self.shape, self.affine)?;
+        grid.code = self.world_code;
+        let voxels = self.mask_runs.iter().fold(0usize, |sum, &run| sum.saturating_add(run));
+        require!(voxels == self.shape.iter().product::<usize>(), "its mask does not fill its grid");
+        let marks = self.mask_runs.iter().enumerate().flat_map(|(turn, &run)| std::iter::repeat_n(turn % 2 == 1, run));
+        Mask::new(grid, Array3::from_shape_vec(self.shape, marks.collect()).expect("a mark for each voxel").view())
+    }
+
+    pub fn mesh(&self) -> Result<Mesh> {
+        self.edges.iter().try_for_each(|&edge| require_positive("the edge of an element", edge))?;
+        let in_range = |(level, index): &(u8, [u32; 3])| *level < 24 && index.iter().all(|&i| i < 1 << 28);
+        require!(!self.elements.is_empty() && self.elements.iter().all(in_range), "its elements are out of range");
+        let mesh = Mesh::new(
+            self.origin,
+            self.edges,
+            self.elements.iter().map(|&(level, index)| Element { level, index }).collect(),
+        );
+        let overlaps = |element: &Element| element.level > 0 && mesh.holder(element.ancestor(1)).is_some();
+        require!(!mesh.elements.iter().any(overlaps), "its elements overlap");
+        Ok(mesh)
+    }
+
+    /// Checks that each field is known, and fits a space of this size.
+    pub fn check_fields(&self, size: usize) -> Result<()> {
+        for key in self.fields.keys() {
+            let field = Field::all().find(|field| field.key() == key);
+            let field = field.ok_or_else(|| input_error!("it holds `{key}`, which is unknown here: upgrade glymph"))?;
+            let count = self.components(field).len();
+            require!(count == 0 || count == field.width(), "its {field} has {count} components");
+        }
+        let mut lists = Field::all().flat_map(|field| self.components(field)).chain(&self.potential);
+        require!(
+            lists.all(|list| list.len() == size && all_finite(list)),
+            "a field does not have {size} finite coefficients"
+        );
+        Ok(())
+    }
+}

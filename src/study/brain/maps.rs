@@ -1,0 +1,115 @@
+//! The fields in voxels.
+
+use serde::{Deserialize, Serialize};
+
+use crate::field::list::with_fields;
+use crate::field::{Field, Items, from_fn, per_field};
+use crate::math::{Point, finite, norm, squared_error_ratio};
+
+per_field! {
+    /// The fields as [lists of values](crate::image::Mask), in their units. One that the model lacks is zero.
+    ///
+    /// The velocity is the corrected u, along the world's axes. A field on Γ stands in the outermost voxels, and is
+    /// zero in the others.
+    #[derive(Clone, Debug, Default, PartialEq)]
+    #[non_exhaustive]
+    pub struct Maps {
+        each key: [Vec<f64>, Vec<Point>, Vec<f64>] as dyn Items<f64> => member, member_mut;
+    }
+}
+
+per_field! {
+    /// Relative L² errors over the voxels: ‖found − true‖ / ‖true‖. `None` where the true field is zero.
+    #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct FieldErrors {
+        each key: Option<f64> => of, of_mut;
+    }
+}
+
+with_fields! { from_fn! { FieldErrors, Option<f64> } }
+
+impl Maps {
+    /// |u| in each voxel.
+    pub fn speed(&self) -> Vec<f64> {
+        self.velocity.iter().map(|vector| norm(vector)).collect()
+    }
+
+    /// The Péclet number over one millimetre, |u| × 1 mm / D; zero where there is no D.
+    pub fn peclet(&self) -> Vec<f64> {
+        self.speed()
+            .iter()
+            .zip(&self.diffusivity)
+            .map(|(speed, &d)| if d > 0.0 { (speed / d).min(1e30) } else { 0.0 })
+            .collect()
+    }
+
+    /// How far these fields are from the true ones.
+    pub fn errors(&self, truth: &Self) -> FieldErrors {
+        FieldErrors::from_fn(|field| finite(squared_error_ratio(self.of(field), truth.of(field)).sqrt()))
+    }
+
+    pub(crate) fn zeros(voxels: usize) -> Self {
+        Self::of_each(|field| vec![0.0; voxels * field.width()])
+    }
+
+    pub(crate) fn voxels(&self) -> usize {
+        self.diffusivity.len()
+    }
+
+    /// The components of a field, voxel by voxel.
+    pub(crate) fn of(&self, field: Field) -> &[f64] {
+        self.member(field).items()
+    }
+
+    pub(crate) fn of_mut(&mut self, field: Field) -> &mut [f64] {
+        self.member_mut(field).items_mut()
+    }
+
+    pub(crate) fn set(&mut self, field: Field, values: Vec<f64>) {
+        self.member_mut(field).assign(values);
+    }
+
+    /// A field's size in each voxel: a positive field itself, and else its length.
+    pub(crate) fn size(&self, field: Field) -> Vec<f64> {
+        if field.is_positive() {
+            self.of(field).to_vec()
+        } else {
+            self.of(field).chunks(field.width()).map(norm).collect()
+        }
+    }
+
+    /// `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
+    /// the field itself.
+    pub(crate) fn change_from(&self, other: &Self, factor: f64) -> Self {
+        self.combined(other, |field, new, old| match field.is_positive() {
+            true => finite(factor * (new / old).ln()).unwrap_or(0.0),
+            false => factor * (new - old),
+        })
+    }
+
+    /// These fields after such a change.
+    pub(crate) fn changed_by(&self, change: &Self) -> Self {
+        self.combined(
+            change,
+            |field, value, change| if field.is_positive() { value * change.exp() } else { value + change },
+        )
+    }
+
+    /// A function of each field, and of its numbers here and in `other`.
+    pub(crate) fn combined(&self, other: &Self, function: impl Fn(Field, f64, f64) -> f64) -> Self {
+        Self::of_each(|field| {
+            self.of(field).iter().zip(other.of(field)).map(|(&a, &b)| function(field, a, b)).collect()
+        })
+    }
+
+    pub(crate) fn add_squares(&mut self, other: &Self, weight: f64) {
+        *self = self.combined(other, |_, sum, value| sum + weight * value * value);
+    }
+
+    fn of_each(values: impl Fn(Field) -> Vec<f64>) -> Self {
+        let mut maps = Self::default();
+        Field::all().for_each(|field| maps.set(field, values(field)));
+        maps
+    }
+}

@@ -1,0 +1,163 @@
+//! A meshed mask: the model on it, and the ways between voxels and splines.
+
+use burn::tensor::Tensor;
+
+use super::Maps;
+use crate::error::require;
+use crate::field::{Field, Kind};
+use crate::image::{Mask, Scan};
+use crate::machine::memory::require_memory;
+use crate::math::{Point, norm, try_map, vectors};
+use crate::ops::tape::to_vec;
+use crate::ops::{Discretization, Interpolation};
+use crate::study::settings::Model;
+use crate::text::number;
+use crate::transport::{Fields, Stabilization, Transport};
+use crate::{MeshSettings, Projection, Result, Sampler, Space};
+
+/// As many as one element has functions.
+const LEAST_VOXELS: usize = 27;
+
+const MAX_FUNCTIONS: f64 = 3e6;
+
+/// For a mask that is probably scaled, and so would get a rodent's elements on a far larger shape.
+const MAX_DOUBTFUL_FUNCTIONS: f64 = 1e5;
+
+/// The matrices, factors and moments of a gradient.
+const BYTES_PER_FUNCTION: f64 = 20e3;
+
+/// The transport model on a mask, with the projection of voxels onto its splines.
+pub struct Brain {
+    mask: Mask,
+    transport: Transport,
+    projection: Projection,
+    /// For each outermost voxel: its place in a list, and a sampler on Γ beside it.
+    rim: Vec<usize>,
+    surface: Sampler,
+}
+
+impl Brain {
+    /// Meshes the mask, for the form and stabilisation of `model`.
+    pub fn new(mask: &Mask, mesh: &MeshSettings, model: &Model) -> Result<Self> {
+        Self::check_size(mask, mesh)?;
+        let space = Space::new(&mask.region()?, mesh)?;
+        let nodes =
+            if model.stabilization == Stabilization::None { Interpolation::Quadratic } else { Interpolation::Quartic };
+        let ops = Discretization::on_backend(&space, nodes, model.device)?;
+        let transport = Transport::new(&ops)?.with_form(model.form).with_stabilization(model.stabilization);
+        let transport = transport.with_memory_budget(model.memory_budget.saturating_mul(1_000_000));
+        let centres = mask.centres();
+        let spacing = mask.spacing();
+        let projection = Projection::new(&space, space.sampler(&centres)?, mask.grid().voxel_volume().cbrt())?;
+
+        let outermost = mask.outermost();
+        let rim: Vec<usize> = (0..mask.count()).filter(|&voxel| outermost[voxel]).collect();
+        let beyond = |&voxel: &usize| -> Point {
+            let outward = [0, 1, 2].map(|axis| mask.neighbours(voxel, axis).map(|other| f64::from(other.is_none())));
+            let outward = outward.map(|[before, after]| after - before);
+            std::array::from_fn(|a| centres[voxel][a] + spacing[a] * outward[a] / norm(&outward).max(1.0))
+        };
+        let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
+        Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
+    }
+
+    /// Refuses a mask that is too small or a mesh that is too large, from the mask alone.
+    pub(crate) fn check_size(mask: &Mask, mesh: &MeshSettings) -> Result<()> {
+        require!(
+            mask.count() >= LEAST_VOXELS,
+            "the mask has {} voxels, and a domain needs at least {LEAST_VOXELS}",
+            mask.count()
+        );
+        let voxel = mask.grid().voxel_volume().cbrt();
+        let edge = mesh.coarse_edge();
+        // The staircase's outermost voxels cover about four fifths of the area, and a shell two functions thick follows it.
+        let area = 1.25 * voxel * voxel * mask.outermost().iter().filter(|&&outermost| outermost).count() as f64;
+        let functions =
+            mask.volume() / edge.powi(3) + 3.0 * area * (2f64.powi(mesh.boundary_levels.into()) / edge).powi(2);
+        let what = format!(
+            "a mesh of {} mm on a mask of {} mm³, with about {} functions,",
+            number(mesh.size),
+            number(mask.volume()),
+            number(functions.round())
+        );
+        let doubt = mask.implausibility();
+        let remedy = doubt.clone().unwrap_or("raise the mesh size, or refine less".into());
+        let limit = if doubt.is_some() { MAX_DOUBTFUL_FUNCTIONS } else { MAX_FUNCTIONS };
+        require!(functions <= limit, "{what} is past the limit of {limit}: {remedy}");
+        require_memory(BYTES_PER_FUNCTION * functions, &what, &remedy)
+    }
+
+    /// The mask.
+    pub fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    /// The model.
+    pub fn transport(&self) -> &Transport {
+        &self.transport
+    }
+
+    /// The model's primitives.
+    pub fn ops(&self) -> &Discretization {
+        self.transport.ops()
+    }
+
+    /// The spline field closest to a [list of values](Mask). A value that is not finite is missing.
+    pub fn project(&self, values: &[f64]) -> Result<Tensor<1>> {
+        Ok(self.ops().tensor(self.projection.project(values)?))
+    }
+
+    /// Every frame of a scan as a spline field.
+    pub fn project_frames(&self, scan: &Scan) -> Result<Vec<Tensor<1>>> {
+        scan.frames().iter().map(|frame| self.project(frame)).collect()
+    }
+
+    /// The [list of values](Mask) of a spline field.
+    pub fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        self.sampler().values(&to_vec(field.clone()))
+    }
+
+    /// The fields in every voxel, with the velocity corrected.
+    pub fn maps(&self, fields: &Fields) -> Result<Maps> {
+        let mut maps = Maps::zeros(self.mask.count());
+        for field in Field::all() {
+            let Some(first) = fields.of(field).first() else { continue };
+            let list = match field.kind() {
+                Kind::Scalar => self.sample(first)?,
+                Kind::Surface => self.sample_surface(first)?,
+                Kind::Vector => self.sample_velocity(fields)?.into_flattened(),
+            };
+            maps.set(field, list);
+        }
+        Ok(maps)
+    }
+
+    /// u = ū + ∇φ, along the world's axes.
+    fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
+        let Some(coarse) = &fields.velocity else { return Ok(vec![[0.0; 3]; self.mask.count()]) };
+        let fine = self.sampler().gradients(&to_vec(self.transport.potential(coarse)?))?;
+        let coarse = vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?);
+        let corrected = coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a]));
+        Ok(corrected.map(self.mask.grid().turn_to_world()).collect())
+    }
+
+    /// A field on Γ, in the outermost voxels, and zero in the others.
+    fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        let mut list = vec![0.0; self.mask.count()];
+        self.rim
+            .iter()
+            .zip(self.surface.values(&to_vec(field.clone()))?)
+            .for_each(|(&voxel, value)| list[voxel] = value);
+        Ok(list)
+    }
+
+    pub(crate) fn sampler(&self) -> &Sampler {
+        self.projection.sampler()
+    }
+}
+
+impl std::fmt::Debug for Brain {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Brain of {} voxels, with a {:?}", self.mask.count(), self.ops().space())
+    }
+}

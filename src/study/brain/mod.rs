@@ -1,0 +1,10 @@
+//! A meshed mask, and fields on it in their three shapes: tensors, voxels and files. Every later stage uses it.
+
+mod format;
+mod maps;
+mod meshed;
+mod stored;
+
+pub use maps::{FieldErrors, Maps};
+pub use meshed::Brain;
+pub use stored::StoredFields;

@@ -1,0 +1,128 @@
+//! From frames to fields.
+
+use crate::Result;
+use crate::inverse::Problem;
+use crate::optimize::Optimizer;
+use crate::study::brain::{Brain, Maps, StoredFields};
+use crate::study::data::Data;
+use crate::study::fit::{Assessment, Fitting, Optimized};
+use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
+use crate::study::plan::{Experiment, Plan};
+use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::settings::Study;
+use crate::transport::Fields;
+
+/// Recovers the fields from the first frames of the study's window, and predicts the rest.
+pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
+    Calibration::new(study, data, watch)?.run(&mut *study.fit.optimizer.optimizer(), watch)
+}
+
+/// A study's inverse problem, ready for an optimizer of your choice. [`calibrate`] is
+/// [`new`](Self::new) and then [`run`](Self::run).
+pub struct Calibration<'a> {
+    experiment: Experiment<'a>,
+    plan: Plan,
+    fitting: Fitting,
+    stopwatch: Stopwatch,
+}
+
+impl<'a> Calibration<'a> {
+    /// Checks the settings and meshes the mask. Unless the fit is [plain](crate::study::Fit::plain), it also
+    /// chooses mesh, noise and prior, and finds a start on a coarser mesh.
+    pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
+        let mut stopwatch = Stopwatch::start();
+        let experiment = Experiment::new(study, data)?;
+        let plan = Plan::new(study, &experiment, watch, &mut stopwatch)?;
+        let fitting = Fitting::new(&plan, watch)?;
+        Ok(Self { experiment, plan, fitting, stopwatch })
+    }
+
+    /// The meshed mask.
+    pub fn brain(&self) -> &Brain {
+        &self.plan.fine.brain
+    }
+
+    /// The objective.
+    pub fn problem(&self) -> &Problem {
+        &self.fitting.problem
+    }
+
+    /// The objective, for an optimizer to work on.
+    pub fn problem_mut(&mut self) -> &mut Problem {
+        &mut self.fitting.problem
+    }
+
+    /// Where an optimizer should start.
+    pub fn start(&self) -> &[f64] {
+        &self.fitting.start
+    }
+
+    /// Minimises with this optimizer until the study's stopping rule holds, and concludes.
+    pub fn run(self, optimizer: &mut dyn Optimizer, watch: &mut Watch) -> Result<Outcome> {
+        self.run_against(None, optimizer, watch)
+    }
+
+    /// As [`run`](Self::run), with each iterate compared with `truth`.
+    pub(super) fn run_against(
+        mut self,
+        truth: Option<&Maps>,
+        optimizer: &mut dyn Optimizer,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        announce(watch, "Fitting");
+        let Optimized { x, evaluations, summary } = self.fitting.minimize(&self.plan, optimizer, truth, watch)?;
+        self.finish(&x, Account { evaluations, fit: Some(summary), ..Account::default() }, watch)
+    }
+
+    /// Predicts the window from the unknowns `x`, however they were found, and assesses the result.
+    pub fn conclude(self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
+        self.finish(x, Account::default(), watch)
+    }
+
+    /// `optimized` says how `x` was found.
+    fn finish(self, x: &[f64], optimized: Account, watch: &mut Watch) -> Result<Outcome> {
+        let Self { experiment, plan, fitting: Fitting { problem, coarse, .. }, mut stopwatch } = self;
+        stopwatch.finished("fit");
+        announce(watch, "Predicting");
+        let fields = problem.fields(x)?;
+        let unknowns = problem.unknowns().clone();
+        drop(problem);
+        let prediction = predict(&experiment, &plan, fields)?;
+        refuse_blow_up(&prediction.frames, plan.study.model.form)?;
+        stopwatch.finished("prediction");
+
+        let regions = &experiment.regions;
+        let assessment =
+            Assessment::new(&plan, coarse.as_ref(), &unknowns, &prediction.maps, regions, watch, &mut stopwatch)?;
+        let account = Account {
+            basis_functions: plan.fine.brain.ops().space().size(),
+            study: plan.study,
+            reasons: plan.reasons,
+            assessment,
+            timings: stopwatch.seconds,
+            ..optimized
+        };
+        Ok(Outcome::new(&experiment, prediction, account))
+    }
+}
+
+/// Runs fields of the plan's fine mesh through the whole window.
+fn predict(experiment: &Experiment, plan: &Plan, fields: Fields) -> Result<Prediction> {
+    let model = &plan.study.model;
+    let scan = &experiment.window.scan;
+    let forward = plan.forward_mesh.map(|mesh| Brain::new(scan.mask(), &mesh, model)).transpose()?;
+    let fields = match &forward {
+        Some(forward) => StoredFields::new(&plan.fine.brain, &fields)?.transfer(forward)?,
+        None => fields,
+    };
+    let brain = forward.as_ref().unwrap_or(&plan.fine.brain);
+    let schedule = model.schedule(scan.times())?;
+    let run = brain.transport().simulate(&fields, brain.project(&scan.frames()[0])?, &schedule)?;
+    Prediction::new(experiment, model, brain, &run, &schedule.times(), plan.formulation.steps)
+}
+
+impl std::fmt::Debug for Calibration<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Calibration of a {:?}", self.brain())
+    }
+}

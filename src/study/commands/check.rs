@@ -1,0 +1,90 @@
+//! Autodiff against the hand-derived sensitivities, and both against finite differences.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use serde::Serialize;
+
+use super::Calibration;
+use crate::Result;
+use crate::inverse::{Derivation, Field, Sensitivities};
+use crate::math::{dot, finite, scaled};
+use crate::optimize::Objective;
+use crate::study::data::Data;
+use crate::study::progress::{Watch, announce};
+use crate::study::settings::Study;
+use crate::transport::Stabilization;
+
+/// The longer step of the central difference, along a direction in which the fields change by about their size.
+/// Iterative solves leave noise in the misfit, so the difference is of fourth order, with long steps.
+const STEP: f64 = 1e-2;
+
+/// The slope of the misfit along one random direction of one field, found in several ways.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GradientCheck {
+    /// The field.
+    pub field: Field,
+    /// From `backward()`.
+    pub autodiff: f64,
+    /// From the exact hand-derived tangent. It takes SUPG as constant, so there is none unless SUPG is lagged or off.
+    pub hand_derived: Option<f64>,
+    /// From a central difference.
+    pub finite_difference: f64,
+    /// From the tangent as the paper's appendix prints it.
+    pub printed: f64,
+    /// How far the printed tangent of the last frame is from the exact one, relative in L².
+    pub printed_tangent_error: Option<f64>,
+    /// The order at which the remainder of a linear model falls: 2 if the gradient is exact, and else 1.
+    pub taylor_order: Option<f64>,
+    /// Whether all but the printed variant agree.
+    pub passed: bool,
+}
+
+/// Checks the gradient of a study's misfit at its starting guess, for each free field.
+pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<Vec<GradientCheck>> {
+    let mut calibration = Calibration::new(&study.without_choices(), data, watch)?;
+    announce(watch, "Checking");
+    let transport = calibration.brain().transport().clone();
+    let origin = calibration.start().to_vec();
+    let problem = calibration.problem_mut();
+    problem.accept(&origin);
+    let (value, gradient) = problem.value_and_gradient(&origin)?;
+    let fields = problem.fields(&origin)?;
+    let run = problem.simulate(&fields)?;
+    let exact = Sensitivities::new(&transport, &run, Derivation::Exact)?;
+    let printed = Sensitivities::new(&transport, &run, Derivation::Printed)?;
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+
+    let mut checks = Vec::new();
+    for field in problem.unknowns().free() {
+        let mut direction = origin.clone();
+        direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
+        let change = problem.unknowns().tangent(&fields, transport.ops().tensor(&direction[..]))?;
+        let tangents = [exact.tangent(&change)?, printed.tangent(&change)?];
+        let [hand_derived, printed] = tangents.each_ref().map(|frames| problem.misfit_slope(&run, frames));
+        let [exact_last, printed_last] =
+            tangents.map(|mut frames| transport.ops().tensor(frames.pop().unwrap_or_default()));
+
+        let autodiff = dot(&gradient, &direction);
+        let mut rise = |step: f64| problem.value(&scaled(step, &direction)).map(|moved| moved - value);
+        let far = rise(STEP)?;
+        let near = rise(STEP / 2.0)?;
+        let finite_difference = (8.0 * (near - rise(-STEP / 2.0)?) - (far - rise(-STEP)?)) / (6.0 * STEP);
+        let remainders = [far - STEP * autodiff, near - STEP / 2.0 * autodiff];
+        let hand_derived = Some(hand_derived?).filter(|_| study.model.stabilization != Stabilization::Supg);
+        let agrees =
+            |other: f64, tolerance: f64| (other - autodiff).abs() <= tolerance * autodiff.abs().max(1e-3 * value);
+        checks.push(GradientCheck {
+            field,
+            autodiff,
+            hand_derived,
+            finite_difference,
+            printed: printed?,
+            printed_tangent_error: finite(transport.relative_error(printed_last, exact_last)?.sqrt()),
+            taylor_order: finite((remainders[0] / remainders[1]).abs().log2()),
+            passed: agrees(finite_difference, 1e-4) && hand_derived.is_none_or(|slope| agrees(slope, 1e-7)),
+        });
+    }
+    Ok(checks)
+}

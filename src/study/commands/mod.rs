@@ -1,0 +1,13 @@
+//! What a user can ask for. Each command passes a study through the stages that it needs.
+
+mod calibrate;
+mod check;
+mod compare;
+mod correct;
+mod simulate;
+
+pub use calibrate::{Calibration, calibrate};
+pub use check::{GradientCheck, check_gradient};
+pub use compare::{Comparison, Entry, Standings};
+pub use correct::{Correction, CorrectionSummary, Divergence, correct};
+pub use simulate::simulate;

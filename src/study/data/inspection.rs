@@ -1,0 +1,71 @@
+//! A first look at the data.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::{Checksum, Data};
+use crate::Result;
+use crate::image::FrameRange;
+use crate::math::{Point, finite};
+use crate::study::settings::Study;
+
+/// What was read, before anything is computed.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Inspection {
+    /// The files that were read.
+    pub inputs: Vec<Checksum>,
+    /// Those of the frames, in the order used.
+    pub frame_files: Vec<PathBuf>,
+    /// Voxels along each axis.
+    pub shape: [usize; 3],
+    /// The edges of a voxel, in mm.
+    pub voxel_size: Point,
+    /// The direction in which each voxel index grows.
+    pub orientation: String,
+    /// The first three rows of the affine, in mm.
+    pub affine: [[f64; 4]; 3],
+    /// The mask's voxels.
+    pub voxels: usize,
+    /// Their volume, in mm³.
+    pub volume: f64,
+    /// The time of each frame, in minutes.
+    pub times: Vec<f64>,
+    /// The total tracer in each frame, less the baseline, in the images' unit times mm³.
+    pub total_tracer: Vec<Option<f64>>,
+    /// The deviation of a voxel's noise.
+    pub noise: Option<f64>,
+    /// The clearance window, if the tracer clears.
+    pub suggested_window: Option<FrameRange>,
+    /// The finest element size that a calibration would choose, in mm.
+    pub mesh_size: f64,
+    /// What was doubtful.
+    pub warnings: Vec<String>,
+}
+
+impl Inspection {
+    /// Looks at a study's data.
+    pub fn new(study: &Study, data: &Data) -> Result<Self> {
+        let scan = data.less_baseline(study)?;
+        study.input.window.map_or(Ok(()), |window| scan.window(window).map(drop))?;
+        let mask = scan.mask();
+        let grid = scan.mask().grid();
+        Ok(Self {
+            inputs: data.files.clone(),
+            frame_files: data.frame_files().to_vec(),
+            shape: grid.shape(),
+            voxel_size: grid.voxel_size(),
+            orientation: grid.orientation(),
+            affine: grid.affine(),
+            voxels: mask.count(),
+            volume: mask.volume(),
+            times: scan.times().to_vec(),
+            total_tracer: scan.totals().into_iter().map(finite).collect(),
+            noise: finite(scan.noise()),
+            suggested_window: scan.clearance_window(),
+            mesh_size: study.mesh.for_mask(mask)?.size,
+            warnings: data.warnings.clone(),
+        })
+    }
+}

@@ -1,0 +1,149 @@
+//! Synthetic scans with known fields.
+
+use std::array::from_fn;
+use std::f64::consts::TAU;
+
+use ndarray::Array3;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{StandardNormal, UnitSphere};
+
+use crate::error::require;
+use crate::image::{Grid, Mask, Scan};
+use crate::math::{Point, cross, dot, extremes, finite_mean, norm, root_mean_square, sub};
+use crate::study::brain::{Brain, Maps};
+use crate::study::settings::{Case, Meshing, Model, Phantom};
+use crate::transport::{Fields, Schedule};
+use crate::{MeshSettings, Result};
+
+/// The data's elements, as a fraction of the finest that the calibration uses.
+const REFINEMENT: f64 = 2.0 / 3.0;
+
+/// The data's time steps in each interval.
+const SUBSTEPS: usize = 8;
+
+/// The tracer starts in this many overlapping clouds.
+const CLOUDS: usize = 30;
+
+/// A smooth random function of about unit variance: a few plane waves as long as the brain.
+struct Waves(Vec<(Point, f64)>);
+
+impl Waves {
+    const COUNT: usize = 12;
+
+    fn new(rng: &mut ChaCha8Rng, length: f64) -> Self {
+        let wave = |_| {
+            let direction: Point = rng.sample(UnitSphere);
+            let wavelength: f64 = length * rng.random_range(0.8..1.8);
+            (direction.map(|component| component * TAU / wavelength), rng.random_range(0.0..TAU))
+        };
+        Self((0..Self::COUNT).map(wave).collect())
+    }
+
+    fn at(&self, point: Point) -> f64 {
+        self.0.iter().map(|(k, phase)| (dot(k, &point) + phase).cos()).sum::<f64>() * (2.0 / Self::COUNT as f64).sqrt()
+    }
+
+    /// A solenoidal field: each wave moves at right angles to itself and to the next.
+    fn swirl(&self, point: Point) -> Point {
+        let wave = |(n, (k, phase)): (usize, &(Point, f64))| {
+            cross(*k, self.0[(n + 1) % Self::COUNT].0).map(|component| component * (dot(k, &point) + phase).cos())
+        };
+        self.0.iter().enumerate().map(wave).fold([0.0; 3], |sum, term| from_fn(|axis| sum[axis] + term[axis]))
+    }
+}
+
+/// A phantom's scan, and what it was made with.
+pub(super) struct Synthetic {
+    pub scan: Scan,
+    pub truth: Maps,
+    pub mesh_size: f64,
+}
+
+impl Phantom {
+    /// `meshing` is that of the calibration which the data are for.
+    pub(super) fn make(&self, mask: Option<Mask>, meshing: &Meshing) -> Result<Synthetic> {
+        require!((0.0..=10.0).contains(&self.noise), "the phantom's noise must be from 0 to 10, but is {}", self.noise);
+        let schedule = Schedule::uniform(self.interval, self.steps)?.with_substeps(SUBSTEPS)?;
+        let mask = mask.map_or_else(|| mouse(self.voxel_size), Ok)?;
+        let mesh = meshing.for_mask(&mask)?;
+        let size = self.mesh_size.unwrap_or(REFINEMENT * mesh.coarse_edge() / 2f64.powi(mesh.boundary_levels.into()));
+        let brain = Brain::new(&mask, &MeshSettings::new(size).with_boundary_levels(0), &Model::default())?;
+        let mut rng = ChaCha8Rng::seed_from_u64(self.seed.into());
+        let fields = self.fields(&brain, &mut rng)?;
+
+        let centres = mask.centres();
+        let length = mask.volume().cbrt();
+        let cloud = |_| {
+            let centre = centres[rng.random_range(0..centres.len())];
+            (centre, length * rng.random_range(0.09..0.15), rng.random_range(30.0..100.0))
+        };
+        let clouds: Vec<(Point, f64, f64)> = (0..CLOUDS).map(cloud).collect();
+        let tracer = |point: Point| clouds.iter().map(|&(centre, width, peak)| peak * bump(point, centre, width)).sum();
+        let run = brain.transport().simulate(&fields, brain.ops().interpolate(tracer), &schedule)?;
+
+        let mut frames = run.frames().iter().map(|state| brain.sample(state)).collect::<Result<Vec<_>>>()?;
+        let noise =
+            self.noise * extremes(frames[0].iter().copied())[1] * if self.case == Case::HighNoise { 5.0 } else { 1.0 };
+        frames.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal));
+        let truth = brain.maps(&fields)?;
+        Ok(Synthetic { scan: Scan::from_lists(mask, frames, schedule.times())?, truth, mesh_size: size })
+    }
+
+    fn fields(&self, brain: &Brain, rng: &mut ChaCha8Rng) -> Result<Fields> {
+        let ops = brain.ops();
+        let centres = brain.mask().centres();
+        let length = brain.mask().volume().cbrt();
+        let [mixing, exits, flow] = from_fn(|_| Waves::new(rng, length));
+        let (typical_diffusivity, typical_speed) = match self.case {
+            Case::NoFlow => (0.006, 0.0),
+            Case::DiffusionDominated => (0.012, 0.003),
+            Case::AdvectionDominated => (0.002, 0.024),
+            _ => (0.006, 0.012),
+        };
+        let variation = |waves: &Waves, deviation: f64, point: Point| match self.case {
+            Case::SharpContrasts => 2f64.powf(waves.at(point).signum()),
+            _ => (deviation * waves.at(point)).exp(),
+        };
+        let middle: Point = from_fn(|axis| finite_mean(centres.iter().map(|centre| centre[axis])));
+        let base = centres.iter().copied().min_by(|a, b| a[2].total_cmp(&b[2])).unwrap_or(middle);
+        let clearance = |point: Point| match self.case {
+            Case::HotSpot => 0.001 + 0.03 * bump(point, base, 0.2 * length),
+            _ => 0.005 * variation(&exits, 0.4, point) * ((middle[2] - point[2]) / length).exp(),
+        };
+        // Sampling at the functions' centres keeps a field positive, even across a jump.
+        let sampled =
+            |field: &dyn Fn(Point) -> f64| ops.tensor(ops.space().centres().into_iter().map(field).collect::<Vec<_>>());
+        let fields = Fields::new()
+            .with_diffusivity(sampled(&|point| typical_diffusivity * variation(&mixing, 0.4, point)))
+            .with_clearance(sampled(&clearance));
+        let swirl = from_fn(|axis| sampled(&|point| flow.swirl(point)[axis]));
+        let speed = root_mean_square(&brain.maps(&Fields::new().with_velocity(swirl.clone()))?.speed());
+        Ok(fields.with_velocity(swirl.map(|component| component * (typical_speed / speed))))
+    }
+}
+
+fn bump(point: Point, centre: Point, width: f64) -> f64 {
+    (-0.5 * (norm(&sub(point, centre)) / width).powi(2)).exp()
+}
+
+/// Ellipsoids in the likeness of a mouse's brain: hemispheres, cerebellum, stem and olfactory bulbs.
+fn mouse(voxel_size: f64) -> Result<Mask> {
+    const LOBES: [(Point, Point); 5] = [
+        ([-1.5, 0.6, 0.2], [3.5, 4.8, 3.1]),
+        ([1.5, 0.6, 0.2], [3.5, 4.8, 3.1]),
+        ([0.0, -4.4, 0.3], [3.9, 2.3, 2.4]),
+        ([0.0, -3.8, -1.5], [2.4, 3.6, 1.6]),
+        ([0.0, 5.3, 0.0], [1.9, 2.2, 1.6]),
+    ];
+    require!(
+        (0.05..=2.0).contains(&voxel_size),
+        "the built-in phantom takes a voxel size from 0.05 to 2 mm, not {voxel_size}"
+    );
+    let grid = Grid::regular([11.4, 16.2, 7.8].map(|extent| (extent / voxel_size).round() as usize), [voxel_size; 3])?;
+    let is_inside = |(i, j, k)| {
+        let point = grid.world([i, j, k]);
+        LOBES.iter().any(|(centre, radii)| norm(&from_fn::<_, 3, _>(|a| (point[a] - centre[a]) / radii[a])) < 1.0)
+    };
+    Mask::new(grid, Array3::from_shape_fn(grid.shape(), is_inside).view())
+}

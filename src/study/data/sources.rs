@@ -1,0 +1,159 @@
+//! The given fields: read and checked before any long work, and then put on a mesh.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use burn::tensor::Tensor;
+use toml::Value;
+
+use super::Checksum;
+use super::adc::diffusivity_from_adc;
+use super::differences::velocity_by_differences;
+use crate::error::{input_error, require, require_positive};
+use crate::field::{Field, Kind};
+use crate::image::{Image, Mask, Scan};
+use crate::math::{Point, all_finite, components, dot, finite_mean, quantile, vectors};
+use crate::study::brain::{Brain, StoredFields};
+use crate::study::settings::{Detail, Model, Side, Source};
+use crate::transport::Fields;
+use crate::{MeshSettings, Result};
+
+/// A field once its file is read, before there is a mesh. Vectors lie along the model's axes.
+enum Loaded {
+    Absent,
+    /// A number for each component.
+    Uniform(Vec<f64>),
+    /// A list of values for each component.
+    Voxels(Vec<Vec<f64>>),
+    Stored,
+    Differences,
+}
+
+/// The fields of a model, without a mesh.
+pub(crate) struct Sources {
+    model: Model,
+    stored: Option<StoredFields>,
+    loaded: HashMap<Field, Loaded>,
+    pub files: Vec<Checksum>,
+}
+
+impl Sources {
+    pub fn read(model: &Model, mask: &Mask) -> Result<Self> {
+        Field::all().try_for_each(|field| require_positive("the scale of a field", *model.scale(field)))?;
+        require!(model.adc.is_some() || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc");
+        require!(
+            model.adc.is_none() || model.diffusivity.is_none(),
+            "both an ADC map and a diffusivity are given: choose one"
+        );
+        let stored_path = model.fields.as_deref().map(StoredFields::file_in);
+        let stored = stored_path.as_ref().map(StoredFields::read).transpose()?;
+        stored.as_ref().map_or(Ok(()), |stored| stored.check_covers(mask))?;
+        let mut files: Vec<Checksum> = stored_path.iter().map(|path| Checksum::of(path)).collect::<Result<_>>()?;
+        let mut read_voxels = |path: &Path, lists: &dyn Fn(&Image) -> Result<Vec<Vec<f64>>>| {
+            files.push(Checksum::of(path)?);
+            lists(&Image::read(path)?).map(Loaded::Voxels).map_err(|error| error.about(path.display()))
+        };
+
+        let mut loaded = HashMap::new();
+        for field in Field::all() {
+            let declaration = field.declaration();
+            let source = match (model.source(field), &stored) {
+                (Some(Source::Image(path)), _) => read_voxels(path, &|image| lists_of(image, field, mask))?,
+                (Some(source), _) => without_file(source, field, mask)?,
+                (None, Some(stored)) if stored.has(field) => Loaded::Stored,
+                (None, None) if declaration.is_standard => Loaded::Uniform(vec![declaration.guess; field.width()]),
+                (None, _) => Loaded::Absent,
+            };
+            loaded.insert(field, source);
+        }
+        if let Some(path) = &model.adc {
+            let diffusivity = read_voxels(path, &|image| Ok(vec![diffusivity_from_adc(image, model, mask)?]))?;
+            loaded.insert(Field::Diffusivity, diffusivity);
+        }
+        Ok(Self { model: model.clone(), stored, loaded, files })
+    }
+
+    /// The mesh of the stored fields, if there are any.
+    pub fn stored_mesh(&self) -> Option<MeshSettings> {
+        self.stored.as_ref().map(StoredFields::mesh)
+    }
+
+    pub fn stored_detail(&self) -> Detail {
+        self.stored.as_ref().map(StoredFields::detail).unwrap_or_default()
+    }
+
+    /// The fields on a mesh. Finite differences read `scan`.
+    pub fn fields(&self, brain: &Brain, scan: &Scan) -> Result<Fields> {
+        let ops = brain.ops();
+        let stored = self.stored.as_ref().map_or(Ok(Fields::new()), |stored| stored.transfer(brain))?;
+        let uniform = |value: f64| ops.tensor(vec![value; ops.space().size()]);
+        let mut fields = Fields::new();
+        for field in Field::all() {
+            let unscaled = match &self.loaded[&field] {
+                Loaded::Absent => Vec::new(),
+                Loaded::Uniform(values) => values.iter().copied().map(uniform).collect(),
+                Loaded::Voxels(lists) => project(brain, field, lists)?,
+                Loaded::Stored => stored.of(field).to_vec(),
+                // D comes first in the list.
+                Loaded::Differences => {
+                    let diffusivity = brain.sample(&fields.diffusivity.clone().unwrap_or_else(|| uniform(0.0)))?;
+                    project(brain, field, &components(&velocity_by_differences(scan, &diffusivity)?))?
+                }
+            };
+            fields.set(field, unscaled.into_iter().map(|component| component * *self.model.scale(field)).collect());
+        }
+        if let Some(side) = self.model.sealed {
+            fields.clearance = fields.clearance.map(|field| field * ops.tensor(open_functions(side, brain)));
+        }
+        Ok(fields)
+    }
+}
+
+fn without_file(source: &Source, field: Field, mask: &Mask) -> Result<Loaded> {
+    let least = if field.is_positive() { 0.0 } else { f64::MIN };
+    match (source, field.kind()) {
+        (Source::Absent, _) => Ok(Loaded::Absent),
+        (Source::Uniform(0.0), Kind::Vector) => Ok(Loaded::Uniform(vec![0.0; 3])),
+        (Source::FiniteDifferences, Kind::Vector) => Ok(Loaded::Differences),
+        (Source::Vector(vector), Kind::Vector) if all_finite(vector) => {
+            Ok(Loaded::Uniform(mask.grid().to_model(*vector).into()))
+        }
+        (_, Kind::Vector) => Err(input_error!("a uniform {field} needs three finite components, such as [0.01, 0, 0]")),
+        (Source::Uniform(value), _) if (least..f64::INFINITY).contains(value) => Ok(Loaded::Uniform(vec![*value])),
+        _ => {
+            let found = Value::from(source.clone());
+            let number = if field.is_positive() { "a number of at least 0" } else { "a number" };
+            Err(input_error!("the {field} is {found}, but must be {number}, an image or `none`"))
+        }
+    }
+}
+
+/// The list of values of each component. Where a field does not stand, they are missing.
+fn lists_of(image: &Image, field: Field, mask: &Mask) -> Result<Vec<Vec<f64>>> {
+    let volumes = image.volumes();
+    if field.kind() == Kind::Vector {
+        let lists = mask.resample(image)?.try_into();
+        let lists = lists.map_err(|_| input_error!("a {field} image has three volumes, but this has {volumes}"))?;
+        let turned: Vec<Point> = vectors(&lists).into_iter().map(mask.grid().turn_to_model()).collect();
+        return Ok(components(&turned).into());
+    }
+    require!(volumes == 1, "an image of the {field} has one volume, but this has {volumes}");
+    let list = mask.resample(image)?.remove(0);
+    let median = quantile(list.iter().copied(), 0.5);
+    require!(!field.is_positive() || median >= 0.0, "the {field} is negative in most of the mask");
+    let stands = mask.outermost().into_iter().map(|is_outermost| is_outermost || !field.is_on_surface());
+    Ok(vec![list.into_iter().zip(stands).map(|(value, stands)| if stands { value } else { f64::NAN }).collect()])
+}
+
+fn project(brain: &Brain, field: Field, lists: &[Vec<f64>]) -> Result<Vec<Tensor<1>>> {
+    // Coefficients that are not negative keep the field so.
+    let bounded = |component: Tensor<1>| if field.is_positive() { component.clamp_min(0.0) } else { component };
+    lists.iter().map(|list| brain.project(list).map(bounded)).collect()
+}
+
+/// 0 for each function on this side, and 1 for the others.
+fn open_functions(side: Side, brain: &Brain) -> Vec<f64> {
+    let direction = brain.mask().grid().to_model(side.direction());
+    let middle = finite_mean(brain.mask().centres().iter().map(|centre| dot(centre, &direction)));
+    brain.ops().space().centres().iter().map(|centre| f64::from(dot(centre, &direction) <= middle)).collect()
+}

@@ -1,0 +1,108 @@
+//! From the guess to the minimum: on the coarse mesh, and then on the fine one.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::inverse::{Prior, Problem};
+use crate::ops::Work;
+use crate::optimize::{Iteration, Optimizer, StopReason, minimize};
+use crate::study::brain::Maps;
+use crate::study::plan::{Plan, Solution};
+use crate::study::progress::{Progress, Record, Watch, announce};
+
+/// The most iterations of the fit on the coarse mesh.
+const COARSE_ITERATIONS: usize = 80;
+
+/// How a calibration went.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FitSummary {
+    /// Why it stopped.
+    pub stop_reason: StopReason,
+    /// The optimizer's steps.
+    pub iterations: usize,
+    /// The number of unknowns.
+    pub unknowns: usize,
+    /// The prior, if there was one.
+    pub prior: Option<Prior>,
+    /// Assemblies and solves.
+    pub work: Work,
+    /// The start, and each iteration.
+    pub history: Vec<Record>,
+}
+
+/// The problem on the fine mesh, ready for an optimizer.
+pub(crate) struct Fitting {
+    pub problem: Problem,
+    pub start: Vec<f64>,
+    /// The minimum on the coarse mesh, if the plan has one.
+    pub coarse: Option<Solution>,
+}
+
+/// Where an optimizer ended, and how it got there.
+pub(crate) struct Optimized {
+    pub x: Vec<f64>,
+    pub evaluations: usize,
+    pub summary: FitSummary,
+}
+
+impl Fitting {
+    pub fn new(plan: &Plan, watch: &mut Watch) -> Result<Self> {
+        let mut coarse = None;
+        if let Some(frames) = &plan.coarse {
+            // From the guess, and not from the plan's last trial, so that the written study repeats the run.
+            announce(watch, "Fitting on a coarser mesh");
+            coarse = Some(frames.solve(&plan.formulation, None, COARSE_ITERATIONS)?);
+        }
+        let (problem, start) = plan.fine.pose(&plan.formulation, coarse.as_ref().map(Solution::amplitudes).as_ref())?;
+        Ok(Self { problem, start, coarse })
+    }
+
+    /// Minimises until the plan's stopping rule holds. Each iterate is compared with `truth`, if that is given.
+    pub fn minimize(
+        &mut self,
+        plan: &Plan,
+        optimizer: &mut dyn Optimizer,
+        truth: Option<&Maps>,
+        watch: &mut Watch,
+    ) -> Result<Optimized> {
+        let brain = &plan.fine.brain;
+        let unknowns = self.problem.unknowns().clone();
+        let maps_at = |x: &[f64]| brain.maps(&unknowns.fields(brain.ops().tensor(x))?);
+        let work_before = brain.ops().work();
+        let mut history: Vec<Record> = Vec::new();
+        // Comparing with the truth is no part of the optimizer's cost.
+        let mut clock = Instant::now();
+        let mut seconds = 0.0;
+        let mut other_solves = 0;
+        let record = |at: &Iteration| {
+            seconds += clock.elapsed().as_secs_f64();
+            let work = brain.ops().work();
+            let verdict = watch(Progress::Iteration(history.push_mut(Record {
+                iteration: at.number,
+                objective: at.iterate.value,
+                misfit: at.iterate.value - unknowns.penalty(&at.iterate.x),
+                evaluations: at.cost.evaluations,
+                products: at.cost.products,
+                solves: at.cost.solves - other_solves,
+                seconds,
+                field_errors: truth.and_then(|truth| Some(maps_at(&at.iterate.x).ok()?.errors(truth))),
+            })));
+            other_solves += (brain.ops().work() - work).solves;
+            clock = Instant::now();
+            verdict
+        };
+        let minimum = minimize(&mut self.problem, optimizer, self.start.clone(), &plan.formulation.stopping, record)?;
+        let summary = FitSummary {
+            stop_reason: minimum.reason,
+            iterations: history.len() - 1,
+            unknowns: minimum.x.len(),
+            prior: plan.formulation.prior,
+            work: brain.ops().work() - work_before,
+            history,
+        };
+        Ok(Optimized { x: minimum.x, evaluations: minimum.cost.evaluations, summary })
+    }
+}

@@ -1,0 +1,178 @@
+//! How far the fields could be off: maps and intervals, from draws of the Laplace approximation.
+
+use std::collections::HashMap;
+
+use burn::tensor::Tensor;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+
+use crate::Result;
+use crate::field::{Field, Kind};
+use crate::inverse::{Laplace, Unknowns};
+use crate::math::{dot, finite};
+use crate::ops::WeakForm;
+use crate::study::brain::Maps;
+use crate::study::data::Regions;
+use crate::study::plan::{COARSENING, Formulation, MeshedFrames, Solution};
+use crate::transport::{Fields, Run, Transport};
+
+/// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
+/// numbers, so that their ratio is far more exact.
+const DRAWS: usize = 64;
+
+/// The time steps in a product of the Laplace approximation, which takes hundreds.
+const MOST_STEPS: usize = 6;
+
+const REFIT_ITERATIONS: usize = 10;
+
+/// The posterior's spread in each voxel.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Uncertainty {
+    /// The standard deviation of each component of each field, in its unit, with the estimated errors of the time
+    /// step and the mesh included. For a positive field it is the field times the deviation of its logarithm.
+    pub deviation: Maps,
+    /// The share of the prior's variance that the data removed: near 0 where they say nothing.
+    pub variance_reduction: Maps,
+}
+
+/// The spread of the fields, and of the numbers that a summary derives from them.
+pub(crate) struct Posterior {
+    pub uncertainty: Uncertainty,
+    /// For each fitted field and each region: the variance of the logarithm of its mean size.
+    pub regional_variances: HashMap<Field, Vec<f64>>,
+    /// The variance of the mean k_eff.
+    pub k_eff_variance: f64,
+    /// The square of its relative numerical error.
+    pub k_eff_numerical: f64,
+}
+
+impl Posterior {
+    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse mesh.
+    pub(super) fn new(
+        coarse: &MeshedFrames,
+        formulation: &Formulation,
+        solution: &Solution,
+        rank: usize,
+        fine_unknowns: &Unknowns,
+        found: &Maps,
+        regions: &Regions,
+    ) -> Result<Self> {
+        let numerical = numerical_errors(coarse, formulation, solution, found)?;
+        let laplace = Laplace::new(&mut solution.problem.thinned(MOST_STEPS)?, &solution.minimum.x, rank)?;
+        let unknowns = solution.problem.unknowns();
+        // At fields of one, a tangent is the change of the logarithms.
+        let ones = coarse.guess.clone().map(|field| field.ones_like());
+        let change = |x: &[f64]| coarse.brain.maps(&unknowns.tangent(&ones, coarse.brain.ops().tensor(x))?);
+
+        let mut regional = RegionalSpread::new(found, regions, &unknowns.free());
+        numerical.iter().for_each(|error| regional.add(error, 1.0));
+        let mut posterior = Maps::zeros(found.voxels());
+        let mut prior = Maps::zeros(found.voxels());
+        let mut rng = ChaCha8Rng::seed_from_u64(4);
+        for _ in 0..DRAWS {
+            let normals: Vec<f64> = (0..unknowns.dimension()).map(|_| rng.sample(StandardNormal)).collect();
+            let drawn = change(&laplace.draw(&normals)?)?;
+            posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
+            regional.add(&drawn, 1.0 / DRAWS as f64);
+            prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);
+        }
+
+        for field in unknowns.free() {
+            // The coarse modes leave out short waves, of whose variance the correction keeps two thirds.
+            let unresolved = (fine_unknowns.variance(field) - unknowns.variance(field)).max(0.0);
+            let missing = unresolved * if field.kind() == Kind::Vector { 2.0 / 3.0 } else { 1.0 };
+            let variances = posterior.of_mut(field).iter_mut().zip(prior.of_mut(field));
+            for (posterior, prior) in variances.filter(|(_, prior)| **prior > 0.0) {
+                *posterior += missing;
+                *prior += missing;
+            }
+        }
+        let variance_reduction = posterior
+            .combined(&prior, |_, after, before| if before > 0.0 { (1.0 - after / before).max(0.0) } else { 0.0 });
+        numerical.iter().for_each(|error| posterior.add_squares(error, 1.0));
+        let deviation = posterior
+            .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
+
+        let transport = coarse.brain.transport();
+        let gradient =
+            solution.problem.gradient_of(&solution.minimum.x, |fields, run| mean_k_eff(transport, fields, run))?;
+        Ok(Self {
+            uncertainty: Uncertainty { deviation, variance_reduction },
+            regional_variances: regional.variances,
+            k_eff_variance: laplace.variance(&gradient)?,
+            k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
+        })
+    }
+}
+
+/// The variance of the logarithm of each field's mean size in each region, summed change by change.
+///
+/// A mean is not linear in the change, and its draws lie more to one side than to the other. Their
+/// distance from the value found includes that.
+struct RegionalSpread<'a> {
+    found: &'a Maps,
+    regions: &'a Regions,
+    centres: HashMap<Field, Vec<f64>>,
+    variances: HashMap<Field, Vec<f64>>,
+}
+
+impl<'a> RegionalSpread<'a> {
+    fn new(found: &'a Maps, regions: &'a Regions, fields: &[Field]) -> Self {
+        let centres = fields.iter().map(|&field| (field, regions.means(field, &found.size(field)))).collect();
+        let variances = fields.iter().map(|&field| (field, vec![0.0; regions.all().len()])).collect();
+        Self { found, regions, centres, variances }
+    }
+
+    fn add(&mut self, change: &Maps, weight: f64) {
+        let changed = self.found.changed_by(change);
+        for (&field, variances) in &mut self.variances {
+            let means = self.regions.means(field, &changed.size(field));
+            for ((variance, mean), centre) in variances.iter_mut().zip(means).zip(&self.centres[&field]) {
+                *variance += weight * (mean / centre).ln().powi(2);
+            }
+        }
+    }
+}
+
+/// Estimates of what the time step and the mesh cost the fields `found`, as changes of their
+/// parameters, by Richardson's rule: from a refit with half the step, and from the coarser mesh.
+fn numerical_errors(
+    coarse: &MeshedFrames,
+    formulation: &Formulation,
+    solution: &Solution,
+    found: &Maps,
+) -> Result<[Maps; 2]> {
+    let halved = Formulation { substeps: 2 * formulation.substeps, ..formulation.clone() };
+    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
+    let on_coarse = coarse.brain.maps(&solution.fields()?)?;
+    let of_step = coarse.brain.maps(&refit.fields()?)?.change_from(&on_coarse, 2.0);
+    let of_mesh = found.change_from(&on_coarse, 1.0 / (COARSENING.powi(3) - 1.0));
+    Ok([of_step, of_mesh])
+}
+
+/// A draw of the prior, from standard normal numbers, without the level of any logarithm. That is all
+/// but free, so any data at all would seem to explain most of the variance.
+fn prior_draw(unknowns: &Unknowns, normals: &[f64]) -> Vec<f64> {
+    let mut x: Vec<f64> =
+        normals.iter().zip(unknowns.precisions()).map(|(normal, precision)| normal / precision.sqrt()).collect();
+    for field in unknowns.free().into_iter().filter(|field| field.is_positive()) {
+        x[unknowns.range(field).start] = 0.0;
+    }
+    x
+}
+
+/// The relative change of k_eff, which is in proportion to γ.
+fn k_eff_change(found: &Maps, change: &Maps) -> f64 {
+    dot(&found.clearance, &change.clearance) / found.clearance.iter().sum::<f64>()
+}
+
+/// The mean of k_eff over the fitted frames, on the tape.
+fn mean_k_eff(transport: &Transport, fields: &Fields, run: &Run) -> Result<Tensor<1>> {
+    let ops = transport.ops();
+    let clearance = fields.clearance.clone().unwrap_or_else(|| run.last().zeros_like());
+    let exits = ops.assemble(WeakForm::boundary(ops.values(clearance)?))?;
+    let rate = |state: &Tensor<1>| Ok(exits.apply(state.clone())?.sum() / transport.integral(state.clone())?);
+    Ok(Tensor::cat(run.frames().iter().map(rate).collect::<Result<_>>()?, 0).mean())
+}

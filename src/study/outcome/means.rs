@@ -1,0 +1,138 @@
+//! Means over the whole brain, and over the regions of an atlas.
+
+use serde::{Deserialize, Serialize};
+
+use super::Prediction;
+use crate::field::{Field, per_field};
+use crate::math::{finite, finite_mean, scaled};
+use crate::study::data::Regions;
+use crate::study::fit::Posterior;
+
+/// A 90% interval reaches this many deviations to each side.
+const REACH: f64 = 1.645;
+
+/// A mean, with its 90% interval if the uncertainty was assessed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The value.
+    pub mean: f64,
+    /// The interval's lower end.
+    pub low: Option<f64>,
+    /// Its upper end.
+    pub high: Option<f64>,
+}
+
+impl Estimate {
+    /// With the variance of its logarithm, if that is known, so that no interval reaches below zero.
+    fn new(mean: f64, variance: Option<f64>) -> Self {
+        let factor = (REACH * variance.unwrap_or(f64::NAN).sqrt()).exp();
+        Self { mean, low: finite(mean / factor), high: finite(mean * factor) }
+    }
+}
+
+/// An estimate that every region has, or one that a region within the brain lacks.
+pub(crate) trait Mean {
+    fn get(&self) -> Option<Estimate>;
+
+    fn set(&mut self, estimate: Estimate);
+}
+
+impl Mean for Estimate {
+    fn get(&self) -> Option<Estimate> {
+        Some(*self)
+    }
+
+    fn set(&mut self, estimate: Estimate) {
+        *self = estimate;
+    }
+}
+
+impl Mean for Option<Estimate> {
+    fn get(&self) -> Option<Estimate> {
+        *self
+    }
+
+    fn set(&mut self, estimate: Estimate) {
+        *self = estimate.mean.is_finite().then_some(estimate);
+    }
+}
+
+per_field! {
+    /// The whole brain, or one label of an atlas.
+    ///
+    /// It has the mean size of each field, in the field's unit; of a field on Γ over the region's outermost voxels,
+    /// if it has any.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct RegionSummary {
+        #[serde(default)]
+        each size: [Estimate, Estimate, Option<Estimate>] as dyn Mean => member, member_mut;
+        /// The label; none for the whole brain.
+        pub label: Option<i64>,
+        /// Its name.
+        pub name: String,
+        /// In mm³.
+        pub volume: f64,
+        /// The Péclet number of those means, over one millimetre.
+        pub peclet: Option<f64>,
+        /// The predicted tracer at each frame, in the images' unit times mm³.
+        pub tracer: Vec<f64>,
+        /// What leaves through the region's part of Γ at each frame, in that unit per minute.
+        pub efflux: Vec<f64>,
+    }
+}
+
+impl RegionSummary {
+    pub(crate) fn mean(&self, field: Field) -> Option<Estimate> {
+        self.member(field).get()
+    }
+}
+
+pub(super) fn by_region(
+    regions: &Regions,
+    prediction: &Prediction,
+    posterior: Option<&Posterior>,
+) -> Vec<RegionSummary> {
+    let voxel_volume = prediction.stored.mask().grid().voxel_volume();
+    let tracer: Vec<Vec<f64>> = prediction.voxels.iter().map(|frame| regions.sums(frame)).collect();
+    let efflux: Vec<Vec<f64>> = (0..tracer.len()).map(|n| regions.sums(&efflux_by_voxel(prediction, n))).collect();
+    let means: Vec<Vec<f64>> = Field::all().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
+
+    let mut summaries = Vec::new();
+    for (r, region) in regions.all().iter().enumerate() {
+        let mut summary = RegionSummary {
+            label: region.label,
+            name: region.name.clone(),
+            volume: region.voxels.len() as f64 * voxel_volume,
+            tracer: tracer.iter().map(|sums| sums[r] * voxel_volume).collect(),
+            efflux: efflux.iter().map(|sums| sums[r]).collect(),
+            ..RegionSummary::default()
+        };
+        for (field, means) in Field::all().zip(&means) {
+            let variance = posterior.and_then(|posterior| Some(posterior.regional_variances.get(&field)?[r]));
+            summary.member_mut(field).set(Estimate::new(means[r], variance));
+        }
+        summary.peclet = finite(summary.speed.mean / summary.diffusivity.mean);
+        summaries.push(summary);
+    }
+    summaries
+}
+
+/// The mean of k_eff over the fitted frames, or over all if none was fitted.
+pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>) -> Option<Estimate> {
+    let has_fit = prediction.frames[0].fitted;
+    let counted = prediction.frames.iter().filter(|frame| frame.fitted || !has_fit);
+    let mean = finite(finite_mean(counted.filter_map(|frame| frame.k_eff)))?;
+    let variance = posterior.map(|posterior| posterior.k_eff_variance / mean.powi(2) + posterior.k_eff_numerical);
+    Some(Estimate::new(mean, variance))
+}
+
+/// The efflux at frame `n`, shared among the outermost voxels in proportion to γc.
+fn efflux_by_voxel(prediction: &Prediction, n: usize) -> Vec<f64> {
+    let frame = &prediction.frames[n];
+    let fluxes: Vec<f64> =
+        prediction.maps.clearance.iter().zip(&prediction.voxels[n]).map(|(rate, c)| rate * c).collect();
+    let area = finite(frame.k_eff.unwrap_or(0.0) * frame.mass / fluxes.iter().sum::<f64>());
+    scaled(area.unwrap_or(0.0), &fluxes)
+}

@@ -1,0 +1,120 @@
+//! How well a run predicts each frame, beside forecasts that need no model.
+
+use burn::tensor::Tensor;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::math::{finite, scaled, squared_error_ratio};
+use crate::study::brain::Brain;
+use crate::study::plan::Window;
+use crate::transport::{Balance, Run};
+
+/// A concentration this many times the first frame's greatest has blown up.
+const BLOW_UP: f64 = 1e3;
+
+/// Squared errors as fractions of the measured frame's square. `None` where no frame was measured.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Errors {
+    /// The paper's ε_rel, against the frame's projection onto the mesh.
+    pub relative_error: Option<f64>,
+    /// The same ratio against the voxels, which includes noise and detail finer than the mesh.
+    pub voxel_error: Option<f64>,
+}
+
+/// One frame of a run. Integrals are in the images' unit times mm³.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FrameScore {
+    /// Its number in the series, from 1.
+    pub frame: usize,
+    /// Minutes since the window's first frame.
+    pub time: f64,
+    /// Whether the calibration saw it.
+    pub fitted: bool,
+    /// The model's errors.
+    #[serde(flatten)]
+    pub errors: Errors,
+    /// ∫c.
+    pub mass: f64,
+    /// ΔM: the mass lost since the frame before, less what left through Γ.
+    pub delta_m: f64,
+    /// The efflux over the mass, per minute.
+    pub k_eff: Option<f64>,
+    /// The least c.
+    pub minimum: f64,
+    /// The greatest c.
+    pub maximum: f64,
+    /// The errors of the first frame, unchanged.
+    pub unchanged: Errors,
+    /// Those of the first frame, decaying at the rate of the total over the fitted frames.
+    pub decaying: Errors,
+    /// Those of the last fitted frame, decaying at that rate; for later frames.
+    pub decaying_last_fitted: Errors,
+}
+
+/// Scores a run whose frames lie at `times`. `fit_steps` is 0 if nothing was fitted.
+pub(super) fn score(
+    brain: &Brain,
+    window: &Window,
+    run: &Run,
+    predicted: &[Vec<f64>],
+    times: &[f64],
+    fit_steps: usize,
+) -> Result<Vec<FrameScore>> {
+    let voxels = window.scan.frames();
+    let totals = window.scan.totals();
+    let projected = brain.project_frames(&window.scan)?;
+    let errors = |n: usize, field: Tensor<1>, list: &[f64]| -> Result<Errors> {
+        let relative_error = finite(brain.transport().relative_error(field, projected[n].clone())?);
+        Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(list, &voxels[n])) })
+    };
+    let rate = (totals[0] / totals[fit_steps]).ln() / times[fit_steps];
+    // A voxel that is missing in the frame to decay takes its projection's value.
+    let decayed = |n: usize, from: usize, rate: f64| -> Result<Errors> {
+        let factor = (rate * (times[from] - times[n])).exp();
+        if n < from || !factor.is_finite() {
+            return Ok(Errors::default());
+        }
+        let mut list = brain.sample(&projected[from])?;
+        list.iter_mut()
+            .zip(&voxels[from])
+            .filter(|(_, known)| known.is_finite())
+            .for_each(|(value, known)| *value = *known);
+        errors(n, projected[from].clone() * factor, &scaled(factor, &list))
+    };
+    let balances = brain.transport().balance(&run.fields, run)?;
+    let frame = |(n, (state, balance)): (usize, (&Tensor<1>, Balance))| {
+        let [errors, unchanged, decaying, decaying_last_fitted] = match n < voxels.len() {
+            true => [
+                errors(n, state.clone(), &predicted[n])?,
+                decayed(n, 0, 0.0)?,
+                decayed(n, 0, rate)?,
+                decayed(n, fit_steps, rate)?,
+            ],
+            false => Default::default(),
+        };
+        Ok(FrameScore {
+            frame: window.range.first() + n,
+            time: times[n],
+            fitted: fit_steps > 0 && n <= fit_steps,
+            errors,
+            mass: balance.mass,
+            delta_m: balance.delta_m,
+            k_eff: finite(balance.k_eff),
+            minimum: balance.minimum,
+            maximum: balance.maximum,
+            unchanged,
+            decaying,
+            decaying_last_fitted,
+        })
+    };
+    run.frames().iter().zip(balances).enumerate().map(frame).collect()
+}
+
+/// The minute by which the concentration had grown a thousandfold, if it did.
+pub(super) fn blow_up(frames: &[FrameScore]) -> Option<f64> {
+    let size = |frame: &FrameScore| frame.maximum.max(-frame.minimum);
+    let first = size(frames.first()?);
+    frames.iter().find(|frame| size(frame) > BLOW_UP * first).map(|frame| frame.time)
+}

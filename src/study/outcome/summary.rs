@@ -1,0 +1,102 @@
+//! The numbers of a run, as `summary.json` holds them.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::score::blow_up;
+use super::{Estimate, FrameScore, RegionSummary};
+use crate::field::{Field, per_field};
+use crate::image::Mask;
+use crate::math::quantile;
+use crate::study::brain::{FieldErrors, Maps};
+use crate::study::data::Checksum;
+use crate::study::fit::{FitSummary, FlowTest};
+use crate::study::settings::Study;
+
+per_field! {
+    /// What a run did and found.
+    ///
+    /// It has the [`Spread`] of each field's size over the voxels; of a field on Γ, over the outermost ones.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Summary {
+        #[serde(default)]
+        each size: Spread => spread, spread_mut;
+        /// The version of glymph.
+        pub version: String,
+        /// The settings, with all that was detected or chosen written out.
+        pub settings: Study,
+        /// The files that were read.
+        pub inputs: Vec<Checksum>,
+        /// What a reader should know before trusting the results.
+        pub warnings: Vec<String>,
+        /// The size of the spline space; of the calibration's, if the prediction has its own.
+        pub basis_functions: usize,
+        /// Evaluations of misfit and gradient.
+        pub evaluations: usize,
+        /// The calibration, if there was one.
+        pub fit: Option<FitSummary>,
+        /// The fields that the results show: D, u and γ, and the others that the model has.
+        #[serde(default = "Field::standard")]
+        pub fields: Vec<Field>,
+        /// What was chosen from the data, and why.
+        pub choices: BTreeMap<String, String>,
+        /// Whether there is flow.
+        pub flow: Option<FlowTest>,
+        /// The mean of k_eff over the fitted frames, or over all if none was fitted, per minute.
+        pub k_eff: Option<Estimate>,
+        /// Means over the whole brain, and then over each region of the atlas.
+        pub regions: Vec<RegionSummary>,
+        /// The errors of the fields, if the true ones are known.
+        pub field_errors: Option<FieldErrors>,
+        /// Each frame of the window, and of the run beyond it.
+        pub frames: Vec<FrameScore>,
+        /// The time of every frame of the whole series, in minutes.
+        pub times: Vec<f64>,
+        /// The measured total of tracer in each of them.
+        pub total_tracer: Vec<Option<f64>>,
+        /// Seconds on the clock, by stage.
+        pub timings: BTreeMap<String, f64>,
+    }
+}
+
+impl Summary {
+    /// The minutes from the first frame to the last.
+    pub(crate) fn duration(&self) -> f64 {
+        self.frames.last().map_or(0.0, |frame| frame.time)
+    }
+
+    /// The greatest |ΔM|/M of any frame.
+    pub fn greatest_imbalance(&self) -> f64 {
+        self.frames.iter().map(|frame| (frame.delta_m / frame.mass).abs()).fold(0.0, f64::max)
+    }
+
+    /// The minute by which the concentration had grown a thousandfold, if it did.
+    pub fn blow_up(&self) -> Option<f64> {
+        blow_up(&self.frames)
+    }
+}
+
+/// How a field varies from place to place.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Spread {
+    /// The 10th percentile.
+    pub low: f64,
+    /// The median.
+    pub median: f64,
+    /// The 90th percentile.
+    pub high: f64,
+}
+
+impl Spread {
+    pub(super) fn of(field: Field, maps: &Maps, mask: &Mask) -> Self {
+        let voxels = maps.size(field).into_iter().zip(mask.outermost());
+        let values: Vec<f64> = voxels
+            .filter_map(|(size, is_outermost)| (is_outermost || !field.is_on_surface()).then_some(size))
+            .collect();
+        let [low, median, high] = [0.1, 0.5, 0.9].map(|fraction| quantile(values.iter().copied(), fraction));
+        Self { low, median, high }
+    }
+}

@@ -1,0 +1,82 @@
+//! The plan of a calibration.
+
+use std::collections::BTreeMap;
+
+use super::mesh::{choose_mesh, coarser};
+use super::prior::choose_weighting;
+use super::{Experiment, Formulation, MeshedFrames};
+use crate::optimize::Method;
+use crate::study::brain::Brain;
+use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::settings::Study;
+use crate::{MeshSettings, Result};
+
+/// The problem to solve, and the meshes to solve it on.
+pub(crate) struct Plan {
+    pub formulation: Formulation,
+    pub fine: MeshedFrames,
+    /// The mesh on which fits are started and assessed. A plain fit has none.
+    pub coarse: Option<MeshedFrames>,
+    /// Another mesh for the prediction.
+    pub forward_mesh: Option<MeshSettings>,
+    /// The study with every choice written out, which repeats the run.
+    pub study: Study,
+    /// Why each choice was made, by topic.
+    pub reasons: BTreeMap<String, String>,
+}
+
+impl Plan {
+    pub fn new(study: &Study, experiment: &Experiment, watch: &mut Watch, stopwatch: &mut Stopwatch) -> Result<Self> {
+        let mask = experiment.mask();
+        let fitted = experiment.window.fitted(study)?;
+        let first = Formulation::new(study, &fitted)?;
+        study.model.schedule(experiment.window.scan.times())?;
+        let given_mesh = study.mesh.for_mask(mask)?;
+        let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
+        [given_mesh].iter().chain(&forward_mesh).try_for_each(|mesh| Brain::check_size(mask, mesh))?;
+        let is_plain = study.fit.plain || first.prior.is_none();
+
+        announce(watch, "Meshing");
+        let chosen = (!is_plain && study.mesh.size.is_none()).then(|| choose_mesh(&study.mesh, &fitted)).transpose()?;
+        let (chosen_mesh, mesh_reason) = chosen.unzip();
+        let mesh = chosen_mesh.unwrap_or(given_mesh);
+        let fine = MeshedFrames::new(experiment, &fitted, &mesh, &study.model)?;
+        if study.fit.optimizer == Method::FullGaussNewton {
+            fine.pose(&first, None)?.0.check_full_matrix()?;
+        }
+        stopwatch.finished("set-up");
+
+        let mut written = experiment.written_into(study);
+        written.mesh = study.mesh.with_mesh(mesh);
+        written.forward_mesh = study.forward_mesh.as_ref().zip(forward_mesh).map(|(given, mesh)| given.with_mesh(mesh));
+        written.prior.enabled = first.prior.is_some();
+        written.fit.plain = is_plain;
+        written.fit.steps = Some(first.steps);
+        written.fit.misfit = Some(first.misfit);
+        if is_plain {
+            written.fit.noise = Some(first.noise);
+            let reasons = BTreeMap::new();
+            return Ok(Self { formulation: first, fine, coarse: None, forward_mesh, study: written, reasons });
+        }
+
+        announce(watch, "Choosing the noise and the prior");
+        let coarse = MeshedFrames::new(experiment, &fitted, &coarser(&mesh), &study.model)?;
+        let weighting = choose_weighting(study, &first, &fitted, &coarse)?;
+        stopwatch.finished("choice");
+        written.fit.noise = Some(weighting.noise);
+        written.fit.rank = study.fit.rank.or(Some(weighting.rank));
+        if let Some(prior) = &weighting.prior {
+            written.prior = written.prior.fixed_at(prior, &fine.guess.shown());
+        }
+        let reasons = mesh_reason.map(|reason| ("mesh", reason)).into_iter().chain(weighting.reasons);
+        Ok(Self {
+            // From the written study, so that it repeats the run.
+            formulation: Formulation::new(&written, &fitted)?,
+            fine,
+            coarse: Some(coarse),
+            forward_mesh,
+            study: written,
+            reasons: reasons.map(|(topic, reason)| (topic.into(), reason)).collect(),
+        })
+    }
+}

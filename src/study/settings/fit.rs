@@ -1,0 +1,49 @@
+//! The table `[fit]`.
+
+use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
+
+use crate::Result;
+use crate::error::{require, require_positive};
+use crate::inverse::Misfit;
+use crate::optimize::{Method, Stopping};
+
+/// What is minimised, and how.
+#[derive(Clone, Debug, SmartDefault, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The frames to fit after the window's first; 5 by default, or as many as the window has.
+    pub steps: Option<usize>,
+    /// Whether that default is the whole window instead.
+    pub whole_window: bool,
+    /// Which of them the misfit compares: by default all, centred, but the last for the full Gauss-Newton matrix.
+    pub misfit: Option<Misfit>,
+    /// The optimizer.
+    pub optimizer: Method,
+    /// The most iterations.
+    #[default(Stopping::default().max_iterations)]
+    pub max_iterations: usize,
+    /// See [`Stopping::plateau`].
+    #[default(Stopping::default().plateau)]
+    pub plateau: f64,
+    /// The deviation of a voxel's error, in the images' unit; estimated by default.
+    pub noise: Option<f64>,
+    /// Whether to make one plain fit from the starting guess: no choice from the data, no coarser
+    /// mesh, no test for flow and no uncertainty. A fit without a prior always is.
+    pub plain: bool,
+    /// Whether to compare the model with diffusion alone.
+    #[default(true)]
+    pub flow_test: bool,
+    /// The rank of the Laplace approximation; 0 leaves the uncertainty out. By default, somewhat
+    /// more than the parameters that the data determine.
+    pub rank: Option<usize>,
+}
+
+impl Fit {
+    pub(crate) fn stopping(&self) -> Result<Stopping> {
+        require!(self.plateau >= 0.0, "fit.plateau must not be negative, but is {}", self.plateau);
+        self.noise.map_or(Ok(()), |noise| require_positive("the noise", noise))?;
+        Ok(Stopping { max_iterations: self.max_iterations, plateau: self.plateau, ..Stopping::default() })
+    }
+}

@@ -1,0 +1,27 @@
+//! The first stage: what the user asked for, from a file and flags. It knows nothing of the images.
+
+mod comparing;
+mod file;
+mod fit;
+mod input;
+mod lists;
+mod meshing;
+mod model;
+mod phantom;
+mod prior;
+mod source;
+mod study;
+mod tables;
+mod variants;
+
+pub use comparing::{Comparing, Size, Task, Terms, Variant};
+pub use fit::Fit;
+pub use input::Input;
+pub use meshing::Meshing;
+pub use model::{Detail, Model};
+pub use phantom::{Case, Phantom};
+pub use prior::{PriorChoice, SmoothnessChoice};
+pub use source::{AdcUnit, Side, Source};
+pub use study::{Forward, Study};
+pub(crate) use tables::{anchor, merge, setting};
+pub(crate) use variants::joined;

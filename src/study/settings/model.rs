@@ -1,0 +1,85 @@
+//! The table `[model]`.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
+
+use super::lists::one_or_more;
+use super::{AdcUnit, Side, Source};
+use crate::Result;
+use crate::error::require;
+use crate::field::{Field, per_field};
+use crate::ops::Backend;
+use crate::transport::{Form, Schedule, Stabilization};
+
+per_field! {
+    /// The equation, and where its fields come from. A calibration starts from these fields.
+    ///
+    /// Each field has its [`Source`], and a scale that multiplies it. Without a source, D is 0.005 mm²/min, ū is zero
+    /// and γ is 0.005 mm/min.
+    #[derive(Clone, Debug, SmartDefault, PartialEq, Serialize, Deserialize)]
+    #[serde(default, deny_unknown_fields)]
+    #[non_exhaustive]
+    pub struct Model {
+        each key: Option<Source> => source, source_mut;
+        #[default(1.0)]
+        each scale: f64 => scale, scale_mut;
+        /// The weak form.
+        pub form: Form,
+        /// SUPG, or none.
+        pub stabilization: Stabilization,
+        /// Time steps from one frame to the next.
+        #[default(1)]
+        pub substeps: usize,
+        /// Earlier results, which supply every field that is not named here.
+        pub fields: Option<PathBuf>,
+        /// A map of water's apparent diffusion coefficient, from which D is taken.
+        pub adc: Option<PathBuf>,
+        /// The unit of that map, which must be stated.
+        pub adc_unit: Option<AdcUnit>,
+        /// The tracer's diffusivity as a fraction of water's.
+        #[default(0.3)]
+        pub adc_factor: f64,
+        /// The half of the surface on which γ is zero.
+        pub sealed: Option<Side>,
+        /// The fields that a calibration leaves as they are.
+        #[serde(deserialize_with = "one_or_more")]
+        pub fixed: Vec<Field>,
+        /// The first frame's detail that predicted voxels keep. A calibration fits it, unless it is given.
+        pub detail: Option<Detail>,
+        /// Where to compute.
+        pub device: Backend,
+        /// The megabytes that the states of a run may take: see [`Transport::with_memory_budget`](crate::transport::Transport::with_memory_budget).
+        #[default(1000)]
+        pub memory_budget: usize,
+    }
+}
+
+impl Model {
+    /// The steps through frames at these times.
+    pub(crate) fn schedule(&self, times: &[f64]) -> Result<Schedule> {
+        Schedule::at_times(times)?.with_substeps(self.substeps)
+    }
+}
+
+/// After t minutes, `share` × exp(−`rate` t) of the first frame's detail remains.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Detail {
+    /// From 0 to 1.
+    pub share: f64,
+    /// Per minute.
+    pub rate: f64,
+}
+
+impl Detail {
+    pub(crate) fn check(self) -> Result<()> {
+        require!(
+            (0.0..=1.0).contains(&self.share) && (0.0..f64::INFINITY).contains(&self.rate),
+            "model.detail needs a share from 0 to 1, and a rate of at least 0"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! The studies that a comparison runs.
+
+use super::{Comparing, Size, Study, Terms, Variant, setting};
+use crate::Result;
+use crate::error::require;
+use crate::transport::Form;
+
+/// The most runs in one comparison.
+const MAX_RUNS: usize = 10_000;
+
+impl Variant {
+    /// A variant whose `settings` are written as in a study file.
+    pub fn new(name: &str, settings: &str) -> Result<Self> {
+        settings.parse::<Study>()?;
+        Ok(Self { name: name.into(), settings: settings.parse().unwrap_or_default() })
+    }
+
+    fn of(name: impl ToString, key: &str, value: impl Into<toml::Value>) -> Self {
+        Self { name: name.to_string(), settings: setting(key, value) }
+    }
+}
+
+impl Comparing {
+    /// The studies of the problems, by name.
+    pub(crate) fn problems(&self, base: &Study) -> Result<Vec<(String, Study)>> {
+        require!(
+            self.cases.is_empty() || base.input.frames.is_empty(),
+            "cases are phantoms, so a scan's --frames cannot be given too"
+        );
+        let cases = self.cases.iter().map(|case| Variant::of(case, "phantom.case", case.name()));
+        let elements = |size: &Size| 400 << (2 * *size as u32);
+        let sizes = self.sizes.iter().map(|size| Variant::of(size, "mesh.elements", elements(size)));
+        require!(
+            self.sizes.is_empty() || base.mesh.size.is_none(),
+            "sizes set the mesh, so --mesh-size cannot be given too"
+        );
+        combine(base, [cases.collect(), sizes.collect()])
+    }
+
+    /// The studies that run on one problem, by name, before optimizers are varied.
+    pub(crate) fn contenders(&self, problem: &Study, has_optimizers: bool) -> Result<Vec<(String, Study)>> {
+        let is_idle = self.forms.is_empty() && self.models.is_empty() && self.variants.is_empty() && !has_optimizers;
+        let forms = if is_idle && self.cases.is_empty() && self.sizes.is_empty() { Form::ALL } else { &self.forms };
+        let model = |terms: &Terms| match terms {
+            Terms::Full => Variant { name: terms.to_string(), ..Variant::default() },
+            Terms::DiffusionOnly => Variant::of(terms, "model.velocity", "none"),
+            Terms::AdvectionOnly => Variant::of(terms, "model.diffusivity", "none"),
+        };
+        let forms = forms.iter().map(|form| Variant::of(form, "model.form", form.name()));
+        combine(problem, [self.variants.clone(), self.models.iter().map(model).collect(), forms.collect()])
+    }
+}
+
+fn combine<const N: usize>(base: &Study, lists: [Vec<Variant>; N]) -> Result<Vec<(String, Study)>> {
+    let mut studies = vec![(String::new(), Study { compare: None, ..base.clone() })];
+    for list in lists.iter().filter(|list| !list.is_empty()) {
+        require!(studies.len() * list.len() <= MAX_RUNS, "a comparison may have {MAX_RUNS} runs");
+        let vary = |((name, study), variant): (&(String, Study), &Variant)| {
+            let study = study
+                .overlaid(variant.settings.clone())
+                .map_err(|error| error.about(format_args!("variant `{}`", variant.name)))?;
+            Ok((joined(name, &variant.name), study))
+        };
+        studies = studies
+            .iter()
+            .flat_map(|study| list.iter().map(move |variant| (study, variant)))
+            .map(vary)
+            .collect::<Result<_>>()?;
+    }
+    Ok(studies)
+}
+
+pub(crate) fn joined(first: &str, second: &str) -> String {
+    if first.is_empty() || second.is_empty() { format!("{first}{second}") } else { format!("{first}, {second}") }
+}
