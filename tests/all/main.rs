@@ -15,6 +15,7 @@ mod optimizers;
 mod paper;
 mod program;
 mod real_data;
+mod releases;
 mod robin;
 mod sensitivities;
 mod study_files;
