@@ -11,16 +11,13 @@ use flate2::bufread::MultiGzDecoder;
 use ndarray::{Array4, ArrayD, ShapeBuilder};
 use nifti::writer::WriterOptions;
 
-use super::header::{self, Header};
+use super::header::{self, Header, split_extents};
 use super::voxels::{Encoding, damaged};
 use super::{Grid, Image, matlab, versions};
 use crate::error::{input_error, require};
 use crate::machine::memory::require_memory;
 use crate::math::Point;
 use crate::{Error, Result};
-
-/// The most volumes in one file, which is all that NIfTI-1 can hold.
-const MAX_VOLUMES: usize = i16::MAX as usize;
 
 /// Deflate packs no tighter than this.
 const BEST_PACKING: f64 = 1032.0;
@@ -74,18 +71,6 @@ pub(super) fn partner(path: &Path, from: &str, to: &str) -> Option<PathBuf> {
         .filter(|other| stem(other, to).as_ref() == Some(&own))
         .min_by_key(|other| (other.len().abs_diff(name.len()), other.clone()));
     Some(path.with_file_name(found?))
-}
-
-/// The shape in space, and the number of volumes.
-pub(super) fn split_extents(extents: &[usize]) -> Result<([usize; 3], usize)> {
-    let later: Vec<usize> = extents.iter().skip(3).copied().filter(|&extent| extent > 1).collect();
-    require!(
-        later.len() <= 1,
-        "the image has the shape {extents:?}, with more than one axis beyond space: split it into series"
-    );
-    let count = later.iter().product();
-    require!(count <= MAX_VOLUMES, "the image has {count} volumes, and the limit is {MAX_VOLUMES}");
-    Ok((std::array::from_fn(|axis| extents.get(axis).copied().unwrap_or(1)), count))
 }
 
 impl Volumes {
@@ -175,8 +160,29 @@ impl Volumes {
     }
 }
 
+impl Image {
+    /// Reads a NIfTI or Analyze file, and applies its scaling and its units.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Self::read_with(path.as_ref(), &Hints::default())
+    }
+
+    pub(crate) fn read_with(path: &Path, hints: &Hints) -> Result<Self> {
+        Volumes::open(path, hints)?.into_image()
+    }
+
+    /// Writes a NIfTI file in single precision, gzipped if its name ends in `.gz`.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_nifti(self, path.as_ref(), false)
+    }
+
+    /// As [`write`](Self::write), as a NIfTI vector image with a component in each volume.
+    pub fn write_vector(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_nifti(self, path.as_ref(), true)
+    }
+}
+
 /// Writes single precision. A vector image has its components on the fifth axis.
-pub(super) fn write(image: &Image, path: &Path, as_vector: bool) -> Result<()> {
+fn write_nifti(image: &Image, path: &Path, as_vector: bool) -> Result<()> {
     let mut header = header::describe(&image.grid, image.interval);
     let mut shape = image.grid.shape().to_vec();
     if as_vector {

@@ -5,15 +5,29 @@ use std::array::from_fn;
 use nifti::{Endianness, NiftiHeader};
 
 use super::Grid;
-use super::file::split_extents;
 use super::voxels::Encoding;
 use crate::Result;
-use crate::error::input_error;
+use crate::error::{input_error, require};
 use crate::math::{cross, dot, finite};
 
 const MILLIMETRES: u8 = 2;
 const SECONDS: u8 = 8;
 pub(super) const VECTOR_INTENT: i16 = 1007;
+
+/// The most volumes in one file, which is all that NIfTI-1 can hold.
+const MAX_VOLUMES: usize = i16::MAX as usize;
+
+/// The shape in space, and the number of volumes.
+pub(super) fn split_extents(extents: &[usize]) -> Result<([usize; 3], usize)> {
+    let later: Vec<usize> = extents.iter().skip(3).copied().filter(|&extent| extent > 1).collect();
+    require!(
+        later.len() <= 1,
+        "the image has the shape {extents:?}, with more than one axis beyond space: split it into series"
+    );
+    let count = later.iter().product();
+    require!(count <= MAX_VOLUMES, "the image has {count} volumes, and the limit is {MAX_VOLUMES}");
+    Ok((std::array::from_fn(|axis| extents.get(axis).copied().unwrap_or(1)), count))
+}
 
 pub(super) struct Header {
     raw: NiftiHeader,

@@ -1,11 +1,10 @@
 //! One or more volumes on a grid.
 
 use std::array::from_fn;
-use std::path::Path;
 
 use ndarray::{Array4, ArrayView4};
 
-use super::{Grid, Hints, Volumes, file};
+use super::Grid;
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::math::{Point, indices};
@@ -30,25 +29,6 @@ impl Image {
         );
         require!(!values.is_empty(), "the array has no volumes");
         Ok(Self { grid, values, interval: None, warnings: Vec::new() })
-    }
-
-    /// Reads a NIfTI or Analyze file, and applies its scaling and its units.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        Self::read_with(path.as_ref(), &Hints::default())
-    }
-
-    pub(crate) fn read_with(path: &Path, hints: &Hints) -> Result<Self> {
-        Volumes::open(path, hints)?.into_image()
-    }
-
-    /// Writes a NIfTI file in single precision, gzipped if its name ends in `.gz`.
-    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        file::write(self, path.as_ref(), false)
-    }
-
-    /// As [`write`](Self::write), as a NIfTI vector image with a component in each volume.
-    pub fn write_vector(&self, path: impl AsRef<Path>) -> Result<()> {
-        file::write(self, path.as_ref(), true)
     }
 
     /// Sets the minutes from one volume to the next.

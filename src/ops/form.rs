@@ -120,6 +120,10 @@ impl WeakForm {
         self
     }
 
+    pub(super) fn coefficients(&self) -> impl Iterator<Item = &Tensor<2>> {
+        self.0.iter().map(|term| &term.coefficient)
+    }
+
     /// The structure of the form, and its coefficients.
     pub(super) fn split(self) -> (Integrand, Vec<Tensor<2>>) {
         let mut pairs = Vec::new();

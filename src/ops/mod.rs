@@ -7,17 +7,12 @@
 
 mod backend;
 mod cells;
-mod checkpoint;
+mod context;
+mod cpu;
 mod discretization;
-mod element;
 mod form;
-mod host;
-mod kernels;
-mod lanes;
-mod moments;
 mod operator;
 mod portable;
-mod resident;
 pub(crate) mod tape;
 #[cfg(test)]
 mod tests;

@@ -2,8 +2,8 @@
 
 use burn::tensor::Tensor;
 
-use super::host::HostOperator;
-use super::resident::ResidentOperator;
+use super::cpu::{self, HostOperator};
+use super::portable::DeviceOperator;
 use crate::Result;
 
 /// The matrix A of a [`WeakForm`](super::WeakForm). Products and solves with it are differentiable,
@@ -14,7 +14,7 @@ pub struct Operator(pub(super) Place);
 #[derive(Clone)]
 pub(super) enum Place {
     Host(HostOperator),
-    Device(ResidentOperator),
+    Device(DeviceOperator),
 }
 
 impl Operator {
@@ -58,7 +58,7 @@ impl Operator {
     /// about `slots` of them at a time.
     pub(crate) fn advance(&self, right: &Self, x: Tensor<1>, count: usize, slots: usize) -> Result<Tensor<1>> {
         match (&self.0, &right.0) {
-            (Place::Host(left), Place::Host(right)) => super::checkpoint::advance(left, right, x, count, slots),
+            (Place::Host(left), Place::Host(right)) => cpu::advance(left, right, x, count, slots),
             _ => (0..count).try_fold(x, |x, _| self.solve(right.apply(x)?)),
         }
     }

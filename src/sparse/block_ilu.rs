@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::blocks::{Blocks, Part, WIDTH};
 use super::pattern::STRIP;
-use super::rough::RoughMatrix;
+use super::single_precision::SinglePrecisionMatrix;
 use super::tiles::{Block, Triangle, Vector, ZERO, flipped, inverse, plus, plus_product};
 use crate::machine::simd::{Isa, vectorised};
 
@@ -33,7 +33,7 @@ fn on_halves<T: Send, U: Send>([near, far]: [T; 2], work: impl Fn(usize, T) -> U
 
 impl BlockIlu {
     /// Factors A + `shift` I.
-    pub fn new(matrix: &RoughMatrix, shift: f32) -> Self {
+    pub fn new(matrix: &SinglePrecisionMatrix, shift: f32) -> Self {
         let blocks = matrix.pattern.blocks();
         let [(near, near_updates), (far, far_updates)] =
             on_halves(blocks.halves.each_ref(), |_, half| Factors::new(matrix, shift, half, &[]));
@@ -70,7 +70,7 @@ impl BlockIlu {
 impl Factors {
     /// Eliminates a part's own blocks, once `updates` are added to them. Also gives what that adds to
     /// the blocks among its border, row by row.
-    fn new(matrix: &RoughMatrix, shift: f32, part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
+    fn new(matrix: &SinglePrecisionMatrix, shift: f32, part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
         let capacity = part.neighbours.iter().map(Vec::len).sum::<usize>() / 2;
         let [lower, upper] = [capacity; 2].map(Triangle::with_capacity);
         let mut factors = Self { lower, inverse_diagonal: Vec::with_capacity(part.own), upper };
@@ -164,7 +164,7 @@ impl Factors {
 
 /// Writes a block row of the matrix, less the entries among the border, which are the separator's.
 /// `offsets` is room for the place in that row of each column of a padded vector.
-fn load_row(matrix: &RoughMatrix, part: &Part, row: usize, offsets: &mut [u32], work: &mut [Block]) {
+fn load_row(matrix: &SinglePrecisionMatrix, part: &Part, row: usize, offsets: &mut [u32], work: &mut [Block]) {
     let loaded = part.neighbours[row].iter().take_while(|&&column| row < part.own || (column as usize) < part.own);
     let mark = |offsets: &mut [u32], is_set: bool| {
         for (k, &column) in loaded.clone().enumerate() {

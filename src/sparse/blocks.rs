@@ -8,7 +8,7 @@ use std::array::from_fn;
 use std::collections::BTreeMap;
 use std::mem::replace;
 
-use super::Pattern;
+use super::graph::Graph;
 use crate::math::{extremes, quantile};
 
 /// Unknowns in a block: 2 × 2 × 2 neighbours, and one vector register of `f32`.
@@ -38,14 +38,14 @@ impl Part {
     pub const NONE: u32 = u32::MAX;
 
     /// Also gives the place of each unknown in a vector of these blocks.
-    fn new(pattern: &Pattern, own: &[Vec<u32>], border: &[Vec<u32>]) -> (Self, Vec<u32>) {
-        let (blocks, mut slots) = (|| own.iter().chain(border), vec![Self::NONE; pattern.size()]);
+    fn new(graph: &Graph, own: &[Vec<u32>], border: &[Vec<u32>]) -> (Self, Vec<u32>) {
+        let (blocks, mut slots) = (|| own.iter().chain(border), vec![Self::NONE; graph.size()]);
         for (block, unknowns) in blocks().enumerate() {
             (block * WIDTH..).zip(unknowns).for_each(|(slot, &i)| slots[i as usize] = slot as u32);
         }
         let mut last_seen_by = vec![usize::MAX; own.len() + border.len()];
         let neighbours = |(block, unknowns): (usize, &Vec<u32>)| {
-            let mut row: Vec<u32> = (unknowns.iter().flat_map(|&i| pattern.row(i as usize)))
+            let mut row: Vec<u32> = (unknowns.iter().flat_map(|&i| graph.row(i as usize)))
                 .map(|&j| slots[j as usize] / WIDTH as u32)
                 .filter(|&other| last_seen_by.get_mut(other as usize).is_some_and(|by| replace(by, block) != block))
                 .collect();
@@ -68,22 +68,22 @@ impl Part {
 }
 
 impl Blocks {
-    pub fn new(pattern: &Pattern) -> Self {
-        let axes = axes_by_length(pattern);
+    pub fn new(graph: &Graph) -> Self {
+        let axes = axes_by_length(graph);
         // The separator is two elements thick, and ends here. Half of it lies before the median.
         let mut origin = [0.0; 3];
-        origin[axes[0]] = (quantile(pattern.centres.iter().map(|centre| centre[axes[0]]), 0.5) + 1.0).round();
+        origin[axes[0]] = (quantile(graph.centres.iter().map(|centre| centre[axes[0]]), 0.5) + 1.0).round();
         let mut clusters: BTreeMap<(u8, [i64; 3]), Vec<u32>> = BTreeMap::new();
-        for (unknown, (centre, &level)) in (0..).zip(pattern.centres.iter().zip(&pattern.levels)) {
+        for (unknown, (centre, &level)) in (0..).zip(graph.centres.iter().zip(&graph.levels)) {
             let cell = axes.map(|axis| ((centre[axis] - origin[axis]) * f64::from(1 << level) / 2.0).floor() as i64);
             clusters.entry((level, cell)).or_default().push(unknown);
         }
 
         // A cluster is near, far, or touches the far ones and so separates them from the near.
-        let far: Vec<bool> = pattern.centres.iter().map(|centre| centre[axes[0]] >= origin[axes[0]]).collect();
+        let far: Vec<bool> = graph.centres.iter().map(|centre| centre[axes[0]] >= origin[axes[0]]).collect();
         let mut parts: [Vec<_>; 3] = Default::default();
         for ((level, cell), members) in clusters {
-            let touches_far = members.iter().flat_map(|&i| pattern.row(i as usize)).any(|&j| far[j as usize]);
+            let touches_far = members.iter().flat_map(|&i| graph.row(i as usize)).any(|&j| far[j as usize]);
             let part = if far[members[0] as usize] { 1 } else { 2 * usize::from(touches_far) };
             let sweep = [if part == 1 { -cell[0] } else { cell[0] }, cell[1], cell[2]];
             parts[part].push(((u8::MAX - level, sweep), members));
@@ -102,19 +102,19 @@ impl Blocks {
             members
         });
         let ((near, near_slots), (far, far_slots)) =
-            rayon::join(|| Part::new(pattern, &near, &separator), || Part::new(pattern, &far, &separator));
+            rayon::join(|| Part::new(graph, &near, &separator), || Part::new(graph, &far, &separator));
         let slot = |(&first, &second): (&u32, &u32)| {
             if first == Part::NONE { (WIDTH * near.members.len()) as u32 + second } else { first }
         };
         let slots = near_slots.iter().zip(&far_slots).map(slot).collect();
-        Self { halves: [near, far], separator: Part::new(pattern, &separator, &[]).0, slots }
+        Self { halves: [near, far], separator: Part::new(graph, &separator, &[]).0, slots }
     }
 }
 
 /// The axes, longest first: the plane across the longest holds the fewest unknowns.
-fn axes_by_length(pattern: &Pattern) -> [usize; 3] {
+fn axes_by_length(graph: &Graph) -> [usize; 3] {
     let length = |axis: usize| {
-        let [low, high] = extremes(pattern.centres.iter().map(|centre| centre[axis]));
+        let [low, high] = extremes(graph.centres.iter().map(|centre| centre[axis]));
         high - low
     };
     let mut axes = [0, 1, 2];

@@ -28,7 +28,7 @@ impl CoarseGrid {
     pub fn new(matrix: &Matrix, scale: &[f64]) -> Option<Self> {
         let spacing = (matrix.size() as f64 / NODES).cbrt().max(LEAST_SPACING);
         let (mut nodes, mut entries) = (BTreeMap::new(), Vec::new());
-        for (unknown, centre) in matrix.pattern.centres.iter().enumerate() {
+        for (unknown, centre) in matrix.pattern.graph.centres.iter().enumerate() {
             let position = centre.map(|x| x / spacing);
             for step in indices([2; 3]) {
                 let node = [0, 1, 2].map(|axis| position[axis].floor() + step[axis] as f64);

@@ -13,7 +13,7 @@ use super::{Pattern, dissection};
 /// Compressed rows read as compressed columns: faer sees the transpose.
 fn transposed<'a>(pattern: &'a Pattern, values: &'a [f64]) -> SparseColMatRef<'a, u32, f64> {
     let n = pattern.size();
-    let structure = SymbolicSparseColMatRef::new_checked(n, n, &pattern.starts, None, &pattern.columns);
+    let structure = SymbolicSparseColMatRef::new_checked(n, n, &pattern.graph.starts, None, &pattern.graph.columns);
     SparseColMatRef::new(structure, values)
 }
 
@@ -30,7 +30,7 @@ impl Cholesky {
     /// `None` if the matrix is not positive definite.
     pub fn new(pattern: &Pattern, values: &[f64]) -> Option<Self> {
         let matrix = transposed(pattern, values);
-        let order = dissection::order(pattern);
+        let order = dissection::order(&pattern.graph);
         let mut place = vec![0; order.len()];
         (0..).zip(&order).for_each(|(rank, &unknown)| place[unknown as usize] = rank);
         let ordering = SymmetricOrdering::Custom(PermRef::new_checked(&order, &place, order.len()));

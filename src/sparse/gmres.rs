@@ -9,7 +9,7 @@ use crate::math::{add_scaled, difference, dot, norm, scaled};
 const RESTART: usize = 80;
 const MAX_CYCLES: usize = 8;
 
-/// A rough product is good enough if its error is below this, for a product of about unit length.
+/// A product in single precision is good enough if its error is below this, for a product of about unit length.
 const LARGEST_ERROR: f64 = 1e-4;
 
 /// A cycle ends when its residual is within this factor of the error: about what one iteration gains.
@@ -19,10 +19,10 @@ const MARGIN: f64 = 10.0;
 pub(super) trait System {
     fn multiply(&self, x: &[f64]) -> Vec<f64>;
 
-    /// A x, to about [`rough_error`](Self::rough_error) times the length of x.
-    fn multiply_roughly(&self, x: &[f64]) -> Vec<f64>;
+    /// A x, to about [`single_precision_error`](Self::single_precision_error) times the length of x.
+    fn multiply_in_single_precision(&self, x: &[f64]) -> Vec<f64>;
 
-    fn rough_error(&self) -> f64;
+    fn single_precision_error(&self) -> f64;
 
     /// About A⁻¹ b.
     fn precondition(&self, b: &[f64]) -> Vec<f64>;
@@ -49,9 +49,12 @@ pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(
             && (2.0 * hidden < target || fit.residual() > MARGIN * hidden)
         {
             let direction = system.precondition(&basis[directions.len()]);
-            let error = Some(system.rough_error() * norm(&direction)).filter(|&error| error < largest_error);
-            let mut next =
-                if error.is_some() { system.multiply_roughly(&direction) } else { system.multiply(&direction) };
+            let error = Some(system.single_precision_error() * norm(&direction)).filter(|&error| error < largest_error);
+            let mut next = if error.is_some() {
+                system.multiply_in_single_precision(&direction)
+            } else {
+                system.multiply(&direction)
+            };
             fit.push(orthonormalise(&mut next, &basis));
 
             basis.push(next);

@@ -3,13 +3,15 @@
 mod block_ilu;
 mod blocks;
 mod coarse;
+mod constant;
 mod direct;
 mod dissection;
 mod gmres;
+mod graph;
 mod inverse_factor;
 mod matrix;
 mod pattern;
-mod rough;
+mod single_precision;
 mod slivers;
 mod solver;
 mod strips;
@@ -17,26 +19,8 @@ mod strips;
 mod tests;
 mod tiles;
 
-use rayon::prelude::*;
-
+pub(crate) use constant::{multiply, row_of};
 pub(crate) use inverse_factor::inverse_factor;
 pub(crate) use matrix::Matrix;
 pub(crate) use pattern::Pattern;
 pub(crate) use solver::{Solver, TOLERANCE};
-
-/// Enough work to pay for waking a thread.
-const ENTRIES_PER_TASK: usize = 1 << 14;
-
-/// The columns and values of one row of a constant operator, in compressed rows.
-#[inline(always)]
-pub(crate) fn row_of(matrix: &sprs::CsMatI<f64, u32>, row: usize) -> impl Iterator<Item = (usize, f64)> {
-    let starts = matrix.indptr().into_raw_storage();
-    let span = starts[row] as usize..starts[row + 1] as usize;
-    matrix.indices()[span.clone()].iter().zip(&matrix.data()[span]).map(|(&column, &value)| (column as usize, value))
-}
-
-/// The product of such an operator with a vector.
-pub(crate) fn multiply(matrix: &sprs::CsMatI<f64, u32>, x: &[f64]) -> Vec<f64> {
-    let rows = (0..matrix.rows()).into_par_iter().with_min_len(matrix.rows() * ENTRIES_PER_TASK / matrix.nnz().max(1));
-    rows.map(|row| row_of(matrix, row).map(|(column, value)| value * x[column]).sum()).collect()
-}

@@ -10,6 +10,7 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::blocks::Blocks;
+use super::graph::Graph;
 use crate::machine::parallel::split_at_ends;
 use crate::math::Point;
 
@@ -21,12 +22,7 @@ const STRIPS_PER_TASK: usize = 256;
 
 /// A symmetric sparsity pattern with sorted rows and a full diagonal.
 pub(crate) struct Pattern {
-    pub(super) starts: Vec<u32>,
-    pub(super) columns: Vec<u32>,
-    /// Where each unknown sits, in units of the coarsest element, for geometric orderings.
-    pub(super) centres: Vec<Point>,
-    /// The refinement level of each unknown.
-    pub(super) levels: Vec<u8>,
+    pub(super) graph: Graph,
     pub(super) strips: Vec<Strip>,
     /// The column in which each diagonal would meet a strip's last possible row.
     pub(super) diagonals: Vec<u32>,
@@ -90,26 +86,26 @@ impl Pattern {
             strip_of.extend(members.iter().map(|_| strips.len() as u32));
             strips.push(Strip { rows: members[0]..members[0] + members.len(), diagonals: first..diagonals.len() });
         }
-        let mut starts = vec![0];
-        rows.iter().for_each(|row| starts.push(starts[starts.len() - 1] + row.len() as u32));
-        let (columns, diagonal_places, blocks) = (rows.concat(), Vec::new(), OnceLock::new());
         let quarters = std::array::from_fn(|number| Quarter::new(number, &strips, &diagonals));
-        let pattern =
-            Self { starts, columns, centres, levels, strips, diagonals, quarters, strip_of, diagonal_places, blocks };
+        let pattern = Self {
+            graph: Graph::new(&rows, centres, levels),
+            strips,
+            diagonals,
+            quarters,
+            strip_of,
+            diagonal_places: Vec::new(),
+            blocks: OnceLock::new(),
+        };
         Self { diagonal_places: (0..rows.len()).map(|row| pattern.place(row, row)).collect(), ..pattern }
     }
 
     pub fn size(&self) -> usize {
-        self.starts.len() - 1
+        self.graph.size()
     }
 
     /// The values that a matrix stores, padding included.
     pub fn stored(&self) -> usize {
         STRIP * self.diagonals.len()
-    }
-
-    pub(super) fn row(&self, row: usize) -> &[u32] {
-        &self.columns[self.starts[row] as usize..self.starts[row + 1] as usize]
     }
 
     /// The diagonals that hold a row, and its lane in them. In a padded vector, its column is diagonal + lane.
@@ -131,7 +127,7 @@ impl Pattern {
     #[inline(always)]
     pub(super) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
         let (mut span, lane) = self.lane(row);
-        self.row(row).iter().map(move |&column| {
+        self.graph.row(row).iter().map(move |&column| {
             let holder = span.find(|&k| self.diagonals[k] as usize + lane == column as usize + STRIP - 1);
             (column as usize, STRIP * holder.expect("every entry is stored") + lane)
         })
@@ -149,10 +145,10 @@ impl Pattern {
 
     /// The matrix with these values, row by row.
     pub(super) fn with_values(&self, values: Vec<f64>) -> sprs::CsMatI<f64, u32> {
-        sprs::CsMatI::new((self.size(), self.size()), self.starts.clone(), self.columns.clone(), values)
+        sprs::CsMatI::new((self.size(), self.size()), self.graph.starts.clone(), self.graph.columns.clone(), values)
     }
 
     pub(super) fn blocks(&self) -> &Blocks {
-        self.blocks.get_or_init(|| Blocks::new(self))
+        self.blocks.get_or_init(|| Blocks::new(&self.graph))
     }
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use sprs::{CsMatI, TriMatI};
 
 use super::direct::Lu;
-use super::rough::RoughMatrix;
+use super::single_precision::SinglePrecisionMatrix;
 use super::{Matrix, multiply};
 
 /// Functions are nearly parallel if the cosine of their angle exceeds this.
@@ -24,14 +24,14 @@ pub(super) struct Slivers {
 
 impl Slivers {
     /// Those of S A S + `shift` I, where S is the diagonal matrix `scale`; `None` if it has none.
-    pub fn new(matrix: &Matrix, rough: &RoughMatrix, scale: &[f64], shift: f64) -> Option<Self> {
-        let unknowns = nearly_parallel(rough);
+    pub fn new(matrix: &Matrix, single_precision: &SinglePrecisionMatrix, scale: &[f64], shift: f64) -> Option<Self> {
+        let unknowns = nearly_parallel(single_precision);
         let (pattern, count) = (&matrix.pattern, unknowns.len());
 
         let rows = [false, true].map(|transpose| {
             let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
             for &i in &unknowns {
-                columns.extend(pattern.row(i));
+                columns.extend(pattern.graph.row(i));
                 values.extend(pattern.entries(i).map(|(j, place)| {
                     let value = matrix.values[if transpose { pattern.place(j, i) } else { place }];
                     scale[i] * value * scale[j] + f64::from(i == j) * shift
@@ -60,8 +60,8 @@ impl Slivers {
 }
 
 /// The unknowns that are nearly parallel to another, in order.
-fn nearly_parallel(rough: &RoughMatrix) -> Vec<usize> {
-    let (pattern, values) = (&*rough.pattern, &rough.values);
+fn nearly_parallel(single_precision: &SinglePrecisionMatrix) -> Vec<usize> {
+    let (pattern, values) = (&*single_precision.pattern, &single_precision.values);
 
     let is_large = |value: f32| value.abs() > PARALLEL;
     // Each row has one large entry, its diagonal.

@@ -9,7 +9,7 @@ use super::block_ilu::BlockIlu;
 use super::coarse::CoarseGrid;
 use super::direct::{Cholesky, DenseLu, Lu};
 use super::gmres::{System, gmres};
-use super::rough::RoughMatrix;
+use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
 use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
@@ -34,7 +34,7 @@ const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-6, 1e-3, 3e-2];
 pub(crate) struct Solver {
     matrix: Arc<Matrix>,
     scale: Vec<f64>,
-    rough: RoughMatrix,
+    single_precision: SinglePrecisionMatrix,
     slivers: Option<Slivers>,
     cholesky: Option<Cholesky>,
     coarse: Option<CoarseGrid>,
@@ -47,11 +47,11 @@ pub(crate) struct Solver {
 impl Solver {
     pub fn new(matrix: Arc<Matrix>) -> Result<Self> {
         let scale = matrix.unit_scale();
-        let rough = RoughMatrix::new(&matrix, &scale)
+        let single_precision = SinglePrecisionMatrix::new(&matrix, &scale)
             .ok_or_else(|| Error::Computation("a matrix is not finite, or has a zero on its diagonal".into()))?;
         Ok(Self {
-            slivers: Slivers::new(&matrix, &rough, &scale, SHIFT),
-            rough,
+            slivers: Slivers::new(&matrix, &single_precision, &scale, SHIFT),
+            single_precision,
             matrix,
             scale,
             cholesky: None,
@@ -111,7 +111,8 @@ impl Solver {
         let first = self.preconditioners.iter().rposition(|[factors, _]| factors.get().is_some());
         (first.unwrap_or(0)..PRECONDITIONER_SHIFTS.len()).find_map(|attempt| {
             let [plain, transposed] = &self.preconditioners[attempt];
-            let mut factors = plain.get_or_init(|| BlockIlu::new(&self.rough, PRECONDITIONER_SHIFTS[attempt]));
+            let mut factors =
+                plain.get_or_init(|| BlockIlu::new(&self.single_precision, PRECONDITIONER_SHIFTS[attempt]));
             if transpose {
                 factors = transposed.get_or_init(|| factors.transposed());
             }
@@ -147,12 +148,12 @@ impl System for Preconditioned<'_> {
         product
     }
 
-    fn multiply_roughly(&self, x: &[f64]) -> Vec<f64> {
-        self.solver.rough.multiply(x, self.transpose)
+    fn multiply_in_single_precision(&self, x: &[f64]) -> Vec<f64> {
+        self.solver.single_precision.multiply(x, self.transpose)
     }
 
-    fn rough_error(&self) -> f64 {
-        self.solver.rough.error
+    fn single_precision_error(&self) -> f64 {
+        self.solver.single_precision.error
     }
 
     fn precondition(&self, b: &[f64]) -> Vec<f64> {

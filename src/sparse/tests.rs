@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::rough::RoughMatrix;
+use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
 use super::{Matrix, Pattern, Solver, TOLERANCE};
 use crate::math::{difference, indices, norm};
@@ -33,7 +33,7 @@ fn ball() -> Arc<Pattern> {
 fn matrix_with(entry: impl Fn(usize, usize) -> Option<f64> + Sync) -> Matrix {
     let pattern = ball();
     let fill = |_: &mut (), i: usize, row: &mut [f64]| {
-        for (&j, noise) in pattern.row(i).iter().zip(random(27, i as u64)) {
+        for (&j, noise) in pattern.graph.row(i).iter().zip(random(27, i as u64)) {
             let j = j as usize;
             row[j] = entry(i, j).unwrap_or(if i == j { 1.0 } else { noise / 27.0 });
         }
@@ -48,13 +48,16 @@ fn product_by_sprs(matrix: &Matrix, x: &[f64], transpose: bool) -> Vec<f64> {
 }
 
 #[test]
-fn products_are_exact_and_rough_ones_keep_to_their_stated_error() {
+fn products_are_exact_and_those_in_single_precision_keep_to_their_stated_error() {
     let matrix = matrix_with(|_, _| None);
-    let (x, rough) = (random(matrix.size(), 1), RoughMatrix::new(&matrix, &matrix.unit_scale()).unwrap());
+    let (x, single_precision) =
+        (random(matrix.size(), 1), SinglePrecisionMatrix::new(&matrix, &matrix.unit_scale()).unwrap());
     for transpose in [false, true] {
         let expected = product_by_sprs(&matrix, &x, transpose);
         assert!(norm(&difference(&matrix.multiply(&x, transpose), &expected)) < 1e-15 * norm(&x));
-        assert!(norm(&difference(&rough.multiply(&x, transpose), &expected)) < rough.error * norm(&x));
+        assert!(
+            norm(&difference(&single_precision.multiply(&x, transpose), &expected)) < single_precision.error * norm(&x)
+        );
     }
 }
 
@@ -78,7 +81,7 @@ fn solves_reach_a_residual_far_below_the_rounding_of_their_products() {
 #[test]
 fn nearly_parallel_functions_are_found_and_cost_no_iterations() {
     let pattern = ball();
-    let firsts = (0..pattern.size()).step_by(100).filter(|&i| pattern.row(i).contains(&(i as u32 + 1)));
+    let firsts = (0..pattern.size()).step_by(100).filter(|&i| pattern.graph.row(i).contains(&(i as u32 + 1)));
     let twins: Vec<usize> = firsts.flat_map(|i| [i, i + 1]).collect();
     // Each pair gives one tiny eigenvalue of its own.
     let entry = |i: usize, j: usize| match (twins.contains(&i), twins.contains(&j)) {
@@ -88,7 +91,7 @@ fn nearly_parallel_functions_are_found_and_cost_no_iterations() {
     };
     let matrix = matrix_with(entry);
     let scale = matrix.unit_scale();
-    let slivers = Slivers::new(&matrix, &RoughMatrix::new(&matrix, &scale).unwrap(), &scale, 0.0).unwrap();
+    let slivers = Slivers::new(&matrix, &SinglePrecisionMatrix::new(&matrix, &scale).unwrap(), &scale, 0.0).unwrap();
     assert!(twins.len() > 40 && slivers.unknowns == twins);
     for transpose in [false, true] {
         assert!((1..=12).contains(&iterations(matrix_with(entry), transpose)));

@@ -1,57 +1,20 @@
-//! Evaluation and assembly in plain tensor operations, which run on any device and which burn
-//! differentiates by itself. They do what `kernels` does, on all elements at once.
+//! Evaluation and assembly, as the CPU's kernels do them, but on all elements at once.
 
 use std::array::from_fn;
 
-use burn::tensor::{Int, Tensor, TensorData};
-use sprs::{CsMatI, TriMatI};
+use burn::tensor::{Int, Tensor};
+use sprs::TriMatI;
 
-use super::backend::Engine;
-use super::cells::{Cells, Shape};
-use super::form::{Integrand, Measure};
-use super::lanes::Lanes;
-use super::tape::from_vec;
+use super::constants::Padded;
 use crate::machine::simd::Baseline;
 use crate::math::{indices, linear_index};
+use crate::ops::backend::Engine;
+use crate::ops::cells::{Cells, Lanes, Shape, entry};
+use crate::ops::form::{Integrand, Measure};
 use crate::spline::LOCAL;
 
-impl Engine {
-    fn floats<const D: usize>(&self, values: Vec<f64>, shape: [usize; D]) -> Tensor<D> {
-        from_vec(values, &self.device.clone().without_autodiff(), self.precision).reshape(shape)
-    }
-
-    fn places(&self, places: impl IntoIterator<Item = usize>) -> Tensor<1, Int> {
-        let places: Vec<i32> = places.into_iter().map(|place| place as i32).collect();
-        let shape = [places.len()];
-        Tensor::from_data(TensorData::new(places, shape), &self.device.clone().without_autodiff())
-    }
-}
-
-/// A constant sparse matrix whose rows are padded to one length.
-#[derive(Clone)]
-pub(super) struct Padded {
-    columns: Tensor<1, Int>,
-    values: Tensor<2>,
-}
-
-impl Padded {
-    pub fn new(engine: &Engine, matrix: &CsMatI<f64, u32>) -> Self {
-        let width = matrix.max_outer_nnz();
-        let padded = matrix.outer_iterator().flat_map(|row| {
-            let entries: Vec<(usize, f64)> = row.iter().map(|(column, &value)| (column, value)).collect();
-            entries.into_iter().chain(std::iter::repeat((0, 0.0))).take(width)
-        });
-        let (columns, values): (Vec<usize>, Vec<f64>) = padded.unzip();
-        Self { columns: engine.places(columns), values: engine.floats(values, [matrix.rows(), width]) }
-    }
-
-    pub fn times(&self, x: Tensor<1>) -> Tensor<1> {
-        (x.select(0, self.columns.clone()).reshape(self.values.dims()) * self.values.clone()).sum_dim(1).squeeze_dim(1)
-    }
-}
-
 /// The geometry of a space on a device. The first axis of each tensor is the element.
-pub(super) struct Tables {
+pub(in crate::ops) struct Tables {
     /// The THB functions on each element, padded to one number.
     functions: Tensor<1, Int>,
     /// Sums values by element and function into values by function.
@@ -69,7 +32,14 @@ pub(super) struct Tables {
 }
 
 impl Tables {
-    pub fn new<const P: usize>(cells: &Cells, engine: &Engine) -> Self {
+    pub fn new(cells: &Cells, engine: &Engine) -> Self {
+        match cells.nodes.len() {
+            3 => Self::with_nodes::<3>(cells, engine),
+            _ => Self::with_nodes::<5>(cells, engine),
+        }
+    }
+
+    fn with_nodes<const P: usize>(cells: &Cells, engine: &Engine) -> Self {
         let (basis, count) = (cells.space.basis(), cells.space.elements());
         let lanes = || {
             cells
@@ -129,9 +99,8 @@ impl Tables {
                 })
             }),
             weights: [Measure::Volume, Measure::Surface].map(weights),
-            entries: engine.places(
-                indices([3; 3]).flat_map(|test| indices([3; 3]).map(move |trial| super::element::entry(test, trial))),
-            ),
+            entries: engine
+                .places(indices([3; 3]).flat_map(|test| indices([3; 3]).map(move |trial| entry(test, trial)))),
         }
     }
 

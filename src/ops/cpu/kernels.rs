@@ -2,17 +2,29 @@
 
 use rayon::prelude::*;
 
-use super::cells::{Batch, Cells};
-use super::element::{Integration, entry, outer_products};
-use super::form::Integrand;
-use super::lanes::{Cube, LANES, Lanes, Table, contract_cube, flat, flat_mut, spread_cube};
+use super::contraction::{Cube, contract_cube, flat, flat_mut, spread_cube};
+use super::element::{Integration, outer_products};
 use crate::machine::parallel::{filled, split_at_ends};
 use crate::machine::simd::{Isa, keep_lanes, vectorised};
+use crate::ops::cells::{Batch, Cells, LANES, Lanes, Table, entry};
+use crate::ops::form::Integrand;
 use crate::sparse::Matrix;
 use crate::spline::{Basis, LOCAL, add_row};
 
 /// Batches in one parallel task.
 const TASK: usize = 32;
+
+/// Calls the kernel compiled for the number of nodes that `cells` has.
+macro_rules! kernel {
+    ($name:ident($cells:expr, $($argument:expr),+)) => {
+        match $cells.nodes.len() {
+            3 => $crate::ops::cpu::kernels::$name::<3>($cells, $($argument),+),
+            _ => $crate::ops::cpu::kernels::$name::<5>($cells, $($argument),+),
+        }
+    };
+}
+
+pub(super) use kernel;
 
 impl Batch {
     #[inline(always)]

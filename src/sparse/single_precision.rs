@@ -12,14 +12,14 @@ use crate::machine::simd::{Isa, keep_lanes, vectorised};
 /// Smaller entries are far below the rounding of the diagonal, and might be slow subnormal numbers.
 const NEGLIGIBLE: f64 = 1e-12;
 
-pub(super) struct RoughMatrix {
+pub(super) struct SinglePrecisionMatrix {
     pub pattern: Arc<Pattern>,
     pub values: Vec<f32>,
     /// About what rounding adds to the product with a unit vector.
     pub error: f64,
 }
 
-impl RoughMatrix {
+impl SinglePrecisionMatrix {
     /// S A S, where S is the diagonal matrix `scale`; `None` if that is not finite.
     pub fn new(matrix: &Matrix, scale: &[f64]) -> Option<Self> {
         let (pattern, exact) = (&matrix.pattern, matrix.values.as_chunks::<STRIP>().0);

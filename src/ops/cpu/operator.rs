@@ -11,11 +11,12 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use burn::tensor::Tensor;
 use ndarray::{Array1, Array2, Axis};
 
-use super::Discretization;
-use super::form::Integrand;
-use super::tape::{like, record, record_unary, to_vec};
+use super::kernels::kernel;
 use crate::Result;
 use crate::math::{add_scaled, scaled};
+use crate::ops::context::Context;
+use crate::ops::form::{Integrand, WeakForm};
+use crate::ops::tape::{Numbers, like, record, record_unary, to_vec};
 use crate::sparse::{Matrix, Solver, TOLERANCE};
 
 /// This many outer products are pulled back without waiting for the rest, which bounds their memory.
@@ -30,7 +31,7 @@ pub(crate) struct HostOperator {
 /// All that a backward pass needs. It holds nothing that is on the tape.
 #[derive(Clone)]
 pub(super) struct System {
-    pub ops: Discretization,
+    pub context: Arc<Context>,
     pub matrix: Arc<Matrix>,
     solver: Arc<OnceLock<Solver>>,
     /// Absent if the form's coefficients need no gradient.
@@ -47,10 +48,12 @@ struct Ledger {
 }
 
 impl Ledger {
-    fn settle(&mut self, ops: &Discretization) {
-        for (sum, pulled) in
-            self.pulled.iter_mut().zip(ops.pull_back(&self.integrand, &std::mem::take(&mut self.noted)))
-        {
+    /// Pulls the noted products back: the derivative of Σ leftᵀ A right by each coefficient.
+    fn settle(&mut self, context: &Context) {
+        context.count(|work| work.pull_backs += 1);
+        let products = std::mem::take(&mut self.noted);
+        let gradients = kernel!(assemble_transposed(&context.cells, &self.integrand, &products));
+        for (sum, pulled) in self.pulled.iter_mut().zip(gradients) {
             match sum {
                 Some(sum) => add_scaled(sum, 1.0, &pulled),
                 None => *sum = Some(pulled),
@@ -59,9 +62,9 @@ impl Ledger {
     }
 
     /// Takes the whole gradient by one coefficient.
-    fn take(&mut self, ops: &Discretization, coefficient: usize) -> Vec<f64> {
+    fn take(&mut self, context: &Context, coefficient: usize) -> Vec<f64> {
         if !self.noted.is_empty() || self.pulled[coefficient].is_none() {
-            self.settle(ops);
+            self.settle(context);
         }
         self.pulled[coefficient].take().expect("just settled")
     }
@@ -73,7 +76,7 @@ impl System {
             return Ok(solver);
         }
         let solver = make(self.matrix.clone())?;
-        self.ops.count(|work| work.factorisations += 1);
+        self.context.count(|work| work.factorisations += 1);
         Ok(self.solver.get_or_init(|| solver))
     }
 
@@ -82,7 +85,7 @@ impl System {
             return Ok(b.to_vec());
         }
         let (x, iterations) = self.solver(Solver::new)?.solve(b, transpose, tolerance.max(TOLERANCE))?;
-        self.ops.count(|work| (work.solves, work.iterations) = (work.solves + 1, work.iterations + iterations));
+        self.context.count_solve(iterations);
         Ok(x)
     }
 
@@ -91,41 +94,47 @@ impl System {
         let Some(ledger) = &self.ledger else { return };
         let mut ledger = ledger.lock().unwrap_or_else(PoisonError::into_inner);
         if ledger.noted.len() == MOST_NOTED {
-            ledger.settle(&self.ops);
+            ledger.settle(&self.context);
         }
         ledger.noted.push([scaled(sign, left), right.to_vec()]);
     }
 }
 
 impl HostOperator {
-    pub(super) fn new(
-        ops: Discretization,
-        matrix: Matrix,
-        integrand: &Integrand,
-        coefficients: Vec<Tensor<1>>,
-    ) -> Self {
+    pub(in crate::ops) fn assemble(context: &Arc<Context>, form: WeakForm) -> Self {
+        let (integrand, coefficients) = form.split();
+        let coefficients: Vec<Tensor<1>> =
+            coefficients.into_iter().map(|nodal| context.in_working_precision(nodal).flatten(0, 1)).collect();
+        let numbers: Vec<Numbers> = coefficients.iter().cloned().map(Numbers::of).collect();
+        let nodal: Vec<&[f64]> = numbers.iter().map(Numbers::as_slice).collect();
+        let matrix = kernel!(assemble(&context.cells, &integrand, &nodal));
+        Self::record(context.clone(), matrix, &integrand, coefficients)
+    }
+
+    /// Puts the matrix on the tape as a function of its coefficients.
+    fn record(context: Arc<Context>, matrix: Matrix, integrand: &Integrand, coefficients: Vec<Tensor<1>>) -> Self {
         let tracked: Vec<usize> = (0..coefficients.len())
             .filter(|&k| coefficients[k].is_autodiff() && coefficients[k].is_tracked())
             .collect();
         let ledger = Ledger { integrand: integrand.of(&tracked), noted: Vec::new(), pulled: vec![None; tracked.len()] };
         let ledger = Arc::new(Mutex::new(ledger));
         let shares = tracked.iter().enumerate().map(|(place, &k)| {
-            let (ledger, ops) = (ledger.clone(), ops.clone());
+            let (ledger, context) = (ledger.clone(), context.clone());
             record_unary(vec![0.0], coefficients[k].clone(), move |_| {
-                ledger.lock().unwrap_or_else(PoisonError::into_inner).take(&ops, place)
+                ledger.lock().unwrap_or_else(PoisonError::into_inner).take(&context, place)
             })
         });
-        let token = shares.reduce(Add::add).unwrap_or_else(|| ops.tensor([0.0]));
+        let token = shares.reduce(Add::add).unwrap_or_else(|| context.tensor([0.0]));
         let ledger = (!tracked.is_empty()).then_some(ledger);
-        Self { system: Arc::new(System { ops, matrix: Arc::new(matrix), solver: Arc::default(), ledger }), token }
+        Self { system: Arc::new(System { context, matrix: Arc::new(matrix), solver: Arc::default(), ledger }), token }
     }
 
-    pub(super) fn matrix(&self) -> &Matrix {
+    pub(in crate::ops) fn matrix(&self) -> &Matrix {
         &self.system.matrix
     }
 
-    pub(super) fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
-        let x = self.system.ops.accept(x)?;
+    pub(in crate::ops) fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
+        let x = self.system.context.accept(x)?;
         let (system, input) = (self.system.clone(), to_vec(x.clone()));
         let product = system.matrix.multiply(&input, false);
         let kept = if system.ledger.is_some() { input } else { Vec::new() };
@@ -135,8 +144,8 @@ impl HostOperator {
         }))
     }
 
-    pub(super) fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
-        let (b, system) = (self.system.ops.accept(b)?, self.system.clone());
+    pub(in crate::ops) fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+        let (b, system) = (self.system.context.accept(b)?, self.system.clone());
         let solution = system.solve(&to_vec(b.clone()), false, tolerance)?;
         let kept = if system.ledger.is_some() { solution.clone() } else { Vec::new() };
         Ok(record_with_token(solution, b, self.token.clone(), move |gradient| {
@@ -144,14 +153,14 @@ impl HostOperator {
         }))
     }
 
-    pub(super) fn detach(&self) -> Self {
+    pub(in crate::ops) fn detach(&self) -> Self {
         Self {
             system: Arc::new(System { ledger: None, ..(*self.system).clone() }),
-            token: self.system.ops.tensor([0.0]),
+            token: self.system.context.tensor([0.0]),
         }
     }
 
-    pub(super) fn prepare_for_many_solves(self) -> Result<Self> {
+    pub(in crate::ops) fn prepare_for_many_solves(self) -> Result<Self> {
         self.system.solver(Solver::for_many_solves)?;
         Ok(self)
     }
@@ -167,7 +176,7 @@ impl HostOperator {
             let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, TOLERANCE)?;
             return Ok(Array1::from(x).insert_axis(Axis(1)));
         }
-        self.system.ops.count(|work| work.solves += b.ncols());
+        self.system.context.count(|work| work.solves += b.ncols());
         Ok(self.system.solver(Solver::new)?.solve_columns(b))
     }
 }

@@ -4,11 +4,13 @@ use std::sync::{Arc, OnceLock};
 
 use burn::tensor::{DType, Tensor};
 
-use super::Discretization;
-use super::host::HostOperator;
-use super::portable::{Padded, Tables};
-use super::tape::record;
-use crate::sparse::{Matrix, TOLERANCE, inverse_factor};
+use super::preconditioner::Preconditioner;
+use super::space::DeviceSpace;
+use super::tables::Tables;
+use crate::ops::cpu::HostOperator;
+use crate::ops::form::WeakForm;
+use crate::ops::tape::record;
+use crate::sparse::TOLERANCE;
 use crate::{Error, Result};
 
 const MAX_ITERATIONS: usize = 3000;
@@ -20,43 +22,33 @@ const SINGLE_TOLERANCE: f64 = 1e-6;
 /// is held at zero. Its values within Ω are below rounding.
 const SINGLE_CUT_OFF: f64 = 1e-13;
 
-/// Gᵀ G, an approximate inverse made once on the CPU.
 #[derive(Clone)]
-pub(super) struct Preconditioner([Padded; 2]);
-
-impl Preconditioner {
-    pub fn new(ops: &Discretization, matrix: &Matrix) -> Self {
-        let factor = inverse_factor(matrix);
-        Self([&factor, &factor.transpose_view().to_csr()].map(|factor| Padded::new(ops.engine(), factor)))
-    }
-}
-
-#[derive(Clone)]
-pub(super) struct ResidentOperator {
+pub(in crate::ops) struct DeviceOperator {
     /// On the tape.
     elements: Tensor<3>,
     system: Arc<System>,
     /// The same matrix, assembled on the CPU if that is ever asked for.
     host: Arc<OnceLock<HostOperator>>,
-    form: super::WeakForm,
+    form: WeakForm,
 }
 
 /// All that a solve needs, off the tape.
 struct System {
-    ops: Discretization,
-    tables: Arc<Tables>,
+    space: Arc<DeviceSpace>,
     elements: Tensor<3>,
     scale: OnceLock<Tensor<1>>,
     preconditioner: OnceLock<Preconditioner>,
 }
 
-impl ResidentOperator {
-    pub fn new(ops: Discretization, tables: Arc<Tables>, elements: Tensor<3>, form: super::WeakForm) -> Self {
-        let off_tape = elements.clone().without_autodiff();
+impl DeviceOperator {
+    pub fn assemble(space: &Arc<DeviceSpace>, form: WeakForm) -> Self {
+        let (integrand, coefficients) = form.clone().split();
+        let coefficients: Vec<Tensor<2>> =
+            coefficients.into_iter().map(|nodal| space.context.in_working_precision(nodal)).collect();
+        let elements = space.tables.assemble(&integrand, &coefficients);
         let system = Arc::new(System {
-            ops,
-            tables,
-            elements: off_tape,
+            space: space.clone(),
+            elements: elements.clone().without_autodiff(),
             scale: OnceLock::new(),
             preconditioner: OnceLock::new(),
         });
@@ -64,16 +56,17 @@ impl ResidentOperator {
     }
 
     pub fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
-        Ok(multiply(&self.system.tables, &self.elements, self.system.ops.accept(x)?, false))
+        Ok(multiply(&self.system.space.tables, &self.elements, self.system.space.context.accept(x)?, false))
     }
 
     pub fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
-        let (b, system) = (self.system.ops.accept(b)?, self.system.clone());
+        let (b, system) = (self.system.space.context.accept(b)?, self.system.clone());
         let solution = system.solve(b.clone().without_autodiff(), false, tolerance)?;
         Ok(record(solution.clone(), [b, self.elements.clone().flatten(0, 2)], move |gradient| {
             let adjoint =
                 system.solve(gradient.clone(), true, tolerance).unwrap_or_else(|_| gradient.full_like(f64::NAN));
-            let product = system.tables.gather(adjoint.clone()).transpose() * system.tables.gather(-solution.clone());
+            let product =
+                system.space.tables.gather(adjoint.clone()).transpose() * system.space.tables.gather(-solution.clone());
             [adjoint, product.flatten(0, 2)]
         }))
     }
@@ -83,12 +76,14 @@ impl ResidentOperator {
     }
 
     pub fn with_own_preconditioner(self) -> Self {
-        self.system.preconditioner.get_or_init(|| Preconditioner::new(&self.system.ops, self.on_host().matrix()));
+        self.system
+            .preconditioner
+            .get_or_init(|| Preconditioner::new(&self.system.space.context.engine, self.on_host().matrix()));
         self
     }
 
     pub fn on_host(&self) -> &HostOperator {
-        self.host.get_or_init(|| self.system.ops.assemble_on_host(self.form.clone()))
+        self.host.get_or_init(|| HostOperator::assemble(&self.system.space.context, self.form.clone()))
     }
 }
 
@@ -107,12 +102,11 @@ impl System {
         let is_single = b.dtype() == DType::F32;
         let (scale, tolerance) =
             (self.scale(is_single), tolerance.max(if is_single { SINGLE_TOLERANCE } else { TOLERANCE }));
-        let Preconditioner([factor, transposed]) =
-            self.preconditioner.get().unwrap_or_else(|| self.ops.step_preconditioner());
+        let preconditioner = self.preconditioner.get().unwrap_or_else(|| self.space.step_preconditioner());
         // The preconditioned direction, and the matrix times it.
         let search = |residual: Tensor<1>| {
-            let direction = transposed.times(factor.times(residual)) * scale.clone();
-            (direction.clone(), multiply(&self.tables, &self.elements, direction, transpose) * scale.clone())
+            let direction = preconditioner.times(residual) * scale.clone();
+            (direction.clone(), multiply(&self.space.tables, &self.elements, direction, transpose) * scale.clone())
         };
         let dot = |a: &Tensor<1>, b: &Tensor<1>| (a.clone() * b.clone()).sum();
 
@@ -135,7 +129,7 @@ impl System {
             residual = half - t * omega.clone();
             let square: f64 = dot(&residual, &residual).into_scalar();
             if square <= target {
-                self.ops.count(|work| (work.solves, work.iterations) = (work.solves + 1, work.iterations + iteration));
+                self.space.context.count_solve(iteration);
                 return Ok(x * size);
             } else if !square.is_finite() {
                 break;
@@ -150,11 +144,11 @@ impl System {
 
     fn scale(&self, is_single: bool) -> &Tensor<1> {
         self.scale.get_or_init(|| {
-            self.ops.count(|work| work.factorisations += 1);
+            self.space.context.count(|work| work.factorisations += 1);
             let [count, width, _] = self.elements.dims();
             let diagonals =
                 self.elements.clone().reshape([count, 1, width * width]).slice(burn::tensor::s![.., .., ..;width + 1]);
-            let diagonal = self.tables.scatter(diagonals).abs();
+            let diagonal = self.space.tables.scatter(diagonals).abs();
             let least = diagonal.clone().max().into_scalar::<f64>() * if is_single { SINGLE_CUT_OFF } else { 0.0 };
             diagonal.clone().sqrt().recip().mask_fill(diagonal.lower_equal_elem(least), 0.0)
         })

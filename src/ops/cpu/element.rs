@@ -4,23 +4,18 @@
 //! On a cut element, a coefficient is first integrated against all powers of degree four. On a whole
 //! one the integrals separate, and the contractions start from the nodal values themselves.
 
-use super::cells::Shape;
-use super::form::{Integrand, Pair};
-use super::lanes::{Cube, Lanes, Table, contract, contract_cube, flat, flat_mut, spread, spread_cube};
+use super::contraction::{Cube, contract, contract_cube, flat, flat_mut, spread, spread_cube};
 use crate::machine::simd::Isa;
+use crate::ops::cells::{Lanes, Shape, Table, entry};
+use crate::ops::form::{Integrand, Pair};
 use crate::spline::LOCAL;
 
 /// A coefficient's moments against the powers of degree four, which span all products of splines;
 /// or, on a whole element, its nodal values.
 type Weights = [Lanes; 125];
 
-/// Element matrices. Along each axis, the first fastest, the index is 3 × test + trial.
+/// Element matrices, in the order of [`entry`].
 pub(super) type Matrices = [Lanes; LOCAL * LOCAL];
-
-#[inline(always)]
-pub(super) fn entry(test: [usize; 3], trial: [usize; 3]) -> usize {
-    (3 * test[0] + trial[0]) + 9 * (3 * test[1] + trial[1]) + 81 * (3 * test[2] + trial[2])
-}
 
 /// An integrand, and the room to integrate it in.
 pub(super) struct Integration<'a, const P: usize> {

@@ -4,23 +4,23 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::host::{HostOperator, System, record_with_token};
-use super::tape::to_vec;
+use super::operator::{HostOperator, System, record_with_token};
 use crate::Result;
+use crate::ops::tape::to_vec;
 
 struct Steps {
     left: Arc<System>,
     right: Arc<System>,
 }
 
-pub(super) fn advance(
+pub(in crate::ops) fn advance(
     left: &HostOperator,
     right: &HostOperator,
     start: Tensor<1>,
     count: usize,
     slots: usize,
 ) -> Result<Tensor<1>> {
-    let (start, token) = (left.system.ops.accept(start)?, left.token.clone() + right.token.clone());
+    let (start, token) = (left.system.context.accept(start)?, left.token.clone() + right.token.clone());
     let (steps, kept) = (Steps { left: left.system.clone(), right: right.system.clone() }, start.clone().detach());
     let end = steps.run(to_vec(start.clone()), count)?;
     Ok(record_with_token(end, start, token, move |gradient| {

@@ -1,4 +1,4 @@
-//! The elements in batches, with all that the kernels need to integrate over them.
+//! The elements in batches, with all that is needed to integrate over them.
 
 use std::array::from_fn;
 use std::ops::Range;
@@ -6,16 +6,23 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::form::Measure;
 use super::lanes::{LANES, Lanes, Table};
 use super::moments::{Integrator, Moments};
 use crate::geometry::quadrature::gauss;
 use crate::machine::simd::Isa;
 use crate::math::{Point, extremes, indices, linear_index};
+use crate::ops::form::Measure;
 use crate::spline::{Element, Space, local_splines};
 
+/// The place of a test and a trial spline in an element matrix, as sum factorisation leaves it. Along each axis,
+/// the first fastest, the index is 3 × test + trial.
+#[inline(always)]
+pub(in crate::ops) fn entry(test: [usize; 3], trial: [usize; 3]) -> usize {
+    (3 * test[0] + trial[0]) + 9 * (3 * test[1] + trial[1]) + 81 * (3 * test[2] + trial[2])
+}
+
 /// Up to [`LANES`] elements of one level.
-pub(super) struct Batch {
+pub(in crate::ops) struct Batch {
     /// The elements, which take consecutive rows of a nodal tensor from `first_row` on.
     pub elements: Vec<usize>,
     pub first_row: usize,
@@ -23,7 +30,7 @@ pub(super) struct Batch {
 }
 
 /// The geometry of a batch. All uncut batches of a slab share one.
-pub(super) struct Shape {
+pub(in crate::ops) struct Shape {
     extents: [[[f64; 2]; 3]; LANES],
     /// By axis and order of derivative: the three local splines, in powers of degree two.
     splines: [[Table<3, 3>; 3]; 3],
@@ -136,12 +143,12 @@ impl Shape {
 }
 
 /// Two layers of the elements of one level. It shares plain splines only with the slabs next to it.
-pub(super) struct Slab {
+pub(in crate::ops) struct Slab {
     pub batches: Range<usize>,
     pub plain: Range<usize>,
 }
 
-pub(super) struct Cells {
+pub(in crate::ops) struct Cells {
     pub space: Space,
     /// The Gauss points along each axis of an element's box, where nodal values live.
     pub nodes: Vec<f64>,

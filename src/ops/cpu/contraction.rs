@@ -1,33 +1,7 @@
-//! Arithmetic on several elements at once, and the contractions of sum factorisation.
+//! The contractions of sum factorisation, on a batch of elements at once.
 
 use crate::machine::simd::Isa;
-
-pub(super) const LANES: usize = 8;
-
-/// One number for each element of a batch.
-#[derive(Clone, Copy, Default)]
-#[repr(align(64))]
-pub(super) struct Lanes(pub [f64; LANES]);
-
-impl Lanes {
-    pub const ZERO: Self = Self([0.0; LANES]);
-
-    #[inline(always)]
-    pub fn from_fn(lane: impl FnMut(usize) -> f64) -> Self {
-        Self(std::array::from_fn(lane))
-    }
-
-    #[inline(always)]
-    pub fn splat(value: f64) -> Self {
-        Self([value; LANES])
-    }
-
-    /// self += a b.
-    #[inline(always)]
-    pub fn add_product(&mut self, isa: impl Isa, a: Self, b: Self) {
-        self.0 = isa.mul_add_8(a.0, b.0, self.0);
-    }
-}
+use crate::ops::cells::{Lanes, Table};
 
 /// `P` numbers along each axis, the first fastest.
 pub(super) type Cube<const P: usize> = [[[Lanes; P]; P]; P];
@@ -41,9 +15,6 @@ pub(super) fn flat<const P: usize>(cube: &Cube<P>) -> &[Lanes] {
 pub(super) fn flat_mut<const P: usize>(cube: &mut Cube<P>) -> &mut [Lanes] {
     cube.as_flattened_mut().as_flattened_mut()
 }
-
-/// A small matrix that takes `IN` numbers along one axis to `OUT`.
-pub(super) type Table<const IN: usize, const OUT: usize> = [[Lanes; IN]; OUT];
 
 /// Applies the table along the fastest axis of `from`, and adds the result to `to` as its slowest
 /// axis. Three contractions thus transform a cube and restore the order of its axes.
