@@ -21,8 +21,8 @@ fn main() -> glymph::Result<()> {
         let study: Study =
             format!("phantom.seed = {seed}\nfit = {{ steps = 17, flow_test = false }}\n{small}").parse()?;
         let data = study.load()?;
-        let (outcome, truth) =
-            (calibrate(&study, &data, &mut quietly)?, data.truth().expect("a phantom has true fields"));
+        let outcome = calibrate(&study, &data, &mut quietly)?;
+        let truth = data.truth().expect("a phantom has true fields");
         let deviations = &outcome.uncertainty.as_ref().expect("it is assessed by default").deviation;
 
         // γ exists only in the outermost voxels; elsewhere its deviation is zero.

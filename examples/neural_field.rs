@@ -28,7 +28,8 @@ impl NeuralField {
 fn main() -> glymph::Result<()> {
     let ball = Region::from_level_set([-2.1; 3], [2.1; 3], |[x, y, z]| x.hypot(y).hypot(z) - 2.0)?;
     let ops = Discretization::new(&Space::new(&ball, &MeshSettings::new(0.6).with_boundary_levels(0))?);
-    let (transport, schedule) = (Transport::new(&ops)?, Schedule::uniform(5.0, 3)?);
+    let transport = Transport::new(&ops)?;
+    let schedule = Schedule::uniform(5.0, 3)?;
     let initial = ops.interpolate(|[x, y, z]| 2.0 + (2.0 * x).sin() + (2.0 * y).sin() + (2.0 * z).sin());
     let last_frame = |diffusivity| {
         transport
@@ -46,7 +47,8 @@ fn main() -> glymph::Result<()> {
         Tensor::<1>::from_floats(ops.space().centres().as_flattened(), device).reshape([ops.space().size(), 3]);
     let mut field =
         NeuralField { hidden: LinearConfig::new(3, 16).init(device), output: LinearConfig::new(16, 1).init(device) };
-    let (mut adam, mut error) = (AdamConfig::new().init(), f64::NAN);
+    let mut adam = AdamConfig::new().init();
+    let mut error = f64::NAN;
     for step in 0..=200 {
         let diffusivity = field.diffusivity(centres.clone());
         let misfit = transport.norm_squared(last_frame(diffusivity.clone())? - measured.clone())?;

@@ -51,7 +51,8 @@ fn gradient() -> glymph::Result<()> {
             let [seconds, iterations, forward, threads, functions, peer, ratio] =
                 medians(rounds.iter().map(|round| round[k]));
             println!("{name}: {} functions, {seconds:.3} CPU s an evaluation", case.functions());
-            let (elements, entries) = (case.transport.ops().space().elements(), case.entries());
+            let elements = case.transport.ops().space().elements();
+            let entries = case.entries();
             println!("  {elements} elements, {} entries in a row", entries / case.functions());
             println!("  {forward:.2} times a forward run, {iterations:.1} Krylov iterations a solve");
             println!("  two threads are {threads:.2} times as fast, with the same bits");
@@ -67,7 +68,8 @@ fn huge() -> glymph::Result<()> {
     let mut cases = [Ellipsoid::new(UNIFORM[1])?, on_threads(2, || Ellipsoid::new(HUGE))?];
     let mut rounds = Vec::new();
     for _ in 0..ROUNDS {
-        let [large, huge] = [cases[0].time_evaluations()?, cases[1].time_evaluations()?];
+        let large = cases[0].time_evaluations()?;
+        let huge = cases[1].time_evaluations()?;
         rounds.push([huge.cpu, huge.iterations, huge.cpu / large.cpu]);
     }
     let [seconds, iterations, _] = medians(rounds.iter().copied());
@@ -80,17 +82,30 @@ fn huge() -> glymph::Result<()> {
 }
 
 fn print_growth([small, large]: &[Ellipsoid; 2], rounds: impl Iterator<Item = [f64; 1]> + Clone) {
-    let (times, [growth]) = (large.functions() as f64 / small.functions() as f64, medians(rounds));
-    println!("  {times:.1} times the functions take {growth:.1} times as long: {:.1} for ten", 10.0 * growth / times);
+    let size_ratio = large.functions() as f64 / small.functions() as f64;
+    let [growth] = medians(rounds);
+    println!(
+        "  {size_ratio:.1} times the functions take {growth:.1} times as long: {:.1} for ten",
+        10.0 * growth / size_ratio
+    );
 }
 
 /// One round's figures, in the order in which [`gradient`] prints them. FEniCSx has `cells` along the long axis.
 fn compare(case: &mut Ellipsoid, cells: &str) -> glymph::Result<[f64; 7]> {
     let [functions, peer] = Peer::fenicsx(&[cells]).map_or([f64::NAN; 2], |peer| [peer.functions, peer.gradient]);
-    let (once, forward) = (case.time_evaluations()?, case.time_forward()?);
-    let twice = on_threads(2, || case.time_evaluations())?;
-    assert_eq!(once.value, twice.value, "two threads changed the result");
-    Ok([once.cpu, once.iterations, once.cpu / forward, once.wall / twice.wall, functions, peer, peer / once.cpu])
+    let one_thread = case.time_evaluations()?;
+    let forward = case.time_forward()?;
+    let two_threads = on_threads(2, || case.time_evaluations())?;
+    assert_eq!(one_thread.value, two_threads.value, "two threads changed the result");
+    Ok([
+        one_thread.cpu,
+        one_thread.iterations,
+        one_thread.cpu / forward,
+        one_thread.wall / two_threads.wall,
+        functions,
+        peer,
+        peer / one_thread.cpu,
+    ])
 }
 
 fn sphere() -> glymph::Result<()> {
@@ -123,7 +138,8 @@ fn nutils() -> glymph::Result<()> {
         };
         Ok(medians((0..ROUNDS).map(round).collect::<glymph::Result<Vec<_>>>()?.into_iter()))
     };
-    let (before, Some(peer)) = (series()?, Peer::nutils()) else { return Ok(()) };
+    let before = series()?;
+    let Some(peer) = Peer::nutils() else { return Ok(()) };
     println!("Nutils: {} functions, set-up {} s, evaluation {} s", peer.functions, peer.set_up, peer.gradient);
     for (when, [functions, set_up, seconds]) in [("before", before), ("after", series()?)] {
         let ratios = [peer.set_up / set_up, peer.gradient / seconds];
@@ -135,8 +151,10 @@ fn nutils() -> glymph::Result<()> {
 /// The sparse kernels against this machine's bandwidth, and assembly against its matrix products.
 fn kernels() -> glymph::Result<()> {
     let case = Ellipsoid::new(UNIFORM[1])?;
-    let (transport, ops) = (&case.transport, case.transport.ops());
-    let (x, entries) = (ops.interpolate(|[x, y, _]| x * y), case.entries() as f64);
+    let transport = &case.transport;
+    let ops = case.transport.ops();
+    let x = ops.interpolate(|[x, y, _]| x * y);
+    let entries = case.entries() as f64;
     let stream = vec![1u64; entries as usize];
     let bandwidth = 8e-9 * entries / cpu_seconds(20, || black_box(&stream).iter().sum::<u64>());
     let product = cpu_seconds(20, || transport.mass().apply(x.clone()));
@@ -194,8 +212,8 @@ fn run_child(task: &str, number: f64) -> glymph::Result<()> {
             case.problem.value_and_gradient(&case.origin)?;
             let before = resident_megabytes("VmHWM");
             let transport = case.transport.clone().with_memory_budget(1_000_000 * number as usize);
-            let (mut problem, mut sum) =
-                (case.problem_for(&transport, Schedule::uniform(5.0, 5)?.with_substeps(200)?)?, 0.0);
+            let mut problem = case.problem_for(&transport, Schedule::uniform(5.0, 5)?.with_substeps(200)?)?;
+            let mut sum = 0.0;
             let seconds = cpu_seconds(1, || {
                 problem.value_and_gradient(&case.origin).map(|(_, gradient)| sum = gradient.iter().sum())
             });

@@ -104,7 +104,9 @@ impl Ellipsoid {
         let mut stopping = Stopping::default();
         stopping.max_iterations = self.repeats();
         self.problem.value_and_gradient(&self.origin)?;
-        let (before, cpu, wall) = (self.transport.ops().work(), ProcessTime::now(), Instant::now());
+        let before = self.transport.ops().work();
+        let cpu = ProcessTime::now();
+        let wall = Instant::now();
         let found =
             minimize(&mut self.problem, &mut *Method::Lbfgs.optimizer(), self.origin.clone(), &stopping, |_| {
                 ControlFlow::Continue(())

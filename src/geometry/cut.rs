@@ -33,9 +33,11 @@ impl Pieces {
 
     /// Adds as boundary the inside part of one face of the unit cell at `corner`.
     pub(super) fn add_face(&mut self, corner: Point, values: [f64; 8], axis: usize, upper: bool) {
-        let (base, u, v) = (usize::from(upper) << axis, 1 << ((axis + 1) % 3), 1 << ((axis + 2) % 3));
+        let base = usize::from(upper) << axis;
+        let along = 1 << ((axis + 1) % 3);
+        let across = 1 << ((axis + 2) % 3);
         let outward = from_fn(|a| f64::from(a == axis) * if upper { 1.0 } else { -1.0 });
-        for triangle in [[base, base | u, base | u | v], [base, base | v, base | u | v]] {
+        for triangle in [[base, base | along, base | along | across], [base, base | across, base | along | across]] {
             let (inside, [a, b, c]) = inside_first(triangle.map(|c| (cube_corner(corner, c), values[c])));
             match inside {
                 1 => self.add_polygon(&[a.0, crossing(a, b), crossing(a, c)], outward),
@@ -58,7 +60,10 @@ impl Pieces {
                 self.add_polygon(&cap, outward);
             }
             2 => {
-                let [ac, ad, bc, bd] = [crossing(a, c), crossing(a, d), crossing(b, c), crossing(b, d)];
+                let ac = crossing(a, c);
+                let ad = crossing(a, d);
+                let bc = crossing(b, c);
+                let bd = crossing(b, d);
                 self.add_prism([a.0, ac, ad], [b.0, bc, bd]);
                 self.add_polygon(&[ac, ad, bd, bc], outward);
             }
@@ -78,7 +83,9 @@ impl Pieces {
 
     fn add_polygon(&mut self, corners: &[Point], outward: Point) {
         for edge in corners[1..].windows(2) {
-            let [a, b, c] = [corners[0], edge[0], edge[1]];
+            let a = corners[0];
+            let b = edge[0];
+            let c = edge[1];
             let faces_out = dot(&Self::area_vector([a, b, c]), &outward) >= 0.0;
             self.facets.push(if faces_out { [a, b, c] } else { [a, c, b] });
         }

@@ -55,8 +55,10 @@ impl Domain {
     fn offset_to_volume(&mut self, target: f64, step: f64) {
         // The cube root makes the volume nearly linear in the offset, so secants converge at once.
         let excess = |offset: f64| (self.volume_below(offset) / target).cbrt() - 1.0;
-        let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
-        let (mut previous, mut offset) = ((-0.1 * step, excess(-0.1 * step)), 0.0);
+        let mut low = f64::NEG_INFINITY;
+        let mut high = f64::INFINITY;
+        let mut previous = (-0.1 * step, excess(-0.1 * step));
+        let mut offset = 0.0;
         for _ in 0..60 {
             let found = excess(offset);
             if found.abs() < 1e-11 {
@@ -75,7 +77,8 @@ impl Domain {
 
     fn volume_below(&self, level: f64) -> f64 {
         let slab_volume = |k: usize| {
-            let (mut pieces, mut whole) = (Pieces::default(), 0.0);
+            let mut pieces = Pieces::default();
+            let mut whole = 0.0;
             for [i, j, _] in indices([self.cells[0], self.cells[1], 1]) {
                 let values = self.corner_values([i, j, k]).map(|value| value - level);
                 match cover_of(values) {
@@ -121,7 +124,8 @@ impl Domain {
     }
 
     fn subdivide(&self, base: [usize; 3], step: [usize; 3], edge: usize, pieces: &mut Pieces) {
-        let (corner, position) = (from_fn(|a| base[a] + step[a]), step.map(|s| s as f64));
+        let corner = from_fn(|a| base[a] + step[a]);
+        let position = step.map(|s| s as f64);
         match self.cover(corner, edge) {
             Cover::Outside => {}
             Cover::Inside => pieces.cubes.push((position, edge as f64)),
@@ -139,7 +143,8 @@ impl Domain {
         let mut node: [usize; 3] = from_fn(|a| (point[a] as usize).min(self.cells[a] - 1));
         let mut steps: [(f64, usize); 3] = from_fn(|axis| (point[axis] - node[axis] as f64, axis));
         steps.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut value, mut remaining) = (0.0, 1.0);
+        let mut value = 0.0;
+        let mut remaining = 1.0;
         for (fraction, axis) in steps {
             value += (remaining - fraction) * self.value(node);
             node[axis] += 1;
@@ -175,7 +180,8 @@ impl Domain {
 }
 
 fn cover_of(values: impl IntoIterator<Item = f64>) -> Cover {
-    let (mut inside, mut outside) = (false, false);
+    let mut inside = false;
+    let mut outside = false;
     for value in values {
         *(if value < 0.0 { &mut inside } else { &mut outside }) = true;
         if inside && outside {

@@ -9,7 +9,8 @@ use crate::math::{Point, indices};
 pub(crate) fn gauss(count: usize, power: u32) -> Vec<(f64, f64)> {
     let a = f64::from(power);
     let recurrence = Mat::from_fn(count, count, |row, column| {
-        let (k, s) = (row as f64, 2.0 * row as f64 + a);
+        let k = row as f64;
+        let s = 2.0 * row as f64 + a;
         match row.checked_sub(column) {
             Some(0) if power > 0 => -a * a / (s * (s + 2.0)),
             Some(1) => 2.0 * k * (k + a) / (s * (s * s - 1.0).sqrt()),
@@ -26,10 +27,12 @@ pub(crate) struct SimplexRule<const N: usize>(Vec<([f64; N], f64)>);
 impl SimplexRule<3> {
     /// Exact to degree `2 * order - 1`.
     pub fn triangle(order: usize) -> Self {
-        let (outer, inner) = (gauss(order, 1), gauss(order, 0));
+        let outer = gauss(order, 1);
+        let inner = gauss(order, 0);
         let points = indices([order, order, 1]).map(|[i, j, _]| {
-            let ((a, wa), (b, wb)) = (outer[i], inner[j]);
-            ([a, (1.0 - a) * b, (1.0 - a) * (1.0 - b)], 2.0 * wa * wb)
+            let (a, outer_weight) = outer[i];
+            let (b, inner_weight) = inner[j];
+            ([a, (1.0 - a) * b, (1.0 - a) * (1.0 - b)], 2.0 * outer_weight * inner_weight)
         });
         Self(points.collect())
     }

@@ -63,8 +63,9 @@ impl Region {
             from_fn(|axis| extremes(marked().map(|index| index[axis] as f64)).map(|end| end as usize));
 
         let mut padded = Array3::from_elem(span.map(|[first, last]| last - first + 1 + 2 * MARGIN), false);
-        let ([x, y, z], m) = (span.map(|[first, last]| first..last + 1), MARGIN as isize);
-        padded.slice_mut(s![m..-m, m..-m, m..-m]).assign(&inside.slice(s![x, y, z]));
+        let [x, y, z] = span.map(|[first, last]| first..last + 1);
+        let margin = MARGIN as isize;
+        padded.slice_mut(s![margin..-margin, margin..-margin, margin..-margin]).assign(&inside.slice(s![x, y, z]));
         let distance = smooth_signed_distance(&padded, voxel_size);
         let level_set = move |point: Point| {
             let position = from_fn(|a| (point[a] - origin[a]) / voxel_size[a] - span[a][0] as f64 + MARGIN as f64);

@@ -64,11 +64,11 @@ pub(super) fn partner(path: &Path, from: &str, to: &str) -> Option<PathBuf> {
         Some(name[..lower.strip_suffix(".gz").unwrap_or(&lower).strip_suffix(ending)?.len()].to_owned())
     };
     let name = path.file_name()?.to_str()?;
-    let (own, folder) =
-        (stem(name, from)?, path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")));
+    let own_stem = stem(name, from)?;
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let names = std::fs::read_dir(folder).ok()?.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
     let found = names
-        .filter(|other| stem(other, to).as_ref() == Some(&own))
+        .filter(|other| stem(other, to).as_ref() == Some(&own_stem))
         .min_by_key(|other| (other.len().abs_diff(name.len()), other.clone()));
     Some(path.with_file_name(found?))
 }
@@ -88,7 +88,8 @@ impl Volumes {
         let (length, endianness) = versions::recognise(first)?;
         let mut bytes = vec![0; length];
         first.chain(&mut stream).read_exact(&mut bytes).map_err(damaged)?;
-        let (header, mut warnings) = (Header::new(versions::parse(&bytes, endianness)?)?, Vec::new());
+        let header = Header::new(versions::parse(&bytes, endianness)?)?;
+        let mut warnings = Vec::new();
         let grid = header.grid(hints.voxel_size, &mut warnings)?;
 
         let mut skipped = header.offset().max(length as u64 + 4) - length as u64;
@@ -96,7 +97,8 @@ impl Volumes {
             let voxels = if other_file.is_some() { Some(path.to_owned()) } else { partner(path, ".hdr", ".img") };
             let voxels = voxels
                 .ok_or_else(|| input_error!("this is a header alone, with no image: its .img file is missing"))?;
-            ((stream, room), skipped) = (open(&voxels)?, header.offset());
+            (stream, room) = open(&voxels)?;
+            skipped = header.offset();
             other_file.get_or_insert(voxels);
         }
         let promised = header.shape.iter().product::<usize>() as f64
@@ -106,7 +108,9 @@ impl Volumes {
         }
         io::copy(&mut stream.by_ref().take(skipped), &mut io::sink()).map_err(damaged)?;
         let warnings = warnings.iter().map(|warning| format!("{}: {warning}", path.display())).collect();
-        let (count, interval, encoding) = (header.volumes, header.interval(), header.encoding);
+        let count = header.volumes;
+        let interval = header.interval();
+        let encoding = header.encoding;
         Ok(Self { path: path.to_owned(), grid, count, interval, warnings, other_file, encoding, stream })
     }
 

@@ -55,9 +55,10 @@ impl Grid {
     /// The same grid with voxels of another size, scaled about the world's origin.
     pub fn with_voxel_size(self, voxel_size: Point) -> Result<Self> {
         voxel_size.iter().try_for_each(|&size| require_positive("the voxel size", size))?;
-        let (old, origin) = (self.voxel_size(), self.voxel_at([0.0; 3]));
+        let old_size = self.voxel_size();
+        let origin = self.voxel_at([0.0; 3]);
         let affine = self.affine.map(|row| {
-            let steps: Point = from_fn(|axis| row[axis] * voxel_size[axis] / old[axis]);
+            let steps: Point = from_fn(|axis| row[axis] * voxel_size[axis] / old_size[axis]);
             [steps[0], steps[1], steps[2], -dot(&steps, &origin)]
         });
         Ok(Self { code: self.code, ..Self::new(self.shape, affine)? })
@@ -183,7 +184,8 @@ impl Grid {
 
 impl std::fmt::Display for Grid {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let ([nx, ny, nz], [dx, dy, dz]) = (self.shape, self.voxel_size().map(crate::text::number));
+        let [nx, ny, nz] = self.shape;
+        let [dx, dy, dz] = self.voxel_size().map(crate::text::number);
         write!(f, "{nx}×{ny}×{nz} voxels of {dx}×{dy}×{dz} mm, {}", self.orientation())
     }
 }

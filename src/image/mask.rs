@@ -74,7 +74,8 @@ impl Mask {
 
     /// The centre of each marked voxel, in model coordinates.
     pub fn centres(&self) -> Vec<Point> {
-        let (origin, spacing) = (self.origin(), self.spacing());
+        let origin = self.origin();
+        let spacing = self.spacing();
         self.cells.iter().map(|cell| from_fn(|axis| origin[axis] + cell[axis] as f64 * spacing[axis])).collect()
     }
 
@@ -153,7 +154,8 @@ impl Mask {
 
     /// Whether a world position lies in a marked voxel.
     pub(crate) fn contains(&self, world: Point) -> bool {
-        let (voxel, shape) = (self.grid.voxel_at(world).map(f64::round), self.grid.shape());
+        let voxel = self.grid.voxel_at(world).map(f64::round);
+        let shape = self.grid.shape();
         let cell = self
             .axes
             .map(|(axis, backwards)| if backwards { shape[axis] as f64 - 1.0 - voxel[axis] } else { voxel[axis] });

@@ -55,10 +55,13 @@ pub(super) fn open(path: &Path, wanted: Option<&str>) -> Result<Array> {
         }
     };
 
-    let (length, mut position, mut arrays) = (path.metadata().map_err(Error::at(path))?.len(), HEADER, Vec::new());
+    let length = path.metadata().map_err(Error::at(path))?.len();
+    let mut position = HEADER;
+    let mut arrays = Vec::new();
     while position + 8 <= length && arrays.len() < 100 {
         let mut elements = Elements { stream: Box::new(at(position)?), is_big_endian };
-        let [mut kind, size] = [elements.word()?, elements.word()?];
+        let mut kind = elements.word()?;
+        let size = elements.word()?;
         position += 8 + if kind == COMPRESSED { u64::from(size) } else { u64::from(size).next_multiple_of(8) };
         if position > length + 7 {
             return Err(damaged(std::io::ErrorKind::UnexpectedEof.into()));

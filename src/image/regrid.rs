@@ -55,7 +55,8 @@ impl Mask {
 
     /// A warning, if the volume suggests that the header's voxel size is wrong.
     pub(crate) fn implausibility(&self) -> Option<String> {
-        let (volume, sizes) = (self.volume(), self.grid().voxel_size());
+        let volume = self.volume();
+        let sizes = self.grid().voxel_size();
         let factor = [10.0f64, 100.0, 1000.0, 0.1, 0.001]
             .into_iter()
             .find(|factor| RODENTS.contains(&(volume / factor.powi(3))));

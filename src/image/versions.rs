@@ -80,8 +80,8 @@ fn second(fields: &Bytes) -> Result<NiftiHeader> {
 /// With SPM's additions: a scale factor, and the voxel at the origin. x runs leftwards.
 fn analyze(fields: &Bytes) -> NiftiHeader {
     let real = |offset: usize| f32::from_le_bytes(fields.at(offset));
-    let (dim, pixdim): ([u16; 8], [f32; 8]) =
-        (from_fn(|n| u16::from_le_bytes(fields.at(40 + 2 * n))), from_fn(|n| real(76 + 4 * n)));
+    let dim: [u16; 8] = from_fn(|n| u16::from_le_bytes(fields.at(40 + 2 * n)));
+    let pixdim: [f32; 8] = from_fn(|n| real(76 + 4 * n));
     let origin: [f32; 3] = from_fn(|axis| i16::from_le_bytes(fields.at(253 + 2 * axis)).into());
     let has_origin =
         origin != [0.0; 3] && (0..3).all(|axis| (-1.0..2.0).contains(&(origin[axis] / f32::from(dim[axis + 1]))));

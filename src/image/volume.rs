@@ -71,18 +71,21 @@ impl Image {
     /// Interpolates a volume linearly at a world position, leaving out voxels that are not finite.
     /// NaN outside the image.
     pub(crate) fn interpolate(&self, volume: usize, world: Point) -> f64 {
-        let (position, shape) = (self.grid.voxel_at(world), self.grid.shape());
+        let position = self.grid.voxel_at(world);
+        let shape = self.grid.shape();
         if !(0..3).all(|axis| (-0.5..=shape[axis] as f64 - 0.5).contains(&position[axis])) {
             return f64::NAN;
         }
-        let (mut sum, mut total) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut total = 0.0;
         for step in indices([2; 3]) {
             let corner: Point = from_fn(|axis| position[axis].floor() + step[axis] as f64);
             let weight: f64 = (0..3).map(|axis| 1.0 - (position[axis] - corner[axis]).abs()).product();
             let [i, j, k] = from_fn(|axis| (corner[axis].max(0.0) as usize).min(shape[axis] - 1));
             // A weight at the level of rounding must not let a neighbour stand in for a missing voxel.
             if self.values[[i, j, k, volume]].is_finite() && weight > 1e-4 {
-                (sum, total) = (sum + weight * self.values[[i, j, k, volume]], total + weight);
+                sum += weight * self.values[[i, j, k, volume]];
+                total += weight;
             }
         }
         sum / total

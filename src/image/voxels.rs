@@ -56,7 +56,8 @@ impl Encoding {
         count: usize,
         from_little_endian: impl Fn([u8; SIZE]) -> f64,
     ) -> Result<Vec<f64>> {
-        let (mut values, mut buffer) = (Vec::new(), vec![[0; SIZE]; 1 << 16]);
+        let mut values = Vec::new();
+        let mut buffer = vec![[0; SIZE]; 1 << 16];
         while values.len() < count {
             buffer.truncate(count - values.len());
             stream.read_exact(buffer.as_flattened_mut()).map_err(damaged)?;

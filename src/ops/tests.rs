@@ -14,8 +14,8 @@ fn misfit_and_gradient(ops: &Discretization, stabilization: Stabilization) -> [V
         .map(|k| ops.interpolate(|[x, y, z]| 0.01 + 0.005 * (k * x + y - z).sin()).require_grad());
     let [d, x, y, z, gamma] = parts.clone();
     let fields = Fields::new().with_diffusivity(d).with_velocity([x, y, z]).with_clearance(gamma);
-    let (transport, initial) =
-        (Transport::new(ops).unwrap().with_stabilization(stabilization), ops.interpolate(|[x, y, z]| 2.0 + x * y - z));
+    let transport = Transport::new(ops).unwrap().with_stabilization(stabilization);
+    let initial = ops.interpolate(|[x, y, z]| 2.0 + x * y - z);
     let last = transport.simulate(&fields, initial.clone(), &Schedule::uniform(5.0, 2).unwrap()).unwrap().last();
     let misfit = transport.norm_squared(last - initial).unwrap();
     let gradients = misfit.backward();

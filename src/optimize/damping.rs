@@ -26,7 +26,8 @@ impl StepControl for LevenbergMarquardt {
     ) -> Result<Option<Iterate>> {
         let steepness = norm(&from.gradient);
         let first = FIRST_DAMPING * steepness * if from.value > 0.0 { steepness / from.value } else { 1.0 };
-        let (mut damping, mut growth) = (self.damping.take().unwrap_or(first), 2.0);
+        let mut damping = self.damping.take().unwrap_or(first);
+        let mut growth = 2.0;
         for _ in 0..MAX_TRIALS {
             let step = direction.propose(objective, from, damping)?;
             let Some(slope) = descending_slope(from, &step) else { break };

@@ -14,7 +14,8 @@ struct LastStep {
 
 impl LastStep {
     fn new(from: &Iterate, to: &Iterate) -> Option<Self> {
-        let (s, y) = (difference(&to.x, &from.x), difference(&to.gradient, &from.gradient));
+        let s = difference(&to.x, &from.x);
+        let y = difference(&to.gradient, &from.gradient);
         (dot(&s, &y) > 0.0).then_some(Self { s, y })
     }
 

@@ -30,8 +30,10 @@ impl GaussNewton {
         b: Vec<f64>,
         damping: f64,
     ) -> Result<Vec<f64>> {
-        let (mut step, mut residual) = (vec![0.0; x.len()], b);
-        let (mut search, mut square) = (residual.clone(), dot(&residual, &residual));
+        let mut step = vec![0.0; x.len()];
+        let mut residual = b;
+        let mut search = residual.clone();
+        let mut square = dot(&residual, &residual);
         let target = self.tolerance * self.tolerance * square;
         for _ in 0..self.max_products {
             let mut product = objective.gauss_newton_product(x, &search)?;

@@ -55,9 +55,10 @@ impl Direction for Lbfgs {
     }
 
     fn learn(&mut self, from: &Iterate, to: &Iterate) {
-        let (s, y) = (difference(&to.x, &from.x), difference(&to.gradient, &from.gradient));
-        if dot(&s, &y) > f64::EPSILON * norm(&s) * norm(&y) {
-            self.pairs.push_back([s, y]);
+        let step = difference(&to.x, &from.x);
+        let gradient_change = difference(&to.gradient, &from.gradient);
+        if dot(&step, &gradient_change) > f64::EPSILON * norm(&step) * norm(&gradient_change) {
+            self.pairs.push_back([step, gradient_change]);
         }
         if self.pairs.len() > self.memory {
             self.pairs.pop_front();

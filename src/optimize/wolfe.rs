@@ -45,12 +45,15 @@ impl StepControl for StrongWolfe {
         let Some(first_slope) = descending_slope(from, &step) else { return Ok(None) };
         // `low` is the best trial so far; once there is a `high`, a minimum lies between the two.
         let mut low = Trial { length: 0.0, value: from.value, slope: first_slope };
-        let (mut high, mut best, mut length): (Option<Trial>, _, _) = (None, None, 1.0);
+        let mut high: Option<Trial> = None;
+        let mut best = None;
+        let mut length = 1.0;
         for _ in 0..MAX_TRIALS {
             let iterate = from.moved(objective, length, &step)?;
             let (value, slope) =
                 iterate.as_ref().map_or((f64::NAN, f64::NAN), |at| (at.value, dot(&at.gradient, &step)));
-            let (trial, before) = (Trial { length, value, slope }, low);
+            let trial = Trial { length, value, slope };
+            let before = low;
             if value <= from.value + SUFFICIENT_DECREASE * length * first_slope && value < low.value {
                 if slope.abs() <= -self.curvature * first_slope {
                     return Ok(iterate);
@@ -58,7 +61,8 @@ impl StepControl for StrongWolfe {
                 if slope * (length - low.length) > 0.0 {
                     high = Some(low);
                 }
-                (low, best) = (trial, iterate);
+                low = trial;
+                best = iterate;
             } else {
                 high = Some(trial);
             }
@@ -84,7 +88,8 @@ impl StepControl for StrongWolfe {
 /// Where the cubic through two trials has its minimum, as a fraction of the way from `a` to `b`.
 fn cubic_minimum(a: Trial, b: Trial) -> Option<f64> {
     let width = b.length - a.length;
-    let (slope_a, slope_b) = (a.slope * width, b.slope * width);
+    let slope_a = a.slope * width;
+    let slope_b = b.slope * width;
     let bend = slope_a + slope_b - 3.0 * (b.value - a.value);
     let root = (bend * bend - slope_a * slope_b).sqrt();
     Some(1.0 - (slope_b + root - bend) / (slope_b - slope_a + 2.0 * root)).filter(|t| t.is_finite())

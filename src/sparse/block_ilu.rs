@@ -75,8 +75,12 @@ impl Factors {
         let [lower, upper] = [capacity; 2].map(Triangle::with_capacity);
         let mut factors = Self { lower, inverse_diagonal: Vec::with_capacity(part.own), upper };
         // The block row being eliminated, and the place in it of each block column.
-        let (mut work, mut place) = (Vec::new(), vec![usize::MAX; part.members.len()]);
-        let (mut updated, mut border, mut offsets) = (0, Vec::new(), vec![u32::MAX; matrix.pattern.size() + 2 * STRIP]);
+        let mut work = Vec::new();
+        let mut place = vec![usize::MAX; part.members.len()];
+
+        let mut updated = 0;
+        let mut border = Vec::new();
+        let mut offsets = vec![u32::MAX; matrix.pattern.size() + 2 * STRIP];
         vectorised!(|isa| {
             for (row, columns) in part.neighbours.iter().enumerate() {
                 columns.iter().enumerate().for_each(|(k, &column)| place[column as usize] = k);
@@ -118,7 +122,8 @@ impl Factors {
     #[inline(always)]
     fn eliminate(&mut self, isa: impl Isa, pivot: u32, k: usize, place: &[usize], work: &mut [Block]) {
         let Some(stored) = self.lower.push(pivot, &work[k]) else { return };
-        let (block, mut multiplier) = (self.lower.block(isa, stored), ZERO);
+        let block = self.lower.block(isa, stored);
+        let mut multiplier = ZERO;
         for (column, inverse) in multiplier.iter_mut().zip(&self.inverse_diagonal[pivot as usize]) {
             *column = plus(isa, ZERO[0], -1.0, plus_product(isa, ZERO[0], &block, inverse));
         }
@@ -176,7 +181,9 @@ fn load_row(matrix: &SinglePrecisionMatrix, part: &Part, row: usize, offsets: &m
         }
     };
     mark(offsets, true);
-    let (pattern, values, columns) = (&*matrix.pattern, matrix.values.as_chunks::<STRIP>().0, work.as_flattened_mut());
+    let pattern = &*matrix.pattern;
+    let values = matrix.values.as_chunks::<STRIP>().0;
+    let columns = work.as_flattened_mut();
     for (i, &unknown) in part.members[row].iter().enumerate().filter(|(_, unknown)| **unknown != Part::NONE) {
         let (span, lane) = pattern.lane(unknown as usize);
         for (&diagonal, values) in pattern.diagonals[span.clone()].iter().zip(&values[span]) {

@@ -39,7 +39,8 @@ impl Part {
 
     /// Also gives the place of each unknown in a vector of these blocks.
     fn new(graph: &Graph, own: &[Vec<u32>], border: &[Vec<u32>]) -> (Self, Vec<u32>) {
-        let (blocks, mut slots) = (|| own.iter().chain(border), vec![Self::NONE; graph.size()]);
+        let blocks = || own.iter().chain(border);
+        let mut slots = vec![Self::NONE; graph.size()];
         for (block, unknowns) in blocks().enumerate() {
             (block * WIDTH..).zip(unknowns).for_each(|(slot, &i)| slots[i as usize] = slot as u32);
         }

@@ -27,7 +27,8 @@ pub(super) struct CoarseGrid {
 impl CoarseGrid {
     pub fn new(matrix: &Matrix, scale: &[f64]) -> Option<Self> {
         let spacing = (matrix.size() as f64 / NODES).cbrt().max(LEAST_SPACING);
-        let (mut nodes, mut entries) = (BTreeMap::new(), Vec::new());
+        let mut nodes = BTreeMap::new();
+        let mut entries = Vec::new();
         for (unknown, centre) in matrix.pattern.graph.centres.iter().enumerate() {
             let position = centre.map(|x| x / spacing);
             for step in indices([2; 3]) {

@@ -65,8 +65,9 @@ pub(super) struct Lu(solvers::Lu<u32, f64>);
 impl Lu {
     /// `None` if the matrix is singular, or its factors do not fit in memory.
     pub fn new(matrix: &sprs::CsMatI<f64, u32>) -> Option<Self> {
-        let (n, starts) = (matrix.rows(), matrix.indptr().into_raw_storage());
-        let structure = SymbolicSparseColMatRef::new_checked(n, n, starts, None, matrix.indices());
+        let size = matrix.rows();
+        let starts = matrix.indptr().into_raw_storage();
+        let structure = SymbolicSparseColMatRef::new_checked(size, size, starts, None, matrix.indices());
         SparseColMatRef::new(structure, matrix.data()).sp_lu().ok().map(Self)
     }
 

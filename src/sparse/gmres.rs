@@ -32,7 +32,9 @@ pub(super) trait System {
 /// `None` if the iteration stalls.
 pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(Vec<f64>, usize)> {
     let target = tolerance * norm(b);
-    let (mut x, mut residual, mut iterations) = (vec![0.0; b.len()], b.to_vec(), 0);
+    let mut x = vec![0.0; b.len()];
+    let mut residual = b.to_vec();
+    let mut iterations = 0;
     let mut largest_error = LARGEST_ERROR;
     let mut start = norm(b);
 
@@ -41,7 +43,9 @@ pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(
             return Some((x, iterations));
         }
         let mut basis = vec![scaled(1.0 / start, &residual)];
-        let (mut directions, mut errors, mut hidden) = (Vec::new(), Vec::new(), 0.0);
+        let mut directions = Vec::new();
+        let mut errors = Vec::new();
+        let mut hidden = 0.0;
         let mut fit = LeastSquares { columns: Vec::new(), rotations: Vec::new(), right: vec![start] };
         let is_done = |fit: &LeastSquares, hidden: f64| fit.residual().hypot(hidden) <= target;
         while directions.len() < RESTART

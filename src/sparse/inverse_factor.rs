@@ -16,7 +16,8 @@ const SHIFT: f64 = 1e-5;
 /// The lower triangular G for which Gᵀ G approximates the inverse of a symmetric matrix, once that
 /// is scaled to a unit diagonal (Kolotilina and Yeremin's FSAI).
 pub(crate) fn inverse_factor(matrix: &Matrix) -> CsMatI<f64, u32> {
-    let (scale, entries) = (matrix.unit_scale(), matrix.to_sprs());
+    let scale = matrix.unit_scale();
+    let entries = matrix.to_sprs();
     let scaled = |i: usize, j: usize| entries.get(i, j).map_or(0.0, |entry| entry * scale[i] * scale[j]);
     let row = |i: usize| -> Vec<(usize, f64)> {
         let mut columns: Vec<usize> = matrix.row(i).map(|(j, _)| j).filter(|&j| j < i).collect();

@@ -31,7 +31,8 @@ impl Matrix {
         pattern.tasks(&mut values, |strip| strip.places().end).for_each_init(
             || (scratch(), strips::padded(&vec![0.0; pattern.size()])),
             |(scratch, dense), (strips, values)| {
-                let (first, values) = (strips[0].diagonals.start, values.as_chunks_mut::<STRIP>().0);
+                let first = strips[0].diagonals.start;
+                let values = values.as_chunks_mut::<STRIP>().0;
                 for row in strips.iter().flat_map(|strip| strip.rows.clone()) {
                     fill(scratch, row, &mut dense[STRIP - 1..]);
                     let (span, lane) = pattern.lane(row);
@@ -71,8 +72,10 @@ impl Matrix {
 
     /// A X, on one thread.
     pub fn multiply_columns(&self, x: &Array2<f64>) -> Array2<f64> {
-        let (x, width) = (x.as_standard_layout(), x.ncols());
-        let (x, mut product) = (x.as_slice().expect("the standard layout"), vec![0.0; x.len()]);
+        let width = x.ncols();
+        let x = x.as_standard_layout();
+        let x = x.as_slice().expect("the standard layout");
+        let mut product = vec![0.0; x.len()];
         vectorised!(|_| {
             for (row, sum) in product.chunks_exact_mut(width).enumerate() {
                 for (column, value) in self.row(row) {

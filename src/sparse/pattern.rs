@@ -79,7 +79,9 @@ impl Pattern {
             diagonals.dedup();
             diagonals
         };
-        let (mut strips, mut diagonals, mut strip_of) = (Vec::new(), Vec::new(), Vec::new());
+        let mut strips = Vec::new();
+        let mut diagonals = Vec::new();
+        let mut strip_of = Vec::new();
         for (members, own) in members.iter().zip(members.par_iter().map(lay_out).collect::<Vec<_>>()) {
             let first = diagonals.len();
             diagonals.extend(own);

@@ -22,8 +22,10 @@ pub(super) struct SinglePrecisionMatrix {
 impl SinglePrecisionMatrix {
     /// S A S, where S is the diagonal matrix `scale`; `None` if that is not finite.
     pub fn new(matrix: &Matrix, scale: &[f64]) -> Option<Self> {
-        let (pattern, exact) = (&matrix.pattern, matrix.values.as_chunks::<STRIP>().0);
-        let (mut values, scale) = (filled([0.0; STRIP], exact.len()), &strips::padded(scale)[..]);
+        let pattern = &matrix.pattern;
+        let exact = matrix.values.as_chunks::<STRIP>().0;
+        let mut values = filled([0.0; STRIP], exact.len());
+        let scale = &strips::padded(scale)[..];
 
         let round = |(strips, rounded): (&[Strip], &mut [[f32; STRIP]])| {
             vectorised!(|isa| {

@@ -26,10 +26,13 @@ impl Slivers {
     /// Those of S A S + `shift` I, where S is the diagonal matrix `scale`; `None` if it has none.
     pub fn new(matrix: &Matrix, single_precision: &SinglePrecisionMatrix, scale: &[f64], shift: f64) -> Option<Self> {
         let unknowns = nearly_parallel(single_precision);
-        let (pattern, count) = (&matrix.pattern, unknowns.len());
+        let pattern = &matrix.pattern;
+        let count = unknowns.len();
 
         let rows = [false, true].map(|transpose| {
-            let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+            let mut starts = vec![0];
+            let mut columns = Vec::new();
+            let mut values = Vec::new();
             for &i in &unknowns {
                 columns.extend(pattern.graph.row(i));
                 values.extend(pattern.entries(i).map(|(j, place)| {
@@ -61,7 +64,8 @@ impl Slivers {
 
 /// The unknowns that are nearly parallel to another, in order.
 fn nearly_parallel(single_precision: &SinglePrecisionMatrix) -> Vec<usize> {
-    let (pattern, values) = (&*single_precision.pattern, &single_precision.values);
+    let pattern = &*single_precision.pattern;
+    let values = &single_precision.values;
 
     let is_large = |value: f32| value.abs() > PARALLEL;
     // Each row has one large entry, its diagonal.

@@ -40,7 +40,8 @@ pub(super) fn window(x: &[f64], diagonal: usize) -> [f64; STRIP] {
 
 /// A x, or Aᵀ x.
 pub(super) fn multiply<T: Value>(pattern: &Pattern, values: &[T], x: &[f64], transpose: bool) -> Vec<f64> {
-    let (values, x) = (values.as_chunks::<STRIP>().0, &padded(x)[..]);
+    let values = values.as_chunks::<STRIP>().0;
+    let x = &padded(x)[..];
     let mut product = vec![0.0; pattern.size()];
     if transpose {
         let part = |quarter: &Quarter| vectorised!(|isa| columns_product(isa, pattern, quarter, values, x));
@@ -99,7 +100,8 @@ fn columns_product<T: Value>(
     values: &[[T; STRIP]],
     x: &[f64],
 ) -> Vec<f64> {
-    let (first, mut owned) = (quarter.reach.start, vec![0.0; quarter.reach.len()]);
+    let first = quarter.reach.start;
+    let mut owned = vec![0.0; quarter.reach.len()];
     let sums = &mut owned[..];
     for strip in &pattern.strips[quarter.strips.clone()] {
         let own = window(x, strip.rows.start + STRIP - 1);

@@ -50,8 +50,8 @@ fn product_by_sprs(matrix: &Matrix, x: &[f64], transpose: bool) -> Vec<f64> {
 #[test]
 fn products_are_exact_and_those_in_single_precision_keep_to_their_stated_error() {
     let matrix = matrix_with(|_, _| None);
-    let (x, single_precision) =
-        (random(matrix.size(), 1), SinglePrecisionMatrix::new(&matrix, &matrix.unit_scale()).unwrap());
+    let x = random(matrix.size(), 1);
+    let single_precision = SinglePrecisionMatrix::new(&matrix, &matrix.unit_scale()).unwrap();
     for transpose in [false, true] {
         let expected = product_by_sprs(&matrix, &x, transpose);
         assert!(norm(&difference(&matrix.multiply(&x, transpose), &expected)) < 1e-15 * norm(&x));

@@ -46,7 +46,8 @@ impl Triangle {
         if largest < NEGLIGIBLE {
             return None;
         }
-        let (factor, mut tile) = (f32::from(i16::MAX) / largest, Tile([[0; WIDTH]; WIDTH]));
+        let factor = f32::from(i16::MAX) / largest;
+        let mut tile = Tile([[0; WIDTH]; WIDTH]);
         for (to, entry) in tile.0.as_flattened_mut().iter_mut().zip(block.as_flattened()) {
             // Adding 1.5 × 2²³ leaves the nearest whole number in the low bits.
             *to = (entry * factor + 12_582_912.0).to_bits() as i16;
@@ -72,7 +73,8 @@ impl Triangle {
 
     #[inline(always)]
     pub fn block(&self, isa: impl Isa, place: usize) -> Block {
-        let (mut block, unit) = (ZERO, [self.links[place].1; WIDTH]);
+        let mut block = ZERO;
+        let unit = [self.links[place].1; WIDTH];
         for (to, &column) in block.iter_mut().zip(&self.tiles[place].0) {
             *to = isa.mul_add_singles(isa.singles(column), unit, ZERO[0]);
         }
@@ -91,12 +93,14 @@ impl Triangle {
     /// A row times x. A backward sweep takes it from its end, and so reads memory in one direction.
     #[inline(always)]
     pub fn row_product<const BACKWARD: bool>(&self, isa: impl Isa, row: usize, x: &[Vector]) -> Vector {
-        let (mut sum, mut tiles) = ([0.0; WIDTH], self.links[self.row(row)].iter().zip(&self.tiles[self.row(row)]));
+        let mut sum = [0.0; WIDTH];
+        let mut tiles = self.links[self.row(row)].iter().zip(&self.tiles[self.row(row)]);
         while let Some((&(column, unit), Tile(tile))) = if BACKWARD { tiles.next_back() } else { tiles.next() } {
             // A tile fills two lines of the cache.
             isa.read_ahead::<BACKWARD, _>(&tile[0]);
             isa.read_ahead::<BACKWARD, _>(&tile[WIDTH / 2]);
-            let (x, mut term) = (&x[column as usize], ZERO[0]);
+            let x = &x[column as usize];
+            let mut term = ZERO[0];
             for j in 0..WIDTH {
                 term = isa.mul_add_singles(isa.singles(tile[j]), [x[j]; WIDTH], term);
             }
@@ -111,7 +115,8 @@ impl Triangle {
         let mut starts = vec![0; rows + 1];
         self.links.iter().for_each(|&(column, _)| starts[column as usize + 1] += 1);
         (0..rows).for_each(|row| starts[row + 1] += starts[row]);
-        let (mut next, mut sources) = (starts.clone(), vec![(0, 0); self.tiles.len()]);
+        let mut next = starts.clone();
+        let mut sources = vec![(0, 0); self.tiles.len()];
         for row in 0..rows {
             for place in self.row(row) {
                 sources[next[self.column(place)]] = (row as u32, place);

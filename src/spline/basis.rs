@@ -53,7 +53,9 @@ impl Basis {
 
         let functions: Vec<Element> = plain.iter().copied().filter(|&spline| !meets_coarser(&mesh, spline)).collect();
         let places: HashMap<Element, u32> = functions.iter().copied().zip(0..).collect();
-        let (mut starts, mut columns, mut weights) = (vec![0], Vec::new(), Vec::new());
+        let mut starts = vec![0];
+        let mut columns = Vec::new();
+        let mut weights = Vec::new();
         for &spline in &plain {
             let mut row = BTreeMap::new();
             expand(spline, 1.0, &places, &mut row);

@@ -111,7 +111,8 @@ impl<'a> ElementSum<'a> {
 
     /// Tᵀ A T, where A is the sum over plain splines and T the truncation.
     pub fn finish(self, symmetric: bool) -> Matrix {
-        let (basis, coupling) = (self.basis, self.coupling);
+        let basis = self.basis;
+        let coupling = self.coupling;
         // One row of Tᵀ A, with room for the lines that stick out; all zero between rows.
         let scratch = || vec![0.0; basis.plain_size() + 2 * LINE];
         Matrix::from_rows(&coupling.pattern, symmetric, scratch, |by_plain, function, by_function| {

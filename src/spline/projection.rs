@@ -81,7 +81,8 @@ fn normal_equations(space: &Space, mut sites: Vec<&(u32, Point)>, spacing: f64) 
 
 /// `factor` times ∫∇Nᵢ·∇Nⱼ over a whole element.
 fn stiffness(edges: Point, factor: f64) -> ElementMatrix {
-    let (rule, mut matrix) = (gauss(3, 0), [[0.0; LOCAL]; LOCAL]);
+    let rule = gauss(3, 0);
+    let mut matrix = [[0.0; LOCAL]; LOCAL];
     for point in indices([3; 3]) {
         let weight: f64 = (0..3).map(|axis| rule[point[axis]].1 * edges[axis]).product();
         for (axis, edge) in edges.into_iter().enumerate() {

@@ -54,7 +54,8 @@ impl Sampler {
 
     pub(crate) fn derivatives(&self, coefficients: &[f64], orders: [usize; 3]) -> Result<Vec<f64>> {
         self.basis.check_field(coefficients.len())?;
-        let (plain, mesh) = (self.basis.to_plain(coefficients), &self.basis.mesh);
+        let plain = self.basis.to_plain(coefficients);
+        let mesh = &self.basis.mesh;
         let unit = |level: u8| (0..3).map(|a| mesh.edges_at(level)[a].powi(-(orders[a] as i32))).product();
         let units: Vec<f64> = (0..=mesh.finest).map(unit).collect();
         let value = |&(element, local): &(u32, Point)| {

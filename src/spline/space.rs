@@ -88,7 +88,8 @@ impl Space {
     /// a point of Γ close to it.
     pub fn sampler(&self, points: &[Point]) -> Result<Sampler> {
         require!(all_finite(points.as_flattened()), "a point to sample is not finite");
-        let (origin, spacing) = (self.basis().mesh.origin, self.basis().mesh.edges_at(self.lattice_level()));
+        let origin = self.basis().mesh.origin;
+        let spacing = self.basis().mesh.edges_at(self.lattice_level());
         let pull_inside = |point: &Point| -> Point {
             let inside = self.0.domain.pull_inside(from_fn(|a| (point[a] - origin[a]) / spacing[a]));
             from_fn(|axis| origin[axis] + inside[axis] * spacing[axis])

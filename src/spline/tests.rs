@@ -47,15 +47,19 @@ proptest! {
     /// The volume side is what assembly computes, and the surface side is summed facet by facet.
     #[test]
     fn the_divergence_theorem_holds(space in spaces(), c in prop::array::uniform10(-1.0..1.0f64), axis in 0..3usize) {
-        let (mesh, rule, ops) = (&space.basis().mesh, SimplexRule::triangle(2), Discretization::new(&space));
-        let (mut flux, mut on_surface) = (0.0, 0.0);
+        let mesh = &space.basis().mesh;
+        let rule = SimplexRule::triangle(2);
+        let ops = Discretization::new(&space);
+        let mut flux = 0.0;
+        let mut on_surface = 0.0;
         for &element in &mesh.elements {
             let (pieces, span) = space.pieces(element);
             for facet in pieces.facets {
                 let corners = facet.map(|corner| mesh.position(element, corner.map(|t| t / span)));
                 let normal = Pieces::area_vector(corners);
                 let mean: f64 = rule.on(corners, 1.0).map(|(point, weight)| weight * quadratic(c)(point)).sum();
-                (flux, on_surface) = (flux + mean * normal[axis], on_surface + mean * norm(&normal));
+                flux += mean * normal[axis];
+                on_surface += mean * norm(&normal);
             }
         }
         let integral = |form| to_vec(ops.assemble(form).unwrap().apply(ops.interpolate(quadratic(c))).unwrap().sum())[0];

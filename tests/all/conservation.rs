@@ -34,7 +34,8 @@ fn three_forms_conserve_mass_and_the_advective_does_not() {
 #[test]
 fn the_skew_form_keeps_constants_and_never_raises_the_square() {
     let ops = Discretization::new(&ellipsoid());
-    let (transport, schedule) = (Transport::new(&ops).unwrap(), Schedule::uniform(5.0, 10).unwrap());
+    let transport = Transport::new(&ops).unwrap();
+    let schedule = Schedule::uniform(5.0, 10).unwrap();
     let flow = Fields::new().with_velocity([1, 2, 3].map(|seed| random_field(&ops, seed, -0.1..0.1)));
     let one = ops.interpolate(|_| 1.0);
     assert!(
@@ -53,7 +54,8 @@ fn slivers_of_a_trillionth_of_a_cell_do_no_harm() {
     {
         let region = Region::below_plane([0.0; 3], [3.0; 3], normal, offset).unwrap();
         let ops = Discretization::new(&Space::new(&region, &MeshSettings::new(1.0)).unwrap());
-        let (transport, field) = (Transport::new(&ops).unwrap(), ops.interpolate(|[x, y, z]| 1.0 + x * y - z));
+        let transport = Transport::new(&ops).unwrap();
+        let field = ops.interpolate(|[x, y, z]| 1.0 + x * y - z);
         assert_close(scalar(transport.integral(ops.interpolate(|_| 1.0)).unwrap()), volume, 1e-11, "volume");
         let mass = ops.assemble(WeakForm::mass(ops.constant(1.0))).unwrap();
         let load = mass.apply(field).unwrap();
@@ -70,7 +72,8 @@ fn on_a_large_mesh_the_correction_conserves_in_few_iterations() {
     let ops = Discretization::new(
         &Space::new(&region, &MeshSettings::new(0.0625).with_boundary_levels(0).with_quadrature(0, 2)).unwrap(),
     );
-    let (transport, fields) = (Transport::new(&ops).unwrap(), random_fields(&ops, 1));
+    let transport = Transport::new(&ops).unwrap();
+    let fields = random_fields(&ops, 1);
     transport.potential(fields.velocity.as_ref().unwrap()).unwrap();
     // It is too large to factor; with a coarse grid, each iteration gains a factor of two or more.
     assert!((1..40).contains(&ops.work().iterations), "{:?} on {:?}", ops.work(), ops.space());

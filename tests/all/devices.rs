@@ -28,8 +28,8 @@ fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
     if !is_compiled_in {
         return assert!(at_start(device).unwrap_err().to_string().contains("--features"));
     }
-    let ((value, gradient), (expected, expected_gradient)) =
-        (at_start(device).unwrap(), at_start(Backend::Flex).unwrap());
+    let (value, gradient) = at_start(device).unwrap();
+    let (expected, expected_gradient) = at_start(Backend::Flex).unwrap();
     let errors = [(value / expected - 1.0).abs(), distance(&gradient, &expected_gradient)];
     println!("{device}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
     assert!(errors.iter().all(|&error| error < tolerance));

@@ -25,12 +25,14 @@ proptest! {
     ) {
         let study = b"[input]\nframes = 'a.nii'\nmask = 'a.nii'\nwindow = '1:2'\nvoxel_size = 0.3".to_vec();
         let files = [("a.nii", nifti(&[(252, shorts(&[1]))])), ("a.nii", nifti2()), ("a.nii", gzip(&nifti2())), ("a.mat", matlab(&["c"], false)), ("a.mat", matlab(&["c"], true)), ("a.toml", study)];
-        let (sandbox, (name, mut bytes)) = (Sandbox::empty(), files[kind].clone());
+        let sandbox = Sandbox::empty();
+        let (name, mut bytes) = files[kind].clone();
         edits.iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = *byte);
         bytes.truncate(cut.map_or(bytes.len(), |cut| cut.index(bytes.len())));
         sandbox.write(name, bytes);
         let mut study = Study::default();
-        (study.input.frames, study.input.mask) = (vec![sandbox.path(name)], Some(sandbox.path(name)));
+        study.input.frames = vec![sandbox.path(name)];
+study.input.mask = Some(sandbox.path(name));
         study.input.voxel_size = Some([0.3; 3]).filter(|_| kind > 1);
         let loaded = if kind == 5 { Study::read(sandbox.path(name)) } else { Ok(study) }.and_then(|study| study.load());
         prop_assert!(!matches!(loaded, Err(glymph::Error::Computation(_))));
@@ -65,7 +67,8 @@ fn what_is_too_large_is_refused_within_a_gigabyte() {
 
 #[test]
 fn a_folder_has_one_writer_and_keeps_what_is_not_its_own() {
-    let (sandbox, simulate) = (Sandbox::with_scan(), format!("simulate {SCAN} {COARSE}"));
+    let sandbox = Sandbox::with_scan();
+    let simulate = format!("simulate {SCAN} {COARSE}");
     let claim = Folder::claim(sandbox.path("out"), false).unwrap();
     sandbox.fails(&format!("{simulate} --out out"), 2, &["another run"]);
     drop(claim);
@@ -81,10 +84,12 @@ fn a_folder_has_one_writer_and_keeps_what_is_not_its_own() {
 
 #[test]
 fn a_killed_run_resumes_to_the_result_of_an_unbroken_one() {
-    let (sandbox, calibrate) = (Sandbox::with_scan(), format!("calibrate {SCAN} {COARSE} --set fit.rank=40"));
+    let sandbox = Sandbox::with_scan();
+    let calibrate = format!("calibrate {SCAN} {COARSE} --set fit.rank=40");
     sandbox.json(&format!("{calibrate} --out whole"));
     sandbox.json(&format!("simulate {SCAN} {COARSE} --out broken"));
-    let (earlier, journal) = (sandbox.read("broken/summary.json"), sandbox.path("broken/.glymph-partial/journal"));
+    let earlier = sandbox.read("broken/summary.json");
+    let journal = sandbox.path("broken/.glymph-partial/journal");
     let mut child =
         sandbox.command(&format!("{calibrate} --out broken --overwrite")).stderr(Stdio::null()).spawn().unwrap();
     while journal.metadata().map_or(0, |file| file.len()) < 200_000 {
@@ -127,7 +132,8 @@ fn a_result_of_format_version_1_opens_whole() {
 
 #[test]
 fn stored_fields_that_are_newer_or_damaged_are_refused() {
-    let (sandbox, text) = (Sandbox::empty(), std::fs::read_to_string(format!("{FIXTURE}/fields.glymph")).unwrap());
+    let sandbox = Sandbox::empty();
+    let text = std::fs::read_to_string(format!("{FIXTURE}/fields.glymph")).unwrap();
     for (changed, word) in [
         (text.replacen("fields 1", "fields 3", 1), "version 3"),
         (text.replacen("0.002", "0.003", 1), "checksum"),

@@ -51,7 +51,8 @@ pub fn matlab(names: &[&str], packed: bool) -> Vec<u8> {
             element(1, name.as_bytes()),
             element(1, &Vec::from_iter(1..=24)),
         ];
-        let (matrix, mut encoder) = (element(14, &parts.concat()), ZlibEncoder::new(Vec::new(), Compression::fast()));
+        let matrix = element(14, &parts.concat());
+        let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
         encoder.write_all(&matrix).unwrap();
         let deflated = encoder.finish().unwrap();
         bytes.extend(if packed { element(15, &deflated)[..8 + deflated.len()].to_vec() } else { matrix });
@@ -61,7 +62,8 @@ pub fn matlab(names: &[&str], packed: bool) -> Vec<u8> {
 
 #[test]
 fn every_container_holds_the_same_image() {
-    let (sandbox, single) = (Sandbox::empty(), nifti(&[]));
+    let sandbox = Sandbox::empty();
+    let single = nifti(&[]);
     let paired = |magic: &[u8]| nifti(&[(108, floats(&[0.0])), (344, magic.to_vec())])[..348].to_vec();
     let extended =
         [&nifti(&[(108, floats(&[368.0])), (348, vec![1])])[..352], &[16, 0, 0, 0], &[0; 12], &single[352..]].concat();
@@ -124,7 +126,8 @@ fn frames_in_files_are_sorted_and_timed() {
     [("f1", "23:55:00"), ("f2", "23:59:30.0"), ("f10", "00:07:00")].iter().for_each(|(name, clock)| {
         sandbox.write(&format!("{name}.json"), json!({ "AcquisitionTime": clock }).to_string())
     });
-    let (found, whole) = (sandbox.json(files), sandbox.json(&format!("inspect {SCAN}")));
+    let found = sandbox.json(files);
+    let whole = sandbox.json(&format!("inspect {SCAN}"));
     assert_eq!(found["times"], json!([0.0, 4.5, 12.0]));
     assert_eq!(found["total_tracer"].as_array().unwrap()[..], whole["total_tracer"].as_array().unwrap()[..3]);
 
@@ -192,7 +195,8 @@ fn the_same_brain_stored_another_way_gives_the_same_fields() {
     };
     ["series", "mask"].iter().for_each(|name| rewrite(&sandbox, name, &format!("oblique-{name}.nii"), turn));
     check("--frames oblique-series.nii --mask oblique-mask.nii --window 1:8", &|image| {
-        let (old, mut new) = (same(image), same(image));
+        let old = same(image);
+        let mut new = same(image);
         for ((i, j, k, axis), value) in
             new.indexed_iter_mut().filter(|((.., axis), _)| image.volumes() == 3 && *axis < 2)
         {
@@ -245,7 +249,9 @@ fn masks_of_every_kind_mark_the_same_voxels() {
 fn values_that_are_missing_in_the_mask_are_counted() {
     let sandbox = Sandbox::with_scan();
     rewrite(&sandbox, "series", "gaps.nii", |mut values, affine| {
-        (values[[9, 13, 6, 0]], values[[9, 14, 6, 3]], values[[0, 0, 0, 0]]) = (f64::NAN, f64::INFINITY, f64::NAN);
+        values[[9, 13, 6, 0]] = f64::NAN;
+        values[[9, 14, 6, 3]] = f64::INFINITY;
+        values[[0, 0, 0, 0]] = f64::NAN;
         values.index_axis_mut(Axis(3), 7).fill(f64::NAN);
         (values, affine)
     });

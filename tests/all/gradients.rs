@@ -20,7 +20,8 @@ fn assert_second_order(what: &str, slope: f64, mut value_at: impl FnMut(f64) -> 
 
 #[track_caller]
 fn check<const D: usize>(what: &str, ops: &Discretization, function: impl Fn(Tensor<1>) -> Tensor<D>) {
-    let (at, direction) = (random_field(ops, 1, 1.0..2.0).require_grad(), random_field(ops, 2, -1.0..1.0));
+    let at = random_field(ops, 1, 1.0..2.0).require_grad();
+    let direction = random_field(ops, 2, -1.0..1.0);
     // The sine makes even a linear primitive leave a remainder.
     let value = |x: Tensor<1>| (function(x) * 0.1).sin().square().sum();
     let slope = scalar((at.grad(&value(at.clone()).backward()).unwrap() * direction.clone().inner()).sum());
@@ -51,7 +52,8 @@ fn every_primitive_has_an_exact_gradient() {
             ops.assemble(WeakForm::mass(f.clone()) + WeakForm::diffusion(f.clone()) * 0.1 + advection(f) * 0.05)
                 .unwrap()
         };
-        let (fixed, load) = (operator(random_field(ops, 4, 1.0..2.0)), |x: Tensor<1>| mass.apply(x).unwrap());
+        let fixed = operator(random_field(ops, 4, 1.0..2.0));
+        let load = |x: Tensor<1>| mass.apply(x).unwrap();
         check("multiply", ops, |x| fixed.apply(x).unwrap() * 10.0);
         check("solve, by the vector", ops, |x| load(fixed.solve(load(x)).unwrap()) * 10.0);
         check("solve, by the matrix", ops, |x| load(operator(x).solve(load(vector.clone())).unwrap()) * 100.0);
@@ -63,7 +65,8 @@ fn the_misfit_has_an_exact_gradient_in_every_form_and_at_rest() {
     let ops = Discretization::new(&ellipsoid());
     let flowing = random_fields(&ops, 1);
     let resting = flowing.clone().with_velocity([0; 3].map(|_| ops.interpolate(|_| 0.0)));
-    let (direction, initial) = (random_fields(&ops, 11), ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z));
+    let direction = random_fields(&ops, 11);
+    let initial = ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z);
     let schedule = Schedule::at_times(&[0.0, 2.0, 5.0]).unwrap().with_substeps(2).unwrap();
     for &form in Form::ALL {
         for (stabilization, at) in
@@ -91,7 +94,8 @@ pub fn problem(transport: &Transport, prior: Option<Prior>) -> Problem {
 }
 
 pub fn problem_with(transport: &Transport, prior: Option<Prior>, misfit: Misfit) -> Problem {
-    let (ops, schedule) = (transport.ops(), Schedule::uniform(5.0, 3).unwrap());
+    let ops = transport.ops();
+    let schedule = Schedule::uniform(5.0, 3).unwrap();
     let initial = ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z);
     let frames = transport.simulate(&random_fields(ops, 1), initial, &schedule).unwrap().frames().to_vec();
     let unknowns = match prior {
@@ -150,15 +154,14 @@ fn the_number_of_threads_changes_no_bit_of_a_gradient() {
 #[test]
 fn a_memory_budget_costs_solves_and_changes_no_gradient() {
     let ops = Discretization::new(&ellipsoid());
-    let (fields, direction, schedule) = (
-        random_fields(&ops, 1),
-        random_fields(&ops, 11),
-        Schedule::uniform(5.0, 2).unwrap().with_substeps(24).unwrap(),
-    );
+    let fields = random_fields(&ops, 1);
+    let direction = random_fields(&ops, 11);
+    let schedule = Schedule::uniform(5.0, 2).unwrap().with_substeps(24).unwrap();
     let [(kept, few), (recomputed, more)] = [usize::MAX, 8 * 8 * ops.space().size()].map(|budget| {
         let transport =
             Transport::new(&ops).unwrap().with_stabilization(Stabilization::Supg).with_memory_budget(budget);
-        let (initial, before) = (ops.interpolate(|[x, y, _]| 2.0 + x * y).require_grad(), ops.work());
+        let initial = ops.interpolate(|[x, y, _]| 2.0 + x * y).require_grad();
+        let before = ops.work();
         let misfit = |fields: &Fields| {
             let run =
                 transport.simulate(fields, initial.clone() * fields.clearance.clone().unwrap(), &schedule).unwrap();
@@ -175,7 +178,8 @@ fn a_memory_budget_costs_solves_and_changes_no_gradient() {
 #[test]
 fn the_initial_state_has_an_exact_gradient() {
     let ops = &Discretization::new(&ellipsoid());
-    let (transport, fields) = (Transport::new(ops).unwrap(), random_fields(ops, 1));
+    let transport = Transport::new(ops).unwrap();
+    let fields = random_fields(ops, 1);
     check("initial state", ops, |initial| {
         transport
             .mass()
@@ -188,8 +192,9 @@ fn the_initial_state_has_an_exact_gradient() {
 #[test]
 fn tensors_from_another_mesh_are_an_error_and_not_a_panic() {
     let ops = Discretization::new(&ellipsoid());
-    let (transport, short, schedule) =
-        (Transport::new(&ops).unwrap(), ops.tensor([1.0; 3]), Schedule::uniform(5.0, 1).unwrap());
+    let transport = Transport::new(&ops).unwrap();
+    let short = ops.tensor([1.0; 3]);
+    let schedule = Schedule::uniform(5.0, 1).unwrap();
     let errors = [
         transport.simulate(&Fields::new(), short.clone(), &schedule).err(),
         transport.simulate(&Fields::new().with_clearance(short.clone()), ops.interpolate(|_| 1.0), &schedule).err(),

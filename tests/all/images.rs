@@ -41,7 +41,8 @@ pub fn read(bytes: &[u8]) -> glymph::Result<Image> {
 #[test]
 fn scaling_units_and_the_sform_are_honoured() {
     let sform = floats(&[0.0, -300.0, 0.0, 1000.0, 200.0, 0.0, 0.0, 2000.0, 0.0, 0.0, 400.0, 3000.0]);
-    let (microns, milliseconds) = (3, 16);
+    let microns = 3;
+    let milliseconds = 16;
     let edits = [(112, floats(&[0.5, 10.0])), (123, vec![microns | milliseconds]), (254, shorts(&[1])), (280, sform)];
     let image = read(&nifti(&edits)).unwrap();
     assert_eq!(image.values()[[1, 2, 3, 1]], 0.5 * 47.0 + 10.0);

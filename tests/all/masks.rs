@@ -24,7 +24,8 @@ fn radius([x, y, z]: Point, centre: f64) -> f64 {
 /// Checks volume, conservation and the projection, and gives the area.
 fn check(mask: &Mask) -> f64 {
     let brain = Brain::new(mask, &MeshSettings::new(1.0), &Model::default()).unwrap();
-    let (ops, one) = (brain.ops(), brain.ops().interpolate(|_| 1.0));
+    let ops = brain.ops();
+    let one = brain.ops().interpolate(|_| 1.0);
     assert_close(scalar(brain.transport().integral(one.clone()).unwrap()), mask.volume(), 1e-9, "volume");
     assert!(
         worst_loss(&balance(brain.transport(), &random_fields(ops, 1), &Schedule::uniform(5.0, 3).unwrap())) < 1e-10

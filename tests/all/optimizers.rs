@@ -63,7 +63,8 @@ fn problems() -> [(&'static str, Residuals, Vec<f64>); 8] {
         ]
     };
     let wood: Residuals = |x| {
-        let (a, b, c, d, root) = (x[0], x[1], x[2], x[3], 10f64.sqrt());
+        let [a, b, c, d] = std::array::from_fn(|i| x[i]);
+        let root = 10f64.sqrt();
         vec![10.0 * (b - a * a), 1.0 - a, 3.0 * root * (d - c * c), 1.0 - c, root * (b + d - 2.0), (b - d) / root]
     };
     let broyden: Residuals = |x| {
@@ -83,8 +84,11 @@ fn problems() -> [(&'static str, Residuals, Vec<f64>); 8] {
 
 /// Runs until the objective has fallen to `fraction` of its first value, or can fall no further.
 fn descend(objective: &mut dyn Objective, optimizer: &mut dyn Optimizer, start: Vec<f64>, fraction: f64) -> Minimum {
-    let (mut stopping, target) = (Stopping::default(), fraction * objective.value(&start).unwrap());
-    (stopping.max_iterations, stopping.plateau, stopping.gradient_reduction) = (100_000, 0.0, 1e-14);
+    let mut stopping = Stopping::default();
+    let target = fraction * objective.value(&start).unwrap();
+    stopping.max_iterations = 100_000;
+    stopping.plateau = 0.0;
+    stopping.gradient_reduction = 1e-14;
     let watch =
         |at: &Iteration| if at.iterate.value <= target { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
     minimize(objective, optimizer, start, &stopping, watch).unwrap()

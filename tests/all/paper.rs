@@ -15,7 +15,8 @@ const MODELS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/models");
 #[test]
 fn every_study_of_a_phantom_runs_at_a_coarse_size() {
     for entry in std::fs::read_dir(MODELS).unwrap() {
-        let (sandbox, path) = (Sandbox::empty(), entry.unwrap().path());
+        let sandbox = Sandbox::empty();
+        let path = entry.unwrap().path();
         let study = Study::read(&path).unwrap();
         if study.phantom.is_none() {
             continue; // It names a real scan, and runs with the ignored tests.
@@ -53,7 +54,8 @@ fn over_a_long_run_each_form_keeps_what_theory_says() {
     Image::new(grid, values).unwrap().write_vector(sandbox.path("u.nii")).unwrap();
     let flags = "--task simulate --velocity u.nii --diffusivity 0.05 --clearance none --duration 3000 --mesh-size 1.5 --boundary-levels 0";
     for run in sandbox.json(&format!("compare {SCAN} {flags}"))["runs"].as_array().unwrap() {
-        let (form, frames) = (run["name"].as_str().unwrap(), run["summary"]["frames"].as_array().unwrap());
+        let form = run["name"].as_str().unwrap();
+        let frames = run["summary"]["frames"].as_array().unwrap();
         let growth = |key: &str| frames.last().unwrap()[key].as_f64().unwrap() / frames[0][key].as_f64().unwrap();
         assert_eq!((growth("mass") - 1.0).abs() < 1e-8, form != "advective", "{form}");
         // Without clearance, a form that keeps constants ends at one.
@@ -82,7 +84,8 @@ fn the_gradient_check_sees_past_the_noise_of_solves_on_a_coarse_mesh() {
 
 #[test]
 fn the_correction_removes_a_gradient_and_keeps_a_rotation() {
-    let (sandbox, ball) = (Sandbox::empty(), mask([24; 3], [0.25; 3], |p| dot(&p, &p) < 7.0));
+    let sandbox = Sandbox::empty();
+    let ball = mask([24; 3], [0.25; 3], |p| dot(&p, &p) < 7.0);
     let lists = |field: fn(Point) -> Point| {
         [0, 1, 2].map(|axis| ball.centres().into_iter().map(|p| field(p)[axis]).collect::<Vec<_>>())
     };
@@ -94,8 +97,8 @@ fn the_correction_removes_a_gradient_and_keeps_a_rotation() {
         (ball.gather(&Image::read(sandbox.path("out/velocity.nii.gz")).unwrap()).unwrap().concat(), summary)
     };
     let rotation: fn(Point) -> Point = |[x, y, _]| [-y, x, 0.0];
-    let ((turning, _), (found, summary)) =
-        (correct(rotation), correct(|[x, y, z]| [x - y + 1.0, x + 2.0 * y, 0.5 * z]));
+    let (turning, _) = correct(rotation);
+    let (found, summary) = correct(|[x, y, z]| [x - y + 1.0, x + 2.0 * y, 0.5 * z]);
     assert!(distance(&found, &turning) < 0.01);
     // A ball of voxels is slightly terraced, so a rotation is not quite tangent to it.
     assert!(distance(&turning, &lists(rotation).concat()) < 0.03);
@@ -119,7 +122,8 @@ fn finite_differences_find_a_drift() {
 
 #[test]
 fn an_adc_map_on_its_own_grid_and_a_sealed_side_give_their_fields() {
-    let (sandbox, grid) = (Sandbox::with_scan(), Grid::regular([30, 40, 12], [0.5, 0.5, 1.0]).unwrap());
+    let sandbox = Sandbox::with_scan();
+    let grid = Grid::regular([30, 40, 12], [0.5, 0.5, 1.0]).unwrap();
     let adc = Array4::from_shape_fn([30, 40, 12, 1], |(i, j, k, _)| 0.7 + 0.02 * grid.world([i, j, k])[1]);
     Image::new(grid, adc).unwrap().write(sandbox.path("adc.nii")).unwrap();
     sandbox.fails(&format!("simulate {SCAN} --adc adc.nii"), 2, &["adc.nii", "--adc-unit um2/ms"]);
@@ -150,7 +154,8 @@ fn fields_move_to_another_mesh() {
     let ball = mask([20; 3], [0.3; 3], |p| dot(&p, &p) < 7.0);
     let [coarse, fine] = [1.3, 0.7].map(|size| Brain::new(&ball, &MeshSettings::new(size), &Model::default()).unwrap());
     let fields = |brain: &Brain| {
-        let (ops, quadratic) = (brain.ops(), |[x, y, z]: Point| 3.0 + 0.2 * x * y - 0.1 * z);
+        let ops = brain.ops();
+        let quadratic = |[x, y, z]: Point| 3.0 + 0.2 * x * y - 0.1 * z;
         let velocity = vector_field(ops, |[x, y, z]| [y * z, x * x, 1.0 + z]);
         Fields::new()
             .with_diffusivity(ops.interpolate(quadratic))

@@ -70,8 +70,8 @@ fn other_libraries_files_read_as_nibabel_reads_them() {
         let image = found.unwrap();
         let values: Vec<f64> = image.values().t().iter().copied().collect();
         assert_eq!(values.len() as f64, numbers(&expected["shape"]).iter().product::<f64>(), "{name}");
-        let (sum, expected_sum) =
-            (values.iter().filter(|value| !value.is_nan()).sum::<f64>(), expected["sum"].as_f64().unwrap());
+        let sum: f64 = values.iter().filter(|value| !value.is_nan()).sum();
+        let expected_sum = expected["sum"].as_f64().unwrap();
         assert!((sum - expected_sum).abs() <= 1e-6 * expected_sum.abs(), "{name}");
         for (index, sample) in expected["samples_by_file_order_index"].as_object().unwrap() {
             let value = values[index.parse::<usize>().unwrap()];
@@ -90,8 +90,8 @@ fn other_libraries_files_read_as_nibabel_reads_them() {
 fn a_mouses_atlas_takes_a_phantom_and_its_scaled_mask_a_warning() {
     let mut study: Study =
         "phantom.steps = 2\nmesh.elements = 200\nfit = { plain = true, max_iterations = 3 }".parse().unwrap();
-    (study.input.mask, study.input.labels) =
-        (Some(data("mouse/atlas_mask.nii.gz")), Some(data("mouse/atlas_labels.nii.gz")));
+    study.input.mask = Some(data("mouse/atlas_mask.nii.gz"));
+    study.input.labels = Some(data("mouse/atlas_labels.nii.gz"));
     let regions = run(&study).summary.regions;
     assert_eq!((regions.len(), regions[0].volume.round()), (1 + 37, 750.0));
     study.input.mask = Some(data("mouse/dti_mask_scaled.nii.gz"));

@@ -7,7 +7,8 @@ pub const BIOT: f64 = 2.0;
 /// The series for a ball that starts at 1. A mode decays by `decay(λ²)`, where 1 − λ cot λ = Bi.
 pub fn series(decay: impl Fn(f64) -> f64) -> impl Fn([f64; 3]) -> f64 {
     let mode = |n: u32| {
-        let (mut low, mut high) = (PI * f64::from(n), PI * f64::from(n + 1));
+        let mut low = PI * f64::from(n);
+        let mut high = PI * f64::from(n + 1);
         for _ in 0..60 {
             let middle = 0.5 * (low + high);
             *(if 1.0 - middle / middle.tan() < BIOT { &mut low } else { &mut high }) = middle;

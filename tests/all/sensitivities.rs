@@ -12,8 +12,8 @@ use crate::gradients::{problem, problem_with};
 #[test]
 fn the_exact_hand_derived_gradient_is_autodiffs_in_every_form() {
     let ops = Discretization::new(&ellipsoid());
-    let (initial, schedule) =
-        (ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z), Schedule::at_times(&[0.0, 4.0, 10.0]).unwrap());
+    let initial = ops.interpolate(|[x, y, z]| 2.0 + x.sin() + y * z);
+    let schedule = Schedule::at_times(&[0.0, 4.0, 10.0]).unwrap();
     let forms =
         Form::ALL.iter().map(|&form| (form, Stabilization::None)).chain([(Form::HughesWells, Stabilization::Lagged)]);
     for (form, stabilization) in forms {

@@ -13,7 +13,8 @@ fn encodings_line_ends_and_spellings_change_nothing() {
         sandbox.write("études 1/study.toml", bytes);
         Study::read(sandbox.path("études 1/study.toml")).unwrap()
     };
-    let (expected, marked) = (read(PLAIN.into()), format!("\u{feff}{PLAIN}"));
+    let expected = read(PLAIN.into());
+    let marked = format!("\u{feff}{PLAIN}");
     assert_eq!(expected.input.frames, [sandbox.path("études 1/é a.nii")]);
     let variants: [Vec<u8>; 6] = [
         marked.clone().into(),

@@ -17,7 +17,8 @@ use crate::gradients::problem;
 fn the_low_rank_variance_falls_to_that_of_the_dense_inverse() {
     let transport = Transport::new(&Discretization::new(&ellipsoid())).unwrap();
     let mut problem = problem(&transport, Some(Prior::with_length(4.0)));
-    let (size, x) = (problem.unknowns().dimension(), vec![0.0; problem.unknowns().dimension()]);
+    let size = problem.unknowns().dimension();
+    let x = vec![0.0; problem.unknowns().dimension()];
     let unit = |j: usize| (0..size).map(|i| f64::from(i == j)).collect::<Vec<_>>();
     let columns: Vec<Vec<f64>> = (0..size).map(|j| problem.gauss_newton_product(&x, &unit(j)).unwrap()).collect();
     let covariance = Mat::from_fn(size, size, |i, j| columns[j][i]).partial_piv_lu().inverse();
@@ -59,7 +60,8 @@ fn where_no_tracer_is_the_fields_are_unknown() {
         "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 1.2, boundary_levels = 0 }\nprior.length = 2.4\n\
          model = { velocity = 'none', clearance = 'none' }\nfit.noise = 0.3".parse::<Study>().unwrap();
     let scan = study.load().unwrap().scan().clone();
-    let (mask, centres) = (scan.mask().clone(), scan.mask().centres());
+    let mask = scan.mask().clone();
+    let centres = scan.mask().centres();
     let cloud = |time: &f64| {
         centres
             .iter()

@@ -59,7 +59,8 @@ fn check_space(name: &str, boundary_levels: u8) {
     let ops = wedge(boundary_levels);
     assert_eq!(ops.space().size() as u64, reference["basis_functions"].as_u64().unwrap());
 
-    let (transport, one) = (Transport::new(&ops).unwrap(), ops.interpolate(|_| 1.0));
+    let transport = Transport::new(&ops).unwrap();
+    let one = ops.interpolate(|_| 1.0);
     let total = |form: WeakForm| scalar(ops.assemble(form).unwrap().apply(one.clone()).unwrap().sum());
     assert_close(total(WeakForm::mass(ops.constant(1.0))), number(&reference["volume"]), 1e-12, "volume");
     assert_close(total(WeakForm::boundary(ops.constant(1.0))), number(&reference["area"]), 1e-12, "area");
@@ -90,12 +91,14 @@ fn check_case(transport: &Transport, case: &Value) {
     };
     let transport = transport.clone().with_form(form).with_stabilization(stabilization).with_uncut_sigma();
     let ops = transport.ops();
-    let (initial, target) = (initial(ops), target(ops));
+    let initial = initial(ops);
+    let target = target(ops);
     let simulate =
         |fields: &Fields| transport.simulate(fields, initial.clone(), &Schedule::uniform(5.0, 5).unwrap()).unwrap();
     let misfit = |fields: &Fields| transport.norm_squared(simulate(fields).last() - target.clone()).unwrap() * 0.5;
 
-    let (fields, run) = (fields(ops), simulate(&fields(ops)));
+    let run = simulate(&fields(ops));
+    let fields = fields(ops);
     let balance = transport.balance(&fields, &run).unwrap();
     for (step, frame) in balance.iter().enumerate() {
         check(frame.mass, &case["mass"][step], "mass");

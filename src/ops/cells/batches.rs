@@ -131,10 +131,11 @@ impl Shape {
     pub fn products(&self, isa: impl Isa, axis: usize, [test, trial]: [usize; 2]) -> Table<5, 9> {
         let mut table = [[Lanes::ZERO; 5]; 9];
         for (pair, product) in table.iter_mut().enumerate() {
-            let (a, b) = (&self.splines[axis][test][pair / 3], &self.splines[axis][trial][pair % 3]);
+            let test_spline = &self.splines[axis][test][pair / 3];
+            let trial_spline = &self.splines[axis][trial][pair % 3];
             for p in 0..3 {
                 for q in 0..3 {
-                    product[p + q].add_product(isa, a[p], b[q]);
+                    product[p + q].add_product(isa, test_spline[p], trial_spline[q]);
                 }
             }
         }
@@ -183,9 +184,12 @@ impl Cells {
         order.sort_by_key(|&place| kinds[place]);
 
         let nodes: Vec<f64> = gauss(nodes, 0).into_iter().map(|(node, _)| node).collect();
-        let (mut batches, mut slabs, mut first_row) = (Vec::new(), Vec::new(), 0);
+        let mut batches = Vec::new();
+        let mut slabs = Vec::new();
+        let mut first_row = 0;
         for slab in order.chunk_by(|&a, &b| kinds[a].0 == kinds[b].0) {
-            let (first_batch, edges) = (batches.len(), mesh.edges_at(mesh.elements[slab[0]].level));
+            let first_batch = batches.len();
+            let edges = mesh.edges_at(mesh.elements[slab[0]].level);
             for group in slab.chunk_by(|&a, &b| kinds[a] == kinds[b]) {
                 let shared = kinds[group[0]].1.then(|| Arc::new(shape_of(&group[..1]).into_whole(edges, &nodes)));
                 batches.par_extend(group.par_chunks(LANES).enumerate().map(|(k, elements)| Batch {
@@ -209,7 +213,8 @@ impl Cells {
     /// A nodal tensor's values, from the position of each node, the edges of its element, and those of the
     /// box around the element's part of Ω.
     pub fn tabulate(&self, value: impl Fn(Point, Point, Point) -> f64) -> Vec<f64> {
-        let (mesh, mut values) = (&self.space.basis().mesh, Vec::new());
+        let mesh = &self.space.basis().mesh;
+        let mut values = Vec::new();
         for batch in &self.batches {
             for (&place, extent) in batch.elements.iter().zip(&batch.shape.extents) {
                 let element = mesh.elements[place];

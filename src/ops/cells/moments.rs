@@ -56,7 +56,8 @@ impl Integrator {
         let mut volume = Sum::<N>::new(self.count);
         for &(corner, edge) in &pieces.cubes {
             let integrals = from_fn(|axis| {
-                let (start, length) = (in_box(corner)[axis], edge / widths[axis]);
+                let start = in_box(corner)[axis];
+                let length = edge / widths[axis];
                 self.line.iter().fold([0.0; N], |sum, &(t, weight)| {
                     let powers = volume.powers(start + t * length);
                     from_fn(|k| sum[k] + weight * length * powers[k])
@@ -98,7 +99,9 @@ impl<const N: usize> Sum<N> {
 
     #[inline(always)]
     fn powers(&self, t: f64) -> [f64; N] {
-        let (mut powers, mut rising, mut falling) = ([0.0; N], 1.0, 1.0);
+        let mut powers = [0.0; N];
+        let mut rising = 1.0;
+        let mut falling = 1.0;
         for power in &mut powers[..self.count] {
             *power = rising;
             rising *= t;

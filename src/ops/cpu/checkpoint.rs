@@ -20,11 +20,13 @@ pub(in crate::ops) fn advance(
     count: usize,
     slots: usize,
 ) -> Result<Tensor<1>> {
-    let (start, token) = (left.system.context.accept(start)?, left.token.clone() + right.token.clone());
-    let (steps, kept) = (Steps { left: left.system.clone(), right: right.system.clone() }, start.clone().detach());
+    let start = left.system.context.accept(start)?;
+    let token = left.token.clone() + right.token.clone();
+    let steps = Steps { left: left.system.clone(), right: right.system.clone() };
+    let kept_start = start.clone().detach();
     let end = steps.run(to_vec(start.clone()), count)?;
     Ok(record_with_token(end, start, token, move |gradient| {
-        steps.reverse(&to_vec(kept.clone()), count, slots, gradient)
+        steps.reverse(&to_vec(kept_start.clone()), count, slots, gradient)
     }))
 }
 

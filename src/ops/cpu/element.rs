@@ -49,7 +49,8 @@ impl<'a, const P: usize> Integration<'a, P> {
     /// The transpose of [`set`](Self::set).
     #[inline(always)]
     pub fn get(&self, isa: impl Isa, shape: &Shape, coefficient: usize) -> Cube<P> {
-        let (weights, mut nodal) = (&self.weights[coefficient], [[[Lanes::ZERO; P]; P]; P]);
+        let weights = &self.weights[coefficient];
+        let mut nodal = [[[Lanes::ZERO; P]; P]; P];
         match shape.moments(self.integrand.measures[coefficient]) {
             None => {}
             Some(_) if shape.is_whole() => flat_mut(&mut nodal).copy_from_slice(&weights[..P * P * P]),
@@ -133,7 +134,8 @@ fn groups(pairs: &[Pair], axis: usize) -> impl Iterator<Item = &[Pair]> {
 
 #[inline(always)]
 fn first_table<const K: usize>(isa: impl Isa, shape: &Shape, pair: &Pair) -> Table<K, 9> {
-    let (mut scaled, table) = ([[Lanes::ZERO; K]; 9], shape.table::<K>(isa, 0, pair.orders[0]));
+    let mut scaled = [[Lanes::ZERO; K]; 9];
+    let table = shape.table::<K>(isa, 0, pair.orders[0]);
     for (scaled, &entry) in scaled.as_flattened_mut().iter_mut().zip(table.as_flattened()) {
         scaled.add_product(isa, entry, Lanes::splat(pair.scale));
     }

@@ -110,8 +110,8 @@ pub(super) fn evaluate<const P: usize>(cells: &Cells, coefficients: &[f64], orde
     let mut nodal = cells.fill_nodal(1, |batches, nodal| {
         vectorised!(wide, |isa| {
             for batch in batches {
-                let ([x, y, z], mut cube) =
-                    (&batch.at_nodes::<P>(isa, orders, &cells.nodes), [[[Lanes::ZERO; P]; P]; P]);
+                let [x, y, z] = &batch.at_nodes::<P>(isa, orders, &cells.nodes);
+                let mut cube = [[[Lanes::ZERO; P]; P]; P];
                 contract_cube(isa, [x, y, z], &batch.gather(basis, &plain), flat_mut(&mut cube));
                 batch.store(&cube, &batches[0], nodal[0]);
             }
@@ -127,7 +127,8 @@ pub(super) fn evaluate_transposed<const P: usize>(cells: &Cells, nodal: &[f64], 
     cells.add_by_plain(&mut plain, |batches, first, plain| {
         vectorised!(wide, |isa| {
             for batch in batches {
-                let ([x, y, z], mut local) = (&batch.at_nodes::<P>(isa, orders, &cells.nodes), [Lanes::ZERO; LOCAL]);
+                let [x, y, z] = &batch.at_nodes::<P>(isa, orders, &cells.nodes);
+                let mut local = [Lanes::ZERO; LOCAL];
                 spread_cube(isa, [x, y, z], flat(&batch.load::<P>(nodal)), &mut local);
                 for (lane, &element) in batch.elements.iter().enumerate() {
                     for (value, &spline) in local.iter().zip(&basis.plain_of[element]) {
@@ -142,7 +143,9 @@ pub(super) fn evaluate_transposed<const P: usize>(cells: &Cells, nodal: &[f64], 
 
 /// The matrix of an integrand whose coefficients have these nodal values.
 pub(super) fn assemble<const P: usize>(cells: &Cells, integrand: &Integrand, coefficients: &[&[f64]]) -> Matrix {
-    let (basis, interpolation, mut sum) = (cells.space.basis(), cells.interpolation::<P>(), cells.space.element_sum());
+    let basis = cells.space.basis();
+    let interpolation = cells.interpolation::<P>();
+    let mut sum = cells.space.element_sum();
     cells.add_by_plain(&mut sum.rows, |batches, first, rows| {
         let mut integration = Integration::new(integrand, &interpolation);
         vectorised!(wide, |isa| {
@@ -176,11 +179,13 @@ pub(super) fn assemble_transposed<const P: usize>(
     integrand: &Integrand,
     products: &[[Vec<f64>; 2]],
 ) -> Vec<Vec<f64>> {
-    let (basis, interpolation) = (cells.space.basis(), cells.interpolation::<P>());
+    let basis = cells.space.basis();
+    let interpolation = cells.interpolation::<P>();
     let plain: Vec<[Vec<f64>; 2]> =
         products.par_iter().map(|pair| pair.each_ref().map(|side| basis.to_plain(side))).collect();
     cells.fill_nodal(integrand.measures.len(), |batches, nodal| {
-        let (mut integration, mut local) = (Integration::new(integrand, &interpolation), Vec::new());
+        let mut integration = Integration::new(integrand, &interpolation);
+        let mut local = Vec::new();
         vectorised!(wide, |isa| {
             for batch in batches {
                 local.clear();

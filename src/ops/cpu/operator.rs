@@ -119,7 +119,8 @@ impl HostOperator {
         let ledger = Ledger { integrand: integrand.of(&tracked), noted: Vec::new(), pulled: vec![None; tracked.len()] };
         let ledger = Arc::new(Mutex::new(ledger));
         let shares = tracked.iter().enumerate().map(|(place, &k)| {
-            let (ledger, context) = (ledger.clone(), context.clone());
+            let ledger = ledger.clone();
+            let context = context.clone();
             record_unary(vec![0.0], coefficients[k].clone(), move |_| {
                 ledger.lock().unwrap_or_else(PoisonError::into_inner).take(&context, place)
             })
@@ -135,7 +136,8 @@ impl HostOperator {
 
     pub(in crate::ops) fn apply(&self, x: Tensor<1>) -> Result<Tensor<1>> {
         let x = self.system.context.accept(x)?;
-        let (system, input) = (self.system.clone(), to_vec(x.clone()));
+        let system = self.system.clone();
+        let input = to_vec(x.clone());
         let product = system.matrix.multiply(&input, false);
         let kept = if system.ledger.is_some() { input } else { Vec::new() };
         Ok(record_with_token(product, x, self.token.clone(), move |gradient| {
@@ -145,7 +147,8 @@ impl HostOperator {
     }
 
     pub(in crate::ops) fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
-        let (b, system) = (self.system.context.accept(b)?, self.system.clone());
+        let b = self.system.context.accept(b)?;
+        let system = self.system.clone();
         let solution = system.solve(&to_vec(b.clone()), false, tolerance)?;
         let kept = if system.ledger.is_some() { solution.clone() } else { Vec::new() };
         Ok(record_with_token(solution, b, self.token.clone(), move |gradient| {
@@ -188,7 +191,8 @@ pub(super) fn record_with_token(
     token: Tensor<1>,
     pull_back: impl Fn(Vec<f64>) -> Result<Vec<f64>> + Send + Sync + 'static,
 ) -> Tensor<1> {
-    let (zero, size) = (like(&input, vec![0.0]), output.len());
+    let zero = like(&input, vec![0.0]);
+    let size = output.len();
     record(like(&input, output), [input, token], move |gradient| {
         [like(&zero, pull_back(to_vec(gradient)).unwrap_or_else(|_| vec![f64::NAN; size])), zero.clone()]
     })

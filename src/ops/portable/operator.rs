@@ -60,7 +60,8 @@ impl DeviceOperator {
     }
 
     pub fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
-        let (b, system) = (self.system.space.context.accept(b)?, self.system.clone());
+        let b = self.system.space.context.accept(b)?;
+        let system = self.system.clone();
         let solution = system.solve(b.clone().without_autodiff(), false, tolerance)?;
         Ok(record(solution.clone(), [b, self.elements.clone().flatten(0, 2)], move |gradient| {
             let adjoint =
@@ -100,8 +101,8 @@ impl System {
     /// BiCGStab on the matrix scaled to a unit diagonal. Only norms are read back.
     fn solve(&self, b: Tensor<1>, transpose: bool, tolerance: f64) -> Result<Tensor<1>> {
         let is_single = b.dtype() == DType::F32;
-        let (scale, tolerance) =
-            (self.scale(is_single), tolerance.max(if is_single { SINGLE_TOLERANCE } else { TOLERANCE }));
+        let scale = self.scale(is_single);
+        let tolerance = tolerance.max(if is_single { SINGLE_TOLERANCE } else { TOLERANCE });
         let preconditioner = self.preconditioner.get().unwrap_or_else(|| self.space.step_preconditioner());
         // The preconditioned direction, and the matrix times it.
         let search = |residual: Tensor<1>| {
@@ -115,8 +116,10 @@ impl System {
         if size == 0.0 {
             return Ok(b);
         }
-        let (mut x, mut residual) = (b.zeros_like(), b / size);
-        let (shadow, mut p) = (residual.clone(), residual.clone());
+        let mut x = b.zeros_like();
+        let mut residual = b / size;
+        let shadow = residual.clone();
+        let mut p = residual.clone();
         let mut rho = dot(&shadow, &residual);
         let target = tolerance * tolerance * rho.clone().into_scalar::<f64>();
         for iteration in 1..=MAX_ITERATIONS {

@@ -40,7 +40,8 @@ impl Tables {
     }
 
     fn with_nodes<const P: usize>(cells: &Cells, engine: &Engine) -> Self {
-        let (basis, count) = (cells.space.basis(), cells.space.elements());
+        let basis = cells.space.basis();
+        let count = cells.space.elements();
         let lanes = || {
             cells
                 .batches
@@ -64,7 +65,8 @@ impl Tables {
         };
         let functions: Vec<Vec<usize>> = lanes().map(functions_on).collect();
         let width = functions.iter().map(Vec::len).max().unwrap_or(LOCAL);
-        let (mut sum, mut extraction) = (TriMatI::new((basis.size(), count * width)), vec![0.0; count * width * LOCAL]);
+        let mut sum = TriMatI::new((basis.size(), count * width));
+        let mut extraction = vec![0.0; count * width * LOCAL];
         for (row, ((_, _, element), functions)) in lanes().zip(&functions).enumerate() {
             for (slot, &function) in (row * width..).zip(functions) {
                 sum.add_triplet(function, slot, 1.0);
@@ -73,9 +75,12 @@ impl Tables {
             }
         }
 
-        let (nodes, span, line) = (P * P * P, P + 4, cells.interpolation::<P>());
-        let cube = indices([P; 3])
-            .flat_map(|power| indices([P; 3]).map(move |node| (0..3).map(|a| line[power[a]][node[a]].0[0]).product()));
+        let nodes = P * P * P;
+        let span = P + 4;
+        let along_axis = cells.interpolation::<P>();
+        let cube = indices([P; 3]).flat_map(|power| {
+            indices([P; 3]).map(move |node| (0..3).map(|a| along_axis[power[a]][node[a]].0[0]).product())
+        });
         let interpolation = engine.floats(cube.collect(), [1, nodes, nodes]);
         let shifts = indices([5; 3])
             .flat_map(|k| indices([P; 3]).map(move |j| linear_index([span; 3], from_fn(|a| k[a] + j[a]))));
