@@ -24,13 +24,13 @@ function unpack({ low, step, codes }, logarithmic) {
 }
 
 const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
-const [measured, predicted, velocity] = [data.measured, data.predicted, data.velocity].map(values => unpack(values));
+const measured = unpack(data.measured);
+const predicted = unpack(data.predicted);
 const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
-const maps = Object.entries(data.maps).map(([name, map]) => ({
+const maps = Object.values(data.maps).map(map => ({
   ...map,
   value: unpack(map.values, map.logarithmic),
-  arrows: name === "velocity",
-  onSurface: name.startsWith("clearance"),
+  arrows: map.arrows && unpack(map.arrows),
 }));
 const layers = [
   { ...tracer, label: "Measured", value: place => measured(place, state.frame) },
@@ -91,7 +91,8 @@ function addCanvas(parent, width, height, label) {
 
 // Paints each voxel by `paint`, which gives a colour or nothing, and adds letters and a scale bar.
 function drawView(pen, view, paint) {
-  const [columns, rows] = [shape[view.across], shape[view.up]];
+  const columns = shape[view.across];
+  const rows = shape[view.up];
   const image = new ImageData(columns, rows);
   for (let n = 0; n < columns * rows; n++) {
     const rgb = paint(cellAt(view, n % columns, Math.floor(n / columns)));
@@ -105,7 +106,8 @@ function drawView(pen, view, paint) {
   pen.drawImage(voxels, MARGIN, MARGIN, width - 2 * MARGIN, height - 2 * MARGIN);
 
   const ends = (axis, reversed) => (reversed ? [...LETTERS[axis]].reverse() : LETTERS[axis]);
-  const [[left, right], [bottom, top]] = [ends(view.across, view.leftwards), ends(view.up, view.downwards)];
+  const [left, right] = ends(view.across, view.leftwards);
+  const [bottom, top] = ends(view.up, view.downwards);
   pen.fillText(left, MARGIN / 2, height / 2);
   pen.fillText(right, width - MARGIN / 2, height / 2);
   pen.fillText(top, width / 2, MARGIN / 2);
@@ -125,7 +127,8 @@ function drawArrows(pen, view, layer) {
       const place = placeOf(cell);
       if (place < 0) continue;
       const scale = (0.75 * gap) / Math.max(layer.range[1], layer.value(place));
-      const [dx, dy] = [velocity(place, view.across), (view.downwards ? 1 : -1) * velocity(place, view.up)].map(u => scale * u);
+      const dx = scale * layer.arrows(place, view.across);
+      const dy = scale * (view.downwards ? 1 : -1) * layer.arrows(place, view.up);
       const [x, y] = toPixel(view, cell);
       const barb = side => [x + 0.35 * dx + 0.4 * side * dy, y + 0.35 * dy - 0.4 * side * dx];
       stroke(pen, "white", 1.8, [[x - dx, y - dy], [x + dx, y + dy], barb(1), [x + dx, y + dy], barb(-1)]);
@@ -137,7 +140,8 @@ function drawArrows(pen, view, layer) {
 function addRow(parent, layer, views) {
   const figure = Object.assign(document.createElement("figure"), { className: "row" });
   const caption = Object.assign(document.createElement("figcaption"), { textContent: layer.label + (layer.logarithmic ? " (log scale)" : "") });
-  const [readout, strip] = [document.createElement("output"), document.createElement("div")];
+  const readout = document.createElement("output");
+  const strip = document.createElement("div");
   caption.append(readout);
   figure.append(caption, strip);
   document.getElementById(parent).append(figure);

@@ -1,7 +1,10 @@
 //! The command line. Only the binary calls this: it is no part of the library's interface.
 
 mod commands;
-mod flags;
+mod flag;
+mod groups;
+mod request;
+mod subcommands;
 mod terminal;
 
 use std::process::ExitCode;
@@ -26,6 +29,7 @@ pub fn main() -> ExitCode {
 fn command() -> Command {
     let global =
         |name: &'static str, help: &'static str| Arg::new(name).long(name).help(help).global(true).help_heading("Run");
+    let threads = global("threads", "Threads to use [default: one for each core]");
     Command::new("glymph")
         .version(env!("CARGO_PKG_VERSION"))
         .about(env!("CARGO_PKG_DESCRIPTION"))
@@ -36,8 +40,8 @@ fn command() -> Command {
         .subcommand_required(true)
         .arg_required_else_help(true)
         .arg(global("json", "Print the summary as JSON on standard output").action(ArgAction::SetTrue))
-        .arg(global("threads", "Threads to use [default: one for each core]").value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
-        .subcommands(commands::ALL.iter().map(commands::Subcommand::describe))
+        .arg(threads.value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
+        .subcommands(subcommands::ALL.iter().map(subcommands::Subcommand::describe))
 }
 
 fn run(matches: &ArgMatches) -> Result<()> {
@@ -46,7 +50,7 @@ fn run(matches: &ArgMatches) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         pool.map_err(|error| input_error!("{threads} threads could not be started ({error}): lower --threads"))?;
     }
-    let subcommand = commands::ALL.iter().find(|subcommand| subcommand.name == name).expect("clap knows only these");
+    let subcommand = subcommands::ALL.iter().find(|subcommand| subcommand.name == name).expect("clap knows only these");
     // On a thread of the pool, parallel loops start without a hand-over.
     rayon::scope(|_| (subcommand.run)(matches))
 }

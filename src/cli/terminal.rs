@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ArgMatches;
@@ -79,7 +80,11 @@ impl Drop for Meter {
 }
 
 /// Topics and their texts, in two columns.
-pub(super) fn columns(pairs: &[(&str, String)]) -> String {
-    let width = pairs.iter().map(|(topic, _)| topic.chars().count()).max().unwrap_or(0);
-    pairs.iter().map(|(topic, text)| format!("{topic:<width$}  {text}\n")).collect()
+pub(super) fn columns(pairs: &[(impl AsRef<str>, String)]) -> String {
+    let width = pairs.iter().map(|(topic, _)| topic.as_ref().chars().count()).max().unwrap_or(0);
+    pairs.iter().map(|(topic, text)| format!("{:<width$}  {text}\n", topic.as_ref())).collect()
+}
+
+pub(super) fn file_names(paths: &[PathBuf]) -> String {
+    paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect::<Vec<_>>().join(", ")
 }

@@ -9,6 +9,7 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::Serialize;
 
+use super::files::write_whole;
 use crate::error::{input_error, require};
 use crate::study::{StoredFields, Study};
 use crate::{Error, Result};
@@ -49,13 +50,7 @@ impl Folder {
             created: missing.map(Path::to_owned).collect(),
             lock: None,
         };
-        fs::create_dir_all(folder.work()).map_err(Error::at(path))?;
-        let lock_path = folder.work().join(LOCK);
-        let lock = File::create(&lock_path).map_err(Error::at(path))?;
-        // A file system without locks must not keep its users from all results.
-        let is_free = !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && lock_path.exists();
-        require!(is_free, "another run is writing to {shown}: wait for it, or choose another --out");
-        folder.lock = Some(lock);
+        folder.take_lock()?;
 
         if folder.stage().join(layout.index).exists() {
             // An earlier run was cut off while it moved its complete results.
@@ -73,6 +68,17 @@ impl Folder {
         remove(&folder.stage(), |path| fs::remove_dir_all(path))?;
         fs::create_dir(folder.stage()).map_err(Error::at(path))?;
         Ok(folder)
+    }
+
+    fn take_lock(&mut self) -> Result<()> {
+        fs::create_dir_all(self.work()).map_err(Error::at(&self.path))?;
+        let lock_path = self.work().join(LOCK);
+        let lock = File::create(&lock_path).map_err(Error::at(&self.path))?;
+        // A file system without locks must not keep its users from all results.
+        let is_free = !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && lock_path.exists();
+        require!(is_free, "another run is writing to {}: wait for it, or choose another --out", self.path.display());
+        self.lock = Some(lock);
+        Ok(())
     }
 
     /// Refuses to go on if a result would replace one of the run's own inputs.
@@ -105,20 +111,22 @@ impl Folder {
     pub(super) fn commit(self, index: &impl Serialize) -> Result<()> {
         let files = files_in(&self.stage(), Path::new(""))?;
         for file in &files {
-            let (staged, target) = (self.stage().join(file), self.path.join(file));
+            let staged = self.stage().join(file);
+            let target = self.path.join(file);
             require!(!target.is_dir(), "{} is a folder, where a result must go", target.display());
             File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::at(&target))?;
         }
         let mut index =
             serde_json::to_value(index).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
         index["files"] = files.iter().map(|file| file.to_string_lossy()).collect();
-        write_whole(&self.stage().join(self.index), format!("{index:#}\n").as_bytes())?;
+        write_whole(&self.stage().join(self.index), format!("{index:#}\n"))?;
         self.publish()
     }
 
     /// Can be repeated after an interruption at any point.
     fn publish(&self) -> Result<()> {
-        let (staged_index, index) = (self.stage().join(self.index), self.path.join(self.index));
+        let staged_index = self.stage().join(self.index);
+        let index = self.path.join(self.index);
         let files = listed(&staged_index);
         for stale in listed(&index).iter().filter(|file| !files.contains(file)) {
             remove(&self.path.join(stale), |path| fs::remove_file(path))?;
@@ -149,18 +157,6 @@ impl Drop for Folder {
         }
         self.created.iter().for_each(|folder| drop(fs::remove_dir(folder)));
     }
-}
-
-/// Writes a file under another name and renames it, so that it is whole or as it was.
-pub(super) fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-    let draft = path.with_added_extension("partial");
-    let write = || {
-        let mut file = File::create(&draft)?;
-        std::io::Write::write_all(&mut file, bytes)?;
-        file.sync_all()?;
-        fs::rename(&draft, path)
-    };
-    write().inspect_err(|_| drop(fs::remove_file(&draft))).map_err(Error::at(path))
 }
 
 fn remove(path: &Path, how: impl Fn(&Path) -> std::io::Result<()>) -> Result<()> {

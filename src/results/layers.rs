@@ -1,49 +1,47 @@
-//! The maps of an outcome, by the names of their files.
+//! Maps as named lists of values, ready to be written.
 
 use std::path::Path;
 
+use super::names::{Aspect, PECLET, image_file};
 use crate::Result;
+use crate::field::Field;
 use crate::image::Mask;
-use crate::math::components;
 use crate::study::{Maps, Outcome};
-
-pub(super) const FIELDS: [&str; 3] = ["diffusivity", "velocity", "clearance"];
-pub(super) const DEVIATIONS: [&str; 3] = ["diffusivity_deviation", "velocity_deviation", "clearance_deviation"];
-pub(super) const REDUCTIONS: [&str; 3] =
-    ["diffusivity_variance_reduction", "velocity_variance_reduction", "clearance_variance_reduction"];
-pub(super) const PECLET: &str = "peclet";
 
 /// One list of values, or three for a vector.
 pub(super) struct Layer {
-    pub name: &'static str,
+    pub name: String,
     pub lists: Vec<Vec<f64>>,
 }
 
-pub(super) fn file_name(name: &str) -> String {
-    format!("{name}.nii.gz")
-}
-
 impl Layer {
-    pub fn of_maps([diffusivity, velocity, clearance]: [&'static str; 3], maps: &Maps) -> [Self; 3] {
-        [
-            Self { name: diffusivity, lists: vec![maps.diffusivity.clone()] },
-            Self { name: velocity, lists: components(&maps.velocity).into() },
-            Self { name: clearance, lists: vec![maps.clearance.clone()] },
-        ]
+    pub fn scalar(name: &str, values: Vec<f64>) -> Self {
+        Self { name: name.into(), lists: vec![values] }
+    }
+
+    pub fn of_field(field: Field, aspect: Aspect, maps: &Maps) -> Self {
+        let width = field.width();
+        let component = |axis: usize| maps.of(field).iter().skip(axis).step_by(width).copied().collect();
+        Self { name: aspect.stem(field), lists: (0..width).map(component).collect() }
     }
 
     pub fn write(&self, folder: &Path, mask: &Mask) -> Result<()> {
-        let (image, path) = (mask.scatter(&self.lists)?, folder.join(file_name(self.name)));
+        let image = mask.scatter(&self.lists)?;
+        let path = folder.join(image_file(&self.name));
         if self.lists.len() == 3 { image.write_vector(path) } else { image.write(path) }
     }
 }
 
+/// Every map of an outcome.
 pub(super) fn layers(outcome: &Outcome) -> Vec<Layer> {
-    let mut layers = Vec::from(Layer::of_maps(FIELDS, &outcome.maps));
-    layers.push(Layer { name: PECLET, lists: vec![outcome.maps.peclet()] });
+    let of_fields = |aspect: Aspect, maps: &Maps| -> Vec<Layer> {
+        outcome.summary.fields.iter().map(|&field| Layer::of_field(field, aspect, maps)).collect()
+    };
+    let mut layers = of_fields(Aspect::Value, &outcome.maps);
+    layers.push(Layer::scalar(PECLET, outcome.maps.peclet()));
     if let Some(uncertainty) = &outcome.uncertainty {
-        layers.extend(Layer::of_maps(DEVIATIONS, &uncertainty.deviation));
-        layers.extend(Layer::of_maps(REDUCTIONS, &uncertainty.variance_reduction));
+        layers.extend(of_fields(Aspect::Deviation, &uncertainty.deviation));
+        layers.extend(of_fields(Aspect::VarianceReduction, &uncertainty.variance_reduction));
     }
     layers
 }

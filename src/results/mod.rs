@@ -1,17 +1,17 @@
 //! What a run leaves in its folder: images, numbers and a report.
 
-mod charts;
-mod findings;
+pub(crate) mod comparison;
+mod correction;
+mod files;
 mod folder;
 mod layers;
-mod pathlines;
+mod names;
+mod page;
+mod phantom;
 mod plot;
 mod report;
-mod save;
-mod standings;
-mod viewer;
-mod vtk;
+pub(crate) mod run;
+pub(crate) mod table;
 
-pub(crate) use findings::{Table, findings, frame_table};
 pub use folder::Folder;
 pub use report::write_report;

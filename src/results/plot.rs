@@ -5,12 +5,17 @@ use std::path::Path;
 use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
-use super::save::write_text;
+use super::files::write_whole;
 use crate::math::extremes;
 use crate::text::{cell, csv, number, printable};
 use crate::{Error, Result};
 
-const SIZE: (u32, u32) = (560, 330);
+/// The label of a time axis.
+pub(super) const MINUTES: &str = "minutes since the window's start";
+
+const WIDTH: u32 = 560;
+/// Without the legend.
+const HEIGHT: u32 = 330;
 const LEGEND_ROW: u32 = 19;
 
 /// A logarithmic axis takes anything smaller for rounding, and leaves it out.
@@ -28,6 +33,7 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(150, 150, 150),
 ];
 
+type Area<'a> = DrawingArea<SVGBackend<'a>, plotters::coord::Shift>;
 type Drawing<T> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 #[derive(Default)]
@@ -87,9 +93,9 @@ impl Plot {
             .lines
             .iter()
             .flat_map(|(label, points)| points.iter().map(|&(x, y)| [label.clone(), cell(x), cell(y)]));
-        write_text(&folder.join(format!("{}.csv", self.name)), csv([heading].into_iter().chain(rows)))?;
+        write_whole(&folder.join(format!("{}.csv", self.name)), csv([heading].into_iter().chain(rows)))?;
         let svg = self.svg().map_err(|error| Error::Computation(format!("a plot could not be drawn: {error}")))?;
-        write_text(&folder.join(format!("{}.svg", self.name)), &svg)?;
+        write_whole(&folder.join(format!("{}.svg", self.name)), &svg)?;
         Ok(svg)
     }
 
@@ -103,9 +109,9 @@ impl Plot {
         let longest = self.lines.iter().map(|(label, _)| label.chars().count()).max().unwrap_or(0);
         let columns = if longest > 34 { 1 } else { 2 };
         let mut svg = String::new();
-        let height = SIZE.1 + LEGEND_ROW * entries.div_ceil(columns) as u32;
-        let root = SVGBackend::with_string(&mut svg, (SIZE.0, height)).into_drawing_area();
-        let (area, legend) = root.split_vertically(SIZE.1);
+        let height = HEIGHT + LEGEND_ROW * entries.div_ceil(columns) as u32;
+        let root = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
+        let (area, legend) = root.split_vertically(HEIGHT);
         let [low, high] = extremes(self.shown().flatten().map(|(_, y)| y));
         if self.is_logarithmic() {
             let decades = [low.log10().floor(), high.log10().floor() + 1.0].map(|decade| 10f64.powf(decade));
@@ -114,7 +120,13 @@ impl Plot {
             let [low, high] = widened([low.min(0.0), high.max(0.0)]).map(|end| 1.05 * end);
             self.draw(&area, low..high, [low, high])?;
         }
+        self.draw_legend(&legend, entries, columns)?;
+        root.present()?;
+        drop((root, area, legend));
+        Ok(svg)
+    }
 
+    fn draw_legend(&self, area: &Area, entries: usize, columns: usize) -> Drawing<()> {
         let lines = self
             .lines
             .iter()
@@ -125,22 +137,16 @@ impl Plot {
             .iter()
             .zip(1..)
             .map(|((label, _), depth)| (*label, BLACK.mix(0.07 * f64::from(depth)).filled(), 6));
-        for (place, (label, style, half)) in lines.chain(bands).take(entries).enumerate() {
-            let (x, y) = (72 + 245 * (place % columns) as i32, 9 + LEGEND_ROW as i32 * (place / columns) as i32);
-            legend.draw(&Rectangle::new([(x, y - half), (x + 20, y + half + 1)], style))?;
-            legend.draw(&Text::new(label, (x + 26, y - 5), ("sans-serif", 15)))?;
+        for (place, (label, style, half_height)) in lines.chain(bands).take(entries).enumerate() {
+            let x = 72 + 245 * (place % columns) as i32;
+            let y = 9 + LEGEND_ROW as i32 * (place / columns) as i32;
+            area.draw(&Rectangle::new([(x, y - half_height), (x + 20, y + half_height + 1)], style))?;
+            area.draw(&Text::new(label, (x + 26, y - 5), ("sans-serif", 15)))?;
         }
-        root.present()?;
-        drop((root, area, legend));
-        Ok(svg)
+        Ok(())
     }
 
-    fn draw<Y>(
-        &self,
-        area: &DrawingArea<SVGBackend, plotters::coord::Shift>,
-        y: Y,
-        [low, high]: [f64; 2],
-    ) -> Drawing<()>
+    fn draw<Y>(&self, area: &Area, y: Y, [low, high]: [f64; 2]) -> Drawing<()>
     where
         Y: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
     {

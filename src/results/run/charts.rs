@@ -1,11 +1,9 @@
 //! The plots of one run.
 
-use super::plot::Plot;
+use crate::results::plot::{MINUTES, Plot};
 use crate::study::{Errors, FrameScore, Summary};
 
-pub(super) const MINUTES: &str = "minutes since the window's start";
-
-pub(super) fn of_run(summary: &Summary) -> Vec<Plot> {
+pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
     let frames = &summary.frames;
     let fitted = frames.iter().rfind(|frame| frame.fitted).map(|last| [0.0, last.time]);
     let over_time = |name: &str, title: &str, y: &str| Plot::new(name, title, MINUTES, y).band("fitted frames", fitted);

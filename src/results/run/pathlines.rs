@@ -11,30 +11,39 @@ const MAX_STEPS: usize = 400;
 /// World positions, each with the speed there.
 pub(super) type Pathline = Vec<(Point, f64)>;
 
-/// Paths over `duration` minutes from voxels spread through the mask, by the midpoint rule.
+/// Paths over `duration` minutes from voxels spread through the mask.
 pub(super) fn pathlines(mask: &Mask, velocity: &Image, duration: f64) -> Vec<Pathline> {
+    let voxels: Vec<[usize; 3]> = mask.voxels().collect();
+    // Multiples of the golden ratio fall evenly, and in step with no row of voxels.
+    let golden = (5f64.sqrt() - 1.0) / 2.0;
+    let seeds =
+        (0..SEEDS.min(voxels.len())).map(|n| voxels[((n as f64 * golden).fract() * voxels.len() as f64) as usize]);
+    seeds
+        .map(|voxel| follow(mask, velocity, mask.grid().world(voxel), duration))
+        .filter(|path| path.len() > 1)
+        .collect()
+}
+
+/// The path from one point, by the midpoint rule.
+fn follow(mask: &Mask, velocity: &Image, mut point: Point, duration: f64) -> Pathline {
     let reach = 0.5 * quantile(mask.grid().voxel_size(), 0.0);
     let flow = |point: Point| -> Point { [0, 1, 2].map(|axis| velocity.interpolate(axis, point)) };
     let moved =
         |point: Point, time: f64, flow: Point| -> Point { [0, 1, 2].map(|axis| point[axis] + time * flow[axis]) };
-    let path = |mut point: Point| {
-        let (mut path, mut left) = (Pathline::new(), duration);
-        while path.len() < MAX_STEPS && mask.contains(point) {
-            let here = flow(point);
-            path.push((point, norm(&here)));
-            if left <= 0.0 || norm(&here) == 0.0 {
-                break;
-            }
-            let step = (reach / norm(&here)).min(left);
-            (point, left) = (moved(point, step, flow(moved(point, 0.5 * step, here))), left - step);
+    let mut path = Pathline::new();
+    let mut minutes_left = duration;
+    while path.len() < MAX_STEPS && mask.contains(point) {
+        let here = flow(point);
+        let speed = norm(&here);
+        path.push((point, speed));
+        if minutes_left <= 0.0 || speed == 0.0 {
+            break;
         }
-        path
-    };
-    // Multiples of the golden ratio fall evenly, and in step with no row of voxels.
-    let (voxels, golden): (Vec<[usize; 3]>, f64) = (mask.voxels().collect(), (5f64.sqrt() - 1.0) / 2.0);
-    let seeds =
-        (0..SEEDS.min(voxels.len())).map(|n| voxels[((n as f64 * golden).fract() * voxels.len() as f64) as usize]);
-    seeds.map(|voxel| path(mask.grid().world(voxel))).filter(|path| path.len() > 1).collect()
+        let step = (reach / speed).min(minutes_left);
+        point = moved(point, step, flow(moved(point, 0.5 * step, here)));
+        minutes_left -= step;
+    }
+    path
 }
 
 /// MRtrix's track format: a text header, then single-precision points, with NaN after each track

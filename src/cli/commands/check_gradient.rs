@@ -1,0 +1,41 @@
+//! `check-gradient`, which sets the ways to a derivative side by side.
+
+use clap::ArgMatches;
+
+use crate::cli::request::{self, load};
+use crate::cli::terminal::{Meter, answer};
+use crate::results::table::Table;
+use crate::study::{self, GradientCheck};
+use crate::text::optional;
+use crate::{Error, Result};
+
+const HEADING: [&str; 7] =
+    ["field", "autodiff slope", "hand-derived", "finite difference", "Taylor order", "printed appendix", "its tangent"];
+
+pub(in crate::cli) fn check_gradient(matches: &ArgMatches) -> Result<()> {
+    let study = request::study_or_phantom(matches)?;
+    let data = load(&study)?;
+    let checks = Meter::watching(&study, |watch| study::check_gradient(&study, &data, watch))?;
+    let table = Table::new(HEADING, checks.iter().map(row));
+    let text = format_args!(
+        "{table}\nEach slope is along a random direction. Other methods show their relative distance from autodiff."
+    );
+    answer(matches, &serde_json::json!({ "form": study.model.form, "fields": checks }), text, data.warnings());
+    match checks.iter().find(|check| !check.passed) {
+        Some(check) => Err(Error::Computation(format!("the gradients by the {} do not agree", check.field))),
+        None => Ok(()),
+    }
+}
+
+fn row(check: &GradientCheck) -> [String; 7] {
+    let distance = |slope: Option<f64>| optional(slope.map(|slope| (slope / check.autodiff - 1.0).abs()));
+    [
+        check.field.to_string(),
+        format!("{:.9e}", check.autodiff),
+        distance(check.hand_derived),
+        distance(Some(check.finite_difference)),
+        check.taylor_order.map_or("–".into(), |order| format!("{order:.2}")),
+        distance(Some(check.printed)),
+        optional(check.printed_tangent_error),
+    ]
+}

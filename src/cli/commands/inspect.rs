@@ -1,0 +1,67 @@
+//! `inspect` and `phantom`, which describe a scan.
+
+use clap::ArgMatches;
+
+use crate::Result;
+use crate::cli::request::{self, load, out, overwrites};
+use crate::cli::terminal::{answer, columns, file_names};
+use crate::results::Folder;
+use crate::results::table::Table;
+use crate::study::Inspection;
+use crate::text::{number, optional};
+
+/// The characters in the longest bar.
+const BAR_LENGTH: f64 = 40.0;
+
+pub(in crate::cli) fn inspect(matches: &ArgMatches) -> Result<()> {
+    let study = request::study(matches)?;
+    let inspection = Inspection::new(&study, &load(&study)?)?;
+    let text = format!("{}\n{}", tracer_table(&inspection), described(&inspection).trim_end());
+    answer(matches, &inspection, text, &inspection.warnings);
+    Ok(())
+}
+
+pub(in crate::cli) fn phantom(matches: &ArgMatches) -> Result<()> {
+    let study = request::phantom_study(matches)?;
+    let folder = Folder::claim_for_phantom(out(matches), overwrites(matches))?.sparing(&study)?;
+    let data = load(&study)?;
+    let inspection = Inspection::new(&study, &data)?;
+    folder.save_phantom(&study, &data, &inspection)?;
+    let text = format!(
+        "{}\nThe series, the mask and the true fields are in {}",
+        described(&inspection),
+        out(matches).display()
+    );
+    answer(matches, &inspection, text, &inspection.warnings);
+    Ok(())
+}
+
+fn tracer_table(inspection: &Inspection) -> Table {
+    let peak = inspection.total_tracer.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let rows = inspection.times.iter().zip(&inspection.total_tracer).enumerate().map(|(n, (&time, &total))| {
+        let bar = "█".repeat((BAR_LENGTH * total.unwrap_or(0.0) / peak).round() as usize);
+        [(n + 1).to_string(), number(time), optional(total), bar]
+    });
+    Table::new(["frame", "minute", "total tracer", ""], rows)
+}
+
+fn described(inspection: &Inspection) -> String {
+    let Inspection { shape: [nx, ny, nz], orientation, voxels, .. } = inspection;
+    let [dx, dy, dz] = inspection.voxel_size.map(number);
+    let duration = inspection.times[inspection.times.len() - 1] - inspection.times[0];
+    let mut pairs = Vec::from_iter(
+        (!inspection.frame_files.is_empty()).then(|| ("Files, in order", file_names(&inspection.frame_files))),
+    );
+    pairs.extend([
+        ("Grid", format!("{nx}×{ny}×{nz} voxels of {dx}×{dy}×{dz} mm, {orientation}")),
+        ("Mask", format!("{voxels} voxels, {} mm³", number(inspection.volume))),
+        ("Frames", format!("{} over {} minutes", inspection.times.len(), number(duration))),
+        ("Noise", optional(inspection.noise)),
+        (
+            "Suggested window",
+            inspection.suggested_window.map_or("none: the tracer does not clear".into(), |window| window.to_string()),
+        ),
+        ("Mesh size", format!("{} mm", number(inspection.mesh_size))),
+    ]);
+    columns(&pairs)
+}

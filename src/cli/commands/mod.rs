@@ -1,0 +1,15 @@
+//! What each command does.
+
+mod check_gradient;
+mod compare;
+mod correct;
+mod inspect;
+mod report;
+mod run;
+
+pub(super) use check_gradient::check_gradient;
+pub(super) use compare::compare;
+pub(super) use correct::correct;
+pub(super) use inspect::{inspect, phantom};
+pub(super) use report::report;
+pub(super) use run::{DEMO_FOLDER, calibrate, demo, simulate};

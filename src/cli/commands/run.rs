@@ -1,0 +1,86 @@
+//! `calibrate`, `simulate` and `demo`: one run of a study, saved in a folder.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::ArgMatches;
+use clap::parser::ValueSource;
+
+use crate::Result;
+use crate::cli::request::{self, load, out, overwrites};
+use crate::cli::terminal::{Meter, answer, columns, file_names, note};
+use crate::inverse::Journal;
+use crate::results::Folder;
+use crate::results::run::{findings, frame_table};
+use crate::study::{self, Data, Outcome, Study, Watch};
+
+pub(in crate::cli) const DEMO_FOLDER: &str = "glymph-demo";
+
+/// The most rows in the table of frames.
+const MAX_ROWS: usize = 24;
+
+pub(in crate::cli) fn calibrate(matches: &ArgMatches) -> Result<()> {
+    calibrate_into(matches, &request::study(matches)?, out(matches))
+}
+
+pub(in crate::cli) fn demo(matches: &ArgMatches) -> Result<()> {
+    calibrate_into(matches, &request::phantom_study(matches)?, &demo_folder(matches))
+}
+
+pub(in crate::cli) fn simulate(matches: &ArgMatches) -> Result<()> {
+    let study = request::study(matches)?;
+    let folder = Folder::claim(out(matches), overwrites(matches))?.sparing(&study)?;
+    run_and_save(matches, &study, &load(&study)?, folder, study::simulate)
+}
+
+/// Left to itself, the demo takes a folder that is free, so that it runs a second time too.
+fn demo_folder(matches: &ArgMatches) -> PathBuf {
+    let is_chosen = matches.value_source("out") != Some(ValueSource::DefaultValue)
+        || overwrites(matches)
+        || matches.get_flag("resume");
+    let numbered = (2..).map(|n| format!("{DEMO_FOLDER}-{n}").into());
+    let mut candidates = [out(matches).to_owned()].into_iter().chain(numbered);
+    candidates.find(|path| is_chosen || !path.exists()).unwrap_or_default()
+}
+
+fn calibrate_into(matches: &ArgMatches, study: &Study, out: &Path) -> Result<()> {
+    let journal_path = Folder::journal_in(out);
+    let wants_to_resume = matches.get_flag("resume");
+    let resumes = wants_to_resume && journal_path.exists();
+    // An interrupted run had leave to replace what is there.
+    let folder = Folder::claim(out, overwrites(matches) || resumes)?.sparing(study)?;
+    let mut data = load(study)?;
+    let fingerprint = study.fingerprint(&data)?;
+    let journal = if resumes {
+        Journal::resume(&journal_path, &fingerprint)?
+    } else {
+        if wants_to_resume {
+            note("There is no interrupted run to resume, so this one starts from the beginning");
+        } else if journal_path.exists() {
+            note("An interrupted run was here, which --resume would have continued");
+        }
+        Journal::new(&journal_path, &fingerprint)
+    };
+    data.journal = Some(Arc::new(journal));
+    run_and_save(matches, study, &data, folder, study::calibrate)
+}
+
+fn run_and_save(
+    matches: &ArgMatches,
+    study: &Study,
+    data: &Data,
+    folder: Folder,
+    run: fn(&Study, &Data, &mut Watch) -> Result<Outcome>,
+) -> Result<()> {
+    if data.frame_files().len() > 1 {
+        note(format_args!("Frames in this order: {}", file_names(data.frame_files())));
+    }
+    let outcome = Meter::watching(study, |watch| run(study, data, watch))?;
+    let report = folder.path().join("report.html");
+    folder.save(&outcome)?;
+    let summary = &outcome.summary;
+    let table = frame_table(summary, MAX_ROWS);
+    let findings = columns(&findings(summary));
+    answer(matches, summary, format_args!("{table}\n{findings}\nOpen {}", report.display()), &summary.warnings);
+    Ok(())
+}

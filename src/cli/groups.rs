@@ -1,0 +1,155 @@
+//! Every flag that sets a key of the study, under its heading in `--help`.
+
+use super::flag::Flag;
+use super::flag::Syntax::{Components, Literal, Names, Paths, Plain, Switch};
+use crate::field::{Declaration, Field, Kind};
+
+/// Flags that a command takes together or not at all.
+#[derive(Clone, Copy)]
+pub(super) enum Group {
+    Scan,
+    Phantom,
+    Mesh,
+    Model,
+    Fit,
+    Forward,
+    Comparison,
+    /// Taken by every command, so that a script can pass them to all.
+    Run,
+}
+
+impl Group {
+    pub const ALL: [Self; 8] =
+        [Self::Scan, Self::Phantom, Self::Mesh, Self::Model, Self::Fit, Self::Forward, Self::Comparison, Self::Run];
+
+    pub fn heading(self) -> &'static str {
+        match self {
+            Self::Scan => "Scan",
+            Self::Phantom => "Phantom",
+            Self::Mesh => "Mesh",
+            Self::Model => "Model",
+            Self::Fit => "Fit",
+            Self::Forward => "Forward run",
+            Self::Comparison => "Comparison",
+            Self::Run => "Run",
+        }
+    }
+
+    pub fn flags(self) -> Vec<Flag> {
+        match self {
+            Self::Scan => scan(),
+            Self::Phantom => phantom(),
+            Self::Mesh => mesh(),
+            Self::Model => model(),
+            Self::Fit => fit(),
+            Self::Forward => forward(),
+            Self::Comparison => comparison(),
+            Self::Run => run(),
+        }
+    }
+}
+
+#[rustfmt::skip]
+fn scan() -> Vec<Flag> {
+    vec![
+        Flag::new("frames", "FILE", "input.frames", Paths, "One 4-D file, or one 3-D file for each frame"),
+        Flag::new("mask", "FILE", "input.mask", Literal, "The domain"),
+        Flag::new("interval", "MIN", "input.interval", Plain, "Minutes between frames, in place of the header's"),
+        Flag::new("voxel-size", "MM", "input.voxel_size", Plain, "One size, or X,Y,Z, in place of the header's"),
+        Flag::new("baseline", "A:B", "input.baseline", Plain, "Subtract the mean of these frames"),
+        Flag::new("change", "NAME", "input.change", Plain, "Compare with the baseline by difference, or in percent [default: difference]"),
+        Flag::new("variable", "NAME", "input.variable", Literal, "The frames' array, in MATLAB files that have several"),
+        Flag::new("mask-variable", "NAME", "input.mask_variable", Literal, "The mask's array"),
+        Flag::new("labels", "ATLAS", "input.labels", Literal, "Also give means by the regions of this image"),
+        Flag::new("label-names", "CSV", "input.label_names", Literal, "Rows of a label and its name"),
+        Flag::new("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from the tracer's peak on]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn phantom() -> Vec<Flag> {
+    vec![
+        Flag::new("case", "NAME", "phantom.case", Plain, "smooth, no-flow, diffusion-dominated, advection-dominated, hot-spot, sharp-contrasts or high-noise"),
+        Flag::new("seed", "N", "phantom.seed", Plain, "Seeds the fields, the tracer and the noise [default: 1]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn mesh() -> Vec<Flag> {
+    vec![
+        Flag::new("mesh-size", "MM", "mesh.size", Plain, "The element size before refinement; 1 is the paper's inverse mesh [default: chosen from the mask]"),
+        Flag::new("boundary-levels", "N", "mesh.boundary_levels", Plain, "How often elements at the surface are halved [default: 1 with --mesh-size, else 0]"),
+        Flag::new("uniform-levels", "N", "mesh.uniform_levels", Plain, "How often every element is halved [default: 0]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn model() -> Vec<Flag> {
+    let mut flags = vec![
+        Flag::new("form", "NAME", "model.form", Plain, "skew, hughes-wells, conservative or advective [default: skew]"),
+        Flag::new("stabilization", "NAME", "model.stabilization", Plain, "none, supg or lagged [default: none]"),
+        Flag::new("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1]"),
+        Flag::new("fields", "DIR", "model.fields", Literal, "Earlier results, whose fields are used"),
+    ];
+    flags.extend(Field::all().map(of_field));
+    flags.extend([
+        Flag::new("adc", "FILE", "model.adc", Literal, "Take D from this ADC map"),
+        Flag::new("adc-unit", "UNIT", "model.adc_unit", Plain, "mm2/s, um2/ms, um2/s or m2/s"),
+        Flag::new("adc-factor", "F", "model.adc_factor", Plain, "The tracer's D over water's [default: 0.3]"),
+        Flag::new("sealed", "SIDE", "model.sealed", Plain, "No clearance on this side: dorsal, ventral, anterior, posterior, left or right"),
+    ]);
+    flags
+}
+
+fn of_field(field: Field) -> Flag {
+    let Declaration { unit, placeholder, is_standard, guess, .. } = field.declaration();
+    let is_vector = field.kind() == Kind::Vector;
+    let uniform = if is_vector { format!("X,Y,Z in {unit}") } else { unit.into() };
+    let from_frames = if field == Field::Velocity { " finite-differences," } else { "" };
+    let default = if is_standard { guess.to_string() } else { "none".into() };
+    let help = format!("{uniform}, an image,{from_frames} or none [default: {default}]");
+    let syntax = if is_vector { Components } else { Plain };
+    Flag::new(field.name(), placeholder, &format!("model.{}", field.key()), syntax, &help)
+}
+
+#[rustfmt::skip]
+fn fit() -> Vec<Flag> {
+    let fields = Field::all().map(Field::name).collect::<Vec<_>>().join(",");
+    vec![
+        Flag::new("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: 5]"),
+        Flag::new("fixed", "FIELDS", "model.fixed", Names, &format!("Leave these as given: any of {fields}")),
+        Flag::new("misfit", "NAME", "fit.misfit", Plain, "centred, all or last [default: centred]"),
+        Flag::new("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
+        Flag::new("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),
+        Flag::new("prior-length", "MM", "prior.length", Plain, "Fix the prior, with this correlation length, instead of having it chosen"),
+        Flag::new("plain", "", "fit.plain", Switch, "One plain fit: choose nothing, and leave out the uncertainty and the test for flow"),
+        Flag::new("noise", "SIGMA", "fit.noise", Plain, "The deviation of a voxel's error [default: estimated]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn forward() -> Vec<Flag> {
+    vec![
+        Flag::new("duration", "MIN", "simulate.duration", Plain, "Minutes to run [default: to the window's end]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn comparison() -> Vec<Flag> {
+    vec![
+        Flag::new("task", "NAME", "compare.task", Plain, "What each run does: calibrate or simulate [default: calibrate]"),
+        Flag::new("forms", "NAMES", "compare.forms", Names, "Weak forms, with commas between them [default: all, if nothing else varies]"),
+        Flag::new("models", "NAMES", "compare.models", Names, "Any of full,diffusion-only,advection-only"),
+        Flag::new("optimizers", "NAMES", "compare.optimizers", Names, "Any that --optimizer takes"),
+        Flag::new("cases", "NAMES", "compare.cases", Names, "Benchmark problems: any that --case takes"),
+        Flag::new("sizes", "NAMES", "compare.sizes", Names, "Any of small,medium,large"),
+    ]
+}
+
+#[rustfmt::skip]
+fn run() -> Vec<Flag> {
+    vec![
+        Flag::new("device", "NAME", "model.device", Plain, "flex (or cpu), ndarray, wgpu or wgpu-f64; all but the first need a feature [default: flex]"),
+        Flag::new("memory-budget", "MB", "model.memory_budget", Plain, "The memory for a run's states, beyond which they are recomputed [default: 1000]"),
+    ]
+}

@@ -1,0 +1,78 @@
+//! What a command line asks for: a study, its data, and where the results go.
+
+use std::path::{Path, PathBuf};
+
+use clap::ArgMatches;
+use toml::Table;
+
+use super::flag::plain_value;
+use super::groups::Group;
+use super::terminal::note;
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::study::{Data, Study, anchor, merge, setting};
+
+/// The study file, with the flags laid over it.
+pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
+    let from_file = matches.get_one::<PathBuf>("study").map_or_else(|| Ok(Study::default()), Study::read)?;
+    let mut overlays = Table::new();
+    // Each flag is tried alone, so that an error can name it.
+    let mut apply = |name: &str, mut overlay: Table| -> Result<()> {
+        anchor(&mut overlay, Path::new(""))?;
+        from_file.overlaid(overlay.clone()).map_err(|error| error.about(format_args!("--{name}")))?;
+        merge(&mut overlays, overlay);
+        Ok(())
+    };
+    for flag in Group::ALL.into_iter().flat_map(Group::flags) {
+        if let Some(value) = flag.value(matches) {
+            apply(flag.name, setting(&flag.key, value))?;
+        }
+    }
+    for text in matches.get_many::<String>("set").into_iter().flatten() {
+        let (key, value) = text.split_once('=').ok_or_else(|| input_error!("--set {text}: write it as KEY=VALUE"))?;
+        let value = value.trim().parse().unwrap_or_else(|_| plain_value(value.trim()));
+        apply(&format!("set {text}"), setting(key.trim(), value))?;
+    }
+    let is_of_phantom = overlays.contains_key("phantom");
+    let study = from_file.overlaid(overlays)?;
+    require!(
+        !is_of_phantom || study.input.frames.is_empty(),
+        "the settings of a phantom mean nothing for a scan's --frames"
+    );
+    Ok(study)
+}
+
+/// The command line's study, with a phantom for its scan.
+pub(super) fn phantom_study(matches: &ArgMatches) -> Result<Study> {
+    let mut study = study(matches)?;
+    require!(study.input.frames.is_empty(), "a phantom makes its own frames: use `glymph calibrate` for a scan");
+    let phantom = study.phantom.get_or_insert_default();
+    phantom.interval = study.input.interval.take().unwrap_or(phantom.interval);
+    if let Some([x, y, z]) = study.input.voxel_size.take_if(|_| study.input.mask.is_none()) {
+        require!(x == y && y == z, "the built-in phantom has cubic voxels: give one --voxel-size");
+        phantom.voxel_size = x;
+    }
+    Ok(study)
+}
+
+/// The command line's study, with a phantom if it has no frames.
+pub(super) fn study_or_phantom(matches: &ArgMatches) -> Result<Study> {
+    let study = study(matches)?;
+    if study.input.frames.is_empty() { phantom_study(matches) } else { Ok(study) }
+}
+
+pub(super) fn load(study: &Study) -> Result<Data> {
+    study.model.device.open()?;
+    if study.input.frames.is_empty() && study.phantom.is_some() {
+        note("Making the phantom");
+    }
+    study.load()
+}
+
+pub(super) fn out(matches: &ArgMatches) -> &Path {
+    matches.get_one::<PathBuf>("out").expect("--out has a default")
+}
+
+pub(super) fn overwrites(matches: &ArgMatches) -> bool {
+    matches.get_flag("overwrite")
+}

@@ -1,0 +1,150 @@
+//! The list of commands, with the arguments and the help of each.
+
+use std::path::PathBuf;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
+
+use super::commands::{self, DEMO_FOLDER};
+use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan};
+use crate::Result;
+
+pub(super) struct Subcommand {
+    pub name: &'static str,
+    about: &'static str,
+    examples: &'static [&'static str],
+    /// `None` for the command that takes a folder in place of a study.
+    groups: Option<&'static [Group]>,
+    /// The default of `--out`, if it writes results.
+    out: Option<&'static str>,
+    pub run: fn(&ArgMatches) -> Result<()>,
+}
+
+pub(super) const ALL: &[Subcommand] = &[
+    Subcommand {
+        name: "demo",
+        about: "Make a mouse-sized phantom, calibrate it, and say how close the fields came",
+        examples: &["", "--case hot-spot --seed 2"],
+        groups: Some(&[Phantom, Scan, Mesh, Model, Fit]),
+        out: Some(DEMO_FOLDER),
+        run: commands::demo,
+    },
+    Subcommand {
+        name: "phantom",
+        about: "Write a phantom's series, mask and true fields",
+        examples: &["--out phantom", "--mask atlas.nii.gz --case no-flow --out phantom"],
+        groups: Some(&[Phantom, Scan, Mesh]),
+        out: Some("phantom"),
+        run: commands::phantom,
+    },
+    Subcommand {
+        name: "inspect",
+        about: "Show what was read: grid, times, volume, total tracer and the suggested window",
+        examples: &["--frames series.nii.gz --mask mask.nii.gz"],
+        groups: Some(&[Scan, Mesh]),
+        out: None,
+        run: commands::inspect,
+    },
+    Subcommand {
+        name: "calibrate",
+        about: "Recover D, u and γ from a series, and predict the rest of the window",
+        examples: &[
+            "--frames series.nii.gz --mask mask.nii.gz --out results",
+            "study.toml --window 18:30 --fit-steps 8",
+        ],
+        groups: Some(&[Scan, Mesh, Model, Fit, Phantom]),
+        out: Some("results"),
+        run: commands::calibrate,
+    },
+    Subcommand {
+        name: "simulate",
+        about: "Run forward from given or calibrated fields",
+        examples: &[
+            "results/study.toml --fields results --duration 240 --out later",
+            "--frames series.nii.gz --mask mask.nii.gz --diffusivity 0.01 --clearance 0.002",
+        ],
+        groups: Some(&[Scan, Mesh, Model, Forward, Phantom]),
+        out: Some("simulation"),
+        run: commands::simulate,
+    },
+    Subcommand {
+        name: "correct",
+        about: "Make a velocity divergence-free, and map its divergence before and after",
+        examples: &[
+            "--velocity noisy.nii.gz --mask mask.nii.gz",
+            "--velocity finite-differences --frames series.nii.gz --mask mask.nii.gz",
+        ],
+        groups: Some(&[Scan, Mesh, Model, Phantom]),
+        out: Some("correction"),
+        run: commands::correct,
+    },
+    Subcommand {
+        name: "check-gradient",
+        about: "Compare autodiff, hand-derived sensitivities and finite differences; on a phantom unless frames are given",
+        examples: &["--form hughes-wells --mesh-size 2", "--frames series.nii.gz --mask mask.nii.gz"],
+        groups: Some(&[Scan, Mesh, Model, Fit, Phantom]),
+        out: None,
+        run: commands::check_gradient,
+    },
+    Subcommand {
+        name: "compare",
+        about: "Run several forms, models or optimizers side by side; on a phantom unless frames are given",
+        examples: &[
+            "models/forms.toml",
+            "--optimizers lbfgs,gauss-newton --cases smooth,hot-spot --sizes small",
+            "--frames series.nii.gz --mask mask.nii.gz --models full,diffusion-only",
+        ],
+        groups: Some(&[Comparison, Scan, Mesh, Model, Fit, Forward, Phantom]),
+        out: Some("comparison"),
+        run: commands::compare,
+    },
+    Subcommand {
+        name: "report",
+        about: "Make the report and its plots again from stored results",
+        examples: &["results"],
+        groups: None,
+        out: None,
+        run: commands::report,
+    },
+];
+
+impl Subcommand {
+    pub fn describe(&self) -> Command {
+        let examples: String =
+            self.examples.iter().map(|example| format!("\n  glymph {} {example}", self.name)).collect();
+        let command = Command::new(self.name)
+            .about(self.about)
+            .after_help(format!("Examples:{examples}"))
+            .args_override_self(true);
+        let folder = |name: &'static str| Arg::new(name).value_name("DIR").value_parser(value_parser!(PathBuf));
+        let Some(groups) = self.groups else { return command.arg(folder("folder").required(true).help("The results")) };
+        let outputs = self.out.map(|default| {
+            let overwrite = Arg::new("overwrite").long("overwrite").action(ArgAction::SetTrue);
+            [
+                folder("out").long("out").default_value(default).help("Where results go"),
+                overwrite.help("Replace earlier results there, once the new ones are complete"),
+            ]
+        });
+        let resume = Arg::new("resume")
+            .long("resume")
+            .action(ArgAction::SetTrue)
+            .help("Go on from where an interrupted run into --out stopped");
+        command
+            .args(outputs.into_iter().flatten())
+            .args(["calibrate", "demo"].contains(&self.name).then_some(resume))
+            .args(study_arguments(groups))
+    }
+}
+
+/// The study file, the flags of these groups, and `--set`.
+fn study_arguments(groups: &[Group]) -> Vec<Arg> {
+    let study = Arg::new("study").value_name("STUDY").value_parser(value_parser!(PathBuf));
+    let set = Arg::new("set").long("set").value_name("KEY=VALUE").action(ArgAction::Append).help_heading(Run.heading());
+    let mut arguments = vec![
+        study.help("A study file, which flags override"),
+        set.help("Set any key of the study, such as fit.plateau=0.01"),
+    ];
+    for group in groups.iter().chain([&Run]) {
+        arguments.extend(group.flags().into_iter().map(|flag| flag.argument().help_heading(group.heading())));
+    }
+    arguments
+}

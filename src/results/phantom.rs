@@ -1,0 +1,41 @@
+//! The files of a phantom: its scan, and the fields that made it.
+
+use std::path::Path;
+
+use super::folder::{Folder, Layout};
+use super::layers::Layer;
+use super::names::{Aspect, image_file};
+use crate::Result;
+use crate::field::Field;
+use crate::study::{Data, Inspection, Maps, Study};
+
+const INDEX: &str = "phantom.json";
+const SERIES: &str = "series";
+const MASK: &str = "mask";
+
+impl Folder {
+    pub(crate) fn claim_for_phantom(path: &Path, overwrite: bool) -> Result<Self> {
+        let mut names = vec![image_file(SERIES), image_file(MASK)];
+        names.extend(Field::all().map(|field| image_file(&Aspect::Truth.stem(field))));
+        Self::claim_for(path, overwrite, Layout { index: INDEX, names })
+    }
+
+    pub(crate) fn save_phantom(self, study: &Study, data: &Data, inspection: &Inspection) -> Result<()> {
+        let stage = self.stage();
+        let scan = data.scan();
+        let mask = scan.mask();
+        mask.series(scan.frames(), scan.times())?.write(stage.join(image_file(SERIES)))?;
+        Layer::scalar(MASK, vec![1.0; mask.count()]).write(&stage, mask)?;
+        for layer in data.truth().into_iter().flat_map(true_layers) {
+            layer.write(&stage, mask)?;
+        }
+        self.commit(&serde_json::json!({ "phantom": study.phantom, "scan": inspection }))
+    }
+}
+
+/// The standard fields, and the others that the phantom has.
+fn true_layers(truth: &Maps) -> impl Iterator<Item = Layer> {
+    let is_shown =
+        |&field: &Field| field.declaration().is_standard || truth.of(field).iter().any(|&value| value != 0.0);
+    Field::all().filter(is_shown).map(|field| Layer::of_field(field, Aspect::Truth, truth))
+}

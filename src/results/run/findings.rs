@@ -1,0 +1,122 @@
+//! A summary in plain words, for the terminal and for the report.
+
+use crate::field::Field;
+use crate::inverse::Prior;
+use crate::study::{Errors, Estimate, FieldErrors, FitSummary, FlowTest, Spread, Summary, Verdict};
+use crate::text::{number, optional};
+
+/// Pairs of a topic and what was found.
+pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
+    let mut findings = Vec::new();
+    let mut add = |topic: &str, text: Option<String>| findings.extend(text.map(|text| (topic.to_owned(), text)));
+    let fit = summary.fit.as_ref();
+
+    add("Prediction", prediction(summary));
+    add("Is there flow?", summary.flow.map(flow));
+    for &field in &summary.fields {
+        add(&format!("{} {}", field.declaration().title, field.size_symbol()), Some(typical_size(summary, field)));
+    }
+    add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| with_interval(k_eff, "per minute"))));
+    add("Conservation", Some(conservation(summary)));
+    add("Against the truth", summary.field_errors.map(|errors| against_truth(summary, errors)));
+    add("Fit", fit.map(|fit| stop(summary, fit)));
+    add("Mesh size", summary.choices.get("mesh").cloned());
+    add("Noise", summary.choices.get("noise").cloned());
+    add("Prior", fit.and_then(|fit| fit.prior).map(|prior| prior_in_words(summary, prior)));
+    findings
+}
+
+fn with_interval(Estimate { mean, low, high }: Estimate, unit: &str) -> String {
+    match low.zip(high) {
+        Some((low, high)) => format!("{} {unit} (90% interval {} to {})", number(mean), number(low), number(high)),
+        None => format!("{} {unit}", number(mean)),
+    }
+}
+
+/// A field's mean and spread over the whole brain, or its one value if it is uniform.
+fn typical_size(summary: &Summary, field: Field) -> String {
+    let unit = field.declaration().unit;
+    let Spread { low, median, high } = *summary.spread(field);
+    match summary.regions.first().and_then(|brain| brain.mean(field)) {
+        Some(mean) if high - low > 0.001 * low.abs() => format!(
+            "mean {}; median {}, and 80% of voxels have {} to {}",
+            with_interval(mean, unit),
+            number(median),
+            number(low),
+            number(high)
+        ),
+        _ => format!("{} {unit}", number(median)),
+    }
+}
+
+fn conservation(summary: &Summary) -> String {
+    format!("|ΔM|/M is at most {:.0e} in the {} form", summary.greatest_imbalance(), summary.settings.model.form)
+}
+
+fn against_truth(summary: &Summary, errors: FieldErrors) -> String {
+    let part = |&field: &Field| format!("{} for {}", optional(*errors.of(field)), field.declaration().symbol);
+    let mut parts: Vec<String> = summary.fields.iter().map(part).collect();
+    let last = parts.pop().unwrap_or_default();
+    format!("relative L² errors are {} and {last}", parts.join(", "))
+}
+
+fn stop(summary: &Summary, fit: &FitSummary) -> String {
+    format!(
+        "stopped because {}, after {} iterations and {} evaluations on {} functions",
+        fit.stop_reason, fit.iterations, summary.evaluations, summary.basis_functions
+    )
+}
+
+fn prior_in_words(summary: &Summary, prior: Prior) -> String {
+    let part = |&field: &Field| {
+        // The velocity has its prior before the correction.
+        let symbol = if field == Field::Velocity { "ū".into() } else { field.parameter_symbol() };
+        let smoothness = prior.of(field);
+        format!("{symbol} ±{} over {} mm", number(smoothness.deviation), number(smoothness.length))
+    };
+    let parts: Vec<String> = summary.fields.iter().map(part).collect();
+    let reason = summary.choices.get("prior").map_or("not chosen from the data", String::as_str);
+    format!("{}; {reason}", parts.join(", "))
+}
+
+fn flow(test: FlowTest) -> String {
+    let answer = match test.verdict {
+        Verdict::Flow => "Yes: the data support flow, or something else that diffusion and clearance cannot imitate",
+        Verdict::DiffusionSuffices => "None is seen: diffusion alone explains the data as well",
+        Verdict::CannotTell => "These data cannot tell",
+    };
+    let full = optional(test.full);
+    let without = optional(test.diffusion_only);
+    match test.held_out {
+        0 => format!("{answer}: fit at least two steps"),
+        count => format!(
+            "{answer}. With the last {count} of the fitted frames held out, ε_rel is {full} with a velocity and {without} without"
+        ),
+    }
+}
+
+fn prediction(summary: &Summary) -> Option<String> {
+    let last = summary.frames.iter().skip(1).rfind(|frame| frame.errors.relative_error.is_some())?;
+    let pair =
+        |errors: Errors| format!("{} ({} on voxels)", optional(errors.relative_error), optional(errors.voxel_error));
+    let frame = last.frame;
+    let own = pair(last.errors);
+    let unchanged = format!("Leaving frame {} unchanged gives {}", summary.frames[0].frame, pair(last.unchanged));
+    Some(match summary.frames.iter().rfind(|frame| frame.fitted) {
+        None => format!("At frame {frame} the error ε_rel is {own}. {unchanged}"),
+        Some(_) if last.fitted => {
+            format!("No frame was held out. At frame {frame}, which was fitted, the error ε_rel is {own}. {unchanged}")
+        }
+        Some(fitted) => {
+            let simple = last.decaying_last_fitted;
+            let wins =
+                last.errors.relative_error < simple.relative_error && last.errors.voxel_error < simple.voxel_error;
+            let verdict = if wins { "Better than the simple forecasts" } else { "No better than a simple forecast" };
+            format!(
+                "{verdict}. At frame {frame}, which was held out, the error ε_rel is {own}. {unchanged}, and letting frame {} decay at one rate {}",
+                fitted.frame,
+                pair(simple)
+            )
+        }
+    })
+}

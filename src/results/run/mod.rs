@@ -1,0 +1,14 @@
+//! The results of one calibration or simulation.
+
+mod charts;
+mod findings;
+mod pathlines;
+mod report;
+mod save;
+mod tables;
+mod viewer;
+mod vtk;
+
+pub(crate) use findings::findings;
+pub(super) use report::write_report;
+pub(crate) use tables::frame_table;

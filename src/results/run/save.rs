@@ -1,0 +1,55 @@
+//! The files of one run.
+
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::pathlines::{pathlines, tck};
+use super::report::write_report;
+use super::tables::regions_csv;
+use super::vtk;
+use crate::Result;
+use crate::field::Field;
+use crate::results::files::write_whole;
+use crate::results::folder::{Folder, Layout};
+use crate::results::layers::layers;
+use crate::results::names::{Aspect, MEASURED, PECLET, PLOTS, PREDICTED, REPORT, STUDY, SUMMARY, image_file};
+use crate::study::{Outcome, StoredFields};
+
+const VTK: &str = "vtk";
+const TRACKS: &str = "pathlines.tck";
+const REGIONS: &str = "regions.csv";
+
+impl Folder {
+    /// Claims a folder before the work starts, and so finds out early whether it can be written.
+    /// Earlier results in it are an error, unless `overwrite` is set; they then last until the new
+    /// ones are complete.
+    pub fn claim(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
+        let mut names = Vec::new();
+        for aspect in [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction] {
+            names.extend(Field::all().map(|field| image_file(&aspect.stem(field))));
+        }
+        names.extend([MEASURED, PREDICTED, PECLET].map(image_file));
+        names.extend([REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, StoredFields::FILE_NAME].map(String::from));
+        Self::claim_for(path.as_ref(), overwrite, Layout { index: SUMMARY, names })
+    }
+
+    /// Writes images, spline fields, exports, the resolved study, the summary and the report.
+    pub fn save(self, outcome: &Outcome) -> Result<()> {
+        let stage = self.stage();
+        let summary = &outcome.summary;
+        let mask = outcome.mask();
+        layers(outcome).par_iter().try_for_each(|layer| layer.write(&stage, mask))?;
+        [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]
+            .par_iter()
+            .try_for_each(|(name, lists)| outcome.series(lists)?.write(stage.join(image_file(name))))?;
+        outcome.fields.write(stage.join(StoredFields::FILE_NAME))?;
+        write_whole(&stage.join(STUDY), summary.settings.to_toml()?)?;
+        write_whole(&stage.join(REGIONS), regions_csv(summary))?;
+        let paths = pathlines(mask, &outcome.velocity()?, summary.duration());
+        write_whole(&stage.join(TRACKS), tck(&paths))?;
+        vtk::write(&stage.join(VTK), outcome, &paths)?;
+        write_report(&stage, summary)?;
+        self.commit(summary)
+    }
+}

@@ -1,0 +1,64 @@
+//! The frames and the regions of a run, as tables.
+
+use crate::results::table::Table;
+use crate::study::{RegionSummary, Summary};
+use crate::text::{cell, csv, number, optional};
+
+/// Every frame, or an even choice of about `most` that ends with the last.
+pub(crate) fn frame_table(summary: &Summary, most: usize) -> Table {
+    let frames = summary.frames.iter().rev().step_by(summary.frames.len().div_ceil(most).max(1)).rev();
+    let rows = frames.map(|frame| {
+        [
+            frame.frame.to_string(),
+            number(frame.time),
+            if frame.fitted { "yes" } else { "no" }.into(),
+            optional(frame.errors.relative_error),
+            optional(frame.errors.voxel_error),
+            number(frame.mass),
+            number(frame.delta_m),
+            optional(frame.k_eff),
+        ]
+    });
+    Table::new(["frame", "minute", "fitted", "ε_rel", "voxel error", "mass", "ΔM", "k_eff"], rows)
+}
+
+/// The regions of the atlas, if there is one.
+pub(super) fn region_table(summary: &Summary) -> Option<Table> {
+    let mut heading = vec!["region".to_owned(), "mm³".to_owned()];
+    heading
+        .extend(summary.fields.iter().map(|field| format!("{} ({})", field.size_symbol(), field.declaration().unit)));
+    heading.push("Péclet".into());
+
+    let row = |region: &RegionSummary| {
+        let mut row = vec![region.name.clone(), number(region.volume)];
+        row.extend(summary.fields.iter().map(|&field| optional(region.mean(field).map(|estimate| estimate.mean))));
+        row.push(optional(region.peclet));
+        row
+    };
+    (summary.regions.len() > 1).then(|| Table { heading, rows: summary.regions.iter().map(row).collect() })
+}
+
+/// A row for each region, with columns for its tracer and its efflux at each frame.
+pub(super) fn regions_csv(summary: &Summary) -> String {
+    let mut heading = Vec::from(["label", "name", "volume"].map(String::from));
+    for field in &summary.fields {
+        heading.extend(["", "_low", "_high"].map(|end| format!("{}{end}", field.size_key())));
+    }
+    heading.push("peclet".into());
+    for name in ["tracer", "efflux"] {
+        heading.extend(summary.frames.iter().map(|frame| format!("{name}_frame_{}", frame.frame)));
+    }
+
+    let row = |region: &RegionSummary| {
+        let label = region.label.map_or(String::new(), |label| label.to_string());
+        let mut row = vec![label, region.name.clone(), cell(region.volume)];
+        for &field in &summary.fields {
+            let numbers = region.mean(field).map(|estimate| [Some(estimate.mean), estimate.low, estimate.high]);
+            row.extend(numbers.unwrap_or_default().map(cell));
+        }
+        row.push(cell(region.peclet));
+        row.extend(region.tracer.iter().chain(&region.efflux).copied().map(cell));
+        row
+    };
+    csv([heading].into_iter().chain(summary.regions.iter().map(row)))
+}

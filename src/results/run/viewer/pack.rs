@@ -1,0 +1,102 @@
+//! Reads a folder's images, and gathers all that the script draws.
+
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use super::panels::{Panel, Style, panels};
+use super::sampling::Sampling;
+use super::scale::{Scale, palettes, top};
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::field::Field;
+use crate::image::{Image, Mask};
+use crate::math::{Point, components, norm, vectors};
+use crate::results::names::{Aspect, MEASURED, PREDICTED, image_file};
+use crate::results::run::pathlines::{Pathline, pathlines};
+use crate::study::Summary;
+
+/// The most frames on the time slider.
+const MAX_FRAMES: usize = 25;
+
+/// The most points drawn of a pathline.
+const MAX_POINTS: usize = 40;
+
+/// JSON that is safe inside a `script` element.
+pub(in crate::results::run) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<String> {
+    let image = |stem: &str| Image::read(folder.join(image_file(stem)));
+    let read = |stem: &str| mask.gather(&image(stem)?).map_err(|error| error.about(image_file(stem)));
+    let measured = read(MEASURED)?;
+    let predicted = read(PREDICTED)?;
+    require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
+
+    let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
+    let panels = panels(&summary.fields);
+    let arrows = panels.iter().filter(|panel| panel.style == Style::Arrows).count();
+    let sampling = Sampling::new(mask, 2 * frames.len() + 3 * arrows + panels.len());
+
+    let mut maps = serde_json::Map::new();
+    for panel in panels.iter().filter(|panel| !panel.is_optional || folder.join(image_file(&panel.stem)).exists()) {
+        maps.insert(panel.stem.clone(), pack_map(panel, &read(&panel.stem)?, mask, &sampling)?);
+    }
+    let paths = pathlines(mask, &image(&Aspect::Value.stem(Field::Velocity))?, summary.duration());
+    let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
+    let moments =
+        frames.iter().map(|&n| &summary.frames[n]).map(|frame| json!([frame.frame, frame.time, frame.fitted]));
+    let data = json!({
+        "shape": sampling.shape,
+        "spacing": sampling.spacing,
+        "mask": sampling.marks(),
+        "frames": moments.collect::<Value>(),
+        "tracerTop": top(measured[0].iter().copied()),
+        "measured": series(&measured),
+        "predicted": series(&predicted),
+        "maps": maps,
+        "pathlines": pack_paths(&paths, mask, &sampling),
+        "duration": summary.duration(),
+        "colours": palettes(),
+    });
+    Ok(data.to_string().replace('<', "\\u003c"))
+}
+
+/// `lists` has the components of the panel's image.
+fn pack_map(panel: &Panel, lists: &[Vec<f64>], mask: &Mask, sampling: &Sampling) -> Result<Value> {
+    let length = |voxel: usize| norm(&lists.iter().map(|list| list[voxel]).collect::<Vec<_>>());
+    let shown = |voxel: usize| match panel.style {
+        Style::Size | Style::Arrows => length(voxel),
+        Style::Signed => lists[0][voxel],
+        Style::Share => length(voxel) / (lists.len() as f64).sqrt(),
+    };
+    let mut values: Vec<f64> = (0..mask.count()).map(shown).collect();
+    let scale = Scale::new(panel.style, &values);
+    if scale.is_logarithmic {
+        // Sixteen bits of a logarithm keep the small values too.
+        values.iter_mut().for_each(|value| *value = value.ln());
+    }
+    let mut map = json!({
+        "label": panel.label,
+        "unit": panel.unit,
+        "onSurface": panel.is_on_surface,
+        "colours": scale.palette,
+        "range": scale.range,
+        "logarithmic": scale.is_logarithmic,
+        "values": sampling.pack([&values]),
+    });
+    if panel.style == Style::Arrows {
+        let in_world =
+            lists.try_into().map_err(|_| input_error!("the {} does not have three components", panel.stem))?;
+        let on_page: Vec<Point> = vectors(in_world).into_iter().map(mask.grid().turn_to_model()).collect();
+        map["arrows"] = sampling.pack(&components(&on_page));
+    }
+    Ok(map)
+}
+
+/// Each point of each path, with its speed.
+fn pack_paths(paths: &[Pathline], mask: &Mask, sampling: &Sampling) -> Value {
+    let locate = sampling.locator(mask);
+    let pack_path = |path: &Pathline| -> Value {
+        let points = path.iter().step_by(path.len().div_ceil(MAX_POINTS));
+        points.map(|&(point, speed)| json!([locate(point), speed as f32])).collect()
+    };
+    paths.iter().map(pack_path).collect()
+}
