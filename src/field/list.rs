@@ -42,6 +42,17 @@ macro_rules! with_fields {
                 guess: 0.005,
                 deviation: 1.0,
             }
+            /// The rate r at which the tissue takes tracer up, per minute.
+            Uptake: Scalar = "uptake", [uptake, uptake, uptake_scale] {
+                title: "Uptake",
+                symbol: "r",
+                unit: "1/min",
+                placeholder: "R",
+                is_positive: true,
+                is_standard: false,
+                guess: 0.001,
+                deviation: 1.0,
+            }
         ] }
     };
 }

@@ -49,6 +49,8 @@ impl Linearisation {
             Field::Velocity => (0..3).map(|a| self.advection(a, VALUE)).collect(),
             // h = ∫Nᵢ Nₘ c over Γ
             Field::Clearance => vec![WeakForm::boundary(self.c.clone())],
+            // ∫Nᵢ Nₘ c
+            Field::Uptake => vec![WeakForm::mass(self.c.clone())],
         }
     }
 

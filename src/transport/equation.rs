@@ -21,7 +21,7 @@ pub struct Equation {
 }
 
 impl Equation {
-    /// Adds a term to a(w, c): `WeakForm::mass(r)` is a reaction that removes r·c. SUPG's residual
+    /// Adds a term to a(w, c): `WeakForm::mass(k)` is a decay that removes k·c. SUPG's residual
     /// does not see added terms.
     pub fn with_term(self, term: WeakForm) -> Self {
         Self { operator: self.operator + term, ..self }
@@ -73,7 +73,12 @@ impl Transport {
         if let Some(clearance) = &fields.clearance {
             form = form + WeakForm::boundary(self.ops.values(clearance.clone())?);
         }
-        Ok(form)
+        Ok(form + self.uptake(fields)?)
+    }
+
+    /// (w, r c).
+    pub(super) fn uptake(&self, fields: &Fields) -> Result<WeakForm> {
+        fields.uptake.clone().map_or(Ok(WeakForm::default()), |rate| self.ops.values(rate).map(WeakForm::mass))
     }
 
     fn lagged_supg(&self, fields: &Fields, correction: Option<NodalVector>) -> Result<Equation> {
@@ -96,8 +101,9 @@ impl Transport {
         let slope = ops.gradient(diffusivity)?;
         let h = if self.has_uncut_sigma { ops.element_size() } else { ops.element_width() };
 
-        let mut residual =
-            WeakForm::advection(from_fn(|a| u[a].clone() - slope[a].clone())) - WeakForm::laplacian(d.clone());
+        let mut residual = WeakForm::advection(from_fn(|a| u[a].clone() - slope[a].clone()))
+            - WeakForm::laplacian(d.clone())
+            + self.uptake(fields)?;
         if self.form == Form::Conservative {
             let [x, y, z] = [0, 1, 2].map(|a| ops.evaluate(velocity[a].clone(), Derivative::GRADIENT[a]));
             residual = residual + WeakForm::mass(x? + y? + z?);

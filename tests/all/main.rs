@@ -20,4 +20,5 @@ mod robin;
 mod sensitivities;
 mod study_files;
 mod trust;
+mod uptake;
 mod wedge;

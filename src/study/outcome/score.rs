@@ -37,8 +37,11 @@ pub struct FrameScore {
     pub errors: Errors,
     /// ∫c.
     pub mass: f64,
-    /// ΔM: the mass lost since the frame before, less what left through Γ.
+    /// ΔM: the mass lost since the frame before, less what left through Γ or was taken up.
     pub delta_m: f64,
+    /// What the tissue took up since the frame before.
+    #[serde(default)]
+    pub taken_up: f64,
     /// The efflux over the mass, per minute.
     pub k_eff: Option<f64>,
     /// The least c.
@@ -101,6 +104,7 @@ pub(super) fn score(
             errors,
             mass: balance.mass,
             delta_m: balance.delta_m,
+            taken_up: balance.taken_up,
             k_eff: finite(balance.k_eff),
             minimum: balance.minimum,
             maximum: balance.maximum,
