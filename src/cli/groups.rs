@@ -62,7 +62,7 @@ fn scan() -> Vec<Flag> {
         Flag::new("mask-variable", "NAME", "input.mask_variable", Literal, "The mask's array"),
         Flag::new("labels", "ATLAS", "input.labels", Literal, "Also give means by the regions of this image"),
         Flag::new("label-names", "CSV", "input.label_names", Literal, "Rows of a label and its name"),
-        Flag::new("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from the tracer's peak on]"),
+        Flag::new("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from before the tracer arrives; if the surface is closed, from its peak]"),
     ]
 }
 
@@ -86,6 +86,10 @@ fn mesh() -> Vec<Flag> {
 #[rustfmt::skip]
 fn model() -> Vec<Flag> {
     let mut flags = vec![
+        Flag::new("surface", "NAME", "model.surface", Plain, "closed, where tracer only leaves; open, to the fluid around it; or auto, by the data [default: auto]"),
+        Flag::new("fluid", "FILE", "model.fluid", Literal, "With an open surface: an image of the mask's voxels that are fluid, none, or auto [default: auto]"),
+        Flag::new("surroundings", "C", "model.surroundings", Plain, "With an open surface: a concentration, or a series of images [default: measured]"),
+        Flag::new("scheme", "NAME", "model.scheme", Plain, "backward-euler or sdirk2 [default: sdirk2 if the surface is open]"),
         Flag::new("form", "NAME", "model.form", Plain, "skew, hughes-wells, conservative or advective [default: skew]"),
         Flag::new("stabilization", "NAME", "model.stabilization", Plain, "none, supg or lagged [default: none]"),
         Flag::new("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1]"),
@@ -104,9 +108,15 @@ fn model() -> Vec<Flag> {
 fn of_field(field: Field) -> Flag {
     let Declaration { unit, placeholder, is_standard, guess, .. } = field.declaration();
     let is_vector = field.kind() == Kind::Vector;
-    let uniform = if is_vector { format!("X,Y,Z in {unit}") } else { unit.into() };
+    let uniform = if is_vector {
+        format!("X,Y,Z in {unit}")
+    } else if unit.is_empty() {
+        "A number".into()
+    } else {
+        unit.into()
+    };
     let from_frames = if field == Field::Velocity { " finite-differences," } else { "" };
-    let default = if is_standard { guess.to_string() } else { "none".into() };
+    let default = if is_standard { guess.to_string() } else { "none, unless the surface is open".into() };
     let help = format!("{uniform}, an image,{from_frames} or none [default: {default}]");
     let syntax = if is_vector { Components } else { Plain };
     Flag::new(field.name(), placeholder, &format!("model.{}", field.key()), syntax, &help)
@@ -116,9 +126,9 @@ fn of_field(field: Field) -> Flag {
 fn fit() -> Vec<Flag> {
     let fields = Field::all().map(Field::name).collect::<Vec<_>>().join(",");
     vec![
-        Flag::new("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: 5]"),
+        Flag::new("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: all; if the surface is closed, 5]"),
         Flag::new("fixed", "FIELDS", "model.fixed", Names, &format!("Leave these as given: any of {fields}")),
-        Flag::new("misfit", "NAME", "fit.misfit", Plain, "centred, all or last [default: centred]"),
+        Flag::new("misfit", "NAME", "fit.misfit", Plain, "voxels, centred, all or last [default: voxels; if the surface is closed, centred]"),
         Flag::new("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
         Flag::new("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),
         Flag::new("prior-length", "MM", "prior.length", Plain, "Fix the prior, with this correlation length, instead of having it chosen"),

@@ -53,6 +53,28 @@ macro_rules! with_fields {
                 guess: 0.001,
                 deviation: 1.0,
             }
+            /// The partition coefficient κ of an open surface: the tissue's concentration over the fluid's, at rest.
+            Partition: Surface = "partition", [partition, partition, partition_scale] {
+                title: "Partition",
+                symbol: "κ",
+                unit: "",
+                placeholder: "KAPPA",
+                is_positive: true,
+                is_standard: false,
+                guess: 1.0,
+                deviation: 0.3,
+            }
+            /// The flow g = u·n out through an open surface, in mm/min. Its mean over each connected piece is removed.
+            ThroughFlow: Surface = "through-flow", [through_flow, through_flow, through_flow_scale] {
+                title: "Through-flow",
+                symbol: "g",
+                unit: "mm/min",
+                placeholder: "G",
+                is_positive: false,
+                is_standard: false,
+                guess: 0.0,
+                deviation: 0.005,
+            }
         ] }
     };
 }

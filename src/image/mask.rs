@@ -202,6 +202,15 @@ impl Mask {
     }
 }
 
+impl Image {
+    /// Sets the voxels of a mask in the first volumes, from a list of values for each.
+    pub(crate) fn fill(&mut self, mask: &Mask, lists: &[Vec<f64>]) {
+        for (volume, list) in lists.iter().enumerate() {
+            mask.voxels().zip(list).for_each(|([i, j, k], &value)| self.values[[i, j, k, volume]] = value);
+        }
+    }
+}
+
 fn voxel_of(grid: &Grid, axes: [(usize, bool); 3], cell: [usize; 3]) -> [usize; 3] {
     let mut voxel = [0; 3];
     for ((axis, backwards), index) in axes.into_iter().zip(cell) {

@@ -3,6 +3,7 @@
 mod file;
 mod grid;
 mod header;
+mod marks;
 mod mask;
 mod matlab;
 mod range;
@@ -15,6 +16,7 @@ mod voxels;
 
 pub(crate) use file::{Hints, Volumes};
 pub use grid::Grid;
+pub(crate) use marks::Marks;
 pub use mask::Mask;
 pub use range::FrameRange;
 pub use scan::{Change, Scan};

@@ -1,6 +1,8 @@
 //! A series of frames within a mask.
 
-use super::{FrameRange, Image, Mask};
+use std::ops::Range;
+
+use super::{FrameRange, Image, Marks, Mask};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::math::{finite_mean, quantile};
@@ -21,12 +23,13 @@ crate::text::named_enum::named_enum! {
 
 /// The tracer in every voxel of a mask, at each of several times.
 ///
-/// What the images held outside the mask is gone. Inside it, a value that is not finite is missing.
+/// Of what the images held outside the mask, two layers of voxels are kept as its surroundings. A value that is not finite is missing.
 #[derive(Clone, Debug)]
 pub struct Scan {
     mask: Mask,
     frames: Vec<Vec<f64>>,
     times: Vec<f64>,
+    around: Option<Box<Scan>>,
 }
 
 impl Scan {
@@ -35,12 +38,13 @@ impl Scan {
         let interval = series
             .interval()
             .ok_or_else(|| input_error!("the series does not say how far apart its frames are: set its interval"))?;
-        let frames = mask.gather(series)?;
+        let wide = mask.widened()?;
+        let frames = wide.gather(series)?;
         let times = (0..frames.len()).map(|frame| frame as f64 * interval).collect();
-        Self::from_lists(mask, frames, times)
+        Ok(Self::from_lists(wide, frames, times)?.narrowed_to(&mask))
     }
 
-    /// A scan from a [list of values](Mask) for each frame, and its time in minutes.
+    /// A scan from a [list of values](Mask) for each frame, and its time in minutes. It has nothing around it.
     pub fn from_lists(mask: Mask, frames: Vec<Vec<f64>>, times: Vec<f64>) -> Result<Self> {
         require!(!frames.is_empty(), "there are no frames");
         require!(frames.len() == times.len(), "there are {} frames, but {} times", frames.len(), times.len());
@@ -53,27 +57,67 @@ impl Scan {
             crate::math::all_finite(&times) && times.is_sorted_by(|a, b| a < b),
             "the times of the frames must be finite and increase"
         );
-        Ok(Self { mask, frames, times })
+        Ok(Self { mask, frames, times, around: None })
+    }
+
+    /// The scan in a smaller mask, with the other voxels around it.
+    pub(crate) fn narrowed_to(&self, mask: &Mask) -> Self {
+        let others = Marks::of(&self.mask).without(&Marks::of(mask)).to_mask();
+        Self { around: others.map(|others| Box::new(self.on(&others))), ..self.on(mask) }
+    }
+
+    /// The values in other voxels of the same grid, in or around the mask. Those beyond are missing.
+    pub(crate) fn on(&self, mask: &Mask) -> Self {
+        let scans = [Some(self), self.around.as_deref()];
+        let find =
+            |&cell: &[usize; 3]| scans.into_iter().flatten().find_map(|scan| Some((scan, scan.mask.place(cell)?)));
+        let places: Vec<Option<(&Self, usize)>> = mask.cells().iter().map(find).collect();
+        let frame = |n: usize| {
+            places.iter().map(|found| found.map_or(f64::NAN, |(scan, place)| scan.frames[n][place])).collect()
+        };
+        Self {
+            mask: mask.clone(),
+            frames: (0..self.frames.len()).map(frame).collect(),
+            times: self.times.clone(),
+            around: None,
+        }
+    }
+
+    /// The mean of each frame over some voxels in or around the mask; NaN if they have no value.
+    pub(crate) fn means_over(&self, marks: &Marks) -> Vec<f64> {
+        let Some(mask) = marks.to_mask() else { return vec![f64::NAN; self.frames.len()] };
+        self.on(&mask).frames.into_iter().map(finite_mean).collect()
     }
 
     /// Every frame as its change from the mean of the `baseline` frames.
     pub fn subtract_baseline(mut self, baseline: FrameRange, change: Change) -> Result<Self> {
-        let frames = &self.frames[baseline.within(self.frames.len(), "baseline")?];
-        let means: Vec<f64> =
-            (0..self.mask.count()).map(|voxel| finite_mean(frames.iter().map(|frame| frame[voxel]))).collect();
+        let frames = baseline.within(self.frames.len(), "baseline")?;
+        let means = self.means_in_time(frames.clone());
         let faint = FAINT_BASELINE * quantile(means.iter().copied(), 0.5);
         require!(
             change == Change::Difference || faint > 0.0,
             "the baseline is not positive, so there is no percent change: are the frames raw intensities?"
         );
-        for (value, &mean) in self.frames.iter_mut().flat_map(|frame| frame.iter_mut().zip(&means)) {
+        self.compare_with(&means, change, faint);
+        if let Some(around) = &mut self.around {
+            around.compare_with(&around.means_in_time(frames), change, faint);
+        }
+        Ok(self)
+    }
+
+    fn means_in_time(&self, frames: Range<usize>) -> Vec<f64> {
+        let mean = |voxel: usize| finite_mean(self.frames[frames.clone()].iter().map(|frame| frame[voxel]));
+        (0..self.mask.count()).map(mean).collect()
+    }
+
+    fn compare_with(&mut self, means: &[f64], change: Change, faint: f64) {
+        for (value, &mean) in self.frames.iter_mut().flat_map(|frame| frame.iter_mut().zip(means)) {
             *value = match change {
                 Change::Difference => *value - mean,
                 Change::Percent if mean > faint => 100.0 * (*value / mean - 1.0),
                 Change::Percent => f64::NAN,
             };
         }
-        Ok(self)
     }
 
     /// The frames of a window alone.
@@ -83,6 +127,7 @@ impl Scan {
             mask: self.mask.clone(),
             frames: self.frames[range.clone()].to_vec(),
             times: self.times[range].to_vec(),
+            around: self.around.as_ref().map(|around| around.window(window).map(Box::new)).transpose()?,
         })
     }
 

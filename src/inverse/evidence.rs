@@ -59,8 +59,14 @@ impl Evidence {
         self.modes.iter().flat_map(|(_, modes)| modes).map(|[.., resolution]| resolution).sum()
     }
 
-    /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate.
-    pub fn improve(&self, mut prior: Prior, admit: impl Fn(Field, Smoothness) -> Smoothness) -> Prior {
+    /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate. `caution` counts as so many
+    /// more amplitudes of the prior's own size.
+    pub fn improve(
+        &self,
+        mut prior: Prior,
+        admit: impl Fn(Field, Smoothness) -> Smoothness,
+        caution: impl Fn(Field) -> f64,
+    ) -> Prior {
         for (field, modes) in &self.modes {
             let old = *prior.of(*field);
             let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
@@ -72,7 +78,7 @@ impl Evidence {
             let candidate = |step: i32| {
                 let length = old.length * LENGTH_FACTOR.powf(f64::from(step) / f64::from(LENGTH_TRIALS));
                 let trial = admit(*field, Smoothness::new(old.deviation, length));
-                let factor = (sum(trial, |ratio, fit, _| fit / ratio)
+                let factor = ((sum(trial, |ratio, fit, _| fit / ratio) + caution(*field))
                     / sum(trial, |_, _, resolution| resolution).max(1.0))
                 .sqrt();
                 admit(
@@ -84,7 +90,10 @@ impl Evidence {
                 )
             };
             // This function of the prior has the gradient of minus twice the log evidence.
-            let cost = |new: &Smoothness| sum(*new, |ratio, fit, resolution| resolution * ratio.ln() + fit / ratio);
+            let cost = |new: &Smoothness| {
+                let narrowing = (old.deviation / new.deviation).powi(2);
+                sum(*new, |ratio, fit, resolution| resolution * ratio.ln() + fit / ratio) + caution(*field) * narrowing
+            };
             let candidates = (-LENGTH_TRIALS..=LENGTH_TRIALS)
                 .map(candidate)
                 .map(|new| (cost(&new), new))

@@ -3,26 +3,36 @@
 mod amplitudes;
 mod directions;
 mod evidence;
+mod gain;
 mod journal;
 mod laplace;
+mod linearisation;
+mod misfit;
 mod modes;
 mod module;
 mod normal;
 mod observations;
 mod prior;
 mod problem;
+mod projected;
 mod sensitivities;
 mod unknowns;
+mod voxels;
 
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
+pub(crate) use gain::{MEAN_SQUARED_PULL, Signal, huber_weight};
 pub(crate) use journal::Journal;
 pub use laplace::Laplace;
+pub use linearisation::Derivation;
+pub use misfit::Misfit;
 pub use module::Parameters;
-pub use observations::{Misfit, Observations};
+pub use observations::Observations;
 pub use prior::{Prior, Smoothness};
 pub use problem::Problem;
-pub use sensitivities::{Derivation, Sensitivities};
+pub use sensitivities::Sensitivities;
 pub use unknowns::Unknowns;
+pub(crate) use voxels::Residuals;
+pub use voxels::Voxels;
 
 pub use crate::field::Field;

@@ -10,7 +10,8 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::directions::BLOCK;
-use super::{Derivation, Observations, Sensitivities, Unknowns};
+use super::projected::ProjectedFrames;
+use super::{Derivation, Sensitivities, Unknowns};
 use crate::Result;
 use crate::error::require;
 use crate::machine::memory::require_memory;
@@ -24,20 +25,20 @@ pub(super) struct SensitivityMatrix(Vec<Mat<f64>>);
 
 impl SensitivityMatrix {
     /// Refuses, with the memory that it would need, a matrix that does not fit.
-    pub fn check_size(unknowns: &Unknowns, observations: &Observations) -> Result<()> {
+    pub fn check_size(unknowns: &Unknowns, frames: &ProjectedFrames) -> Result<()> {
         let n = unknowns.ops.space().size() as f64;
-        let rows = n * observations.compared().len() as f64;
+        let rows = n * frames.compared().len() as f64;
         let columns = unknowns.dimension() as f64;
         let what = format!("Gauss-Newton with a full sensitivity matrix of {rows} × {columns}");
         let remedy = "use --optimizer gauss-newton, which needs no matrix, or --misfit last, or a coarser mesh";
         require_memory(8.0 * (rows * columns + 3.0 * rows * rows + 2.0 * n * n), &what, remedy)
     }
 
-    pub fn new(transport: &Transport, unknowns: &Unknowns, observations: &Observations, run: &Run) -> Result<Self> {
-        Self::check_size(unknowns, observations)?;
+    pub fn new(transport: &Transport, unknowns: &Unknowns, frames: &ProjectedFrames, run: &Run) -> Result<Self> {
+        Self::check_size(unknowns, frames)?;
         let sensitivities = Sensitivities::new(transport, run, Derivation::Exact)?;
         let n = transport.ops().space().size();
-        let compared = observations.compared();
+        let compared = frames.compared();
         let dimension = unknowns.dimension();
 
         let mut blocks = Vec::new();
@@ -46,9 +47,9 @@ impl SensitivityMatrix {
             let directions: Vec<_> =
                 ranges.map(|range| (range.len(), unknowns.directions(&run.fields, range))).collect();
             let block = |(width, directions): &(usize, _)| {
-                let frames = sensitivities.tangents(directions, *width)?;
+                let changes = sensitivities.tangents(directions, *width)?;
                 Ok(Mat::from_fn(n * compared.len(), *width, |row, column| {
-                    frames[compared.start + row / n][[row % n, column]]
+                    changes[compared.start + row / n][[row % n, column]]
                 }))
             };
             blocks.extend(directions.par_iter().map(block).collect::<Result<Vec<_>>>()?);
@@ -57,12 +58,12 @@ impl SensitivityMatrix {
     }
 
     /// p, where `diagonal` is Λ.
-    pub fn solve(&self, mass: &Operator, observations: &Observations, diagonal: &[f64], b: &[f64]) -> Result<Vec<f64>> {
+    pub fn solve(&self, mass: &Operator, frames: &ProjectedFrames, diagonal: &[f64], b: &[f64]) -> Result<Vec<f64>> {
         let inverse: Vec<f64> = diagonal.iter().map(|entry| 1.0 / entry).collect();
         require!(all_finite(&inverse), "without a prior, the Gauss-Newton matrix is singular and must be damped");
         let mut system = self.products(&inverse, b);
         let mass_diagonal = mass.to_sparse().diag().data().to_vec();
-        weigh(&mut system, mass, mass_diagonal.len(), observations);
+        weigh(&mut system, mass, mass_diagonal.len(), frames);
 
         // Slivers spread the rows over many orders of magnitude; this similarity evens them out.
         let rows = system.nrows();
@@ -97,18 +98,18 @@ impl SensitivityMatrix {
 }
 
 /// Multiplies by W from the left. A frame has `n` rows.
-fn weigh(matrix: &mut Mat<f64>, mass: &Operator, n: usize, observations: &Observations) {
+fn weigh(matrix: &mut Mat<f64>, mass: &Operator, n: usize, frames: &ProjectedFrames) {
     let (rows, columns) = matrix.shape();
     for first_row in (0..rows).step_by(n) {
         for first in (0..columns).step_by(BLOCK) {
             let mut part = matrix.as_mut().submatrix_mut(first_row, first, n, BLOCK.min(columns - first));
             let weighted = mass.on_host().apply_to_columns(&Array2::from_shape_fn(part.shape(), |place| part[place]));
-            weighted.indexed_iter().for_each(|(place, value)| part[place] = observations.precision * value);
+            weighted.indexed_iter().for_each(|(place, value)| part[place] = frames.precision * value);
         }
     }
     for mut column in matrix.col_iter_mut() {
         for i in 0..n {
-            let shared = observations.centring() * (i..rows).step_by(n).map(|row| column[row]).sum::<f64>();
+            let shared = frames.centring() * (i..rows).step_by(n).map(|row| column[row]).sum::<f64>();
             (i..rows).step_by(n).for_each(|row| column[row] -= shared);
         }
     }

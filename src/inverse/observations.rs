@@ -1,45 +1,34 @@
 //! The data of an inverse problem.
 
+use std::ops::Range;
+
 use burn::tensor::Tensor;
 
+use super::projected::ProjectedFrames;
+use super::{Misfit, Voxels};
 use crate::Result;
-use crate::error::{require, require_positive};
-use crate::text::named_enum::named_enum;
-use crate::transport::Schedule;
+use crate::error::{input_error, require, require_positive};
+use crate::ops::Discretization;
+use crate::transport::{Schedule, Surroundings};
 
-named_enum! {
-    /// Which frames the misfit compares.
-    pub enum Misfit {
-        /// Every frame, less the mean of the errors over time, the first frame's included. The
-        /// noise of the first frame, which the model carries into all others, then counts only once.
-        #[default]
-        Centred = "centred" | "centered",
-        /// Every frame after the first. It costs no more than the last alone.
-        All = "all",
-        /// The last frame alone, as in the paper.
-        Last = "last",
-    }
-}
-
-impl Misfit {
-    /// How many frames' worth of independent data it compares.
-    pub(crate) fn frames(self, steps: usize) -> usize {
-        if self == Self::Last { 1 } else { steps }
-    }
-}
-
-/// Measured frames as spline fields. The first is the initial state.
+/// An initial state, what was around it, and what was measured afterwards.
 #[derive(Clone, Debug)]
 pub struct Observations {
-    pub(super) frames: Vec<Tensor<1>>,
+    pub(super) initial: Tensor<1>,
     pub(super) schedule: Schedule,
-    /// The inverse of the noise's variance times the volume over which it is independent.
-    pub(super) precision: f64,
-    misfit: Misfit,
+    pub(super) surroundings: Option<Surroundings>,
+    pub(super) measured: Measured,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Measured {
+    Projected(ProjectedFrames),
+    Voxels(Voxels),
 }
 
 impl Observations {
-    /// Frames whose voxels, of `voxel_volume` mm³, had independent errors of deviation `noise`.
+    /// Frames as spline fields, whose voxels, of `voxel_volume` mm³, had independent errors of deviation `noise`.
+    /// The first is the initial state.
     pub fn new(frames: Vec<Tensor<1>>, schedule: Schedule, noise: f64, voxel_volume: f64) -> Result<Self> {
         require!(
             frames.len() == schedule.frames(),
@@ -49,47 +38,75 @@ impl Observations {
         );
         require_positive("the noise", noise)?;
         require_positive("the voxel volume", voxel_volume)?;
-        Ok(Self { frames, schedule, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() })
+        let initial = frames[0].clone();
+        let projected =
+            ProjectedFrames { frames, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() };
+        Ok(Self { initial, schedule, surroundings: None, measured: Measured::Projected(projected) })
     }
 
-    /// Chooses the frames that the misfit compares.
-    pub fn with_misfit(self, misfit: Misfit) -> Self {
-        Self { misfit, ..self }
+    /// An initial state, and the voxels of each later frame of the schedule.
+    pub fn of_voxels(initial: Tensor<1>, voxels: Voxels, schedule: Schedule) -> Result<Self> {
+        let later = schedule.frames() - 1;
+        require!(
+            voxels.frames() == later,
+            "there are {} frames after the initial one, but {later} times",
+            voxels.frames()
+        );
+        Ok(Self { initial, schedule, surroundings: None, measured: Measured::Voxels(voxels) })
+    }
+
+    /// Chooses the projected frames that the misfit compares. Voxels are always all compared.
+    pub fn with_misfit(mut self, misfit: Misfit) -> Self {
+        if let Measured::Projected(projected) = &mut self.measured {
+            projected.misfit = misfit;
+        }
+        self
+    }
+
+    /// Opens the surface to these surroundings.
+    pub fn in_surroundings(self, surroundings: &Surroundings) -> Self {
+        Self { surroundings: Some(surroundings.clone()), ..self }
+    }
+
+    /// The same observations off the tape, checked against a space.
+    pub(super) fn accepted_by(mut self, ops: &Discretization) -> Result<Self> {
+        let accept = |frame: Tensor<1>| ops.accept(frame.detach());
+        self.initial = accept(self.initial)?;
+        if let Measured::Projected(projected) = &mut self.measured {
+            require!(
+                projected.misfit != Misfit::Voxels,
+                "projected frames have no voxels: use `Observations::of_voxels`"
+            );
+            projected.frames = projected.frames.drain(..).map(accept).collect::<Result<_>>()?;
+        }
+        Ok(self)
     }
 
     /// The frames that the misfit compares, counted from 0.
-    pub(super) fn compared(&self) -> std::ops::Range<usize> {
-        self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
+    pub(super) fn compared(&self) -> Range<usize> {
+        match &self.measured {
+            Measured::Projected(projected) => projected.compared(),
+            Measured::Voxels(_) => 1..self.schedule.frames(),
+        }
+    }
+
+    /// The projected frames, which a full sensitivity matrix needs.
+    pub(super) fn projected(&self) -> Result<&ProjectedFrames> {
+        match &self.measured {
+            Measured::Projected(projected) => Ok(projected),
+            Measured::Voxels(_) => Err(input_error!(
+                "a full sensitivity matrix cannot have a row for each voxel: use --optimizer gauss-newton, or --misfit last"
+            )),
+        }
     }
 
     /// At most `steps` evenly chosen frames after the first, each weighted for those left out.
     pub(super) fn thinned(&self, steps: usize) -> Result<Self> {
         let stride = self.compared().len().div_ceil(steps);
-        let times: Vec<f64> = self.schedule.times().into_iter().step_by(stride).collect();
-        let frames = self.frames.iter().step_by(stride).cloned().collect();
-        Ok(Self {
-            frames,
-            schedule: Schedule::at_times(&times)?,
-            precision: self.precision * stride as f64,
-            misfit: self.misfit,
-        })
-    }
-
-    /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².
-    pub(super) fn centring(&self) -> f64 {
-        f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64
-    }
-
-    /// Up to `count` orthonormal cosines over the compared frames, slowest first, whose outer
-    /// products sum to the misfit's weights in time.
-    pub(super) fn slow_modes(&self, count: usize) -> Vec<Vec<f64>> {
-        let first = usize::from(self.misfit == Misfit::Centred);
-        let size = self.compared().len() + first;
-        let cosine =
-            |mode: usize, n: usize| (std::f64::consts::PI * mode as f64 * (n as f64 + 0.5) / size as f64).cos();
-        let mode = |mode: usize| {
-            (first..size).map(|n| cosine(mode, n) * ((1 + mode.min(1)) as f64 / size as f64).sqrt()).collect()
+        let measured = match &self.measured {
+            Measured::Projected(projected) => Measured::Projected(projected.thinned(stride)),
+            Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(stride)),
         };
-        (first..size).take(count).map(mode).collect()
+        Ok(Self { schedule: self.schedule.thinned(stride)?, measured, ..self.clone() })
     }
 }

@@ -1,6 +1,5 @@
 //! The objective of a calibration.
 
-use std::ops::Add;
 use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
@@ -8,8 +7,10 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
+use super::observations::Measured;
 use super::unknowns::require_length;
-use super::{Journal, Observations, Unknowns};
+use super::voxels::Curvature;
+use super::{Journal, Observations, Residuals, Unknowns, Voxels};
 use crate::error::require;
 use crate::math::{all_finite, dot};
 use crate::ops::tape::to_vec;
@@ -20,13 +21,11 @@ use crate::{Error, Result};
 /// Random vectors that estimate the curvature.
 const PROBES: usize = 2;
 
-/// J varies slowly from frame to frame, so noise reaches x through this many cosines in time.
-const SLOW_MODES: usize = 3;
-
 /// The relative residual of the solves in a Gauss-Newton product, which only shapes a step.
 const PRODUCT_TOLERANCE: f64 = 1e-6;
 
-/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume), plus the prior's penalty.
+/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume) or the misfit on [`Voxels`],
+/// plus the prior's penalty.
 ///
 /// As an [`Objective`], its J is the derivative of the compared frames' coefficients, one frame
 /// after another, with SUPG terms taken as constant.
@@ -47,13 +46,23 @@ struct Point {
     x: Vec<f64>,
     run: Run,
     matrix: OnceLock<SensitivityMatrix>,
+    curvature: OnceLock<Curvature>,
+}
+
+impl Point {
+    fn curvature(&self, transport: &Transport, voxels: &Voxels) -> Result<&Curvature> {
+        if let Some(curvature) = self.curvature.get() {
+            return Ok(curvature);
+        }
+        let curvature = voxels.curvature(transport.ops(), &self.run.frames()[1..])?;
+        Ok(self.curvature.get_or_init(|| curvature))
+    }
 }
 
 impl Problem {
     /// The problem of finding the unknowns that explain the observations.
-    pub fn new(transport: &Transport, unknowns: Unknowns, mut observations: Observations) -> Result<Self> {
-        let accept = |frame: Tensor<1>| transport.ops().accept(frame.detach());
-        observations.frames = observations.frames.into_iter().map(accept).collect::<Result<_>>()?;
+    pub fn new(transport: &Transport, unknowns: Unknowns, observations: Observations) -> Result<Self> {
+        let observations = observations.accepted_by(transport.ops())?;
         Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, journal: None, last: None })
     }
 
@@ -75,14 +84,15 @@ impl Problem {
     /// The gradient that one draw of the noise gives the misfit. Its covariance is the misfit's
     /// Gauss-Newton matrix.
     fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
+        let point = self.point(x)?;
         self.through_tangent(x, &vec![0.0; x.len()], PRODUCT_TOLERANCE, |(problem, _), changes| {
-            let overlap = |weights: Vec<f64>| {
-                let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
-                Ok(mode.expect("a frame is compared") * problem.transport.ops().white_noise(rng)?)
-            };
-            let overlaps =
-                problem.observations.slow_modes(SLOW_MODES).into_iter().map(overlap).collect::<Result<_>>()?;
-            Ok(Tensor::cat(overlaps, 0).sum() * problem.observations.precision.sqrt())
+            let transport = &problem.transport;
+            match &problem.observations.measured {
+                Measured::Projected(projected) => projected.overlap_with_noise(transport, &changes, rng),
+                Measured::Voxels(voxels) => {
+                    point.curvature(transport, voxels)?.overlap_with_noise(transport.ops(), &changes, rng)
+                }
+            }
         })
     }
 
@@ -94,7 +104,7 @@ impl Problem {
 
     /// Refuses, with the memory that it would need, a problem whose sensitivity matrix does not fit.
     pub(crate) fn check_full_matrix(&self) -> Result<()> {
-        SensitivityMatrix::check_size(&self.unknowns, &self.observations)
+        SensitivityMatrix::check_size(&self.unknowns, self.observations.projected()?)
     }
 
     /// Notes every gradient and product in a journal, under this `name`, or recalls it from there.
@@ -136,7 +146,7 @@ impl Problem {
     /// The objective as a tensor of one number, for `backward()` and burn's own optimizers.
     pub fn loss(&self, x: Tensor<1>) -> Result<Tensor<1>> {
         let run = self.simulate(&self.unknowns.fields(x.clone())?)?;
-        self.cost(self.residuals(&run), x)
+        Ok(self.penalty(x) + self.misfit(run.frames())?)
     }
 
     pub(crate) fn simulate(&self, fields: &Fields) -> Result<Run> {
@@ -144,13 +154,24 @@ impl Problem {
             Some((_, earlier)) => self.transport.equation_lagged_at(fields, earlier)?,
             None => self.transport.equation(fields)?,
         };
-        self.transport.march(&equation, self.observations.frames[0].clone(), &self.observations.schedule)
+        let Observations { initial, schedule, surroundings, .. } = &self.observations;
+        let equation =
+            surroundings.iter().fold(equation, |equation, surroundings| equation.in_surroundings(surroundings));
+        self.transport.march(&equation, initial.clone(), schedule)
     }
 
     /// The slope of the misfit along a change of every frame of a run.
     pub(crate) fn misfit_slope(&self, run: &Run, changes: &[Vec<f64>]) -> Result<f64> {
-        let weighted = self.observations.compared().zip(self.weighted(&self.residuals(run))?);
-        Ok(weighted.map(|(n, weighted)| dot(&to_vec(weighted), &changes[n])).sum())
+        let frames: Vec<Tensor<1>> = run.frames().iter().map(|frame| frame.clone().detach().require_grad()).collect();
+        let gradients = self.misfit(&frames)?.backward();
+        let slope = |(frame, change): (&Tensor<1>, &Vec<f64>)| Some(dot(&to_vec(frame.grad(&gradients)?), change));
+        Ok(frames.iter().zip(changes).filter_map(slope).sum())
+    }
+
+    /// What a run leaves of the voxels, if the misfit compares those.
+    pub(crate) fn residuals(&self, run: &Run) -> Result<Option<Residuals>> {
+        let Measured::Voxels(voxels) = &self.observations.measured else { return Ok(None) };
+        voxels.residuals(self.transport.ops(), &run.frames()[1..]).map(Some)
     }
 
     pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
@@ -158,27 +179,26 @@ impl Problem {
         Ok(self.transport.ops().tensor(x))
     }
 
-    fn residuals(&self, run: &Run) -> Vec<Tensor<1>> {
-        self.observations.compared().map(|n| run.frames()[n].clone() - self.observations.frames[n].clone()).collect()
+    /// Of every frame of a run.
+    fn misfit(&self, frames: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let states = &frames[self.observations.compared()];
+        match &self.observations.measured {
+            Measured::Projected(projected) => projected.cost(&self.transport, projected.residuals(states)),
+            Measured::Voxels(voxels) => voxels.cost(self.transport.ops(), states),
+        }
     }
 
-    /// The misfit of these residuals, plus the prior's penalty on x.
-    fn cost(&self, residuals: Vec<Tensor<1>>, x: Tensor<1>) -> Result<Tensor<1>> {
+    /// The misfit's Gauss-Newton form ½ δcᵀ W δc at a point, for changes of the compared frames.
+    fn quadratic_misfit(&self, point: &Point, changes: Vec<Tensor<1>>) -> Result<Tensor<1>> {
+        match &self.observations.measured {
+            Measured::Projected(projected) => projected.cost(&self.transport, changes),
+            Measured::Voxels(voxels) => point.curvature(&self.transport, voxels)?.cost(self.transport.ops(), &changes),
+        }
+    }
+
+    fn penalty(&self, x: Tensor<1>) -> Tensor<1> {
         let ops = self.transport.ops();
-        let penalty = (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum();
-        // With W r off the tape, rᵀ W r has the misfit's gradient, at no second product, but twice its value.
-        let weighted = Tensor::cat(self.weighted(&residuals)?, 0);
-        let doubled = (Tensor::cat(residuals, 0) * weighted).sum();
-        Ok(penalty * 0.5 + (doubled.clone() - doubled.detach() * 0.5))
-    }
-
-    /// W r, off the tape, where the misfit is ½ rᵀ W r.
-    fn weighted(&self, residuals: &[Tensor<1>]) -> Result<Vec<Tensor<1>>> {
-        let residuals = residuals.iter().cloned().map(Tensor::detach);
-        let shared = residuals.clone().reduce(Add::add).expect("a frame is compared") * self.observations.centring();
-        residuals
-            .map(|residual| self.transport.mass().apply((residual - shared.clone()) * self.observations.precision))
-            .collect()
+        (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum() * 0.5
     }
 
     /// Simulates at x, and remembers the run.
@@ -186,7 +206,12 @@ impl Problem {
         self.last = None;
         let fields = self.unknowns.fields(tensor)?;
         let run = self.simulate(&fields)?;
-        self.last = Some(Arc::new(Point { x: x.to_vec(), run: run.detach(), matrix: OnceLock::new() }));
+        self.last = Some(Arc::new(Point {
+            x: x.to_vec(),
+            run: run.detach(),
+            matrix: OnceLock::new(),
+            curvature: OnceLock::new(),
+        }));
         Ok(run)
     }
 
@@ -223,7 +248,7 @@ impl Objective for Problem {
         let mut both = self.journalled([x, &[]], |problem| {
             let tensor = problem.tensor(x)?.require_grad();
             let run = problem.visit(x, tensor.clone())?;
-            let value = problem.cost(problem.residuals(&run), tensor.clone())?;
+            let value = problem.penalty(tensor.clone()) + problem.misfit(run.frames())?;
             Ok([gradient(&value, &tensor)?, to_vec(value)].concat())
         })?;
         Ok((both.pop().unwrap_or(f64::NAN), both))
@@ -261,7 +286,10 @@ impl Objective for Problem {
 
     fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
         self.journalled([x, v], |problem| {
-            problem.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| problem.cost(changes, v))
+            let point = problem.point(x)?;
+            problem.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| {
+                Ok(problem.penalty(v) + problem.quadratic_misfit(&point, changes)?)
+            })
         })
     }
 
@@ -270,15 +298,16 @@ impl Objective for Problem {
         self.journalled([x, &[b, &[damping]].concat()], |problem| {
             let point = problem.point(x)?;
             let Self { transport, unknowns, observations, .. } = &*problem;
+            let frames = observations.projected()?;
             let matrix = match point.matrix.get() {
                 Some(matrix) => matrix,
                 None => {
-                    let matrix = SensitivityMatrix::new(transport, unknowns, observations, &point.run)?;
+                    let matrix = SensitivityMatrix::new(transport, unknowns, frames, &point.run)?;
                     point.matrix.get_or_init(|| matrix)
                 }
             };
             let diagonal: Vec<f64> = unknowns.precisions().iter().map(|precision| precision + damping).collect();
-            matrix.solve(transport.mass(), observations, &diagonal, b)
+            matrix.solve(transport.mass(), frames, &diagonal, b)
         })
     }
 

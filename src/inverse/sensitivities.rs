@@ -3,116 +3,19 @@
 //! They use the forward matrices, and no backward pass or tangent of the tape, so that their
 //! agreement with autodiff means something.
 
-use burn::tensor::Tensor;
 use ndarray::{Array1, Array2, Axis, s};
 
+use super::Derivation;
 use super::directions::{BLOCK, Directions};
+use super::linearisation::Linearisation;
 use crate::Result;
 use crate::error::require;
 use crate::field::Field;
 use crate::machine::memory::require_memory;
+use crate::ops::WeakForm;
 use crate::ops::tape::to_vec;
-use crate::ops::{Derivative, NodalVector, Operator, WeakForm};
-use crate::text::named_enum::named_enum;
-use crate::transport::{Fields, Form, Run, Transport};
-
-const VALUE: Derivative = Derivative::VALUE;
-const GRADIENT: [Derivative; 3] = Derivative::GRADIENT;
-
-named_enum! {
-    /// How the correction's operator A′ is differentiated.
-    pub enum Derivation {
-        /// Through the Poisson solve: κ δφ = −(∇q, δū).
-        #[default]
-        Exact = "exact",
-        /// As the paper's appendix prints it, for both forms with a correction. It replaces A′ by
-        /// ∫NᵢNⱼ∇·ū before differentiating, and so is not the derivative of the model.
-        Printed = "printed",
-    }
-}
-
-/// The appendix's forms for one new state c. The trial function Nₘ stands for the change of a field.
-struct Linearisation {
-    form: Form,
-    is_printed: bool,
-    c: Tensor<2>,
-    slope: NodalVector,
-}
-
-impl Linearisation {
-    /// The derivative of a(Nᵢ, c) by each component of a field.
-    fn by_field(&self, field: Field) -> Vec<WeakForm> {
-        match field {
-            // k = ∫Nₘ ∇Nᵢ·∇c
-            Field::Diffusivity => vec![over_axes(|a| WeakForm::volume(self.slope[a].clone(), GRADIENT[a], VALUE))],
-            // ā = ∫Nᵢ Nₘ ∂c/∂xₐ, or its like in the form at hand
-            Field::Velocity => (0..3).map(|a| self.advection(a, VALUE)).collect(),
-            // h = ∫Nᵢ Nₘ c over Γ
-            Field::Clearance => vec![WeakForm::boundary(self.c.clone())],
-            // ∫Nᵢ Nₘ c
-            Field::Uptake => vec![WeakForm::mass(self.c.clone())],
-        }
-    }
-
-    /// The exact a′, which acts on δφ: ā with ∇Nₘ in place of Nₘ eₐ.
-    fn by_potential(&self) -> Option<WeakForm> {
-        (self.form.is_corrected() && !self.is_printed).then(|| over_axes(|a| self.advection(a, GRADIENT[a])))
-    }
-
-    /// The advective term along an axis, with the velocity's `trial` derivative as the unknown.
-    fn advection(&self, a: usize, trial: Derivative) -> WeakForm {
-        let plain = WeakForm::volume(self.slope[a].clone(), VALUE, trial);
-        let by_parts = -WeakForm::volume(self.c.clone(), GRADIENT[a], trial);
-        match self.form {
-            // The printed a′ = ∫Nᵢ c ∂Nₘ/∂xₐ
-            _ if self.is_printed => plain + WeakForm::volume(self.c.clone(), VALUE, GRADIENT[a]),
-            Form::Skew => (plain + by_parts) * 0.5,
-            Form::HughesWells | Form::Advective => plain,
-            Form::Conservative => by_parts,
-        }
-    }
-}
-
-fn over_axes(term: impl Fn(usize) -> WeakForm) -> WeakForm {
-    term(0) + term(1) + term(2)
-}
-
-/// The matrices of a [`Linearisation`].
-#[derive(Debug)]
-struct Step {
-    by_field: Vec<(Field, Vec<Operator>)>,
-    by_potential: Option<Operator>,
-}
-
-impl Step {
-    fn new(transport: &Transport, fields: &[Field], derivation: Derivation, state: Tensor<1>) -> Result<Self> {
-        let ops = transport.ops();
-        let linearisation = Linearisation {
-            form: transport.form(),
-            is_printed: transport.form().is_corrected() && derivation == Derivation::Printed,
-            c: ops.values(state.clone())?,
-            slope: ops.gradient(state)?,
-        };
-        let mut by_field = Vec::new();
-        for &field in fields {
-            let operators = linearisation.by_field(field).into_iter().map(|form| ops.assemble(form));
-            by_field.push((field, operators.collect::<Result<_>>()?));
-        }
-        let by_potential = linearisation.by_potential().map(|form| ops.assemble(form)).transpose()?;
-        Ok(Self { by_field, by_potential })
-    }
-
-    /// Each operator that meets a change, with that change.
-    fn terms<'a>(
-        &'a self,
-        directions: &'a Directions,
-        potential: &'a Option<Array2<f64>>,
-    ) -> impl Iterator<Item = (&'a Operator, &'a Array2<f64>)> {
-        let direct = self.by_field.iter().flat_map(|(field, operators)| operators.iter().zip(directions.of(*field)));
-        let all = direct.chain(self.by_potential.iter().zip([potential]));
-        all.filter_map(|(operator, change)| Some((operator, change.as_ref()?)))
-    }
-}
+use crate::transport::{Fields, Run, SMOOTHING, Transport};
+use burn::tensor::Tensor;
 
 /// The derivative of a run by its fields, from the forward recurrence
 /// L δcⁿ⁺¹ = R δcⁿ − Δt (k δD + (ā + a′) δū + h δγ + …). SUPG terms count as constant.
@@ -120,27 +23,24 @@ impl Step {
 pub struct Sensitivities {
     transport: Transport,
     run: Run,
-    /// For each interval, and each of its steps.
-    steps: Vec<Vec<Step>>,
+    derivation: Derivation,
+}
+
+/// What follows from changes of ū and g.
+struct Consequences {
+    /// δg, less its mean over each piece of Γ.
+    through_flow: Option<Array2<f64>>,
+    /// δ|g|.
+    size_of_through_flow: Option<Array2<f64>>,
+    /// δφ, if the derivative goes through it.
+    potential: Option<Array2<f64>>,
 }
 
 impl Sensitivities {
-    /// Assembles the operators along a run of this model.
+    /// The sensitivities along a run of this model.
     pub fn new(transport: &Transport, run: &Run, derivation: Derivation) -> Result<Self> {
-        let run = run.detach();
-        let fields = run.fields.shown();
-        let matrices = run.steps() * (1 + fields.iter().map(|field| field.width()).sum::<usize>());
-        require_memory(
-            8.0 * (matrices * transport.ops().space().couplings()) as f64,
-            "the hand-derived operators",
-            "take fewer steps, or a coarser mesh",
-        )?;
-        let mut steps = Vec::new();
-        for interval in &run.intervals {
-            let within = interval.states().map(|state| Step::new(transport, &fields, derivation, state?));
-            steps.push(within.collect::<Result<_>>()?);
-        }
-        Ok(Self { transport: transport.clone(), run, steps })
+        transport.ops().accept(run.last())?;
+        Ok(Self { transport: transport.clone(), run: run.detach(), derivation })
     }
 
     /// J·v: the change of every frame's coefficients along a change of the fields.
@@ -148,9 +48,7 @@ impl Sensitivities {
         let mut directions = Directions::none();
         for field in Field::all() {
             for (axis, component) in direction.of(field).iter().enumerate() {
-                require!(self.run.fields.shown().contains(&field), "the run has no {field}, so it cannot change");
-                let column = Array1::from(to_vec(self.transport.ops().accept(component.clone())?));
-                directions.set(field, axis, column.insert_axis(Axis(1)));
+                directions.set(field, axis, column(self.transport.ops().accept(component.clone())?));
             }
         }
         Ok(self.tangents(&directions, 1)?.into_iter().map(|frame| frame.into_iter().collect()).collect())
@@ -159,7 +57,11 @@ impl Sensitivities {
     /// The full matrix ∂c/∂Θ at a frame, counted from 0. Its columns are the coefficients of D, of
     /// the three components of ū, of γ, and then of each further field that the run has.
     pub fn matrix(&self, frame: usize) -> Result<Array2<f64>> {
-        require!(frame <= self.steps.len(), "the run has frames 0 to {}, and no frame {frame}", self.steps.len());
+        require!(
+            frame <= self.run.intervals.len(),
+            "the run has frames 0 to {}, and no frame {frame}",
+            self.run.intervals.len()
+        );
         let n = self.transport.ops().space().size();
         let fields = self.run.fields.shown().into_iter();
         let components: Vec<_> = fields.flat_map(|field| (0..field.width()).map(move |axis| (field, axis))).collect();
@@ -181,31 +83,94 @@ impl Sensitivities {
 
     /// The change of every frame along each of `width` directions.
     pub(super) fn tangents(&self, directions: &Directions, width: usize) -> Result<Vec<Array2<f64>>> {
-        let potential = self.change_of_potential(directions)?;
-        let mut frames = vec![Array2::zeros([self.transport.ops().space().size(), width])];
-        for (stepper, steps) in self.run.intervals.iter().map(|interval| &interval.stepper).zip(&self.steps) {
-            let mut change = frames[frames.len() - 1].clone();
-            for step in steps {
-                let mut load = stepper.right.on_host().apply_to_columns(&change);
-                for (operator, direction) in step.terms(directions, &potential) {
-                    load.scaled_add(-stepper.length, &operator.on_host().apply_to_columns(direction));
+        let ops = self.transport.ops();
+        let consequences = self.consequences(directions)?;
+        let nothing = self.run.last().zeros_like();
+        let inward = ops.values(self.transport.inward_rate(&self.run.fields)?.unwrap_or(nothing.clone()))?;
+        let mut change = Array2::zeros([ops.space().size(), width]);
+        let mut frames = vec![change.clone()];
+        for interval in &self.run.intervals {
+            for step in self.run.steps(interval) {
+                let before = change.clone();
+                for solve in step? {
+                    let origin = &before * (1.0 - solve.stage.reach) + &change * solve.stage.reach;
+                    let mut load = interval.recurrence.right.on_host().apply_to_columns(&origin);
+                    let outside =
+                        self.run.surroundings.as_ref().map_or(nothing.clone(), |around| around.at(solve.time));
+                    let at = Linearisation::new(
+                        &self.transport,
+                        self.derivation,
+                        &self.run.fields,
+                        solve.state,
+                        outside.clone(),
+                        inward.clone(),
+                    )?;
+                    let mut subtract = |form: WeakForm, changes: &Array2<f64>| {
+                        let product = ops.assemble(form)?.on_host().apply_to_columns(changes);
+                        load.scaled_add(-interval.implicit_length, &product);
+                        Ok(())
+                    };
+                    for_each_term(&at, &column(outside), directions, &consequences, &mut subtract)?;
+                    change = interval.recurrence.left.on_host().solve_columns(load)?;
                 }
-                change = stepper.left.on_host().solve_columns(load)?;
             }
-            frames.push(change);
+            frames.push(change.clone());
         }
         Ok(frames)
     }
 
-    /// δφ, from (∇q, ∇δφ) = −(∇q, δū), if the derivative goes through it.
-    fn change_of_potential(&self, directions: &Directions) -> Result<Option<Array2<f64>>> {
-        let changes = directions.of(Field::Velocity);
-        if self.steps[0][0].by_potential.is_none() || changes.iter().all(Option::is_none) {
-            return Ok(None);
+    fn consequences(&self, directions: &Directions) -> Result<Consequences> {
+        let transport = &self.transport;
+        let mut through_flow = None;
+        let mut size_of_through_flow = None;
+        let mut loads = Vec::new();
+        if let [Some(change)] = directions.of(Field::ThroughFlow) {
+            let surface = transport.surface()?;
+            let change = change - surface.pieces.t().dot(&surface.means.dot(change));
+            let flow =
+                column(transport.through_flow(&self.run.fields)?.unwrap_or_else(|| self.run.last().zeros_like()));
+            let slope = flow.mapv(|g| g * (g * g + 2.0 * SMOOTHING.powi(2)) / (g * g + SMOOTHING.powi(2)).powf(1.5));
+            size_of_through_flow = Some(&change * &slope);
+            loads.push(surface.mass.on_host().apply_to_columns(&change));
+            through_flow = Some(change);
         }
-        let poisson = self.transport.poisson()?;
-        let pairs = poisson.flux.iter().zip(changes);
-        let loads = pairs.filter_map(|(flux, change)| Some(-flux.on_host().apply_to_columns(change.as_ref()?)));
-        loads.reduce(|sum, load| sum + load).map(|load| poisson.stiffness.on_host().solve_columns(load)).transpose()
+        let mut potential = None;
+        if transport.form().is_corrected() && self.derivation == Derivation::Exact {
+            // (∇q, ∇δφ) = −(∇q, δū) + ∫ q δg
+            for (axis, change) in directions.of(Field::Velocity).iter().enumerate() {
+                if let Some(change) = change {
+                    loads.push(-transport.poisson()?.flux[axis].on_host().apply_to_columns(change));
+                }
+            }
+            let load = loads.into_iter().reduce(|sum, load| sum + load);
+            potential = load.map(|load| transport.poisson()?.stiffness.on_host().solve_columns(load)).transpose()?;
+        }
+        Ok(Consequences { through_flow, size_of_through_flow, potential })
     }
+}
+
+/// Visits each derivative of the weak form that meets a change, with that change.
+fn for_each_term(
+    at: &Linearisation,
+    outside: &Array2<f64>,
+    directions: &Directions,
+    consequences: &Consequences,
+    visit: &mut impl FnMut(WeakForm, &Array2<f64>) -> Result<()>,
+) -> Result<()> {
+    for field in Field::all() {
+        for (axis, change) in directions.of(field).iter().enumerate() {
+            match (field, change) {
+                (Field::ThroughFlow, _) | (_, None) => {}
+                (Field::Partition, Some(change)) => visit(at.by_field(field, axis), &(change * outside))?,
+                (_, Some(change)) => visit(at.by_field(field, axis), change)?,
+            }
+        }
+    }
+    consequences.through_flow.iter().try_for_each(|change| visit(at.by_field(Field::ThroughFlow, 0), change))?;
+    consequences.size_of_through_flow.iter().try_for_each(|change| visit(at.by_size_of_through_flow(), change))?;
+    consequences.potential.iter().try_for_each(|change| visit(at.by_potential(), change))
+}
+
+fn column(coefficients: Tensor<1>) -> Array2<f64> {
+    Array1::from(to_vec(coefficients)).insert_axis(Axis(1))
 }

@@ -120,3 +120,22 @@ pub(crate) fn vectors([x, y, z]: &[Vec<f64>; 3]) -> Vec<Point> {
 pub(crate) fn try_map<T, U, E>([x, y, z]: [T; 3], mut map: impl FnMut(T) -> Result<U, E>) -> Result<[U; 3], E> {
     Ok([map(x)?, map(y)?, map(z)?])
 }
+
+/// The connected pieces of a graph of `count` nodes, each as a list of its nodes.
+pub(crate) fn connected_pieces(count: usize, neighbours: impl Fn(usize) -> Vec<usize>) -> Vec<Vec<usize>> {
+    let mut is_seen = vec![false; count];
+    let mut pieces = Vec::new();
+    for seed in 0..count {
+        if std::mem::replace(&mut is_seen[seed], true) {
+            continue;
+        }
+        let mut piece = vec![seed];
+        let mut visited = 0;
+        while let Some(&node) = piece.get(visited) {
+            piece.extend(neighbours(node).into_iter().filter(|&other| !std::mem::replace(&mut is_seen[other], true)));
+            visited += 1;
+        }
+        pieces.push(piece);
+    }
+    pieces
+}

@@ -51,7 +51,7 @@ impl Engine {
         (0..8).fold(series, |power, _| power.square())
     }
 
-    pub(crate) fn sqrt(&self, x: Tensor<2>) -> Tensor<2> {
+    pub(crate) fn sqrt<const D: usize>(&self, x: Tensor<D>) -> Tensor<D> {
         if !self.lacks_powers() {
             return x.sqrt();
         }

@@ -1,4 +1,4 @@
-//! Differentiable primitives: evaluate, assemble, multiply and solve.
+//! Differentiable primitives: evaluate, assemble, multiply, solve and sample.
 //!
 //! A spline field is a `Tensor<1>` of coefficients. [`Discretization::evaluate`] turns it into
 //! *nodal values*, a `Tensor<2>` with a row for each element, on which any burn operation may
@@ -13,6 +13,9 @@ mod discretization;
 mod form;
 mod operator;
 mod portable;
+mod recurrence;
+mod sample;
+mod stage;
 pub(crate) mod tape;
 #[cfg(test)]
 mod tests;
@@ -23,4 +26,6 @@ pub(crate) use backend::Engine;
 pub use discretization::{Discretization, Interpolation};
 pub use form::{Derivative, NodalVector, WeakForm};
 pub use operator::Operator;
+pub(crate) use recurrence::Recurrence;
+pub(crate) use stage::Stage;
 pub use work::Work;

@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use super::cpu::{self, HostOperator};
+use super::cpu::HostOperator;
 use super::portable::DeviceOperator;
 use crate::Result;
 
@@ -51,15 +51,6 @@ impl Operator {
         match &self.0 {
             Place::Host(operator) => operator.solve(b, tolerance),
             Place::Device(operator) => operator.solve(b, tolerance),
-        }
-    }
-
-    /// (A⁻¹ `right`)ᶜᵒᵘⁿᵗ x. On the CPU, the backward pass recomputes the states between, and holds
-    /// about `slots` of them at a time.
-    pub(crate) fn advance(&self, right: &Self, x: Tensor<1>, count: usize, slots: usize) -> Result<Tensor<1>> {
-        match (&self.0, &right.0) {
-            (Place::Host(left), Place::Host(right)) => cpu::advance(left, right, x, count, slots),
-            _ => (0..count).try_fold(x, |x, _| self.solve(right.apply(x)?)),
         }
     }
 

@@ -10,6 +10,8 @@ pub(super) const PLOTS: &str = "plots";
 // The stems of images.
 pub(super) const MEASURED: &str = "measured";
 pub(super) const PREDICTED: &str = "predicted";
+pub(super) const TISSUE: &str = "tissue";
+pub(super) const FLUID: &str = "fluid";
 pub(super) const PECLET: &str = "peclet";
 
 pub(super) fn image_file(stem: &str) -> String {

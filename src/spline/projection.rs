@@ -29,7 +29,7 @@ impl Projection {
     /// Prepares to fit values given at the sampler's points, which lie about `spacing` mm apart.
     pub fn new(space: &Space, sampler: Sampler, spacing: f64) -> Result<Self> {
         require_positive("the spacing of the points", spacing)?;
-        require!(Arc::ptr_eq(&sampler.basis, space.basis()), "the sampler belongs to another space");
+        require!(sampler.belongs_to(space.basis()), "the sampler belongs to another space");
         let solver = normal_equations(space, sampler.sites.iter().collect(), spacing)?;
         Ok(Self { space: space.clone(), sampler, spacing, solver })
     }

@@ -6,8 +6,10 @@ use rayon::prelude::*;
 
 use super::{Basis, LOCAL, local_splines};
 use crate::Result;
+use crate::math::{Point, add_scaled, dot};
 
-use crate::math::{Point, dot};
+/// The parts in which [`Sampler::spread_many`] sums. Their number is fixed, so that threads do not change the result.
+const PARTS: usize = 4;
 
 /// Evaluates the fields of a [`Space`](super::Space) at a fixed list of points.
 #[derive(Clone)]
@@ -27,6 +29,12 @@ pub(super) fn shapes(local: Point, orders: [usize; 3]) -> [f64; LOCAL] {
         *shapes = [x[0] * factor, x[1] * factor, x[2] * factor];
     }
     shapes
+}
+
+impl std::fmt::Debug for Sampler {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Sampler of {} points", self.count())
+    }
 }
 
 impl Sampler {
@@ -63,6 +71,50 @@ impl Sampler {
             dot(&own, &shapes(local, orders)) * units[mesh.elements[element as usize].level as usize]
         };
         Ok(self.sites.par_iter().with_min_len(4096).map(value).collect())
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.sites.len()
+    }
+
+    pub(crate) fn belongs_to(&self, basis: &Arc<Basis>) -> bool {
+        Arc::ptr_eq(&self.basis, basis)
+    }
+
+    /// The values of `count` fields, whose coefficients follow one another, point by point.
+    pub(crate) fn values_of_many(&self, coefficients: &[f64], count: usize) -> Vec<f64> {
+        let by_field: Vec<Vec<f64>> =
+            coefficients.chunks(self.basis.size()).map(|field| self.basis.to_plain(field)).collect();
+        let plain: Vec<f64> =
+            (0..self.basis.plain_size()).flat_map(|spline| by_field.iter().map(move |field| field[spline])).collect();
+        let mut values = vec![0.0; self.sites.len() * count];
+        values.par_chunks_mut(count).zip(&self.sites).with_min_len(1024).for_each(|(sums, &(element, local))| {
+            for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(shapes(local, [0; 3])) {
+                add_scaled(sums, shape, &plain[spline as usize * count..][..count]);
+            }
+        });
+        values
+    }
+
+    /// The transpose of [`Self::values_of_many`].
+    pub(crate) fn spread_many(&self, values: &[f64], count: usize) -> Vec<f64> {
+        let spread_part = |(sites, values): (&[(u32, Point)], &[f64])| {
+            let mut plain = vec![0.0; self.basis.plain_size() * count];
+            for (&(element, local), values) in sites.iter().zip(values.chunks(count)) {
+                for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(shapes(local, [0; 3])) {
+                    add_scaled(&mut plain[spline as usize * count..][..count], shape, values);
+                }
+            }
+            plain
+        };
+        let length = self.sites.len().div_ceil(PARTS);
+        let parts: Vec<Vec<f64>> =
+            self.sites.par_chunks(length).zip(values.par_chunks(length * count)).map(spread_part).collect();
+        let of_field = |field: usize| {
+            let sum = |spline: usize| parts.iter().map(|part| part[spline * count + field]).sum();
+            self.basis.collect_plain(&(0..self.basis.plain_size()).map(sum).collect::<Vec<f64>>())
+        };
+        (0..count).flat_map(of_field).collect()
     }
 
     /// The transpose of [`Self::values`].

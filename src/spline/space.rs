@@ -125,11 +125,6 @@ impl Space {
         &self.0.basis
     }
 
-    /// The entries of a matrix.
-    pub(crate) fn couplings(&self) -> usize {
-        self.0.coupling.pattern.stored()
-    }
-
     pub(crate) fn element_sum(&self) -> ElementSum<'_> {
         ElementSum::new(&self.0.basis, &self.0.coupling)
     }

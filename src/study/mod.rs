@@ -27,11 +27,11 @@ pub use commands::{
     check_gradient, correct, simulate,
 };
 pub use data::{Checksum, Data, Inspection};
-pub use fit::{FitSummary, FlowTest, Uncertainty, Verdict};
+pub use fit::{Agreement, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
 pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
-    AdcUnit, Case, Comparing, Detail, Fit, Forward, Input, Meshing, Model, Phantom, PriorChoice, Side, Size,
-    SmoothnessChoice, Source, Study, Task, Terms, Variant,
+    AdcUnit, Case, Comparing, Detail, Fit, Fluid, Forward, Input, Meshing, Model, Phantom, PriorChoice, Side, Size,
+    SmoothnessChoice, Source, Study, Surface, Task, Terms, Variant,
 };
 pub(crate) use settings::{anchor, merge, setting};

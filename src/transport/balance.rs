@@ -1,4 +1,4 @@
-//! What a run conserves, and what it loses through Γ and to uptake.
+//! What a run conserves, and what crosses Γ or is taken up.
 
 use serde::Serialize;
 
@@ -14,8 +14,12 @@ use crate::ops::tape::to_vec;
 pub struct Balance {
     /// M = ∫c, in units of c times mm³.
     pub mass: f64,
-    /// ΔM: the mass lost since the frame before, less what left through Γ or was taken up. Zero if conserved.
+    /// ΔM: the mass lost since the frame before, plus the influx, less the efflux and what was taken up. Zero if conserved.
     pub delta_m: f64,
+    /// What entered through Γ since the frame before.
+    pub influx: f64,
+    /// What left through Γ since the frame before.
+    pub efflux: f64,
     /// What the tissue took up since the frame before.
     pub taken_up: f64,
     /// k_eff = ∫γc over Γ, divided by M, per minute.
@@ -30,11 +34,12 @@ impl Transport {
     /// The balance at every frame of a run with these fields.
     pub fn balance(&self, fields: &Fields, run: &Run) -> Result<Vec<Balance>> {
         let ones = self.ops.tensor(vec![1.0; self.ops.space().size()]);
+        let integrals = |form: WeakForm| self.ops.assemble(form.detach())?.apply(ones.clone()).map(to_vec);
         let volumes = to_vec(self.mass.apply(ones.clone())?);
-        let clearance = fields.clearance.clone().unwrap_or_else(|| ones.zeros_like());
-        let exits =
-            to_vec(self.ops.assemble(WeakForm::boundary(self.ops.values(clearance.detach())?))?.apply(ones.clone())?);
-        let sinks = to_vec(self.ops.assemble(self.uptake(fields)?)?.apply(ones)?);
+        let clearances = integrals(self.on_surface(fields.clearance.clone())?)?;
+        let exits = integrals(self.on_surface(self.exchange(fields)?.outward())?)?;
+        let sinks = integrals(self.uptake(fields)?)?;
+        let entries: Vec<f64> = run.loads.iter().map(|load| to_vec(load.clone()).iter().sum()).collect();
         let probes = self.ops.space().probes();
 
         let mut balances: Vec<Balance> = Vec::new();
@@ -42,26 +47,24 @@ impl Transport {
             let coefficients = to_vec(state.clone());
             let [minimum, maximum] = extremes(probes.values(&coefficients)?);
             let mass = dot(&volumes, &coefficients);
-            let mut delta_m = 0.0;
-            let mut taken_up = 0.0;
+            let k_eff = dot(&clearances, &coefficients) / mass;
+            let mut balance =
+                Balance { mass, delta_m: 0.0, influx: 0.0, efflux: 0.0, taken_up: 0.0, k_eff, minimum, maximum };
             if let Some(before) = balances.last() {
                 let interval = &run.intervals[frame - 1];
-                let mut left = 0.0;
-                for state in interval.states() {
-                    let state = to_vec(state?);
-                    left += interval.stepper.length * dot(&exits, &state);
-                    taken_up += interval.stepper.length * dot(&sinks, &state);
+                for step in run.steps(interval) {
+                    for solve in step? {
+                        let state = to_vec(solve.state);
+                        let entered: f64 =
+                            solve.stage.weights.iter().map(|&(load, weight)| weight * entries[load]).sum();
+                        balance.influx += solve.duration * entered / interval.implicit_length;
+                        balance.efflux += solve.duration * dot(&exits, &state);
+                        balance.taken_up += solve.duration * dot(&sinks, &state);
+                    }
                 }
-                delta_m = before.mass - mass - left - taken_up;
+                balance.delta_m = before.mass - mass + balance.influx - balance.efflux - balance.taken_up;
             }
-            balances.push(Balance {
-                mass,
-                delta_m,
-                taken_up,
-                k_eff: dot(&exits, &coefficients) / mass,
-                minimum,
-                maximum,
-            });
+            balances.push(balance);
         }
         Ok(balances)
     }

@@ -5,7 +5,7 @@ use burn::tensor::Tensor;
 use crate::field::{Field, Items, per_field};
 
 per_field! {
-    /// Spline coefficients of the fields. A field that is absent is zero, and costs nothing.
+    /// Spline coefficients of the fields. A field that is absent is zero, and costs nothing; but an absent κ is 1.
     ///
     /// The velocity is ū, before its correction, along the axes of the space. Of a field on Γ, only the values there matter.
     #[derive(Clone, Debug, Default)]
@@ -34,6 +34,21 @@ impl Fields {
     /// Sets γ.
     pub fn with_clearance(self, clearance: Tensor<1>) -> Self {
         Self { clearance: Some(clearance), ..self }
+    }
+
+    /// Sets r.
+    pub fn with_uptake(self, uptake: Tensor<1>) -> Self {
+        Self { uptake: Some(uptake), ..self }
+    }
+
+    /// Sets κ.
+    pub fn with_partition(self, partition: Tensor<1>) -> Self {
+        Self { partition: Some(partition), ..self }
+    }
+
+    /// Sets g.
+    pub fn with_through_flow(self, through_flow: Tensor<1>) -> Self {
+        Self { through_flow: Some(through_flow), ..self }
     }
 
     /// Applies a function to each tensor, such as `Tensor::require_grad`.

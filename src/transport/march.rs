@@ -1,17 +1,18 @@
-//! Backward Euler.
+//! From an equation to a run.
 
 use burn::tensor::Tensor;
 
-use super::run::{Interval, Stepper};
-use super::{Equation, Fields, Run, Schedule, Transport};
+use super::run::Interval;
+use super::scheme::Node;
+use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
-use crate::ops::WeakForm;
+use crate::ops::{Recurrence, Stage, WeakForm};
 
-/// What the tape holds for each step, if nothing is recomputed.
-const VECTORS_PER_STEP: usize = 4;
+/// What the tape holds for each solve, if nothing is recomputed.
+const VECTORS_PER_SOLVE: usize = 4;
 
 impl Transport {
-    /// Advances `initial` through the schedule by backward Euler.
+    /// Advances `initial` through the schedule, with nothing around Ω.
     pub fn simulate(&self, fields: &Fields, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
         self.march(&self.equation(fields)?, initial, schedule)
     }
@@ -20,22 +21,6 @@ impl Transport {
     /// factorisation, which also serve the adjoint.
     pub fn march(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
         self.march_while(equation, initial, schedule, |_| true)
-    }
-
-    /// The change of each frame of a run along a change of its fields, with SUPG held constant:
-    /// L δcⁿ⁺¹ = R δcⁿ − Δt δA cⁿ⁺¹. Solves stop at `tolerance`, if that is looser than usual.
-    pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
-        let operator = self.ops.assemble(self.galerkin(change)?)?;
-        let mut frames = vec![run.last().zeros_like()];
-        for interval in &run.intervals {
-            let Stepper { length, left, right } = &interval.stepper;
-            let mut tangent = frames[frames.len() - 1].clone();
-            for state in interval.states() {
-                tangent = left.solve_to(right.apply(tangent)? - operator.apply(state?)? * *length, tolerance)?;
-            }
-            frames.push(tangent);
-        }
-        Ok(frames)
     }
 
     /// As [`march`](Self::march), but a run that blows up ends before its squares overflow.
@@ -57,34 +42,71 @@ impl Transport {
     ) -> Result<Run> {
         let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
-        let fields = equation.fields.clone().map(Tensor::detach);
-        let mut run = Run { frames: vec![self.ops.accept(initial)?], fields, intervals: Vec::new() };
-        let mut steppers: Vec<Stepper> = Vec::new();
-        let count = schedule.substeps;
+        let mut run = self.start(equation, initial, schedule)?;
+        let scheme = schedule.scheme;
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
-        let fits = VECTORS_PER_STEP * count * schedule.intervals.len() <= slots;
-        for interval in &schedule.intervals {
+        let solves = scheme.nodes().len() * schedule.substeps * schedule.intervals.len();
+        let keeps_states = VECTORS_PER_SOLVE * solves <= slots;
+        let mut recurrences: Vec<(f64, Recurrence)> = Vec::new();
+        for (interval, start_time) in schedule.intervals.iter().zip(schedule.times()) {
             let length = interval / schedule.substeps as f64;
-            let stepper = match steppers.iter().find(|stepper| (stepper.length / length - 1.0).abs() < 1e-9) {
-                Some(stepper) => stepper.clone(),
-                None => {
-                    let left = self.ops.assemble(mass.clone() + equation.operator.clone() * length)?;
-                    steppers.push_mut(Stepper { length, left, right: right.clone() }).clone()
+            let (step_length, recurrence) =
+                match recurrences.iter().find(|(known, _)| (known / length - 1.0).abs() < 1e-9) {
+                    Some(known) => known.clone(),
+                    None => {
+                        let left = self
+                            .ops
+                            .assemble(mass.clone() + equation.operator.clone() * (scheme.implicit_share() * length))?;
+                        recurrences
+                            .push_mut((length, Recurrence { left, right: right.clone(), tolerance: self.tolerance }))
+                            .clone()
+                    }
+                };
+            let implicit_length = scheme.implicit_share() * step_length;
+            let stage = |step: usize, node: &Node| {
+                let time = start_time + (step as f64 + node.time) * step_length;
+                let weights = equation.surroundings.iter().flat_map(|surroundings| surroundings.weights(time));
+                Stage {
+                    reach: node.reach,
+                    weights: weights.map(|(frame, weight)| (frame, implicit_length * weight)).collect(),
                 }
             };
-            let mut interval = Interval { stepper, start: run.last(), count, kept: Vec::new() };
-            let Stepper { left, right, .. } = &interval.stepper;
-            if fits {
-                interval.kept = interval.states().collect::<Result<_>>()?;
-                run.frames.push(interval.kept[count - 1].clone());
+            let steps: Vec<Vec<Stage>> = (0..schedule.substeps)
+                .map(|step| scheme.nodes().iter().map(|node| stage(step, node)).collect())
+                .collect();
+
+            let start = run.last();
+            let mut end = start.clone();
+            let mut kept = Vec::new();
+            if keeps_states {
+                for stages in &steps {
+                    end = kept.push_mut(recurrence.step(&end, stages, &run.loads)?)[stages.len() - 1].clone();
+                }
             } else {
-                run.frames.push(left.advance(right, run.last(), count, slots.saturating_sub(schedule.frames()))?);
+                end = recurrence.advance(end, &steps, &run.loads, slots.saturating_sub(schedule.frames()))?;
             }
-            run.intervals.push(interval);
-            if !goes_on(&run.last()) {
+            run.intervals.push(Interval { recurrence, implicit_length, start_time, step_length, start, steps, kept });
+            if !goes_on(run.frames.push_mut(end)) {
                 break;
             }
         }
         Ok(run)
+    }
+
+    /// A run that has not yet taken a step.
+    fn start(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
+        let Equation { fields, surroundings, .. } = equation;
+        let loads = match surroundings {
+            Some(surroundings) => self.loads(self.inward_rate(fields)?, &fields.partition, surroundings)?,
+            None => Vec::new(),
+        };
+        Ok(Run {
+            frames: vec![self.ops.accept(initial)?],
+            fields: fields.clone().map(Tensor::detach),
+            surroundings: surroundings.as_ref().map(Surroundings::detach),
+            loads,
+            scheme: schedule.scheme,
+            intervals: Vec::new(),
+        })
     }
 }

@@ -1,4 +1,5 @@
-//! The forward model: ∂c/∂t = ∇·(D∇c) − ∇·(c u) in Ω, with −D∇c·n = γc on Γ.
+//! The forward model: ∂c/∂t = ∇·(D∇c) − ∇·(c u) − rc in Ω, with −D∇c·n = γc on a closed surface Γ. An open one
+//! also takes in tracer from its [`Surroundings`], and lets a flow through.
 //!
 //! [`Transport::simulate`] is a differentiable function from burn tensors to burn tensors.
 //!
@@ -23,19 +24,29 @@
 
 mod balance;
 mod equation;
+mod exchange;
 mod fields;
 mod form;
+mod galerkin;
 mod march;
 mod model;
 mod poisson;
 mod run;
 mod schedule;
+mod scheme;
+mod supg;
+mod surface;
+mod surroundings;
+mod tangent;
 
 pub use balance::Balance;
 pub use equation::Equation;
+pub(crate) use exchange::SMOOTHING;
 pub use fields::Fields;
 pub use form::{Form, Stabilization};
 pub use model::Transport;
 pub use run::Run;
 pub(crate) use schedule::MAX_STEPS;
 pub use schedule::Schedule;
+pub use scheme::Scheme;
+pub use surroundings::Surroundings;

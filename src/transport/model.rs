@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use burn::tensor::Tensor;
 
 use super::poisson::Poisson;
+use super::surface::Surface;
 use super::{Form, Stabilization};
 use crate::Result;
 use crate::ops::{Discretization, Operator, WeakForm};
@@ -18,8 +19,12 @@ pub struct Transport {
     pub(super) mass: Operator,
     pub(super) memory_budget: usize,
     pub(super) has_uncut_sigma: bool,
+    /// The relative residual at which the solves of a run stop, if it is looser than usual.
+    pub(super) tolerance: f64,
     /// Made when a velocity is first corrected.
     poisson: Arc<OnceLock<Poisson>>,
+    /// Made when there is first a flow through the surface.
+    surface: Arc<OnceLock<Surface>>,
 }
 
 impl Transport {
@@ -32,7 +37,9 @@ impl Transport {
             mass: ops.assemble(WeakForm::mass(ops.constant(1.0)))?,
             memory_budget: 1_000_000_000,
             has_uncut_sigma: false,
+            tolerance: 0.0,
             poisson: Arc::default(),
+            surface: Arc::default(),
         })
     }
 
@@ -57,6 +64,11 @@ impl Transport {
     /// themselves are always kept.
     pub fn with_memory_budget(self, bytes: usize) -> Self {
         Self { memory_budget: bytes, ..self }
+    }
+
+    /// Stops the solves of a run at this relative residual. Mass is then kept only that well.
+    pub(crate) fn with_tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
     }
 
     /// The primitives that the model is written in.
@@ -104,6 +116,14 @@ impl Transport {
     pub fn relative_error(&self, c: Tensor<1>, reference: Tensor<1>) -> Result<f64> {
         let difference = self.ops.accept(c)? - self.ops.accept(reference.clone())?;
         Ok((self.norm_squared(difference)? / self.norm_squared(reference)?).into_scalar())
+    }
+
+    pub(crate) fn surface(&self) -> Result<&Surface> {
+        if let Some(surface) = self.surface.get() {
+            return Ok(surface);
+        }
+        let surface = Surface::new(&self.ops, &self.mass)?;
+        Ok(self.surface.get_or_init(|| surface))
     }
 
     pub(crate) fn poisson(&self) -> Result<&Poisson> {

@@ -2,43 +2,35 @@
 
 use burn::tensor::Tensor;
 
-use super::Fields;
+use super::{Fields, Scheme, Surroundings};
 use crate::Result;
-use crate::ops::Operator;
-
-/// L cⁿ⁺¹ = R cⁿ, for one length of step.
-#[derive(Clone, Debug)]
-pub(crate) struct Stepper {
-    pub length: f64,
-    pub left: Operator,
-    pub right: Operator,
-}
+use crate::ops::{Recurrence, Stage};
 
 /// The steps from one frame to the next.
 #[derive(Clone, Debug)]
 pub(crate) struct Interval {
-    pub stepper: Stepper,
+    /// L = M + τ A and R = M.
+    pub recurrence: Recurrence,
+    /// τ.
+    pub implicit_length: f64,
+    pub(super) start_time: f64,
+    pub(super) step_length: f64,
     pub(super) start: Tensor<1>,
-    pub(super) count: usize,
-    /// The state after each step; none if they did not fit the memory budget.
-    pub(super) kept: Vec<Tensor<1>>,
+    /// The stages of each step.
+    pub(super) steps: Vec<Vec<Stage>>,
+    /// The state after each of them; none if they did not fit the memory budget.
+    pub(super) kept: Vec<Vec<Tensor<1>>>,
 }
 
-impl Interval {
-    /// The state after each step, recomputed if it was not kept.
-    pub fn states(&self) -> impl Iterator<Item = Result<Tensor<1>>> {
-        let mut state = self.start.clone();
-        (0..self.count).map(move |n| {
-            state = self.kept.get(n).map_or_else(|| self.stepper.step(state.clone()), |kept| Ok(kept.clone()))?;
-            Ok(state.clone())
-        })
-    }
-}
-
-impl Stepper {
-    fn step(&self, state: Tensor<1>) -> Result<Tensor<1>> {
-        self.left.solve(self.right.apply(state)?)
-    }
+/// One solve of a run.
+pub(crate) struct Solve<'a> {
+    pub stage: &'a Stage,
+    /// Its result.
+    pub state: Tensor<1>,
+    /// The minute that it stands for.
+    pub time: f64,
+    /// The minutes for which its fluxes count.
+    pub duration: f64,
 }
 
 /// The states of a simulation, still on the tape.
@@ -47,6 +39,11 @@ pub struct Run {
     pub(super) frames: Vec<Tensor<1>>,
     /// The fields of its equation, off the tape.
     pub(crate) fields: Fields,
+    /// Its surroundings, off the tape.
+    pub(crate) surroundings: Option<Surroundings>,
+    /// f for each of their frames.
+    pub(super) loads: Vec<Tensor<1>>,
+    pub(super) scheme: Scheme,
     pub(crate) intervals: Vec<Interval>,
 }
 
@@ -61,19 +58,42 @@ impl Run {
         self.frames[self.frames.len() - 1].clone()
     }
 
-    pub(crate) fn steps(&self) -> usize {
-        self.intervals.iter().map(|interval| interval.count).sum()
+    /// The solves of each step of an interval, recomputed if they were not kept.
+    pub(crate) fn steps<'a>(&'a self, interval: &'a Interval) -> impl Iterator<Item = Result<Vec<Solve<'a>>>> {
+        let mut before = interval.start.clone();
+        interval.steps.iter().enumerate().map(move |(n, stages)| {
+            let states = match interval.kept.get(n) {
+                Some(kept) => kept.clone(),
+                None => interval.recurrence.step(&before, stages, &self.loads)?,
+            };
+            before = states[states.len() - 1].clone();
+            let solves = stages.iter().zip(states).zip(self.scheme.nodes()).map(|((stage, state), node)| Solve {
+                stage,
+                state,
+                time: interval.start_time + (n as f64 + node.time) * interval.step_length,
+                duration: node.share * interval.step_length,
+            });
+            Ok(solves.collect())
+        })
     }
 
     /// The same states and factorisations, off the tape.
     pub(crate) fn detach(&self) -> Self {
-        let detach = |states: &[Tensor<1>]| states.iter().cloned().map(Tensor::detach).collect();
-        let intervals = self.intervals.iter().map(|Interval { stepper, start, count, kept }| Interval {
-            stepper: Stepper { left: stepper.left.detach(), right: stepper.right.detach(), ..*stepper },
-            start: start.clone().detach(),
-            count: *count,
-            kept: detach(kept),
+        let detach = |states: &Vec<Tensor<1>>| states.iter().cloned().map(Tensor::detach).collect();
+        let intervals = self.intervals.iter().map(|interval| Interval {
+            recurrence: interval.recurrence.detach(),
+            start: interval.start.clone().detach(),
+            steps: interval.steps.clone(),
+            kept: interval.kept.iter().map(detach).collect(),
+            ..*interval
         });
-        Self { frames: detach(&self.frames), fields: self.fields.clone(), intervals: intervals.collect() }
+        Self {
+            frames: detach(&self.frames),
+            fields: self.fields.clone(),
+            surroundings: self.surroundings.clone(),
+            loads: detach(&self.loads),
+            scheme: self.scheme,
+            intervals: intervals.collect(),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! When a run steps.
 
+use super::Scheme;
 use crate::Result;
 use crate::error::{require, require_positive};
 
@@ -12,6 +13,7 @@ pub struct Schedule {
     /// Minutes from each frame to the next.
     pub(super) intervals: Vec<f64>,
     pub(super) substeps: usize,
+    pub(super) scheme: Scheme,
 }
 
 impl Schedule {
@@ -29,7 +31,7 @@ impl Schedule {
     fn from_intervals(intervals: Vec<f64>) -> Result<Self> {
         require!(!intervals.is_empty(), "a run needs at least two frames");
         intervals.iter().try_for_each(|&interval| require_positive("the time from one frame to the next", interval))?;
-        Self { intervals, substeps: 1 }.with_substeps(1)
+        Self { intervals, substeps: 1, scheme: Scheme::default() }.with_substeps(1)
     }
 
     /// Takes this many equal steps from each frame to the next.
@@ -38,6 +40,21 @@ impl Schedule {
         let steps = substeps.saturating_mul(self.intervals.len());
         require!(steps <= MAX_STEPS, "a run may have {MAX_STEPS} steps, but this one has {steps}");
         Ok(Self { substeps, ..self })
+    }
+
+    /// Takes each step by this scheme, and not by backward Euler.
+    pub fn with_scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, ..self }
+    }
+
+    pub(crate) fn scheme(&self) -> Scheme {
+        self.scheme
+    }
+
+    /// Every `stride`-th frame, with one step between them.
+    pub(crate) fn thinned(&self, stride: usize) -> Result<Self> {
+        let times: Vec<f64> = self.times().into_iter().step_by(stride).collect();
+        Ok(Self::at_times(&times)?.with_scheme(self.scheme))
     }
 
     /// The number of frames, the initial one included.

@@ -192,7 +192,7 @@ pub(super) fn record_with_token(
     pull_back: impl Fn(Vec<f64>) -> Result<Vec<f64>> + Send + Sync + 'static,
 ) -> Tensor<1> {
     let zero = like(&input, vec![0.0]);
-    let size = output.len();
+    let [size] = input.dims();
     record(like(&input, output), [input, token], move |gradient| {
         [like(&zero, pull_back(to_vec(gradient)).unwrap_or_else(|_| vec![f64::NAN; size])), zero.clone()]
     })

@@ -2,7 +2,9 @@
 
 use crate::field::Field;
 use crate::inverse::Prior;
-use crate::study::{Errors, Estimate, FieldErrors, FitSummary, FlowTest, Spread, Summary, Verdict};
+use crate::study::{
+    Agreement, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Summary, Verdict,
+};
 use crate::text::{number, optional};
 
 /// Pairs of a topic and what was found.
@@ -12,24 +14,33 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     let fit = summary.fit.as_ref();
 
     add("Prediction", prediction(summary));
-    add("Is there flow?", summary.flow.map(flow));
+    add("Is there flow?", summary.flow.map(|test| flow(summary, test)));
+    add("Do the halves agree?", summary.agreement.map(|agreement| halves(summary, agreement)));
     for &field in &summary.fields {
         add(&format!("{} {}", field.declaration().title, field.size_symbol()), Some(typical_size(summary, field)));
     }
     add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| with_interval(k_eff, "per minute"))));
+    add("Exchange", exchange(summary));
     add("Conservation", Some(conservation(summary)));
     add("Against the truth", summary.field_errors.map(|errors| against_truth(summary, errors)));
     add("Fit", fit.map(|fit| stop(summary, fit)));
+    add("Surface", summary.choices.get("surface").cloned());
+    add("Surroundings", summary.choices.get("surroundings").cloned());
+    add("Uptake", summary.choices.get("uptake").cloned());
     add("Mesh size", summary.choices.get("mesh").cloned());
     add("Noise", summary.choices.get("noise").cloned());
     add("Prior", fit.and_then(|fit| fit.prior).map(|prior| prior_in_words(summary, prior)));
     findings
 }
 
+fn in_unit(value: f64, unit: &str) -> String {
+    format!("{} {unit}", number(value)).trim_end().into()
+}
+
 fn with_interval(Estimate { mean, low, high }: Estimate, unit: &str) -> String {
     match low.zip(high) {
-        Some((low, high)) => format!("{} {unit} (90% interval {} to {})", number(mean), number(low), number(high)),
-        None => format!("{} {unit}", number(mean)),
+        Some((low, high)) => format!("{} (90% interval {} to {})", in_unit(mean, unit), number(low), number(high)),
+        None => in_unit(mean, unit),
     }
 }
 
@@ -45,7 +56,7 @@ fn typical_size(summary: &Summary, field: Field) -> String {
             number(low),
             number(high)
         ),
-        _ => format!("{} {unit}", number(median)),
+        _ => in_unit(median, unit),
     }
 }
 
@@ -79,7 +90,59 @@ fn prior_in_words(summary: &Summary, prior: Prior) -> String {
     format!("{}; {reason}", parts.join(", "))
 }
 
-fn flow(test: FlowTest) -> String {
+/// What crossed an open surface over the whole run.
+fn exchange(summary: &Summary) -> Option<String> {
+    let total = |part: fn(&FrameScore) -> f64| number(summary.frames.iter().map(part).sum());
+    summary.settings.model.is_open().then(|| {
+        format!(
+            "{} entered, {} left and {} was taken up, in the images' unit times mm³",
+            total(|frame| frame.influx),
+            total(|frame| frame.efflux),
+            total(|frame| frame.taken_up)
+        )
+    })
+}
+
+fn halves(summary: &Summary, agreement: Agreement) -> String {
+    let percent = |&field: &Field| {
+        let difference = (*agreement.differences.of(field))?;
+        Some(format!("{:.0}% in {}", 100.0 * difference, field.declaration().symbol))
+    };
+    let differences: Vec<String> = summary.fields.iter().filter_map(percent).collect();
+    format!(
+        "{}. Fits on the frames up to {} and on the later ones differ, in the median voxel that tracer reached, by {}",
+        if agreement.agrees { "Yes, on D and γ" } else { "No" },
+        summary.frames[0].frame + agreement.early_steps,
+        differences.join(", ")
+    )
+}
+
+fn flow(summary: &Summary, test: FlowTest) -> String {
+    if summary.settings.model.is_open() { flow_in_open(test) } else { flow_in_closed(test) }
+}
+
+fn flow_in_open(test: FlowTest) -> String {
+    let Some(left) = test.unexplained else { return "These data cannot tell: the test needs --misfit voxels".into() };
+    let answer = match test.verdict {
+        Verdict::Flow => "Yes: no model without flow explains the data, and one with flow does".into(),
+        Verdict::DiffusionSuffices => "None is seen: a model without flow explains the data".into(),
+        _ if test.speed_bound.is_none() && !left.is_model_adequate() => {
+            "These data cannot tell, and give no bound: the model leaves too much unexplained, with flow or without"
+                .into()
+        }
+        _ => String::from("These data cannot tell"),
+    };
+    let bound = test.speed_bound.map(|bound| format!("; no mean flow above {} µm/min", number(1000.0 * bound)));
+    format!(
+        "{answer}{}. The fit leaves {} times what noise would without flow, and {} with it; mesh and time step may add {}",
+        bound.unwrap_or_default(),
+        number(left.without_flow),
+        number(left.with_flow),
+        number(left.numerical)
+    )
+}
+
+fn flow_in_closed(test: FlowTest) -> String {
     let answer = match test.verdict {
         Verdict::Flow => "Yes: the data support flow, or something else that diffusion and clearance cannot imitate",
         Verdict::DiffusionSuffices => "None is seen: diffusion alone explains the data as well",

@@ -12,8 +12,10 @@ use crate::Result;
 use crate::field::Field;
 use crate::results::files::write_whole;
 use crate::results::folder::{Folder, Layout};
-use crate::results::layers::layers;
-use crate::results::names::{Aspect, MEASURED, PECLET, PLOTS, PREDICTED, REPORT, STUDY, SUMMARY, image_file};
+use crate::results::layers::{Layer, layers};
+use crate::results::names::{
+    Aspect, FLUID, MEASURED, PECLET, PLOTS, PREDICTED, REPORT, STUDY, SUMMARY, TISSUE, image_file,
+};
 use crate::study::{Outcome, StoredFields};
 
 const VTK: &str = "vtk";
@@ -29,7 +31,7 @@ impl Folder {
         for aspect in [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction] {
             names.extend(Field::all().map(|field| image_file(&aspect.stem(field))));
         }
-        names.extend([MEASURED, PREDICTED, PECLET].map(image_file));
+        names.extend([MEASURED, PREDICTED, PECLET, TISSUE, FLUID].map(image_file));
         names.extend([REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, StoredFields::FILE_NAME].map(String::from));
         Self::claim_for(path.as_ref(), overwrite, Layout { index: SUMMARY, names })
     }
@@ -43,6 +45,10 @@ impl Folder {
         [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]
             .par_iter()
             .try_for_each(|(name, lists)| outcome.series(lists)?.write(stage.join(image_file(name))))?;
+        let fluid = outcome.fluid.as_ref().map(|fluid| (FLUID, fluid.mask()));
+        for (name, marked) in [(TISSUE, mask)].into_iter().chain(fluid) {
+            Layer::scalar(name, vec![1.0; marked.count()]).write(&stage, marked)?;
+        }
         outcome.fields.write(stage.join(StoredFields::FILE_NAME))?;
         write_whole(&stage.join(STUDY), summary.settings.to_toml()?)?;
         write_whole(&stage.join(REGIONS), regions_csv(summary))?;

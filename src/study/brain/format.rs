@@ -16,7 +16,7 @@ use crate::text::hexadecimal;
 
 const MAGIC: &str = "glymph-fields";
 
-/// Version 1 is version 2 with the standard fields alone.
+/// Version 1 is version 2 with the standard fields alone, and no gains.
 const VERSION: u32 = 2;
 
 /// The file's JSON. It changes only with [`VERSION`], so it shares no type with the rest of the crate.
@@ -36,6 +36,9 @@ pub(super) struct Content {
     pub potential: Option<Vec<f64>>,
     /// Share and rate.
     pub detail: [f64; 2],
+    /// For each voxel of the mask: its gain, and its share of the surroundings.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gains: Option<Vec<[f64; 2]>>,
     /// By the key of each field.
     #[serde(flatten)]
     pub fields: BTreeMap<String, Option<Coefficients>>,

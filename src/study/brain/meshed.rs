@@ -12,7 +12,7 @@ use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, Interpolation};
 use crate::study::settings::Model;
 use crate::text::number;
-use crate::transport::{Fields, Stabilization, Transport};
+use crate::transport::{Fields, Stabilization, Surroundings, Transport};
 use crate::{MeshSettings, Projection, Result, Sampler, Space};
 
 /// As many as one element has functions.
@@ -112,6 +112,17 @@ impl Brain {
         scan.frames().iter().map(|frame| self.project(frame)).collect()
     }
 
+    /// What was measured outside the mask, as the surroundings of its surface. `outside` is a scan of the voxels
+    /// beside it, each of which stands for the nearest point of Γ.
+    pub fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
+        let space = self.ops().space();
+        let sampler = space.sampler(&outside.mask().centres())?;
+        let projection = Projection::new(space, sampler, outside.mask().grid().voxel_volume().cbrt())?;
+        let frames = outside.frames().iter().map(|frame| Ok(self.ops().tensor(projection.project(frame)?)));
+        let times = outside.times().iter().map(|time| time - outside.times()[0]).collect();
+        Surroundings::new(frames.collect::<Result<_>>()?, times)
+    }
+
     /// The [list of values](Mask) of a spline field.
     pub fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
         self.sampler().values(&to_vec(field.clone()))
@@ -119,13 +130,14 @@ impl Brain {
 
     /// The fields in every voxel, with the velocity corrected.
     pub fn maps(&self, fields: &Fields) -> Result<Maps> {
+        let fields = &Fields { through_flow: self.transport.through_flow(fields)?, ..fields.clone() };
         let mut maps = Maps::zeros(self.mask.count());
         for field in Field::all() {
-            let Some(first) = fields.of(field).first() else { continue };
-            let list = match field.kind() {
-                Kind::Scalar => self.sample(first)?,
-                Kind::Surface => self.sample_surface(first)?,
-                Kind::Vector => self.sample_velocity(fields)?.into_flattened(),
+            let list = match (field.kind(), fields.of(field)) {
+                (Kind::Vector, _) => self.sample_velocity(fields)?.into_flattened(),
+                (Kind::Scalar, [values]) => self.sample(values)?,
+                (Kind::Surface, [values]) => self.sample_surface(values)?,
+                _ => continue,
             };
             maps.set(field, list);
         }
@@ -134,9 +146,13 @@ impl Brain {
 
     /// u = ū + ∇φ, along the world's axes.
     fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
-        let Some(coarse) = &fields.velocity else { return Ok(vec![[0.0; 3]; self.mask.count()]) };
-        let fine = self.sampler().gradients(&to_vec(self.transport.potential(coarse)?))?;
-        let coarse = vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?);
+        let zeros = vec![[0.0; 3]; self.mask.count()];
+        let Some(potential) = self.transport.potential_of(fields)? else { return Ok(zeros) };
+        let fine = self.sampler().gradients(&to_vec(potential))?;
+        let coarse = match &fields.velocity {
+            Some(coarse) => vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?),
+            None => zeros,
+        };
         let corrected = coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a]));
         Ok(corrected.map(self.mask.grid().turn_to_world()).collect())
     }

@@ -60,9 +60,10 @@ impl StoredFields {
             origin: mesh.origin,
             edges: mesh.edges,
             elements: mesh.elements.iter().map(|element| (element.level, element.index)).collect(),
-            potential: fields.velocity.as_ref().map(|u| brain.transport().potential(u).map(to_vec)).transpose()?,
+            potential: brain.transport().potential_of(fields)?.map(to_vec),
             fields: coefficients,
             detail: [0.0; 2],
+            gains: None,
         };
         content.check_fields(space.size())?;
         Ok(Self { content, mask: mask.clone(), basis: space.basis().clone() })
@@ -150,6 +151,19 @@ impl StoredFields {
         Detail { share: self.content.detail[0], rate: self.content.detail[1] }
     }
 
+    pub(crate) fn with_gains(mut self, gains: Option<Vec<[f64; 2]>>) -> Self {
+        self.content.gains = gains;
+        self
+    }
+
+    /// The gains, if there are any and this is their mask.
+    pub(crate) fn gains_on(&self, mask: &Mask) -> Option<&[[f64; 2]]> {
+        self.content
+            .gains
+            .as_deref()
+            .filter(|_| self.mask.grid().matches(mask.grid()) && self.mask.cells() == mask.cells())
+    }
+
     pub(crate) fn file_in(path: &Path) -> PathBuf {
         if path.is_dir() { path.join(Self::FILE_NAME) } else { path.to_owned() }
     }
@@ -176,6 +190,10 @@ impl StoredFields {
         let mask = content.mask()?;
         let basis = Arc::new(Basis::new(content.mesh()?));
         content.check_fields(basis.size())?;
+        require!(
+            content.gains.as_ref().is_none_or(|gains| gains.len() == mask.count()),
+            "its gains do not fit its mask"
+        );
         Ok(Self { content, mask, basis })
     }
 }

@@ -9,7 +9,7 @@ use crate::study::fit::{Assessment, Fitting, Optimized};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan};
 use crate::study::progress::{Stopwatch, Watch, announce};
-use crate::study::settings::Study;
+use crate::study::settings::{Study, Task};
 use crate::transport::Fields;
 
 /// Recovers the fields from the first frames of the study's window, and predicts the rest.
@@ -31,8 +31,8 @@ impl<'a> Calibration<'a> {
     /// chooses mesh, noise and prior, and finds a start on a coarser mesh.
     pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
         let mut stopwatch = Stopwatch::start();
-        let experiment = Experiment::new(study, data)?;
-        let plan = Plan::new(study, &experiment, watch, &mut stopwatch)?;
+        let experiment = Experiment::new(study, data, Task::Calibrate)?;
+        let plan = Plan::new(&experiment, watch, &mut stopwatch)?;
         let fitting = Fitting::new(&plan, watch)?;
         Ok(Self { experiment, plan, fitting, stopwatch })
     }
@@ -91,9 +91,8 @@ impl<'a> Calibration<'a> {
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 
-        let regions = &experiment.regions;
         let assessment =
-            Assessment::new(&plan, coarse.as_ref(), &unknowns, &prediction.maps, regions, watch, &mut stopwatch)?;
+            Assessment::new(&experiment, &plan, coarse.as_ref(), &unknowns, &prediction.maps, watch, &mut stopwatch)?;
         let account = Account {
             basis_functions: plan.fine.brain.ops().space().size(),
             study: plan.study,
@@ -116,9 +115,7 @@ fn predict(experiment: &Experiment, plan: &Plan, fields: Fields) -> Result<Predi
         None => fields,
     };
     let brain = forward.as_ref().unwrap_or(&plan.fine.brain);
-    let schedule = model.schedule(scan.times())?;
-    let run = brain.transport().simulate(&fields, brain.project(&scan.frames()[0])?, &schedule)?;
-    Prediction::new(experiment, model, brain, &run, &schedule.times(), plan.formulation.steps)
+    Prediction::new(experiment, brain, &fields, scan.times(), Some(&plan.formulation))
 }
 
 impl std::fmt::Debug for Calibration<'_> {

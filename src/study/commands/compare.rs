@@ -137,7 +137,7 @@ impl<'a> Comparison<'a> {
 
 /// Finds what can be found wrong with a run before any long work.
 fn check(study: &Study, data: &Data, task: Task) -> Result<()> {
-    let experiment = Experiment::new(study, data)?;
+    let experiment = Experiment::new(study, data, task)?;
     if task == Task::Calibrate { experiment.window.fitted(study).map(drop) } else { Ok(()) }
 }
 

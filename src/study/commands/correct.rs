@@ -67,12 +67,13 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         (Scan::from_lists(mask.clone(), vec![vec![0.0; mask.count()]], vec![0.0])?, Vec::new())
     } else {
         let data = study.load()?;
-        let window = Window::new(study, &data)?;
+        let series = data.less_baseline(study)?;
+        let window = Window::new(&series, Window::range(study, &data, &series, false)?, false)?;
         written.input.window = Some(window.range);
         (window.scan, data.warnings)
     };
     let mask = scan.mask();
-    let sources = Sources::read(&study.model, scan.mask())?;
+    let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, scan.mask())?;
     announce(watch, "Correcting");
     let mesh = study.mesh.for_mask(mask)?;
     written.mesh = study.mesh.with_mesh(mesh);

@@ -3,12 +3,12 @@
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::machine::memory::require_memory;
-use crate::study::brain::Brain;
+use crate::study::brain::{Brain, StoredFields};
 use crate::study::data::Data;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
 use crate::study::progress::{Stopwatch, Watch, announce};
-use crate::study::settings::{Meshing, Study};
+use crate::study::settings::{Meshing, Study, Task};
 use crate::transport::MAX_STEPS;
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.
@@ -21,29 +21,29 @@ pub fn simulate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome
 /// As [`simulate`], but a run that blows up is kept, as far as its numbers stay finite.
 pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
     let mut stopwatch = Stopwatch::start();
-    let experiment = Experiment::new(study, data)?;
+    let experiment = Experiment::new(study, data, Task::Simulate)?;
     let scan = &experiment.window.scan;
     let mask = scan.mask();
-    let schedule = study.model.schedule(&times(study, &experiment.window)?)?;
-    let meshing = match (&study.forward_mesh, experiment.sources.stored_mesh()) {
+    let times = times(study, &experiment.window)?;
+    study.model.schedule(&times)?;
+    let meshing = match (&study.forward_mesh, experiment.sources.stored.as_ref().map(StoredFields::mesh)) {
         (Some(forward), _) => forward.clone(),
         (None, Some(stored)) if study.mesh == Meshing::default() => stored.into(),
         _ => study.mesh.clone(),
     };
-    require_memory(24.0 * (schedule.frames() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
+    require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
     announce(watch, "Meshing");
     let mesh = meshing.for_mask(mask)?;
     let brain = Brain::new(mask, &mesh, &study.model)?;
     let fields = experiment.sources.fields(&brain, scan)?;
-    let initial = brain.project(&scan.frames()[0])?;
     stopwatch.finished("set-up");
 
     announce(watch, "Simulating");
-    let run = brain.transport().march_until_overflow(&brain.transport().equation(&fields)?, initial, &schedule)?;
-    let prediction = Prediction::new(&experiment, &study.model, &brain, &run, &schedule.times(), 0)?;
+    let prediction = Prediction::new(&experiment, &brain, &fields, &times, None)?;
     stopwatch.finished("prediction");
     let account = Account {
-        study: Study { mesh: meshing.with_mesh(mesh), forward_mesh: None, ..experiment.written_into(study) },
+        study: Study { mesh: meshing.with_mesh(mesh), forward_mesh: None, ..experiment.study.clone() },
+        reasons: experiment.reasons.clone(),
         basis_functions: brain.ops().space().size(),
         timings: stopwatch.seconds,
         ..Account::default()

@@ -97,11 +97,12 @@ impl Study {
 
     /// Changes with the settings, with any file that they name, and with glymph's version.
     pub(crate) fn fingerprint(&self, data: &Data) -> Result<String> {
-        let sources = Sources::read(&self.model, data.scan.mask())?;
+        Sources::read_stored(&self.model)?;
+        let sources = Sources::files(&self.model)?;
         let mut anonymous = self.clone();
         anonymous.input.frames.clear();
         anonymous.input.mask = None;
-        let checksums: String = data.files.iter().chain(&sources.files).map(|file| file.sha256.as_str()).collect();
+        let checksums: String = data.files.iter().chain(&sources).map(|file| file.sha256.as_str()).collect();
         Ok(crate::text::hexadecimal(&Sha256::digest(
             [env!("CARGO_PKG_VERSION"), &anonymous.to_toml()?, &checksums].concat(),
         )))

@@ -104,24 +104,29 @@ impl<'a> Reader<'a> {
 
     pub fn scan(&mut self) -> Result<Scan> {
         let paths = self.ordered()?;
-        let mut mask = None;
+        let mut masks = None;
         let mut frames = Vec::new();
         let mut stated = None;
         for path in &paths {
             let volumes = self.open(path, self.input.variable.as_deref())?;
-            let mask: &Mask = match &mut mask {
-                Some(mask) => mask,
-                absent => absent.insert(self.mask(Some(&volumes.grid))?),
+            let (_, wide): &(Mask, Mask) = match &mut masks {
+                Some(masks) => masks,
+                absent => {
+                    let mask = self.mask(Some(&volumes.grid))?;
+                    let wide = mask.widened()?;
+                    absent.insert((mask, wide))
+                }
             };
             // The series, a copy less the baseline, the window and its prediction.
-            let bytes = 32.0 * mask.count() as f64 * (volumes.count * paths.len()) as f64;
+            let bytes = 32.0 * wide.count() as f64 * (volumes.count * paths.len()) as f64;
             require_memory(bytes, "the series", "use fewer frames, or a coarser resolution")?;
             stated = volumes.interval.filter(|_| paths.len() == 1);
-            frames.extend(volumes.map(|volume: Image| Ok(mask.gather_voxelwise(&volume)?.remove(0)))?);
+            frames.extend(volumes.map(|volume: Image| Ok(wide.gather_voxelwise(&volume)?.remove(0)))?);
         }
         let times = self.times(&paths, frames.len(), stated)?;
         self.frame_files = paths;
-        let scan = Scan::from_lists(mask.ok_or_else(|| input_error!("there are no frames"))?, frames, times)?;
+        let (mask, wide) = masks.ok_or_else(|| input_error!("there are no frames"))?;
+        let scan = Scan::from_lists(wide, frames, times)?.narrowed_to(&mask);
         if let missing @ 1.. = scan.missing() {
             self.warnings.push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
         }

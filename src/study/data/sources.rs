@@ -9,14 +9,14 @@ use toml::Value;
 use super::Checksum;
 use super::adc::diffusivity_from_adc;
 use super::differences::velocity_by_differences;
+use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::field::{Field, Kind};
 use crate::image::{Image, Mask, Scan};
 use crate::math::{Point, all_finite, components, dot, finite_mean, quantile, vectors};
 use crate::study::brain::{Brain, StoredFields};
-use crate::study::settings::{Detail, Model, Side, Source};
+use crate::study::settings::{Fluid, Model, Side, Source};
 use crate::transport::Fields;
-use crate::{MeshSettings, Result};
 
 /// A field once its file is read, before there is a mesh. Vectors lie along the model's axes.
 enum Loaded {
@@ -32,25 +32,36 @@ enum Loaded {
 /// The fields of a model, without a mesh.
 pub(crate) struct Sources {
     model: Model,
-    stored: Option<StoredFields>,
+    pub stored: Option<StoredFields>,
     loaded: HashMap<Field, Loaded>,
-    pub files: Vec<Checksum>,
 }
 
 impl Sources {
-    pub fn read(model: &Model, mask: &Mask) -> Result<Self> {
+    /// The earlier results that a model names.
+    pub fn read_stored(model: &Model) -> Result<Option<StoredFields>> {
+        model.fields.as_ref().map(StoredFields::read).transpose()
+    }
+
+    /// Every file that a model names.
+    pub fn files(model: &Model) -> Result<Vec<Checksum>> {
+        let sources = Field::all().map(|field| model.source(field)).chain([&model.surroundings]);
+        let images =
+            sources.filter_map(|source| if let Some(Source::Image(path)) = source { Some(path) } else { None });
+        let fluid = if let Fluid::Image(path) = &model.fluid { Some(path) } else { None };
+        let stored = model.fields.as_deref().map(StoredFields::file_in);
+        stored.iter().chain(images).chain(&model.adc).chain(fluid).map(|path| Checksum::of(path)).collect()
+    }
+
+    /// `stored` is what [`read_stored`](Self::read_stored) gave.
+    pub fn read(model: &Model, stored: Option<StoredFields>, mask: &Mask) -> Result<Self> {
         Field::all().try_for_each(|field| require_positive("the scale of a field", *model.scale(field)))?;
         require!(model.adc.is_some() || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc");
         require!(
             model.adc.is_none() || model.diffusivity.is_none(),
             "both an ADC map and a diffusivity are given: choose one"
         );
-        let stored_path = model.fields.as_deref().map(StoredFields::file_in);
-        let stored = stored_path.as_ref().map(StoredFields::read).transpose()?;
         stored.as_ref().map_or(Ok(()), |stored| stored.check_covers(mask))?;
-        let mut files: Vec<Checksum> = stored_path.iter().map(|path| Checksum::of(path)).collect::<Result<_>>()?;
-        let mut read_voxels = |path: &Path, lists: &dyn Fn(&Image) -> Result<Vec<Vec<f64>>>| {
-            files.push(Checksum::of(path)?);
+        let read_voxels = |path: &Path, lists: &dyn Fn(&Image) -> Result<Vec<Vec<f64>>>| {
             lists(&Image::read(path)?).map(Loaded::Voxels).map_err(|error| error.about(path.display()))
         };
 
@@ -70,16 +81,7 @@ impl Sources {
             let diffusivity = read_voxels(path, &|image| Ok(vec![diffusivity_from_adc(image, model, mask)?]))?;
             loaded.insert(Field::Diffusivity, diffusivity);
         }
-        Ok(Self { model: model.clone(), stored, loaded, files })
-    }
-
-    /// The mesh of the stored fields, if there are any.
-    pub fn stored_mesh(&self) -> Option<MeshSettings> {
-        self.stored.as_ref().map(StoredFields::mesh)
-    }
-
-    pub fn stored_detail(&self) -> Detail {
-        self.stored.as_ref().map(StoredFields::detail).unwrap_or_default()
+        Ok(Self { model: model.clone(), stored, loaded })
     }
 
     /// The fields on a mesh. Finite differences read `scan`.

@@ -1,45 +1,58 @@
 //! How far a fit can be trusted.
 
-use super::flow::test_flow;
-use super::{FlowTest, Posterior};
+use super::agreement::compare_halves;
+use super::{Agreement, FlowTest, Posterior, closed_flow, open_flow};
 use crate::Result;
+use crate::field::Field;
 use crate::inverse::Unknowns;
 use crate::study::brain::Maps;
-use crate::study::data::Regions;
-use crate::study::plan::{Plan, Solution};
+use crate::study::plan::{Experiment, Plan, Solution};
 use crate::study::progress::{Stopwatch, Watch, announce};
 
 /// What the plan asks for of the test for flow and the uncertainty. A plain fit has neither.
 #[derive(Default)]
 pub(crate) struct Assessment {
     pub flow: Option<FlowTest>,
+    pub agreement: Option<Agreement>,
     pub posterior: Option<Posterior>,
 }
 
 impl Assessment {
     /// `found` are the fields of the `unknowns` on the fine mesh, and `solution` is the minimum on the coarse one.
     pub fn new(
+        experiment: &Experiment,
         plan: &Plan,
         solution: Option<&Solution>,
         unknowns: &Unknowns,
         found: &Maps,
-        regions: &Regions,
         watch: &mut Watch,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
         let Some((coarse, solution)) = plan.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
+        let is_open = experiment.bath.is_some();
         let mut flow = None;
+        let mut agreement = None;
         if plan.study.fit.flow_test {
             announce(watch, "Testing for flow");
-            flow = test_flow(coarse, &plan.formulation, &unknowns.free())?;
+            if [Field::Velocity, Field::Diffusivity].iter().all(|field| unknowns.free().contains(field)) {
+                flow = Some(match is_open {
+                    true => open_flow::test_flow(plan, coarse, solution)?,
+                    false => closed_flow::test_flow(coarse, &plan.formulation, experiment.is_surrounded)?,
+                });
+            }
             stopwatch.finished("flow test");
+        }
+        if plan.study.fit.flow_test && is_open {
+            announce(watch, "Comparing the halves of the experiment");
+            agreement = compare_halves(coarse, &plan.formulation, solution)?;
+            stopwatch.finished("halves");
         }
         let mut posterior = None;
         if let Some(rank @ 1..) = plan.study.fit.rank {
             announce(watch, "Assessing the uncertainty");
-            posterior = Some(Posterior::new(coarse, &plan.formulation, solution, rank, unknowns, found, regions)?);
+            posterior = Some(Posterior::new(coarse, &plan.formulation, solution, rank, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }
-        Ok(Self { flow, posterior })
+        Ok(Self { flow, agreement, posterior })
     }
 }

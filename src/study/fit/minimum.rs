@@ -94,7 +94,8 @@ impl Fitting {
             clock = Instant::now();
             verdict
         };
-        let minimum = minimize(&mut self.problem, optimizer, self.start.clone(), &plan.formulation.stopping, record)?;
+        let minimum =
+            minimize(&mut self.problem, optimizer, self.start.clone(), &plan.fine.stopping(&plan.formulation), record)?;
         let summary = FitSummary {
             stop_reason: minimum.reason,
             iterations: history.len() - 1,

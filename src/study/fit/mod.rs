@@ -1,13 +1,19 @@
 //! The fourth stage: a plan's problem, minimised; then the test for flow, and the uncertainty.
 
+mod agreement;
 mod assessment;
-mod flow;
+mod closed_flow;
 mod minimum;
+mod open_flow;
+mod regional;
 mod uncertainty;
+mod verdict;
 
+pub use agreement::Agreement;
 pub(crate) use assessment::Assessment;
-pub use flow::{FlowTest, Verdict};
 pub use minimum::FitSummary;
 pub(crate) use minimum::{Fitting, Optimized};
+pub(crate) use regional::REACH;
 pub(crate) use uncertainty::Posterior;
 pub use uncertainty::Uncertainty;
+pub use verdict::{FlowTest, Unexplained, Verdict};

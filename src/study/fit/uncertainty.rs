@@ -7,14 +7,14 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use super::regional::RegionalSpread;
 use crate::Result;
 use crate::field::{Field, Kind};
 use crate::inverse::{Laplace, Unknowns};
 use crate::math::{dot, finite};
 use crate::ops::WeakForm;
 use crate::study::brain::Maps;
-use crate::study::data::Regions;
-use crate::study::plan::{COARSENING, Formulation, MeshedFrames, Solution};
+use crate::study::plan::{COARSENING, Experiment, Formulation, MeshedFrames, Solution};
 use crate::transport::{Fields, Run, Transport};
 
 /// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
@@ -23,6 +23,9 @@ const DRAWS: usize = 64;
 
 /// The time steps in a product of the Laplace approximation, which takes hundreds.
 const MOST_STEPS: usize = 6;
+
+/// The same where the steps must follow the surroundings.
+const MOST_OPEN_STEPS: usize = 10;
 
 const REFIT_ITERATIONS: usize = 10;
 
@@ -40,8 +43,8 @@ pub struct Uncertainty {
 /// The spread of the fields, and of the numbers that a summary derives from them.
 pub(crate) struct Posterior {
     pub uncertainty: Uncertainty,
-    /// For each fitted field and each region: the variance of the logarithm of its mean size.
-    pub regional_variances: HashMap<Field, Vec<f64>>,
+    /// For each fitted field and each region: the ends of the 90% interval of its mean size, over that mean.
+    pub intervals: HashMap<Field, Vec<[f64; 2]>>,
     /// The variance of the mean k_eff.
     pub k_eff_variance: f64,
     /// The square of its relative numerical error.
@@ -57,17 +60,19 @@ impl Posterior {
         rank: usize,
         fine_unknowns: &Unknowns,
         found: &Maps,
-        regions: &Regions,
+        experiment: &Experiment,
     ) -> Result<Self> {
+        let is_open = experiment.bath.is_some();
+        let steps = if is_open { MOST_OPEN_STEPS } else { MOST_STEPS };
         let numerical = numerical_errors(coarse, formulation, solution, found)?;
-        let laplace = Laplace::new(&mut solution.problem.thinned(MOST_STEPS)?, &solution.minimum.x, rank)?;
+        let laplace = Laplace::new(&mut solution.problem.thinned(steps)?, &solution.minimum.x, rank)?;
         let unknowns = solution.problem.unknowns();
         // At fields of one, a tangent is the change of the logarithms.
-        let ones = coarse.guess.clone().map(|field| field.ones_like());
+        let ones = solution.fields()?.map(|field| field.ones_like());
         let change = |x: &[f64]| coarse.brain.maps(&unknowns.tangent(&ones, coarse.brain.ops().tensor(x))?);
 
-        let mut regional = RegionalSpread::new(found, regions, &unknowns.free());
-        numerical.iter().for_each(|error| regional.add(error, 1.0));
+        let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.free());
+        numerical.iter().for_each(|error| regional.add_error(error));
         let mut posterior = Maps::zeros(found.voxels());
         let mut prior = Maps::zeros(found.voxels());
         let mut rng = ChaCha8Rng::seed_from_u64(4);
@@ -75,7 +80,7 @@ impl Posterior {
             let normals: Vec<f64> = (0..unknowns.dimension()).map(|_| rng.sample(StandardNormal)).collect();
             let drawn = change(&laplace.draw(&normals)?)?;
             posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
-            regional.add(&drawn, 1.0 / DRAWS as f64);
+            regional.add_draw(&drawn, 1.0 / DRAWS as f64);
             prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);
         }
 
@@ -96,43 +101,15 @@ impl Posterior {
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
         let transport = coarse.brain.transport();
-        let gradient =
-            solution.problem.gradient_of(&solution.minimum.x, |fields, run| mean_k_eff(transport, fields, run))?;
+        let gradient = solution
+            .problem
+            .gradient_of(&solution.minimum.x, |fields, run| mean_k_eff(transport, fields, run, is_open))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
-            regional_variances: regional.variances,
+            intervals: regional.intervals(is_open),
             k_eff_variance: laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
         })
-    }
-}
-
-/// The variance of the logarithm of each field's mean size in each region, summed change by change.
-///
-/// A mean is not linear in the change, and its draws lie more to one side than to the other. Their
-/// distance from the value found includes that.
-struct RegionalSpread<'a> {
-    found: &'a Maps,
-    regions: &'a Regions,
-    centres: HashMap<Field, Vec<f64>>,
-    variances: HashMap<Field, Vec<f64>>,
-}
-
-impl<'a> RegionalSpread<'a> {
-    fn new(found: &'a Maps, regions: &'a Regions, fields: &[Field]) -> Self {
-        let centres = fields.iter().map(|&field| (field, regions.means(field, &found.size(field)))).collect();
-        let variances = fields.iter().map(|&field| (field, vec![0.0; regions.all().len()])).collect();
-        Self { found, regions, centres, variances }
-    }
-
-    fn add(&mut self, change: &Maps, weight: f64) {
-        let changed = self.found.changed_by(change);
-        for (&field, variances) in &mut self.variances {
-            let means = self.regions.means(field, &changed.size(field));
-            for ((variance, mean), centre) in variances.iter_mut().zip(means).zip(&self.centres[&field]) {
-                *variance += weight * (mean / centre).ln().powi(2);
-            }
-        }
     }
 }
 
@@ -147,7 +124,8 @@ fn numerical_errors(
     let halved = Formulation { substeps: 2 * formulation.substeps, ..formulation.clone() };
     let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
     let on_coarse = coarse.brain.maps(&solution.fields()?)?;
-    let of_step = coarse.brain.maps(&refit.fields()?)?.change_from(&on_coarse, 2.0);
+    let order = coarse.schedule.scheme().order();
+    let of_step = coarse.brain.maps(&refit.fields()?)?.change_from(&on_coarse, 1.0 / (1.0 - 0.5f64.powi(order)));
     let of_mesh = found.change_from(&on_coarse, 1.0 / (COARSENING.powi(3) - 1.0));
     Ok([of_step, of_mesh])
 }
@@ -168,11 +146,15 @@ fn k_eff_change(found: &Maps, change: &Maps) -> f64 {
     dot(&found.clearance, &change.clearance) / found.clearance.iter().sum::<f64>()
 }
 
-/// The mean of k_eff over the fitted frames, on the tape.
-fn mean_k_eff(transport: &Transport, fields: &Fields, run: &Run) -> Result<Tensor<1>> {
+/// The mean of k_eff over the fitted frames, on the tape; with an open surface, weighted by their mass.
+fn mean_k_eff(transport: &Transport, fields: &Fields, run: &Run, is_open: bool) -> Result<Tensor<1>> {
     let ops = transport.ops();
     let clearance = fields.clearance.clone().unwrap_or_else(|| run.last().zeros_like());
     let exits = ops.assemble(WeakForm::boundary(ops.values(clearance)?))?;
+    if is_open {
+        let sum = run.frames().iter().cloned().reduce(|sum, state| sum + state).expect("a run has frames");
+        return Ok(exits.apply(sum.clone())?.sum() / transport.integral(sum)?);
+    }
     let rate = |state: &Tensor<1>| Ok(exits.apply(state.clone())?.sum() / transport.integral(state.clone())?);
     Ok(Tensor::cat(run.frames().iter().map(rate).collect::<Result<_>>()?, 0).mean())
 }

@@ -2,14 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Prediction;
+use super::{FrameScore, Prediction};
 use crate::field::{Field, per_field};
-use crate::math::{finite, finite_mean, scaled};
+use crate::math::{dot, finite, scaled};
 use crate::study::data::Regions;
-use crate::study::fit::Posterior;
-
-/// A 90% interval reaches this many deviations to each side.
-const REACH: f64 = 1.645;
+use crate::study::fit::{Posterior, REACH};
 
 /// A mean, with its 90% interval if the uncertainty was assessed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -24,10 +21,10 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// With the variance of its logarithm, if that is known, so that no interval reaches below zero.
-    fn new(mean: f64, variance: Option<f64>) -> Self {
-        let factor = (REACH * variance.unwrap_or(f64::NAN).sqrt()).exp();
-        Self { mean, low: finite(mean / factor), high: finite(mean * factor) }
+    /// With the ends of its interval as multiples of it, if they are known.
+    fn new(mean: f64, factors: Option<[f64; 2]>) -> Self {
+        let [low, high] = factors.unwrap_or([f64::NAN; 2]).map(|factor| finite(mean * factor));
+        Self { mean, low, high }
     }
 }
 
@@ -89,10 +86,12 @@ impl RegionSummary {
     }
 }
 
+/// If a flow `may_be_zero`, its intervals reach down to that.
 pub(super) fn by_region(
     regions: &Regions,
     prediction: &Prediction,
     posterior: Option<&Posterior>,
+    may_be_zero: bool,
 ) -> Vec<RegionSummary> {
     let voxel_volume = prediction.stored.mask().grid().voxel_volume();
     let tracer: Vec<Vec<f64>> = prediction.voxels.iter().map(|frame| regions.sums(frame)).collect();
@@ -110,8 +109,10 @@ pub(super) fn by_region(
             ..RegionSummary::default()
         };
         for (field, means) in Field::all().zip(&means) {
-            let variance = posterior.and_then(|posterior| Some(posterior.regional_variances.get(&field)?[r]));
-            summary.member_mut(field).set(Estimate::new(means[r], variance));
+            let factors = posterior.and_then(|posterior| Some(posterior.intervals.get(&field)?[r]));
+            let factors =
+                factors.map(|[low, high]| [if may_be_zero && !field.is_positive() { 0.0 } else { low }, high]);
+            summary.member_mut(field).set(Estimate::new(means[r], factors));
         }
         summary.peclet = finite(summary.speed.mean / summary.diffusivity.mean);
         summaries.push(summary);
@@ -123,9 +124,13 @@ pub(super) fn by_region(
 pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>) -> Option<Estimate> {
     let has_fit = prediction.frames[0].fitted;
     let counted = prediction.frames.iter().filter(|frame| frame.fitted || !has_fit);
-    let mean = finite(finite_mean(counted.filter_map(|frame| frame.k_eff)))?;
+    // An open surface starts with next to no tracer, whose rate means nothing.
+    let weight = |frame: &FrameScore| if frame.surroundings.is_some() { frame.mass } else { 1.0 };
+    let (rates, weights): (Vec<f64>, Vec<f64>) =
+        counted.filter_map(|frame| Some((frame.k_eff?, weight(frame)))).unzip();
+    let mean = finite(dot(&rates, &weights) / weights.iter().sum::<f64>())?;
     let variance = posterior.map(|posterior| posterior.k_eff_variance / mean.powi(2) + posterior.k_eff_numerical);
-    Some(Estimate::new(mean, variance))
+    Some(Estimate::new(mean, variance.map(|variance| [-1.0, 1.0].map(|side| (side * REACH * variance.sqrt()).exp()))))
 }
 
 /// The efflux at frame `n`, shared among the outermost voxels in proportion to γc.

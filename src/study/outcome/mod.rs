@@ -1,6 +1,7 @@
 //! The last stage: maps, scores and the summary, however the fields were found.
 
 mod detail;
+mod gains;
 mod means;
 mod prediction;
 mod results;

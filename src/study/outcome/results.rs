@@ -6,10 +6,10 @@ use super::means::{by_region, mean_k_eff};
 use super::{Prediction, Spread, Summary, warnings};
 use crate::Result;
 use crate::field::Field;
-use crate::image::{Image, Mask};
+use crate::image::{Image, Mask, Scan};
 use crate::math::{components, finite};
 use crate::study::brain::{Maps, StoredFields};
-use crate::study::fit::{Assessment, FitSummary, Uncertainty};
+use crate::study::fit::{Assessment, FitSummary, FlowTest, Uncertainty, Verdict};
 use crate::study::plan::Experiment;
 use crate::study::settings::Study;
 
@@ -28,6 +28,8 @@ pub struct Outcome {
     /// The frames of the window, less the baseline.
     pub(crate) measured: Vec<Vec<f64>>,
     pub(crate) predicted: Vec<Vec<f64>>,
+    /// The frames of the voxels of the mask that are no tissue.
+    pub(crate) fluid: Option<Scan>,
 }
 
 /// How a prediction's fields came about.
@@ -47,17 +49,24 @@ impl Outcome {
     pub(crate) fn new(experiment: &Experiment, prediction: Prediction, account: Account) -> Self {
         let window = &experiment.window;
         let posterior = account.assessment.posterior;
+        let is_open = experiment.bath.is_some();
+        let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
+        let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), is_open && !has_flow);
+        let unexplained = account.assessment.flow.and_then(|test| test.unexplained);
+        let speed_bound =
+            regions[0].speed.high.filter(|_| !has_flow && unexplained.is_some_and(|left| left.is_model_adequate()));
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,
-            inputs: experiment.files(),
+            inputs: experiment.files.clone(),
             basis_functions: account.basis_functions,
             evaluations: account.evaluations,
             fit: account.fit,
             choices: account.reasons,
-            flow: account.assessment.flow,
+            flow: account.assessment.flow.map(|test| FlowTest { speed_bound, ..test }),
+            agreement: account.assessment.agreement,
             k_eff: mean_k_eff(&prediction, posterior.as_ref()),
-            regions: by_region(&experiment.regions, &prediction, posterior.as_ref()),
+            regions,
             field_errors: experiment.data.truth.as_ref().map(|truth| prediction.maps.errors(truth)),
             fields: prediction.shown.clone(),
             frames: prediction.frames.clone(),
@@ -72,7 +81,7 @@ impl Outcome {
         }
         summary.warnings = [
             experiment.data.warnings.clone(),
-            warnings::of_window(&window.scan, window.range.first()),
+            warnings::of_experiment(experiment, summary.frames.len()),
             warnings::of_prediction(&summary, &prediction, &window.scan),
         ]
         .concat();
@@ -83,10 +92,11 @@ impl Outcome {
             uncertainty: posterior.map(|posterior| posterior.uncertainty),
             fields: prediction.stored,
             predicted: prediction.voxels,
+            fluid: experiment.bath.as_ref().and_then(|bath| bath.fluid.clone()),
         }
     }
 
-    /// The mask.
+    /// The tissue: the mask, less its fluid if the surface is open.
     pub fn mask(&self) -> &Mask {
         self.fields.mask()
     }
@@ -106,13 +116,17 @@ impl Outcome {
         self.mask().scatter(&[&self.maps.clearance])
     }
 
-    /// The predicted frames, in the images' unit.
+    /// The predicted frames, in the images' unit. Fluid within the mask holds what was measured there.
     pub fn predicted(&self) -> Result<Image> {
         self.series(&self.predicted)
     }
 
     pub(crate) fn series(&self, lists: &[Vec<f64>]) -> Result<Image> {
         let times: Vec<f64> = self.summary.frames.iter().take(lists.len()).map(|frame| frame.time).collect();
-        self.mask().series(lists, &times)
+        let mut series = self.mask().series(lists, &times)?;
+        if let Some(fluid) = &self.fluid {
+            series.fill(fluid.mask(), &fluid.frames()[..lists.len().min(fluid.frames().len())]);
+        }
+        Ok(series)
     }
 }

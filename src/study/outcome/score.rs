@@ -9,7 +9,7 @@ use crate::study::brain::Brain;
 use crate::study::plan::Window;
 use crate::transport::{Balance, Run};
 
-/// A concentration this many times the first frame's greatest has blown up.
+/// A concentration this many times the first frame's greatest, or the surroundings' greatest mean, has blown up.
 const BLOW_UP: f64 = 1e3;
 
 /// Squared errors as fractions of the measured frame's square. `None` where no frame was measured.
@@ -37,8 +37,17 @@ pub struct FrameScore {
     pub errors: Errors,
     /// ∫c.
     pub mass: f64,
-    /// ΔM: the mass lost since the frame before, less what left through Γ or was taken up.
+    /// ΔM: the mass lost since the frame before, plus the influx, less the efflux and what was taken up.
     pub delta_m: f64,
+    /// What entered through Γ since the frame before.
+    #[serde(default)]
+    pub influx: f64,
+    /// What left through Γ since the frame before.
+    #[serde(default)]
+    pub efflux: f64,
+    /// The mean concentration around an open surface.
+    #[serde(default)]
+    pub surroundings: Option<f64>,
     /// What the tissue took up since the frame before.
     #[serde(default)]
     pub taken_up: f64,
@@ -63,6 +72,7 @@ pub(super) fn score(
     run: &Run,
     predicted: &[Vec<f64>],
     times: &[f64],
+    surroundings: &[Option<f64>],
     fit_steps: usize,
 ) -> Result<Vec<FrameScore>> {
     let voxels = window.scan.frames();
@@ -72,7 +82,14 @@ pub(super) fn score(
         let relative_error = finite(brain.transport().relative_error(field, projected[n].clone())?);
         Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(list, &voxels[n])) })
     };
-    let rate = (totals[0] / totals[fit_steps]).ln() / times[fit_steps];
+    // Where tracer enters, it decays from its peak, if it has had one.
+    let is_open = run.surroundings.is_some();
+    let peak = (0..=fit_steps).filter(|_| is_open).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
+    let rate = if is_open && peak == fit_steps {
+        0.0
+    } else {
+        (totals[peak] / totals[fit_steps]).ln() / (times[fit_steps] - times[peak])
+    };
     // A voxel that is missing in the frame to decay takes its projection's value.
     let decayed = |n: usize, from: usize, rate: f64| -> Result<Errors> {
         let factor = (rate * (times[from] - times[n])).exp();
@@ -104,6 +121,9 @@ pub(super) fn score(
             errors,
             mass: balance.mass,
             delta_m: balance.delta_m,
+            influx: balance.influx,
+            efflux: balance.efflux,
+            surroundings: surroundings[n],
             taken_up: balance.taken_up,
             k_eff: finite(balance.k_eff),
             minimum: balance.minimum,
@@ -119,6 +139,7 @@ pub(super) fn score(
 /// The minute by which the concentration had grown a thousandfold, if it did.
 pub(super) fn blow_up(frames: &[FrameScore]) -> Option<f64> {
     let size = |frame: &FrameScore| frame.maximum.max(-frame.minimum);
-    let first = size(frames.first()?);
+    let around = frames.iter().filter_map(|frame| frame.surroundings).map(f64::abs);
+    let first = around.fold(size(frames.first()?), f64::max);
     frames.iter().find(|frame| size(frame) > BLOW_UP * first).map(|frame| frame.time)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::score::blow_up;
 use super::{Estimate, FrameScore, RegionSummary};
@@ -11,8 +11,8 @@ use crate::image::Mask;
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
 use crate::study::data::Checksum;
-use crate::study::fit::{FitSummary, FlowTest};
-use crate::study::settings::Study;
+use crate::study::fit::{Agreement, FitSummary, FlowTest};
+use crate::study::settings::{Study, Surface};
 
 per_field! {
     /// What a run did and found.
@@ -26,6 +26,7 @@ per_field! {
         /// The version of glymph.
         pub version: String,
         /// The settings, with all that was detected or chosen written out.
+        #[serde(deserialize_with = "settings_of_a_run")]
         pub settings: Study,
         /// The files that were read.
         pub inputs: Vec<Checksum>,
@@ -44,6 +45,9 @@ per_field! {
         pub choices: BTreeMap<String, String>,
         /// Whether there is flow.
         pub flow: Option<FlowTest>,
+        /// With an open surface: whether the two halves of the experiment give the same fields.
+        #[serde(default)]
+        pub agreement: Option<Agreement>,
         /// The mean of k_eff over the fitted frames, or over all if none was fitted, per minute.
         pub k_eff: Option<Estimate>,
         /// Means over the whole brain, and then over each region of the atlas.
@@ -59,6 +63,15 @@ per_field! {
         /// Seconds on the clock, by stage.
         pub timings: BTreeMap<String, f64>,
     }
+}
+
+/// A run's surface is settled, so settings that name none are of release 0.1, in which it was closed.
+fn settings_of_a_run<'de, D: Deserializer<'de>>(from: D) -> Result<Study, D::Error> {
+    let mut study = Study::deserialize(from)?;
+    if study.model.surface == Surface::Auto {
+        study.model.surface = Surface::Closed;
+    }
+    Ok(study)
 }
 
 impl Summary {

@@ -4,6 +4,7 @@ use super::{Prediction, Summary};
 use crate::image::Scan;
 use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
+use crate::study::plan::Experiment;
 use crate::study::settings::Source;
 use crate::text::number;
 
@@ -22,8 +23,33 @@ const NEGATIVE_SHARE: f64 = 0.02;
 /// |ΔM|/M beyond this is no small matter.
 const IMBALANCE: f64 = 0.01;
 
+/// With an open surface, only frames with this share of the most tracer are steady enough to show a jump or a dip.
+const FILLED: f64 = 0.5;
+
+/// And only if there are this many, since sparse frames differ widely in any case.
+const MANY_FRAMES: usize = 8;
+
+/// Of an experiment, over which a run of `frames` frames was made.
+pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<String> {
+    let window = &experiment.window;
+    let mut warnings = of_window(&window.scan, window.range.first(), experiment.bath.is_some());
+    match &experiment.bath {
+        None if experiment.is_surrounded => warnings.push(
+            "there is tracer around the mask or entering it, and a closed surface lets none in. A fit can imitate that \
+             only by a false velocity, and with a wrong D and γ: use --surface open"
+                .into(),
+        ),
+        Some(bath) if bath.ends_with_window() && frames > window.scan.frames().len() => warnings.push(format!(
+            "the surroundings are unknown after frame {}, and are held as they are there: give --surroundings for others",
+            window.range.last()
+        )),
+        _ => {}
+    }
+    warnings
+}
+
 /// Of the frames of a window, which starts at frame `first`.
-pub(super) fn of_window(window: &Scan, first: usize) -> Vec<String> {
+fn of_window(window: &Scan, first: usize, is_open: bool) -> Vec<String> {
     let totals = window.totals();
     let times = window.times();
     let mask = window.mask();
@@ -33,7 +59,10 @@ pub(super) fn of_window(window: &Scan, first: usize) -> Vec<String> {
         let share = (times[n] - times[n - 1]) / (times[n + 1] - times[n - 1]);
         (n, totals[n] / ((1.0 - share) * totals[n - 1] + share * totals[n + 1]) - 1.0)
     };
-    let departures: Vec<(usize, f64)> = (1..totals.len().max(1) - 1).map(departure).collect();
+    let [_, most] = extremes(totals.iter().copied());
+    let is_steady = |n: usize| totals.len() >= MANY_FRAMES && totals[n - 1].min(totals[n + 1]) > FILLED * most;
+    let departures: Vec<(usize, f64)> =
+        (1..totals.len().max(1) - 1).filter(|&n| !is_open || is_steady(n)).map(departure).collect();
     let worst = departures.iter().copied().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
     let jump = worst.filter(|&(n, size)| size.abs() > JUMP && (size * totals[n]).abs() > noise);
     warnings.extend(jump.map(|(n, size)| {
@@ -41,7 +70,7 @@ pub(super) fn of_window(window: &Scan, first: usize) -> Vec<String> {
     }));
     let steady = (0..totals.len()).filter(|&n| jump.is_none_or(|(jumped, _)| n != jumped));
     let peak = steady.max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
-    if totals[peak] - totals[0] > (RISE * totals[0].abs()).max(noise) {
+    if !is_open && totals[peak] - totals[0] > (RISE * totals[0].abs()).max(noise) {
         let rise = number(100.0 * (totals[peak] - totals[0]) / totals[0].abs());
         let frame = first + peak;
         warnings.push(format!("tracer is still arriving: the total rises by {rise}% up to frame {frame}, and none enters in the model. Start the window there"));
@@ -58,6 +87,7 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, window: 
         drowned_signal(summary, window),
         negative_tracer(prediction),
         no_convergence(summary),
+        disagreement(summary),
     ];
     warnings.into_iter().flatten().collect()
 }
@@ -91,7 +121,8 @@ fn uniform_velocity(summary: &Summary) -> Option<String> {
 
 fn drowned_signal(summary: &Summary, window: &Scan) -> Option<String> {
     let noise = summary.settings.fit.noise.filter(|_| summary.fit.is_some())?;
-    (noise > root_mean_square(&window.frames()[0])).then(|| {
+    let frames = if summary.settings.model.is_open() { window.frames() } else { &window.frames()[..1] };
+    frames.iter().all(|frame| noise > root_mean_square(frame)).then(|| {
         format!(
             "the noise, {}, is greater than the signal, so the fields stay near their guess: is fit.noise that of \
              another scan?",
@@ -103,9 +134,13 @@ fn drowned_signal(summary: &Summary, window: &Scan) -> Option<String> {
 fn negative_tracer(prediction: &Prediction) -> Option<String> {
     let negative_share =
         |frame: &Vec<f64>| -frame.iter().map(|c| c.min(0.0)).sum::<f64>() / frame.iter().map(|c| c.abs()).sum::<f64>();
-    let [_, worst] = extremes(prediction.voxels.iter().map(negative_share));
+    let [_, most] = extremes(prediction.frames.iter().map(|frame| frame.mass));
+    let frames = prediction.voxels.iter().zip(&prediction.frames);
+    let filled = frames.filter(|(_, frame)| frame.surroundings.is_none() || frame.mass > FILLED * most);
+    let shares: Vec<f64> = filled.map(|(voxels, _)| negative_share(voxels)).collect();
+    let [_, worst] = extremes(shares.iter().copied());
     let percent = number(100.0 * worst);
-    (worst > negative_share(&prediction.voxels[0]) + NEGATIVE_SHARE).then(|| {
+    (worst > shares.first()? + NEGATIVE_SHARE).then(|| {
         format!("negative concentrations make up {percent}% of the predicted tracer: try a smaller --mesh-size")
     })
 }
@@ -114,5 +149,13 @@ fn no_convergence(summary: &Summary) -> Option<String> {
     let fit = summary.fit.as_ref()?;
     matches!(fit.stop_reason, StopReason::MaxIterations | StopReason::Stopped).then(|| {
         format!("the fit did not converge: it stopped after {} iterations, because {}", fit.iterations, fit.stop_reason)
+    })
+}
+
+fn disagreement(summary: &Summary) -> Option<String> {
+    summary.agreement.filter(|agreement| !agreement.agrees).map(|_| {
+        "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
+         The intervals do not include that"
+            .into()
     })
 }

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use super::mesh::{choose_mesh, coarser};
 use super::prior::choose_weighting;
 use super::{Experiment, Formulation, MeshedFrames};
+use crate::field::Field;
+use crate::inverse::Misfit;
 use crate::optimize::Method;
 use crate::study::brain::Brain;
 use crate::study::progress::{Stopwatch, Watch, announce};
-use crate::study::settings::Study;
+use crate::study::settings::{Source, Study};
 use crate::{MeshSettings, Result};
 
 /// The problem to solve, and the meshes to solve it on.
@@ -26,7 +28,8 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(study: &Study, experiment: &Experiment, watch: &mut Watch, stopwatch: &mut Stopwatch) -> Result<Self> {
+    pub fn new(experiment: &Experiment, watch: &mut Watch, stopwatch: &mut Stopwatch) -> Result<Self> {
+        let study = &experiment.study;
         let mask = experiment.mask();
         let fitted = experiment.window.fitted(study)?;
         let first = Formulation::new(study, &fitted)?;
@@ -37,16 +40,18 @@ impl Plan {
         let is_plain = study.fit.plain || first.prior.is_none();
 
         announce(watch, "Meshing");
-        let chosen = (!is_plain && study.mesh.size.is_none()).then(|| choose_mesh(&study.mesh, &fitted)).transpose()?;
+        let chosen = (!is_plain && study.mesh.size.is_none())
+            .then(|| choose_mesh(&study.mesh, &fitted, study.model.is_open()))
+            .transpose()?;
         let (chosen_mesh, mesh_reason) = chosen.unzip();
         let mesh = chosen_mesh.unwrap_or(given_mesh);
-        let fine = MeshedFrames::new(experiment, &fitted, &mesh, &study.model)?;
+        let fine = MeshedFrames::new(experiment, &fitted, &mesh)?;
         if study.fit.optimizer == Method::FullGaussNewton {
             fine.pose(&first, None)?.0.check_full_matrix()?;
         }
         stopwatch.finished("set-up");
 
-        let mut written = experiment.written_into(study);
+        let mut written = study.clone();
         written.mesh = study.mesh.with_mesh(mesh);
         written.forward_mesh = study.forward_mesh.as_ref().zip(forward_mesh).map(|(given, mesh)| given.with_mesh(mesh));
         written.prior.enabled = first.prior.is_some();
@@ -54,29 +59,44 @@ impl Plan {
         written.fit.steps = Some(first.steps);
         written.fit.misfit = Some(first.misfit);
         if is_plain {
-            written.fit.noise = Some(first.noise);
-            let reasons = BTreeMap::new();
+            write_weight(&mut written, &first);
+            let reasons = experiment.reasons.clone();
             return Ok(Self { formulation: first, fine, coarse: None, forward_mesh, study: written, reasons });
         }
 
         announce(watch, "Choosing the noise and the prior");
-        let coarse = MeshedFrames::new(experiment, &fitted, &coarser(&mesh), &study.model)?;
-        let weighting = choose_weighting(study, &first, &fitted, &coarse)?;
+        let coarse = MeshedFrames::new(experiment, &fitted, &coarser(&mesh))?;
+        let weighting = choose_weighting(study, &first, &coarse)?;
         stopwatch.finished("choice");
-        written.fit.noise = Some(weighting.noise);
+        write_weight(&mut written, &weighting.trial);
         written.fit.rank = study.fit.rank.or(Some(weighting.rank));
         if let Some(prior) = &weighting.prior {
-            written.prior = written.prior.fixed_at(prior, &fine.guess.shown());
+            written.prior =
+                written.prior.fixed_at(prior, &[fine.guess.shown(), weighting.trial.added.clone()].concat());
+        }
+        let mut added = Vec::new();
+        if let Some(has_uptake) = weighting.has_uptake {
+            let guess = Source::Uniform(Field::Uptake.declaration().guess / study.model.uptake_scale);
+            written.model.uptake = Some(if has_uptake { guess } else { Source::Absent });
+            added.extend(has_uptake.then_some(Field::Uptake));
         }
         let reasons = mesh_reason.map(|reason| ("mesh", reason)).into_iter().chain(weighting.reasons);
         Ok(Self {
             // From the written study, so that it repeats the run.
-            formulation: Formulation::new(&written, &fitted)?,
+            formulation: Formulation { added, ..Formulation::new(&written, &fitted)? },
             fine,
             coarse: Some(coarse),
             forward_mesh,
             study: written,
-            reasons: reasons.map(|(topic, reason)| (topic.into(), reason)).collect(),
+            reasons: reasons.map(|(topic, reason)| (topic.into(), reason)).chain(experiment.reasons.clone()).collect(),
         })
+    }
+}
+
+fn write_weight(study: &mut Study, formulation: &Formulation) {
+    study.fit.noise = Some(formulation.noise);
+    if formulation.misfit == Misfit::Voxels {
+        study.fit.gain_deviation = Some(formulation.gain_deviation);
+        study.fit.redundancy = Some(formulation.redundancy);
     }
 }

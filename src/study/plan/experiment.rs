@@ -1,40 +1,99 @@
 //! The part of the data that a run works on.
 
-use super::Window;
+use std::collections::BTreeMap;
+
+use burn::tensor::Tensor;
+
+use super::bath::initial_state;
+use super::surface::choose_surface;
+use super::{Bath, Window};
 use crate::Result;
+use crate::field::Field;
 use crate::image::Mask;
+use crate::study::brain::{Brain, StoredFields};
 use crate::study::data::{Checksum, Data, Regions, Sources};
-use crate::study::settings::{Detail, Study};
+use crate::study::settings::{Detail, Model, Source, Study, Surface, Task};
+use crate::transport::{Scheme, Surroundings};
 
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
     pub data: &'a Data,
+    /// The study of this one run, with its surface and its window written out.
+    pub study: Study,
+    /// The tissue's frames.
     pub window: Window,
+    /// `None` if the surface is closed.
+    pub bath: Option<Bath>,
+    /// Whether the data show tracer around the mask, or entering it.
+    pub is_surrounded: bool,
     pub sources: Sources,
     pub regions: Regions,
+    pub files: Vec<Checksum>,
+    /// Why each choice was made, by topic.
+    pub reasons: BTreeMap<String, String>,
 }
 
 impl<'a> Experiment<'a> {
-    pub fn new(study: &Study, data: &'a Data) -> Result<Self> {
-        let window = Window::new(study, data)?;
-        let sources = Sources::read(&study.model, window.scan.mask())?;
-        let regions = Regions::read(&study.input, window.scan.mask())?;
-        study.model.detail.map_or(Ok(()), Detail::check)?;
-        Ok(Self { data, window, sources, regions })
+    pub fn new(study: &Study, data: &'a Data, task: Task) -> Result<Self> {
+        let series = data.less_baseline(study)?;
+        let stored = Sources::read_stored(&study.model)?;
+        let surface = choose_surface(study, data, &series, stored.as_ref())?;
+        let range = Window::range(study, data, &series, surface.is_open)?;
+        let model = with_surface(&study.model, surface.is_open, stored.as_ref(), task);
+
+        let mut bath = None;
+        if surface.is_open {
+            let seen = Window::until_last_fitted(study, &series, range, true)?;
+            let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
+            bath = Some(Bath::new(&model, &series, &seen, range, known)?);
+        }
+        let tissue = bath.as_ref().map(|bath| series.on(&bath.tissue)).unwrap_or(series);
+        let window = Window::new(&tissue, range, surface.is_open)?;
+        let sources = Sources::read(&model, stored, tissue.mask())?;
+        let regions = Regions::read(&study.input, tissue.mask())?;
+        model.detail.map_or(Ok(()), Detail::check)?;
+
+        let files = [&data.files[..], &Sources::files(&model)?, &regions.files].concat();
+        let reasons = [("surface", surface.reason), ("surroundings", bath.as_ref().map(|bath| bath.reason.clone()))];
+        let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
+        let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
+        study.input.window = Some(range);
+        Ok(Self { data, study, window, bath, is_surrounded: surface.is_surrounded, sources, regions, files, reasons })
     }
 
+    /// The tissue.
     pub fn mask(&self) -> &Mask {
         self.window.scan.mask()
     }
 
-    pub fn files(&self) -> Vec<Checksum> {
-        [&self.data.files[..], &self.sources.files, &self.regions.files].concat()
+    /// The window's first frame on a mesh.
+    pub fn initial_state(&self, brain: &Brain) -> Result<Tensor<1>> {
+        let frame = &self.window.scan.frames()[0];
+        if self.bath.is_some() { initial_state(brain, frame) } else { brain.project(frame) }
     }
 
-    /// The study of this one run, with what was detected here written out.
-    pub fn written_into(&self, study: &Study) -> Study {
-        let mut written = Study { phantom: self.data.phantom.clone(), compare: None, ..study.clone() };
-        written.input.window = Some(self.window.range);
-        written
+    /// The surroundings of the window's first `count` frames on a mesh, if the surface is open.
+    pub fn surroundings(&self, brain: &Brain, count: usize) -> Result<Option<Surroundings>> {
+        self.bath.as_ref().map(|bath| bath.surroundings(brain, count)).transpose()
     }
+}
+
+/// A model with its surface settled, and with what follows from that.
+fn with_surface(model: &Model, is_open: bool, stored: Option<&StoredFields>, task: Task) -> Model {
+    let (surface, scheme) =
+        if is_open { (Surface::Open, Scheme::Sdirk2) } else { (Surface::Closed, Scheme::BackwardEuler) };
+    let mut settled = Model { surface, scheme: model.scheme.or(Some(scheme)), ..model.clone() };
+    let lacks_velocity = model.velocity == Some(Source::Absent) || model.fixed.contains(&Field::Velocity);
+    let fits_flow = task == Task::Calibrate && !lacks_velocity && model.form.is_corrected();
+    for (field, is_implied) in [(Field::Partition, is_open), (Field::ThroughFlow, is_open && fits_flow)] {
+        if is_implied && !stored.is_some_and(|stored| stored.has(field)) {
+            settled.source_mut(field).get_or_insert(Source::Uniform(field.declaration().guess));
+        }
+    }
+    // A κ that is left out is 1, and stored fields show by their κ that their surface was open.
+    if is_open && settled.partition == Some(Source::Absent) {
+        settled.partition = Some(Source::Uniform(1.0));
+        settled.fixed.push(Field::Partition);
+    }
+    settled
 }

@@ -11,6 +11,13 @@ use crate::study::settings::Study;
 /// The first prior's correlation length, over the edge of a cube of the mask's volume.
 const FIRST_LENGTH: f64 = 0.2;
 
+/// The gains' deviation before it is chosen.
+const FIRST_GAIN_DEVIATION: f64 = 0.1;
+
+/// The many solves of an open surface stop at this residual while it is fitted, far below any noise. Its
+/// prediction is solved to rounding.
+const OPEN_TOLERANCE: f64 = 1e-6;
+
 #[derive(Clone)]
 pub(crate) struct Formulation {
     pub prior: Option<Prior>,
@@ -20,13 +27,22 @@ pub(crate) struct Formulation {
     pub fixed: Vec<Field>,
     /// The fields that are left out of the model.
     pub omitted: Vec<Field>,
+    /// The fields that it gains, at their declared guess, if it lacks them.
+    pub added: Vec<Field>,
     pub misfit: Misfit,
     pub noise: f64,
+    /// For a misfit on voxels: see [`Voxels`](crate::inverse::Voxels).
+    pub gain_deviation: f64,
+    pub redundancy: f64,
+    /// For a misfit on voxels: the frames after the first that it ignores, before those that it compares.
+    pub ignored: usize,
     /// The frames to fit after the first.
     pub steps: usize,
     /// Time steps from one frame to the next.
     pub substeps: usize,
     pub stopping: Stopping,
+    /// The relative residual at which solves stop, if it is looser than usual.
+    pub tolerance: f64,
 }
 
 impl Formulation {
@@ -36,14 +52,24 @@ impl Formulation {
         let prior = study.prior.over(Prior::with_length(FIRST_LENGTH * fitted.mask().volume().cbrt()));
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
-        let misfit = if study.fit.optimizer == Method::FullGaussNewton { Misfit::Last } else { Misfit::default() };
+        let is_open = study.model.is_open();
+        let misfit = match study.fit.optimizer {
+            Method::FullGaussNewton => Misfit::Last,
+            _ if is_open => Misfit::Voxels,
+            _ => Misfit::default(),
+        };
         Ok(Self {
             prior: (study.prior.enabled && !is_bounded).then_some(prior),
             is_bounded,
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
             misfit: study.fit.misfit.unwrap_or(misfit),
-            noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted)),
+            noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted, is_open)),
+            gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
+            redundancy: study.fit.redundancy.unwrap_or(1.0),
+            ignored: 0,
+            added: Vec::new(),
+            tolerance: if is_open && !study.fit.plain { OPEN_TOLERANCE } else { 0.0 },
             steps: fitted.frames().len() - 1,
             substeps: study.model.substeps,
             stopping,

@@ -15,7 +15,8 @@ pub(crate) const COARSENING: f64 = 1.3;
 
 /// The mesh, and why. Generalised cross-validation finds the mesh whose projection best predicts a
 /// voxel from the others; the fit gets the next finer, since it pools frames.
-pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan) -> Result<(MeshSettings, String)> {
+pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, is_open: bool) -> Result<(MeshSettings, String)> {
+    let _ = is_open;
     let region = fitted.mask().region()?;
     let mut tried: Vec<(f64, MeshSettings)> = Vec::new();
     for halvings in 0..MESHES {

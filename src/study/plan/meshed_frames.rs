@@ -1,26 +1,34 @@
 //! The fitted frames on one mesh, and the inverse problems that can be posed there.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
 use super::{Experiment, Formulation};
+use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
-use crate::inverse::{Amplitudes, Journal, Observations, Problem, Unknowns};
+use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
 use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
 use crate::study::brain::Brain;
-use crate::study::settings::Model;
-use crate::transport::{Fields, Form, Schedule, Stabilization};
+use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
 use crate::{MeshSettings, Result};
+
+/// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
+const PLATEAU_SCALE: f64 = 5000.0;
 
 pub(crate) struct MeshedFrames {
     pub brain: Brain,
-    pub frames: Vec<Tensor<1>>,
+    pub fitted: Scan,
+    pub initial: Tensor<1>,
+    surroundings: Option<Surroundings>,
     pub schedule: Schedule,
     pub guess: Fields,
+    /// The voxels that the surface does not cut.
+    pub uncut: Vec<usize>,
+    projected: OnceCell<Vec<Tensor<1>>>,
     journal: Option<Arc<Journal>>,
     /// Counts the problems posed here, to tell them apart in the journal.
     posed: Cell<usize>,
@@ -33,10 +41,16 @@ pub(crate) struct Solution {
 }
 
 impl MeshedFrames {
-    pub fn new(experiment: &Experiment, fitted: &Scan, mesh: &MeshSettings, model: &Model) -> Result<Self> {
+    pub fn new(experiment: &Experiment, fitted: &Scan, mesh: &MeshSettings) -> Result<Self> {
+        let model = &experiment.study.model;
+        let outermost = fitted.mask().outermost();
         let brain = Brain::new(fitted.mask(), mesh, model)?;
         Ok(Self {
-            frames: brain.project_frames(fitted)?,
+            fitted: fitted.clone(),
+            initial: experiment.initial_state(&brain)?,
+            surroundings: experiment.surroundings(&brain, fitted.frames().len())?,
+            uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
+            projected: OnceCell::new(),
             schedule: model.schedule(fitted.times())?,
             guess: experiment.sources.fields(&brain, fitted)?,
             journal: experiment.data.journal.clone(),
@@ -45,10 +59,37 @@ impl MeshedFrames {
         })
     }
 
+    /// The frames as spline fields.
+    pub fn projected(&self) -> Result<&[Tensor<1>]> {
+        if let Some(frames) = self.projected.get() {
+            return Ok(frames);
+        }
+        let frames = self.brain.project_frames(&self.fitted)?;
+        Ok(self.projected.get_or_init(|| frames))
+    }
+
+    /// What the fields of an earlier result, from any mesh, leave of the voxels here.
+    pub fn residuals(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Residuals> {
+        let problem = self.problem(formulation)?;
+        let fields = problem.fields(&problem.unknowns().position(Some(amplitudes)))?;
+        problem.residuals(&problem.simulate(&fields)?)?.ok_or_else(|| input_error!("the misfit compares no voxels"))
+    }
+
+    /// When a fit ends.
+    pub fn stopping(&self, formulation: &Formulation) -> Stopping {
+        let values = (self.uncut.len() * (formulation.steps - formulation.ignored)) as f64;
+        let share = if formulation.misfit == Misfit::Voxels {
+            PLATEAU_SCALE / (0.5 * values / formulation.redundancy)
+        } else {
+            1.0
+        };
+        Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
+    }
+
     /// The problem, and where to start: at an `earlier` result, or else at the guess.
     pub fn pose(&self, formulation: &Formulation, earlier: Option<&Amplitudes>) -> Result<(Problem, Vec<f64>)> {
         let transport = self.brain.transport();
-        let mut problem = Problem::new(transport, self.unknowns(formulation)?, self.observations(formulation)?)?;
+        let mut problem = self.problem(formulation)?;
         let number = self.posed.replace(self.posed.get() + 1);
         problem.keep_journal(self.journal.clone(), [transport.ops().space().size(), number]);
 
@@ -71,16 +112,24 @@ impl MeshedFrames {
     ) -> Result<Solution> {
         let (mut problem, start) = self.pose(formulation, earlier)?;
         let max_iterations = iterations.min(formulation.stopping.max_iterations);
-        let stopping = Stopping { max_iterations, ..formulation.stopping };
+        let stopping = Stopping { max_iterations, ..self.stopping(formulation) };
         let minimum =
             minimize(&mut problem, &mut *Method::Lbfgs.optimizer(), start, &stopping, |_| ControlFlow::Continue(()))?;
         Ok(Solution { problem, minimum })
+    }
+
+    fn problem(&self, formulation: &Formulation) -> Result<Problem> {
+        let transport = self.brain.transport().clone().with_tolerance(formulation.tolerance);
+        Problem::new(&transport, self.unknowns(formulation)?, self.observations(formulation)?)
     }
 
     fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
         let ops = self.brain.ops();
         let free: Vec<Field> = Field::all().filter(|field| !formulation.fixed.contains(field)).collect();
         let mut guess = self.guess.clone();
+        for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
+            guess.set(field, vec![ops.tensor(vec![field.declaration().guess; ops.space().size()]); field.width()]);
+        }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
         match &formulation.prior {
             Some(prior) => Unknowns::with_prior(ops, &guess, &free, prior),
@@ -90,10 +139,35 @@ impl MeshedFrames {
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
-        let frames = self.frames[..=formulation.steps].to_vec();
         let schedule = self.schedule.until(formulation.steps).with_substeps(formulation.substeps)?;
-        let voxel_volume = self.brain.mask().grid().voxel_volume();
-        Ok(Observations::new(frames, schedule, formulation.noise, voxel_volume)?.with_misfit(formulation.misfit))
+        let observations = if formulation.misfit == Misfit::Voxels {
+            Observations::of_voxels(self.initial.clone(), self.voxels(formulation)?, schedule)?
+        } else {
+            let frames = [std::slice::from_ref(&self.initial), &self.projected()?[1..=formulation.steps]].concat();
+            let voxel_volume = self.brain.mask().grid().voxel_volume();
+            Observations::new(frames, schedule, formulation.noise, voxel_volume)?.with_misfit(formulation.misfit)
+        };
+        Ok(self.surroundings.iter().fold(observations, Observations::in_surroundings))
+    }
+
+    fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
+        require!(
+            !self.uncut.is_empty(),
+            "the surface cuts every voxel of the tissue, so none can be compared: use --misfit all"
+        );
+        let centres = self.brain.mask().centres();
+        let points: Vec<_> = self.uncut.iter().map(|&voxel| centres[voxel]).collect();
+        let frame = |n: usize| {
+            let is_compared = n > formulation.ignored;
+            self.uncut
+                .iter()
+                .map(|&voxel| if is_compared { self.fitted.frames()[n][voxel] } else { f64::NAN })
+                .collect()
+        };
+        let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
+        Voxels::new(self.brain.ops().space().sampler(&points)?, &frames, formulation.noise)?
+            .with_gain_deviation(formulation.gain_deviation)?
+            .with_redundancy(formulation.redundancy)
     }
 }
 

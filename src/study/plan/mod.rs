@@ -1,14 +1,23 @@
 //! The third stage: every open choice, made once and with its reason.
 
+mod bath;
+mod blocks;
 mod choices;
 mod experiment;
 mod formulation;
 mod mesh;
 mod meshed_frames;
+mod noise;
 mod prior;
 mod probe;
+mod signs;
+mod spikes;
+mod surface;
+mod tissue;
 mod window;
 
+pub(crate) use bath::Bath;
+pub(crate) use blocks::Blocks;
 pub(crate) use choices::Plan;
 pub(crate) use experiment::Experiment;
 pub(crate) use formulation::Formulation;

@@ -1,11 +1,8 @@
 //! The noise and the prior, from the fitted frames alone.
 
-use super::probe::random_signs;
-use super::window::noise_of;
-use super::{Formulation, MeshedFrames};
+use super::{Formulation, MeshedFrames, Solution, noise};
 use crate::Result;
 use crate::field::Field;
-use crate::image::Scan;
 use crate::inverse::{Evidence, Prior, Smoothness};
 use crate::study::settings::{SmoothnessChoice, Study};
 use crate::text::number;
@@ -17,11 +14,21 @@ const ROUND_ITERATIONS: usize = 30;
 /// The rank of the Laplace approximation lies in this range, unless it is given.
 const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
+/// On an open surface, the prior of a flow stays wide enough for the data to determine about this many more of its
+/// parameters than they show. Where they show none, its width is then what they could have seen, and not zero.
+const CAUTION: f64 = 5.0;
+
+/// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
+const LEAST_UPTAKE: f64 = 0.03;
+
 /// What trial fits made of the noise and the prior.
 pub(super) struct Weighting {
-    pub noise: f64,
+    /// The last trial, with its noise.
+    pub trial: Formulation,
     /// `None` if the study leaves nothing of it open.
     pub prior: Option<Prior>,
+    /// Whether the data call for uptake; `None` unless that was left to them.
+    pub has_uptake: Option<bool>,
     /// The rank that the Laplace approximation needs.
     pub rank: usize,
     /// By topic.
@@ -29,17 +36,12 @@ pub(super) struct Weighting {
 }
 
 /// Chooses what the study leaves open, starting from the `first` formulation.
-pub(super) fn choose_weighting(
-    study: &Study,
-    first: &Formulation,
-    fitted: &Scan,
-    coarse: &MeshedFrames,
-) -> Result<Weighting> {
+pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &MeshedFrames) -> Result<Weighting> {
+    let is_surface_open = study.model.is_open();
+    let tries_uptake = is_surface_open && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     let is_prior_open = coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
-    let rounds = if is_prior_open { ROUNDS } else { study.fit.noise.is_none().into() };
-    let voxel_noise = noise_of(fitted);
-    let data = independent_data(first, coarse)?;
-    let lengths = coarse.brain.ops().space().settings().coarse_edge()..fitted.mask().volume().cbrt();
+    let rounds = if is_prior_open { ROUNDS } else { (tries_uptake || noise::is_open(study, first.misfit)).into() };
+    let lengths = coarse.brain.ops().space().settings().coarse_edge()..coarse.brain.mask().volume().cbrt();
     let admit = |field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
         Smoothness::new(
@@ -47,45 +49,62 @@ pub(super) fn choose_weighting(
             length.unwrap_or(candidate.length.min(lengths.end).max(lengths.start)),
         )
     };
+    let caution = |field: Field| if is_surface_open && !field.is_positive() { CAUTION } else { 0.0 };
 
-    let mut trial = first.clone();
-    let mut earlier = None;
+    let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
+    let mut last: Option<Solution> = None;
     let mut determined = 0.0;
     for _ in 0..rounds {
-        let mut solution = coarse.solve(&trial, earlier.as_ref(), ROUND_ITERATIONS)?;
+        let earlier = last.take().map(|solution| solution.amplitudes());
+        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), ROUND_ITERATIONS)?);
         let evidence = Evidence::new(&mut solution.problem, &solution.minimum.x)?;
         determined = evidence.determined();
-        if study.fit.noise.is_none() {
-            let freedom = (data - determined).max(0.2 * data);
-            trial.noise = (trial.noise * (2.0 * solution.misfit() / freedom).sqrt()).max(voxel_noise);
-        }
+        trial = noise::reweighted(study, &trial, coarse, solution, determined)?;
         if is_prior_open {
-            trial.prior = trial.prior.map(|prior| evidence.improve(prior, admit));
+            trial.prior = trial.prior.map(|prior| evidence.improve(prior, admit, caution));
         }
-        earlier = Some(solution.amplitudes());
+        if std::env::var_os("GLYMPH_TRACE").is_some() {
+            eprintln!(
+                "round: its {} value {:.1} det {determined:.0} noise {:.4} gain {:.3} red {:.2} {:?}",
+                solution.minimum.history.len(),
+                solution.minimum.value,
+                trial.noise,
+                trial.gain_deviation,
+                trial.redundancy,
+                Field::all()
+                    .map(|f| format!(
+                        "{:.4}/{:.1}",
+                        trial.prior.unwrap().of(f).deviation,
+                        trial.prior.unwrap().of(f).length
+                    ))
+                    .collect::<Vec<_>>()
+            );
+        }
     }
 
-    let mut reasons = Vec::new();
-    if study.fit.noise.is_none() {
-        let shown = format!("neighbouring voxels alone show {}", number(voxel_noise));
-        reasons.push(("noise", format!("{}, from what the fit leaves; {shown}", number(trial.noise))));
-    }
+    let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
     if is_prior_open {
         let shown = format!("the data determine about {determined:.0} parameters");
         reasons.push(("prior", format!("by evidence, in {ROUNDS} rounds on a coarser mesh; {shown}")));
     }
+    let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(coarse, &solution)).transpose()?;
+    let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
+    reasons.extend(taken_up.map(|share| {
+        let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
+        ("uptake", format!("{verdict}, since in a trial it took up {}% of the tracer", number(100.0 * share)))
+    }));
     let prior = trial.prior.filter(|_| is_prior_open);
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(field, rounded(*prior.of(field)))));
     let rank = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
-    Ok(Weighting { noise: trial.noise, prior, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
+    Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
 }
 
-/// Twice the mean of the misfit, if all that it sees is noise.
-fn independent_data(formulation: &Formulation, frames: &MeshedFrames) -> Result<f64> {
-    let brain = &frames.brain;
-    let white = brain.transport().norm_squared(brain.project(&random_signs(brain.mask().count()))?)?;
-    let in_one_frame = white.into_scalar::<f64>() / brain.mask().grid().voxel_volume();
-    Ok(in_one_frame * formulation.misfit.frames(formulation.steps) as f64)
+/// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.
+fn share_taken_up(frames: &MeshedFrames, solution: &Solution) -> Result<f64> {
+    let fields = solution.fields()?;
+    let balances = frames.brain.transport().balance(&fields, &solution.problem.simulate(&fields)?)?;
+    let most = balances.iter().map(|balance| balance.mass).fold(0.0, f64::max);
+    Ok(balances.iter().map(|balance| balance.taken_up).sum::<f64>() / most)
 }
 
 /// To three digits, so that the study file is easy to read and small changes of the input change nothing.

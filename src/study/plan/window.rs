@@ -1,5 +1,6 @@
 //! The frames that a run starts from, fits and is scored on.
 
+use super::signs::Signs;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Scan};
@@ -7,6 +8,7 @@ use crate::math::root_mean_square;
 use crate::study::data::Data;
 use crate::study::settings::Study;
 
+/// With a closed surface.
 const DEFAULT_FIT_STEPS: usize = 5;
 
 /// Images are taken to be no more exact than this fraction of their root mean square.
@@ -19,30 +21,49 @@ pub(crate) struct Window {
     /// The total tracer in every frame of the whole series, and its time.
     pub totals: Vec<f64>,
     pub times: Vec<f64>,
+    is_open: bool,
 }
 
 impl Window {
-    /// The study's window, or else the one that the data suggest.
-    pub fn new(study: &Study, data: &Data) -> Result<Self> {
-        let series = data.less_baseline(study)?;
+    /// The study's window, or else the one that the series suggests for an open or a closed surface.
+    pub fn range(study: &Study, data: &Data, series: &Scan, is_open: bool) -> Result<FrameRange> {
         let whole = FrameRange::new(1, series.frames().len())?;
-        let detected =
-            || if data.truth.is_some() || whole.last() == 1 { Some(whole) } else { series.clearance_window() };
-        let range = study.input.window.or_else(detected).ok_or_else(|| {
-            input_error!(
-                "the total tracer is greatest in the last frame, so there is no clearance window: give --window"
-            )
-        })?;
+        match study.input.window {
+            Some(given) => series.window(given).map(|_| given),
+            None if data.truth.is_some() || whole.last() == 1 => Ok(whole),
+            None if is_open => FrameRange::new(1 + Signs::of(series).before_arrival(), whole.last()),
+            None => series.clearance_window().ok_or_else(|| {
+                input_error!(
+                    "the total tracer is greatest in the last frame, so there is no clearance window: give --window"
+                )
+            }),
+        }
+    }
+
+    /// The frames that a calibration fits after the first of a window. A study may ask for more than there are.
+    pub fn steps(study: &Study, range: FrameRange, is_open: bool) -> usize {
+        let available = range.last() - range.first();
+        let by_default = if is_open || study.fit.whole_window { available } else { DEFAULT_FIT_STEPS.min(available) };
+        study.fit.steps.unwrap_or(by_default)
+    }
+
+    /// The series from its start to the last fitted frame of a window: all that may shape a choice.
+    pub fn until_last_fitted(study: &Study, series: &Scan, range: FrameRange, is_open: bool) -> Result<Scan> {
+        let last = range.first().saturating_add(Self::steps(study, range, is_open));
+        series.window(FrameRange::new(1, last.min(range.last()))?)
+    }
+
+    pub fn new(series: &Scan, range: FrameRange, is_open: bool) -> Result<Self> {
         let scan = series.window(range)?;
         for (number, frame) in (range.first()..).zip(scan.frames()) {
             require!(frame.iter().any(|value| value.is_finite()), "frame {number} has no finite value in the mask");
         }
         let first = range.first();
         require!(
-            root_mean_square(&scan.frames()[0]) > 0.0,
+            is_open || root_mean_square(&scan.frames()[0]) > 0.0,
             "frame {first} is zero throughout the mask: start the window later"
         );
-        Ok(Self { range, scan, totals: series.totals(), times: series.times().to_vec() })
+        Ok(Self { range, scan, totals: series.totals(), times: series.times().to_vec(), is_open })
     }
 
     /// The frames to fit, which are all that may shape the fields.
@@ -50,8 +71,7 @@ impl Window {
         let range = self.range;
         let available = self.scan.frames().len() - 1;
         require!(available > 0, "the window {range} has one frame, and a calibration needs at least two");
-        let by_default = if study.fit.whole_window { available } else { DEFAULT_FIT_STEPS.min(available) };
-        let steps = study.fit.steps.unwrap_or(by_default);
+        let steps = Self::steps(study, range, self.is_open);
         require!(
             (1..=available).contains(&steps),
             "--fit-steps is {steps}, but the window {range} allows 1 to {available}: lower it, or widen the window"
@@ -67,7 +87,8 @@ impl Window {
     }
 }
 
-/// The deviation of a voxel's noise, as the frames show it.
-pub(super) fn noise_of(scan: &Scan) -> f64 {
-    scan.noise().max(LEAST_NOISE * root_mean_square(&scan.frames()[0]))
+/// The deviation of a voxel's noise, as the frames show it. With an open surface, the first may hold no tracer.
+pub(super) fn noise_of(scan: &Scan, is_open: bool) -> f64 {
+    let frames = if is_open { scan.frames() } else { &scan.frames()[..1] };
+    scan.noise().max(LEAST_NOISE * frames.iter().map(|frame| root_mean_square(frame)).fold(0.0, f64::max))
 }

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use toml::Table;
 
-use super::Study;
-use super::tables::{anchor, drop_superseded, merge, paths_in};
+use super::tables::{anchor, drop_superseded, is_from_before_surfaces, merge, paths_in};
+use super::{Study, Surface};
 use crate::error::input_error;
 use crate::text::named_enum::unknown;
 use crate::text::read_text;
@@ -52,11 +52,15 @@ impl std::str::FromStr for Study {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        toml::from_str(text).map_err(|error| {
+        let mut study: Self = toml::from_str(text).map_err(|error| {
             let start = error.span().map_or(0, |span| span.start);
             let line = text.bytes().take(start).filter(|&byte| byte == b'\n').count();
             explain(&error).about(format_args!("line {}, `{}`", line + 1, text.lines().nth(line).unwrap_or("").trim()))
-        })
+        })?;
+        if text.parse().is_ok_and(|table| is_from_before_surfaces(&table)) {
+            study.model.surface = Surface::Closed;
+        }
+        Ok(study)
     }
 }
 

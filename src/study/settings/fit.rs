@@ -13,11 +13,12 @@ use crate::optimize::{Method, Stopping};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Fit {
-    /// The frames to fit after the window's first; 5 by default, or as many as the window has.
+    /// The frames to fit after the window's first; by default all if the surface is open, and else at most 5.
     pub steps: Option<usize>,
     /// Whether that default is the whole window instead.
     pub whole_window: bool,
-    /// Which of them the misfit compares: by default all, centred, but the last for the full Gauss-Newton matrix.
+    /// What the misfit compares: by default voxels if the surface is open, and else all frames, centred; but the last
+    /// for the full Gauss-Newton matrix.
     pub misfit: Option<Misfit>,
     /// The optimizer.
     pub optimizer: Method,
@@ -29,10 +30,14 @@ pub struct Fit {
     pub plateau: f64,
     /// The deviation of a voxel's error, in the images' unit; estimated by default.
     pub noise: Option<f64>,
+    /// With a misfit on voxels: the deviation of their gains from 1; estimated by default.
+    pub gain_deviation: Option<f64>,
+    /// With a misfit on voxels: how many values count as one, since they share their errors; estimated by default.
+    pub redundancy: Option<f64>,
     /// Whether to make one plain fit from the starting guess: no choice from the data, no coarser
     /// mesh, no test for flow and no uncertainty. A fit without a prior always is.
     pub plain: bool,
-    /// Whether to compare the model with diffusion alone.
+    /// Whether to compare the model with diffusion alone; and, on an open surface, fits on two parts of the experiment.
     #[default(true)]
     pub flow_test: bool,
     /// The rank of the Laplace approximation; 0 leaves the uncertainty out. By default, somewhat

@@ -11,6 +11,7 @@ mod phantom;
 mod prior;
 mod source;
 mod study;
+mod surface;
 mod tables;
 mod variants;
 
@@ -23,5 +24,6 @@ pub use phantom::{Case, Phantom};
 pub use prior::{PriorChoice, SmoothnessChoice};
 pub use source::{AdcUnit, Side, Source};
 pub use study::{Forward, Study};
+pub use surface::{Fluid, Surface};
 pub(crate) use tables::{anchor, merge, setting};
 pub(crate) use variants::joined;

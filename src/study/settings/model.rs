@@ -6,18 +6,18 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::one_or_more;
-use super::{AdcUnit, Side, Source};
+use super::{AdcUnit, Fluid, Side, Source, Surface};
 use crate::Result;
 use crate::error::require;
 use crate::field::{Field, per_field};
 use crate::ops::Backend;
-use crate::transport::{Form, Schedule, Stabilization};
+use crate::transport::{Form, Schedule, Scheme, Stabilization};
 
 per_field! {
     /// The equation, and where its fields come from. A calibration starts from these fields.
     ///
     /// Each field has its [`Source`], and a scale that multiplies it. Without a source, D is 0.005 mm²/min, ū is zero
-    /// and γ is 0.005 mm/min.
+    /// and γ is 0.005 mm/min. The others are absent, unless the surface is open.
     #[derive(Clone, Debug, SmartDefault, PartialEq, Serialize, Deserialize)]
     #[serde(default, deny_unknown_fields)]
     #[non_exhaustive]
@@ -25,6 +25,15 @@ per_field! {
         each key: Option<Source> => source, source_mut;
         #[default(1.0)]
         each scale: f64 => scale, scale_mut;
+        /// Whether tracer enters through the surface.
+        pub surface: Surface,
+        /// With an open surface: the voxels of the mask that are fluid.
+        pub fluid: Fluid,
+        /// With an open surface: the concentration around it, as a number or a series with a volume for each frame.
+        /// By default it is measured.
+        pub surroundings: Option<Source>,
+        /// The time step: by default backward Euler if the surface is closed, and SDIRK2 if it is open.
+        pub scheme: Option<Scheme>,
         /// The weak form.
         pub form: Form,
         /// SUPG, or none.
@@ -59,7 +68,23 @@ per_field! {
 impl Model {
     /// The steps through frames at these times.
     pub(crate) fn schedule(&self, times: &[f64]) -> Result<Schedule> {
-        Schedule::at_times(times)?.with_substeps(self.substeps)
+        Schedule::at_times(times)?.with_scheme(self.scheme.unwrap_or_default()).with_substeps(self.substeps)
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.surface == Surface::Open
+    }
+
+    /// The first setting that only an open surface has, as its flag.
+    pub(crate) fn setting_of_open_surface(&self) -> Option<&'static str> {
+        let is_given = |source: &Option<Source>| source.as_ref().is_some_and(|source| *source != Source::Absent);
+        let settings = [
+            ("--partition", is_given(&self.partition)),
+            ("--through-flow", is_given(&self.through_flow)),
+            ("--surroundings", is_given(&self.surroundings)),
+            ("--fluid", matches!(self.fluid, Fluid::Image(_))),
+        ];
+        settings.into_iter().find_map(|(flag, is_given)| is_given.then_some(flag))
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::Source;
+use super::{Fluid, Source};
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::{Error, Result};
@@ -13,9 +13,29 @@ use crate::{Error, Result};
 fn may_be_path(section: &str, key: &str) -> bool {
     match section {
         "input" => ["frames", "mask", "labels", "label_names"].contains(&key),
-        "model" => ["fields", "adc"].contains(&key) || Field::all().any(|field| field.key() == key),
+        "model" => {
+            ["fields", "adc", "fluid", "surroundings"].contains(&key) || Field::all().any(|field| field.key() == key)
+        }
         _ => false,
     }
+}
+
+/// Whether the text of a key of the model is a path, and no word such as `none`.
+fn names_a_file(key: &str, text: &str) -> bool {
+    match key {
+        "fluid" => matches!(text.to_owned().into(), Fluid::Image(_)),
+        _ => matches!(Source::from_text(text), Source::Image(_)),
+    }
+}
+
+/// Whether release 0.1 wrote this study. It wrote out every default, and knew only the closed surface.
+pub(super) fn is_from_before_surfaces(table: &Table) -> bool {
+    const ALWAYS_WRITTEN: [&str; 6] =
+        ["adc_factor", "clearance_scale", "device", "diffusivity_scale", "fixed", "velocity_scale"];
+    let model = table.get("model").and_then(Value::as_table);
+    model.is_some_and(|model| {
+        !model.contains_key("surface") && ALWAYS_WRITTEN.iter().all(|&key| model.contains_key(key))
+    })
 }
 
 /// The keys of the same section that would take the place of this one, if they stayed beneath it.
@@ -84,9 +104,7 @@ pub(super) fn paths_in(table: &mut Table) -> impl Iterator<Item = (&str, &mut St
             item => std::slice::from_mut(item),
         };
         items.iter_mut().filter_map(move |item| match item {
-            Value::String(text) if name != "model" || matches!(Source::from_text(text), Source::Image(_)) => {
-                Some((key, text))
-            }
+            Value::String(text) if name != "model" || names_a_file(key, text) => Some((key, text)),
             _ => None,
         })
     })

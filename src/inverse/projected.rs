@@ -1,0 +1,84 @@
+//! The misfit against projected frames: ½ rᵀ W r, with the mass matrix in W.
+
+use std::f64::consts::PI;
+use std::ops::{Add, Range};
+
+use burn::tensor::Tensor;
+use rand_chacha::ChaCha8Rng;
+
+use super::Misfit;
+use crate::Result;
+use crate::transport::Transport;
+
+/// J varies slowly from frame to frame, so noise reaches x through this many cosines in time.
+const SLOW_MODES: usize = 3;
+
+#[derive(Clone, Debug)]
+pub(super) struct ProjectedFrames {
+    /// The initial one first.
+    pub frames: Vec<Tensor<1>>,
+    /// The inverse of the noise's variance times the volume over which it is independent.
+    pub precision: f64,
+    pub misfit: Misfit,
+}
+
+impl ProjectedFrames {
+    /// The frames that the misfit compares, counted from 0.
+    pub fn compared(&self) -> Range<usize> {
+        self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
+    }
+
+    /// Every `stride`-th frame, weighted for those left out.
+    pub fn thinned(&self, stride: usize) -> Self {
+        let frames = self.frames.iter().step_by(stride).cloned().collect();
+        Self { frames, precision: self.precision * stride as f64, misfit: self.misfit }
+    }
+
+    /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².
+    pub fn centring(&self) -> f64 {
+        f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64
+    }
+
+    /// r, from the model's compared frames.
+    pub fn residuals(&self, states: &[Tensor<1>]) -> Vec<Tensor<1>> {
+        states.iter().zip(&self.frames[self.compared()]).map(|(state, frame)| state.clone() - frame.clone()).collect()
+    }
+
+    /// ½ rᵀ W r.
+    pub fn cost(&self, transport: &Transport, residuals: Vec<Tensor<1>>) -> Result<Tensor<1>> {
+        let detached = residuals.iter().cloned().map(Tensor::detach);
+        let shared = detached.clone().reduce(Add::add).expect("a frame is compared") * self.centring();
+        let weighted = detached.map(|residual| transport.mass().apply((residual - shared.clone()) * self.precision));
+        let weighted = Tensor::cat(weighted.collect::<Result<_>>()?, 0);
+        // With W r off the tape, rᵀ W r has the misfit's gradient, at no second product, but twice its value.
+        let doubled = (Tensor::cat(residuals, 0) * weighted).sum();
+        Ok(doubled.clone() - doubled.detach() * 0.5)
+    }
+
+    /// The product of changes of the compared frames with a random vector whose covariance is about W.
+    pub fn overlap_with_noise(
+        &self,
+        transport: &Transport,
+        changes: &[Tensor<1>],
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Tensor<1>> {
+        let overlap = |weights: Vec<f64>| {
+            let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
+            Ok(mode.expect("a frame is compared") * transport.ops().white_noise(rng)?)
+        };
+        let overlaps = self.slow_modes(SLOW_MODES).into_iter().map(overlap).collect::<Result<_>>()?;
+        Ok(Tensor::cat(overlaps, 0).sum() * self.precision.sqrt())
+    }
+
+    /// Up to `count` orthonormal cosines over the compared frames, slowest first, whose outer
+    /// products sum to the misfit's weights in time.
+    fn slow_modes(&self, count: usize) -> Vec<Vec<f64>> {
+        let first = usize::from(self.misfit == Misfit::Centred);
+        let size = self.compared().len() + first;
+        let cosine = |mode: usize, n: usize| (PI * mode as f64 * (n as f64 + 0.5) / size as f64).cos();
+        let mode = |mode: usize| {
+            (first..size).map(|n| cosine(mode, n) * ((1 + mode.min(1)) as f64 / size as f64).sqrt()).collect()
+        };
+        (first..size).take(count).map(mode).collect()
+    }
+}

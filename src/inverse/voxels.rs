@@ -1,0 +1,224 @@
+//! The misfit against voxels.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::gain::{Signal, huber_weight, pull};
+use crate::error::{require, require_positive};
+use crate::math::dot;
+use crate::ops::Discretization;
+use crate::ops::tape::to_vec;
+use crate::{Result, Sampler};
+
+/// Voxels that one thread takes at a time.
+const BATCH: usize = 512;
+
+/// Measured values at a sampler's points, for every frame after the initial one.
+///
+/// The misfit is Σ ρ((a c − d)/σ) + Σ (a − 1)²/2s², over the redundancy. ρ is Huber's loss, which is ½r² up to
+/// two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a that makes it least.
+#[derive(Clone, Debug)]
+pub struct Voxels {
+    sampler: Sampler,
+    /// Voxel by voxel, with a value for each frame.
+    measured: Arc<[f64]>,
+    frames: usize,
+    signal: Signal,
+    redundancy: f64,
+}
+
+/// What a run leaves of the voxels.
+pub(crate) struct Residuals {
+    /// The frames of each voxel.
+    pub frames: usize,
+    /// The slope of the loss, voxel by voxel: the residual in deviations of the noise, clipped. NaN where missing.
+    pub pulls: Vec<f64>,
+    /// Σ (a − 1)².
+    pub squared_gains: f64,
+    /// How many gains the data determine.
+    pub determined_gains: f64,
+}
+
+impl Voxels {
+    /// `frames` has a value for each point in each frame after the initial one, with errors of deviation `noise`.
+    /// A value that is not finite is missing. Every gain is 1.
+    pub fn new(sampler: Sampler, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
+        require!(
+            !frames.is_empty() && sampler.count() > 0,
+            "a misfit on voxels needs at least one frame and one voxel"
+        );
+        require!(
+            frames.iter().all(|frame| frame.len() == sampler.count()),
+            "every frame must have a value for each of the sampler's {} points",
+            sampler.count()
+        );
+        require_positive("the noise", noise)?;
+        let values = (0..sampler.count()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
+        let measured = values.map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
+        Ok(Self {
+            sampler,
+            measured,
+            frames: frames.len(),
+            signal: Signal { noise, gain_deviation: 0.0 },
+            redundancy: 1.0,
+        })
+    }
+
+    /// Gives each voxel a gain of 1 ± `deviation`: vessels, perivascular spaces and T1 vary below any mesh.
+    pub fn with_gain_deviation(self, deviation: f64) -> Result<Self> {
+        require!(
+            (0.0..f64::INFINITY).contains(&deviation),
+            "the gains' deviation must be at least 0, but is {deviation}"
+        );
+        Ok(Self { signal: Signal { gain_deviation: deviation, ..self.signal }, ..self })
+    }
+
+    /// Counts this many values as one, since errors that neighbours share say less than independent ones.
+    pub fn with_redundancy(self, redundancy: f64) -> Result<Self> {
+        require_positive("the redundancy", redundancy)?;
+        Ok(Self { redundancy, ..self })
+    }
+
+    pub(super) fn frames(&self) -> usize {
+        self.frames
+    }
+
+    /// Every `stride`-th frame, weighted for those left out.
+    pub(super) fn thinned(&self, stride: usize) -> Self {
+        let kept = self.measured.chunks(self.frames).flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride));
+        let gain_deviation = self.signal.gain_deviation * (stride as f64).sqrt();
+        Self {
+            sampler: self.sampler.clone(),
+            measured: kept.copied().collect(),
+            frames: self.frames / stride,
+            signal: Signal { gain_deviation, ..self.signal },
+            redundancy: self.redundancy / stride as f64,
+        }
+    }
+
+    /// The misfit of the model's frames after the initial one. The gains minimise it, so its gradient may hold them still.
+    pub(super) fn cost(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let samples = self.sample(ops, states)?;
+        let scale = (self.redundancy * self.signal.noise).recip();
+        let (slopes, costs) = self.by_voxel(&to_vec(samples.clone()), |gain, model, measured, slopes| {
+            for (slope, residual) in slopes.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
+                *slope = scale * gain * pull(residual);
+            }
+            self.signal.cost(gain, model, measured)
+        });
+        let linear = (samples * ops.tensor(slopes)).sum();
+        Ok(linear.clone() - linear.detach() + costs.iter().sum::<f64>() / self.redundancy)
+    }
+
+    pub(super) fn residuals(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Residuals> {
+        let (pulls, gains) = self.by_voxel(&to_vec(self.sample(ops, states)?), |gain, model, measured, pulls| {
+            for (clipped, residual) in pulls.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
+                *clipped = if residual.is_nan() { residual } else { pull(residual) };
+            }
+            [(gain - 1.0).powi(2), 1.0 - self.signal.doubt(gain, model, measured)]
+        });
+        let [squared_gains, determined_gains] = [0, 1].map(|k| gains.iter().map(|voxel| voxel[k]).sum());
+        Ok(Residuals { frames: self.frames, pulls, squared_gains, determined_gains })
+    }
+
+    /// The Gauss-Newton matrix at these states.
+    pub(super) fn curvature(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Curvature> {
+        let model = to_vec(self.sample(ops, states)?);
+        let (roots, gains) = self.by_voxel(&model, |gain, model, measured, roots| {
+            for (root, residual) in roots.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
+                *root = huber_weight(residual).sqrt();
+            }
+            [gain, self.signal.doubt(gain, model, measured)]
+        });
+        let absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
+        let scale = (self.redundancy.sqrt() * self.signal.noise).recip();
+        let factors = gains.iter().zip(absorbed.chunks(self.frames)).map(|([gain, doubt], absorbed)| {
+            [scale * gain, (1.0 - doubt.sqrt()) / dot(absorbed, absorbed).max(f64::MIN_POSITIVE)]
+        });
+        Ok(Curvature { voxels: self.clone(), factors: factors.collect(), roots, absorbed })
+    }
+
+    fn sample(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        Ok(ops.sample(&self.sampler, states)?.flatten(0, 1))
+    }
+
+    /// Calls a function with each voxel's best gain, model and measured values, and a list to fill.
+    fn by_voxel<T: Send>(
+        &self,
+        model: &[f64],
+        function: impl Fn(f64, &[f64], &[f64], &mut [f64]) -> T + Sync,
+    ) -> (Vec<f64>, Vec<T>) {
+        let mut lists = vec![0.0; model.len()];
+        let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
+        let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).with_min_len(BATCH);
+        let results = voxels
+            .map(|((model, measured), list)| function(self.signal.best_gain(model, measured), model, measured, list));
+        let results = results.collect();
+        (lists, results)
+    }
+}
+
+/// The misfit's Gauss-Newton matrix SᵀS by the samples. In each voxel, S = a/σ · (I − β q qᵀ) diag(√h), where h are
+/// Huber's weights, and q is the change that another gain would absorb.
+#[derive(Debug)]
+pub(super) struct Curvature {
+    voxels: Voxels,
+    /// a/σ and β of each voxel.
+    factors: Vec<[f64; 2]>,
+    /// √h.
+    roots: Vec<f64>,
+    /// q.
+    absorbed: Vec<f64>,
+}
+
+impl Curvature {
+    /// ½ ‖S δc‖², for changes of the frames after the initial one.
+    pub fn cost(&self, ops: &Discretization, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let samples = self.voxels.sample(ops, changes)?;
+        let mut product = to_vec(samples.clone());
+        self.each_voxel(&mut product, |values, roots, project| {
+            values.iter_mut().zip(roots).for_each(|(value, root)| *value *= root);
+            project(values);
+        });
+        let doubled = (samples * ops.tensor(self.transposed(product))).sum();
+        Ok(doubled.clone() - doubled.detach() * 0.5)
+    }
+
+    /// The product of such changes with a random vector whose covariance is SᵀS.
+    pub fn overlap_with_noise(
+        &self,
+        ops: &Discretization,
+        changes: &[Tensor<1>],
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Tensor<1>> {
+        let signs = self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
+        Ok((self.voxels.sample(ops, changes)? * ops.tensor(self.transposed(signs))).sum())
+    }
+
+    /// Sᵀ y.
+    fn transposed(&self, mut y: Vec<f64>) -> Vec<f64> {
+        self.each_voxel(&mut y, |values, roots, project| {
+            project(values);
+            values.iter_mut().zip(roots).for_each(|(value, root)| *value *= root);
+        });
+        y
+    }
+
+    /// Calls a function with each voxel's part of `values`, its √h, and its a/σ · (I − β q qᵀ).
+    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], &[f64], &dyn Fn(&mut [f64])) + Sync) {
+        let frames = self.voxels.frames;
+        let constants = self.roots.par_chunks(frames).zip(self.absorbed.par_chunks(frames)).zip(&self.factors);
+        values.par_chunks_mut(frames).zip(constants).with_min_len(BATCH).for_each(
+            |(values, ((roots, q), [scale, beta]))| {
+                function(values, roots, &|values| {
+                    let overlap = beta * dot(q, values);
+                    values.iter_mut().zip(q).for_each(|(value, q)| *value = scale * (*value - overlap * q));
+                });
+            },
+        );
+    }
+}

@@ -1,0 +1,109 @@
+//! The fluid around an open surface, over the frames of a window.
+
+use std::path::Path;
+
+use burn::tensor::Tensor;
+
+use super::probe::random_signs;
+use super::spikes::without_spikes;
+use super::tissue::Anatomy;
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::image::{FrameRange, Image, Marks, Mask, Scan};
+use crate::math::{difference, root_mean_square};
+use crate::study::brain::Brain;
+use crate::study::settings::{Model, Source};
+use crate::transport::Surroundings;
+
+/// A first frame is empty unless its smooth part is this many times what noise alone would give.
+const CLEARLY_MORE: f64 = 1.5;
+
+pub(crate) struct Bath {
+    pub tissue: Mask,
+    /// The voxels of the mask that are no tissue.
+    pub fluid: Option<Scan>,
+    outside: Outside,
+    /// Where the surroundings come from, for a reader.
+    pub reason: String,
+}
+
+enum Outside {
+    Uniform(f64),
+    Voxels(Scan),
+}
+
+impl Bath {
+    /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results.
+    pub(super) fn new(
+        model: &Model,
+        series: &Scan,
+        seen: &Scan,
+        range: FrameRange,
+        known: Option<&Mask>,
+    ) -> Result<Self> {
+        let is_measured = model.surroundings.is_none();
+        let known = known.filter(|known| known.grid().matches(series.mask().grid()));
+        let anatomy = if is_measured {
+            Anatomy::find(seen, &model.fluid, known)?
+        } else {
+            Anatomy::given(series.mask(), &model.fluid, known)?
+        };
+        let outside = match &model.surroundings {
+            None => Outside::Voxels(without_spikes(&series.window(range)?.on(&anatomy.beside))?),
+            Some(Source::Absent) => Outside::Uniform(0.0),
+            Some(Source::Uniform(value)) if value.is_finite() => Outside::Uniform(*value),
+            Some(Source::Image(path)) => {
+                let given =
+                    given_series(path, &anatomy.beside, series.times()).map_err(|error| error.about(path.display()))?;
+                Outside::Voxels(given.window(range)?)
+            }
+            Some(_) => return Err(input_error!("the surroundings are a number, a series of images, or `none`")),
+        };
+        let fluid = Marks::of(series.mask()).without(&Marks::of(&anatomy.tissue)).to_mask();
+        let fluid = fluid.map(|fluid| series.on(&fluid).window(range)).transpose()?;
+        Ok(Self { tissue: anatomy.tissue, fluid, outside, reason: anatomy.reason })
+    }
+
+    /// The surroundings of the first `count` frames of the window, on a mesh.
+    pub fn surroundings(&self, brain: &Brain, count: usize) -> Result<Surroundings> {
+        match &self.outside {
+            Outside::Uniform(value) => Ok(Surroundings::constant(brain.ops().interpolate(|_| *value))),
+            Outside::Voxels(scan) => {
+                brain.surroundings(&scan.window(FrameRange::new(1, count.min(scan.frames().len()))?)?)
+            }
+        }
+    }
+
+    /// Whether the surroundings are known only as long as the window lasts.
+    pub fn ends_with_window(&self) -> bool {
+        matches!(self.outside, Outside::Voxels(_))
+    }
+}
+
+/// The state that a run in a bath starts from. It is zero if the frame shows nothing but noise, which the model
+/// would carry on as if it were tracer. Voxels that the surface cuts hold fluid too, and are left out.
+pub(super) fn initial_state(brain: &Brain, frame: &[f64]) -> Result<Tensor<1>> {
+    let outermost = brain.mask().outermost();
+    let uncut = |values: &[f64]| -> Vec<f64> {
+        values.iter().zip(&outermost).map(|(&value, &is_cut)| if is_cut { f64::NAN } else { value }).collect()
+    };
+    let smooth_share = |values: Vec<f64>| -> Result<(Tensor<1>, f64)> {
+        let field = brain.project(&values)?;
+        let smooth = uncut(&brain.sample(&field)?);
+        Ok((field, root_mean_square(&smooth) / root_mean_square(&difference(&values, &smooth))))
+    };
+    let (state, share) = smooth_share(uncut(frame))?;
+    let (_, share_of_noise) = smooth_share(uncut(&random_signs(frame.len())))?;
+    Ok(if share > CLEARLY_MORE * share_of_noise { state } else { state.zeros_like() })
+}
+
+fn given_series(path: &Path, beside: &Mask, times: &[f64]) -> Result<Scan> {
+    let image = Image::read(path)?;
+    require!(
+        image.volumes() == times.len(),
+        "the surroundings need a volume for each of the {} frames, but have {}",
+        times.len(),
+        image.volumes()
+    );
+    Scan::from_lists(beside.clone(), beside.resample(&image)?, times.to_vec())
+}

@@ -1,0 +1,149 @@
+//! Which voxels of the mask are tissue, which are fluid, and where the surroundings are read.
+
+use std::path::Path;
+
+use super::signs::Signs;
+use crate::error::{input_error, require};
+use crate::image::{Image, Marks, Mask, Scan};
+use crate::math::{extremes, quantile};
+use crate::study::settings::Fluid;
+use crate::{Error, Result};
+
+/// Fluid's rate of filling is taken as this quantile of the rates around the tissue.
+const FLUID_QUANTILE: f64 = 0.9;
+
+/// A voxel is fluid if it fills at this share of that rate: just beneath the outermost layer, which diffusion
+/// supplies quickly; and deeper, or beside other fluid.
+const SHALLOW_SHARE: f64 = 0.5;
+const DEEP_SHARE: f64 = 0.35;
+
+/// And only if it rises by this many deviations of the noise.
+const LEAST_RISE: f64 = 6.0;
+
+/// Fewer voxels than this are no cistern, no ventricle and no piece of tissue. Gains take care of bright specks.
+const LEAST_PIECE: usize = 27;
+
+/// Once fluid is taken out, a piece of tissue below this share of the whole is left out too.
+const LEAST_SHARE: f64 = 0.02;
+
+/// From this many frames on, each value is the median of three in time, which removes spikes.
+const MANY_FRAMES: usize = 9;
+
+pub(super) struct Anatomy {
+    pub tissue: Mask,
+    /// The voxels in which the surroundings are read.
+    pub beside: Mask,
+    /// What was found, for a reader.
+    pub reason: String,
+}
+
+impl Anatomy {
+    /// From a scan up to its last fitted frame. `known` is the tissue of earlier results, if they are used again.
+    pub fn find(scan: &Scan, fluid: &Fluid, known: Option<&Mask>) -> Result<Self> {
+        let mask = Marks::of(scan.mask());
+        let outside = measured(scan, &Marks::of(&scan.mask().widened()?).without(&mask));
+        let is_blank = 2 * outside.and(&mask.next_layer()).count() <= mask.next_layer().count();
+        let is_outermost_fluid = is_blank || (*fluid == Fluid::Auto && Signs::of(scan).is_outermost_fluid());
+        // A pinhole of the mask is no surface.
+        let pinholes = mask.complement().pieces_where(|size| size < LEAST_PIECE);
+        let within = mask.or(&pinholes).eroded().and(&mask);
+
+        let envelope = if is_outermost_fluid { &within } else { &mask };
+        let readable = if is_outermost_fluid { mask.clone() } else { mask.or(&outside) };
+        let tissue = match (fluid, known) {
+            (Fluid::Image(path), _) => envelope.without(&marked_by(path, scan.mask())?),
+            (Fluid::Auto, Some(known)) => Marks::of(known).and(&mask),
+            (Fluid::Auto, None) => envelope.without(&fast_filling(scan, &within, &beside(envelope, &readable))),
+            (Fluid::None, _) => envelope.clone(),
+        };
+        let least = LEAST_PIECE.max((LEAST_SHARE * tissue.count() as f64) as usize);
+        let is_whole = tissue.count() == mask.count();
+        let tissue = if is_whole { tissue } else { tissue.pieces_where(|size| size >= least) };
+
+        let source = match (is_blank, is_outermost_fluid) {
+            (true, _) => "in the mask's outermost layer, since the series holds nothing outside it",
+            (false, true) => "in the mask's outermost layer, since much less tracer lies outside it",
+            (false, false) => "up to two voxels outside the tissue",
+        };
+        let fluid_voxels = mask.count() - tissue.count();
+        Ok(Self {
+            reason: format!("read {source}; {fluid_voxels} of the mask's {} voxels count as fluid", mask.count()),
+            tissue: tissue.to_mask().ok_or_else(nothing_left)?,
+            beside: beside(&tissue, &readable).to_mask().ok_or_else(|| {
+                input_error!(
+                    "the mask fills the image, so nothing shows its surroundings: give --surroundings or --fluid"
+                )
+            })?,
+        })
+    }
+
+    /// For surroundings that are given, and so need no voxel of the scan.
+    pub fn given(mask: &Mask, fluid: &Fluid, known: Option<&Mask>) -> Result<Self> {
+        let whole = Marks::of(mask);
+        let tissue = match (fluid, known) {
+            (Fluid::Image(path), _) => whole.without(&marked_by(path, mask)?),
+            (Fluid::Auto, Some(known)) => Marks::of(known).and(&whole),
+            _ => whole,
+        };
+        let around = beside(&tissue, &tissue.complement()).to_mask();
+        Ok(Self {
+            tissue: tissue.to_mask().ok_or_else(nothing_left)?,
+            beside: around.unwrap_or_else(|| mask.clone()),
+            reason: "as given".into(),
+        })
+    }
+}
+
+fn nothing_left() -> Error {
+    input_error!("no tissue is left of the mask once its fluid is taken out: give --fluid, or --surface closed")
+}
+
+/// Those of some voxels that are not zero or missing throughout.
+fn measured(scan: &Scan, voxels: &Marks) -> Marks {
+    let Some(mask) = voxels.to_mask() else { return voxels.clone() };
+    let values = scan.on(&mask);
+    Marks::of_those(&mask, |place| values.frames().iter().any(|frame| frame[place].is_normal()))
+}
+
+/// The second layer around the tissue, since the surface may cut the first; and the first where there is no second.
+fn beside(tissue: &Marks, readable: &Marks) -> Marks {
+    let second = tissue.dilated().next_layer().and(readable);
+    tissue.next_layer().and(readable).without(&second.dilated()).or(&second)
+}
+
+fn marked_by(path: &Path, mask: &Mask) -> Result<Marks> {
+    let image = Image::read(path)?;
+    let volumes = image.volumes();
+    require!(volumes == 1, "{}: an image of the fluid has one volume, but this has {volumes}", path.display());
+    let values = mask.resample(&image).map_err(|error| error.about(path.display()))?.remove(0);
+    let [_, greatest] = extremes(image.values().iter().copied());
+    Ok(Marks::of_those(mask, |place| values[place] > 0.5 * greatest.min(1.0)))
+}
+
+/// The voxels of the mask that fill faster than diffusion could bring tracer there: cisterns and ventricles.
+/// `within` is the mask less its outermost layer, which mixes tissue and fluid in any case.
+fn fast_filling(scan: &Scan, within: &Marks, beside: &Marks) -> Marks {
+    let around = beside.to_mask().map_or(Vec::new(), |beside| steepest_rises(&scan.on(&beside)));
+    let of_fluid = quantile(around, FLUID_QUANTILE);
+    let rises = steepest_rises(scan);
+    let least = LEAST_RISE * scan.noise();
+    let faster_than = |share: f64| Marks::of_those(scan.mask(), |place| rises[place] > (share * of_fluid).max(least));
+
+    let fast = faster_than(DEEP_SHARE);
+    let core = faster_than(SHALLOW_SHARE).and(within).or(&fast.and(&within.eroded()));
+    let core = core.pieces_where(|size| size >= LEAST_PIECE);
+    core.dilated().dilated().and(&fast)
+}
+
+/// The most that each voxel gains from one frame to the next; with many frames, over two steps.
+fn steepest_rises(scan: &Scan) -> Vec<f64> {
+    let rise = |place: usize| {
+        let values: Vec<f64> = scan.frames().iter().map(|frame| frame[place]).collect();
+        if values.len() < MANY_FRAMES {
+            return extremes(values.array_windows().map(|[before, after]| after - before))[1];
+        }
+        let medians: Vec<f64> = values.array_windows().map(|&[a, b, c]| a.min(b).max(a.max(b).min(c))).collect();
+        extremes(medians.array_windows().map(|[before, _, after]| after - before))[1]
+    };
+    (0..scan.mask().count()).map(rise).collect()
+}

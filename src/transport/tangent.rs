@@ -1,0 +1,43 @@
+//! The derivative of a run along a change of its fields, in tensor operations. burn has no forward mode.
+
+use burn::tensor::Tensor;
+
+use super::exchange::Exchange;
+use super::{Fields, Run, Transport};
+use crate::Result;
+
+impl Transport {
+    /// The change of each frame, with SUPG held constant. Each solve L x = R c + τ f becomes
+    /// L δx = R δc + τ (δf − δA x), and stops at `tolerance`, if that is looser than usual.
+    pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+        let exchange = self.change_of_exchange(&run.fields, change)?;
+        let operator = self.ops.assemble(self.galerkin(change, self.velocity(change)?.as_ref(), &exchange)?)?;
+        let loads = self.change_of_loads(run, change, &exchange)?;
+        let mut tangent = run.last().zeros_like();
+        let mut frames = vec![tangent.clone()];
+        for interval in &run.intervals {
+            for step in run.steps(interval) {
+                let before = tangent.clone();
+                for solve in step? {
+                    let kept = interval.recurrence.right.apply(solve.stage.origin(&before, &tangent))?;
+                    let load =
+                        solve.stage.add_loads(kept, &loads) - operator.apply(solve.state)? * interval.implicit_length;
+                    tangent = interval.recurrence.left.solve_to(load, tolerance)?;
+                }
+            }
+            frames.push(tangent.clone());
+        }
+        Ok(frames)
+    }
+
+    /// δf for each frame of the surroundings. It is a product of the inward rate and κ.
+    fn change_of_loads(&self, run: &Run, change: &Fields, exchange: &Exchange) -> Result<Vec<Tensor<1>>> {
+        let Some(surroundings) = &run.surroundings else { return Ok(Vec::new()) };
+        let by_rate = self.loads(exchange.inward(), &run.fields.partition, surroundings)?;
+        if change.partition.is_none() {
+            return Ok(by_rate);
+        }
+        let by_partition = self.loads(self.inward_rate(&run.fields)?, &change.partition, surroundings)?;
+        Ok(by_rate.into_iter().zip(by_partition).map(|(by_rate, by_partition)| by_rate + by_partition).collect())
+    }
+}
