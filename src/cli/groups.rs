@@ -69,7 +69,7 @@ fn scan() -> Vec<Flag> {
 #[rustfmt::skip]
 fn phantom() -> Vec<Flag> {
     vec![
-        Flag::new("case", "NAME", "phantom.case", Plain, "smooth, no-flow, diffusion-dominated, advection-dominated, hot-spot, sharp-contrasts or high-noise"),
+        Flag::new("case", "NAME", "phantom.case", Plain, "bath, bath-no-flow, or with a closed surface smooth, no-flow, diffusion-dominated, advection-dominated, hot-spot, sharp-contrasts or high-noise"),
         Flag::new("seed", "N", "phantom.seed", Plain, "Seeds the fields, the tracer and the noise [default: 1]"),
     ]
 }

@@ -10,11 +10,16 @@ use super::groups::Group;
 use super::terminal::note;
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::study::{Data, Study, anchor, merge, setting};
+use crate::study::{Case, Data, Study, Surface, anchor, merge, setting};
 
 /// The study file, with the flags laid over it.
 pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
-    let from_file = matches.get_one::<PathBuf>("study").map_or_else(|| Ok(Study::default()), Study::read)?;
+    study_over(Study::default(), matches)
+}
+
+/// The same, with `otherwise` in place of a study file if none is given.
+fn study_over(otherwise: Study, matches: &ArgMatches) -> Result<Study> {
+    let from_file = matches.get_one::<PathBuf>("study").map_or(Ok(otherwise), Study::read)?;
     let mut overlays = Table::new();
     // Each flag is tried alone, so that an error can name it.
     let mut apply = |name: &str, mut overlay: Table| -> Result<()> {
@@ -44,7 +49,19 @@ pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
 
 /// The command line's study, with a phantom for its scan.
 pub(super) fn phantom_study(matches: &ArgMatches) -> Result<Study> {
-    let mut study = study(matches)?;
+    with_phantom(study(matches)?)
+}
+
+/// The same, in a bath unless another case or a closed surface is asked for.
+pub(super) fn demo_study(matches: &ArgMatches) -> Result<Study> {
+    let asked = phantom_study(matches)?;
+    if asked.model.surface == Surface::Closed {
+        return Ok(asked);
+    }
+    with_phantom(study_over(Study::default().overlaid(setting("phantom.case", Case::Bath.name()))?, matches)?)
+}
+
+fn with_phantom(mut study: Study) -> Result<Study> {
     require!(study.input.frames.is_empty(), "a phantom makes its own frames: use `glymph calibrate` for a scan");
     let phantom = study.phantom.get_or_insert_default();
     phantom.interval = study.input.interval.take().unwrap_or(phantom.interval);

@@ -64,11 +64,6 @@ impl Field {
         first..first + self.width()
     }
 
-    /// The widest prior that is ever chosen. Beyond it, a logarithm's Gaussian means little.
-    pub(crate) fn greatest_deviation(self) -> f64 {
-        if self.is_positive() { 2.0 } else { f64::INFINITY }
-    }
-
     pub(crate) fn is_positive(self) -> bool {
         self.declaration().is_positive
     }

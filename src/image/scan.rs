@@ -83,6 +83,13 @@ impl Scan {
         }
     }
 
+    /// The frames as an image, with what lies around the mask.
+    pub(crate) fn to_image(&self) -> Result<Image> {
+        let mut image = self.mask.series(&self.frames, &self.times)?;
+        self.around.iter().for_each(|around| image.fill(&around.mask, &around.frames));
+        Ok(image)
+    }
+
     /// The mean of each frame over some voxels in or around the mask; NaN if they have no value.
     pub(crate) fn means_over(&self, marks: &Marks) -> Vec<f64> {
         let Some(mask) = marks.to_mask() else { return vec![f64::NAN; self.frames.len()] };

@@ -19,7 +19,7 @@ const BATCH: usize = 512;
 
 /// Measured values at a sampler's points, for every frame after the initial one.
 ///
-/// The misfit is Σ ρ((a c − d)/σ) + Σ (a − 1)²/2s², over the redundancy. ρ is Huber's loss, which is ½r² up to
+/// The misfit sums w Σ ρ((a c − d)/σ) + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's loss, which is ½r² up to
 /// two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a that makes it least.
 #[derive(Clone, Debug)]
 pub struct Voxels {
@@ -28,7 +28,17 @@ pub struct Voxels {
     measured: Arc<[f64]>,
     frames: usize,
     signal: Signal,
-    redundancy: f64,
+    /// For each voxel.
+    weights: Arc<[f64]>,
+}
+
+/// One voxel, with its frames.
+struct Voxel<'a> {
+    weight: f64,
+    signal: Signal,
+    gain: f64,
+    model: &'a [f64],
+    measured: &'a [f64],
 }
 
 /// What a run leaves of the voxels.
@@ -45,7 +55,7 @@ pub(crate) struct Residuals {
 
 impl Voxels {
     /// `frames` has a value for each point in each frame after the initial one, with errors of deviation `noise`.
-    /// A value that is not finite is missing. Every gain is 1.
+    /// A value that is not finite is missing. Every gain and every weight is 1.
     pub fn new(sampler: Sampler, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
         require!(
             !frames.is_empty() && sampler.count() > 0,
@@ -59,13 +69,8 @@ impl Voxels {
         require_positive("the noise", noise)?;
         let values = (0..sampler.count()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
         let measured = values.map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
-        Ok(Self {
-            sampler,
-            measured,
-            frames: frames.len(),
-            signal: Signal { noise, gain_deviation: 0.0 },
-            redundancy: 1.0,
-        })
+        let weights = vec![1.0; sampler.count()].into();
+        Ok(Self { sampler, measured, frames: frames.len(), signal: Signal { noise, gain_deviation: 0.0 }, weights })
     }
 
     /// Gives each voxel a gain of 1 ± `deviation`: vessels, perivascular spaces and T1 vary below any mesh.
@@ -77,10 +82,16 @@ impl Voxels {
         Ok(Self { signal: Signal { gain_deviation: deviation, ..self.signal }, ..self })
     }
 
-    /// Counts this many values as one, since errors that neighbours share say less than independent ones.
-    pub fn with_redundancy(self, redundancy: f64) -> Result<Self> {
-        require_positive("the redundancy", redundancy)?;
-        Ok(Self { redundancy, ..self })
+    /// Gives each voxel a weight. Errors that many values share say less than independent ones.
+    pub fn with_weights(self, weights: &[f64]) -> Result<Self> {
+        require!(
+            weights.len() == self.weights.len(),
+            "there are {} weights, but {} voxels",
+            weights.len(),
+            self.weights.len()
+        );
+        weights.iter().try_for_each(|&weight| require_positive("the weight of a voxel", weight))?;
+        Ok(Self { weights: weights.into(), ..self })
     }
 
     pub(super) fn frames(&self) -> usize {
@@ -90,37 +101,38 @@ impl Voxels {
     /// Every `stride`-th frame, weighted for those left out.
     pub(super) fn thinned(&self, stride: usize) -> Self {
         let kept = self.measured.chunks(self.frames).flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride));
-        let gain_deviation = self.signal.gain_deviation * (stride as f64).sqrt();
         Self {
             sampler: self.sampler.clone(),
             measured: kept.copied().collect(),
             frames: self.frames / stride,
-            signal: Signal { gain_deviation, ..self.signal },
-            redundancy: self.redundancy / stride as f64,
+            signal: self.signal,
+            weights: self.weights.iter().map(|weight| weight * stride as f64).collect(),
         }
     }
 
     /// The misfit of the model's frames after the initial one. The gains minimise it, so its gradient may hold them still.
     pub(super) fn cost(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Tensor<1>> {
         let samples = self.sample(ops, states)?;
-        let scale = (self.redundancy * self.signal.noise).recip();
-        let (slopes, costs) = self.by_voxel(&to_vec(samples.clone()), |gain, model, measured, slopes| {
-            for (slope, residual) in slopes.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
-                *slope = scale * gain * pull(residual);
-            }
-            self.signal.cost(gain, model, measured)
-        });
+        let (slopes, costs) =
+            self.by_voxel(&to_vec(samples.clone()), |Voxel { weight, signal, gain, model, measured }, slopes| {
+                let scale = weight / signal.noise;
+                for (slope, residual) in slopes.iter_mut().zip(signal.residuals(gain, model, measured)) {
+                    *slope = scale * gain * pull(residual);
+                }
+                weight * signal.cost(gain, model, measured)
+            });
         let linear = (samples * ops.tensor(slopes)).sum();
-        Ok(linear.clone() - linear.detach() + costs.iter().sum::<f64>() / self.redundancy)
+        Ok(linear.clone() - linear.detach() + costs.iter().sum::<f64>())
     }
 
     pub(super) fn residuals(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Residuals> {
-        let (pulls, gains) = self.by_voxel(&to_vec(self.sample(ops, states)?), |gain, model, measured, pulls| {
-            for (clipped, residual) in pulls.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
-                *clipped = if residual.is_nan() { residual } else { pull(residual) };
-            }
-            [(gain - 1.0).powi(2), 1.0 - self.signal.doubt(gain, model, measured)]
-        });
+        let (pulls, gains) =
+            self.by_voxel(&to_vec(self.sample(ops, states)?), |Voxel { signal, gain, model, measured, .. }, pulls| {
+                for (clipped, residual) in pulls.iter_mut().zip(signal.residuals(gain, model, measured)) {
+                    *clipped = if residual.is_nan() { residual } else { pull(residual) };
+                }
+                [(gain - 1.0).powi(2), 1.0 - signal.doubt(gain, model, measured)]
+            });
         let [squared_gains, determined_gains] = [0, 1].map(|k| gains.iter().map(|voxel| voxel[k]).sum());
         Ok(Residuals { frames: self.frames, pulls, squared_gains, determined_gains })
     }
@@ -128,16 +140,15 @@ impl Voxels {
     /// The Gauss-Newton matrix at these states.
     pub(super) fn curvature(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Curvature> {
         let model = to_vec(self.sample(ops, states)?);
-        let (roots, gains) = self.by_voxel(&model, |gain, model, measured, roots| {
-            for (root, residual) in roots.iter_mut().zip(self.signal.residuals(gain, model, measured)) {
+        let (roots, gains) = self.by_voxel(&model, |Voxel { weight, signal, gain, model, measured }, roots| {
+            for (root, residual) in roots.iter_mut().zip(signal.residuals(gain, model, measured)) {
                 *root = huber_weight(residual).sqrt();
             }
-            [gain, self.signal.doubt(gain, model, measured)]
+            [weight.sqrt() * gain / signal.noise, signal.doubt(gain, model, measured)]
         });
         let absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
-        let scale = (self.redundancy.sqrt() * self.signal.noise).recip();
-        let factors = gains.iter().zip(absorbed.chunks(self.frames)).map(|([gain, doubt], absorbed)| {
-            [scale * gain, (1.0 - doubt.sqrt()) / dot(absorbed, absorbed).max(f64::MIN_POSITIVE)]
+        let factors = gains.iter().zip(absorbed.chunks(self.frames)).map(|(&[scale, doubt], absorbed)| {
+            [scale, (1.0 - doubt.sqrt()) / dot(absorbed, absorbed).max(f64::MIN_POSITIVE)]
         });
         Ok(Curvature { voxels: self.clone(), factors: factors.collect(), roots, absorbed })
     }
@@ -146,17 +157,16 @@ impl Voxels {
         Ok(ops.sample(&self.sampler, states)?.flatten(0, 1))
     }
 
-    /// Calls a function with each voxel's best gain, model and measured values, and a list to fill.
-    fn by_voxel<T: Send>(
-        &self,
-        model: &[f64],
-        function: impl Fn(f64, &[f64], &[f64], &mut [f64]) -> T + Sync,
-    ) -> (Vec<f64>, Vec<T>) {
+    /// Calls a function with each voxel at its best gain, and a list to fill.
+    fn by_voxel<T: Send>(&self, model: &[f64], function: impl Fn(Voxel, &mut [f64]) -> T + Sync) -> (Vec<f64>, Vec<T>) {
         let mut lists = vec![0.0; model.len()];
         let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
-        let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).with_min_len(BATCH);
-        let results = voxels
-            .map(|((model, measured), list)| function(self.signal.best_gain(model, measured), model, measured, list));
+        let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).with_min_len(BATCH);
+        let results = voxels.map(|(((model, measured), list), &weight)| {
+            // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
+            let signal = Signal { gain_deviation: self.signal.gain_deviation * weight.sqrt(), ..self.signal };
+            function(Voxel { weight, signal, gain: signal.best_gain(model, measured), model, measured }, list)
+        });
         let results = results.collect();
         (lists, results)
     }

@@ -24,7 +24,7 @@ impl Folder {
         let stage = self.stage();
         let scan = data.scan();
         let mask = scan.mask();
-        mask.series(scan.frames(), scan.times())?.write(stage.join(image_file(SERIES)))?;
+        scan.to_image()?.write(stage.join(image_file(SERIES)))?;
         Layer::scalar(MASK, vec![1.0; mask.count()]).write(&stage, mask)?;
         for layer in data.truth().into_iter().flat_map(true_layers) {
             layer.write(&stage, mask)?;

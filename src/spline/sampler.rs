@@ -17,12 +17,18 @@ pub struct Sampler {
     pub(super) basis: Arc<Basis>,
     /// The element of each point, and its place in the element's unit cube.
     pub(super) sites: Vec<(u32, Point)>,
+    /// The edges of the voxel around each point that [`Self::values_of_many`] averages over, in mm.
+    pub(super) voxel: Point,
 }
 
 /// The plain splines of an element, or their derivatives of these orders, in its unit cube.
 #[inline(always)]
 pub(super) fn shapes(local: Point, orders: [usize; 3]) -> [f64; LOCAL] {
-    let [x, y, z] = [0, 1, 2].map(|axis| local_splines(local[axis], orders[axis]));
+    tensor_product([0, 1, 2].map(|axis| local_splines(local[axis], orders[axis])))
+}
+
+#[inline(always)]
+fn tensor_product([x, y, z]: [[f64; 3]; 3]) -> [f64; LOCAL] {
     let mut shapes = [0.0; LOCAL];
     for (line, shapes) in shapes.as_chunks_mut::<3>().0.iter_mut().enumerate() {
         let factor = y[line % 3] * z[line / 3];
@@ -40,7 +46,7 @@ impl std::fmt::Debug for Sampler {
 impl Sampler {
     pub(crate) fn new(basis: Arc<Basis>, points: &[Point]) -> Self {
         let sites = points.par_iter().map(|&point| basis.mesh.locate(point));
-        Self { sites: sites.map(|(element, local)| (element as u32, local)).collect(), basis }
+        Self { sites: sites.map(|(element, local)| (element as u32, local)).collect(), basis, voxel: [0.0; 3] }
     }
 
     /// The field's value at each point.
@@ -73,6 +79,23 @@ impl Sampler {
         Ok(self.sites.par_iter().with_min_len(4096).map(value).collect())
     }
 
+    /// The same points as the centres of voxels with these edges, for means over them.
+    pub(crate) fn over_voxels(self, voxel: Point) -> Self {
+        Self { voxel, ..self }
+    }
+
+    /// The means of an element's polynomials over a voxel: along an edge h, the value plus h²/24 of the curvature.
+    #[inline(always)]
+    fn mean_shapes(&self, element: u32, local: Point) -> [f64; LOCAL] {
+        let mesh = &self.basis.mesh;
+        let edges = mesh.edges_at(mesh.elements[element as usize].level);
+        tensor_product([0, 1, 2].map(|axis| {
+            let share = (self.voxel[axis] / edges[axis]).powi(2) / 24.0;
+            let [values, curvatures] = [0, 2].map(|order| local_splines(local[axis], order));
+            [0, 1, 2].map(|k| values[k] + share * curvatures[k])
+        }))
+    }
+
     pub(crate) fn count(&self) -> usize {
         self.sites.len()
     }
@@ -89,7 +112,7 @@ impl Sampler {
             (0..self.basis.plain_size()).flat_map(|spline| by_field.iter().map(move |field| field[spline])).collect();
         let mut values = vec![0.0; self.sites.len() * count];
         values.par_chunks_mut(count).zip(&self.sites).with_min_len(1024).for_each(|(sums, &(element, local))| {
-            for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(shapes(local, [0; 3])) {
+            for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(self.mean_shapes(element, local)) {
                 add_scaled(sums, shape, &plain[spline as usize * count..][..count]);
             }
         });
@@ -101,7 +124,9 @@ impl Sampler {
         let spread_part = |(sites, values): (&[(u32, Point)], &[f64])| {
             let mut plain = vec![0.0; self.basis.plain_size() * count];
             for (&(element, local), values) in sites.iter().zip(values.chunks(count)) {
-                for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(shapes(local, [0; 3])) {
+                for (&spline, shape) in
+                    self.basis.plain_of[element as usize].iter().zip(self.mean_shapes(element, local))
+                {
                     add_scaled(&mut plain[spline as usize * count..][..count], shape, values);
                 }
             }

@@ -113,7 +113,7 @@ impl Space {
             inside.chain(on_surface).map(|local| (place as u32, local)).collect::<Vec<_>>()
         };
         let sites = mesh.elements.par_iter().enumerate().flat_map_iter(in_element).collect();
-        Sampler { basis: self.0.basis.clone(), sites }
+        Sampler { basis: self.0.basis.clone(), sites, voxel: [0.0; 3] }
     }
 
     /// The box of the region, which all its meshes share.

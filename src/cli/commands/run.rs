@@ -24,7 +24,7 @@ pub(in crate::cli) fn calibrate(matches: &ArgMatches) -> Result<()> {
 }
 
 pub(in crate::cli) fn demo(matches: &ArgMatches) -> Result<()> {
-    calibrate_into(matches, &request::phantom_study(matches)?, &demo_folder(matches))
+    calibrate_into(matches, &request::demo_study(matches)?, &demo_folder(matches))
 }
 
 pub(in crate::cli) fn simulate(matches: &ArgMatches) -> Result<()> {

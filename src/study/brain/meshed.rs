@@ -128,6 +128,12 @@ impl Brain {
         self.sampler().values(&to_vec(field.clone()))
     }
 
+    /// The [list](Mask) of each field's means over the voxels.
+    pub(crate) fn voxel_means(&self, fields: &[Tensor<1>]) -> Result<Vec<Vec<f64>>> {
+        let sampler = self.sampler().clone().over_voxels(self.mask.spacing());
+        fields.iter().map(|field| self.ops().sample(&sampler, std::slice::from_ref(field)).map(to_vec)).collect()
+    }
+
     /// The fields in every voxel, with the velocity corrected.
     pub fn maps(&self, fields: &Fields) -> Result<Maps> {
         let fields = &Fields { through_flow: self.transport.through_flow(fields)?, ..fields.clone() };

@@ -5,7 +5,7 @@ use crate::inverse::Problem;
 use crate::optimize::Optimizer;
 use crate::study::brain::{Brain, Maps, StoredFields};
 use crate::study::data::Data;
-use crate::study::fit::{Assessment, Fitting, Optimized};
+use crate::study::fit::{Assessment, Fitting, Found, Optimized};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan};
 use crate::study::progress::{Stopwatch, Watch, announce};
@@ -91,8 +91,14 @@ impl<'a> Calibration<'a> {
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 
-        let assessment =
-            Assessment::new(&experiment, &plan, coarse.as_ref(), &unknowns, &prediction.maps, watch, &mut stopwatch)?;
+        let assessment = Assessment::new(
+            &experiment,
+            &plan,
+            coarse.as_ref(),
+            Found { unknowns: &unknowns, x, maps: &prediction.maps },
+            watch,
+            &mut stopwatch,
+        )?;
         let account = Account {
             basis_functions: plan.fine.brain.ops().space().size(),
             study: plan.study,

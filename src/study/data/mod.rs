@@ -3,6 +3,7 @@
 mod adc;
 mod checksum;
 mod differences;
+mod infusion;
 mod inspection;
 mod loaded;
 mod phantom;

@@ -8,9 +8,10 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{StandardNormal, UnitSphere};
 
+use super::infusion::{bump, clearing, in_bath};
 use crate::error::require;
 use crate::image::{Grid, Mask, Scan};
-use crate::math::{Point, cross, dot, extremes, finite_mean, norm, root_mean_square, sub};
+use crate::math::{Point, cross, dot, finite_mean, norm, root_mean_square};
 use crate::study::brain::{Brain, Maps};
 use crate::study::settings::{Case, Meshing, Model, Phantom};
 use crate::transport::{Fields, Schedule};
@@ -21,9 +22,6 @@ const REFINEMENT: f64 = 2.0 / 3.0;
 
 /// The data's time steps in each interval.
 const SUBSTEPS: usize = 8;
-
-/// The tracer starts in this many overlapping clouds.
-const CLOUDS: usize = 30;
 
 /// A smooth random function of about unit variance: a few plane waves as long as the brain.
 struct Waves(Vec<(Point, f64)>);
@@ -72,22 +70,16 @@ impl Phantom {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed.into());
         let fields = self.fields(&brain, &mut rng)?;
 
-        let centres = mask.centres();
-        let length = mask.volume().cbrt();
-        let cloud = |_| {
-            let centre = centres[rng.random_range(0..centres.len())];
-            (centre, length * rng.random_range(0.09..0.15), rng.random_range(30.0..100.0))
+        let (frames, signal) = match self.case {
+            Case::Bath | Case::BathNoFlow => in_bath(&brain, &fields, &schedule, &mut rng)?,
+            _ => clearing(&brain, &fields, &schedule, &mut rng)?,
         };
-        let clouds: Vec<(Point, f64, f64)> = (0..CLOUDS).map(cloud).collect();
-        let tracer = |point: Point| clouds.iter().map(|&(centre, width, peak)| peak * bump(point, centre, width)).sum();
-        let run = brain.transport().simulate(&fields, brain.ops().interpolate(tracer), &schedule)?;
-
-        let mut frames = run.frames().iter().map(|state| brain.sample(state)).collect::<Result<Vec<_>>>()?;
-        let noise =
-            self.noise * extremes(frames[0].iter().copied())[1] * if self.case == Case::HighNoise { 5.0 } else { 1.0 };
-        frames.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal));
+        let noise = self.noise * signal * if self.case == Case::HighNoise { 5.0 } else { 1.0 };
+        let mut noisy = frames.frames().to_vec();
+        noisy.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal));
+        let scan = Scan::from_lists(frames.mask().clone(), noisy, schedule.times())?.narrowed_to(&mask);
         let truth = brain.maps(&fields)?;
-        Ok(Synthetic { scan: Scan::from_lists(mask, frames, schedule.times())?, truth, mesh_size: size })
+        Ok(Synthetic { scan, truth, mesh_size: size })
     }
 
     fn fields(&self, brain: &Brain, rng: &mut ChaCha8Rng) -> Result<Fields> {
@@ -97,6 +89,8 @@ impl Phantom {
         let [mixing, exits, flow] = from_fn(|_| Waves::new(rng, length));
         let (typical_diffusivity, typical_speed) = match self.case {
             Case::NoFlow => (0.006, 0.0),
+            Case::BathNoFlow => (0.01, 0.0),
+            Case::Bath => (0.01, 0.012),
             Case::DiffusionDominated => (0.012, 0.003),
             Case::AdvectionDominated => (0.002, 0.024),
             _ => (0.006, 0.012),
@@ -108,6 +102,7 @@ impl Phantom {
         let middle: Point = from_fn(|axis| finite_mean(centres.iter().map(|centre| centre[axis])));
         let base = centres.iter().copied().min_by(|a, b| a[2].total_cmp(&b[2])).unwrap_or(middle);
         let clearance = |point: Point| match self.case {
+            Case::Bath | Case::BathNoFlow => 0.015 * variation(&exits, 0.4, point),
             Case::HotSpot => 0.001 + 0.03 * bump(point, base, 0.2 * length),
             _ => 0.005 * variation(&exits, 0.4, point) * ((middle[2] - point[2]) / length).exp(),
         };
@@ -121,10 +116,6 @@ impl Phantom {
         let speed = root_mean_square(&brain.maps(&Fields::new().with_velocity(swirl.clone()))?.speed());
         Ok(fields.with_velocity(swirl.map(|component| component * (typical_speed / speed))))
     }
-}
-
-fn bump(point: Point, centre: Point, width: f64) -> f64 {
-    (-0.5 * (norm(&sub(point, centre)) / width).powi(2)).exp()
 }
 
 /// Ellipsoids in the likeness of a mouse's brain: hemispheres, cerebellum, stem and olfactory bulbs.

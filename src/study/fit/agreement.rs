@@ -9,7 +9,7 @@ use crate::math::{extremes, finite, quantile};
 use crate::study::brain::{FieldErrors, Maps};
 use crate::study::plan::{Formulation, MeshedFrames, Solution};
 
-const ITERATIONS: usize = 25;
+const ITERATIONS: usize = 20;
 
 /// Each half has at least this many frames.
 const LEAST_FRAMES: usize = 3;

@@ -17,14 +17,20 @@ pub(crate) struct Assessment {
     pub posterior: Option<Posterior>,
 }
 
+/// The minimum on the fine mesh.
+pub(crate) struct Found<'a> {
+    pub unknowns: &'a Unknowns,
+    pub x: &'a [f64],
+    pub maps: &'a Maps,
+}
+
 impl Assessment {
-    /// `found` are the fields of the `unknowns` on the fine mesh, and `solution` is the minimum on the coarse one.
+    /// `solution` is the minimum on the coarse one.
     pub fn new(
         experiment: &Experiment,
         plan: &Plan,
         solution: Option<&Solution>,
-        unknowns: &Unknowns,
-        found: &Maps,
+        Found { unknowns, x, maps: found }: Found,
         watch: &mut Watch,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
@@ -36,7 +42,7 @@ impl Assessment {
             announce(watch, "Testing for flow");
             if [Field::Velocity, Field::Diffusivity].iter().all(|field| unknowns.free().contains(field)) {
                 flow = Some(match is_open {
-                    true => open_flow::test_flow(plan, coarse, solution)?,
+                    true => open_flow::test_flow(plan, coarse, solution, &unknowns.amplitudes(x))?,
                     false => closed_flow::test_flow(coarse, &plan.formulation, experiment.is_surrounded)?,
                 });
             }

@@ -10,7 +10,7 @@ mod uncertainty;
 mod verdict;
 
 pub use agreement::Agreement;
-pub(crate) use assessment::Assessment;
+pub(crate) use assessment::{Assessment, Found};
 pub use minimum::FitSummary;
 pub(crate) use minimum::{Fitting, Optimized};
 pub(crate) use regional::REACH;

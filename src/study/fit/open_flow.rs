@@ -4,11 +4,11 @@
 use super::{FlowTest, Unexplained, Verdict};
 use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Evidence, Misfit};
+use crate::inverse::{Amplitudes, Evidence, Misfit, Residuals};
 use crate::math::difference;
 use crate::study::plan::{Blocks, COARSENING, Formulation, MeshedFrames, Plan, Solution};
 
-const ITERATIONS: usize = 60;
+const ITERATIONS: usize = 50;
 
 /// A difference counts from this many deviations of chance.
 const SIGNIFICANCE: f64 = 4.0;
@@ -17,8 +17,13 @@ const SIGNIFICANCE: f64 = 4.0;
 /// velocity's many parameters take up a part of that, but not most of it.
 const DOMINANCE: f64 = 2.0;
 
-/// `solution` is the full model's minimum on the coarse mesh.
-pub(super) fn test_flow(plan: &Plan, coarse: &MeshedFrames, solution: &Solution) -> Result<FlowTest> {
+/// `solution` is the full model's minimum on the coarse mesh, and `on_fine` that on the fine one.
+pub(super) fn test_flow(
+    plan: &Plan,
+    coarse: &MeshedFrames,
+    solution: &Solution,
+    on_fine: &Amplitudes,
+) -> Result<FlowTest> {
     let full = &plan.formulation;
     if full.misfit != Misfit::Voxels {
         return Ok(FlowTest::default());
@@ -32,32 +37,36 @@ pub(super) fn test_flow(plan: &Plan, coarse: &MeshedFrames, solution: &Solution)
     };
     let rival = coarse.solve(&still, Some(&solution.amplitudes()), ITERATIONS)?;
 
-    let blocks = Blocks::new(coarse);
-    let left_by = |formulation: &Formulation, solution: &Solution| -> Result<_> {
-        let residuals = coarse.residuals(formulation, &solution.amplitudes())?;
-        let determined = Evidence::new(&mut solution.problem.clone(), &solution.minimum.x)?.determined();
-        let energy = blocks.energy(&residuals.pulls, residuals.frames);
-        if std::env::var_os("GLYMPH_TRACE").is_some() {
-            eprintln!(
-                "left: its {} value {:.1} misfit {:.1} det {determined:.0} energy {:.0} blocks {}",
-                solution.minimum.history.len(),
-                solution.minimum.value,
-                solution.misfit(),
-                energy.sum,
-                energy.blocks
-            );
-        }
-        Ok((energy.over_noise(determined), residuals))
+    let blocks = Blocks::new(coarse, full.noise);
+    let determined = |solution: &Solution| {
+        Evidence::new(&mut solution.problem.clone(), &solution.minimum.x).map(|evidence| evidence.determined())
     };
-    let (with_flow, _) = left_by(full, solution)?;
-    let (without_flow, on_coarse) = left_by(&still, &rival)?;
+    let left = |residuals: &Residuals, determined: f64| {
+        blocks.energies(&residuals.pulls, residuals.frames).before_fit(determined).mean(full.redundancy)
+    };
+    let of_rival = coarse.residuals(&still, &rival.amplitudes())?;
+    let without_flow = left(&of_rival, determined(&rival)?);
+    let determined_with_flow = determined(solution)?;
+    let with_flow = left(&coarse.residuals(full, &solution.amplitudes())?, determined_with_flow);
 
-    // Richardson's rule, from the rival's run on the fine mesh in half the step.
-    let on_fine = plan.fine.residuals(&Formulation { substeps: 2 * still.substeps, ..still }, &rival.amplitudes())?;
-    let change = blocks.energy(&difference(&on_fine.pulls, &on_coarse.pulls), on_coarse.frames);
-    let numerical = change.over_noise(0.0) / (1.0 - COARSENING.powi(-3)).powi(2);
+    // By Richardson's rule: from what the fine mesh's fit no longer leaves, and from the rival's run in half the step.
+    let mended = with_flow - left(&plan.fine.residuals(full, on_fine)?, determined_with_flow);
+    let of_mesh = mended.max(0.0) / (1.0 - COARSENING.powi(-6));
+    let halved = coarse.residuals(&Formulation { substeps: 2 * still.substeps, ..still }, &rival.amplitudes())?;
+    let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
+    let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
+    if std::env::var_os("GLYMPH_TRACE").is_some() {
+        eprintln!(
+            "left: its {} {} values {:.0} {:.0} det {determined_with_flow:.0} mesh {of_mesh:.3} step {of_step:.3}",
+            solution.minimum.history.len(),
+            rival.minimum.history.len(),
+            solution.minimum.value,
+            rival.minimum.value
+        );
+    }
 
-    let unexplained = Unexplained { with_flow, without_flow, numerical, chance: (2.0 / change.blocks).sqrt() };
+    let unexplained =
+        Unexplained { with_flow, without_flow, numerical: of_mesh + of_step, chance: change.chance(full.redundancy) };
     Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
 }
 

@@ -7,6 +7,7 @@ mod prediction;
 mod results;
 mod score;
 mod summary;
+mod voxels;
 mod warnings;
 
 pub use means::{Estimate, RegionSummary};

@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::MeshedFrames;
+use super::{MeshedFrames, Redundancy};
 use crate::inverse::MEAN_SQUARED_PULL;
+use crate::math::finite_mean;
 
 /// A block is at least this many voxels wide, and at least one element.
 const LEAST_WIDTH: f64 = 4.0;
@@ -14,25 +15,43 @@ const SPANS: usize = 4;
 pub(crate) struct Blocks {
     /// For each compared voxel.
     block_of: Vec<usize>,
-    count: usize,
+    /// For each block: the mean square of its voxels' signal, over that of the noise.
+    squared_signals: Vec<f64>,
 }
 
-/// Σ (a block's sum)² / (its values), in units of what noise gives one block; and the number of blocks.
-#[derive(Clone, Copy)]
-pub(crate) struct Energy {
-    pub sum: f64,
-    pub blocks: f64,
-}
+/// For each block and span of frames: its squared signal; and the squared sum of its values, over what noise gives that.
+pub(crate) struct Energies(Vec<[f64; 2]>);
 
-impl Energy {
-    /// How many times what noise alone would leave, once this many parameters are fitted.
-    pub fn over_noise(self, determined: f64) -> f64 {
-        self.sum / (self.blocks - determined).max(0.3 * self.blocks)
+impl Energies {
+    /// What they would have been, had this many parameters not been fitted to them.
+    pub fn before_fit(self, determined: f64) -> Self {
+        let freedom = (1.0 - determined / self.0.len() as f64).max(0.3);
+        Self(self.0.into_iter().map(|[signal, energy]| [signal, energy / freedom]).collect())
+    }
+
+    pub fn redundancy(&self) -> Redundancy {
+        Redundancy::fit(&self.0)
+    }
+
+    /// Their mean, with the weights of a fit. Noise alone makes it 1.
+    pub fn mean(&self, redundancy: Redundancy) -> f64 {
+        let weighted = self.0.iter().map(|&[signal, energy]| energy / redundancy.at(signal));
+        weighted.sum::<f64>() / self.weights(redundancy).sum::<f64>()
+    }
+
+    /// The standard deviation that noise gives that mean.
+    pub fn chance(&self, redundancy: Redundancy) -> f64 {
+        (2.0 * self.weights(redundancy).map(|weight| weight * weight).sum::<f64>()).sqrt()
+            / self.weights(redundancy).sum::<f64>()
+    }
+
+    fn weights(&self, redundancy: Redundancy) -> impl Iterator<Item = f64> {
+        self.0.iter().map(move |&[signal, _]| redundancy.at(signal).recip())
     }
 }
 
 impl Blocks {
-    pub fn new(frames: &MeshedFrames) -> Self {
+    pub fn new(frames: &MeshedFrames, noise: f64) -> Self {
         let mask = frames.brain.mask();
         let element = frames.brain.ops().space().settings().coarse_edge();
         let width = element.max(LEAST_WIDTH * mask.grid().voxel_volume().cbrt());
@@ -42,12 +61,15 @@ impl Blocks {
             let next = numbers.len();
             *numbers.entry(std::array::from_fn(|axis| mask.cells()[voxel][axis] / widths[axis])).or_insert(next)
         });
-        Self { block_of: block_of.collect(), count: numbers.len() }
+        let block_of: Vec<usize> = block_of.collect();
+        let mut signals = vec![Vec::new(); numbers.len()];
+        block_of.iter().zip(frames.squared_signals(noise)).for_each(|(&block, signal)| signals[block].push(signal));
+        Self { block_of, squared_signals: signals.into_iter().map(finite_mean).collect() }
     }
 
     /// `values` has those of each voxel's `frames` in turn, and NaN for a missing one.
-    pub fn energy(&self, values: &[f64], frames: usize) -> Energy {
-        let mut sums = vec![[0.0; 2]; self.count * SPANS];
+    pub fn energies(&self, values: &[f64], frames: usize) -> Energies {
+        let mut sums = vec![[0.0; 2]; self.squared_signals.len() * SPANS];
         for (&block, values) in self.block_of.iter().zip(values.chunks(frames)) {
             for (frame, value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
                 let [sum, count] = &mut sums[block * SPANS + frame * SPANS / frames];
@@ -55,8 +77,13 @@ impl Blocks {
                 *count += 1.0;
             }
         }
-        let squares: Vec<f64> =
-            sums.iter().filter(|[_, count]| *count > 0.0).map(|[sum, count]| sum * sum / count).collect();
-        Energy { sum: squares.iter().sum::<f64>() / MEAN_SQUARED_PULL, blocks: squares.len() as f64 }
+        let filled = sums.iter().enumerate().filter(|(_, [_, count])| *count > 0.0);
+        Energies(
+            filled
+                .map(|(place, [sum, count])| {
+                    [self.squared_signals[place / SPANS], sum * sum / (count * MEAN_SQUARED_PULL)]
+                })
+                .collect(),
+        )
     }
 }

@@ -97,6 +97,7 @@ fn write_weight(study: &mut Study, formulation: &Formulation) {
     study.fit.noise = Some(formulation.noise);
     if formulation.misfit == Misfit::Voxels {
         study.fit.gain_deviation = Some(formulation.gain_deviation);
-        study.fit.redundancy = Some(formulation.redundancy);
+        study.fit.redundancy = Some(formulation.redundancy.least);
+        study.fit.model_error = Some(formulation.redundancy.model_error);
     }
 }

@@ -16,7 +16,10 @@ pub(crate) const COARSENING: f64 = 1.3;
 /// The mesh, and why. Generalised cross-validation finds the mesh whose projection best predicts a
 /// voxel from the others; the fit gets the next finer, since it pools frames.
 pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, is_open: bool) -> Result<(MeshSettings, String)> {
-    let _ = is_open;
+    // Tracer from a bath is steepest while it rises.
+    let totals = fitted.totals();
+    let peak = (0..totals.len()).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
+    let frames = if is_open { [peak.div_ceil(2), peak] } else { [0, totals.len() - 1] };
     let region = fitted.mask().region()?;
     let mut tried: Vec<(f64, MeshSettings)> = Vec::new();
     for halvings in 0..MESHES {
@@ -25,7 +28,7 @@ pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, is_open: bool) -> Re
         if tried.last().is_some_and(|(_, finer)| *finer == mesh) {
             continue;
         }
-        let error = cross_validation_error(&region, &mesh, fitted)?;
+        let error = cross_validation_error(&region, &mesh, fitted, frames)?;
         if tried.last().is_some_and(|(finer, _)| error >= *finer) {
             break;
         }
@@ -44,8 +47,13 @@ pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, is_open: bool) -> Re
     ))
 }
 
-/// Over the first frame and the last.
-fn cross_validation_error(region: &Region, mesh: &MeshSettings, fitted: &Scan) -> Result<f64> {
+/// Over two of the frames.
+fn cross_validation_error(
+    region: &Region,
+    mesh: &MeshSettings,
+    fitted: &Scan,
+    [early, late]: [usize; 2],
+) -> Result<f64> {
     let mask = fitted.mask();
     let space = Space::new(region, mesh)?;
     let projection = Projection::new(&space, space.sampler(&mask.centres())?, mask.grid().voxel_volume().cbrt())?;
@@ -54,7 +62,7 @@ fn cross_validation_error(region: &Region, mesh: &MeshSettings, fitted: &Scan) -
     let freedom = 1.0 - dot(&probe, &smoothed(&probe)?) / mask.count() as f64;
     let left = |frame: &[f64]| smoothed(frame).map(|smooth| root_mean_square(&difference(frame, &smooth)));
     let frames = fitted.frames();
-    Ok(left(&frames[0])?.hypot(left(&frames[frames.len() - 1])?) / (2f64.sqrt() * freedom))
+    Ok(left(&frames[early])?.hypot(left(&frames[late])?) / (2f64.sqrt() * freedom))
 }
 
 /// The mesh on which choices are made, fits are started and uncertainty is found.

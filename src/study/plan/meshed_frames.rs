@@ -11,13 +11,14 @@ use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
+use crate::math::finite_mean;
 use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
 use crate::study::brain::Brain;
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
 use crate::{MeshSettings, Result};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
-const PLATEAU_SCALE: f64 = 5000.0;
+const PLATEAU_SCALE: f64 = 20_000.0;
 
 pub(crate) struct MeshedFrames {
     pub brain: Brain,
@@ -75,14 +76,25 @@ impl MeshedFrames {
         problem.residuals(&problem.simulate(&fields)?)?.ok_or_else(|| input_error!("the misfit compares no voxels"))
     }
 
+    /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
+    pub fn squared_signals(&self, noise: f64) -> Vec<f64> {
+        let of_voxel = |&voxel: &usize| {
+            finite_mean(self.fitted.frames().iter().map(|frame| (frame[voxel] / noise).powi(2))).max(0.0)
+        };
+        self.uncut.iter().map(of_voxel).collect()
+    }
+
+    fn weights(&self, formulation: &Formulation) -> Vec<f64> {
+        self.squared_signals(formulation.noise)
+            .into_iter()
+            .map(|signal| formulation.redundancy.at(signal).recip())
+            .collect()
+    }
+
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
-        let values = (self.uncut.len() * (formulation.steps - formulation.ignored)) as f64;
-        let share = if formulation.misfit == Misfit::Voxels {
-            PLATEAU_SCALE / (0.5 * values / formulation.redundancy)
-        } else {
-            1.0
-        };
+        let values = self.weights(formulation).iter().sum::<f64>() * (formulation.steps - formulation.ignored) as f64;
+        let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
         Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
     }
 
@@ -165,9 +177,10 @@ impl MeshedFrames {
                 .collect()
         };
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
-        Voxels::new(self.brain.ops().space().sampler(&points)?, &frames, formulation.noise)?
+        let sampler = self.brain.ops().space().sampler(&points)?.over_voxels(self.brain.mask().spacing());
+        Voxels::new(sampler, &frames, formulation.noise)?
             .with_gain_deviation(formulation.gain_deviation)?
-            .with_redundancy(formulation.redundancy)
+            .with_weights(&self.weights(formulation))
     }
 }
 

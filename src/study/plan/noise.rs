@@ -2,7 +2,7 @@
 
 use super::probe::random_signs;
 use super::window::noise_of;
-use super::{Blocks, Formulation, MeshedFrames, Solution};
+use super::{Blocks, Formulation, MeshedFrames, Redundancy, Solution};
 use crate::Result;
 use crate::inverse::{MEAN_SQUARED_PULL, Misfit};
 use crate::math::finite_mean;
@@ -15,7 +15,8 @@ const GAIN_DEVIATIONS: [f64; 2] = [0.005, 1.0];
 /// Whether the study leaves any of it to be chosen.
 pub(super) fn is_open(study: &Study, misfit: Misfit) -> bool {
     let fit = &study.fit;
-    fit.noise.is_none() || (misfit == Misfit::Voxels && (fit.gain_deviation.is_none() || fit.redundancy.is_none()))
+    fit.noise.is_none()
+        || (misfit == Misfit::Voxels && [fit.gain_deviation, fit.redundancy, fit.model_error].contains(&None))
 }
 
 /// The `trial` with the weight that its `solution` suggests, in which the data determine this many parameters.
@@ -27,6 +28,8 @@ pub(super) fn reweighted(
     determined: f64,
 ) -> Result<Formulation> {
     let least_noise = noise_of(&frames.fitted, study.model.is_open());
+    // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
+    let least_noise = if trial.misfit == Misfit::Voxels { 0.5 * least_noise } else { least_noise };
     let noise = |factor: f64| study.fit.noise.unwrap_or((trial.noise * factor.sqrt()).max(least_noise));
     if trial.misfit != Misfit::Voxels {
         let data = independent_data(trial, frames)?;
@@ -39,14 +42,20 @@ pub(super) fn reweighted(
     let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
     // MacKay's fixed point, as for the prior of a field.
     let gain_deviation = (residuals.squared_gains / residuals.determined_gains.max(1.0)).sqrt();
-    let shared = Blocks::new(frames).energy(&residuals.pulls, residuals.frames).over_noise(determined);
+    let shared = Blocks::new(frames, trial.noise)
+        .energies(&residuals.pulls, residuals.frames)
+        .before_fit(determined)
+        .redundancy();
     Ok(Formulation {
         noise: noise(variance),
         gain_deviation: study
             .fit
             .gain_deviation
             .unwrap_or(gain_deviation.clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1])),
-        redundancy: study.fit.redundancy.unwrap_or((shared / variance.max(1.0)).max(1.0)),
+        redundancy: Redundancy {
+            least: study.fit.redundancy.unwrap_or(shared.least),
+            model_error: study.fit.model_error.unwrap_or(shared.model_error),
+        },
         ..trial.clone()
     })
 }
@@ -57,8 +66,8 @@ pub(super) fn reason(study: &Study, chosen: &Formulation, frames: &MeshedFrames)
     let mut reason =
         format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(chosen.noise));
     if chosen.misfit == Misfit::Voxels {
-        let [gains, redundancy] = [chosen.gain_deviation, chosen.redundancy].map(number);
-        reason += &format!(". Gains are 1 ± {gains}, and {redundancy} values count as one");
+        let [gains, percent] = [chosen.gain_deviation, 100.0 * chosen.redundancy.model_error].map(number);
+        reason += &format!(". Gains are 1 ± {gains}, and the model errs by {percent}% of the signal");
     }
     is_open(study, chosen.misfit).then_some(reason)
 }

@@ -1,5 +1,6 @@
 //! The noise and the prior, from the fitted frames alone.
 
+use super::limits::Limits;
 use super::{Formulation, MeshedFrames, Solution, noise};
 use crate::Result;
 use crate::field::Field;
@@ -7,16 +8,8 @@ use crate::inverse::{Evidence, Prior, Smoothness};
 use crate::study::settings::{SmoothnessChoice, Study};
 use crate::text::number;
 
-/// Updates of the prior, and the iterations of the fit before each.
-const ROUNDS: usize = 4;
-const ROUND_ITERATIONS: usize = 30;
-
 /// The rank of the Laplace approximation lies in this range, unless it is given.
 const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
-
-/// On an open surface, the prior of a flow stays wide enough for the data to determine about this many more of its
-/// parameters than they show. Where they show none, its width is then what they could have seen, and not zero.
-const CAUTION: f64 = 5.0;
 
 /// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
 const LEAST_UPTAKE: f64 = 0.03;
@@ -40,37 +33,42 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
     let is_surface_open = study.model.is_open();
     let tries_uptake = is_surface_open && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     let is_prior_open = coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
-    let rounds = if is_prior_open { ROUNDS } else { (tries_uptake || noise::is_open(study, first.misfit)).into() };
-    let lengths = coarse.brain.ops().space().settings().coarse_edge()..coarse.brain.mask().volume().cbrt();
-    let admit = |field: Field, candidate: Smoothness| {
+    let limits = Limits::new(coarse, is_surface_open);
+    let rounds =
+        if is_prior_open { limits.rounds } else { (tries_uptake || noise::is_open(study, first.misfit)).into() };
+    let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
-        Smoothness::new(
-            deviation.unwrap_or(candidate.deviation.min(field.greatest_deviation())),
-            length.unwrap_or(candidate.length.min(lengths.end).max(lengths.start)),
-        )
+        let admitted = limits.admit(field, *before.of(field), candidate);
+        Smoothness::new(deviation.unwrap_or(admitted.deviation), length.unwrap_or(admitted.length))
     };
-    let caution = |field: Field| if is_surface_open && !field.is_positive() { CAUTION } else { 0.0 };
 
     let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
     let mut last: Option<Solution> = None;
     let mut determined = 0.0;
     for _ in 0..rounds {
         let earlier = last.take().map(|solution| solution.amplitudes());
-        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), ROUND_ITERATIONS)?);
+        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), limits.iterations)?);
         let evidence = Evidence::new(&mut solution.problem, &solution.minimum.x)?;
         determined = evidence.determined();
         trial = noise::reweighted(study, &trial, coarse, solution, determined)?;
         if is_prior_open {
-            trial.prior = trial.prior.map(|prior| evidence.improve(prior, admit, caution));
+            trial.prior = trial.prior.map(|prior| {
+                evidence.improve(
+                    prior,
+                    |field, candidate| admit(&prior, field, candidate),
+                    |field| limits.caution(field),
+                )
+            });
         }
         if std::env::var_os("GLYMPH_TRACE").is_some() {
             eprintln!(
-                "round: its {} value {:.1} det {determined:.0} noise {:.4} gain {:.3} red {:.2} {:?}",
+                "round: its {} value {:.1} det {determined:.0} noise {:.4} gain {:.3} red {:.2} {:.4} {:?}",
                 solution.minimum.history.len(),
                 solution.minimum.value,
                 trial.noise,
                 trial.gain_deviation,
-                trial.redundancy,
+                trial.redundancy.least,
+                trial.redundancy.model_error,
                 Field::all()
                     .map(|f| format!(
                         "{:.4}/{:.1}",
@@ -85,7 +83,7 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
     let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
     if is_prior_open {
         let shown = format!("the data determine about {determined:.0} parameters");
-        reasons.push(("prior", format!("by evidence, in {ROUNDS} rounds on a coarser mesh; {shown}")));
+        reasons.push(("prior", format!("by evidence, in {rounds} rounds on a coarser mesh; {shown}")));
     }
     let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(coarse, &solution)).transpose()?;
     let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
@@ -94,7 +92,7 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
         ("uptake", format!("{verdict}, since in a trial it took up {}% of the tracer", number(100.0 * share)))
     }));
     let prior = trial.prior.filter(|_| is_prior_open);
-    let prior = prior.map(|prior| Prior::from_fn(|field| admit(field, rounded(*prior.of(field)))));
+    let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
     let rank = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
     Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
 }

@@ -53,7 +53,7 @@ impl Anatomy {
         let tissue = match (fluid, known) {
             (Fluid::Image(path), _) => envelope.without(&marked_by(path, scan.mask())?),
             (Fluid::Auto, Some(known)) => Marks::of(known).and(&mask),
-            (Fluid::Auto, None) => envelope.without(&fast_filling(scan, &within, &beside(envelope, &readable))),
+            (Fluid::Auto, None) => envelope.without(&fast_filling(scan, &within, &unmixed(envelope, &readable))),
             (Fluid::None, _) => envelope.clone(),
         };
         let least = LEAST_PIECE.max((LEAST_SHARE * tissue.count() as f64) as usize);
@@ -105,10 +105,15 @@ fn measured(scan: &Scan, voxels: &Marks) -> Marks {
     Marks::of_those(&mask, |place| values.frames().iter().any(|frame| frame[place].is_normal()))
 }
 
-/// The second layer around the tissue, since the surface may cut the first; and the first where there is no second.
+/// The two layers around the tissue, as far as they can be read.
 fn beside(tissue: &Marks, readable: &Marks) -> Marks {
+    tissue.dilated().dilated().without(tissue).and(readable)
+}
+
+/// Those of them that hold no tissue: the second layer, and the first where there is no second.
+fn unmixed(tissue: &Marks, readable: &Marks) -> Marks {
     let second = tissue.dilated().next_layer().and(readable);
-    tissue.next_layer().and(readable).without(&second.dilated()).or(&second)
+    beside(tissue, readable).without(&second.dilated()).or(&second)
 }
 
 fn marked_by(path: &Path, mask: &Mask) -> Result<Marks> {

@@ -32,8 +32,11 @@ pub struct Fit {
     pub noise: Option<f64>,
     /// With a misfit on voxels: the deviation of their gains from 1; estimated by default.
     pub gain_deviation: Option<f64>,
-    /// With a misfit on voxels: how many values count as one, since they share their errors; estimated by default.
+    /// With a misfit on voxels: how many values without tracer count as one, since they share their errors; estimated
+    /// by default.
     pub redundancy: Option<f64>,
+    /// With a misfit on voxels: the share of the signal by which the model errs, alike in many values; estimated by default.
+    pub model_error: Option<f64>,
     /// Whether to make one plain fit from the starting guess: no choice from the data, no coarser
     /// mesh, no test for flow and no uncertainty. A fit without a prior always is.
     pub plain: bool,

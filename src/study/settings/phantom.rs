@@ -23,6 +23,10 @@ named_enum! {
         SharpContrasts = "sharp-contrasts",
         /// The smooth fields, with five times the noise.
         HighNoise = "high-noise",
+        /// An empty brain in a bath of tracer that fills and empties, with smooth fields.
+        Bath = "bath",
+        /// The same, with no flow at all.
+        BathNoFlow = "bath-no-flow",
     }
 }
 
@@ -36,7 +40,7 @@ pub struct Phantom {
     /// Seeds the fields, the initial tracer and the noise.
     #[default(1)]
     pub seed: u32,
-    /// The noise's deviation, as a fraction of the first frame's peak.
+    /// The noise's deviation, as a fraction of the first frame's peak; in a bath, of the tissue's greatest mean.
     #[default(0.02)]
     pub noise: f64,
     /// Frames after the first.

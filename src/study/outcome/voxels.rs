@@ -1,0 +1,58 @@
+//! From the states of a run to the voxels that a scanner would show.
+
+use super::gains::Concentrations;
+use crate::Result;
+use crate::inverse::{Misfit, Signal};
+use crate::study::brain::{Brain, StoredFields};
+use crate::study::plan::{Experiment, Formulation};
+use crate::study::settings::Detail;
+use crate::transport::Run;
+
+/// The predicted frames, and what they have beyond the mesh.
+pub(super) struct PredictedVoxels {
+    pub frames: Vec<Vec<f64>>,
+    pub gains: Option<Vec<[f64; 2]>>,
+    pub detail: Detail,
+}
+
+impl PredictedVoxels {
+    /// `fluid` is the concentration around the surface at each frame. After a `fit` on voxels each has its gain, and
+    /// after another with a closed surface there is fine detail. Stored fields bring along what they had.
+    pub fn new(
+        experiment: &Experiment,
+        brain: &Brain,
+        run: &Run,
+        fluid: Vec<Vec<f64>>,
+        times: &[f64],
+        fit: Option<&Formulation>,
+    ) -> Result<Self> {
+        let study = &experiment.study;
+        let measured = experiment.window.scan.frames();
+        let stored = experiment.sources.stored.as_ref().filter(|_| fit.is_none());
+        let stored_gains =
+            stored.and_then(|stored| stored.gains_on(brain.mask())).filter(|_| study.fit.gain_deviation != Some(0.0));
+        // A run that blew up may have ended before the last fitted frame.
+        let fit = fit.filter(|fit| fit.steps < run.frames().len());
+        let fit_on_voxels = fit.filter(|fit| fit.misfit == Misfit::Voxels);
+
+        let mut gains = stored_gains.map(Vec::from);
+        let smooth = if gains.is_some() || fit_on_voxels.is_some() {
+            let concentrations = Concentrations { tissue: brain.voxel_means(run.frames())?, fluid };
+            let best = |fit: &Formulation| {
+                let signal = Signal { noise: fit.noise, gain_deviation: fit.gain_deviation };
+                concentrations.best_gains(signal, &measured[..=fit.steps], &brain.mask().outermost())
+            };
+            gains = fit_on_voxels.map(best).or(gains);
+            concentrations.with_gains(gains.as_deref().unwrap_or_default())
+        } else {
+            run.frames().iter().map(|state| brain.sample(state)).collect::<Result<_>>()?
+        };
+        let detail = study.model.detail.unwrap_or_else(|| match fit {
+            Some(fit) if gains.is_none() && experiment.bath.is_none() => {
+                Detail::fit(&measured[..=fit.steps], &smooth, times)
+            }
+            _ => stored.map(StoredFields::detail).unwrap_or_default(),
+        });
+        Ok(Self { frames: detail.add_to(&measured[0], smooth, times), gains, detail })
+    }
+}
