@@ -23,9 +23,16 @@ function unpack({ low, step, codes }, logarithmic) {
   };
 }
 
+// Fluid within the mask has a measured tracer, but no field and no prediction.
+const fluid = data.fluid && unpack(data.fluid);
+const isFluid = place => Boolean(fluid) && place >= 0 && fluid(place) > 0.5;
+const isTissue = place => place >= 0 && !isFluid(place);
+document.getElementById("fluid").hidden = !fluid;
+
 const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
 const measured = unpack(data.measured);
-const predicted = unpack(data.predicted);
+const modelled = unpack(data.predicted);
+const predicted = (place, frame) => (isFluid(place) ? NaN : modelled(place, frame));
 const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
 const maps = Object.values(data.maps).map(map => ({
   ...map,
@@ -33,7 +40,7 @@ const maps = Object.values(data.maps).map(map => ({
   arrows: map.arrows && unpack(map.arrows),
 }));
 const layers = [
-  { ...tracer, label: "Measured", value: place => measured(place, state.frame) },
+  { ...tracer, label: fluid ? "Measured, with the fluid outlined" : "Measured", outlinesFluid: Boolean(fluid), value: place => measured(place, state.frame) },
   { ...tracer, label: "Predicted", value: place => predicted(place, state.frame) },
   {
     label: "Predicted − measured",
@@ -125,13 +132,26 @@ function drawArrows(pen, view, layer) {
     for (let column = 0; column < shape[view.across]; column += every(view.across)) {
       const cell = cellAt(view, column, row);
       const place = placeOf(cell);
-      if (place < 0) continue;
+      if (!isTissue(place)) continue;
       const scale = (0.75 * gap) / Math.max(layer.range[1], layer.value(place));
       const dx = scale * layer.arrows(place, view.across);
       const dy = scale * (view.downwards ? 1 : -1) * layer.arrows(place, view.up);
       const [x, y] = toPixel(view, cell);
       const barb = side => [x + 0.35 * dx + 0.4 * side * dy, y + 0.35 * dy - 0.4 * side * dx];
       stroke(pen, "white", 1.8, [[x - dx, y - dy], [x + dx, y + dy], barb(1), [x + dx, y + dy], barb(-1)]);
+    }
+  }
+}
+
+// Draws each edge between a voxel of fluid and one that is not, and so leaves the values within to be seen.
+function outlineFluid(pen, view) {
+  const holdsFluid = (column, row) => isFluid(placeOf(cellAt(view, column, row)));
+  const corner = (column, row) => [MARGIN + zoom * spacing[view.across] * column, MARGIN + zoom * spacing[view.up] * row];
+  for (let row = 0; row <= shape[view.up]; row++) {
+    for (let column = 0; column <= shape[view.across]; column++) {
+      const here = holdsFluid(column, row);
+      if (here !== holdsFluid(column - 1, row)) stroke(pen, "#00c8ff", 2, [corner(column, row), corner(column, row + 1)]);
+      if (here !== holdsFluid(column, row - 1)) stroke(pen, "#00c8ff", 2, [corner(column, row), corner(column + 1, row)]);
     }
   }
 }
@@ -148,7 +168,7 @@ function addRow(parent, layer, views) {
   const size = axis => Math.round(zoom * extent(axis)) + 2 * MARGIN;
   const pens = views.map(view => addCanvas(strip, size(view.across), size(view.up), layer.label));
 
-  const bar = addCanvas(strip, 170, 320, `colour bar in ${layer.unit}`);
+  const bar = addCanvas(strip, 170, 320, layer.unit ? `colour bar in ${layer.unit}` : "colour bar");
   const [low, high] = layer.range;
   const at = fraction => (layer.logarithmic ? low * (high / low) ** fraction : low + fraction * (high - low));
   for (let level = 0; level < 256; level++) stroke(bar, `rgb(${colour(layer, at(level / 255))})`, 2, [[8, 305 - level], [36, 305 - level]]);
@@ -163,9 +183,16 @@ const rows = layers.map(layer => ({ layer, ...addRow("slices", layer, PLANES) })
 const sliders = [0, 1, 2].map(axis => document.getElementById(`slice${axis}`));
 const clock = document.getElementById("time");
 
+function reading(layer, place) {
+  if (place < 0) return "outside the mask";
+  const value = `${format(layer.value(place))} ${layer.unit}`;
+  if (isTissue(place)) return value;
+  return layer.outlinesFluid ? `${value}, in fluid` : "fluid";
+}
+
 function showValues() {
   const place = placeOf(state.pointer ?? state.cell);
-  for (const { layer, readout } of rows) readout.value = place < 0 ? "outside the mask" : `${format(layer.value(place))} ${layer.unit}`;
+  for (const { layer, readout } of rows) readout.value = reading(layer, place);
 }
 
 function showSlices() {
@@ -177,6 +204,7 @@ function showSlices() {
       const pen = pens[n];
       drawView(pen, view, cell => placeOf(cell) >= 0 && colour(layer, layer.value(placeOf(cell))));
       if (layer.arrows) drawArrows(pen, view, layer);
+      if (layer.outlinesFluid) outlineFluid(pen, view);
       const [x, y] = toPixel(view, state.cell);
       stroke(pen, "#8888", 1.5, [[x, MARGIN], [x, pen.canvas.height - MARGIN]]);
       stroke(pen, "#8888", 1.5, [[MARGIN, y], [pen.canvas.width - MARGIN, y]]);
@@ -206,11 +234,11 @@ for (const { pens } of rows) {
 }
 showSlices();
 
-// The first voxel met when looking along a view's depth, from its high end if `fromHigh`.
+// The first voxel of tissue met when looking along a view's depth, from its high end if `fromHigh`.
 function nearest(view, cell) {
   for (let step = 0; step < shape[view.depth]; step++) {
     cell[view.depth] = view.fromHigh ? shape[view.depth] - 1 - step : step;
-    if (placeOf(cell) >= 0) return placeOf(cell);
+    if (isTissue(placeOf(cell))) return placeOf(cell);
   }
   return -1;
 }

@@ -22,8 +22,8 @@ pub(super) struct Subcommand {
 pub(super) const ALL: &[Subcommand] = &[
     Subcommand {
         name: "demo",
-        about: "Make a mouse-sized phantom, calibrate it, and say how close the fields came",
-        examples: &["", "--case hot-spot --seed 2"],
+        about: "Make a mouse-sized phantom in a bath of tracer, calibrate it, and say how close the fields came",
+        examples: &["", "--case bath-no-flow --seed 2", "--surface closed"],
         groups: Some(&[Phantom, Scan, Mesh, Model, Fit]),
         out: Some(DEMO_FOLDER),
         run: commands::demo,
@@ -31,14 +31,14 @@ pub(super) const ALL: &[Subcommand] = &[
     Subcommand {
         name: "phantom",
         about: "Write a phantom's series, mask and true fields",
-        examples: &["--out phantom", "--mask atlas.nii.gz --case no-flow --out phantom"],
+        examples: &["--case bath --out phantom", "--mask atlas.nii.gz --case no-flow --out phantom"],
         groups: Some(&[Phantom, Scan, Mesh]),
         out: Some("phantom"),
         run: commands::phantom,
     },
     Subcommand {
         name: "inspect",
-        about: "Show what was read: grid, times, volume, total tracer and the suggested window",
+        about: "Show what was read: grid, times, volume, total tracer, and the window for a closed surface",
         examples: &["--frames series.nii.gz --mask mask.nii.gz"],
         groups: Some(&[Scan, Mesh]),
         out: None,
@@ -46,10 +46,11 @@ pub(super) const ALL: &[Subcommand] = &[
     },
     Subcommand {
         name: "calibrate",
-        about: "Recover D, u and γ from a series, and predict the rest of the window",
+        about: "Recover D, u, γ and the exchange with the fluid from a series, and predict the frames that are not fitted",
         examples: &[
             "--frames series.nii.gz --mask mask.nii.gz --out results",
-            "study.toml --window 18:30 --fit-steps 8",
+            "study.toml --fluid cisterns.nii.gz --fit-steps 20",
+            "study.toml --surface closed --window 18:30",
         ],
         groups: Some(&[Scan, Mesh, Model, Fit, Phantom]),
         out: Some("results"),
@@ -60,6 +61,7 @@ pub(super) const ALL: &[Subcommand] = &[
         about: "Run forward from given or calibrated fields",
         examples: &[
             "results/study.toml --fields results --duration 240 --out later",
+            "results/study.toml --fields results --surroundings infusion.nii.gz --out other",
             "--frames series.nii.gz --mask mask.nii.gz --diffusivity 0.01 --clearance 0.002",
         ],
         groups: Some(&[Scan, Mesh, Model, Forward, Phantom]),

@@ -3,6 +3,7 @@
 pub(crate) mod comparison;
 mod correction;
 mod files;
+mod filled;
 mod folder;
 mod layers;
 mod names;

@@ -39,3 +39,20 @@ def results(tmp_path_factory):
 @pytest.fixture(scope="session")
 def summary(results):
     return json.loads((results / "summary.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def bath(tmp_path_factory):
+    """A short fit of a phantom in a bath, whose top layers are given as fluid, with an atlas."""
+    folder = tmp_path_factory.mktemp("bath")
+    glymph(folder, "phantom --case bath --out . --voxel-size 0.6 --set phantom.steps=9 --set mesh.elements=200")
+    mask = nibabel.load(folder / "mask.nii.gz")
+    values = mask.get_fdata()
+    is_top = np.arange(values.shape[2]) >= values.nonzero()[2].max() - 1
+    nibabel.Nifti1Image(values * is_top, mask.affine).to_filename(folder / "top.nii")
+    glymph(
+        folder,
+        "calibrate --frames series.nii.gz --mask mask.nii.gz --surface open --fluid top.nii --window 1:10 --plain"
+        " --uptake 0.001 --max-iterations 5 --set mesh.elements=200 --labels mask.nii.gz --out results",
+    )
+    return folder / "results"

@@ -109,3 +109,27 @@ def test_files_from_scipy_and_nibabel_are_read_alike(results, tmp_path):
         glymph(tmp_path, f"simulate --frames {files} --interval 5 --window 1:8 --mesh-size 3 --out {n}")
         measured = nibabel.load(tmp_path / f"{n}/measured.nii.gz").get_fdata()
         assert_allclose(measured, values * mask.get_fdata()[..., None])
+
+
+def test_an_open_surface_plots_its_exchange_and_no_rate_of_an_empty_frame(bath):
+    def line(plot, series):
+        _, *rows = csv.reader((bath / f"plots/{plot}.csv").open())
+        return {float(time): float(value) for name, time, value in rows if name == series}
+
+    frames = json.loads((bath / "summary.json").read_text())["frames"]
+    for series, key in [("influx", "influx"), ("efflux", "efflux"), ("uptake", "taken_up")]:
+        assert line("exchange", series) == {frame["time"]: frame[key] for frame in frames[1:]}
+    assert line("surroundings", "surroundings") == {frame["time"]: frame["surroundings"] for frame in frames}
+    for plot in ("k-eff", "mass-balance"):
+        assert 0 < min(line(plot, "model")) < frames[-1]["time"]
+
+
+def test_the_efflux_of_an_open_surface_includes_what_flows_out(bath):
+    mesh = meshio.read(bath / "vtk/surface.vtk")
+    quads = corners(mesh)
+    areas = np.cross(quads[:, 1] - quads[:, 0], quads[:, 3] - quads[:, 0])
+    inside = quads.mean(axis=1) - 0.1 * areas / 0.36
+    assert at(bath / "tissue.nii.gz", inside).all()
+    rate = at(bath / "clearance.nii.gz", inside) + np.maximum(at(bath / "through_flow.nii.gz", inside), 0)
+    efflux = rate * at(bath / "predicted.nii.gz", inside).mean(axis=1)
+    assert_allclose(mesh.cell_data["efflux"][0].squeeze(), efflux, rtol=1e-4, atol=1e-8)

@@ -43,7 +43,7 @@ def test_uptake_agrees_with_finite_volumes(tmp_path):
     save(tmp_path, images)
 
     flags = "--frames series.nii --mask mask.nii --interval 10 --window 1:4 --mesh-size 0.5 --substeps 40"
-    flags += " --diffusivity diffusivity.nii --clearance clearance.nii --velocity none"
+    flags += " --diffusivity diffusivity.nii --clearance clearance.nii --velocity none --surface closed"
     glymph(tmp_path, f"simulate {flags} --uptake uptake.nii --out with")
     glymph(tmp_path, f"simulate {flags} --out without")
     expected = images["series"][images["mask"], -1]

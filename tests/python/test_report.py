@@ -1,6 +1,9 @@
+import json
 import shutil
+from contextlib import contextmanager
 
 import nibabel
+import numpy as np
 import pytest
 from conftest import HOSTILE_NAME, glymph
 from playwright.sync_api import sync_playwright
@@ -8,8 +11,8 @@ from playwright.sync_api import sync_playwright
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
-@pytest.fixture
-def page(results):
+@contextmanager
+def opened(results):
     """The report, made again from the stored results. It must load nothing, and raise no error."""
     (results / "report.html").unlink()
     glymph(results, "report .")
@@ -22,6 +25,18 @@ def page(results):
         page.goto(url)
         yield page
     assert faults == []
+
+
+@pytest.fixture
+def page(results):
+    with opened(results) as page:
+        yield page
+
+
+@pytest.fixture
+def bath_page(bath):
+    with opened(bath) as page:
+        yield page
 
 
 def picture(page, row, column):
@@ -58,3 +73,31 @@ def test_names_stay_text(page):
     assert HOSTILE_NAME in page.locator("#regions").inner_text()
     assert "<series>.nii" in page.locator("#inputs").inner_text()
     assert page.locator("img").count() == 0
+
+
+def test_a_closed_surface_shows_no_fluid(page):
+    assert page.locator("#fluid").is_hidden()
+
+
+def test_fluid_is_shown_but_hides_no_field_of_the_surface(bath_page, bath):
+    fluid = nibabel.load(bath / "fluid.nii.gz").get_fdata() > 0
+    assert bath_page.locator("#fluid").is_visible()
+    assert bath_page.evaluate("places.filter(isFluid).length") == fluid.sum()
+    assert bath_page.evaluate("places.filter(isFluid).every(place => Number.isFinite(measured(place, 5)))")
+    from_above = "maps.find(map => map.onSurface).value(nearest(SIDES[0], [shape[0] >> 1, shape[1] >> 1, 0]))"
+    assert bath_page.evaluate(from_above) > 0
+
+
+def test_the_colours_span_the_tracer_of_a_run_that_starts_empty(bath_page, bath):
+    tissue = nibabel.load(bath / "tissue.nii.gz").get_fdata() > 0
+    measured = nibabel.load(bath / "measured.nii.gz").get_fdata()[tissue]
+    assert np.mean(measured > bath_page.evaluate("data.tracerTop")) < 0.01
+
+
+def test_an_open_surface_has_its_exchange_in_the_table(bath_page, bath):
+    heading = bath_page.locator("#frames th").all_inner_texts()
+    last = dict(zip(heading, bath_page.locator("#frames tbody tr").last.inner_text().split("\t")))
+    frame = json.loads((bath / "summary.json").read_text())["frames"][-1]
+    for key in ("influx", "efflux", "taken_up"):
+        assert float(last[key.replace("_", " ")]) == pytest.approx(frame[key], rel=5e-3)
+    assert "κ" in bath_page.locator("#regions th").all_inner_texts()

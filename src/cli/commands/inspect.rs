@@ -49,6 +49,10 @@ fn described(inspection: &Inspection) -> String {
     let Inspection { shape: [nx, ny, nz], orientation, voxels, .. } = inspection;
     let [dx, dy, dz] = inspection.voxel_size.map(number);
     let duration = inspection.times[inspection.times.len() - 1] - inspection.times[0];
+    let window = match inspection.suggested_window {
+        Some(window) => format!("{window} for a closed surface"),
+        None => "none: the tracer does not clear".into(),
+    };
     let mut pairs = Vec::from_iter(
         (!inspection.frame_files.is_empty()).then(|| ("Files, in order", file_names(&inspection.frame_files))),
     );
@@ -57,10 +61,7 @@ fn described(inspection: &Inspection) -> String {
         ("Mask", format!("{voxels} voxels, {} mm³", number(inspection.volume))),
         ("Frames", format!("{} over {} minutes", inspection.times.len(), number(duration))),
         ("Noise", optional(inspection.noise)),
-        (
-            "Suggested window",
-            inspection.suggested_window.map_or("none: the tracer does not clear".into(), |window| window.to_string()),
-        ),
+        ("Suggested window", format!("{window}. An open surface starts before the tracer arrives")),
         ("Mesh size", format!("{} mm", number(inspection.mesh_size))),
     ]);
     columns(&pairs)

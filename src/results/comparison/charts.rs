@@ -3,6 +3,7 @@
 use super::columns::{error, shown_fields};
 use crate::field::Field;
 use crate::math::{extremes, finite_mean};
+use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
 use crate::study::{Entry, FrameScore, Record, Standings};
 use crate::text::slug;
@@ -52,6 +53,14 @@ impl Runs<'_> {
         })
     }
 
+    /// As [`over_time`](Self::over_time), for a ratio to the mass.
+    fn where_filled(&self, name: &str, title: &str, y: &str, value: fn(&FrameScore) -> Option<f64>) -> Plot {
+        self.entries.iter().fold(self.empty_plot(name, title, MINUTES, y), |plot, entry| {
+            let frames = entry.summary.iter().flat_map(filled_frames);
+            plot.line(&entry.name, frames.map(|frame| (frame.time, value(frame))))
+        })
+    }
+
     fn plots_over_time(&self) -> Vec<Plot> {
         let error = self.over_time("relative-error", "Error", "ε_rel", |frame| frame.errors.relative_error);
         if !self.is_only_problem {
@@ -61,11 +70,11 @@ impl Runs<'_> {
         let depth = |frame: &FrameScore| Some((-frame.minimum).max(0.0));
         vec![
             error.logarithmic_if_wide(),
-            self.over_time("mass-balance", "Mass not accounted for", "|ΔM / M|", imbalance).logarithmic(),
+            self.where_filled("mass-balance", "Mass not accounted for", "|ΔM / M|", imbalance).logarithmic(),
             self.over_time("maximum", "Greatest concentration", "max c", |frame| Some(frame.maximum))
                 .logarithmic_if_wide(),
             self.over_time("minimum", "Depth of the least concentration", "max(−c, 0)", depth).logarithmic_if_wide(),
-            self.over_time("k-eff", "Effective clearance rate", "k_eff (1/min)", |frame| frame.k_eff),
+            self.where_filled("k-eff", "Effective clearance rate", "k_eff (1/min)", |frame| frame.k_eff),
         ]
     }
 

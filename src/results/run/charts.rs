@@ -1,5 +1,7 @@
 //! The plots of one run.
 
+use crate::field::Field;
+use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
 use crate::study::{Errors, FrameScore, Summary};
 
@@ -7,7 +9,8 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
     let frames = &summary.frames;
     let fitted = frames.iter().rfind(|frame| frame.fitted).map(|last| [0.0, last.time]);
     let over_time = |name: &str, title: &str, y: &str| Plot::new(name, title, MINUTES, y).band("fitted frames", fitted);
-    let along = |value: fn(&FrameScore) -> Option<f64>| frames.iter().map(move |frame| (frame.time, value(frame)));
+    let where_filled =
+        |value: fn(&FrameScore) -> Option<f64>| filled_frames(summary).map(move |frame| (frame.time, value(frame)));
     let errors = |plot: Plot, which: fn(Errors) -> Option<f64>| {
         let line =
             |errors: fn(&FrameScore) -> Errors| frames.iter().map(move |frame| (frame.time, which(errors(frame))));
@@ -20,7 +23,7 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
     let start = frames.first().and_then(|first| summary.times.get(first.frame.wrapping_sub(1))).copied().unwrap_or(0.0);
     let end = summary.settings.input.window.and_then(|window| summary.times.get(window.last() - 1));
     let history = summary.fit.iter().flat_map(|fit| &fit.history);
-    vec![
+    let mut plots = vec![
         Plot::new("total-tracer", "Total tracer", "minutes since the first frame", "signal × mm³")
             .band("window", end.map(|&end| [start, end]))
             .band("fitted frames", fitted.map(|range| range.map(|time| start + time)))
@@ -34,7 +37,23 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
         }),
         errors(over_time("voxel-error", "Error against the voxels", "voxel error"), |errors| errors.voxel_error),
         over_time("mass-balance", "Mass not accounted for", "ΔM / M")
-            .line("model", along(|frame| Some(frame.delta_m / frame.mass))),
-        over_time("k-eff", "Effective clearance rate", "k_eff (1/min)").line("model", along(|frame| frame.k_eff)),
-    ]
+            .line("model", where_filled(|frame| Some(frame.delta_m / frame.mass))),
+        over_time("k-eff", "Effective clearance rate", "k_eff (1/min)")
+            .line("model", where_filled(|frame| frame.k_eff)),
+    ];
+    if summary.settings.model.is_open() {
+        // The first frame has none before it.
+        let amounts =
+            |amount: fn(&FrameScore) -> f64| frames.iter().skip(1).map(move |frame| (frame.time, amount(frame)));
+        let has_uptake = summary.fields.contains(&Field::Uptake);
+        let exchange = over_time("exchange", "Exchange since the frame before", "signal × mm³")
+            .line("influx", amounts(|frame| frame.influx))
+            .line("efflux", amounts(|frame| frame.efflux))
+            .line("uptake", amounts(|frame| frame.taken_up).filter(|_| has_uptake));
+        let surroundings = over_time("surroundings", "Tracer around the surface", "mean signal")
+            .line("surroundings", frames.iter().map(|frame| (frame.time, frame.surroundings)));
+        // They explain the total tracer, and so follow it.
+        plots.splice(1..1, [surroundings, exchange]);
+    }
+    plots
 }

@@ -1,32 +1,55 @@
 //! The frames and the regions of a run, as tables.
 
+use crate::field::Field;
 use crate::results::table::Table;
-use crate::study::{RegionSummary, Summary};
+use crate::study::{FrameScore, RegionSummary, Summary};
 use crate::text::{cell, csv, number, optional};
+
+/// A heading, and the cell of a frame beneath it.
+type Column = (&'static str, fn(&FrameScore) -> String);
 
 /// Every frame, or an even choice of about `most` that ends with the last.
 pub(crate) fn frame_table(summary: &Summary, most: usize) -> Table {
+    let columns = frame_columns(summary);
     let frames = summary.frames.iter().rev().step_by(summary.frames.len().div_ceil(most).max(1)).rev();
-    let rows = frames.map(|frame| {
-        [
-            frame.frame.to_string(),
-            number(frame.time),
-            if frame.fitted { "yes" } else { "no" }.into(),
-            optional(frame.errors.relative_error),
-            optional(frame.errors.voxel_error),
-            number(frame.mass),
-            number(frame.delta_m),
-            optional(frame.k_eff),
-        ]
-    });
-    Table::new(["frame", "minute", "fitted", "ε_rel", "voxel error", "mass", "ΔM", "k_eff"], rows)
+    Table {
+        heading: columns.iter().map(|&(heading, _)| heading.into()).collect(),
+        rows: frames.map(|frame| columns.iter().map(|(_, cell)| cell(frame)).collect()).collect(),
+    }
+}
+
+fn frame_columns(summary: &Summary) -> Vec<Column> {
+    let mut columns: Vec<Column> = vec![
+        ("frame", |frame| frame.frame.to_string()),
+        ("minute", |frame| number(frame.time)),
+        ("fitted", |frame| if frame.fitted { "yes" } else { "no" }.into()),
+        ("ε_rel", |frame| optional(frame.errors.relative_error)),
+        ("voxel error", |frame| optional(frame.errors.voxel_error)),
+        ("mass", |frame| number(frame.mass)),
+    ];
+    if summary.settings.model.is_open() {
+        columns.push(("influx", |frame| number(frame.influx)));
+        columns.push(("efflux", |frame| number(frame.efflux)));
+        if summary.fields.contains(&Field::Uptake) {
+            columns.push(("taken up", |frame| number(frame.taken_up)));
+        }
+    }
+    columns.push(("ΔM", |frame| number(frame.delta_m)));
+    columns.push(("k_eff", |frame| optional(frame.k_eff)));
+    columns
+}
+
+fn field_heading(field: Field) -> String {
+    match field.declaration().unit {
+        "" => field.size_symbol(),
+        unit => format!("{} ({unit})", field.size_symbol()),
+    }
 }
 
 /// The regions of the atlas, if there is one.
 pub(super) fn region_table(summary: &Summary) -> Option<Table> {
     let mut heading = vec!["region".to_owned(), "mm³".to_owned()];
-    heading
-        .extend(summary.fields.iter().map(|field| format!("{} ({})", field.size_symbol(), field.declaration().unit)));
+    heading.extend(summary.fields.iter().copied().map(field_heading));
     heading.push("Péclet".into());
 
     let row = |region: &RegionSummary| {

@@ -188,7 +188,9 @@ fn write_surface(folder: &Path, voxels: &Voxels, outcome: &Outcome) -> Result<()
     }
     let mean_tracer =
         |place: usize| outcome.predicted.iter().map(|frame| frame[place]).sum::<f64>() / outcome.predicted.len() as f64;
-    arrays.push(scalars("efflux", places.iter().map(|&place| outcome.maps.clearance[place] * mean_tracer(place))));
+    // Where the flow leaves an open surface, it carries tracer out too.
+    let outward_rate = |place: usize| outcome.maps.clearance[place] + outcome.maps.through_flow[place].max(0.0);
+    arrays.push(scalars("efflux", places.iter().map(|&place| outward_rate(place) * mean_tracer(place))));
     surface.write(&folder.join("surface.vtk"), on_cells(arrays))
 }
 

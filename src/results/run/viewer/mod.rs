@@ -4,5 +4,6 @@ mod pack;
 mod panels;
 mod sampling;
 mod scale;
+mod shown;
 
 pub(super) use pack::pack;

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use super::panels::{Panel, Style, panels};
 use super::sampling::Sampling;
 use super::scale::{Scale, palettes, top};
+use super::shown::Shown;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::field::Field;
@@ -23,51 +24,59 @@ const MAX_FRAMES: usize = 25;
 const MAX_POINTS: usize = 40;
 
 /// JSON that is safe inside a `script` element.
-pub(in crate::results::run) fn pack(folder: &Path, mask: &Mask, summary: &Summary) -> Result<String> {
+pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summary) -> Result<String> {
     let image = |stem: &str| Image::read(folder.join(image_file(stem)));
-    let read = |stem: &str| mask.gather(&image(stem)?).map_err(|error| error.about(image_file(stem)));
-    let measured = read(MEASURED)?;
-    let predicted = read(PREDICTED)?;
+    let read = |stem: &str, mask: &Mask| mask.gather(&image(stem)?).map_err(|error| error.about(image_file(stem)));
+    let shown = Shown::read(folder, tissue, summary)?;
+    let measured = read(MEASURED, &shown.mask)?;
+    let predicted = read(PREDICTED, &shown.mask)?;
     require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
 
     let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
     let panels = panels(&summary.fields);
     let arrows = panels.iter().filter(|panel| panel.style == Style::Arrows).count();
-    let sampling = Sampling::new(mask, 2 * frames.len() + 3 * arrows + panels.len());
+    let fluid = shown.fluid();
+    let lists = 2 * frames.len() + 3 * arrows + panels.len() + usize::from(fluid.is_some());
+    let sampling = Sampling::new(&shown.mask, lists);
 
     let mut maps = serde_json::Map::new();
     for panel in panels.iter().filter(|panel| !panel.is_optional || folder.join(image_file(&panel.stem)).exists()) {
-        maps.insert(panel.stem.clone(), pack_map(panel, &read(&panel.stem)?, mask, &sampling)?);
+        maps.insert(panel.stem.clone(), pack_map(panel, &read(&panel.stem, tissue)?, &shown, &sampling)?);
     }
-    let paths = pathlines(mask, &image(&Aspect::Value.stem(Field::Velocity))?, summary.duration());
+    let paths = pathlines(tissue, &image(&Aspect::Value.stem(Field::Velocity))?, summary.duration());
     let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
     let moments =
         frames.iter().map(|&n| &summary.frames[n]).map(|frame| json!([frame.frame, frame.time, frame.fitted]));
+    // A closed surface has the most tracer at the start, and an open one may have none. Fluid is often far brighter
+    // than tissue, and is left to saturate.
+    let telling = if summary.settings.model.is_open() { &measured[..] } else { &measured[..1] };
+    let tracer_top = top(telling.iter().flat_map(|frame| shown.of_tissue(frame)));
     let data = json!({
         "shape": sampling.shape,
         "spacing": sampling.spacing,
         "mask": sampling.marks(),
+        "fluid": fluid.map(|marks| sampling.pack([&marks])),
         "frames": moments.collect::<Value>(),
-        "tracerTop": top(measured[0].iter().copied()),
+        "tracerTop": tracer_top,
         "measured": series(&measured),
         "predicted": series(&predicted),
         "maps": maps,
-        "pathlines": pack_paths(&paths, mask, &sampling),
+        "pathlines": pack_paths(&paths, &shown.mask, &sampling),
         "duration": summary.duration(),
         "colours": palettes(),
     });
     Ok(data.to_string().replace('<', "\\u003c"))
 }
 
-/// `lists` has the components of the panel's image.
-fn pack_map(panel: &Panel, lists: &[Vec<f64>], mask: &Mask, sampling: &Sampling) -> Result<Value> {
+/// `lists` has the components of the panel's image in the tissue.
+fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Sampling) -> Result<Value> {
     let length = |voxel: usize| norm(&lists.iter().map(|list| list[voxel]).collect::<Vec<_>>());
-    let shown = |voxel: usize| match panel.style {
+    let drawn = |voxel: usize| match panel.style {
         Style::Size | Style::Arrows => length(voxel),
         Style::Signed => lists[0][voxel],
         Style::Share => length(voxel) / (lists.len() as f64).sqrt(),
     };
-    let mut values: Vec<f64> = (0..mask.count()).map(shown).collect();
+    let mut values: Vec<f64> = (0..lists[0].len()).map(drawn).collect();
     let scale = Scale::new(panel.style, &values);
     if scale.is_logarithmic {
         // Sixteen bits of a logarithm keep the small values too.
@@ -80,13 +89,13 @@ fn pack_map(panel: &Panel, lists: &[Vec<f64>], mask: &Mask, sampling: &Sampling)
         "colours": scale.palette,
         "range": scale.range,
         "logarithmic": scale.is_logarithmic,
-        "values": sampling.pack([&values]),
+        "values": sampling.pack([&shown.spread(&values)]),
     });
     if panel.style == Style::Arrows {
         let in_world =
             lists.try_into().map_err(|_| input_error!("the {} does not have three components", panel.stem))?;
-        let on_page: Vec<Point> = vectors(in_world).into_iter().map(mask.grid().turn_to_model()).collect();
-        map["arrows"] = sampling.pack(&components(&on_page));
+        let on_page: Vec<Point> = vectors(in_world).into_iter().map(shown.mask.grid().turn_to_model()).collect();
+        map["arrows"] = sampling.pack(&components(&on_page).map(|component| shown.spread(&component)));
     }
     Ok(map)
 }
