@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 
 use glymph::image::{Grid, Image, Mask, Scan};
 use glymph::ndarray::{Array3, Array4};
-use glymph::study::{Progress, Study, calibrate};
+use glymph::study::{Progress, Study, Surface, calibrate};
 
 const DIFFUSIVITY: f64 = 0.008;
 
@@ -25,6 +25,8 @@ fn main() -> glymph::Result<()> {
 
     let mut study = Study::default();
     study.input.window = Some("1:8".parse()?);
+    // The cloud's tail lies outside the mask, but nothing comes in from there.
+    study.model.surface = Surface::Closed;
     study.mesh.elements = 800;
     let outcome = calibrate(&study, &scan.into(), &mut |progress| {
         match progress {
