@@ -99,6 +99,12 @@ def score(folder: Path, case: str, results: Path) -> Score:
     return found_score
 
 
+def is_sound(one: Score) -> bool:
+    """What holds on any mesh: no false verdict, and errors below half of what a closed surface makes."""
+    false_verdict = "flow" if one.case.startswith("none") else "diffusion-suffices"
+    return one.verdict != false_verdict and one.errors["diffusivity"] < 0.28 and one.errors["clearance"] < 0.33
+
+
 def report(scores: list[Score]) -> None:
     print("case        verdict             rms speed  bound   errors of D, u, γ   voxels covered   means  seconds")
     for one in scores:
@@ -120,6 +126,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=[f"{flow}-{seed}" for flow in SEEDS for seed in SEEDS[flow]])
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at a time")
     parser.add_argument("--results", default="results", help="the folder of results within each case's")
+    parser.add_argument("--check", action="store_true", help="fail if a verdict is false, or D or γ is far off")
     own, flags = sys.argv[1:], []
     if "--" in own:
         own, flags = own[: own.index("--")], own[own.index("--") + 1 :]
@@ -131,7 +138,10 @@ def main() -> None:
         return score(folder, case, folder / asked.results)
 
     with ThreadPoolExecutor(asked.jobs) as pool:
-        report(list(pool.map(measure, asked.cases)))
+        scores = list(pool.map(measure, asked.cases))
+    report(scores)
+    if asked.check and not all(map(is_sound, scores)):
+        sys.exit("a verdict is false, or D or γ is far off")
 
 
 if __name__ == "__main__":

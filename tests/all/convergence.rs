@@ -7,14 +7,14 @@ use glymph::{MeshSettings, Point, Region, Space};
 use crate::common::*;
 use crate::robin::{BIOT, series};
 
-fn ball(size: f64, depth: u8) -> Transport {
+pub fn ball(size: f64, depth: u8) -> Transport {
     let region = Region::from_level_set([-1.1, -1.15, -1.07], [1.15, 1.1, 1.18], |p| dot(&p, &p).sqrt() - 1.0).unwrap();
     let settings = MeshSettings::new(size).with_boundary_levels(0).with_quadrature(depth, 3);
     Transport::new(&Discretization::new(&Space::new(&region, &settings).unwrap())).unwrap()
 }
 
 /// The relative L² error, at points spread evenly through the ball.
-fn error(transport: &Transport, c: glymph::burn::tensor::Tensor<1>, exact: impl Fn(Point) -> f64) -> f64 {
+pub fn error(transport: &Transport, c: glymph::burn::tensor::Tensor<1>, exact: impl Fn(Point) -> f64) -> f64 {
     let points: Vec<Point> =
         random(12_000, 1, -1.0..1.0).as_chunks().0.iter().copied().filter(|p| dot(p, p) < 0.99).collect();
     let found = transport.ops().space().sampler(&points).unwrap().values(&numbers(c)).unwrap();

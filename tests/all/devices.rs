@@ -2,24 +2,34 @@
 
 use glymph::ops::Backend;
 use glymph::optimize::{Objective, StopReason};
-use glymph::study::{Calibration, Study, calibrate, quietly};
+use glymph::study::{Calibration, Case, Study, calibrate, quietly};
 
 use crate::common::*;
 
-fn study(device: Backend) -> Study {
+const CASES: [Case; 2] = [Case::Smooth, Case::Bath];
+
+fn study(device: Backend, case: Case) -> Study {
     let text = "mesh = { size = 4, boundary_levels = 0 }\nphantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\n\
                 model.velocity = [0.01, 0, 0.005]\nfit = { plain = true, plateau = 0.01, optimizer = 'lbfgs' }";
     let mut study: Study = text.parse().unwrap();
     study.model.device = device;
+    if let (Case::Bath, Some(phantom)) = (case, &mut study.phantom) {
+        phantom.case = case;
+        phantom.interval = 20.0;
+    }
     study
 }
 
 /// Skips nothing: a device that is not compiled in must say how to get it.
 fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
-    let data = study(device).load().unwrap();
+    CASES.into_iter().for_each(|case| check_case(device, case, is_compiled_in, tolerance));
+}
+
+fn check_case(device: Backend, case: Case, is_compiled_in: bool, tolerance: f64) {
+    let data = study(device, case).load().unwrap();
     let at_start = |device| {
         // Without a prior the unknowns are the coefficients, and no inexact solve rescales them.
-        let mut study = study(device);
+        let mut study = study(device, case);
         study.prior.enabled = false;
         let mut calibration = Calibration::new(&study, &data, &mut quietly)?;
         let start = calibration.start().to_vec();
@@ -31,11 +41,15 @@ fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
     let (value, gradient) = at_start(device).unwrap();
     let (expected, expected_gradient) = at_start(Backend::Flex).unwrap();
     let errors = [(value / expected - 1.0).abs(), distance(&gradient, &expected_gradient)];
-    println!("{device}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
+    println!("{device}, {case}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
     assert!(errors.iter().all(|&error| error < tolerance));
 
+    // The optimizer knows nothing of the surface, and one whole fit takes long enough.
+    if case == Case::Bath {
+        return;
+    }
     let [fit, expected] = [device, Backend::Flex]
-        .map(|device| calibrate(&study(device), &data, &mut quietly).unwrap().summary.fit.unwrap());
+        .map(|device| calibrate(&study(device, case), &data, &mut quietly).unwrap().summary.fit.unwrap());
     assert!(matches!(fit.stop_reason, StopReason::Plateau | StopReason::NoProgress), "{}", fit.stop_reason);
     assert_close(
         fit.history.last().unwrap().objective,

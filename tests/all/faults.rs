@@ -84,7 +84,15 @@ fn a_folder_has_one_writer_and_keeps_what_is_not_its_own() {
 
 #[test]
 fn a_killed_run_resumes_to_the_result_of_an_unbroken_one() {
-    let sandbox = Sandbox::with_scan();
+    kill_and_resume(&Sandbox::with_scan());
+}
+
+#[test]
+fn a_killed_run_in_a_bath_resumes_too() {
+    kill_and_resume(&crate::bath::in_bath());
+}
+
+fn kill_and_resume(sandbox: &Sandbox) {
     let calibrate = format!("calibrate {SCAN} {COARSE} --set fit.rank=40");
     sandbox.json(&format!("{calibrate} --out whole"));
     sandbox.json(&format!("simulate {SCAN} {COARSE} --out broken"));

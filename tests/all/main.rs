@@ -1,5 +1,6 @@
 //! The integration tests, in one binary because each takes long to link.
 
+mod bath;
 mod calibration;
 mod command_line;
 mod common;
@@ -11,6 +12,7 @@ mod formats;
 mod gradients;
 mod images;
 mod masks;
+mod open_surface;
 mod optimizers;
 mod paper;
 mod program;

@@ -1,7 +1,7 @@
 //! Real scans, which are not in the repository: `cargo test --release -- --ignored`.
 
 use glymph::image::Image;
-use glymph::study::{Inspection, Study, quietly, simulate};
+use glymph::study::{Inspection, Study, Surface, quietly, simulate};
 use serde_json::Value;
 
 use crate::calibration::run;
@@ -12,6 +12,7 @@ pub fn rat() -> Study {
     let mut study = Study::default();
     study.input.frames = vec![data("rat/series.nii.gz")];
     study.input.mask = Some(data("rat/mask.nii.gz"));
+    study.model.surface = Surface::Closed;
     study
 }
 
@@ -96,4 +97,22 @@ fn a_mouses_atlas_takes_a_phantom_and_its_scaled_mask_a_warning() {
     assert_eq!((regions.len(), regions[0].volume.round()), (1 + 37, 750.0));
     study.input.mask = Some(data("mouse/dti_mask_scaled.nii.gz"));
     assert!(study.load().unwrap().warnings().concat().contains("scaled by 100:"));
+}
+
+#[test]
+#[ignore = "needs the test data"]
+fn the_rats_surface_opens_and_its_cisterns_are_told_from_tissue() {
+    let mut study = rat();
+    study.model.surface = Surface::Auto;
+    study.mesh.size = Some(2.5);
+    let outcome = simulate(&study, &study.load().unwrap(), &mut quietly).unwrap();
+    assert_eq!(outcome.summary.settings.model.surface, Surface::Open);
+    // Frames 1 to 3 precede the tracer.
+    assert!(outcome.summary.frames[0].frame <= 3);
+
+    // That tissue was found by a threshold on the peak, which glymph does not use.
+    let reference = Image::read(data("rat/tissue.nii.gz")).unwrap();
+    let shared: f64 = outcome.mask().gather(&reference).unwrap()[0].iter().sum();
+    let dice = 2.0 * shared / (outcome.mask().count() as f64 + reference.values().sum());
+    assert!(dice > 0.95, "{dice}");
 }

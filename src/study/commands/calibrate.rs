@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::inverse::Problem;
 use crate::optimize::Optimizer;
-use crate::study::brain::{Brain, Maps, StoredFields};
+use crate::study::brain::{Brain, StoredFields};
 use crate::study::data::Data;
 use crate::study::fit::{Assessment, Fitting, Found, Optimized};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
@@ -59,17 +59,18 @@ impl<'a> Calibration<'a> {
 
     /// Minimises with this optimizer until the study's stopping rule holds, and concludes.
     pub fn run(self, optimizer: &mut dyn Optimizer, watch: &mut Watch) -> Result<Outcome> {
-        self.run_against(None, optimizer, watch)
+        self.run_tracking(false, optimizer, watch)
     }
 
-    /// As [`run`](Self::run), with each iterate compared with `truth`.
-    pub(super) fn run_against(
+    /// As [`run`](Self::run), with each iterate compared with the true fields if it `tracks_errors`.
+    pub(super) fn run_tracking(
         mut self,
-        truth: Option<&Maps>,
+        tracks_errors: bool,
         optimizer: &mut dyn Optimizer,
         watch: &mut Watch,
     ) -> Result<Outcome> {
         announce(watch, "Fitting");
+        let truth = self.experiment.truth().filter(|_| tracks_errors);
         let Optimized { x, evaluations, summary } = self.fitting.minimize(&self.plan, optimizer, truth, watch)?;
         self.finish(&x, Account { evaluations, fit: Some(summary), ..Account::default() }, watch)
     }

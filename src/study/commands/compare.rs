@@ -154,7 +154,7 @@ fn contend(
     if task == Task::Simulate {
         return run_forward(study, data, watch);
     }
-    Calibration::new(study, data, watch)?.run_against(data.truth(), optimizer, watch)
+    Calibration::new(study, data, watch)?.run_tracking(true, optimizer, watch)
 }
 
 impl Entry {

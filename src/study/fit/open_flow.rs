@@ -55,15 +55,6 @@ pub(super) fn test_flow(
     let halved = coarse.residuals(&Formulation { substeps: 2 * still.substeps, ..still }, &rival.amplitudes())?;
     let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
     let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
-    if std::env::var_os("GLYMPH_TRACE").is_some() {
-        eprintln!(
-            "left: its {} {} values {:.0} {:.0} det {determined_with_flow:.0} mesh {of_mesh:.3} step {of_step:.3}",
-            solution.minimum.history.len(),
-            rival.minimum.history.len(),
-            solution.minimum.value,
-            rival.minimum.value
-        );
-    }
 
     let unexplained =
         Unexplained { with_flow, without_flow, numerical: of_mesh + of_step, chance: change.chance(full.redundancy) };

@@ -12,6 +12,10 @@ pub(crate) const REACH: f64 = 1.645;
 /// What the data leave open of a flow is known only through its prior's deviation, and that to about this share.
 const DOUBT_OF_PRIOR: f64 = 0.2;
 
+/// Where an open surface lies, and what is just outside it, are known only to a fraction of a voxel. That shifts a
+/// whole field alike, which no number of voxels averages out, so its means have at least this relative deviation.
+const DOUBT_OF_SURFACE: f64 = 0.02;
+
 /// Moments of the logarithm of a mean, over the one that was found.
 #[derive(Clone, Copy, Default)]
 struct Moments {
@@ -50,6 +54,7 @@ impl<'a> RegionalSpread<'a> {
     /// zero. Its interval then reaches from what was found to above the draws.
     pub fn intervals(self, is_open: bool) -> HashMap<Field, Vec<[f64; 2]>> {
         let ends = |field: Field, Moments { shift, square }: Moments| {
+            let square = if is_open { square + DOUBT_OF_SURFACE.powi(2) } else { square };
             if field.is_positive() || !is_open {
                 return [-1.0, 1.0].map(|side| (side * REACH * square.sqrt()).exp());
             }

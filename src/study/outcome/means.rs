@@ -75,7 +75,7 @@ per_field! {
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
         pub tracer: Vec<f64>,
-        /// What leaves through the region's part of Γ at each frame, in that unit per minute.
+        /// What clearance takes out through the region's part of Γ at each frame, ∫γc, in that unit per minute.
         pub efflux: Vec<f64>,
     }
 }

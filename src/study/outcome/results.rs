@@ -67,7 +67,7 @@ impl Outcome {
             agreement: account.assessment.agreement,
             k_eff: mean_k_eff(&prediction, posterior.as_ref()),
             regions,
-            field_errors: experiment.data.truth.as_ref().map(|truth| prediction.maps.errors(truth)),
+            field_errors: experiment.truth().map(|truth| prediction.maps.errors(truth)),
             fields: prediction.shown.clone(),
             frames: prediction.frames.clone(),
             times: window.times.clone(),

@@ -51,7 +51,7 @@ pub struct FrameScore {
     /// What the tissue took up since the frame before.
     #[serde(default)]
     pub taken_up: f64,
-    /// The efflux over the mass, per minute.
+    /// ∫γc over Γ, divided by the mass, per minute.
     pub k_eff: Option<f64>,
     /// The least c.
     pub minimum: f64,

@@ -80,9 +80,11 @@ impl Summary {
         self.frames.last().map_or(0.0, |frame| frame.time)
     }
 
-    /// The greatest |ΔM|/M of any frame.
+    /// The greatest |ΔM|/M of any frame. An open surface starts empty, so M is then the greatest of the run.
     pub fn greatest_imbalance(&self) -> f64 {
-        self.frames.iter().map(|frame| (frame.delta_m / frame.mass).abs()).fold(0.0, f64::max)
+        let most = self.frames.iter().map(|frame| frame.mass).fold(0.0, f64::max);
+        let mass = |frame: &FrameScore| if frame.surroundings.is_some() { most } else { frame.mass };
+        self.frames.iter().map(|frame| (frame.delta_m / mass(frame)).abs()).fold(0.0, f64::max)
     }
 
     /// The minute by which the concentration had grown a thousandfold, if it did.

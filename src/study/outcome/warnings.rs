@@ -4,6 +4,7 @@ use super::{Prediction, Summary};
 use crate::image::Scan;
 use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
+use crate::study::fit::Verdict;
 use crate::study::plan::Experiment;
 use crate::study::settings::Source;
 use crate::text::number;
@@ -88,6 +89,7 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, window: 
         negative_tracer(prediction),
         no_convergence(summary),
         disagreement(summary),
+        unproven_velocity(summary),
     ];
     warnings.into_iter().flatten().collect()
 }
@@ -156,6 +158,15 @@ fn disagreement(summary: &Summary) -> Option<String> {
     summary.agreement.filter(|agreement| !agreement.agrees).map(|_| {
         "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
          The intervals do not include that"
+            .into()
+    })
+}
+
+fn unproven_velocity(summary: &Summary) -> Option<String> {
+    let test = summary.flow.filter(|test| test.verdict != Verdict::Flow)?;
+    test.unexplained.filter(|left| !left.is_model_adequate()).map(|_| {
+        "the model does not explain these data, and the fitted velocity may stand in for what it lacks: its map is no \
+         evidence of flow"
             .into()
     })
 }

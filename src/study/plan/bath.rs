@@ -29,7 +29,7 @@ pub(crate) struct Bath {
 
 enum Outside {
     Uniform(f64),
-    Voxels(Scan),
+    Voxels(Box<Scan>),
 }
 
 impl Bath {
@@ -49,13 +49,13 @@ impl Bath {
             Anatomy::given(series.mask(), &model.fluid, known)?
         };
         let outside = match &model.surroundings {
-            None => Outside::Voxels(without_spikes(&series.window(range)?.on(&anatomy.beside))?),
+            None => Outside::Voxels(without_spikes(&series.window(range)?.on(&anatomy.beside))?.into()),
             Some(Source::Absent) => Outside::Uniform(0.0),
             Some(Source::Uniform(value)) if value.is_finite() => Outside::Uniform(*value),
             Some(Source::Image(path)) => {
                 let given =
                     given_series(path, &anatomy.beside, series.times()).map_err(|error| error.about(path.display()))?;
-                Outside::Voxels(given.window(range)?)
+                Outside::Voxels(given.window(range)?.into())
             }
             Some(_) => return Err(input_error!("the surroundings are a number, a series of images, or `none`")),
         };

@@ -10,7 +10,7 @@ use super::{Bath, Window};
 use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
-use crate::study::brain::{Brain, StoredFields};
+use crate::study::brain::{Brain, Maps, StoredFields};
 use crate::study::data::{Checksum, Data, Regions, Sources};
 use crate::study::settings::{Detail, Model, Source, Study, Surface, Task};
 use crate::transport::{Scheme, Surroundings};
@@ -39,7 +39,7 @@ impl<'a> Experiment<'a> {
         let stored = Sources::read_stored(&study.model)?;
         let surface = choose_surface(study, data, &series, stored.as_ref())?;
         let range = Window::range(study, data, &series, surface.is_open)?;
-        let model = with_surface(&study.model, surface.is_open, stored.as_ref(), task);
+        let model = with_surface(&study.model, surface.is_open);
 
         let mut bath = None;
         if surface.is_open {
@@ -49,7 +49,7 @@ impl<'a> Experiment<'a> {
         }
         let tissue = bath.as_ref().map(|bath| series.on(&bath.tissue)).unwrap_or(series);
         let window = Window::new(&tissue, range, surface.is_open)?;
-        let sources = Sources::read(&model, stored, tissue.mask())?;
+        let sources = Sources::read(&with_implied_fields(&model, stored.as_ref(), task), stored, tissue.mask())?;
         let regions = Regions::read(&study.input, tissue.mask())?;
         model.detail.map_or(Ok(()), Detail::check)?;
 
@@ -66,6 +66,11 @@ impl<'a> Experiment<'a> {
         self.window.scan.mask()
     }
 
+    /// A phantom's true fields. They lie on its whole mask, and so say nothing of a tissue with another surface.
+    pub fn truth(&self) -> Option<&'a Maps> {
+        self.data.truth().filter(|truth| truth.voxels() == self.mask().count())
+    }
+
     /// The window's first frame on a mesh.
     pub fn initial_state(&self, brain: &Brain) -> Result<Tensor<1>> {
         let frame = &self.window.scan.frames()[0];
@@ -78,22 +83,32 @@ impl<'a> Experiment<'a> {
     }
 }
 
-/// A model with its surface settled, and with what follows from that.
-fn with_surface(model: &Model, is_open: bool, stored: Option<&StoredFields>, task: Task) -> Model {
-    let (surface, scheme) =
-        if is_open { (Surface::Open, Scheme::Sdirk2) } else { (Surface::Closed, Scheme::BackwardEuler) };
+/// A model with its surface and its time step settled.
+fn with_surface(model: &Model, is_open: bool) -> Model {
+    let surface = if is_open { Surface::Open } else { Surface::Closed };
+    let scheme = if is_open { Scheme::Sdirk2 } else { Scheme::BackwardEuler };
     let mut settled = Model { surface, scheme: model.scheme.or(Some(scheme)), ..model.clone() };
-    let lacks_velocity = model.velocity == Some(Source::Absent) || model.fixed.contains(&Field::Velocity);
-    let fits_flow = task == Task::Calibrate && !lacks_velocity && model.form.is_corrected();
-    for (field, is_implied) in [(Field::Partition, is_open), (Field::ThroughFlow, is_open && fits_flow)] {
-        if is_implied && !stored.is_some_and(|stored| stored.has(field)) {
-            settled.source_mut(field).get_or_insert(Source::Uniform(field.declaration().guess));
-        }
-    }
     // A κ that is left out is 1, and stored fields show by their κ that their surface was open.
     if is_open && settled.partition == Some(Source::Absent) {
         settled.partition = Some(Source::Uniform(1.0));
         settled.fixed.push(Field::Partition);
     }
     settled
+}
+
+/// An open surface has κ, and also g wherever a velocity is fitted that can pass through it. The written study
+/// does not name them, so that they go if a user closes its surface or takes its velocity out.
+fn with_implied_fields(model: &Model, stored: Option<&StoredFields>, task: Task) -> Model {
+    let lacks_velocity = model.velocity == Some(Source::Absent) || model.fixed.contains(&Field::Velocity);
+    let fits_flow = task == Task::Calibrate && !lacks_velocity && model.form.is_corrected();
+    let mut whole = model.clone();
+    for (field, is_implied) in [(Field::Partition, true), (Field::ThroughFlow, fits_flow)] {
+        if model.is_open() && is_implied && !stored.is_some_and(|stored| stored.has(field)) {
+            whole.source_mut(field).get_or_insert(Source::Uniform(field.declaration().guess));
+        }
+    }
+    if model.velocity == Some(Source::Absent) {
+        whole.through_flow.get_or_insert(Source::Absent);
+    }
+    whole
 }

@@ -77,7 +77,7 @@ impl Formulation {
             misfit: study.fit.misfit.unwrap_or(misfit),
             noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted, is_open)),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
-            redundancy: redundancy,
+            redundancy,
             ignored: 0,
             added: Vec::new(),
             tolerance: if is_open && !study.fit.plain { OPEN_TOLERANCE } else { 0.0 },

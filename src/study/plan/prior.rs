@@ -60,24 +60,6 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
                 )
             });
         }
-        if std::env::var_os("GLYMPH_TRACE").is_some() {
-            eprintln!(
-                "round: its {} value {:.1} det {determined:.0} noise {:.4} gain {:.3} red {:.2} {:.4} {:?}",
-                solution.minimum.history.len(),
-                solution.minimum.value,
-                trial.noise,
-                trial.gain_deviation,
-                trial.redundancy.least,
-                trial.redundancy.model_error,
-                Field::all()
-                    .map(|f| format!(
-                        "{:.4}/{:.1}",
-                        trial.prior.unwrap().of(f).deviation,
-                        trial.prior.unwrap().of(f).length
-                    ))
-                    .collect::<Vec<_>>()
-            );
-        }
     }
 
     let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
@@ -89,7 +71,13 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
     let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
     reasons.extend(taken_up.map(|share| {
         let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
-        ("uptake", format!("{verdict}, since in a trial it took up {}% of the tracer", number(100.0 * share)))
+        (
+            "uptake",
+            format!(
+                "{verdict}, since in a trial it took up {}% of the most tracer that the tissue held",
+                number(100.0 * share)
+            ),
+        )
     }));
     let prior = trial.prior.filter(|_| is_prior_open);
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));

@@ -18,6 +18,7 @@ const OUTERMOST_LEAD: f64 = 1.5;
 
 /// The mean of each frame in layers of voxels. That of a layer without values is NaN.
 pub(super) struct Signs {
+    whole: Vec<f64>,
     inner: Vec<f64>,
     outermost: Vec<f64>,
     /// The first layer outside the mask, which the surface may cut, and the second.
@@ -30,6 +31,7 @@ impl Signs {
         let mask = Marks::of(scan.mask());
         let inner = mask.eroded();
         Self {
+            whole: scan.means_over(&mask),
             inner: scan.means_over(&inner),
             outermost: scan.means_over(&mask.without(&inner)),
             outside: [mask.next_layer(), mask.dilated().next_layer()].map(|layer| scan.means_over(&layer)),
@@ -49,13 +51,9 @@ impl Signs {
     /// Whether the tracer in the mask rises, and does so at the surface first.
     pub fn is_entering(&self) -> bool {
         let rise = |means: &[f64], frame: usize| means[frame] - means[0];
-        let least = self.faint.max(RISEN * peak(&self.outermost));
-        let risen = (0..self.outermost.len()).find(|&frame| rise(&self.outermost, frame) > least);
-        risen.is_some_and(|frame| {
-            let [outermost, inner] = [&self.outermost, &self.inner].map(|means| rise(means, frame));
-            // Tracer that only spreads outwards leaves the inner voxels.
-            outermost > OUTERMOST_LEAD * inner && inner > -self.faint
-        })
+        let least = self.faint.max(RISEN * peak(&self.whole));
+        let risen = (0..self.whole.len()).find(|&frame| rise(&self.whole, frame) > least);
+        risen.is_some_and(|frame| rise(&self.outermost, frame) > OUTERMOST_LEAD * rise(&self.inner, frame))
     }
 
     /// Whether the mask's outermost layer holds the fluid, since much less tracer lies beyond it.

@@ -27,7 +27,7 @@ pub enum Fluid {
     /// `"auto"`: those that fill faster than tissue can.
     #[default]
     Auto,
-    /// `"none"`: all of the mask is tissue.
+    /// `"none"`: none, but for the outermost layer if the series holds nothing outside it.
     None,
     /// A path: those that this image marks, on any grid.
     Image(PathBuf),
