@@ -47,7 +47,7 @@ pub(crate) struct Residuals {
     pub frames: usize,
     /// The slope of the loss, voxel by voxel: the residual in deviations of the noise, clipped. NaN where missing.
     pub pulls: Vec<f64>,
-    /// Σ (a − 1)².
+    /// Σ (a − 1)², with every weight taken as 1.
     pub squared_gains: f64,
     /// How many gains the data determine.
     pub determined_gains: f64,
@@ -131,7 +131,9 @@ impl Voxels {
                 for (clipped, residual) in pulls.iter_mut().zip(signal.residuals(gain, model, measured)) {
                     *clipped = if residual.is_nan() { residual } else { pull(residual) };
                 }
-                [(gain - 1.0).powi(2), 1.0 - signal.doubt(gain, model, measured)]
+                // A voxel's gain is its own, so errors that it shares with others hide nothing of how much gains vary.
+                let gain = self.signal.best_gain(model, measured);
+                [(gain - 1.0).powi(2), 1.0 - self.signal.doubt(gain, model, measured)]
             });
         let [squared_gains, determined_gains] = [0, 1].map(|k| gains.iter().map(|voxel| voxel[k]).sum());
         Ok(Residuals { frames: self.frames, pulls, squared_gains, determined_gains })

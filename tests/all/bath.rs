@@ -128,9 +128,10 @@ fn later_frames_supply_their_surroundings_and_nothing_else() {
 #[test]
 fn spikes_in_tissue_and_bath_do_not_steer_the_fit() {
     let images = Images::new();
-    let plain = quick_fit(&images.changed(|_| ()));
+    let converged_fit = |data: &Data| calibrate(&study("fit.plain = true"), data, &mut quietly).unwrap();
+    let plain = converged_fit(&images.changed(|_| ()));
     let chance = random(images.series.values().len(), 1, 0.0..1.0);
-    let spiked = quick_fit(&images.changed(|values| {
+    let spiked = converged_fit(&images.changed(|values| {
         values
             .iter_mut()
             .zip(chance)

@@ -116,3 +116,15 @@ fn a_report_is_made_anew_from_results_of_the_release() {
         assert!(sandbox.text(&format!("{run}/report.html")).contains("Diffusivity"));
     }
 }
+
+/// The fixture is a fit of the same series with an open surface and uptake. Never write it anew.
+#[test]
+fn fields_of_format_version_2_open_and_predict_the_same() {
+    let sandbox = released();
+    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/version-2"), &sandbox.path("stored"));
+    sandbox.json("simulate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --fields stored --out forward");
+    for image in ["predicted", "velocity", "uptake", "partition", "through_flow"] {
+        let file = |folder: &str| sandbox.path(&format!("{folder}/{image}.nii.gz"));
+        assert_same_image(file("forward"), file("stored"));
+    }
+}
