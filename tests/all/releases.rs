@@ -68,13 +68,18 @@ fn a_study_of_the_release_repeats_its_run() {
     for run in RUNS {
         let found = sandbox.json(&format!("calibrate {run}/study.toml --out again-{run}"));
         let expected: Value = serde_json::from_str(&sandbox.text(&format!("{run}/summary.json"))).unwrap();
-        for key in ["basis_functions", "evaluations", "diffusivity", "speed", "clearance", "k_eff", "regions", "frames"]
-        {
+        for key in [
+            "basis_functions",
+            "evaluations",
+            "diffusivity",
+            "speed",
+            "clearance",
+            "flow",
+            "k_eff",
+            "regions",
+            "frames",
+        ] {
             assert_holds(&found[key], &expected[key], &format!("{run}: {key}"));
-        }
-        // With tracer around its closed surface, the release's answer "flow" was not to be trusted.
-        for key in ["held_out", "full", "diffusion_only", "unchanged"] {
-            assert_holds(&found["flow"][key], &expected["flow"][key], &format!("{run}: flow.{key}"));
         }
         assert_holds(&found["fit"], &expected["fit"], &format!("{run}: fit"));
         for entry in std::fs::read_dir(sandbox.path(run)).unwrap().map(Result::unwrap) {
@@ -86,9 +91,18 @@ fn a_study_of_the_release_repeats_its_run() {
 }
 
 #[test]
+fn a_study_of_the_release_keeps_its_surface_closed_in_a_bath() {
+    let sandbox = crate::bath::in_bath();
+    sandbox.write("study.toml", released().read("plain/study.toml"));
+    let summary = sandbox.json("calibrate study.toml --frames scan/series.nii.gz --mask scan/mask.nii.gz");
+    assert_eq!(summary["settings"]["model"]["surface"], "closed");
+    assert!(summary["warnings"].to_string().contains("--surface open"));
+}
+
+#[test]
 fn the_choices_of_the_release_are_made_again() {
     let sandbox = released();
-    let found = sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --surface closed");
+    let found = sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7");
     let expected: Value = serde_json::from_str(&sandbox.text("default/summary.json")).unwrap();
     for key in ["mesh", "model", "fit", "prior"] {
         assert_holds(&found["settings"][key], &expected["settings"][key], key);

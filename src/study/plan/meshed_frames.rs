@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::spikes::mean_square_without_spike;
 use super::{Experiment, Formulation};
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
-use crate::math::finite_mean;
 use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
 use crate::study::brain::Brain;
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
@@ -78,9 +78,8 @@ impl MeshedFrames {
 
     /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
     pub fn squared_signals(&self, noise: f64) -> Vec<f64> {
-        let of_voxel = |&voxel: &usize| {
-            finite_mean(self.fitted.frames().iter().map(|frame| (frame[voxel] / noise).powi(2))).max(0.0)
-        };
+        let of_voxel =
+            |&voxel: &usize| mean_square_without_spike(self.fitted.frames().iter().map(|frame| frame[voxel] / noise));
         self.uncut.iter().map(of_voxel).collect()
     }
 

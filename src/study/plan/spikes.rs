@@ -1,14 +1,30 @@
-//! Spikes in the voxels that drive the model, where no robust misfit can discount them.
+//! Spikes in the voxels that drive the model or weigh the data, where no robust misfit can discount them.
 
 use crate::Result;
 use crate::image::{Mask, Scan};
-use crate::math::{indices, quantile};
+use crate::math::{finite_mean, indices, quantile};
 
 /// A spike departs from its neighbours' change by this many times the typical departure in its frame,
 const TYPICAL_MULTIPLE: f64 = 8.0;
 
 /// and on top of that by this many times a large change among them.
 const LOCAL_MULTIPLE: f64 = 2.0;
+
+/// A voxel's greatest value is a spike if it passes this many times its next, by this many deviations of the noise.
+const SPIKE_FACTOR: f64 = 3.0;
+const SPIKE_MARGIN: f64 = 6.0;
+
+/// Of a voxel's finite values, which are in deviations of the noise; zero if there are none.
+pub(super) fn mean_square_without_spike(values: impl Iterator<Item = f64>) -> f64 {
+    let mut sizes: Vec<f64> = values.filter(|value| value.is_finite()).map(f64::abs).collect();
+    sizes.sort_by(f64::total_cmp);
+    if let [.., next, greatest] = &mut sizes[..]
+        && *greatest > SPIKE_FACTOR * *next + SPIKE_MARGIN
+    {
+        *greatest = *next;
+    }
+    finite_mean(sizes.iter().map(|size| size * size)).max(0.0)
+}
 
 /// The scan with each value that jumps alone, or is missing, carried on by its neighbours' change. A frame depends
 /// on no later one.
