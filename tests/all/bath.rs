@@ -128,7 +128,9 @@ fn later_frames_supply_their_surroundings_and_nothing_else() {
 #[test]
 fn spikes_in_tissue_and_bath_do_not_steer_the_fit() {
     let images = Images::new();
-    let converged_fit = |data: &Data| calibrate(&study("fit.plain = true"), data, &mut quietly).unwrap();
+    // On so coarse a mesh, γ is determined only if κ is known.
+    let study = study("fit.plain = true\nmodel.fixed = 'partition'");
+    let converged_fit = |data: &Data| calibrate(&study, data, &mut quietly).unwrap();
     let plain = converged_fit(&images.changed(|_| ()));
     let chance = random(images.series.values().len(), 1, 0.0..1.0);
     let spiked = converged_fit(&images.changed(|values| {

@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::spikes::mean_square_without_spike;
+use super::spikes::without_lone_spike;
 use super::{Experiment, Formulation};
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
+use crate::math::finite_mean;
 use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
 use crate::study::brain::Brain;
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
@@ -78,9 +79,14 @@ impl MeshedFrames {
 
     /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
     pub fn squared_signals(&self, noise: f64) -> Vec<f64> {
-        let of_voxel =
-            |&voxel: &usize| mean_square_without_spike(self.fitted.frames().iter().map(|frame| frame[voxel] / noise));
-        self.uncut.iter().map(of_voxel).collect()
+        let mean_square = |values: &Vec<f64>| finite_mean(values.iter().map(|value| (value / noise).powi(2))).max(0.0);
+        self.uncut_values(noise).iter().map(mean_square).collect()
+    }
+
+    /// The fitted frames of each uncut voxel.
+    fn uncut_values(&self, noise: f64) -> Vec<Vec<f64>> {
+        let values = |voxel: usize| self.fitted.frames().iter().map(|frame| frame[voxel]).collect();
+        self.uncut.iter().map(|&voxel| without_lone_spike(values(voxel), noise)).collect()
     }
 
     fn weights(&self, formulation: &Formulation) -> Vec<f64> {
@@ -168,13 +174,9 @@ impl MeshedFrames {
         );
         let centres = self.brain.mask().centres();
         let points: Vec<_> = self.uncut.iter().map(|&voxel| centres[voxel]).collect();
-        let frame = |n: usize| {
-            let is_compared = n > formulation.ignored;
-            self.uncut
-                .iter()
-                .map(|&voxel| if is_compared { self.fitted.frames()[n][voxel] } else { f64::NAN })
-                .collect()
-        };
+        let values = self.uncut_values(formulation.noise);
+        let frame =
+            |n: usize| values.iter().map(|values| if n > formulation.ignored { values[n] } else { f64::NAN }).collect();
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
         let sampler = self.brain.ops().space().sampler(&points)?.over_voxels(self.brain.mask().spacing());
         Voxels::new(sampler, &frames, formulation.noise)?

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::image::{Mask, Scan};
-use crate::math::{finite_mean, indices, quantile};
+use crate::math::{indices, quantile};
 
 /// A spike departs from its neighbours' change by this many times the typical departure in its frame,
 const TYPICAL_MULTIPLE: f64 = 8.0;
@@ -14,16 +14,23 @@ const LOCAL_MULTIPLE: f64 = 2.0;
 const SPIKE_FACTOR: f64 = 3.0;
 const SPIKE_MARGIN: f64 = 6.0;
 
-/// Of a voxel's finite values, which are in deviations of the noise; zero if there are none.
-pub(super) fn mean_square_without_spike(values: impl Iterator<Item = f64>) -> f64 {
-    let mut sizes: Vec<f64> = values.filter(|value| value.is_finite()).map(f64::abs).collect();
-    sizes.sort_by(f64::total_cmp);
-    if let [.., next, greatest] = &mut sizes[..]
-        && *greatest > SPIKE_FACTOR * *next + SPIKE_MARGIN
-    {
-        *greatest = *next;
+/// Among fewer frames than this, a true peak may stand alone.
+pub(super) const MANY_FRAMES: usize = 9;
+
+/// A voxel's frames, with a lone spike as missing. Huber's loss would bound its pull, but it would still take the
+/// voxel's weight, and swell the objective until a fit seemed to have reached its plateau.
+pub(super) fn without_lone_spike(mut values: Vec<f64>, noise: f64) -> Vec<f64> {
+    if values.len() < MANY_FRAMES {
+        return values;
     }
-    finite_mean(sizes.iter().map(|size| size * size)).max(0.0)
+    let mut finite: Vec<&mut f64> = values.iter_mut().filter(|value| value.is_finite()).collect();
+    finite.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+    if let [.., next, greatest] = &mut finite[..]
+        && greatest.abs() > SPIKE_FACTOR * next.abs() + SPIKE_MARGIN * noise
+    {
+        **greatest = f64::NAN;
+    }
+    values
 }
 
 /// The scan with each value that jumps alone, or is missing, carried on by its neighbours' change. A frame depends

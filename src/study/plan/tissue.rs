@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::signs::Signs;
+use super::spikes::MANY_FRAMES;
 use crate::error::{input_error, require};
 use crate::image::{Image, Marks, Mask, Scan};
 use crate::math::{extremes, quantile};
@@ -25,9 +26,6 @@ const LEAST_PIECE: usize = 27;
 
 /// Once fluid is taken out, a piece of tissue below this share of the whole is left out too.
 const LEAST_SHARE: f64 = 0.02;
-
-/// From this many frames on, each value is the median of three in time, which removes spikes.
-const MANY_FRAMES: usize = 9;
 
 pub(super) struct Anatomy {
     pub tissue: Mask,
@@ -140,7 +138,8 @@ fn fast_filling(scan: &Scan, within: &Marks, beside: &Marks) -> Marks {
     core.dilated().dilated().and(&fast)
 }
 
-/// The most that each voxel gains from one frame to the next; with many frames, over two steps.
+/// The most that each voxel gains from one frame to the next; with many frames, over two steps of the medians of
+/// three, which have no spikes.
 fn steepest_rises(scan: &Scan) -> Vec<f64> {
     let rise = |place: usize| {
         let values: Vec<f64> = scan.frames().iter().map(|frame| frame[place]).collect();
