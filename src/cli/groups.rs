@@ -52,7 +52,7 @@ impl Group {
 #[rustfmt::skip]
 fn scan() -> Vec<Flag> {
     vec![
-        Flag::new("frames", "FILE", "input.frames", Paths, "One 4-D file, or one 3-D file for each frame"),
+        Flag::new("frames", "FILE", "input.frames", Paths, "One 4-D file, one 3-D file for each frame, or a folder of them"),
         Flag::new("mask", "FILE", "input.mask", Literal, "The domain"),
         Flag::new("interval", "MIN", "input.interval", Plain, "Minutes between frames, in place of the header's"),
         Flag::new("voxel-size", "MM", "input.voxel_size", Plain, "One size, or X,Y,Z, in place of the header's"),
@@ -60,8 +60,10 @@ fn scan() -> Vec<Flag> {
         Flag::new("change", "NAME", "input.change", Plain, "Compare with the baseline by difference, or in percent [default: difference]"),
         Flag::new("variable", "NAME", "input.variable", Literal, "The frames' array, in MATLAB files that have several"),
         Flag::new("mask-variable", "NAME", "input.mask_variable", Literal, "The mask's array"),
+        Flag::new("skip-frames", "N,N", "input.skip_frames", Plain, "Leave these frames out; the others keep their numbers"),
+        Flag::new("vector-axes", "NAME", "input.vector_axes", Plain, "The axes of a vector image's components: ras, lps or fsl [default: by its header]"),
         Flag::new("labels", "ATLAS", "input.labels", Literal, "Also give means by the regions of this image"),
-        Flag::new("label-names", "CSV", "input.label_names", Literal, "Rows of a label and its name"),
+        Flag::new("label-names", "CSV", "input.label_names", Literal, "A table of labels and their names"),
         Flag::new("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from before the tracer arrives; if the surface is closed, from its peak]"),
     ]
 }

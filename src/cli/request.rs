@@ -86,6 +86,13 @@ pub(super) fn load(study: &Study) -> Result<Data> {
     study.load()
 }
 
+/// Every file that the command may read, which its results must spare.
+pub(super) fn inputs(matches: &ArgMatches, study: &Study) -> Result<Vec<PathBuf>> {
+    let mut files = study.files_read()?;
+    files.extend(matches.get_one::<PathBuf>("study").cloned());
+    Ok(files)
+}
+
 pub(super) fn out(matches: &ArgMatches) -> &Path {
     matches.get_one::<PathBuf>("out").expect("--out has a default")
 }

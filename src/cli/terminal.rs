@@ -3,7 +3,6 @@
 use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::ArgMatches;
@@ -21,9 +20,13 @@ pub(super) fn note(line: impl Display) {
     let _ = writeln!(std::io::stderr(), "{}", printable(&line.to_string()));
 }
 
+pub(super) fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+}
+
 /// Prints the result as JSON or as text, whichever was asked for.
 pub(super) fn answer(matches: &ArgMatches, json: &impl Serialize, text: impl Display, warnings: &[String]) {
-    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    warn(warnings);
     let json = matches.get_flag("json").then(|| serde_json::to_string_pretty(json).expect("paths came as text"));
     let _ = writeln!(std::io::stdout(), "{}", json.unwrap_or_else(|| printable(&text.to_string())));
 }
@@ -83,8 +86,4 @@ impl Drop for Meter {
 pub(super) fn columns(pairs: &[(impl AsRef<str>, String)]) -> String {
     let width = pairs.iter().map(|(topic, _)| topic.as_ref().chars().count()).max().unwrap_or(0);
     pairs.iter().map(|(topic, text)| format!("{:<width$}  {text}\n", topic.as_ref())).collect()
-}
-
-pub(super) fn file_names(paths: &[PathBuf]) -> String {
-    paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect::<Vec<_>>().join(", ")
 }

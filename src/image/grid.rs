@@ -9,6 +9,10 @@ use crate::math::{Point, all_finite, cross, dot, indices, norm, sub};
 /// The most voxels in one volume: 512³.
 const MAX_VOXELS: f64 = 134_217_728.0;
 
+/// The cosine between two axes: of those that count as at right angles, and of the most sheared, at 10°.
+const RIGHT_ANGLE: f64 = 0.01;
+const MAX_SHEAR: f64 = 0.174;
+
 /// A box of voxels, and the affine map from their indices to world coordinates in mm.
 ///
 /// Fields are computed in *model coordinates*: the world's, turned by the least rotation that
@@ -24,7 +28,7 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// A grid with the first three rows of this affine, whose axes must be at right angles.
+    /// A grid with the first three rows of this affine, whose axes must be within 10° of right angles.
     pub fn new(shape: [usize; 3], affine: [[f64; 4]; 3]) -> Result<Self> {
         let voxels: f64 = shape.iter().map(|&count| count as f64).product();
         require!(
@@ -34,11 +38,10 @@ impl Grid {
         require!(all_finite(affine.as_flattened()), "the affine is not finite");
         let grid = Self { shape, affine, code: 1 };
         grid.voxel_size().iter().try_for_each(|&size| require_positive("the voxel size", size))?;
-        let shear = (0..3).map(|a| dot(&grid.direction(a), &grid.direction((a + 1) % 3)).abs()).fold(0.0, f64::max);
         require!(
-            shear < 0.01,
+            grid.shear() < MAX_SHEAR,
             "the voxel axes are sheared by {:.1}°: resample the image to a rectangular grid",
-            shear.min(1.0).asin().to_degrees()
+            grid.shear().min(1.0).asin().to_degrees()
         );
         Ok(grid)
     }
@@ -112,7 +115,10 @@ impl Grid {
 
     /// [`to_model`](Self::to_model), prepared for many points.
     pub(crate) fn turn_to_model(&self) -> impl Fn(Point) -> Point + use<> {
-        let directions = self.model_directions();
+        let mut directions = self.model_directions();
+        if self.is_sheared() {
+            directions = duals(directions);
+        }
         move |world| directions.map(|direction| dot(&direction, &world))
     }
 
@@ -125,10 +131,7 @@ impl Grid {
     /// The fractional voxel index of a world position.
     pub(crate) fn voxel_at(&self, world: Point) -> Point {
         let offset = sub(world, self.world([0; 3]));
-        from_fn(|axis| {
-            let normal = cross(self.step((axis + 1) % 3), self.step((axis + 2) % 3));
-            dot(&normal, &offset) / dot(&normal, &self.step(axis))
-        })
+        duals(from_fn(|axis| self.step(axis))).map(|dual| dot(&dual, &offset))
     }
 
     /// Whether two grids have the same voxels in the same order, up to the rounding of headers.
@@ -156,6 +159,25 @@ impl Grid {
         Self { code: 0, ..self }
     }
 
+    /// The same grid, marked as lying in the world of another image.
+    pub(super) fn in_aligned_world(self) -> Self {
+        Self { code: 2, ..self }
+    }
+
+    /// The greatest cosine between two axes.
+    pub(crate) fn shear(&self) -> f64 {
+        (0..3).map(|a| dot(&self.direction(a), &self.direction((a + 1) % 3)).abs()).fold(0.0, f64::max)
+    }
+
+    pub(crate) fn is_sheared(&self) -> bool {
+        self.shear() >= RIGHT_ANGLE
+    }
+
+    /// Whether the axes are left-handed.
+    pub(crate) fn is_mirrored(&self) -> bool {
+        dot(&cross(self.step(0), self.step(1)), &self.step(2)) < 0.0
+    }
+
     pub(crate) fn is_placed(&self) -> bool {
         self.code > 0
     }
@@ -180,6 +202,14 @@ impl Grid {
         let step = self.step(axis);
         step.map(|component| component / norm(&step))
     }
+}
+
+/// The vectors whose products with any vector are its components along these three.
+fn duals(basis: [Point; 3]) -> [Point; 3] {
+    from_fn(|axis| {
+        let normal = cross(basis[(axis + 1) % 3], basis[(axis + 2) % 3]);
+        normal.map(|component| component / dot(&normal, &basis[axis]))
+    })
 }
 
 impl std::fmt::Display for Grid {

@@ -17,6 +17,14 @@ pub(crate) struct Marks {
 }
 
 impl Marks {
+    pub(super) fn new(grid: Grid, is_marked: Array3<bool>) -> Self {
+        Self { grid, is_marked }
+    }
+
+    pub fn none(grid: &Grid) -> Self {
+        Self::new(*grid, Array3::from_elem(grid.shape(), false))
+    }
+
     pub fn of(mask: &Mask) -> Self {
         Self::of_those(mask, |_| true)
     }
@@ -30,7 +38,12 @@ impl Marks {
 
     /// `None` if it is empty.
     pub fn to_mask(&self) -> Option<Mask> {
-        Mask::new(self.grid, self.is_marked.view()).ok()
+        self.require_mask().ok()
+    }
+
+    /// An error if it is empty.
+    pub fn require_mask(&self) -> Result<Mask> {
+        Mask::new(self.grid, self.is_marked.view())
     }
 
     pub fn count(&self) -> usize {
@@ -88,7 +101,7 @@ impl Marks {
         Self { grid: self.grid, is_marked }
     }
 
-    fn voxels(&self) -> impl Iterator<Item = [usize; 3]> {
+    pub(super) fn voxels(&self) -> impl Iterator<Item = [usize; 3]> {
         self.is_marked.indexed_iter().filter(|(_, is_marked)| **is_marked).map(|(voxel, _)| voxel.into())
     }
 
@@ -112,7 +125,6 @@ impl Marks {
 impl Mask {
     /// With the layers around it that show its surroundings.
     pub(crate) fn widened(&self) -> Result<Self> {
-        let wide = (0..LAYERS_AROUND).fold(Marks::of(self), |marks, _| marks.dilated());
-        Self::new(wide.grid, wide.is_marked.view())
+        (0..LAYERS_AROUND).fold(Marks::of(self), |marks, _| marks.dilated()).require_mask()
     }
 }

@@ -6,7 +6,7 @@ use ndarray::{Array3, Array4, ArrayView3, ShapeBuilder};
 
 use super::{Grid, Image};
 use crate::error::require;
-use crate::math::{Point, indices};
+use crate::math::{Point, extremes, indices, linear_index};
 use crate::{Region, Result};
 
 /// The marked voxels of a grid.
@@ -40,21 +40,6 @@ impl Mask {
         let mut places = Array3::from_elem(shape, None);
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
         Ok(Self { grid, axes, places, cells })
-    }
-
-    /// The voxels that an image marks. With whole numbers, such as labels, those are all above
-    /// zero; with fractions, those above half the greatest.
-    pub fn from_image(image: &Image) -> Result<Self> {
-        require!(
-            image.volumes() == 1,
-            "a mask must have one volume, but this has {}: were the frames given as the mask?",
-            image.volumes()
-        );
-        let finite = || image.values.iter().filter(|value| value.is_finite());
-        let whole = finite().all(|value| (value - value.round()).abs() < 1e-3);
-        let threshold = if whole { 0.5 } else { 0.5 * finite().fold(0.0, |greatest, &value| value.max(greatest)) };
-        let inside = image.values.index_axis(ndarray::Axis(3), 0).mapv(|value| value.is_finite() && value > threshold);
-        Self::new(image.grid, inside.view())
     }
 
     /// The grid.
@@ -176,6 +161,20 @@ impl Mask {
             cell[axis] = cell[axis].checked_add_signed(step)?;
             self.place(cell)
         })
+    }
+
+    /// The places in a list, by which of `count`³ parts of the mask's box they lie in. A part may be empty.
+    pub(crate) fn blocks(&self, count: usize) -> Vec<Vec<usize>> {
+        let bounds = [0, 1, 2].map(|axis| extremes(self.cells.iter().map(|cell| cell[axis] as f64)));
+        let mut blocks = vec![Vec::new(); count.pow(3)];
+        for (place, cell) in self.cells.iter().enumerate() {
+            let block = from_fn(|axis| {
+                let [low, high] = bounds[axis];
+                (count as f64 * (cell[axis] as f64 - low) / (high - low + 1.0)) as usize
+            });
+            blocks[linear_index([count; 3], block)].push(place);
+        }
+        blocks
     }
 
     /// The place in a list of the voxel with this index along the model's axes.

@@ -1,24 +1,28 @@
 //! Images, masks and series, in and out of files.
 
 mod file;
+mod formats;
 mod grid;
-mod header;
+mod marking;
 mod marks;
 mod mask;
-mod matlab;
+mod placement;
 mod range;
 mod regrid;
 mod scan;
 mod sidecar;
-mod versions;
+mod vectors;
 mod volume;
-mod voxels;
 
-pub(crate) use file::{Hints, Volumes};
+pub(crate) use file::Volumes;
+pub(crate) use formats::{FileName, Format, are_copies, companions, partner};
 pub use grid::Grid;
+pub(crate) use marking::{Marking, whole_labels};
 pub(crate) use marks::Marks;
 pub use mask::Mask;
+pub(crate) use placement::Placement;
 pub use range::FrameRange;
 pub use scan::{Change, Scan};
-pub(crate) use sidecar::Sidecar;
+pub(crate) use sidecar::{Sidecar, Start};
+pub use vectors::VectorAxes;
 pub use volume::Image;

@@ -31,6 +31,13 @@ impl FrameRange {
         self.last
     }
 
+    /// From the frame with the greatest of these totals to the last; `None` if that is the last.
+    pub(crate) fn from_peak(totals: &[f64]) -> Option<Self> {
+        let measured = (0..totals.len()).rev().filter(|&n| totals[n].is_finite());
+        let peak = measured.max_by(|&a, &b| totals[a].total_cmp(&totals[b]))?;
+        Self::new(peak + 1, totals.len()).ok().filter(|window| window.first < window.last)
+    }
+
     /// The indices from 0, once checked against a series of `count` frames.
     pub(crate) fn within(self, count: usize, name: &str) -> Result<std::ops::Range<usize>> {
         require!(self.last <= count, "the {name} {self} lies outside the series, which has frames 1:{count}");

@@ -33,12 +33,11 @@ impl Mask {
         Self::new(grid, inside.view())
     }
 
-    /// The fraction of the marked voxels that lie within a grid's box.
-    pub(crate) fn share_within(&self, grid: &Grid) -> f64 {
+    /// How many of the marked voxels lie outside a grid's box.
+    pub(crate) fn count_outside(&self, grid: &Grid) -> usize {
         let is_within =
             |index: &Point| (0..3).all(|axis| (-0.5..grid.shape()[axis] as f64 - 0.5).contains(&index[axis]));
-        self.voxels().map(|voxel| grid.voxel_at(self.grid().world(voxel))).filter(is_within).count() as f64
-            / self.count() as f64
+        self.count() - self.voxels().map(|voxel| grid.voxel_at(self.grid().world(voxel))).filter(is_within).count()
     }
 
     /// Whether each voxel here is one of that grid's, however the two are ordered or cropped.

@@ -129,13 +129,17 @@ impl Scan {
 
     /// The frames of a window alone.
     pub fn window(&self, window: FrameRange) -> Result<Self> {
-        let range = window.within(self.frames.len(), "window")?;
-        Ok(Self {
+        Ok(self.select(&Vec::from_iter(window.within(self.frames.len(), "window")?)))
+    }
+
+    /// The frames with these rising indices alone.
+    pub(crate) fn select(&self, indices: &[usize]) -> Self {
+        Self {
             mask: self.mask.clone(),
-            frames: self.frames[range.clone()].to_vec(),
-            times: self.times[range].to_vec(),
-            around: self.around.as_ref().map(|around| around.window(window).map(Box::new)).transpose()?,
-        })
+            frames: indices.iter().map(|&n| self.frames[n].clone()).collect(),
+            times: indices.iter().map(|&n| self.times[n]).collect(),
+            around: self.around.as_ref().map(|around| Box::new(around.select(indices))),
+        }
     }
 
     /// The mask.
@@ -161,12 +165,7 @@ impl Scan {
     /// The clearance window: from the frame with the most tracer to the last. `None` if the total
     /// is greatest in the last frame, so that nothing clears.
     pub fn clearance_window(&self) -> Option<FrameRange> {
-        let totals = self.totals();
-        let peak = (0..totals.len())
-            .rev()
-            .filter(|&n| totals[n].is_finite())
-            .max_by(|&a, &b| totals[a].total_cmp(&totals[b]))?;
-        FrameRange::new(peak + 1, totals.len()).ok().filter(|window| window.first() < window.last())
+        FrameRange::from_peak(&self.totals())
     }
 
     /// The deviation of the noise in a voxel; NaN if it cannot be told.

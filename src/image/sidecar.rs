@@ -2,46 +2,121 @@
 
 use std::path::{Path, PathBuf};
 
+use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
 use serde_json::Value;
 
+use super::{Format, partner};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::text::read_text;
+
+const DATE_FORMATS: [&str; 4] = ["%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%Y.%m.%d"];
+const CLOCK_FORMATS: [&str; 3] = ["%H:%M:%S%.f", "%H:%M", "%H%M%S%.f"];
+const MOMENT_FORMATS: [&str; 5] =
+    ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y%m%d%H%M%S%.f"];
+
+/// Two statements of one time agree within this many minutes.
+const SAME_TIME: f64 = 1.0 / 60.0;
+
+/// When an acquisition began.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Start {
+    Dated(NaiveDateTime),
+    /// Minutes after a midnight.
+    Clock(f64),
+}
 
 /// What a sidecar says, in minutes.
 #[derive(Debug, Default)]
 pub(crate) struct Sidecar {
     pub path: PathBuf,
-    /// `VolumeTiming` or `FrameTimesStart`: the time of each volume.
+    /// `VolumeTiming` or `FrameTimesStart`: when each volume began.
     pub times: Option<Vec<f64>>,
+    /// `FrameDuration` or `AcquisitionDuration`: one for all volumes, or one for each.
+    pub durations: Option<Vec<f64>>,
     /// `RepetitionTime`.
     pub interval: Option<f64>,
-    /// `AcquisitionTime`, after midnight.
-    pub clock: Option<f64>,
+    pub start: Option<Start>,
 }
 
 impl Sidecar {
     pub fn beside(image: &Path) -> Result<Option<Self>> {
-        let Some(path) =
-            [".nii", ".hdr", ".img", ".mat"].into_iter().find_map(|from| super::file::partner(image, from, ".json"))
-        else {
-            return Ok(None);
-        };
-        let read = || {
-            let json: Value = serde_json::from_str(&read_text(&path)?)
-                .map_err(|error| input_error!("this sidecar is not JSON: {error}"))?;
-            let minutes = |seconds: &Value| seconds.as_f64().map(|seconds| seconds / 60.0);
-            let listed = json.get("VolumeTiming").or(json.get("FrameTimesStart"));
-            let times = listed.and_then(|list| list.as_array()?.iter().map(minutes).collect());
-            require!(listed.is_some() == times.is_some(), "its times are not a list of seconds");
-            let clock = json["AcquisitionTime"].as_str().and_then(|text| {
-                let parts: Vec<f64> = text.split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
-                <[f64; 3]>::try_from(parts)
-                    .ok()
-                    .map(|[hours, minutes, seconds]| 60.0 * hours + minutes + seconds / 60.0)
-            });
-            Ok(Some(Self { path: path.clone(), times, interval: minutes(&json["RepetitionTime"]), clock }))
-        };
-        read().map_err(|error: crate::Error| error.about(path.display()))
+        partner(image, Format::Json)
+            .map(|path| Self::read(&path).map_err(|error| error.about(path.display())))
+            .transpose()
     }
+
+    fn read(path: &Path) -> Result<Self> {
+        let json: Value = serde_json::from_str(&read_text(path)?)
+            .map_err(|error| input_error!("this sidecar is not JSON: {error}"))?;
+        let volume_times = minutes(&json, "VolumeTiming")?;
+        let frame_times = minutes(&json, "FrameTimesStart")?;
+        if let (Some(a), Some(b)) = (&volume_times, &frame_times) {
+            let agrees = a.len() == b.len() && a.iter().zip(b).all(|(x, y)| (x - a[0] - y + b[0]).abs() < SAME_TIME);
+            require!(
+                agrees,
+                "its VolumeTiming and its FrameTimesStart contradict each other: remove one, or set input.times"
+            );
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            times: volume_times.or(frame_times),
+            durations: minutes(&json, "FrameDuration")?.or(minutes(&json, "AcquisitionDuration")?),
+            interval: json["RepetitionTime"].as_f64().map(|seconds| seconds / 60.0),
+            start: start(&json)?,
+        })
+    }
+}
+
+/// From a number of seconds, or a list of them.
+fn minutes(json: &Value, key: &str) -> Result<Option<Vec<f64>>> {
+    let Some(value) = json.get(key).filter(|value| !value.is_null() && *value != "n/a") else { return Ok(None) };
+    let list = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+    let minutes: Option<Vec<f64>> = list.iter().map(|seconds| Some(seconds.as_f64()? / 60.0)).collect();
+    require!(minutes.is_some(), "its {key} is not a list of seconds");
+    Ok(minutes)
+}
+
+/// The value of a key that holds a date or a time, if there is one.
+fn parsed<T>(json: &Value, key: &str, example: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {
+    let text = match &json[key] {
+        Value::Null => return Ok(None),
+        Value::String(text) if ["", "n/a"].contains(&text.trim()) => return Ok(None),
+        Value::String(text) => text.trim().to_owned(),
+        other => other.to_string(),
+    };
+    parse(&text)
+        .map(Some)
+        .ok_or_else(|| input_error!("its {key} is `{text}`: write it as {example}, or set input.times"))
+}
+
+fn start(json: &Value) -> Result<Option<Start>> {
+    let clock = parsed(json, "AcquisitionTime", "14:05:30", |text| {
+        CLOCK_FORMATS.iter().find_map(|format| NaiveTime::parse_from_str(text, format).ok())
+    })?;
+    if let Some((local, universal)) = parsed(json, "AcquisitionDateTime", "2024-05-17T14:05:30", moment)? {
+        require!(
+            clock
+                .is_none_or(|clock| [local, universal].iter().any(|moment| (moment.time() - clock).num_minutes() == 0)),
+            "its AcquisitionTime contradicts its AcquisitionDateTime: remove one, or set input.times"
+        );
+        return Ok(Some(Start::Dated(universal)));
+    }
+    let Some(clock) = clock else { return Ok(None) };
+    for key in ["AcquisitionDate", "SeriesDate", "StudyDate"] {
+        let parse = |text: &str| DATE_FORMATS.iter().find_map(|format| NaiveDate::parse_from_str(text, format).ok());
+        if let Some(date) = parsed(json, key, "2024-05-17", parse)? {
+            return Ok(Some(Start::Dated(date.and_time(clock))));
+        }
+    }
+    let seconds = f64::from(clock.num_seconds_from_midnight()) + 1e-9 * f64::from(clock.nanosecond());
+    Ok(Some(Start::Clock(seconds / 60.0)))
+}
+
+/// By the local clock, and in universal time if the text has a zone, so that summer time does not count.
+fn moment(text: &str) -> Option<(NaiveDateTime, NaiveDateTime)> {
+    MOMENT_FORMATS.iter().find_map(|format| match DateTime::parse_from_str(text, &format!("{format}%#z")) {
+        Ok(zoned) => Some((zoned.naive_local(), zoned.naive_utc())),
+        Err(_) => NaiveDateTime::parse_from_str(text, format).ok().map(|local| (local, local)),
+    })
 }

@@ -1,10 +1,11 @@
 //! One or more volumes on a grid.
 
 use std::array::from_fn;
+use std::collections::BTreeMap;
 
 use ndarray::{Array4, ArrayView4};
 
-use super::Grid;
+use super::{Grid, VectorAxes};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::math::{Point, indices};
@@ -16,6 +17,10 @@ pub struct Image {
     pub(super) values: Array4<f64>,
     pub(super) interval: Option<f64>,
     pub(super) warnings: Vec<String>,
+    /// Along what the components of a vector lie, if the file says.
+    pub(crate) vector_axes: Option<VectorAxes>,
+    /// The name of each label, if the file is a segmentation.
+    pub(crate) segments: BTreeMap<i64, String>,
 }
 
 impl Image {
@@ -28,7 +33,7 @@ impl Image {
             grid.shape()
         );
         require!(!values.is_empty(), "the array has no volumes");
-        Ok(Self { grid, values, interval: None, warnings: Vec::new() })
+        Ok(Self { grid, values, interval: None, warnings: Vec::new(), vector_axes: None, segments: BTreeMap::new() })
     }
 
     /// Sets the minutes from one volume to the next.

@@ -52,7 +52,8 @@ impl Journal {
     pub fn resume(path: &Path, fingerprint: &str) -> Result<Self> {
         let mut journal = Self::new(path, fingerprint);
         let at = Error::at(path);
-        let mut file = File::options().read(true).append(true).open(path).map_err(&at)?;
+        // Windows does not let a file that is open for appending be shortened.
+        let mut file = File::options().read(true).write(true).open(path).map_err(&at)?;
         let mut heading = vec![0; journal.heading.len()];
         if file.read_exact(&mut heading).is_err() {
             return Ok(journal);
@@ -100,6 +101,7 @@ impl Journal {
             }
         };
         let body = bytes_of(numbers);
+        file.seek(SeekFrom::End(0))?;
         file.write_all(&[&key[..], &(numbers.len() as u64).to_le_bytes(), &body, &digest([&key[..], &body])].concat())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use sysinfo::System;
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use crate::Result;
 use crate::error::require;
@@ -13,7 +13,7 @@ pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()>
     static TOTAL: LazyLock<f64> = LazyLock::new(|| {
         let Ok(mut system) = System::new() else { return 0.0 };
         system.refresh_memory();
-        let machine = system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) as f64;
+        let machine = control_group(&mut system).unwrap_or(system.total_memory()) as f64;
         address_space().map_or(machine, |limit| limit.min(machine))
     });
     let total = *TOTAL;
@@ -23,6 +23,15 @@ pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()>
         "{what} would need {needed} GB of memory, and there are {total_text} GB: {remedy}"
     );
     Ok(())
+}
+
+/// The limit of this process's own control group, such as a job's under Slurm, or else of the root's.
+fn control_group(system: &mut System) -> Option<u64> {
+    let own = sysinfo::get_current_pid().ok().and_then(|id| {
+        system.refresh_processes_specifics(ProcessesToUpdate::Some(&[id]), false, ProcessRefreshKind::nothing());
+        system.process(id)?.cgroup_limits()
+    });
+    own.or_else(|| system.cgroup_limits()).map(|limits| limits.total_memory)
 }
 
 /// What `ulimit -v` has set, on Linux.

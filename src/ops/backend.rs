@@ -28,11 +28,18 @@ pub(crate) struct Engine {
     pub(super) precision: DType,
     /// Whether the primitives are plain tensor operations, and not the CPU's kernels.
     pub(super) is_portable: bool,
+    /// The most bytes in one tensor.
+    pub(super) largest_buffer: f64,
 }
 
 impl Default for Engine {
     fn default() -> Self {
-        Self { device: Device::flex().autodiff(), precision: DType::F64, is_portable: false }
+        Self {
+            device: Device::flex().autodiff(),
+            precision: DType::F64,
+            is_portable: false,
+            largest_buffer: f64::INFINITY,
+        }
     }
 }
 
@@ -83,7 +90,12 @@ impl Backend {
                     !is_double || device.supports_dtype(DType::F64),
                     "this GPU has no double precision: use --device wgpu"
                 );
+                let largest_buffer = match device.as_dispatch() {
+                    burn::backend::DispatchDevice::Cube(cube) => cube.client().properties().memory.max_page_size as f64,
+                    _ => f64::INFINITY,
+                };
                 Ok(Engine {
+                    largest_buffer,
                     device: device.autodiff(),
                     precision: if is_double { DType::F64 } else { DType::F32 },
                     is_portable: true,

@@ -9,7 +9,7 @@ use super::cells::Cells;
 use super::context::Context;
 use super::cpu::{self, HostOperator};
 use super::operator::Place;
-use super::portable::{DeviceOperator, DeviceSpace};
+use super::portable::{DeviceOperator, DeviceSpace, check_buffers};
 use super::{Backend, Derivative, Engine, NodalVector, Operator, WeakForm, Work};
 use crate::Result;
 use crate::error::require;
@@ -51,6 +51,15 @@ pub struct Discretization {
     portable: Option<Arc<DeviceSpace>>,
 }
 
+impl Interpolation {
+    fn nodes_per_axis(self) -> usize {
+        match self {
+            Self::Quadratic => 3,
+            Self::Quartic => 5,
+        }
+    }
+}
+
 impl Discretization {
     /// Integrates the cut elements, once for all later assemblies.
     pub fn new(space: &Space) -> Self {
@@ -64,15 +73,13 @@ impl Discretization {
 
     /// As [`with_interpolation`](Self::with_interpolation), on a device of your choice.
     pub fn on_backend(space: &Space, interpolation: Interpolation, backend: Backend) -> Result<Self> {
-        Ok(Self::with_engine(space, interpolation, backend.open()?))
+        let engine = backend.open()?;
+        check_buffers(space.elements(), interpolation.nodes_per_axis(), &engine)?;
+        Ok(Self::with_engine(space, interpolation, engine))
     }
 
     pub(super) fn with_engine(space: &Space, interpolation: Interpolation, engine: Engine) -> Self {
-        let nodes = match interpolation {
-            Interpolation::Quadratic => 3,
-            Interpolation::Quartic => 5,
-        };
-        let context = Arc::new(Context::new(Cells::new(space, nodes), engine));
+        let context = Arc::new(Context::new(Cells::new(space, interpolation.nodes_per_axis()), engine));
         let portable = context.engine.is_portable.then(|| Arc::new(DeviceSpace::new(context.clone())));
         Self { context, portable }
     }

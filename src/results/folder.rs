@@ -3,15 +3,16 @@
 //! Files are written into a hidden folder within it, and renamed into place once all are complete.
 //! The index, a JSON file that lists the others, goes last.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::files::write_whole;
+use super::files::{sync_folder, write_whole};
+use super::layout::{Layout, listed};
 use crate::error::{input_error, require};
-use crate::study::{StoredFields, Study};
 use crate::{Error, Result};
 
 const WORK: &str = ".glymph-partial";
@@ -19,19 +20,11 @@ const LOCK: &str = "lock";
 const STAGE: &str = "stage";
 const JOURNAL: &str = "journal";
 
-/// The names that one kind of run writes.
-pub(super) struct Layout {
-    pub index: &'static str,
-    /// The others at the top of the folder.
-    pub names: Vec<String>,
-}
-
 /// A folder that one run has claimed for its results. Files of other names in it are left alone.
 #[derive(Debug)]
 pub struct Folder {
     path: PathBuf,
-    index: &'static str,
-    names: Vec<String>,
+    layout: Layout,
     /// The folders that did not exist before, innermost first.
     created: Vec<PathBuf>,
     lock: Option<File>,
@@ -43,24 +36,16 @@ impl Folder {
         require!(!path.as_os_str().is_empty(), "the folder for the results is an empty path");
         require!(path.is_dir() || !path.exists(), "{shown} is a file, but results need a folder");
         let missing = path.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
-        let mut folder = Self {
-            path: path.to_owned(),
-            index: layout.index,
-            names: layout.names.clone(),
-            created: missing.map(Path::to_owned).collect(),
-            lock: None,
-        };
+        let mut folder =
+            Self { path: path.to_owned(), layout, created: missing.map(Path::to_owned).collect(), lock: None };
         folder.take_lock()?;
 
-        if folder.stage().join(layout.index).exists() {
+        if folder.staged_index().exists() {
             // An earlier run was cut off while it moved its complete results.
             folder.publish()?;
         }
-        let taken = [layout.index]
-            .into_iter()
-            .chain(layout.names.iter().map(String::as_str))
-            .find(|name| path.join(name).exists());
-        if let Some(name) = taken.filter(|_| !overwrite) {
+        if let Some(name) = folder.threatened().first().filter(|_| !overwrite) {
+            let name = name.display();
             return Err(input_error!(
                 "{shown} already holds {name}: give --overwrite to replace it, or choose another --out"
             ));
@@ -81,15 +66,29 @@ impl Folder {
         Ok(())
     }
 
-    /// Refuses to go on if a result would replace one of the run's own inputs.
-    pub(crate) fn sparing(self, study: &Study) -> Result<Self> {
+    /// What the new results would replace or remove.
+    fn threatened(&self) -> Vec<PathBuf> {
+        let own = [self.layout.index().into()].into_iter().chain(self.layout.names()).map(PathBuf::from);
+        own.chain(self.layout.earlier_files(&self.path)).filter(|name| self.path.join(name).exists()).collect()
+    }
+
+    /// Refuses to go on if one of the run's own inputs would be replaced or removed.
+    pub(crate) fn sparing(self, inputs: &[PathBuf]) -> Result<Self> {
         let targets: Vec<PathBuf> =
-            self.names.iter().filter_map(|name| self.path.join(name).canonicalize().ok()).collect();
-        for input in study.paths()? {
-            let is_replaced = StoredFields::file_in(&input).canonicalize().is_ok_and(|input| targets.contains(&input));
-            require!(!is_replaced, "a result would replace the input {}: choose another --out", input.display());
+            self.threatened().iter().filter_map(|name| self.path.join(name).canonicalize().ok()).collect();
+        for input in inputs {
+            require!(
+                !input.canonicalize().is_ok_and(|input| targets.contains(&input)),
+                "the results would replace the input {}: choose another --out, or read a copy",
+                input.display()
+            );
         }
         Ok(self)
+    }
+
+    /// Whether a run into this folder was cut off after it had begun to work.
+    pub(crate) fn was_interrupted(path: &Path) -> bool {
+        Self::journal_in(path).exists() || path.join(WORK).join(STAGE).join(Layout::Run.index()).exists()
     }
 
     /// Where the results go.
@@ -119,27 +118,41 @@ impl Folder {
         let mut index =
             serde_json::to_value(index).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
         index["files"] = files.iter().map(|file| file.to_string_lossy()).collect();
-        write_whole(&self.stage().join(self.index), format!("{index:#}\n"))?;
-        self.publish()
+        write_whole(&self.staged_index(), format!("{index:#}\n"))?;
+        self.sync_folders(&self.stage(), &files)?;
+        self.publish()?;
+        remove(&Self::journal_in(&self.path), |path| fs::remove_file(path))
     }
 
     /// Can be repeated after an interruption at any point.
     fn publish(&self) -> Result<()> {
-        let staged_index = self.stage().join(self.index);
-        let index = self.path.join(self.index);
-        let files = listed(&staged_index);
-        for stale in listed(&index).iter().filter(|file| !files.contains(file)) {
-            remove(&self.path.join(stale), |path| fs::remove_file(path))?;
-            stale.ancestors().skip(1).for_each(|folder| drop(fs::remove_dir(self.path.join(folder))));
+        let index = self.path.join(self.layout.index());
+        let files = listed(&self.staged_index());
+        let waiting: Vec<&PathBuf> = files.iter().filter(|file| self.stage().join(file).exists()).collect();
+        if waiting.len() == files.len() {
+            for stale in self.layout.earlier_files(&self.path).iter().filter(|file| !files.contains(file)) {
+                remove(&self.path.join(stale), |path| fs::remove_file(path))?;
+                stale.ancestors().skip(1).for_each(|folder| drop(fs::remove_dir(self.path.join(folder))));
+            }
         }
         remove(&index, |path| fs::remove_file(path))?;
-        for file in files.iter().filter(|file| self.stage().join(file).exists()) {
+        for file in waiting {
             let target = self.path.join(file);
             fs::create_dir_all(target.parent().unwrap_or(&self.path)).map_err(Error::at(&target))?;
             fs::rename(self.stage().join(file), &target).map_err(Error::at(&target))?;
         }
-        fs::rename(staged_index, &index).map_err(Error::at(&index))?;
-        remove(&Self::journal_in(&self.path), |path| fs::remove_file(path))
+        // The index must not outlast a power cut that the files do not.
+        self.sync_folders(&self.path, &files)?;
+        fs::rename(self.staged_index(), &index).and_then(|()| sync_folder(&self.path)).map_err(Error::at(&index))
+    }
+
+    fn sync_folders(&self, root: &Path, files: &[PathBuf]) -> Result<()> {
+        let folders: BTreeSet<&Path> = files.iter().filter_map(|file| file.parent()).collect();
+        folders.into_iter().try_for_each(|folder| sync_folder(&root.join(folder))).map_err(Error::at(&self.path))
+    }
+
+    fn staged_index(&self) -> PathBuf {
+        self.stage().join(self.layout.index())
     }
 
     fn work(&self) -> PathBuf {
@@ -150,7 +163,7 @@ impl Folder {
 impl Drop for Folder {
     /// Of a run that failed, leaves only its journal, and its results if they were complete.
     fn drop(&mut self) {
-        if self.lock.is_some() && !self.stage().join(self.index).exists() {
+        if self.lock.is_some() && !self.staged_index().exists() {
             let _ = fs::remove_dir_all(self.stage());
             let _ = fs::remove_file(self.work().join(LOCK));
             let _ = fs::remove_dir(self.work());
@@ -161,14 +174,6 @@ impl Drop for Folder {
 
 fn remove(path: &Path, how: impl Fn(&Path) -> std::io::Result<()>) -> Result<()> {
     how(path).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(Error::at(path)(error)) })
-}
-
-/// The files that an index lists, as far as they lie within its folder.
-fn listed(index: &Path) -> Vec<PathBuf> {
-    let index: serde_json::Value =
-        fs::read(index).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
-    let files: Vec<PathBuf> = serde_json::from_value(index["files"].clone()).unwrap_or_default();
-    files.into_iter().filter(|file| file.components().all(|part| matches!(part, Component::Normal(_)))).collect()
 }
 
 fn files_in(root: &Path, relative: &Path) -> Result<Vec<PathBuf>> {

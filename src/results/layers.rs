@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::names::{Aspect, PECLET, image_file};
+use super::names::{Aspect, FSL_VELOCITY, PECLET, image_file};
 use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
@@ -12,23 +12,37 @@ use crate::study::{Maps, Outcome};
 pub(super) struct Layer {
     pub name: String,
     pub lists: Vec<Vec<f64>>,
+    /// Whether three lists are the components of a vector, and not their deviations.
+    is_directed: bool,
 }
 
 impl Layer {
     pub fn scalar(name: &str, values: Vec<f64>) -> Self {
-        Self { name: name.into(), lists: vec![values] }
+        Self { name: name.into(), lists: vec![values], is_directed: false }
+    }
+
+    pub fn vector(name: &str, components: [Vec<f64>; 3]) -> Self {
+        Self { name: name.into(), lists: components.into(), is_directed: true }
     }
 
     pub fn of_field(field: Field, aspect: Aspect, maps: &Maps) -> Self {
         let width = field.width();
         let component = |axis: usize| maps.of(field).iter().skip(axis).step_by(width).copied().collect();
-        Self { name: aspect.stem(field), lists: (0..width).map(component).collect() }
+        let is_directed = width == 3 && matches!(aspect, Aspect::Value | Aspect::Truth);
+        Self { name: aspect.stem(field), lists: (0..width).map(component).collect(), is_directed }
     }
 
     pub fn write(&self, folder: &Path, mask: &Mask) -> Result<()> {
         let image = mask.scatter(&self.lists)?;
         let path = folder.join(image_file(&self.name));
-        if self.lists.len() == 3 { image.write_vector(path) } else { image.write(path) }
+        if self.name == Field::Velocity.key() {
+            image.write_for_fsl(&folder.join(image_file(FSL_VELOCITY)))?;
+        }
+        match self.lists.len() {
+            3 if self.is_directed => image.write_vector(path),
+            3 => image.write_sizes(&path),
+            _ => image.write(path),
+        }
     }
 }
 

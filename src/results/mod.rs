@@ -6,6 +6,7 @@ mod files;
 mod filled;
 mod folder;
 mod layers;
+mod layout;
 mod names;
 mod page;
 mod phantom;

@@ -6,6 +6,15 @@ pub(super) const SUMMARY: &str = "summary.json";
 pub(super) const STUDY: &str = "study.toml";
 pub(super) const REPORT: &str = "report.html";
 pub(super) const PLOTS: &str = "plots";
+pub(super) const VTK: &str = "vtk";
+pub(super) const TRACKS: &str = "pathlines.tck";
+pub(super) const REGIONS: &str = "regions.csv";
+
+// Of a comparison. The last is the folder of each run's spline fields.
+pub(super) const TABLE: &str = "table.csv";
+pub(super) const HISTORY: &str = "history.csv";
+pub(super) const FRAMES: &str = "frames.csv";
+pub(super) const STORED: &str = "fields";
 
 // The stems of images.
 pub(super) const MEASURED: &str = "measured";
@@ -13,6 +22,11 @@ pub(super) const PREDICTED: &str = "predicted";
 pub(super) const TISSUE: &str = "tissue";
 pub(super) const FLUID: &str = "fluid";
 pub(super) const PECLET: &str = "peclet";
+pub(super) const FSL_VELOCITY: &str = "velocity_fsl";
+pub(super) const DIVERGENCE_BEFORE: &str = "divergence_before";
+pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";
+pub(super) const SERIES: &str = "series";
+pub(super) const MASK: &str = "mask";
 
 pub(super) fn image_file(stem: &str) -> String {
     format!("{stem}.nii.gz")

@@ -2,22 +2,17 @@
 
 use std::path::Path;
 
-use super::folder::{Folder, Layout};
+use super::folder::Folder;
 use super::layers::Layer;
-use super::names::{Aspect, image_file};
+use super::layout::Layout;
+use super::names::{Aspect, MASK, SERIES, image_file};
 use crate::Result;
 use crate::field::Field;
 use crate::study::{Data, Inspection, Maps, Study};
 
-const INDEX: &str = "phantom.json";
-const SERIES: &str = "series";
-const MASK: &str = "mask";
-
 impl Folder {
     pub(crate) fn claim_for_phantom(path: &Path, overwrite: bool) -> Result<Self> {
-        let mut names = vec![image_file(SERIES), image_file(MASK)];
-        names.extend(Field::all().map(|field| image_file(&Aspect::Truth.stem(field))));
-        Self::claim_for(path, overwrite, Layout { index: INDEX, names })
+        Self::claim_for(path, overwrite, Layout::Phantom)
     }
 
     pub(crate) fn save_phantom(self, study: &Study, data: &Data, inspection: &Inspection) -> Result<()> {

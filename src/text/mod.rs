@@ -3,7 +3,7 @@
 pub(crate) mod named_enum;
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::require;
 use crate::{Error, Result};
@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// No study, sidecar or table of names is longer.
 const MAX_BYTES: u64 = 1 << 22;
 
-/// Reads a short file in UTF-8 or UTF-16.
+/// Reads a short file in UTF-8 or UTF-16, or else in the encoding of Windows in western Europe.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     std::fs::File::open(path)
@@ -23,10 +23,14 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         [1..=127, 0, ..] => encoding_rs::UTF_16LE,
         _ => encoding_rs::UTF_8,
     };
-    let (text, _, malformed) = encoding.decode(&bytes);
+    let (mut text, used, mut malformed) = encoding.decode(&bytes);
+    if malformed && used == encoding_rs::UTF_8 {
+        text = encoding_rs::WINDOWS_1252.decode_without_bom_handling(&bytes).0;
+        malformed = text.contains(|c: char| c.is_control() && !c.is_whitespace());
+    }
     require!(
         !malformed && bytes.len() as u64 <= MAX_BYTES,
-        "this is not a short text in UTF-8 or UTF-16 (an image goes after --frames or --mask)"
+        "this is not a short text in UTF-8, UTF-16 or Windows-1252 (an image goes after --frames or --mask)"
     );
     Ok(text.into_owned())
 }
@@ -81,4 +85,8 @@ pub(crate) fn printable(text: &str) -> String {
 pub(crate) fn slug(name: &str) -> String {
     let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(100).collect()
+}
+
+pub(crate) fn file_names(paths: &[PathBuf]) -> String {
+    paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect::<Vec<_>>().join(", ")
 }

@@ -6,12 +6,21 @@ import subprocess
 import nibabel
 import numpy as np
 import pytest
+import scans
 
 HOSTILE_NAME = "=cmd|<img src=x onerror=alert(1)>"
 
 
 def glymph(folder, line):
     subprocess.run(["glymph", *line.split()], cwd=folder, check=True, capture_output=True)
+
+
+@pytest.fixture
+def scan(tmp_path, monkeypatch):
+    """An empty current folder, but for the series `s.nii` and its mask `m.nii`."""
+    monkeypatch.chdir(tmp_path)
+    scans.save("s.nii", scans.SERIES)
+    scans.save("m.nii", scans.MASK)
 
 
 @pytest.fixture(scope="session")

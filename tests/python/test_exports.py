@@ -6,9 +6,11 @@ import meshio
 import nibabel
 import numpy as np
 import scipy.io
+import SimpleITK
 from conftest import HOSTILE_NAME, glymph
 from nibabel.affines import apply_affine
 from numpy.testing import assert_allclose
+from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader
 
 
 def at(path, points):
@@ -30,7 +32,7 @@ def test_both_forms_of_every_image_are_the_inputs(results):
             assert code > 0
             assert_allclose(form, affine, atol=1e-5)
     velocity = nibabel.load(results / "velocity.nii.gz")
-    assert (velocity.header.get_intent()[0], velocity.shape[3:]) == ("vector", (1, 3))
+    assert (velocity.header.get_intent()[0], velocity.shape[3:]) == ("displacement vector", (1, 3))
 
 
 def test_the_volume_has_every_map_in_its_place(results):
@@ -40,6 +42,28 @@ def test_the_volume_has_every_map_in_its_place(results):
         assert_allclose(values.squeeze(), at(results / f"{name}.nii.gz", corners(mesh).mean(axis=1)), rtol=1e-6)
     edges = corners(mesh)[:, [1, 3, 4]] - corners(mesh)[:, :1]
     assert_allclose(np.linalg.det(edges), 0.6**3, rtol=1e-4)
+
+
+def test_itk_and_fsl_each_get_the_velocity_along_their_axes(results):
+    image = nibabel.load(results / "velocity.nii.gz")
+    velocity = image.get_fdata().squeeze()
+    by_itk = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(results / "velocity.nii.gz")).transpose(2, 1, 0, 3)
+    assert_allclose(by_itk, velocity * [-1, -1, 1])
+    assert SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(results / "velocity_deviation.nii.gz")).min() == 0
+    # This grid is mirrored, so FSL's axes are the image's own.
+    for_fsl = nibabel.load(results / "velocity_fsl.nii.gz").get_fdata()
+    assert_allclose(for_fsl, velocity @ image.affine[:3, :3] / 0.6, atol=1e-7)
+
+
+def test_vtk_reads_every_map_by_default_and_slicer_learns_the_space(results):
+    for name in ("volume", "surface", "tracer_0001"):
+        path = results / f"vtk/{name}.vtk"
+        reader = vtkUnstructuredGridReader()
+        reader.SetFileName(str(path))
+        reader.Update()
+        cells = reader.GetOutput().GetCellData()
+        assert {cells.GetArrayName(n) for n in range(cells.GetNumberOfArrays())} == meshio.read(path).cell_data.keys()
+        assert "SPACE=RAS" in reader.GetHeader()
 
 
 def test_the_series_has_every_frame(results, summary):

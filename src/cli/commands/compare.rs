@@ -10,7 +10,8 @@ use crate::study::Comparison;
 
 pub(in crate::cli) fn compare(matches: &ArgMatches) -> Result<()> {
     let study = request::study_or_phantom(matches)?;
-    let folder = Folder::claim_for_standings(out(matches), overwrites(matches))?;
+    let folder =
+        Folder::claim_for_standings(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
     let standings = Meter::watching(&study, |watch| Comparison::new(&study).run(watch))?;
     folder.save_standings(&standings)?;
     let report = out(matches).join("report.html");

@@ -12,7 +12,8 @@ use crate::text::number;
 
 pub(in crate::cli) fn correct(matches: &ArgMatches) -> Result<()> {
     let study = request::study(matches)?;
-    let folder = Folder::claim_for_correction(out(matches), overwrites(matches))?.sparing(&study)?;
+    let folder =
+        Folder::claim_for_correction(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
     let correction = Meter::watching(&study, |watch| study::correct(&study, watch))?;
     folder.save_correction(&correction)?;
     let summary = &correction.summary;

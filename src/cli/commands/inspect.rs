@@ -4,11 +4,11 @@ use clap::ArgMatches;
 
 use crate::Result;
 use crate::cli::request::{self, load, out, overwrites};
-use crate::cli::terminal::{answer, columns, file_names};
+use crate::cli::terminal::{answer, columns};
 use crate::results::Folder;
 use crate::results::table::Table;
 use crate::study::Inspection;
-use crate::text::{number, optional};
+use crate::text::{file_names, number, optional};
 
 /// The characters in the longest bar.
 const BAR_LENGTH: f64 = 40.0;
@@ -23,7 +23,8 @@ pub(in crate::cli) fn inspect(matches: &ArgMatches) -> Result<()> {
 
 pub(in crate::cli) fn phantom(matches: &ArgMatches) -> Result<()> {
     let study = request::phantom_study(matches)?;
-    let folder = Folder::claim_for_phantom(out(matches), overwrites(matches))?.sparing(&study)?;
+    let folder =
+        Folder::claim_for_phantom(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
     let data = load(&study)?;
     let inspection = Inspection::new(&study, &data)?;
     folder.save_phantom(&study, &data, &inspection)?;

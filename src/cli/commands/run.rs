@@ -8,11 +8,12 @@ use clap::parser::ValueSource;
 
 use crate::Result;
 use crate::cli::request::{self, load, out, overwrites};
-use crate::cli::terminal::{Meter, answer, columns, file_names, note};
+use crate::cli::terminal::{Meter, answer, columns, note, warn};
 use crate::inverse::Journal;
 use crate::results::Folder;
 use crate::results::run::{findings, frame_table};
 use crate::study::{self, Data, Outcome, Study, Watch};
+use crate::text::file_names;
 
 pub(in crate::cli) const DEMO_FOLDER: &str = "glymph-demo";
 
@@ -29,7 +30,7 @@ pub(in crate::cli) fn demo(matches: &ArgMatches) -> Result<()> {
 
 pub(in crate::cli) fn simulate(matches: &ArgMatches) -> Result<()> {
     let study = request::study(matches)?;
-    let folder = Folder::claim(out(matches), overwrites(matches))?.sparing(&study)?;
+    let folder = Folder::claim(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
     run_and_save(matches, &study, &load(&study)?, folder, study::simulate)
 }
 
@@ -46,12 +47,12 @@ fn demo_folder(matches: &ArgMatches) -> PathBuf {
 fn calibrate_into(matches: &ArgMatches, study: &Study, out: &Path) -> Result<()> {
     let journal_path = Folder::journal_in(out);
     let wants_to_resume = matches.get_flag("resume");
-    let resumes = wants_to_resume && journal_path.exists();
+    let resumes = wants_to_resume && Folder::was_interrupted(out);
     // An interrupted run had leave to replace what is there.
-    let folder = Folder::claim(out, overwrites(matches) || resumes)?.sparing(study)?;
+    let folder = Folder::claim(out, overwrites(matches) || resumes)?.sparing(&request::inputs(matches, study)?)?;
     let mut data = load(study)?;
     let fingerprint = study.fingerprint(&data)?;
-    let journal = if resumes {
+    let journal = if resumes && journal_path.exists() {
         Journal::resume(&journal_path, &fingerprint)?
     } else {
         if wants_to_resume {
@@ -75,6 +76,8 @@ fn run_and_save(
     if data.frame_files().len() > 1 {
         note(format_args!("Frames in this order: {}", file_names(data.frame_files())));
     }
+    // Said before the long work too, so that there is time to stop it.
+    warn(&[data.warnings(), &data.faults(study)?].concat());
     let outcome = Meter::watching(study, |watch| run(study, data, watch))?;
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;

@@ -8,3 +8,4 @@ mod tables;
 
 pub(super) use operator::DeviceOperator;
 pub(super) use space::DeviceSpace;
+pub(super) use tables::check_buffers;

@@ -3,22 +3,18 @@
 use std::path::Path;
 
 use super::report::write_report;
-use super::tables::{FRAMES, HISTORY, TABLE};
 use crate::results::files::write_whole;
-use crate::results::folder::{Folder, Layout};
-use crate::results::names::{PLOTS, REPORT, STUDY, SUMMARY};
+use crate::results::folder::Folder;
+use crate::results::layout::Layout;
+use crate::results::names::{STORED, STUDY};
 use crate::study::Standings;
 use crate::text::slug;
 use crate::{Error, Result};
 
-/// The folder of each run's spline fields.
-const STORED: &str = "fields";
-
 impl Folder {
     /// As [`claim`](Self::claim), for [`save_standings`](Self::save_standings).
     pub fn claim_for_standings(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
-        let names = [REPORT, STUDY, PLOTS, STORED, TABLE, HISTORY, FRAMES].map(String::from).into();
-        Self::claim_for(path.as_ref(), overwrite, Layout { index: SUMMARY, names })
+        Self::claim_for(path.as_ref(), overwrite, Layout::Comparison)
     }
 
     /// Writes a comparison's table, histories, plots and report, and each run's spline fields.

@@ -6,13 +6,10 @@ use super::columns::{columns, ending, error, error_key, shown_fields};
 use crate::Result;
 use crate::field::Field;
 use crate::results::files::write_whole;
+use crate::results::names::{FRAMES, HISTORY, TABLE};
 use crate::results::table::Table;
 use crate::study::{Entry, FrameScore, Record, Standings};
 use crate::text::{cell, csv, optional};
-
-pub(super) const TABLE: &str = "table.csv";
-pub(super) const HISTORY: &str = "history.csv";
-pub(super) const FRAMES: &str = "frames.csv";
 
 /// A row for each run, without the columns that no run fills.
 pub(crate) fn table(standings: &Standings) -> Table {

@@ -112,7 +112,7 @@ fn halves(summary: &Summary, agreement: Agreement) -> String {
     format!(
         "{}. Fits on the frames up to {} and on the later ones differ, in the median voxel that tracer reached, by {}",
         if agreement.agrees { "Yes, on D and γ" } else { "No" },
-        summary.frames[0].frame + agreement.early_steps,
+        summary.frames.get(agreement.early_steps).map_or(0, |frame| frame.frame),
         differences.join(", ")
     )
 }

@@ -9,31 +9,19 @@ use super::report::write_report;
 use super::tables::regions_csv;
 use super::vtk;
 use crate::Result;
-use crate::field::Field;
 use crate::results::files::write_whole;
-use crate::results::folder::{Folder, Layout};
+use crate::results::folder::Folder;
 use crate::results::layers::{Layer, layers};
-use crate::results::names::{
-    Aspect, FLUID, MEASURED, PECLET, PLOTS, PREDICTED, REPORT, STUDY, SUMMARY, TISSUE, image_file,
-};
+use crate::results::layout::Layout;
+use crate::results::names::{FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file};
 use crate::study::{Outcome, StoredFields};
-
-const VTK: &str = "vtk";
-const TRACKS: &str = "pathlines.tck";
-const REGIONS: &str = "regions.csv";
 
 impl Folder {
     /// Claims a folder before the work starts, and so finds out early whether it can be written.
     /// Earlier results in it are an error, unless `overwrite` is set; they then last until the new
     /// ones are complete.
     pub fn claim(path: impl AsRef<Path>, overwrite: bool) -> Result<Self> {
-        let mut names = Vec::new();
-        for aspect in [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction] {
-            names.extend(Field::all().map(|field| image_file(&aspect.stem(field))));
-        }
-        names.extend([MEASURED, PREDICTED, PECLET, TISSUE, FLUID].map(image_file));
-        names.extend([REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, StoredFields::FILE_NAME].map(String::from));
-        Self::claim_for(path.as_ref(), overwrite, Layout { index: SUMMARY, names })
+        Self::claim_for(path.as_ref(), overwrite, Layout::Run)
     }
 
     /// Writes images, spline fields, exports, the resolved study, the summary and the report.

@@ -8,12 +8,13 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use vtkio::model::{
-    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, UnstructuredGridPiece, Version, VertexNumbers, Vtk,
+    Attribute, Attributes, ByteOrder, CellType, Cells, DataSet, FieldArray, UnstructuredGridPiece, Version,
+    VertexNumbers, Vtk,
 };
 
 use super::pathlines::Pathline;
 use crate::image::Mask;
-use crate::math::{Point, cross, dot, sub};
+use crate::math::{Point, sub};
 use crate::results::files::write_whole;
 use crate::results::layers::layers;
 use crate::study::Outcome;
@@ -61,7 +62,8 @@ impl Mesh {
             DataSet::inline(UnstructuredGridPiece { points, cells: Cells { cell_verts, types: self.kinds }, data });
         let file = Vtk {
             version: Version::new_legacy(4, 2),
-            title: "glymph".into(),
+            // Slicer takes a file that does not say so as LPS.
+            title: "glymph SPACE=RAS".into(),
             byte_order: ByteOrder::BigEndian,
             data,
             file_path: None,
@@ -80,7 +82,24 @@ fn scalars(name: &str, values: impl Iterator<Item = f64>) -> Attribute {
     Attribute::scalars(name, 1).with_data(single(values))
 }
 
-fn on_cells(cell: Vec<Attribute>) -> Attributes {
+/// VTK's reader loads only the first scalars and the first vectors unless told otherwise, but all arrays of a field.
+fn on_cells(arrays: Vec<Attribute>) -> Attributes {
+    let mut cell = Vec::new();
+    let mut widths = Vec::new();
+    let mut others = Vec::new();
+    for attribute in arrays {
+        match attribute {
+            Attribute::DataArray(array) if widths.contains(&array.num_comp()) => {
+                others.push(FieldArray { elem: array.num_comp() as u32, name: array.name, data: array.data });
+            }
+            Attribute::DataArray(ref array) => {
+                widths.push(array.num_comp());
+                cell.push(attribute);
+            }
+            field => cell.push(field),
+        }
+    }
+    cell.extend((!others.is_empty()).then(|| Attribute::field("others").with_field_data(others)));
     Attributes { point: Vec::new(), cell }
 }
 
@@ -105,7 +124,7 @@ impl<'a> Voxels<'a> {
     fn new(mask: &'a Mask) -> Self {
         let grid = mask.grid();
         let steps = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map(|step| sub(grid.world(step), grid.world([0; 3])));
-        Self { mask, steps, is_mirrored: dot(&cross(steps[0], steps[1]), &steps[2]) < 0.0 }
+        Self { mask, steps, is_mirrored: grid.is_mirrored() }
     }
 
     /// Anticlockwise as seen from the upper end of the face's axis, or from its lower.

@@ -8,7 +8,7 @@ use crate::image::{Mask, Scan};
 use crate::math::{Point, add_scaled, dot, norm, root_mean_square};
 use crate::ops::tape::to_vec;
 use crate::study::brain::Brain;
-use crate::study::data::Sources;
+use crate::study::data::{Images, Series, Sources};
 use crate::study::plan::Window;
 use crate::study::progress::{Watch, announce};
 use crate::study::settings::Study;
@@ -62,18 +62,21 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         "there is no velocity to correct: give --velocity"
     );
     let mut written = study.clone();
-    let (scan, warnings) = if study.input.frames.is_empty() && study.phantom.is_none() {
-        let mask = study.load_mask()?;
-        (Scan::from_lists(mask.clone(), vec![vec![0.0; mask.count()]], vec![0.0])?, Vec::new())
+    let mut images = Images::new(&study.input, None);
+    let scan = if study.input.frames.is_empty() && study.phantom.is_none() {
+        let mask = images.mask()?;
+        Scan::from_lists(mask.clone(), vec![vec![0.0; mask.count()]], vec![0.0])?
     } else {
         let data = study.load()?;
-        let series = data.less_baseline(study)?;
-        let window = Window::new(&series, Window::range(study, &data, &series, false)?, false)?;
+        let series = Series::new(&study.input, &data)?;
+        let window = Window::new(&series, &series.scan, Window::range(&series, false)?, false)?;
         written.input.window = Some(window.range);
-        (window.scan, data.warnings)
+        images.placement = Some(data.placement);
+        images.warnings = [data.warnings, series.faults.warnings()].concat();
+        window.scan
     };
     let mask = scan.mask();
-    let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, scan.mask())?;
+    let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, mask, &mut images)?;
     announce(watch, "Correcting");
     let mesh = study.mesh.for_mask(mask)?;
     written.mesh = study.mesh.with_mesh(mesh);
@@ -106,7 +109,7 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         before: size(&before, load.clone(), squares.sqrt())?,
         after: size(&after, load - poisson.stiffness.apply(potential)?, root_mean_square(&maps.speed()))?,
         settings: written,
-        warnings,
+        warnings: images.warnings,
     };
     Ok(Correction {
         mask: mask.clone(),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{Checksum, Data};
+use super::{Checksum, Data, Series};
 use crate::Result;
 use crate::image::FrameRange;
 use crate::math::{Point, finite};
@@ -32,7 +32,7 @@ pub struct Inspection {
     pub volume: f64,
     /// The time of each frame, in minutes.
     pub times: Vec<f64>,
-    /// The total tracer in each frame, less the baseline, in the images' unit times mm³.
+    /// The total tracer in each frame, less the baseline, in the images' unit times mm³. A skipped frame has none.
     pub total_tracer: Vec<Option<f64>>,
     /// The deviation of a voxel's noise.
     pub noise: Option<f64>,
@@ -47,8 +47,8 @@ pub struct Inspection {
 impl Inspection {
     /// Looks at a study's data.
     pub fn new(study: &Study, data: &Data) -> Result<Self> {
-        let scan = data.less_baseline(study)?;
-        study.input.window.map_or(Ok(()), |window| scan.window(window).map(drop))?;
+        let series = Series::new(&study.input, data)?;
+        let scan = &series.scan;
         let mask = scan.mask();
         let grid = scan.mask().grid();
         Ok(Self {
@@ -60,12 +60,12 @@ impl Inspection {
             affine: grid.affine(),
             voxels: mask.count(),
             volume: mask.volume(),
-            times: scan.times().to_vec(),
-            total_tracer: scan.totals().into_iter().map(finite).collect(),
+            times: series.all_times.clone(),
+            total_tracer: series.by_number(&scan.totals()),
             noise: finite(scan.noise()),
-            suggested_window: scan.clearance_window(),
+            suggested_window: series.clearance_range().map(|range| series.numbered(range)).transpose()?,
             mesh_size: study.mesh.for_mask(mask)?.size,
-            warnings: data.warnings.clone(),
+            warnings: [data.warnings.clone(), series.faults.warnings()].concat(),
         })
     }
 }

@@ -5,19 +5,20 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
-use super::reader::Reader;
-use super::{Checksum, Sources};
+use super::frames::{frame_files, read_scan};
+use super::{Checksum, Images, Series};
 use crate::Result;
-use crate::error::{input_error, require};
-use crate::image::{Mask, Scan};
+use crate::error::input_error;
+use crate::image::{Format, Placement, Scan, companions, partner};
 use crate::inverse::Journal;
-use crate::study::brain::Maps;
+use crate::study::brain::{Maps, StoredFields};
 use crate::study::settings::{Phantom, Study};
 
 /// A scan, and what is known of its origin.
 #[derive(Clone, Debug)]
 pub struct Data {
     pub(crate) scan: Scan,
+    pub(crate) placement: Placement,
     pub(crate) truth: Option<Maps>,
     /// The phantom that made the scan, with its mesh written out.
     pub(crate) phantom: Option<Phantom>,
@@ -49,22 +50,16 @@ impl Data {
         &self.warnings
     }
 
-    /// The whole series, less the study's baseline.
-    pub(crate) fn less_baseline(&self, study: &Study) -> Result<Scan> {
-        require!(
-            study.input.baseline.is_some() || study.input.change == Default::default(),
-            "a percent change needs --baseline"
-        );
-        study
-            .input
-            .baseline
-            .map_or(Ok(self.scan.clone()), |baseline| self.scan.clone().subtract_baseline(baseline, study.input.change))
+    /// What breaks the model's assumptions in the frames that a study uses.
+    pub(crate) fn faults(&self, study: &Study) -> Result<Vec<String>> {
+        Ok(Series::new(&study.input, self)?.faults.warnings())
     }
 }
 
 impl From<Scan> for Data {
     fn from(scan: Scan) -> Self {
         Self {
+            placement: (*scan.mask().grid()).into(),
             scan,
             truth: None,
             phantom: None,
@@ -79,36 +74,49 @@ impl From<Scan> for Data {
 impl Study {
     /// Reads the study's frames and mask, or makes its phantom if it names no frames.
     pub fn load(&self) -> Result<Data> {
-        let mut reader = Reader::new(&self.input);
+        self.input.check()?;
+        let mut images = Images::new(&self.input, None);
         let data = match (&self.input.frames[..], &self.phantom) {
             ([], None) => {
                 return Err(input_error!("there are no frames: give --frames and --mask, or try `glymph demo`"));
             }
             ([], Some(phantom)) => {
-                let mask = self.input.mask.is_some().then(|| reader.mask(None)).transpose()?;
+                let mask = self.input.mask.is_some().then(|| images.mask()).transpose()?;
                 let made = phantom.make(mask, &self.mesh)?;
                 let phantom = Phantom { mesh_size: Some(made.mesh_size), ..phantom.clone() };
                 Data { truth: Some(made.truth), phantom: Some(phantom), ..made.scan.into() }
             }
-            _ => reader.scan()?.into(),
+            _ => {
+                let (scan, frame_files) = read_scan(self, &mut images)?;
+                Data { frame_files, ..scan.into() }
+            }
         };
-        Ok(Data { files: reader.files, frame_files: reader.frame_files, warnings: reader.warnings, ..data })
+        let placement = images.placement.unwrap_or(data.placement);
+        Ok(Data { placement, files: images.files, warnings: images.warnings, ..data })
+    }
+
+    /// Every file that a run of the study, or of one of its variants, may read.
+    pub(crate) fn files_read(&self) -> Result<Vec<PathBuf>> {
+        let mut files = self.paths()?;
+        if !self.input.frames.is_empty() {
+            files.extend(frame_files(self, &mut Vec::new())?);
+        }
+        let with_others = |path: &PathBuf| {
+            [StoredFields::file_in(path)].into_iter().chain(companions(path)).chain(partner(path, Format::Json))
+        };
+        Ok(files.iter().flat_map(with_others).filter(|file| file.is_file()).collect())
     }
 
     /// Changes with the settings, with any file that they name, and with glymph's version.
     pub(crate) fn fingerprint(&self, data: &Data) -> Result<String> {
-        Sources::read_stored(&self.model)?;
-        let sources = Sources::files(&self.model)?;
         let mut anonymous = self.clone();
         anonymous.input.frames.clear();
         anonymous.input.mask = None;
+        let sources: Vec<Checksum> =
+            anonymous.files_read()?.iter().map(|file| Checksum::of(file)).collect::<Result<_>>()?;
         let checksums: String = data.files.iter().chain(&sources).map(|file| file.sha256.as_str()).collect();
         Ok(crate::text::hexadecimal(&Sha256::digest(
             [env!("CARGO_PKG_VERSION"), &anonymous.to_toml()?, &checksums].concat(),
         )))
-    }
-
-    pub(crate) fn load_mask(&self) -> Result<Mask> {
-        Reader::new(&self.input).mask(None)
     }
 }

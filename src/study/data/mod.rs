@@ -3,16 +3,23 @@
 mod adc;
 mod checksum;
 mod differences;
+mod faults;
+mod frames;
+mod images;
 mod infusion;
 mod inspection;
+mod label_names;
 mod loaded;
 mod phantom;
-mod reader;
 mod regions;
+mod series;
 mod sources;
 
 pub use checksum::Checksum;
+pub(crate) use faults::Faults;
+pub(crate) use images::Images;
 pub use inspection::Inspection;
 pub use loaded::Data;
 pub(crate) use regions::Regions;
+pub(crate) use series::Series;
 pub(crate) use sources::Sources;

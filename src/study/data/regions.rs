@@ -1,14 +1,15 @@
 //! The regions of an atlas, and means over them.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
-use super::Checksum;
+use ndarray::Axis;
+
+use super::Images;
+use super::label_names::read_names;
+use crate::Result;
 use crate::error::{input_error, require};
 use crate::field::Field;
-use crate::image::{Image, Mask};
-use crate::study::settings::Input;
-use crate::{Error, Result};
+use crate::image::{Image, Mask, whole_labels};
 
 /// The most regions in an atlas.
 const MAX_REGIONS: usize = 10_000;
@@ -24,28 +25,37 @@ pub(crate) struct Region {
 pub(crate) struct Regions {
     regions: Vec<Region>,
     outermost: Vec<bool>,
-    pub files: Vec<Checksum>,
 }
 
 impl Regions {
-    pub fn read(input: &Input, mask: &Mask) -> Result<Self> {
+    pub fn read(images: &mut Images, mask: &Mask) -> Result<Self> {
+        let input = images.input;
         require!(
             input.labels.is_some() || input.label_names.is_none(),
             "there are names of labels, but no labels: give --labels"
         );
         let mut regions = vec![Region { label: None, name: "whole brain".into(), voxels: (0..mask.count()).collect() }];
         if let Some(path) = &input.labels {
-            let mut names = input.label_names.as_deref().map(read_names).transpose()?.unwrap_or_default();
-            let atlas = Image::read_with(path, &input.hints(None))?;
+            let atlas = images.read_over(mask, path, "labels")?;
             let labels = group(&atlas, mask).map_err(|error| error.about(path.display()))?;
+            let mut names = atlas.segments;
+            if let Some(table) = &input.label_names {
+                names = read_names(table, &labels.keys().copied().collect())?;
+                images.note_file(table)?;
+                let unnamed: Vec<&i64> = labels.keys().filter(|label| !names.contains_key(label)).collect();
+                if let [first, ..] = unnamed[..] {
+                    images.warn(
+                        table,
+                        format_args!("it has no name for {} of the labels, such as {first}", unnamed.len()),
+                    );
+                }
+            }
             for (label, voxels) in labels {
                 let name = names.remove(&label).unwrap_or(label.to_string());
                 regions.push(Region { label: Some(label), name, voxels });
             }
         }
-        let files =
-            input.labels.iter().chain(&input.label_names).map(|path| Checksum::of(path)).collect::<Result<_>>()?;
-        Ok(Self { regions, outermost: mask.outermost(), files })
+        Ok(Self { regions, outermost: mask.outermost() })
     }
 
     pub fn all(&self) -> &[Region] {
@@ -67,12 +77,20 @@ impl Regions {
 }
 
 fn group(atlas: &Image, mask: &Mask) -> Result<BTreeMap<i64, Vec<usize>>> {
-    require!(atlas.volumes() == 1, "an atlas has one volume of labels, but this has {}", atlas.volumes());
+    require!(
+        atlas.volumes() == 1,
+        "an atlas has one volume of labels, but this has {}: if they are segments that overlap, export them as one label map",
+        atlas.volumes()
+    );
+    let whole = whole_labels(atlas.values().index_axis(Axis(3), 0)).ok_or_else(|| {
+        input_error!("labels are whole numbers, but it holds others: resample an atlas by nearest neighbours")
+    })?;
+    let atlas = Image::new(*atlas.grid(), whole.insert_axis(Axis(3)))?;
     let mut labels: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
     for (place, voxel) in mask.voxels().enumerate() {
-        let Some(value) = atlas.nearest(mask.grid().world(voxel)).filter(|value| value.abs() > 1e-3) else { continue };
-        require!((value - value.round()).abs() < 1e-3, "labels are whole numbers, but it holds {value}");
-        labels.entry(value.round() as i64).or_default().push(place);
+        if let Some(label) = atlas.nearest(mask.grid().world(voxel)).filter(|label| label.is_normal()) {
+            labels.entry(label as i64).or_default().push(place);
+        }
     }
     require!(
         !labels.is_empty(),
@@ -86,21 +104,4 @@ fn group(atlas: &Image, mask: &Mask) -> Result<BTreeMap<i64, Vec<usize>>> {
         labels.len()
     );
     Ok(labels)
-}
-
-/// Rows of a label and its name. Rows that do not start with a number, such as a heading, are skipped.
-fn read_names(path: &Path) -> Result<BTreeMap<i64, String>> {
-    let text = crate::text::read_text(path).map_err(|error| error.about(path.display()))?;
-    let delimiter =
-        text.lines().next().and_then(|line| line.bytes().find(|byte| b",;\t".contains(byte))).unwrap_or(b',');
-    let mut reader =
-        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
-    let rows = reader.records().collect::<Result<Vec<_>, _>>().map_err(|error| Error::at(path)(error.into()))?;
-    let names: BTreeMap<i64, String> =
-        rows.iter().filter_map(|row| Some((row.get(0)?.trim().parse().ok()?, row.get(1)?.trim().into()))).collect();
-    if names.is_empty() {
-        Err(input_error!("{} has no row of a label and its name", path.display()))
-    } else {
-        Ok(names)
-    }
 }

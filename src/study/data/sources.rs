@@ -1,12 +1,11 @@
 //! The given fields: read and checked before any long work, and then put on a mesh.
 
 use std::collections::HashMap;
-use std::path::Path;
 
 use burn::tensor::Tensor;
 use toml::Value;
 
-use super::Checksum;
+use super::Images;
 use super::adc::diffusivity_from_adc;
 use super::differences::velocity_by_differences;
 use crate::Result;
@@ -15,7 +14,7 @@ use crate::field::{Field, Kind};
 use crate::image::{Image, Mask, Scan};
 use crate::math::{Point, all_finite, components, dot, finite_mean, quantile, vectors};
 use crate::study::brain::{Brain, StoredFields};
-use crate::study::settings::{Fluid, Model, Side, Source};
+use crate::study::settings::{Model, Side, Source};
 use crate::transport::Fields;
 
 /// A field once its file is read, before there is a mesh. Vectors lie along the model's axes.
@@ -42,34 +41,34 @@ impl Sources {
         model.fields.as_ref().map(StoredFields::read).transpose()
     }
 
-    /// Every file that a model names.
-    pub fn files(model: &Model) -> Result<Vec<Checksum>> {
-        let sources = Field::all().map(|field| model.source(field)).chain([&model.surroundings]);
-        let images =
-            sources.filter_map(|source| if let Some(Source::Image(path)) = source { Some(path) } else { None });
-        let fluid = if let Fluid::Image(path) = &model.fluid { Some(path) } else { None };
-        let stored = model.fields.as_deref().map(StoredFields::file_in);
-        stored.iter().chain(images).chain(&model.adc).chain(fluid).map(|path| Checksum::of(path)).collect()
-    }
-
     /// `stored` is what [`read_stored`](Self::read_stored) gave.
-    pub fn read(model: &Model, stored: Option<StoredFields>, mask: &Mask) -> Result<Self> {
+    pub fn read(model: &Model, stored: Option<StoredFields>, mask: &Mask, images: &mut Images) -> Result<Self> {
         Field::all().try_for_each(|field| require_positive("the scale of a field", *model.scale(field)))?;
         require!(model.adc.is_some() || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc");
         require!(
             model.adc.is_none() || model.diffusivity.is_none(),
             "both an ADC map and a diffusivity are given: choose one"
         );
-        stored.as_ref().map_or(Ok(()), |stored| stored.check_covers(mask))?;
-        let read_voxels = |path: &Path, lists: &dyn Fn(&Image) -> Result<Vec<Vec<f64>>>| {
-            lists(&Image::read(path)?).map(Loaded::Voxels).map_err(|error| error.about(path.display()))
-        };
+        if let Some((stored, path)) = stored.as_ref().zip(model.fields.as_deref()) {
+            stored.check_covers(mask)?;
+            images.note_file(&StoredFields::file_in(path))?;
+            if stored.mask().grid().is_placed() != mask.grid().is_placed() {
+                images.warn(
+                    path,
+                    "these fields or the frames have no place in the world: check that left and right agree",
+                );
+            }
+        }
 
         let mut loaded = HashMap::new();
         for field in Field::all() {
             let declaration = field.declaration();
             let source = match (model.source(field), &stored) {
-                (Some(Source::Image(path)), _) => read_voxels(path, &|image| lists_of(image, field, mask))?,
+                (Some(Source::Image(path)), _) => {
+                    let read = if field.kind() == Kind::Vector { Images::read_vectors } else { Images::read_over };
+                    let image = read(images, mask, path, field.key())?;
+                    Loaded::Voxels(lists_of(&image, field, mask).map_err(|error| error.about(path.display()))?)
+                }
                 (Some(source), _) => without_file(source, field, mask)?,
                 (None, Some(stored)) if stored.has(field) => Loaded::Stored,
                 (None, None) if declaration.is_standard => Loaded::Uniform(vec![declaration.guess; field.width()]),
@@ -78,8 +77,9 @@ impl Sources {
             loaded.insert(field, source);
         }
         if let Some(path) = &model.adc {
-            let diffusivity = read_voxels(path, &|image| Ok(vec![diffusivity_from_adc(image, model, mask)?]))?;
-            loaded.insert(Field::Diffusivity, diffusivity);
+            let image = images.read_over(mask, path, "adc")?;
+            let diffusivity = diffusivity_from_adc(&image, model, mask).map_err(|error| error.about(path.display()))?;
+            loaded.insert(Field::Diffusivity, Loaded::Voxels(vec![diffusivity]));
         }
         Ok(Self { model: model.clone(), stored, loaded })
     }
@@ -134,8 +134,7 @@ fn without_file(source: &Source, field: Field, mask: &Mask) -> Result<Loaded> {
 fn lists_of(image: &Image, field: Field, mask: &Mask) -> Result<Vec<Vec<f64>>> {
     let volumes = image.volumes();
     if field.kind() == Kind::Vector {
-        let lists = mask.resample(image)?.try_into();
-        let lists = lists.map_err(|_| input_error!("a {field} image has three volumes, but this has {volumes}"))?;
+        let lists = mask.resample(image)?.try_into().expect("a vector image has three volumes");
         let turned: Vec<Point> = vectors(&lists).into_iter().map(mask.grid().turn_to_model()).collect();
         return Ok(components(&turned).into());
     }

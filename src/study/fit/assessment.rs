@@ -1,7 +1,7 @@
 //! How far a fit can be trusted.
 
 use super::agreement::compare_halves;
-use super::{Agreement, FlowTest, Posterior, closed_flow, open_flow};
+use super::{Agreement, FlowTest, Posterior, Verdict, closed_flow, open_flow};
 use crate::Result;
 use crate::field::Field;
 use crate::inverse::Unknowns;
@@ -45,6 +45,9 @@ impl Assessment {
                     true => open_flow::test_flow(plan, coarse, solution, &unknowns.amplitudes(x))?,
                     false => closed_flow::test_flow(coarse, &plan.formulation, experiment.is_surrounded)?,
                 });
+            }
+            if experiment.is_disturbed(plan.formulation.steps) {
+                flow = flow.map(|test| FlowTest { verdict: Verdict::CannotTell, is_disturbed: true, ..test });
             }
             stopwatch.finished("flow test");
         }

@@ -44,6 +44,9 @@ pub struct FlowTest {
     /// A model that does not explain the data gives none.
     #[serde(default)]
     pub speed_bound: Option<f64>,
+    /// Whether the fitted frames have motion, a wrong gain, a blank frame or raw signal. The data then cannot tell.
+    #[serde(default)]
+    pub is_disturbed: bool,
 }
 
 /// Squared means of the residuals over blocks of voxels and frames, as multiples of what noise alone gives.

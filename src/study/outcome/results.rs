@@ -7,7 +7,7 @@ use super::{Prediction, Spread, Summary, warnings};
 use crate::Result;
 use crate::field::Field;
 use crate::image::{Image, Mask, Scan};
-use crate::math::{components, finite};
+use crate::math::components;
 use crate::study::brain::{Maps, StoredFields};
 use crate::study::fit::{Assessment, FitSummary, FlowTest, Uncertainty, Verdict};
 use crate::study::plan::Experiment;
@@ -53,8 +53,9 @@ impl Outcome {
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
         let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), is_open && !has_flow);
         let unexplained = account.assessment.flow.and_then(|test| test.unexplained);
-        let speed_bound =
-            regions[0].speed.high.filter(|_| !has_flow && unexplained.is_some_and(|left| left.is_model_adequate()));
+        let is_disturbed = account.assessment.flow.is_some_and(|test| test.is_disturbed);
+        let is_bounded = !has_flow && !is_disturbed && unexplained.is_some_and(|left| left.is_model_adequate());
+        let speed_bound = regions[0].speed.high.filter(|_| is_bounded);
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,
@@ -71,7 +72,7 @@ impl Outcome {
             fields: prediction.shown.clone(),
             frames: prediction.frames.clone(),
             times: window.times.clone(),
-            total_tracer: window.totals.iter().copied().map(finite).collect(),
+            total_tracer: window.totals.clone(),
             timings: account.timings,
             ..Summary::default()
         };
@@ -80,7 +81,7 @@ impl Outcome {
             *summary.spread_mut(field) = Spread::of(field, &prediction.maps, experiment.mask());
         }
         summary.warnings = [
-            experiment.data.warnings.clone(),
+            experiment.warnings.clone(),
             warnings::of_experiment(experiment, summary.frames.len()),
             warnings::of_prediction(&summary, &prediction, &window.scan),
         ]

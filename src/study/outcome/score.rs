@@ -115,7 +115,7 @@ pub(super) fn score(
             false => Default::default(),
         };
         Ok(FrameScore {
-            frame: window.range.first() + n,
+            frame: window.number(n),
             time: times[n],
             fitted: fit_steps > 0 && n <= fit_steps,
             errors,

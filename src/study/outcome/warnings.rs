@@ -5,15 +5,12 @@ use crate::image::Scan;
 use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
 use crate::study::fit::Verdict;
-use crate::study::plan::Experiment;
+use crate::study::plan::{Experiment, Window};
 use crate::study::settings::Source;
 use crate::text::number;
 
 /// A rise of the total by this fraction, beyond its noise, is tracer that still arrives.
 const RISE: f64 = 0.01;
-
-/// A total this far off the line between its neighbours has jumped.
-const JUMP: f64 = 0.04;
 
 /// |u| h / 2D. Galerkin solutions start to wiggle above 1, and the skew form bears some of that.
 const MESH_PECLET: f64 = 5.0;
@@ -24,16 +21,13 @@ const NEGATIVE_SHARE: f64 = 0.02;
 /// |ΔM|/M beyond this is no small matter.
 const IMBALANCE: f64 = 0.01;
 
-/// With an open surface, only frames with this share of the most tracer are steady enough to show a jump or a dip.
+/// With an open surface, only frames with this share of the most tracer are steady enough to show a dip.
 const FILLED: f64 = 0.5;
-
-/// And only if there are this many, since sparse frames differ widely in any case.
-const MANY_FRAMES: usize = 8;
 
 /// Of an experiment, over which a run of `frames` frames was made.
 pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<String> {
     let window = &experiment.window;
-    let mut warnings = of_window(&window.scan, window.range.first(), experiment.bath.is_some());
+    let mut warnings = Vec::from_iter(still_arriving(window).filter(|_| experiment.bath.is_none()));
     match &experiment.bath {
         None if experiment.is_surrounded => warnings.push(
             "there is tracer around the mask or entering it, and a closed surface lets none in. A fit can imitate that \
@@ -49,34 +43,21 @@ pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<Strin
     warnings
 }
 
-/// Of the frames of a window, which starts at frame `first`.
-fn of_window(window: &Scan, first: usize, is_open: bool) -> Vec<String> {
-    let totals = window.totals();
-    let times = window.times();
-    let mask = window.mask();
-    let noise = 5.0 * window.noise() * mask.volume() / (mask.count() as f64).sqrt();
-    let mut warnings = Vec::new();
-    let departure = |n: usize| {
-        let share = (times[n] - times[n - 1]) / (times[n + 1] - times[n - 1]);
-        (n, totals[n] / ((1.0 - share) * totals[n - 1] + share * totals[n + 1]) - 1.0)
-    };
-    let [_, most] = extremes(totals.iter().copied());
-    let is_steady = |n: usize| totals.len() >= MANY_FRAMES && totals[n - 1].min(totals[n + 1]) > FILLED * most;
-    let departures: Vec<(usize, f64)> =
-        (1..totals.len().max(1) - 1).filter(|&n| !is_open || is_steady(n)).map(departure).collect();
-    let worst = departures.iter().copied().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()));
-    let jump = worst.filter(|&(n, size)| size.abs() > JUMP && (size * totals[n]).abs() > noise);
-    warnings.extend(jump.map(|(n, size)| {
-        format!("the intensity jumps by {:+.0}% at frame {}: check it for motion or a change of gain, or choose a window without it", 100.0 * size, first + n)
-    }));
-    let steady = (0..totals.len()).filter(|&n| jump.is_none_or(|(jumped, _)| n != jumped));
-    let peak = steady.max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
-    if !is_open && totals[peak] - totals[0] > (RISE * totals[0].abs()).max(noise) {
-        let rise = number(100.0 * (totals[peak] - totals[0]) / totals[0].abs());
-        let frame = first + peak;
-        warnings.push(format!("tracer is still arriving: the total rises by {rise}% up to frame {frame}, and none enters in the model. Start the window there"));
-    }
-    warnings
+fn still_arriving(window: &Window) -> Option<String> {
+    let totals = window.scan.totals();
+    let mask = window.scan.mask();
+    let noise = 5.0 * window.scan.noise() * mask.volume() / (mask.count() as f64).sqrt();
+    let sound = (0..totals.len()).filter(|&n| !window.faults.is_bad(window.number(n)));
+    let peak = sound.max_by(|&a, &b| totals[a].total_cmp(&totals[b]))?;
+    let rise = totals[peak] - totals[0];
+    (rise > (RISE * totals[0].abs()).max(noise)).then(|| {
+        format!(
+            "tracer is still arriving: the total rises by {}% up to frame {}, and none enters in the model. Start the \
+             window there",
+            number(100.0 * rise / totals[0].abs()),
+            window.number(peak)
+        )
+    })
 }
 
 /// Of a prediction of the frames of a `window`.
@@ -90,6 +71,7 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, window: 
         no_convergence(summary),
         disagreement(summary),
         unproven_velocity(summary),
+        disturbed_test(summary),
     ];
     warnings.into_iter().flatten().collect()
 }
@@ -168,5 +150,11 @@ fn unproven_velocity(summary: &Summary) -> Option<String> {
         "the model does not explain these data, and the fitted velocity may stand in for what it lacks: its map is no \
          evidence of flow"
             .into()
+    })
+}
+
+fn disturbed_test(summary: &Summary) -> Option<String> {
+    summary.flow.filter(|test| test.is_disturbed).map(|_| {
+        "a velocity can imitate the faults of the fitted frames, so the test for flow cannot tell until they are mended".into()
     })
 }

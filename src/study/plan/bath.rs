@@ -1,7 +1,5 @@
 //! The fluid around an open surface, over the frames of a window.
 
-use std::path::Path;
-
 use burn::tensor::Tensor;
 
 use super::probe::random_signs;
@@ -12,7 +10,8 @@ use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
 use crate::math::{difference, root_mean_square};
 use crate::study::brain::Brain;
-use crate::study::settings::{Model, Source};
+use crate::study::data::{Images, Series};
+use crate::study::settings::{Fluid, Model, Source};
 use crate::transport::Surroundings;
 
 /// A first frame is empty unless its smooth part is this many times what noise alone would give.
@@ -36,31 +35,37 @@ impl Bath {
     /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results.
     pub(super) fn new(
         model: &Model,
-        series: &Scan,
+        series: &Series,
         seen: &Scan,
         range: FrameRange,
         known: Option<&Mask>,
+        images: &mut Images,
     ) -> Result<Self> {
         let is_measured = model.surroundings.is_none();
-        let known = known.filter(|known| known.grid().matches(series.mask().grid()));
-        let anatomy = if is_measured {
-            Anatomy::find(seen, &model.fluid, known)?
-        } else {
-            Anatomy::given(series.mask(), &model.fluid, known)?
+        let known = known.filter(|known| known.grid().matches(series.scan.mask().grid()));
+        let given = match &model.fluid {
+            Fluid::Image(path) => Some(images.read_marks(series.scan.mask().grid(), path, "fluid")?),
+            Fluid::None => Some(Marks::none(series.scan.mask().grid())),
+            Fluid::Auto => None,
+        };
+        let anatomy = match is_measured {
+            true => Anatomy::find(seen, given.as_ref(), known)?,
+            false => Anatomy::given(series.scan.mask(), given.as_ref(), known)?,
         };
         let outside = match &model.surroundings {
-            None => Outside::Voxels(without_spikes(&series.window(range)?.on(&anatomy.beside))?.into()),
+            None => Outside::Voxels(without_spikes(&series.scan.window(range)?.on(&anatomy.beside))?.into()),
             Some(Source::Absent) => Outside::Uniform(0.0),
             Some(Source::Uniform(value)) if value.is_finite() => Outside::Uniform(*value),
             Some(Source::Image(path)) => {
+                let image = images.read_over(&anatomy.beside, path, "surroundings")?;
                 let given =
-                    given_series(path, &anatomy.beside, series.times()).map_err(|error| error.about(path.display()))?;
+                    given_series(&image, &anatomy.beside, series).map_err(|error| error.about(path.display()))?;
                 Outside::Voxels(given.window(range)?.into())
             }
             Some(_) => return Err(input_error!("the surroundings are a number, a series of images, or `none`")),
         };
-        let fluid = Marks::of(series.mask()).without(&Marks::of(&anatomy.tissue)).to_mask();
-        let fluid = fluid.map(|fluid| series.on(&fluid).window(range)).transpose()?;
+        let fluid = Marks::of(series.scan.mask()).without(&Marks::of(&anatomy.tissue)).to_mask();
+        let fluid = fluid.map(|fluid| series.scan.on(&fluid).window(range)).transpose()?;
         Ok(Self { tissue: anatomy.tissue, fluid, outside, reason: anatomy.reason })
     }
 
@@ -97,13 +102,14 @@ pub(super) fn initial_state(brain: &Brain, frame: &[f64]) -> Result<Tensor<1>> {
     Ok(if share > CLEARLY_MORE * share_of_noise { state } else { state.zeros_like() })
 }
 
-fn given_series(path: &Path, beside: &Mask, times: &[f64]) -> Result<Scan> {
-    let image = Image::read(path)?;
+/// The image has a volume for each frame of the files, skipped or not.
+fn given_series(image: &Image, beside: &Mask, series: &Series) -> Result<Scan> {
+    let times = &series.all_times;
     require!(
         image.volumes() == times.len(),
         "the surroundings need a volume for each of the {} frames, but have {}",
         times.len(),
         image.volumes()
     );
-    Scan::from_lists(beside.clone(), beside.resample(&image)?, times.to_vec())
+    Ok(Scan::from_lists(beside.clone(), beside.resample(image)?, times.clone())?.select(&series.indices()))
 }

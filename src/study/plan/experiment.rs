@@ -11,7 +11,7 @@ use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
 use crate::study::brain::{Brain, Maps, StoredFields};
-use crate::study::data::{Checksum, Data, Regions, Sources};
+use crate::study::data::{Checksum, Data, Images, Regions, Series, Sources};
 use crate::study::settings::{Detail, Model, Source, Study, Surface, Task};
 use crate::transport::{Scheme, Surroundings};
 
@@ -29,36 +29,60 @@ pub(crate) struct Experiment<'a> {
     pub sources: Sources,
     pub regions: Regions,
     pub files: Vec<Checksum>,
+    /// What was doubtful in the files and in the frames.
+    pub warnings: Vec<String>,
     /// Why each choice was made, by topic.
     pub reasons: BTreeMap<String, String>,
 }
 
 impl<'a> Experiment<'a> {
     pub fn new(study: &Study, data: &'a Data, task: Task) -> Result<Self> {
-        let series = data.less_baseline(study)?;
+        let series = Series::new(&study.input, data)?;
+        let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
-        let surface = choose_surface(study, data, &series, stored.as_ref())?;
-        let range = Window::range(study, data, &series, surface.is_open)?;
+        let surface = choose_surface(study, &series, stored.as_ref())?;
+        let range = Window::range(&series, surface.is_open)?;
         let model = with_surface(&study.model, surface.is_open);
 
         let mut bath = None;
         if surface.is_open {
-            let seen = Window::until_last_fitted(study, &series, range, true)?;
+            let seen = Window::until_last_fitted(study, &series.scan, range, true)?;
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
-            bath = Some(Bath::new(&model, &series, &seen, range, known)?);
+            bath = Some(Bath::new(&model, &series, &seen, range, known, &mut images)?);
         }
-        let tissue = bath.as_ref().map(|bath| series.on(&bath.tissue)).unwrap_or(series);
-        let window = Window::new(&tissue, range, surface.is_open)?;
-        let sources = Sources::read(&with_implied_fields(&model, stored.as_ref(), task), stored, tissue.mask())?;
-        let regions = Regions::read(&study.input, tissue.mask())?;
+        let tissue = bath.as_ref().map(|bath| series.scan.on(&bath.tissue));
+        let tissue = tissue.as_ref().unwrap_or(&series.scan);
+        let window = Window::new(&series, tissue, range, surface.is_open)?;
+        let implied = with_implied_fields(&model, stored.as_ref(), task);
+        let sources = Sources::read(&implied, stored, tissue.mask(), &mut images)?;
+        let regions = Regions::read(&mut images, tissue.mask())?;
         model.detail.map_or(Ok(()), Detail::check)?;
 
-        let files = [&data.files[..], &Sources::files(&model)?, &regions.files].concat();
+        let files = [data.files.clone(), images.files].concat();
+        let warnings = [data.warnings.clone(), images.warnings, series.faults.warnings()].concat();
         let reasons = [("surface", surface.reason), ("surroundings", bath.as_ref().map(|bath| bath.reason.clone()))];
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
-        study.input.window = Some(range);
-        Ok(Self { data, study, window, bath, is_surrounded: surface.is_surrounded, sources, regions, files, reasons })
+        study.input.window = Some(window.range);
+        Ok(Self {
+            data,
+            study,
+            window,
+            bath,
+            is_surrounded: surface.is_surrounded,
+            sources,
+            regions,
+            files,
+            warnings,
+            reasons,
+        })
+    }
+
+    /// Whether a fault of the scan could pass for flow in a fit of this many steps.
+    pub fn is_disturbed(&self, steps: usize) -> bool {
+        let first = self.window.range.first();
+        let first = self.study.input.baseline.map_or(first, |baseline| baseline.first().min(first));
+        self.window.faults.disturb(first, self.window.number(steps))
     }
 
     /// The tissue.

@@ -5,9 +5,9 @@ use super::signs::Signs;
 use crate::Result;
 use crate::error::input_error;
 use crate::field::Field;
-use crate::image::{FrameRange, Scan};
+use crate::image::FrameRange;
 use crate::study::brain::StoredFields;
-use crate::study::data::Data;
+use crate::study::data::Series;
 use crate::study::settings::{Study, Surface};
 
 pub(super) struct SurfaceChoice {
@@ -19,13 +19,8 @@ pub(super) struct SurfaceChoice {
 }
 
 /// `stored` are the earlier results that the study names, whose surface goes with their fields.
-pub(super) fn choose_surface(
-    study: &Study,
-    data: &Data,
-    series: &Scan,
-    stored: Option<&StoredFields>,
-) -> Result<SurfaceChoice> {
-    let signs = signs_of_tracer(study, data, series)?;
+pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&StoredFields>) -> Result<SurfaceChoice> {
+    let signs = signs_of_tracer(study, series)?;
     let sign = match (signs.is_around(), signs.is_entering()) {
         (true, _) => Some("there is tracer around the mask"),
         (false, true) => Some("tracer enters the mask through its surface"),
@@ -53,14 +48,15 @@ pub(super) fn choose_surface(
 
 /// In the frames that a closed surface would fit, so that a later one cannot change its result. If those hold no
 /// tracer at all, or nothing clears, in those that an open one would.
-fn signs_of_tracer(study: &Study, data: &Data, series: &Scan) -> Result<Signs> {
-    let signs_within =
-        |range: FrameRange, is_open: bool| Ok(Signs::of(&Window::until_last_fitted(study, series, range, is_open)?));
-    if let Ok(range) = Window::range(study, data, series, false) {
+fn signs_of_tracer(study: &Study, series: &Series) -> Result<Signs> {
+    let signs_within = |range: FrameRange, is_open: bool| {
+        Ok(Signs::of(&Window::until_last_fitted(study, &series.scan, range, is_open)?))
+    };
+    if let Ok(range) = Window::range(series, false) {
         let signs: Signs = signs_within(range, false)?;
         if !signs.is_empty() {
             return Ok(signs);
         }
     }
-    signs_within(Window::range(study, data, series, true)?, true)
+    signs_within(Window::range(series, true)?, true)
 }

@@ -1,13 +1,10 @@
 //! Which voxels of the mask are tissue, which are fluid, and where the surroundings are read.
 
-use std::path::Path;
-
 use super::signs::Signs;
 use super::spikes::MANY_FRAMES;
-use crate::error::{input_error, require};
-use crate::image::{Image, Marks, Mask, Scan};
+use crate::error::input_error;
+use crate::image::{Marks, Mask, Scan};
 use crate::math::{extremes, quantile};
-use crate::study::settings::Fluid;
 use crate::{Error, Result};
 
 /// Fluid's rate of filling is taken as this quantile of the rates around the tissue.
@@ -36,12 +33,13 @@ pub(super) struct Anatomy {
 }
 
 impl Anatomy {
-    /// From a scan up to its last fitted frame. `known` is the tissue of earlier results, if they are used again.
-    pub fn find(scan: &Scan, fluid: &Fluid, known: Option<&Mask>) -> Result<Self> {
+    /// From a scan up to its last fitted frame. `fluid` is found unless it is given.
+    /// `known` is the tissue of earlier results, if they are used again.
+    pub fn find(scan: &Scan, fluid: Option<&Marks>, known: Option<&Mask>) -> Result<Self> {
         let mask = Marks::of(scan.mask());
         let outside = measured(scan, &Marks::of(&scan.mask().widened()?).without(&mask));
         let is_blank = 2 * outside.and(&mask.next_layer()).count() <= mask.next_layer().count();
-        let is_outermost_fluid = is_blank || (*fluid == Fluid::Auto && Signs::of(scan).is_outermost_fluid());
+        let is_outermost_fluid = is_blank || (fluid.is_none() && Signs::of(scan).is_outermost_fluid());
         // A pinhole of the mask is no surface.
         let pinholes = mask.complement().pieces_where(|size| size < LEAST_PIECE);
         let within = mask.or(&pinholes).eroded().and(&mask);
@@ -49,10 +47,9 @@ impl Anatomy {
         let envelope = if is_outermost_fluid { &within } else { &mask };
         let readable = if is_outermost_fluid { mask.clone() } else { mask.or(&outside) };
         let tissue = match (fluid, known) {
-            (Fluid::Image(path), _) => envelope.without(&marked_by(path, scan.mask())?),
-            (Fluid::Auto, Some(known)) => Marks::of(known).and(&mask),
-            (Fluid::Auto, None) => envelope.without(&fast_filling(scan, &within, &unmixed(envelope, &readable))),
-            (Fluid::None, _) => envelope.clone(),
+            (Some(fluid), _) => envelope.without(fluid),
+            (None, Some(known)) => Marks::of(known).and(&mask),
+            (None, None) => envelope.without(&fast_filling(scan, &within, &unmixed(envelope, &readable))),
         };
         let least = LEAST_PIECE.max((LEAST_SHARE * tissue.count() as f64) as usize);
         let is_whole = tissue.count() == mask.count();
@@ -76,11 +73,11 @@ impl Anatomy {
     }
 
     /// For surroundings that are given, and so need no voxel of the scan.
-    pub fn given(mask: &Mask, fluid: &Fluid, known: Option<&Mask>) -> Result<Self> {
+    pub fn given(mask: &Mask, fluid: Option<&Marks>, known: Option<&Mask>) -> Result<Self> {
         let whole = Marks::of(mask);
         let tissue = match (fluid, known) {
-            (Fluid::Image(path), _) => whole.without(&marked_by(path, mask)?),
-            (Fluid::Auto, Some(known)) => Marks::of(known).and(&whole),
+            (Some(fluid), _) => whole.without(fluid),
+            (None, Some(known)) => Marks::of(known).and(&whole),
             _ => whole,
         };
         let around = beside(&tissue, &tissue.complement()).to_mask();
@@ -112,15 +109,6 @@ fn beside(tissue: &Marks, readable: &Marks) -> Marks {
 fn unmixed(tissue: &Marks, readable: &Marks) -> Marks {
     let second = tissue.dilated().next_layer().and(readable);
     beside(tissue, readable).without(&second.dilated()).or(&second)
-}
-
-fn marked_by(path: &Path, mask: &Mask) -> Result<Marks> {
-    let image = Image::read(path)?;
-    let volumes = image.volumes();
-    require!(volumes == 1, "{}: an image of the fluid has one volume, but this has {volumes}", path.display());
-    let values = mask.resample(&image).map_err(|error| error.about(path.display()))?.remove(0);
-    let [_, greatest] = extremes(image.values().iter().copied());
-    Ok(Marks::of_those(mask, |place| values[place] > 0.5 * greatest.min(1.0)))
 }
 
 /// The voxels of the mask that fill faster than diffusion could bring tracer there: cisterns and ventricles.

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Scan};
 use crate::math::root_mean_square;
-use crate::study::data::Data;
+use crate::study::data::{Faults, Series};
 use crate::study::settings::Study;
 
 /// With a closed surface.
@@ -15,24 +15,31 @@ const DEFAULT_FIT_STEPS: usize = 5;
 const LEAST_NOISE: f64 = 0.005;
 
 pub(crate) struct Window {
+    /// As users count.
     pub range: FrameRange,
+    numbers: Vec<usize>,
     /// The frames of the window, less the baseline.
     pub scan: Scan,
-    /// The total tracer in every frame of the whole series, and its time.
-    pub totals: Vec<f64>,
+    /// The total tracer in every frame of the files, and its time.
+    pub totals: Vec<Option<f64>>,
     pub times: Vec<f64>,
+    pub faults: Faults,
     is_open: bool,
 }
 
 impl Window {
-    /// The study's window, or else the one that the series suggests for an open or a closed surface.
-    pub fn range(study: &Study, data: &Data, series: &Scan, is_open: bool) -> Result<FrameRange> {
-        let whole = FrameRange::new(1, series.frames().len())?;
-        match study.input.window {
-            Some(given) => series.window(given).map(|_| given),
-            None if data.truth.is_some() || whole.last() == 1 => Ok(whole),
-            None if is_open => FrameRange::new(1 + Signs::of(series).before_arrival(), whole.last()),
-            None => series.clearance_window().ok_or_else(|| {
+    /// Among the frames of a series: the study's window, or else the one that suits an open or a closed surface.
+    pub fn range(series: &Series, is_open: bool) -> Result<FrameRange> {
+        let count = series.numbers.len();
+        let from_sound = |index: usize| {
+            let sound = (0..=index).rev().chain(index..count).find(|&index| !series.is_bad(index));
+            FrameRange::new(1 + sound.unwrap_or(index), count)
+        };
+        match series.given_range {
+            Some(given) => Ok(given),
+            None if series.is_phantom || count == 1 => from_sound(0),
+            None if is_open => from_sound(Signs::of(&series.scan).before_arrival()),
+            None => series.clearance_range().ok_or_else(|| {
                 input_error!(
                     "the total tracer is greatest in the last frame, so there is no clearance window: give --window"
                 )
@@ -53,17 +60,40 @@ impl Window {
         series.window(FrameRange::new(1, last.min(range.last()))?)
     }
 
-    pub fn new(series: &Scan, range: FrameRange, is_open: bool) -> Result<Self> {
-        let scan = series.window(range)?;
-        for (number, frame) in (range.first()..).zip(scan.frames()) {
-            require!(frame.iter().any(|value| value.is_finite()), "frame {number} has no finite value in the mask");
+    /// `tissue` is the series within the domain.
+    pub fn new(series: &Series, tissue: &Scan, range: FrameRange, is_open: bool) -> Result<Self> {
+        let scan = tissue.window(range)?;
+        let numbers = series.numbers[range.first() - 1..range.last()].to_vec();
+        for (number, frame) in numbers.iter().zip(scan.frames()) {
+            require!(
+                frame.iter().any(|value| value.is_finite()),
+                "frame {number} has no finite value in the mask: leave it out with --skip-frames {number}"
+            );
         }
-        let first = range.first();
+        let first = numbers[0];
         require!(
             is_open || root_mean_square(&scan.frames()[0]) > 0.0,
             "frame {first} is zero throughout the mask: start the window later"
         );
-        Ok(Self { range, scan, totals: series.totals(), times: series.times().to_vec(), is_open })
+        require!(
+            !series.faults.is_bad(first),
+            "frame {first} is blank, has moved or has a wrong gain, so the window cannot start there: start at another, \
+             or set input.check_frames = false if it is sound"
+        );
+        Ok(Self {
+            range: series.numbered(range)?,
+            numbers,
+            scan,
+            totals: series.by_number(&tissue.totals()),
+            times: series.all_times.clone(),
+            faults: series.faults.clone(),
+            is_open,
+        })
+    }
+
+    /// The number of the frame with this index in the window, or past its end.
+    pub fn number(&self, index: usize) -> usize {
+        self.numbers.get(index).copied().unwrap_or_else(|| self.range.last() + index + 1 - self.numbers.len())
     }
 
     /// The frames to fit, which are all that may shape the fields.
@@ -71,12 +101,12 @@ impl Window {
         let range = self.range;
         let available = self.scan.frames().len() - 1;
         require!(available > 0, "the window {range} has one frame, and a calibration needs at least two");
-        let steps = Self::steps(study, range, self.is_open);
+        let steps = Self::steps(study, FrameRange::new(1, available + 1)?, self.is_open);
         require!(
             (1..=available).contains(&steps),
             "--fit-steps is {steps}, but the window {range} allows 1 to {available}: lower it, or widen the window"
         );
-        let last = range.first() + steps;
+        let last = self.number(steps);
         if let Some(baseline) = study.input.baseline {
             require!(
                 baseline.last() <= last,

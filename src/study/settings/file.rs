@@ -37,10 +37,12 @@ impl Study {
         table.try_into().map_err(|error| explain(&error))
     }
 
-    /// The files and folders that the study names.
+    /// The files and folders that the study and its variants name.
     pub(crate) fn paths(&self) -> Result<Vec<PathBuf>> {
-        let mut table = self.to_table()?;
-        Ok(paths_in(&mut table).map(|(_, text)| PathBuf::from(&*text)).collect())
+        let variants = self.compare.iter().flat_map(|compare| &compare.variants);
+        let mut tables =
+            Vec::from_iter([self.to_table()?].into_iter().chain(variants.map(|variant| variant.settings.clone())));
+        Ok(tables.iter_mut().flat_map(paths_in).map(|(_, text)| PathBuf::from(&*text)).collect())
     }
 
     fn to_table(&self) -> Result<Table> {

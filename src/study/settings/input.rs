@@ -1,13 +1,16 @@
 //! The table `[input]`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::{one_or_more, one_or_three};
-use crate::Point;
-use crate::image::{Change, FrameRange};
+use crate::field::Field;
+use crate::image::{Change, FrameRange, VectorAxes};
+use crate::text::named_enum::unknown;
+use crate::{Point, Result};
 
 /// Which files to read, and what their headers leave out.
 #[derive(Clone, Debug, SmartDefault, PartialEq, Serialize, Deserialize)]
@@ -39,13 +42,31 @@ pub struct Input {
     pub variable: Option<String>,
     /// The array of the mask.
     pub mask_variable: Option<String>,
+    /// The array of any other image, by the key that names its file, such as `labels`.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub variables: BTreeMap<String, String>,
+    /// Along what the components of a vector image lie, in place of what its header implies.
+    pub vector_axes: Option<VectorAxes>,
+    /// The numbers of frames to leave out. The others keep their numbers and times.
+    #[serde(deserialize_with = "one_or_more")]
+    pub skip_frames: Vec<usize>,
+    /// Whether to look for blank frames, wrong gains, motion and raw signal.
+    #[default(true)]
+    pub check_frames: bool,
     /// An atlas, for means by region.
     pub labels: Option<PathBuf>,
-    /// A CSV file of labels and their names.
+    /// A table of labels and their names.
     pub label_names: Option<PathBuf>,
 }
 
 impl Input {
+    pub(crate) fn check(&self) -> Result<()> {
+        let keys =
+            Vec::from_iter(["labels", "adc", "fluid", "surroundings"].into_iter().chain(Field::all().map(Field::key)));
+        let stray = self.variables.keys().find(|key| !keys.contains(&key.as_str()));
+        stray.map_or(Ok(()), |key| Err(unknown("key of input.variables", key, &keys)))
+    }
+
     /// Whether the two differ only in what is done once the files are read.
     pub(crate) fn reads_the_same_as(&self, other: &Self) -> bool {
         *self == Self { baseline: self.baseline, change: self.change, window: self.window, ..other.clone() }

@@ -9,14 +9,14 @@ use crate::{Error, Result};
 
 /// How a file stores its numbers.
 #[derive(Clone, Copy)]
-pub(super) struct Encoding {
+pub(in crate::image) struct Encoding {
     pub datatype: NiftiType,
     pub is_big_endian: bool,
     pub slope: f64,
     pub intercept: f64,
 }
 
-pub(super) fn damaged(error: io::Error) -> Error {
+pub(in crate::image) fn damaged(error: io::Error) -> Error {
     match error.kind() {
         io::ErrorKind::UnexpectedEof => {
             input_error!("the file is shorter than its header promises: was it copied whole?")
@@ -26,6 +26,15 @@ pub(super) fn damaged(error: io::Error) -> Error {
 }
 
 impl Encoding {
+    pub(super) fn unscaled(datatype: NiftiType, is_big_endian: bool) -> Self {
+        Self { datatype, is_big_endian, slope: 1.0, intercept: 0.0 }
+    }
+
+    /// The size of an array, as a float so that no header can overflow it.
+    pub(super) fn bytes_for(&self, extents: &[usize]) -> f64 {
+        extents.iter().fold(self.datatype.size_of() as f64, |bytes, &extent| bytes * extent as f64)
+    }
+
     /// The next `count` values.
     pub fn decode(&self, stream: &mut dyn Read, count: usize) -> Result<Vec<f64>> {
         macro_rules! decode_as {
@@ -57,7 +66,7 @@ impl Encoding {
         from_little_endian: impl Fn([u8; SIZE]) -> f64,
     ) -> Result<Vec<f64>> {
         let mut values = Vec::new();
-        let mut buffer = vec![[0; SIZE]; 1 << 16];
+        let mut buffer = vec![[0; SIZE]; count.min(1 << 16)];
         while values.len() < count {
             buffer.truncate(count - values.len());
             stream.read_exact(buffer.as_flattened_mut()).map_err(damaged)?;

@@ -30,15 +30,21 @@ pub(super) fn recognise(first: [u8; 4]) -> Result<(usize, Endianness)> {
 }
 
 pub(super) fn not_an_image() -> crate::Error {
-    input_error!("this is not a NIfTI, Analyze or MATLAB image, or its header is damaged")
+    input_error!(
+        "this is not a NIfTI or Analyze image, nor named as an MGH, NRRD or MATLAB file; or its header is damaged"
+    )
+}
+
+pub(super) fn is_analyze(header: &[u8]) -> bool {
+    header.len() == FIRST_LENGTH && !matches!(&header[344..], b"n+1\0" | b"ni1\0")
 }
 
 pub(super) fn parse(bytes: &[u8], endianness: Endianness) -> Result<NiftiHeader> {
     let fields = Bytes(bytes, endianness);
-    match (bytes.len(), &bytes[344..348]) {
-        (SECOND_LENGTH, _) => second(&fields),
-        (_, b"n+1\0" | b"ni1\0") => NiftiHeader::from_reader(bytes).map_err(|_| not_an_image()),
-        _ => Ok(analyze(&fields)),
+    match bytes.len() {
+        SECOND_LENGTH => second(&fields),
+        _ if is_analyze(bytes) => Ok(analyze(&fields)),
+        _ => NiftiHeader::from_reader(bytes).map_err(|_| not_an_image()),
     }
 }
 
@@ -64,6 +70,7 @@ fn second(fields: &Bytes) -> Result<NiftiHeader> {
         qform_code: code(344) as i16,
         sform_code: code(348) as i16,
         xyzt_units: code(500) as u8,
+        intent_code: i32::from_le_bytes(fields.at(504)) as i16,
         quatern_b,
         quatern_c,
         quatern_d,
@@ -89,6 +96,7 @@ fn analyze(fields: &Bytes) -> NiftiHeader {
         let step = pixdim[axis + 1].abs() * if axis == 0 { -1.0 } else { 1.0 };
         from_fn(|column| if column == 3 { step * (1.0 - origin[axis]) } else { step * f32::from(column == axis) })
     });
+    let [scl_slope, scl_inter] = analyze_scaling(fields);
     NiftiHeader {
         magic: *b"ni1\0",
         endianness: fields.1,
@@ -96,8 +104,8 @@ fn analyze(fields: &Bytes) -> NiftiHeader {
         dim,
         pixdim,
         vox_offset: real(108),
-        scl_slope: real(112),
-        scl_inter: real(116),
+        scl_slope,
+        scl_inter,
         qform_code: 0,
         sform_code: 2 * i16::from(has_origin),
         xyzt_units: 0,
@@ -106,4 +114,15 @@ fn analyze(fields: &Bytes) -> NiftiHeader {
         srow_z,
         ..NiftiHeader::default()
     }
+}
+
+/// Slope and intercept. Where there is no slope, SPM2 maps `glmin` to `cal_min`, and `glmax` to `cal_max`.
+fn analyze_scaling(fields: &Bytes) -> [f32; 2] {
+    let [slope, intercept, cal_max, cal_min] = [112, 116, 124, 128].map(|at| f32::from_le_bytes(fields.at(at)));
+    if slope.is_finite() && slope != 0.0 {
+        return [slope, intercept];
+    }
+    let [glmax, glmin] = [140, 144].map(|at| i32::from_le_bytes(fields.at(at)) as f32);
+    let slope = (cal_max - cal_min) / (glmax - glmin);
+    [slope, cal_min - slope * glmin]
 }

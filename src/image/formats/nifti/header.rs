@@ -4,29 +4,38 @@ use std::array::from_fn;
 
 use nifti::{Endianness, NiftiHeader};
 
-use super::Grid;
-use super::voxels::Encoding;
 use crate::Result;
-use crate::error::{input_error, require};
-use crate::math::{cross, dot, finite};
+use crate::error::input_error;
+use crate::image::formats::contents::split_extents;
+use crate::image::formats::voxels::Encoding;
+use crate::image::{Grid, VectorAxes};
+use crate::math::{Point, finite};
 
-const MILLIMETRES: u8 = 2;
-const SECONDS: u8 = 8;
-pub(super) const VECTOR_INTENT: i16 = 1007;
+pub(super) const MILLIMETRES: u8 = 2;
+pub(super) const SECONDS: u8 = 8;
 
-/// The most volumes in one file, which is all that NIfTI-1 can hold.
-const MAX_VOLUMES: usize = i16::MAX as usize;
+/// The `intent_name` of a vector image along FSL's axes, which has no code of its own.
+pub(super) const FSL_NAME: [u8; 16] = *b"FSL vector\0\0\0\0\0\0";
 
-/// The shape in space, and the number of volumes.
-pub(super) fn split_extents(extents: &[usize]) -> Result<([usize; 3], usize)> {
-    let later: Vec<usize> = extents.iter().skip(3).copied().filter(|&extent| extent > 1).collect();
-    require!(
-        later.len() <= 1,
-        "the image has the shape {extents:?}, with more than one axis beyond space: split it into series"
-    );
-    let count = later.iter().product();
-    require!(count <= MAX_VOLUMES, "the image has {count} volumes, and the limit is {MAX_VOLUMES}");
-    Ok((std::array::from_fn(|axis| extents.get(axis).copied().unwrap_or(1)), count))
+/// What the volumes of a file are.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::image) enum Intent {
+    Scalars,
+    /// A vector along the world's axes, which ITK turns into its own.
+    Displacement,
+    /// Numbers that ITK leaves as they are, and so takes to lie along its own axes.
+    Vector,
+    FslVector,
+}
+
+impl Intent {
+    pub(super) fn code(self) -> i16 {
+        match self {
+            Self::Scalars | Self::FslVector => 0,
+            Self::Displacement => 1006,
+            Self::Vector => 1007,
+        }
+    }
 }
 
 pub(super) struct Header {
@@ -77,20 +86,39 @@ impl Header {
         Some(f64::from(self.raw.pixdim[4]) * seconds / 60.0).filter(|&step| step > 0.0 && step.is_finite())
     }
 
-    /// The grid by the sform, else by the qform, else by the voxel sizes alone. `voxel_size`, in
-    /// mm, overrides the header's.
-    pub fn grid(&self, voxel_size: Option<[f64; 3]>, warnings: &mut Vec<String>) -> Result<Grid> {
+    /// `None` unless the header tells.
+    pub fn vector_axes(&self) -> Option<VectorAxes> {
+        let raw = &self.raw;
+        // Release 0.1 wrote this intent for the world's axes, in a header that ITK and nibabel do not make.
+        let is_of_first_release =
+            raw.regular == 0 && raw.xyzt_units == MILLIMETRES | SECONDS && raw.pixdim[4..] == [0.0, 1.0, 1.0, 1.0];
+        if raw.intent_code == Intent::Vector.code() {
+            Some(if is_of_first_release { VectorAxes::Ras } else { VectorAxes::Lps })
+        } else {
+            (raw.intent_name == FSL_NAME).then_some(VectorAxes::Fsl)
+        }
+    }
+
+    pub fn has_voxel_size(&self) -> bool {
+        self.raw.sform_code > 0 || self.sizes().is_some()
+    }
+
+    fn sizes(&self) -> Option<Point> {
+        let raw = &self.raw;
+        let sizes: Point =
+            from_fn(|axis| if axis < raw.dim[0].into() { raw.pixdim[axis + 1].abs().into() } else { 1.0 });
+        Some(sizes).filter(|sizes| sizes.iter().all(|&size| size > 0.0 && size.is_finite()))
+    }
+
+    /// The grid by the sform, else by the qform, else by the voxel sizes alone.
+    pub fn grid(&self, warnings: &mut Vec<String>) -> Result<Grid> {
         let raw = &self.raw;
         let millimetres = match raw.xyzt_units & 0x07 {
             1 => 1e3,
             3 => 1e-3,
             _ => 1.0,
         };
-        let mut sizes: [f64; 3] =
-            from_fn(|axis| if axis < raw.dim[0].into() { raw.pixdim[axis + 1].abs().into() } else { 1.0 });
-        if let Some(given) = voxel_size.filter(|_| !sizes.iter().all(|&size| size > 0.0 && size.is_finite())) {
-            sizes = given;
-        }
+        let sizes = self.sizes().unwrap_or([1.0; 3]);
         let grid = |code: i16, affine: [[f64; 4]; 3]| -> Result<Grid> {
             let mut grid = Grid::new(self.shape, affine.map(|row| row.map(|entry| entry * millimetres)))?;
             grid.code = code;
@@ -101,6 +129,8 @@ impl Header {
         let qform = (raw.qform_code > 0).then(|| grid(raw.qform_code, self.qform(sizes)));
         if let (Some(Ok(sform)), Some(Ok(qform))) = (&sform, &qform)
             && !sform.matches(qform)
+            // A qform cannot hold a shear.
+            && sform.shear() < 1e-4
         {
             warnings.push(format!("its sform ({sform}) and its qform ({qform}) disagree; the sform is used"));
         }
@@ -110,9 +140,7 @@ impl Header {
             affine[0] = affine[0].map(|entry| -entry);
             grid(1, affine).map(Grid::unplaced)
         });
-        let found =
-            found.map_err(|error| error.about("the header's geometry is unusable (--voxel-size overrides a size)"))?;
-        voxel_size.map_or(Ok(found), |size| found.with_voxel_size(size))
+        found.map_err(|error| error.about("the header's geometry is unusable"))
     }
 
     fn qform(&self, sizes: [f64; 3]) -> [[f64; 4]; 3] {
@@ -131,43 +159,5 @@ impl Header {
         from_fn(|row| {
             from_fn(|column| if column == 3 { offset[row].into() } else { rotation[row][column] * steps[column] })
         })
-    }
-}
-
-/// A header for writing, with both forms set.
-pub(super) fn describe(grid: &Grid, interval: Option<f64>) -> NiftiHeader {
-    let mut columns: [[f64; 3]; 3] = from_fn(|axis| grid.direction(axis));
-    let handedness = dot(&cross(columns[0], columns[1]), &columns[2]).signum();
-    columns[2] = columns[2].map(|component| handedness * component);
-    // Each row is the rotation's quaternion times four times one of its entries; the largest is the most exact.
-    let [[xx, yx, zx], [xy, yy, zy], [xz, yz, zz]] = columns;
-    let rows = [
-        [1.0 + xx + yy + zz, zy - yz, xz - zx, yx - xy],
-        [zy - yz, 1.0 + xx - yy - zz, xy + yx, xz + zx],
-        [xz - zx, xy + yx, 1.0 - xx + yy - zz, yz + zy],
-        [yx - xy, xz + zx, yz + zy, 1.0 - xx - yy + zz],
-    ];
-    let largest = rows[(0..4).max_by(|&a, &b| rows[a][a].total_cmp(&rows[b][b])).unwrap_or(0)];
-    let length = crate::math::norm(&largest) * if largest[0] < 0.0 { -1.0 } else { 1.0 };
-    let [_, quatern_b, quatern_c, quatern_d] = largest.map(|entry| (entry / length) as f32);
-
-    let [srow_x, srow_y, srow_z] = grid.affine().map(|row| row.map(|entry| entry as f32));
-    let [dx, dy, dz] = grid.voxel_size();
-    NiftiHeader {
-        pixdim: [handedness, dx, dy, dz, interval.map_or(0.0, |minutes| 60.0 * minutes), 1.0, 1.0, 1.0]
-            .map(|size| size as f32),
-        xyzt_units: MILLIMETRES | SECONDS,
-        qform_code: grid.code.max(1),
-        sform_code: grid.code.max(1),
-        quatern_b,
-        quatern_c,
-        quatern_d,
-        quatern_x: srow_x[3],
-        quatern_y: srow_y[3],
-        quatern_z: srow_z[3],
-        srow_x,
-        srow_y,
-        srow_z,
-        ..NiftiHeader::default()
     }
 }

@@ -1,0 +1,85 @@
+//! The files that each kind of run writes, and those that an earlier run has left.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+
+use super::names::{
+    Aspect, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, FLUID, FRAMES, FSL_VELOCITY, HISTORY, MASK, MEASURED, PECLET, PLOTS,
+    PREDICTED, REGIONS, REPORT, SERIES, STORED, STUDY, SUMMARY, TABLE, TISSUE, TRACKS, VTK, image_file,
+};
+use crate::field::Field;
+use crate::study::StoredFields;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Layout {
+    Run,
+    Comparison,
+    Correction,
+    Phantom,
+}
+
+impl Layout {
+    /// The JSON file that lists the others.
+    pub fn index(self) -> &'static str {
+        if matches!(self, Self::Phantom) { "phantom.json" } else { SUMMARY }
+    }
+
+    /// The others at the top of the folder. The last is always written, and by no other kind.
+    pub fn names(self) -> Vec<String> {
+        let of_fields = |aspect: Aspect| Field::all().map(move |field| image_file(&aspect.stem(field)));
+        match self {
+            Self::Run => {
+                let maps =
+                    [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction].into_iter().flat_map(of_fields);
+                let images = [MEASURED, PREDICTED, PECLET, TISSUE, FLUID, FSL_VELOCITY].map(image_file);
+                let others = [REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, StoredFields::FILE_NAME];
+                maps.chain(images).chain(others.map(String::from)).collect()
+            }
+            Self::Comparison => [REPORT, STUDY, PLOTS, STORED, TABLE, FRAMES, HISTORY].map(String::from).into(),
+            Self::Correction => {
+                [Field::Velocity.key(), FSL_VELOCITY, DIVERGENCE_BEFORE, DIVERGENCE_AFTER].map(image_file).into()
+            }
+            Self::Phantom => {
+                let scan = [SERIES, MASK, &Aspect::Truth.stem(Field::Diffusivity)].map(image_file);
+                of_fields(Aspect::Truth).chain(scan).collect()
+            }
+        }
+    }
+
+    /// What the run before left in a folder: by its index, or if that is gone, by the names of its kind.
+    pub fn earlier_files(self, folder: &Path) -> Vec<PathBuf> {
+        let by_index = listed(&folder.join(self.index()));
+        if !by_index.is_empty() {
+            return by_index;
+        }
+        let kinds = [Self::Run, Self::Comparison, Self::Correction, Self::Phantom];
+        let names = kinds.into_iter().filter(|kind| kind.index() == self.index()).map(Self::names);
+        let present = names.filter(|names| names.last().is_some_and(|telltale| folder.join(telltale).is_file()));
+        present.flatten().flat_map(|name| results_at(folder, &name)).collect()
+    }
+}
+
+/// The file of this name, or those of ours in the folder of this name.
+fn results_at(folder: &Path, name: &str) -> Vec<PathBuf> {
+    let path = folder.join(name);
+    let Ok(entries) = fs::read_dir(&path) else { return Vec::from_iter(path.is_file().then(|| name.into())) };
+    let is_ours = |file: &String| match (name, file.rsplit_once('.')) {
+        (PLOTS, Some((stem, "svg" | "csv"))) => {
+            ["svg", "csv"].iter().all(|twin| path.join(format!("{stem}.{twin}")).exists())
+        }
+        (VTK, Some(("volume" | "surface" | "pathlines", "vtk") | ("tracer.vtk", "series"))) => true,
+        (VTK, Some((stem, "vtk"))) => stem.strip_prefix("tracer_").is_some_and(|frame| frame.parse::<usize>().is_ok()),
+        (STORED, Some((_, "glymph"))) => true,
+        _ => false,
+    };
+    let files = entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok());
+    files.filter(is_ours).map(|file| Path::new(name).join(file)).collect()
+}
+
+/// The files that an index lists, as far as they lie within its folder.
+pub(super) fn listed(index: &Path) -> Vec<PathBuf> {
+    let index: serde_json::Value =
+        fs::read(index).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default();
+    let files: Vec<PathBuf> = serde_json::from_value(index["files"].clone()).unwrap_or_default();
+    files.into_iter().filter(|file| file.components().all(|part| matches!(part, Component::Normal(_)))).collect()
+}

@@ -1,0 +1,39 @@
+//! Signal from which no baseline was taken.
+
+use crate::image::Scan;
+use crate::math::{extremes, finite_mean, quantile};
+
+/// In raw signal, the dimmest tenth of the brain has this share of the median, and this many deviations of the noise.
+const DIM_SHARE: f64 = 0.3;
+const DIM_NOISE: f64 = 5.0;
+
+/// Frames are alike if their means differ by less than this share.
+const ALIKE: f64 = 0.02;
+
+/// Most voxels are at rest if they change by less than this share.
+const AT_REST: f64 = 0.1;
+
+/// Whether the scan is bright everywhere from its start, with tracer only on top of that.
+pub(super) fn is_raw_signal(scan: &Scan, noise: f64) -> bool {
+    let frames = scan.frames();
+    let Some(first) = frames.first().filter(|_| frames.len() > 2) else { return false };
+    let level = quantile(first.iter().copied(), 0.5);
+    let is_bright = quantile(first.iter().copied(), 0.1) > (DIM_SHARE * level).max(DIM_NOISE * noise);
+
+    // Tracer that fills the brain at the start can only fall, or go on rising from little.
+    let means: Vec<f64> = frames.iter().map(|frame| finite_mean(frame.iter().copied())).collect();
+    let [least, greatest] = extremes(means.iter().copied());
+    let later_peak = quantile(means.iter().copied(), 1.0 - 1.5 / means.len() as f64);
+    let rises_from_rest = means[0] < (1.0 + ALIKE) * least && later_peak > (1.0 + ALIKE) * means[0];
+    let starts_at_rest = (means[1] / means[0] - 1.0).abs() < ALIKE || means[0] > 0.5 * greatest;
+
+    // If the frames start with the tracer there, those voxels that change do so above the level of all others.
+    let ranges: Vec<[f64; 2]> =
+        (0..first.len()).map(|voxel| extremes(frames.iter().map(|frame| frame[voxel]))).collect();
+    let change = |share: f64| quantile(ranges.iter().map(|[low, high]| high - low), share);
+    let great = change(0.95);
+    let changing = ranges.iter().filter(|[low, high]| high - low >= great);
+    let is_on_top = quantile(changing.map(|[low, _]| *low), 0.5) > level;
+    let is_still = change(0.5) < AT_REST * level && great > 10.0 * noise;
+    is_bright && ((rises_from_rest && starts_at_rest) || (is_still && is_on_top))
+}

@@ -1,0 +1,9 @@
+//! The frames of a scan: which files they are, in what order, and at what times.
+
+mod files;
+mod order;
+mod reader;
+mod times;
+
+pub(super) use files::frame_files;
+pub(super) use reader::read_scan;

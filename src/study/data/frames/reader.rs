@@ -1,0 +1,142 @@
+//! Reads the frames within the mask, and pairs each with its time.
+
+use std::path::{Path, PathBuf};
+
+use super::files::frame_files;
+use super::order::by_names;
+use super::times::{FrameFile, recorded_times};
+use crate::Result;
+use crate::error::{input_error, require, require_positive};
+use crate::image::{Image, Mask, Scan, Sidecar, Start};
+use crate::machine::memory::require_memory;
+use crate::math::extremes;
+use crate::study::data::Images;
+use crate::study::settings::{Input, Study};
+use crate::text::{file_names, number};
+
+/// Given times differ from the recorded ones if a frame is off by this share of the whole experiment.
+const DIFFERENT: f64 = 0.05;
+
+/// The scan, and its files in the order of time.
+pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> Result<(Scan, Vec<PathBuf>)> {
+    let input = &study.input;
+    let listed = frame_files(study, &mut images.warnings)?;
+    let are_dated = input.times.is_none() && listed.iter().all(|path| is_dated(path));
+    let mut doubts = Vec::new();
+    let paths = by_names(input, listed, &mut doubts)?;
+    images.warnings.extend(doubts.into_iter().filter(|_| !are_dated));
+
+    let mut masks = None;
+    let mut frames = Vec::new();
+    let mut files = Vec::new();
+    for path in &paths {
+        let volumes = images.open(path, input.variable.as_deref())?;
+        let (_, wide): &(Mask, Mask) = match &mut masks {
+            Some(masks) => masks,
+            absent => {
+                let mask = images.mask()?;
+                let wide = mask.widened()?;
+                absent.insert((mask, wide))
+            }
+        };
+        // The series, a copy less the baseline, the window and its prediction.
+        let bytes = 32.0 * wide.count() as f64 * (volumes.count() * paths.len()) as f64;
+        require_memory(bytes, "the series", "use fewer frames, or a coarser resolution")?;
+        files.push(FrameFile {
+            path: path.clone(),
+            volumes: volumes.count(),
+            interval: volumes.interval(),
+            sidecar: Sidecar::default(),
+        });
+        frames.extend(volumes.map(|volume: Image| Ok(wide.gather_voxelwise(&volume)?.remove(0)))?);
+    }
+    let (mask, wide) = masks.ok_or_else(|| input_error!("there are no frames"))?;
+
+    let times = times(input, &mut files, images)?;
+    let sources: Vec<&PathBuf> = files.iter().flat_map(|file| std::iter::repeat_n(&file.path, file.volumes)).collect();
+    let order = if paths.len() > 1 { in_order_of_time(&times, &sources)? } else { (0..times.len()).collect() };
+    let frames = order.iter().map(|&n| std::mem::take(&mut frames[n])).collect();
+    let times = order.iter().map(|&n| times[n]).collect();
+    let mut in_time: Vec<PathBuf> = order.iter().map(|&n| sources[n].clone()).collect();
+    in_time.dedup();
+    if input.times.is_none() && in_time != paths {
+        let order = file_names(&in_time);
+        images
+            .warnings
+            .push(format!("the frames' names disagree with their recorded times, which give the order {order}"));
+    }
+
+    let scan = Scan::from_lists(wide, frames, times)?.narrowed_to(&mask);
+    if let missing @ 1.. = scan.missing() {
+        images.warnings.push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
+    }
+    Ok((scan, in_time))
+}
+
+/// The indices of the frames, which have these times and came from these files.
+fn in_order_of_time(times: &[f64], sources: &[&PathBuf]) -> Result<Vec<usize>> {
+    let mut order: Vec<usize> = (0..times.len()).collect();
+    order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+    if let Some(pair) = order.array_windows().find(|&&[a, b]| times[a] == times[b]) {
+        let [a, b] = pair.map(|n| sources[n].display());
+        return Err(input_error!("{a} and {b} have the same time: leave one out, or mend the times"));
+    }
+    Ok(order)
+}
+
+fn is_dated(path: &Path) -> bool {
+    matches!(Sidecar::beside(path), Ok(Some(Sidecar { start: Some(Start::Dated(_)), .. })))
+}
+
+/// The time of each frame, file by file: from the study, or else as recorded.
+fn times(input: &Input, files: &mut [FrameFile], images: &mut Images) -> Result<Vec<f64>> {
+    let count = files.iter().map(|file| file.volumes).sum();
+    let mut warnings = Vec::new();
+    let recorded = read_sidecars(files, images).and_then(|()| recorded_times(files, &mut warnings));
+    let given = match (input.interval, &input.times) {
+        (Some(interval), _) => {
+            require_positive("the interval", interval)?;
+            let unrecorded: Vec<f64> = (0..count).map(|n| n as f64).collect();
+            let recorded = recorded.as_ref().unwrap_or(&unrecorded);
+            let rank = |n: usize| (0..count).filter(|&m| (recorded[m], m) < (recorded[n], n)).count();
+            (0..count)
+                .map(|n| interval * if input.sort_frames && files.len() > 1 { rank(n) } else { n } as f64)
+                .collect()
+        }
+        (None, Some(times)) => times.clone(),
+        (None, None) if count == 1 => return Ok(vec![0.0]),
+        (None, None) => {
+            images.warnings.append(&mut warnings);
+            return recorded;
+        }
+    };
+    require!(given.len() == count, "there are {count} frames, but {} times", given.len());
+    let is_each_recorded =
+        files.iter().all(|file| file.sidecar.times.is_some() || (files.len() > 1 && file.sidecar.start.is_some()));
+    if let (Ok(recorded), true) = (recorded, is_each_recorded) {
+        images.warnings.extend(difference(&given, &recorded));
+    }
+    Ok(given)
+}
+
+fn read_sidecars(files: &mut [FrameFile], images: &mut Images) -> Result<()> {
+    for file in files {
+        if let Some(sidecar) = Sidecar::beside(&file.path)? {
+            images.note_file(&sidecar.path)?;
+            file.sidecar = sidecar;
+        }
+    }
+    Ok(())
+}
+
+fn difference(given: &[f64], recorded: &[f64]) -> Option<String> {
+    let [start, end] = extremes(recorded.iter().copied());
+    let since_first = |times: &[f64], n: usize| times[n] - times[0];
+    let is_off = |&n: &usize| (since_first(given, n) - since_first(recorded, n)).abs() > DIFFERENT * (end - start);
+    let n = (0..given.len()).find(is_off)?;
+    Some(format!(
+        "the given times are used, but differ from the sidecars': one frame is {} minutes from the first, and {} by them",
+        number(since_first(given, n)),
+        number(since_first(recorded, n))
+    ))
+}

@@ -1,0 +1,186 @@
+//! The times that files record: in their sidecars, and in their headers.
+
+use std::path::PathBuf;
+
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::image::{Sidecar, Start};
+use crate::math::{extremes, quantile};
+use crate::text::number;
+
+/// A tracer moves too little to see in less than this many minutes, so a header that says so gives
+/// the sequence's repetition time, or a default.
+const LEAST_STATED_INTERVAL: f64 = 10.0 / 60.0;
+
+/// Two intervals agree within this share.
+const AGREEMENT: f64 = 0.01;
+
+/// Frames this many minutes apart may be of different days.
+const LONG_GAP: f64 = 60.0;
+
+const MINUTES_IN_A_DAY: f64 = 1440.0;
+
+pub(super) struct FrameFile {
+    pub path: PathBuf,
+    pub volumes: usize,
+    /// By its header, in minutes.
+    pub interval: Option<f64>,
+    pub sidecar: Sidecar,
+}
+
+/// The middle of each frame's acquisition, file by file, in minutes. The first frame keeps the time of its start.
+pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    let starts = if files.len() == 1 { Some(vec![0.0]) } else { starts(files, warnings)? };
+    // Listed times may all count from one moment, such as the injection.
+    let is_listed = files.iter().all(|file| file.sidecar.times.is_some());
+    let starts = starts.or(is_listed.then(|| vec![0.0; files.len()])).ok_or_else(|| untimed(files))?;
+    let mut times = Vec::new();
+    for (file, start) in files.iter().zip(&starts) {
+        let own = file.times(warnings)?;
+        let origin = if extremes(starts.iter().copied()) == [0.0; 2] { 0.0 } else { start - own[0] };
+        times.extend(own.iter().map(|time| origin + time));
+    }
+    let durations = files.iter().map(FrameFile::durations).collect::<Result<Option<Vec<_>>>>()?;
+    if let Some(durations) = durations.map(|lists| lists.concat()) {
+        let first = (0..times.len()).min_by(|&a, &b| times[a].total_cmp(&times[b])).unwrap_or(0);
+        times.iter_mut().zip(&durations).for_each(|(time, duration)| *time += 0.5 * (duration - durations[first]));
+    } else if files.iter().any(|file| file.sidecar.durations.is_some()) {
+        warnings.push("only some sidecars say how long their frames took, so each frame stands for its start".into());
+    }
+    Ok(times)
+}
+
+fn untimed(files: &[FrameFile]) -> crate::Error {
+    match files.iter().find(|file| file.sidecar.start.is_none()) {
+        Some(file) => input_error!(
+            "{} has no sidecar that says when it was taken: give --interval, in minutes, or set input.times",
+            file.path.display()
+        ),
+        None => input_error!("the sidecars give all frames one time: give --interval, in minutes, or set input.times"),
+    }
+}
+
+/// When each file began, from the earliest; `None` unless all say so, and differ.
+fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<f64>>> {
+    let mut dates = Vec::new();
+    let mut clocks = Vec::new();
+    for file in files {
+        match file.sidecar.start {
+            Some(Start::Dated(moment)) => dates.push(moment),
+            Some(Start::Clock(minutes)) => clocks.push(minutes),
+            None => return Ok(None),
+        }
+    }
+    require!(
+        dates.is_empty() || clocks.is_empty(),
+        "only some sidecars have a date: give all an AcquisitionDateTime, or set input.times"
+    );
+    let starts = match dates.iter().min() {
+        Some(&first) => dates.iter().map(|&moment| (moment - first).as_seconds_f64() / 60.0).collect(),
+        None => from_clocks(&clocks, warnings)?,
+    };
+    Ok(Some(starts).filter(|starts| starts.iter().any(|&start| start != 0.0)))
+}
+
+/// Without dates, only the order of the files tells whether a midnight passed.
+fn from_clocks(clocks: &[f64], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    let gaps = |times: &[f64]| -> Vec<f64> { times.array_windows().map(|[a, b]| b - a).collect() };
+    let mut sorted = clocks.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    let [shortest, longest] = extremes(gaps(&sorted));
+    let is_one_session = clocks.len() > 3 && longest < LONG_GAP && longest < 1.5 * shortest;
+    if is_one_session || longest == 0.0 {
+        return Ok(clocks.iter().map(|clock| clock - sorted[0]).collect());
+    }
+    let remedy = "give each an AcquisitionDateTime, or set input.times";
+    let times: Vec<f64> = clocks.iter().map(|clock| (clock - clocks[0]).rem_euclid(MINUTES_IN_A_DAY)).collect();
+    require!(
+        times.is_sorted_by(|a, b| a < b),
+        "the sidecars have no date, and their times of day do not follow the order of the files: {remedy}"
+    );
+    if extremes(gaps(&times))[1] >= LONG_GAP {
+        warnings
+            .push(format!("the sidecars have no date, so all frames are taken to lie within one day: else {remedy}"));
+    }
+    Ok(times)
+}
+
+impl FrameFile {
+    fn durations(&self) -> Result<Option<Vec<f64>>> {
+        match self.sidecar.durations.as_deref() {
+            None => Ok(None),
+            Some(&[duration]) => Ok(Some(vec![duration; self.volumes])),
+            Some(durations) => self.one_for_each(durations, "durations").map(Some),
+        }
+    }
+
+    fn one_for_each(&self, list: &[f64], what: &str) -> Result<Vec<f64>> {
+        let sidecar = self.sidecar.path.display();
+        require!(
+            list.len() == self.volumes,
+            "{sidecar} lists {} {what}, but there are {} frames",
+            list.len(),
+            self.volumes
+        );
+        Ok(list.to_vec())
+    }
+
+    /// When each of its volumes began.
+    fn times(&self, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+        let Some(listed) = &self.sidecar.times else {
+            let interval = if self.volumes > 1 { self.even_interval(warnings)? } else { 0.0 };
+            return Ok((0..self.volumes).map(|n| n as f64 * interval).collect());
+        };
+        let times = self.one_for_each(listed, "times")?;
+        let sidecar = self.sidecar.path.display();
+        require!(
+            times.is_sorted_by(|a, b| a < b),
+            "the times in {sidecar} do not increase: mend them, or set input.times"
+        );
+        let gaps = times.array_windows().map(|[a, b]| b - a);
+        let [shortest, longest] = extremes(gaps.clone());
+        let is_apart = |stated: &f64| !((1.0 - AGREEMENT) * shortest..(1.0 + AGREEMENT) * longest).contains(stated);
+        let stated = [self.interval, self.sidecar.interval].into_iter().flatten().filter(is_plausible);
+        if let Some(stated) = stated.filter(|_| self.volumes > 1).find(is_apart) {
+            warnings.push(format!(
+                "the times listed in {sidecar}, about {} minutes apart, are used; they contradict a stated interval of {}",
+                number(quantile(gaps, 0.5)),
+                number(stated)
+            ));
+        }
+        Ok(times)
+    }
+
+    fn even_interval(&self, warnings: &mut Vec<String>) -> Result<f64> {
+        let path = self.path.display();
+        let stated = [self.sidecar.interval, self.interval];
+        let plausible = stated.into_iter().flatten().find(is_plausible);
+        if let (Some(chosen), [Some(sidecar), Some(header)]) = (plausible, stated)
+            && (sidecar / header - 1.0).abs() > AGREEMENT
+        {
+            let contradiction = format!(
+                "the frames of {path} are {} minutes apart by its header, and {} by its sidecar, which contradict each other",
+                number(header),
+                number(sidecar)
+            );
+            // Milliseconds under the name of seconds could be either's mistake.
+            let is_other_unit = (sidecar.max(header) / sidecar.min(header) / 1000.0 - 1.0).abs() < AGREEMENT;
+            require!(!is_other_unit && !is_plausible(&sidecar.min(header)), "{contradiction}: give --interval");
+            warnings.push(format!("{contradiction}; {} is used, unless --interval is given", number(chosen)));
+        }
+        plausible.ok_or_else(|| match stated.into_iter().flatten().next() {
+            Some(short) => input_error!(
+                "{path} says that its frames are {} s apart, which looks like a repetition time or a default: give \
+                 --interval, in minutes",
+                number(60.0 * short)
+            ),
+            None => input_error!(
+                "{path} does not say how far apart its frames are, and in what unit: give --interval, in minutes"
+            ),
+        })
+    }
+}
+
+fn is_plausible(interval: &f64) -> bool {
+    *interval >= LEAST_STATED_INTERVAL
+}

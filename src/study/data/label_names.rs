@@ -1,0 +1,153 @@
+//! The names of an atlas's labels, from a table as spreadsheets, FreeSurfer, Slicer and ITK-SNAP write it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::text::read_text;
+
+/// In the order in which they win a tie.
+const SEPARATORS: [u8; 6] = *b"\t;,|=:";
+
+/// Words in the heading of each column, the surest first.
+const OF_LABELS: [&str; 8] = ["label", "value", "index", "idx", "id", "number", "no", "code"];
+const OF_NAMES: [&str; 6] = ["name", "structure", "region", "label", "description", "roi"];
+
+type Row = Vec<String>;
+
+/// `labels` are those of the atlas, which tell the column of labels from other numbers.
+pub(super) fn read_names(path: &Path, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
+    read_text(path).and_then(|text| parse(&text, labels)).map_err(|error| error.about(path.display()))
+}
+
+fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    let readings = SEPARATORS.map(|separator| separated(&text, separator)).into_iter().chain([spaced(&text)]);
+    let rows = readings.rev().max_by_key(|rows| rows.iter().filter(|row| is_entry(row)).count()).unwrap_or_default();
+    let entries: Vec<&Row> = rows.iter().filter(|row| is_entry(row)).collect();
+    require!(!entries.is_empty(), "it has no row of a label and its name");
+    let above = rows.iter().take_while(|row| !is_entry(row));
+    let heading = above.filter(|row| row.iter().filter(|cell| !cell.is_empty()).count() > 1).last();
+    let table = Table { heading, entries };
+    let label_column = table.label_column(labels)?;
+    let name_column = table.name_column(label_column)?;
+
+    let mut names = BTreeMap::new();
+    for row in rows.iter().filter(|row| !cell(row, name_column).is_empty()) {
+        let written = cell(row, label_column);
+        let Some(label) = whole(written) else { continue };
+        require!(
+            !written.ends_with(",000") && !written.ends_with(".000") || label == 0 || labels.contains(&label),
+            "the label `{written}` could be {label} or {}: write it without a separator",
+            label.saturating_mul(1000)
+        );
+        let name = cell(row, name_column);
+        if let Some(other) = names.insert(label, name.to_owned()).filter(|other| other != name) {
+            return Err(input_error!("label {label} has two names, `{other}` and `{name}`: remove one"));
+        }
+    }
+    Ok(names)
+}
+
+fn separated(text: &str, separator: u8) -> Vec<Row> {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.has_headers(false).flexible(true).delimiter(separator).comment(Some(b'#'));
+    let records = builder.from_reader(text.as_bytes()).into_records().filter_map(Result::ok);
+    records.map(|record| record.iter().map(tidy).collect()).collect()
+}
+
+/// Without what spreadsheets put around a cell's text.
+fn tidy(cell: &str) -> String {
+    let cell = cell.trim();
+    let unquoted = cell.trim_start_matches('=').strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    unquoted.filter(|text| !text.contains('"')).unwrap_or(cell).to_owned()
+}
+
+/// Rows of a label and a name between spaces. A colour may follow the name, or come before it if that is in quotes.
+fn spaced(text: &str) -> Vec<Row> {
+    let row = |line: &str| {
+        let mut words: Vec<&str> = line.split_whitespace().collect();
+        let label = if whole(words.first()?).is_some() { words.remove(0) } else { words.pop()? };
+        let numbers = words.iter().rev().take_while(|word| word.parse::<f64>().is_ok()).count();
+        words.truncate(words.len() - if numbers >= 3 { numbers.min(4) } else { 0 });
+        let quoted = line.split_once('"').and_then(|(_, rest)| rest.rsplit_once('"'));
+        Some(vec![label.to_owned(), quoted.map_or(words.join(" "), |(name, _)| name.to_owned())])
+    };
+    text.lines().filter(|line| !line.trim_start().starts_with('#')).filter_map(row).collect()
+}
+
+fn cell(row: &Row, column: usize) -> &str {
+    row.get(column).map_or("", String::as_str)
+}
+
+/// A label, also as `7.0`, `7,0` or `2,035`.
+fn whole(cell: &str) -> Option<i64> {
+    let cell = cell.trim_start_matches('\'');
+    let number =
+        cell.replace(',', ".").parse().ok().filter(|number: &f64| number.fract() == 0.0 && number.abs() < 1e15);
+    let grouped = || {
+        let (thousands, rest) =
+            cell.split_once([',', '.', '\'', ' ', '\u{a0}', '\u{202f}']).filter(|(_, rest)| rest.len() == 3)?;
+        format!("{thousands}{rest}").parse().ok().filter(|&label| label >= 1000)
+    };
+    number.map(|number| number as i64).or_else(grouped)
+}
+
+fn is_text(cell: &str) -> bool {
+    cell.contains(char::is_alphabetic) && cell.parse::<f64>().is_err()
+}
+
+fn is_entry(row: &Row) -> bool {
+    row.iter().any(|cell| whole(cell).is_some()) && row.iter().any(|cell| is_text(cell))
+}
+
+struct Table<'a> {
+    heading: Option<&'a Row>,
+    entries: Vec<&'a Row>,
+}
+
+impl Table<'_> {
+    fn columns(&self) -> std::ops::Range<usize> {
+        0..self.entries.iter().map(|row| row.len()).max().unwrap_or(0).min(256)
+    }
+
+    fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.entries.iter().map(move |row| cell(row, column))
+    }
+
+    /// Greater the earlier the word that a column's heading holds; 0 if it holds none.
+    fn rank(&self, column: usize, words: &[&str]) -> usize {
+        let heading = self.heading.map_or("", |row| cell(row, column)).to_lowercase();
+        let position = words.iter().position(|word| heading.contains(word));
+        position.map_or(0, |position| 2 * (words.len() - position) + usize::from(heading == words[position]))
+    }
+
+    /// That which holds most labels of the atlas, and then that with the likeliest heading.
+    fn label_column(&self, labels: &BTreeSet<i64>) -> Result<usize> {
+        let values = |column: usize| -> Vec<Option<i64>> { self.cells(column).map(whole).collect() };
+        let merit = |column: usize| {
+            let distinct: BTreeSet<i64> = self.cells(column).filter_map(whole).collect();
+            let rank = self.rank(column, &OF_LABELS);
+            (rank > 0 && !distinct.is_empty(), distinct.intersection(labels).count(), rank, distinct.len())
+        };
+        let best = self.columns().rev().max_by_key(|&column| merit(column)).unwrap_or(0);
+        let is_rival = |&other: &usize| merit(other) == merit(best) && values(other) != values(best);
+        match self.columns().find(is_rival).filter(|_| merit(best).1 > 0) {
+            Some(other) => {
+                Err(input_error!("columns {} and {} could both hold the labels: head one `label`", best + 1, other + 1))
+            }
+            None => Ok(best),
+        }
+    }
+
+    /// That with the likeliest heading, or else the first of those with the most texts that differ.
+    fn name_column(&self, label_column: usize) -> Result<usize> {
+        let texts = |column: usize| {
+            self.cells(column).filter(|cell| is_text(cell) && !cell.starts_with('#')).collect::<BTreeSet<_>>().len()
+        };
+        let candidates = self.columns().rev().filter(|&column| column != label_column && texts(column) > 0);
+        let best = candidates.max_by_key(|&column| (self.rank(column, &OF_NAMES), texts(column)));
+        best.ok_or_else(|| input_error!("it has no column of names"))
+    }
+}

@@ -1,0 +1,77 @@
+//! The frames that a study uses: without those that it skips, and less its baseline.
+
+use super::{Data, Faults};
+use crate::Result;
+use crate::error::{input_error, require};
+use crate::image::{Change, FrameRange, Scan};
+use crate::study::settings::Input;
+
+/// Users count frames by their *numbers* in the files. A *range* here counts the frames of [`scan`](Self::scan).
+pub(crate) struct Series {
+    pub scan: Scan,
+    pub numbers: Vec<usize>,
+    /// The study's window.
+    pub given_range: Option<FrameRange>,
+    /// Of the frames that are skipped too.
+    pub all_times: Vec<f64>,
+    pub faults: Faults,
+    pub is_phantom: bool,
+}
+
+impl Series {
+    pub fn new(input: &Input, data: &Data) -> Result<Self> {
+        require!(input.baseline.is_some() || input.change == Change::default(), "a percent change needs --baseline");
+        let count = data.scan.frames().len();
+        if let Some(number) = input.skip_frames.iter().find(|number| !(1..=count).contains(number)) {
+            return Err(input_error!("--skip-frames names frame {number}, but the series has frames 1:{count}"));
+        }
+        let numbers: Vec<usize> = (1..=count).filter(|number| !input.skip_frames.contains(number)).collect();
+        require!(!numbers.is_empty(), "--skip-frames leaves no frame");
+        let range_of = |numbered: FrameRange, name: &str| {
+            numbered.within(count, name)?;
+            let first = numbers.partition_point(|&number| number < numbered.first()) + 1;
+            let last = numbers.partition_point(|&number| number <= numbered.last());
+            FrameRange::new(first, last)
+                .map_err(|_| input_error!("--skip-frames leaves no frame of the {name} {numbered}"))
+        };
+        let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
+        let faults = if input.check_frames {
+            Faults::find(&scan, &numbers, input.baseline.is_some())
+        } else {
+            Faults::default()
+        };
+        if let Some(baseline) = input.baseline {
+            scan = scan.subtract_baseline(range_of(baseline, "baseline")?, input.change)?;
+        }
+        let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
+        let all_times = data.scan.times().to_vec();
+        Ok(Self { scan, numbers, given_range, all_times, faults, is_phantom: data.truth.is_some() })
+    }
+
+    /// Where its frames stand among those of the files.
+    pub fn indices(&self) -> Vec<usize> {
+        self.numbers.iter().map(|number| number - 1).collect()
+    }
+
+    /// A range as users count.
+    pub fn numbered(&self, range: FrameRange) -> Result<FrameRange> {
+        FrameRange::new(self.numbers[range.first() - 1], self.numbers[range.last() - 1])
+    }
+
+    /// Whether no run may start from the frame with this index.
+    pub fn is_bad(&self, index: usize) -> bool {
+        self.faults.is_bad(self.numbers[index])
+    }
+
+    /// From the sound frame with the most tracer to the last; `None` if nothing clears.
+    pub fn clearance_range(&self) -> Option<FrameRange> {
+        let totals = self.scan.totals().into_iter().enumerate();
+        FrameRange::from_peak(&Vec::from_iter(totals.map(|(n, total)| if self.is_bad(n) { f64::NAN } else { total })))
+    }
+
+    /// A value for each frame of the files, from one for each of the scan: `None` where a frame is skipped.
+    pub fn by_number(&self, values: &[f64]) -> Vec<Option<f64>> {
+        let value = |number: usize| self.numbers.binary_search(&number).ok().map(|n| values[n]);
+        (1..=self.all_times.len()).map(|number| value(number).filter(|value| value.is_finite())).collect()
+    }
+}
