@@ -42,7 +42,7 @@ impl Marking {
         let is_whole = labels.is_some();
         let values = labels.unwrap_or(values);
         let [least, greatest] = extremes(values.iter().copied());
-        let zero = if is_whole { 0.0 } else { 2.0 * ROUNDING * greatest.max(-least) };
+        let zero = if is_whole { 0.0 } else { background(values.view(), greatest.max(-least)) };
         let marked = |test: &dyn Fn(f64) -> bool| Marks::new(image.grid, values.mapv(test));
         let positive = marked(&|value| value > zero);
         let support = marked(&|value| value.abs() > zero);
@@ -88,9 +88,21 @@ impl Mask {
 /// The values rounded, if they are whole numbers but for the rounding of a scale factor.
 pub(crate) fn whole_labels(values: ArrayView3<f64>) -> Option<Array3<f64>> {
     let [least, greatest] = extremes(values.iter().copied());
-    let tolerance = (ROUNDING * greatest.max(-least)).clamp(0.05, 0.45);
+    let size = greatest.max(-least);
+    let tolerance = (ROUNDING * size).clamp(0.05, 0.45);
     let is_off = |value: &f64| (value - value.round()).abs() > tolerance;
-    (greatest.max(-least) > 0.5 && !values.iter().any(is_off)).then(|| values.mapv(f64::round))
+    // Labels divided by the greatest are nearly 0 or 1, and must not merge with the background.
+    let [lowest_zero, highest_zero] = extremes(values.iter().copied().filter(|value| value.abs() < 0.5));
+    let has_small_labels = highest_zero - lowest_zero > 2.0 * ROUNDING * size;
+    (size > 0.5 && !has_small_labels && !values.iter().any(is_off)).then(|| values.mapv(f64::round))
+}
+
+/// Up to what size a value is zero. A scale factor moves the whole background to one value near it.
+fn background(values: ArrayView3<f64>, size: f64) -> f64 {
+    let near_zero: Vec<f64> =
+        values.iter().map(|value| value.abs()).filter(|&value| value <= 2.0 * ROUNDING * size).collect();
+    let moved_by = if near_zero.is_empty() { 0.0 } else { quantile(near_zero, 0.5) };
+    moved_by + f64::from(f32::EPSILON) * size
 }
 
 /// The share of neighbours that are equal, among those above zero that are not both at the top.

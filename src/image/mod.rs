@@ -1,5 +1,6 @@
 //! Images, masks and series, in and out of files.
 
+mod axes;
 mod file;
 mod formats;
 mod grid;
@@ -14,6 +15,7 @@ mod sidecar;
 mod vectors;
 mod volume;
 
+pub use axes::VectorAxes;
 pub(crate) use file::Volumes;
 pub(crate) use formats::{FileName, Format, are_copies, companions, partner};
 pub use grid::Grid;
@@ -24,5 +26,4 @@ pub(crate) use placement::Placement;
 pub use range::FrameRange;
 pub use scan::{Change, Scan};
 pub(crate) use sidecar::{Sidecar, Start};
-pub use vectors::VectorAxes;
 pub use volume::Image;

@@ -42,3 +42,11 @@ fn plain_tensor_operations_give_the_kernels_misfit_and_gradient() {
         }
     }
 }
+
+#[test]
+fn a_mesh_past_the_devices_buffers_is_refused() {
+    // WebGPU's default limit.
+    let engine = Engine { largest_buffer: 128.0 * 1024.0 * 1024.0, precision: DType::F32, ..Engine::default() };
+    assert!(super::portable::check_buffers(5_000, 3, &engine).is_ok());
+    assert!(super::portable::check_buffers(50_000, 3, &engine).unwrap_err().to_string().contains("--mesh-size"));
+}

@@ -106,7 +106,7 @@ fn matlab_files_are_read_or_say_what_they_need() {
     sandbox.write("hdf.mat", [&[b' '; 124][..], &[0, 2], b"IM"].concat());
     sandbox.fails("inspect --frames one.mat --mask one.mat", 2, &["--voxel-size"]);
     sandbox.fails("inspect --frames two.MAT --mask one.mat --voxel-size 1", 2, &["tracer, brain", "--variable"]);
-    sandbox.fails("inspect --frames hdf.mat --mask one.mat --voxel-size 1", 2, &["v7.3", "-v7"]);
+    sandbox.fails("inspect --frames hdf.mat --mask one.mat --voxel-size 1", 2, &["hdf.mat", "damaged"]);
     assert_eq!(
         sandbox.json("inspect --frames two.MAT --variable tracer --mask one.mat --voxel-size 1")["total_tracer"],
         json!([300.0])
@@ -265,4 +265,22 @@ fn values_that_are_missing_in_the_mask_are_counted() {
     assert!(
         Image::read(sandbox.path("results/predicted.nii.gz")).unwrap().values().iter().all(|value| value.is_finite())
     );
+}
+
+#[test]
+fn an_image_is_written_under_its_whole_name() {
+    let sandbox = Sandbox::empty();
+    let image = read(&nifti(&[])).unwrap();
+    image.write(sandbox.path("D_0.5.nii")).unwrap();
+    assert_eq!(Image::read(sandbox.path("D_0.5.nii")).unwrap().values(), image.values());
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_failed_last_write_is_an_error() {
+    let sandbox = Sandbox::empty();
+    for name in ["full.nii", "full.nii.gz"] {
+        std::os::unix::fs::symlink("/dev/full", sandbox.path(name)).unwrap();
+        assert!(read(&nifti(&[])).unwrap().write(sandbox.path(name)).is_err(), "{name}");
+    }
 }

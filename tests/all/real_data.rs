@@ -116,3 +116,15 @@ fn the_rats_surface_opens_and_its_cisterns_are_told_from_tissue() {
     let dice = 2.0 * shared / (outcome.mask().count() as f64 + reference.values().sum());
     assert!(dice > 0.95, "{dice}");
 }
+
+#[test]
+#[ignore = "needs the test data"]
+fn clean_scans_break_no_assumption() {
+    for subject in ["rat", "human"] {
+        let mut study = Study::default();
+        study.input.frames = vec![data(&format!("{subject}/series.nii.gz"))];
+        study.input.mask = Some(data(&format!("{subject}/mask.nii.gz")));
+        let warnings = Inspection::new(&study, &study.load().unwrap()).unwrap().warnings;
+        assert!(!warnings.iter().any(|warning| warning.contains("frame")), "{subject}: {warnings:?}");
+    }
+}

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 from pathlib import Path
 
+import h5py
 import nibabel
 import numpy as np
 from numpy.testing import assert_allclose
@@ -62,6 +63,22 @@ def save_frames(names, sidecars=()):
         save(f"f/{name}.nii", SERIES[..., n])
     for name, sidecar in zip(names, sidecars):
         Path(f"f/{name}.json").write_text(json.dumps(sidecar))
+
+
+def save_hdf5(name, variables):
+    """As MATLAB's version 7.3."""
+
+    def write(group, members):
+        for key, value in members.items():
+            if isinstance(value, dict):
+                write(group.create_group(key), value)
+            else:
+                group.create_dataset(key, data=np.transpose(value), compression="gzip")
+
+    with h5py.File(name, "w", userblock_size=512) as file:
+        write(file, variables)
+    with open(name, "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
 def run(line):

@@ -22,7 +22,11 @@ def test_a_cohort_is_gathered_and_a_second_run_repeats_nothing(tmp_path):
         subprocess.run(command, cwd=tmp_path, check=True)
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "cohort").rglob("*.*")}
 
-    assert run() == run()
+    before = run()
+    assert run() == before
+    (tmp_path / "s;1/series.json").write_text('{"VolumeTiming": [0, 300, 600, 900, 1200, 1800]}')
+    changed = [path for path, time in run().items() if time != before[path] and path.name == "summary.json"]
+    assert [path.parent.name for path in changed] == ["m1"]
     table = list(csv.DictReader((tmp_path / "cohort/cohort.csv").open()))
     assert [(row["subject"], row["group"]) for row in table] == [("m0", "young"), ("m1", "young"), ("m2", "'=old $x$")]
     assert all(0 < float(row["diffusivity_low"]) < float(row["diffusivity_high"]) for row in table)

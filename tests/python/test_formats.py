@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import h5py
 import nibabel
 import numpy as np
 import pytest
@@ -21,8 +20,8 @@ from scans import (
     inspect,
     inspect_files,
     refusal,
-    run,
     save,
+    save_hdf5,
     simulate,
     totals,
 )
@@ -79,20 +78,6 @@ def test_slicers_segmentations():
     assert "overlap" in refusal(simulate("--labels layers.seg.nrrd"))
 
 
-def save_hdf5(name, variables):
-    def write(group, members):
-        for key, value in members.items():
-            if isinstance(value, dict):
-                write(group.create_group(key), value)
-            else:
-                group.create_dataset(key, data=np.transpose(value), compression="gzip")
-
-    with h5py.File(name, "w", userblock_size=512) as file:
-        write(file, variables)
-    with open(name, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-
-
 WRITERS = [save_hdf5, scipy.io.savemat, lambda name, variables: scipy.io.savemat(name, variables, do_compression=True)]
 
 
@@ -116,18 +101,6 @@ def test_matlab_cells_and_arrays_of_structs():
     scipy.io.savemat("a.mat", {"runs": runs, "cells": cells})
     for name in ("runs(2).mask", "cells{2}", "cells"):
         assert_totals(answer(inspect(f"--mask a.mat --mask-variable '{name}'")), totals(HALF))
-
-
-def test_damage_to_matlabs_hdf5_is_an_error_and_no_crash():
-    save_hdf5("a.mat", {"roi": {"mask": MASK.astype("u1")}})
-    whole = np.fromfile("a.mat", "u1")
-    random = np.random.default_rng(1)
-    for _ in range(150):
-        damaged = whole[: random.choice([len(whole), random.integers(len(whole))], p=[0.9, 0.1])].copy()
-        places = random.choice(np.flatnonzero(damaged), 6)
-        damaged[places] = random.choice([0, 1, 127, 255], 6)
-        damaged.tofile("damaged.mat")
-        assert run(inspect("--mask damaged.mat")).returncode in (0, 2)
 
 
 def test_spm2_scales_by_its_calibration_range():

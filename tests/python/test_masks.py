@@ -80,7 +80,7 @@ def names_from(content):
         ",abbreviation,label,name\n0,G,1,côté gauche\n1,D,2,côté droit\n",
         "index\tname\tcolor\n2\tcôté droit\t#ff0000\n1\tcôté gauche\t#00ff00\n",
         "1 | côté gauche\n2 | côté droit\n",
-        "#No. Label Name:  R G B A\n\n0   Unknown   0 0 0 0\n1   côté gauche \t70 130 180 0\n2   côté droit  245 245 245 0\n",
+        "#No. Label Name:  R G B A\n\n0  Unknown  0 0 0 0\n1  côté gauche \t70 130 180 0\n2  côté droit  245 5 5 0\n",
         '# ITK-SnAP\n 0 0 0 0 0 0 0 "Clear Label"\n 1 255 0 0 1 1 1 "côté gauche"\n 2 0 255 0 0.5 1 1 "côté droit"\n',
     ],
 )

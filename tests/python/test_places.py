@@ -1,6 +1,7 @@
 """Where each image lies beside the frames, and along what its vectors point."""
 
 import shutil
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -142,3 +143,13 @@ def test_vectors_follow_their_writers():
     again, _ = corrected("--velocity plain.nii")
     for name in ("velocity", "velocity_fsl"):
         assert_allclose(corrected(f"--velocity {name}.nii.gz")[0], again, atol=1e-6)
+
+
+def test_the_velocity_of_release_0_1_is_read_as_it_was():
+    released = Path(__file__).parents[1] / "fixtures/release-0.1"
+    image = nibabel.load(released / "plain/velocity.nii.gz")
+    save("plain.nii", image.get_fdata().squeeze(), image.affine)
+    mask = f"--mask {released / 'mask.nii.gz'}"
+    found, warnings = corrected(f"{mask} --velocity {released / 'plain/velocity.nii.gz'}")
+    assert_allclose(found, corrected(f"{mask} --velocity plain.nii")[0], atol=1e-9)
+    assert "LPS" not in warnings

@@ -77,7 +77,7 @@ fn run_and_save(
         note(format_args!("Frames in this order: {}", file_names(data.frame_files())));
     }
     // Said before the long work too, so that there is time to stop it.
-    warn(&[data.warnings(), &data.faults(study)?].concat());
+    warn(&[data.warnings(), &data.faults(&study.input)?].concat());
     let outcome = Meter::watching(study, |watch| run(study, data, watch))?;
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::frames::{frame_files, read_scan};
-use super::{Checksum, Images, Series};
+use super::{Checksum, Images};
 use crate::Result;
 use crate::error::input_error;
 use crate::image::{Format, Placement, Scan, companions, partner};
@@ -48,11 +48,6 @@ impl Data {
     /// What was doubtful in the files.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
-    }
-
-    /// What breaks the model's assumptions in the frames that a study uses.
-    pub(crate) fn faults(&self, study: &Study) -> Result<Vec<String>> {
-        Ok(Series::new(&study.input, self)?.faults.warnings())
     }
 }
 

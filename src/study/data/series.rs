@@ -18,6 +18,13 @@ pub(crate) struct Series {
     pub is_phantom: bool,
 }
 
+impl Data {
+    /// What breaks the model's assumptions in the frames that a study uses.
+    pub(crate) fn faults(&self, input: &Input) -> Result<Vec<String>> {
+        Ok(Series::new(input, self)?.faults.warnings())
+    }
+}
+
 impl Series {
     pub fn new(input: &Input, data: &Data) -> Result<Self> {
         require!(input.baseline.is_some() || input.change == Change::default(), "a percent change needs --baseline");
