@@ -8,6 +8,7 @@ use crate::field::{Declaration, Field, Kind};
 #[derive(Clone, Copy)]
 pub(super) enum Group {
     Scan,
+    Signal,
     Phantom,
     Mesh,
     Model,
@@ -19,12 +20,22 @@ pub(super) enum Group {
 }
 
 impl Group {
-    pub const ALL: [Self; 8] =
-        [Self::Scan, Self::Phantom, Self::Mesh, Self::Model, Self::Fit, Self::Forward, Self::Comparison, Self::Run];
+    pub const ALL: [Self; 9] = [
+        Self::Scan,
+        Self::Signal,
+        Self::Phantom,
+        Self::Mesh,
+        Self::Model,
+        Self::Fit,
+        Self::Forward,
+        Self::Comparison,
+        Self::Run,
+    ];
 
     pub fn heading(self) -> &'static str {
         match self {
             Self::Scan => "Scan",
+            Self::Signal => "Signal to concentration",
             Self::Phantom => "Phantom",
             Self::Mesh => "Mesh",
             Self::Model => "Model",
@@ -38,6 +49,7 @@ impl Group {
     pub fn flags(self) -> Vec<Flag> {
         match self {
             Self::Scan => scan(),
+            Self::Signal => signal(),
             Self::Phantom => phantom(),
             Self::Mesh => mesh(),
             Self::Model => model(),
@@ -53,7 +65,7 @@ impl Group {
 fn scan() -> Vec<Flag> {
     vec![
         Flag::new("frames", "FILE", "input.frames", Paths, "One 4-D file, one 3-D file for each frame, or a folder of them"),
-        Flag::new("mask", "FILE", "input.mask", Literal, "The domain"),
+        Flag::new("mask", "FILE", "input.mask", Literal, "The domain [default: the labelled tissue of --labels]"),
         Flag::new("interval", "MIN", "input.interval", Plain, "Minutes between frames, in place of the header's"),
         Flag::new("voxel-size", "MM", "input.voxel_size", Plain, "One size, or X,Y,Z, in place of the header's"),
         Flag::new("baseline", "A:B", "input.baseline", Plain, "Subtract the mean of these frames"),
@@ -64,7 +76,20 @@ fn scan() -> Vec<Flag> {
         Flag::new("vector-axes", "NAME", "input.vector_axes", Plain, "The axes of a vector image's components: ras, lps or fsl [default: by its header]"),
         Flag::new("labels", "ATLAS", "input.labels", Literal, "Also give means by the regions of this image"),
         Flag::new("label-names", "CSV", "input.label_names", Literal, "A table of labels and their names"),
+        Flag::new("group-labels", "", "input.group_labels", Switch, "Merge labels of one name; or FreeSurfer's into cortex, white matter, deep grey matter and fluid"),
         Flag::new("window", "A:B", "input.window", Plain, "Start at frame A and predict to B [default: from before the tracer arrives; if the surface is closed, from its peak]"),
+    ]
+}
+
+#[rustfmt::skip]
+fn signal() -> Vec<Flag> {
+    vec![
+        Flag::new("signal", "NAME", "input.signal", Plain, "Convert the frames to mM: spgr, for a spoiled gradient echo; or t1, for T1 maps"),
+        Flag::new("t1", "T1", "input.t1", Plain, "T1 without tracer: a number, or a map [default for T1 maps: the baseline]"),
+        Flag::new("t1-unit", "UNIT", "input.t1_unit", Plain, "ms or s"),
+        Flag::new("tr", "MS", "input.tr", Plain, "The repetition time"),
+        Flag::new("flip-angle", "DEGREES", "input.flip_angle", Plain, "The flip angle"),
+        Flag::new("relaxivity", "R1", "input.relaxivity", Plain, "The tracer's, in 1/(mM s)"),
     ]
 }
 
@@ -94,12 +119,14 @@ fn model() -> Vec<Flag> {
         Flag::new("scheme", "NAME", "model.scheme", Plain, "backward-euler or sdirk2 [default: sdirk2 if the surface is open]"),
         Flag::new("form", "NAME", "model.form", Plain, "skew, hughes-wells, conservative or advective [default: skew]"),
         Flag::new("stabilization", "NAME", "model.stabilization", Plain, "none, supg or lagged [default: none]"),
-        Flag::new("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1]"),
+        Flag::new("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1, and more over hours unless --surface is closed]"),
         Flag::new("fields", "DIR", "model.fields", Literal, "Earlier results, whose fields are used"),
     ];
     flags.extend(Field::all().map(of_field));
     flags.extend([
         Flag::new("adc", "FILE", "model.adc", Literal, "Take D from this ADC map"),
+        Flag::new("dti", "FILE", "model.dti", Literal, "Take D and its shape from this diffusion tensor of water"),
+        Flag::new("dti-layout", "NAME", "model.dti_layout", Plain, "mrtrix, fsl, dipy or ants; needed unless the file states it"),
         Flag::new("adc-unit", "UNIT", "model.adc_unit", Plain, "mm2/s, um2/ms, um2/s or m2/s"),
         Flag::new("adc-factor", "F", "model.adc_factor", Plain, "The tracer's D over water's [default: 0.3]"),
         Flag::new("sealed", "SIDE", "model.sealed", Plain, "No clearance on this side: dorsal, ventral, anterior, posterior, left or right"),
@@ -130,6 +157,7 @@ fn fit() -> Vec<Flag> {
     vec![
         Flag::new("fit-steps", "K", "fit.steps", Plain, "Fit on frames A to A+K [default: all; if the surface is closed, 5]"),
         Flag::new("fixed", "FIELDS", "model.fixed", Names, &format!("Leave these as given: any of {fields}")),
+        Flag::new("by-region", "", "fit.by_region", Switch, "Fit one value of each field for each region of --labels"),
         Flag::new("misfit", "NAME", "fit.misfit", Plain, "voxels, centred, all or last [default: voxels; if the surface is closed, centred]"),
         Flag::new("optimizer", "NAME", "fit.optimizer", Plain, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
         Flag::new("max-iterations", "N", "fit.max_iterations", Plain, "The most iterations [default: 500]"),

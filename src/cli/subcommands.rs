@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use super::commands::{self, DEMO_FOLDER};
-use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan};
+use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan, Signal};
 use crate::Result;
 
 pub(super) struct Subcommand {
@@ -45,12 +45,25 @@ pub(super) const ALL: &[Subcommand] = &[
         run: commands::inspect,
     },
     Subcommand {
+        name: "convert",
+        about: "Turn a spoiled gradient-echo series, or a series of T1 maps, into a concentration in mM",
+        examples: &[
+            "--signal spgr --frames raw.nii.gz --mask mask.nii.gz --baseline 1:2 --t1 t1.nii.gz --t1-unit ms --tr 16 \
+             --flip-angle 15 --relaxivity 3.2",
+            "--signal t1 --frames maps --mask mask.nii.gz --baseline 1:1 --t1-unit ms --relaxivity 3.2",
+        ],
+        groups: Some(&[Scan]),
+        out: Some("converted"),
+        run: commands::convert,
+    },
+    Subcommand {
         name: "calibrate",
         about: "Recover D, u, γ and the exchange with the fluid from a series, and predict the frames that are not fitted",
         examples: &[
             "--frames series.nii.gz --mask mask.nii.gz --out results",
             "study.toml --fluid cisterns.nii.gz --fit-steps 20",
             "study.toml --surface closed --window 18:30",
+            "--frames series.nii.gz --labels wmparc.mgz --group-labels --by-region",
         ],
         groups: Some(&[Scan, Mesh, Model, Fit, Phantom]),
         out: Some("results"),
@@ -145,7 +158,8 @@ fn study_arguments(groups: &[Group]) -> Vec<Arg> {
         study.help("A study file, which flags override"),
         set.help("Set any key of the study, such as fit.plateau=0.01"),
     ];
-    for group in groups.iter().chain([&Run]) {
+    // Whatever reads frames can convert them.
+    for group in groups.iter().chain([&Signal, &Run]) {
         arguments.extend(group.flags().into_iter().map(|flag| flag.argument().help_heading(group.heading())));
     }
     arguments

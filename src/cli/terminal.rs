@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -14,6 +14,10 @@ use crate::text::{number, printable};
 
 /// A log gets a line after this many seconds of iterations.
 const LOG_INTERVAL: f64 = 5.0;
+
+/// The time left is estimated once this share has passed, and shown if the whole takes this many seconds.
+const LEAST_SHARE: f64 = 0.1;
+const LONG_RUN: f64 = 60.0;
 
 /// A line on standard error. Like [`answer`], it does not mind a closed pipe.
 pub(super) fn note(line: impl Display) {
@@ -35,6 +39,9 @@ pub(super) fn answer(matches: &ArgMatches, json: &impl Serialize, text: impl Dis
 pub(super) struct Meter {
     bar: ProgressBar,
     logged: f64,
+    started: Instant,
+    /// The seconds that the whole calibration is expected to take.
+    expected: Option<f64>,
 }
 
 impl Meter {
@@ -49,17 +56,33 @@ impl Meter {
             .expect("a valid template");
         let bar = ProgressBar::new(max_iterations as u64).with_style(style);
         bar.enable_steady_tick(Duration::from_millis(120));
-        Self { bar, logged: f64::NEG_INFINITY }
+        Self { bar, logged: f64::NEG_INFINITY, started: Instant::now(), expected: None }
+    }
+
+    /// A line with the time left, if that is known.
+    fn with_estimate(&self, line: &str) -> String {
+        let seconds = self.expected.map(|whole| whole - self.started.elapsed().as_secs_f64());
+        match seconds.filter(|&seconds| seconds > 0.0) {
+            Some(seconds) => format!("{line} (about {} min left)", (seconds / 60.0).ceil()),
+            None => line.into(),
+        }
     }
 
     fn show(&mut self, progress: Progress) -> ControlFlow<()> {
         match progress {
+            Progress::Share(share) => {
+                if share == 0.0 {
+                    self.started = Instant::now();
+                }
+                let whole = self.started.elapsed().as_secs_f64() / share;
+                self.expected = Some(whole).filter(|&whole| share >= LEAST_SHARE && whole > LONG_RUN);
+            }
             Progress::Stage(stage) if self.bar.is_hidden() => {
-                note(stage);
+                note(self.with_estimate(stage));
                 self.logged = f64::NEG_INFINITY;
             }
             Progress::Stage(stage) => {
-                self.bar.set_prefix(printable(stage));
+                self.bar.set_prefix(printable(&self.with_estimate(stage)));
                 self.bar.set_message("");
             }
             Progress::Iteration(record) => {

@@ -9,8 +9,11 @@ use crate::math::Point;
 const SMOOTHING: f64 = 0.8;
 
 /// The signed distance at each voxel's centre, negative inside. `inside` must hold both values.
-pub(super) fn smooth_signed_distance(inside: &Array3<bool>, voxel: Point) -> Array3<f64> {
-    let mut distance = distance_to(inside, true, voxel) - distance_to(inside, false, voxel);
+pub(super) fn signed_distance(inside: &Array3<bool>, voxel: Point) -> Array3<f64> {
+    distance_to(inside, true, voxel) - distance_to(inside, false, voxel)
+}
+
+pub(super) fn smoothed(mut distance: Array3<f64>, voxel: Point) -> Array3<f64> {
     let mean_voxel = voxel.iter().product::<f64>().cbrt();
     for (axis, edge) in voxel.into_iter().enumerate() {
         // Thick slices leave long terraces within the slice, so the thin axes smooth further.

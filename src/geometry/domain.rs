@@ -7,10 +7,15 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use super::{Pieces, Region};
+use super::part::{edge_steps, tetrahedron_around};
+use super::voxels::VoxelShape;
+use super::{Part, Pieces, Region};
 use crate::Result;
 use crate::error::require;
 use crate::math::{Point, all_finite, between, indices, linear_index, norm, sub};
+
+/// A node that must be outside has at least this value, in cells.
+const LEAST_OUTSIDE: f64 = 0.15;
 
 /// How much of a cube lies in Ω.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,18 +32,20 @@ pub(crate) struct Domain {
 }
 
 impl Domain {
-    pub fn new(region: &Region, origin: Point, spacing: Point, cells: [usize; 3]) -> Result<Self> {
+    pub fn new(region: &Region, origin: Point, spacing: Point, cells: [usize; 3], keeps_gaps: bool) -> Result<Self> {
+        let position = |node: [usize; 3]| -> Point { from_fn(|a| origin[a] + node[a] as f64 * spacing[a]) };
         let [nx, ny, nz] = cells.map(|count| count + 1);
         let mut values = vec![0.0; nx * ny * nz];
         values.par_chunks_mut(nx * ny).enumerate().for_each(|(k, slab)| {
             for (value, [i, j, _]) in slab.iter_mut().zip(indices([nx, ny, 1])) {
-                *value = region.level_set(from_fn(|a| origin[a] + [i, j, k][a] as f64 * spacing[a]));
+                *value = region.level_set(position([i, j, k]), keeps_gaps);
             }
         });
         require!(all_finite(&values), "the level set is not finite everywhere in its box");
         let mut domain = Self { cells, values };
-        if let Some(volume) = region.mask_volume() {
-            domain.offset_to_volume(volume / spacing.iter().product::<f64>(), spacing[0]);
+        if let Some(voxels) = region.voxels() {
+            let in_gaps = if keeps_gaps { domain.nodes_in_gaps(voxels, position) } else { Vec::new() };
+            domain.offset_to_volume(voxels.volume / spacing.iter().product::<f64>(), spacing[0], &in_gaps);
         }
         // A node that is inside by rounding alone would leave a piece too thin to have a width.
         let rounding = 8.0 * f64::EPSILON * domain.values.iter().fold(0.0, |m, v| v.abs().max(m));
@@ -50,11 +57,41 @@ impl Domain {
         Ok(domain)
     }
 
-    /// Moves the surface along its normal until it encloses `target` cells. `step` is a distance
-    /// of the order of the move.
-    fn offset_to_volume(&mut self, target: f64, step: f64) {
-        // The cube root makes the volume nearly linear in the offset, so secants converge at once.
-        let excess = |offset: f64| (self.volume_below(offset) / target).cbrt() - 1.0;
+    /// The places of the nodes that must be outside, so that no edge crosses a narrow gap on any lattice: those within
+    /// one, and the nearer end of an edge that would jump over one.
+    fn nodes_in_gaps(&self, voxels: &VoxelShape, position: impl Fn([usize; 3]) -> Point) -> Vec<usize> {
+        let Some(gaps) = voxels.gaps() else { return Vec::new() };
+        let shape = self.cells.map(|count| count + 1);
+        let along: [Vec<usize>; 3] =
+            from_fn(|axis| (0..shape[axis]).map(|index| voxels.voxel_at(position([index; 3]))[axis]).collect());
+        let voxel_of = |node: [usize; 3]| -> [usize; 3] { from_fn(|axis| along[axis][node[axis]]) };
+        let of_slab = |k: usize| {
+            let mut nodes = Vec::new();
+            for node in indices([self.cells[0], self.cells[1], 1]).map(|[i, j, _]| [i, j, k]) {
+                if gaps.is_narrow[voxel_of(node)] {
+                    nodes.push(node);
+                    continue;
+                }
+                let ends = edge_steps().map(|step| from_fn(|a| node[a] + step[a]));
+                let jumps =
+                    ends.filter(|&end| !gaps.is_narrow[voxel_of(end)] && gaps.separate(voxel_of(node), voxel_of(end)));
+                nodes.extend(jumps.map(|end| if self.value(end) > self.value(node) { end } else { node }));
+            }
+            nodes
+        };
+        (0..self.cells[2]).into_par_iter().flat_map_iter(of_slab).map(|node| linear_index(shape, node)).collect()
+    }
+
+    /// Moves the surface along its normal until it encloses `target` cells, while the nodes at these places stay
+    /// `outside`. `step` is a distance of the order of the move.
+    fn offset_to_volume(&mut self, target: f64, step: f64, outside: &[usize]) {
+        let own: Vec<f64> = outside.iter().map(|&place| self.values[place]).collect();
+        let mut excess = |offset: f64| {
+            let least = offset + LEAST_OUTSIDE * step;
+            outside.iter().zip(&own).for_each(|(&place, own)| self.values[place] = own.max(least));
+            // The cube root makes the volume nearly linear in the offset, so secants converge at once.
+            (self.volume_below(offset) / target).cbrt() - 1.0
+        };
         let mut low = f64::NEG_INFINITY;
         let mut high = f64::INFINITY;
         let mut previous = (-0.1 * step, excess(-0.1 * step));
@@ -73,6 +110,7 @@ impl Domain {
             }
         }
         self.values.iter_mut().for_each(|value| *value -= offset);
+        outside.iter().for_each(|&place| self.values[place] = self.values[place].max(LEAST_OUTSIDE * step));
     }
 
     fn volume_below(&self, level: f64) -> f64 {
@@ -80,7 +118,7 @@ impl Domain {
             let mut pieces = Pieces::default();
             let mut whole = 0.0;
             for [i, j, _] in indices([self.cells[0], self.cells[1], 1]) {
-                let values = self.corner_values([i, j, k]).map(|value| value - level);
+                let values = corner_values(&|node| self.value(node) - level, [i, j, k]);
                 match cover_of(values) {
                     Cover::Inside => whole += 1.0,
                     Cover::Cut => pieces.add_cut_cell([0.0; 3], values),
@@ -97,60 +135,42 @@ impl Domain {
         self.values[linear_index(self.cells.map(|count| count + 1), node)]
     }
 
-    fn corner_values(&self, cell: [usize; 3]) -> [f64; 8] {
-        from_fn(|corner| self.value(from_fn(|axis| cell[axis] + (corner >> axis & 1))))
-    }
-
     /// How Ω covers the cube of `edge` cells whose lowest node is `corner`.
     pub fn cover(&self, corner: [usize; 3], edge: usize) -> Cover {
         cover_of(indices([edge + 1; 3]).map(|step| self.value(from_fn(|a| corner[a] + step[a]))))
     }
 
-    /// The parts of Ω and Γ in that cube, relative to its corner. Only cut parts are subdivided.
-    pub fn pieces(&self, corner: [usize; 3], edge: usize) -> Pieces {
+    /// The connected pieces of Ω in that cube.
+    pub fn parts(&self, corner: [usize; 3], edge: usize) -> Vec<Part> {
+        Part::all(edge, |step| self.value(from_fn(|a| corner[a] + step[a])) < 0.0)
+    }
+
+    /// The solids and facets in that cube, or in one `part` of it, relative to its corner.
+    pub fn pieces(&self, corner: [usize; 3], edge: usize, part: Option<&Part>) -> Pieces {
+        // No edge joins two parts, so the nodes of the others can count as outside.
+        let value = |step: [usize; 3]| {
+            let value = self.value(from_fn(|a| corner[a] + step[a]));
+            if part.is_none_or(|part| part.holds(step)) { value } else { value.abs() }
+        };
         let mut pieces = Pieces::default();
-        self.subdivide(corner, [0; 3], edge, &mut pieces);
+        subdivide(&value, [0; 3], edge, &mut pieces);
         for (axis, upper) in (0..3).flat_map(|axis| [(axis, false), (axis, true)]) {
             if corner[axis] != if upper { self.cells[axis] - edge } else { 0 } {
                 continue;
             }
             for mut step in indices(from_fn(|a| if a == axis { 1 } else { edge })) {
                 step[axis] = if upper { edge - 1 } else { 0 };
-                let values = self.corner_values(from_fn(|a| corner[a] + step[a]));
-                pieces.add_face(step.map(|s| s as f64), values, axis, upper);
+                pieces.add_face(step.map(|s| s as f64), corner_values(&value, step), axis, upper);
             }
         }
         pieces
-    }
-
-    fn subdivide(&self, base: [usize; 3], step: [usize; 3], edge: usize, pieces: &mut Pieces) {
-        let corner = from_fn(|a| base[a] + step[a]);
-        let position = step.map(|s| s as f64);
-        match self.cover(corner, edge) {
-            Cover::Outside => {}
-            Cover::Inside => pieces.cubes.push((position, edge as f64)),
-            Cover::Cut if edge == 1 => pieces.add_cut_cell(position, self.corner_values(corner)),
-            Cover::Cut => indices([2; 3])
-                .for_each(|child| self.subdivide(base, from_fn(|a| step[a] + child[a] * edge / 2), edge / 2, pieces)),
-        }
     }
 
     pub fn contains(&self, point: Point) -> bool {
         if !(0..3).all(|axis| (0.0..=self.cells[axis] as f64).contains(&point[axis])) {
             return false;
         }
-        // Walk the Kuhn path of the tetrahedron that holds the point: largest fraction first.
-        let mut node: [usize; 3] = from_fn(|a| (point[a] as usize).min(self.cells[a] - 1));
-        let mut steps: [(f64, usize); 3] = from_fn(|axis| (point[axis] - node[axis] as f64, axis));
-        steps.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut value = 0.0;
-        let mut remaining = 1.0;
-        for (fraction, axis) in steps {
-            value += (remaining - fraction) * self.value(node);
-            node[axis] += 1;
-            remaining = fraction;
-        }
-        value + remaining * self.value(node) < 0.0
+        tetrahedron_around(point, self.cells).iter().map(|&(node, weight)| weight * self.value(node)).sum::<f64>() < 0.0
     }
 
     /// The point itself if it is in Ω; else where Γ lies on the way to the nearest inside node.
@@ -177,6 +197,23 @@ impl Domain {
         }
         inside
     }
+}
+
+/// Adds the inside of the cube of `edge` cells at `corner`. Only cut cubes are halved.
+fn subdivide(value: &impl Fn([usize; 3]) -> f64, corner: [usize; 3], edge: usize, pieces: &mut Pieces) {
+    let position = corner.map(|index| index as f64);
+    match cover_of(indices([edge + 1; 3]).map(|step| value(from_fn(|a| corner[a] + step[a])))) {
+        Cover::Outside => {}
+        Cover::Inside => pieces.cubes.push((position, edge as f64)),
+        Cover::Cut if edge == 1 => pieces.add_cut_cell(position, corner_values(value, corner)),
+        Cover::Cut => indices([2; 3])
+            .for_each(|child| subdivide(value, from_fn(|a| corner[a] + child[a] * edge / 2), edge / 2, pieces)),
+    }
+}
+
+#[inline(always)]
+fn corner_values(value: &impl Fn([usize; 3]) -> f64, cell: [usize; 3]) -> [f64; 8] {
+    from_fn(|corner| value(from_fn(|axis| cell[axis] + (corner >> axis & 1))))
 }
 
 fn cover_of(values: impl IntoIterator<Item = f64>) -> Cover {

@@ -3,9 +3,13 @@
 mod cut;
 mod distance;
 mod domain;
+mod gaps;
+mod part;
 pub(crate) mod quadrature;
 mod region;
+mod voxels;
 
 pub(crate) use cut::Pieces;
 pub(crate) use domain::{Cover, Domain};
+pub(crate) use part::Part;
 pub use region::Region;

@@ -3,15 +3,12 @@
 use std::array::from_fn;
 use std::sync::Arc;
 
-use ndarray::{Array3, ArrayView3, s};
+use ndarray::ArrayView3;
 
-use super::distance::smooth_signed_distance;
+use super::voxels::VoxelShape;
 use crate::Result;
 use crate::error::{require, require_positive};
-use crate::math::{Point, all_finite, dot, extremes, indices};
-
-/// Empty voxels laid around a mask, so that its surface closes where it touches the image's edge.
-const MARGIN: usize = 4;
+use crate::math::{Point, all_finite, dot, extremes};
 
 /// A region of space: where a level set is negative, within a box.
 ///
@@ -24,9 +21,13 @@ const MARGIN: usize = 4;
 pub struct Region {
     lower: Point,
     upper: Point,
-    level_set: Arc<dyn Fn(Point) -> f64 + Send + Sync>,
-    /// The volume of the mask that this region stands for.
-    mask_volume: Option<f64>,
+    shape: Shape,
+}
+
+#[derive(Clone)]
+enum Shape {
+    LevelSet(Arc<dyn Fn(Point) -> f64 + Send + Sync>),
+    Voxels(Arc<VoxelShape>),
 }
 
 impl Region {
@@ -40,7 +41,7 @@ impl Region {
         for axis in 0..3 {
             require_positive("each edge of a region's box", upper[axis] - lower[axis])?;
         }
-        Ok(Self { lower, upper, level_set: Arc::new(level_set), mask_volume: None })
+        Ok(Self { lower, upper, shape: Shape::LevelSet(Arc::new(level_set)) })
     }
 
     /// The part of a box where `normal · x < offset`.
@@ -52,30 +53,19 @@ impl Region {
     /// `[i, j, k]` lies at `origin + [i, j, k] * voxel_size`.
     ///
     /// The voxels' own staircase has about 1.5 times the true area, and would bias clearance by
-    /// that factor. Smoothing removes it, and with it specks and pinholes of about one voxel.
+    /// that factor. Smoothing removes it, and with it specks and pinholes of about one voxel. A gap
+    /// between two banks stays open, even if it is one voxel wide.
     pub fn from_voxels(inside: ArrayView3<bool>, origin: Point, voxel_size: Point) -> Result<Self> {
         voxel_size.iter().try_for_each(|&size| require_positive("the voxel size", size))?;
         require!(all_finite(&origin), "the origin of the voxels is not finite");
         let marked = || inside.indexed_iter().filter(|voxel| *voxel.1).map(|((i, j, k), _)| [i, j, k]);
-        let count = marked().count();
-        require!(count > 0, "the mask is empty: no voxel is marked");
+        require!(marked().next().is_some(), "the mask is empty: no voxel is marked");
         let span: [[usize; 2]; 3] =
             from_fn(|axis| extremes(marked().map(|index| index[axis] as f64)).map(|end| end as usize));
-
-        let mut padded = Array3::from_elem(span.map(|[first, last]| last - first + 1 + 2 * MARGIN), false);
-        let [x, y, z] = span.map(|[first, last]| first..last + 1);
-        let margin = MARGIN as isize;
-        padded.slice_mut(s![margin..-margin, margin..-margin, margin..-margin]).assign(&inside.slice(s![x, y, z]));
-        let distance = smooth_signed_distance(&padded, voxel_size);
-        let level_set = move |point: Point| {
-            let position = from_fn(|a| (point[a] - origin[a]) / voxel_size[a] - span[a][0] as f64 + MARGIN as f64);
-            trilinear(&distance, position)
-        };
         Ok(Self {
             lower: from_fn(|axis| origin[axis] + (span[axis][0] as f64 - 1.0) * voxel_size[axis]),
             upper: from_fn(|axis| origin[axis] + (span[axis][1] as f64 + 1.0) * voxel_size[axis]),
-            level_set: Arc::new(level_set),
-            mask_volume: Some(count as f64 * voxel_size.iter().product::<f64>()),
+            shape: Shape::Voxels(Arc::new(VoxelShape::new(inside, span, origin, voxel_size))),
         })
     }
 
@@ -92,32 +82,30 @@ impl Region {
         let extent: Point = from_fn(|axis| self.upper[axis] - self.lower[axis]);
         // The slack keeps a voxel size rounded to single precision from adding an element.
         let counts = extent.map(|length| (length / size - 1e-4).ceil().max(1.0));
-        let edges: Point = match self.mask_volume {
-            Some(_) => [size; 3],
-            None => from_fn(|axis| extent[axis] / counts[axis]),
+        let edges: Point = match self.shape {
+            Shape::Voxels(_) => [size; 3],
+            Shape::LevelSet(_) => from_fn(|axis| extent[axis] / counts[axis]),
         };
         let origin = from_fn(|a| self.lower[a] - 0.5 * (counts[a] * edges[a] - extent[a]));
         (origin, edges, counts.map(|count| count as usize))
     }
 
-    pub(super) fn level_set(&self, point: Point) -> f64 {
-        (self.level_set)(point)
+    /// The spacing of a lattice that shows a mask's gaps, if it has any.
+    pub(crate) fn spacing_for_gaps(&self) -> Option<f64> {
+        Some(self.voxels()?.gaps()?.spacing)
     }
 
-    pub(super) fn mask_volume(&self) -> Option<f64> {
-        self.mask_volume
+    pub(super) fn level_set(&self, point: Point, keeps_gaps: bool) -> f64 {
+        match &self.shape {
+            Shape::LevelSet(level_set) => level_set(point),
+            Shape::Voxels(voxels) => voxels.level_set(point, keeps_gaps),
+        }
     }
-}
 
-/// Interpolates between array entries; beyond the array, continues its edge.
-fn trilinear(values: &Array3<f64>, position: Point) -> f64 {
-    let last: [usize; 3] = from_fn(|axis| values.shape()[axis] - 1);
-    let clamped: Point = from_fn(|axis| position[axis].clamp(0.0, last[axis] as f64));
-    let base: [usize; 3] = from_fn(|axis| (clamped[axis] as usize).min(last[axis] - 1));
-    let term = |step: [usize; 3]| {
-        let index: [usize; 3] = from_fn(|axis| base[axis] + step[axis]);
-        let weight: f64 = (0..3).map(|a| 1.0 - (clamped[a] - index[a] as f64).abs()).product();
-        weight * values[index]
-    };
-    indices([2; 3]).map(term).sum()
+    pub(super) fn voxels(&self) -> Option<&VoxelShape> {
+        match &self.shape {
+            Shape::LevelSet(_) => None,
+            Shape::Voxels(voxels) => Some(voxels),
+        }
+    }
 }

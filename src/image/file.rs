@@ -50,6 +50,7 @@ impl Volumes {
             interval: self.interval(),
             warnings: self.warnings(),
             vector_axes: self.contents.vector_axes,
+            is_symmetric_matrix: self.contents.is_symmetric_matrix,
             segments: self.contents.segments,
             ..image.map_err(|error| error.about(self.path.display()))?
         })

@@ -108,7 +108,8 @@ impl Mask {
         Ok(lists)
     }
 
-    fn interpolate(&self, image: &Image) -> Vec<Vec<f64>> {
+    /// As [`resample`](Self::resample), however little the image covers.
+    pub(crate) fn interpolate(&self, image: &Image) -> Vec<Vec<f64>> {
         let interpolated =
             |volume| self.voxels().map(|voxel| image.interpolate(volume, self.grid.world(voxel))).collect();
         self.gather(image).unwrap_or_else(|_| (0..image.volumes()).map(interpolated).collect())

@@ -6,15 +6,8 @@ use crate::math::{Point, dot, sub};
 impl Image {
     /// From components along `axes`. The image must have three volumes.
     pub(crate) fn along_world_axes(self, axes: VectorAxes) -> Self {
-        let directions = [0, 1, 2].map(|axis| self.grid.direction(axis));
-        let first = fsl_sign(&self.grid);
-        self.map_vectors(|[a, b, c]| match axes {
-            VectorAxes::Ras => [a, b, c],
-            VectorAxes::Lps => [-a, -b, c],
-            VectorAxes::Fsl => {
-                [0, 1, 2].map(|row| dot(&directions.map(|direction| direction[row]), &[first * a, b, c]))
-            }
-        })
+        let turn = self.grid.turn_from(axes);
+        self.map_vectors(turn)
     }
 
     /// From components along the world's axes.
@@ -35,6 +28,25 @@ impl Image {
             components.assign(&ndarray::aview1(&mapped));
         }
         self
+    }
+}
+
+impl Grid {
+    /// Takes components along `axes` to the world's.
+    pub(crate) fn turn_from(&self, axes: VectorAxes) -> impl Fn(Point) -> Point + use<> {
+        let from_own_axes = self.turn_from_own_axes();
+        let first = fsl_sign(self);
+        move |[a, b, c]| match axes {
+            VectorAxes::Ras => [a, b, c],
+            VectorAxes::Lps => [-a, -b, c],
+            VectorAxes::Fsl => from_own_axes([first * a, b, c]),
+        }
+    }
+
+    /// Takes components along the directions in which the indices grow to the world's.
+    pub(crate) fn turn_from_own_axes(&self) -> impl Fn(Point) -> Point + use<> {
+        let directions = [0, 1, 2].map(|axis| self.direction(axis));
+        move |vector| [0, 1, 2].map(|row| dot(&directions.map(|direction| direction[row]), &vector))
     }
 }
 

@@ -19,6 +19,8 @@ pub struct Image {
     pub(super) warnings: Vec<String>,
     /// Along what the components of a vector lie, if the file says.
     pub(crate) vector_axes: Option<VectorAxes>,
+    /// Whether the file states that the volumes are the lower triangle of a symmetric matrix.
+    pub(crate) is_symmetric_matrix: bool,
     /// The name of each label, if the file is a segmentation.
     pub(crate) segments: BTreeMap<i64, String>,
 }
@@ -33,7 +35,15 @@ impl Image {
             grid.shape()
         );
         require!(!values.is_empty(), "the array has no volumes");
-        Ok(Self { grid, values, interval: None, warnings: Vec::new(), vector_axes: None, segments: BTreeMap::new() })
+        Ok(Self {
+            grid,
+            values,
+            interval: None,
+            warnings: Vec::new(),
+            vector_axes: None,
+            is_symmetric_matrix: false,
+            segments: BTreeMap::new(),
+        })
     }
 
     /// Sets the minutes from one volume to the next.
@@ -65,6 +75,11 @@ impl Image {
     /// What was doubtful in the file.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// With all other values missing: a map of a positive quantity is zero where nothing was measured.
+    pub(crate) fn where_positive(&self) -> Self {
+        Self { values: self.values.mapv(|value| if value > 0.0 { value } else { f64::NAN }), ..self.clone() }
     }
 
     /// The first volume's value in the voxel that holds a world position.

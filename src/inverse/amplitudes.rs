@@ -20,8 +20,11 @@ impl Unknowns {
     ///
     /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
     pub(super) fn balance(&mut self, curvatures: &[f64]) {
-        let Expansion::Modes(modes) = &self.expansion else { return };
-        let bands = modes.bands();
+        let bands = match &self.expansion {
+            Expansion::Modes(modes) => modes.bands(),
+            Expansion::Regions(regional) => (0..regional.count()).collect(),
+            Expansion::Coefficients(_) => return,
+        };
         let mut scales = to_vec(self.scales.clone());
         let group = |unknown: usize| (self.components[unknown / bands.len()], bands[unknown % bands.len()]);
         let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
@@ -63,18 +66,38 @@ impl Unknowns {
         self.range(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
     }
 
-    /// Of the modes of one component.
+    /// For unknowns [by region](Self::by_region): the gradient by x of a scalar field's parameter in each region, which
+    /// is linear in x. Nothing for any others.
+    pub(crate) fn regional_gradients(&self, field: Field) -> Vec<Vec<f64>> {
+        let own = self.range(field);
+        let scales = to_vec(self.scales.clone());
+        let gradient = |region: usize| {
+            let mut gradient = vec![0.0; scales.len()];
+            [own.start, region].into_iter().for_each(|unknown| gradient[unknown] = scales[unknown]);
+            gradient
+        };
+        own.clone().skip(1).filter(|_| matches!(self.expansion, Expansion::Regions(_))).map(gradient).collect()
+    }
+
+    /// Of the modes of one component. Only the constant has zero.
     pub(super) fn wavenumbers_squared(&self) -> Vec<f64> {
-        let Expansion::Modes(modes) = &self.expansion else { return Vec::new() };
-        modes.wavenumbers_squared().collect()
+        match &self.expansion {
+            Expansion::Modes(modes) => modes.wavenumbers_squared().collect(),
+            Expansion::Regions(regional) => (0..regional.count()).map(|mode| f64::from(mode > 0)).collect(),
+            Expansion::Coefficients(_) => Vec::new(),
+        }
     }
 
     fn names(&self) -> Vec<(usize, [usize; 3])> {
-        let Expansion::Modes(modes) = &self.expansion else { return Vec::new() };
+        let counts = match &self.expansion {
+            Expansion::Modes(modes) => modes.counts,
+            Expansion::Regions(regional) => [regional.count(), 1, 1],
+            Expansion::Coefficients(_) => [0; 3],
+        };
         self.free()
             .into_iter()
             .flat_map(Field::places)
-            .flat_map(|place| indices(modes.counts).map(move |mode| (place, mode)))
+            .flat_map(|place| indices(counts).map(move |mode| (place, mode)))
             .collect()
     }
 }

@@ -73,10 +73,15 @@ impl Laplace {
 
     /// The posterior variance of a quantity with this gradient by x.
     pub fn variance(&self, gradient: &[f64]) -> Result<f64> {
+        Ok(norm(&self.spread(gradient)?).powi(2))
+    }
+
+    /// A vector for a quantity with this gradient. The scalar product of two is the covariance of their quantities.
+    pub(crate) fn spread(&self, gradient: &[f64]) -> Result<Vec<f64>> {
         require_length(gradient.len(), self.deviations.nrows())?;
         let whitened: Vec<f64> =
             gradient.iter().zip(self.deviations.iter()).map(|(slope, deviation)| slope * deviation).collect();
-        Ok(norm(&self.shrink(&whitened)).powi(2))
+        Ok(self.shrink(&whitened))
     }
 
     /// A draw of x less the minimum, from as many independent standard normal numbers.

@@ -4,6 +4,7 @@ use burn::tensor::Tensor;
 
 use crate::Result;
 use crate::field::Field;
+use crate::math::try_map;
 use crate::ops::{Derivative, NodalVector, WeakForm};
 use crate::text::named_enum::named_enum;
 use crate::transport::{Fields, Form, Transport};
@@ -29,6 +30,8 @@ pub(super) struct Linearisation {
     is_printed: bool,
     c: Tensor<2>,
     slope: NodalVector,
+    /// A ∇c.
+    steered_slope: NodalVector,
     /// κ c_out.
     b: Tensor<2>,
     /// γ + ½|g| − ½g.
@@ -46,11 +49,21 @@ impl Linearisation {
         inward: Tensor<2>,
     ) -> Result<Self> {
         let ops = transport.ops();
+        let slope = ops.gradient(state.clone())?;
+        let mut steered_slope = slope.clone();
+        if let Some([xx, yy, zz, xy, xz, yz]) = &fields.anisotropy {
+            steered_slope = try_map([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], |row| -> Result<Tensor<2>> {
+                let [x, y, z] =
+                    try_map([0, 1, 2], |a| ops.values(row[a].clone()).map(|entry| entry * slope[a].clone()))?;
+                Ok(x + y + z)
+            })?;
+        }
         Ok(Self {
             form: transport.form(),
             is_printed: transport.form().is_corrected() && derivation == Derivation::Printed,
-            c: ops.values(state.clone())?,
-            slope: ops.gradient(state)?,
+            c: ops.values(state)?,
+            slope,
+            steered_slope,
             b: ops.values(fields.partition.iter().fold(outside, |outside, partition| outside * partition.clone()))?,
             inward,
         })
@@ -59,8 +72,8 @@ impl Linearisation {
     /// By one component of a field.
     pub fn by_field(&self, field: Field, axis: usize) -> WeakForm {
         match field {
-            // k = ∫Nₘ ∇Nᵢ·∇c
-            Field::Diffusivity => over_axes(|a| WeakForm::volume(self.slope[a].clone(), GRADIENT[a], VALUE)),
+            // k = ∫Nₘ ∇Nᵢ·A∇c
+            Field::Diffusivity => over_axes(|a| WeakForm::volume(self.steered_slope[a].clone(), GRADIENT[a], VALUE)),
             // ā = ∫Nᵢ Nₘ ∂c/∂xₐ, or its like in the form at hand
             Field::Velocity => self.advection(axis, VALUE),
             // h = ∫Nᵢ Nₘ (c − b) over Γ

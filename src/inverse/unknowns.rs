@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use burn::tensor::{Int, Tensor, TensorData};
 
-use super::Prior;
 use super::directions::Directions;
 use super::modes::Modes;
+use super::{Prior, Regional, Smoothness};
 use crate::Result;
 use crate::error::require;
 use crate::field::Field;
@@ -48,6 +48,7 @@ pub struct Unknowns {
 #[derive(Clone, Debug)]
 pub(super) enum Expansion {
     Modes(Modes),
+    Regions(Box<Regional>),
     /// The unknown behind each parameter; one past the last stands for none.
     Coefficients(Box<Tensor<1, Int>>),
 }
@@ -58,11 +59,36 @@ impl Unknowns {
     ///
     /// Fields of `start` that are not `free` stay as they are.
     pub fn with_prior(ops: &Discretization, start: &Fields, free: &[Field], prior: &Prior) -> Result<Self> {
+        let modes = Modes::new(ops);
+        Self::of_modes(ops, start, free, prior, Expansion::Modes(modes.clone()), |own| modes.deviations(own))
+    }
+
+    /// As [`with_prior`](Self::with_prior), for a change of each field that is uniform in each region.
+    pub(crate) fn by_region(
+        ops: &Discretization,
+        start: &Fields,
+        free: &[Field],
+        prior: &Prior,
+        regional: &Regional,
+    ) -> Result<Self> {
+        Self::of_modes(ops, start, free, prior, Expansion::Regions(regional.clone().into()), |own| {
+            regional.deviations(own)
+        })
+    }
+
+    /// `deviations` are those of the expansion's modes, of which the first is the constant.
+    fn of_modes(
+        ops: &Discretization,
+        start: &Fields,
+        free: &[Field],
+        prior: &Prior,
+        expansion: Expansion,
+        deviations: impl Fn(Smoothness) -> Vec<f64>,
+    ) -> Result<Self> {
         prior.check()?;
         let (components, origin) = parameters(ops, start, free)?;
-        let modes = Modes::new(ops);
         let deviations = |&field: &Field| {
-            let mut deviations = modes.deviations(*prior.of(field));
+            let mut deviations = deviations(*prior.of(field));
             if field.is_positive() {
                 deviations[0] = deviations[0].hypot(LEVEL_DEVIATION);
             }
@@ -71,7 +97,7 @@ impl Unknowns {
         let scales: Vec<f64> = components.iter().flat_map(deviations).collect();
         let precisions = vec![1.0; scales.len()];
         let scales = ops.tensor(scales).unsqueeze();
-        let firsts = (0..=components.len()).map(|component| component * modes.count()).collect();
+        let firsts = (0..=components.len()).map(|component| component * precisions.len() / components.len()).collect();
         Ok(Self {
             ops: ops.clone(),
             start: start.clone(),
@@ -79,7 +105,7 @@ impl Unknowns {
             origin,
             scales,
             precisions,
-            expansion: Expansion::Modes(modes),
+            expansion,
             firsts,
             lower_bounds: None,
         })
@@ -227,6 +253,7 @@ impl Unknowns {
             Expansion::Modes(modes) => modes
                 .synthesise(scaled.reshape([rows * count, modes.count()]))
                 .reshape([rows, count * self.ops.space().size()]),
+            Expansion::Regions(regional) => regional.synthesise(scaled, &self.components),
             Expansion::Coefficients(places) => {
                 let nothing = self.ops.tensor(vec![0.0; rows]).reshape([rows, 1]);
                 Tensor::cat(vec![scaled, nothing], 1).select(1, Tensor::clone(places))

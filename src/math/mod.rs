@@ -1,6 +1,10 @@
 //! Small vector helpers that every layer uses.
 
+mod symmetric;
+
 use std::array::from_fn;
+
+pub(crate) use symmetric::Symmetric;
 
 /// A position or a direction in space. Lengths are in mm.
 pub type Point = [f64; 3];

@@ -62,6 +62,12 @@ impl WeakForm {
         Self::term(Measure::Volume, f, Derivative::GRADIENT.map(|d| (d, d)))
     }
 
+    /// The share of ∫ ∇w·F∇c that a symmetric F owes to its entry f for two axes.
+    pub(crate) fn diffusion_between(f: Tensor<2>, axes: [usize; 2]) -> Self {
+        let [a, b] = axes.map(|axis| Derivative::GRADIENT[axis]);
+        if a == b { Self::volume(f, a, a) } else { Self::term(Measure::Volume, f, [(a, b), (b, a)]) }
+    }
+
     /// ∫ w u·∇c.
     pub fn advection(u: NodalVector) -> Self {
         u.into_iter()

@@ -4,8 +4,9 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::names::{
-    Aspect, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, FLUID, FRAMES, FSL_VELOCITY, HISTORY, MASK, MEASURED, PECLET, PLOTS,
-    PREDICTED, REGIONS, REPORT, SERIES, STORED, STUDY, SUMMARY, TABLE, TISSUE, TRACKS, VTK, image_file,
+    Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, FLUID, FRAMES,
+    FSL_VELOCITY, HISTORY, MASK, MEASURED, PECLET, PLOTS, PREDICTED, REGIONS, REPORT, SERIES, STORED, STUDY, SUMMARY,
+    TABLE, TISSUE, TRACKS, VTK, image_file,
 };
 use crate::field::Field;
 use crate::study::StoredFields;
@@ -14,6 +15,7 @@ use crate::study::StoredFields;
 pub(super) enum Layout {
     Run,
     Comparison,
+    Conversion,
     Correction,
     Phantom,
 }
@@ -32,10 +34,11 @@ impl Layout {
                 let maps =
                     [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction].into_iter().flat_map(of_fields);
                 let images = [MEASURED, PREDICTED, PECLET, TISSUE, FLUID, FSL_VELOCITY].map(image_file);
-                let others = [REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, StoredFields::FILE_NAME];
+                let others = [REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, CORRELATIONS, StoredFields::FILE_NAME];
                 maps.chain(images).chain(others.map(String::from)).collect()
             }
             Self::Comparison => [REPORT, STUDY, PLOTS, STORED, TABLE, FRAMES, HISTORY].map(String::from).into(),
+            Self::Conversion => vec![CONCENTRATION_TIMES.into(), image_file(CONCENTRATION)],
             Self::Correction => {
                 [Field::Velocity.key(), FSL_VELOCITY, DIVERGENCE_BEFORE, DIVERGENCE_AFTER].map(image_file).into()
             }
@@ -52,7 +55,7 @@ impl Layout {
         if !by_index.is_empty() {
             return by_index;
         }
-        let kinds = [Self::Run, Self::Comparison, Self::Correction, Self::Phantom];
+        let kinds = [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom];
         let names = kinds.into_iter().filter(|kind| kind.index() == self.index()).map(Self::names);
         let present = names.filter(|names| names.last().is_some_and(|telltale| folder.join(telltale).is_file()));
         present.flatten().flat_map(|name| results_at(folder, &name)).collect()

@@ -1,6 +1,7 @@
 //! What a run leaves in its folder: images, numbers and a report.
 
 pub(crate) mod comparison;
+mod conversion;
 mod correction;
 mod files;
 mod filled;

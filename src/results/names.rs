@@ -9,6 +9,8 @@ pub(super) const PLOTS: &str = "plots";
 pub(super) const VTK: &str = "vtk";
 pub(super) const TRACKS: &str = "pathlines.tck";
 pub(super) const REGIONS: &str = "regions.csv";
+pub(super) const CORRELATIONS: &str = "correlations.csv";
+pub(super) const CONCENTRATION_TIMES: &str = "concentration.json";
 
 // Of a comparison. The last is the folder of each run's spline fields.
 pub(super) const TABLE: &str = "table.csv";
@@ -25,6 +27,7 @@ pub(super) const PECLET: &str = "peclet";
 pub(super) const FSL_VELOCITY: &str = "velocity_fsl";
 pub(super) const DIVERGENCE_BEFORE: &str = "divergence_before";
 pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";
+pub(super) const CONCENTRATION: &str = "concentration";
 pub(super) const SERIES: &str = "series";
 pub(super) const MASK: &str = "mask";
 

@@ -7,6 +7,7 @@ use plotters::prelude::*;
 
 use super::files::write_whole;
 use crate::math::extremes;
+use crate::text::time::TimeUnit;
 use crate::text::{cell, csv, number, printable};
 use crate::{Error, Result};
 
@@ -52,6 +53,15 @@ pub(super) struct Plot {
 impl Plot {
     pub fn new(name: &str, title: &str, x: &str, y: &str) -> Self {
         Self { name: name.into(), title: title.into(), axes: [x.into(), y.into()], ..Self::default() }
+    }
+
+    /// With time in this unit, if its x axis counts minutes.
+    pub fn counted_in(mut self, unit: TimeUnit) -> Self {
+        let Some(rest) = self.axes[0].strip_prefix("minute") else { return self };
+        self.axes[0] = format!("{}{rest}", unit.name());
+        let points = self.lines.iter_mut().flat_map(|(_, points)| points).map(|(x, _)| x);
+        points.chain(self.bands.iter_mut().flat_map(|(_, range)| range)).for_each(|x| *x = unit.count(*x));
+        self
     }
 
     pub fn logarithmic(self) -> Self {

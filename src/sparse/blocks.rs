@@ -5,7 +5,7 @@
 //! the work without changing the result.
 
 use std::array::from_fn;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::mem::replace;
 
 use super::graph::Graph;
@@ -74,16 +74,19 @@ impl Blocks {
         // The separator is two elements thick, and ends here. Half of it lies before the median.
         let mut origin = [0.0; 3];
         origin[axes[0]] = (quantile(graph.centres.iter().map(|centre| centre[axes[0]]), 0.5) + 1.0).round();
-        let mut clusters: BTreeMap<(u8, [i64; 3]), Vec<u32>> = BTreeMap::new();
+        let mut clusters: BTreeMap<(u8, [i64; 3], usize), Vec<u32>> = BTreeMap::new();
+        // Beside a gap, several unknowns have one centre.
+        let mut copies: HashMap<[u64; 3], usize> = HashMap::new();
         for (unknown, (centre, &level)) in (0..).zip(graph.centres.iter().zip(&graph.levels)) {
             let cell = axes.map(|axis| ((centre[axis] - origin[axis]) * f64::from(1 << level) / 2.0).floor() as i64);
-            clusters.entry((level, cell)).or_default().push(unknown);
+            let copy = copies.entry(centre.map(f64::to_bits)).and_modify(|copy| *copy += 1).or_default();
+            clusters.entry((level, cell, *copy)).or_default().push(unknown);
         }
 
         // A cluster is near, far, or touches the far ones and so separates them from the near.
         let far: Vec<bool> = graph.centres.iter().map(|centre| centre[axes[0]] >= origin[axes[0]]).collect();
         let mut parts: [Vec<_>; 3] = Default::default();
-        for ((level, cell), members) in clusters {
+        for ((level, cell, _), members) in clusters {
             let touches_far = members.iter().flat_map(|&i| graph.row(i as usize)).any(|&j| far[j as usize]);
             let part = if far[members[0] as usize] { 1 } else { 2 * usize::from(touches_far) };
             let sweep = [if part == 1 { -cell[0] } else { cell[0] }, cell[1], cell[2]];

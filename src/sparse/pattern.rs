@@ -67,7 +67,8 @@ impl Pattern {
     pub fn new(rows: Vec<Vec<u32>>, centres: Vec<Point>, levels: Vec<u8>) -> Self {
         let follows = |&a: &usize, &b: &usize| {
             let step = crate::math::sub(centres[b], centres[a]);
-            levels[a] == levels[b] && step[1..] == [0.0; 2] && step[0] * f64::from(1 << levels[a]) < 1.5
+            let along = step[0] * f64::from(1 << levels[a]);
+            levels[a] == levels[b] && step[1..] == [0.0; 2] && (0.5..1.5).contains(&along)
         };
         let all: Vec<usize> = (0..rows.len()).collect();
         let members: Vec<&[usize]> = all.chunk_by(follows).flat_map(|line| line.chunks(STRIP)).collect();

@@ -2,21 +2,21 @@
 //!
 //! On each element, a THB field is a combination of the 27 plain B-splines of the element's own
 //! level. Kernels see only those *plain* splines; one sparse matrix holds all of the hierarchy
-//! and truncation. B-spline `i` of a level covers its cells `i − 2` to `i`.
+//! and truncation. B-spline `i` of a level covers its cells `i − 2` to `i`. It has one copy for
+//! each connected piece of Ω there, and all that is said of splines holds for each copy.
 
 use std::array::from_fn;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use sprs::CsMatI;
 
-use super::{Element, Mesh};
+use super::stencil::stencils_needed;
+use super::supports::Supports;
+use super::{Element, LOCAL, Mesh};
 use crate::Result;
 use crate::error::require;
 use crate::math::{Point, indices};
 use crate::sparse::multiply;
-
-/// Plain splines on one element.
-pub(crate) const LOCAL: usize = 27;
 
 /// The three quadratic B-splines on the unit interval, or their derivatives of some `order`.
 #[inline(always)]
@@ -35,37 +35,87 @@ pub(crate) struct Basis {
     pub functions: Vec<Element>,
     /// The plain splines of each element.
     pub plain_of: Vec<[u32; LOCAL]>,
+    /// A plain spline is repeated for each further stencil that it needs. This is the first of each.
+    pub(super) original: Vec<u32>,
     /// Plain coefficients from THB coefficients, and its transpose.
     pub truncation: CsMatI<f64, u32>,
     pub truncation_transposed: CsMatI<f64, u32>,
 }
 
+/// A plain spline. Names are ordered so that those along the first axis follow one another, also beside a gap.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Name {
+    spline: Element,
+    copy: usize,
+    stencil: u16,
+}
+
+impl Name {
+    fn at(supports: &Supports, spline: Element, place: usize) -> Self {
+        Self { spline, copy: supports.copy_at(spline, place), stencil: 0 }
+    }
+
+    fn order(&self) -> impl Ord + use<> {
+        let (level, k, j, i) = self.spline.order();
+        (level, k, j, self.stencil, self.copy, i)
+    }
+}
+
+/// The plain splines of a mesh, in order.
+struct Plain {
+    /// Each with a place that it covers.
+    names: Vec<(Name, usize)>,
+    numbers: HashMap<Name, u32>,
+    of_places: Vec<[u32; LOCAL]>,
+}
+
+impl Plain {
+    /// `stencil` is asked for by place and local spline.
+    fn new(mesh: &Mesh, supports: &Supports, stencil: impl Fn(usize, usize) -> u16) -> Self {
+        let name = |place: usize, k: usize| {
+            let spline = mesh.elements[place].shifted([k % 3, k / 3 % 3, k / 9]);
+            Name { stencil: stencil(place, k), ..Name::at(supports, spline, place) }
+        };
+        let mut covered = HashMap::new();
+        for place in 0..mesh.elements.len() {
+            covered.extend((0..LOCAL).map(|k| (name(place, k), place)));
+        }
+        let mut names = Vec::from_iter(covered);
+        names.sort_by_key(|(name, _)| name.order());
+        let numbers: HashMap<Name, u32> = names.iter().map(|&(name, _)| name).zip(0..).collect();
+        let of_places = (0..mesh.elements.len()).map(|place| from_fn(|k| numbers[&name(place, k)])).collect();
+        Self { names, numbers, of_places }
+    }
+}
+
 impl Basis {
     pub fn new(mesh: Mesh) -> Self {
-        let on = |element: Element| indices([3; 3]).map(move |step| element.shifted(step));
-        let plain: HashSet<Element> = mesh.elements.iter().copied().flat_map(on).collect();
-        let mut plain: Vec<Element> = plain.into_iter().collect();
-        plain.sort_by_key(Element::order);
-        let plain_places: HashMap<Element, u32> = plain.iter().copied().zip(0..).collect();
-        let plain_of = (mesh.elements.iter())
-            .map(|element| from_fn(|k| plain_places[&element.shifted([k % 3, k / 3 % 3, k / 9])]))
-            .collect();
+        let supports = Supports::new(&mesh);
+        let mut plain = Plain::new(&mesh, &supports, |_, _| 0);
+        if supports.is_any_split() {
+            let stencils = stencils_needed(&plain.of_places, plain.names.len());
+            plain = Plain::new(&mesh, &supports, |place, k| stencils[place][k]);
+        }
+        let original = plain.names.iter().map(|&(name, _)| plain.numbers[&Name { stencil: 0, ..name }]).collect();
 
-        let functions: Vec<Element> = plain.iter().copied().filter(|&spline| !meets_coarser(&mesh, spline)).collect();
-        let places: HashMap<Element, u32> = functions.iter().copied().zip(0..).collect();
+        let is_active = |name: &Name| name.stencil == 0 && !supports.meets_coarser(name.spline, name.copy);
+        let active: Vec<Name> = plain.names.iter().map(|&(name, _)| name).filter(is_active).collect();
+        let numbers: HashMap<Name, u32> = active.iter().copied().zip(0..).collect();
         let mut starts = vec![0];
         let mut columns = Vec::new();
         let mut weights = Vec::new();
-        for &spline in &plain {
+        for &(name, place) in &plain.names {
+            let function_of = |spline: Element| numbers.get(&Name::at(&supports, spline, place)).copied();
             let mut row = BTreeMap::new();
-            expand(spline, 1.0, &places, &mut row);
+            expand(name.spline, 1.0, &function_of, &mut row);
             columns.extend(row.keys());
             weights.extend(row.values());
             starts.push(columns.len() as u32);
         }
-        let truncation = CsMatI::new((plain.len(), functions.len()), starts, columns, weights);
+        let truncation = CsMatI::new((plain.names.len(), active.len()), starts, columns, weights);
         let truncation_transposed = truncation.transpose_view().to_csr();
-        Self { mesh, functions, plain_of, truncation, truncation_transposed }
+        let functions = active.iter().map(|name| name.spline).collect();
+        Self { mesh, functions, plain_of: plain.of_places, original, truncation, truncation_transposed }
     }
 
     pub fn size(&self) -> usize {
@@ -101,25 +151,16 @@ impl Basis {
     }
 }
 
-/// Whether a B-spline's support, judged within Ω, reaches into an element coarser than itself.
-fn meets_coarser(mesh: &Mesh, spline: Element) -> bool {
-    let coarser = |step: [usize; 3]| {
-        let [i, j, k] = from_fn(|axis| spline.index[axis].checked_sub(step[axis] as u32));
-        mesh.holder(Element { level: spline.level, index: [i?, j?, k?] }.ancestor(1))
-    };
-    spline.level > 0 && indices([3; 3]).any(|step| coarser(step).is_some())
-}
-
 /// Writes a plain spline's coefficient in terms of THB coefficients. That of an active function
 /// owes nothing to coarser ones, which is truncation; any other comes from its eight parents by
 /// the two-scale relation.
-fn expand(spline: Element, weight: f64, places: &HashMap<Element, u32>, row: &mut BTreeMap<u32, f64>) {
-    if let Some(&place) = places.get(&spline) {
-        *row.entry(place).or_default() += weight;
+fn expand(spline: Element, weight: f64, function_of: &impl Fn(Element) -> Option<u32>, row: &mut BTreeMap<u32, f64>) {
+    if let Some(function) = function_of(spline) {
+        *row.entry(function).or_default() += weight;
         return;
     }
     for step in indices([2; 3]) {
         let share = |axis: usize| if step[axis] as u32 == spline.index[axis] % 2 { 0.75 } else { 0.25 };
-        expand(spline.ancestor(1).shifted(step), weight * share(0) * share(1) * share(2), places, row);
+        expand(spline.ancestor(1).shifted(step), weight * share(0) * share(1) * share(2), function_of, row);
     }
 }

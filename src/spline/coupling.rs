@@ -6,35 +6,58 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::stencil::{ABSENT, LINE, STENCIL, Stencil, slot};
 use super::{Basis, LOCAL};
 use crate::machine::parallel::filled;
-use crate::machine::simd::keep_lanes;
 use crate::sparse::{Matrix, Pattern, row_of};
-
-/// A plain spline overlaps at most 5 × 5 × 5 others, so its row needs no column indices.
-const STENCIL: usize = 125;
-/// Those along x are numbered one after another.
-const LINE: usize = 5;
-const ABSENT: u32 = u32::MAX;
-
-type Stencil = [f64; STENCIL];
-
-/// The place of local spline `j` in the stencil of local spline `i`.
-#[inline(always)]
-fn slot(i: usize, j: usize) -> usize {
-    let offset = |k: usize| k % 3 + 5 * (k / 3 % 3) + 25 * (k / 9);
-    STENCIL / 2 + offset(j) - offset(i)
-}
 
 /// Which functions share an element.
 pub(crate) struct Coupling {
     pub pattern: Arc<Pattern>,
-    /// For each line of each plain spline's stencil, the plain spline that its last place stands for.
-    line_ends: Vec<[u32; STENCIL / LINE]>,
+    /// Of each plain spline's stencil.
+    columns: Vec<Columns>,
     /// The plain splines that each function shares an element with.
     reaches: Vec<Vec<Range<u32>>>,
     /// The THB function that a plain spline stands for alone, if any.
     sole_function: Vec<u32>,
+}
+
+/// The plain splines that the places of a stencil stand for.
+enum Columns {
+    /// That of the last place in each line. An empty line holds zeros, and may end anywhere.
+    LineEnds([u32; STENCIL / LINE]),
+    /// Beside a gap, those of a line do not follow one another.
+    Each(Box<[u32; STENCIL]>),
+}
+
+impl Columns {
+    fn new(stencil: &[u32; STENCIL]) -> Self {
+        let ends = |line: usize| {
+            let from_last = stencil.as_chunks::<LINE>().0[line].into_iter().rev().zip(0..);
+            from_last.filter(|&(plain, _)| plain != ABSENT).map(|(plain, gap)| plain + gap)
+        };
+        let line_ends = from_fn(|line| ends(line).next().unwrap_or(0));
+        let is_in_order = (0..STENCIL / LINE).all(|line| ends(line).all(|end| end == line_ends[line]));
+        if is_in_order { Self::LineEnds(line_ends) } else { Self::Each(Box::new(*stencil)) }
+    }
+
+    /// Adds a multiple of a stencil to a row that has `LINE − 1` places before its first plain spline.
+    #[inline(always)]
+    fn add(&self, row: &mut [f64], weight: f64, stencil: &Stencil) {
+        match self {
+            Self::LineEnds(ends) => {
+                for (&end, line) in ends.iter().zip(stencil.as_chunks::<LINE>().0) {
+                    let sums = row[end as usize..].first_chunk_mut::<LINE>().expect("room for a line");
+                    *sums = from_fn(|k| sums[k] + weight * line[k]);
+                }
+            }
+            Self::Each(columns) => {
+                for (&plain, value) in columns.iter().zip(stencil).filter(|&(&plain, _)| plain != ABSENT) {
+                    row[plain as usize + LINE - 1] += weight * value;
+                }
+            }
+        }
+    }
 }
 
 impl Coupling {
@@ -42,7 +65,7 @@ impl Coupling {
         let mut neighbours = vec![[ABSENT; STENCIL]; basis.plain_size()];
         for plain in &basis.plain_of {
             for (i, &row) in plain.iter().enumerate() {
-                (0..LOCAL).for_each(|j| neighbours[row as usize][slot(i, j)] = plain[j]);
+                (0..LOCAL).for_each(|j| neighbours[row as usize][slot(i, j)] = basis.original[plain[j] as usize]);
             }
         }
         let functions_of =
@@ -72,27 +95,8 @@ impl Coupling {
         let sole_function = (0..basis.plain_size() as u32)
             .map(|plain| if let [function] = functions_of(plain) { *function } else { ABSENT })
             .collect();
-        // An empty line holds zeros, and may end anywhere.
-        let line_end = |line: &[u32; LINE]| {
-            line.iter().rev().zip(0..).find(|(plain, _)| **plain != ABSENT).map_or(0, |(plain, gap)| plain + gap)
-        };
-        let line_ends = neighbours.iter().map(|stencil| from_fn(|k| line_end(&stencil.as_chunks().0[k]))).collect();
-        Self { pattern: Arc::new(Pattern::new(rows, centres, levels)), line_ends, reaches, sole_function }
-    }
-}
-
-/// Adds the row of an element's local spline `test` to that spline's stencil. Its `entry` is asked for by
-/// local trial spline.
-#[inline(always)]
-pub(crate) fn add_row(stencil: &mut Stencil, test: usize, entry: impl Fn([usize; 3]) -> f64) {
-    let stencil = &mut stencil[slot(test, 0)..][..STENCIL / 2 + 1];
-    for z in 0..3 {
-        for y in 0..3 {
-            for x in 0..3 {
-                stencil[x + 5 * y + 25 * z] += entry([x, y, z]);
-            }
-            keep_lanes();
-        }
+        let columns = neighbours.iter().map(Columns::new).collect();
+        Self { pattern: Arc::new(Pattern::new(rows, centres, levels)), columns, reaches, sole_function }
     }
 }
 
@@ -117,10 +121,7 @@ impl<'a> ElementSum<'a> {
         let scratch = || vec![0.0; basis.plain_size() + 2 * LINE];
         Matrix::from_rows(&coupling.pattern, symmetric, scratch, |by_plain, function, by_function| {
             for (plain, weight) in row_of(&basis.truncation_transposed, function) {
-                for (&end, line) in coupling.line_ends[plain].iter().zip(self.rows[plain].as_chunks::<LINE>().0) {
-                    let sums = by_plain[end as usize..].first_chunk_mut::<LINE>().expect("room for a line");
-                    *sums = from_fn(|k| sums[k] + weight * line[k]);
-                }
+                coupling.columns[plain].add(by_plain, weight, &self.rows[plain]);
             }
             for run in &coupling.reaches[function] {
                 let run = run.start as usize..run.end as usize;

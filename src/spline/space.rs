@@ -21,12 +21,16 @@ const MAX_ELEMENTS: usize = 4_000_000;
 /// positive ones a positive field. A function that barely reaches into Ω can have a huge
 /// coefficient while the field is sound: judge fields by their values, through a [`Sampler`].
 ///
+/// No function spans a gap of the region: each has a copy for every connected piece of its support.
+///
 /// Cloning is cheap.
 #[derive(Clone)]
 pub struct Space(Arc<Parts>);
 
 struct Parts {
     settings: MeshSettings,
+    /// The level of the domain's cells.
+    lattice_level: u8,
     bounds: [Point; 2],
     domain: Domain,
     basis: Arc<Basis>,
@@ -37,7 +41,8 @@ impl Space {
     /// Meshes the region. Only functions with no support at all in Ω are left out, since
     /// conservation needs the constants.
     pub fn new(region: &Region, settings: &MeshSettings) -> Result<Self> {
-        let (mesh, domain) = Mesh::immersing(region, settings)?;
+        let lattice_level = settings.lattice_level(region)?;
+        let (mesh, domain) = Mesh::immersing(region, settings, lattice_level)?;
         require!(
             mesh.elements.len() <= MAX_ELEMENTS,
             "a mesh size of {} mm gives {} elements, and the limit is {MAX_ELEMENTS}: raise the mesh size",
@@ -46,7 +51,14 @@ impl Space {
         );
         let basis = Arc::new(Basis::new(mesh));
         let coupling = Coupling::new(&basis);
-        Ok(Self(Arc::new(Parts { settings: *settings, bounds: region.bounds(), domain, basis, coupling })))
+        Ok(Self(Arc::new(Parts {
+            settings: *settings,
+            lattice_level,
+            bounds: region.bounds(),
+            domain,
+            basis,
+            coupling,
+        })))
     }
 
     /// The number of basis functions.
@@ -54,7 +66,7 @@ impl Space {
         self.0.basis.size()
     }
 
-    /// The number of elements.
+    /// The number of elements. One that a gap divides counts once for each piece.
     pub fn elements(&self) -> usize {
         self.0.basis.mesh.elements.len()
     }
@@ -89,7 +101,7 @@ impl Space {
     pub fn sampler(&self, points: &[Point]) -> Result<Sampler> {
         require!(all_finite(points.as_flattened()), "a point to sample is not finite");
         let origin = self.basis().mesh.origin;
-        let spacing = self.basis().mesh.edges_at(self.lattice_level());
+        let spacing = self.basis().mesh.edges_at(self.0.lattice_level);
         let pull_inside = |point: &Point| -> Point {
             let inside = self.0.domain.pull_inside(from_fn(|a| (point[a] - origin[a]) / spacing[a]));
             from_fn(|axis| origin[axis] + inside[axis] * spacing[axis])
@@ -102,11 +114,12 @@ impl Space {
     pub(crate) fn probes(&self) -> Sampler {
         let mesh = &self.basis().mesh;
         let in_element = |(place, &element): (usize, &Element)| {
-            let (corner, edge) = element.in_lattice(self.lattice_level());
+            let (corner, edge) = element.in_lattice(self.0.lattice_level);
             let regular = indices([3; 3]).map(|step| step.map(|s| (0.5 + s as f64) / 3.0));
             let inside = regular.filter(|t| self.0.domain.contains(from_fn(|a| corner[a] as f64 + t[a] * edge as f64)));
+            let inside = inside.filter(|&local| mesh.distance_to_part(place, local) == 0.0);
             // On a mere sliver, values are as large as rounding leaves them.
-            let pieces = self.0.domain.pieces(corner, edge);
+            let (pieces, _) = self.pieces(place);
             let facets = if pieces.volume() > 1e-6 { &pieces.facets[..] } else { &[] };
             let on_surface = (facets.iter().step_by(facets.len().div_ceil(4).max(1)))
                 .map(|[a, b, c]| from_fn(|axis| (a[axis] + b[axis] + c[axis]) / (3 * edge) as f64));
@@ -129,14 +142,11 @@ impl Space {
         ElementSum::new(&self.0.basis, &self.0.coupling)
     }
 
-    /// The parts of Ω and Γ in an element, and the element's edge in their coordinates.
-    pub(crate) fn pieces(&self, element: Element) -> (Pieces, f64) {
-        let (corner, edge) = element.in_lattice(self.lattice_level());
-        (self.0.domain.pieces(corner, edge), edge as f64)
-    }
-
-    fn lattice_level(&self) -> u8 {
-        self.0.settings.boundary_levels + self.0.settings.quadrature_depth
+    /// The parts of Ω and Γ at a place of the mesh, and the element's edge in their coordinates.
+    pub(crate) fn pieces(&self, place: usize) -> (Pieces, f64) {
+        let mesh = &self.basis().mesh;
+        let (corner, edge) = mesh.elements[place].in_lattice(self.0.lattice_level);
+        (self.0.domain.pieces(corner, edge, mesh.parts[place].as_ref()), edge as f64)
     }
 }
 

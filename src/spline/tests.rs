@@ -10,12 +10,16 @@ use crate::ops::tape::to_vec;
 use crate::ops::{Derivative, Discretization, WeakForm};
 use crate::{MeshSettings, Region, Space};
 
-/// A ball, cut by a plane near its centre and by the faces of its box.
+/// A ball, cut by a plane near its centre and by the faces of its box, and with a slit to its centre.
 fn spaces() -> impl Strategy<Value = Space> {
     let point = || [-1.0..1.0, -1.0..1.0, -1.0..1.0];
     (point(), point(), 1.0..2.2, 0.7..1.4, (0..2u8, 0..3u8, 0..2u8)).prop_map(
         |(centre, normal, radius, size, (uniform, boundary, depth)): (Point, Point, f64, f64, _)| {
-            let level_set = move |p: Point| (norm(&sub(p, centre)) - radius).max(dot(&sub(p, centre), &normal) - 0.3);
+            let level_set = move |p: Point| {
+                let [x, y, z] = sub(p, centre);
+                let slit = (0.2 - (x + 0.3 * z).abs()).min(y - 0.3);
+                (norm(&[x, y, z]) - radius).max(dot(&[x, y, z], &normal) - 0.3).max(slit)
+            };
             let region = Region::from_level_set([-2.0, -1.5, -1.7], [2.0, 1.6, 1.4], level_set).unwrap();
             let settings = MeshSettings::new(size * f64::from(1 + uniform)).with_uniform_levels(uniform);
             Space::new(&region, &settings.with_boundary_levels(boundary).with_quadrature(depth, 3)).unwrap()
@@ -52,8 +56,8 @@ proptest! {
         let ops = Discretization::new(&space);
         let mut flux = 0.0;
         let mut on_surface = 0.0;
-        for &element in &mesh.elements {
-            let (pieces, span) = space.pieces(element);
+        for (place, &element) in mesh.elements.iter().enumerate() {
+            let (pieces, span) = space.pieces(place);
             for facet in pieces.facets {
                 let corners = facet.map(|corner| mesh.position(element, corner.map(|t| t / span)));
                 let normal = Pieces::area_vector(corners);

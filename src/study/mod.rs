@@ -26,12 +26,13 @@ pub use commands::{
     Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings, calibrate,
     check_gradient, correct, simulate,
 };
+pub(crate) use commands::{Conversion, convert};
 pub use data::{Checksum, Data, Inspection};
-pub use fit::{Agreement, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
+pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
 pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
-    AdcUnit, Case, Comparing, Detail, Fit, Fluid, Forward, Input, Meshing, Model, Phantom, PriorChoice, Side, Size,
-    SmoothnessChoice, Source, Study, Surface, Task, Terms, Variant,
+    AdcUnit, Case, Comparing, Detail, Fit, Fluid, Forward, Input, Meshing, Model, Phantom, PriorChoice, Sequence, Side,
+    Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout, Terms, Variant,
 };
 pub(crate) use settings::{anchor, merge, setting};

@@ -14,6 +14,8 @@ use super::brain::FieldErrors;
 pub enum Progress<'a> {
     /// A stage begins.
     Stage(&'a str),
+    /// About this share of a calibration's time has passed. It comes just before a stage.
+    Share(f64),
     /// The optimizer has reached a new iterate.
     Iteration(&'a Record),
 }
@@ -50,6 +52,40 @@ pub fn quietly(_: Progress) -> ControlFlow<()> {
 
 pub(crate) fn announce(watch: &mut Watch, stage: &str) {
     let _ = watch(Progress::Stage(stage));
+}
+
+/// Announces a stage that begins at about this share of a calibration's time.
+pub(crate) fn reach(watch: &mut Watch, share: f64, stage: &str) {
+    let _ = watch(Progress::Share(share));
+    announce(watch, stage);
+}
+
+/// The start of a long stage of a calibration.
+#[derive(Clone, Copy)]
+pub(crate) enum Milestone {
+    Trials,
+    CoarseFit,
+    Fit,
+    FlowTest,
+    Uncertainty,
+}
+
+impl Milestone {
+    /// Of the whole time, as is typical with default settings.
+    pub fn share(self) -> f64 {
+        match self {
+            Self::Trials => 0.05,
+            Self::CoarseFit => 0.3,
+            Self::Fit => 0.42,
+            Self::FlowTest => 0.62,
+            Self::Uncertainty => 0.78,
+        }
+    }
+
+    /// The share at a fraction of the way to a later one.
+    pub fn towards(self, later: Self, fraction: f64) -> f64 {
+        self.share() + fraction * (later.share() - self.share())
+    }
 }
 
 /// Seconds on the clock, by stage.

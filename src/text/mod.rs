@@ -1,6 +1,7 @@
 //! Text in and out: files, numbers as people read them, and cells of tables.
 
 pub(crate) mod named_enum;
+pub(crate) mod time;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -50,6 +51,16 @@ pub(crate) fn number(value: f64) -> String {
     let decimals = (2.0 - value.abs().log10().floor()).max(0.0) as usize;
     let text = format!("{value:.decimals$}");
     if decimals == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}
+
+pub(crate) fn in_unit(value: f64, unit: &str) -> String {
+    format!("{} {unit}", number(value)).trim_end().into()
+}
+
+/// A value with the ends of its interval, if they are known.
+pub(crate) fn with_interval(value: f64, ends: Option<[f64; 2]>, unit: &str) -> String {
+    let interval = ends.map(|[low, high]| format!(" (90% interval {} to {})", number(low), number(high)));
+    in_unit(value, unit) + &interval.unwrap_or_default()
 }
 
 pub(crate) fn hexadecimal(bytes: &[u8]) -> String {

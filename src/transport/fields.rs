@@ -12,6 +12,9 @@ per_field! {
     #[non_exhaustive]
     pub struct Fields {
         each key: [Option<Tensor<1>>, Option<[Tensor<1>; 3]>, Option<Tensor<1>>] as dyn Items<Tensor<1>> => member, member_mut;
+        /// A symmetric tensor A, which makes the diffusivity D A: its components xx, yy, zz, xy, xz and yz along the axes of
+        /// the space. It must be positive definite. If absent, it is the identity.
+        pub anisotropy: Option<[Tensor<1>; 6]>,
     }
 }
 
@@ -24,6 +27,11 @@ impl Fields {
     /// Sets D.
     pub fn with_diffusivity(self, diffusivity: Tensor<1>) -> Self {
         Self { diffusivity: Some(diffusivity), ..self }
+    }
+
+    /// Sets A.
+    pub fn with_anisotropy(self, anisotropy: [Tensor<1>; 6]) -> Self {
+        Self { anisotropy: Some(anisotropy), ..self }
     }
 
     /// Sets ū.
@@ -58,6 +66,7 @@ impl Fields {
                 *component = function(component.clone());
             }
         }
+        self.anisotropy = self.anisotropy.map(|components| components.map(function));
         self
     }
 

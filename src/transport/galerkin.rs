@@ -7,7 +7,7 @@ use burn::tensor::Tensor;
 use super::exchange::Exchange;
 use super::{Fields, Form, Transport};
 use crate::Result;
-use crate::math::try_map;
+use crate::math::{Symmetric, try_map};
 use crate::ops::{NodalVector, WeakForm};
 
 /// The nodal values of a velocity.
@@ -58,7 +58,7 @@ impl Transport {
     ) -> Result<WeakForm> {
         let mut form = WeakForm::default();
         if let Some(diffusivity) = &fields.diffusivity {
-            form = form + WeakForm::diffusion(self.ops.values(diffusivity.clone())?);
+            form = form + self.diffusion(self.ops.values(diffusivity.clone())?, fields)?;
         }
         if let Some(velocity) = velocity {
             let advection = WeakForm::advection(velocity.total());
@@ -71,6 +71,16 @@ impl Transport {
         // Of the g c that the flow carries out, the skew term holds half, and the plain one all.
         let rate = if self.form == Form::Skew { exchange.mean() } else { exchange.inward() };
         Ok(form + self.on_surface(rate)? + self.uptake(fields)?)
+    }
+
+    /// (∇w, D A ∇c), from the nodal values of D.
+    fn diffusion(&self, diffusivity: Tensor<2>, fields: &Fields) -> Result<WeakForm> {
+        let Some(anisotropy) = &fields.anisotropy else { return Ok(WeakForm::diffusion(diffusivity)) };
+        let mut form = WeakForm::default();
+        for (component, axes) in anisotropy.iter().zip(Symmetric::AXES) {
+            form = form + WeakForm::diffusion_between(diffusivity.clone() * self.ops.values(component.clone())?, axes);
+        }
+        Ok(form)
     }
 
     /// (w, r c).

@@ -45,11 +45,13 @@ impl Transport {
         let mut run = self.start(equation, initial, schedule)?;
         let scheme = schedule.scheme;
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
-        let solves = scheme.nodes().len() * schedule.substeps * schedule.intervals.len();
+        let solves = scheme.nodes().len() * schedule.substeps.iter().sum::<usize>();
         let keeps_states = VECTORS_PER_SOLVE * solves <= slots;
         let mut recurrences: Vec<(f64, Recurrence)> = Vec::new();
-        for (interval, start_time) in schedule.intervals.iter().zip(schedule.times()) {
-            let length = interval / schedule.substeps as f64;
+        for ((interval, &substeps), start_time) in
+            schedule.intervals.iter().zip(&schedule.substeps).zip(schedule.times())
+        {
+            let length = interval / substeps as f64;
             let (step_length, recurrence) =
                 match recurrences.iter().find(|(known, _)| (known / length - 1.0).abs() < 1e-9) {
                     Some(known) => known.clone(),
@@ -71,9 +73,8 @@ impl Transport {
                     weights: weights.map(|(frame, weight)| (frame, implicit_length * weight)).collect(),
                 }
             };
-            let steps: Vec<Vec<Stage>> = (0..schedule.substeps)
-                .map(|step| scheme.nodes().iter().map(|node| stage(step, node)).collect())
-                .collect();
+            let steps: Vec<Vec<Stage>> =
+                (0..substeps).map(|step| scheme.nodes().iter().map(|node| stage(step, node)).collect()).collect();
 
             let start = run.last();
             let mut end = start.clone();

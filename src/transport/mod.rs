@@ -46,7 +46,7 @@ pub use fields::Fields;
 pub use form::{Form, Stabilization};
 pub use model::Transport;
 pub use run::Run;
-pub(crate) use schedule::MAX_STEPS;
 pub use schedule::Schedule;
+pub(crate) use schedule::{MAX_STEPS, has_long_interval};
 pub use scheme::Scheme;
 pub use surroundings::Surroundings;

@@ -7,12 +7,16 @@ use crate::error::{require, require_positive};
 /// The most time steps in one run.
 pub(crate) const MAX_STEPS: usize = 100_000;
 
+/// Minutes beyond which an interval is *long*: tracer may come and go within it, so the frames do not resolve it.
+pub(crate) const LONG_INTERVAL: f64 = 30.0;
+
 /// The times of the frames, and the steps between them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
     /// Minutes from each frame to the next.
     pub(super) intervals: Vec<f64>,
-    pub(super) substeps: usize,
+    /// The equal steps in each interval.
+    pub(super) substeps: Vec<usize>,
     pub(super) scheme: Scheme,
 }
 
@@ -31,13 +35,33 @@ impl Schedule {
     fn from_intervals(intervals: Vec<f64>) -> Result<Self> {
         require!(!intervals.is_empty(), "a run needs at least two frames");
         intervals.iter().try_for_each(|&interval| require_positive("the time from one frame to the next", interval))?;
-        Self { intervals, substeps: 1, scheme: Scheme::default() }.with_substeps(1)
+        Self { intervals, substeps: Vec::new(), scheme: Scheme::default() }.with_substeps(1)
     }
 
     /// Takes this many equal steps from each frame to the next.
     pub fn with_substeps(self, substeps: usize) -> Result<Self> {
         require!(substeps > 0, "the number of substeps must be at least 1");
-        let steps = substeps.saturating_mul(self.intervals.len());
+        self.with_each_count(|_, _| substeps)
+    }
+
+    /// Takes more steps in long intervals: with SDIRK2, three in five hours and four in a day, which follow a decay at
+    /// any rate to about 1% of its start. Backward Euler needs the squares of those numbers.
+    pub(crate) fn with_long_intervals_split(self) -> Result<Self> {
+        let power = 2 / self.scheme.order();
+        self.with_each_count(|interval, steps| steps.max((interval / LONG_INTERVAL).cbrt().ceil().powi(power) as usize))
+    }
+
+    /// With each step divided into this many.
+    pub(crate) fn refined(self, factor: usize) -> Result<Self> {
+        self.with_each_count(|_, steps| factor * steps)
+    }
+
+    /// `count` gives an interval's steps from its length, and from those that it had.
+    fn with_each_count(self, count: impl Fn(f64, usize) -> usize) -> Result<Self> {
+        let before = self.substeps.iter().copied().chain(std::iter::repeat(1));
+        let substeps: Vec<usize> =
+            self.intervals.iter().zip(before).map(|(&length, steps)| count(length, steps)).collect();
+        let steps = substeps.iter().fold(0usize, |sum, &steps| sum.saturating_add(steps));
         require!(steps <= MAX_STEPS, "a run may have {MAX_STEPS} steps, but this one has {steps}");
         Ok(Self { substeps, ..self })
     }
@@ -73,6 +97,11 @@ impl Schedule {
 
     /// The schedule up to and including frame `last`, counted from 0.
     pub(crate) fn until(&self, last: usize) -> Self {
-        Self { intervals: self.intervals[..last].to_vec(), ..*self }
+        Self { intervals: self.intervals[..last].to_vec(), substeps: self.substeps[..last].to_vec(), ..*self }
     }
+}
+
+/// Whether any interval between these times is [long](LONG_INTERVAL).
+pub(crate) fn has_long_interval(times: &[f64]) -> bool {
+    times.array_windows().any(|[start, end]| end - start > LONG_INTERVAL)
 }

@@ -7,6 +7,7 @@ use burn::tensor::Tensor;
 use super::galerkin::Velocity;
 use super::{Fields, Form, Transport};
 use crate::Result;
+use crate::error::require;
 use crate::math::try_map;
 use crate::ops::{Derivative, Discretization, NodalVector, WeakForm};
 
@@ -27,6 +28,7 @@ impl Supg {
 impl Transport {
     pub(super) fn supg(&self, fields: &Fields, velocity: Option<&Velocity>) -> Result<Supg> {
         let Some(velocity) = velocity else { return Ok(Supg::default()) };
+        require!(fields.anisotropy.is_none(), "SUPG has no form for a diffusion tensor: use --stabilization none");
         let ops = &self.ops;
         // The skew form stabilises along u itself. Along ū and u′ apart, as Hughes and Wells do, a
         // gradient added to ū would leave u alone and yet add diffusion.

@@ -10,6 +10,7 @@ impl Transport {
     /// The change of each frame, with SUPG held constant. Each solve L x = R c + τ f becomes
     /// L δx = R δc + τ (δf − δA x), and stops at `tolerance`, if that is looser than usual.
     pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+        let change = &Fields { anisotropy: run.fields.anisotropy.clone(), ..change.clone() };
         let exchange = self.change_of_exchange(&run.fields, change)?;
         let operator = self.ops.assemble(self.galerkin(change, self.velocity(change)?.as_ref(), &exchange)?)?;
         let loads = self.change_of_loads(run, change, &exchange)?;

@@ -8,6 +8,7 @@ use crate::cli::terminal::{answer, columns};
 use crate::results::Folder;
 use crate::results::table::Table;
 use crate::study::Inspection;
+use crate::text::time::TimeUnit;
 use crate::text::{file_names, number, optional};
 
 /// The characters in the longest bar.
@@ -39,17 +40,22 @@ pub(in crate::cli) fn phantom(matches: &ArgMatches) -> Result<()> {
 
 fn tracer_table(inspection: &Inspection) -> Table {
     let peak = inspection.total_tracer.iter().flatten().copied().fold(f64::MIN_POSITIVE, f64::max);
+    let unit = TimeUnit::for_span(duration(inspection));
     let rows = inspection.times.iter().zip(&inspection.total_tracer).enumerate().map(|(n, (&time, &total))| {
         let bar = "█".repeat((BAR_LENGTH * total.unwrap_or(0.0) / peak).round() as usize);
-        [(n + 1).to_string(), number(time), optional(total), bar]
+        [(n + 1).to_string(), number(unit.count(time)), optional(total), bar]
     });
-    Table::new(["frame", "minute", "total tracer", ""], rows)
+    Table::new(["frame", unit.name(), "total tracer", ""], rows)
+}
+
+fn duration(inspection: &Inspection) -> f64 {
+    inspection.times[inspection.times.len() - 1] - inspection.times[0]
 }
 
 fn described(inspection: &Inspection) -> String {
     let Inspection { shape: [nx, ny, nz], orientation, voxels, .. } = inspection;
     let [dx, dy, dz] = inspection.voxel_size.map(number);
-    let duration = inspection.times[inspection.times.len() - 1] - inspection.times[0];
+    let duration = duration(inspection);
     let window = match inspection.suggested_window {
         Some(window) => format!("{window} for a closed surface"),
         None => "none: the tracer does not clear".into(),
@@ -60,7 +66,7 @@ fn described(inspection: &Inspection) -> String {
     pairs.extend([
         ("Grid", format!("{nx}×{ny}×{nz} voxels of {dx}×{dy}×{dz} mm, {orientation}")),
         ("Mask", format!("{voxels} voxels, {} mm³", number(inspection.volume))),
-        ("Frames", format!("{} over {} minutes", inspection.times.len(), number(duration))),
+        ("Frames", format!("{} over {}", inspection.times.len(), TimeUnit::for_span(duration).span(duration))),
         ("Noise", optional(inspection.noise)),
         ("Suggested window", format!("{window}. An open surface starts before the tracer arrives")),
         ("Mesh size", format!("{} mm", number(inspection.mesh_size))),

@@ -2,6 +2,7 @@
 
 mod check_gradient;
 mod compare;
+mod convert;
 mod correct;
 mod inspect;
 mod report;
@@ -9,6 +10,7 @@ mod run;
 
 pub(super) use check_gradient::check_gradient;
 pub(super) use compare::compare;
+pub(super) use convert::convert;
 pub(super) use correct::correct;
 pub(super) use inspect::{inspect, phantom};
 pub(super) use report::report;

@@ -11,7 +11,7 @@ use crate::cli::request::{self, load, out, overwrites};
 use crate::cli::terminal::{Meter, answer, columns, note, warn};
 use crate::inverse::Journal;
 use crate::results::Folder;
-use crate::results::run::{findings, frame_table};
+use crate::results::run::{findings, frame_table, region_table};
 use crate::study::{self, Data, Outcome, Study, Watch};
 use crate::text::file_names;
 
@@ -84,6 +84,13 @@ fn run_and_save(
     let summary = &outcome.summary;
     let table = frame_table(summary, MAX_ROWS);
     let findings = columns(&findings(summary));
-    answer(matches, summary, format_args!("{table}\n{findings}\nOpen {}", report.display()), &summary.warnings);
+    let regions = region_table(summary).filter(|table| summary.settings.fit.by_region && table.rows.len() <= MAX_ROWS);
+    let regions = regions.map(|table| format!("{table}\n")).unwrap_or_default();
+    answer(
+        matches,
+        summary,
+        format_args!("{table}\n{findings}\n{regions}Open {}", report.display()),
+        &summary.warnings,
+    );
     Ok(())
 }

@@ -20,6 +20,8 @@ pub(in crate::image) struct Contents {
     pub interval: Option<f64>,
     /// Along what the components lie, if the volumes are those of a vector and the file says so.
     pub vector_axes: Option<VectorAxes>,
+    /// Whether the file states that its volumes are the lower triangle of a symmetric matrix.
+    pub is_symmetric_matrix: bool,
     /// The name of each label of a segmentation.
     pub segments: BTreeMap<i64, String>,
     pub warnings: Vec<String>,
@@ -36,6 +38,7 @@ impl Contents {
             volumes,
             interval: None,
             vector_axes: None,
+            is_symmetric_matrix: false,
             segments: BTreeMap::new(),
             warnings: Vec::new(),
             encoding,

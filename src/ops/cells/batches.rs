@@ -166,13 +166,13 @@ impl Cells {
         let shape_of = |elements: &[usize]| {
             let edges = mesh.edges_at(mesh.elements[elements[0]].level);
             let moments = elements.iter().map(|&place| {
-                let (pieces, span) = space.pieces(mesh.elements[place]);
+                let (pieces, span) = space.pieces(place);
                 integrator.moments(&pieces, span, edges)
             });
             Shape::new(&moments.collect::<Vec<_>>(), edges)
         };
         let is_whole = |place: usize| {
-            let (pieces, span) = space.pieces(mesh.elements[place]);
+            let (pieces, span) = space.pieces(place);
             pieces.facets.is_empty() && pieces.cubes.first().is_some_and(|cube| cube.1 == span)
         };
         let kind = |place: usize| {

@@ -55,5 +55,5 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
         // They explain the total tracer, and so follow it.
         plots.splice(1..1, [surroundings, exchange]);
     }
-    plots
+    plots.into_iter().map(|plot| plot.counted_in(summary.time_unit())).collect()
 }

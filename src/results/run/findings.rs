@@ -1,11 +1,12 @@
 //! A summary in plain words, for the terminal and for the report.
 
+use super::hours::findings_over_hours;
 use crate::field::Field;
 use crate::inverse::Prior;
 use crate::study::{
     Agreement, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Summary, Verdict,
 };
-use crate::text::{number, optional};
+use crate::text::{in_unit, number, optional, with_interval};
 
 /// Pairs of a topic and what was found.
 pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
@@ -19,7 +20,8 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     for &field in &summary.fields {
         add(&format!("{} {}", field.declaration().title, field.size_symbol()), Some(typical_size(summary, field)));
     }
-    add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| with_interval(k_eff, "per minute"))));
+    add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| estimate(k_eff, "per minute"))));
+    findings_over_hours(summary).into_iter().for_each(|(topic, text)| add(topic, text));
     add("Exchange", exchange(summary));
     add("Conservation", Some(conservation(summary)));
     add("Against the truth", summary.field_errors.map(|errors| against_truth(summary, errors)));
@@ -33,15 +35,8 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     findings
 }
 
-fn in_unit(value: f64, unit: &str) -> String {
-    format!("{} {unit}", number(value)).trim_end().into()
-}
-
-fn with_interval(Estimate { mean, low, high }: Estimate, unit: &str) -> String {
-    match low.zip(high) {
-        Some((low, high)) => format!("{} (90% interval {} to {})", in_unit(mean, unit), number(low), number(high)),
-        None => in_unit(mean, unit),
-    }
+fn estimate(Estimate { mean, low, high }: Estimate, unit: &str) -> String {
+    with_interval(mean, low.zip(high).map(Into::into), unit)
 }
 
 /// A field's mean and spread over the whole brain, or its one value if it is uniform.
@@ -51,7 +46,7 @@ fn typical_size(summary: &Summary, field: Field) -> String {
     match summary.regions.first().and_then(|brain| brain.mean(field)) {
         Some(mean) if high - low > 0.001 * low.abs() => format!(
             "mean {}; median {}, and 80% of voxels have {} to {}",
-            with_interval(mean, unit),
+            estimate(mean, unit),
             number(median),
             number(low),
             number(high)
@@ -83,7 +78,12 @@ fn prior_in_words(summary: &Summary, prior: Prior) -> String {
         // The velocity has its prior before the correction.
         let symbol = if field == Field::Velocity { "ū".into() } else { field.parameter_symbol() };
         let smoothness = prior.of(field);
-        format!("{symbol} ±{} over {} mm", number(smoothness.deviation), number(smoothness.length))
+        let reach = if summary.settings.fit.by_region {
+            "by region".into()
+        } else {
+            format!("over {} mm", number(smoothness.length))
+        };
+        format!("{symbol} ±{} {reach}", number(smoothness.deviation))
     };
     let parts: Vec<String> = summary.fields.iter().map(part).collect();
     let reason = summary.choices.get("prior").map_or("not chosen from the data", String::as_str);

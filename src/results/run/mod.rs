@@ -1,7 +1,9 @@
 //! The results of one calibration or simulation.
 
 mod charts;
+mod correlations;
 mod findings;
+mod hours;
 mod pathlines;
 mod report;
 mod save;
@@ -11,4 +13,4 @@ mod vtk;
 
 pub(crate) use findings::findings;
 pub(super) use report::write_report;
-pub(crate) use tables::frame_table;
+pub(crate) use tables::{frame_table, region_table};

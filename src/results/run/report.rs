@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::charts::plots;
+use super::correlations::correlation_table;
 use super::findings::findings;
 use super::tables::{frame_table, region_table};
 use super::viewer;
@@ -17,6 +18,7 @@ const MAX_ROWS: usize = 60;
 pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Result<()> {
     let mut tables = vec![("Frames", frame_table(summary, MAX_ROWS))];
     tables.extend(region_table(summary).map(|table| ("Regions", table)));
+    tables.extend(correlation_table(summary).map(|table| ("Strongest correlations", table)));
     let page = Page {
         title: if summary.fit.is_some() { "Calibration" } else { "Simulation" },
         findings: findings(summary),

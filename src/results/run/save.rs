@@ -4,6 +4,7 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::correlations::correlations_csv;
 use super::pathlines::{pathlines, tck};
 use super::report::write_report;
 use super::tables::regions_csv;
@@ -13,7 +14,9 @@ use crate::results::files::write_whole;
 use crate::results::folder::Folder;
 use crate::results::layers::{Layer, layers};
 use crate::results::layout::Layout;
-use crate::results::names::{FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file};
+use crate::results::names::{
+    CORRELATIONS, FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file,
+};
 use crate::study::{Outcome, StoredFields};
 
 impl Folder {
@@ -40,6 +43,7 @@ impl Folder {
         outcome.fields.write(stage.join(StoredFields::FILE_NAME))?;
         write_whole(&stage.join(STUDY), summary.settings.to_toml()?)?;
         write_whole(&stage.join(REGIONS), regions_csv(summary))?;
+        correlations_csv(summary).map_or(Ok(()), |table| write_whole(&stage.join(CORRELATIONS), table))?;
         let paths = pathlines(mask, &outcome.velocity()?, summary.duration());
         write_whole(&stage.join(TRACKS), tck(&paths))?;
         vtk::write(&stage.join(VTK), outcome, &paths)?;

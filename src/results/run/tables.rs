@@ -2,7 +2,8 @@
 
 use crate::field::Field;
 use crate::results::table::Table;
-use crate::study::{FrameScore, RegionSummary, Summary};
+use crate::study::{Estimate, FrameScore, RegionSummary, Summary};
+use crate::text::time::TimeUnit;
 use crate::text::{cell, csv, number, optional};
 
 /// A heading, and the cell of a frame beneath it.
@@ -21,7 +22,10 @@ pub(crate) fn frame_table(summary: &Summary, most: usize) -> Table {
 fn frame_columns(summary: &Summary) -> Vec<Column> {
     let mut columns: Vec<Column> = vec![
         ("frame", |frame| frame.frame.to_string()),
-        ("minute", |frame| number(frame.time)),
+        match summary.time_unit() {
+            TimeUnit::Minute => ("minute", |frame| number(frame.time)),
+            TimeUnit::Hour => ("hour", |frame| number(TimeUnit::Hour.count(frame.time))),
+        },
         ("fitted", |frame| if frame.fitted { "yes" } else { "no" }.into()),
         ("ε_rel", |frame| optional(frame.errors.relative_error)),
         ("voxel error", |frame| optional(frame.errors.voxel_error)),
@@ -46,16 +50,25 @@ fn field_heading(field: Field) -> String {
     }
 }
 
-/// The regions of the atlas, if there is one.
-pub(super) fn region_table(summary: &Summary) -> Option<Table> {
+fn with_ends(Estimate { mean, low, high }: Estimate) -> String {
+    let ends = low.zip(high).map(|(low, high)| format!(" ({}–{})", number(low), number(high)));
+    number(mean) + &ends.unwrap_or_default()
+}
+
+/// The regions of the atlas, if there is one. Means have their 90% intervals.
+pub(crate) fn region_table(summary: &Summary) -> Option<Table> {
     let mut heading = vec!["region".to_owned(), "mm³".to_owned()];
     heading.extend(summary.fields.iter().copied().map(field_heading));
     heading.push("Péclet".into());
+    let is_long = summary.time_unit() == TimeUnit::Hour;
+    heading.extend(["D / D_ext", "|u| (µm/min)"].into_iter().filter(|_| is_long).map(String::from));
 
     let row = |region: &RegionSummary| {
         let mut row = vec![region.name.clone(), number(region.volume)];
-        row.extend(summary.fields.iter().map(|&field| optional(region.mean(field).map(|estimate| estimate.mean))));
+        row.extend(summary.fields.iter().map(|&field| region.mean(field).map_or("–".into(), with_ends)));
         row.push(optional(region.peclet));
+        let relative = region.diffusivity.mean / summary.settings.model.extracellular_diffusivity;
+        row.extend([relative, 1000.0 * region.speed.mean].into_iter().filter(|_| is_long).map(number));
         row
     };
     (summary.regions.len() > 1).then(|| Table { heading, rows: summary.regions.iter().map(row).collect() })

@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::field::Field;
+use crate::geometry::Part;
 use crate::image::{Grid, Mask};
 use crate::math::{Point, all_finite};
 use crate::spline::{Element, Mesh};
@@ -16,8 +17,11 @@ use crate::text::hexadecimal;
 
 const MAGIC: &str = "glymph-fields";
 
-/// Version 1 is version 2 with the standard fields alone, and no gains.
+/// Version 1 is version 2 with the standard fields alone, no gains, and splines that span gaps.
 const VERSION: u32 = 2;
+
+/// In the lattice of one element.
+const MAX_NODES: usize = 1 << 28;
 
 /// The file's JSON. It changes only with [`VERSION`], so it shares no type with the rest of the crate.
 #[derive(Clone, Serialize, Deserialize)]
@@ -33,6 +37,12 @@ pub(super) struct Content {
     pub origin: Point,
     pub edges: Point,
     pub elements: Vec<(u8, [u32; 3])>,
+    /// If gaps are kept: for each element, the runs of lattice nodes outside and in its piece of Ω; none if it is whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parts: Option<Vec<Vec<usize>>>,
+    /// The six components of D's shape.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub anisotropy: Option<[Vec<f64>; 6]>,
     pub potential: Option<Vec<f64>>,
     /// Share and rate.
     pub detail: [f64; 2],
@@ -90,22 +100,26 @@ impl Content {
     pub fn mask(&self) -> Result<Mask> {
         let mut grid = Grid::new(self.shape, self.affine)?;
         grid.code = self.world_code;
-        let voxels = self.mask_runs.iter().fold(0usize, |sum, &run| sum.saturating_add(run));
-        require!(voxels == self.shape.iter().product::<usize>(), "its mask does not fill its grid");
-        let marks = self.mask_runs.iter().enumerate().flat_map(|(turn, &run)| std::iter::repeat_n(turn % 2 == 1, run));
-        Mask::new(grid, Array3::from_shape_vec(self.shape, marks.collect()).expect("a mark for each voxel").view())
+        let voxels: usize = self.shape.iter().product();
+        let marks = from_runs(&self.mask_runs, voxels).and_then(|marks| Array3::from_shape_vec(self.shape, marks).ok());
+        Mask::new(grid, marks.ok_or_else(|| input_error!("its mask does not fill its grid"))?.view())
     }
 
     pub fn mesh(&self) -> Result<Mesh> {
         self.edges.iter().try_for_each(|&edge| require_positive("the edge of an element", edge))?;
         let in_range = |(level, index): &(u8, [u32; 3])| *level < 24 && index.iter().all(|&i| i < 1 << 28);
         require!(!self.elements.is_empty() && self.elements.iter().all(in_range), "its elements are out of range");
-        let mesh = Mesh::new(
-            self.origin,
-            self.edges,
-            self.elements.iter().map(|&(level, index)| Element { level, index }).collect(),
-        );
-        let overlaps = |element: &Element| element.level > 0 && mesh.holder(element.ancestor(1)).is_some();
+        let whole = vec![Vec::new(); self.elements.len()];
+        let parts = self.parts.as_ref().unwrap_or(&whole);
+        require!(parts.len() == self.elements.len(), "its parts do not fit its elements");
+        let member = |(&(level, index), runs): (&(u8, [u32; 3]), &Vec<usize>)| {
+            let part = from_runs(runs, MAX_NODES).and_then(Part::from_marks);
+            require!(part.is_some() || runs.is_empty(), "a part of an element does not fill a cube");
+            Ok((Element { level, index }, part))
+        };
+        let members = self.elements.iter().zip(parts).map(member).collect::<Result<_>>()?;
+        let mesh = Mesh::new(self.origin, self.edges, members, self.parts.is_some());
+        let overlaps = |element: &Element| element.level > 0 && !mesh.holders(element.ancestor(1)).is_empty();
         require!(!mesh.elements.iter().any(overlaps), "its elements overlap");
         Ok(mesh)
     }
@@ -118,11 +132,25 @@ impl Content {
             let count = self.components(field).len();
             require!(count == 0 || count == field.width(), "its {field} has {count} components");
         }
-        let mut lists = Field::all().flat_map(|field| self.components(field)).chain(&self.potential);
+        let others = self.potential.iter().chain(self.anisotropy.iter().flatten());
+        let mut lists = Field::all().flat_map(|field| self.components(field)).chain(others);
         require!(
             lists.all(|list| list.len() == size && all_finite(list)),
             "a field does not have {size} finite coefficients"
         );
         Ok(())
     }
+}
+
+/// The lengths of runs of false and true in turn.
+pub(super) fn to_runs(marks: &[bool]) -> Vec<usize> {
+    let runs = marks.chunk_by(|a, b| a == b).map(<[bool]>::len);
+    (marks.first() == Some(&true)).then_some(0).into_iter().chain(runs).collect()
+}
+
+/// `None` if they are more than `most`.
+fn from_runs(runs: &[usize], most: usize) -> Option<Vec<bool>> {
+    let count = runs.iter().fold(0usize, |sum, &run| sum.saturating_add(run));
+    let marks = runs.iter().enumerate().flat_map(|(turn, &run)| std::iter::repeat_n(turn % 2 == 1, run));
+    (count <= most).then(|| marks.collect())
 }

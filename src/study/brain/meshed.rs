@@ -1,13 +1,17 @@
 //! A meshed mask: the model on it, and the ways between voxels and splines.
 
+use std::array::from_fn;
+
 use burn::tensor::Tensor;
 
 use super::Maps;
+use super::anisotropy::project_shapes;
 use crate::error::require;
 use crate::field::{Field, Kind};
 use crate::image::{Mask, Scan};
+use crate::inverse::Regional;
 use crate::machine::memory::require_memory;
-use crate::math::{Point, norm, try_map, vectors};
+use crate::math::{Point, Symmetric, norm, try_map, vectors};
 use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, Interpolation};
 use crate::study::settings::Model;
@@ -55,7 +59,13 @@ impl Brain {
         let beyond = |&voxel: &usize| -> Point {
             let outward = [0, 1, 2].map(|axis| mask.neighbours(voxel, axis).map(|other| f64::from(other.is_none())));
             let outward = outward.map(|[before, after]| after - before);
-            std::array::from_fn(|a| centres[voxel][a] + spacing[a] * outward[a] / norm(&outward).max(1.0))
+            // The middle of a gap belongs to neither bank.
+            let reach = |axis: usize| {
+                let mut across = mask.cells()[voxel];
+                across[axis] = across[axis].wrapping_add_signed(2 * outward[axis] as isize);
+                if mesh.keeps_gaps && mask.place(across).is_some() { 0.5 } else { 1.0 }
+            };
+            from_fn(|a| centres[voxel][a] + reach(a) * spacing[a] * outward[a] / norm(&outward).max(1.0))
         };
         let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
         Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
@@ -107,20 +117,58 @@ impl Brain {
         Ok(self.ops().tensor(self.projection.project(values)?))
     }
 
+    /// The shape of a tensor in each voxel, for [`Fields::anisotropy`].
+    pub(crate) fn project_shapes(&self, tensors: &[Symmetric]) -> Result<[Tensor<1>; 6]> {
+        project_shapes(self.ops(), &self.projection, tensors)
+    }
+
     /// Every frame of a scan as a spline field.
     pub fn project_frames(&self, scan: &Scan) -> Result<Vec<Tensor<1>>> {
         scan.frames().iter().map(|frame| self.project(frame)).collect()
+    }
+
+    /// The fields that stand for each of `count` regions, within Ω and on Γ. `owners` has the region of each voxel.
+    pub(crate) fn regional(&self, owners: &[usize], count: usize) -> Result<Regional> {
+        let on_surface =
+            Projection::new(self.ops().space(), self.surface.clone(), self.mask.grid().voxel_volume().cbrt())?;
+        let shares = |projection: &Projection, owners: &[usize]| -> Result<Vec<Vec<f64>>> {
+            let indicator = |region: usize| Vec::from_iter(owners.iter().map(|&owner| f64::from(owner == region)));
+            (0..count).map(|region| projection.project(&indicator(region))).collect()
+        };
+        let of_rim = Vec::from_iter(self.rim.iter().map(|&voxel| owners[voxel]));
+        Ok(Regional::new(self.ops(), &shares(&self.projection, owners)?, &shares(&on_surface, &of_rim)?))
     }
 
     /// What was measured outside the mask, as the surroundings of its surface. `outside` is a scan of the voxels
     /// beside it, each of which stands for the nearest point of Γ.
     pub fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
         let space = self.ops().space();
-        let sampler = space.sampler(&outside.mask().centres())?;
-        let projection = Projection::new(space, sampler, outside.mask().grid().voxel_volume().cbrt())?;
-        let frames = outside.frames().iter().map(|frame| Ok(self.ops().tensor(projection.project(frame)?)));
+        let (voxels, points): (Vec<usize>, Vec<Point>) = self.towards_banks(outside.mask()).into_iter().unzip();
+        let projection = Projection::new(space, space.sampler(&points)?, outside.mask().grid().voxel_volume().cbrt())?;
+        let at_points = |frame: &Vec<f64>| Vec::from_iter(voxels.iter().map(|&voxel| frame[voxel]));
+        let frames = outside.frames().iter().map(|frame| Ok(self.ops().tensor(projection.project(&at_points(frame))?)));
         let times = outside.times().iter().map(|time| time - outside.times()[0]).collect();
         Surroundings::new(frames.collect::<Result<_>>()?, times)
+    }
+
+    /// Each voxel outside the mask with its centre; but one between two banks twice, with a point beside each.
+    fn towards_banks(&self, outside: &Mask) -> Vec<(usize, Point)> {
+        let is_comparable = outside.grid().matches(self.mask.grid());
+        let mut points = Vec::new();
+        for (voxel, (&cell, centre)) in outside.cells().iter().zip(outside.centres()).enumerate() {
+            let is_tissue = |axis: usize, step: isize| {
+                self.mask.place(from_fn(|a| cell[a].wrapping_add_signed(if a == axis { step } else { 0 }))).is_some()
+            };
+            match (0..3).find(|&axis| is_comparable && is_tissue(axis, -1) && is_tissue(axis, 1)) {
+                None => points.push((voxel, centre)),
+                Some(axis) => points.extend([-0.5, 0.5].map(|step| {
+                    let mut point = centre;
+                    point[axis] += step * outside.spacing()[axis];
+                    (voxel, point)
+                })),
+            }
+        }
+        points
     }
 
     /// The [list of values](Mask) of a spline field.

@@ -1,5 +1,6 @@
 //! A meshed mask, and fields on it in their three shapes: tensors, voxels and files. Every later stage uses it.
 
+mod anisotropy;
 mod format;
 mod maps;
 mod meshed;

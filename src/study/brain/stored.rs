@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::Brain;
-use super::format::{Coefficients, Content};
+use super::anisotropy::project_shapes;
+use super::format::{Coefficients, Content, to_runs};
 use crate::error::require;
 use crate::field::{Field, Kind};
+use crate::geometry::Part;
 use crate::image::Mask;
-use crate::math::{Point, components, vectors};
+use crate::math::{Point, Symmetric, components, vectors};
 use crate::ops::tape::to_vec;
 use crate::spline::Basis;
 use crate::study::settings::Detail;
@@ -42,14 +44,14 @@ impl StoredFields {
         }
         let marks =
             mask.scatter(&[vec![1.0; mask.count()]])?.values().iter().map(|&mark| mark > 0.0).collect::<Vec<_>>();
-        let runs = marks.chunk_by(|a, b| a == b).map(<[bool]>::len);
         let mesh = &space.basis().mesh;
         let settings = space.settings();
+        let runs_of = |part: &Option<Part>| to_runs(part.as_ref().map_or(&[], Part::marks));
         let content = Content {
             shape: mask.grid().shape(),
             affine: mask.grid().affine(),
             world_code: mask.grid().code,
-            mask_runs: marks[0].then_some(0).into_iter().chain(runs).collect(),
+            mask_runs: to_runs(&marks),
             mesh_size: settings.size,
             mesh_refinement: [
                 settings.uniform_levels,
@@ -60,6 +62,8 @@ impl StoredFields {
             origin: mesh.origin,
             edges: mesh.edges,
             elements: mesh.elements.iter().map(|element| (element.level, element.index)).collect(),
+            parts: mesh.keeps_gaps.then(|| mesh.parts.iter().map(runs_of).collect()),
+            anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
             potential: brain.transport().potential_of(fields)?.map(to_vec),
             fields: coefficients,
             detail: [0.0; 2],
@@ -93,6 +97,7 @@ impl StoredFields {
             .with_uniform_levels(uniform)
             .with_boundary_levels(boundary)
             .with_quadrature(depth, order)
+            .with_gaps_kept(self.basis.mesh.keeps_gaps)
     }
 
     /// The fields on a brain's mesh: as they are if it is their own, and else by least squares. The
@@ -104,6 +109,7 @@ impl StoredFields {
             for field in Field::all() {
                 fields.set(field, self.content.components(field).iter().map(|list| ops.tensor(&list[..])).collect());
             }
+            fields.anisotropy = self.content.anisotropy.clone().map(|shape| shape.map(|list| ops.tensor(list)));
             return Ok(fields);
         }
         self.check_covers(brain.mask())?;
@@ -128,6 +134,13 @@ impl StoredFields {
             };
             fields.set(field, lists.iter().map(project).collect::<Result<_>>()?);
         }
+        if let Some(shape) = &self.content.anisotropy {
+            let lists: Vec<Vec<f64>> = shape.iter().map(|list| sampler.values(list)).collect::<Result<_>>()?;
+            let [to_world, to_model] = [&from.turn_to_world() as &dyn Fn(Point) -> Point, &to.turn_to_model()];
+            let turned = |tensor: Symmetric| tensor.turned(|vector| to_model(to_world(vector)));
+            let tensors = Vec::from_iter(Symmetric::from_lists(&lists).map(turned));
+            fields.anisotropy = Some(project_shapes(ops, &projection, &tensors)?);
+        }
         Ok(fields)
     }
 
@@ -135,7 +148,8 @@ impl StoredFields {
         let own = &self.basis.mesh;
         let other = &brain.ops().space().basis().mesh;
         let is_same_mesh = own.origin == other.origin && own.edges == other.edges && own.elements == other.elements;
-        is_same_mesh && self.mask.grid().matches(brain.mask().grid())
+        let has_same_parts = own.keeps_gaps == other.keeps_gaps && own.parts == other.parts;
+        is_same_mesh && has_same_parts && self.mask.grid().matches(brain.mask().grid())
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {

@@ -8,7 +8,7 @@ use crate::study::data::Data;
 use crate::study::fit::{Assessment, Fitting, Found, Optimized};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan};
-use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
 use crate::study::settings::{Study, Task};
 use crate::transport::Fields;
 
@@ -69,7 +69,10 @@ impl<'a> Calibration<'a> {
         optimizer: &mut dyn Optimizer,
         watch: &mut Watch,
     ) -> Result<Outcome> {
-        announce(watch, "Fitting");
+        match self.plan.coarse {
+            Some(_) => reach(watch, Milestone::Fit.share(), "Fitting"),
+            None => announce(watch, "Fitting"),
+        }
         let truth = self.experiment.truth().filter(|_| tracks_errors);
         let Optimized { x, evaluations, summary } = self.fitting.minimize(&self.plan, optimizer, truth, watch)?;
         self.finish(&x, Account { evaluations, fit: Some(summary), ..Account::default() }, watch)
@@ -88,7 +91,10 @@ impl<'a> Calibration<'a> {
         let fields = problem.fields(x)?;
         let unknowns = problem.unknowns().clone();
         drop(problem);
-        let prediction = predict(&experiment, &plan, fields)?;
+        let mut prediction = predict(&experiment, &plan, fields)?;
+        if plan.formulation.is_by_region {
+            prediction.maps = plan.fine.maps(&unknowns, x)?;
+        }
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 

@@ -3,11 +3,13 @@
 mod calibrate;
 mod check;
 mod compare;
+mod convert;
 mod correct;
 mod simulate;
 
 pub use calibrate::{Calibration, calibrate};
 pub use check::{GradientCheck, check_gradient};
 pub use compare::{Comparison, Entry, Standings};
+pub(crate) use convert::{Conversion, convert};
 pub use correct::{Correction, CorrectionSummary, Divergence, correct};
 pub use simulate::simulate;

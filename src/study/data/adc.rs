@@ -12,11 +12,13 @@ const PLAUSIBLE_ADC: std::ops::Range<f64> = 1e-4..5e-3;
 
 /// D in each voxel, in mm²/min.
 pub(super) fn diffusivity_from_adc(image: &Image, model: &Model, mask: &Mask) -> Result<Vec<f64>> {
-    require_positive("the ADC factor", model.adc_factor)?;
-    // Maps are zero where nothing was measured.
-    let measured = Image::new(*image.grid(), image.values().mapv(|value| if value > 0.0 { value } else { f64::NAN }))?;
     require!(image.volumes() == 1, "an image of the diffusivity has one volume, but this has {}", image.volumes());
-    let list = mask.resample(&measured)?.remove(0);
+    diffusivity_from_water(&mask.resample(&image.where_positive())?[0], model)
+}
+
+/// The same from water's mean diffusivity in each voxel, in the model's unit.
+pub(super) fn diffusivity_from_water(list: &[f64], model: &Model) -> Result<Vec<f64>> {
+    require_positive("the ADC factor", model.adc_factor)?;
     let median = quantile(list.iter().copied(), 0.5);
     let is_plausible = |unit: &AdcUnit| PLAUSIBLE_ADC.contains(&(median * unit.in_square_millimetres_per_second()));
     let Some(unit) = model.adc_unit.filter(is_plausible) else {
@@ -27,5 +29,5 @@ pub(super) fn diffusivity_from_adc(image: &Image, model: &Model, mask: &Mask) ->
         let hint = hint.map_or("is it an ADC map?".into(), |unit| format!("--adc-unit {unit} would fit"));
         return Err(input_error!("the map's median is {}, and {fault}: {hint}", number(median)));
     };
-    Ok(scaled(60.0 * model.adc_factor * unit.in_square_millimetres_per_second(), &list))
+    Ok(scaled(60.0 * model.adc_factor * unit.in_square_millimetres_per_second(), list))
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Checksum;
+use super::labels::Labels;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Grid, Image, Marking, Marks, Mask, Placement, VectorAxes, Volumes, companions};
@@ -98,12 +99,17 @@ impl<'a> Images<'a> {
         Ok(marks)
     }
 
-    /// The mask on the grid of the frames, or on its own if there are none.
+    /// The mask on the grid of the frames, or on its own if there are none. Without one, the atlas gives it.
     pub fn mask(&mut self) -> Result<Mask> {
-        let path = self.input.mask.as_ref().ok_or_else(|| input_error!("there is no mask: give --mask"))?;
-        let image = self.open(path, self.input.mask_variable.as_deref())?.into_image()?;
-        let grid = self.placement.map_or(*image.grid(), |placement| placement.grid);
-        let own = self.marks_of(path, &image)?.require_mask();
+        let (path, own) = match (&self.input.mask, &self.input.labels) {
+            (Some(path), _) => {
+                let image = self.open(path, self.input.mask_variable.as_deref())?.into_image()?;
+                (path, self.marks_of(path, &image)?.require_mask())
+            }
+            (None, Some(path)) => (path, Labels::new(&self.read(path, "labels")?).and_then(|labels| labels.tissue())),
+            (None, None) => return Err(input_error!("there is no mask: give --mask, or an atlas as --labels")),
+        };
+        let grid = self.placement.expect("an image was opened").grid;
         let mask = own.and_then(|own| self.moved(&own, &grid)).map_err(|error| error.about(path.display()))?;
         self.warnings.extend(mask.implausibility());
         Ok(mask)

@@ -65,7 +65,7 @@ impl Inspection {
             noise: finite(scan.noise()),
             suggested_window: series.clearance_range().map(|range| series.numbered(range)).transpose()?,
             mesh_size: study.mesh.for_mask(mask)?.size,
-            warnings: [data.warnings.clone(), series.faults.warnings()].concat(),
+            warnings: [data.warnings.clone(), series.warnings()].concat(),
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The scan that a study names.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
@@ -8,11 +8,11 @@ use sha2::{Digest, Sha256};
 use super::frames::{frame_files, read_scan};
 use super::{Checksum, Images};
 use crate::Result;
-use crate::error::input_error;
-use crate::image::{Format, Placement, Scan, companions, partner};
+use crate::error::{input_error, require};
+use crate::image::{Format, Mask, Placement, Scan, companions, partner};
 use crate::inverse::Journal;
 use crate::study::brain::{Maps, StoredFields};
-use crate::study::settings::{Phantom, Study};
+use crate::study::settings::{Phantom, Source, Study};
 
 /// A scan, and what is known of its origin.
 #[derive(Clone, Debug)]
@@ -22,6 +22,8 @@ pub struct Data {
     pub(crate) truth: Option<Maps>,
     /// The phantom that made the scan, with its mesh written out.
     pub(crate) phantom: Option<Phantom>,
+    /// The map of T1 for a conversion, in the mask and the layers around it.
+    pub(super) t1: Option<Vec<f64>>,
     pub(crate) files: Vec<Checksum>,
     frame_files: Vec<PathBuf>,
     pub(crate) warnings: Vec<String>,
@@ -58,6 +60,7 @@ impl From<Scan> for Data {
             scan,
             truth: None,
             phantom: None,
+            t1: None,
             files: Vec::new(),
             frame_files: Vec::new(),
             warnings: Vec::new(),
@@ -86,8 +89,12 @@ impl Study {
                 Data { frame_files, ..scan.into() }
             }
         };
+        let t1 = match &self.input.t1 {
+            Some(Source::Image(path)) => Some(read_t1(path, data.scan.mask(), &mut images)?),
+            _ => None,
+        };
         let placement = images.placement.unwrap_or(data.placement);
-        Ok(Data { placement, files: images.files, warnings: images.warnings, ..data })
+        Ok(Data { placement, t1, files: images.files, warnings: images.warnings, ..data })
     }
 
     /// Every file that a run of the study, or of one of its variants, may read.
@@ -114,4 +121,12 @@ impl Study {
             [env!("CARGO_PKG_VERSION"), &anonymous.to_toml()?, &checksums].concat(),
         )))
     }
+}
+
+fn read_t1(path: &Path, mask: &Mask, images: &mut Images) -> Result<Vec<f64>> {
+    let image = images.read_over(mask, path, "t1")?;
+    require!(image.volumes() == 1, "{}: a map of T1 has one volume, but this has {}", path.display(), image.volumes());
+    let measured = image.where_positive();
+    mask.resample(&measured).map_err(|error| error.about(path.display()))?;
+    Ok(mask.widened()?.interpolate(&measured).remove(0))
 }

@@ -1,20 +1,26 @@
 //! The second stage: the scan and every other image, on one grid and with its times.
 
 mod adc;
+mod atlas;
 mod checksum;
+mod concentration;
 mod differences;
+mod dti;
 mod faults;
 mod frames;
+mod freesurfer;
 mod images;
 mod infusion;
 mod inspection;
 mod label_names;
+mod labels;
 mod loaded;
 mod phantom;
 mod regions;
 mod series;
 mod sources;
 
+pub(crate) use atlas::Atlas;
 pub use checksum::Checksum;
 pub(crate) use faults::Faults;
 pub(crate) use images::Images;

@@ -1,18 +1,13 @@
 //! The regions of an atlas, and means over them.
 
-use std::collections::BTreeMap;
-
-use ndarray::Axis;
-
-use super::Images;
-use super::label_names::read_names;
+use super::Atlas;
 use crate::Result;
-use crate::error::{input_error, require};
+use crate::error::require;
 use crate::field::Field;
-use crate::image::{Image, Mask, whole_labels};
+use crate::image::Mask;
 
-/// The most regions in an atlas.
-const MAX_REGIONS: usize = 10_000;
+/// The most regions with values of their own.
+const MAX_FITTED: usize = 500;
 
 /// The whole mask, or one label of an atlas.
 pub(crate) struct Region {
@@ -28,33 +23,19 @@ pub(crate) struct Regions {
 }
 
 impl Regions {
-    pub fn read(images: &mut Images, mask: &Mask) -> Result<Self> {
-        let input = images.input;
-        require!(
-            input.labels.is_some() || input.label_names.is_none(),
-            "there are names of labels, but no labels: give --labels"
-        );
+    /// If they `are_fitted`, the voxels without a label make a region too, with the label 0.
+    pub fn new(atlas: Option<&Atlas>, mask: &Mask, are_fitted: bool) -> Result<Self> {
+        require!(atlas.is_some() || !are_fitted, "--by-region needs an atlas: give --labels");
         let mut regions = vec![Region { label: None, name: "whole brain".into(), voxels: (0..mask.count()).collect() }];
-        if let Some(path) = &input.labels {
-            let atlas = images.read_over(mask, path, "labels")?;
-            let labels = group(&atlas, mask).map_err(|error| error.about(path.display()))?;
-            let mut names = atlas.segments;
-            if let Some(table) = &input.label_names {
-                names = read_names(table, &labels.keys().copied().collect())?;
-                images.note_file(table)?;
-                let unnamed: Vec<&i64> = labels.keys().filter(|label| !names.contains_key(label)).collect();
-                if let [first, ..] = unnamed[..] {
-                    images.warn(
-                        table,
-                        format_args!("it has no name for {} of the labels, such as {first}", unnamed.len()),
-                    );
-                }
-            }
-            for (label, voxels) in labels {
-                let name = names.remove(&label).unwrap_or(label.to_string());
-                regions.push(Region { label: Some(label), name, voxels });
-            }
+        for (region, voxels) in atlas.into_iter().flat_map(|atlas| atlas.voxels_by_region(mask)) {
+            let region = region.cloned().or(are_fitted.then(|| (0, "unlabelled".into())));
+            regions.extend(region.map(|(label, name)| Region { label: Some(label), name, voxels }));
         }
+        let count = regions.len() - 1;
+        require!(
+            !are_fitted || count <= MAX_FITTED,
+            "--by-region fits up to {MAX_FITTED} regions, but there are {count}: use --group-labels"
+        );
         Ok(Self { regions, outermost: mask.outermost() })
     }
 
@@ -69,39 +50,11 @@ impl Regions {
 
     /// The mean of a list of values in each region, over the voxels in which `field` stands.
     pub fn means(&self, field: Field, list: &[f64]) -> Vec<f64> {
-        let count = |region: &Region| {
-            region.voxels.iter().filter(|&&voxel| !field.is_on_surface() || self.outermost[voxel]).count()
-        };
-        self.sums(list).iter().zip(&self.regions).map(|(sum, region)| sum / count(region) as f64).collect()
+        self.sums(list).iter().zip(&self.regions).map(|(sum, region)| sum / self.count(field, region) as f64).collect()
     }
-}
 
-fn group(atlas: &Image, mask: &Mask) -> Result<BTreeMap<i64, Vec<usize>>> {
-    require!(
-        atlas.volumes() == 1,
-        "an atlas has one volume of labels, but this has {}: if they are segments that overlap, export them as one label map",
-        atlas.volumes()
-    );
-    let whole = whole_labels(atlas.values().index_axis(Axis(3), 0)).ok_or_else(|| {
-        input_error!("labels are whole numbers, but it holds others: resample an atlas by nearest neighbours")
-    })?;
-    let atlas = Image::new(*atlas.grid(), whole.insert_axis(Axis(3)))?;
-    let mut labels: BTreeMap<i64, Vec<usize>> = BTreeMap::new();
-    for (place, voxel) in mask.voxels().enumerate() {
-        if let Some(label) = atlas.nearest(mask.grid().world(voxel)).filter(|label| label.is_normal()) {
-            labels.entry(label as i64).or_default().push(place);
-        }
+    /// The voxels of a region in which a field stands.
+    pub fn count(&self, field: Field, region: &Region) -> usize {
+        region.voxels.iter().filter(|&&voxel| !field.is_on_surface() || self.outermost[voxel]).count()
     }
-    require!(
-        !labels.is_empty(),
-        "no label of the atlas ({}) lies in the mask ({}): register it to the frames",
-        atlas.grid(),
-        mask.grid()
-    );
-    require!(
-        labels.len() <= MAX_REGIONS,
-        "it has {} labels, and the limit is {MAX_REGIONS}: is it an atlas?",
-        labels.len()
-    );
-    Ok(labels)
 }

@@ -1,5 +1,6 @@
-//! The frames that a study uses: without those that it skips, and less its baseline.
+//! The frames that a study uses: without those that it skips, and less its baseline or as a concentration.
 
+use super::concentration::{Converted, convert};
 use super::{Data, Faults};
 use crate::Result;
 use crate::error::{input_error, require};
@@ -16,12 +17,14 @@ pub(crate) struct Series {
     pub all_times: Vec<f64>,
     pub faults: Faults,
     pub is_phantom: bool,
+    /// The values in the mask whose signal could not be converted.
+    pub unconverted: usize,
 }
 
 impl Data {
     /// What breaks the model's assumptions in the frames that a study uses.
     pub(crate) fn faults(&self, input: &Input) -> Result<Vec<String>> {
-        Ok(Series::new(input, self)?.faults.warnings())
+        Ok(Series::new(input, self)?.warnings())
     }
 }
 
@@ -43,16 +46,29 @@ impl Series {
         };
         let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
         let faults = if input.check_frames {
-            Faults::find(&scan, &numbers, input.baseline.is_some())
+            Faults::find(&scan, &numbers, input.baseline.is_some() || input.signal.is_some())
         } else {
             Faults::default()
         };
-        if let Some(baseline) = input.baseline {
-            scan = scan.subtract_baseline(range_of(baseline, "baseline")?, input.change)?;
+        let baseline = input.baseline.map(|baseline| range_of(baseline, "baseline")).transpose()?;
+        let mut unconverted = 0;
+        if let Some(sequence) = input.signal {
+            let indices = baseline.map(|range| range.first() - 1..range.last());
+            Converted { scan, lost: unconverted } = convert(&scan, input, sequence, indices, data.t1.as_deref())?;
+        } else if let Some(baseline) = baseline {
+            scan = scan.subtract_baseline(baseline, input.change)?;
         }
         let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
         let all_times = data.scan.times().to_vec();
-        Ok(Self { scan, numbers, given_range, all_times, faults, is_phantom: data.truth.is_some() })
+        Ok(Self { scan, numbers, given_range, all_times, faults, is_phantom: data.truth.is_some(), unconverted })
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let lost = format!(
+            "{} values in the mask have a signal that cannot be inverted, and count as missing",
+            self.unconverted
+        );
+        self.faults.warnings().into_iter().chain((self.unconverted > 0).then_some(lost)).collect()
     }
 
     /// Where its frames stand among those of the files.

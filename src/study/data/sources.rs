@@ -6,13 +6,14 @@ use burn::tensor::Tensor;
 use toml::Value;
 
 use super::Images;
-use super::adc::diffusivity_from_adc;
+use super::adc::{diffusivity_from_adc, diffusivity_from_water};
 use super::differences::velocity_by_differences;
+use super::dti::Tensors;
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::field::{Field, Kind};
 use crate::image::{Image, Mask, Scan};
-use crate::math::{Point, all_finite, components, dot, finite_mean, quantile, vectors};
+use crate::math::{Point, Symmetric, all_finite, components, dot, finite_mean, quantile, vectors};
 use crate::study::brain::{Brain, StoredFields};
 use crate::study::settings::{Model, Side, Source};
 use crate::transport::Fields;
@@ -33,6 +34,8 @@ pub(crate) struct Sources {
     model: Model,
     pub stored: Option<StoredFields>,
     loaded: HashMap<Field, Loaded>,
+    /// Water's diffusion tensor in each voxel.
+    tensors: Option<Vec<Symmetric>>,
 }
 
 impl Sources {
@@ -44,10 +47,12 @@ impl Sources {
     /// `stored` is what [`read_stored`](Self::read_stored) gave.
     pub fn read(model: &Model, stored: Option<StoredFields>, mask: &Mask, images: &mut Images) -> Result<Self> {
         Field::all().try_for_each(|field| require_positive("the scale of a field", *model.scale(field)))?;
-        require!(model.adc.is_some() || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc");
+        let of_water = model.adc.iter().chain(&model.dti).count();
+        require!(of_water > 0 || model.adc_unit.is_none(), "there is an ADC unit, but no map: give --adc or --dti");
+        require!(model.dti.is_some() || model.dti_layout.is_none(), "there is a layout, but no tensor: give --dti");
         require!(
-            model.adc.is_none() || model.diffusivity.is_none(),
-            "both an ADC map and a diffusivity are given: choose one"
+            of_water + usize::from(model.diffusivity.is_some()) <= 1,
+            "more than one of an ADC map, a diffusion tensor and a diffusivity are given: choose one"
         );
         if let Some((stored, path)) = stored.as_ref().zip(model.fields.as_deref()) {
             stored.check_covers(mask)?;
@@ -81,7 +86,23 @@ impl Sources {
             let diffusivity = diffusivity_from_adc(&image, model, mask).map_err(|error| error.about(path.display()))?;
             loaded.insert(Field::Diffusivity, Loaded::Voxels(vec![diffusivity]));
         }
-        Ok(Self { model: model.clone(), stored, loaded })
+        let mut tensors = None;
+        if let Some(path) = &model.dti {
+            let image = images.read_over(mask, path, "dti")?;
+            let Tensors { values, mended } =
+                Tensors::read(&image, model.dti_layout, mask).map_err(|error| error.about(path.display()))?;
+            let means = Vec::from_iter(values.iter().map(|tensor| tensor.mean()));
+            let diffusivity = diffusivity_from_water(&means, model).map_err(|error| error.about(path.display()))?;
+            if mended > 0 {
+                images.warn(
+                    path,
+                    format_args!("{mended} tensors in the mask were not positive definite, and are mended"),
+                );
+            }
+            loaded.insert(Field::Diffusivity, Loaded::Voxels(vec![diffusivity]));
+            tensors = Some(values);
+        }
+        Ok(Self { model: model.clone(), stored, loaded, tensors })
     }
 
     /// The fields on a mesh. Finite differences read `scan`.
@@ -104,6 +125,11 @@ impl Sources {
             };
             fields.set(field, unscaled.into_iter().map(|component| component * *self.model.scale(field)).collect());
         }
+        fields.anisotropy = match (&self.tensors, &self.loaded[&Field::Diffusivity]) {
+            (Some(tensors), _) => Some(brain.project_shapes(tensors)?),
+            (None, Loaded::Stored) => stored.anisotropy,
+            (None, _) => None,
+        };
         if let Some(side) = self.model.sealed {
             fields.clearance = fields.clearance.map(|field| field * ops.tensor(open_functions(side, brain)));
         }

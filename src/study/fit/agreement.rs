@@ -42,9 +42,7 @@ pub(super) fn compare_halves(
     if formulation.misfit != Misfit::Voxels || formulation.steps < 2 * LEAST_FRAMES {
         return Ok(None);
     }
-    let fit = |half: Formulation| {
-        coarse.brain.maps(&coarse.solve(&half, Some(&solution.amplitudes()), ITERATIONS)?.fields()?)
-    };
+    let fit = |half: Formulation| coarse.solve(&half, Some(&solution.amplitudes()), ITERATIONS)?.maps(coarse);
     let early = fit(Formulation { steps: early_steps, ..formulation.clone() })?;
     let late = fit(Formulation { ignored: early_steps, ..formulation.clone() })?;
 

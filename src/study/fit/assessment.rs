@@ -7,7 +7,7 @@ use crate::field::Field;
 use crate::inverse::Unknowns;
 use crate::study::brain::Maps;
 use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
 
 /// What the plan asks for of the test for flow and the uncertainty. A plain fit has neither.
 #[derive(Default)]
@@ -39,7 +39,7 @@ impl Assessment {
         let mut flow = None;
         let mut agreement = None;
         if plan.study.fit.flow_test {
-            announce(watch, "Testing for flow");
+            reach(watch, Milestone::FlowTest.share(), "Testing for flow");
             if [Field::Velocity, Field::Diffusivity].iter().all(|field| unknowns.free().contains(field)) {
                 flow = Some(match is_open {
                     true => open_flow::test_flow(plan, coarse, solution, &unknowns.amplitudes(x))?,
@@ -58,7 +58,7 @@ impl Assessment {
         }
         let mut posterior = None;
         if let Some(rank @ 1..) = plan.study.fit.rank {
-            announce(watch, "Assessing the uncertainty");
+            reach(watch, Milestone::Uncertainty.share(), "Assessing the uncertainty");
             posterior = Some(Posterior::new(coarse, &plan.formulation, solution, rank, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }

@@ -10,7 +10,7 @@ use crate::ops::Work;
 use crate::optimize::{Iteration, Optimizer, StopReason, minimize};
 use crate::study::brain::Maps;
 use crate::study::plan::{Plan, Solution};
-use crate::study::progress::{Progress, Record, Watch, announce};
+use crate::study::progress::{Milestone, Progress, Record, Watch, reach};
 
 /// The most iterations of the fit on the coarse mesh.
 const COARSE_ITERATIONS: usize = 80;
@@ -53,7 +53,7 @@ impl Fitting {
         let mut coarse = None;
         if let Some(frames) = &plan.coarse {
             // From the guess, and not from the plan's last trial, so that the written study repeats the run.
-            announce(watch, "Fitting on a coarser mesh");
+            reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
             coarse = Some(frames.solve(&plan.formulation, None, COARSE_ITERATIONS)?);
         }
         let (problem, start) = plan.fine.pose(&plan.formulation, coarse.as_ref().map(Solution::amplitudes).as_ref())?;
@@ -70,7 +70,7 @@ impl Fitting {
     ) -> Result<Optimized> {
         let brain = &plan.fine.brain;
         let unknowns = self.problem.unknowns().clone();
-        let maps_at = |x: &[f64]| brain.maps(&unknowns.fields(brain.ops().tensor(x))?);
+        let maps_at = |x: &[f64]| plan.fine.maps(&unknowns, x);
         let work_before = brain.ops().work();
         let mut history: Vec<Record> = Vec::new();
         // Comparing with the truth is no part of the optimizer's cost.

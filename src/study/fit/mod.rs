@@ -3,6 +3,7 @@
 mod agreement;
 mod assessment;
 mod closed_flow;
+mod correlations;
 mod minimum;
 mod open_flow;
 mod regional;
@@ -11,6 +12,7 @@ mod verdict;
 
 pub use agreement::Agreement;
 pub(crate) use assessment::{Assessment, Found};
+pub use correlations::Correlations;
 pub use minimum::FitSummary;
 pub(crate) use minimum::{Fitting, Optimized};
 pub(crate) use regional::REACH;

@@ -7,6 +7,7 @@ use crate::field::Field;
 use crate::inverse::{Amplitudes, Evidence, Misfit, Residuals};
 use crate::math::difference;
 use crate::study::plan::{Blocks, COARSENING, Formulation, MeshedFrames, Plan, Solution};
+use crate::transport::has_long_interval;
 
 const ITERATIONS: usize = 50;
 
@@ -52,16 +53,29 @@ pub(super) fn test_flow(
     // By Richardson's rule: from what the fine mesh's fit no longer leaves, and from the rival's run in half the step.
     let mended = with_flow - left(&plan.fine.residuals(full, on_fine)?, determined_with_flow);
     let of_mesh = mended.max(0.0) / (1.0 - COARSENING.powi(-6));
-    let halved = coarse.residuals(&Formulation { substeps: 2 * still.substeps, ..still }, &rival.amplitudes())?;
+    let halved = coarse.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
     let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
     let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
 
-    let unexplained =
-        Unexplained { with_flow, without_flow, numerical: of_mesh + of_step, chance: change.chance(full.redundancy) };
+    // Studies of people ask whether diffusion alone will do.
+    let mut diffusion_alone = None;
+    if has_long_interval(coarse.fitted.times()) {
+        let plain = Formulation { omitted: [&still.omitted[..], &[Field::Uptake]].concat(), ..still };
+        let found = coarse.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
+        diffusion_alone = Some(left(&coarse.residuals(&plain, &found.amplitudes())?, determined(&found)?));
+    }
+
+    let unexplained = Unexplained {
+        with_flow,
+        without_flow,
+        diffusion_alone,
+        numerical: of_mesh + of_step,
+        chance: change.chance(full.redundancy),
+    };
     Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
 }
 
-fn verdict(Unexplained { with_flow, without_flow, numerical, chance }: Unexplained) -> Verdict {
+fn verdict(Unexplained { with_flow, without_flow, numerical, chance, .. }: Unexplained) -> Verdict {
     let explained = without_flow - with_flow;
     let left = (with_flow - 1.0).max(0.0);
     if explained > SIGNIFICANCE * chance + numerical && explained > DOMINANCE * left {

@@ -7,6 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
+use super::Correlations;
 use super::regional::RegionalSpread;
 use crate::Result;
 use crate::field::{Field, Kind};
@@ -45,6 +46,8 @@ pub(crate) struct Posterior {
     pub uncertainty: Uncertainty,
     /// For each fitted field and each region: the ends of the 90% interval of its mean size, over that mean.
     pub intervals: HashMap<Field, Vec<[f64; 2]>>,
+    /// After a fit by region.
+    pub correlations: Option<Correlations>,
     /// The variance of the mean k_eff.
     pub k_eff_variance: f64,
     /// The square of its relative numerical error.
@@ -67,9 +70,7 @@ impl Posterior {
         let numerical = numerical_errors(coarse, formulation, solution, found)?;
         let laplace = Laplace::new(&mut solution.problem.thinned(steps)?, &solution.minimum.x, rank)?;
         let unknowns = solution.problem.unknowns();
-        // At fields of one, a tangent is the change of the logarithms.
-        let ones = solution.fields()?.map(|field| field.ones_like());
-        let change = |x: &[f64]| coarse.brain.maps(&unknowns.tangent(&ones, coarse.brain.ops().tensor(x))?);
+        let change = |x: &[f64]| coarse.change_of_maps(unknowns, x);
 
         let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.free());
         numerical.iter().for_each(|error| regional.add_error(error));
@@ -107,6 +108,7 @@ impl Posterior {
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
             intervals: regional.intervals(is_open),
+            correlations: Correlations::new(&laplace, unknowns, &experiment.regions)?,
             k_eff_variance: laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
         })
@@ -121,12 +123,14 @@ fn numerical_errors(
     solution: &Solution,
     found: &Maps,
 ) -> Result<[Maps; 2]> {
-    let halved = Formulation { substeps: 2 * formulation.substeps, ..formulation.clone() };
+    let halved = Formulation { refinement: 2, ..formulation.clone() };
     let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
-    let on_coarse = coarse.brain.maps(&solution.fields()?)?;
+    let on_coarse = solution.maps(coarse)?;
     let order = coarse.schedule.scheme().order();
-    let of_step = coarse.brain.maps(&refit.fields()?)?.change_from(&on_coarse, 1.0 / (1.0 - 0.5f64.powi(order)));
-    let of_mesh = found.change_from(&on_coarse, 1.0 / (COARSENING.powi(3) - 1.0));
+    let of_step = refit.maps(coarse)?.change_from(&on_coarse, 1.0 / (1.0 - 0.5f64.powi(order)));
+    // A jump between regions is blurred over an element, which is an error of first order.
+    let mesh_order = if formulation.is_by_region { 1 } else { 3 };
+    let of_mesh = found.change_from(&on_coarse, 1.0 / (COARSENING.powi(mesh_order) - 1.0));
     Ok([of_step, of_mesh])
 }
 

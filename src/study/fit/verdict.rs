@@ -57,6 +57,9 @@ pub struct Unexplained {
     pub with_flow: f64,
     /// What the model without flow leaves, with uptake and exchange fitted.
     pub without_flow: f64,
+    /// What it leaves without uptake too, if frames are over half an hour apart.
+    #[serde(default)]
+    pub diffusion_alone: Option<f64>,
     /// What the errors of the mesh and the time step may add to either.
     pub numerical: f64,
     /// The standard deviation that noise gives each of the first two.

@@ -54,7 +54,11 @@ impl Outcome {
         let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), is_open && !has_flow);
         let unexplained = account.assessment.flow.and_then(|test| test.unexplained);
         let is_disturbed = account.assessment.flow.is_some_and(|test| test.is_disturbed);
-        let is_bounded = !has_flow && !is_disturbed && unexplained.is_some_and(|left| left.is_model_adequate());
+        // A fit by region tries only flows that are uniform in each, and so bounds no other.
+        let is_bounded = !has_flow
+            && !is_disturbed
+            && !account.study.fit.by_region
+            && unexplained.is_some_and(|left| left.is_model_adequate());
         let speed_bound = regions[0].speed.high.filter(|_| is_bounded);
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
@@ -68,6 +72,7 @@ impl Outcome {
             agreement: account.assessment.agreement,
             k_eff: mean_k_eff(&prediction, posterior.as_ref()),
             regions,
+            correlations: posterior.as_ref().and_then(|posterior| posterior.correlations.clone()),
             field_errors: experiment.truth().map(|truth| prediction.maps.errors(truth)),
             fields: prediction.shown.clone(),
             frames: prediction.frames.clone(),

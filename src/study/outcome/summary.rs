@@ -11,8 +11,9 @@ use crate::image::Mask;
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
 use crate::study::data::Checksum;
-use crate::study::fit::{Agreement, FitSummary, FlowTest};
+use crate::study::fit::{Agreement, Correlations, FitSummary, FlowTest};
 use crate::study::settings::{Study, Surface};
+use crate::text::time::TimeUnit;
 
 per_field! {
     /// What a run did and found.
@@ -52,6 +53,9 @@ per_field! {
         pub k_eff: Option<Estimate>,
         /// Means over the whole brain, and then over each region of the atlas.
         pub regions: Vec<RegionSummary>,
+        /// After a fit by region, with its uncertainty.
+        #[serde(default)]
+        pub correlations: Option<Correlations>,
         /// The errors of the fields, if the true ones are known.
         pub field_errors: Option<FieldErrors>,
         /// Each frame of the window, and of the run beyond it.
@@ -69,7 +73,7 @@ per_field! {
 fn settings_of_a_run<'de, D: Deserializer<'de>>(from: D) -> Result<Study, D::Error> {
     let mut study = Study::deserialize(from)?;
     if study.model.surface == Surface::Auto {
-        study.model.surface = Surface::Closed;
+        study.keep_first_releases_model();
     }
     Ok(study)
 }
@@ -78,6 +82,10 @@ impl Summary {
     /// The minutes from the first frame to the last.
     pub(crate) fn duration(&self) -> f64 {
         self.frames.last().map_or(0.0, |frame| frame.time)
+    }
+
+    pub(crate) fn time_unit(&self) -> TimeUnit {
+        TimeUnit::for_span(self.duration())
     }
 
     /// The greatest |ΔM|/M of any frame. An open surface starts empty, so M is then the greatest of the run.

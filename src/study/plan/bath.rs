@@ -10,7 +10,7 @@ use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
 use crate::math::{difference, root_mean_square};
 use crate::study::brain::Brain;
-use crate::study::data::{Images, Series};
+use crate::study::data::{Atlas, Images, Series};
 use crate::study::settings::{Fluid, Model, Source};
 use crate::transport::Surroundings;
 
@@ -39,6 +39,7 @@ impl Bath {
         seen: &Scan,
         range: FrameRange,
         known: Option<&Mask>,
+        atlas: Option<&Atlas>,
         images: &mut Images,
     ) -> Result<Self> {
         let is_measured = model.surroundings.is_none();
@@ -48,9 +49,12 @@ impl Bath {
             Fluid::None => Some(Marks::none(series.scan.mask().grid())),
             Fluid::Auto => None,
         };
+        let labelled = atlas.map(|atlas| atlas.fluid(series.scan.mask())).filter(|marks| marks.count() > 0);
         let anatomy = match is_measured {
-            true => Anatomy::find(seen, given.as_ref(), known)?,
-            false => Anatomy::given(series.scan.mask(), given.as_ref(), known)?,
+            true => Anatomy::find(seen, given.as_ref(), known, labelled.as_ref())?,
+            false => {
+                Anatomy::given(series.scan.mask(), given.or(labelled.filter(|_| known.is_none())).as_ref(), known)?
+            }
         };
         let outside = match &model.surroundings {
             None => Outside::Voxels(without_spikes(&series.scan.window(range)?.on(&anatomy.beside))?.into()),

@@ -9,7 +9,7 @@ use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
 use crate::study::brain::Brain;
-use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::progress::{Stopwatch, Watch, reach};
 use crate::study::settings::{Source, Study};
 use crate::{MeshSettings, Result};
 
@@ -39,7 +39,7 @@ impl Plan {
         [given_mesh].iter().chain(&forward_mesh).try_for_each(|mesh| Brain::check_size(mask, mesh))?;
         let is_plain = study.fit.plain || first.prior.is_none();
 
-        announce(watch, "Meshing");
+        reach(watch, 0.0, "Meshing");
         let chosen = (!is_plain && study.mesh.size.is_none())
             .then(|| choose_mesh(&study.mesh, &fitted, study.model.is_open()))
             .transpose()?;
@@ -64,9 +64,8 @@ impl Plan {
             return Ok(Self { formulation: first, fine, coarse: None, forward_mesh, study: written, reasons });
         }
 
-        announce(watch, "Choosing the noise and the prior");
         let coarse = MeshedFrames::new(experiment, &fitted, &coarser(&mesh))?;
-        let weighting = choose_weighting(study, &first, &coarse)?;
+        let weighting = choose_weighting(study, &first, &coarse, watch)?;
         stopwatch.finished("choice");
         write_weight(&mut written, &weighting.trial);
         written.fit.rank = study.fit.rank.or(Some(weighting.rank));
@@ -76,7 +75,7 @@ impl Plan {
         }
         let mut added = Vec::new();
         if let Some(has_uptake) = weighting.has_uptake {
-            let guess = Source::Uniform(Field::Uptake.declaration().guess / study.model.uptake_scale);
+            let guess = Source::Uniform(Field::Uptake.declaration().guess * first.pace / study.model.uptake_scale);
             written.model.uptake = Some(if has_uptake { guess } else { Source::Absent });
             added.extend(has_uptake.then_some(Field::Uptake));
         }

@@ -11,9 +11,9 @@ use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
 use crate::study::brain::{Brain, Maps, StoredFields};
-use crate::study::data::{Checksum, Data, Images, Regions, Series, Sources};
+use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources};
 use crate::study::settings::{Detail, Model, Source, Study, Surface, Task};
-use crate::transport::{Scheme, Surroundings};
+use crate::transport::{Scheme, Surroundings, has_long_interval};
 
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
@@ -42,24 +42,28 @@ impl<'a> Experiment<'a> {
         let stored = Sources::read_stored(&study.model)?;
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let range = Window::range(&series, surface.is_open)?;
-        let model = with_surface(&study.model, surface.is_open);
+        let mut model = with_surface(&study.model, surface.is_open);
+        if has_long_interval(&series.all_times) {
+            model.splits_long_intervals = Some(study.model.splits_long_intervals());
+        }
 
+        let atlas = Atlas::read(&mut images, series.scan.mask())?;
         let mut bath = None;
         if surface.is_open {
             let seen = Window::until_last_fitted(study, &series.scan, range, true)?;
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
-            bath = Some(Bath::new(&model, &series, &seen, range, known, &mut images)?);
+            bath = Some(Bath::new(&model, &series, &seen, range, known, atlas.as_ref(), &mut images)?);
         }
         let tissue = bath.as_ref().map(|bath| series.scan.on(&bath.tissue));
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, surface.is_open)?;
         let implied = with_implied_fields(&model, stored.as_ref(), task);
         let sources = Sources::read(&implied, stored, tissue.mask(), &mut images)?;
-        let regions = Regions::read(&mut images, tissue.mask())?;
+        let regions = Regions::new(atlas.as_ref(), tissue.mask(), study.fit.by_region)?;
         model.detail.map_or(Ok(()), Detail::check)?;
 
         let files = [data.files.clone(), images.files].concat();
-        let warnings = [data.warnings.clone(), images.warnings, series.faults.warnings()].concat();
+        let warnings = [data.warnings.clone(), images.warnings, series.warnings()].concat();
         let reasons = [("surface", surface.reason), ("surroundings", bath.as_ref().map(|bath| bath.reason.clone()))];
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };

@@ -9,10 +9,14 @@ use crate::image::Scan;
 use crate::inverse::{Misfit, Prior};
 use crate::optimize::{Method, Stopping};
 use crate::study::settings::Study;
+use crate::transport::has_long_interval;
 
 /// The first prior's correlation length, over the edge of a cube of the mask's volume.
 const FIRST_LENGTH: f64 = 0.2;
 const FIRST_OPEN_LENGTH: f64 = 0.3;
+
+/// The declared guesses and deviations suit an experiment of up to this many minutes.
+const USUAL_DURATION: f64 = 300.0;
 
 /// The gains' deviation and the model's relative error, before they are chosen.
 const FIRST_GAIN_DEVIATION: f64 = 0.1;
@@ -42,8 +46,12 @@ pub(crate) struct Formulation {
     pub ignored: usize,
     /// The frames to fit after the first.
     pub steps: usize,
-    /// Time steps from one frame to the next.
-    pub substeps: usize,
+    /// Into how many steps each of the model's is divided.
+    pub refinement: usize,
+    /// At most 1: what a long experiment scales the guess of a rate by.
+    pub pace: f64,
+    /// Whether each field has one value in each region.
+    pub is_by_region: bool,
     pub stopping: Stopping,
     /// The relative residual at which solves stop, if it is looser than usual.
     pub tolerance: f64,
@@ -55,9 +63,21 @@ impl Formulation {
         let stopping = study.fit.stopping()?;
         let is_open = study.model.is_open();
         let length = if is_open { FIRST_OPEN_LENGTH } else { FIRST_LENGTH };
-        let prior = study.prior.over(Prior::with_length(length * fitted.mask().volume().cbrt()));
+        let mut first_prior = Prior::with_length(length * fitted.mask().volume().cbrt());
+        let times = fitted.times();
+        let is_paced = study.model.splits_long_intervals() && has_long_interval(times);
+        let pace = if is_paced { (USUAL_DURATION / (times[times.len() - 1] - times[0])).min(1.0) } else { 1.0 };
+        // Diffusion covers a distance that grows with the root of the time, and a flow that rivals it is as much slower.
+        Field::all()
+            .filter(|field| !field.is_positive())
+            .for_each(|field| first_prior.of_mut(field).deviation *= pace.sqrt());
+        let prior = study.prior.over(first_prior);
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
+        require!(
+            !study.fit.by_region || (study.prior.enabled && !is_bounded),
+            "--by-region needs the prior, for regions that tracer never reaches: enable it, and use no lbfgs-b"
+        );
         let misfit = match study.fit.optimizer {
             Method::FullGaussNewton => Misfit::Last,
             _ if is_open => Misfit::Voxels,
@@ -82,7 +102,9 @@ impl Formulation {
             added: Vec::new(),
             tolerance: if is_open && !study.fit.plain { OPEN_TOLERANCE } else { 0.0 },
             steps: fitted.frames().len() - 1,
-            substeps: study.model.substeps,
+            refinement: 1,
+            pace,
+            is_by_region: study.fit.by_region,
             stopping,
         })
     }

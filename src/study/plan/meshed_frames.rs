@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::by_region::ByRegion;
 use super::spikes::without_lone_spike;
 use super::{Experiment, Formulation};
 use crate::error::{input_error, require};
@@ -14,7 +15,7 @@ use crate::image::Scan;
 use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
 use crate::math::finite_mean;
 use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
-use crate::study::brain::Brain;
+use crate::study::brain::{Brain, Maps};
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
 use crate::{MeshSettings, Result};
 
@@ -30,6 +31,7 @@ pub(crate) struct MeshedFrames {
     pub guess: Fields,
     /// The voxels that the surface does not cut.
     pub uncut: Vec<usize>,
+    by_region: Option<ByRegion>,
     projected: OnceCell<Vec<Tensor<1>>>,
     journal: Option<Arc<Journal>>,
     /// Counts the problems posed here, to tell them apart in the journal.
@@ -52,6 +54,12 @@ impl MeshedFrames {
             initial: experiment.initial_state(&brain)?,
             surroundings: experiment.surroundings(&brain, fitted.frames().len())?,
             uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
+            by_region: experiment
+                .study
+                .fit
+                .by_region
+                .then(|| ByRegion::new(&brain, &experiment.regions))
+                .transpose()?,
             projected: OnceCell::new(),
             schedule: model.schedule(fitted.times())?,
             guess: experiment.sources.fields(&brain, fitted)?,
@@ -59,6 +67,30 @@ impl MeshedFrames {
             posed: Cell::new(0),
             brain,
         })
+    }
+
+    /// The fields at x, in voxels.
+    pub fn maps(&self, unknowns: &Unknowns, x: &[f64]) -> Result<Maps> {
+        let maps_at = |x: &[f64]| self.brain.maps(&unknowns.fields(self.brain.ops().tensor(x))?);
+        let mut maps = maps_at(x)?;
+        if let Some(by_region) = &self.by_region {
+            let guess = maps_at(&vec![0.0; x.len()])?;
+            by_region.sharpen(&mut maps, unknowns, x, |field, voxel, change| guess.of(field)[voxel] * change.exp());
+        }
+        Ok(maps)
+    }
+
+    /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
+    pub fn change_of_maps(&self, unknowns: &Unknowns, change: &[f64]) -> Result<Maps> {
+        let ops = self.brain.ops();
+        // At fields of one, a tangent is the change of the logarithms.
+        let mut ones = Fields::new();
+        Field::all().for_each(|field| ones.set(field, vec![ops.tensor(vec![1.0; ops.space().size()]); field.width()]));
+        let mut maps = self.brain.maps(&unknowns.tangent(&ones, ops.tensor(change))?)?;
+        self.by_region
+            .iter()
+            .for_each(|by_region| by_region.sharpen(&mut maps, unknowns, change, |_, _, change| change));
+        Ok(maps)
     }
 
     /// The frames as spline fields.
@@ -145,18 +177,20 @@ impl MeshedFrames {
         let free: Vec<Field> = Field::all().filter(|field| !formulation.fixed.contains(field)).collect();
         let mut guess = self.guess.clone();
         for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
-            guess.set(field, vec![ops.tensor(vec![field.declaration().guess; ops.space().size()]); field.width()]);
+            let value = field.declaration().guess * if field == Field::Uptake { formulation.pace } else { 1.0 };
+            guess.set(field, vec![ops.tensor(vec![value; ops.space().size()]); field.width()]);
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
-        match &formulation.prior {
-            Some(prior) => Unknowns::with_prior(ops, &guess, &free, prior),
-            None if formulation.is_bounded => Unknowns::raw(ops, &guess, &free),
-            None => Unknowns::without_prior(ops, &guess, &free),
+        match (&formulation.prior, &self.by_region) {
+            (Some(prior), Some(by_region)) => Unknowns::by_region(ops, &guess, &free, prior, &by_region.modes),
+            (Some(prior), None) => Unknowns::with_prior(ops, &guess, &free, prior),
+            (None, _) if formulation.is_bounded => Unknowns::raw(ops, &guess, &free),
+            (None, _) => Unknowns::without_prior(ops, &guess, &free),
         }
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
-        let schedule = self.schedule.until(formulation.steps).with_substeps(formulation.substeps)?;
+        let schedule = self.schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
             Observations::of_voxels(self.initial.clone(), self.voxels(formulation)?, schedule)?
         } else {
@@ -188,6 +222,11 @@ impl MeshedFrames {
 impl Solution {
     pub fn amplitudes(&self) -> Amplitudes {
         self.problem.unknowns().amplitudes(&self.minimum.x)
+    }
+
+    /// `frames` are those that it was posed on.
+    pub fn maps(&self, frames: &MeshedFrames) -> Result<Maps> {
+        frames.maps(self.problem.unknowns(), &self.minimum.x)
     }
 
     pub fn fields(&self) -> Result<Fields> {

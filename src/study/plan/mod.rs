@@ -2,6 +2,7 @@
 
 mod bath;
 mod blocks;
+mod by_region;
 mod choices;
 mod experiment;
 mod formulation;

@@ -5,6 +5,7 @@ use super::{Formulation, MeshedFrames, Solution, noise};
 use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Evidence, Prior, Smoothness};
+use crate::study::progress::{Milestone, Watch, reach};
 use crate::study::settings::{SmoothnessChoice, Study};
 use crate::text::number;
 
@@ -29,13 +30,19 @@ pub(super) struct Weighting {
 }
 
 /// Chooses what the study leaves open, starting from the `first` formulation.
-pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &MeshedFrames) -> Result<Weighting> {
+pub(super) fn choose_weighting(
+    study: &Study,
+    first: &Formulation,
+    coarse: &MeshedFrames,
+    watch: &mut Watch,
+) -> Result<Weighting> {
     let is_surface_open = study.model.is_open();
     let tries_uptake = is_surface_open && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
-    let is_prior_open = coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
+    // A few regions say too little of how much regions differ.
+    let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
     let limits = Limits::new(coarse, is_surface_open);
-    let rounds =
-        if is_prior_open { limits.rounds } else { (tries_uptake || noise::is_open(study, first.misfit)).into() };
+    let has_choice = tries_uptake || noise::is_open(study, first.misfit);
+    let rounds = if is_prior_open || (first.is_by_region && has_choice) { limits.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
         let admitted = limits.admit(field, *before.of(field), candidate);
@@ -45,7 +52,9 @@ pub(super) fn choose_weighting(study: &Study, first: &Formulation, coarse: &Mesh
     let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
     let mut last: Option<Solution> = None;
     let mut determined = 0.0;
-    for _ in 0..rounds {
+    for round in 0..rounds {
+        let name = format!("Choosing the noise and the prior, trial {} of {rounds}", round + 1);
+        reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
         let earlier = last.take().map(|solution| solution.amplitudes());
         let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), limits.iterations)?);
         let evidence = Evidence::new(&mut solution.problem, &solution.minimum.x)?;

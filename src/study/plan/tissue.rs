@@ -5,6 +5,7 @@ use super::spikes::MANY_FRAMES;
 use crate::error::input_error;
 use crate::image::{Marks, Mask, Scan};
 use crate::math::{extremes, quantile};
+use crate::transport::has_long_interval;
 use crate::{Error, Result};
 
 /// Fluid's rate of filling is taken as this quantile of the rates around the tissue.
@@ -34,8 +35,8 @@ pub(super) struct Anatomy {
 
 impl Anatomy {
     /// From a scan up to its last fitted frame. `fluid` is found unless it is given.
-    /// `known` is the tissue of earlier results, if they are used again.
-    pub fn find(scan: &Scan, fluid: Option<&Marks>, known: Option<&Mask>) -> Result<Self> {
+    /// `known` is the tissue of earlier results, if they are used again, and `labelled` what an atlas calls fluid.
+    pub fn find(scan: &Scan, fluid: Option<&Marks>, known: Option<&Mask>, labelled: Option<&Marks>) -> Result<Self> {
         let mask = Marks::of(scan.mask());
         let outside = measured(scan, &Marks::of(&scan.mask().widened()?).without(&mask));
         let is_blank = 2 * outside.and(&mask.next_layer()).count() <= mask.next_layer().count();
@@ -49,7 +50,10 @@ impl Anatomy {
         let tissue = match (fluid, known) {
             (Some(fluid), _) => envelope.without(fluid),
             (None, Some(known)) => Marks::of(known).and(&mask),
-            (None, None) => envelope.without(&fast_filling(scan, &within, &unmixed(envelope, &readable))),
+            (None, None) => {
+                let fast = fast_filling(scan, &within, &unmixed(envelope, &readable));
+                envelope.without(&labelled.into_iter().fold(fast, |fluid, labelled| fluid.or(labelled)))
+            }
         };
         let least = LEAST_PIECE.max((LEAST_SHARE * tissue.count() as f64) as usize);
         let is_whole = tissue.count() == mask.count();
@@ -118,6 +122,8 @@ fn fast_filling(scan: &Scan, within: &Marks, beside: &Marks) -> Marks {
     let of_fluid = quantile(around, FLUID_QUANTILE);
     let rises = steepest_rises(scan);
     let least = LEAST_RISE * scan.noise();
+    // Within hours, tissue fills to a depth of millimetres. Only what outruns the fluid itself is then surely none.
+    let least = if has_long_interval(scan.times()) { least.max(of_fluid) } else { least };
     let faster_than = |share: f64| Marks::of_those(scan.mask(), |place| rises[place] > (share * of_fluid).max(least));
 
     let fast = faster_than(DEEP_SHARE);

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use toml::Table;
 
+use super::Study;
 use super::tables::{anchor, drop_superseded, is_from_before_surfaces, merge, paths_in};
-use super::{Study, Surface};
 use crate::error::input_error;
 use crate::text::named_enum::unknown;
 use crate::text::read_text;
@@ -60,7 +60,7 @@ impl std::str::FromStr for Study {
             explain(&error).about(format_args!("line {}, `{}`", line + 1, text.lines().nth(line).unwrap_or("").trim()))
         })?;
         if text.parse().is_ok_and(|table| is_from_before_surfaces(&table)) {
-            study.model.surface = Surface::Closed;
+            study.keep_first_releases_model();
         }
         Ok(study)
     }

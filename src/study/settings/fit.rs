@@ -20,6 +20,8 @@ pub struct Fit {
     /// What the misfit compares: by default voxels if the surface is open, and else all frames, centred; but the last
     /// for the full Gauss-Newton matrix.
     pub misfit: Option<Misfit>,
+    /// Whether to fit one value of each field for each region of the atlas, and not smooth fields.
+    pub by_region: bool,
     /// The optimizer.
     pub optimizer: Method,
     /// The most iterations.

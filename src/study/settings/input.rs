@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::{one_or_more, one_or_three};
+use super::{Sequence, Source, T1Unit};
+use crate::error::require;
 use crate::field::Field;
 use crate::image::{Change, FrameRange, VectorAxes};
 use crate::text::named_enum::unknown;
@@ -20,7 +22,7 @@ pub struct Input {
     /// One 4-D file, or one 3-D file for each frame.
     #[serde(deserialize_with = "one_or_more")]
     pub frames: Vec<PathBuf>,
-    /// The domain.
+    /// The domain; by default the labelled voxels of the atlas, less those that FreeSurfer calls fluid.
     pub mask: Option<PathBuf>,
     /// Minutes from one frame to the next, in place of the header's.
     pub interval: Option<f64>,
@@ -57,12 +59,34 @@ pub struct Input {
     pub labels: Option<PathBuf>,
     /// A table of labels and their names.
     pub label_names: Option<PathBuf>,
+    /// Whether labels of one name are one region. Without names, FreeSurfer's become cortex, white matter, deep grey
+    /// matter and fluid.
+    pub group_labels: bool,
+    /// What the frames hold, if they are to be converted to a concentration in mM.
+    pub signal: Option<Sequence>,
+    /// T1 without tracer: a number, or a map.
+    pub t1: Option<Source>,
+    /// Its unit, and that of frames that are T1 maps.
+    pub t1_unit: Option<T1Unit>,
+    /// The repetition time, in ms.
+    pub tr: Option<f64>,
+    /// In degrees.
+    pub flip_angle: Option<f64>,
+    /// The tracer's r₁, in 1/(mM s).
+    pub relaxivity: Option<f64>,
 }
 
 impl Input {
     pub(crate) fn check(&self) -> Result<()> {
-        let keys =
-            Vec::from_iter(["labels", "adc", "fluid", "surroundings"].into_iter().chain(Field::all().map(Field::key)));
+        let has_parameters =
+            self.t1.is_some() || self.t1_unit.is_some() || [self.tr, self.flip_angle, self.relaxivity] != [None; 3];
+        require!(
+            self.signal.is_some() || !has_parameters,
+            "there are settings of a conversion, but no --signal: give spgr or t1"
+        );
+        let keys = Vec::from_iter(
+            ["labels", "adc", "dti", "t1", "fluid", "surroundings"].into_iter().chain(Field::all().map(Field::key)),
+        );
         let stray = self.variables.keys().find(|key| !keys.contains(&key.as_str()));
         stray.map_or(Ok(()), |key| Err(unknown("key of input.variables", key, &keys)))
     }

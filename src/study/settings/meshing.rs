@@ -27,6 +27,9 @@ pub struct Meshing {
     /// Gauss points along each axis of a cut piece.
     #[default(3)]
     pub quadrature_order: u8,
+    /// Whether the two banks of a sulcus or a fissure stay apart.
+    #[default(true)]
+    pub keeps_gaps: bool,
 }
 
 impl Meshing {
@@ -40,7 +43,8 @@ impl Meshing {
         Ok(MeshSettings::new(size)
             .with_uniform_levels(self.uniform_levels)
             .with_boundary_levels(self.boundary_levels.unwrap_or(self.size.is_some().into()))
-            .with_quadrature(self.quadrature_depth, self.quadrature_order))
+            .with_quadrature(self.quadrature_depth, self.quadrature_order)
+            .with_gaps_kept(self.keeps_gaps))
     }
 
     /// These settings, with the mesh that was made of them written out.
@@ -57,6 +61,7 @@ impl From<MeshSettings> for Meshing {
             boundary_levels: Some(mesh.boundary_levels),
             quadrature_depth: mesh.quadrature_depth,
             quadrature_order: mesh.quadrature_order,
+            keeps_gaps: mesh.keeps_gaps,
             ..Self::default()
         }
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::one_or_more;
-use super::{AdcUnit, Fluid, Side, Source, Surface};
+use super::{AdcUnit, Fluid, Side, Source, Surface, TensorLayout};
 use crate::Result;
 use crate::error::require;
 use crate::field::{Field, per_field};
@@ -41,15 +41,26 @@ per_field! {
         /// Time steps from one frame to the next.
         #[default(1)]
         pub substeps: usize,
+        /// Whether an interval of over half an hour takes more steps than that; by default unless the surface is given as
+        /// closed, which is the paper's model.
+        pub splits_long_intervals: Option<bool>,
         /// Earlier results, which supply every field that is not named here.
         pub fields: Option<PathBuf>,
         /// A map of water's apparent diffusion coefficient, from which D is taken.
         pub adc: Option<PathBuf>,
-        /// The unit of that map, which must be stated.
+        /// Water's diffusion tensor, in place of that map. D then has its shape.
+        pub dti: Option<PathBuf>,
+        /// The order and the axes of its components, unless its file states them.
+        pub dti_layout: Option<TensorLayout>,
+        /// The unit of the map or the tensor, which must be stated.
         pub adc_unit: Option<AdcUnit>,
         /// The tracer's diffusivity as a fraction of water's.
         #[default(0.3)]
         pub adc_factor: f64,
+        /// The tracer's diffusivity in the extracellular space, in mm²/min, which a report over hours compares D with.
+        /// The default is gadobutrol's.
+        #[default(0.0078)]
+        pub extracellular_diffusivity: f64,
         /// The half of the surface on which γ is zero.
         pub sealed: Option<Side>,
         /// The fields that a calibration leaves as they are.
@@ -68,7 +79,13 @@ per_field! {
 impl Model {
     /// The steps through frames at these times.
     pub(crate) fn schedule(&self, times: &[f64]) -> Result<Schedule> {
-        Schedule::at_times(times)?.with_scheme(self.scheme.unwrap_or_default()).with_substeps(self.substeps)
+        let schedule =
+            Schedule::at_times(times)?.with_scheme(self.scheme.unwrap_or_default()).with_substeps(self.substeps)?;
+        if self.splits_long_intervals() { schedule.with_long_intervals_split() } else { Ok(schedule) }
+    }
+
+    pub(crate) fn splits_long_intervals(&self) -> bool {
+        self.splits_long_intervals.unwrap_or(self.surface != Surface::Closed)
     }
 
     pub(crate) fn is_open(&self) -> bool {

@@ -42,6 +42,21 @@ named_enum! {
 }
 
 named_enum! {
+    /// How a program stores the six components of a diffusion tensor.
+    pub enum TensorLayout {
+        /// xx, yy, zz, xy, xz, yz, along the world's axes.
+        #[default]
+        Mrtrix = "mrtrix",
+        /// xx, xy, xz, yy, yz, zz, along the image's own axes, with the first reversed if they are right-handed.
+        Fsl = "fsl",
+        /// As `dipy_fit_dti` writes: along the image's own axes, in FSL's order, or in NIfTI's if the file states it.
+        Dipy = "dipy",
+        /// NIfTI's order xx, xy, yy, xz, yz, zz, along the image's own axes. It is also dipy's `lower_triangular`.
+        Ants = "ants" | "nifti",
+    }
+}
+
+named_enum! {
     /// A half of the brain: what lies beyond its centroid along one of the world's axes.
     pub enum Side {
         /// Towards +z, which NIfTI calls superior.

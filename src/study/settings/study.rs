@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Comparing, Fit, Input, Meshing, Model, Phantom, PriorChoice};
+use super::{Comparing, Fit, Input, Meshing, Model, Phantom, PriorChoice, Surface};
 
 /// The settings of a run. Start from `Study::default()`, from [`Study::read`], or parse TOML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -39,6 +39,13 @@ pub struct Forward {
 }
 
 impl Study {
+    /// Release 0.1 wrote no setting for these, since it knew no other way.
+    pub(crate) fn keep_first_releases_model(&mut self) {
+        self.model.surface = Surface::Closed;
+        self.mesh.keeps_gaps = false;
+        self.forward_mesh.iter_mut().for_each(|mesh| mesh.keeps_gaps = false);
+    }
+
     /// The study as one plain fit from its starting guess.
     pub(crate) fn without_choices(&self) -> Self {
         Self { fit: Fit { plain: true, ..self.fit.clone() }, ..self.clone() }

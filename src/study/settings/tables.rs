@@ -12,9 +12,10 @@ use crate::{Error, Result};
 /// Whether the text of this key may be a path.
 fn may_be_path(section: &str, key: &str) -> bool {
     match section {
-        "input" => ["frames", "mask", "labels", "label_names"].contains(&key),
+        "input" => ["frames", "mask", "labels", "label_names", "t1"].contains(&key),
         "model" => {
-            ["fields", "adc", "fluid", "surroundings"].contains(&key) || Field::all().any(|field| field.key() == key)
+            ["fields", "adc", "dti", "fluid", "surroundings"].contains(&key)
+                || Field::all().any(|field| field.key() == key)
         }
         _ => false,
     }
@@ -43,11 +44,13 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
     let fields = Field::all().map(Field::key);
     match (section, key) {
         ("input", "times") => vec!["interval"],
-        ("model", "adc") => vec!["diffusivity"],
-        ("model", "diffusivity") => vec!["adc", "adc_unit"],
-        ("model", "fields") => {
-            fields.chain(Field::all().map(Field::scale_key)).chain(["adc", "adc_unit", "sealed", "detail"]).collect()
-        }
+        ("model", "adc") => vec!["diffusivity", "dti", "dti_layout"],
+        ("model", "dti") => vec!["diffusivity", "adc"],
+        ("model", "diffusivity") => vec!["adc", "adc_unit", "dti", "dti_layout"],
+        ("model", "fields") => fields
+            .chain(Field::all().map(Field::scale_key))
+            .chain(["adc", "adc_unit", "dti", "dti_layout", "sealed", "detail"])
+            .collect(),
         ("prior", "length") => fields.collect(),
         _ => Vec::new(),
     }

@@ -99,6 +99,10 @@ impl Header {
         }
     }
 
+    pub fn is_symmetric_matrix(&self) -> bool {
+        self.raw.intent_code == nifti::Intent::Symmatrix as i16
+    }
+
     pub fn has_voxel_size(&self) -> bool {
         self.raw.sform_code > 0 || self.sizes().is_some()
     }

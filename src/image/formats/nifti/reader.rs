@@ -41,6 +41,7 @@ pub(in crate::image::formats) fn open(path: &Path) -> Result<Contents> {
         has_voxel_size: header.has_voxel_size(),
         interval: header.interval(),
         vector_axes: header.vector_axes(),
+        is_symmetric_matrix: header.is_symmetric_matrix(),
         warnings,
         ..Contents::new(grid, header.volumes, header.encoding, stream)
     })

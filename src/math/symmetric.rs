@@ -1,0 +1,69 @@
+//! Symmetric 3 × 3 matrices, such as diffusion tensors.
+
+use std::array::from_fn;
+
+use faer::{Mat, Side};
+
+/// The entries in the order of [`Self::AXES`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Symmetric(pub [f64; 6]);
+
+impl Symmetric {
+    /// xx, yy, zz, xy, xz, yz.
+    pub const AXES: [[usize; 2]; 6] = [[0, 0], [1, 1], [2, 2], [0, 1], [0, 2], [1, 2]];
+
+    pub const IDENTITY: Self = Self([1.0, 1.0, 1.0, 0.0, 0.0, 0.0]);
+    pub const MISSING: Self = Self([f64::NAN; 6]);
+
+    /// From six lists of entries.
+    pub fn from_lists(lists: &[Vec<f64>]) -> impl Iterator<Item = Self> {
+        (0..lists[0].len()).map(move |place| Self(from_fn(|entry| lists[entry][place])))
+    }
+
+    pub fn to_lists(tensors: &[Self]) -> [Vec<f64>; 6] {
+        from_fn(|entry| tensors.iter().map(|tensor| tensor.0[entry]).collect())
+    }
+
+    /// The mean of the eigenvalues.
+    pub fn mean(self) -> f64 {
+        self.0[..3].iter().sum::<f64>() / 3.0
+    }
+
+    /// With a mean of one.
+    pub fn shape(self) -> Self {
+        Self(self.0.map(|entry| entry / self.mean()))
+    }
+
+    /// R T Rᵀ, for the linear map R.
+    pub fn turned(self, turn: impl Fn([f64; 3]) -> [f64; 3]) -> Self {
+        let columns = self.rows().map(&turn);
+        let rows: [[f64; 3]; 3] = from_fn(|row| turn(columns.map(|column| column[row])));
+        Self(Self::AXES.map(|[row, column]| rows[row][column]))
+    }
+
+    /// Whether all eigenvalues pass a bound, by Sylvester's criterion.
+    pub fn exceeds(self, least: f64) -> bool {
+        let [xx, yy, zz, xy, xz, yz] = from_fn(|entry| self.0[entry] - least * Self::IDENTITY.0[entry]);
+        let determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz);
+        xx > 0.0 && xx * yy > xy * xy && determinant > 0.0
+    }
+
+    /// With every eigenvalue raised to at least this share of their mean; missing unless that mean is positive.
+    pub fn raised(self, share: f64) -> Self {
+        let least = share * self.mean();
+        if self.mean() > 0.0 && self.exceeds(least) {
+            return self;
+        }
+        let rows = self.rows();
+        let eigen = (least > 0.0).then(|| Mat::from_fn(3, 3, |i, j| rows[i][j]).self_adjoint_eigen(Side::Lower));
+        let Some(Ok(eigen)) = eigen else { return Self::MISSING };
+        let vectors = eigen.U();
+        let term = |[i, j]: [usize; 2], k: usize| eigen.S()[k].max(least) * vectors[(i, k)] * vectors[(j, k)];
+        Self(Self::AXES.map(|axes| (0..3).map(|k| term(axes, k)).sum()))
+    }
+
+    fn rows(self) -> [[f64; 3]; 3] {
+        let [xx, yy, zz, xy, xz, yz] = self.0;
+        [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]
+    }
+}

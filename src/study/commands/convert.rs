@@ -1,0 +1,38 @@
+//! The conversion from signal to concentration on its own.
+
+use serde::Serialize;
+
+use crate::Result;
+use crate::error::require;
+use crate::image::Scan;
+use crate::study::data::{Checksum, Series};
+use crate::study::settings::Study;
+
+/// The numbers of a conversion.
+#[derive(Serialize)]
+pub(crate) struct Conversion {
+    /// In mM.
+    #[serde(skip)]
+    pub scan: Scan,
+    /// Of each frame, in minutes.
+    pub times: Vec<f64>,
+    /// The values in the mask whose signal cannot be inverted.
+    pub not_inverted: usize,
+    pub settings: Study,
+    pub inputs: Vec<Checksum>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn convert(study: &Study) -> Result<Conversion> {
+    require!(study.input.signal.is_some(), "it is not said what the frames hold: give --signal spgr or --signal t1");
+    let data = study.load()?;
+    let series = Series::new(&study.input, &data)?;
+    Ok(Conversion {
+        times: series.scan.times().to_vec(),
+        not_inverted: series.unconverted,
+        settings: study.clone(),
+        inputs: data.files,
+        warnings: [data.warnings, series.warnings()].concat(),
+        scan: series.scan,
+    })
+}
