@@ -196,8 +196,8 @@ function showValues() {
 }
 
 function showSlices() {
-  const [frame, minute, fitted] = data.frames[state.frame];
-  document.getElementById("moment").value = `Frame ${frame}, minute ${format(minute)}, ${fitted ? "fitted" : "not fitted"}`;
+  const [frame, time, fitted] = data.frames[state.frame];
+  document.getElementById("moment").value = `Frame ${frame}, ${data.timeUnit} ${format(time)}, ${fitted ? "fitted" : "not fitted"}`;
   sliders.forEach((slider, axis) => (slider.value = state.cell[axis]));
   for (const { layer, pens } of rows) {
     PLANES.forEach((view, n) => {
@@ -254,7 +254,7 @@ for (const map of maps.filter(map => map.onSurface)) {
 }
 
 if (data.pathlines.length > 0) {
-  const speed = { ...data.maps.velocity, label: `Pathlines over ${format(data.duration)} minutes, each from its dot, by speed` };
+  const speed = { ...data.maps.velocity, label: `Pathlines over ${format(data.duration)} ${data.timeUnit}s, each from its dot, by speed` };
   addRow("surface", speed, PLANES).pens.forEach((pen, n) => {
     drawView(pen, PLANES[n], cell => nearest(PLANES[n], cell) >= 0 && [236, 236, 236]);
     for (const path of data.pathlines) {

@@ -67,6 +67,7 @@ fn scan() -> Vec<Flag> {
         Flag::new("frames", "FILE", "input.frames", Paths, "One 4-D file, one 3-D file for each frame, or a folder of them"),
         Flag::new("mask", "FILE", "input.mask", Literal, "The domain [default: the labelled tissue of --labels]"),
         Flag::new("interval", "MIN", "input.interval", Plain, "Minutes between frames, in place of the header's"),
+        Flag::new("times", "MIN,MIN", "input.times", Plain, "The minute of each frame, where they are not evenly spaced"),
         Flag::new("voxel-size", "MM", "input.voxel_size", Plain, "One size, or X,Y,Z, in place of the header's"),
         Flag::new("baseline", "A:B", "input.baseline", Plain, "Subtract the mean of these frames"),
         Flag::new("change", "NAME", "input.change", Plain, "Compare with the baseline by difference, or in percent [default: difference]"),

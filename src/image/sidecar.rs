@@ -55,7 +55,7 @@ impl Sidecar {
             let agrees = a.len() == b.len() && a.iter().zip(b).all(|(x, y)| (x - a[0] - y + b[0]).abs() < SAME_TIME);
             require!(
                 agrees,
-                "its VolumeTiming and its FrameTimesStart contradict each other: remove one, or set input.times"
+                "its VolumeTiming and its FrameTimesStart contradict each other: remove one, or give --times"
             );
         }
         Ok(Self {
@@ -85,9 +85,7 @@ fn parsed<T>(json: &Value, key: &str, example: &str, parse: impl Fn(&str) -> Opt
         Value::String(text) => text.trim().to_owned(),
         other => other.to_string(),
     };
-    parse(&text)
-        .map(Some)
-        .ok_or_else(|| input_error!("its {key} is `{text}`: write it as {example}, or set input.times"))
+    parse(&text).map(Some).ok_or_else(|| input_error!("its {key} is `{text}`: write it as {example}, or give --times"))
 }
 
 fn start(json: &Value) -> Result<Option<Start>> {
@@ -98,7 +96,7 @@ fn start(json: &Value) -> Result<Option<Start>> {
         require!(
             clock
                 .is_none_or(|clock| [local, universal].iter().any(|moment| (moment.time() - clock).num_minutes() == 0)),
-            "its AcquisitionTime contradicts its AcquisitionDateTime: remove one, or set input.times"
+            "its AcquisitionTime contradicts its AcquisitionDateTime: remove one, or give --times"
         );
         return Ok(Some(Start::Dated(universal)));
     }

@@ -1,5 +1,6 @@
 //! The integration tests, in one binary because each takes long to link.
 
+mod anisotropy;
 mod bath;
 mod calibration;
 mod command_line;
@@ -9,6 +10,7 @@ mod convergence;
 mod devices;
 mod faults;
 mod formats;
+mod gaps;
 mod gradients;
 mod images;
 mod masks;

@@ -160,6 +160,21 @@ fn surroundings_follow_a_parabola_and_no_later_frame() {
 }
 
 #[test]
+fn over_hours_the_surroundings_never_pass_their_frames() {
+    let ops = Discretization::new(&ellipsoid());
+    let times = [0.0, 260.0, 1430.0, 2870.0, 4190.0];
+    let frames: Vec<Tensor<1>> = (0..5).map(|seed| random_field(&ops, seed, 0.0..3.0).powi_scalar(4)).collect();
+    let bath = Surroundings::new(frames.clone(), times.into()).unwrap();
+    for (ends, span) in frames.array_windows::<2>().zip(times.windows(2)) {
+        let [before, after] = ends.clone().map(numbers);
+        for share in [0.05, 0.3, 0.5, 0.9] {
+            let between = numbers(bath.at(span[0] + share * (span[1] - span[0])));
+            assert!((0..between.len()).all(|n| (between[n] - before[n]) * (between[n] - after[n]) <= 1e-12));
+        }
+    }
+}
+
+#[test]
 fn a_form_without_a_correction_refuses_a_through_flow() {
     let ops = Discretization::new(&ellipsoid());
     for form in [Form::Conservative, Form::Advective] {

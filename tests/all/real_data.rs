@@ -88,6 +88,19 @@ fn other_libraries_files_read_as_nibabel_reads_them() {
 
 #[test]
 #[ignore = "needs the test data"]
+fn freesurfers_parcellation_reads_as_nibabel_reads_it() {
+    let image = Image::read(data("human/wmparc.mgz")).unwrap();
+    let labelled = image.values().iter().filter(|&&label| label != 0.0).count();
+    assert_eq!(
+        (image.values().sum(), labelled, image.values()[[100, 120, 140, 0]]),
+        (2_608_350_364.0, 1_259_196, 51.0)
+    );
+    let affine = [[-1.0, 0.0, 0.0, 119.358841], [0.0, 0.0, 1.0, -120.490181], [0.0, -1.0, 0.0, 155.032791]];
+    assert!(distance(image.grid().affine().as_flattened(), affine.as_flattened()) < 1e-6);
+}
+
+#[test]
+#[ignore = "needs the test data"]
 fn a_mouses_atlas_takes_a_phantom_and_its_scaled_mask_a_warning() {
     let mut study: Study =
         "phantom.steps = 2\nmesh.elements = 200\nfit = { plain = true, max_iterations = 3 }".parse().unwrap();

@@ -1,6 +1,7 @@
 """A small scan from finite differences, and ways to save it and to run glymph on it, in the current folder."""
 
 import json
+import os
 import shlex
 import subprocess
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
+DATA = Path(os.environ.get("GLYMPH_DATA", Path(__file__).parents[3] / "shared" / "data")).resolve()
 SHAPE = (24, 20, 16)
 AFFINE = nibabel.affines.from_matvec(0.5 * np.eye(3), [-5.75, -4.75, -3.75])
 X, Y, Z = np.moveaxis(nibabel.affines.apply_affine(AFFINE, np.moveaxis(np.indices(SHAPE), 0, -1)), -1, 0)
@@ -112,6 +114,14 @@ def simulate(flags="", frames="s.nii"):
 def calibrate(flags="", frames="s.nii"):
     quick = "--max-iterations 6 --prior-length 2 --optimizer gauss-newton"
     return f"calibrate --frames {frames} --mask m.nii {quick} {SMALL} --out out --overwrite {flags}"
+
+
+def load(name):
+    return np.squeeze(nibabel.load(name).get_fdata())
+
+
+def distance(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
 
 
 def said(told):

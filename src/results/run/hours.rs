@@ -47,8 +47,8 @@ fn half_lives(summary: &Summary, uptake: Estimate) -> Option<String> {
 /// The rate at which the total tracer falls, per minute.
 fn measured_decay(summary: &Summary) -> Option<f64> {
     let totals = summary.times.iter().zip(&summary.total_tracer).filter_map(|(&time, &total)| Some((time, total?)));
-    let (peak_time, peak) = totals.clone().max_by(|a, b| a.1.total_cmp(&b.1))?;
-    let (last_time, last) = totals.last()?;
+    let (last_time, last) = totals.clone().next_back()?;
+    let (peak_time, peak) = totals.max_by(|a, b| a.1.total_cmp(&b.1))?;
     finite((peak / last).ln() / (last_time - peak_time)).filter(|&rate| rate > 0.0)
 }
 

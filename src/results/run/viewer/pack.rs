@@ -45,8 +45,11 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     }
     let paths = pathlines(tissue, &image(&Aspect::Value.stem(Field::Velocity))?, summary.duration());
     let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
-    let moments =
-        frames.iter().map(|&n| &summary.frames[n]).map(|frame| json!([frame.frame, frame.time, frame.fitted]));
+    let unit = summary.time_unit();
+    let moments = frames
+        .iter()
+        .map(|&n| &summary.frames[n])
+        .map(|frame| json!([frame.frame, unit.count(frame.time), frame.fitted]));
     // A closed surface has the most tracer at the start, and an open one may have none. Fluid is often far brighter
     // than tissue, and is left to saturate.
     let telling = if summary.settings.model.is_open() { &measured[..] } else { &measured[..1] };
@@ -62,7 +65,8 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
         "predicted": series(&predicted),
         "maps": maps,
         "pathlines": pack_paths(&paths, &shown.mask, &sampling),
-        "duration": summary.duration(),
+        "timeUnit": unit.name(),
+        "duration": unit.count(summary.duration()),
         "colours": palettes(),
     });
     Ok(data.to_string().replace('<', "\\u003c"))

@@ -53,10 +53,10 @@ pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) ->
 fn untimed(files: &[FrameFile]) -> crate::Error {
     match files.iter().find(|file| file.sidecar.start.is_none()) {
         Some(file) => input_error!(
-            "{} has no sidecar that says when it was taken: give --interval, in minutes, or set input.times",
+            "{} has no sidecar that says when it was taken: give --interval or --times, in minutes",
             file.path.display()
         ),
-        None => input_error!("the sidecars give all frames one time: give --interval, in minutes, or set input.times"),
+        None => input_error!("the sidecars give all frames one time: give --interval or --times, in minutes"),
     }
 }
 
@@ -73,7 +73,7 @@ fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<
     }
     require!(
         dates.is_empty() || clocks.is_empty(),
-        "only some sidecars have a date: give all an AcquisitionDateTime, or set input.times"
+        "only some sidecars have a date: give all an AcquisitionDateTime, or use --times"
     );
     let starts = match dates.iter().min() {
         Some(&first) => dates.iter().map(|&moment| (moment - first).as_seconds_f64() / 60.0).collect(),
@@ -92,7 +92,7 @@ fn from_clocks(clocks: &[f64], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
     if is_one_session || longest == 0.0 {
         return Ok(clocks.iter().map(|clock| clock - sorted[0]).collect());
     }
-    let remedy = "give each an AcquisitionDateTime, or set input.times";
+    let remedy = "give each an AcquisitionDateTime, or use --times";
     let times: Vec<f64> = clocks.iter().map(|clock| (clock - clocks[0]).rem_euclid(MINUTES_IN_A_DAY)).collect();
     require!(
         times.is_sorted_by(|a, b| a < b),
@@ -135,7 +135,7 @@ impl FrameFile {
         let sidecar = self.sidecar.path.display();
         require!(
             times.is_sorted_by(|a, b| a < b),
-            "the times in {sidecar} do not increase: mend them, or set input.times"
+            "the times in {sidecar} do not increase: mend them, or give --times"
         );
         let gaps = times.array_windows().map(|[a, b]| b - a);
         let [shortest, longest] = extremes(gaps.clone());
