@@ -21,6 +21,9 @@ pub enum Error {
     /// The input was sound, but a solve failed or a result was not finite.
     #[error("{0}")]
     Computation(String),
+    /// The program that runs glymph asked it to stop.
+    #[error("the run was interrupted")]
+    Interrupted,
 }
 
 /// A result whose error is [`Error`].

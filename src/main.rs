@@ -5,5 +5,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    glymph::cli::main()
+    glymph::cli::main(std::env::args_os()).into()
 }

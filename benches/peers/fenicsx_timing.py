@@ -1,7 +1,7 @@
 """CPU seconds that FEniCSx and PETSc take for one misfit and exact gradient on a mouse-sized ellipsoid.
 
     apt-get install python3-dolfinx libopenblas0
-    OMP_NUM_THREADS=1 /usr/bin/python3 fenicsx_timing.py [cells along the long axis] [sphere]
+    OMP_NUM_THREADS=1 /usr/bin/python3 fenicsx_timing.py [cells along the long axis] [steps] [sphere]
 
 The same problem as nutils_timing.py on a fitted mesh of quadratic tetrahedra with about as many
 unknowns. Forms are compiled, matrices preallocated, the symbolic factorisation reused, the adjoint
@@ -22,7 +22,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from ufl import ds, dx, grad, inner
 
-SEMI_AXES, DT, STEPS = np.array([7.4, 4.7, 3.3]), 5.0, 5
+SEMI_AXES, DT = np.array([7.4, 4.7, 3.3]), 5.0
 SPHERE_D, BIOT = 0.002, 2.0
 Fields = dict[str, Any]
 
@@ -37,7 +37,7 @@ def ellipsoid(cells: int, semi_axes: Any) -> Any:
     return box
 
 
-def robin_series(points: Any) -> Any:
+def robin_series(points: Any, steps: int) -> Any:
     """The ball that starts at 1, after the steps of backward Euler."""
     low = np.pi * np.arange(40.0)
     high = low + np.pi
@@ -46,7 +46,7 @@ def robin_series(points: Any) -> Any:
         below = 1 - roots / np.tan(roots) < BIOT
         low, high = np.where(below, roots, low), np.where(below, high, roots)
     sizes = 4 * (np.sin(roots) - roots * np.cos(roots)) / (2 * roots - np.sin(2 * roots))
-    sizes *= (1 + DT * SPHERE_D * roots**2) ** -STEPS
+    sizes *= (1 + DT * SPHERE_D * roots**2) ** -steps
     return sizes @ np.sinc(np.outer(roots, np.linalg.norm(points, axis=0)) / np.pi)
 
 
@@ -69,14 +69,14 @@ def direct_solver(operator: Any, kind: str) -> Any:
     return solver
 
 
-def main(cells: int, is_sphere: bool) -> None:
+def main(cells: int, steps: int, is_sphere: bool) -> None:
     start = time.process_time()
     domain = ellipsoid(cells, np.ones(3) if is_sphere else SEMI_AXES)
     V, W = fem.FunctionSpace(domain, ("Lagrange", 2)), fem.VectorFunctionSpace(domain, ("Lagrange", 2))
     trial, test, vector_test = ufl.TrialFunction(V), ufl.TestFunction(V), ufl.TestFunction(W)
     D, gamma, phi, psi = (fem.Function(V) for _ in range(4))
     coarse = fem.Function(W)
-    states, adjoints = ([fem.Function(V) for _ in range(count)] for count in (STEPS + 1, STEPS))
+    states, adjoints = ([fem.Function(V) for _ in range(count)] for count in (steps + 1, steps))
     pairs = list(zip(adjoints, states[1:]))
     mass = matrix(trial * test * dx)
     poisson = direct_solver(matrix((inner(grad(trial), grad(test)) + 1e-10 * trial * test) * dx), "cholesky")
@@ -121,7 +121,7 @@ def main(cells: int, is_sphere: bool) -> None:
     print(f"entries in a row: {mass.getInfo()['nz_used'] / n:.0f}")
     print(f"set-up: {time.process_time() - start:.1f} s", flush=True)
     move = {name: value * rng.normal(size=value.shape) for name, value in theta.items()}
-    start, repeats = time.process_time(), max(1, 50_000 // n)
+    start, repeats = time.process_time(), max(1, 250_000 // (n * steps))
     for _ in range(repeats):
         ahead, behind = (misfit_and_gradient({k: theta[k] + h * move[k] for k in theta})[0] for h in (1e-4, -1e-4))
     print(f"misfit and gradient: {(time.process_time() - start) / (2 * repeats):.4f} s")
@@ -132,10 +132,11 @@ def main(cells: int, is_sphere: bool) -> None:
         states[0].x.array[:] = 1
         misfit_and_gradient({"D": SPHERE_D, "gamma": BIOT * SPHERE_D, "u": 0})
         exact = fem.Function(fem.FunctionSpace(domain, ("Lagrange", 4)))
-        exact.interpolate(robin_series)
+        exact.interpolate(lambda points: robin_series(points, steps))
         error, norm = (fem.assemble_scalar(fem.form(f**2 * dx)) for f in (states[-1] - exact, exact))
         print(f"error: {np.sqrt(error / norm):.3e}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 12, "sphere" in sys.argv)
+    cells, steps = ([int(word) for word in sys.argv[1:] if word.isdigit()] + [0, 0])[:2]
+    main(cells or 12, steps or 5, "sphere" in sys.argv)

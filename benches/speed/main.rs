@@ -1,20 +1,25 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
-//! The sections are `gradient`, `sphere`, `kernels` and `memory`. Two more run only if they are named: `nutils` takes
-//! ten minutes, and `huge` fifteen and 9 GB. A peer that is not installed is reported and skipped.
+//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory`. Three more run only if they are named:
+//! `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
+//! skipped.
 
 mod measure;
 mod problems;
+mod runs;
 
 use std::hint::black_box;
 
 use glymph::optimize::Objective;
+use glymph::study::{Study, Summary, calibrate, quietly};
 use glymph::transport::Schedule;
 use measure::{Peer, cpu_seconds, in_child, medians, on_threads, resident_megabytes};
-use problems::{Ellipsoid, HUGE, PAPER, REFINED, UNIFORM, robin_ball};
+use problems::{Ellipsoid, HUGE, INTERVALS, Mesh, PAPER, REFINED, UNIFORM, robin_ball};
 
 /// A shared machine's speed drifts, so glymph and its peer take turns, and each ratio is the median of the rounds.
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 3;
+
+const KINDS: [&str; 2] = ["uniform", "with a boundary level"];
 
 /// As in the binary.
 #[global_allocator]
@@ -28,8 +33,15 @@ fn main() -> glymph::Result<()> {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
     type Section = (&'static str, fn() -> glymph::Result<()>);
-    let usual: [Section; 4] = [("gradient", gradient), ("sphere", sphere), ("kernels", kernels), ("memory", memory)];
-    let costly: [Section; 2] = [("nutils", nutils), ("huge", huge)];
+    let usual: [Section; 6] = [
+        ("gradient", || against_fenicsx(1)),
+        ("long", || against_fenicsx(12)),
+        ("open", open),
+        ("sphere", sphere),
+        ("kernels", kernels),
+        ("memory", memory),
+    ];
+    let costly: [Section; 3] = [("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
     let all = [&usual[..], &costly].concat();
     let named = words.iter().map(|word| all.iter().find(|(name, _)| name == word).copied());
     let Some(sections) = (if words.is_empty() { Some(usual.to_vec()) } else { named.collect() }) else {
@@ -42,24 +54,60 @@ fn main() -> glymph::Result<()> {
     })
 }
 
-fn gradient() -> glymph::Result<()> {
-    for (name, meshes) in [("uniform", UNIFORM), ("with a boundary level", REFINED)] {
-        let mut cases = [Ellipsoid::new(meshes[0])?, Ellipsoid::new(meshes[1])?];
-        let rounds = (0..ROUNDS).map(|_| Ok([compare(&mut cases[0], "12")?, compare(&mut cases[1], "26")?]));
-        let rounds: Vec<[[f64; 7]; 2]> = rounds.collect::<glymph::Result<_>>()?;
-        for (k, case) in cases.iter().enumerate() {
-            let [seconds, iterations, forward, threads, functions, peer, ratio] =
-                medians(rounds.iter().map(|round| round[k]));
-            println!("{name}: {} functions, {seconds:.3} CPU s an evaluation", case.functions());
-            let elements = case.transport.ops().space().elements();
-            let entries = case.entries();
-            println!("  {elements} elements, {} entries in a row", entries / case.functions());
-            println!("  {forward:.2} times a forward run, {iterations:.1} Krylov iterations a solve");
-            println!("  two threads are {threads:.2} times as fast, with the same bits");
-            println!("  FEniCSx: {functions} functions, {peer:.3} s, which is {ratio:.2} times as long");
+/// With this many steps between frames.
+fn against_fenicsx(substeps: usize) -> glymph::Result<()> {
+    let steps = (INTERVALS * substeps).to_string();
+    // For each size, then for each kind of mesh: its functions, and the seconds of an evaluation.
+    let mut costs = Vec::new();
+    for (size, cells) in ["12", "26"].into_iter().enumerate() {
+        let case = |meshes: [Mesh; 2]| Ellipsoid::new(meshes[size])?.with_substeps(substeps);
+        let mut cases = [case(UNIFORM)?, case(REFINED)?];
+        let mut rounds = Vec::new();
+        for _ in 0..ROUNDS {
+            let peer = Peer::fenicsx(&[cells, &steps]).map_or([f64::NAN; 2], |peer| [peer.functions, peer.gradient]);
+            rounds.push([compare(&mut cases[0], peer)?, compare(&mut cases[1], peer)?]);
         }
-        print_growth(&cases, rounds.iter().map(|[small, large]| [large[0] / small[0]]));
+        for (kind, (case, name)) in cases.iter_mut().zip(KINDS).enumerate() {
+            let [seconds, iterations, functions, peer, ratio] = medians(rounds.iter().map(|round| round[kind]));
+            println!("{name}: {} functions, {steps} steps, {seconds:.3} CPU s an evaluation", case.functions());
+            println!("  FEniCSx: {functions} functions, {peer:.3} s, which is {ratio:.2} times as long");
+            println!(
+                "  {} entries in a row, {iterations:.1} Krylov iterations a solve",
+                case.entries() / case.functions()
+            );
+            println!("  {:.2} times a forward run", seconds / case.time_forward()?);
+            costs.push((case.functions(), seconds));
+        }
     }
+    for (kind, name) in KINDS.into_iter().enumerate() {
+        let [(small, small_seconds), (large, large_seconds)] = [costs[kind], costs[KINDS.len() + kind]];
+        print_growth(name, [small, large], large_seconds / small_seconds);
+    }
+    Ok(())
+}
+
+/// One round's figures, in the order in which [`against_fenicsx`] prints them.
+fn compare(case: &mut Ellipsoid, [functions, peer]: [f64; 2]) -> glymph::Result<[f64; 5]> {
+    let timing = case.time_evaluations()?;
+    Ok([timing.cpu, timing.iterations, functions, peer, peer / timing.cpu])
+}
+
+/// The problem of a phantom in a bath, with exact gradients: a frame and two solves in each step.
+fn open() -> glymph::Result<()> {
+    let study: Study = "phantom.case = 'bath'\nfit.plain = true\nfit.max_iterations = 10".parse()?;
+    let data = study.load()?;
+    let time = || -> glymph::Result<(Summary, f64)> {
+        let summary = calibrate(&study, &data, &mut quietly)?.summary;
+        let history = &summary.fit.as_ref().expect("a calibration has a fit").history;
+        let (first, last) = (history[0], history[history.len() - 1]);
+        let seconds = (last.seconds - first.seconds) / (last.evaluations - first.evaluations) as f64;
+        Ok((summary, seconds))
+    };
+    let (summary, seconds) = time()?;
+    let (on_two, seconds_on_two) = on_threads(2, time)?;
+    assert_eq!(summary.frames, on_two.frames, "two threads changed the result");
+    println!("{} functions, {} frames, {seconds:.3} s an evaluation", summary.basis_functions, summary.frames.len());
+    println!("  two threads are {:.2} times as fast, with the same bits", seconds / seconds_on_two);
     Ok(())
 }
 
@@ -72,44 +120,23 @@ fn huge() -> glymph::Result<()> {
         let huge = cases[1].time_evaluations()?;
         rounds.push([huge.cpu, huge.iterations, huge.cpu / large.cpu]);
     }
-    let [seconds, iterations, _] = medians(rounds.iter().copied());
+    let [seconds, iterations, growth] = medians(rounds.iter().copied());
     println!(
         "{} functions, {seconds:.1} CPU s an evaluation, {iterations:.1} iterations a solve",
         cases[1].functions()
     );
-    print_growth(&cases, rounds.iter().map(|round| [round[2]]));
+    print_growth(KINDS[0], cases.each_ref().map(Ellipsoid::functions), growth);
     Ok(())
 }
 
-fn print_growth([small, large]: &[Ellipsoid; 2], rounds: impl Iterator<Item = [f64; 1]> + Clone) {
-    let size_ratio = large.functions() as f64 / small.functions() as f64;
-    let [growth] = medians(rounds);
-    println!(
-        "  {size_ratio:.1} times the functions take {growth:.1} times as long: {:.1} for ten",
-        10.0 * growth / size_ratio
-    );
-}
-
-/// One round's figures, in the order in which [`gradient`] prints them. FEniCSx has `cells` along the long axis.
-fn compare(case: &mut Ellipsoid, cells: &str) -> glymph::Result<[f64; 7]> {
-    let [functions, peer] = Peer::fenicsx(&[cells]).map_or([f64::NAN; 2], |peer| [peer.functions, peer.gradient]);
-    let one_thread = case.time_evaluations()?;
-    let forward = case.time_forward()?;
-    let two_threads = on_threads(2, || case.time_evaluations())?;
-    assert_eq!(one_thread.value, two_threads.value, "two threads changed the result");
-    Ok([
-        one_thread.cpu,
-        one_thread.iterations,
-        one_thread.cpu / forward,
-        one_thread.wall / two_threads.wall,
-        functions,
-        peer,
-        peer / one_thread.cpu,
-    ])
+fn print_growth(name: &str, [small, large]: [usize; 2], growth: f64) {
+    let size_ratio = large as f64 / small as f64;
+    let for_ten = 10.0 * growth / size_ratio;
+    println!("{name}: {size_ratio:.1} times the functions take {growth:.1} times as long: {for_ten:.1} for ten");
 }
 
 fn sphere() -> glymph::Result<()> {
-    for peer in ["8", "12", "17"].into_iter().filter_map(|cells| Peer::fenicsx(&[cells, "sphere"])) {
+    for peer in ["8", "12", "17"].into_iter().filter_map(|cells| Peer::fenicsx(&[cells, "5", "sphere"])) {
         for elements in 3..40 {
             let (mut case, error) = robin_ball(elements)?;
             if error <= peer.error {
@@ -205,26 +232,26 @@ fn run_child(task: &str, number: f64) -> glymph::Result<()> {
         "evaluate" => {
             let mut case = Ellipsoid::new((number, 0))?;
             case.time_evaluations()?;
-            println!("{} {}", resident_megabytes("VmHWM"), case.functions());
+            println!("{} {}", resident_megabytes("self", "VmHWM"), case.functions());
         }
         "long" => {
             let mut case = Ellipsoid::new(UNIFORM[0])?;
             case.problem.value_and_gradient(&case.origin)?;
-            let before = resident_megabytes("VmHWM");
+            let before = resident_megabytes("self", "VmHWM");
             let transport = case.transport.clone().with_memory_budget(1_000_000 * number as usize);
             let mut problem = case.problem_for(&transport, Schedule::uniform(5.0, 5)?.with_substeps(200)?)?;
             let mut sum = 0.0;
             let seconds = cpu_seconds(1, || {
                 problem.value_and_gradient(&case.origin).map(|(_, gradient)| sum = gradient.iter().sum())
             });
-            println!("{} {seconds} {sum}", resident_megabytes("VmHWM") - before);
+            println!("{} {seconds} {sum}", resident_megabytes("self", "VmHWM") - before);
         }
         _ => {
             let mut case = Ellipsoid::new((1.5, 0))?;
             for evaluation in 1..=number as usize {
                 case.problem.value_and_gradient(&case.origin)?;
                 if evaluation == 100 || evaluation == number as usize {
-                    println!("{}", resident_megabytes("VmRSS"));
+                    println!("{}", resident_megabytes("self", "VmRSS"));
                 }
             }
         }

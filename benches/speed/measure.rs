@@ -24,9 +24,13 @@ pub fn on_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start").install(work)
 }
 
-/// A line of Linux's account of this process; NaN elsewhere.
-pub fn resident_megabytes(key: &str) -> f64 {
-    1024e-6 * number_after(&std::fs::read_to_string("/proc/self/status").unwrap_or_default(), &format!("{key}:"))
+/// A line of Linux's account of a process; NaN elsewhere.
+pub fn resident_megabytes(process: &str, key: &str) -> f64 {
+    1024e-6
+        * number_after(
+            &std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default(),
+            &format!("{key}:"),
+        )
 }
 
 /// The numbers that this program prints when it runs a task.

@@ -1,7 +1,6 @@
-//! The peers' problems: five steps of 5 minutes in the Hughes–Wells form, without SUPG.
+//! The peers' problems: steps of 5 minutes through six frames, in the Hughes–Wells form, without SUPG.
 
 use std::ops::ControlFlow;
-use std::time::Instant;
 
 use cpu_time::ProcessTime;
 use glymph::burn::tensor::Tensor;
@@ -18,6 +17,9 @@ mod robin;
 
 const SEMI_AXES: Point = [7.4, 4.7, 3.3];
 const VOXEL: f64 = 0.3;
+
+/// From one frame to the next.
+pub const INTERVALS: usize = 5;
 
 /// Element size and boundary levels.
 pub type Mesh = (f64, u8);
@@ -37,14 +39,13 @@ pub struct Ellipsoid {
     fields: Fields,
     frames: Vec<Tensor<1>>,
     length: f64,
+    substeps: usize,
 }
 
-/// The mean cost of an evaluation within L-BFGS, and the value reached.
+/// The mean cost of an evaluation within L-BFGS.
 pub struct Timing {
     pub cpu: f64,
-    pub wall: f64,
     pub iterations: f64,
-    pub value: f64,
 }
 
 impl Ellipsoid {
@@ -84,7 +85,13 @@ impl Ellipsoid {
         let length = semi_axes[0] / 4.0;
         let problem = problem(&transport, &fields, &frames, length, Schedule::uniform(5.0, 5)?)?;
         let origin = vec![0.0; problem.unknowns().dimension()];
-        Ok(Self { problem: problem.balanced(&origin)?, origin, transport, set_up, fields, frames, length })
+        Ok(Self { problem: problem.balanced(&origin)?, origin, transport, set_up, fields, frames, length, substeps: 1 })
+    }
+
+    /// With its frames this many steps apart.
+    pub fn with_substeps(self, substeps: usize) -> Result<Self> {
+        let schedule = Schedule::uniform(5.0 * substeps as f64, INTERVALS)?.with_substeps(substeps)?;
+        Ok(Self { problem: self.problem_for(&self.transport, schedule)?.balanced(&self.origin)?, substeps, ..self })
     }
 
     pub fn problem_for(&self, transport: &Transport, schedule: Schedule) -> Result<Problem> {
@@ -103,18 +110,15 @@ impl Ellipsoid {
     pub fn time_evaluations(&mut self) -> Result<Timing> {
         let mut stopping = Stopping::default();
         stopping.max_iterations = self.repeats();
-        self.problem.value_and_gradient(&self.origin)?;
         let before = self.transport.ops().work();
         let cpu = ProcessTime::now();
-        let wall = Instant::now();
         let found =
             minimize(&mut self.problem, &mut *Method::Lbfgs.optimizer(), self.origin.clone(), &stopping, |_| {
                 ControlFlow::Continue(())
             })?;
-        let [cpu, wall] =
-            [cpu.elapsed(), wall.elapsed()].map(|time| time.as_secs_f64() / found.cost.evaluations as f64);
+        let cpu = cpu.elapsed().as_secs_f64() / found.cost.evaluations as f64;
         let work = self.transport.ops().work() - before;
-        Ok(Timing { cpu, wall, iterations: work.iterations as f64 / work.solves as f64, value: found.value })
+        Ok(Timing { cpu, iterations: work.iterations as f64 / work.solves as f64 })
     }
 
     pub fn time_forward(&mut self) -> Result<f64> {
@@ -123,7 +127,7 @@ impl Ellipsoid {
     }
 
     fn repeats(&self) -> usize {
-        (200_000 / self.functions()).clamp(5, 20)
+        (200_000 / (self.functions() * self.substeps)).clamp(2, 20)
     }
 }
 

@@ -1,29 +1,36 @@
-//! The command line. Only the binary calls this: it is no part of the library's interface.
+//! The command line. Only the binary and the Python package call this: it is no part of the library's interface.
 
 mod commands;
+mod console;
+pub mod embedding;
 mod flag;
 mod groups;
 mod request;
 mod subcommands;
 mod terminal;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use crate::error::input_error;
 use crate::{Error, Result};
+use console::Console;
+use subcommands::Subcommand;
+use terminal::Terminal;
 
-/// Runs the process's arguments.
-pub fn main() -> ExitCode {
-    let matches = command().get_matches();
-    let Err(error) = run(&matches) else { return ExitCode::SUCCESS };
-    terminal::note(format_args!("error: {error}"));
-    ExitCode::from(match error {
+/// Runs a process's arguments, the program's name first, and gives its exit status.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let matches = command().get_matches_from(arguments);
+    let (name, matches) = matches.subcommand().expect("a subcommand is required");
+    let terminal = Terminal { prints_json: matches.get_flag("json") };
+    let Err(error) = run(name, matches, &terminal) else { return 0 };
+    terminal.note(&format!("error: {error}"));
+    match error {
         Error::Computation(_) => 1,
         Error::File { source, .. } if source.kind() == std::io::ErrorKind::StorageFull => 1,
         _ => 2,
-    })
+    }
 }
 
 fn command() -> Command {
@@ -41,16 +48,15 @@ fn command() -> Command {
         .arg_required_else_help(true)
         .arg(global("json", "Print the summary as JSON on standard output").action(ArgAction::SetTrue))
         .arg(threads.value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
-        .subcommands(subcommands::ALL.iter().map(subcommands::Subcommand::describe))
+        .subcommands(subcommands::ALL.iter().map(Subcommand::describe))
 }
 
-fn run(matches: &ArgMatches) -> Result<()> {
-    let (name, matches) = matches.subcommand().expect("a subcommand is required");
+fn run(name: &str, matches: &ArgMatches, terminal: &Terminal) -> Result<()> {
     if let Some(&threads) = matches.get_one::<u16>("threads") {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         pool.map_err(|error| input_error!("{threads} threads could not be started ({error}): lower --threads"))?;
     }
-    let subcommand = subcommands::ALL.iter().find(|subcommand| subcommand.name == name).expect("clap knows only these");
+    let subcommand = Subcommand::named(name)?;
     // On a thread of the pool, parallel loops start without a hand-over.
-    rayon::scope(|_| (subcommand.run)(matches))
+    rayon::scope(|_| (subcommand.run)(matches, terminal))
 }

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use clap::ArgMatches;
 use toml::Table;
 
+use super::console::Console;
 use super::flag::plain_value;
 use super::groups::Group;
-use super::terminal::note;
 use crate::Result;
 use crate::error::{input_error, require};
+use crate::results::Folder;
 use crate::study::{Case, Data, Study, Surface, anchor, merge, setting};
 
 /// The study file, with the flags laid over it.
@@ -78,19 +79,24 @@ pub(super) fn study_or_phantom(matches: &ArgMatches) -> Result<Study> {
     if study.input.frames.is_empty() { phantom_study(matches) } else { Ok(study) }
 }
 
-pub(super) fn load(study: &Study) -> Result<Data> {
+pub(super) fn load(study: &Study, console: &dyn Console) -> Result<Data> {
     study.model.device.open()?;
     if study.input.frames.is_empty() && study.phantom.is_some() {
-        note("Making the phantom");
+        console.note("Making the phantom");
     }
     study.load()
 }
 
-/// Every file that the command may read, which its results must spare.
-pub(super) fn inputs(matches: &ArgMatches, study: &Study) -> Result<Vec<PathBuf>> {
+/// Makes sure that the results in a folder neither replace the study's inputs nor lose them.
+pub(super) fn with_inputs(
+    folder: Folder,
+    matches: &ArgMatches,
+    study: &Study,
+    console: &dyn Console,
+) -> Result<Folder> {
     let mut files = study.files_read()?;
     files.extend(matches.get_one::<PathBuf>("study").cloned());
-    Ok(files)
+    folder.sparing(&files)?.keeping(&files, console.temporary_folder())
 }
 
 pub(super) fn out(matches: &ArgMatches) -> &Path {

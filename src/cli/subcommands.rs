@@ -5,8 +5,10 @@ use std::path::PathBuf;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use super::commands::{self, DEMO_FOLDER};
+use super::console::Console;
 use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan, Signal};
 use crate::Result;
+use crate::text::named_enum::unknown;
 
 pub(super) struct Subcommand {
     pub name: &'static str,
@@ -16,7 +18,7 @@ pub(super) struct Subcommand {
     groups: Option<&'static [Group]>,
     /// The default of `--out`, if it writes results.
     out: Option<&'static str>,
-    pub run: fn(&ArgMatches) -> Result<()>,
+    pub run: fn(&ArgMatches, &dyn Console) -> Result<()>,
 }
 
 pub(super) const ALL: &[Subcommand] = &[
@@ -123,6 +125,11 @@ pub(super) const ALL: &[Subcommand] = &[
 ];
 
 impl Subcommand {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        let names = Vec::from_iter(ALL.iter().map(|subcommand| subcommand.name));
+        ALL.iter().find(|subcommand| subcommand.name == name).ok_or_else(|| unknown("command", name, &names))
+    }
+
     pub fn describe(&self) -> Command {
         let examples: String =
             self.examples.iter().map(|example| format!("\n  glymph {} {example}", self.name)).collect();

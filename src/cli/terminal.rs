@@ -5,10 +5,9 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-use clap::ArgMatches;
 use indicatif::{ProgressBar, ProgressStyle};
-use serde::Serialize;
 
+use super::console::Console;
 use crate::study::{Progress, Study, Watch};
 use crate::text::{number, printable};
 
@@ -19,24 +18,38 @@ const LOG_INTERVAL: f64 = 5.0;
 const LEAST_SHARE: f64 = 0.1;
 const LONG_RUN: f64 = 60.0;
 
-/// A line on standard error. Like [`answer`], it does not mind a closed pipe.
-pub(super) fn note(line: impl Display) {
+/// It does not mind a closed pipe.
+pub(super) struct Terminal {
+    pub prints_json: bool,
+}
+
+impl Console for Terminal {
+    fn note(&self, line: &str) {
+        note(line);
+    }
+
+    fn warn(&self, warning: &str) {
+        note(format_args!("warning: {warning}"));
+    }
+
+    fn watch(&self, study: &Study) -> Box<Watch<'_>> {
+        let mut meter = Meter::new(study.fit.max_iterations);
+        Box::new(move |progress| meter.show(progress))
+    }
+
+    fn show(&self, json: serde_json::Value, text: &str) {
+        let answer = if self.prints_json { format!("{json:#}") } else { printable(text) };
+        let _ = writeln!(std::io::stdout(), "{answer}");
+    }
+}
+
+/// A line on standard error.
+fn note(line: impl Display) {
     let _ = writeln!(std::io::stderr(), "{}", printable(&line.to_string()));
 }
 
-pub(super) fn warn(warnings: &[String]) {
-    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
-}
-
-/// Prints the result as JSON or as text, whichever was asked for.
-pub(super) fn answer(matches: &ArgMatches, json: &impl Serialize, text: impl Display, warnings: &[String]) {
-    warn(warnings);
-    let json = matches.get_flag("json").then(|| serde_json::to_string_pretty(json).expect("paths came as text"));
-    let _ = writeln!(std::io::stdout(), "{}", json.unwrap_or_else(|| printable(&text.to_string())));
-}
-
 /// A bar in a terminal, and plain lines in a log.
-pub(super) struct Meter {
+struct Meter {
     bar: ProgressBar,
     logged: f64,
     started: Instant,
@@ -45,12 +58,6 @@ pub(super) struct Meter {
 }
 
 impl Meter {
-    /// Shows the progress of a job for as long as it runs.
-    pub fn watching<T>(study: &Study, job: impl FnOnce(&mut Watch) -> T) -> T {
-        let mut meter = Self::new(study.fit.max_iterations);
-        job(&mut |progress| meter.show(progress))
-    }
-
     fn new(max_iterations: usize) -> Self {
         let style = ProgressStyle::with_template("{spinner} {elapsed:>4} {prefix} {bar:24} {wide_msg}")
             .expect("a valid template");

@@ -1,4 +1,4 @@
-//! A file of every costly result so far, from which an interrupted run picks up.
+//! A file of the costly results so far, from which an interrupted run picks up.
 //!
 //! Runs are deterministic, so one that finds its earlier results here retraces its path at no cost,
 //! whatever its optimizer, and ends with the same bits as an unbroken run.
@@ -18,6 +18,28 @@ use crate::error::require;
 use crate::{Error, Result};
 
 type Word = [u8; 8];
+
+/// The file stays below this many bytes. What finds no room in it is computed again.
+const CAPACITY: u64 = 100_000_000;
+
+/// What a record holds.
+#[derive(Clone, Copy)]
+pub(crate) enum Entry<'a> {
+    /// A gradient or a product of the last fit.
+    Step,
+    /// The end of an auxiliary fit, with a text that tells its problem from all others.
+    Minimum(&'a str),
+}
+
+impl Entry<'_> {
+    /// Minima save the most work for their size, so steps leave them room.
+    fn room(self) -> u64 {
+        match self {
+            Self::Step => CAPACITY / 4 * 3,
+            Self::Minimum(_) => CAPACITY,
+        }
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Journal {
@@ -74,9 +96,15 @@ impl Journal {
     }
 
     /// The result that these inputs gave before; else it is computed and noted.
-    pub fn recall(&self, inputs: &[&[f64]], compute: impl FnOnce() -> Result<Vec<f64>>) -> Result<Vec<f64>> {
+    pub fn recall(
+        &self,
+        entry: Entry,
+        inputs: &[&[f64]],
+        compute: impl FnOnce() -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
         let inputs: Vec<Vec<u8>> = inputs.iter().map(|numbers| bytes_of(numbers)).collect();
-        let key = digest(inputs.iter().map(Vec::as_slice));
+        let name = if let Entry::Minimum(problem) = entry { problem } else { "" };
+        let key = digest(inputs.iter().map(Vec::as_slice).chain([name.as_bytes()]));
         let lock = || self.state.lock().unwrap_or_else(PoisonError::into_inner);
         if let State { file: Some(file), earlier } = &mut *lock()
             && let Some(&start) = earlier.get(&key)
@@ -87,11 +115,11 @@ impl Journal {
                 .map_err(Error::at(&self.path));
         }
         let numbers = compute()?;
-        self.append(&mut lock(), key, &numbers).map_err(Error::at(&self.path))?;
+        self.append(&mut lock(), key, &numbers, entry.room()).map_err(Error::at(&self.path))?;
         Ok(numbers)
     }
 
-    fn append(&self, state: &mut State, key: Word, numbers: &[f64]) -> io::Result<()> {
+    fn append(&self, state: &mut State, key: Word, numbers: &[f64], room: u64) -> io::Result<()> {
         let file = match &mut state.file {
             Some(file) => file,
             absent => {
@@ -101,8 +129,9 @@ impl Journal {
             }
         };
         let body = bytes_of(numbers);
-        file.seek(SeekFrom::End(0))?;
-        file.write_all(&[&key[..], &(numbers.len() as u64).to_le_bytes(), &body, &digest([&key[..], &body])].concat())
+        let record = [&key[..], &(numbers.len() as u64).to_le_bytes(), &body, &digest([&key[..], &body])].concat();
+        let end = file.seek(SeekFrom::End(0))?;
+        if end + record.len() as u64 <= room { file.write_all(&record) } else { Ok(()) }
     }
 }
 
@@ -117,4 +146,30 @@ fn read_record(file: &mut File) -> io::Result<(Word, Vec<f64>)> {
         return Err(io::ErrorKind::InvalidData.into());
     }
     Ok((key, body.as_chunks().0.iter().map(|&word| f64::from_le_bytes(word)).collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_journal_stops_growing_and_still_recalls_what_it_holds() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal");
+        let large = |n: u8| vec![f64::from(n); 1_000_000];
+        let journal = Journal::new(&path, "run");
+        for n in 0..14 {
+            journal.recall(Entry::Step, &[&[n.into()]], || Ok(large(n))).unwrap();
+        }
+        for name in ["a", "b", "c", "d", "e"] {
+            journal.recall(Entry::Minimum(name), &[], || Ok(large(20))).unwrap();
+        }
+        assert!(path.metadata().unwrap().len() <= 100_000_000);
+
+        let resumed = Journal::resume(&path, "run").unwrap();
+        let computed = || Ok(Vec::new());
+        assert_eq!(resumed.recall(Entry::Step, &[&[3.0]], computed).unwrap(), large(3));
+        assert_eq!(resumed.recall(Entry::Minimum("a"), &[], computed).unwrap(), large(20));
+        assert!(resumed.recall(Entry::Step, &[&[13.0]], computed).unwrap().is_empty());
+    }
 }

@@ -1,6 +1,7 @@
 //! The posterior as a Gaussian around its maximum, of low rank beyond the prior.
 
-use faer::{Col, ColRef, Mat, Side};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Col, ColRef, Mat, MatMut, MatRef, Par, Scale, Side};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -11,6 +12,11 @@ use crate::machine::memory::require_memory;
 use crate::math::norm;
 use crate::optimize::Objective;
 use crate::{Error, Result};
+
+/// Lanczos' method advances this many vectors at once, which then share each reading of the basis. It converges a
+/// little more slowly so, and takes one at a time while the basis has fewer entries than a cache holds.
+const BLOCK: usize = 4;
+const CACHED_ENTRIES: usize = 1 << 22;
 
 /// A Laplace approximation from Gauss-Newton products.
 ///
@@ -39,25 +45,18 @@ impl Laplace {
         let mut rng = ChaCha8Rng::seed_from_u64(2);
         let mut basis = Mat::<f64>::zeros(size, rank);
         let mut projected = Mat::<f64>::zeros(rank, rank);
-        let mut next = Col::zeros(size);
-        for j in 0..rank {
-            // Lanczos' method starts afresh when it has exhausted a subspace.
-            let is_exhausted = next.norm_l2() < 1e-6;
-            if is_exhausted {
-                next = Col::from_fn(size, |_| rng.random_range(-1.0..1.0));
+        let width = if size * rank > CACHED_ENTRIES { BLOCK } else { 1 };
+        let mut block = Mat::<f64>::zeros(size, width);
+        for first in (0..rank).step_by(width) {
+            let end = rank.min(first + width);
+            extend(basis.subcols_mut(0, end), first, &block, &mut rng);
+            for (column, unit) in basis.subcols(first, end - first).col_iter().enumerate() {
+                let direction = Vec::from_iter((0..size).map(|k| deviations[k] * unit[k]));
+                let product = problem.gauss_newton_product(x, &direction)?;
+                block.col_mut(column).copy_from(Col::from_fn(size, |k| deviations[k] * product[k] - unit[k]));
             }
-            let earlier = basis.subcols(0, j);
-            for _ in 0..1 + usize::from(is_exhausted) {
-                next -= earlier * (earlier.transpose() * &next);
-            }
-            let unit = &next / next.norm_l2();
-            basis.col_mut(j).copy_from(&unit);
-            let product =
-                problem.gauss_newton_product(x, &(0..size).map(|k| deviations[k] * unit[k]).collect::<Vec<_>>())?;
-            next = Col::from_fn(size, |k| deviations[k] * product[k] - unit[k]);
-            let overlaps = basis.subcols(0, j + 1).transpose() * &next;
-            next -= basis.subcols(0, j + 1) * &overlaps;
-            projected.col_mut(j).subrows_mut(0, j + 1).copy_from(&overlaps);
+            let overlaps = remove_overlaps(block.subcols_mut(0, end - first), basis.subcols(0, end));
+            projected.submatrix_mut(0, first, end, end - first).copy_from(overlaps);
         }
         let eigen = projected
             .self_adjoint_eigen(Side::Upper)
@@ -101,4 +100,36 @@ impl Laplace {
         let removed = Col::from_fn(self.values.len(), |j| overlaps[j] * (1.0 - (1.0 + self.values[j]).sqrt().recip()));
         (ColRef::from_slice(vector) - &self.vectors * removed).iter().copied().collect()
     }
+}
+
+/// Fills the basis from column `first` on with the vectors of a block, made orthonormal.
+fn extend(mut basis: MatMut<f64>, first: usize, block: &Mat<f64>, rng: &mut ChaCha8Rng) {
+    let width = basis.ncols() - first;
+    let (earlier, mut new) = basis.as_mut().split_at_col_mut(first);
+    new.copy_from(block.subcols(0, width));
+    // The second pass of Gram and Schmidt, which mends the rounding of the first.
+    remove_overlaps(new, earlier.as_ref());
+    for column in first..first + width {
+        let (earlier, later) = basis.as_mut().split_at_col_mut(column);
+        let mut vector = later.subcols_mut(0, 1);
+        for _ in 0..2 {
+            remove_overlaps(vector.as_mut(), earlier.as_ref().subcols(first, column - first));
+        }
+        // Lanczos' method starts afresh when it has exhausted a subspace.
+        if vector.norm_l2() < 1e-6 {
+            vector.copy_from(Mat::from_fn(earlier.nrows(), 1, |_, _| rng.random_range(-1.0..1.0)));
+            for _ in 0..2 {
+                remove_overlaps(vector.as_mut(), earlier.as_ref());
+            }
+        }
+        let length = vector.norm_l2();
+        vector *= Scale(length.recip());
+    }
+}
+
+/// Takes from some vectors their parts along an orthonormal basis, and gives the sizes of those.
+fn remove_overlaps(vectors: MatMut<f64>, basis: MatRef<f64>) -> Mat<f64> {
+    let overlaps = basis.transpose() * vectors.as_ref();
+    matmul(vectors, Accum::Add, basis, &overlaps, -1.0, Par::Seq);
+    overlaps
 }

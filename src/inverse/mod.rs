@@ -23,7 +23,7 @@ mod voxels;
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
 pub(crate) use gain::{MEAN_SQUARED_PULL, Signal, huber_weight};
-pub(crate) use journal::Journal;
+pub(crate) use journal::{Entry, Journal};
 pub use laplace::Laplace;
 pub use linearisation::Derivation;
 pub use misfit::Misfit;

@@ -10,9 +10,10 @@ use super::normal::SensitivityMatrix;
 use super::observations::Measured;
 use super::unknowns::require_length;
 use super::voxels::Curvature;
-use super::{Journal, Observations, Residuals, Unknowns, Voxels};
+use super::{Entry, Journal, Observations, Residuals, Unknowns, Voxels};
 use crate::error::require;
 use crate::math::{all_finite, dot};
+use crate::ops::Accuracy;
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
 use crate::transport::{Fields, Run, Stabilization, Transport};
@@ -36,7 +37,7 @@ pub struct Problem {
     observations: Observations,
     /// The optimizer's last iterate and its fields, for lagged stabilisation.
     lagged: Option<(Vec<f64>, Fields)>,
-    journal: Option<(Arc<Journal>, [f64; 2])>,
+    journal: Option<Arc<Journal>>,
     /// The last point that was simulated, whose factorisations serve products with J.
     last: Option<Arc<Point>>,
 }
@@ -107,9 +108,19 @@ impl Problem {
         SensitivityMatrix::check_size(&self.unknowns, self.observations.projected()?)
     }
 
-    /// Notes every gradient and product in a journal, under this `name`, or recalls it from there.
-    pub(crate) fn keep_journal(&mut self, journal: Option<Arc<Journal>>, name: [usize; 2]) {
-        self.journal = journal.map(|journal| (journal, name.map(|number| number as f64)));
+    /// Lets the solves stop early, or no longer.
+    pub(crate) fn set_accuracy(&mut self, accuracy: Accuracy) {
+        self.transport = self.transport.clone().with_accuracy(accuracy);
+    }
+
+    /// Frees the states and factorisations that are kept for products.
+    pub(crate) fn forget_last_run(&mut self) {
+        self.last = None;
+    }
+
+    /// Notes every gradient and product in a journal, or recalls it from there.
+    pub(crate) fn keep_journal(&mut self, journal: Option<Arc<Journal>>) {
+        self.journal = journal;
     }
 
     fn journalled(
@@ -117,9 +128,9 @@ impl Problem {
         inputs: [&[f64]; 2],
         compute: impl FnOnce(&mut Self) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
-        let Some((journal, name)) = self.journal.clone() else { return compute(self) };
+        let Some(journal) = self.journal.clone() else { return compute(self) };
         let lagged = self.lagged.as_ref().map_or(Vec::new(), |(x, _)| x.clone());
-        journal.recall(&[&name, &lagged, inputs[0], inputs[1]], || compute(self))
+        journal.recall(Entry::Step, &[&lagged, inputs[0], inputs[1]], || compute(self))
     }
 
     /// The gradient by x of any function of the fields and their run.
@@ -136,6 +147,11 @@ impl Problem {
     /// The unknowns.
     pub fn unknowns(&self) -> &Unknowns {
         &self.unknowns
+    }
+
+    /// The length of J·v: a coefficient for each function in each compared frame.
+    pub fn jacobian_rows(&self) -> usize {
+        self.observations.compared().len() * self.transport.ops().space().size()
     }
 
     /// The fields at x.
@@ -225,7 +241,8 @@ impl Problem {
     /// J·v on the tape, by compared frame.
     fn tangent(&mut self, x: &[f64], v: Tensor<1>, tolerance: f64) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let changes = self.transport.tangent(&point.run, &self.unknowns.tangent(&point.run.fields, v)?, tolerance)?;
+        let transport = self.transport.clone().with_accuracy(self.transport.accuracy().loosened_to(tolerance));
+        let changes = transport.tangent(&point.run, &self.unknowns.tangent(&point.run.fields, v)?)?;
         Ok(changes[self.observations.compared()].to_vec())
     }
 
@@ -273,7 +290,7 @@ impl Objective for Problem {
     fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
         let ops = self.transport.ops();
         let frames = self.observations.compared().len();
-        let rows = frames * ops.space().size();
+        let rows = self.jacobian_rows();
         require!(w.len() == rows, "the vector has {} entries, but the {frames} compared frames have {rows}", w.len());
         let w = ops.tensor(w);
         // At v = 0 the tangent run takes no solve.

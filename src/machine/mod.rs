@@ -1,5 +1,7 @@
 //! What the computer offers: its memory, its threads and its vector instructions.
 
+pub(crate) mod interruption;
+pub(crate) mod jobs;
 pub(crate) mod memory;
 pub(crate) mod parallel;
 pub(crate) mod simd;

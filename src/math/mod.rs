@@ -47,6 +47,14 @@ pub(crate) fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
     y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
 }
 
+/// y += Σ weight × vector.
+#[inline(always)]
+pub(crate) fn add_combination(y: &mut [f64], weights: &[f64], vectors: &[Vec<f64>]) {
+    for (&weight, vector) in weights.iter().zip(vectors) {
+        add_scaled(y, weight, vector);
+    }
+}
+
 pub(crate) fn scaled(factor: f64, x: &[f64]) -> Vec<f64> {
     x.iter().map(|x| factor * x).collect()
 }

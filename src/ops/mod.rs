@@ -16,6 +16,7 @@ mod portable;
 mod recurrence;
 mod sample;
 mod stage;
+mod sweep;
 pub(crate) mod tape;
 #[cfg(test)]
 mod tests;
@@ -28,4 +29,5 @@ pub use form::{Derivative, NodalVector, WeakForm};
 pub use operator::Operator;
 pub(crate) use recurrence::Recurrence;
 pub(crate) use stage::Stage;
+pub(crate) use sweep::{Accuracy, Sweep};
 pub use work::Work;

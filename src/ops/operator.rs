@@ -4,6 +4,7 @@ use burn::tensor::Tensor;
 
 use super::cpu::HostOperator;
 use super::portable::DeviceOperator;
+use super::{Accuracy, Sweep};
 use crate::Result;
 
 /// The matrix A of a [`WeakForm`](super::WeakForm). Products and solves with it are differentiable,
@@ -30,7 +31,7 @@ impl Operator {
     ///
     /// A backward pass cannot return an error: if the adjoint solve fails, the gradient is NaN.
     pub fn solve(&self, b: Tensor<1>) -> Result<Tensor<1>> {
-        self.solve_to(b, 0.0)
+        self.solve_in(&Sweep::new(Accuracy::default()), b)
     }
 
     /// The same matrix and factorisation, which `backward()` takes as constant.
@@ -46,11 +47,11 @@ impl Operator {
         self.on_host().matrix().to_sprs().to_other_types()
     }
 
-    /// As [`solve`](Self::solve), but iterations stop at this relative residual if it is looser than usual.
-    pub(crate) fn solve_to(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+    /// As [`solve`](Self::solve), as the next of a sweep's solves.
+    pub(crate) fn solve_in(&self, sweep: &Sweep, b: Tensor<1>) -> Result<Tensor<1>> {
         match &self.0 {
-            Place::Host(operator) => operator.solve(b, tolerance),
-            Place::Device(operator) => operator.solve(b, tolerance),
+            Place::Host(operator) => operator.solve(b, sweep),
+            Place::Device(operator) => operator.solve(b, sweep),
         }
     }
 

@@ -3,7 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::operator::Place;
-use super::{Operator, Stage, cpu};
+use super::{Operator, Stage, Sweep, cpu};
 use crate::Result;
 
 /// The matrices L and R of a [`Stage`].
@@ -11,8 +11,7 @@ use crate::Result;
 pub(crate) struct Recurrence {
     pub left: Operator,
     pub right: Operator,
-    /// The relative residual at which solves stop, if it is looser than usual.
-    pub tolerance: f64,
+    pub sweep: Sweep,
 }
 
 impl Recurrence {
@@ -21,7 +20,7 @@ impl Recurrence {
         let mut states: Vec<Tensor<1>> = Vec::new();
         for stage in stages {
             let kept = self.right.apply(stage.origin(before, states.last().unwrap_or(before)))?;
-            states.push(self.left.solve_to(stage.add_loads(kept, loads), self.tolerance)?);
+            states.push(self.left.solve_in(&self.sweep, stage.add_loads(kept, loads))?);
         }
         Ok(states)
     }
@@ -36,13 +35,13 @@ impl Recurrence {
         slots: usize,
     ) -> Result<Tensor<1>> {
         if let (Place::Host(left), Place::Host(right)) = (&self.left.0, &self.right.0) {
-            return cpu::advance([left, right], self.tolerance, start, steps, loads, slots);
+            return cpu::advance([left, right], &self.sweep, start, steps, loads, slots);
         }
         steps.iter().try_fold(start, |state, stages| Ok(self.step(&state, stages, loads)?.pop().unwrap_or(state)))
     }
 
-    /// The same matrices and factorisation, off the tape.
+    /// The same matrices and factorisation, off the tape, in a new sweep.
     pub fn detach(&self) -> Self {
-        Self { left: self.left.detach(), right: self.right.detach(), ..*self }
+        Self { left: self.left.detach(), right: self.right.detach(), sweep: self.sweep.afresh() }
     }
 }

@@ -9,10 +9,13 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use serde_json::Value;
 
 use super::files::{sync_folder, write_whole};
 use super::layout::{Layout, listed};
+use super::names::INPUTS;
 use crate::error::{input_error, require};
+use crate::machine::interruption;
 use crate::{Error, Result};
 
 const WORK: &str = ".glymph-partial";
@@ -28,6 +31,8 @@ pub struct Folder {
     /// The folders that did not exist before, innermost first.
     created: Vec<PathBuf>,
     lock: Option<File>,
+    /// The folder that its own copies of inputs came from.
+    pub(super) kept_from: Option<PathBuf>,
 }
 
 impl Folder {
@@ -36,8 +41,13 @@ impl Folder {
         require!(!path.as_os_str().is_empty(), "the folder for the results is an empty path");
         require!(path.is_dir() || !path.exists(), "{shown} is a file, but results need a folder");
         let missing = path.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
-        let mut folder =
-            Self { path: path.to_owned(), layout, created: missing.map(Path::to_owned).collect(), lock: None };
+        let mut folder = Self {
+            path: path.to_owned(),
+            layout,
+            created: missing.map(Path::to_owned).collect(),
+            lock: None,
+            kept_from: None,
+        };
         folder.take_lock()?;
 
         if folder.staged_index().exists() {
@@ -106,8 +116,19 @@ impl Folder {
         self.work().join(STAGE)
     }
 
+    /// A summary as JSON, in which the path of each input that was kept is that of its copy, relative to the results.
+    pub(super) fn relocated_json(&self, summary: &impl Serialize) -> Result<Value> {
+        let mut json =
+            serde_json::to_value(summary).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
+        if let Some(source) = &self.kept_from {
+            replace_in_texts(&mut json, &source.to_string_lossy(), INPUTS);
+        }
+        Ok(json)
+    }
+
     /// Writes the index, with the list of staged `files` added, and moves all into place.
     pub(super) fn commit(self, index: &impl Serialize) -> Result<()> {
+        interruption::check()?;
         let files = files_in(&self.stage(), Path::new(""))?;
         for file in &files {
             let staged = self.stage().join(file);
@@ -115,8 +136,7 @@ impl Folder {
             require!(!target.is_dir(), "{} is a folder, where a result must go", target.display());
             File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::at(&target))?;
         }
-        let mut index =
-            serde_json::to_value(index).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
+        let mut index = self.relocated_json(index)?;
         index["files"] = files.iter().map(|file| file.to_string_lossy()).collect();
         write_whole(&self.staged_index(), format!("{index:#}\n"))?;
         self.sync_folders(&self.stage(), &files)?;
@@ -174,6 +194,15 @@ impl Drop for Folder {
 
 fn remove(path: &Path, how: impl Fn(&Path) -> std::io::Result<()>) -> Result<()> {
     how(path).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(Error::at(path)(error)) })
+}
+
+fn replace_in_texts(json: &mut Value, old: &str, new: &str) {
+    match json {
+        Value::String(text) => *text = text.replace(old, new),
+        Value::Array(items) => items.iter_mut().for_each(|item| replace_in_texts(item, old, new)),
+        Value::Object(members) => members.values_mut().for_each(|member| replace_in_texts(member, old, new)),
+        _ => {}
+    }
 }
 
 fn files_in(root: &Path, relative: &Path) -> Result<Vec<PathBuf>> {

@@ -21,6 +21,15 @@ pub(super) enum Layout {
 }
 
 impl Layout {
+    const ALL: [Self; 5] = [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom];
+
+    /// The kind of the results that an index in this folder lists.
+    pub fn of_results(folder: &Path) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| {
+            kind.names().last().is_some_and(|telltale| listed(&folder.join(kind.index())).contains(&telltale.into()))
+        })
+    }
+
     /// The JSON file that lists the others.
     pub fn index(self) -> &'static str {
         if matches!(self, Self::Phantom) { "phantom.json" } else { SUMMARY }
@@ -55,8 +64,7 @@ impl Layout {
         if !by_index.is_empty() {
             return by_index;
         }
-        let kinds = [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom];
-        let names = kinds.into_iter().filter(|kind| kind.index() == self.index()).map(Self::names);
+        let names = Self::ALL.into_iter().filter(|kind| kind.index() == self.index()).map(Self::names);
         let present = names.filter(|names| names.last().is_some_and(|telltale| folder.join(telltale).is_file()));
         present.flatten().flat_map(|name| results_at(folder, &name)).collect()
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod comparison;
 mod conversion;
+mod copies;
 mod correction;
 mod files;
 mod filled;

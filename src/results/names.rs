@@ -6,6 +6,7 @@ pub(super) const SUMMARY: &str = "summary.json";
 pub(super) const STUDY: &str = "study.toml";
 pub(super) const REPORT: &str = "report.html";
 pub(super) const PLOTS: &str = "plots";
+pub(super) const INPUTS: &str = "inputs";
 pub(super) const VTK: &str = "vtk";
 pub(super) const TRACKS: &str = "pathlines.tck";
 pub(super) const REGIONS: &str = "regions.csv";

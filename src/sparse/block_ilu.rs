@@ -32,12 +32,12 @@ fn on_halves<T: Send, U: Send>([near, far]: [T; 2], work: impl Fn(usize, T) -> U
 }
 
 impl BlockIlu {
-    /// Factors A + `shift` I.
-    pub fn new(matrix: &SinglePrecisionMatrix, shift: f32) -> Self {
+    /// Factors A, with a shift added to each entry of its diagonal.
+    pub fn new(matrix: &SinglePrecisionMatrix, shifts: &[f32]) -> Self {
         let blocks = matrix.pattern.blocks();
         let [(near, near_updates), (far, far_updates)] =
-            on_halves(blocks.halves.each_ref(), |_, half| Factors::new(matrix, shift, half, &[]));
-        let (separator, _) = Factors::new(matrix, shift, &blocks.separator, &[near_updates, far_updates]);
+            on_halves(blocks.halves.each_ref(), |_, half| Factors::new(matrix, shifts, half, &[]));
+        let (separator, _) = Factors::new(matrix, shifts, &blocks.separator, &[near_updates, far_updates]);
         Self { halves: [near, far], separator }
     }
 
@@ -70,7 +70,7 @@ impl BlockIlu {
 impl Factors {
     /// Eliminates a part's own blocks, once `updates` are added to them. Also gives what that adds to
     /// the blocks among its border, row by row.
-    fn new(matrix: &SinglePrecisionMatrix, shift: f32, part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
+    fn new(matrix: &SinglePrecisionMatrix, shifts: &[f32], part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
         let capacity = part.neighbours.iter().map(Vec::len).sum::<usize>() / 2;
         let [lower, upper] = [capacity; 2].map(Triangle::with_capacity);
         let mut factors = Self { lower, inverse_diagonal: Vec::with_capacity(part.own), upper };
@@ -89,7 +89,7 @@ impl Factors {
                 load_row(matrix, part, row, &mut offsets, &mut work);
                 if row < part.own {
                     for (i, &unknown) in part.members[row].iter().enumerate() {
-                        work[place[row]][i][i] += if unknown == Part::NONE { 1.0 } else { shift };
+                        work[place[row]][i][i] += shifts.get(unknown as usize).unwrap_or(&1.0);
                     }
                 }
                 for updates in updates {

@@ -4,7 +4,7 @@
 //! the residual nears it, the exact matrix gives the true residual, and the iteration restarts.
 
 use crate::machine::simd::vectorised;
-use crate::math::{add_scaled, difference, dot, norm, scaled};
+use crate::math::{add_combination, add_scaled, difference, dot, norm, scaled};
 
 const RESTART: usize = 80;
 const MAX_CYCLES: usize = 8;
@@ -28,10 +28,18 @@ pub(super) trait System {
     fn precondition(&self, b: &[f64]) -> Vec<f64>;
 }
 
-/// Solves A x = b until the residual is `tolerance` times b. Gives x and the iterations taken, or
-/// `None` if the iteration stalls.
-pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(Vec<f64>, usize)> {
-    let target = tolerance * norm(b);
+/// An approximate solution.
+pub(super) struct Found {
+    pub x: Vec<f64>,
+    /// b − A x, as far as the iteration knows it.
+    pub residual: Vec<f64>,
+    /// About how far that is from the true residual.
+    pub hidden: f64,
+    pub iterations: usize,
+}
+
+/// Solves A x = b until the residual's length is `target`. `None` if the iteration stalls.
+pub(super) fn gmres(system: &impl System, b: &[f64], target: f64) -> Option<Found> {
     let mut x = vec![0.0; b.len()];
     let mut residual = b.to_vec();
     let mut iterations = 0;
@@ -40,7 +48,7 @@ pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(
 
     for _ in 0..MAX_CYCLES {
         if start <= target {
-            return Some((x, iterations));
+            return Some(Found { x, residual, hidden: 0.0, iterations });
         }
         let mut basis = vec![scaled(1.0 / start, &residual)];
         let mut directions = Vec::new();
@@ -67,11 +75,11 @@ pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(
             hidden = fit.solution().iter().zip(&errors).map(|(weight, error)| weight.abs() * error).sum();
         }
         iterations += directions.len();
-        for (weight, direction) in fit.solution().into_iter().zip(&directions) {
-            add_scaled(&mut x, weight, direction);
-        }
+        add_combination(&mut x, &fit.solution(), &directions);
         if is_done(&fit, hidden) {
-            return Some((x, iterations));
+            residual.fill(0.0);
+            add_combination(&mut residual, &fit.remainder(), &basis);
+            return Some(Found { x, residual, hidden, iterations });
         }
         if fit.residual().is_nan() || (directions.len() == RESTART && fit.residual() > 0.1 * start) {
             break;
@@ -86,7 +94,7 @@ pub(super) fn gmres(system: &impl System, b: &[f64], tolerance: f64) -> Option<(
 }
 
 /// Modified Gram–Schmidt; gives the new column of the Hessenberg matrix.
-fn orthonormalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
+pub(super) fn orthonormalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
     vectorised!(|_| {
         let mut column = Vec::with_capacity(basis.len() + 1);
         for earlier in basis {
@@ -95,7 +103,7 @@ fn orthonormalise(vector: &mut [f64], basis: &[Vec<f64>]) -> Vec<f64> {
             column.push(overlap);
         }
         let length = norm(vector);
-        let inverse = 1.0 / length;
+        let inverse = if length > 0.0 { 1.0 / length } else { 0.0 };
         vector.iter_mut().for_each(|entry| *entry *= inverse);
         column.push(length);
         column
@@ -126,6 +134,17 @@ impl LeastSquares {
 
     fn residual(&self) -> f64 {
         self.right[self.columns.len()].abs()
+    }
+
+    /// The residual, in the basis.
+    fn remainder(&self) -> Vec<f64> {
+        let mut remainder = vec![0.0; self.right.len()];
+        remainder[self.columns.len()] = self.right[self.columns.len()];
+        for (k, &(cos, sin)) in self.rotations.iter().enumerate().rev() {
+            remainder[k] = -sin * remainder[k + 1];
+            remainder[k + 1] *= cos;
+        }
+        remainder
     }
 
     fn solution(&self) -> Vec<f64> {

@@ -8,6 +8,7 @@ mod direct;
 mod dissection;
 mod gmres;
 mod graph;
+mod history;
 mod inverse_factor;
 mod matrix;
 mod pattern;
@@ -20,6 +21,7 @@ mod tests;
 mod tiles;
 
 pub(crate) use constant::{multiply, row_of};
+pub(crate) use history::History;
 pub(crate) use inverse_factor::inverse_factor;
 pub(crate) use matrix::Matrix;
 pub(crate) use pattern::Pattern;

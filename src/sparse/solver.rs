@@ -4,13 +4,14 @@ use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array2, ArrayView1, Axis};
 
-use super::Matrix;
 use super::block_ilu::BlockIlu;
 use super::coarse::CoarseGrid;
 use super::direct::{Cholesky, DenseLu, Lu};
-use super::gmres::{System, gmres};
+use super::gmres::System;
 use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
+use super::{History, Matrix};
+use crate::machine::interruption;
 use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
 
@@ -25,7 +26,10 @@ const SHIFT: f64 = 1e-13;
 const LARGEST_CHOLESKY: usize = 20_000;
 
 /// An incomplete factorisation can break down; it cannot once its diagonal is raised enough.
-const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-6, 1e-3, 3e-2];
+const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-4, 2e-3, 3e-2];
+
+/// Slivers are solved for exactly afterwards. Unshifted, their tiny pivots would only spoil the factors of the others.
+const SLIVER_SHIFT: f32 = 1e-3;
 
 /// Solves with one matrix and its transpose. Factorisations are made on first use, and kept.
 ///
@@ -77,6 +81,18 @@ impl Solver {
 
     /// Solves A x = b, or Aᵀ x = b. Gives x and the number of Krylov iterations.
     pub fn solve(&self, b: &[f64], transpose: bool, tolerance: f64) -> Result<(Vec<f64>, usize)> {
+        self.solve_after(&mut History::default(), b, transpose, tolerance)
+    }
+
+    /// As [`solve`](Self::solve), with a start from the `history` of such solves, which this one joins.
+    pub fn solve_after(
+        &self,
+        history: &mut History,
+        b: &[f64],
+        transpose: bool,
+        tolerance: f64,
+    ) -> Result<(Vec<f64>, usize)> {
+        interruption::check()?;
         let failure = |why: &str| Error::Computation(format!("a linear solve failed: {why}"));
         let mut x = self.rescale(b);
         if !crate::math::norm(&x).is_finite() {
@@ -85,7 +101,7 @@ impl Solver {
         let mut iterations = 0;
         if let Some(cholesky) = &self.cholesky {
             cholesky.solve(&mut x);
-        } else if let Some(found) = self.iterate(&x, transpose && !self.matrix.is_symmetric(), tolerance) {
+        } else if let Some(found) = self.iterate(history, &x, transpose && !self.matrix.is_symmetric(), tolerance) {
             (x, iterations) = found;
         } else {
             let lu = self.lu.get_or_init(|| Lu::new(&self.matrix.pattern.with_values(self.scaled_values())));
@@ -103,7 +119,7 @@ impl Solver {
         x * scale
     }
 
-    fn iterate(&self, b: &[f64], transpose: bool, tolerance: f64) -> Option<(Vec<f64>, usize)> {
+    fn iterate(&self, history: &mut History, b: &[f64], transpose: bool, tolerance: f64) -> Option<(Vec<f64>, usize)> {
         if self.lu.get().is_some() {
             return None;
         }
@@ -111,14 +127,21 @@ impl Solver {
         let first = self.preconditioners.iter().rposition(|[factors, _]| factors.get().is_some());
         (first.unwrap_or(0)..PRECONDITIONER_SHIFTS.len()).find_map(|attempt| {
             let [plain, transposed] = &self.preconditioners[attempt];
-            let mut factors =
-                plain.get_or_init(|| BlockIlu::new(&self.single_precision, PRECONDITIONER_SHIFTS[attempt]));
+            let mut factors = plain.get_or_init(|| BlockIlu::new(&self.single_precision, &self.shifts(attempt)));
             if transpose {
                 factors = transposed.get_or_init(|| factors.transposed());
             }
             // One move to the pool's threads, and not one for each parallel loop.
-            rayon::scope(|_| gmres(&Preconditioned { solver: self, factors, transpose }, b, tolerance))
+            rayon::scope(|_| history.solve(&Preconditioned { solver: self, factors, transpose }, b, tolerance))
         })
+    }
+
+    fn shifts(&self, attempt: usize) -> Vec<f32> {
+        let mut shifts = vec![PRECONDITIONER_SHIFTS[attempt]; self.scale.len()];
+        for &unknown in self.slivers.iter().flat_map(|slivers| &slivers.unknowns) {
+            shifts[unknown] += SLIVER_SHIFT;
+        }
+        shifts
     }
 
     fn rescale(&self, x: &[f64]) -> Vec<f64> {

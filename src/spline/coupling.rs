@@ -6,10 +6,15 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::bundle::Bundle;
 use super::stencil::{ABSENT, LINE, STENCIL, Stencil, slot};
 use super::{Basis, LOCAL};
 use crate::machine::parallel::filled;
+use crate::machine::simd::{Isa, vectorised};
 use crate::sparse::{Matrix, Pattern, row_of};
+
+/// Enough work to pay for waking a thread.
+const ROWS_PER_TASK: usize = 256;
 
 /// Which functions share an element.
 pub(crate) struct Coupling {
@@ -39,6 +44,21 @@ impl Columns {
         let line_ends = from_fn(|line| ends(line).next().unwrap_or(0));
         let is_in_order = (0..STENCIL / LINE).all(|line| ends(line).all(|end| end == line_ends[line]));
         if is_in_order { Self::LineEnds(line_ends) } else { Self::Each(Box::new(*stencil)) }
+    }
+
+    /// The plain spline of each entry of a stencil. An entry that stands for none has any number.
+    #[inline(always)]
+    fn places(&self) -> [u32; STENCIL] {
+        match self {
+            Self::LineEnds(ends) => {
+                let mut places = [0; STENCIL];
+                for (line, &end) in places.as_chunks_mut::<LINE>().0.iter_mut().zip(ends) {
+                    *line = from_fn(|k| end.wrapping_sub((LINE - 1 - k) as u32));
+                }
+                places
+            }
+            Self::Each(columns) => **columns,
+        }
     }
 
     /// Adds a multiple of a stencil to a row that has `LINE − 1` places before its first plain spline.
@@ -97,6 +117,38 @@ impl Coupling {
             .collect();
         let columns = neighbours.iter().map(Columns::new).collect();
         Self { pattern: Arc::new(Pattern::new(rows, centres, levels)), columns, reaches, sole_function }
+    }
+
+    /// Σ left ⊗ right over the plain splines, as far as their stencils reach. An entry is thus summed once, and not
+    /// once for each of its elements.
+    pub(super) fn outer_products(&self, basis: &Basis, products: &[[Vec<f64>; 2]]) -> Vec<Stencil> {
+        let [left, right] =
+            [0, 1].map(|side| Bundle::of(basis, &Vec::from_iter(products.iter().map(|pair| &pair[side][..]))));
+        let mut rows = filled([0.0; STENCIL], basis.plain_size());
+        rows.par_chunks_mut(ROWS_PER_TASK).enumerate().for_each(|(task, rows)| {
+            vectorised!(|isa| {
+                for (plain, row) in (task * ROWS_PER_TASK..).zip(rows) {
+                    let own = left.at(plain);
+                    let places = self.columns[plain].places();
+                    for (line, places) in row.as_chunks_mut::<LINE>().0.iter_mut().zip(places.as_chunks::<LINE>().0) {
+                        let mut others = [own; LINE];
+                        for k in 0..LINE {
+                            others[k] = &right.near(places[k] as usize)[..own.len()];
+                        }
+                        let mut sums = [[0.0; 4]; LINE];
+                        for (n, &own) in own.iter().enumerate() {
+                            for k in 0..LINE {
+                                sums[k] = isa.mul_add_4(own, others[k][n], sums[k]);
+                            }
+                        }
+                        for (entry, [a, b, c, d]) in line.iter_mut().zip(sums) {
+                            *entry = (a + c) + (b + d);
+                        }
+                    }
+                }
+            })
+        });
+        rows
     }
 }
 

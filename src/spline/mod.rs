@@ -1,6 +1,7 @@
 //! Quadratic truncated hierarchical B-splines on an immersed mesh.
 
 mod basis;
+mod bundle;
 mod coupling;
 mod mesh;
 mod projection;
@@ -17,7 +18,7 @@ pub use projection::Projection;
 pub use sampler::Sampler;
 pub use settings::MeshSettings;
 pub use space::Space;
-pub(crate) use stencil::{LOCAL, add_row};
+pub(crate) use stencil::{LOCAL, add_row, read_row};
 
 #[cfg(test)]
 mod tests;

@@ -4,12 +4,17 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::bundle::Bundle;
 use super::{Basis, LOCAL, local_splines};
 use crate::Result;
+use crate::machine::simd::{Isa, vectorised};
 use crate::math::{Point, add_scaled, dot};
 
 /// The parts in which [`Sampler::spread_many`] sums. Their number is fixed, so that threads do not change the result.
 const PARTS: usize = 4;
+
+/// Enough work to pay for waking a thread.
+const SITES_PER_TASK: usize = 1024;
 
 /// Evaluates the fields of a [`Space`](super::Space) at a fixed list of points.
 #[derive(Clone)]
@@ -84,16 +89,23 @@ impl Sampler {
         Self { voxel, ..self }
     }
 
-    /// The means of an element's polynomials over a voxel: along an edge h, the value plus h²/24 of the curvature.
-    #[inline(always)]
-    fn mean_shapes(&self, element: u32, local: Point) -> [f64; LOCAL] {
+    /// For each level of the mesh and each axis: h²/24, where h is a voxel's edge over an element's.
+    fn blurs(&self) -> Vec<Point> {
         let mesh = &self.basis.mesh;
-        let edges = mesh.edges_at(mesh.elements[element as usize].level);
-        tensor_product([0, 1, 2].map(|axis| {
-            let share = (self.voxel[axis] / edges[axis]).powi(2) / 24.0;
-            let [values, curvatures] = [0, 2].map(|order| local_splines(local[axis], order));
-            [0, 1, 2].map(|k| values[k] + share * curvatures[k])
-        }))
+        let blur = |edges: Point| [0, 1, 2].map(|axis| (self.voxel[axis] / edges[axis]).powi(2) / 24.0);
+        (0..=mesh.finest).map(|level| blur(mesh.edges_at(level))).collect()
+    }
+
+    /// The means of an element's polynomials over a voxel: the value, plus its blur times the curvature.
+    #[inline(always)]
+    fn mean_shapes(&self, blurs: &[Point], element: u32, local: Point) -> [f64; LOCAL] {
+        let blur = blurs[self.basis.mesh.elements[element as usize].level as usize];
+        let mut means = [[0.0; 3]; 3];
+        for axis in 0..3 {
+            means[axis] = local_splines(local[axis], 0);
+            add_scaled(&mut means[axis], blur[axis], &local_splines(local[axis], 2));
+        }
+        tensor_product(means)
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -106,40 +118,72 @@ impl Sampler {
 
     /// The values of `count` fields, whose coefficients follow one another, point by point.
     pub(crate) fn values_of_many(&self, coefficients: &[f64], count: usize) -> Vec<f64> {
-        let by_field: Vec<Vec<f64>> =
-            coefficients.chunks(self.basis.size()).map(|field| self.basis.to_plain(field)).collect();
-        let plain: Vec<f64> =
-            (0..self.basis.plain_size()).flat_map(|spline| by_field.iter().map(move |field| field[spline])).collect();
+        let bundle = Bundle::of(&self.basis, &Vec::from_iter(coefficients.chunks(self.basis.size())));
+        let blurs = self.blurs();
         let mut values = vec![0.0; self.sites.len() * count];
-        values.par_chunks_mut(count).zip(&self.sites).with_min_len(1024).for_each(|(sums, &(element, local))| {
-            for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(self.mean_shapes(element, local)) {
-                add_scaled(sums, shape, &plain[spline as usize * count..][..count]);
-            }
+        let tasks = values.par_chunks_mut(SITES_PER_TASK * count).zip(self.sites.par_chunks(SITES_PER_TASK));
+        tasks.for_each(|(values, sites)| {
+            vectorised!(|isa| {
+                let mut local = vec![[[0.0; 4]; LOCAL]; count.div_ceil(4)];
+                let mut values = values.chunks_exact_mut(count);
+                for run in sites.chunk_by(|a, b| a.0 == b.0) {
+                    for (k, &spline) in self.basis.plain_of[run[0].0 as usize].iter().enumerate() {
+                        local.iter_mut().zip(bundle.at(spline as usize)).for_each(|(local, &four)| local[k] = four);
+                    }
+                    for (&(element, place), values) in run.iter().zip(&mut values) {
+                        let shapes = self.mean_shapes(&blurs, element, place);
+                        for (values, local) in values.chunks_mut(4).zip(&local) {
+                            // Three sums, so that additions need not wait for one another.
+                            let mut sums = [[0.0; 4]; 3];
+                            for k in 0..LOCAL {
+                                sums[k % 3] = isa.mul_add_4([shapes[k]; 4], local[k], sums[k % 3]);
+                            }
+                            let total = isa.mul_add_4([1.0; 4], isa.mul_add_4([1.0; 4], sums[0], sums[1]), sums[2]);
+                            for k in 0..4 {
+                                values.get_mut(k).into_iter().for_each(|value| *value = total[k]);
+                            }
+                        }
+                    }
+                }
+            })
         });
         values
     }
 
     /// The transpose of [`Self::values_of_many`].
     pub(crate) fn spread_many(&self, values: &[f64], count: usize) -> Vec<f64> {
+        let blurs = self.blurs();
         let spread_part = |(sites, values): (&[(u32, Point)], &[f64])| {
-            let mut plain = vec![0.0; self.basis.plain_size() * count];
-            for (&(element, local), values) in sites.iter().zip(values.chunks(count)) {
-                for (&spline, shape) in
-                    self.basis.plain_of[element as usize].iter().zip(self.mean_shapes(element, local))
-                {
-                    add_scaled(&mut plain[spline as usize * count..][..count], shape, values);
+            let mut bundle = Bundle::zeros(&self.basis, count);
+            vectorised!(|isa| {
+                let mut local = vec![[[0.0; 4]; LOCAL]; count.div_ceil(4)];
+                let mut values = values.chunks_exact(count);
+                for run in sites.chunk_by(|a, b| a.0 == b.0) {
+                    for (&(element, place), values) in run.iter().zip(&mut values) {
+                        let shapes = self.mean_shapes(&blurs, element, place);
+                        for (values, local) in values.chunks(4).zip(&mut local) {
+                            let four = [0, 1, 2, 3].map(
+                                #[inline(always)]
+                                |k| values.get(k).copied().unwrap_or(0.0),
+                            );
+                            for k in 0..LOCAL {
+                                local[k] = isa.mul_add_4([shapes[k]; 4], four, local[k]);
+                            }
+                        }
+                    }
+                    for (k, &spline) in self.basis.plain_of[run[0].0 as usize].iter().enumerate() {
+                        for (sum, local) in bundle.at_mut(spline as usize).iter_mut().zip(&mut local) {
+                            *sum = isa.mul_add_4([1.0; 4], std::mem::take(&mut local[k]), *sum);
+                        }
+                    }
                 }
-            }
-            plain
+            });
+            bundle
         };
         let length = self.sites.len().div_ceil(PARTS);
-        let parts: Vec<Vec<f64>> =
+        let parts: Vec<Bundle> =
             self.sites.par_chunks(length).zip(values.par_chunks(length * count)).map(spread_part).collect();
-        let of_field = |field: usize| {
-            let sum = |spline: usize| parts.iter().map(|part| part[spline * count + field]).sum();
-            self.basis.collect_plain(&(0..self.basis.plain_size()).map(sum).collect::<Vec<f64>>())
-        };
-        (0..count).flat_map(of_field).collect()
+        Bundle::collect(parts, &self.basis, count)
     }
 
     /// The transpose of [`Self::values`].

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::coupling::Coupling;
+use super::stencil::Stencil;
 use super::{Basis, Element, ElementSum, Mesh, MeshSettings, Sampler};
 use crate::Result;
 use crate::error::require;
@@ -140,6 +141,11 @@ impl Space {
 
     pub(crate) fn element_sum(&self) -> ElementSum<'_> {
         ElementSum::new(&self.0.basis, &self.0.coupling)
+    }
+
+    /// The transpose of an [`ElementSum`], applied to Σ left ⊗ right: a stencil for each plain spline.
+    pub(crate) fn outer_products(&self, products: &[[Vec<f64>; 2]]) -> Vec<Stencil> {
+        self.0.coupling.outer_products(&self.0.basis, products)
     }
 
     /// The parts of Ω and Γ at a place of the mesh, and the element's edge in their coordinates.

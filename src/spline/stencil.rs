@@ -35,6 +35,20 @@ pub(crate) fn add_row(stencil: &mut Stencil, test: usize, entry: impl Fn([usize;
     }
 }
 
+/// The transpose of [`add_row`], which hands each entry to `take`.
+#[inline(always)]
+pub(crate) fn read_row(stencil: &Stencil, test: usize, mut take: impl FnMut([usize; 3], f64)) {
+    let stencil = &stencil[slot(test, 0)..][..STENCIL / 2 + 1];
+    for z in 0..3 {
+        for y in 0..3 {
+            for x in 0..3 {
+                take([x, y, z], stencil[x + 5 * y + 25 * z]);
+            }
+            keep_lanes();
+        }
+    }
+}
+
 /// Around the floor of a sulcus, one spline meets two copies of another, which would share a place in its stencil. It
 /// then needs several stencils. This gives the one that each local spline of each element adds to.
 pub(super) fn stencils_needed(plain_of: &[[u32; LOCAL]], splines: usize) -> Vec<[u16; LOCAL]> {

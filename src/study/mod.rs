@@ -13,7 +13,7 @@
 //! ```
 
 mod brain;
-mod commands;
+pub(crate) mod commands;
 mod data;
 mod fit;
 mod outcome;

@@ -66,8 +66,7 @@ pub(crate) enum Milestone {
     Trials,
     CoarseFit,
     Fit,
-    FlowTest,
-    Uncertainty,
+    Conclusion,
 }
 
 impl Milestone {
@@ -77,8 +76,7 @@ impl Milestone {
             Self::Trials => 0.05,
             Self::CoarseFit => 0.3,
             Self::Fit => 0.42,
-            Self::FlowTest => 0.62,
-            Self::Uncertainty => 0.78,
+            Self::Conclusion => 0.9,
         }
     }
 
@@ -89,6 +87,7 @@ impl Milestone {
 }
 
 /// Seconds on the clock, by stage.
+#[derive(Clone)]
 pub(crate) struct Stopwatch {
     pub seconds: BTreeMap<String, f64>,
     since: Instant,
@@ -102,6 +101,16 @@ impl Stopwatch {
     /// Books the time since the last call to this stage.
     pub fn finished(&mut self, stage: &str) {
         let since = std::mem::replace(&mut self.since, Instant::now());
-        *self.seconds.entry(stage.into()).or_default() += since.elapsed().as_secs_f64();
+        self.book(stage, since.elapsed().as_secs_f64());
+    }
+
+    /// Books seconds that were measured apart, and may overlap with others.
+    pub fn book(&mut self, stage: &str, seconds: f64) {
+        *self.seconds.entry(stage.into()).or_default() += seconds;
+    }
+
+    /// Books the time since the last call to no stage.
+    pub fn restart(&mut self) {
+        self.since = Instant::now();
     }
 }

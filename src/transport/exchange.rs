@@ -9,7 +9,7 @@ use burn::tensor::Tensor;
 use super::{Fields, Surroundings, Transport};
 use crate::Result;
 use crate::error::require;
-use crate::ops::WeakForm;
+use crate::ops::{Operator, WeakForm};
 
 /// |g| is smoothed to g²/√(g² + ε²), on the coefficients, with this ε in mm/min. Any stand-in that is not negative
 /// keeps mass, constants and the bound on ∫c².
@@ -79,14 +79,18 @@ impl Transport {
         rate.map_or(Ok(WeakForm::default()), |rate| self.ops.values(rate).map(WeakForm::boundary))
     }
 
-    /// ∫ rate w b over Γ for each frame of the surroundings, where b = κ c_out on the coefficients, and κ is 1 if absent.
+    /// The matrix of ∫ rate w b over Γ.
+    pub(super) fn entry(&self, rate: Option<Tensor<1>>) -> Result<Operator> {
+        self.ops.assemble(self.on_surface(rate)?)
+    }
+
+    /// Its product with b = κ c_out on the coefficients, for each frame of the surroundings. κ is 1 if absent.
     pub(super) fn loads(
         &self,
-        rate: Option<Tensor<1>>,
+        entry: &Operator,
         partition: &Option<Tensor<1>>,
         surroundings: &Surroundings,
     ) -> Result<Vec<Tensor<1>>> {
-        let entry = self.ops.assemble(self.on_surface(rate)?)?;
         let partition = partition.clone().map(|partition| self.ops.accept(partition)).transpose()?;
         let load = |frame: &Tensor<1>| {
             let outside = self.ops.accept(frame.clone())?;

@@ -8,7 +8,7 @@ use super::exchange::Exchange;
 use super::{Fields, Form, Transport};
 use crate::Result;
 use crate::math::{Symmetric, try_map};
-use crate::ops::{NodalVector, WeakForm};
+use crate::ops::{NodalVector, Sweep, WeakForm};
 
 /// The nodal values of a velocity.
 #[derive(Clone)]
@@ -36,7 +36,7 @@ impl Transport {
         let of_velocity = fields.velocity.as_ref().map(|velocity| self.poisson()?.load(velocity)).transpose()?;
         let of_surface = self.through_flow(fields)?.map(|flow| self.surface()?.mass.apply(flow)).transpose()?;
         let load = of_velocity.into_iter().chain(of_surface).reduce(|sum, term| sum + term);
-        load.map(|load| self.poisson()?.stiffness.solve(load)).transpose()
+        load.map(|load| self.poisson()?.stiffness.solve_in(&Sweep::new(self.accuracy), load)).transpose()
     }
 
     pub(super) fn velocity(&self, fields: &Fields) -> Result<Option<Velocity>> {

@@ -6,7 +6,7 @@ use super::run::Interval;
 use super::scheme::Node;
 use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
-use crate::ops::{Recurrence, Stage, WeakForm};
+use crate::ops::{Operator, Recurrence, Stage, Sweep, WeakForm};
 
 /// What the tape holds for each solve, if nothing is recomputed.
 const VECTORS_PER_SOLVE: usize = 4;
@@ -47,6 +47,7 @@ impl Transport {
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
         let solves = scheme.nodes().len() * schedule.substeps.iter().sum::<usize>();
         let keeps_states = VECTORS_PER_SOLVE * solves <= slots;
+        let sweep = Sweep::new(self.accuracy);
         let mut recurrences: Vec<(f64, Recurrence)> = Vec::new();
         for ((interval, &substeps), start_time) in
             schedule.intervals.iter().zip(&schedule.substeps).zip(schedule.times())
@@ -60,7 +61,7 @@ impl Transport {
                             .ops
                             .assemble(mass.clone() + equation.operator.clone() * (scheme.implicit_share() * length))?;
                         recurrences
-                            .push_mut((length, Recurrence { left, right: right.clone(), tolerance: self.tolerance }))
+                            .push_mut((length, Recurrence { left, right: right.clone(), sweep: sweep.clone() }))
                             .clone()
                     }
                 };
@@ -97,14 +98,16 @@ impl Transport {
     /// A run that has not yet taken a step.
     fn start(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
         let Equation { fields, surroundings, .. } = equation;
-        let loads = match surroundings {
-            Some(surroundings) => self.loads(self.inward_rate(fields)?, &fields.partition, surroundings)?,
+        let entry = surroundings.as_ref().map(|_| self.entry(self.inward_rate(fields)?)).transpose()?;
+        let loads = match entry.as_ref().zip(surroundings.as_ref()) {
+            Some((entry, surroundings)) => self.loads(entry, &fields.partition, surroundings)?,
             None => Vec::new(),
         };
         Ok(Run {
             frames: vec![self.ops.accept(initial)?],
             fields: fields.clone().map(Tensor::detach),
             surroundings: surroundings.as_ref().map(Surroundings::detach),
+            entry: entry.as_ref().map(Operator::detach),
             loads,
             scheme: schedule.scheme,
             intervals: Vec::new(),

@@ -8,7 +8,7 @@ use super::poisson::Poisson;
 use super::surface::Surface;
 use super::{Form, Stabilization};
 use crate::Result;
-use crate::ops::{Discretization, Operator, WeakForm};
+use crate::ops::{Accuracy, Discretization, Operator, WeakForm};
 
 /// The transport model on one space, in one weak form. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -19,8 +19,8 @@ pub struct Transport {
     pub(super) mass: Operator,
     pub(super) memory_budget: usize,
     pub(super) has_uncut_sigma: bool,
-    /// The relative residual at which the solves of a run stop, if it is looser than usual.
-    pub(super) tolerance: f64,
+    /// Of the solves of a run.
+    pub(super) accuracy: Accuracy,
     /// Made when a velocity is first corrected.
     poisson: Arc<OnceLock<Poisson>>,
     /// Made when there is first a flow through the surface.
@@ -37,7 +37,7 @@ impl Transport {
             mass: ops.assemble(WeakForm::mass(ops.constant(1.0)))?,
             memory_budget: 1_000_000_000,
             has_uncut_sigma: false,
-            tolerance: 0.0,
+            accuracy: Accuracy::default(),
             poisson: Arc::default(),
             surface: Arc::default(),
         })
@@ -66,9 +66,13 @@ impl Transport {
         Self { memory_budget: bytes, ..self }
     }
 
-    /// Stops the solves of a run at this relative residual. Mass is then kept only that well.
-    pub(crate) fn with_tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance, ..self }
+    /// Stops the solves of a run early. Mass is then kept only that well.
+    pub(crate) fn with_accuracy(self, accuracy: Accuracy) -> Self {
+        Self { accuracy, ..self }
+    }
+
+    pub(crate) fn accuracy(&self) -> Accuracy {
+        self.accuracy
     }
 
     /// The primitives that the model is written in.

@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 
 use super::{Fields, Scheme, Surroundings};
 use crate::Result;
-use crate::ops::{Recurrence, Stage};
+use crate::ops::{Operator, Recurrence, Stage};
 
 /// The steps from one frame to the next.
 #[derive(Clone, Debug)]
@@ -41,6 +41,8 @@ pub struct Run {
     pub(crate) fields: Fields,
     /// Its surroundings, off the tape.
     pub(crate) surroundings: Option<Surroundings>,
+    /// What makes loads of them, off the tape.
+    pub(super) entry: Option<Operator>,
     /// f for each of their frames.
     pub(super) loads: Vec<Tensor<1>>,
     pub(super) scheme: Scheme,
@@ -61,10 +63,11 @@ impl Run {
     /// The solves of each step of an interval, recomputed if they were not kept.
     pub(crate) fn steps<'a>(&'a self, interval: &'a Interval) -> impl Iterator<Item = Result<Vec<Solve<'a>>>> {
         let mut before = interval.start.clone();
+        let recurrence = Recurrence { sweep: interval.recurrence.sweep.afresh(), ..interval.recurrence.clone() };
         interval.steps.iter().enumerate().map(move |(n, stages)| {
             let states = match interval.kept.get(n) {
                 Some(kept) => kept.clone(),
-                None => interval.recurrence.step(&before, stages, &self.loads)?,
+                None => recurrence.step(&before, stages, &self.loads)?,
             };
             before = states[states.len() - 1].clone();
             let solves = stages.iter().zip(states).zip(self.scheme.nodes()).map(|((stage, state), node)| Solve {
@@ -91,6 +94,7 @@ impl Run {
             frames: detach(&self.frames),
             fields: self.fields.clone(),
             surroundings: self.surroundings.clone(),
+            entry: self.entry.clone(),
             loads: detach(&self.loads),
             scheme: self.scheme,
             intervals: intervals.collect(),

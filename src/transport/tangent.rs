@@ -5,16 +5,18 @@ use burn::tensor::Tensor;
 use super::exchange::Exchange;
 use super::{Fields, Run, Transport};
 use crate::Result;
+use crate::ops::Sweep;
 
 impl Transport {
     /// The change of each frame, with SUPG held constant. Each solve L x = R c + τ f becomes
-    /// L δx = R δc + τ (δf − δA x), and stops at `tolerance`, if that is looser than usual.
-    pub(crate) fn tangent(&self, run: &Run, change: &Fields, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+    /// L δx = R δc + τ (δf − δA x).
+    pub(crate) fn tangent(&self, run: &Run, change: &Fields) -> Result<Vec<Tensor<1>>> {
         let change = &Fields { anisotropy: run.fields.anisotropy.clone(), ..change.clone() };
         let exchange = self.change_of_exchange(&run.fields, change)?;
         let operator = self.ops.assemble(self.galerkin(change, self.velocity(change)?.as_ref(), &exchange)?)?;
         let loads = self.change_of_loads(run, change, &exchange)?;
         let mut tangent = run.last().zeros_like();
+        let sweep = Sweep::new(self.accuracy);
         let mut frames = vec![tangent.clone()];
         for interval in &run.intervals {
             for step in run.steps(interval) {
@@ -23,7 +25,7 @@ impl Transport {
                     let kept = interval.recurrence.right.apply(solve.stage.origin(&before, &tangent))?;
                     let load =
                         solve.stage.add_loads(kept, &loads) - operator.apply(solve.state)? * interval.implicit_length;
-                    tangent = interval.recurrence.left.solve_to(load, tolerance)?;
+                    tangent = interval.recurrence.left.solve_in(&sweep, load)?;
                 }
             }
             frames.push(tangent.clone());
@@ -33,12 +35,14 @@ impl Transport {
 
     /// δf for each frame of the surroundings. It is a product of the inward rate and κ.
     fn change_of_loads(&self, run: &Run, change: &Fields, exchange: &Exchange) -> Result<Vec<Tensor<1>>> {
-        let Some(surroundings) = &run.surroundings else { return Ok(Vec::new()) };
-        let by_rate = self.loads(exchange.inward(), &run.fields.partition, surroundings)?;
+        let Some((surroundings, entry)) = run.surroundings.as_ref().zip(run.entry.as_ref()) else {
+            return Ok(Vec::new());
+        };
+        let by_rate = self.loads(&self.entry(exchange.inward())?, &run.fields.partition, surroundings)?;
         if change.partition.is_none() {
             return Ok(by_rate);
         }
-        let by_partition = self.loads(self.inward_rate(&run.fields)?, &change.partition, surroundings)?;
+        let by_partition = self.loads(entry, &change.partition, surroundings)?;
         Ok(by_rate.into_iter().zip(by_partition).map(|(by_rate, by_partition)| by_rate + by_partition).collect())
     }
 }

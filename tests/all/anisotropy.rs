@@ -43,7 +43,7 @@ fn mass_is_conserved() {
 }
 
 #[test]
-fn autodiff_agrees_with_differences_and_with_the_sensitivities() {
+fn autodiff_agrees_with_differences() {
     let ops = Discretization::new(&ellipsoid());
     let transport = Transport::new(&ops).unwrap();
     let fields = with_fibres(&ops, random_fields(&ops, 1));
@@ -56,7 +56,19 @@ fn autodiff_agrees_with_differences_and_with_the_sensitivities() {
         scalar(squared_norm_at_the_end(&transport, &fields.clone().with_diffusivity(moved)))
     });
     assert_close(autodiff, (ahead - behind) / 2e-4, 1e-5, "differences");
+}
 
+/// Only a uniform tensor leaves nothing to interpolate, which the two ways would do differently.
+#[test]
+fn autodiff_agrees_with_the_sensitivities() {
+    let ops = Discretization::new(&ellipsoid());
+    let transport = Transport::new(&ops).unwrap();
+    let tensor = [1.4, 0.7, 1.0, 0.3, -0.2, 0.1].map(|entry| ops.interpolate(|_| entry));
+    let fields = random_fields(&ops, 1).with_anisotropy(tensor);
+    let direction = random_fields(&ops, 30);
+    let autodiff = slopes(&fields, &direction, |fields| squared_norm_at_the_end(&transport, fields))[0];
+
+    let change = direction.diffusivity.unwrap();
     let run =
         transport.simulate(&fields, random_field(&ops, 9, 0.0..2.0), &Schedule::uniform(5.0, 3).unwrap()).unwrap();
     let sensitivities = Sensitivities::new(&transport, &run, Derivation::Exact).unwrap();

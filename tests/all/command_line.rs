@@ -79,7 +79,7 @@ fn bad_input_gets_one_clear_error_and_touches_nothing() {
         (with_mask("absent.nii"), &["absent.nii"]),
         (with_mask("cut.nii.gz"), &["cut.nii.gz", "shorter"]),
         (with_mask("text.nii"), &["text.nii", "not a NIfTI"]),
-        (format!("{SCAN} --mask other.nii"), &["mask", "5×5×5"]),
+        (format!("{SCAN} --mask other.nii"), &["other.nii", "5×5×5"]),
         (format!("{SCAN} --mask empty.nii"), &["empty.nii", "empty"]),
         (format!("{SCAN} --window 5:12"), &["5:12", "1:8"]),
         (format!("{SCAN} --window 5:8 --fit-steps 4"), &["--fit-steps", "1 to 3"]),

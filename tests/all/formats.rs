@@ -106,7 +106,7 @@ fn matlab_files_are_read_or_say_what_they_need() {
     sandbox.write("hdf.mat", [&[b' '; 124][..], &[0, 2], b"IM"].concat());
     sandbox.fails("inspect --frames one.mat --mask one.mat", 2, &["--voxel-size"]);
     sandbox.fails("inspect --frames two.MAT --mask one.mat --voxel-size 1", 2, &["tracer, brain", "--variable"]);
-    sandbox.fails("inspect --frames hdf.mat --mask one.mat --voxel-size 1", 2, &["hdf.mat", "damaged"]);
+    sandbox.fails("inspect --frames hdf.mat --mask one.mat --voxel-size 1", 2, &["hdf.mat", "cannot be read"]);
     assert_eq!(
         sandbox.json("inspect --frames two.MAT --variable tracer --mask one.mat --voxel-size 1")["total_tracer"],
         json!([300.0])

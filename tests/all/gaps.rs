@@ -38,7 +38,8 @@ fn meshes() -> [MeshSettings; 2] {
 
 /// After an hour of diffusion and flow.
 fn spread(brain: &Brain, initial: Tensor<1>) -> Tensor<1> {
-    let fields = random_fields(brain.ops(), 1);
+    let mut fields = random_fields(brain.ops(), 1);
+    fields.clearance = None;
     brain.transport().simulate(&fields, initial, &Schedule::uniform(20.0, 3).unwrap()).unwrap().last()
 }
 

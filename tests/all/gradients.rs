@@ -204,3 +204,17 @@ fn tensors_from_another_mesh_are_an_error_and_not_a_panic() {
     ];
     assert!(errors.iter().all(|error| matches!(error, Some(glymph::Error::Input(_)))));
 }
+
+/// The states of a run without a source span a Krylov space, in which a few of them nearly give the next.
+#[test]
+fn the_steps_of_a_long_run_take_under_half_the_iterations_of_the_first() {
+    let ops = Discretization::new(&ellipsoid());
+    let transport = Transport::new(&ops).unwrap();
+    let fields = Fields::new().with_diffusivity(random_field(&ops, 1, 0.005..0.02));
+    let iterations = |steps: usize| {
+        let before = ops.work();
+        transport.simulate(&fields, random_field(&ops, 9, 0.0..2.0), &Schedule::uniform(5.0, steps).unwrap()).unwrap();
+        (ops.work() - before).iterations
+    };
+    assert!(2 * iterations(60) < 60 * iterations(1));
+}

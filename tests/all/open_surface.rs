@@ -246,7 +246,7 @@ fn the_misfit_on_voxels_has_an_exact_gradient_through_gains_outliers_and_gaps() 
         let mut value_at = |step: f64| {
             problem.value(&x.iter().zip(&direction).map(|(x, v)| x + step * v).collect::<Vec<_>>()).unwrap()
         };
-        assert_close((value_at(1e-4) - value_at(-1e-4)) / 2e-4, dot(&gradient, &direction), 1e-4, field.name());
+        assert_close((value_at(5e-4) - value_at(-5e-4)) / 1e-3, dot(&gradient, &direction), 1e-4, field.name());
     }
 }
 

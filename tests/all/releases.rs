@@ -102,7 +102,9 @@ fn a_study_of_the_release_keeps_its_surface_closed_in_a_bath() {
 #[test]
 fn the_choices_of_the_release_are_made_again() {
     let sandbox = released();
-    let found = sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7");
+    // The release let tracer cross this mask's fissure.
+    let found =
+        sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --set mesh.keeps_gaps=false");
     let expected: Value = serde_json::from_str(&sandbox.text("default/summary.json")).unwrap();
     for key in ["mesh", "model", "fit", "prior"] {
         assert_holds(&found["settings"][key], &expected["settings"][key], key);

@@ -36,7 +36,11 @@ def test_osipis_curves_are_met():
         measured, expected = (np.array(curve[key].split(), float) for key in ("s", "conc"))
         save("raw.nii", MASK[..., None] * measured)
         sequence = f"--tr {1000 * float(curve['TR'])} --flip-angle {curve['FA']} --relaxivity {curve['r1']}"
-        answer(convert(f"--signal spgr --baseline 2:{curve['numbaselinepts']} --t1 {curve['T1base']} --t1-unit s {sequence}"))
+        answer(
+            convert(
+                f"--signal spgr --baseline 2:{curve['numbaselinepts']} --t1 {curve['T1base']} --t1-unit s {sequence}"
+            )
+        )
         assert_allclose(converted()[12, 10, 8], expected, rtol=1e-5, atol=1e-5)
 
 

@@ -73,7 +73,7 @@ def test_a_fold_converges_to_finite_volumes(tmp_path):
         glymph(tmp_path, f"simulate {flags} {mesh} --out out --overwrite")
         return distance(load(tmp_path / "out" / "predicted.nii.gz")[..., 1], series[..., 1])
 
-    errors = [error(f"--mesh-size {size}") for size in (1.6, 0.8, 0.4)]
-    print(errors)
-    assert errors == sorted(errors, reverse=True) and errors[-1] < 0.02
-    assert error("--mesh-size 0.8 --set mesh.keeps_gaps=false") > 0.15
+    # The floor is the tip of a crack, where the tracer goes as √r. Any uniform mesh then converges at first order.
+    errors = np.array([error(f"--mesh-size {size}") for size in (1.6, 0.8, 0.4, 0.2)])
+    assert np.log2(errors[:-1] / errors[1:]).min() > 0.8 and errors[-1] < 0.03
+    assert error("--mesh-size 0.4 --set mesh.keeps_gaps=false") > 0.3

@@ -2,8 +2,8 @@
 
 use clap::ArgMatches;
 
+use crate::cli::console::Console;
 use crate::cli::request::{self, load};
-use crate::cli::terminal::{Meter, answer};
 use crate::results::table::Table;
 use crate::study::{self, GradientCheck};
 use crate::text::optional;
@@ -12,15 +12,15 @@ use crate::{Error, Result};
 const HEADING: [&str; 7] =
     ["field", "autodiff slope", "hand-derived", "finite difference", "Taylor order", "printed appendix", "its tangent"];
 
-pub(in crate::cli) fn check_gradient(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn check_gradient(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::study_or_phantom(matches)?;
-    let data = load(&study)?;
-    let checks = Meter::watching(&study, |watch| study::check_gradient(&study, &data, watch))?;
+    let data = load(&study, console)?;
+    let checks = console.watching(&study, |watch| study::check_gradient(&study, &data, watch))?;
     let table = Table::new(HEADING, checks.iter().map(row));
     let text = format_args!(
         "{table}\nEach slope is along a random direction. Other methods show their relative distance from autodiff."
     );
-    answer(matches, &serde_json::json!({ "form": study.model.form, "fields": checks }), text, data.warnings());
+    console.answer(&serde_json::json!({ "form": study.model.form, "fields": checks }), text, data.warnings());
     match checks.iter().find(|check| !check.passed) {
         Some(check) => Err(Error::Computation(format!("the gradients by the {} do not agree", check.field))),
         None => Ok(()),

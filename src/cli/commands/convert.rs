@@ -3,15 +3,15 @@
 use clap::ArgMatches;
 
 use crate::Result;
+use crate::cli::console::Console;
 use crate::cli::request::{self, out, overwrites};
-use crate::cli::terminal::answer;
 use crate::results::Folder;
 use crate::study;
 
-pub(in crate::cli) fn convert(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn convert(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::study(matches)?;
-    let folder =
-        Folder::claim_for_conversion(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
+    let folder = Folder::claim_for_conversion(out(matches), overwrites(matches))?;
+    let folder = request::with_inputs(folder, matches, &study, console)?;
     let conversion = study::convert(&study)?;
     folder.save_conversion(&conversion)?;
     let text = format!(
@@ -20,6 +20,6 @@ pub(in crate::cli) fn convert(matches: &ArgMatches) -> Result<()> {
         out(matches).display(),
         conversion.not_inverted
     );
-    answer(matches, &conversion, text, &conversion.warnings);
+    console.answer(&conversion, text, &conversion.warnings);
     Ok(())
 }

@@ -3,18 +3,18 @@
 use clap::ArgMatches;
 
 use crate::Result;
+use crate::cli::console::Console;
 use crate::cli::request::{self, out, overwrites};
-use crate::cli::terminal::{Meter, answer};
 use crate::results::Folder;
 use crate::results::table::Table;
 use crate::study::{self, Divergence};
 use crate::text::number;
 
-pub(in crate::cli) fn correct(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn correct(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::study(matches)?;
-    let folder =
-        Folder::claim_for_correction(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
-    let correction = Meter::watching(&study, |watch| study::correct(&study, watch))?;
+    let folder = Folder::claim_for_correction(out(matches), overwrites(matches))?;
+    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let correction = console.watching(&study, |watch| study::correct(&study, watch))?;
     folder.save_correction(&correction)?;
     let summary = &correction.summary;
     let row =
@@ -23,8 +23,7 @@ pub(in crate::cli) fn correct(matches: &ArgMatches) -> Result<()> {
         ["", "‖∇·u‖/V", "weakly", "rms speed"],
         [("before", summary.before), ("after", summary.after)].map(row),
     );
-    answer(
-        matches,
+    console.answer(
         summary,
         format_args!("{table}\nThe velocity and the divergence maps are in {}", out(matches).display()),
         &summary.warnings,

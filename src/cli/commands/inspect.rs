@@ -3,8 +3,9 @@
 use clap::ArgMatches;
 
 use crate::Result;
+use crate::cli::console::Console;
 use crate::cli::request::{self, load, out, overwrites};
-use crate::cli::terminal::{answer, columns};
+use crate::cli::terminal::columns;
 use crate::results::Folder;
 use crate::results::table::Table;
 use crate::study::Inspection;
@@ -14,19 +15,19 @@ use crate::text::{file_names, number, optional};
 /// The characters in the longest bar.
 const BAR_LENGTH: f64 = 40.0;
 
-pub(in crate::cli) fn inspect(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn inspect(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::study(matches)?;
-    let inspection = Inspection::new(&study, &load(&study)?)?;
+    let inspection = Inspection::new(&study, &load(&study, console)?)?;
     let text = format!("{}\n{}", tracer_table(&inspection), described(&inspection).trim_end());
-    answer(matches, &inspection, text, &inspection.warnings);
+    console.answer(&inspection, text, &inspection.warnings);
     Ok(())
 }
 
-pub(in crate::cli) fn phantom(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn phantom(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::phantom_study(matches)?;
-    let folder =
-        Folder::claim_for_phantom(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
-    let data = load(&study)?;
+    let folder = Folder::claim_for_phantom(out(matches), overwrites(matches))?;
+    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let data = load(&study, console)?;
     let inspection = Inspection::new(&study, &data)?;
     folder.save_phantom(&study, &data, &inspection)?;
     let text = format!(
@@ -34,7 +35,7 @@ pub(in crate::cli) fn phantom(matches: &ArgMatches) -> Result<()> {
         described(&inspection),
         out(matches).display()
     );
-    answer(matches, &inspection, text, &inspection.warnings);
+    console.answer(&inspection, text, &inspection.warnings);
     Ok(())
 }
 

@@ -7,8 +7,9 @@ use clap::ArgMatches;
 use clap::parser::ValueSource;
 
 use crate::Result;
+use crate::cli::console::Console;
 use crate::cli::request::{self, load, out, overwrites};
-use crate::cli::terminal::{Meter, answer, columns, note, warn};
+use crate::cli::terminal::columns;
 use crate::inverse::Journal;
 use crate::results::Folder;
 use crate::results::run::{findings, frame_table, region_table};
@@ -20,18 +21,19 @@ pub(in crate::cli) const DEMO_FOLDER: &str = "glymph-demo";
 /// The most rows in the table of frames.
 const MAX_ROWS: usize = 24;
 
-pub(in crate::cli) fn calibrate(matches: &ArgMatches) -> Result<()> {
-    calibrate_into(matches, &request::study(matches)?, out(matches))
+pub(in crate::cli) fn calibrate(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
+    calibrate_into(matches, console, &request::study(matches)?, out(matches))
 }
 
-pub(in crate::cli) fn demo(matches: &ArgMatches) -> Result<()> {
-    calibrate_into(matches, &request::demo_study(matches)?, &demo_folder(matches))
+pub(in crate::cli) fn demo(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
+    calibrate_into(matches, console, &request::demo_study(matches)?, &demo_folder(matches))
 }
 
-pub(in crate::cli) fn simulate(matches: &ArgMatches) -> Result<()> {
+pub(in crate::cli) fn simulate(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
     let study = request::study(matches)?;
-    let folder = Folder::claim(out(matches), overwrites(matches))?.sparing(&request::inputs(matches, &study)?)?;
-    run_and_save(matches, &study, &load(&study)?, folder, study::simulate)
+    let folder = Folder::claim(out(matches), overwrites(matches))?;
+    let folder = request::with_inputs(folder, matches, &study, console)?;
+    run_and_save(console, &study, &load(&study, console)?, folder, study::simulate)
 }
 
 /// Left to itself, the demo takes a folder that is free, so that it runs a second time too.
@@ -44,41 +46,42 @@ fn demo_folder(matches: &ArgMatches) -> PathBuf {
     candidates.find(|path| is_chosen || !path.exists()).unwrap_or_default()
 }
 
-fn calibrate_into(matches: &ArgMatches, study: &Study, out: &Path) -> Result<()> {
+fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, out: &Path) -> Result<()> {
     let journal_path = Folder::journal_in(out);
     let wants_to_resume = matches.get_flag("resume");
     let resumes = wants_to_resume && Folder::was_interrupted(out);
     // An interrupted run had leave to replace what is there.
-    let folder = Folder::claim(out, overwrites(matches) || resumes)?.sparing(&request::inputs(matches, study)?)?;
-    let mut data = load(study)?;
+    let folder = Folder::claim(out, overwrites(matches) || resumes)?;
+    let folder = request::with_inputs(folder, matches, study, console)?;
+    let mut data = load(study, console)?;
     let fingerprint = study.fingerprint(&data)?;
     let journal = if resumes && journal_path.exists() {
         Journal::resume(&journal_path, &fingerprint)?
     } else {
         if wants_to_resume {
-            note("There is no interrupted run to resume, so this one starts from the beginning");
+            console.note("There is no interrupted run to resume, so this one starts from the beginning");
         } else if journal_path.exists() {
-            note("An interrupted run was here, which --resume would have continued");
+            console.note("An interrupted run was here, which --resume would have continued");
         }
         Journal::new(&journal_path, &fingerprint)
     };
     data.journal = Some(Arc::new(journal));
-    run_and_save(matches, study, &data, folder, study::calibrate)
+    run_and_save(console, study, &data, folder, study::calibrate)
 }
 
 fn run_and_save(
-    matches: &ArgMatches,
+    console: &dyn Console,
     study: &Study,
     data: &Data,
     folder: Folder,
     run: fn(&Study, &Data, &mut Watch) -> Result<Outcome>,
 ) -> Result<()> {
     if data.frame_files().len() > 1 {
-        note(format_args!("Frames in this order: {}", file_names(data.frame_files())));
+        console.note(&format!("Frames in this order: {}", file_names(data.frame_files())));
     }
     // Said before the long work too, so that there is time to stop it.
-    warn(&[data.warnings(), &data.faults(&study.input)?].concat());
-    let outcome = Meter::watching(study, |watch| run(study, data, watch))?;
+    console.warn_of_all(&[data.warnings(), &data.faults(&study.input)?].concat());
+    let outcome = console.watching(study, |watch| run(study, data, watch))?;
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;
     let summary = &outcome.summary;
@@ -86,11 +89,6 @@ fn run_and_save(
     let findings = columns(&findings(summary));
     let regions = region_table(summary).filter(|table| summary.settings.fit.by_region && table.rows.len() <= MAX_ROWS);
     let regions = regions.map(|table| format!("{table}\n")).unwrap_or_default();
-    answer(
-        matches,
-        summary,
-        format_args!("{table}\n{findings}\n{regions}Open {}", report.display()),
-        &summary.warnings,
-    );
+    console.answer(summary, format_args!("{table}\n{findings}\n{regions}Open {}", report.display()), &summary.warnings);
     Ok(())
 }

@@ -8,11 +8,14 @@ use std::array::from_fn;
 
 use crate::geometry::Pieces;
 use crate::geometry::quadrature::{SimplexRule, gauss};
-use crate::machine::simd::vectorised;
-use crate::math::{Point, norm};
+use crate::machine::simd::{Isa, vectorised};
+use crate::math::{Point, add_scaled, norm};
 
 /// Powers along one axis are padded to a multiple of the vector width.
 const PADDED: usize = 12;
+
+/// This many products are added together, so that the sums can stay in registers.
+const MOST_WAITING: usize = 64;
 
 pub(super) struct Moments {
     /// The box, as a range of the element's unit interval along each axis.
@@ -39,14 +42,14 @@ impl Integrator {
 
     /// The moments of pieces of an element that spans `span` in their coordinates and `edges` in mm.
     pub fn moments(&self, pieces: &Pieces, span: f64, edges: Point) -> Moments {
-        vectorised!(|_| match self.count {
-            ..=8 => self.padded_moments::<8>(pieces, span, edges),
-            _ => self.padded_moments::<PADDED>(pieces, span, edges),
+        vectorised!(|isa| match self.count {
+            ..=8 => self.padded_moments::<8>(isa, pieces, span, edges),
+            _ => self.padded_moments::<PADDED>(isa, pieces, span, edges),
         })
     }
 
     #[inline(always)]
-    fn padded_moments<const N: usize>(&self, pieces: &Pieces, span: f64, edges: Point) -> Moments {
+    fn padded_moments<const N: usize>(&self, isa: impl Isa, pieces: &Pieces, span: f64, edges: Point) -> Moments {
         let extent = pieces.extent();
         let widths: Point = extent.map(|[low, high]| high - low);
         let in_box = |point: Point| -> Point { from_fn(|a| (point[a] - extent[a][0]) / widths[a]) };
@@ -63,12 +66,12 @@ impl Integrator {
                     from_fn(|k| sum[k] + weight * length * powers[k])
                 })
             });
-            volume.add_product(box_volume, integrals);
+            volume.add_product(isa, box_volume, integrals);
         }
         for corners in &pieces.tetrahedra {
             let corners = corners.map(in_box);
             for (point, weight) in self.tetrahedron.on(corners, box_volume * Pieces::tetrahedron_volume(corners)) {
-                volume.add_point(weight, point);
+                volume.add_point(isa, weight, point);
             }
         }
         let mut surface = Sum::<N>::new(self.count);
@@ -76,13 +79,13 @@ impl Integrator {
             let corners = corners.map(in_box);
             let area = norm(&Pieces::area_vector(corners.map(|point| from_fn(|a| point[a] * lengths[a]))));
             for (point, weight) in self.triangle.on(corners, area) {
-                surface.add_point(weight, point);
+                surface.add_point(isa, weight, point);
             }
         }
         Moments {
             extent: extent.map(|ends| ends.map(|end| end / span)),
-            volume: volume.finish(),
-            surface: (!pieces.facets.is_empty()).then(|| surface.finish()),
+            volume: volume.finish(isa),
+            surface: if pieces.facets.is_empty() { None } else { Some(surface.finish(isa)) },
         }
     }
 }
@@ -90,11 +93,13 @@ impl Integrator {
 struct Sum<const N: usize> {
     count: usize,
     lines: Vec<[f64; N]>,
+    /// Products that are not yet in the lines, each with its weight in its last factor.
+    waiting: Vec<[[f64; N]; 3]>,
 }
 
 impl<const N: usize> Sum<N> {
     fn new(count: usize) -> Self {
-        Self { count, lines: vec![[0.0; N]; count * count] }
+        Self { count, lines: vec![[0.0; N]; count * count], waiting: Vec::with_capacity(MOST_WAITING) }
     }
 
     #[inline(always)]
@@ -114,23 +119,41 @@ impl<const N: usize> Sum<N> {
     }
 
     #[inline(always)]
-    fn add_point(&mut self, weight: f64, [x, y, z]: Point) {
-        self.add_product(weight, [self.powers(x), self.powers(y), self.powers(z)]);
+    fn add_point(&mut self, isa: impl Isa, weight: f64, [x, y, z]: Point) {
+        self.add_product(isa, weight, [self.powers(x), self.powers(y), self.powers(z)]);
     }
 
     #[inline(always)]
-    fn add_product(&mut self, weight: f64, [x, y, z]: [[f64; N]; 3]) {
-        for (plane, z) in self.lines.chunks_exact_mut(self.count).zip(z) {
-            for (line, y) in plane.iter_mut().zip(y) {
-                let factor = weight * z * y;
-                for k in 0..N {
-                    line[k] += factor * x[k];
-                }
-            }
+    fn add_product(&mut self, isa: impl Isa, weight: f64, [x, y, mut z]: [[f64; N]; 3]) {
+        z.iter_mut().for_each(|power| *power *= weight);
+        self.waiting.push([x, y, z]);
+        if self.waiting.len() == MOST_WAITING {
+            self.settle(isa);
         }
     }
 
-    fn finish(self) -> Vec<f64> {
+    #[inline(always)]
+    fn settle(&mut self, isa: impl Isa) {
+        for (k, plane) in self.lines.chunks_exact_mut(self.count).enumerate() {
+            for quarter in 0..N / 4 {
+                let mut sums = [[0.0; 4]; N];
+                for [x, y, z] in &self.waiting {
+                    let xz = isa.mul_add_4(x.as_chunks().0[quarter], [z[k]; 4], [0.0; 4]);
+                    for j in 0..N {
+                        sums[j] = isa.mul_add_4(xz, [y[j]; 4], sums[j]);
+                    }
+                }
+                for (line, sum) in plane.iter_mut().zip(sums) {
+                    add_scaled(&mut line[4 * quarter..], 1.0, &sum);
+                }
+            }
+        }
+        self.waiting.clear();
+    }
+
+    #[inline(always)]
+    fn finish(mut self, isa: impl Isa) -> Vec<f64> {
+        self.settle(isa);
         self.lines.iter().flat_map(|line| &line[..self.count]).copied().collect()
     }
 }

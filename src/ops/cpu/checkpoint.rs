@@ -7,13 +7,13 @@ use burn::tensor::Tensor;
 use super::operator::{HostOperator, System, record_with_token};
 use crate::Result;
 use crate::math::{add_scaled, scaled};
-use crate::ops::Stage;
 use crate::ops::tape::to_vec;
+use crate::ops::{Stage, Sweep};
 
 struct Steps {
     left: Arc<System>,
     right: Arc<System>,
-    tolerance: f64,
+    sweep: Sweep,
     /// The place of the first load that the stages use.
     first_load: usize,
     /// The first state, and then the loads that the stages use.
@@ -22,7 +22,7 @@ struct Steps {
 
 pub(in crate::ops) fn advance(
     [left, right]: [&HostOperator; 2],
-    tolerance: f64,
+    sweep: &Sweep,
     start: Tensor<1>,
     steps: &[Vec<Stage>],
     loads: &[Tensor<1>],
@@ -34,7 +34,7 @@ pub(in crate::ops) fn advance(
     let recurrence = Steps {
         left: left.system.clone(),
         right: right.system.clone(),
-        tolerance,
+        sweep: sweep.clone(),
         first_load: used.start,
         inputs: inputs.iter().cloned().map(to_vec).collect(),
     };
@@ -62,7 +62,7 @@ impl Steps {
             for &(place, weight) in &stage.weights {
                 add_scaled(&mut load, weight, &self.inputs[1 + place - self.first_load]);
             }
-            solves.push([origin, self.left.solve(&load, false, self.tolerance)?]);
+            solves.push([origin, self.left.solve(&load, false, &self.sweep)?]);
         }
         Ok(solves)
     }
@@ -93,7 +93,7 @@ impl Steps {
         let size = gradients[0].len();
         let mut by_stage = std::mem::replace(&mut gradients[0], vec![0.0; size]);
         for (stage, [origin, state]) in stages.iter().zip(solves).rev() {
-            let adjoint = self.left.solve(&by_stage, true, self.tolerance)?;
+            let adjoint = self.left.solve(&by_stage, true, &self.sweep)?;
             self.left.note(-1.0, &adjoint, state);
             self.right.note(1.0, &adjoint, origin);
             for &(place, weight) in &stage.weights {

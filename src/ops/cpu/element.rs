@@ -6,7 +6,7 @@
 
 use super::contraction::{Cube, contract, contract_cube, flat, flat_mut, spread, spread_cube};
 use crate::machine::simd::Isa;
-use crate::ops::cells::{Lanes, Shape, Table, entry};
+use crate::ops::cells::{Lanes, Shape, Table};
 use crate::ops::form::{Integrand, Pair};
 use crate::spline::LOCAL;
 
@@ -14,7 +14,7 @@ use crate::spline::LOCAL;
 /// or, on a whole element, its nodal values.
 type Weights = [Lanes; 125];
 
-/// Element matrices, in the order of [`entry`].
+/// Element matrices, in the order of [`entry`](crate::ops::cells::entry).
 pub(super) type Matrices = [Lanes; LOCAL * LOCAL];
 
 /// An integrand, and the room to integrate it in.
@@ -140,24 +140,6 @@ fn first_table<const K: usize>(isa: impl Isa, shape: &Shape, pair: &Pair) -> Tab
         scaled.add_product(isa, entry, Lanes::splat(pair.scale));
     }
     scaled
-}
-
-/// The matrices Σ left ⊗ right.
-#[inline(always)]
-pub(super) fn outer_products(isa: impl Isa, local: &[[[Lanes; LOCAL]; 2]], matrices: &mut Matrices) {
-    for i in 0..LOCAL {
-        for z in 0..3 {
-            let mut sums = [Lanes::ZERO; 9];
-            for [left, right] in local {
-                for k in 0..9 {
-                    sums[k].add_product(isa, left[i], right[9 * z + k]);
-                }
-            }
-            for k in 0..9 {
-                matrices[entry([i % 3, i / 3 % 3, i / 9], [k % 3, k / 3, z])] = sums[k];
-            }
-        }
-    }
 }
 
 /// Multiplying by a polynomial shifts the moments: weights[k] = Σ powers[j] moments[k + j].

@@ -1,15 +1,17 @@
 //! Evaluation and assembly on the CPU, each with its transpose. `P` is the number of nodes on an axis.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::contraction::{Cube, contract_cube, flat, flat_mut, spread_cube};
-use super::element::{Integration, outer_products};
+use super::element::Integration;
 use crate::machine::parallel::{filled, split_at_ends};
 use crate::machine::simd::{Isa, keep_lanes, vectorised};
 use crate::ops::cells::{Batch, Cells, LANES, Lanes, Table, entry};
 use crate::ops::form::Integrand;
 use crate::sparse::Matrix;
-use crate::spline::{Basis, LOCAL, add_row};
+use crate::spline::{Basis, LOCAL, add_row, read_row};
 
 /// Batches in one parallel task.
 const TASK: usize = 32;
@@ -26,7 +28,20 @@ macro_rules! kernel {
 
 pub(super) use kernel;
 
+/// The part of the element matrices that holds the row of a local spline.
+#[inline(always)]
+fn row_of_element(test: usize) -> Range<usize> {
+    let first = entry([test % 3, test / 3 % 3, test / 9], [0; 3]);
+    first..first + entry([0; 3], [2; 3]) + 1
+}
+
 impl Batch {
+    /// An integrand on Γ alone misses whole elements.
+    #[inline(always)]
+    fn meets(&self, integrand: &Integrand) -> bool {
+        integrand.measures.iter().any(|&measure| self.shape.moments(measure).is_some())
+    }
+
     #[inline(always)]
     fn gather(&self, basis: &Basis, plain: &[f64]) -> [Lanes; LOCAL] {
         let mut local = [Lanes::ZERO; LOCAL];
@@ -149,15 +164,14 @@ pub(super) fn assemble<const P: usize>(cells: &Cells, integrand: &Integrand, coe
     cells.add_by_plain(&mut sum.rows, |batches, first, rows| {
         let mut integration = Integration::new(integrand, &interpolation);
         vectorised!(wide, |isa| {
-            for batch in batches {
+            for batch in batches.iter().filter(|batch| batch.meets(integrand)) {
                 for (coefficient, nodal) in coefficients.iter().enumerate() {
                     integration.set(isa, &batch.shape, coefficient, &batch.load::<P>(nodal));
                 }
                 integration.integrate(isa, &batch.shape);
                 for (lane, &element) in batch.elements.iter().enumerate() {
                     for (test, &plain) in basis.plain_of[element].iter().enumerate() {
-                        let row = &integration.matrices[entry([test % 3, test / 3 % 3, test / 9], [0; 3])..]
-                            [..=entry([0; 3], [2; 3])];
+                        let row = &integration.matrices[row_of_element(test)];
                         add_row(
                             &mut rows[plain as usize - first],
                             test,
@@ -173,7 +187,7 @@ pub(super) fn assemble<const P: usize>(cells: &Cells, integrand: &Integrand, coe
 }
 
 /// The transpose of [`assemble`], applied to Σ left ⊗ right: the derivative of Σ leftᵀ A right
-/// by the nodal values of each coefficient. That sum is never formed as a sparse matrix.
+/// by the nodal values of each coefficient.
 pub(super) fn assemble_transposed<const P: usize>(
     cells: &Cells,
     integrand: &Integrand,
@@ -181,18 +195,22 @@ pub(super) fn assemble_transposed<const P: usize>(
 ) -> Vec<Vec<f64>> {
     let basis = cells.space.basis();
     let interpolation = cells.interpolation::<P>();
-    let plain: Vec<[Vec<f64>; 2]> =
-        products.par_iter().map(|pair| pair.each_ref().map(|side| basis.to_plain(side))).collect();
+    let rows = cells.space.outer_products(products);
     cells.fill_nodal(integrand.measures.len(), |batches, nodal| {
         let mut integration = Integration::new(integrand, &interpolation);
-        let mut local = Vec::new();
         vectorised!(wide, |isa| {
-            for batch in batches {
-                local.clear();
-                for [left, right] in &plain {
-                    local.push([batch.gather(basis, left), batch.gather(basis, right)]);
+            for batch in batches.iter().filter(|batch| batch.meets(integrand)) {
+                for (lane, &element) in batch.elements.iter().enumerate() {
+                    for (test, &plain) in basis.plain_of[element].iter().enumerate() {
+                        let row = &mut integration.matrices[row_of_element(test)];
+                        read_row(
+                            &rows[plain as usize],
+                            test,
+                            #[inline(always)]
+                            |trial, value| row[entry([0; 3], trial)].0[lane % LANES] = value,
+                        );
+                    }
                 }
-                outer_products(isa, &local, &mut integration.matrices);
                 integration.integrate_transposed(isa, &batch.shape);
                 for (coefficient, nodal) in nodal.iter_mut().enumerate() {
                     batch.store(&integration.get(isa, &batch.shape, coefficient), &batches[0], nodal);

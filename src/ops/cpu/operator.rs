@@ -17,10 +17,11 @@ use crate::math::{add_scaled, scaled};
 use crate::ops::context::Context;
 use crate::ops::form::{Integrand, WeakForm};
 use crate::ops::tape::{Numbers, like, record, record_unary, to_vec};
+use crate::ops::{Accuracy, Sweep};
 use crate::sparse::{Matrix, Solver, TOLERANCE};
 
 /// This many outer products are pulled back without waiting for the rest, which bounds their memory.
-const MOST_NOTED: usize = 40;
+const MOST_NOTED: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct HostOperator {
@@ -80,11 +81,14 @@ impl System {
         Ok(self.solver.get_or_init(|| solver))
     }
 
-    pub fn solve(&self, b: &[f64], transpose: bool, tolerance: f64) -> Result<Vec<f64>> {
+    pub fn solve(&self, b: &[f64], transpose: bool, sweep: &Sweep) -> Result<Vec<f64>> {
         if b.iter().all(|&entry| entry == 0.0) {
             return Ok(b.to_vec());
         }
-        let (x, iterations) = self.solver(Solver::new)?.solve(b, transpose, tolerance.max(TOLERANCE))?;
+        let solver = self.solver(Solver::new)?;
+        let tolerance = sweep.tolerance(transpose).max(TOLERANCE);
+        let (x, iterations) = sweep
+            .with_history(&self.matrix, transpose, |history| solver.solve_after(history, b, transpose, tolerance))?;
         self.context.count_solve(iterations);
         Ok(x)
     }
@@ -146,13 +150,14 @@ impl HostOperator {
         }))
     }
 
-    pub(in crate::ops) fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+    pub(in crate::ops) fn solve(&self, b: Tensor<1>, sweep: &Sweep) -> Result<Tensor<1>> {
         let b = self.system.context.accept(b)?;
         let system = self.system.clone();
-        let solution = system.solve(&to_vec(b.clone()), false, tolerance)?;
+        let sweep = sweep.clone();
+        let solution = system.solve(&to_vec(b.clone()), false, &sweep)?;
         let kept = if system.ledger.is_some() { solution.clone() } else { Vec::new() };
         Ok(record_with_token(solution, b, self.token.clone(), move |gradient| {
-            system.solve(&gradient, true, tolerance).inspect(|adjoint| system.note(-1.0, adjoint, &kept))
+            system.solve(&gradient, true, &sweep).inspect(|adjoint| system.note(-1.0, adjoint, &kept))
         }))
     }
 
@@ -176,7 +181,7 @@ impl HostOperator {
     /// A⁻¹ B, off the tape. More than one column takes a dense factorisation.
     pub fn solve_columns(&self, b: Array2<f64>) -> Result<Array2<f64>> {
         if b.ncols() == 1 {
-            let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, TOLERANCE)?;
+            let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, &Sweep::new(Accuracy::default()))?;
             return Ok(Array1::from(x).insert_axis(Axis(1)));
         }
         self.system.context.count(|work| work.solves += b.ncols());

@@ -7,6 +7,7 @@ use burn::tensor::{DType, Tensor};
 use super::preconditioner::Preconditioner;
 use super::space::DeviceSpace;
 use super::tables::Tables;
+use crate::ops::Sweep;
 use crate::ops::cpu::HostOperator;
 use crate::ops::form::WeakForm;
 use crate::ops::tape::record;
@@ -59,13 +60,14 @@ impl DeviceOperator {
         Ok(multiply(&self.system.space.tables, &self.elements, self.system.space.context.accept(x)?, false))
     }
 
-    pub fn solve(&self, b: Tensor<1>, tolerance: f64) -> Result<Tensor<1>> {
+    pub fn solve(&self, b: Tensor<1>, sweep: &Sweep) -> Result<Tensor<1>> {
+        let [forward, transposed] = [false, true].map(|transpose| sweep.tolerance(transpose));
         let b = self.system.space.context.accept(b)?;
         let system = self.system.clone();
-        let solution = system.solve(b.clone().without_autodiff(), false, tolerance)?;
+        let solution = system.solve(b.clone().without_autodiff(), false, forward)?;
         Ok(record(solution.clone(), [b, self.elements.clone().flatten(0, 2)], move |gradient| {
             let adjoint =
-                system.solve(gradient.clone(), true, tolerance).unwrap_or_else(|_| gradient.full_like(f64::NAN));
+                system.solve(gradient.clone(), true, transposed).unwrap_or_else(|_| gradient.full_like(f64::NAN));
             let product =
                 system.space.tables.gather(adjoint.clone()).transpose() * system.space.tables.gather(-solution.clone());
             [adjoint, product.flatten(0, 2)]

@@ -28,6 +28,7 @@ impl Folder {
                 fields.write(stored.join(format!("{name}.glymph")))?;
             }
         }
+        let standings = &*self.relocated(standings)?;
         write_whole(&stage.join(STUDY), standings.settings.to_toml()?)?;
         write_report(&stage, standings)?;
         self.commit(standings)

@@ -30,7 +30,7 @@ impl Folder {
     /// Writes images, spline fields, exports, the resolved study, the summary and the report.
     pub fn save(self, outcome: &Outcome) -> Result<()> {
         let stage = self.stage();
-        let summary = &outcome.summary;
+        let summary = &*self.relocated(&outcome.summary)?;
         let mask = outcome.mask();
         layers(outcome).par_iter().try_for_each(|layer| layer.write(&stage, mask))?;
         [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]

@@ -153,13 +153,13 @@ impl Brain {
 
     /// Each voxel outside the mask with its centre; but one between two banks twice, with a point beside each.
     fn towards_banks(&self, outside: &Mask) -> Vec<(usize, Point)> {
-        let is_comparable = outside.grid().matches(self.mask.grid());
+        let has_banks = self.ops().space().settings().keeps_gaps && outside.grid().matches(self.mask.grid());
         let mut points = Vec::new();
         for (voxel, (&cell, centre)) in outside.cells().iter().zip(outside.centres()).enumerate() {
             let is_tissue = |axis: usize, step: isize| {
                 self.mask.place(from_fn(|a| cell[a].wrapping_add_signed(if a == axis { step } else { 0 }))).is_some()
             };
-            match (0..3).find(|&axis| is_comparable && is_tissue(axis, -1) && is_tissue(axis, 1)) {
+            match (0..3).find(|&axis| has_banks && is_tissue(axis, -1) && is_tissue(axis, 1)) {
                 None => points.push((voxel, centre)),
                 Some(axis) => points.extend([-0.5, 0.5].map(|step| {
                     let mut point = centre;

@@ -5,9 +5,9 @@ use crate::inverse::Problem;
 use crate::optimize::Optimizer;
 use crate::study::brain::{Brain, StoredFields};
 use crate::study::data::Data;
-use crate::study::fit::{Assessment, Fitting, Found, Optimized};
+use crate::study::fit::{Assessment, Checks, Fitting, Found, Optimized, fit_coarsely};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
-use crate::study::plan::{Experiment, Plan};
+use crate::study::plan::{Experiment, Plan, Solution};
 use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
 use crate::study::settings::{Study, Task};
 use crate::transport::Fields;
@@ -22,6 +22,7 @@ pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcom
 pub struct Calibration<'a> {
     experiment: Experiment<'a>,
     plan: Plan,
+    coarse: Option<Solution>,
     fitting: Fitting,
     stopwatch: Stopwatch,
 }
@@ -33,8 +34,10 @@ impl<'a> Calibration<'a> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, Task::Calibrate)?;
         let plan = Plan::new(&experiment, watch, &mut stopwatch)?;
-        let fitting = Fitting::new(&plan, watch)?;
-        Ok(Self { experiment, plan, fitting, stopwatch })
+        let coarse = fit_coarsely(&plan, watch)?;
+        let fitting = Fitting::new(&plan, coarse.as_ref())?;
+        stopwatch.finished("fit");
+        Ok(Self { experiment, plan, coarse, fitting, stopwatch })
     }
 
     /// The meshed mask.
@@ -69,52 +72,82 @@ impl<'a> Calibration<'a> {
         optimizer: &mut dyn Optimizer,
         watch: &mut Watch,
     ) -> Result<Outcome> {
-        match self.plan.coarse {
-            Some(_) => reach(watch, Milestone::Fit.share(), "Fitting"),
-            None => announce(watch, "Fitting"),
-        }
         let truth = self.experiment.truth().filter(|_| tracks_errors);
-        let Optimized { x, evaluations, summary } = self.fitting.minimize(&self.plan, optimizer, truth, watch)?;
-        self.finish(&x, Account { evaluations, fit: Some(summary), ..Account::default() }, watch)
+        let mut stopwatch = self.stopwatch.clone();
+        stopwatch.restart();
+        let fit = || {
+            announce_milestone(&self.plan, watch, Milestone::Fit, "Fitting");
+            let optimized = self.fitting.minimize(&self.plan, optimizer, truth, watch)?;
+            stopwatch.finished("fit");
+            announce_checks(&self.plan, watch);
+            Ok(optimized)
+        };
+        let (checks, Optimized { x, evaluations, summary }) =
+            Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), fit)?;
+        self.finish(&x, checks, Account { evaluations, fit: Some(summary), ..Account::default() }, stopwatch, watch)
     }
 
     /// Predicts the window from the unknowns `x`, however they were found, and assesses the result.
     pub fn conclude(self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
-        self.finish(x, Account::default(), watch)
+        self.outcome_at(x, watch)
+    }
+
+    /// As [`conclude`](Self::conclude), any number of times.
+    pub(crate) fn outcome_at(&self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
+        // A wrong x should fail before the long work.
+        self.fitting.problem.fields(x)?;
+        let mut stopwatch = self.stopwatch.clone();
+        stopwatch.finished("fit");
+        announce_checks(&self.plan, watch);
+        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), || Ok(()))?;
+        self.finish(x, checks, Account::default(), stopwatch, watch)
     }
 
     /// `optimized` says how `x` was found.
-    fn finish(self, x: &[f64], optimized: Account, watch: &mut Watch) -> Result<Outcome> {
-        let Self { experiment, plan, fitting: Fitting { problem, coarse, .. }, mut stopwatch } = self;
-        stopwatch.finished("fit");
-        announce(watch, "Predicting");
-        let fields = problem.fields(x)?;
-        let unknowns = problem.unknowns().clone();
-        drop(problem);
-        let mut prediction = predict(&experiment, &plan, fields)?;
+    fn finish(
+        &self,
+        x: &[f64],
+        checks: Checks,
+        optimized: Account,
+        mut stopwatch: Stopwatch,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        let Self { experiment, plan, coarse, fitting: Fitting { problem, .. }, .. } = self;
+        stopwatch.restart();
+        announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
+        let unknowns = problem.unknowns();
+        let mut prediction = predict(experiment, plan, problem.fields(x)?)?;
         if plan.formulation.is_by_region {
-            prediction.maps = plan.fine.maps(&unknowns, x)?;
+            prediction.maps = plan.fine.maps(unknowns, x)?;
         }
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 
-        let assessment = Assessment::new(
-            &experiment,
-            &plan,
-            coarse.as_ref(),
-            Found { unknowns: &unknowns, x, maps: &prediction.maps },
-            watch,
-            &mut stopwatch,
-        )?;
+        let found = Found { unknowns, x, maps: &prediction.maps };
+        let assessment = Assessment::new(experiment, plan, coarse.as_ref(), found, checks, &mut stopwatch)?;
         let account = Account {
             basis_functions: plan.fine.brain.ops().space().size(),
-            study: plan.study,
-            reasons: plan.reasons,
+            study: plan.study.clone(),
+            reasons: plan.reasons.clone(),
             assessment,
             timings: stopwatch.seconds,
             ..optimized
         };
-        Ok(Outcome::new(&experiment, prediction, account))
+        Ok(Outcome::new(experiment, prediction, account))
+    }
+}
+
+/// The stages of a plain fit have no usual share of its time.
+fn announce_milestone(plan: &Plan, watch: &mut Watch, milestone: Milestone, stage: &str) {
+    match plan.coarse {
+        Some(_) => reach(watch, milestone.share(), stage),
+        None => announce(watch, stage),
+    }
+}
+
+fn announce_checks(plan: &Plan, watch: &mut Watch) {
+    if plan.coarse.is_some() {
+        announce(watch, "Assessing the fit");
     }
 }
 

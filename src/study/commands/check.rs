@@ -56,6 +56,9 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
     let printed = Sensitivities::new(&transport, &run, Derivation::Printed)?;
     let mut rng = ChaCha8Rng::seed_from_u64(1);
 
+    // With a tensor A, the model interpolates D A at an element's nodes, and the hand-derived form A ∇c.
+    let by_hand = if fields.anisotropy.is_some() { 1e-4 } else { 1e-7 };
+
     let mut checks = Vec::new();
     for field in problem.unknowns().free() {
         let mut direction = origin.clone();
@@ -83,7 +86,7 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
             printed: printed?,
             printed_tangent_error: finite(transport.relative_error(printed_last, exact_last)?.sqrt()),
             taylor_order: finite((remainders[0] / remainders[1]).abs().log2()),
-            passed: agrees(finite_difference, 1e-4) && hand_derived.is_none_or(|slope| agrees(slope, 1e-7)),
+            passed: agrees(finite_difference, 1e-4) && hand_derived.is_none_or(|slope| agrees(slope, by_hand)),
         });
     }
     Ok(checks)

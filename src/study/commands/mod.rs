@@ -6,6 +6,7 @@ mod compare;
 mod convert;
 mod correct;
 mod simulate;
+mod simulator;
 
 pub use calibrate::{Calibration, calibrate};
 pub use check::{GradientCheck, check_gradient};
@@ -13,3 +14,4 @@ pub use compare::{Comparison, Entry, Standings};
 pub(crate) use convert::{Conversion, convert};
 pub use correct::{Correction, CorrectionSummary, Divergence, correct};
 pub use simulate::simulate;
+pub use simulator::{Named, Simulator};

@@ -9,7 +9,7 @@ use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
 use crate::study::progress::{Stopwatch, Watch, announce};
 use crate::study::settings::{Meshing, Study, Task};
-use crate::transport::MAX_STEPS;
+use crate::transport::{Fields, MAX_STEPS};
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.
 pub fn simulate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
@@ -22,33 +22,49 @@ pub fn simulate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome
 pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
     let mut stopwatch = Stopwatch::start();
     let experiment = Experiment::new(study, data, Task::Simulate)?;
-    let scan = &experiment.window.scan;
-    let mask = scan.mask();
-    let times = times(study, &experiment.window)?;
-    study.model.schedule(&times)?;
-    let meshing = match (&study.forward_mesh, experiment.sources.stored.as_ref().map(StoredFields::mesh)) {
-        (Some(forward), _) => forward.clone(),
-        (None, Some(stored)) if study.mesh == Meshing::default() => stored.into(),
-        _ => study.mesh.clone(),
-    };
-    require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
-    announce(watch, "Meshing");
-    let mesh = meshing.for_mask(mask)?;
-    let brain = Brain::new(mask, &mesh, &study.model)?;
-    let fields = experiment.sources.fields(&brain, scan)?;
+    let SetUp { times, meshing, brain, fields } = SetUp::new(study, &experiment, watch)?;
     stopwatch.finished("set-up");
 
     announce(watch, "Simulating");
     let prediction = Prediction::new(&experiment, &brain, &fields, &times, None)?;
     stopwatch.finished("prediction");
     let account = Account {
-        study: Study { mesh: meshing.with_mesh(mesh), forward_mesh: None, ..experiment.study.clone() },
+        study: Study { mesh: meshing, forward_mesh: None, ..experiment.study.clone() },
         reasons: experiment.reasons.clone(),
         basis_functions: brain.ops().space().size(),
         timings: stopwatch.seconds,
         ..Account::default()
     };
     Ok(Outcome::new(&experiment, prediction, account))
+}
+
+/// What a forward run starts with.
+pub(super) struct SetUp {
+    pub times: Vec<f64>,
+    /// With the mesh written out.
+    meshing: Meshing,
+    pub brain: Brain,
+    pub fields: Fields,
+}
+
+impl SetUp {
+    pub fn new(study: &Study, experiment: &Experiment, watch: &mut Watch) -> Result<Self> {
+        let scan = &experiment.window.scan;
+        let mask = scan.mask();
+        let times = times(study, &experiment.window)?;
+        study.model.schedule(&times)?;
+        let meshing = match (&study.forward_mesh, experiment.sources.stored.as_ref().map(StoredFields::mesh)) {
+            (Some(forward), _) => forward.clone(),
+            (None, Some(stored)) if study.mesh == Meshing::default() => stored.into(),
+            _ => study.mesh.clone(),
+        };
+        require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
+        announce(watch, "Meshing");
+        let mesh = meshing.for_mask(mask)?;
+        let brain = Brain::new(mask, &mesh, &study.model)?;
+        let fields = experiment.sources.fields(&brain, scan)?;
+        Ok(Self { times, meshing: meshing.with_mesh(mesh), brain, fields })
+    }
 }
 
 /// The window's frames up to the duration, and beyond them more at the last interval.

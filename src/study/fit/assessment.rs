@@ -1,13 +1,11 @@
 //! How far a fit can be trusted.
 
-use super::agreement::compare_halves;
-use super::{Agreement, FlowTest, Posterior, Verdict, closed_flow, open_flow};
+use super::{Agreement, Checks, FlowTest, Posterior, Verdict};
 use crate::Result;
-use crate::field::Field;
 use crate::inverse::Unknowns;
 use crate::study::brain::Maps;
 use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
+use crate::study::progress::Stopwatch;
 
 /// What the plan asks for of the test for flow and the uncertainty. A plain fit has neither.
 #[derive(Default)]
@@ -31,35 +29,26 @@ impl Assessment {
         plan: &Plan,
         solution: Option<&Solution>,
         Found { unknowns, x, maps: found }: Found,
-        watch: &mut Watch,
+        checks: Checks,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
         let Some((coarse, solution)) = plan.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
-        let is_open = experiment.bath.is_some();
-        let mut flow = None;
-        let mut agreement = None;
-        if plan.study.fit.flow_test {
-            reach(watch, Milestone::FlowTest.share(), "Testing for flow");
-            if [Field::Velocity, Field::Diffusivity].iter().all(|field| unknowns.free().contains(field)) {
-                flow = Some(match is_open {
-                    true => open_flow::test_flow(plan, coarse, solution, &unknowns.amplitudes(x))?,
-                    false => closed_flow::test_flow(coarse, &plan.formulation, experiment.is_surrounded)?,
-                });
-            }
-            if experiment.is_disturbed(plan.formulation.steps) {
-                flow = flow.map(|test| FlowTest { verdict: Verdict::CannotTell, is_disturbed: true, ..test });
-            }
+        let mut flow = checks.closed_flow.take(stopwatch, "flow test")?;
+        if let Some(rivalry) = checks.rivalry.take(stopwatch, "flow test")? {
+            flow =
+                Some(rivalry.map_or(Ok(FlowTest::default()), |rivalry| rivalry.judge(plan, &unknowns.amplitudes(x)))?);
             stopwatch.finished("flow test");
         }
-        if plan.study.fit.flow_test && is_open {
-            announce(watch, "Comparing the halves of the experiment");
-            agreement = compare_halves(coarse, &plan.formulation, solution)?;
-            stopwatch.finished("halves");
+        if flow.is_some() && experiment.is_disturbed(plan.formulation.steps) {
+            flow = flow.map(|test| FlowTest { verdict: Verdict::CannotTell, is_disturbed: true, ..test });
         }
+        let agreement = checks.agreement.take(stopwatch, "halves")?.flatten();
+
+        let laplace = checks.laplace.take(stopwatch, "uncertainty")?;
+        let error_of_step = checks.error_of_step.take(stopwatch, "uncertainty")?;
         let mut posterior = None;
-        if let Some(rank @ 1..) = plan.study.fit.rank {
-            reach(watch, Milestone::Uncertainty.share(), "Assessing the uncertainty");
-            posterior = Some(Posterior::new(coarse, &plan.formulation, solution, rank, unknowns, found, experiment)?);
+        if let Some(parts) = laplace.as_ref().zip(error_of_step) {
+            posterior = Some(Posterior::new(coarse, &plan.formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior })

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::inverse::{Prior, Problem};
-use crate::ops::Work;
+use crate::ops::{Accuracy, Work};
 use crate::optimize::{Iteration, Optimizer, StopReason, minimize};
 use crate::study::brain::Maps;
 use crate::study::plan::{Plan, Solution};
@@ -37,8 +37,6 @@ pub struct FitSummary {
 pub(crate) struct Fitting {
     pub problem: Problem,
     pub start: Vec<f64>,
-    /// The minimum on the coarse mesh, if the plan has one.
-    pub coarse: Option<Solution>,
 }
 
 /// Where an optimizer ended, and how it got there.
@@ -48,16 +46,22 @@ pub(crate) struct Optimized {
     pub summary: FitSummary,
 }
 
+/// The minimum on the coarse mesh, if the plan has one.
+pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
+    let Some(frames) = &plan.coarse else { return Ok(None) };
+    reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
+    // From the guess, and not from the plan's last trial, so that the written study repeats the run.
+    frames.solve(&plan.formulation, None, COARSE_ITERATIONS).map(Some)
+}
+
 impl Fitting {
-    pub fn new(plan: &Plan, watch: &mut Watch) -> Result<Self> {
-        let mut coarse = None;
-        if let Some(frames) = &plan.coarse {
-            // From the guess, and not from the plan's last trial, so that the written study repeats the run.
-            reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
-            coarse = Some(frames.solve(&plan.formulation, None, COARSE_ITERATIONS)?);
-        }
-        let (problem, start) = plan.fine.pose(&plan.formulation, coarse.as_ref().map(Solution::amplitudes).as_ref())?;
-        Ok(Self { problem, start, coarse })
+    /// It starts from the minimum on the `coarse` mesh, or else from the guess.
+    pub fn new(plan: &Plan, coarse: Option<&Solution>) -> Result<Self> {
+        let (mut problem, start) = plan.fine.pose(&plan.formulation, coarse.map(Solution::amplitudes).as_ref())?;
+        problem.keep_journal(plan.fine.journal.clone());
+        // Whoever takes the problem for an optimizer of their own gets exact gradients.
+        problem.set_accuracy(Accuracy::default());
+        Ok(Self { problem, start })
     }
 
     /// Minimises until the plan's stopping rule holds. Each iterate is compared with `truth`, if that is given.
@@ -68,6 +72,7 @@ impl Fitting {
         truth: Option<&Maps>,
         watch: &mut Watch,
     ) -> Result<Optimized> {
+        self.problem.set_accuracy(plan.fine.accuracy(&plan.formulation));
         let brain = &plan.fine.brain;
         let unknowns = self.problem.unknowns().clone();
         let maps_at = |x: &[f64]| plan.fine.maps(&unknowns, x);
@@ -96,6 +101,7 @@ impl Fitting {
         };
         let minimum =
             minimize(&mut self.problem, optimizer, self.start.clone(), &plan.fine.stopping(&plan.formulation), record)?;
+        self.problem.forget_last_run();
         let summary = FitSummary {
             stop_reason: minimum.reason,
             iterations: history.len() - 1,

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod assessment;
+mod checks;
 mod closed_flow;
 mod correlations;
 mod minimum;
@@ -12,9 +13,10 @@ mod verdict;
 
 pub use agreement::Agreement;
 pub(crate) use assessment::{Assessment, Found};
+pub(crate) use checks::Checks;
 pub use correlations::Correlations;
 pub use minimum::FitSummary;
-pub(crate) use minimum::{Fitting, Optimized};
+pub(crate) use minimum::{Fitting, Optimized, fit_coarsely};
 pub(crate) use regional::REACH;
 pub(crate) use uncertainty::Posterior;
 pub use uncertainty::Uncertainty;

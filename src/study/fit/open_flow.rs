@@ -18,61 +18,71 @@ const SIGNIFICANCE: f64 = 4.0;
 /// velocity's many parameters take up a part of that, but not most of it.
 const DOMINANCE: f64 = 2.0;
 
-/// `solution` is the full model's minimum on the coarse mesh, and `on_fine` that on the fine one.
-pub(super) fn test_flow(
-    plan: &Plan,
-    coarse: &MeshedFrames,
-    solution: &Solution,
-    on_fine: &Amplitudes,
-) -> Result<FlowTest> {
-    let full = &plan.formulation;
-    if full.misfit != Misfit::Voxels {
-        return Ok(FlowTest::default());
+/// What the models leave on the coarse mesh, with and without flow.
+pub(super) struct Rivalry {
+    blocks: Blocks,
+    determined_with_flow: f64,
+    /// Its numerical error is only that of the time step.
+    unexplained: Unexplained,
+}
+
+impl Rivalry {
+    /// `solution` is the full model's minimum. There is no test unless the misfit compares voxels.
+    pub fn new(coarse: &MeshedFrames, full: &Formulation, solution: &Solution) -> Result<Option<Self>> {
+        if full.misfit != Misfit::Voxels {
+            return Ok(None);
+        }
+        // The rival is as free as a model without flow can be, whatever the study holds fixed.
+        let still = Formulation {
+            omitted: vec![Field::Velocity, Field::ThroughFlow],
+            added: vec![Field::Clearance, Field::Uptake],
+            fixed: Vec::new(),
+            ..full.clone()
+        };
+        let rival = coarse.solve(&still, Some(&solution.amplitudes()), ITERATIONS)?;
+
+        let blocks = Blocks::new(coarse, full.noise);
+        let determined = |solution: &Solution| {
+            Evidence::new(&mut solution.problem.clone(), &solution.x).map(|evidence| evidence.determined())
+        };
+        let left = |residuals: &Residuals, determined: f64| left(&blocks, full, residuals, determined);
+        let of_rival = coarse.residuals(&still, &rival.amplitudes())?;
+        let without_flow = left(&of_rival, determined(&rival)?);
+        let determined_with_flow = determined(solution)?;
+        let with_flow = left(&coarse.residuals(full, &solution.amplitudes())?, determined_with_flow);
+
+        // By Richardson's rule, from the rival's run in half the step.
+        let halved = coarse.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
+        let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
+        let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
+
+        // Studies of people ask whether diffusion alone will do.
+        let mut diffusion_alone = None;
+        if has_long_interval(coarse.fitted.times()) {
+            let plain = Formulation { omitted: [&still.omitted[..], &[Field::Uptake]].concat(), ..still };
+            let found = coarse.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
+            diffusion_alone = Some(left(&coarse.residuals(&plain, &found.amplitudes())?, determined(&found)?));
+        }
+
+        let chance = change.chance(full.redundancy);
+        let unexplained = Unexplained { with_flow, without_flow, diffusion_alone, numerical: of_step, chance };
+        Ok(Some(Self { blocks, determined_with_flow, unexplained }))
     }
-    // The rival is as free as a model without flow can be, whatever the study holds fixed.
-    let still = Formulation {
-        omitted: vec![Field::Velocity, Field::ThroughFlow],
-        added: vec![Field::Clearance, Field::Uptake],
-        fixed: Vec::new(),
-        ..full.clone()
-    };
-    let rival = coarse.solve(&still, Some(&solution.amplitudes()), ITERATIONS)?;
 
-    let blocks = Blocks::new(coarse, full.noise);
-    let determined = |solution: &Solution| {
-        Evidence::new(&mut solution.problem.clone(), &solution.minimum.x).map(|evidence| evidence.determined())
-    };
-    let left = |residuals: &Residuals, determined: f64| {
-        blocks.energies(&residuals.pulls, residuals.frames).before_fit(determined).mean(full.redundancy)
-    };
-    let of_rival = coarse.residuals(&still, &rival.amplitudes())?;
-    let without_flow = left(&of_rival, determined(&rival)?);
-    let determined_with_flow = determined(solution)?;
-    let with_flow = left(&coarse.residuals(full, &solution.amplitudes())?, determined_with_flow);
-
-    // By Richardson's rule: from what the fine mesh's fit no longer leaves, and from the rival's run in half the step.
-    let mended = with_flow - left(&plan.fine.residuals(full, on_fine)?, determined_with_flow);
-    let of_mesh = mended.max(0.0) / (1.0 - COARSENING.powi(-6));
-    let halved = coarse.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
-    let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
-    let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
-
-    // Studies of people ask whether diffusion alone will do.
-    let mut diffusion_alone = None;
-    if has_long_interval(coarse.fitted.times()) {
-        let plain = Formulation { omitted: [&still.omitted[..], &[Field::Uptake]].concat(), ..still };
-        let found = coarse.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
-        diffusion_alone = Some(left(&coarse.residuals(&plain, &found.amplitudes())?, determined(&found)?));
+    /// The test, once the full model's minimum on the fine mesh is known.
+    pub fn judge(&self, plan: &Plan, on_fine: &Amplitudes) -> Result<FlowTest> {
+        let full = &plan.formulation;
+        // By Richardson's rule, from what the fine mesh's fit no longer leaves.
+        let left_on_fine = left(&self.blocks, full, &plan.fine.residuals(full, on_fine)?, self.determined_with_flow);
+        let of_mesh = (self.unexplained.with_flow - left_on_fine).max(0.0) / (1.0 - COARSENING.powi(-6));
+        let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
+        Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
     }
+}
 
-    let unexplained = Unexplained {
-        with_flow,
-        without_flow,
-        diffusion_alone,
-        numerical: of_mesh + of_step,
-        chance: change.chance(full.redundancy),
-    };
-    Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
+/// What a fit of so many `determined` parameters leaves, as a multiple of what noise would.
+fn left(blocks: &Blocks, full: &Formulation, residuals: &Residuals, determined: f64) -> f64 {
+    blocks.energies(&residuals.pulls, residuals.frames).before_fit(determined).mean(full.redundancy)
 }
 
 fn verdict(Unexplained { with_flow, without_flow, numerical, chance, .. }: Unexplained) -> Verdict {

@@ -54,21 +54,41 @@ pub(crate) struct Posterior {
     pub k_eff_numerical: f64,
 }
 
+/// The Laplace approximation at a solution on the coarse mesh.
+pub(super) fn approximate(solution: &Solution, rank: usize, is_open: bool) -> Result<Laplace> {
+    let steps = if is_open { MOST_OPEN_STEPS } else { MOST_STEPS };
+    Laplace::new(&mut solution.problem.thinned(steps)?, &solution.x, rank)
+}
+
+/// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
+/// refit with half the step.
+pub(super) fn error_of_step(coarse: &MeshedFrames, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
+    let halved = Formulation { refinement: 2, ..formulation.clone() };
+    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
+    let order = coarse.schedule.scheme().order();
+    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, 1.0 / (1.0 - 0.5f64.powi(order))))
+}
+
+/// The same for the mesh, from the fields `found` on the fine one and those `on_coarse`.
+fn error_of_mesh(formulation: &Formulation, on_coarse: &Maps, found: &Maps) -> Maps {
+    // A jump between regions is blurred over an element, which is an error of first order.
+    let order = if formulation.is_by_region { 1 } else { 3 };
+    found.change_from(on_coarse, 1.0 / (COARSENING.powi(order) - 1.0))
+}
+
 impl Posterior {
     /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse mesh.
     pub(super) fn new(
         coarse: &MeshedFrames,
         formulation: &Formulation,
         solution: &Solution,
-        rank: usize,
+        (laplace, of_step): (&Laplace, Maps),
         fine_unknowns: &Unknowns,
         found: &Maps,
         experiment: &Experiment,
     ) -> Result<Self> {
         let is_open = experiment.bath.is_some();
-        let steps = if is_open { MOST_OPEN_STEPS } else { MOST_STEPS };
-        let numerical = numerical_errors(coarse, formulation, solution, found)?;
-        let laplace = Laplace::new(&mut solution.problem.thinned(steps)?, &solution.minimum.x, rank)?;
+        let numerical = [of_step, error_of_mesh(formulation, &solution.maps(coarse)?, found)];
         let unknowns = solution.problem.unknowns();
         let change = |x: &[f64]| coarse.change_of_maps(unknowns, x);
 
@@ -102,36 +122,16 @@ impl Posterior {
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
         let transport = coarse.brain.transport();
-        let gradient = solution
-            .problem
-            .gradient_of(&solution.minimum.x, |fields, run| mean_k_eff(transport, fields, run, is_open))?;
+        let gradient =
+            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(transport, fields, run, is_open))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
             intervals: regional.intervals(is_open),
-            correlations: Correlations::new(&laplace, unknowns, &experiment.regions)?,
+            correlations: Correlations::new(laplace, unknowns, &experiment.regions)?,
             k_eff_variance: laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
         })
     }
-}
-
-/// Estimates of what the time step and the mesh cost the fields `found`, as changes of their
-/// parameters, by Richardson's rule: from a refit with half the step, and from the coarser mesh.
-fn numerical_errors(
-    coarse: &MeshedFrames,
-    formulation: &Formulation,
-    solution: &Solution,
-    found: &Maps,
-) -> Result<[Maps; 2]> {
-    let halved = Formulation { refinement: 2, ..formulation.clone() };
-    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
-    let on_coarse = solution.maps(coarse)?;
-    let order = coarse.schedule.scheme().order();
-    let of_step = refit.maps(coarse)?.change_from(&on_coarse, 1.0 / (1.0 - 0.5f64.powi(order)));
-    // A jump between regions is blurred over an element, which is an error of first order.
-    let mesh_order = if formulation.is_by_region { 1 } else { 3 };
-    let of_mesh = found.change_from(&on_coarse, 1.0 / (COARSENING.powi(mesh_order) - 1.0));
-    Ok([of_step, of_mesh])
 }
 
 /// A draw of the prior, from standard normal numbers, without the level of any logarithm. That is all

@@ -22,11 +22,7 @@ const USUAL_DURATION: f64 = 300.0;
 const FIRST_GAIN_DEVIATION: f64 = 0.1;
 const FIRST_MODEL_ERROR: f64 = 0.02;
 
-/// The many solves of an open surface stop at this residual while it is fitted, far below any noise. Its
-/// prediction is solved to rounding.
-const OPEN_TOLERANCE: f64 = 1e-7;
-
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Formulation {
     pub prior: Option<Prior>,
     /// Whether bounds, and not logarithms, keep fields positive.
@@ -53,8 +49,8 @@ pub(crate) struct Formulation {
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
     pub stopping: Stopping,
-    /// The relative residual at which solves stop, if it is looser than usual.
-    pub tolerance: f64,
+    /// Whether the many solves of an open surface stop short of rounding while it is fitted.
+    pub stops_solves_early: bool,
 }
 
 impl Formulation {
@@ -100,7 +96,7 @@ impl Formulation {
             redundancy,
             ignored: 0,
             added: Vec::new(),
-            tolerance: if is_open && !study.fit.plain { OPEN_TOLERANCE } else { 0.0 },
+            stops_solves_early: is_open && !study.fit.plain,
             steps: fitted.frames().len() - 1,
             refinement: 1,
             pace,

@@ -1,8 +1,7 @@
 //! The fitted frames on one mesh, and the inverse problems that can be posed there.
 
-use std::cell::{Cell, OnceCell};
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 
@@ -12,15 +11,24 @@ use super::{Experiment, Formulation};
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
-use crate::inverse::{Amplitudes, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
+use crate::inverse::{Amplitudes, Entry, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
 use crate::math::finite_mean;
-use crate::optimize::{Method, Minimum, Objective, Stopping, minimize};
+use crate::ops::Accuracy;
+use crate::optimize::{Method, Objective, Stopping, minimize};
 use crate::study::brain::{Brain, Maps};
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
 use crate::{MeshSettings, Result};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
+
+/// The relative residuals of solves that stop early. An adjoint need only give the direction.
+const STATE_TOLERANCE: f64 = 1e-7;
+const ADJOINT_TOLERANCE: f64 = 1e-3;
+
+/// An element of more voxels along its edge can hold a folded surface. Its slivers are still wrong when the residual
+/// is small, and a rough adjoint then misleads the line search.
+const SMOOTH_VOXELS: f64 = 4.0;
 
 pub(crate) struct MeshedFrames {
     pub brain: Brain,
@@ -32,16 +40,15 @@ pub(crate) struct MeshedFrames {
     /// The voxels that the surface does not cut.
     pub uncut: Vec<usize>,
     by_region: Option<ByRegion>,
-    projected: OnceCell<Vec<Tensor<1>>>,
-    journal: Option<Arc<Journal>>,
-    /// Counts the problems posed here, to tell them apart in the journal.
-    posed: Cell<usize>,
+    projected: OnceLock<Vec<Tensor<1>>>,
+    pub journal: Option<Arc<Journal>>,
 }
 
 /// A problem at its minimum.
 pub(crate) struct Solution {
     pub problem: Problem,
-    pub minimum: Minimum,
+    pub x: Vec<f64>,
+    value: f64,
 }
 
 impl MeshedFrames {
@@ -60,11 +67,10 @@ impl MeshedFrames {
                 .by_region
                 .then(|| ByRegion::new(&brain, &experiment.regions))
                 .transpose()?,
-            projected: OnceCell::new(),
+            projected: OnceLock::new(),
             schedule: model.schedule(fitted.times())?,
             guess: experiment.sources.fields(&brain, fitted)?,
             journal: experiment.data.journal.clone(),
-            posed: Cell::new(0),
             brain,
         })
     }
@@ -128,6 +134,16 @@ impl MeshedFrames {
             .collect()
     }
 
+    /// When the solves of a fit end.
+    pub fn accuracy(&self, formulation: &Formulation) -> Accuracy {
+        if !formulation.stops_solves_early {
+            return Accuracy::default();
+        }
+        let voxel = self.brain.mask().grid().voxel_volume().cbrt();
+        let is_smooth = self.brain.ops().space().settings().coarse_edge() <= SMOOTH_VOXELS * voxel;
+        Accuracy { forward: STATE_TOLERANCE, adjoint: if is_smooth { ADJOINT_TOLERANCE } else { STATE_TOLERANCE } }
+    }
+
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
         let values = self.weights(formulation).iter().sum::<f64>() * (formulation.steps - formulation.ignored) as f64;
@@ -139,8 +155,6 @@ impl MeshedFrames {
     pub fn pose(&self, formulation: &Formulation, earlier: Option<&Amplitudes>) -> Result<(Problem, Vec<f64>)> {
         let transport = self.brain.transport();
         let mut problem = self.problem(formulation)?;
-        let number = self.posed.replace(self.posed.get() + 1);
-        problem.keep_journal(self.journal.clone(), [transport.ops().space().size(), number]);
 
         // Fields from another mesh can be unstable on this one, in the forms that allow it.
         let mut value_at = |start| problem.value(&problem.unknowns().position(start)).unwrap_or(f64::INFINITY);
@@ -162,13 +176,23 @@ impl MeshedFrames {
         let (mut problem, start) = self.pose(formulation, earlier)?;
         let max_iterations = iterations.min(formulation.stopping.max_iterations);
         let stopping = Stopping { max_iterations, ..self.stopping(formulation) };
-        let minimum =
-            minimize(&mut problem, &mut *Method::Lbfgs.optimizer(), start, &stopping, |_| ControlFlow::Continue(()))?;
-        Ok(Solution { problem, minimum })
+        let mut minimise = || {
+            let optimizer = &mut *Method::Lbfgs.optimizer();
+            let found = minimize(&mut problem, optimizer, start.clone(), &stopping, |_| ControlFlow::Continue(()))?;
+            Ok([found.x, vec![found.value]].concat())
+        };
+        let mut x = match &self.journal {
+            Some(journal) => {
+                journal.recall(Entry::Minimum(&format!("{formulation:?} {iterations}")), &[&start], minimise)?
+            }
+            None => minimise()?,
+        };
+        let value = x.pop().expect("the value follows x");
+        Ok(Solution { problem, x, value })
     }
 
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
-        let transport = self.brain.transport().clone().with_tolerance(formulation.tolerance);
+        let transport = self.brain.transport().clone().with_accuracy(self.accuracy(formulation));
         Problem::new(&transport, self.unknowns(formulation)?, self.observations(formulation)?)
     }
 
@@ -221,19 +245,19 @@ impl MeshedFrames {
 
 impl Solution {
     pub fn amplitudes(&self) -> Amplitudes {
-        self.problem.unknowns().amplitudes(&self.minimum.x)
+        self.problem.unknowns().amplitudes(&self.x)
     }
 
     /// `frames` are those that it was posed on.
     pub fn maps(&self, frames: &MeshedFrames) -> Result<Maps> {
-        frames.maps(self.problem.unknowns(), &self.minimum.x)
+        frames.maps(self.problem.unknowns(), &self.x)
     }
 
     pub fn fields(&self) -> Result<Fields> {
-        self.problem.fields(&self.minimum.x)
+        self.problem.fields(&self.x)
     }
 
     pub fn misfit(&self) -> f64 {
-        self.minimum.value - self.problem.unknowns().penalty(&self.minimum.x)
+        self.value - self.problem.unknowns().penalty(&self.x)
     }
 }

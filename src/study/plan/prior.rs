@@ -57,7 +57,7 @@ pub(super) fn choose_weighting(
         reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
         let earlier = last.take().map(|solution| solution.amplitudes());
         let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), limits.iterations)?);
-        let evidence = Evidence::new(&mut solution.problem, &solution.minimum.x)?;
+        let evidence = Evidence::new(&mut solution.problem, &solution.x)?;
         determined = evidence.determined();
         trial = noise::reweighted(study, &trial, coarse, solution, determined)?;
         if is_prior_open {

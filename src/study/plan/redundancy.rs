@@ -4,7 +4,7 @@
 const SHARING: f64 = 400.0;
 
 /// So many values of a voxel count as one: `least` + [`SHARING`] (`model_error` × its signal / its noise)².
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Redundancy {
     /// That of a voxel without tracer.
     pub least: f64,

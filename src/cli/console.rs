@@ -1,0 +1,43 @@
+//! Whoever a command speaks to: a terminal, or a program that embeds the command line.
+
+use std::fmt::Display;
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::study::{Study, Watch};
+
+/// Takes all that a command has to say.
+pub trait Console: Sync {
+    /// A remark on what is being done.
+    fn note(&self, line: &str);
+
+    /// Something doubtful. It may come twice: before the long work, and with the result.
+    fn warn(&self, warning: &str);
+
+    /// Follows a job for as long as the result lives.
+    fn watch(&self, study: &Study) -> Box<Watch<'_>>;
+
+    /// The result, for a program and for a person.
+    fn show(&self, json: serde_json::Value, text: &str);
+
+    /// A folder whose files will not last. Results keep a copy of those that they were made from.
+    fn temporary_folder(&self) -> Option<&Path> {
+        None
+    }
+}
+
+impl dyn Console + '_ {
+    pub(super) fn watching<T>(&self, study: &Study, job: impl FnOnce(&mut Watch) -> T) -> T {
+        job(&mut *self.watch(study))
+    }
+
+    pub(super) fn warn_of_all(&self, warnings: &[String]) {
+        warnings.iter().for_each(|warning| self.warn(warning));
+    }
+
+    pub(super) fn answer(&self, json: &impl Serialize, text: impl Display, warnings: &[String]) {
+        self.warn_of_all(warnings);
+        self.show(serde_json::to_value(json).expect("paths came as text"), &text.to_string());
+    }
+}

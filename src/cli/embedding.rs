@@ -1,0 +1,97 @@
+//! The command line within another program, which is how the Python package gets every setting and every message.
+
+use std::path::Path;
+
+use clap::{Arg, ArgAction, ArgMatches};
+use serde::Serialize;
+
+pub use super::console::Console;
+use super::groups::Group;
+use super::request;
+use super::subcommands::Subcommand;
+use crate::Result;
+use crate::error::input_error;
+pub use crate::machine::interruption::Interruption;
+use crate::results::Folder;
+pub use crate::study::commands::{Named, Simulator};
+use crate::study::{Calibration, Data, Study};
+
+/// A flag of a command.
+#[derive(Serialize)]
+pub struct Keyword {
+    /// Without its dashes.
+    name: String,
+    /// What stands for its value in the help. A switch has none.
+    placeholder: Option<String>,
+    /// The key of the study that it sets, if any.
+    key: Option<String>,
+    takes_many: bool,
+    help: String,
+}
+
+/// The flags of a command.
+pub fn keywords(command: &str) -> Result<Vec<Keyword>> {
+    let flags = Vec::from_iter(Group::ALL.into_iter().flat_map(Group::flags));
+    let keyword = |argument: &Arg| {
+        let name = argument.get_long()?;
+        let placeholders = argument.get_value_names().filter(|_| argument.get_action().takes_values());
+        Some(Keyword {
+            name: name.into(),
+            placeholder: placeholders.and_then(<[_]>::first).map(ToString::to_string),
+            key: flags.iter().find(|flag| flag.name == name).map(|flag| flag.key.clone()),
+            takes_many: matches!(argument.get_action(), ArgAction::Append),
+            help: argument.get_help()?.to_string(),
+        })
+    };
+    Ok(Subcommand::named(command)?.describe().get_arguments().filter_map(keyword).collect())
+}
+
+/// A command with its arguments.
+pub struct CommandLine {
+    subcommand: &'static Subcommand,
+    matches: ArgMatches,
+}
+
+impl CommandLine {
+    /// The arguments are those after the command's name.
+    pub fn parse(command: &str, arguments: &[String]) -> Result<Self> {
+        let subcommand = Subcommand::named(command)?;
+        let matches = subcommand.describe().no_binary_name(true).try_get_matches_from(arguments).map_err(|error| {
+            input_error!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
+        })?;
+        Ok(Self { subcommand, matches })
+    }
+
+    /// Runs it on the current pool of threads.
+    pub fn run(&self, console: &dyn Console) -> Result<()> {
+        (self.subcommand.run)(&self.matches, console)
+    }
+
+    /// Its study and the data, for a caller that does the work itself.
+    pub fn load(&self, console: &dyn Console) -> Result<(Study, Data)> {
+        let study = request::study(&self.matches)?;
+        let data = request::load(&study, console)?;
+        console.warn_of_all(&[data.warnings(), &data.faults(&study.input)?].concat());
+        Ok((study, data))
+    }
+
+    /// Saves the results of its `study` at the unknowns `x`, in a folder that holds none yet.
+    pub fn conclude(
+        &self,
+        study: &Study,
+        calibration: &Calibration,
+        x: &[f64],
+        out: &Path,
+        console: &dyn Console,
+    ) -> Result<()> {
+        let folder = request::with_inputs(Folder::claim(out, false)?, &self.matches, study, console)?;
+        let outcome = console.watching(study, |watch| calibration.outcome_at(x, watch))?;
+        console.warn_of_all(&outcome.summary.warnings);
+        folder.save(&outcome)
+    }
+}
+
+/// Copies the results of any command to another folder, as if it had written them there.
+pub fn copy_results(from: &Path, to: &Path, overwrite: bool) -> Result<()> {
+    Folder::copy(from, to, overwrite)
+}

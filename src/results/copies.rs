@@ -1,0 +1,59 @@
+//! Results that stand on their own: with copies of inputs that will not last, and copied whole to another folder.
+
+use std::borrow::Cow;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::folder::Folder;
+use super::layout::{Layout, listed};
+use super::names::INPUTS;
+use crate::error::input_error;
+use crate::study::Checksum;
+use crate::{Error, Result};
+
+impl Folder {
+    /// Keeps a copy of each of the `inputs` that lies in a `temporary` folder, so that the written study repeats the run.
+    pub(crate) fn keeping(mut self, inputs: &[PathBuf], temporary: Option<&Path>) -> Result<Self> {
+        for input in inputs {
+            if let Some(relative) = temporary.and_then(|temporary| input.strip_prefix(temporary).ok()) {
+                self.stage_copy(input, &Path::new(INPUTS).join(relative))?;
+                self.kept_from = temporary.map(Path::to_owned);
+            }
+        }
+        Ok(self)
+    }
+
+    /// As [`relocated_json`](Self::relocated_json), in the summary's own type.
+    pub(super) fn relocated<'a, T: Clone + Serialize + DeserializeOwned>(&self, summary: &'a T) -> Result<Cow<'a, T>> {
+        if self.kept_from.is_none() {
+            return Ok(Cow::Borrowed(summary));
+        }
+        let relocated = serde_json::from_value(self.relocated_json(summary)?);
+        relocated.map(Cow::Owned).map_err(|error| input_error!("the summary cannot be written: {error}"))
+    }
+
+    /// Copies the results in one folder to another, with the care of a run that writes them.
+    pub(crate) fn copy(from: &Path, to: &Path, overwrite: bool) -> Result<()> {
+        let no_results = || input_error!("{} holds no results of glymph's", from.display());
+        let layout = Layout::of_results(from).ok_or_else(no_results)?;
+        let index_path = from.join(layout.index());
+        let index = fs::read(&index_path).map_err(Error::at(&index_path))?;
+        let index: Value = serde_json::from_slice(&index).map_err(|_| no_results())?;
+        let inputs: Vec<Checksum> = serde_json::from_value(index["inputs"].clone()).unwrap_or_default();
+        let spared = Vec::from_iter(inputs.iter().map(|input| from.join(&input.path)));
+
+        let folder = Self::claim_for(to, overwrite, layout)?.sparing(&spared)?;
+        listed(&index_path).iter().try_for_each(|file| folder.stage_copy(&from.join(file), file))?;
+        folder.commit(&index)
+    }
+
+    fn stage_copy(&self, source: &Path, name: &Path) -> Result<()> {
+        let target = self.stage().join(name);
+        target.parent().map_or(Ok(()), fs::create_dir_all).map_err(Error::at(&target))?;
+        fs::copy(source, &target).map(drop).map_err(Error::at(source))
+    }
+}
