@@ -1,0 +1,43 @@
+"""Recovers how a brain moves and clears a tracer from a series of MR images.
+
+    result = glymph.calibrate("series.nii.gz", mask="mask.nii.gz")
+    result.diffusivity, result.velocity, result.summary["flow"]["verdict"]
+    result.save("results")
+
+Each command of the command line is a function, and each flag a keyword. `Problem` is a calibration's objective, for an
+optimizer of your own. `Simulation` is a differentiable forward run, which `glymph.torch` and `glymph.jax` put on their
+tapes. Units are mm and minutes. Frames count from 1, and ranges include both ends.
+"""
+
+from . import _core
+from ._commands import calibrate, check_gradient, compare, convert, correct, demo, inspect, phantom, simulate
+from ._errors import ComputationError, FileError, GlymphError, GlymphWarning, InputError, UsageError
+from ._problem import Cost, LinearMap, Problem
+from ._result import Result, load
+from ._simulation import Simulation
+
+__version__ = _core.VERSION
+
+__all__ = [
+    "ComputationError",
+    "Cost",
+    "FileError",
+    "GlymphError",
+    "GlymphWarning",
+    "InputError",
+    "LinearMap",
+    "Problem",
+    "Result",
+    "Simulation",
+    "UsageError",
+    "calibrate",
+    "check_gradient",
+    "compare",
+    "convert",
+    "correct",
+    "demo",
+    "inspect",
+    "load",
+    "phantom",
+    "simulate",
+]

@@ -1,0 +1,25 @@
+"""What can go wrong, sorted by who can mend it. The messages are those of the command line."""
+
+
+class GlymphError(Exception):
+    """The base of every exception of glymph's."""
+
+
+class InputError(GlymphError, ValueError):
+    """An argument, a setting or the content of a file is unusable."""
+
+
+class UsageError(InputError, TypeError):
+    """A keyword is unknown, or its value is of a type that it cannot take."""
+
+
+class FileError(InputError, OSError):
+    """A file or folder could not be read or written."""
+
+
+class ComputationError(GlymphError, RuntimeError):
+    """The input was sound, but a solve failed or a result was not finite."""
+
+
+class GlymphWarning(UserWarning):
+    """Something is doubtful in the data or in a result."""

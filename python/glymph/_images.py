@@ -1,0 +1,110 @@
+"""Images in memory become files, so that the one reader gives them the same meaning."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.filename_parser import splitext_addext
+from nibabel.spatialimages import HeaderDataError, SpatialImage
+from numpy.typing import NDArray
+
+from ._arrays import flat, real_numbers
+from ._errors import FileError, InputError
+
+# The key of an image's `extra` that holds what its JSON sidecar would.
+SIDECAR = "sidecar"
+
+UNREADABLE = (OSError, EOFError, ValueError, ImageFileError, HeaderDataError)
+
+
+def sidecar_of(path: str | Path) -> Path:
+    return Path(splitext_addext(os.fspath(path))[0] + ".json")
+
+
+def opened(given: object) -> SpatialImage | None:
+    """An image itself, or that of a path which nibabel can open."""
+    if isinstance(given, str | os.PathLike):
+        try:
+            given = nibabel.load(given)
+        except UNREADABLE:
+            return None
+    return given if isinstance(given, SpatialImage) else None
+
+
+def own_file(image: SpatialImage) -> Path | None:
+    """The file that an image came from, if it still says the same."""
+    name = image.get_filename()
+    stored = opened(name)
+    if name is None or stored is None or not nibabel.is_proxy(image.dataobj):
+        return None
+    has_same_voxels = getattr(image.dataobj, "file_like", None) == getattr(stored.dataobj, "file_like", "")
+    is_same = has_same_voxels and image.header == stored.header and np.array_equal(image.affine, stored.affine)
+    return Path(name).absolute() if is_same else None
+
+
+def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
+    """With its values as they are in memory, whatever type its header would round them to."""
+    try:
+        values = _storable(real_numbers(name, image.dataobj))
+        kind = nibabel.Nifti2Image if isinstance(image, nibabel.Nifti2Pair) else nibabel.Nifti1Image
+        copy = kind(values, image.affine, image.header, dtype=values.dtype)
+        if isinstance(image, nibabel.MGHImage) and values.ndim == 4:
+            copy.header.set_xyzt_units("mm", "msec")
+        path = folder / f"{name}.nii"
+        copy.to_filename(path)
+        _write_sidecar(image, path)
+    except InputError:
+        raise
+    except OSError as error:
+        raise FileError(f"`{name}`: {error}") from error
+    except (*UNREADABLE, np.linalg.LinAlgError) as error:
+        raise InputError(f"`{name}` is no valid image: {error}") from error
+    return path
+
+
+def _write_sidecar(image: SpatialImage, path: Path) -> None:
+    source = image.get_filename()
+    if SIDECAR in image.extra:
+        sidecar_of(path).write_text(json.dumps(image.extra[SIDECAR]))
+    elif source is not None and sidecar_of(source).is_file():
+        shutil.copyfile(sidecar_of(source), sidecar_of(path))
+
+
+def _storable(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "b":
+        return values.astype(np.uint8)
+    is_usual = values.dtype.name in ("uint8", "int16", "int32", "float32", "float64")
+    return values if is_usual else values.astype(np.float64)
+
+
+def image_of_array(name: str, values: NDArray[Any], affine: object, model: SpatialImage | None) -> SpatialImage:
+    """At an `affine` in mm; or else on the grid of a `model`; or else without a place. It has no times."""
+    if values.size == 0 or values.ndim > 5:
+        raise InputError(f"`{name}` has the shape {values.shape}, which is no image's")
+    try:
+        image = _placed(name, _storable(values), affine, model)
+    except (HeaderDataError, np.linalg.LinAlgError) as error:
+        raise InputError(f"`{name}` cannot be made an image: {error}") from error
+    image.header["pixdim"][4:] = 0
+    return image
+
+
+def _placed(name: str, values: NDArray[Any], affine: object, model: SpatialImage | None) -> nibabel.Nifti1Image:
+    if affine is not None:
+        image = nibabel.Nifti1Image(values, flat("affine", affine, (4, 4)).reshape(4, 4))
+        image.header.set_xyzt_units("mm")
+        return image
+    if model is None:
+        return nibabel.Nifti1Image(values, None)
+    if values.shape[:3] != model.shape[:3]:
+        raise InputError(f"`{name}` has {values.shape[:3]} voxels, but the scan has {model.shape[:3]}: give `affine`")
+    # The model's header has the unit of length, and says whether it has a place at all.
+    image = nibabel.Nifti1Image(values, model.affine, model.header, dtype=values.dtype)
+    image.header.set_intent("none")
+    image.header.extensions.clear()
+    return image

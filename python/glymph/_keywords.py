@@ -1,0 +1,172 @@
+"""Keywords become the arguments of a command line. What each means is defined in Rust, with its flag."""
+
+import difflib
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nibabel.spatialimages import SpatialImage
+
+from . import _core
+from ._arrays import real_numbers
+from ._errors import InputError, UsageError
+from ._images import image_of_array, opened, own_file, write_image
+from ._scratch import new_scratch
+
+
+@dataclass(frozen=True)
+class Flag:
+    name: str
+    placeholder: str | None
+    key: str | None
+    takes_many: bool
+    help: str
+
+
+# These keywords have no flag.
+OTHERS = ("study", "affine", "threads", "progress", "callback")
+
+
+def flags(command: str) -> dict[str, Flag]:
+    """By keyword."""
+    return {flag["name"].replace("-", "_"): Flag(**flag) for flag in json.loads(_core.keywords(command))}
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    return difflib.get_close_matches(name, list(known), n=1, cutoff=0)[0]
+
+
+class Arguments:
+    """The `words` after a command's name. Files that they name last as long as this object."""
+
+    def __init__(self, command: str, frames: object, keywords: Mapping[str, Any]) -> None:
+        given = {name: value for name, value in {"frames": frames, **keywords}.items() if value is not None}
+        known = flags(command)
+        for name in keywords:
+            if name not in known and name not in ("study", "affine"):
+                raise UsageError(
+                    f"{command} has no keyword `{name}`; the nearest is `{nearest(name, [*known, *OTHERS])}`"
+                )
+        if "study" not in given and _is_path(frames) and _path(frames).lower().endswith(".toml"):
+            given["study"] = given.pop("frames")
+        self._scratch = new_scratch()
+        self._affine = given.pop("affine", None)
+        self._uses_affine = False
+        self._given = given
+
+        study = given.pop("study", None)
+        self.words = [word for name, value in given.items() for word in self._words(name, known[name], value)]
+        if study is not None:
+            self.words += ["--", _study_file(study)]
+        if self._affine is not None and not self._uses_affine:
+            raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
+
+    def _words(self, name: str, flag: Flag, value: Any) -> Iterator[str]:
+        if flag.placeholder is None:
+            yield from _switch(name, flag, value)
+        elif name == "set":
+            yield from _keys(value)
+        elif flag.takes_many and isinstance(value, list | tuple):
+            yield from self._many(name, flag, value)
+        else:
+            yield f"--{flag.name}={self._text(name, flag, value)}"
+
+    def _many(self, name: str, flag: Flag, values: Iterable[object]) -> Iterator[str]:
+        texts = [self._text(f"{name}_{number}", flag, value) for number, value in enumerate(values, 1)]
+        yield from (f"--{flag.name}={text}" for text in texts)
+        if any(Path(text).parent == self._scratch.path for text in texts):
+            # The names of these files say nothing of their order.
+            yield "--set=input.sort_frames=false"
+
+    def _text(self, name: str, flag: Flag, value: object) -> str:
+        if isinstance(value, str):
+            return _unicode(value)
+        if _is_path(value):
+            return _path(value)
+        if isinstance(value, SpatialImage):
+            return _path(own_file(value) or write_image(name, value, self._scratch.path))
+        if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
+            return _unicode(",".join(value))
+        numbers = real_numbers(name, value)
+        if numbers.ndim >= 3:
+            return _path(write_image(name, self._image(name, numbers), self._scratch.path))
+        if numbers.ndim == 2 or numbers.dtype.kind == "b" or flag.takes_many:
+            raise UsageError(f"`{name}` cannot be a {type(value).__name__} of shape {numbers.shape}: {flag.help}")
+        return (":" if flag.placeholder == "A:B" else ",").join(map(str, numbers.ravel().tolist()))
+
+    def _image(self, name: str, values: np.ndarray[Any, Any]) -> SpatialImage:
+        self._uses_affine = True
+        frames = self._given.get("frames")
+        first = frames[0] if isinstance(frames, list | tuple) and frames else frames
+        models = (opened(first), opened(self._given.get("mask")), opened(self._given.get("labels")))
+        is_scan = name.startswith("frames") or (frames is None and name == "mask")
+        # Beside frames that only glymph can read, an array is matched with them voxel by voxel.
+        model = models[0] if _is_path(first) else next((model for model in models if model is not None), None)
+        if is_scan and model is None and self._affine is None and "voxel_size" not in self._given:
+            raise InputError(f"`{name}` is an array, which does not say where its voxels lie: give `affine`")
+        return image_of_array(name, values, self._affine, model)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _path(value: Any) -> str:
+    """Absolute, so that it is never taken for a number or a word such as `none`."""
+    return _unicode(str(Path(os.fsdecode(value)).absolute()))
+
+
+def _unicode(text: str) -> str:
+    try:
+        text.encode()
+    except UnicodeEncodeError as error:
+        raise InputError(f"{text!r} is not valid Unicode") from error
+    return text
+
+
+def _study_file(study: object) -> str:
+    """A folder of results stands for its study."""
+    if not _is_path(study):
+        raise UsageError(f"`study` is a study file or a result, and no {type(study).__name__}: single keys go in `set`")
+    path = Path(_path(study))
+    return str(path / "study.toml" if path.is_dir() else path)
+
+
+def _switch(name: str, flag: Flag, value: object) -> Iterator[str]:
+    if not isinstance(value, bool | np.bool_):
+        raise UsageError(f"`{name}` is True or False, but not {value!r}")
+    if value:
+        yield f"--{flag.name}"
+    elif flag.key is not None:
+        yield f"--set={flag.key}=false"
+
+
+def _keys(settings: object, table: str = "") -> Iterator[str]:
+    """Any keys of the study, dotted or in nested dictionaries."""
+    if not isinstance(settings, Mapping):
+        raise UsageError('`set` is a dictionary of keys of the study, such as {"fit.plateau": 0.01}')
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _keys(value, f"{table}{key}.")
+        else:
+            yield _unicode(f"--set={table}{key}={_toml(value)}")
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        return _toml(value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, bool | str):
+        return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, int | float):
+        return repr(value)
+    if _is_path(value):
+        return _toml(_path(value))
+    raise UsageError(f"a key of `set` cannot be a {type(value).__name__}")

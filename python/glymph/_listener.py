@@ -1,0 +1,92 @@
+"""What a running job says: progress, warnings, and iterations for a callback."""
+
+import json
+import numbers
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Self
+
+from . import _core
+from ._errors import GlymphWarning, InputError, UsageError
+from ._scratch import temporary_folder
+
+Callback = Callable[[dict[str, Any]], object]
+
+MOST_THREADS = 1024
+
+
+def new_worker(threads: int | None) -> _core.Worker:
+    if threads is not None and not (isinstance(threads, numbers.Integral) and 1 <= threads <= MOST_THREADS):
+        raise InputError(f"`threads` must be a whole number from 1 to {MOST_THREADS}, but is {threads!r}")
+    return _core.Worker(int(threads or 0), temporary_folder())
+
+
+class Listener:
+    """Unless `progress` says otherwise, it shows a bar in a terminal and in a notebook."""
+
+    def __init__(self, progress: bool | None, callback: Callback | None = None) -> None:
+        if callback is not None and not callable(callback):
+            raise UsageError("`callback` must be a function of one dictionary")
+        self.answer: Any = None
+        self._callback = callback
+        self._shows_bar = _is_watched() if progress is None else progress
+        self._bar: Any = None
+        self._warned: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def __call__(self, kind: str, text: str) -> bool:
+        """Says whether the fit should end."""
+        content = json.loads(text)
+        if kind == "answer":
+            self.answer = content
+        elif kind == "warning":
+            self._warn(content)
+        elif self._shows_bar:
+            self._show(kind, content)
+        return kind == "iteration" and self._callback is not None and bool(self._callback(content))
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warnings.warn(message, GlymphWarning, stacklevel=_depth_of_package())
+
+    def _show(self, kind: str, content: Any) -> None:
+        if self._bar is None:
+            self._bar = _new_bar()
+        if kind == "share":
+            self._bar.update(content - self._bar.n)
+        elif kind == "iteration":
+            self._bar.set_postfix_str(f"iteration {content['iteration']}, objective {content['objective']:.6g}")
+        else:
+            self._bar.set_postfix_str("", refresh=False)
+            self._bar.set_description_str(content)
+
+
+def _new_bar() -> Any:
+    with warnings.catch_warnings():
+        # A notebook without widgets gets a bar of text, and needs no warning about it.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+    return tqdm(total=1.0, leave=False, bar_format="{desc} {bar} {elapsed}{postfix}")
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _depth_of_package() -> int:
+    """The `stacklevel`, for the caller, of the first frame that is the user's."""
+    frame = sys._getframe(1)
+    depth = 1
+    while frame.f_back is not None and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
+        frame = frame.f_back
+        depth += 1
+    return depth

@@ -1,0 +1,29 @@
+//! Arrays cross as buffers of doubles, which the Python side checks and shapes. Both ways they are copied, so neither
+//! side can change what the other is reading.
+
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+use pyo3::types::PyByteArray;
+
+pub struct Array(pub Vec<f64>);
+
+impl FromPyObject<'_, '_> for Array {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<PyAny>) -> PyResult<Self> {
+        PyBuffer::<f64>::get(&object)?.to_vec(object.py()).map(Self)
+    }
+}
+
+impl<'py> IntoPyObject<'py> for Array {
+    type Target = PyByteArray;
+    type Output = Bound<'py, PyByteArray>;
+    type Error = PyErr;
+
+    fn into_pyobject(self, py: Python<'py>) -> PyResult<Self::Output> {
+        PyByteArray::new_with(py, size_of_val(&self.0[..]), |bytes| {
+            bytes.as_chunks_mut().0.iter_mut().zip(&self.0).for_each(|(word, number)| *word = number.to_ne_bytes());
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,21 @@
+//! glymph's errors as the package's exceptions.
+
+use glymph::Error;
+use pyo3::{PyErr, import_exception};
+
+import_exception!(glymph._errors, InputError);
+import_exception!(glymph._errors, FileError);
+import_exception!(glymph._errors, ComputationError);
+
+pub fn raised(error: Error) -> PyErr {
+    raised_as(&error, error.to_string())
+}
+
+/// The exception of an error's kind, with this message.
+pub fn raised_as(error: &Error, message: String) -> PyErr {
+    match error {
+        Error::Input(_) => InputError::new_err(message),
+        Error::File { .. } => FileError::new_err(message),
+        _ => ComputationError::new_err(message),
+    }
+}

@@ -1,0 +1,54 @@
+//! `glymph._core`: the Rust library as the Python package needs it. `_core.pyi` describes it.
+
+mod arrays;
+mod errors;
+mod problem;
+mod relay;
+mod simulator;
+mod worker;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use glymph::cli::embedding::{self, CommandLine};
+use pyo3::prelude::*;
+
+use errors::raised;
+use worker::Worker;
+
+/// As in the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[pyfunction]
+fn main(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| glymph::cli::main(arguments))
+}
+
+#[pyfunction]
+fn keywords(command: &str) -> PyResult<String> {
+    Ok(serde_json::json!(embedding::keywords(command).map_err(raised)?).to_string())
+}
+
+#[pyfunction]
+fn run(worker: &Worker, listener: &Bound<PyAny>, command: String, arguments: Vec<String>) -> PyResult<()> {
+    worker.run_telling(listener, move |console| CommandLine::parse(&command, &arguments)?.run(console))
+}
+
+#[pyfunction]
+fn copy_results(py: Python, source: PathBuf, target: PathBuf, overwrite: bool) -> PyResult<()> {
+    py.detach(|| embedding::copy_results(&source, &target, overwrite)).map_err(raised)
+}
+
+#[pymodule]
+mod _core {
+    #[pymodule_export]
+    use super::problem::Problem;
+    #[pymodule_export]
+    use super::simulator::Simulator;
+    #[pymodule_export]
+    use super::{Worker, copy_results, keywords, main, run};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,130 @@
+//! A calibration's objective.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use glymph::cli::embedding::CommandLine;
+use glymph::inverse;
+use glymph::optimize::Objective;
+use glymph::study::{Calibration, Data, Study};
+use pyo3::prelude::*;
+use self_cell::self_cell;
+
+use crate::arrays::Array;
+use crate::worker::Worker;
+
+struct Given {
+    line: CommandLine,
+    study: Study,
+    data: Data,
+}
+
+self_cell!(
+    struct Posed {
+        owner: Given,
+        #[covariant]
+        dependent: Calibration,
+    }
+);
+
+#[pyclass(frozen, module = "glymph._core")]
+pub struct Problem {
+    worker: Worker,
+    posed: Arc<Mutex<Posed>>,
+}
+
+#[pymethods]
+impl Problem {
+    /// The arguments are those of `calibrate`.
+    #[new]
+    fn new(worker: &Worker, listener: &Bound<PyAny>, arguments: Vec<String>) -> PyResult<Self> {
+        let posed = worker.run_telling(listener, move |console| {
+            let line = CommandLine::parse("calibrate", &arguments)?;
+            let (study, data) = line.load(console)?;
+            Posed::try_new(Given { line, study, data }, |Given { study, data, .. }| {
+                Calibration::new(study, data, &mut *console.watch(study))
+            })
+        })?;
+        Ok(Self { worker: worker.clone(), posed: Arc::new(Mutex::new(posed)) })
+    }
+
+    fn start(&self, py: Python) -> PyResult<Array> {
+        self.on_calibration(py, |calibration| Ok(Array(calibration.start().to_vec())))
+    }
+
+    fn basis_functions(&self, py: Python) -> PyResult<usize> {
+        self.on_calibration(py, |calibration| Ok(calibration.brain().ops().space().size()))
+    }
+
+    fn lower_bounds(&self, py: Python) -> PyResult<Option<Array>> {
+        self.on_problem(py, |problem| Ok(problem.lower_bounds().map(Array)))
+    }
+
+    fn solves(&self, py: Python) -> PyResult<usize> {
+        self.on_problem(py, |problem| Ok(problem.solves()))
+    }
+
+    fn value(&self, py: Python, x: Array) -> PyResult<f64> {
+        self.on_problem(py, move |problem| problem.value(&x.0))
+    }
+
+    fn value_and_gradient(&self, py: Python, x: Array) -> PyResult<(f64, Array)> {
+        let (value, gradient) = self.on_problem(py, move |problem| problem.value_and_gradient(&x.0))?;
+        Ok((value, Array(gradient)))
+    }
+
+    fn accept(&self, py: Python, x: Array) -> PyResult<bool> {
+        self.on_problem(py, move |problem| Ok(problem.accept(&x.0)))
+    }
+
+    fn jacobian_product(&self, py: Python, x: Array, v: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.jacobian_product(&x.0, &v.0).map(Array))
+    }
+
+    fn jacobian_transpose_product(&self, py: Python, x: Array, w: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.jacobian_transpose_product(&x.0, &w.0).map(Array))
+    }
+
+    fn gauss_newton_product(&self, py: Python, x: Array, v: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.gauss_newton_product(&x.0, &v.0).map(Array))
+    }
+
+    fn prior_product(&self, py: Python, v: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.prior_product(&v.0).map(Array))
+    }
+
+    fn jacobian_rows(&self, py: Python) -> PyResult<usize> {
+        self.on_problem(py, |problem| Ok(problem.jacobian_rows()))
+    }
+
+    fn conclude(&self, listener: &Bound<PyAny>, x: Array, out: PathBuf) -> PyResult<()> {
+        let posed = self.posed.clone();
+        self.worker.run_telling(listener, move |console| {
+            let posed = posed.lock().unwrap_or_else(PoisonError::into_inner);
+            posed.with_dependent(|Given { line, study, .. }, calibration| {
+                line.conclude(study, calibration, &x.0, &out, console)
+            })
+        })
+    }
+}
+
+impl Problem {
+    fn on_calibration<T: Send + 'static>(
+        &self,
+        py: Python,
+        job: impl FnOnce(&mut Calibration) -> glymph::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let posed = self.posed.clone();
+        self.worker.run(py, move || {
+            posed.lock().unwrap_or_else(PoisonError::into_inner).with_dependent_mut(|_, calibration| job(calibration))
+        })
+    }
+
+    fn on_problem<T: Send + 'static>(
+        &self,
+        py: Python,
+        job: impl FnOnce(&mut inverse::Problem) -> glymph::Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        self.on_calibration(py, |calibration| job(calibration.problem_mut()))
+    }
+}

@@ -1,0 +1,62 @@
+//! Passes what a job has to say to the Python thread that waits for it.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{Sender, channel};
+
+use glymph::cli::embedding::Console;
+use glymph::study::{Progress, Study, Watch};
+use serde_json::{Value, json};
+
+pub struct Event {
+    pub kind: &'static str,
+    pub json: String,
+    /// Takes whether the fit should end.
+    pub reply: Sender<bool>,
+}
+
+pub struct Relay {
+    pub events: Sender<Event>,
+    pub temporary_folder: PathBuf,
+}
+
+impl Relay {
+    /// Waits for the reply. If nobody listens any more, the job should end.
+    fn tell(&self, kind: &'static str, content: Value) -> ControlFlow<()> {
+        let (reply, replies) = channel();
+        let _ = self.events.send(Event { kind, json: content.to_string(), reply });
+        if replies.recv().unwrap_or(true) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+/// A message in which an image from memory has the name that it gets among the results.
+pub fn without_folder(message: &str, temporary_folder: &Path) -> String {
+    message.replace(&*temporary_folder.to_string_lossy(), "inputs")
+}
+
+impl Console for Relay {
+    fn note(&self, line: &str) {
+        let _ = self.tell("note", json!(line));
+    }
+
+    fn warn(&self, warning: &str) {
+        let _ = self.tell("warning", json!(without_folder(warning, &self.temporary_folder)));
+    }
+
+    fn watch(&self, _: &Study) -> Box<Watch<'_>> {
+        Box::new(|progress| match progress {
+            Progress::Stage(stage) => self.tell("stage", json!(stage)),
+            Progress::Share(share) => self.tell("share", json!(share)),
+            Progress::Iteration(record) => self.tell("iteration", json!(record)),
+            _ => ControlFlow::Continue(()),
+        })
+    }
+
+    fn show(&self, json: Value, _: &str) {
+        let _ = self.tell("answer", json);
+    }
+
+    fn temporary_folder(&self) -> Option<&Path> {
+        Some(&self.temporary_folder)
+    }
+}
