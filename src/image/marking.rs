@@ -56,6 +56,10 @@ impl Marking {
                 (!is_whole && flatness < 1.0).then_some("it is read as scaled labels: every voxel above zero counts");
             return Ok(Self { marks: positive, note: note.map(String::from) });
         }
+        if is_whole && least > 0.0 {
+            let note = "it has no background, so the threshold is 0 and the whole image counts";
+            return Ok(Self { marks: positive, note: Some(note.into()) });
+        }
         let at_rim = support.without(&support.eroded()).voxels().map(|voxel| values[voxel].abs()).collect::<Vec<_>>();
         let at_top = values.iter().filter(|&&value| value >= 0.99 * top).count();
         let is_soft = quantile(at_rim, 0.5) < FADED * top || at_top as f64 > PLATEAU * support.count() as f64;

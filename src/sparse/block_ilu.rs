@@ -8,15 +8,15 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use super::blocks::{Blocks, Part, WIDTH};
+use super::blocks::{Blocks, Part, WIDTH, borders};
 use super::pattern::STRIP;
 use super::single_precision::SinglePrecisionMatrix;
 use super::tiles::{Block, Triangle, Vector, ZERO, flipped, inverse, plus, plus_product};
 use crate::machine::simd::{Isa, vectorised};
 
 pub(super) struct BlockIlu {
-    halves: [Factors; 2],
-    separator: Factors,
+    slabs: Vec<Factors>,
+    separators: Vec<Factors>,
 }
 
 /// The columns of L, the blocks of D and the rows of U that belong to a [`Part`]'s own blocks.
@@ -26,52 +26,56 @@ struct Factors {
     upper: Triangle,
 }
 
-/// Does the same for both halves, side by side.
-fn on_halves<T: Send, U: Send>([near, far]: [T; 2], work: impl Fn(usize, T) -> U + Sync) -> [U; 2] {
-    rayon::join(|| work(0, near), || work(1, far)).into()
-}
-
 impl BlockIlu {
     /// Factors A, with a shift added to each entry of its diagonal.
-    pub fn new(matrix: &SinglePrecisionMatrix, shifts: &[f32]) -> Self {
-        let blocks = matrix.pattern.blocks();
-        let [(near, near_updates), (far, far_updates)] =
-            on_halves(blocks.halves.each_ref(), |_, half| Factors::new(matrix, shifts, half, &[]));
-        let (separator, _) = Factors::new(matrix, shifts, &blocks.separator, &[near_updates, far_updates]);
-        Self { halves: [near, far], separator }
+    pub fn new(matrix: &SinglePrecisionMatrix, blocks: &Blocks, shifts: &[f32]) -> Self {
+        let (slabs, updates): (Vec<_>, Vec<_>) =
+            blocks.slabs.par_iter().map(|slab| Factors::new(matrix, shifts, slab, &[])).unzip();
+        let separator = |(k, part): (usize, &Part)| {
+            let from_before = &updates[k][updates[k].len() - part.couplings()..];
+            Factors::new(matrix, shifts, part, &[from_before, &updates[k + 1]]).0
+        };
+        Self { slabs, separators: blocks.separators.par_iter().enumerate().map(separator).collect() }
     }
 
     /// The factors of the transposed matrix, laid out so that its sweeps also read memory in order.
     pub fn transposed(&self) -> Self {
-        Self {
-            halves: on_halves(self.halves.each_ref(), |_, half| half.transposed()),
-            separator: self.separator.transposed(),
-        }
+        let transposed = |parts: &[Factors]| parts.par_iter().map(Factors::transposed).collect();
+        Self { slabs: transposed(&self.slabs), separators: transposed(&self.separators) }
     }
 
     pub fn solve(&self, blocks: &Blocks, b: &[f64]) -> Vec<f64> {
-        let mut halves = on_halves(blocks.halves.each_ref(), |k, half| self.halves[k].forward(half.gather(b)));
-        let mut separator = blocks.separator.gather(b);
-        for (x, half) in halves.iter().zip(&blocks.halves) {
-            separator.iter_mut().zip(&x[half.own..]).for_each(|(sum, part)| *sum = from_fn(|i| sum[i] + part[i]));
-        }
-        let mut separator = self.separator.forward(separator);
-        self.separator.backward(&mut separator);
-        on_halves(halves.each_mut(), |k, x| {
-            x[blocks.halves[k].own..].copy_from_slice(&separator);
-            self.halves[k].backward(x);
+        let mut slabs: Vec<Vec<Vector>> =
+            self.slabs.par_iter().zip(&blocks.slabs).map(|(factors, slab)| factors.forward(slab.gather(b))).collect();
+
+        let separator = |(k, part): (usize, &Part)| {
+            let from_before = &slabs[k][slabs[k].len() - part.own..];
+            let from_after = &slabs[k + 1][blocks.slabs[k + 1].own..];
+            let mut x = part.gather(b);
+            for ((sum, before), after) in x.iter_mut().zip(from_before).zip(from_after) {
+                *sum = from_fn(|i| sum[i] + before[i] + after[i]);
+            }
+            let mut x = self.separators[k].forward(x);
+            self.separators[k].backward(&mut x);
+            x
+        };
+        let separators: Vec<Vec<Vector>> = blocks.separators.par_iter().enumerate().map(separator).collect();
+
+        slabs.par_iter_mut().enumerate().for_each(|(k, x)| {
+            x.truncate(blocks.slabs[k].own);
+            x.extend(separators[borders(k, separators.len())].iter().flatten());
+            self.slabs[k].backward(x);
         });
-        let [near, far] = halves.each_ref().map(|x| x.as_flattened());
-        let entry = |&slot: &u32| *near.get(slot as usize).unwrap_or_else(|| &far[slot as usize - near.len()]);
-        blocks.slots.par_iter().with_min_len(1 << 13).map(|slot| f64::from(entry(slot))).collect()
+        let entry = |&[slab, place]: &[u32; 2]| f64::from(slabs[slab as usize].as_flattened()[place as usize]);
+        blocks.slots.par_iter().with_min_len(1 << 13).map(entry).collect()
     }
 }
 
 impl Factors {
     /// Eliminates a part's own blocks, once `updates` are added to them. Also gives what that adds to
     /// the blocks among its border, row by row.
-    fn new(matrix: &SinglePrecisionMatrix, shifts: &[f32], part: &Part, updates: &[Vec<Block>]) -> (Self, Vec<Block>) {
-        let capacity = part.neighbours.iter().map(Vec::len).sum::<usize>() / 2;
+    fn new(matrix: &SinglePrecisionMatrix, shifts: &[f32], part: &Part, updates: &[&[Block]]) -> (Self, Vec<Block>) {
+        let capacity = part.couplings() / 2;
         let [lower, upper] = [capacity; 2].map(Triangle::with_capacity);
         let mut factors = Self { lower, inverse_diagonal: Vec::with_capacity(part.own), upper };
         // The block row being eliminated, and the place in it of each block column.

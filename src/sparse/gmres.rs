@@ -26,6 +26,9 @@ pub(super) trait System {
 
     /// About A⁻¹ b.
     fn precondition(&self, b: &[f64]) -> Vec<f64>;
+
+    /// After this many iterations, another preconditioner would do better.
+    fn patience(&self) -> usize;
 }
 
 /// An approximate solution.
@@ -60,6 +63,9 @@ pub(super) fn gmres(system: &impl System, b: &[f64], target: f64) -> Option<Foun
             && !is_done(&fit, hidden)
             && (2.0 * hidden < target || fit.residual() > MARGIN * hidden)
         {
+            if iterations + directions.len() >= system.patience() {
+                return None;
+            }
             let direction = system.precondition(&basis[directions.len()]);
             let error = Some(system.single_precision_error() * norm(&direction)).filter(|&error| error < largest_error);
             let mut next = if error.is_some() {

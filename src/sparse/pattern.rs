@@ -5,11 +5,13 @@
 //! vector of x, with a single index.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+use faer::sparse::linalg::cholesky::SymbolicCholesky;
 use rayon::prelude::*;
 
 use super::blocks::Blocks;
+use super::direct::analyse;
 use super::graph::Graph;
 use crate::machine::parallel::split_at_ends;
 use crate::math::Point;
@@ -32,6 +34,7 @@ pub(crate) struct Pattern {
     /// The place of each row's diagonal entry among the stored values.
     pub(super) diagonal_places: Vec<usize>,
     blocks: OnceLock<Blocks>,
+    analysis: OnceLock<Option<Arc<SymbolicCholesky<u32>>>>,
 }
 
 pub(super) struct Strip {
@@ -98,6 +101,7 @@ impl Pattern {
             strip_of,
             diagonal_places: Vec::new(),
             blocks: OnceLock::new(),
+            analysis: OnceLock::new(),
         };
         Self { diagonal_places: (0..rows.len()).map(|row| pattern.place(row, row)).collect(), ..pattern }
     }
@@ -153,5 +157,9 @@ impl Pattern {
 
     pub(super) fn blocks(&self) -> &Blocks {
         self.blocks.get_or_init(|| Blocks::new(&self.graph))
+    }
+
+    pub(super) fn analysis(&self) -> Option<Arc<SymbolicCholesky<u32>>> {
+        self.analysis.get_or_init(|| analyse(self)).clone()
     }
 }

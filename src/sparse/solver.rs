@@ -1,5 +1,6 @@
 //! Chooses and runs the solver for a matrix.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array2, ArrayView1, Axis};
@@ -25,11 +26,33 @@ const SHIFT: f64 = 1e-13;
 /// Symmetric matrices up to this size are factored; beyond it, factors outgrow their worth.
 const LARGEST_CHOLESKY: usize = 20_000;
 
-/// An incomplete factorisation can break down; it cannot once its diagonal is raised enough.
-const PRECONDITIONER_SHIFTS: [f32; 3] = [1e-4, 2e-3, 3e-2];
+/// The preconditioners, in the order in which they are tried.
+const ATTEMPTS: [Attempt; 4] = [
+    Attempt::Incomplete { shift: 1e-4 },
+    Attempt::SymmetricPart,
+    Attempt::Incomplete { shift: 2e-3 },
+    Attempt::Incomplete { shift: 3e-2 },
+];
+
+/// Up to this size, a first solve that takes so many iterations is worth a factorisation of the symmetric part.
+const LARGEST_SYMMETRIC_PART: usize = 30_000;
+const PATIENCE: usize = 25;
 
 /// Slivers are solved for exactly afterwards. Unshifted, their tiny pivots would only spoil the factors of the others.
 const SLIVER_SHIFT: f32 = 1e-3;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Attempt {
+    /// It can break down, but not once its diagonal is raised enough.
+    Incomplete { shift: f32 },
+    /// Exact but for advection. Where the surface is folded, most elements are cut, and an incomplete one is poor.
+    SymmetricPart,
+}
+
+enum Factors {
+    Incomplete { plain: BlockIlu, transposed: OnceLock<BlockIlu> },
+    SymmetricPart(Cholesky),
+}
 
 /// Solves with one matrix and its transpose. Factorisations are made on first use, and kept.
 ///
@@ -42,8 +65,10 @@ pub(crate) struct Solver {
     slivers: Option<Slivers>,
     cholesky: Option<Cholesky>,
     coarse: Option<CoarseGrid>,
-    /// For each shift, the factors of the matrix and of its transpose.
-    preconditioners: [[OnceLock<BlockIlu>; 2]; 3],
+    /// For each attempt that was made, its factors, if they exist.
+    preconditioners: [OnceLock<Option<Factors>>; ATTEMPTS.len()],
+    /// Only the first solve judges a preconditioner by its speed. Later ones may run side by side, in any order.
+    has_iterated: AtomicBool,
     lu: OnceLock<Option<Lu>>,
     dense: OnceLock<DenseLu>,
 }
@@ -61,6 +86,7 @@ impl Solver {
             cholesky: None,
             coarse: None,
             preconditioners: Default::default(),
+            has_iterated: AtomicBool::new(false),
             lu: OnceLock::new(),
             dense: OnceLock::new(),
         })
@@ -123,21 +149,36 @@ impl Solver {
         if self.lu.get().is_some() {
             return None;
         }
-        // Shifts that an earlier solve had to leave behind are not tried again.
-        let first = self.preconditioners.iter().rposition(|[factors, _]| factors.get().is_some());
-        (first.unwrap_or(0)..PRECONDITIONER_SHIFTS.len()).find_map(|attempt| {
-            let [plain, transposed] = &self.preconditioners[attempt];
-            let mut factors = plain.get_or_init(|| BlockIlu::new(&self.single_precision, &self.shifts(attempt)));
-            if transpose {
-                factors = transposed.get_or_init(|| factors.transposed());
-            }
+        // What an earlier solve had to leave behind is not tried again.
+        let first = self.preconditioners.iter().rposition(|factors| factors.get().is_some());
+        let has_choice = self.matrix.size() <= LARGEST_SYMMETRIC_PART && !self.has_iterated.load(Ordering::Relaxed);
+        let found = (first.unwrap_or(0)..ATTEMPTS.len()).find_map(|attempt| {
+            let factors = self.preconditioners[attempt].get_or_init(|| self.factors(ATTEMPTS[attempt])).as_ref()?;
+            let is_on_trial = has_choice && ATTEMPTS[attempt..].contains(&Attempt::SymmetricPart);
+            let patience = if is_on_trial { PATIENCE } else { usize::MAX };
+            let system = Preconditioned { solver: self, factors, transpose, patience };
             // One move to the pool's threads, and not one for each parallel loop.
-            rayon::scope(|_| history.solve(&Preconditioned { solver: self, factors, transpose }, b, tolerance))
-        })
+            rayon::scope(|_| history.solve(&system, b, tolerance))
+        });
+        found.inspect(|&(_, iterations)| _ = self.has_iterated.fetch_or(iterations > 0, Ordering::Relaxed))
     }
 
-    fn shifts(&self, attempt: usize) -> Vec<f32> {
-        let mut shifts = vec![PRECONDITIONER_SHIFTS[attempt]; self.scale.len()];
+    fn factors(&self, attempt: Attempt) -> Option<Factors> {
+        let pattern = &self.matrix.pattern;
+        match attempt {
+            Attempt::Incomplete { shift } => {
+                let plain = BlockIlu::new(&self.single_precision, pattern.blocks(), &self.shifts(shift));
+                Some(Factors::Incomplete { plain, transposed: OnceLock::new() })
+            }
+            Attempt::SymmetricPart if pattern.size() > LARGEST_SYMMETRIC_PART => None,
+            Attempt::SymmetricPart => {
+                Cholesky::of_symmetric_part(pattern, self.scaled_values()).map(Factors::SymmetricPart)
+            }
+        }
+    }
+
+    fn shifts(&self, shift: f32) -> Vec<f32> {
+        let mut shifts = vec![shift; self.scale.len()];
         for &unknown in self.slivers.iter().flat_map(|slivers| &slivers.unknowns) {
             shifts[unknown] += SLIVER_SHIFT;
         }
@@ -156,11 +197,12 @@ impl Solver {
     }
 }
 
-/// The scaled and shifted matrix, or its transpose, with one incomplete factorisation.
+/// The scaled and shifted matrix, or its transpose, with one preconditioner.
 struct Preconditioned<'a> {
     solver: &'a Solver,
-    factors: &'a BlockIlu,
+    factors: &'a Factors,
     transpose: bool,
+    patience: usize,
 }
 
 impl System for Preconditioned<'_> {
@@ -180,8 +222,28 @@ impl System for Preconditioned<'_> {
     }
 
     fn precondition(&self, b: &[f64]) -> Vec<f64> {
+        match self.factors {
+            Factors::SymmetricPart(cholesky) => {
+                let mut x = b.to_vec();
+                cholesky.solve(&mut x);
+                x
+            }
+            Factors::Incomplete { plain, transposed } if self.transpose => {
+                self.solve_incompletely(transposed.get_or_init(|| plain.transposed()), b)
+            }
+            Factors::Incomplete { plain, .. } => self.solve_incompletely(plain, b),
+        }
+    }
+
+    fn patience(&self) -> usize {
+        self.patience
+    }
+}
+
+impl Preconditioned<'_> {
+    fn solve_incompletely(&self, factors: &BlockIlu, b: &[f64]) -> Vec<f64> {
         let Solver { matrix, coarse, slivers, .. } = self.solver;
-        let fine = || self.factors.solve(matrix.pattern.blocks(), b);
+        let fine = || factors.solve(matrix.pattern.blocks(), b);
         let mut x = match coarse {
             Some(coarse) => {
                 let (smooth, mut x) = rayon::join(|| coarse.solve(b), fine);

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::block_ilu::BlockIlu;
+use super::blocks::Blocks;
 use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
 use super::{Matrix, Pattern, Solver, TOLERANCE};
@@ -103,5 +105,53 @@ fn a_matrix_without_a_usable_diagonal_is_an_error() {
     for value in [0.0, f64::NAN] {
         let error = Solver::new(Arc::new(matrix_with(|i, j| (i == 7 && j == 7).then_some(value)))).err().unwrap();
         assert!(error.to_string().contains("diagonal"), "{error}");
+    }
+}
+
+#[test]
+fn the_factors_of_a_chain_are_exact_on_any_number_of_slabs() {
+    // Fill-in between two separators is all that is left out, and it falls tenfold with each link between them.
+    const LINKS: u32 = 400;
+    let rows = (0..LINKS).map(|i| (i.saturating_sub(1)..LINKS.min(i + 2)).collect()).collect();
+    let centres = (0..LINKS).map(|i| [f64::from(i) - 0.5, 0.5, 0.5]).collect();
+    let pattern = Arc::new(Pattern::new(rows, centres, vec![0; LINKS as usize]));
+    let fill = |_: &mut (), i: usize, row: &mut [f64]| {
+        for &j in pattern.graph.row(i) {
+            row[j as usize] = [0.1, 1.0, -0.05][j as usize + 1 - i];
+        }
+    };
+    let matrix = Matrix::from_rows(&pattern, false, || (), fill);
+    let single_precision = SinglePrecisionMatrix::new(&matrix, &matrix.unit_scale()).unwrap();
+    let x = random(matrix.size(), 3);
+    for slabs in [2, 4, 16] {
+        let blocks = Blocks::with_slabs(&pattern.graph, slabs);
+        assert_eq!(blocks.slabs.len(), slabs);
+        let factors = BlockIlu::new(&single_precision, &blocks, &vec![0.0; matrix.size()]);
+        for (factors, transpose) in [(&factors, false), (&factors.transposed(), true)] {
+            let found = factors.solve(&blocks, &product_by_sprs(&matrix, &x, transpose));
+            // Blocks below 2e-3 are dropped.
+            assert!(norm(&difference(&found, &x)) < 2e-3 * norm(&x), "{slabs} slabs");
+        }
+    }
+}
+
+#[test]
+fn a_matrix_that_defeats_the_incomplete_factors_is_preconditioned_by_its_symmetric_part() {
+    const SIDE: usize = 100;
+    let row = |[x, y, _]: [usize; 3]| {
+        let near = |i: usize| i.saturating_sub(1)..SIDE.min(i + 2);
+        near(y).flat_map(|y| near(x).map(move |x| (SIDE * y + x) as u32)).collect()
+    };
+    let points = indices([SIDE, SIDE, 1]);
+    let centres = points.clone().map(|point| point.map(|i| i as f64 - 0.5)).collect();
+    let pattern = Arc::new(Pattern::new(points.map(row).collect(), centres, vec![0; SIDE * SIDE]));
+    // A Laplacian whose least eigenvalue is 7e-4, and a skew part of at most 8e-6: each iteration gains two digits.
+    let fill = |_: &mut (), i: usize, row: &mut [f64]| {
+        for &j in pattern.graph.row(i) {
+            row[j as usize] = if i == j as usize { 1.0 } else { -0.125 + 1e-6 * (i as f64 - f64::from(j)).signum() };
+        }
+    };
+    for transpose in [false, true] {
+        assert!((1..=8).contains(&iterations(Matrix::from_rows(&pattern, false, || (), fill), transpose)));
     }
 }

@@ -27,8 +27,9 @@ fn parted(side: Side) -> (Mask, Vec<f64>) {
     };
     let grid = Grid::regular(SHAPE, [VOXEL; 3]).unwrap();
     let mask = Mask::new(grid, Array3::from_shape_fn(SHAPE, is_inside).view()).unwrap();
-    let index_of = |centre: Point| centre.map(|x| (x / VOXEL).round() as i32);
-    let sides = mask.centres().into_iter().map(|centre| f64::from(side(index_of(centre)) > 0)).collect();
+    let index_of = |centre: Point| [0, 1, 2].map(|axis| (centre[axis] / VOXEL + SHAPE[axis] as f64 / 2.0) as i32);
+    let sides: Vec<f64> = mask.centres().into_iter().map(|centre| f64::from(side(index_of(centre)) > 0)).collect();
+    assert!(sides.contains(&0.0) && sides.contains(&1.0));
     (mask, sides)
 }
 
