@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import shutil
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,10 @@ from ._errors import FileError, InputError
 # The key of an image's `extra` that holds what its JSON sidecar would.
 SIDECAR = "sidecar"
 
-UNREADABLE = (OSError, EOFError, ValueError, ImageFileError, HeaderDataError)
+UNREADABLE = (OSError, EOFError, ValueError, KeyError, zlib.error, ImageFileError, HeaderDataError)
+
+# Of the files that nibabel opens, those that the Rust library reads too.
+SHARED_FORMATS = re.compile(r"\.(nii|hdr|img|mgh|mgz)(\.gz)?$", re.IGNORECASE)
 
 
 def sidecar_of(path: str | Path) -> Path:
@@ -39,18 +44,39 @@ def opened(given: object) -> SpatialImage | None:
 def own_file(image: SpatialImage) -> Path | None:
     """The file that an image came from, if it still says the same."""
     name = image.get_filename()
+    if name is None or not SHARED_FORMATS.search(name) or not nibabel.is_proxy(image.dataobj):
+        return None
     stored = opened(name)
-    if name is None or stored is None or not nibabel.is_proxy(image.dataobj):
+    if stored is None or _edited(image) is not None:
         return None
     has_same_voxels = getattr(image.dataobj, "file_like", None) == getattr(stored.dataobj, "file_like", "")
     is_same = has_same_voxels and image.header == stored.header and np.array_equal(image.affine, stored.affine)
     return Path(name).absolute() if is_same else None
 
 
+def _edited(image: SpatialImage) -> NDArray[Any] | None:
+    """What `get_fdata` gave and nibabel kept, if that no longer equals the image's own values."""
+    kept: NDArray[Any] | None = getattr(image, "_fdata_cache", None)
+    if kept is None or kept is image.dataobj:
+        return None
+    try:
+        own = np.asanyarray(image.dataobj, dtype=kept.dtype)
+    except UNREADABLE:
+        return kept
+    return None if np.array_equal(kept, own, equal_nan=True) else kept
+
+
+def _values(name: str, image: SpatialImage) -> NDArray[Any]:
+    edited = _edited(image)
+    if edited is not None and not nibabel.is_proxy(image.dataobj):
+        raise InputError(f"`{name}` has one array as `dataobj` and another as `get_fdata()`: make a new image of one")
+    return real_numbers(name, image.dataobj if edited is None else edited)
+
+
 def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
     """With its values as they are in memory, whatever type its header would round them to."""
     try:
-        values = _storable(real_numbers(name, image.dataobj))
+        values = _storable(_values(name, image))
         kind = nibabel.Nifti2Image if isinstance(image, nibabel.Nifti2Pair) else nibabel.Nifti1Image
         copy = kind(values, image.affine, image.header, dtype=values.dtype)
         if isinstance(image, nibabel.MGHImage) and values.ndim == 4:

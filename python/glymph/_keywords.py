@@ -3,7 +3,7 @@
 import difflib
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,10 +58,11 @@ class Arguments:
         self._uses_affine = False
         self._given = given
 
-        study = given.pop("study", None)
+        # An unsaved result's folder lasts only while something holds it.
+        self._study = given.pop("study", None)
         self.words = [word for name, value in given.items() for word in self._words(name, known[name], value)]
-        if study is not None:
-            self.words += ["--", _study_file(study)]
+        if self._study is not None:
+            self.words += ["--", _study_file(self._study)]
         if self._affine is not None and not self._uses_affine:
             raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
 
@@ -75,11 +76,13 @@ class Arguments:
         else:
             yield f"--{flag.name}={self._text(name, flag, value)}"
 
-    def _many(self, name: str, flag: Flag, values: Iterable[object]) -> Iterator[str]:
-        texts = [self._text(f"{name}_{number}", flag, value) for number, value in enumerate(values, 1)]
-        yield from (f"--{flag.name}={text}" for text in texts)
-        if any(Path(text).parent == self._scratch.path for text in texts):
-            # The names of these files say nothing of their order.
+    def _many(self, name: str, flag: Flag, values: Sequence[object]) -> Iterator[str]:
+        if not values:
+            raise InputError(f"`{name}` is an empty list")
+        for number, value in enumerate(values, 1):
+            yield f"--{flag.name}={self._text(f'{name}_{number}', flag, value)}"
+        if not all(map(_is_path, values)):
+            # The names of their files say nothing of the order of images.
             yield "--set=input.sort_frames=false"
 
     def _text(self, name: str, flag: Flag, value: object) -> str:
@@ -103,7 +106,7 @@ class Arguments:
         frames = self._given.get("frames")
         first = frames[0] if isinstance(frames, list | tuple) and frames else frames
         models = (opened(first), opened(self._given.get("mask")), opened(self._given.get("labels")))
-        is_scan = name.startswith("frames") or (frames is None and name == "mask")
+        is_scan = name.startswith("frames") or (frames is None and self._study is None and name == "mask")
         # Beside frames that only glymph can read, an array is matched with them voxel by voxel.
         model = models[0] if _is_path(first) else next((model for model in models if model is not None), None)
         if is_scan and model is None and self._affine is None and "voxel_size" not in self._given:

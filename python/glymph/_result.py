@@ -11,8 +11,8 @@ from typing import Any
 import nibabel
 
 from . import _core
-from ._errors import FileError, InputError
-from ._images import SIDECAR, sidecar_of
+from ._errors import FileError, InputError, UsageError
+from ._images import SIDECAR, UNREADABLE, sidecar_of
 from ._keywords import nearest
 from ._scratch import Scratch
 
@@ -38,7 +38,7 @@ class Result:
     """The content of `summary.json`, or of a phantom's `phantom.json`."""
 
     def __init__(self, folder: str | os.PathLike[str], *, _scratch: Scratch | None = None, _index: str = "") -> None:
-        self.folder = Path(folder).absolute()
+        self.folder = _folder(folder).absolute()
         self._scratch = _scratch
         self._loaded: dict[str, nibabel.Nifti1Image] = {}
         is_phantom = (self.folder / "phantom.json").exists() and not (self.folder / "summary.json").exists()
@@ -94,15 +94,20 @@ class Result:
             raise InputError(f"these results have no image `{name}`{hint}")
         if name not in self._loaded:
             path = self.folder / f"{name}{IMAGE}"
-            image = nibabel.Nifti1Image.from_bytes(gzip.decompress(_read(path)))
-            if sidecar_of(path).name in self._files():
-                image.extra[SIDECAR] = json.loads(_read(sidecar_of(path)))
+            packed = _read(path)
+            sidecar = _read(sidecar_of(path)) if sidecar_of(path).name in self._files() else None
+            try:
+                image = nibabel.Nifti1Image.from_bytes(gzip.decompress(packed))
+                if sidecar is not None:
+                    image.extra[SIDECAR] = json.loads(sidecar)
+            except UNREADABLE as error:
+                raise FileError(f"{path} or its sidecar is damaged: {error}") from error
             self._loaded[name] = image
         return self._loaded[name]
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> "Result":
         """Writes the command line's folder, whole or not at all, and gives the results there."""
-        if Path(out).resolve() == self.folder.resolve():
+        if _folder(out).resolve() == self.folder.resolve():
             return self
         _core.copy_results(self.folder, Path(out), overwrite)
         return Result(out, _index="phantom.json" if "scan" in self.summary else "")
@@ -150,6 +155,12 @@ class Result:
 def load(folder: str | os.PathLike[str]) -> Result:
     """Opens the results that any command, or `Result.save`, left in a folder."""
     return Result(folder)
+
+
+def _folder(given: object) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise UsageError(f"a folder is a path, and no {type(given).__name__}")
+    return Path(given)
 
 
 def _read(path: Path) -> bytes:

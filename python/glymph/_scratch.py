@@ -6,12 +6,17 @@ import threading
 import weakref
 from pathlib import Path
 
+from ._errors import FileError
+
 
 class Scratch:
     """A folder that is removed with this object."""
 
     def __init__(self, parent: Path | None) -> None:
-        self.path = Path(tempfile.mkdtemp(prefix="" if parent else "glymph-", dir=parent)).absolute()
+        try:
+            self.path = Path(tempfile.mkdtemp(prefix="" if parent else "glymph-", dir=parent)).absolute()
+        except OSError as error:
+            raise FileError(f"no temporary folder could be made, in a place that TMPDIR sets: {error}") from error
         weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
 
 
@@ -24,7 +29,9 @@ def temporary_folder() -> Path:
     """The one that holds all others."""
     global _root
     with _making_root:
-        _root = _root or Scratch(None)
+        # A notebook can outlive what the system leaves of its temporary files.
+        if _root is None or not _root.path.is_dir():
+            _root = Scratch(None)
         return _root.path
 
 

@@ -22,6 +22,8 @@ pub struct Worker {
     pool: Arc<Mutex<ThreadPool>>,
     interruption: Interruption,
     temporary_folder: PathBuf,
+    /// A fork has none of the threads.
+    process: u32,
 }
 
 #[pymethods]
@@ -33,7 +35,7 @@ impl Worker {
         let obeyed = interruption.clone();
         let pool = ThreadPoolBuilder::new().num_threads(threads).start_handler(move |_| obeyed.obey()).build();
         let pool = pool.map_err(|error| InputError::new_err(format!("the threads could not be started: {error}")))?;
-        Ok(Self { pool: Arc::new(Mutex::new(pool)), interruption, temporary_folder })
+        Ok(Self { pool: Arc::new(Mutex::new(pool)), interruption, temporary_folder, process: std::process::id() })
     }
 }
 
@@ -63,8 +65,11 @@ impl Worker {
         listen: impl Fn(&Event) -> PyResult<bool>,
         job: impl FnOnce(&dyn Console) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
+        if self.process != std::process::id() {
+            return Err(InputError::new_err("this object was made before a fork: make one in each process"));
+        }
         let (sender, mut events) = channel();
-        let Self { pool, interruption, temporary_folder } = self.clone();
+        let Self { pool, interruption, temporary_folder, .. } = self.clone();
         let thread = std::thread::Builder::new().spawn(move || {
             let relay = Relay { events: sender, temporary_folder };
             let pool = pool.lock().unwrap_or_else(PoisonError::into_inner);

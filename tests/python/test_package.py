@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import pickle
 import shutil
 import signal
@@ -85,6 +86,53 @@ def test_an_image_keeps_its_sidecar_and_its_changes():
     assert image.get_filename() == "s.nii"
 
 
+def test_values_that_were_edited_in_place_are_read():
+    image = nibabel.load("s.nii")
+    image.get_fdata()[...] *= 2
+    scans.assert_totals(glymph.inspect(image, "m.nii"), 2 * np.array(scans.totals()))
+    twofold = nibabel.Nifti1Image(MASK.astype(np.int16), AFFINE)
+    twofold.get_fdata()[...] = 1
+    with pytest.raises(glymph.InputError, match="get_fdata"):
+        glymph.inspect("s.nii", twofold)
+
+
+@pytest.mark.parametrize("ending", ["nii", "nii.bz2"])
+def test_a_list_of_loaded_images_keeps_its_order(ending):
+    names = [f"f{8 - frame}.{ending}" for frame in range(8)]
+    for frame, name in enumerate(names):
+        nibabel.Nifti1Image(SERIES[..., frame], AFFINE).to_filename(name)
+    scans.assert_totals(glymph.inspect([nibabel.load(name) for name in names], "m.nii", interval=5), scans.totals())
+
+
+def test_a_run_on_images_in_memory_resumes():
+    def fail(row):
+        raise ZeroDivisionError
+
+    given = dict(frames="s.nii", mask="m.nii", labels=MASK.astype(np.int16), **QUICK)
+    with pytest.raises(ZeroDivisionError):
+        glymph.calibrate(**given, out="broken", callback=fail)
+    while Path("broken/.glymph-partial/lock").exists():
+        pass
+    resumed = glymph.calibrate(**given, out="broken", resume=True)
+    assert_array_equal(resumed.diffusivity.get_fdata(), glymph.calibrate(**given).diffusivity.get_fdata())
+
+
+def test_a_problem_holds_its_study_and_refuses_a_fork():
+    problem = glymph.Problem(study=glymph.calibrate("s.nii", "m.nii", **QUICK), plain=True)
+    gc.collect()
+    assert problem.conclude(problem.start).summary["basis_functions"] == problem.basis_functions
+    child = os.fork()
+    if child == 0:
+        signal.alarm(20)
+        try:
+            problem.value(problem.start)
+        except glymph.InputError:
+            os._exit(0)
+        finally:
+            os._exit(1)
+    assert os.waitpid(child, 0)[1] == 0
+
+
 def test_results_of_arrays_repeat_their_run_after_they_are_moved():
     result = glymph.calibrate(SERIES, MASK, affine=AFFINE, times=TIMES, plain=True, **QUICK)
     later = glymph.simulate(study=result, fields=result)
@@ -156,6 +204,7 @@ def test_errors_and_warnings_are_those_of_the_command_line():
         dict(frames=[[1, 2], [3]]),
         dict(frames=object()),
         dict(frames=3),
+        dict(frames=[]),
         dict(frames="\udcff"),
         dict(frames="a\0b"),
         dict(frames=SERIES, mask=MASK),

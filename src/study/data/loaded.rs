@@ -118,7 +118,7 @@ impl Study {
             anonymous.files_read()?.iter().map(|file| Checksum::of(file)).collect::<Result<_>>()?;
         let checksums: String = data.files.iter().chain(&sources).map(|file| file.sha256.as_str()).collect();
         Ok(crate::text::hexadecimal(&Sha256::digest(
-            [env!("CARGO_PKG_VERSION"), &anonymous.to_toml()?, &checksums].concat(),
+            [env!("CARGO_PKG_VERSION"), &anonymous.to_toml_without_paths()?, &checksums].concat(),
         )))
     }
 }

@@ -45,6 +45,13 @@ impl Study {
         Ok(tables.iter_mut().flat_map(paths_in).map(|(_, text)| PathBuf::from(&*text)).collect())
     }
 
+    /// Its text, whatever its files are called.
+    pub(crate) fn to_toml_without_paths(&self) -> Result<String> {
+        let mut table = self.to_table()?;
+        paths_in(&mut table).for_each(|(_, text)| text.clear());
+        Ok(table.to_string())
+    }
+
     fn to_table(&self) -> Result<Table> {
         Table::try_from(self).map_err(unwritable)
     }
