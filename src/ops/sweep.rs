@@ -19,13 +19,16 @@ impl Accuracy {
     }
 }
 
+/// The solves so far with one matrix.
+type MatrixHistory = (Weak<Matrix>, History);
+
 /// Solves that follow one another, each of which starts from what the earlier ones found. A new sweep knows nothing,
 /// so no result depends on what was computed before it.
 #[derive(Clone)]
 pub(crate) struct Sweep {
     accuracy: Accuracy,
     /// Forward and transposed, each with the matrix that it belongs to.
-    histories: Arc<[Mutex<(Weak<Matrix>, History)>; 2]>,
+    histories: Arc<[Mutex<MatrixHistory>; 2]>,
 }
 
 impl Sweep {

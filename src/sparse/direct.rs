@@ -1,7 +1,5 @@
 //! faer's sparse factorisations, applied to values in a [`Pattern`]'s order.
 
-use std::sync::Arc;
-
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::solvers::SolveCore;
 use faer::perm::PermRef;
@@ -10,51 +8,33 @@ use faer::sparse::linalg::solvers;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
 
-use super::{Pattern, dissection};
-
-fn structure(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
-    let n = pattern.size();
-    SymbolicSparseColMatRef::new_checked(n, n, &pattern.graph.starts, None, &pattern.graph.columns)
-}
+use super::Pattern;
+use super::dissection::Dissection;
 
 /// Compressed rows read as compressed columns: faer sees the transpose.
 fn transposed<'a>(pattern: &'a Pattern, values: &'a [f64]) -> SparseColMatRef<'a, u32, f64> {
-    SparseColMatRef::new(structure(pattern), values)
+    let n = pattern.size();
+    let structure = SymbolicSparseColMatRef::new_checked(n, n, &pattern.graph.starts, None, &pattern.graph.columns);
+    SparseColMatRef::new(structure, values)
 }
 
-fn column(x: &mut [f64]) -> MatMut<'_, f64> {
+pub(super) fn column(x: &mut [f64]) -> MatMut<'_, f64> {
     MatMut::from_column_major_slice_mut(x, x.len(), 1)
 }
 
-/// What the Cholesky factors of a pattern's matrices share. `None` if they do not fit in memory.
-pub(super) fn analyse(pattern: &Pattern) -> Option<Arc<SymbolicCholesky<u32>>> {
-    let order = dissection::order(&pattern.graph);
-    let mut place = vec![0; order.len()];
-    (0..).zip(&order).for_each(|(rank, &unknown)| place[unknown as usize] = rank);
-    let ordering = SymmetricOrdering::Custom(PermRef::new_checked(&order, &place, order.len()));
-    cholesky::factorize_symbolic_cholesky(structure(pattern), Side::Lower, ordering, Default::default())
-        .ok()
-        .map(Arc::new)
-}
-
 pub(super) struct Cholesky {
-    symbolic: Arc<SymbolicCholesky<u32>>,
+    symbolic: SymbolicCholesky<u32>,
     factor: Vec<f64>,
 }
 
 impl Cholesky {
-    /// Of (A + Aᵀ) / 2.
-    pub fn of_symmetric_part(pattern: &Pattern, values: Vec<f64>) -> Option<Self> {
-        let matrix = pattern.with_values(values);
-        let mirrored = matrix.to_csc();
-        let means: Vec<f64> = matrix.data().iter().zip(mirrored.data()).map(|(a, b)| 0.5 * (a + b)).collect();
-        Self::new(pattern, &means)
-    }
-
     /// `None` if the matrix is not positive definite.
     pub fn new(pattern: &Pattern, values: &[f64]) -> Option<Self> {
         let matrix = transposed(pattern, values);
-        let symbolic = pattern.analysis()?;
+        let Dissection { order, ranks, .. } = pattern.dissection();
+        let ordering = SymmetricOrdering::Custom(PermRef::new_checked(order, ranks, order.len()));
+        let symbolic =
+            cholesky::factorize_symbolic_cholesky(matrix.symbolic(), Side::Lower, ordering, Default::default()).ok()?;
         let mut factor = vec![0.0; symbolic.len_val()];
         let mut scratch = MemBuffer::new(symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()));
         let stack = MemStack::new(&mut scratch);

@@ -6,6 +6,7 @@ mod coarse;
 mod constant;
 mod direct;
 mod dissection;
+mod frontal;
 mod gmres;
 mod graph;
 mod history;

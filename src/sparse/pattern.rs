@@ -5,13 +5,12 @@
 //! vector of x, with a single index.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
-use faer::sparse::linalg::cholesky::SymbolicCholesky;
 use rayon::prelude::*;
 
 use super::blocks::Blocks;
-use super::direct::analyse;
+use super::dissection::Dissection;
 use super::graph::Graph;
 use crate::machine::parallel::split_at_ends;
 use crate::math::Point;
@@ -34,7 +33,7 @@ pub(crate) struct Pattern {
     /// The place of each row's diagonal entry among the stored values.
     pub(super) diagonal_places: Vec<usize>,
     blocks: OnceLock<Blocks>,
-    analysis: OnceLock<Option<Arc<SymbolicCholesky<u32>>>>,
+    dissection: OnceLock<Dissection>,
 }
 
 pub(super) struct Strip {
@@ -101,7 +100,7 @@ impl Pattern {
             strip_of,
             diagonal_places: Vec::new(),
             blocks: OnceLock::new(),
-            analysis: OnceLock::new(),
+            dissection: OnceLock::new(),
         };
         Self { diagonal_places: (0..rows.len()).map(|row| pattern.place(row, row)).collect(), ..pattern }
     }
@@ -159,7 +158,7 @@ impl Pattern {
         self.blocks.get_or_init(|| Blocks::new(&self.graph))
     }
 
-    pub(super) fn analysis(&self) -> Option<Arc<SymbolicCholesky<u32>>> {
-        self.analysis.get_or_init(|| analyse(self)).clone()
+    pub(super) fn dissection(&self) -> &Dissection {
+        self.dissection.get_or_init(|| Dissection::new(&self.graph))
     }
 }

@@ -8,6 +8,7 @@ use ndarray::{Array2, ArrayView1, Axis};
 use super::block_ilu::BlockIlu;
 use super::coarse::CoarseGrid;
 use super::direct::{Cholesky, DenseLu, Lu};
+use super::frontal::FrontalLu;
 use super::gmres::System;
 use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
@@ -29,29 +30,29 @@ const LARGEST_CHOLESKY: usize = 20_000;
 /// The preconditioners, in the order in which they are tried.
 const ATTEMPTS: [Attempt; 4] = [
     Attempt::Incomplete { shift: 1e-4 },
-    Attempt::SymmetricPart,
+    Attempt::Complete,
     Attempt::Incomplete { shift: 2e-3 },
     Attempt::Incomplete { shift: 3e-2 },
 ];
 
-/// Up to this size, a first solve that takes so many iterations is worth a factorisation of the symmetric part.
-const LARGEST_SYMMETRIC_PART: usize = 30_000;
+/// Up to this size, a first solve that takes so many iterations is worth a complete factorisation.
+const LARGEST_COMPLETE: usize = 25_000;
 const PATIENCE: usize = 25;
 
 /// Slivers are solved for exactly afterwards. Unshifted, their tiny pivots would only spoil the factors of the others.
 const SLIVER_SHIFT: f32 = 1e-3;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Attempt {
     /// It can break down, but not once its diagonal is raised enough.
     Incomplete { shift: f32 },
-    /// Exact but for advection. Where the surface is folded, most elements are cut, and an incomplete one is poor.
-    SymmetricPart,
+    /// Where the surface is folded, most elements are cut, and an incomplete one is poor.
+    Complete,
 }
 
 enum Factors {
     Incomplete { plain: BlockIlu, transposed: OnceLock<BlockIlu> },
-    SymmetricPart(Cholesky),
+    Complete(FrontalLu),
 }
 
 /// Solves with one matrix and its transpose. Factorisations are made on first use, and kept.
@@ -151,10 +152,10 @@ impl Solver {
         }
         // What an earlier solve had to leave behind is not tried again.
         let first = self.preconditioners.iter().rposition(|factors| factors.get().is_some());
-        let has_choice = self.matrix.size() <= LARGEST_SYMMETRIC_PART && !self.has_iterated.load(Ordering::Relaxed);
+        let has_choice = self.matrix.size() <= LARGEST_COMPLETE && !self.has_iterated.load(Ordering::Relaxed);
         let found = (first.unwrap_or(0)..ATTEMPTS.len()).find_map(|attempt| {
             let factors = self.preconditioners[attempt].get_or_init(|| self.factors(ATTEMPTS[attempt])).as_ref()?;
-            let is_on_trial = has_choice && ATTEMPTS[attempt..].contains(&Attempt::SymmetricPart);
+            let is_on_trial = has_choice && attempt == 0;
             let patience = if is_on_trial { PATIENCE } else { usize::MAX };
             let system = Preconditioned { solver: self, factors, transpose, patience };
             // One move to the pool's threads, and not one for each parallel loop.
@@ -170,10 +171,11 @@ impl Solver {
                 let plain = BlockIlu::new(&self.single_precision, pattern.blocks(), &self.shifts(shift));
                 Some(Factors::Incomplete { plain, transposed: OnceLock::new() })
             }
-            Attempt::SymmetricPart if pattern.size() > LARGEST_SYMMETRIC_PART => None,
-            Attempt::SymmetricPart => {
-                Cholesky::of_symmetric_part(pattern, self.scaled_values()).map(Factors::SymmetricPart)
-            }
+            Attempt::Complete if pattern.size() > LARGEST_COMPLETE => None,
+            Attempt::Complete => Some(Factors::Complete(FrontalLu::new(
+                pattern.dissection(),
+                &pattern.with_values(self.scaled_values()),
+            ))),
         }
     }
 
@@ -218,16 +220,16 @@ impl System for Preconditioned<'_> {
     }
 
     fn single_precision_error(&self) -> f64 {
-        self.solver.single_precision.error
+        match self.factors {
+            Factors::Incomplete { .. } => self.solver.single_precision.error,
+            // One iteration is enough, if its product is exact.
+            Factors::Complete(_) => f64::INFINITY,
+        }
     }
 
     fn precondition(&self, b: &[f64]) -> Vec<f64> {
         match self.factors {
-            Factors::SymmetricPart(cholesky) => {
-                let mut x = b.to_vec();
-                cholesky.solve(&mut x);
-                x
-            }
+            Factors::Complete(factors) => factors.solve(self.solver.matrix.pattern.dissection(), b, self.transpose),
             Factors::Incomplete { plain, transposed } if self.transpose => {
                 self.solve_incompletely(transposed.get_or_init(|| plain.transposed()), b)
             }

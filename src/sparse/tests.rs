@@ -136,7 +136,7 @@ fn the_factors_of_a_chain_are_exact_on_any_number_of_slabs() {
 }
 
 #[test]
-fn a_matrix_that_defeats_the_incomplete_factors_is_preconditioned_by_its_symmetric_part() {
+fn a_matrix_that_defeats_the_incomplete_factors_gets_complete_ones() {
     const SIDE: usize = 100;
     let row = |[x, y, _]: [usize; 3]| {
         let near = |i: usize| i.saturating_sub(1)..SIDE.min(i + 2);
@@ -145,13 +145,13 @@ fn a_matrix_that_defeats_the_incomplete_factors_is_preconditioned_by_its_symmetr
     let points = indices([SIDE, SIDE, 1]);
     let centres = points.clone().map(|point| point.map(|i| i as f64 - 0.5)).collect();
     let pattern = Arc::new(Pattern::new(points.map(row).collect(), centres, vec![0; SIDE * SIDE]));
-    // A Laplacian whose least eigenvalue is 7e-4, and a skew part of at most 8e-6: each iteration gains two digits.
+    // A Laplacian whose least eigenvalue is 7e-4, with advection.
     let fill = |_: &mut (), i: usize, row: &mut [f64]| {
         for &j in pattern.graph.row(i) {
-            row[j as usize] = if i == j as usize { 1.0 } else { -0.125 + 1e-6 * (i as f64 - f64::from(j)).signum() };
+            row[j as usize] = if i == j as usize { 1.0 } else { -0.125 + 2e-3 * (i as f64 - f64::from(j)).signum() };
         }
     };
     for transpose in [false, true] {
-        assert!((1..=8).contains(&iterations(Matrix::from_rows(&pattern, false, || (), fill), transpose)));
+        assert_eq!(iterations(Matrix::from_rows(&pattern, false, || (), fill), transpose), 1);
     }
 }

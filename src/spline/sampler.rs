@@ -139,8 +139,9 @@ impl Sampler {
                                 sums[k % 3] = isa.mul_add_4([shapes[k]; 4], local[k], sums[k % 3]);
                             }
                             let total = isa.mul_add_4([1.0; 4], isa.mul_add_4([1.0; 4], sums[0], sums[1]), sums[2]);
-                            for k in 0..4 {
-                                values.get_mut(k).into_iter().for_each(|value| *value = total[k]);
+                            // A plain copy of unknown length would be a call.
+                            for (k, total) in total.into_iter().enumerate() {
+                                values.get_mut(k).into_iter().for_each(|value| *value = total);
                             }
                         }
                     }
