@@ -42,6 +42,7 @@ class Score:
     voxels_covered: dict[str, float]
     mean_covered: dict[str, bool]
     seconds: float
+    has_false_fault: bool
 
 
 def load(path: Path) -> Array:
@@ -83,7 +84,9 @@ def score(folder: Path, case: str, results: Path) -> Score:
     velocity = load(results / "velocity.nii.gz")
     speed = float(np.sqrt(np.mean(size(velocity)[reached] ** 2)))
     seconds = sum(summary["timings"].values())
-    found_score = Score(case, flow.get("verdict", "-"), speed, flow.get("speed_bound"), {}, {}, {}, seconds)
+    verdict = flow.get("verdict", "-")
+    has_false_fault = flow.get("is_disturbed", False)
+    found_score = Score(case, verdict, speed, flow.get("speed_bound"), {}, {}, {}, seconds, has_false_fault)
     for field in FIELDS:
         stands = outermost if field == "clearance" else tissue
         true, found = (load(source / f"{field}.nii.gz") for source in (folder, results))
@@ -100,9 +103,10 @@ def score(folder: Path, case: str, results: Path) -> Score:
 
 
 def is_sound(one: Score) -> bool:
-    """What holds on any mesh: no false verdict, and errors below half of what a closed surface makes."""
+    """What holds on any mesh: no false verdict or fault, and errors below half of what a closed surface makes."""
     false_verdict = "flow" if one.case.startswith("none") else "diffusion-suffices"
-    return one.verdict != false_verdict and one.errors["diffusivity"] < 0.28 and one.errors["clearance"] < 0.33
+    is_close = one.errors["diffusivity"] < 0.28 and one.errors["clearance"] < 0.33
+    return one.verdict != false_verdict and not one.has_false_fault and is_close
 
 
 def report(scores: list[Score]) -> None:
@@ -126,7 +130,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=[f"{flow}-{seed}" for flow in SEEDS for seed in SEEDS[flow]])
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at a time")
     parser.add_argument("--results", default="results", help="the folder of results within each case's")
-    parser.add_argument("--check", action="store_true", help="fail if a verdict is false, or D or γ is far off")
+    parser.add_argument("--check", action="store_true", help="fail if a verdict or a fault is false, or D or γ is far off")
     own, flags = sys.argv[1:], []
     if "--" in own:
         own, flags = own[: own.index("--")], own[own.index("--") + 1 :]
@@ -141,7 +145,7 @@ def main() -> None:
         scores = list(pool.map(measure, asked.cases))
     report(scores)
     if asked.check and not all(map(is_sound, scores)):
-        sys.exit("a verdict is false, or D or γ is far off")
+        sys.exit("a verdict or a fault is false, or D or γ is far off")
 
 
 if __name__ == "__main__":

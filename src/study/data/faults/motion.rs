@@ -19,6 +19,9 @@ const EXPLAINED_BY_JERK: f64 = 0.15;
 const EXPLAINED_AT_EDGE: f64 = 0.3;
 const EXPLAINED_BY_SHIFT: f64 = 0.5;
 
+/// While the image grows by this factor from frame to frame, tracer is arriving, and its front passes for a shift.
+const ARRIVING: f64 = 1.5;
+
 /// The surroundings are at rest while their mean changes by less than this share of the brain's.
 const AT_REST: f64 = 0.1;
 
@@ -42,7 +45,9 @@ pub(super) fn movements(scan: &Scan) -> Vec<(usize, Movement)> {
     let mut steps = Vec::new();
     for frame in &frames.frames()[1..] {
         let after = smoothed(&wide, frame);
-        steps.push(samples.fit(&before, &after));
+        let step = samples.fit(&before, &after);
+        let is_arriving = brightness(&after) > ARRIVING * brightness(&before);
+        steps.push(if is_arriving { Rigid { explained: 0.0, ..step } } else { step });
         before = after;
     }
     let edge = wide.grid().voxel_volume().cbrt();
@@ -60,6 +65,11 @@ fn smoothed(mask: &Mask, values: &[f64]) -> Vec<f64> {
     let around = |place: usize| (0..3).flat_map(move |axis| mask.neighbours(place, axis));
     let sum = |place: usize| around(place).map(|other| other.map_or(f64::NAN, |other| values[other])).sum::<f64>();
     (0..values.len()).map(|place| (values[place] + sum(place)) / 7.0).collect()
+}
+
+/// The root mean square, which motion keeps.
+fn brightness(values: &[f64]) -> f64 {
+    finite_mean(values.iter().map(|value| value * value)).sqrt()
 }
 
 fn sudden_movements(steps: &[Rigid], edge: f64) -> Vec<(usize, Movement)> {
