@@ -148,7 +148,7 @@ fn unproven_velocity(summary: &Summary) -> Option<String> {
     let test = summary.flow.filter(|test| test.verdict != Verdict::Flow)?;
     test.unexplained.filter(|left| !left.is_model_adequate()).map(|_| {
         "the model does not explain these data, and the fitted velocity may stand in for what it lacks: its map is no \
-         evidence of flow"
+         evidence of flow, and every interval is too narrow"
             .into()
     })
 }
