@@ -23,7 +23,10 @@ use crate::{Error, Result};
 const PROBES: usize = 2;
 
 /// The relative residual of the solves in a Gauss-Newton product, which only shapes a step.
-const PRODUCT_TOLERANCE: f64 = 1e-6;
+const IN_PRODUCTS: Accuracy = Accuracy(1e-6);
+
+/// Gaps leave slivers that are still wrong at that residual. Many products together then give a false curvature.
+const IN_PRODUCTS_WITH_GAPS: Accuracy = Accuracy(1e-9);
 
 /// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume) or the misfit on [`Voxels`],
 /// plus the prior's penalty.
@@ -86,7 +89,7 @@ impl Problem {
     /// Gauss-Newton matrix.
     fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         let point = self.point(x)?;
-        self.through_tangent(x, &vec![0.0; x.len()], PRODUCT_TOLERANCE, |(problem, _), changes| {
+        self.through_tangent(x, &vec![0.0; x.len()], self.accuracy_of_products(), |(problem, _), changes| {
             let transport = &problem.transport;
             match &problem.observations.measured {
                 Measured::Projected(projected) => projected.overlap_with_noise(transport, &changes, rng),
@@ -238,10 +241,14 @@ impl Problem {
         Ok(self.last.clone().expect("just visited"))
     }
 
+    fn accuracy_of_products(&self) -> Accuracy {
+        if self.transport.ops().space().has_gaps() { IN_PRODUCTS_WITH_GAPS } else { IN_PRODUCTS }
+    }
+
     /// J·v on the tape, by compared frame.
-    fn tangent(&mut self, x: &[f64], v: Tensor<1>, tolerance: f64) -> Result<Vec<Tensor<1>>> {
+    fn tangent(&mut self, x: &[f64], v: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let transport = self.transport.clone().with_accuracy(self.transport.accuracy().loosened_to(tolerance));
+        let transport = self.transport.clone().with_accuracy(accuracy);
         let changes = transport.tangent(&point.run, &self.unknowns.tangent(&point.run.fields, v)?)?;
         Ok(changes[self.observations.compared()].to_vec())
     }
@@ -251,11 +258,11 @@ impl Problem {
         &mut self,
         x: &[f64],
         v: &[f64],
-        tolerance: f64,
+        accuracy: Accuracy,
         function: impl FnOnce((&Self, Tensor<1>), Vec<Tensor<1>>) -> Result<Tensor<1>>,
     ) -> Result<Vec<f64>> {
         let v = self.tensor(v)?.require_grad();
-        let changes = self.tangent(x, v.clone(), tolerance)?;
+        let changes = self.tangent(x, v.clone(), accuracy)?;
         gradient(&function((self, v.clone()), changes)?, &v)
     }
 }
@@ -284,7 +291,7 @@ impl Objective for Problem {
     }
 
     fn jacobian_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.tangent(x, self.tensor(v)?, 0.0)?.into_iter().flat_map(to_vec).collect())
+        Ok(self.tangent(x, self.tensor(v)?, Accuracy::default())?.into_iter().flat_map(to_vec).collect())
     }
 
     fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
@@ -294,7 +301,9 @@ impl Objective for Problem {
         require!(w.len() == rows, "the vector has {} entries, but the {frames} compared frames have {rows}", w.len());
         let w = ops.tensor(w);
         // At v = 0 the tangent run takes no solve.
-        self.through_tangent(x, &vec![0.0; x.len()], 0.0, |_, changes| Ok((Tensor::cat(changes, 0) * w).sum()))
+        self.through_tangent(x, &vec![0.0; x.len()], Accuracy::default(), |_, changes| {
+            Ok((Tensor::cat(changes, 0) * w).sum())
+        })
     }
 
     fn prior_product(&mut self, v: &[f64]) -> Result<Vec<f64>> {
@@ -304,7 +313,7 @@ impl Objective for Problem {
     fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
         self.journalled([x, v], |problem| {
             let point = problem.point(x)?;
-            problem.through_tangent(x, v, PRODUCT_TOLERANCE, |(problem, v), changes| {
+            problem.through_tangent(x, v, problem.accuracy_of_products(), |(problem, v), changes| {
                 Ok(problem.penalty(v) + problem.quadratic_misfit(&point, changes)?)
             })
         })

@@ -4,20 +4,9 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use crate::sparse::{History, Matrix};
 
-/// The relative residuals at which solves stop, where they are looser than usual. By default they are not.
+/// The relative residual at which solves stop, where it is looser than usual. By default it is not.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Accuracy {
-    pub forward: f64,
-    /// Of the transposed solves in a backward pass.
-    pub adjoint: f64,
-}
-
-impl Accuracy {
-    /// With no solve more exact than this.
-    pub fn loosened_to(self, tolerance: f64) -> Self {
-        Self { forward: self.forward.max(tolerance), adjoint: self.adjoint.max(tolerance) }
-    }
-}
+pub(crate) struct Accuracy(pub f64);
 
 /// The solves so far with one matrix.
 type MatrixHistory = (Weak<Matrix>, History);
@@ -41,8 +30,8 @@ impl Sweep {
         Self::new(self.accuracy)
     }
 
-    pub(super) fn tolerance(&self, transpose: bool) -> f64 {
-        if transpose { self.accuracy.adjoint } else { self.accuracy.forward }
+    pub(super) fn tolerance(&self) -> f64 {
+        self.accuracy.0
     }
 
     /// Works with the history of the latest solves with a matrix.

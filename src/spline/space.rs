@@ -29,6 +29,7 @@ const MAX_ELEMENTS: usize = 4_000_000;
 pub struct Space(Arc<Parts>);
 
 struct Parts {
+    has_gaps: bool,
     settings: MeshSettings,
     /// The level of the domain's cells.
     lattice_level: u8,
@@ -53,6 +54,7 @@ impl Space {
         let basis = Arc::new(Basis::new(mesh));
         let coupling = Coupling::new(&basis);
         Ok(Self(Arc::new(Parts {
+            has_gaps: settings.keeps_gaps && region.spacing_for_gaps().is_some(),
             settings: *settings,
             lattice_level,
             bounds: region.bounds(),
@@ -133,6 +135,11 @@ impl Space {
     /// The box of the region, which all its meshes share.
     pub(crate) fn bounds(&self) -> [Point; 2] {
         self.0.bounds
+    }
+
+    /// Whether it keeps gaps of a mask open.
+    pub(crate) fn has_gaps(&self) -> bool {
+        self.0.has_gaps
     }
 
     pub(crate) fn basis(&self) -> &Arc<Basis> {

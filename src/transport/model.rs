@@ -71,10 +71,6 @@ impl Transport {
         Self { accuracy, ..self }
     }
 
-    pub(crate) fn accuracy(&self) -> Accuracy {
-        self.accuracy
-    }
-
     /// The primitives that the model is written in.
     pub fn ops(&self) -> &Discretization {
         &self.ops

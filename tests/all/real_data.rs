@@ -130,6 +130,18 @@ fn the_rats_surface_opens_and_its_cisterns_are_told_from_tissue() {
     assert!(dice > 0.95, "{dice}");
 }
 
+/// The model with flow holds its rival, so a fit that leaves more has stalled, as it does on rough gradients.
+#[test]
+#[ignore = "needs the test data"]
+fn the_rat_is_fitted_no_worse_with_flow_than_without() {
+    let mut study = rat();
+    study.model.surface = Surface::Auto;
+    study.mesh.size = Some(0.9);
+    study.fit.rank = Some(0);
+    let left = run(&study).summary.flow.unwrap().unexplained.unwrap();
+    assert!(left.with_flow < left.without_flow, "{left:?}");
+}
+
 #[test]
 #[ignore = "needs the test data"]
 fn clean_scans_break_no_assumption() {

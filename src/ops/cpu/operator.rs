@@ -86,7 +86,7 @@ impl System {
             return Ok(b.to_vec());
         }
         let solver = self.solver(Solver::new)?;
-        let tolerance = sweep.tolerance(transpose).max(TOLERANCE);
+        let tolerance = sweep.tolerance().max(TOLERANCE);
         let (x, iterations) = sweep
             .with_history(&self.matrix, transpose, |history| solver.solve_after(history, b, transpose, tolerance))?;
         self.context.count_solve(iterations);

@@ -61,13 +61,13 @@ impl DeviceOperator {
     }
 
     pub fn solve(&self, b: Tensor<1>, sweep: &Sweep) -> Result<Tensor<1>> {
-        let [forward, transposed] = [false, true].map(|transpose| sweep.tolerance(transpose));
+        let tolerance = sweep.tolerance();
         let b = self.system.space.context.accept(b)?;
         let system = self.system.clone();
-        let solution = system.solve(b.clone().without_autodiff(), false, forward)?;
+        let solution = system.solve(b.clone().without_autodiff(), false, tolerance)?;
         Ok(record(solution.clone(), [b, self.elements.clone().flatten(0, 2)], move |gradient| {
             let adjoint =
-                system.solve(gradient.clone(), true, transposed).unwrap_or_else(|_| gradient.full_like(f64::NAN));
+                system.solve(gradient.clone(), true, tolerance).unwrap_or_else(|_| gradient.full_like(f64::NAN));
             let product =
                 system.space.tables.gather(adjoint.clone()).transpose() * system.space.tables.gather(-solution.clone());
             [adjoint, product.flatten(0, 2)]

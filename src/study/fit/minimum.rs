@@ -72,7 +72,7 @@ impl Fitting {
         truth: Option<&Maps>,
         watch: &mut Watch,
     ) -> Result<Optimized> {
-        self.problem.set_accuracy(plan.fine.accuracy(&plan.formulation));
+        self.problem.set_accuracy(plan.formulation.accuracy);
         let brain = &plan.fine.brain;
         let unknowns = self.problem.unknowns().clone();
         let maps_at = |x: &[f64]| plan.fine.maps(&unknowns, x);

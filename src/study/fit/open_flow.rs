@@ -47,8 +47,9 @@ impl Rivalry {
         };
         let left = |residuals: &Residuals, determined: f64| left(&blocks, full, residuals, determined);
         let of_rival = coarse.residuals(&still, &rival.amplitudes())?;
-        let without_flow = left(&of_rival, determined(&rival)?);
-        let determined_with_flow = determined(solution)?;
+        // Each count is a random estimate. The rival is the smaller model, and a count too high must not speak for flow.
+        let determined_with_flow = determined(solution)?.max(0.0);
+        let without_flow = left(&of_rival, determined(&rival)?.min(determined_with_flow));
         let with_flow = left(&coarse.residuals(full, &solution.amplitudes())?, determined_with_flow);
 
         // By Richardson's rule, from the rival's run in half the step.

@@ -7,9 +7,14 @@ use crate::error::{require, require_positive};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Misfit, Prior};
+use crate::ops::Accuracy;
 use crate::optimize::{Method, Stopping};
 use crate::study::settings::Study;
 use crate::transport::has_long_interval;
+
+/// The many solves of an open surface stop short of rounding. An adjoint needs as much as a state: the slivers of a
+/// real mask are still wrong at a residual of 1e-3, which misleads the line search and ruins the Laplace approximation.
+const EARLY_END: Accuracy = Accuracy(1e-7);
 
 /// The first prior's correlation length, over the edge of a cube of the mask's volume.
 const FIRST_LENGTH: f64 = 0.2;
@@ -49,8 +54,8 @@ pub(crate) struct Formulation {
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
     pub stopping: Stopping,
-    /// Whether the many solves of an open surface stop short of rounding while it is fitted.
-    pub stops_solves_early: bool,
+    /// Of the solves while it is fitted.
+    pub accuracy: Accuracy,
 }
 
 impl Formulation {
@@ -96,7 +101,7 @@ impl Formulation {
             redundancy,
             ignored: 0,
             added: Vec::new(),
-            stops_solves_early: is_open && !study.fit.plain,
+            accuracy: if is_open && !study.fit.plain { EARLY_END } else { Accuracy::default() },
             steps: fitted.frames().len() - 1,
             refinement: 1,
             pace,

@@ -13,7 +13,6 @@ use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Entry, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
 use crate::math::finite_mean;
-use crate::ops::Accuracy;
 use crate::optimize::{Method, Objective, Stopping, minimize};
 use crate::study::brain::{Brain, Maps};
 use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
@@ -21,14 +20,6 @@ use crate::{MeshSettings, Result};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
-
-/// The relative residuals of solves that stop early. An adjoint need only give the direction.
-const STATE_TOLERANCE: f64 = 1e-7;
-const ADJOINT_TOLERANCE: f64 = 1e-3;
-
-/// An element of more voxels along its edge can hold a folded surface. Its slivers are still wrong when the residual
-/// is small, and a rough adjoint then misleads the line search.
-const SMOOTH_VOXELS: f64 = 4.0;
 
 pub(crate) struct MeshedFrames {
     pub brain: Brain,
@@ -134,16 +125,6 @@ impl MeshedFrames {
             .collect()
     }
 
-    /// When the solves of a fit end.
-    pub fn accuracy(&self, formulation: &Formulation) -> Accuracy {
-        if !formulation.stops_solves_early {
-            return Accuracy::default();
-        }
-        let voxel = self.brain.mask().grid().voxel_volume().cbrt();
-        let is_smooth = self.brain.ops().space().settings().coarse_edge() <= SMOOTH_VOXELS * voxel;
-        Accuracy { forward: STATE_TOLERANCE, adjoint: if is_smooth { ADJOINT_TOLERANCE } else { STATE_TOLERANCE } }
-    }
-
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
         let values = self.weights(formulation).iter().sum::<f64>() * (formulation.steps - formulation.ignored) as f64;
@@ -192,7 +173,7 @@ impl MeshedFrames {
     }
 
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
-        let transport = self.brain.transport().clone().with_accuracy(self.accuracy(formulation));
+        let transport = self.brain.transport().clone().with_accuracy(formulation.accuracy);
         Problem::new(&transport, self.unknowns(formulation)?, self.observations(formulation)?)
     }
 
