@@ -130,7 +130,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", default=[f"{flow}-{seed}" for flow in SEEDS for seed in SEEDS[flow]])
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at a time")
     parser.add_argument("--results", default="results", help="the folder of results within each case's")
-    parser.add_argument("--check", action="store_true", help="fail if a verdict or a fault is false, or D or γ is far off")
+    parser.add_argument("--check", action="store_true", help="fail on a false verdict or fault, or a large error")
     own, flags = sys.argv[1:], []
     if "--" in own:
         own, flags = own[: own.index("--")], own[own.index("--") + 1 :]
