@@ -115,12 +115,9 @@ impl StoredFields {
         self.check_covers(brain.mask())?;
         let from = self.mask.grid();
         let to = brain.mask().grid();
-        let mesh = &ops.space().basis().mesh;
-        let probes = ops.space().probes();
-        let points: Vec<Point> =
-            probes.points().into_iter().map(to.turn_to_world()).map(from.turn_to_model()).collect();
+        let (points, projection) = self.probes_of(brain)?;
+        let points: Vec<Point> = points.into_iter().map(to.turn_to_world()).map(from.turn_to_model()).collect();
         let sampler = Sampler::new(self.basis.clone(), &points);
-        let projection = Projection::new(ops.space(), probes, mesh.edges_at(mesh.finest)[0] / 3.0)?;
         for field in Field::all() {
             let stored = self.content.components(field).iter();
             let mut lists: Vec<Vec<f64>> = stored.map(|component| sampler.values(component)).collect::<Result<_>>()?;
@@ -142,6 +139,22 @@ impl StoredFields {
             fields.anisotropy = Some(project_shapes(ops, &projection, &tensors)?);
         }
         Ok(fields)
+    }
+
+    /// The points at which another mesh reads these fields, and its projection from them.
+    fn probes_of(&self, brain: &Brain) -> Result<(Vec<Point>, Projection)> {
+        let space = brain.ops().space();
+        // Each mesh has its own surface within a gap, so only a voxel's centre is surely on the same bank in both.
+        if space.has_gaps() && self.basis.mesh.keeps_gaps {
+            let centres = brain.mask().centres();
+            let voxel = brain.mask().grid().voxel_volume().cbrt();
+            let projection = Projection::new(space, space.sampler(&centres)?, voxel)?;
+            return Ok((centres, projection));
+        }
+        let mesh = &space.basis().mesh;
+        let probes = space.probes();
+        let points = probes.points();
+        Ok((points, Projection::new(space, probes, mesh.edges_at(mesh.finest)[0] / 3.0)?))
     }
 
     fn lies_on(&self, brain: &Brain) -> bool {
