@@ -1,4 +1,4 @@
-//! What release 0.1 stored still opens, and means what it meant. Here alone, expected values are glymph's own.
+//! What a release stored still opens, and means what it meant. Here alone, expected values are glymph's own.
 
 use std::path::{Path, PathBuf};
 
@@ -8,7 +8,9 @@ use serde_json::Value;
 use crate::common::*;
 use crate::program::Sandbox;
 
-const RUNS: [&str; 4] = ["default", "plain", "gauss-newton", "supg"];
+/// Each release with the folders of its runs.
+const RELEASES: [(&str, &[&str]); 2] =
+    [("0.1", &["default", "plain", "gauss-newton", "supg"]), ("0.2", &["default", "by-region", "tensor"])];
 
 /// Images are stored in single precision, and an optimizer magnifies the rounding of another processor.
 const ROUNDING: f64 = 1e-5;
@@ -25,10 +27,15 @@ fn copy_folder(from: &Path, to: &Path) {
     }
 }
 
-fn released() -> Sandbox {
+fn released(version: &str) -> Sandbox {
     let sandbox = Sandbox::empty();
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/release-0.1"), &sandbox.path(""));
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    copy_folder(&fixtures.join(format!("release-{version}")), &sandbox.path(""));
     sandbox
+}
+
+fn runs() -> impl Iterator<Item = (Sandbox, &'static str)> {
+    RELEASES.into_iter().flat_map(|(version, runs)| runs.iter().map(move |&run| (released(version), run)))
 }
 
 #[track_caller]
@@ -63,9 +70,8 @@ fn assert_holds(found: &Value, expected: &Value, place: &str) {
 }
 
 #[test]
-fn a_study_of_the_release_repeats_its_run() {
-    let sandbox = released();
-    for run in RUNS {
+fn a_study_of_a_release_repeats_its_run() {
+    for (sandbox, run) in runs() {
         let found = sandbox.json(&format!("calibrate {run}/study.toml --out again-{run}"));
         let expected: Value = serde_json::from_str(&sandbox.text(&format!("{run}/summary.json"))).unwrap();
         for key in [
@@ -91,17 +97,17 @@ fn a_study_of_the_release_repeats_its_run() {
 }
 
 #[test]
-fn a_study_of_the_release_keeps_its_surface_closed_in_a_bath() {
+fn a_study_of_the_first_release_keeps_its_surface_closed_in_a_bath() {
     let sandbox = crate::bath::in_bath();
-    sandbox.write("study.toml", released().read("plain/study.toml"));
+    sandbox.write("study.toml", released("0.1").read("plain/study.toml"));
     let summary = sandbox.json("calibrate study.toml --frames scan/series.nii.gz --mask scan/mask.nii.gz");
     assert_eq!(summary["settings"]["model"]["surface"], "closed");
     assert!(summary["warnings"].to_string().contains("--surface open"));
 }
 
 #[test]
-fn the_choices_of_the_release_are_made_again() {
-    let sandbox = released();
+fn the_choices_of_the_first_release_are_made_again() {
+    let sandbox = released("0.1");
     // The release let tracer cross this mask's fissure.
     let found =
         sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --set mesh.keeps_gaps=false");
@@ -113,9 +119,8 @@ fn the_choices_of_the_release_are_made_again() {
 }
 
 #[test]
-fn fields_of_the_release_open_and_predict_the_same() {
-    let sandbox = released();
-    for run in RUNS {
+fn fields_of_a_release_open_and_predict_the_same() {
+    for (sandbox, run) in runs() {
         sandbox.json(&format!("simulate {run}/study.toml --fields {run} --out forward-{run}"));
         for image in ["predicted", "diffusivity", "velocity", "clearance"] {
             let file = |folder: &str| sandbox.path(&format!("{folder}/{image}.nii.gz"));
@@ -125,9 +130,8 @@ fn fields_of_the_release_open_and_predict_the_same() {
 }
 
 #[test]
-fn a_report_is_made_anew_from_results_of_the_release() {
-    let sandbox = released();
-    for run in RUNS {
+fn a_report_is_made_anew_from_results_of_a_release() {
+    for (sandbox, run) in runs() {
         sandbox.json(&format!("report {run}"));
         assert!(sandbox.text(&format!("{run}/report.html")).contains("Diffusivity"));
     }
@@ -136,7 +140,7 @@ fn a_report_is_made_anew_from_results_of_the_release() {
 /// The fixture is a fit of the same series with an open surface and uptake. Never write it anew.
 #[test]
 fn fields_of_format_version_2_open_and_predict_the_same() {
-    let sandbox = released();
+    let sandbox = released("0.1");
     copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/version-2"), &sandbox.path("stored"));
     sandbox.json("simulate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --fields stored --out forward");
     for image in ["predicted", "velocity", "uptake", "partition", "through_flow"] {
