@@ -43,7 +43,7 @@ impl Simulator {
     }
 
     fn grid(&self) -> ([usize; 3], [[f64; 4]; 3]) {
-        let grid = self.simulator.brain().mask().grid();
+        let grid = self.simulator.grid();
         (grid.shape(), grid.affine())
     }
 
@@ -53,15 +53,12 @@ impl Simulator {
 
     fn project(&self, py: Python, values: Array) -> PyResult<Array> {
         let simulator = self.simulator.clone();
-        self.worker.run(py, move || Ok(Array(simulator.brain().project(&values.0)?.into_data().iter().collect())))
+        self.worker.run(py, move || simulator.project(&values.0).map(Array))
     }
 
     fn sample(&self, py: Python, coefficients: Array) -> PyResult<Array> {
         let simulator = self.simulator.clone();
-        self.worker.run(py, move || {
-            let brain = simulator.brain();
-            brain.sample(&brain.ops().tensor(coefficients.0)).map(Array)
-        })
+        self.worker.run(py, move || simulator.sample(&coefficients.0).map(Array))
     }
 
     fn run(&self, py: Python, inputs: Vec<(String, Array)>) -> PyResult<Array> {

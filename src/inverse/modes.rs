@@ -7,93 +7,89 @@
 use std::array::from_fn;
 use std::f64::consts::{PI, SQRT_2};
 
-use burn::tensor::{Int, Tensor, TensorData};
+use burn::tensor::Tensor;
+use faer::Mat;
 
-use super::Smoothness;
-use crate::math::{Point, indices, linear_index};
-use crate::ops::Discretization;
+use super::{Expansion, Mode, Smoothness};
+use crate::field::Field;
+use crate::math::{Point, indices};
+use crate::ops::{Discretization, Engine, Separable};
 
 /// How far the box reaches beyond the region's, as a fraction of its mean extent. Variance
 /// doubles at the box's faces, which this keeps away from Γ.
 const PADDING: f64 = 0.12;
 
-#[derive(Clone, Debug)]
-pub(super) struct Modes {
-    pub counts: [usize; 3],
+#[derive(Debug)]
+pub(crate) struct Modes {
+    counts: [usize; 3],
     lengths: Point,
-    levels: Vec<Level>,
+    /// For each lattice.
+    cosines: Vec<Separable>,
 }
 
-/// The functions of one level of the mesh, whose centres lie on a grid.
-#[derive(Clone, Debug)]
-struct Level {
-    /// For each axis, the cosines at the grid's points.
-    cosines: [Tensor<2>; 3],
-    /// The place in the grid of each function.
-    places: Tensor<1, Int>,
+/// Coefficients that follow one another, and whose centres lie on a lattice.
+pub(crate) struct Lattice {
+    /// The position of index zero.
+    pub origin: Point,
+    pub spacing: Point,
+    pub points: Vec<[usize; 3]>,
 }
 
 impl Modes {
-    /// The modes down to a wavelength of two coarse elements.
-    pub fn new(ops: &Discretization) -> Self {
+    /// On a box around these bounds, down to a wavelength of twice the `resolution`.
+    pub fn new(engine: &Engine, [lower, upper]: [Point; 2], resolution: Point, lattices: &[Lattice]) -> Self {
+        let padding = PADDING * (0..3).map(|axis| upper[axis] - lower[axis]).sum::<f64>() / 3.0;
+        let lengths: Point = from_fn(|axis| upper[axis] - lower[axis] + 2.0 * padding);
+        let counts: [usize; 3] = from_fn(|axis| (lengths[axis] / resolution[axis]).round() as usize + 1);
+        let on_lattice = |Lattice { origin, spacing, points }: &Lattice| {
+            let table = |axis: usize| {
+                let rows = points.iter().map(|point| point[axis] + 1).max().unwrap_or(1);
+                Mat::from_fn(rows, counts[axis], |index, mode| {
+                    let position = origin[axis] + index as f64 * spacing[axis] - (lower[axis] - padding);
+                    if mode == 0 { 1.0 } else { SQRT_2 * (PI * mode as f64 * position / lengths[axis]).cos() }
+                })
+            };
+            Separable::new(engine, from_fn(table), points)
+        };
+        Self { counts, lengths, cosines: lattices.iter().map(on_lattice).collect() }
+    }
+
+    /// Down to a wavelength of two coarse elements.
+    pub fn on_splines(ops: &Discretization) -> Self {
         let basis = ops.space().basis();
         let mesh = &basis.mesh;
-        let [lower, upper] = ops.space().bounds();
-        let span: [[f64; 2]; 3] = from_fn(|axis| [lower[axis], upper[axis]]);
-        let padding = PADDING * span.iter().map(|[low, high]| high - low).sum::<f64>() / 3.0;
-        let lengths = span.map(|[low, high]| high - low + 2.0 * padding);
-        let counts: [usize; 3] = from_fn(|axis| (lengths[axis] / mesh.edges[axis]).round() as usize + 1);
-
         let levels = basis.functions.chunk_by(|a, b| a.level == b.level).map(|functions| {
-            let shape: [usize; 3] =
-                from_fn(|axis| functions.iter().map(|f| f.index[axis] as usize + 1).max().unwrap_or(1));
-            let edges = mesh.edges_at(functions[0].level);
-            let cosines = from_fn(|axis| {
-                let cosine = |[mode, point, _]: [usize; 3]| {
-                    let position = mesh.origin[axis] + (point as f64 - 0.5) * edges[axis] - (span[axis][0] - padding);
-                    if mode == 0 { 1.0 } else { SQRT_2 * (PI * mode as f64 * position / lengths[axis]).cos() }
-                };
-                let table: Vec<f64> = indices([counts[axis], shape[axis], 1]).map(cosine).collect();
-                ops.tensor(table).reshape([shape[axis], counts[axis]])
-            });
-            let places: Vec<i32> =
-                functions.iter().map(|f| linear_index(shape, f.index.map(|i| i as usize)) as i32).collect();
-            Level { cosines, places: Tensor::from_data(TensorData::new(places, [functions.len()]), ops.device()) }
+            let spacing = mesh.edges_at(functions[0].level);
+            Lattice {
+                origin: from_fn(|axis| mesh.origin[axis] - 0.5 * spacing[axis]),
+                spacing,
+                points: functions.iter().map(|function| function.index.map(|index| index as usize)).collect(),
+            }
         });
-        Self { counts, lengths, levels: levels.collect() }
+        Self::new(ops.engine(), ops.space().bounds(), mesh.edges, &Vec::from_iter(levels))
+    }
+}
+
+impl Expansion for Modes {
+    fn synthesise(&self, amplitudes: Tensor<1>, _: Field) -> Tensor<1> {
+        match &self.cosines[..] {
+            [only] => only.synthesise(amplitudes),
+            all => Tensor::cat(all.iter().map(|cosines| cosines.synthesise(amplitudes.clone())).collect(), 0),
+        }
     }
 
-    pub fn count(&self) -> usize {
-        self.counts.iter().product()
-    }
-
-    /// The band of each mode: 0 for the constant, and then half octaves of the wavenumber.
-    pub fn bands(&self) -> Vec<usize> {
+    /// The constant has band 0, and then come half octaves of the wavenumber.
+    fn modes(&self) -> Vec<Mode> {
         let lowest = (PI / self.lengths.into_iter().fold(0.0, f64::max)).powi(2);
-        self.wavenumbers_squared().map(|square| ((square / lowest).log2() + 1.001) as usize).collect()
-    }
-
-    pub fn wavenumbers_squared(&self) -> impl Iterator<Item = f64> {
-        indices(self.counts).map(|mode| (0..3).map(|a| (PI * mode[a] as f64 / self.lengths[a]).powi(2)).sum())
-    }
-
-    /// The standard deviation of each mode's amplitude. The constant comes first.
-    pub fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
-        let volume: f64 = self.lengths.iter().product();
-        self.wavenumbers_squared().map(|square| (smoothness.density(square) / volume).sqrt()).collect()
-    }
-
-    /// Spline coefficients from amplitudes, one field in each row.
-    pub fn synthesise(&self, amplitudes: Tensor<2>) -> Tensor<2> {
-        let [rows, _] = amplitudes.dims();
-        let [mx, my, mz] = self.counts;
-        let on_level = |Level { cosines: [x, y, z], places }: &Level| {
-            let [nx, ny, nz] = [x, y, z].map(|cosines| cosines.dims()[0]);
-            let along_x = amplitudes.clone().reshape([rows * mz * my, mx]).matmul(x.clone().transpose());
-            let along_y = y.clone().unsqueeze::<3>().matmul(along_x.reshape([rows * mz, my, nx]));
-            let along_z = z.clone().unsqueeze::<3>().matmul(along_y.reshape([rows, mz, ny * nx]));
-            along_z.reshape([rows, nz * ny * nx]).select(1, places.clone())
+        let mode = |name: [usize; 3]| {
+            let square: f64 = (0..3).map(|axis| (PI * name[axis] as f64 / self.lengths[axis]).powi(2)).sum();
+            Mode { name, band: ((square / lowest).log2() + 1.001) as usize, wavenumber_squared: square }
         };
-        Tensor::cat(self.levels.iter().map(on_level).collect(), 1)
+        indices(self.counts).map(mode).collect()
+    }
+
+    fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
+        let volume: f64 = self.lengths.iter().product();
+        self.modes().iter().map(|mode| (smoothness.density(mode.wavenumber_squared) / volume).sqrt()).collect()
     }
 }

@@ -10,6 +10,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::directions::BLOCK;
+use super::observation::Observation;
 use super::projected::ProjectedFrames;
 use super::{Derivation, Sensitivities, Unknowns};
 use crate::Result;
@@ -26,7 +27,7 @@ pub(super) struct SensitivityMatrix(Vec<Mat<f64>>);
 impl SensitivityMatrix {
     /// Refuses, with the memory that it would need, a matrix that does not fit.
     pub fn check_size(unknowns: &Unknowns, frames: &ProjectedFrames) -> Result<()> {
-        let n = unknowns.ops.space().size() as f64;
+        let n = unknowns.space.size as f64;
         let rows = n * frames.compared().len() as f64;
         let columns = unknowns.dimension() as f64;
         let what = format!("Gauss-Newton with a full sensitivity matrix of {rows} × {columns}");

@@ -1,27 +1,24 @@
 //! The data of an inverse problem.
 
-use std::ops::Range;
-
 use burn::tensor::Tensor;
 
+use super::observation::Observation;
 use super::projected::ProjectedFrames;
 use super::{Misfit, Voxels};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::ops::Discretization;
-use crate::transport::{Schedule, Surroundings};
+use crate::ops::FieldSpace;
+use crate::transport::{Conditions, Schedule, Surroundings};
 
 /// An initial state, what was around it, and what was measured afterwards.
 #[derive(Clone, Debug)]
 pub struct Observations {
-    pub(super) initial: Tensor<1>,
-    pub(super) schedule: Schedule,
-    pub(super) surroundings: Option<Surroundings>,
-    pub(super) measured: Measured,
+    pub(super) conditions: Conditions,
+    measured: Measured,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Measured {
+enum Measured {
     Projected(ProjectedFrames),
     Voxels(Voxels),
 }
@@ -41,7 +38,10 @@ impl Observations {
         let initial = frames[0].clone();
         let projected =
             ProjectedFrames { frames, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() };
-        Ok(Self { initial, schedule, surroundings: None, measured: Measured::Projected(projected) })
+        Ok(Self {
+            conditions: Conditions { initial, schedule, surroundings: None },
+            measured: Measured::Projected(projected),
+        })
     }
 
     /// An initial state, and the voxels of each later frame of the schedule.
@@ -52,7 +52,10 @@ impl Observations {
             "there are {} frames after the initial one, but {later} times",
             voxels.frames()
         );
-        Ok(Self { initial, schedule, surroundings: None, measured: Measured::Voxels(voxels) })
+        Ok(Self {
+            conditions: Conditions { initial, schedule, surroundings: None },
+            measured: Measured::Voxels(voxels),
+        })
     }
 
     /// Chooses the projected frames that the misfit compares. Voxels are always all compared.
@@ -64,14 +67,15 @@ impl Observations {
     }
 
     /// Opens the surface to these surroundings.
-    pub fn in_surroundings(self, surroundings: &Surroundings) -> Self {
-        Self { surroundings: Some(surroundings.clone()), ..self }
+    pub fn in_surroundings(mut self, surroundings: &Surroundings) -> Self {
+        self.conditions.surroundings = Some(surroundings.clone());
+        self
     }
 
     /// The same observations off the tape, checked against a space.
-    pub(super) fn accepted_by(mut self, ops: &Discretization) -> Result<Self> {
-        let accept = |frame: Tensor<1>| ops.accept(frame.detach());
-        self.initial = accept(self.initial)?;
+    pub(super) fn accepted_by(mut self, space: &FieldSpace) -> Result<Self> {
+        let accept = |frame: Tensor<1>| space.accept(frame.detach());
+        self.conditions.initial = accept(self.conditions.initial)?;
         if let Measured::Projected(projected) = &mut self.measured {
             require!(
                 projected.misfit != Misfit::Voxels,
@@ -82,12 +86,16 @@ impl Observations {
         Ok(self)
     }
 
-    /// The frames that the misfit compares, counted from 0.
-    pub(super) fn compared(&self) -> Range<usize> {
+    pub(super) fn observation(&self) -> &dyn Observation {
         match &self.measured {
-            Measured::Projected(projected) => projected.compared(),
-            Measured::Voxels(_) => 1..self.schedule.frames(),
+            Measured::Projected(projected) => projected,
+            Measured::Voxels(voxels) => voxels,
         }
+    }
+
+    /// The voxels, if the misfit compares those.
+    pub(super) fn voxels(&self) -> Option<&Voxels> {
+        if let Measured::Voxels(voxels) = &self.measured { Some(voxels) } else { None }
     }
 
     /// The projected frames, which a full sensitivity matrix needs.
@@ -102,11 +110,12 @@ impl Observations {
 
     /// At most `steps` evenly chosen frames after the first, each weighted for those left out.
     pub(super) fn thinned(&self, steps: usize) -> Result<Self> {
-        let stride = self.compared().len().div_ceil(steps);
+        let stride = self.observation().compared().len().div_ceil(steps);
         let measured = match &self.measured {
             Measured::Projected(projected) => Measured::Projected(projected.thinned(stride)),
             Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(stride)),
         };
-        Ok(Self { schedule: self.schedule.thinned(stride)?, measured, ..self.clone() })
+        let schedule = self.conditions.schedule.thinned(stride)?;
+        Ok(Self { conditions: Conditions { schedule, ..self.conditions.clone() }, measured })
     }
 }

@@ -7,35 +7,30 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
-use super::observations::Measured;
+use super::observation::Curvature;
 use super::unknowns::require_length;
-use super::voxels::Curvature;
-use super::{Entry, Journal, Observations, Residuals, Unknowns, Voxels};
-use crate::error::require;
+use super::{Entry, Journal, Observations, Residuals, Unknowns};
+use crate::error::{input_error, require};
 use crate::math::{all_finite, dot};
 use crate::ops::Accuracy;
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
-use crate::transport::{Fields, Run, Stabilization, Transport};
+use crate::transport::{Fields, ForwardModel, Solving, Trajectory, Transport};
 use crate::{Error, Result};
 
 /// Random vectors that estimate the curvature.
 const PROBES: usize = 2;
 
-/// The relative residual of the solves in a Gauss-Newton product, which only shapes a step.
-const IN_PRODUCTS: Accuracy = Accuracy(1e-6);
-
-/// Gaps leave slivers that are still wrong at that residual. Many products together then give a false curvature.
-const IN_PRODUCTS_WITH_GAPS: Accuracy = Accuracy(1e-9);
-
-/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume) or the misfit on [`Voxels`],
+/// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume) or the misfit on [`Voxels`](super::Voxels),
 /// plus the prior's penalty.
 ///
 /// As an [`Objective`], its J is the derivative of the compared frames' coefficients, one frame
 /// after another, with SUPG terms taken as constant.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    transport: Transport,
+    model: Arc<dyn ForwardModel>,
+    /// Of the solves of a run.
+    accuracy: Accuracy,
     pub(super) unknowns: Unknowns,
     observations: Observations,
     /// The optimizer's last iterate and its fields, for lagged stabilisation.
@@ -48,26 +43,44 @@ pub struct Problem {
 #[derive(Debug)]
 struct Point {
     x: Vec<f64>,
-    run: Run,
+    run: Box<dyn Trajectory>,
     matrix: OnceLock<SensitivityMatrix>,
-    curvature: OnceLock<Curvature>,
+    curvature: OnceLock<Box<dyn Curvature>>,
 }
 
 impl Point {
-    fn curvature(&self, transport: &Transport, voxels: &Voxels) -> Result<&Curvature> {
-        if let Some(curvature) = self.curvature.get() {
-            return Ok(curvature);
-        }
-        let curvature = voxels.curvature(transport.ops(), &self.run.frames()[1..])?;
-        Ok(self.curvature.get_or_init(|| curvature))
+    fn curvature(&self, observations: &Observations) -> &dyn Curvature {
+        let observation = observations.observation();
+        &**self.curvature.get_or_init(|| observation.curvature(&self.run.frames()[observation.compared()]))
     }
 }
 
 impl Problem {
     /// The problem of finding the unknowns that explain the observations.
     pub fn new(transport: &Transport, unknowns: Unknowns, observations: Observations) -> Result<Self> {
-        let observations = observations.accepted_by(transport.ops())?;
-        Ok(Self { transport: transport.clone(), unknowns, observations, lagged: None, journal: None, last: None })
+        require!(
+            observations.voxels().is_none_or(|voxels| voxels.sampler.is_of(transport.ops().space())),
+            "the sampler belongs to another space"
+        );
+        Self::of_model(Arc::new(transport.clone()), unknowns, observations)
+    }
+
+    /// As [`new`](Self::new), on any discretisation.
+    pub(crate) fn of_model(
+        model: Arc<dyn ForwardModel>,
+        unknowns: Unknowns,
+        observations: Observations,
+    ) -> Result<Self> {
+        let observations = observations.accepted_by(&model.space())?;
+        Ok(Self {
+            model,
+            accuracy: Accuracy::default(),
+            unknowns,
+            observations,
+            lagged: None,
+            journal: None,
+            last: None,
+        })
     }
 
     /// The same problem in unknowns that are rescaled by the curvature at `x`, and on which optimizers
@@ -89,14 +102,8 @@ impl Problem {
     /// Gauss-Newton matrix.
     fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         let point = self.point(x)?;
-        self.through_tangent(x, &vec![0.0; x.len()], self.accuracy_of_products(), |(problem, _), changes| {
-            let transport = &problem.transport;
-            match &problem.observations.measured {
-                Measured::Projected(projected) => projected.overlap_with_noise(transport, &changes, rng),
-                Measured::Voxels(voxels) => {
-                    point.curvature(transport, voxels)?.overlap_with_noise(transport.ops(), &changes, rng)
-                }
-            }
+        self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
+            point.curvature(&problem.observations).overlap_with_noise(&*problem.model, &changes, rng)
         })
     }
 
@@ -113,7 +120,7 @@ impl Problem {
 
     /// Lets the solves stop early, or no longer.
     pub(crate) fn set_accuracy(&mut self, accuracy: Accuracy) {
-        self.transport = self.transport.clone().with_accuracy(accuracy);
+        self.accuracy = accuracy;
     }
 
     /// Frees the states and factorisations that are kept for products.
@@ -140,11 +147,11 @@ impl Problem {
     pub(crate) fn gradient_of(
         &self,
         x: &[f64],
-        function: impl FnOnce(&Fields, &Run) -> Result<Tensor<1>>,
+        function: impl FnOnce(&Fields, &dyn Trajectory) -> Result<Tensor<1>>,
     ) -> Result<Vec<f64>> {
         let x = self.tensor(x)?.require_grad();
         let fields = self.unknowns.fields(x.clone())?;
-        gradient(&function(&fields, &self.simulate(&fields)?)?, &x)
+        gradient(&function(&fields, &*self.simulate(&fields)?)?, &x)
     }
 
     /// The unknowns.
@@ -154,7 +161,7 @@ impl Problem {
 
     /// The length of J·v: a coefficient for each function in each compared frame.
     pub fn jacobian_rows(&self) -> usize {
-        self.observations.compared().len() * self.transport.ops().space().size()
+        self.observations.observation().compared().len() * self.model.space().size
     }
 
     /// The fields at x.
@@ -168,19 +175,14 @@ impl Problem {
         Ok(self.penalty(x) + self.misfit(run.frames())?)
     }
 
-    pub(crate) fn simulate(&self, fields: &Fields) -> Result<Run> {
-        let equation = match &self.lagged {
-            Some((_, earlier)) => self.transport.equation_lagged_at(fields, earlier)?,
-            None => self.transport.equation(fields)?,
-        };
-        let Observations { initial, schedule, surroundings, .. } = &self.observations;
-        let equation =
-            surroundings.iter().fold(equation, |equation, surroundings| equation.in_surroundings(surroundings));
-        self.transport.march(&equation, initial.clone(), schedule)
+    pub(crate) fn simulate(&self, fields: &Fields) -> Result<Box<dyn Trajectory>> {
+        let lagged_at = self.lagged.as_ref().map(|(_, earlier)| earlier);
+        let solving = Solving { accuracy: self.accuracy, lagged_at, ..Solving::default() };
+        self.model.run(fields, &self.observations.conditions, solving)
     }
 
     /// The slope of the misfit along a change of every frame of a run.
-    pub(crate) fn misfit_slope(&self, run: &Run, changes: &[Vec<f64>]) -> Result<f64> {
+    pub(crate) fn misfit_slope(&self, run: &dyn Trajectory, changes: &[Vec<f64>]) -> Result<f64> {
         let frames: Vec<Tensor<1>> = run.frames().iter().map(|frame| frame.clone().detach().require_grad()).collect();
         let gradients = self.misfit(&frames)?.backward();
         let slope = |(frame, change): (&Tensor<1>, &Vec<f64>)| Some(dot(&to_vec(frame.grad(&gradients)?), change));
@@ -188,40 +190,28 @@ impl Problem {
     }
 
     /// What a run leaves of the voxels, if the misfit compares those.
-    pub(crate) fn residuals(&self, run: &Run) -> Result<Option<Residuals>> {
-        let Measured::Voxels(voxels) = &self.observations.measured else { return Ok(None) };
-        voxels.residuals(self.transport.ops(), &run.frames()[1..]).map(Some)
+    pub(crate) fn residuals(&self, run: &dyn Trajectory) -> Option<Residuals> {
+        self.observations.voxels().map(|voxels| voxels.residuals(&run.frames()[1..]))
     }
 
-    pub(super) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
+    pub(crate) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {
         require_length(x.len(), self.unknowns.dimension())?;
-        Ok(self.transport.ops().tensor(x))
+        Ok(self.unknowns.space.tensor(x))
     }
 
     /// Of every frame of a run.
     fn misfit(&self, frames: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let states = &frames[self.observations.compared()];
-        match &self.observations.measured {
-            Measured::Projected(projected) => projected.cost(&self.transport, projected.residuals(states)),
-            Measured::Voxels(voxels) => voxels.cost(self.transport.ops(), states),
-        }
-    }
-
-    /// The misfit's Gauss-Newton form ½ δcᵀ W δc at a point, for changes of the compared frames.
-    fn quadratic_misfit(&self, point: &Point, changes: Vec<Tensor<1>>) -> Result<Tensor<1>> {
-        match &self.observations.measured {
-            Measured::Projected(projected) => projected.cost(&self.transport, changes),
-            Measured::Voxels(voxels) => point.curvature(&self.transport, voxels)?.cost(self.transport.ops(), &changes),
-        }
+        let observation = self.observations.observation();
+        observation.misfit(&*self.model, &frames[observation.compared()])
     }
 
     fn penalty(&self, x: Tensor<1>) -> Tensor<1> {
-        let ops = self.transport.ops();
-        (ops.in_working_precision(x).square() * ops.tensor(self.unknowns.precisions())).sum() * 0.5
+        let engine = &self.unknowns.space.engine;
+        (engine.in_working_precision(x).square() * engine.tensor(self.unknowns.precisions())).sum() * 0.5
     }
 
     /// Simulates at x, and remembers the run.
-    fn visit(&mut self, x: &[f64], tensor: Tensor<1>) -> Result<Run> {
+    fn visit(&mut self, x: &[f64], tensor: Tensor<1>) -> Result<Box<dyn Trajectory>> {
         self.last = None;
         let fields = self.unknowns.fields(tensor)?;
         let run = self.simulate(&fields)?;
@@ -241,16 +231,11 @@ impl Problem {
         Ok(self.last.clone().expect("just visited"))
     }
 
-    fn accuracy_of_products(&self) -> Accuracy {
-        if self.transport.ops().space().has_gaps() { IN_PRODUCTS_WITH_GAPS } else { IN_PRODUCTS }
-    }
-
     /// J·v on the tape, by compared frame.
     fn tangent(&mut self, x: &[f64], v: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let transport = self.transport.clone().with_accuracy(accuracy);
-        let changes = transport.tangent(&point.run, &self.unknowns.tangent(&point.run.fields, v)?)?;
-        Ok(changes[self.observations.compared()].to_vec())
+        let changes = point.run.tangent(&self.unknowns.tangent(point.run.fields(), v)?, accuracy)?;
+        Ok(changes[self.observations.observation().compared()].to_vec())
     }
 
     /// The gradient by v of a function of v and J·v. Its reverse sweep applies Jᵀ.
@@ -283,7 +268,7 @@ impl Objective for Problem {
     }
 
     fn accept(&mut self, x: &[f64]) -> bool {
-        if self.transport.stabilization() == Stabilization::Lagged {
+        if self.model.is_lagged() {
             self.lagged = self.fields(x).ok().map(|fields| (x.to_vec(), fields));
             self.last = None;
         }
@@ -295,11 +280,10 @@ impl Objective for Problem {
     }
 
     fn jacobian_transpose_product(&mut self, x: &[f64], w: &[f64]) -> Result<Vec<f64>> {
-        let ops = self.transport.ops();
-        let frames = self.observations.compared().len();
+        let frames = self.observations.observation().compared().len();
         let rows = self.jacobian_rows();
         require!(w.len() == rows, "the vector has {} entries, but the {frames} compared frames have {rows}", w.len());
-        let w = ops.tensor(w);
+        let w = self.unknowns.space.tensor(w);
         // At v = 0 the tangent run takes no solve.
         self.through_tangent(x, &vec![0.0; x.len()], Accuracy::default(), |_, changes| {
             Ok((Tensor::cat(changes, 0) * w).sum())
@@ -307,14 +291,15 @@ impl Objective for Problem {
     }
 
     fn prior_product(&mut self, v: &[f64]) -> Result<Vec<f64>> {
-        Ok(to_vec(self.tensor(v)? * self.transport.ops().tensor(self.unknowns.precisions())))
+        Ok(to_vec(self.tensor(v)? * self.unknowns.space.tensor(self.unknowns.precisions())))
     }
 
     fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
         self.journalled([x, v], |problem| {
             let point = problem.point(x)?;
-            problem.through_tangent(x, v, problem.accuracy_of_products(), |(problem, v), changes| {
-                Ok(problem.penalty(v) + problem.quadratic_misfit(&point, changes)?)
+            problem.through_tangent(x, v, problem.model.accuracy_of_products(), |(problem, v), changes| {
+                Ok(problem.penalty(v)
+                    + point.curvature(&problem.observations).quadratic_form(&*problem.model, &changes)?)
             })
         })
     }
@@ -323,12 +308,15 @@ impl Objective for Problem {
         self.tensor(b)?;
         self.journalled([x, &[b, &[damping]].concat()], |problem| {
             let point = problem.point(x)?;
-            let Self { transport, unknowns, observations, .. } = &*problem;
+            let Self { unknowns, observations, .. } = &*problem;
+            let (transport, run) = point.run.on_splines().ok_or_else(|| {
+                input_error!("only splines have a full sensitivity matrix: use --optimizer gauss-newton")
+            })?;
             let frames = observations.projected()?;
             let matrix = match point.matrix.get() {
                 Some(matrix) => matrix,
                 None => {
-                    let matrix = SensitivityMatrix::new(transport, unknowns, frames, &point.run)?;
+                    let matrix = SensitivityMatrix::new(transport, unknowns, frames, run)?;
                     point.matrix.get_or_init(|| matrix)
                 }
             };
@@ -342,7 +330,7 @@ impl Objective for Problem {
     }
 
     fn solves(&self) -> usize {
-        self.transport.ops().work().solves
+        self.model.work().solves
     }
 }
 

@@ -7,8 +7,9 @@ use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
 use super::Misfit;
+use super::observation::{Curvature, Observation};
 use crate::Result;
-use crate::transport::Transport;
+use crate::transport::ForwardModel;
 
 /// J varies slowly from frame to frame, so noise reaches x through this many cosines in time.
 const SLOW_MODES: usize = 3;
@@ -23,11 +24,6 @@ pub(super) struct ProjectedFrames {
 }
 
 impl ProjectedFrames {
-    /// The frames that the misfit compares, counted from 0.
-    pub fn compared(&self) -> Range<usize> {
-        self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
-    }
-
     /// Every `stride`-th frame, weighted for those left out.
     pub fn thinned(&self, stride: usize) -> Self {
         let frames = self.frames.iter().step_by(stride).cloned().collect();
@@ -37,37 +33,6 @@ impl ProjectedFrames {
     /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².
     pub fn centring(&self) -> f64 {
         f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64
-    }
-
-    /// r, from the model's compared frames.
-    pub fn residuals(&self, states: &[Tensor<1>]) -> Vec<Tensor<1>> {
-        states.iter().zip(&self.frames[self.compared()]).map(|(state, frame)| state.clone() - frame.clone()).collect()
-    }
-
-    /// ½ rᵀ W r.
-    pub fn cost(&self, transport: &Transport, residuals: Vec<Tensor<1>>) -> Result<Tensor<1>> {
-        let detached = residuals.iter().cloned().map(Tensor::detach);
-        let shared = detached.clone().reduce(Add::add).expect("a frame is compared") * self.centring();
-        let weighted = detached.map(|residual| transport.mass().apply((residual - shared.clone()) * self.precision));
-        let weighted = Tensor::cat(weighted.collect::<Result<_>>()?, 0);
-        // With W r off the tape, rᵀ W r has the misfit's gradient, at no second product, but twice its value.
-        let doubled = (Tensor::cat(residuals, 0) * weighted).sum();
-        Ok(doubled.clone() - doubled.detach() * 0.5)
-    }
-
-    /// The product of changes of the compared frames with a random vector whose covariance is about W.
-    pub fn overlap_with_noise(
-        &self,
-        transport: &Transport,
-        changes: &[Tensor<1>],
-        rng: &mut ChaCha8Rng,
-    ) -> Result<Tensor<1>> {
-        let overlap = |weights: Vec<f64>| {
-            let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
-            Ok(mode.expect("a frame is compared") * transport.ops().white_noise(rng)?)
-        };
-        let overlaps = self.slow_modes(SLOW_MODES).into_iter().map(overlap).collect::<Result<_>>()?;
-        Ok(Tensor::cat(overlaps, 0).sum() * self.precision.sqrt())
     }
 
     /// Up to `count` orthonormal cosines over the compared frames, slowest first, whose outer
@@ -80,5 +45,46 @@ impl ProjectedFrames {
             (first..size).map(|n| cosine(mode, n) * ((1 + mode.min(1)) as f64 / size as f64).sqrt()).collect()
         };
         (first..size).take(count).map(mode).collect()
+    }
+}
+
+impl Observation for ProjectedFrames {
+    fn compared(&self) -> Range<usize> {
+        self.frames.len() - self.misfit.frames(self.frames.len() - 1)..self.frames.len()
+    }
+
+    fn misfit(&self, model: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let pairs = states.iter().zip(&self.frames[self.compared()]);
+        self.quadratic_form(model, &Vec::from_iter(pairs.map(|(state, frame)| state.clone() - frame.clone())))
+    }
+
+    fn curvature(&self, _: &[Tensor<1>]) -> Box<dyn Curvature> {
+        Box::new(self.clone())
+    }
+}
+
+impl Curvature for ProjectedFrames {
+    fn quadratic_form(&self, model: &dyn ForwardModel, residuals: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let detached = residuals.iter().cloned().map(Tensor::detach);
+        let shared = detached.clone().reduce(Add::add).expect("a frame is compared") * self.centring();
+        let weighted = detached.map(|residual| model.weighted((residual - shared.clone()) * self.precision));
+        let weighted = Tensor::cat(weighted.collect::<Result<_>>()?, 0);
+        // With W r off the tape, rᵀ W r has the misfit's gradient, at no second product, but twice its value.
+        let doubled = (Tensor::cat(residuals.to_vec(), 0) * weighted).sum();
+        Ok(doubled.clone() - doubled.detach() * 0.5)
+    }
+
+    fn overlap_with_noise(
+        &self,
+        model: &dyn ForwardModel,
+        changes: &[Tensor<1>],
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Tensor<1>> {
+        let overlap = |weights: Vec<f64>| {
+            let mode = changes.iter().zip(weights).map(|(change, weight)| change.clone() * weight).reduce(Add::add);
+            Ok(mode.expect("a frame is compared") * model.white_noise(rng)?)
+        };
+        let overlaps = self.slow_modes(SLOW_MODES).into_iter().map(overlap).collect::<Result<_>>()?;
+        Ok(Tensor::cat(overlaps, 0).sum() * self.precision.sqrt())
     }
 }

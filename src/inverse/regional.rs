@@ -2,42 +2,65 @@
 
 use burn::tensor::Tensor;
 
-use super::Smoothness;
+use super::{Expansion, Mode, Smoothness};
 use crate::field::Field;
-use crate::ops::Discretization;
+use crate::ops::{FieldSpace, Places};
 
 /// The modes of such a field: a level that all regions share, and then each region's departure from it.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Regional {
-    /// A row of spline coefficients for each mode.
-    within: Tensor<2>,
-    on_surface: Tensor<2>,
+    regions: usize,
+    within: Mixing,
+    on_surface: Mixing,
+}
+
+/// How much of a region's value a coefficient takes.
+#[derive(Clone, Copy)]
+pub(crate) struct Share {
+    pub coefficient: usize,
+    pub region: usize,
+    pub weight: f64,
+}
+
+/// A list of shares.
+#[derive(Debug)]
+struct Mixing {
+    modes: Places,
+    weights: Tensor<1>,
+    coefficients: Places,
 }
 
 impl Regional {
-    /// From the coefficients of each region's indicator: within Ω, and on Γ.
-    pub fn new(ops: &Discretization, within: &[Vec<f64>], on_surface: &[Vec<f64>]) -> Self {
-        let size = ops.space().size();
-        let [within, on_surface] = [within, on_surface]
-            .map(|regions| ops.tensor([vec![1.0; size], regions.concat()].concat()).reshape([1 + regions.len(), size]));
-        Self { within, on_surface }
+    /// From the shares for fields within Ω, and for those on Γ.
+    pub fn new(space: &FieldSpace, regions: usize, within: &[Share], on_surface: &[Share]) -> Self {
+        let [within, on_surface] = [within, on_surface].map(|shares| Mixing {
+            modes: Places::new(&space.engine, shares.iter().map(|share| 1 + share.region), 1 + regions),
+            weights: space.tensor(Vec::from_iter(shares.iter().map(|share| share.weight))),
+            coefficients: Places::new(&space.engine, shares.iter().map(|share| share.coefficient), space.size),
+        });
+        Self { regions, within, on_surface }
+    }
+}
+
+impl Expansion for Regional {
+    fn synthesise(&self, amplitudes: Tensor<1>, field: Field) -> Tensor<1> {
+        let Mixing { modes, weights, coefficients } =
+            if field.is_on_surface() { &self.on_surface } else { &self.within };
+        let level = amplitudes.clone().narrow(0, 0, 1);
+        coefficients.scatter(modes.gather(amplitudes) * weights.clone()) + level
     }
 
-    pub(super) fn count(&self) -> usize {
-        self.within.dims()[0]
+    fn modes(&self) -> Vec<Mode> {
+        let mode = |place: usize| Mode { name: [place, 0, 0], band: place, wavenumber_squared: f64::from(place > 0) };
+        (0..=self.regions).map(mode).collect()
     }
 
     /// Regions are independent, so the length has no say.
-    pub(super) fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
-        vec![smoothness.deviation; self.count()]
+    fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
+        vec![smoothness.deviation; 1 + self.regions]
     }
 
-    /// Spline coefficients from amplitudes. Each row has those of all `components` in turn.
-    pub(super) fn synthesise(&self, amplitudes: Tensor<2>, components: &[Field]) -> Tensor<2> {
-        let of_component = |(k, field): (usize, &Field)| {
-            let modes = if field.is_on_surface() { &self.on_surface } else { &self.within };
-            amplitudes.clone().narrow(1, k * self.count(), self.count()).matmul(modes.clone())
-        };
-        Tensor::cat(components.iter().enumerate().map(of_component).collect(), 1)
+    fn is_by_region(&self) -> bool {
+        true
     }
 }

@@ -1,18 +1,20 @@
 //! The vector that an optimizer moves, and the fields that it stands for.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use burn::tensor::{Int, Tensor, TensorData};
+use burn::tensor::Tensor;
+use ndarray::{Array2, ArrayView1};
 
 use super::directions::Directions;
-use super::modes::Modes;
-use super::{Prior, Regional, Smoothness};
+use super::expansion::Coefficients;
+use super::{Expansion, Modes, Prior};
 use crate::Result;
 use crate::error::require;
 use crate::field::Field;
 use crate::math::{all_finite, finite_mean};
 use crate::ops::tape::to_vec;
-use crate::ops::{Discretization, WeakForm};
+use crate::ops::{Discretization, FieldSpace};
 use crate::transport::Fields;
 
 /// The prior's deviation of the mean of a positive field's logarithm: a guess may be off tenfold, and still
@@ -28,29 +30,27 @@ const LOG_FLOOR: f64 = 1e-3;
 /// coefficients as parameters, and so stay positive.
 #[derive(Clone, Debug)]
 pub struct Unknowns {
-    pub(super) ops: Discretization,
+    pub(super) space: FieldSpace,
     start: Fields,
-    /// The field of each free scalar component, in order.
-    pub(super) components: Vec<Field>,
-    /// The parameters at x = 0, by component and function.
-    origin: Tensor<2>,
+    /// The free scalar components, in the order of x.
+    pub(super) components: Vec<Component>,
     /// The change of an amplitude, or of a parameter, for a unit change of each unknown.
-    pub(super) scales: Tensor<2>,
+    pub(super) scales: Vec<f64>,
     /// The prior's penalty is ½ Σ precisionᵢ xᵢ².
     pub(super) precisions: Vec<f64>,
-    pub(super) expansion: Expansion,
-    /// The first unknown of each component, and one past the last.
-    firsts: Vec<usize>,
+    pub(super) expansion: Arc<dyn Expansion>,
     /// For raw coefficients.
     lower_bounds: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) enum Expansion {
-    Modes(Modes),
-    Regions(Box<Regional>),
-    /// The unknown behind each parameter; one past the last stands for none.
-    Coefficients(Box<Tensor<1, Int>>),
+pub(super) struct Component {
+    pub field: Field,
+    axis: usize,
+    /// Its parameters at x = 0.
+    origin: Tensor<1>,
+    /// Its entries of x.
+    pub unknowns: Range<usize>,
 }
 
 impl Unknowns {
@@ -59,54 +59,37 @@ impl Unknowns {
     ///
     /// Fields of `start` that are not `free` stay as they are.
     pub fn with_prior(ops: &Discretization, start: &Fields, free: &[Field], prior: &Prior) -> Result<Self> {
-        let modes = Modes::new(ops);
-        Self::of_modes(ops, start, free, prior, Expansion::Modes(modes.clone()), |own| modes.deviations(own))
+        Self::expanded(&ops.field_space(), start, free, prior, Arc::new(Modes::on_splines(ops)))
     }
 
-    /// As [`with_prior`](Self::with_prior), for a change of each field that is uniform in each region.
-    pub(crate) fn by_region(
-        ops: &Discretization,
+    /// As [`with_prior`](Self::with_prior), in the modes of any expansion.
+    pub(crate) fn expanded(
+        space: &FieldSpace,
         start: &Fields,
         free: &[Field],
         prior: &Prior,
-        regional: &Regional,
-    ) -> Result<Self> {
-        Self::of_modes(ops, start, free, prior, Expansion::Regions(regional.clone().into()), |own| {
-            regional.deviations(own)
-        })
-    }
-
-    /// `deviations` are those of the expansion's modes, of which the first is the constant.
-    fn of_modes(
-        ops: &Discretization,
-        start: &Fields,
-        free: &[Field],
-        prior: &Prior,
-        expansion: Expansion,
-        deviations: impl Fn(Smoothness) -> Vec<f64>,
+        expansion: Arc<dyn Expansion>,
     ) -> Result<Self> {
         prior.check()?;
-        let (components, origin) = parameters(ops, start, free)?;
-        let deviations = |&field: &Field| {
-            let mut deviations = deviations(*prior.of(field));
+        let mut components = Vec::new();
+        let mut scales = Vec::new();
+        for (field, axis, origin) in parameters(space, start, free)? {
+            let mut deviations = expansion.deviations(*prior.of(field));
             if field.is_positive() {
                 deviations[0] = deviations[0].hypot(LEVEL_DEVIATION);
             }
-            deviations
-        };
-        let scales: Vec<f64> = components.iter().flat_map(deviations).collect();
+            let unknowns = scales.len()..scales.len() + deviations.len();
+            components.push(Component { field, axis, origin: space.tensor(origin), unknowns });
+            scales.extend(deviations);
+        }
         let precisions = vec![1.0; scales.len()];
-        let scales = ops.tensor(scales).unsqueeze();
-        let firsts = (0..=components.len()).map(|component| component * precisions.len() / components.len()).collect();
         Ok(Self {
-            ops: ops.clone(),
+            space: space.clone(),
             start: start.clone(),
             components,
-            origin,
             scales,
             precisions,
             expansion,
-            firsts,
             lower_bounds: None,
         })
     }
@@ -114,64 +97,63 @@ impl Unknowns {
     /// One unknown for each coefficient, and no prior, as in the paper. Coefficients of a field on Γ
     /// whose functions miss Γ have no effect, and are left out.
     pub fn without_prior(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
-        Self::coefficients(ops, start, free, false)
+        Self::coefficients(&ops.field_space(), ops.areas()?, start, free, false)
     }
 
     /// As [`without_prior`](Self::without_prior), but with no logarithms: only
     /// [bounds](crate::optimize::Objective::lower_bounds) keep D and γ from going negative.
     pub fn raw(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<Self> {
-        Self::coefficients(ops, start, free, true)
+        Self::coefficients(&ops.field_space(), ops.areas()?, start, free, true)
     }
 
-    fn coefficients(ops: &Discretization, start: &Fields, free: &[Field], is_raw: bool) -> Result<Self> {
-        let (components, origin) = parameters(ops, start, free)?;
-        let n = ops.space().size();
-        let mut origin = to_vec(origin);
-        let areas = to_vec(ops.assemble(WeakForm::boundary(ops.constant(1.0)))?.apply(ops.tensor(vec![1.0; n]))?);
+    /// `areas` are those of each function on Γ.
+    pub(crate) fn coefficients(
+        space: &FieldSpace,
+        areas: Tensor<1>,
+        start: &Fields,
+        free: &[Field],
+        is_raw: bool,
+    ) -> Result<Self> {
+        let expansion = Coefficients::new(&space.engine, &to_vec(areas));
+        let mut components = Vec::new();
         let mut scales = Vec::new();
         let mut bounds = Vec::new();
-        let mut places = Vec::new();
-        let mut firsts = vec![0];
-        for (&field, origin) in components.iter().zip(origin.chunks_mut(n)) {
+        for (field, axis, mut origin) in parameters(space, start, free)? {
             let mut scale = field.declaration().deviation;
             if is_raw && field.is_positive() {
                 origin.iter_mut().for_each(|parameter| *parameter = parameter.exp());
                 scale = finite_mean(origin.iter().copied());
             }
-            for (&area, &start) in areas.iter().zip(&*origin) {
-                let matters = !field.is_on_surface() || area > 0.0;
-                places.push(matters.then_some(scales.len()));
-                scales.extend(matters.then_some(scale));
-                bounds.extend(matters.then_some(if field.is_positive() { -start / scale } else { f64::NEG_INFINITY }));
-            }
-            firsts.push(scales.len());
+            let bound = |start: f64| if field.is_positive() { -start / scale } else { f64::NEG_INFINITY };
+            bounds.extend(expansion.select(&origin, field).into_iter().map(bound));
+            components.push(Component {
+                field,
+                axis,
+                origin: space.tensor(origin),
+                unknowns: scales.len()..bounds.len(),
+            });
+            scales.resize(bounds.len(), scale);
         }
-        let places: Vec<i32> = places.iter().map(|place| place.unwrap_or(scales.len()) as i32).collect();
         Ok(Self {
-            ops: ops.clone(),
+            space: space.clone(),
             start: start.clone(),
-            expansion: Expansion::Coefficients(Box::new(Tensor::from_data(
-                TensorData::new(places, [origin.len()]),
-                ops.device(),
-            ))),
-            origin: ops.tensor(origin).reshape([components.len(), n]),
             components,
             precisions: vec![0.0; scales.len()],
-            scales: ops.tensor(scales).unsqueeze(),
-            firsts,
+            scales,
+            expansion: Arc::new(expansion),
             lower_bounds: is_raw.then_some(bounds),
         })
     }
 
     /// The fields that x moves.
     pub fn free(&self) -> Vec<Field> {
-        Field::all().filter(|field| self.components.contains(field)).collect()
+        Field::all().filter(|&field| self.components_of(field).next().is_some()).collect()
     }
 
     /// The entries of x that move a field; none if it is not free.
     pub fn range(&self, field: Field) -> Range<usize> {
-        let before = self.components.iter().take_while(|&&other| other != field).count();
-        self.firsts[before]..self.firsts[before + self.components.iter().filter(|&&other| other == field).count()]
+        let ranges = self.components_of(field).map(|component| component.unknowns.clone());
+        ranges.reduce(|first, later| first.start..later.end).unwrap_or(self.dimension()..self.dimension())
     }
 
     /// The prior's penalty at x.
@@ -185,7 +167,7 @@ impl Unknowns {
 
     /// The length of x.
     pub fn dimension(&self) -> usize {
-        self.scales.dims()[1]
+        self.scales.len()
     }
 
     /// The diagonal of the prior's precision matrix: its penalty is ½ Σ precisionᵢ xᵢ². Without a
@@ -196,109 +178,96 @@ impl Unknowns {
 
     /// The fields at x, differentiably.
     pub fn fields(&self, x: Tensor<1>) -> Result<Fields> {
-        let parameters = self.origin.clone() + self.change(x)?;
-        Ok(self.distribute(self.start.clone(), parameters, |field, _, parameter| {
-            if self.is_logarithmic(field) { self.ops.engine().exp(parameter) } else { parameter }
-        }))
+        self.distribute(self.start.clone(), x, |component, change| {
+            let parameter = component.origin.clone() + change;
+            if self.is_logarithmic(component.field) { self.space.engine.exp(parameter) } else { parameter }
+        })
     }
 
     /// The change of the free fields, which stand at `fields`, along a change v of x.
     pub(crate) fn tangent(&self, fields: &Fields, v: Tensor<1>) -> Result<Fields> {
-        let chain = |field: Field, k: usize, change: Tensor<1>| {
-            if self.is_logarithmic(field) { change * fields.of(field)[k].clone() } else { change }
-        };
-        Ok(self.distribute(Fields::new(), self.change(v)?, chain))
+        self.distribute(Fields::new(), v, |component, change| self.chain(fields, component, change))
+    }
+
+    /// The change of their parameters along it: of each positive field's logarithm, and of each other field itself.
+    pub(crate) fn change_of_parameters(&self, v: Tensor<1>) -> Result<Fields> {
+        self.distribute(Fields::new(), v, |_, change| change)
     }
 
     /// The [tangents](Self::tangent) along each of a range of unknowns.
     pub(super) fn directions(&self, fields: &Fields, unknowns: Range<usize>) -> Directions {
-        let width = unknowns.len();
-        let dimension = self.dimension();
-        let n = self.ops.space().size();
-        let units: Vec<f64> =
-            unknowns.clone().flat_map(|unknown| (0..dimension).map(move |other| f64::from(other == unknown))).collect();
-        let changes = to_vec(self.expand(self.ops.tensor(units).reshape([width, dimension])));
         let mut directions = Directions::none();
-        let free = self.free().into_iter().flat_map(|field| (0..field.width()).map(move |axis| (field, axis)));
-        for (component, (field, axis)) in free.enumerate() {
-            if self.firsts[component] < unknowns.end && unknowns.start < self.firsts[component + 1] {
-                let factors =
-                    if self.is_logarithmic(field) { to_vec(fields.of(field)[axis].clone()) } else { vec![1.0; n] };
-                let entry = |(row, column): (usize, usize)| {
-                    factors[row] * changes[(column * self.components.len() + component) * n + row]
-                };
-                directions.set(field, axis, ndarray::Array2::from_shape_fn([n, width], entry));
+        for component in &self.components {
+            let shared = unknowns.start.max(component.unknowns.start)..unknowns.end.min(component.unknowns.end);
+            if shared.is_empty() {
+                continue;
             }
+            let mut changes = Array2::zeros([self.space.size, unknowns.len()]);
+            for unknown in shared {
+                let unit = Vec::from_iter(component.unknowns.clone().map(|other| f64::from(other == unknown)));
+                let change = self.chain(fields, component, self.expand(component, self.space.tensor(unit)));
+                changes.column_mut(unknown - unknowns.start).assign(&ArrayView1::from(&to_vec(change)));
+            }
+            directions.set(component.field, component.axis, changes);
         }
         directions
+    }
+
+    fn components_of(&self, field: Field) -> impl Iterator<Item = &Component> {
+        self.components.iter().filter(move |component| component.field == field)
     }
 
     fn is_logarithmic(&self, field: Field) -> bool {
         field.is_positive() && self.lower_bounds.is_none()
     }
 
-    /// The change of the parameters, by component and function.
-    fn change(&self, x: Tensor<1>) -> Result<Tensor<2>> {
-        require_length(x.dims()[0], self.dimension())?;
-        self.ops.check_device(&x)?;
-        Ok(self.expand(self.ops.in_working_precision(x).unsqueeze()).reshape(self.origin.dims()))
+    /// From the change of a component's parameter to its own, at `fields`.
+    fn chain(&self, fields: &Fields, &Component { field, axis, .. }: &Component, change: Tensor<1>) -> Tensor<1> {
+        if self.is_logarithmic(field) { change * fields.of(field)[axis].clone() } else { change }
     }
 
-    /// The linear part of the map, for each row of `x`.
-    fn expand(&self, x: Tensor<2>) -> Tensor<2> {
-        let [rows, _] = x.dims();
-        let count = self.components.len();
-        let scaled = x * self.scales.clone();
-        match &self.expansion {
-            Expansion::Modes(modes) => modes
-                .synthesise(scaled.reshape([rows * count, modes.count()]))
-                .reshape([rows, count * self.ops.space().size()]),
-            Expansion::Regions(regional) => regional.synthesise(scaled, &self.components),
-            Expansion::Coefficients(places) => {
-                let nothing = self.ops.tensor(vec![0.0; rows]).reshape([rows, 1]);
-                Tensor::cat(vec![scaled, nothing], 1).select(1, Tensor::clone(places))
-            }
-        }
+    /// The change of a component's parameter, from its `own` entries of x.
+    fn expand(&self, component: &Component, own: Tensor<1>) -> Tensor<1> {
+        self.expansion.synthesise(own * self.space.tensor(&self.scales[component.unknowns.clone()]), component.field)
     }
 
-    /// Puts into `fields` the rows of `parameters`, each mapped with its field and component.
+    /// Puts into `fields` what `map` makes of each component, and of the change that x gives its parameter.
     fn distribute(
         &self,
         mut fields: Fields,
-        parameters: Tensor<2>,
-        map: impl Fn(Field, usize, Tensor<1>) -> Tensor<1>,
-    ) -> Fields {
-        for field in Field::all() {
-            if let Some(first) = self.components.iter().position(|&free| free == field) {
-                let component = |k: usize| map(field, k, parameters.clone().narrow(0, first + k, 1).squeeze_dim(0));
-                fields.set(field, (0..field.width()).map(component).collect());
-            }
-        }
-        fields
+        x: Tensor<1>,
+        map: impl Fn(&Component, Tensor<1>) -> Tensor<1>,
+    ) -> Result<Fields> {
+        require_length(x.dims()[0], self.dimension())?;
+        self.space.engine.check_device(&x)?;
+        let x = self.space.engine.in_working_precision(x);
+        let mapped = |component: &Component| {
+            let own = x.clone().narrow(0, component.unknowns.start, component.unknowns.len());
+            map(component, self.expand(component, own))
+        };
+        self.free().into_iter().for_each(|field| fields.set(field, self.components_of(field).map(mapped).collect()));
+        Ok(fields)
     }
 }
 
-/// The free components, and their parameters at the start.
-fn parameters(ops: &Discretization, start: &Fields, free: &[Field]) -> Result<(Vec<Field>, Tensor<2>)> {
-    let mut components = Vec::new();
+/// The field and the axis of each free component, with its parameters at the start.
+fn parameters(space: &FieldSpace, start: &Fields, free: &[Field]) -> Result<Vec<(Field, usize, Vec<f64>)>> {
     let mut parameters = Vec::new();
     for field in Field::all().filter(|field| free.contains(field)) {
-        for component in start.of(field) {
-            let values = to_vec(ops.accept(component.clone())?);
+        for (axis, component) in start.of(field).iter().enumerate() {
+            let values = to_vec(space.accept(component.clone())?);
             require!(all_finite(&values), "the starting guess of the {field} is not finite");
             let floor = LOG_FLOOR * values.iter().copied().fold(0.0, f64::max);
             require!(
                 floor > 0.0 || !field.is_positive(),
                 "the starting guess of the {field} must be above zero somewhere"
             );
-            parameters
-                .extend(values.iter().map(|&value| if field.is_positive() { value.max(floor).ln() } else { value }));
-            components.push(field);
+            let parameter = |value: f64| if field.is_positive() { value.max(floor).ln() } else { value };
+            parameters.push((field, axis, values.into_iter().map(parameter).collect()));
         }
     }
-    require!(!components.is_empty(), "every field is fixed or absent, so there is nothing to calibrate");
-    let origin = ops.tensor(parameters).reshape([components.len(), ops.space().size()]);
-    Ok((components, origin))
+    require!(!parameters.is_empty(), "every field is fixed or absent, so there is nothing to calibrate");
+    Ok(parameters)
 }
 
 /// Checks that a vector has an entry for each unknown.

@@ -1,5 +1,6 @@
 //! The misfit against voxels.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
@@ -8,10 +9,12 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::gain::{Signal, huber_weight, pull};
+use super::observation::{Curvature, Observation};
 use crate::error::{require, require_positive};
-use crate::math::dot;
-use crate::ops::Discretization;
-use crate::ops::tape::to_vec;
+use crate::math::{dot, scaled};
+use crate::ops::Sampling;
+use crate::ops::tape::{Numbers, record_many};
+use crate::transport::ForwardModel;
 use crate::{Result, Sampler};
 
 /// Voxels that one thread takes at a time.
@@ -23,7 +26,7 @@ const BATCH: usize = 512;
 /// two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a that makes it least.
 #[derive(Clone, Debug)]
 pub struct Voxels {
-    sampler: Sampler,
+    pub(super) sampler: Arc<dyn Sampling>,
     /// Voxel by voxel, with a value for each frame.
     measured: Arc<[f64]>,
     frames: usize,
@@ -57,19 +60,24 @@ impl Voxels {
     /// `frames` has a value for each point in each frame after the initial one, with errors of deviation `noise`.
     /// A value that is not finite is missing. Every gain and every weight is 1.
     pub fn new(sampler: Sampler, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
+        Self::sampled_by(Arc::new(sampler), frames, noise)
+    }
+
+    /// As [`new`](Self::new), on any discretisation.
+    pub(crate) fn sampled_by(sampler: Arc<dyn Sampling>, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
         require!(
-            !frames.is_empty() && sampler.count() > 0,
+            !frames.is_empty() && sampler.points() > 0,
             "a misfit on voxels needs at least one frame and one voxel"
         );
         require!(
-            frames.iter().all(|frame| frame.len() == sampler.count()),
+            frames.iter().all(|frame| frame.len() == sampler.points()),
             "every frame must have a value for each of the sampler's {} points",
-            sampler.count()
+            sampler.points()
         );
         require_positive("the noise", noise)?;
-        let values = (0..sampler.count()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
+        let values = (0..sampler.points()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
         let measured = values.map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
-        let weights = vec![1.0; sampler.count()].into();
+        let weights = vec![1.0; sampler.points()].into();
         Ok(Self { sampler, measured, frames: frames.len(), signal: Signal { noise, gain_deviation: 0.0 }, weights })
     }
 
@@ -110,24 +118,9 @@ impl Voxels {
         }
     }
 
-    /// The misfit of the model's frames after the initial one. The gains minimise it, so its gradient may hold them still.
-    pub(super) fn cost(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let samples = self.sample(ops, states)?;
-        let (slopes, costs) =
-            self.by_voxel(&to_vec(samples.clone()), |Voxel { weight, signal, gain, model, measured }, slopes| {
-                let scale = weight / signal.noise;
-                for (slope, residual) in slopes.iter_mut().zip(signal.residuals(gain, model, measured)) {
-                    *slope = scale * gain * pull(residual);
-                }
-                weight * signal.cost(gain, model, measured)
-            });
-        let linear = (samples * ops.tensor(slopes)).sum();
-        Ok(linear.clone() - linear.detach() + costs.iter().sum::<f64>())
-    }
-
-    pub(super) fn residuals(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Residuals> {
+    pub(super) fn residuals(&self, states: &[Tensor<1>]) -> Residuals {
         let (pulls, gains) =
-            self.by_voxel(&to_vec(self.sample(ops, states)?), |Voxel { signal, gain, model, measured, .. }, pulls| {
+            self.by_voxel(&self.sample(states), |Voxel { signal, gain, model, measured, .. }, pulls| {
                 for (clipped, residual) in pulls.iter_mut().zip(signal.residuals(gain, model, measured)) {
                     *clipped = if residual.is_nan() { residual } else { pull(residual) };
                 }
@@ -136,27 +129,24 @@ impl Voxels {
                 [(gain - 1.0).powi(2), 1.0 - self.signal.doubt(gain, model, measured)]
             });
         let [squared_gains, determined_gains] = [0, 1].map(|k| gains.iter().map(|voxel| voxel[k]).sum());
-        Ok(Residuals { frames: self.frames, pulls, squared_gains, determined_gains })
+        Residuals { frames: self.frames, pulls, squared_gains, determined_gains }
     }
 
-    /// The Gauss-Newton matrix at these states.
-    pub(super) fn curvature(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Curvature> {
-        let model = to_vec(self.sample(ops, states)?);
-        let (roots, gains) = self.by_voxel(&model, |Voxel { weight, signal, gain, model, measured }, roots| {
-            for (root, residual) in roots.iter_mut().zip(signal.residuals(gain, model, measured)) {
-                *root = huber_weight(residual).sqrt();
-            }
-            [weight.sqrt() * gain / signal.noise, signal.doubt(gain, model, measured)]
-        });
-        let absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
-        let factors = gains.iter().zip(absorbed.chunks(self.frames)).map(|(&[scale, doubt], absorbed)| {
-            [scale, (1.0 - doubt.sqrt()) / dot(absorbed, absorbed).max(f64::MIN_POSITIVE)]
-        });
-        Ok(Curvature { voxels: self.clone(), factors: factors.collect(), roots, absorbed })
+    fn sample(&self, states: &[Tensor<1>]) -> Vec<f64> {
+        let states = Vec::from_iter(states.iter().cloned().map(Numbers::of));
+        self.sampler.sample(&Vec::from_iter(states.iter().map(Numbers::as_slice)))
     }
 
-    fn sample(&self, ops: &Discretization, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        Ok(ops.sample(&self.sampler, states)?.flatten(0, 1))
+    /// Puts a `value` on the tape as a function of some states, with these `slopes` by their samples.
+    fn record(&self, states: &[Tensor<1>], value: f64, slopes: Vec<f64>) -> Tensor<1> {
+        let sampler = self.sampler.clone();
+        let frames = self.frames;
+        let pull_back =
+            move |by_value: Vec<Option<Numbers>>| match by_value[0].as_ref().map_or(0.0, |by| by.as_slice()[0]) {
+                1.0 => sampler.spread(&slopes, frames),
+                factor => sampler.spread(&scaled(factor, &slopes), frames),
+            };
+        record_many(vec![vec![value]], states, pull_back).remove(0)
     }
 
     /// Calls a function with each voxel at its best gain, and a list to fill.
@@ -174,10 +164,44 @@ impl Voxels {
     }
 }
 
+impl Observation for Voxels {
+    fn compared(&self) -> Range<usize> {
+        1..self.frames + 1
+    }
+
+    /// The gains minimise it, so its gradient may hold them still.
+    fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let (slopes, costs) =
+            self.by_voxel(&self.sample(states), |Voxel { weight, signal, gain, model, measured }, slopes| {
+                let scale = weight / signal.noise;
+                for (slope, residual) in slopes.iter_mut().zip(signal.residuals(gain, model, measured)) {
+                    *slope = scale * gain * pull(residual);
+                }
+                weight * signal.cost(gain, model, measured)
+            });
+        Ok(self.record(states, costs.iter().sum(), slopes))
+    }
+
+    fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {
+        let model = self.sample(states);
+        let (roots, gains) = self.by_voxel(&model, |Voxel { weight, signal, gain, model, measured }, roots| {
+            for (root, residual) in roots.iter_mut().zip(signal.residuals(gain, model, measured)) {
+                *root = huber_weight(residual).sqrt();
+            }
+            [weight.sqrt() * gain / signal.noise, signal.doubt(gain, model, measured)]
+        });
+        let absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
+        let factors = gains.iter().zip(absorbed.chunks(self.frames)).map(|(&[scale, doubt], absorbed)| {
+            [scale, (1.0 - doubt.sqrt()) / dot(absorbed, absorbed).max(f64::MIN_POSITIVE)]
+        });
+        Box::new(VoxelCurvature { voxels: self.clone(), factors: factors.collect(), roots, absorbed })
+    }
+}
+
 /// The misfit's Gauss-Newton matrix SᵀS by the samples. In each voxel, S = a/σ · (I − β q qᵀ) diag(√h), where h are
 /// Huber's weights, and q is the change that another gain would absorb.
 #[derive(Debug)]
-pub(super) struct Curvature {
+struct VoxelCurvature {
     voxels: Voxels,
     /// a/σ and β of each voxel.
     factors: Vec<[f64; 2]>,
@@ -187,30 +211,29 @@ pub(super) struct Curvature {
     absorbed: Vec<f64>,
 }
 
-impl Curvature {
-    /// ½ ‖S δc‖², for changes of the frames after the initial one.
-    pub fn cost(&self, ops: &Discretization, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let samples = self.voxels.sample(ops, changes)?;
-        let mut product = to_vec(samples.clone());
+impl Curvature for VoxelCurvature {
+    fn quadratic_form(&self, _: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let mut product = self.voxels.sample(changes);
         self.each_voxel(&mut product, |values, roots, project| {
             values.iter_mut().zip(roots).for_each(|(value, root)| *value *= root);
             project(values);
         });
-        let doubled = (samples * ops.tensor(self.transposed(product))).sum();
-        Ok(doubled.clone() - doubled.detach() * 0.5)
+        Ok(self.voxels.record(changes, 0.5 * dot(&product, &product), self.transposed(product)))
     }
 
-    /// The product of such changes with a random vector whose covariance is SᵀS.
-    pub fn overlap_with_noise(
+    fn overlap_with_noise(
         &self,
-        ops: &Discretization,
+        _: &dyn ForwardModel,
         changes: &[Tensor<1>],
         rng: &mut ChaCha8Rng,
     ) -> Result<Tensor<1>> {
         let signs = self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
-        Ok((self.voxels.sample(ops, changes)? * ops.tensor(self.transposed(signs))).sum())
+        let noise = self.transposed(signs);
+        Ok(self.voxels.record(changes, dot(&self.voxels.sample(changes), &noise), noise))
     }
+}
 
+impl VoxelCurvature {
     /// Sᵀ y.
     fn transposed(&self, mut y: Vec<f64>) -> Vec<f64> {
         self.each_voxel(&mut y, |values, roots, project| {

@@ -2,7 +2,9 @@
 
 use burn::tensor::{DType, Device, Tensor};
 
+use super::tape::from_vec;
 use crate::Result;
+use crate::error::require;
 use crate::text::named_enum::named_enum;
 
 named_enum! {
@@ -22,7 +24,7 @@ named_enum! {
 }
 
 /// Where tensors live, and how the primitives are computed.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub(crate) struct Engine {
     pub(super) device: Device,
     pub(super) precision: DType,
@@ -44,6 +46,24 @@ impl Default for Engine {
 }
 
 impl Engine {
+    /// Any numbers as a tensor on the device, in its working precision.
+    pub(crate) fn tensor(&self, values: impl Into<Vec<f64>>) -> Tensor<1> {
+        from_vec(values.into(), &self.device, self.precision)
+    }
+
+    pub(crate) fn check_device<const D: usize>(&self, tensor: &Tensor<D>) -> Result<()> {
+        let [found, expected] = [tensor.device(), self.device.clone()].map(Device::without_autodiff);
+        require!(
+            found == expected,
+            "a tensor is on {found:?}, but the model on {expected:?}: make it with `Discretization::tensor`"
+        );
+        Ok(())
+    }
+
+    pub(crate) fn in_working_precision<const D: usize>(&self, tensor: Tensor<D>) -> Tensor<D> {
+        if tensor.dtype() == self.precision { tensor } else { tensor.cast(self.precision) }
+    }
+
     /// Shaders have no exponential and no power in double precision.
     fn lacks_powers(&self) -> bool {
         self.is_portable && self.precision == DType::F64
@@ -79,14 +99,14 @@ impl Backend {
             #[cfg(feature = "wgpu")]
             Self::Wgpu | Self::WgpuDouble => {
                 use burn::tensor::{DeviceKind, DeviceType};
-                crate::error::require!(
+                require!(
                     !Device::enumerate(DeviceType::Wgpu).into_vec().is_empty(),
                     "wgpu finds no GPU: install its Vulkan, Metal or DirectX driver (on Debian, mesa-vulkan-drivers \
                      and libvulkan1 give a slow one in software), or use --device flex"
                 );
                 let device = Device::wgpu(DeviceKind::DefaultDevice);
                 let is_double = self == Self::WgpuDouble;
-                crate::error::require!(
+                require!(
                     !is_double || device.supports_dtype(DType::F64),
                     "this GPU has no double precision: use --device wgpu"
                 );

@@ -10,7 +10,7 @@ use super::context::Context;
 use super::cpu::{self, HostOperator};
 use super::operator::Place;
 use super::portable::{DeviceOperator, DeviceSpace, check_buffers};
-use super::{Backend, Derivative, Engine, NodalVector, Operator, WeakForm, Work};
+use super::{Backend, Derivative, Engine, FieldSpace, NodalVector, Operator, WeakForm, Work};
 use crate::Result;
 use crate::error::require;
 use crate::math::Point;
@@ -96,7 +96,7 @@ impl Discretization {
 
     /// The work done so far, by this discretization and all its clones.
     pub fn work(&self) -> Work {
-        self.context.work()
+        self.context.work.total()
     }
 
     /// Any numbers as a tensor on the device, in its working precision.
@@ -159,8 +159,8 @@ impl Discretization {
                 "a form's coefficient has shape {found:?}, but nodal values have {expected:?}: is it from another mesh?"
             );
         }
-        form.coefficients().try_for_each(|coefficient| self.check_device(coefficient))?;
-        self.context.count(|work| work.assemblies += 1);
+        form.coefficients().try_for_each(|coefficient| self.engine().check_device(coefficient))?;
+        self.context.work.count(|work| work.assemblies += 1);
         Ok(Operator(match &self.portable {
             Some(space) => Place::Device(DeviceOperator::assemble(space, form)),
             None => Place::Host(HostOperator::assemble(&self.context, form)),
@@ -171,8 +171,13 @@ impl Discretization {
         &self.context.engine
     }
 
-    pub(crate) fn check_device<const D: usize>(&self, tensor: &Tensor<D>) -> Result<()> {
-        self.context.check_device(tensor)
+    pub(crate) fn field_space(&self) -> FieldSpace {
+        self.context.field_space()
+    }
+
+    /// ∫ w over Γ, for each function.
+    pub(crate) fn areas(&self) -> Result<Tensor<1>> {
+        self.assemble(WeakForm::boundary(self.constant(1.0)))?.apply(self.field_space().uniform(1.0))
     }
 
     /// The loads ∫ w r of white noise r: a random vector whose covariance is about the mass matrix.
@@ -187,10 +192,6 @@ impl Discretization {
     /// Checks that a tensor can be a field of this space, and gives it the working precision.
     pub(crate) fn accept(&self, field: Tensor<1>) -> Result<Tensor<1>> {
         self.context.accept(field)
-    }
-
-    pub(crate) fn in_working_precision<const D: usize>(&self, tensor: Tensor<D>) -> Tensor<D> {
-        self.context.in_working_precision(tensor)
     }
 }
 

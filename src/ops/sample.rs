@@ -5,7 +5,42 @@ use burn::tensor::Tensor;
 use super::Discretization;
 use super::tape::{record_unary, to_vec};
 use crate::error::require;
-use crate::{Result, Sampler};
+use crate::{Result, Sampler, Space};
+
+/// A linear map from fields to values at fixed points, off the tape.
+pub(crate) trait Sampling: std::fmt::Debug + Send + Sync {
+    fn points(&self) -> usize;
+
+    /// Point by point, with a value for each field.
+    fn sample(&self, fields: &[&[f64]]) -> Vec<f64>;
+
+    /// The transpose, for so many fields.
+    fn spread(&self, values: &[f64], count: usize) -> Vec<Vec<f64>>;
+
+    /// Whether it samples the splines of this space.
+    fn is_of(&self, _space: &Space) -> bool {
+        false
+    }
+}
+
+impl Sampling for Sampler {
+    fn points(&self) -> usize {
+        self.count()
+    }
+
+    fn sample(&self, fields: &[&[f64]]) -> Vec<f64> {
+        self.values_of_many(&fields.concat(), fields.len())
+    }
+
+    fn spread(&self, values: &[f64], count: usize) -> Vec<Vec<f64>> {
+        let coefficients = self.spread_many(values, count);
+        coefficients.chunks(coefficients.len() / count).map(Vec::from).collect()
+    }
+
+    fn is_of(&self, space: &Space) -> bool {
+        self.belongs_to(space.basis())
+    }
+}
 
 impl Discretization {
     /// The values of several fields at a sampler's points, with a row for each point and a column for each field.

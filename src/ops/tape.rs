@@ -2,7 +2,8 @@
 
 #![cfg_attr(feature = "ndarray", allow(deprecated, reason = "upstream retires burn-ndarray"))]
 
-use std::sync::Arc;
+use std::ops::Add;
+use std::sync::{Arc, Mutex, PoisonError};
 
 #[cfg(feature = "wgpu")]
 use burn::backend::Cube;
@@ -126,6 +127,58 @@ pub(crate) fn record_unary(
     })
 }
 
+/// Puts several `outputs` on the tape as one function of several inputs, of which there is at least one. `pull_back`
+/// takes the gradient by each output, if that was used, to those by all inputs.
+///
+/// Each output only notes its gradient, and depends on one number that stands for them all. That number's backward
+/// pass runs after theirs, and before those that hand the inputs their gradients.
+pub(crate) fn record_many(
+    outputs: Vec<Vec<f64>>,
+    inputs: &[Tensor<1>],
+    pull_back: impl Fn(Vec<Option<Numbers>>) -> Vec<Vec<f64>> + Send + Sync + 'static,
+) -> Vec<Tensor<1>> {
+    let by_outputs = Arc::new(Slots::new(outputs.len()));
+    let by_inputs = Arc::new(Slots::new(inputs.len()));
+    let share = |(place, input): (usize, &Tensor<1>)| {
+        let by_inputs = by_inputs.clone();
+        record_unary(vec![0.0], input.clone(), move |_| by_inputs.take(place).expect("pulled back before"))
+    };
+    let shares = inputs.iter().enumerate().map(share).reduce(Add::add).expect("an input");
+    let noted = by_outputs.clone();
+    let count = outputs.len();
+    let hub = record_unary(vec![0.0], shares, move |_| {
+        let gradients = pull_back((0..count).map(|place| noted.take(place)).collect());
+        gradients.into_iter().enumerate().for_each(|(place, gradient)| by_inputs.put(place, gradient));
+        vec![0.0]
+    });
+    let output = |(place, values): (usize, Vec<f64>)| {
+        let by_outputs = by_outputs.clone();
+        let nothing = like(&hub, vec![0.0]);
+        record(like(&hub, values), [hub.clone(), nothing.clone()], move |gradient| {
+            by_outputs.put(place, Numbers::of(gradient));
+            [nothing.clone(), nothing.clone()]
+        })
+    };
+    outputs.into_iter().enumerate().map(output).collect()
+}
+
+/// What one backward pass leaves for a later one.
+struct Slots<T>(Mutex<Vec<Option<T>>>);
+
+impl<T> Slots<T> {
+    fn new(count: usize) -> Self {
+        Self(Mutex::new(std::iter::repeat_with(|| None).take(count).collect()))
+    }
+
+    fn put(&self, place: usize, value: T) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)[place] = Some(value);
+    }
+
+    fn take(&self, place: usize) -> Option<T> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)[place].take()
+    }
+}
+
 /// A constant on the device of `other`, and in its precision.
 pub(super) fn like(other: &Tensor<1>, values: Vec<f64>) -> Tensor<1> {
     from_vec(values, &other.device().without_autodiff(), other.dtype())
@@ -142,7 +195,7 @@ pub(crate) fn to_vec<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
 }
 
 /// The entries of a tensor, which on the default device are not copied.
-pub(super) struct Numbers(FlexTensor);
+pub(crate) struct Numbers(FlexTensor);
 
 impl Numbers {
     pub fn of(tensor: Tensor<1>) -> Self {

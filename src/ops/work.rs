@@ -1,5 +1,7 @@
 //! Counts of the work done, which measure cost without a clock.
 
+use std::sync::{Mutex, PoisonError};
+
 use serde::{Deserialize, Serialize};
 
 /// How much a [`Discretization`](super::Discretization) has computed.
@@ -30,5 +32,26 @@ impl std::ops::Sub for Work {
             solves: self.solves.saturating_sub(earlier.solves),
             iterations: self.iterations.saturating_sub(earlier.iterations),
         }
+    }
+}
+
+/// The work so far, to which several threads may add.
+#[derive(Debug, Default)]
+pub(crate) struct Counter(Mutex<Work>);
+
+impl Counter {
+    pub fn total(&self) -> Work {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn count(&self, update: impl FnOnce(&mut Work)) {
+        update(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+
+    pub fn count_solve(&self, iterations: usize) {
+        self.count(|work| {
+            work.solves += 1;
+            work.iterations += iterations;
+        });
     }
 }

@@ -51,7 +51,7 @@ struct Ledger {
 impl Ledger {
     /// Pulls the noted products back: the derivative of Σ leftᵀ A right by each coefficient.
     fn settle(&mut self, context: &Context) {
-        context.count(|work| work.pull_backs += 1);
+        context.work.count(|work| work.pull_backs += 1);
         let products = std::mem::take(&mut self.noted);
         let gradients = kernel!(assemble_transposed(&context.cells, &self.integrand, &products));
         for (sum, pulled) in self.pulled.iter_mut().zip(gradients) {
@@ -77,7 +77,7 @@ impl System {
             return Ok(solver);
         }
         let solver = make(self.matrix.clone())?;
-        self.context.count(|work| work.factorisations += 1);
+        self.context.work.count(|work| work.factorisations += 1);
         Ok(self.solver.get_or_init(|| solver))
     }
 
@@ -89,7 +89,7 @@ impl System {
         let tolerance = sweep.tolerance().max(TOLERANCE);
         let (x, iterations) = sweep
             .with_history(&self.matrix, transpose, |history| solver.solve_after(history, b, transpose, tolerance))?;
-        self.context.count_solve(iterations);
+        self.context.work.count_solve(iterations);
         Ok(x)
     }
 
@@ -108,7 +108,7 @@ impl HostOperator {
     pub(in crate::ops) fn assemble(context: &Arc<Context>, form: WeakForm) -> Self {
         let (integrand, coefficients) = form.split();
         let coefficients: Vec<Tensor<1>> =
-            coefficients.into_iter().map(|nodal| context.in_working_precision(nodal).flatten(0, 1)).collect();
+            coefficients.into_iter().map(|nodal| context.engine.in_working_precision(nodal).flatten(0, 1)).collect();
         let numbers: Vec<Numbers> = coefficients.iter().cloned().map(Numbers::of).collect();
         let nodal: Vec<&[f64]> = numbers.iter().map(Numbers::as_slice).collect();
         let matrix = kernel!(assemble(&context.cells, &integrand, &nodal));
@@ -184,7 +184,7 @@ impl HostOperator {
             let x = self.system.solve(&b.into_iter().collect::<Vec<_>>(), false, &Sweep::new(Accuracy::default()))?;
             return Ok(Array1::from(x).insert_axis(Axis(1)));
         }
-        self.system.context.count(|work| work.solves += b.ncols());
+        self.system.context.work.count(|work| work.solves += b.ncols());
         Ok(self.system.solver(Solver::new)?.solve_columns(b))
     }
 }

@@ -45,7 +45,7 @@ impl DeviceOperator {
     pub fn assemble(space: &Arc<DeviceSpace>, form: WeakForm) -> Self {
         let (integrand, coefficients) = form.clone().split();
         let coefficients: Vec<Tensor<2>> =
-            coefficients.into_iter().map(|nodal| space.context.in_working_precision(nodal)).collect();
+            coefficients.into_iter().map(|nodal| space.context.engine.in_working_precision(nodal)).collect();
         let elements = space.tables.assemble(&integrand, &coefficients);
         let system = Arc::new(System {
             space: space.clone(),
@@ -134,7 +134,7 @@ impl System {
             residual = half - t * omega.clone();
             let square: f64 = dot(&residual, &residual).into_scalar();
             if square <= target {
-                self.space.context.count_solve(iteration);
+                self.space.context.work.count_solve(iteration);
                 return Ok(x * size);
             } else if !square.is_finite() {
                 break;
@@ -149,7 +149,7 @@ impl System {
 
     fn scale(&self, is_single: bool) -> &Tensor<1> {
         self.scale.get_or_init(|| {
-            self.space.context.count(|work| work.factorisations += 1);
+            self.space.context.work.count(|work| work.factorisations += 1);
             let [count, width, _] = self.elements.dims();
             let diagonals =
                 self.elements.clone().reshape([count, 1, width * width]).slice(burn::tensor::s![.., .., ..;width + 1]);

@@ -6,7 +6,6 @@ use ndarray::Array3;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::field::Field;
 use crate::geometry::Part;
@@ -14,6 +13,7 @@ use crate::image::{Grid, Mask};
 use crate::math::{Point, all_finite};
 use crate::spline::{Element, Mesh};
 use crate::text::hexadecimal;
+use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
@@ -31,15 +31,8 @@ pub(super) struct Content {
     pub world_code: i16,
     /// The lengths of runs of unmarked and marked voxels in turn, with the last axis fastest.
     pub mask_runs: Vec<usize>,
-    pub mesh_size: f64,
-    /// Uniform levels, boundary levels, quadrature depth and quadrature order.
-    pub mesh_refinement: [u8; 4],
-    pub origin: Point,
-    pub edges: Point,
-    pub elements: Vec<(u8, [u32; 3])>,
-    /// If gaps are kept: for each element, the runs of lattice nodes outside and in its piece of Ω; none if it is whole.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub parts: Option<Vec<Vec<usize>>>,
+    #[serde(flatten)]
+    pub splines: Option<Splines>,
     /// The six components of D's shape.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anisotropy: Option<[Vec<f64>; 6]>,
@@ -52,6 +45,78 @@ pub(super) struct Content {
     /// By the key of each field.
     #[serde(flatten)]
     pub fields: BTreeMap<String, Option<Coefficients>>,
+}
+
+/// What the coefficients belong to.
+pub(crate) enum Carrier {
+    Splines(Splines),
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Splines {
+    mesh_size: f64,
+    /// Uniform levels, boundary levels, quadrature depth and quadrature order.
+    mesh_refinement: [u8; 4],
+    origin: Point,
+    edges: Point,
+    elements: Vec<(u8, [u32; 3])>,
+    /// If gaps are kept: for each element, the runs of lattice nodes outside and in its piece of Ω; none if it is whole.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    parts: Option<Vec<Vec<usize>>>,
+}
+
+impl Splines {
+    pub fn of(space: &Space) -> Self {
+        let mesh = &space.basis().mesh;
+        let settings = space.settings();
+        let runs_of = |part: &Option<Part>| to_runs(part.as_ref().map_or(&[], Part::marks));
+        Self {
+            mesh_size: settings.size,
+            mesh_refinement: [
+                settings.uniform_levels,
+                settings.boundary_levels,
+                settings.quadrature_depth,
+                settings.quadrature_order,
+            ],
+            origin: mesh.origin,
+            edges: mesh.edges,
+            elements: mesh.elements.iter().map(|element| (element.level, element.index)).collect(),
+            parts: mesh.keeps_gaps.then(|| mesh.parts.iter().map(runs_of).collect()),
+        }
+    }
+
+    pub fn settings(&self) -> MeshSettings {
+        let [uniform, boundary, depth, order] = self.mesh_refinement;
+        MeshSettings::new(self.mesh_size)
+            .with_uniform_levels(uniform)
+            .with_boundary_levels(boundary)
+            .with_quadrature(depth, order)
+            .with_gaps_kept(self.parts.is_some())
+    }
+
+    pub fn has_mesh_of(&self, other: &Self) -> bool {
+        let has_same_box = self.origin == other.origin && self.edges == other.edges;
+        has_same_box && self.elements == other.elements && self.parts == other.parts
+    }
+
+    pub fn mesh(&self) -> Result<Mesh> {
+        self.edges.iter().try_for_each(|&edge| require_positive("the edge of an element", edge))?;
+        let in_range = |(level, index): &(u8, [u32; 3])| *level < 24 && index.iter().all(|&i| i < 1 << 28);
+        require!(!self.elements.is_empty() && self.elements.iter().all(in_range), "its elements are out of range");
+        let whole = vec![Vec::new(); self.elements.len()];
+        let parts = self.parts.as_ref().unwrap_or(&whole);
+        require!(parts.len() == self.elements.len(), "its parts do not fit its elements");
+        let member = |(&(level, index), runs): (&(u8, [u32; 3]), &Vec<usize>)| {
+            let part = from_runs(runs, MAX_NODES).and_then(Part::from_marks);
+            require!(part.is_some() || runs.is_empty(), "a part of an element does not fill a cube");
+            Ok((Element { level, index }, part))
+        };
+        let members = self.elements.iter().zip(parts).map(member).collect::<Result<_>>()?;
+        let mesh = Mesh::new(self.origin, self.edges, members, self.parts.is_some());
+        let overlaps = |element: &Element| element.level > 0 && !mesh.holders(element.ancestor(1)).is_empty();
+        require!(!mesh.elements.iter().any(overlaps), "its elements overlap");
+        Ok(mesh)
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -103,25 +168,6 @@ impl Content {
         let voxels: usize = self.shape.iter().product();
         let marks = from_runs(&self.mask_runs, voxels).and_then(|marks| Array3::from_shape_vec(self.shape, marks).ok());
         Mask::new(grid, marks.ok_or_else(|| input_error!("its mask does not fill its grid"))?.view())
-    }
-
-    pub fn mesh(&self) -> Result<Mesh> {
-        self.edges.iter().try_for_each(|&edge| require_positive("the edge of an element", edge))?;
-        let in_range = |(level, index): &(u8, [u32; 3])| *level < 24 && index.iter().all(|&i| i < 1 << 28);
-        require!(!self.elements.is_empty() && self.elements.iter().all(in_range), "its elements are out of range");
-        let whole = vec![Vec::new(); self.elements.len()];
-        let parts = self.parts.as_ref().unwrap_or(&whole);
-        require!(parts.len() == self.elements.len(), "its parts do not fit its elements");
-        let member = |(&(level, index), runs): (&(u8, [u32; 3]), &Vec<usize>)| {
-            let part = from_runs(runs, MAX_NODES).and_then(Part::from_marks);
-            require!(part.is_some() || runs.is_empty(), "a part of an element does not fill a cube");
-            Ok((Element { level, index }, part))
-        };
-        let members = self.elements.iter().zip(parts).map(member).collect::<Result<_>>()?;
-        let mesh = Mesh::new(self.origin, self.edges, members, self.parts.is_some());
-        let overlaps = |element: &Element| element.level > 0 && !mesh.holders(element.ancestor(1)).is_empty();
-        require!(!mesh.elements.iter().any(overlaps), "its elements overlap");
-        Ok(mesh)
     }
 
     /// Checks that each field is known, and fits a space of this size.

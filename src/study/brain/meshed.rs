@@ -1,22 +1,23 @@
 //! A meshed mask: the model on it, and the ways between voxels and splines.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::Maps;
-use super::anisotropy::project_shapes;
+use super::discrete::{Probes, Resolution};
+use super::format::{Carrier, Splines};
+use super::{DiscreteBrain, Maps};
 use crate::error::require;
-use crate::field::{Field, Kind};
 use crate::image::{Mask, Scan};
-use crate::inverse::Regional;
+use crate::inverse::{Expansion, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
-use crate::math::{Point, Symmetric, norm, try_map, vectors};
+use crate::math::{Point, norm, try_map, vectors};
 use crate::ops::tape::to_vec;
-use crate::ops::{Discretization, Interpolation};
+use crate::ops::{Discretization, Interpolation, Sampling};
 use crate::study::settings::Model;
 use crate::text::number;
-use crate::transport::{Fields, Stabilization, Surroundings, Transport};
+use crate::transport::{Fields, ForwardModel, Stabilization, Surroundings, Transport};
 use crate::{MeshSettings, Projection, Result, Sampler, Space};
 
 /// As many as one element has functions.
@@ -114,29 +115,12 @@ impl Brain {
 
     /// The spline field closest to a [list of values](Mask). A value that is not finite is missing.
     pub fn project(&self, values: &[f64]) -> Result<Tensor<1>> {
-        Ok(self.ops().tensor(self.projection.project(values)?))
-    }
-
-    /// The shape of a tensor in each voxel, for [`Fields::anisotropy`].
-    pub(crate) fn project_shapes(&self, tensors: &[Symmetric]) -> Result<[Tensor<1>; 6]> {
-        project_shapes(self.ops(), &self.projection, tensors)
+        DiscreteBrain::project(self, values)
     }
 
     /// Every frame of a scan as a spline field.
     pub fn project_frames(&self, scan: &Scan) -> Result<Vec<Tensor<1>>> {
-        scan.frames().iter().map(|frame| self.project(frame)).collect()
-    }
-
-    /// The fields that stand for each of `count` regions, within Ω and on Γ. `owners` has the region of each voxel.
-    pub(crate) fn regional(&self, owners: &[usize], count: usize) -> Result<Regional> {
-        let on_surface =
-            Projection::new(self.ops().space(), self.surface.clone(), self.mask.grid().voxel_volume().cbrt())?;
-        let shares = |projection: &Projection, owners: &[usize]| -> Result<Vec<Vec<f64>>> {
-            let indicator = |region: usize| Vec::from_iter(owners.iter().map(|&owner| f64::from(owner == region)));
-            (0..count).map(|region| projection.project(&indicator(region))).collect()
-        };
-        let of_rim = Vec::from_iter(self.rim.iter().map(|&voxel| owners[voxel]));
-        Ok(Regional::new(self.ops(), &shares(&self.projection, owners)?, &shares(&on_surface, &of_rim)?))
+        DiscreteBrain::project_frames(self, scan)
     }
 
     /// What was measured outside the mask, as the surroundings of its surface. `outside` is a scan of the voxels
@@ -176,29 +160,54 @@ impl Brain {
         self.sampler().values(&to_vec(field.clone()))
     }
 
-    /// The [list](Mask) of each field's means over the voxels.
-    pub(crate) fn voxel_means(&self, fields: &[Tensor<1>]) -> Result<Vec<Vec<f64>>> {
-        let sampler = self.sampler().clone().over_voxels(self.mask.spacing());
-        fields.iter().map(|field| self.ops().sample(&sampler, std::slice::from_ref(field)).map(to_vec)).collect()
-    }
-
     /// The fields in every voxel, with the velocity corrected.
     pub fn maps(&self, fields: &Fields) -> Result<Maps> {
-        let fields = &Fields { through_flow: self.transport.through_flow(fields)?, ..fields.clone() };
-        let mut maps = Maps::zeros(self.mask.count());
-        for field in Field::all() {
-            let list = match (field.kind(), fields.of(field)) {
-                (Kind::Vector, _) => self.sample_velocity(fields)?.into_flattened(),
-                (Kind::Scalar, [values]) => self.sample(values)?,
-                (Kind::Surface, [values]) => self.sample_surface(values)?,
-                _ => continue,
-            };
-            maps.set(field, list);
-        }
-        Ok(maps)
+        DiscreteBrain::maps(self, fields)
     }
 
-    /// u = ū + ∇φ, along the world's axes.
+    pub(crate) fn sampler(&self) -> &Sampler {
+        self.projection.sampler()
+    }
+
+    fn voxel_edge(&self) -> f64 {
+        self.mask.grid().voxel_volume().cbrt()
+    }
+}
+
+impl DiscreteBrain for Brain {
+    fn mask(&self) -> &Mask {
+        &self.mask
+    }
+
+    fn model(&self) -> Arc<dyn ForwardModel> {
+        Arc::new(self.transport.clone())
+    }
+
+    fn resolution(&self) -> Resolution {
+        let edge = self.ops().space().settings().coarse_edge();
+        Resolution { edge, of_fields: edge, order: 3 }
+    }
+
+    fn centres(&self) -> Vec<Point> {
+        self.ops().space().centres()
+    }
+
+    fn coefficients(&self, values: &[f64]) -> Result<Vec<f64>> {
+        self.projection.project(values)
+    }
+
+    fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        Brain::sample(self, field)
+    }
+
+    fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
+        let mut list = vec![0.0; self.mask.count()];
+        let values = self.surface.values(&to_vec(field.clone()))?;
+        self.rim.iter().zip(values).for_each(|(&voxel, value)| list[voxel] = value);
+        Ok(list)
+    }
+
+    /// u = ū + ∇φ.
     fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
         let zeros = vec![[0.0; 3]; self.mask.count()];
         let Some(potential) = self.transport.potential_of(fields)? else { return Ok(zeros) };
@@ -207,22 +216,65 @@ impl Brain {
             Some(coarse) => vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?),
             None => zeros,
         };
-        let corrected = coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a]));
-        Ok(corrected.map(self.mask.grid().turn_to_world()).collect())
+        Ok(coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a])).collect())
     }
 
-    /// A field on Γ, in the outermost voxels, and zero in the others.
-    fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
-        let mut list = vec![0.0; self.mask.count()];
-        self.rim
-            .iter()
-            .zip(self.surface.values(&to_vec(field.clone()))?)
-            .for_each(|(&voxel, value)| list[voxel] = value);
-        Ok(list)
+    fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
+        self.transport.through_flow(fields)
     }
 
-    pub(crate) fn sampler(&self) -> &Sampler {
-        self.projection.sampler()
+    fn voxel_means(&self, voxels: &[usize]) -> Result<Arc<dyn Sampling>> {
+        let centres = self.mask.centres();
+        let points = Vec::from_iter(voxels.iter().map(|&voxel| centres[voxel]));
+        Ok(Arc::new(self.ops().space().sampler(&points)?.over_voxels(self.mask.spacing())))
+    }
+
+    fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
+        Brain::surroundings(self, outside)
+    }
+
+    fn cosines(&self) -> Arc<dyn Expansion> {
+        Arc::new(Modes::on_splines(self.ops()))
+    }
+
+    fn regional(&self, owners: &[usize], count: usize) -> Result<Regional> {
+        let on_surface = Projection::new(self.ops().space(), self.surface.clone(), self.voxel_edge())?;
+        let shares = |projection: &Projection, owners: &[usize]| -> Result<Vec<Share>> {
+            let mut shares = Vec::new();
+            for region in 0..count {
+                let indicator = Vec::from_iter(owners.iter().map(|&owner| f64::from(owner == region)));
+                let weights = projection.project(&indicator)?.into_iter().enumerate();
+                shares.extend(weights.map(|(coefficient, weight)| Share { coefficient, region, weight }));
+            }
+            Ok(shares)
+        };
+        let of_rim = Vec::from_iter(self.rim.iter().map(|&voxel| owners[voxel]));
+        Ok(Regional::new(&self.space(), count, &shares(&self.projection, owners)?, &shares(&on_surface, &of_rim)?))
+    }
+
+    fn relative_error(&self, state: Tensor<1>, reference: Tensor<1>) -> Result<f64> {
+        self.transport.relative_error(state, reference)
+    }
+
+    fn carrier(&self) -> Carrier {
+        Carrier::Splines(Splines::of(self.ops().space()))
+    }
+
+    fn stored_potential(&self, fields: &Fields) -> Result<Option<Vec<f64>>> {
+        Ok(self.transport.potential_of(fields)?.map(to_vec))
+    }
+
+    fn probes(&self, keep_gaps: bool) -> Result<Probes<'_>> {
+        let space = self.ops().space();
+        // Each mesh has its own surface within a gap, so only a voxel's centre is surely on the same bank in both.
+        if space.has_gaps() && keep_gaps {
+            return Ok(Probes { points: self.mask.centres(), project: Box::new(|values| self.coefficients(values)) });
+        }
+        let mesh = &space.basis().mesh;
+        let probes = space.probes();
+        let points = probes.points();
+        let projection = Projection::new(space, probes, mesh.edges_at(mesh.finest)[0] / 3.0)?;
+        Ok(Probes { points, project: Box::new(move |values| projection.project(values)) })
     }
 }
 

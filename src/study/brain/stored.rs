@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::Brain;
 use super::anisotropy::project_shapes;
-use super::format::{Coefficients, Content, to_runs};
-use crate::error::require;
+use super::discrete::Probes;
+use super::format::{Carrier, Coefficients, Content, Splines, to_runs};
+use super::{Brain, DiscreteBrain};
+use crate::error::{input_error, require};
 use crate::field::{Field, Kind};
-use crate::geometry::Part;
 use crate::image::Mask;
 use crate::math::{Point, Symmetric, components, vectors};
 use crate::ops::tape::to_vec;
 use crate::spline::Basis;
 use crate::study::settings::Detail;
 use crate::transport::Fields;
-use crate::{Error, MeshSettings, Projection, Result, Sampler};
+use crate::{Error, MeshSettings, Result, Sampler};
 
 /// Fields cover another mask if this much of it lies in their own.
 const LEAST_OVERLAP: f64 = 0.8;
@@ -35,49 +35,43 @@ impl StoredFields {
 
     /// Takes fields off their brain's device.
     pub fn new(brain: &Brain, fields: &Fields) -> Result<Self> {
+        Self::of(brain, fields)
+    }
+
+    /// As [`new`](Self::new), on any discretisation.
+    pub(crate) fn of(brain: &dyn DiscreteBrain, fields: &Fields) -> Result<Self> {
         let mask = brain.mask();
-        let space = brain.ops().space();
+        let space = brain.space();
         let mut coefficients = BTreeMap::new();
         for field in fields.shown() {
-            let components = fields.of(field).iter().map(|component| brain.ops().accept(component.clone()).map(to_vec));
+            let components = fields.of(field).iter().map(|component| space.accept(component.clone()).map(to_vec));
             coefficients.insert(field.key().to_owned(), Coefficients::new(components.collect::<Result<_>>()?));
         }
         let marks =
             mask.scatter(&[vec![1.0; mask.count()]])?.values().iter().map(|&mark| mark > 0.0).collect::<Vec<_>>();
-        let mesh = &space.basis().mesh;
-        let settings = space.settings();
-        let runs_of = |part: &Option<Part>| to_runs(part.as_ref().map_or(&[], Part::marks));
+        let Carrier::Splines(splines) = brain.carrier();
         let content = Content {
             shape: mask.grid().shape(),
             affine: mask.grid().affine(),
             world_code: mask.grid().code,
             mask_runs: to_runs(&marks),
-            mesh_size: settings.size,
-            mesh_refinement: [
-                settings.uniform_levels,
-                settings.boundary_levels,
-                settings.quadrature_depth,
-                settings.quadrature_order,
-            ],
-            origin: mesh.origin,
-            edges: mesh.edges,
-            elements: mesh.elements.iter().map(|element| (element.level, element.index)).collect(),
-            parts: mesh.keeps_gaps.then(|| mesh.parts.iter().map(runs_of).collect()),
+            splines: Some(splines),
             anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
-            potential: brain.transport().potential_of(fields)?.map(to_vec),
+            potential: brain.stored_potential(fields)?,
             fields: coefficients,
             detail: [0.0; 2],
             gains: None,
         };
-        content.check_fields(space.size())?;
-        Ok(Self { content, mask: mask.clone(), basis: space.basis().clone() })
+        Self::checked(content)
     }
 
     /// Reads the file, or the one in a folder of results.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = Self::file_in(path.as_ref());
         require!(path.exists(), "{} does not exist: give the folder of a calibration or a simulation", path.display());
-        Self::decode(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(|error| error.about(path.display()))
+        Content::decode(&std::fs::read(&path).map_err(Error::at(&path))?)
+            .and_then(Self::checked)
+            .map_err(|error| error.about(path.display()))
     }
 
     /// Writes the file.
@@ -92,30 +86,30 @@ impl StoredFields {
 
     /// The settings of their mesh.
     pub fn mesh(&self) -> MeshSettings {
-        let [uniform, boundary, depth, order] = self.content.mesh_refinement;
-        MeshSettings::new(self.content.mesh_size)
-            .with_uniform_levels(uniform)
-            .with_boundary_levels(boundary)
-            .with_quadrature(depth, order)
-            .with_gaps_kept(self.basis.mesh.keeps_gaps)
+        self.content.splines.as_ref().map_or(MeshSettings::new(1.0), Splines::settings)
     }
 
     /// The fields on a brain's mesh: as they are if it is their own, and else by least squares. The
     /// brain's model corrects ū anew.
     pub fn transfer(&self, brain: &Brain) -> Result<Fields> {
-        let ops = brain.ops();
+        self.transfer_to(brain)
+    }
+
+    /// As [`transfer`](Self::transfer), to any discretisation.
+    pub(crate) fn transfer_to(&self, brain: &dyn DiscreteBrain) -> Result<Fields> {
+        let space = brain.space();
         let mut fields = Fields::new();
         if self.lies_on(brain) {
             for field in Field::all() {
-                fields.set(field, self.content.components(field).iter().map(|list| ops.tensor(&list[..])).collect());
+                fields.set(field, self.content.components(field).iter().map(|list| space.tensor(&list[..])).collect());
             }
-            fields.anisotropy = self.content.anisotropy.clone().map(|shape| shape.map(|list| ops.tensor(list)));
+            fields.anisotropy = self.content.anisotropy.clone().map(|shape| shape.map(|list| space.tensor(list)));
             return Ok(fields);
         }
         self.check_covers(brain.mask())?;
         let from = self.mask.grid();
         let to = brain.mask().grid();
-        let (points, projection) = self.probes_of(brain)?;
+        let Probes { points, project } = brain.probes(self.mesh().keeps_gaps)?;
         let points: Vec<Point> = points.into_iter().map(to.turn_to_world()).map(from.turn_to_model()).collect();
         let sampler = Sampler::new(self.basis.clone(), &points);
         for field in Field::all() {
@@ -125,44 +119,26 @@ impl StoredFields {
                 let turned = vectors(three).into_iter().map(from.turn_to_world()).map(to.turn_to_model());
                 lists = components(&turned.collect::<Vec<_>>()).into();
             }
-            let project = |list: &Vec<f64>| {
-                let projected = ops.tensor(projection.project(list)?);
+            let onto_brain = |list: &Vec<f64>| {
+                let projected = space.tensor(project(list)?);
                 Ok(if field.is_positive() { projected.clamp_min(0.0) } else { projected })
             };
-            fields.set(field, lists.iter().map(project).collect::<Result<_>>()?);
+            fields.set(field, lists.iter().map(onto_brain).collect::<Result<_>>()?);
         }
         if let Some(shape) = &self.content.anisotropy {
             let lists: Vec<Vec<f64>> = shape.iter().map(|list| sampler.values(list)).collect::<Result<_>>()?;
             let [to_world, to_model] = [&from.turn_to_world() as &dyn Fn(Point) -> Point, &to.turn_to_model()];
             let turned = |tensor: Symmetric| tensor.turned(|vector| to_model(to_world(vector)));
             let tensors = Vec::from_iter(Symmetric::from_lists(&lists).map(turned));
-            fields.anisotropy = Some(project_shapes(ops, &projection, &tensors)?);
+            fields.anisotropy = Some(project_shapes(&space, &project, &tensors)?);
         }
         Ok(fields)
     }
 
-    /// The points at which another mesh reads these fields, and its projection from them.
-    fn probes_of(&self, brain: &Brain) -> Result<(Vec<Point>, Projection)> {
-        let space = brain.ops().space();
-        // Each mesh has its own surface within a gap, so only a voxel's centre is surely on the same bank in both.
-        if space.has_gaps() && self.basis.mesh.keeps_gaps {
-            let centres = brain.mask().centres();
-            let voxel = brain.mask().grid().voxel_volume().cbrt();
-            let projection = Projection::new(space, space.sampler(&centres)?, voxel)?;
-            return Ok((centres, projection));
-        }
-        let mesh = &space.basis().mesh;
-        let probes = space.probes();
-        let points = probes.points();
-        Ok((points, Projection::new(space, probes, mesh.edges_at(mesh.finest)[0] / 3.0)?))
-    }
-
-    fn lies_on(&self, brain: &Brain) -> bool {
-        let own = &self.basis.mesh;
-        let other = &brain.ops().space().basis().mesh;
-        let is_same_mesh = own.origin == other.origin && own.edges == other.edges && own.elements == other.elements;
-        let has_same_parts = own.keeps_gaps == other.keeps_gaps && own.parts == other.parts;
-        is_same_mesh && has_same_parts && self.mask.grid().matches(brain.mask().grid())
+    fn lies_on(&self, brain: &dyn DiscreteBrain) -> bool {
+        let Carrier::Splines(other) = brain.carrier();
+        self.content.splines.as_ref().is_some_and(|own| own.has_mesh_of(&other))
+            && self.mask.grid().matches(brain.mask().grid())
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {
@@ -212,10 +188,11 @@ impl StoredFields {
         Ok(())
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self> {
-        let content = Content::decode(bytes)?;
+    fn checked(content: Content) -> Result<Self> {
         let mask = content.mask()?;
-        let basis = Arc::new(Basis::new(content.mesh()?));
+        let basis = Arc::new(Basis::new(
+            content.splines.as_ref().ok_or_else(|| input_error!("it is damaged: it has no mesh"))?.mesh()?,
+        ));
         content.check_fields(basis.size())?;
         require!(
             content.gains.as_ref().is_none_or(|gains| gains.len() == mask.count()),

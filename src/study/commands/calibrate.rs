@@ -42,7 +42,7 @@ impl<'a> Calibration<'a> {
 
     /// The meshed mask.
     pub fn brain(&self) -> &Brain {
-        &self.plan.fine.brain
+        &self.plan.splines
     }
 
     /// The objective.
@@ -126,7 +126,7 @@ impl<'a> Calibration<'a> {
         let found = Found { unknowns, x, maps: &prediction.maps };
         let assessment = Assessment::new(experiment, plan, coarse.as_ref(), found, checks, &mut stopwatch)?;
         let account = Account {
-            basis_functions: plan.fine.brain.ops().space().size(),
+            basis_functions: plan.fine.brain.space().size,
             study: plan.study.clone(),
             reasons: plan.reasons.clone(),
             assessment,
@@ -157,10 +157,10 @@ fn predict(experiment: &Experiment, plan: &Plan, fields: Fields) -> Result<Predi
     let scan = &experiment.window.scan;
     let forward = plan.forward_mesh.map(|mesh| Brain::new(scan.mask(), &mesh, model)).transpose()?;
     let fields = match &forward {
-        Some(forward) => StoredFields::new(&plan.fine.brain, &fields)?.transfer(forward)?,
+        Some(forward) => StoredFields::of(&*plan.fine.brain, &fields)?.transfer(forward)?,
         None => fields,
     };
-    let brain = forward.as_ref().unwrap_or(&plan.fine.brain);
+    let brain = forward.as_ref().map_or(&*plan.fine.brain, |forward| forward);
     Prediction::new(experiment, brain, &fields, scan.times(), Some(&plan.formulation))
 }
 

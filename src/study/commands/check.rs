@@ -52,8 +52,9 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
     let (value, gradient) = problem.value_and_gradient(&origin)?;
     let fields = problem.fields(&origin)?;
     let run = problem.simulate(&fields)?;
-    let exact = Sensitivities::new(&transport, &run, Derivation::Exact)?;
-    let printed = Sensitivities::new(&transport, &run, Derivation::Printed)?;
+    let (_, on_splines) = run.on_splines().expect("splines");
+    let exact = Sensitivities::new(&transport, on_splines, Derivation::Exact)?;
+    let printed = Sensitivities::new(&transport, on_splines, Derivation::Printed)?;
     let mut rng = ChaCha8Rng::seed_from_u64(1);
 
     // With a tensor A, the model interpolates D A at an element's nodes, and the hand-derived form A ∇c.
@@ -65,7 +66,7 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
         direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
         let change = problem.unknowns().tangent(&fields, transport.ops().tensor(&direction[..]))?;
         let tangents = [exact.tangent(&change)?, printed.tangent(&change)?];
-        let [hand_derived, printed] = tangents.each_ref().map(|frames| problem.misfit_slope(&run, frames));
+        let [hand_derived, printed] = tangents.each_ref().map(|frames| problem.misfit_slope(&*run, frames));
         let [exact_last, printed_last] =
             tangents.map(|mut frames| transport.ops().tensor(frames.pop().unwrap_or_default()));
 

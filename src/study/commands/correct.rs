@@ -9,7 +9,7 @@ use crate::math::{Point, add_scaled, dot, norm, root_mean_square};
 use crate::ops::tape::to_vec;
 use crate::study::brain::Brain;
 use crate::study::data::{Images, Series, Sources};
-use crate::study::plan::Window;
+use crate::study::plan::{Regime, Window};
 use crate::study::progress::{Watch, announce};
 use crate::study::settings::Study;
 
@@ -69,7 +69,7 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
     } else {
         let data = study.load()?;
         let series = Series::new(&study.input, &data)?;
-        let window = Window::new(&series, &series.scan, Window::range(&series, false)?, false)?;
+        let window = Window::new(&series, &series.scan, Window::range(&series, Regime::CLOSED)?, Regime::CLOSED)?;
         written.input.window = Some(window.range);
         images.placement = Some(data.placement);
         images.warnings = [data.warnings, series.warnings()].concat();

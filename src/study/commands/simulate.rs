@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::machine::memory::require_memory;
-use crate::study::brain::{Brain, StoredFields};
+use crate::study::brain::{Brain, DiscreteBrain, StoredFields};
 use crate::study::data::Data;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
@@ -26,12 +26,12 @@ pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Resu
     stopwatch.finished("set-up");
 
     announce(watch, "Simulating");
-    let prediction = Prediction::new(&experiment, &brain, &fields, &times, None)?;
+    let prediction = Prediction::new(&experiment, &*brain, &fields, &times, None)?;
     stopwatch.finished("prediction");
     let account = Account {
         study: Study { mesh: meshing, forward_mesh: None, ..experiment.study.clone() },
         reasons: experiment.reasons.clone(),
-        basis_functions: brain.ops().space().size(),
+        basis_functions: brain.space().size,
         timings: stopwatch.seconds,
         ..Account::default()
     };
@@ -43,7 +43,7 @@ pub(super) struct SetUp {
     pub times: Vec<f64>,
     /// With the mesh written out.
     meshing: Meshing,
-    pub brain: Brain,
+    pub brain: Box<dyn DiscreteBrain>,
     pub fields: Fields,
 }
 
@@ -63,7 +63,7 @@ impl SetUp {
         let mesh = meshing.for_mask(mask)?;
         let brain = Brain::new(mask, &mesh, &study.model)?;
         let fields = experiment.sources.fields(&brain, scan)?;
-        Ok(Self { times, meshing: meshing.with_mesh(mesh), brain, fields })
+        Ok(Self { times, meshing: meshing.with_mesh(mesh), brain: Box::new(brain), fields })
     }
 }
 

@@ -1,36 +1,38 @@
 //! A study's forward run as a differentiable function of plain numbers, for other frameworks' tapes.
 
+use std::sync::Arc;
+
 use burn::tensor::Tensor;
 
 use super::simulate::SetUp;
 use crate::error::require;
 use crate::field::{Field, Kind};
-use crate::image::Scan;
+use crate::image::{Grid, Scan};
 use crate::math::{Point, all_finite};
-use crate::ops::tape::to_vec;
-use crate::study::brain::Brain;
+use crate::ops::Sampling;
+use crate::ops::tape::{record_unary, to_vec};
+use crate::study::brain::DiscreteBrain;
 use crate::study::data::Data;
 use crate::study::plan::Experiment;
 use crate::study::progress::Watch;
 use crate::study::settings::{Study, Task};
 use crate::text::named_enum::unknown;
-use crate::transport::{Equation, Fields, Schedule, Surroundings};
+use crate::transport::{Conditions, Fields, Solving};
 use crate::{Error, Result};
 
 /// The name of the input that is no field.
 const INITIAL: &str = "initial";
 
-/// The name of a field or of the initial state, and its spline coefficients. Those of a vector lie along the world's
+/// The name of a field or of the initial state, and its coefficients. Those of a vector lie along the world's
 /// axes, one component after another.
 pub type Named = (String, Vec<f64>);
 
 /// From fields and an initial state to the mean of each voxel at each frame.
 pub struct Simulator {
-    brain: Brain,
+    brain: Box<dyn DiscreteBrain>,
     fields: Fields,
-    initial: Tensor<1>,
-    surroundings: Option<Surroundings>,
-    schedule: Schedule,
+    conditions: Conditions,
+    voxel_means: Arc<dyn Sampling>,
     measured: Scan,
 }
 
@@ -40,29 +42,38 @@ impl Simulator {
         let experiment = Experiment::new(study, data, Task::Simulate)?;
         let SetUp { times, brain, fields, .. } = SetUp::new(study, &experiment, watch)?;
         Ok(Self {
-            initial: experiment.initial_state(&brain)?,
-            surroundings: experiment.surroundings(&brain, times.len())?,
-            schedule: experiment.study.model.schedule(&times)?,
+            conditions: experiment.conditions(&*brain, &times)?,
+            voxel_means: brain.voxel_means(&Vec::from_iter(0..brain.mask().count()))?,
             measured: experiment.window.scan.clone(),
             brain,
             fields,
         })
     }
 
-    /// The meshed tissue.
-    pub fn brain(&self) -> &Brain {
-        &self.brain
+    /// The scan's grid.
+    pub fn grid(&self) -> &Grid {
+        self.brain.mask().grid()
+    }
+
+    /// The coefficients closest to a value for each voxel.
+    pub fn project(&self, values: &[f64]) -> Result<Vec<f64>> {
+        self.brain.coefficients(values)
+    }
+
+    /// The value in each voxel of a field with these coefficients.
+    pub fn sample(&self, coefficients: &[f64]) -> Result<Vec<f64>> {
+        self.brain.sample(&self.brain.space().tensor(coefficients))
     }
 
     /// The minute of each frame of a run.
     pub fn times(&self) -> Vec<f64> {
-        self.schedule.times()
+        self.conditions.schedule.times()
     }
 
     /// The frames of the window, as far as a run goes.
     pub fn measured(&self) -> &[Vec<f64>] {
         let frames = self.measured.frames();
-        &frames[..frames.len().min(self.schedule.frames())]
+        &frames[..frames.len().min(self.conditions.schedule.frames())]
     }
 
     /// The indices of each voxel of the tissue in the frames' arrays.
@@ -70,9 +81,9 @@ impl Simulator {
         self.brain.mask().voxels().collect()
     }
 
-    /// The centre of each function, in the world.
+    /// Where each coefficient stands, in the world.
     pub fn points(&self) -> Vec<Point> {
-        let centres = self.brain.ops().space().centres();
+        let centres = self.brain.centres();
         centres.iter().copied().map(self.brain.mask().grid().turn_to_world()).collect()
     }
 
@@ -86,7 +97,7 @@ impl Simulator {
             (field.key().to_owned(), components.into_iter().flat_map(to_vec).collect())
         };
         let present = Field::all().filter(|&field| !self.fields.of(field).is_empty());
-        present.map(named).chain([(INITIAL.to_owned(), to_vec(self.initial.clone()))]).collect()
+        present.map(named).chain([(INITIAL.to_owned(), to_vec(self.conditions.initial.clone()))]).collect()
     }
 
     /// The frames, one after another.
@@ -97,12 +108,12 @@ impl Simulator {
 
     /// The gradient of Σ weight × frames by each input. It repeats the run, and keeps nothing.
     pub fn pull_back(&self, inputs: &[Named], weights: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let expected = self.schedule.frames() * self.brain.mask().count();
+        let expected = self.conditions.schedule.frames() * self.brain.mask().count();
         require!(weights.len() == expected, "there are {} weights, but a run has {expected} values", weights.len());
         require!(all_finite(weights), "the weights are not finite");
         require!(!inputs.is_empty(), "there is nothing to differentiate by: give a field, or `{INITIAL}`");
         let tensors = inputs.iter().map(|input| Ok(self.tensor(input)?.require_grad())).collect::<Result<Vec<_>>>()?;
-        let gradients = (self.frames(inputs, &tensors)? * self.brain.ops().tensor(weights)).sum().backward();
+        let gradients = (self.frames(inputs, &tensors)? * self.brain.space().tensor(weights)).sum().backward();
         let gradient = |tensor: &Tensor<1>| {
             let found = tensor.grad(&gradients).map_or_else(|| vec![0.0; tensor.dims()[0]], to_vec);
             let failure = || Error::Computation("the gradient is not finite: an adjoint solve failed".into());
@@ -113,34 +124,38 @@ impl Simulator {
 
     fn tensor(&self, (name, coefficients): &Named) -> Result<Tensor<1>> {
         let width = field_named(name)?.map_or(1, Field::width);
-        let size = self.brain.ops().space().size();
+        let size = self.brain.space().size;
         require!(
             coefficients.len() == width * size,
             "`{name}` has {} coefficients, but needs {width} for each of the {size} functions",
             coefficients.len()
         );
         require!(all_finite(coefficients), "`{name}` is not finite");
-        Ok(self.brain.ops().tensor(&coefficients[..]))
+        Ok(self.brain.space().tensor(&coefficients[..]))
     }
 
     /// `tensors` hold the coefficients of the `inputs`.
     fn frames(&self, inputs: &[Named], tensors: &[Tensor<1>]) -> Result<Tensor<1>> {
         let mut fields = self.fields.clone();
-        let mut initial = self.initial.clone();
+        let mut conditions = self.conditions.clone();
         for ((name, _), tensor) in inputs.iter().zip(tensors.iter().cloned()) {
             match field_named(name)? {
-                None => initial = tensor,
+                None => conditions.initial = tensor,
                 Some(field) if field.kind() == Kind::Vector => {
                     fields.set(field, turned(&tensor.chunk(3, 0), self.brain.mask().grid().turn_to_model()));
                 }
                 Some(field) => fields.set(field, vec![tensor]),
             }
         }
-        let transport = self.brain.transport();
-        let equation = self.surroundings.iter().fold(transport.equation(&fields)?, Equation::in_surroundings);
-        let run = transport.march(&equation, initial, &self.schedule)?;
-        let sampler = self.brain.sampler().clone().over_voxels(self.brain.mask().spacing());
-        Ok(self.brain.ops().sample(&sampler, run.frames())?.transpose().flatten(0, 1))
+        let run = self.brain.model().run(&fields, &conditions, Solving::default())?;
+        Ok(Tensor::cat(run.frames().iter().map(|state| self.means_of(state.clone())).collect(), 0))
+    }
+
+    /// A state's mean over each voxel, on the tape.
+    fn means_of(&self, state: Tensor<1>) -> Tensor<1> {
+        let sampling = self.voxel_means.clone();
+        let means = sampling.sample(&[&to_vec(state.clone())]);
+        record_unary(means, state, move |by_mean| sampling.spread(by_mean, 1).remove(0))
     }
 }
 

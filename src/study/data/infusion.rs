@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::Result;
 use crate::image::Scan;
 use crate::math::{Point, extremes, finite_mean, norm, sub};
-use crate::study::brain::Brain;
+use crate::study::brain::{Brain, DiscreteBrain};
 use crate::transport::{Fields, Schedule, Scheme, Surroundings};
 
 /// The tracer starts in this many overlapping clouds.
@@ -72,7 +72,7 @@ pub(super) fn in_bath(
     let schedule = schedule.clone().with_scheme(Scheme::Sdirk2).with_substeps(BATH_STEPS)?;
     let run = brain.transport().march(&equation, brain.ops().interpolate(|_| 0.0), &schedule)?;
 
-    let tissue = Scan::from_lists(mask.clone(), brain.voxel_means(run.frames())?, times.clone())?;
+    let tissue = Scan::from_lists(mask.clone(), brain.means_of(run.frames())?, times.clone())?;
     let [_, greatest_mean] = extremes(tissue.frames().iter().map(|frame| finite_mean(frame.iter().copied())));
     let with_bath = |(frame, &time): (&Vec<f64>, &f64)| {
         frame

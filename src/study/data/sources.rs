@@ -14,7 +14,7 @@ use crate::error::{input_error, require, require_positive};
 use crate::field::{Field, Kind};
 use crate::image::{Image, Mask, Scan};
 use crate::math::{Point, Symmetric, all_finite, components, dot, finite_mean, quantile, vectors};
-use crate::study::brain::{Brain, StoredFields};
+use crate::study::brain::{DiscreteBrain, StoredFields, project_shapes};
 use crate::study::settings::{Model, Side, Source};
 use crate::transport::Fields;
 
@@ -106,10 +106,10 @@ impl Sources {
     }
 
     /// The fields on a mesh. Finite differences read `scan`.
-    pub fn fields(&self, brain: &Brain, scan: &Scan) -> Result<Fields> {
-        let ops = brain.ops();
-        let stored = self.stored.as_ref().map_or(Ok(Fields::new()), |stored| stored.transfer(brain))?;
-        let uniform = |value: f64| ops.tensor(vec![value; ops.space().size()]);
+    pub fn fields(&self, brain: &dyn DiscreteBrain, scan: &Scan) -> Result<Fields> {
+        let space = brain.space();
+        let stored = self.stored.as_ref().map_or(Ok(Fields::new()), |stored| stored.transfer_to(brain))?;
+        let uniform = |value: f64| space.uniform(value);
         let mut fields = Fields::new();
         for field in Field::all() {
             let unscaled = match &self.loaded[&field] {
@@ -126,12 +126,12 @@ impl Sources {
             fields.set(field, unscaled.into_iter().map(|component| component * *self.model.scale(field)).collect());
         }
         fields.anisotropy = match (&self.tensors, &self.loaded[&Field::Diffusivity]) {
-            (Some(tensors), _) => Some(brain.project_shapes(tensors)?),
+            (Some(tensors), _) => Some(project_shapes(&space, &|list| brain.coefficients(list), tensors)?),
             (None, Loaded::Stored) => stored.anisotropy,
             (None, _) => None,
         };
         if let Some(side) = self.model.sealed {
-            fields.clearance = fields.clearance.map(|field| field * ops.tensor(open_functions(side, brain)));
+            fields.clearance = fields.clearance.map(|field| field * space.tensor(open_functions(side, brain)));
         }
         Ok(fields)
     }
@@ -172,15 +172,15 @@ fn lists_of(image: &Image, field: Field, mask: &Mask) -> Result<Vec<Vec<f64>>> {
     Ok(vec![list.into_iter().zip(stands).map(|(value, stands)| if stands { value } else { f64::NAN }).collect()])
 }
 
-fn project(brain: &Brain, field: Field, lists: &[Vec<f64>]) -> Result<Vec<Tensor<1>>> {
+fn project(brain: &dyn DiscreteBrain, field: Field, lists: &[Vec<f64>]) -> Result<Vec<Tensor<1>>> {
     // Coefficients that are not negative keep the field so.
     let bounded = |component: Tensor<1>| if field.is_positive() { component.clamp_min(0.0) } else { component };
     lists.iter().map(|list| brain.project(list).map(bounded)).collect()
 }
 
 /// 0 for each function on this side, and 1 for the others.
-fn open_functions(side: Side, brain: &Brain) -> Vec<f64> {
+fn open_functions(side: Side, brain: &dyn DiscreteBrain) -> Vec<f64> {
     let direction = brain.mask().grid().to_model(side.direction());
     let middle = finite_mean(brain.mask().centres().iter().map(|centre| dot(centre, &direction)));
-    brain.ops().space().centres().iter().map(|centre| f64::from(dot(centre, &direction) <= middle)).collect()
+    brain.centres().iter().map(|centre| f64::from(dot(centre, &direction) <= middle)).collect()
 }

@@ -7,7 +7,7 @@ use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::math::{extremes, finite, quantile};
 use crate::study::brain::{FieldErrors, Maps};
-use crate::study::plan::{Formulation, MeshedFrames, Solution};
+use crate::study::plan::{Formulation, Level, Solution};
 
 const ITERATIONS: usize = 20;
 
@@ -34,7 +34,7 @@ pub struct Agreement {
 
 /// `None` if there are too few frames, or no misfit on voxels. `solution` is the fit on all frames.
 pub(super) fn compare_halves(
-    coarse: &MeshedFrames,
+    coarse: &Level,
     formulation: &Formulation,
     solution: &Solution,
 ) -> Result<Option<Agreement>> {

@@ -11,7 +11,7 @@ use crate::field::Field;
 use crate::inverse::Laplace;
 use crate::machine::jobs::{Job, beside};
 use crate::study::brain::Maps;
-use crate::study::plan::{Experiment, MeshedFrames, Plan, Solution};
+use crate::study::plan::{Experiment, FlowMethod, Level, Plan, Solution};
 use crate::study::progress::Stopwatch;
 
 /// Each is absent unless the plan asks for it.
@@ -72,23 +72,24 @@ impl Checks {
         &'a mut self,
         experiment: &Experiment,
         plan: &'a Plan,
-        coarse: &'a MeshedFrames,
+        coarse: &'a Level,
         solution: &'a Solution,
     ) -> Vec<Job<'a>> {
         let Plan { formulation, study, .. } = plan;
-        let is_open = experiment.bath.is_some();
+        let regime = formulation.regime;
+        let judges_residuals = regime.flow_test == FlowMethod::Residuals;
         let is_surrounded = experiment.is_surrounded;
         let rank = study.fit.rank.filter(|&rank| rank > 0);
         let free = solution.problem.unknowns().free();
         let tests_flow = study.fit.flow_test && free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity);
 
-        let mut jobs = Vec::from_iter(rank.map(|rank| self.laplace.job(move || approximate(solution, rank, is_open))));
-        if tests_flow && is_open {
+        let mut jobs = Vec::from_iter(rank.map(|rank| self.laplace.job(move || approximate(solution, rank, regime))));
+        if tests_flow && judges_residuals {
             jobs.push(self.rivalry.job(|| Rivalry::new(coarse, formulation, solution)));
         } else if tests_flow {
             jobs.push(self.closed_flow.job(move || closed_flow::test_flow(coarse, formulation, is_surrounded)));
         }
-        if study.fit.flow_test && is_open {
+        if study.fit.flow_test && judges_residuals {
             jobs.push(self.agreement.job(|| compare_halves(coarse, formulation, solution)));
         }
         if rank.is_some() {

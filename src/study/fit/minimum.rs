@@ -73,10 +73,10 @@ impl Fitting {
         watch: &mut Watch,
     ) -> Result<Optimized> {
         self.problem.set_accuracy(plan.formulation.accuracy);
-        let brain = &plan.fine.brain;
+        let model = plan.fine.brain.model();
         let unknowns = self.problem.unknowns().clone();
         let maps_at = |x: &[f64]| plan.fine.maps(&unknowns, x);
-        let work_before = brain.ops().work();
+        let work_before = model.work();
         let mut history: Vec<Record> = Vec::new();
         // Comparing with the truth is no part of the optimizer's cost.
         let mut clock = Instant::now();
@@ -84,7 +84,7 @@ impl Fitting {
         let mut other_solves = 0;
         let record = |at: &Iteration| {
             seconds += clock.elapsed().as_secs_f64();
-            let work = brain.ops().work();
+            let work = model.work();
             let verdict = watch(Progress::Iteration(history.push_mut(Record {
                 iteration: at.number,
                 objective: at.iterate.value,
@@ -95,7 +95,7 @@ impl Fitting {
                 seconds,
                 field_errors: truth.and_then(|truth| Some(maps_at(&at.iterate.x).ok()?.errors(truth))),
             })));
-            other_solves += (brain.ops().work() - work).solves;
+            other_solves += (model.work() - work).solves;
             clock = Instant::now();
             verdict
         };
@@ -107,7 +107,7 @@ impl Fitting {
             iterations: history.len() - 1,
             unknowns: minimum.x.len(),
             prior: plan.formulation.prior,
-            work: brain.ops().work() - work_before,
+            work: model.work() - work_before,
             history,
         };
         Ok(Optimized { x: minimum.x, evaluations: minimum.cost.evaluations, summary })

@@ -6,8 +6,7 @@ use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Amplitudes, Evidence, Misfit, Residuals};
 use crate::math::difference;
-use crate::study::plan::{Blocks, COARSENING, Formulation, MeshedFrames, Plan, Solution};
-use crate::transport::has_long_interval;
+use crate::study::plan::{Blocks, COARSENING, Formulation, Level, Plan, Solution};
 
 const ITERATIONS: usize = 50;
 
@@ -28,7 +27,7 @@ pub(super) struct Rivalry {
 
 impl Rivalry {
     /// `solution` is the full model's minimum. There is no test unless the misfit compares voxels.
-    pub fn new(coarse: &MeshedFrames, full: &Formulation, solution: &Solution) -> Result<Option<Self>> {
+    pub fn new(coarse: &Level, full: &Formulation, solution: &Solution) -> Result<Option<Self>> {
         if full.misfit != Misfit::Voxels {
             return Ok(None);
         }
@@ -55,11 +54,12 @@ impl Rivalry {
         // By Richardson's rule, from the rival's run in half the step.
         let halved = coarse.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
         let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
-        let of_step = change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.schedule.scheme().order())).powi(2);
+        let of_step =
+            change.mean(full.redundancy) / (1.0 - 0.5f64.powi(coarse.conditions.schedule.scheme().order())).powi(2);
 
         // Studies of people ask whether diffusion alone will do.
         let mut diffusion_alone = None;
-        if has_long_interval(coarse.fitted.times()) {
+        if full.has_long_interval {
             let plain = Formulation { omitted: [&still.omitted[..], &[Field::Uptake]].concat(), ..still };
             let found = coarse.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
             diffusion_alone = Some(left(&coarse.residuals(&plain, &found.amplitudes())?, determined(&found)?));
@@ -75,7 +75,8 @@ impl Rivalry {
         let full = &plan.formulation;
         // By Richardson's rule, from what the fine mesh's fit no longer leaves.
         let left_on_fine = left(&self.blocks, full, &plan.fine.residuals(full, on_fine)?, self.determined_with_flow);
-        let of_mesh = (self.unexplained.with_flow - left_on_fine).max(0.0) / (1.0 - COARSENING.powi(-6));
+        let of_mesh = (self.unexplained.with_flow - left_on_fine).max(0.0)
+            / (1.0 - COARSENING.powi(-2 * plan.fine.brain.resolution().order));
         let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
         Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
     }

@@ -5,16 +5,13 @@ use std::collections::HashMap;
 use crate::field::Field;
 use crate::study::brain::Maps;
 use crate::study::data::Regions;
+use crate::study::plan::Regime;
 
 /// A 90% interval reaches this many deviations to each side.
 pub(crate) const REACH: f64 = 1.645;
 
 /// What the data leave open of a flow is known only through its prior's deviation, and that to about this share.
 const DOUBT_OF_PRIOR: f64 = 0.2;
-
-/// Where an open surface lies, and what is just outside it, are known only to a fraction of a voxel. That shifts a
-/// whole field alike, which no number of voxels averages out, so its means have at least this relative deviation.
-const DOUBT_OF_SURFACE: f64 = 0.02;
 
 /// Moments of the logarithm of a mean, over the one that was found.
 #[derive(Clone, Copy, Default)]
@@ -52,10 +49,10 @@ impl<'a> RegionalSpread<'a> {
     /// A mean is not linear in the change, and its draws lie more to one side than to the other. Their distance from
     /// the value found includes that. But on an open surface much of a flow is hardly determined, and is found as
     /// zero. Its interval then reaches from what was found to above the draws.
-    pub fn intervals(self, is_open: bool) -> HashMap<Field, Vec<[f64; 2]>> {
+    pub fn intervals(self, regime: &Regime) -> HashMap<Field, Vec<[f64; 2]>> {
         let ends = |field: Field, Moments { shift, square }: Moments| {
-            let square = if is_open { square + DOUBT_OF_SURFACE.powi(2) } else { square };
-            if field.is_positive() || !is_open {
+            let square = square + regime.doubt_of_surface.powi(2);
+            if field.is_positive() || !regime.hides_flow {
                 return [-1.0, 1.0].map(|side| (side * REACH * square.sqrt()).exp());
             }
             let scatter = (square - shift * shift).max(0.0).sqrt();

@@ -13,20 +13,14 @@ use crate::Result;
 use crate::field::{Field, Kind};
 use crate::inverse::{Laplace, Unknowns};
 use crate::math::{dot, finite};
-use crate::ops::WeakForm;
+
 use crate::study::brain::Maps;
-use crate::study::plan::{COARSENING, Experiment, Formulation, MeshedFrames, Solution};
-use crate::transport::{Fields, Run, Transport};
+use crate::study::plan::{COARSENING, Experiment, Formulation, Level, Regime, Solution};
+use crate::transport::{Fields, ForwardModel, Trajectory};
 
 /// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
 /// numbers, so that their ratio is far more exact.
 const DRAWS: usize = 64;
-
-/// The time steps in a product of the Laplace approximation, which takes hundreds.
-const MOST_STEPS: usize = 6;
-
-/// The same where the steps must follow the surroundings.
-const MOST_OPEN_STEPS: usize = 10;
 
 const REFIT_ITERATIONS: usize = 10;
 
@@ -55,31 +49,30 @@ pub(crate) struct Posterior {
 }
 
 /// The Laplace approximation at a solution on the coarse mesh.
-pub(super) fn approximate(solution: &Solution, rank: usize, is_open: bool) -> Result<Laplace> {
-    let steps = if is_open { MOST_OPEN_STEPS } else { MOST_STEPS };
-    Laplace::new(&mut solution.problem.thinned(steps)?, &solution.x, rank)
+pub(super) fn approximate(solution: &Solution, rank: usize, regime: &Regime) -> Result<Laplace> {
+    Laplace::new(&mut solution.problem.thinned(regime.laplace_steps)?, &solution.x, rank)
 }
 
 /// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
 /// refit with half the step.
-pub(super) fn error_of_step(coarse: &MeshedFrames, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
+pub(super) fn error_of_step(coarse: &Level, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
     let halved = Formulation { refinement: 2, ..formulation.clone() };
     let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
-    let order = coarse.schedule.scheme().order();
+    let order = coarse.conditions.schedule.scheme().order();
     Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, 1.0 / (1.0 - 0.5f64.powi(order))))
 }
 
 /// The same for the mesh, from the fields `found` on the fine one and those `on_coarse`.
-fn error_of_mesh(formulation: &Formulation, on_coarse: &Maps, found: &Maps) -> Maps {
+fn error_of_mesh(coarse: &Level, formulation: &Formulation, on_coarse: &Maps, found: &Maps) -> Maps {
     // A jump between regions is blurred over an element, which is an error of first order.
-    let order = if formulation.is_by_region { 1 } else { 3 };
+    let order = if formulation.is_by_region { 1 } else { coarse.brain.resolution().order };
     found.change_from(on_coarse, 1.0 / (COARSENING.powi(order) - 1.0))
 }
 
 impl Posterior {
     /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse mesh.
     pub(super) fn new(
-        coarse: &MeshedFrames,
+        coarse: &Level,
         formulation: &Formulation,
         solution: &Solution,
         (laplace, of_step): (&Laplace, Maps),
@@ -87,8 +80,8 @@ impl Posterior {
         found: &Maps,
         experiment: &Experiment,
     ) -> Result<Self> {
-        let is_open = experiment.bath.is_some();
-        let numerical = [of_step, error_of_mesh(formulation, &solution.maps(coarse)?, found)];
+        let regime = formulation.regime;
+        let numerical = [of_step, error_of_mesh(coarse, formulation, &solution.maps(coarse)?, found)];
         let unknowns = solution.problem.unknowns();
         let change = |x: &[f64]| coarse.change_of_maps(unknowns, x);
 
@@ -121,12 +114,12 @@ impl Posterior {
         let deviation = posterior
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
-        let transport = coarse.brain.transport();
+        let model = coarse.brain.model();
         let gradient =
-            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(transport, fields, run, is_open))?;
+            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(&*model, fields, run, regime))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
-            intervals: regional.intervals(is_open),
+            intervals: regional.intervals(regime),
             correlations: Correlations::new(laplace, unknowns, &experiment.regions)?,
             k_eff_variance: laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
@@ -150,15 +143,10 @@ fn k_eff_change(found: &Maps, change: &Maps) -> f64 {
     dot(&found.clearance, &change.clearance) / found.clearance.iter().sum::<f64>()
 }
 
-/// The mean of k_eff over the fitted frames, on the tape; with an open surface, weighted by their mass.
-fn mean_k_eff(transport: &Transport, fields: &Fields, run: &Run, is_open: bool) -> Result<Tensor<1>> {
-    let ops = transport.ops();
-    let clearance = fields.clearance.clone().unwrap_or_else(|| run.last().zeros_like());
-    let exits = ops.assemble(WeakForm::boundary(ops.values(clearance)?))?;
-    if is_open {
-        let sum = run.frames().iter().cloned().reduce(|sum, state| sum + state).expect("a run has frames");
-        return Ok(exits.apply(sum.clone())?.sum() / transport.integral(sum)?);
-    }
-    let rate = |state: &Tensor<1>| Ok(exits.apply(state.clone())?.sum() / transport.integral(state.clone())?);
-    Ok(Tensor::cat(run.frames().iter().map(rate).collect::<Result<_>>()?, 0).mean())
+/// The mean of k_eff over the fitted frames, on the tape; weighted by their mass, if the run starts empty.
+fn mean_k_eff(model: &dyn ForwardModel, fields: &Fields, run: &dyn Trajectory, regime: &Regime) -> Result<Tensor<1>> {
+    let cleared = Tensor::cat(run.cleared(fields)?, 0);
+    let masses = run.frames().iter().map(|state| Ok(model.weighted(state.clone())?.sum()));
+    let masses = Tensor::cat(masses.collect::<Result<_>>()?, 0);
+    Ok(if regime.starts_empty { cleared.sum() / masses.sum() } else { (cleared / masses).mean() })
 }

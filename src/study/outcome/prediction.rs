@@ -5,15 +5,17 @@ use super::score::{blow_up, score};
 use super::voxels::PredictedVoxels;
 use crate::field::Field;
 use crate::math::finite_mean;
-use crate::study::brain::{Brain, Maps, StoredFields};
+use crate::study::brain::{DiscreteBrain, Maps, StoredFields};
 use crate::study::plan::{Experiment, Formulation};
-use crate::transport::{Equation, Fields, Form};
+use crate::transport::{Fields, Form, Solving};
 use crate::{Error, Result};
 
 pub(crate) struct Prediction {
     /// The standard fields, and the others that the model has.
     pub shown: Vec<Field>,
     pub maps: Maps,
+    /// The edge of an element or a cell, in mm.
+    pub edge: f64,
     pub stored: StoredFields,
     /// The list of values of each frame.
     pub voxels: Vec<Vec<f64>>,
@@ -25,19 +27,17 @@ impl Prediction {
     /// problem that they solve, if they were fitted. A run that blows up ends there.
     pub fn new(
         experiment: &Experiment,
-        brain: &Brain,
+        brain: &dyn DiscreteBrain,
         fields: &Fields,
         times: &[f64],
         fit: Option<&Formulation>,
     ) -> Result<Self> {
-        let model = &experiment.study.model;
-        let schedule = model.schedule(times)?;
-        let times = schedule.times();
-        let surroundings = experiment.surroundings(brain, times.len())?;
-        let equation = surroundings.iter().fold(brain.transport().equation(fields)?, Equation::in_surroundings);
-        let run = brain.transport().march_until_overflow(&equation, experiment.initial_state(brain)?, &schedule)?;
+        let conditions = experiment.conditions(brain, times)?;
+        let times = conditions.schedule.times();
+        let surroundings = &conditions.surroundings;
+        let run = brain.model().run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
 
-        let fluid_at = |time: &f64| match &surroundings {
+        let fluid_at = |time: &f64| match surroundings {
             Some(surroundings) => brain.sample(&surroundings.at(*time)),
             None => Ok(vec![0.0; brain.mask().count()]),
         };
@@ -48,12 +48,13 @@ impl Prediction {
         let around: Vec<Option<f64>> =
             fluid.iter().map(|frame| surroundings.is_some().then(|| mean_around(frame))).collect();
         let PredictedVoxels { frames: voxels, gains, detail } =
-            PredictedVoxels::new(experiment, brain, &run, fluid, &times, fit)?;
+            PredictedVoxels::new(experiment, brain, run.frames(), fluid, &times, fit)?;
         Ok(Self {
             shown: fields.shown(),
             maps: brain.maps(fields)?,
-            stored: StoredFields::new(brain, fields)?.with_detail(detail).with_gains(gains),
-            frames: score(brain, &experiment.window, &run, &voxels, &times, &around, fit.map_or(0, |fit| fit.steps))?,
+            edge: brain.resolution().edge,
+            stored: StoredFields::of(brain, fields)?.with_detail(detail).with_gains(gains),
+            frames: score(brain, experiment, &*run, &voxels, &times, &around, fit.map_or(0, |fit| fit.steps))?,
             voxels,
         })
     }

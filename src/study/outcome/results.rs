@@ -49,9 +49,10 @@ impl Outcome {
     pub(crate) fn new(experiment: &Experiment, prediction: Prediction, account: Account) -> Self {
         let window = &experiment.window;
         let posterior = account.assessment.posterior;
-        let is_open = experiment.bath.is_some();
+
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
-        let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), is_open && !has_flow);
+        let regions =
+            by_region(&experiment.regions, &prediction, posterior.as_ref(), experiment.regime.hides_flow && !has_flow);
         let unexplained = account.assessment.flow.and_then(|test| test.unexplained);
         let is_disturbed = account.assessment.flow.is_some_and(|test| test.is_disturbed);
         // A fit by region tries only flows that are uniform in each, and so bounds no other.
@@ -88,7 +89,7 @@ impl Outcome {
         summary.warnings = [
             experiment.warnings.clone(),
             warnings::of_experiment(experiment, summary.frames.len()),
-            warnings::of_prediction(&summary, &prediction, &window.scan),
+            warnings::of_prediction(&summary, &prediction, experiment),
         ]
         .concat();
         Self {

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::math::{finite, scaled, squared_error_ratio};
-use crate::study::brain::Brain;
-use crate::study::plan::Window;
-use crate::transport::{Balance, Run};
+use crate::study::brain::DiscreteBrain;
+use crate::study::plan::Experiment;
+use crate::transport::{Balance, Trajectory};
 
 /// A concentration this many times the first frame's greatest, or the surroundings' greatest mean, has blown up.
 const BLOW_UP: f64 = 1e3;
@@ -67,25 +67,26 @@ pub struct FrameScore {
 
 /// Scores a run whose frames lie at `times`. `fit_steps` is 0 if nothing was fitted.
 pub(super) fn score(
-    brain: &Brain,
-    window: &Window,
-    run: &Run,
+    brain: &dyn DiscreteBrain,
+    experiment: &Experiment,
+    run: &dyn Trajectory,
     predicted: &[Vec<f64>],
     times: &[f64],
     surroundings: &[Option<f64>],
     fit_steps: usize,
 ) -> Result<Vec<FrameScore>> {
+    let window = &experiment.window;
     let voxels = window.scan.frames();
     let totals = window.scan.totals();
     let projected = brain.project_frames(&window.scan)?;
     let errors = |n: usize, field: Tensor<1>, list: &[f64]| -> Result<Errors> {
-        let relative_error = finite(brain.transport().relative_error(field, projected[n].clone())?);
+        let relative_error = finite(brain.relative_error(field, projected[n].clone())?);
         Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(list, &voxels[n])) })
     };
     // Where tracer enters, it decays from its peak, if it has had one.
-    let is_open = run.surroundings.is_some();
-    let peak = (0..=fit_steps).filter(|_| is_open).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
-    let rate = if is_open && peak == fit_steps {
+    let starts_empty = experiment.regime.starts_empty;
+    let peak = (0..=fit_steps).filter(|_| starts_empty).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
+    let rate = if starts_empty && peak == fit_steps {
         0.0
     } else {
         (totals[peak] / totals[fit_steps]).ln() / (times[fit_steps] - times[peak])
@@ -103,7 +104,7 @@ pub(super) fn score(
             .for_each(|(value, known)| *value = *known);
         errors(n, projected[from].clone() * factor, &scaled(factor, &list))
     };
-    let balances = brain.transport().balance(&run.fields, run)?;
+    let balances = run.balance()?;
     let frame = |(n, (state, balance)): (usize, (&Tensor<1>, Balance))| {
         let [errors, unchanged, decaying, decaying_last_fitted] = match n < voxels.len() {
             true => [

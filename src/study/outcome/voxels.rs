@@ -1,12 +1,13 @@
 //! From the states of a run to the voxels that a scanner would show.
 
+use burn::tensor::Tensor;
+
 use super::gains::Concentrations;
 use crate::Result;
 use crate::inverse::{Misfit, Signal};
-use crate::study::brain::{Brain, StoredFields};
+use crate::study::brain::{DiscreteBrain, StoredFields};
 use crate::study::plan::{Experiment, Formulation};
 use crate::study::settings::Detail;
-use crate::transport::Run;
 
 /// The predicted frames, and what they have beyond the mesh.
 pub(super) struct PredictedVoxels {
@@ -20,8 +21,8 @@ impl PredictedVoxels {
     /// after another with a closed surface there is fine detail. Stored fields bring along what they had.
     pub fn new(
         experiment: &Experiment,
-        brain: &Brain,
-        run: &Run,
+        brain: &dyn DiscreteBrain,
+        states: &[Tensor<1>],
         fluid: Vec<Vec<f64>>,
         times: &[f64],
         fit: Option<&Formulation>,
@@ -32,12 +33,12 @@ impl PredictedVoxels {
         let stored_gains =
             stored.and_then(|stored| stored.gains_on(brain.mask())).filter(|_| study.fit.gain_deviation != Some(0.0));
         // A run that blew up may have ended before the last fitted frame.
-        let fit = fit.filter(|fit| fit.steps < run.frames().len());
+        let fit = fit.filter(|fit| fit.steps < states.len());
         let fit_on_voxels = fit.filter(|fit| fit.misfit == Misfit::Voxels);
 
         let mut gains = stored_gains.map(Vec::from);
         let smooth = if gains.is_some() || fit_on_voxels.is_some() {
-            let concentrations = Concentrations { tissue: brain.voxel_means(run.frames())?, fluid };
+            let concentrations = Concentrations { tissue: brain.means_of(states)?, fluid };
             let best = |fit: &Formulation| {
                 let signal = Signal { noise: fit.noise, gain_deviation: fit.gain_deviation };
                 concentrations.best_gains(signal, &measured[..=fit.steps], &brain.mask().outermost())
@@ -45,10 +46,10 @@ impl PredictedVoxels {
             gains = fit_on_voxels.map(best).or(gains);
             concentrations.with_gains(gains.as_deref().unwrap_or_default())
         } else {
-            run.frames().iter().map(|state| brain.sample(state)).collect::<Result<_>>()?
+            states.iter().map(|state| brain.sample(state)).collect::<Result<_>>()?
         };
         let detail = study.model.detail.unwrap_or_else(|| match fit {
-            Some(fit) if gains.is_none() && experiment.bath.is_none() => {
+            Some(fit) if gains.is_none() && experiment.regime.keeps_detail => {
                 Detail::fit(&measured[..=fit.steps], &smooth, times)
             }
             _ => stored.map(StoredFields::detail).unwrap_or_default(),

@@ -1,7 +1,7 @@
 //! Signs that the data break the model, or that a result should not be trusted.
 
 use super::{Prediction, Summary};
-use crate::image::Scan;
+
 use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
 use crate::study::fit::Verdict;
@@ -60,13 +60,12 @@ fn still_arriving(window: &Window) -> Option<String> {
     })
 }
 
-/// Of a prediction of the frames of a `window`.
-pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, window: &Scan) -> Vec<String> {
+pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, experiment: &Experiment) -> Vec<String> {
     let warnings = [
         sharp_fronts(prediction),
         imbalance(summary),
         uniform_velocity(summary),
-        drowned_signal(summary, window),
+        drowned_signal(summary, experiment),
         negative_tracer(prediction),
         no_convergence(summary),
         disagreement(summary),
@@ -77,9 +76,8 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, window: 
 }
 
 fn sharp_fronts(prediction: &Prediction) -> Option<String> {
-    let element = prediction.stored.mesh().coarse_edge();
     let voxels = prediction.maps.speed().into_iter().zip(&prediction.maps.diffusivity);
-    let peclet = quantile(voxels.map(|(speed, d)| 0.5 * element * speed / d.max(1e-12)), 0.75);
+    let peclet = quantile(voxels.map(|(speed, d)| 0.5 * prediction.edge * speed / d.max(1e-12)), 0.75);
     let advice =
         "fronts are sharper than the mesh, and a small D there is only an upper bound. Try a smaller --mesh-size";
     (peclet > MESH_PECLET)
@@ -103,9 +101,10 @@ fn uniform_velocity(summary: &Summary) -> Option<String> {
     })
 }
 
-fn drowned_signal(summary: &Summary, window: &Scan) -> Option<String> {
+fn drowned_signal(summary: &Summary, experiment: &Experiment) -> Option<String> {
     let noise = summary.settings.fit.noise.filter(|_| summary.fit.is_some())?;
-    let frames = if summary.settings.model.is_open() { window.frames() } else { &window.frames()[..1] };
+    let frames = experiment.window.scan.frames();
+    let frames = if experiment.regime.starts_empty { frames } else { &frames[..1] };
     frames.iter().all(|frame| noise > root_mean_square(frame)).then(|| {
         format!(
             "the noise, {}, is greater than the signal, so the fields stay near their guess: is fit.noise that of \

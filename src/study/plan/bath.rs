@@ -9,7 +9,7 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
 use crate::math::{difference, root_mean_square};
-use crate::study::brain::Brain;
+use crate::study::brain::DiscreteBrain;
 use crate::study::data::{Atlas, Images, Series};
 use crate::study::settings::{Fluid, Model, Source};
 use crate::transport::Surroundings;
@@ -74,9 +74,9 @@ impl Bath {
     }
 
     /// The surroundings of the first `count` frames of the window, on a mesh.
-    pub fn surroundings(&self, brain: &Brain, count: usize) -> Result<Surroundings> {
+    pub fn surroundings(&self, brain: &dyn DiscreteBrain, count: usize) -> Result<Surroundings> {
         match &self.outside {
-            Outside::Uniform(value) => Ok(Surroundings::constant(brain.ops().interpolate(|_| *value))),
+            Outside::Uniform(value) => Ok(Surroundings::constant(brain.space().uniform(*value))),
             Outside::Voxels(scan) => {
                 brain.surroundings(&scan.window(FrameRange::new(1, count.min(scan.frames().len()))?)?)
             }
@@ -91,19 +91,22 @@ impl Bath {
 
 /// The state that a run in a bath starts from. It is zero if the frame shows nothing but noise, which the model
 /// would carry on as if it were tracer. Voxels that the surface cuts hold fluid too, and are left out.
-pub(super) fn initial_state(brain: &Brain, frame: &[f64]) -> Result<Tensor<1>> {
+pub(super) fn initial_state(brain: &dyn DiscreteBrain, frame: &[f64]) -> Result<Tensor<1>> {
     let outermost = brain.mask().outermost();
     let uncut = |values: &[f64]| -> Vec<f64> {
         values.iter().zip(&outermost).map(|(&value, &is_cut)| if is_cut { f64::NAN } else { value }).collect()
     };
-    let smooth_share = |values: Vec<f64>| -> Result<(Tensor<1>, f64)> {
-        let field = brain.project(&values)?;
-        let smooth = uncut(&brain.sample(&field)?);
-        Ok((field, root_mean_square(&smooth) / root_mean_square(&difference(&values, &smooth))))
+    let smooth_share = |values: &[f64]| -> Result<f64> {
+        let smooth = uncut(&brain.smoothed(values)?);
+        Ok(root_mean_square(&smooth) / root_mean_square(&difference(values, &smooth)))
     };
-    let (state, share) = smooth_share(uncut(frame))?;
-    let (_, share_of_noise) = smooth_share(uncut(&random_signs(frame.len())))?;
-    Ok(if share > CLEARLY_MORE * share_of_noise { state } else { state.zeros_like() })
+    let frame = uncut(frame);
+    let share_of_noise = smooth_share(&uncut(&random_signs(frame.len())))?;
+    if smooth_share(&frame)? > CLEARLY_MORE * share_of_noise {
+        brain.project(&frame)
+    } else {
+        Ok(brain.space().uniform(0.0))
+    }
 }
 
 /// The image has a volume for each frame of the files, skipped or not.

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{MeshedFrames, Redundancy};
+use super::{Level, Redundancy};
 use crate::inverse::MEAN_SQUARED_PULL;
 use crate::math::finite_mean;
 
@@ -51,9 +51,9 @@ impl Energies {
 }
 
 impl Blocks {
-    pub fn new(frames: &MeshedFrames, noise: f64) -> Self {
+    pub fn new(frames: &Level, noise: f64) -> Self {
         let mask = frames.brain.mask();
-        let element = frames.brain.ops().space().settings().coarse_edge();
+        let element = frames.brain.resolution().of_fields;
         let width = element.max(LEAST_WIDTH * mask.grid().voxel_volume().cbrt());
         let widths = mask.spacing().map(|spacing| (width / spacing).round().max(1.0) as usize);
         let mut numbers: HashMap<[usize; 3], usize> = HashMap::new();

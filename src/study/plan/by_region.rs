@@ -2,28 +2,30 @@
 //!
 //! Splines blur the border of a region, so maps show the values that were fitted, and not the splines.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Regional, Unknowns};
 use crate::math::dot;
-use crate::study::brain::{Brain, Maps};
+use crate::study::brain::{DiscreteBrain, Maps};
 use crate::study::data::Regions;
 
 pub(super) struct ByRegion {
-    pub modes: Regional,
+    pub modes: Arc<Regional>,
     /// The region of each voxel.
     owners: Vec<usize>,
     outermost: Vec<bool>,
 }
 
 impl ByRegion {
-    pub fn new(brain: &Brain, regions: &Regions) -> Result<Self> {
+    pub fn new(brain: &dyn DiscreteBrain, regions: &Regions) -> Result<Self> {
         let labelled = &regions.all()[1..];
         let mut owners = vec![0; brain.mask().count()];
         for (owner, region) in labelled.iter().enumerate() {
             region.voxels.iter().for_each(|&voxel| owners[voxel] = owner);
         }
-        Ok(Self { modes: brain.regional(&owners, labelled.len())?, owners, outermost: brain.mask().outermost() })
+        Ok(Self { modes: brain.regional(&owners, labelled.len())?.into(), owners, outermost: brain.mask().outermost() })
     }
 
     /// Replaces the map of each positive field that x moves, by a function of the voxel and of the change of its logarithm.

@@ -1,10 +1,11 @@
 //! The plan of a calibration.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::mesh::{choose_mesh, coarser};
 use super::prior::choose_weighting;
-use super::{Experiment, Formulation, MeshedFrames};
+use super::{Experiment, Formulation, Level};
 use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
@@ -16,9 +17,11 @@ use crate::{MeshSettings, Result};
 /// The problem to solve, and the meshes to solve it on.
 pub(crate) struct Plan {
     pub formulation: Formulation,
-    pub fine: MeshedFrames,
+    pub fine: Level,
+    /// The brain of that level.
+    pub splines: Arc<Brain>,
     /// The mesh on which fits are started and assessed. A plain fit has none.
-    pub coarse: Option<MeshedFrames>,
+    pub coarse: Option<Level>,
     /// Another mesh for the prediction.
     pub forward_mesh: Option<MeshSettings>,
     /// The study with every choice written out, which repeats the run.
@@ -32,7 +35,7 @@ impl Plan {
         let study = &experiment.study;
         let mask = experiment.mask();
         let fitted = experiment.window.fitted(study)?;
-        let first = Formulation::new(study, &fitted)?;
+        let first = Formulation::new(study, experiment.regime, &fitted)?;
         study.model.schedule(experiment.window.scan.times())?;
         let given_mesh = study.mesh.for_mask(mask)?;
         let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
@@ -41,11 +44,12 @@ impl Plan {
 
         reach(watch, 0.0, "Meshing");
         let chosen = (!is_plain && study.mesh.size.is_none())
-            .then(|| choose_mesh(&study.mesh, &fitted, study.model.is_open()))
+            .then(|| choose_mesh(&study.mesh, &fitted, experiment.regime))
             .transpose()?;
         let (chosen_mesh, mesh_reason) = chosen.unzip();
         let mesh = chosen_mesh.unwrap_or(given_mesh);
-        let fine = MeshedFrames::new(experiment, &fitted, &mesh)?;
+        let splines = Arc::new(Brain::new(mask, &mesh, &study.model)?);
+        let fine = Level::new(experiment, &fitted, splines.clone())?;
         if study.fit.optimizer == Method::FullGaussNewton {
             fine.pose(&first, None)?.0.check_full_matrix()?;
         }
@@ -61,10 +65,10 @@ impl Plan {
         if is_plain {
             write_weight(&mut written, &first);
             let reasons = experiment.reasons.clone();
-            return Ok(Self { formulation: first, fine, coarse: None, forward_mesh, study: written, reasons });
+            return Ok(Self { formulation: first, fine, splines, coarse: None, forward_mesh, study: written, reasons });
         }
 
-        let coarse = MeshedFrames::new(experiment, &fitted, &coarser(&mesh))?;
+        let coarse = Level::new(experiment, &fitted, Arc::new(Brain::new(mask, &coarser(&mesh), &study.model)?))?;
         let weighting = choose_weighting(study, &first, &coarse, watch)?;
         stopwatch.finished("choice");
         write_weight(&mut written, &weighting.trial);
@@ -82,8 +86,9 @@ impl Plan {
         let reasons = mesh_reason.map(|reason| ("mesh", reason)).into_iter().chain(weighting.reasons);
         Ok(Self {
             // From the written study, so that it repeats the run.
-            formulation: Formulation { added, ..Formulation::new(&written, &fitted)? },
+            formulation: Formulation { added, ..Formulation::new(&written, experiment.regime, &fitted)? },
             fine,
+            splines,
             coarse: Some(coarse),
             forward_mesh,
             study: written,

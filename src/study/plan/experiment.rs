@@ -2,24 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use burn::tensor::Tensor;
-
 use super::bath::initial_state;
 use super::surface::choose_surface;
-use super::{Bath, Window};
+use super::{Bath, Regime, Window};
 use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
-use crate::study::brain::{Brain, Maps, StoredFields};
+use crate::study::brain::{DiscreteBrain, Maps, StoredFields};
 use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources};
-use crate::study::settings::{Detail, Model, Source, Study, Surface, Task};
-use crate::transport::{Scheme, Surroundings, has_long_interval};
+use crate::study::settings::{Detail, Model, Source, Study, Task};
+use crate::transport::{Conditions, has_long_interval};
 
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
     pub data: &'a Data,
     /// The study of this one run, with its surface and its window written out.
     pub study: Study,
+    pub regime: &'static Regime,
     /// The tissue's frames.
     pub window: Window,
     /// `None` if the surface is closed.
@@ -41,22 +40,23 @@ impl<'a> Experiment<'a> {
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
         let surface = choose_surface(study, &series, stored.as_ref())?;
-        let range = Window::range(&series, surface.is_open)?;
-        let mut model = with_surface(&study.model, surface.is_open);
+        let regime = surface.regime;
+        let range = Window::range(&series, regime)?;
+        let mut model = with_surface(&study.model, regime);
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
         }
 
         let atlas = Atlas::read(&mut images, series.scan.mask())?;
         let mut bath = None;
-        if surface.is_open {
-            let seen = Window::until_last_fitted(study, &series.scan, range, true)?;
+        if model.is_open() {
+            let seen = Window::until_last_fitted(study, &series.scan, range, regime)?;
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
             bath = Some(Bath::new(&model, &series, &seen, range, known, atlas.as_ref(), &mut images)?);
         }
         let tissue = bath.as_ref().map(|bath| series.scan.on(&bath.tissue));
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
-        let window = Window::new(&series, tissue, range, surface.is_open)?;
+        let window = Window::new(&series, tissue, range, regime)?;
         let implied = with_implied_fields(&model, stored.as_ref(), task);
         let sources = Sources::read(&implied, stored, tissue.mask(), &mut images)?;
         let regions = Regions::new(atlas.as_ref(), tissue.mask(), study.fit.by_region)?;
@@ -71,6 +71,7 @@ impl<'a> Experiment<'a> {
         Ok(Self {
             data,
             study,
+            regime,
             window,
             bath,
             is_surrounded: surface.is_surrounded,
@@ -99,25 +100,22 @@ impl<'a> Experiment<'a> {
         self.data.truth().filter(|truth| truth.voxels() == self.mask().count())
     }
 
-    /// The window's first frame on a mesh.
-    pub fn initial_state(&self, brain: &Brain) -> Result<Tensor<1>> {
-        let frame = &self.window.scan.frames()[0];
-        if self.bath.is_some() { initial_state(brain, frame) } else { brain.project(frame) }
-    }
-
-    /// The surroundings of the window's first `count` frames on a mesh, if the surface is open.
-    pub fn surroundings(&self, brain: &Brain, count: usize) -> Result<Option<Surroundings>> {
-        self.bath.as_ref().map(|bath| bath.surroundings(brain, count)).transpose()
+    /// For a run from the window's first frame through frames at these times.
+    pub fn conditions(&self, brain: &dyn DiscreteBrain, times: &[f64]) -> Result<Conditions> {
+        let first = &self.window.scan.frames()[0];
+        Ok(Conditions {
+            schedule: self.study.model.schedule(times)?,
+            initial: if self.regime.starts_empty { initial_state(brain, first)? } else { brain.project(first)? },
+            surroundings: self.bath.as_ref().map(|bath| bath.surroundings(brain, times.len())).transpose()?,
+        })
     }
 }
 
 /// A model with its surface and its time step settled.
-fn with_surface(model: &Model, is_open: bool) -> Model {
-    let surface = if is_open { Surface::Open } else { Surface::Closed };
-    let scheme = if is_open { Scheme::Sdirk2 } else { Scheme::BackwardEuler };
-    let mut settled = Model { surface, scheme: model.scheme.or(Some(scheme)), ..model.clone() };
+fn with_surface(model: &Model, regime: &Regime) -> Model {
+    let mut settled = Model { surface: regime.surface, scheme: model.scheme.or(Some(regime.scheme)), ..model.clone() };
     // A κ that is left out is 1, and stored fields show by their κ that their surface was open.
-    if is_open && settled.partition == Some(Source::Absent) {
+    if settled.is_open() && settled.partition == Some(Source::Absent) {
         settled.partition = Some(Source::Uniform(1.0));
         settled.fixed.push(Field::Partition);
     }

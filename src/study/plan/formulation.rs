@@ -1,7 +1,7 @@
 //! One inverse problem, apart from its mesh.
 
-use super::Redundancy;
 use super::window::noise_of;
+use super::{Redundancy, Regime};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::field::Field;
@@ -12,14 +12,6 @@ use crate::optimize::{Method, Stopping};
 use crate::study::settings::Study;
 use crate::transport::has_long_interval;
 
-/// The many solves of an open surface stop short of rounding. An adjoint needs as much as a state: the slivers of a
-/// real mask are still wrong at a residual of 1e-3, which misleads the line search and ruins the Laplace approximation.
-const EARLY_END: Accuracy = Accuracy(1e-7);
-
-/// The first prior's correlation length, over the edge of a cube of the mask's volume.
-const FIRST_LENGTH: f64 = 0.2;
-const FIRST_OPEN_LENGTH: f64 = 0.3;
-
 /// The declared guesses and deviations suit an experiment of up to this many minutes.
 const USUAL_DURATION: f64 = 300.0;
 
@@ -29,6 +21,7 @@ const FIRST_MODEL_ERROR: f64 = 0.02;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Formulation {
+    pub regime: &'static Regime,
     pub prior: Option<Prior>,
     /// Whether bounds, and not logarithms, keep fields positive.
     pub is_bounded: bool,
@@ -49,6 +42,8 @@ pub(crate) struct Formulation {
     pub steps: usize,
     /// Into how many steps each of the model's is divided.
     pub refinement: usize,
+    /// Whether any two fitted frames are over half an hour apart.
+    pub has_long_interval: bool,
     /// At most 1: what a long experiment scales the guess of a rate by.
     pub pace: f64,
     /// Whether each field has one value in each region.
@@ -60,13 +55,12 @@ pub(crate) struct Formulation {
 
 impl Formulation {
     /// The study's problem on all fitted frames. What it leaves open of noise and prior gets a first guess.
-    pub(super) fn new(study: &Study, fitted: &Scan) -> Result<Self> {
+    pub(super) fn new(study: &Study, regime: &'static Regime, fitted: &Scan) -> Result<Self> {
         let stopping = study.fit.stopping()?;
-        let is_open = study.model.is_open();
-        let length = if is_open { FIRST_OPEN_LENGTH } else { FIRST_LENGTH };
-        let mut first_prior = Prior::with_length(length * fitted.mask().volume().cbrt());
+        let mut first_prior = Prior::with_length(regime.first_length * fitted.mask().volume().cbrt());
         let times = fitted.times();
-        let is_paced = study.model.splits_long_intervals() && has_long_interval(times);
+        let has_long_interval = has_long_interval(times);
+        let is_paced = study.model.splits_long_intervals() && has_long_interval;
         let pace = if is_paced { (USUAL_DURATION / (times[times.len() - 1] - times[0])).min(1.0) } else { 1.0 };
         // Diffusion covers a distance that grows with the root of the time, and a flow that rivals it is as much slower.
         Field::all()
@@ -79,11 +73,7 @@ impl Formulation {
             !study.fit.by_region || (study.prior.enabled && !is_bounded),
             "--by-region needs the prior, for regions that tracer never reaches: enable it, and use no lbfgs-b"
         );
-        let misfit = match study.fit.optimizer {
-            Method::FullGaussNewton => Misfit::Last,
-            _ if is_open => Misfit::Voxels,
-            _ => Misfit::default(),
-        };
+        let misfit = if study.fit.optimizer == Method::FullGaussNewton { Misfit::Last } else { regime.misfit };
         let redundancy = Redundancy {
             least: study.fit.redundancy.unwrap_or(1.0),
             model_error: study.fit.model_error.unwrap_or(FIRST_MODEL_ERROR),
@@ -91,19 +81,21 @@ impl Formulation {
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
         Ok(Self {
+            regime,
             prior: (study.prior.enabled && !is_bounded).then_some(prior),
             is_bounded,
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
             misfit: study.fit.misfit.unwrap_or(misfit),
-            noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted, is_open)),
+            noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted, regime)),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
             ignored: 0,
             added: Vec::new(),
-            accuracy: if is_open && !study.fit.plain { EARLY_END } else { Accuracy::default() },
+            accuracy: if study.fit.plain { Accuracy::default() } else { regime.accuracy },
             steps: fitted.frames().len() - 1,
             refinement: 1,
+            has_long_interval,
             pace,
             is_by_region: study.fit.by_region,
             stopping,

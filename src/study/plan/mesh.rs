@@ -1,5 +1,6 @@
 //! The mesh, from the fitted frames alone.
 
+use super::Regime;
 use super::probe::random_signs;
 use crate::image::Scan;
 use crate::math::{difference, dot, root_mean_square};
@@ -15,11 +16,11 @@ pub(crate) const COARSENING: f64 = 1.3;
 
 /// The mesh, and why. Generalised cross-validation finds the mesh whose projection best predicts a
 /// voxel from the others; the fit gets the next finer, since it pools frames.
-pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, is_open: bool) -> Result<(MeshSettings, String)> {
+pub(super) fn choose_mesh(meshing: &Meshing, fitted: &Scan, regime: &Regime) -> Result<(MeshSettings, String)> {
     // Tracer from a bath is steepest while it rises.
     let totals = fitted.totals();
     let peak = (0..totals.len()).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
-    let frames = if is_open { [peak.div_ceil(2), peak] } else { [0, totals.len() - 1] };
+    let frames = if regime.starts_empty { [peak.div_ceil(2), peak] } else { [0, totals.len() - 1] };
     let region = fitted.mask().region()?;
     let mut tried: Vec<(f64, MeshSettings)> = Vec::new();
     for halvings in 0..MESHES {

@@ -2,7 +2,7 @@
 
 use super::probe::random_signs;
 use super::window::noise_of;
-use super::{Blocks, Formulation, MeshedFrames, Redundancy, Solution};
+use super::{Blocks, Formulation, Level, Redundancy, Solution};
 use crate::Result;
 use crate::inverse::{MEAN_SQUARED_PULL, Misfit};
 use crate::math::finite_mean;
@@ -13,7 +13,7 @@ use crate::text::number;
 const GAIN_DEVIATIONS: [f64; 2] = [0.005, 1.0];
 
 /// Whether the study leaves any of it to be chosen.
-pub(super) fn is_open(study: &Study, misfit: Misfit) -> bool {
+pub(super) fn is_left_to_choose(study: &Study, misfit: Misfit) -> bool {
     let fit = &study.fit;
     fit.noise.is_none()
         || (misfit == Misfit::Voxels && [fit.gain_deviation, fit.redundancy, fit.model_error].contains(&None))
@@ -23,11 +23,11 @@ pub(super) fn is_open(study: &Study, misfit: Misfit) -> bool {
 pub(super) fn reweighted(
     study: &Study,
     trial: &Formulation,
-    frames: &MeshedFrames,
+    frames: &Level,
     solution: &Solution,
     determined: f64,
 ) -> Result<Formulation> {
-    let least_noise = noise_of(&frames.fitted, study.model.is_open());
+    let least_noise = noise_of(&frames.fitted, trial.regime);
     // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
     let least_noise = if trial.misfit == Misfit::Voxels { 0.5 * least_noise } else { least_noise };
     let noise = |factor: f64| study.fit.noise.unwrap_or((trial.noise * factor.sqrt()).max(least_noise));
@@ -61,21 +61,21 @@ pub(super) fn reweighted(
 }
 
 /// Why the weight is what it is, if any of it was chosen.
-pub(super) fn reason(study: &Study, chosen: &Formulation, frames: &MeshedFrames) -> Option<String> {
-    let shown = number(noise_of(&frames.fitted, study.model.is_open()));
+pub(super) fn reason(study: &Study, chosen: &Formulation, frames: &Level) -> Option<String> {
+    let shown = number(noise_of(&frames.fitted, chosen.regime));
     let mut reason =
         format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(chosen.noise));
     if chosen.misfit == Misfit::Voxels {
         let [gains, percent] = [chosen.gain_deviation, 100.0 * chosen.redundancy.model_error].map(number);
         reason += &format!(". Gains are 1 ± {gains}, and the model errs by {percent}% of the signal");
     }
-    is_open(study, chosen.misfit).then_some(reason)
+    is_left_to_choose(study, chosen.misfit).then_some(reason)
 }
 
 /// Twice the mean of the misfit, if all that it sees is noise.
-fn independent_data(formulation: &Formulation, frames: &MeshedFrames) -> Result<f64> {
+fn independent_data(formulation: &Formulation, frames: &Level) -> Result<f64> {
     let brain = &frames.brain;
-    let white = brain.transport().norm_squared(brain.project(&random_signs(brain.mask().count()))?)?;
-    let in_one_frame = white.into_scalar::<f64>() / brain.mask().grid().voxel_volume();
+    let white = brain.model().integral_of_square(brain.project(&random_signs(brain.mask().count()))?)?;
+    let in_one_frame = white / brain.mask().grid().voxel_volume();
     Ok(in_one_frame * formulation.misfit.frames(formulation.steps) as f64)
 }

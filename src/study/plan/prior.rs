@@ -1,7 +1,7 @@
 //! The noise and the prior, from the fitted frames alone.
 
 use super::limits::Limits;
-use super::{Formulation, MeshedFrames, Solution, noise};
+use super::{Formulation, Level, Solution, noise};
 use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Evidence, Prior, Smoothness};
@@ -33,16 +33,16 @@ pub(super) struct Weighting {
 pub(super) fn choose_weighting(
     study: &Study,
     first: &Formulation,
-    coarse: &MeshedFrames,
+    coarse: &Level,
     watch: &mut Watch,
 ) -> Result<Weighting> {
-    let is_surface_open = study.model.is_open();
-    let tries_uptake = is_surface_open && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
+    let trials = &first.regime.trials;
+    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     // A few regions say too little of how much regions differ.
     let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
-    let limits = Limits::new(coarse, is_surface_open);
-    let has_choice = tries_uptake || noise::is_open(study, first.misfit);
-    let rounds = if is_prior_open || (first.is_by_region && has_choice) { limits.rounds } else { has_choice.into() };
+    let limits = Limits::new(trials, &*coarse.brain);
+    let has_choice = tries_uptake || noise::is_left_to_choose(study, first.misfit);
+    let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
         let admitted = limits.admit(field, *before.of(field), candidate);
@@ -56,7 +56,7 @@ pub(super) fn choose_weighting(
         let name = format!("Choosing the noise and the prior, trial {} of {rounds}", round + 1);
         reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
         let earlier = last.take().map(|solution| solution.amplitudes());
-        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), limits.iterations)?);
+        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), trials.iterations)?);
         let evidence = Evidence::new(&mut solution.problem, &solution.x)?;
         determined = evidence.determined();
         trial = noise::reweighted(study, &trial, coarse, solution, determined)?;
@@ -76,7 +76,7 @@ pub(super) fn choose_weighting(
         let shown = format!("the data determine about {determined:.0} parameters");
         reasons.push(("prior", format!("by evidence, in {rounds} rounds on a coarser mesh; {shown}")));
     }
-    let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(coarse, &solution)).transpose()?;
+    let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
     let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
     reasons.extend(taken_up.map(|share| {
         let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
@@ -95,9 +95,8 @@ pub(super) fn choose_weighting(
 }
 
 /// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.
-fn share_taken_up(frames: &MeshedFrames, solution: &Solution) -> Result<f64> {
-    let fields = solution.fields()?;
-    let balances = frames.brain.transport().balance(&fields, &solution.problem.simulate(&fields)?)?;
+fn share_taken_up(solution: &Solution) -> Result<f64> {
+    let balances = solution.problem.simulate(&solution.fields()?)?.balance()?;
     let most = balances.iter().map(|balance| balance.mass).fold(0.0, f64::max);
     Ok(balances.iter().map(|balance| balance.taken_up).sum::<f64>() / most)
 }

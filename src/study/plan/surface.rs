@@ -1,7 +1,7 @@
 //! Whether the surface is open.
 
-use super::Window;
 use super::signs::Signs;
+use super::{Regime, Window};
 use crate::Result;
 use crate::error::input_error;
 use crate::field::Field;
@@ -11,7 +11,7 @@ use crate::study::data::Series;
 use crate::study::settings::{Study, Surface};
 
 pub(super) struct SurfaceChoice {
-    pub is_open: bool,
+    pub regime: &'static Regime,
     /// Whether the data show tracer around the mask, or entering it.
     pub is_surrounded: bool,
     /// Why, if the study left it to be chosen and it is open.
@@ -40,7 +40,7 @@ pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&Sto
         (_, None, None) => sign.map(String::from),
     };
     Ok(SurfaceChoice {
-        is_open: study.model.is_open() || reason.is_some(),
+        regime: if study.model.is_open() || reason.is_some() { Regime::OPEN } else { Regime::CLOSED },
         is_surrounded: sign.is_some(),
         reason: reason.map(|reason| format!("open, since {reason}")),
     })
@@ -49,14 +49,14 @@ pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&Sto
 /// In the frames that a closed surface would fit, so that a later one cannot change its result. If those hold no
 /// tracer at all, or nothing clears, in those that an open one would.
 fn signs_of_tracer(study: &Study, series: &Series) -> Result<Signs> {
-    let signs_within = |range: FrameRange, is_open: bool| {
-        Ok(Signs::of(&Window::until_last_fitted(study, &series.scan, range, is_open)?))
+    let signs_within = |range: FrameRange, regime: &Regime| {
+        Ok(Signs::of(&Window::until_last_fitted(study, &series.scan, range, regime)?))
     };
-    if let Ok(range) = Window::range(series, false) {
-        let signs: Signs = signs_within(range, false)?;
+    if let Ok(range) = Window::range(series, Regime::CLOSED) {
+        let signs: Signs = signs_within(range, Regime::CLOSED)?;
         if !signs.is_empty() {
             return Ok(signs);
         }
     }
-    signs_within(Window::range(series, true)?, true)
+    signs_within(Window::range(series, Regime::OPEN)?, Regime::OPEN)
 }

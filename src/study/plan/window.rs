@@ -1,5 +1,6 @@
 //! The frames that a run starts from, fits and is scored on.
 
+use super::Regime;
 use super::signs::Signs;
 use crate::Result;
 use crate::error::{input_error, require};
@@ -7,9 +8,6 @@ use crate::image::{FrameRange, Scan};
 use crate::math::root_mean_square;
 use crate::study::data::{Faults, Series};
 use crate::study::settings::Study;
-
-/// With a closed surface.
-const DEFAULT_FIT_STEPS: usize = 5;
 
 /// Images are taken to be no more exact than this fraction of their root mean square.
 const LEAST_NOISE: f64 = 0.005;
@@ -24,12 +22,12 @@ pub(crate) struct Window {
     pub totals: Vec<Option<f64>>,
     pub times: Vec<f64>,
     pub faults: Faults,
-    is_open: bool,
+    regime: &'static Regime,
 }
 
 impl Window {
     /// Among the frames of a series: the study's window, or else the one that suits an open or a closed surface.
-    pub fn range(series: &Series, is_open: bool) -> Result<FrameRange> {
+    pub fn range(series: &Series, regime: &Regime) -> Result<FrameRange> {
         let count = series.numbers.len();
         let from_sound = |index: usize| {
             let sound = (0..=index).rev().chain(index..count).find(|&index| !series.is_bad(index));
@@ -38,7 +36,7 @@ impl Window {
         match series.given_range {
             Some(given) => Ok(given),
             None if series.is_phantom || count == 1 => from_sound(0),
-            None if is_open => from_sound(Signs::of(&series.scan).before_arrival()),
+            None if regime.starts_empty => from_sound(Signs::of(&series.scan).before_arrival()),
             None => series.clearance_range().ok_or_else(|| {
                 input_error!(
                     "the total tracer is greatest in the last frame, so there is no clearance window: give --window"
@@ -48,20 +46,20 @@ impl Window {
     }
 
     /// The frames that a calibration fits after the first of a window. A study may ask for more than there are.
-    pub fn steps(study: &Study, range: FrameRange, is_open: bool) -> usize {
+    pub fn steps(study: &Study, range: FrameRange, regime: &Regime) -> usize {
         let available = range.last() - range.first();
-        let by_default = if is_open || study.fit.whole_window { available } else { DEFAULT_FIT_STEPS.min(available) };
+        let by_default = if study.fit.whole_window { available } else { regime.fit_steps.min(available) };
         study.fit.steps.unwrap_or(by_default)
     }
 
     /// The series from its start to the last fitted frame of a window: all that may shape a choice.
-    pub fn until_last_fitted(study: &Study, series: &Scan, range: FrameRange, is_open: bool) -> Result<Scan> {
-        let last = range.first().saturating_add(Self::steps(study, range, is_open));
+    pub fn until_last_fitted(study: &Study, series: &Scan, range: FrameRange, regime: &Regime) -> Result<Scan> {
+        let last = range.first().saturating_add(Self::steps(study, range, regime));
         series.window(FrameRange::new(1, last.min(range.last()))?)
     }
 
     /// `tissue` is the series within the domain.
-    pub fn new(series: &Series, tissue: &Scan, range: FrameRange, is_open: bool) -> Result<Self> {
+    pub fn new(series: &Series, tissue: &Scan, range: FrameRange, regime: &'static Regime) -> Result<Self> {
         let scan = tissue.window(range)?;
         let numbers = series.numbers[range.first() - 1..range.last()].to_vec();
         for (number, frame) in numbers.iter().zip(scan.frames()) {
@@ -72,7 +70,7 @@ impl Window {
         }
         let first = numbers[0];
         require!(
-            is_open || root_mean_square(&scan.frames()[0]) > 0.0,
+            regime.starts_empty || root_mean_square(&scan.frames()[0]) > 0.0,
             "frame {first} is zero throughout the mask: start the window later"
         );
         require!(
@@ -87,7 +85,7 @@ impl Window {
             totals: series.by_number(&tissue.totals()),
             times: series.all_times.clone(),
             faults: series.faults.clone(),
-            is_open,
+            regime,
         })
     }
 
@@ -101,7 +99,7 @@ impl Window {
         let range = self.range;
         let available = self.scan.frames().len() - 1;
         require!(available > 0, "the window {range} has one frame, and a calibration needs at least two");
-        let steps = Self::steps(study, FrameRange::new(1, available + 1)?, self.is_open);
+        let steps = Self::steps(study, FrameRange::new(1, available + 1)?, self.regime);
         require!(
             (1..=available).contains(&steps),
             "--fit-steps is {steps}, but the window {range} allows 1 to {available}: lower it, or widen the window"
@@ -118,7 +116,7 @@ impl Window {
 }
 
 /// The deviation of a voxel's noise, as the frames show it. With an open surface, the first may hold no tracer.
-pub(super) fn noise_of(scan: &Scan, is_open: bool) -> f64 {
-    let frames = if is_open { scan.frames() } else { &scan.frames()[..1] };
+pub(super) fn noise_of(scan: &Scan, regime: &Regime) -> f64 {
+    let frames = if regime.starts_empty { scan.frames() } else { &scan.frames()[..1] };
     scan.noise().max(LEAST_NOISE * frames.iter().map(|frame| root_mean_square(frame)).fold(0.0, f64::max))
 }

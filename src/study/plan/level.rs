@@ -1,4 +1,4 @@
-//! The fitted frames on one mesh, and the inverse problems that can be posed there.
+//! The fitted frames on one discretisation, and the inverse problems that can be posed there.
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
@@ -8,25 +8,23 @@ use burn::tensor::Tensor;
 use super::by_region::ByRegion;
 use super::spikes::without_lone_spike;
 use super::{Experiment, Formulation};
+use crate::Result;
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Entry, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
 use crate::math::finite_mean;
 use crate::optimize::{Method, Objective, Stopping, minimize};
-use crate::study::brain::{Brain, Maps};
-use crate::transport::{Fields, Form, Schedule, Stabilization, Surroundings};
-use crate::{MeshSettings, Result};
+use crate::study::brain::{DiscreteBrain, Maps};
+use crate::transport::{Conditions, Fields};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
 
-pub(crate) struct MeshedFrames {
-    pub brain: Brain,
+pub(crate) struct Level {
+    pub brain: Arc<dyn DiscreteBrain>,
     pub fitted: Scan,
-    pub initial: Tensor<1>,
-    surroundings: Option<Surroundings>,
-    pub schedule: Schedule,
+    pub conditions: Conditions,
     pub guess: Fields,
     /// The voxels that the surface does not cut.
     pub uncut: Vec<usize>,
@@ -42,25 +40,23 @@ pub(crate) struct Solution {
     value: f64,
 }
 
-impl MeshedFrames {
-    pub fn new(experiment: &Experiment, fitted: &Scan, mesh: &MeshSettings) -> Result<Self> {
-        let model = &experiment.study.model;
+impl Level {
+    pub fn new(experiment: &Experiment, fitted: &Scan, brain: Arc<dyn DiscreteBrain>) -> Result<Self> {
         let outermost = fitted.mask().outermost();
-        let brain = Brain::new(fitted.mask(), mesh, model)?;
+
         Ok(Self {
             fitted: fitted.clone(),
-            initial: experiment.initial_state(&brain)?,
-            surroundings: experiment.surroundings(&brain, fitted.frames().len())?,
+            conditions: experiment.conditions(&*brain, fitted.times())?,
             uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
             by_region: experiment
                 .study
                 .fit
                 .by_region
-                .then(|| ByRegion::new(&brain, &experiment.regions))
+                .then(|| ByRegion::new(&*brain, &experiment.regions))
                 .transpose()?,
             projected: OnceLock::new(),
-            schedule: model.schedule(fitted.times())?,
-            guess: experiment.sources.fields(&brain, fitted)?,
+
+            guess: experiment.sources.fields(&*brain, fitted)?,
             journal: experiment.data.journal.clone(),
             brain,
         })
@@ -68,7 +64,7 @@ impl MeshedFrames {
 
     /// The fields at x, in voxels.
     pub fn maps(&self, unknowns: &Unknowns, x: &[f64]) -> Result<Maps> {
-        let maps_at = |x: &[f64]| self.brain.maps(&unknowns.fields(self.brain.ops().tensor(x))?);
+        let maps_at = |x: &[f64]| self.brain.maps(&unknowns.fields(self.brain.space().tensor(x))?);
         let mut maps = maps_at(x)?;
         if let Some(by_region) = &self.by_region {
             let guess = maps_at(&vec![0.0; x.len()])?;
@@ -79,18 +75,14 @@ impl MeshedFrames {
 
     /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
     pub fn change_of_maps(&self, unknowns: &Unknowns, change: &[f64]) -> Result<Maps> {
-        let ops = self.brain.ops();
-        // At fields of one, a tangent is the change of the logarithms.
-        let mut ones = Fields::new();
-        Field::all().for_each(|field| ones.set(field, vec![ops.tensor(vec![1.0; ops.space().size()]); field.width()]));
-        let mut maps = self.brain.maps(&unknowns.tangent(&ones, ops.tensor(change))?)?;
+        let mut maps = self.brain.maps(&unknowns.change_of_parameters(self.brain.space().tensor(change))?)?;
         self.by_region
             .iter()
             .for_each(|by_region| by_region.sharpen(&mut maps, unknowns, change, |_, _, change| change));
         Ok(maps)
     }
 
-    /// The frames as spline fields.
+    /// The frames as states.
     pub fn projected(&self) -> Result<&[Tensor<1>]> {
         if let Some(frames) = self.projected.get() {
             return Ok(frames);
@@ -103,7 +95,7 @@ impl MeshedFrames {
     pub fn residuals(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Residuals> {
         let problem = self.problem(formulation)?;
         let fields = problem.fields(&problem.unknowns().position(Some(amplitudes)))?;
-        problem.residuals(&problem.simulate(&fields)?)?.ok_or_else(|| input_error!("the misfit compares no voxels"))
+        problem.residuals(&*problem.simulate(&fields)?).ok_or_else(|| input_error!("the misfit compares no voxels"))
     }
 
     /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
@@ -134,12 +126,11 @@ impl MeshedFrames {
 
     /// The problem, and where to start: at an `earlier` result, or else at the guess.
     pub fn pose(&self, formulation: &Formulation, earlier: Option<&Amplitudes>) -> Result<(Problem, Vec<f64>)> {
-        let transport = self.brain.transport();
         let mut problem = self.problem(formulation)?;
 
         // Fields from another mesh can be unstable on this one, in the forms that allow it.
         let mut value_at = |start| problem.value(&problem.unknowns().position(start)).unwrap_or(f64::INFINITY);
-        let is_stable = transport.form() == Form::Skew && transport.stabilization() == Stabilization::None;
+        let is_stable = self.brain.model().is_stable();
         let earlier = earlier.filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
         let unbalanced_start = problem.unknowns().position(earlier);
         let problem = problem.balanced(&unbalanced_start)?;
@@ -173,37 +164,41 @@ impl MeshedFrames {
     }
 
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
-        let transport = self.brain.transport().clone().with_accuracy(formulation.accuracy);
-        Problem::new(&transport, self.unknowns(formulation)?, self.observations(formulation)?)
+        let mut problem =
+            Problem::of_model(self.brain.model(), self.unknowns(formulation)?, self.observations(formulation)?)?;
+        problem.set_accuracy(formulation.accuracy);
+        Ok(problem)
     }
 
     fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
-        let ops = self.brain.ops();
+        let space = self.brain.space();
         let free: Vec<Field> = Field::all().filter(|field| !formulation.fixed.contains(field)).collect();
         let mut guess = self.guess.clone();
         for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
             let value = field.declaration().guess * if field == Field::Uptake { formulation.pace } else { 1.0 };
-            guess.set(field, vec![ops.tensor(vec![value; ops.space().size()]); field.width()]);
+            guess.set(field, vec![space.uniform(value); field.width()]);
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
         match (&formulation.prior, &self.by_region) {
-            (Some(prior), Some(by_region)) => Unknowns::by_region(ops, &guess, &free, prior, &by_region.modes),
-            (Some(prior), None) => Unknowns::with_prior(ops, &guess, &free, prior),
-            (None, _) if formulation.is_bounded => Unknowns::raw(ops, &guess, &free),
-            (None, _) => Unknowns::without_prior(ops, &guess, &free),
+            (Some(prior), Some(by_region)) => Unknowns::expanded(&space, &guess, &free, prior, by_region.modes.clone()),
+            (Some(prior), None) => Unknowns::expanded(&space, &guess, &free, prior, self.brain.cosines()),
+            (None, _) => {
+                Unknowns::coefficients(&space, self.brain.model().areas()?, &guess, &free, formulation.is_bounded)
+            }
         }
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
-        let schedule = self.schedule.until(formulation.steps).refined(formulation.refinement)?;
+        let Conditions { initial, schedule, surroundings } = &self.conditions;
+        let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
-            Observations::of_voxels(self.initial.clone(), self.voxels(formulation)?, schedule)?
+            Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?
         } else {
-            let frames = [std::slice::from_ref(&self.initial), &self.projected()?[1..=formulation.steps]].concat();
+            let frames = [std::slice::from_ref(initial), &self.projected()?[1..=formulation.steps]].concat();
             let voxel_volume = self.brain.mask().grid().voxel_volume();
             Observations::new(frames, schedule, formulation.noise, voxel_volume)?.with_misfit(formulation.misfit)
         };
-        Ok(self.surroundings.iter().fold(observations, Observations::in_surroundings))
+        Ok(surroundings.iter().fold(observations, Observations::in_surroundings))
     }
 
     fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
@@ -211,14 +206,11 @@ impl MeshedFrames {
             !self.uncut.is_empty(),
             "the surface cuts every voxel of the tissue, so none can be compared: use --misfit all"
         );
-        let centres = self.brain.mask().centres();
-        let points: Vec<_> = self.uncut.iter().map(|&voxel| centres[voxel]).collect();
         let values = self.uncut_values(formulation.noise);
         let frame =
             |n: usize| values.iter().map(|values| if n > formulation.ignored { values[n] } else { f64::NAN }).collect();
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
-        let sampler = self.brain.ops().space().sampler(&points)?.over_voxels(self.brain.mask().spacing());
-        Voxels::new(sampler, &frames, formulation.noise)?
+        Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
             .with_gain_deviation(formulation.gain_deviation)?
             .with_weights(&self.weights(formulation))
     }
@@ -230,7 +222,7 @@ impl Solution {
     }
 
     /// `frames` are those that it was posed on.
-    pub fn maps(&self, frames: &MeshedFrames) -> Result<Maps> {
+    pub fn maps(&self, frames: &Level) -> Result<Maps> {
         frames.maps(self.problem.unknowns(), &self.x)
     }
 

@@ -1,0 +1,35 @@
+//! From the tracer to a misfit, whatever was measured.
+
+use std::fmt::Debug;
+use std::ops::Range;
+
+use burn::tensor::Tensor;
+use rand_chacha::ChaCha8Rng;
+
+use crate::Result;
+use crate::transport::ForwardModel;
+
+/// What was measured, and how a run is compared with it.
+pub(super) trait Observation {
+    /// The frames that it compares, counted from 0. The `states` below are those.
+    fn compared(&self) -> Range<usize>;
+
+    /// The negative log likelihood, on the tape.
+    fn misfit(&self, model: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>>;
+
+    fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature>;
+}
+
+/// A misfit's Gauss-Newton matrix W, by the compared frames.
+pub(super) trait Curvature: Debug + Send + Sync {
+    /// ½ δcᵀ W δc, on the tape.
+    fn quadratic_form(&self, model: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>>;
+
+    /// The product of δc with a random vector whose covariance is about W, on the tape.
+    fn overlap_with_noise(
+        &self,
+        model: &dyn ForwardModel,
+        changes: &[Tensor<1>],
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Tensor<1>>;
+}

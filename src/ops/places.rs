@@ -1,0 +1,60 @@
+//! Entries picked from a vector, and added into one.
+
+use std::sync::Arc;
+
+use burn::tensor::{IndexingUpdateOp, Int, Tensor};
+use rayon::prelude::*;
+
+use super::Engine;
+use super::tape::{Numbers, record_unary};
+
+/// Enough work to pay for waking a thread.
+const ENTRIES_PER_TASK: usize = 1 << 16;
+
+/// A list of places in vectors of one size. A place may occur more than once. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub(crate) struct Places {
+    places: Arc<[u32]>,
+    size: usize,
+    /// Present if the primitives are plain tensor operations.
+    on_device: Option<Tensor<1, Int>>,
+}
+
+impl Places {
+    pub fn new(engine: &Engine, places: impl IntoIterator<Item = usize>, size: usize) -> Self {
+        let places: Arc<[u32]> = places.into_iter().map(|place| place as u32).collect();
+        let on_device = engine.is_portable.then(|| engine.places(places.iter().map(|&place| place as usize)));
+        Self { places, size, on_device }
+    }
+
+    /// The entry at each place.
+    pub fn gather(&self, vector: Tensor<1>) -> Tensor<1> {
+        if let Some(places) = &self.on_device {
+            return vector.select(0, places.clone());
+        }
+        let own = self.clone();
+        record_unary(self.picked(Numbers::of(vector.clone()).as_slice()), vector, move |by_entry| own.summed(by_entry))
+    }
+
+    /// The transpose: a vector with the sum of the entries for each place.
+    pub fn scatter(&self, entries: Tensor<1>) -> Tensor<1> {
+        if let Some(places) = &self.on_device {
+            let zeros = Tensor::zeros([self.size], (&entries.device(), entries.dtype()));
+            return zeros.select_assign(0, places.clone(), entries, IndexingUpdateOp::Add);
+        }
+        let own = self.clone();
+        record_unary(self.summed(Numbers::of(entries.clone()).as_slice()), entries, move |by_sum| own.picked(by_sum))
+    }
+
+    /// [`gather`](Self::gather), off the tape.
+    pub fn picked(&self, vector: &[f64]) -> Vec<f64> {
+        self.places.par_iter().with_min_len(ENTRIES_PER_TASK).map(|&place| vector[place as usize]).collect()
+    }
+
+    /// [`scatter`](Self::scatter), off the tape.
+    pub fn summed(&self, entries: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.size];
+        self.places.iter().zip(entries).for_each(|(&place, entry)| sums[place as usize] += entry);
+        sums
+    }
+}

@@ -1,0 +1,93 @@
+//! The forward model as an inversion sees it, whatever its discretisation.
+
+use std::fmt::Debug;
+
+use burn::tensor::Tensor;
+use rand_chacha::ChaCha8Rng;
+
+use super::{Balance, Fields, Run, Schedule, Surroundings, Transport};
+use crate::Result;
+use crate::ops::{Accuracy, FieldSpace, Work};
+
+/// All that a run needs beside its fields.
+#[derive(Clone, Debug)]
+pub(crate) struct Conditions {
+    pub initial: Tensor<1>,
+    pub schedule: Schedule,
+    /// `None` if the surface is closed.
+    pub surroundings: Option<Surroundings>,
+}
+
+/// How a run is solved.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Solving<'a> {
+    pub accuracy: Accuracy,
+    /// The fields whose stabilisation it takes in place of its own, if the model [lags](ForwardModel::is_lagged).
+    pub lagged_at: Option<&'a Fields>,
+    /// Whether a run that blows up ends before its squares overflow.
+    pub ends_early: bool,
+}
+
+/// From fields to the tracer at each frame.
+pub(crate) trait ForwardModel: Debug + Send + Sync {
+    /// That of the fields and of the states.
+    fn space(&self) -> FieldSpace;
+
+    fn work(&self) -> Work;
+
+    fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>>;
+
+    /// M c: the loads ∫ w c over Ω.
+    fn weighted(&self, c: Tensor<1>) -> Result<Tensor<1>>;
+
+    /// The loads ∫ w over Γ.
+    fn areas(&self) -> Result<Tensor<1>>;
+
+    /// A random vector whose covariance is about M.
+    fn white_noise(&self, rng: &mut ChaCha8Rng) -> Result<Tensor<1>>;
+
+    /// Of the solves in a Gauss-Newton product, which only shapes a step.
+    fn accuracy_of_products(&self) -> Accuracy {
+        Accuracy(1e-6)
+    }
+
+    /// Whether its stabilisation stays at the optimizer's last iterate.
+    fn is_lagged(&self) -> bool {
+        false
+    }
+
+    /// Whether no fields can make it blow up.
+    fn is_stable(&self) -> bool {
+        true
+    }
+
+    /// ∫ c² over Ω.
+    fn integral_of_square(&self, c: Tensor<1>) -> Result<f64> {
+        Ok((self.weighted(c.clone())? * c).sum().into_scalar())
+    }
+}
+
+/// A run, and what follows from it.
+pub(crate) trait Trajectory: Debug + Send + Sync {
+    /// The state at each frame, the initial one first.
+    fn frames(&self) -> &[Tensor<1>];
+
+    /// Its fields, off the tape.
+    fn fields(&self) -> &Fields;
+
+    /// The same run off the tape.
+    fn detach(&self) -> Box<dyn Trajectory>;
+
+    /// The change of each frame along a change of the fields. `backward()` through it applies the transpose.
+    fn tangent(&self, change: &Fields, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+
+    fn balance(&self) -> Result<Vec<Balance>>;
+
+    /// ∫ γ c over Γ at each frame, on the tape of the run's own `fields`.
+    fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>>;
+
+    /// What the hand-derived sensitivities need, which only splines have.
+    fn on_splines(&self) -> Option<(&Transport, &Run)> {
+        None
+    }
+}
