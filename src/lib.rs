@@ -40,6 +40,7 @@ pub mod optimize;
 pub mod results;
 mod sparse;
 mod spline;
+mod stencil;
 pub mod study;
 mod text;
 pub mod transport;

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use glymph::cli::embedding::CommandLine;
+use glymph::cli::embedding::{Calibrator, CommandLine};
 use glymph::inverse;
 use glymph::optimize::Objective;
-use glymph::study::{Calibration, Data, Study};
+use glymph::study::{Data, Study};
 use pyo3::prelude::*;
 use self_cell::self_cell;
 
@@ -23,7 +23,7 @@ self_cell!(
     struct Posed {
         owner: Given,
         #[covariant]
-        dependent: Calibration,
+        dependent: Calibrator,
     }
 );
 
@@ -42,7 +42,7 @@ impl Problem {
             let line = CommandLine::parse("calibrate", &arguments)?;
             let (study, data) = line.load(console)?;
             Posed::try_new(Given { line, study, data }, |Given { study, data, .. }| {
-                Calibration::new(study, data, &mut *console.watch(study))
+                Calibrator::new(study, data, &mut *console.watch(study))
             })
         })?;
         Ok(Self { worker: worker.clone(), posed: Arc::new(Mutex::new(posed)) })
@@ -53,7 +53,7 @@ impl Problem {
     }
 
     fn basis_functions(&self, py: Python) -> PyResult<usize> {
-        self.on_calibration(py, |calibration| Ok(calibration.brain().ops().space().size()))
+        self.on_calibration(py, |calibration| Ok(calibration.basis_functions()))
     }
 
     fn lower_bounds(&self, py: Python) -> PyResult<Option<Array>> {
@@ -112,7 +112,7 @@ impl Problem {
     fn on_calibration<T: Send + 'static>(
         &self,
         py: Python,
-        job: impl FnOnce(&mut Calibration) -> glymph::Result<T> + Send + 'static,
+        job: impl FnOnce(&mut Calibrator) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let posed = self.posed.clone();
         self.worker.run(py, move || {

@@ -13,8 +13,8 @@ use crate::Result;
 use crate::error::input_error;
 pub use crate::machine::interruption::Interruption;
 use crate::results::Folder;
-pub use crate::study::commands::{Named, Simulator};
-use crate::study::{Calibration, Data, Study};
+pub use crate::study::commands::{Calibrator, Named, Simulator};
+use crate::study::{Data, Study};
 
 /// A flag of a command.
 #[derive(Serialize)]
@@ -79,13 +79,13 @@ impl CommandLine {
     pub fn conclude(
         &self,
         study: &Study,
-        calibration: &Calibration,
+        calibration: &Calibrator,
         x: &[f64],
         out: &Path,
         console: &dyn Console,
     ) -> Result<()> {
         let folder = request::with_inputs(Folder::claim(out, false)?, &self.matches, study, console)?;
-        let outcome = console.watching(study, |watch| calibration.outcome_at(x, watch))?;
+        let outcome = console.watching(study, |watch| calibration.conclude(x, watch))?;
         console.warn_of_all(&outcome.summary.warnings);
         folder.save(&outcome)
     }

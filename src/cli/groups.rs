@@ -105,9 +105,10 @@ fn phantom() -> Vec<Flag> {
 #[rustfmt::skip]
 fn mesh() -> Vec<Flag> {
     vec![
-        Flag::new("mesh-size", "MM", "mesh.size", Plain, "The element size before refinement; 1 is the paper's inverse mesh [default: chosen from the mask]"),
-        Flag::new("boundary-levels", "N", "mesh.boundary_levels", Plain, "How often elements at the surface are halved [default: 1 with --mesh-size, else 0]"),
-        Flag::new("uniform-levels", "N", "mesh.uniform_levels", Plain, "How often every element is halved [default: 0]"),
+        Flag::new("discretization", "NAME", "model.discretization", Plain, "splines, voxels, or auto: voxels if the surface is open, unless something is set that only splines have [default: auto]"),
+        Flag::new("mesh-size", "MM", "mesh.size", Plain, "Splines: the element size before refinement; 1 is the paper's inverse mesh [default: chosen from the mask]"),
+        Flag::new("boundary-levels", "N", "mesh.boundary_levels", Plain, "Splines: how often elements at the surface are halved [default: 1 with --mesh-size, else 0]"),
+        Flag::new("uniform-levels", "N", "mesh.uniform_levels", Plain, "Splines: how often every element is halved [default: 0]"),
     ]
 }
 
@@ -118,8 +119,8 @@ fn model() -> Vec<Flag> {
         Flag::new("fluid", "FILE", "model.fluid", Literal, "With an open surface: an image of the mask's voxels that are fluid, none, or auto [default: auto]"),
         Flag::new("surroundings", "C", "model.surroundings", Plain, "With an open surface: a concentration, or a series of images [default: measured]"),
         Flag::new("scheme", "NAME", "model.scheme", Plain, "backward-euler or sdirk2 [default: sdirk2 if the surface is open]"),
-        Flag::new("form", "NAME", "model.form", Plain, "skew, hughes-wells, conservative or advective [default: skew]"),
-        Flag::new("stabilization", "NAME", "model.stabilization", Plain, "none, supg or lagged [default: none]"),
+        Flag::new("form", "NAME", "model.form", Plain, "Splines: skew, hughes-wells, conservative or advective [default: skew]"),
+        Flag::new("stabilization", "NAME", "model.stabilization", Plain, "Splines: none, supg or lagged [default: none]"),
         Flag::new("substeps", "N", "model.substeps", Plain, "Time steps from one frame to the next [default: 1, and more over hours unless --surface is closed]"),
         Flag::new("fields", "DIR", "model.fields", Literal, "Earlier results, whose fields are used"),
     ];
@@ -179,6 +180,7 @@ fn forward() -> Vec<Flag> {
 fn comparison() -> Vec<Flag> {
     vec![
         Flag::new("task", "NAME", "compare.task", Plain, "What each run does: calibrate or simulate [default: calibrate]"),
+        Flag::new("discretizations", "NAMES", "compare.discretizations", Names, "Any of splines,voxels"),
         Flag::new("forms", "NAMES", "compare.forms", Names, "Weak forms, with commas between them [default: all, if nothing else varies]"),
         Flag::new("models", "NAMES", "compare.models", Names, "Any of full,diffusion-only,advection-only"),
         Flag::new("optimizers", "NAMES", "compare.optimizers", Names, "Any that --optimizer takes"),

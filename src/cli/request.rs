@@ -11,7 +11,7 @@ use super::groups::Group;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::results::Folder;
-use crate::study::{Case, Data, Study, Surface, anchor, merge, setting};
+use crate::study::{Case, Data, DiscretizationChoice, Study, Surface, anchor, merge, setting};
 
 /// The study file, with the flags laid over it.
 pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
@@ -40,7 +40,12 @@ fn study_over(otherwise: Study, matches: &ArgMatches) -> Result<Study> {
         apply(&format!("set {text}"), setting(key.trim(), value))?;
     }
     let is_of_phantom = overlays.contains_key("phantom");
-    let study = from_file.overlaid(overlays)?;
+    let names_discretization = overlays.get("model").is_some_and(|model| model.get("discretization").is_some());
+    let mut study = from_file.overlaid(overlays)?;
+    // Results write out the voxels that were chosen for them, and a flag that only splines have overrides that too.
+    if !names_discretization && from_file.setting_of_splines().is_none() && study.setting_of_splines().is_some() {
+        study.model.discretization = DiscretizationChoice::Splines;
+    }
     require!(
         !is_of_phantom || study.input.frames.is_empty(),
         "the settings of a phantom mean nothing for a scan's --frames"

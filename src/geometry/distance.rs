@@ -1,7 +1,8 @@
 //! The smoothed signed distance to the surface of a voxel mask.
 
-use ndarray::{Array3, Axis, Zip};
+use ndarray::{Array3, Axis, ShapeBuilder, Zip};
 
+use crate::geometry::blur::blurred;
 use crate::math::Point;
 
 /// The width of the smoothing, in voxels. Less leaves terraces that inflate the area; more
@@ -13,14 +14,16 @@ pub(super) fn signed_distance(inside: &Array3<bool>, voxel: Point) -> Array3<f64
     distance_to(inside, true, voxel) - distance_to(inside, false, voxel)
 }
 
-pub(super) fn smoothed(mut distance: Array3<f64>, voxel: Point) -> Array3<f64> {
+pub(super) fn smoothed(distance: &Array3<f64>, voxel: Point) -> Array3<f64> {
+    let shape: [usize; 3] = distance.dim().into();
+    let values = blurred(&Vec::from_iter(distance.t().iter().copied()), shape, smoothing_widths(voxel));
+    Array3::from_shape_vec(shape.f(), values).expect("a value for each voxel")
+}
+
+/// In voxels. Thick slices leave long terraces within the slice, so the thin axes smooth further.
+pub(super) fn smoothing_widths(voxel: Point) -> Point {
     let mean_voxel = voxel.iter().product::<f64>().cbrt();
-    for (axis, edge) in voxel.into_iter().enumerate() {
-        // Thick slices leave long terraces within the slice, so the thin axes smooth further.
-        let width = SMOOTHING * (mean_voxel / edge).max(1.0);
-        along(&mut distance, axis, |line| blur(line, width));
-    }
-    distance
+    voxel.map(|edge| SMOOTHING * (mean_voxel / edge).max(1.0))
 }
 
 fn along(values: &mut Array3<f64>, axis: usize, transform: impl Fn(&[f64]) -> Vec<f64>) {
@@ -62,13 +65,4 @@ fn lower_envelope(heights: &[f64], step: f64) -> Vec<f64> {
         }
     };
     (0..heights.len()).map(lowest).collect()
-}
-
-fn blur(line: &[f64], width: f64) -> Vec<f64> {
-    let reach = (3.0 * width).ceil() as usize;
-    let weights: Vec<f64> =
-        (0..=2 * reach).map(|k| (-0.5 * ((k as f64 - reach as f64) / width).powi(2)).exp()).collect();
-    let total: f64 = weights.iter().sum();
-    let at = |i: usize, k: usize| line[(i + k).saturating_sub(reach).min(line.len() - 1)];
-    (0..line.len()).map(|i| weights.iter().enumerate().map(|(k, w)| w * at(i, k)).sum::<f64>() / total).collect()
 }

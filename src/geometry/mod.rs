@@ -1,5 +1,7 @@
 //! The immersed domain Ω: a mask or a level set becomes cut cells and quadrature.
 
+pub(crate) mod blur;
+pub(crate) mod cells;
 mod cut;
 mod distance;
 mod domain;

@@ -33,7 +33,7 @@ impl VoxelShape {
         let margin = MARGIN as isize;
         padded.slice_mut(s![margin..-margin, margin..-margin, margin..-margin]).assign(&inside.slice(s![x, y, z]));
         let distance = signed_distance(&padded, voxel_size);
-        let smooth = smoothed(distance.clone(), voxel_size);
+        let smooth = smoothed(&distance, voxel_size);
         let opened = |gaps: Gaps| {
             let kept = |&smooth: &f64, &distance: &f64, &is_narrow: &bool| {
                 if is_narrow { smooth.max(KEPT_DISTANCE * distance) } else { smooth }

@@ -30,7 +30,7 @@ pub(crate) use journal::{Entry, Journal};
 pub use laplace::Laplace;
 pub use linearisation::Derivation;
 pub use misfit::Misfit;
-pub(crate) use modes::Modes;
+pub(crate) use modes::{Lattice, Modes};
 pub use module::Parameters;
 pub use observations::Observations;
 pub use prior::{Prior, Smoothness};

@@ -11,6 +11,7 @@ use super::observation::Curvature;
 use super::unknowns::require_length;
 use super::{Entry, Journal, Observations, Residuals, Unknowns};
 use crate::error::{input_error, require};
+use crate::machine::once::get_or_make;
 use crate::math::{all_finite, dot};
 use crate::ops::Accuracy;
 use crate::ops::tape::to_vec;
@@ -49,9 +50,9 @@ struct Point {
 }
 
 impl Point {
-    fn curvature(&self, observations: &Observations) -> &dyn Curvature {
+    fn curvature(&self, observations: &Observations) -> Result<&dyn Curvature> {
         let observation = observations.observation();
-        &**self.curvature.get_or_init(|| observation.curvature(&self.run.frames()[observation.compared()]))
+        Ok(&**get_or_make(&self.curvature, || Ok(observation.curvature(&self.run.frames()[observation.compared()])))?)
     }
 }
 
@@ -103,7 +104,7 @@ impl Problem {
     fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         let point = self.point(x)?;
         self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
-            point.curvature(&problem.observations).overlap_with_noise(&*problem.model, &changes, rng)
+            point.curvature(&problem.observations)?.overlap_with_noise(&*problem.model, &changes, rng)
         })
     }
 
@@ -299,7 +300,7 @@ impl Objective for Problem {
             let point = problem.point(x)?;
             problem.through_tangent(x, v, problem.model.accuracy_of_products(), |(problem, v), changes| {
                 Ok(problem.penalty(v)
-                    + point.curvature(&problem.observations).quadratic_form(&*problem.model, &changes)?)
+                    + point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &changes)?)
             })
         })
     }
@@ -313,13 +314,7 @@ impl Objective for Problem {
                 input_error!("only splines have a full sensitivity matrix: use --optimizer gauss-newton")
             })?;
             let frames = observations.projected()?;
-            let matrix = match point.matrix.get() {
-                Some(matrix) => matrix,
-                None => {
-                    let matrix = SensitivityMatrix::new(transport, unknowns, frames, run)?;
-                    point.matrix.get_or_init(|| matrix)
-                }
-            };
+            let matrix = get_or_make(&point.matrix, || SensitivityMatrix::new(transport, unknowns, frames, run))?;
             let diagonal: Vec<f64> = unknowns.precisions().iter().map(|precision| precision + damping).collect();
             matrix.solve(transport.mass(), frames, &diagonal, b)
         })

@@ -96,7 +96,7 @@ impl Sensitivities {
                     let origin = &before * (1.0 - solve.stage.reach) + &change * solve.stage.reach;
                     let mut load = interval.recurrence.right.on_host().apply_to_columns(&origin);
                     let outside =
-                        self.run.surroundings.as_ref().map_or(nothing.clone(), |around| around.at(solve.time));
+                        self.run.surroundings.as_ref().map_or(nothing.clone(), |around| around.at(solve.stage.time));
                     let at = Linearisation::new(
                         &self.transport,
                         self.derivation,
@@ -107,7 +107,7 @@ impl Sensitivities {
                     )?;
                     let mut subtract = |form: WeakForm, changes: &Array2<f64>| {
                         let product = ops.assemble(form)?.on_host().apply_to_columns(changes);
-                        load.scaled_add(-interval.implicit_length, &product);
+                        load.scaled_add(-interval.stepping.implicit_length, &product);
                         Ok(())
                     };
                     for_each_term(&at, &column(outside), directions, &consequences, &mut subtract)?;

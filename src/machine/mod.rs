@@ -3,5 +3,6 @@
 pub(crate) mod interruption;
 pub(crate) mod jobs;
 pub(crate) mod memory;
+pub(crate) mod once;
 pub(crate) mod parallel;
 pub(crate) mod simd;

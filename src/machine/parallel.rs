@@ -16,3 +16,11 @@ pub(crate) fn split_at_ends<T>(mut slice: &mut [T], ends: impl IntoIterator<Item
     let part = |end: usize| slice.split_off_mut(..end - std::mem::replace(&mut start, end)).expect("ends in the slice");
     ends.into_iter().map(part).collect()
 }
+
+/// Replaces each entry by a function of it and of the same entry of `other`.
+pub(crate) fn update_with<T: Copy + Send + Sync>(own: &mut [T], other: &[T], function: impl Fn(T, T) -> T + Sync) {
+    let length = BYTES_PER_TASK / size_of::<T>();
+    own.par_chunks_mut(length).zip(other.par_chunks(length)).for_each(|(own, other)| {
+        own.iter_mut().zip(other).for_each(|(own, &other)| *own = function(*own, other));
+    });
+}

@@ -62,6 +62,11 @@ impl Symmetric {
         Self(Self::AXES.map(|axes| (0..3).map(|k| term(axes, k)).sum()))
     }
 
+    /// aᵀ T b.
+    pub fn between(self, a: [f64; 3], b: [f64; 3]) -> f64 {
+        self.rows().iter().zip(a).map(|(row, a)| a * (row[0] * b[0] + row[1] * b[1] + row[2] * b[2])).sum()
+    }
+
     fn rows(self) -> [[f64; 3]; 3] {
         let [xx, yy, zz, xy, xz, yz] = self.0;
         [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]

@@ -64,6 +64,17 @@ impl Engine {
         if tensor.dtype() == self.precision { tensor } else { tensor.cast(self.precision) }
     }
 
+    /// The same device, with the primitives as plain tensor operations.
+    #[cfg(test)]
+    pub(crate) fn portable(self) -> Self {
+        Self { is_portable: true, ..self }
+    }
+
+    /// A number that keeps a root or a quotient from zero, and whose square is still normal.
+    pub(crate) fn tiny(&self) -> f64 {
+        if self.precision == DType::F32 { 1e-18 } else { 1e-100 }
+    }
+
     /// Shaders have no exponential and no power in double precision.
     fn lacks_powers(&self) -> bool {
         self.is_portable && self.precision == DType::F64

@@ -14,6 +14,7 @@ mod field_space;
 mod form;
 mod operator;
 mod places;
+mod pointwise;
 mod portable;
 mod recurrence;
 mod sample;
@@ -23,6 +24,7 @@ mod sweep;
 pub(crate) mod tape;
 #[cfg(test)]
 mod tests;
+pub(crate) mod voxels;
 mod work;
 
 pub use backend::Backend;
@@ -32,9 +34,11 @@ pub(crate) use field_space::FieldSpace;
 pub use form::{Derivative, NodalVector, WeakForm};
 pub use operator::Operator;
 pub(crate) use places::Places;
+pub(crate) use pointwise::Slopes;
 pub(crate) use recurrence::Recurrence;
 pub(crate) use sample::Sampling;
 pub(crate) use separable::Separable;
-pub(crate) use stage::Stage;
+pub(crate) use stage::{Stage, Stepping};
 pub(crate) use sweep::{Accuracy, Sweep};
+pub(crate) use work::Counter;
 pub use work::Work;

@@ -27,6 +27,10 @@ impl Places {
         Self { places, size, on_device }
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        self.places.iter().map(|&place| place as usize)
+    }
+
     /// The entry at each place.
     pub fn gather(&self, vector: Tensor<1>) -> Tensor<1> {
         if let Some(places) = &self.on_device {

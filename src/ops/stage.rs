@@ -1,4 +1,4 @@
-//! One solve of a time step.
+//! The solves of a run.
 
 use burn::tensor::Tensor;
 
@@ -9,6 +9,33 @@ pub(crate) struct Stage {
     pub reach: f64,
     /// The place of a load in a list of them, and its weight.
     pub weights: Vec<(usize, f64)>,
+    /// The minute that its result stands for.
+    pub time: f64,
+    /// The minutes for which its fluxes count.
+    pub duration: f64,
+}
+
+/// The equal steps from one frame to the next.
+#[derive(Clone, Debug)]
+pub(crate) struct Stepping {
+    /// Intervals with equal steps share a number, and so a matrix. The numbers count up from zero.
+    pub system: usize,
+    /// τ, in L = M + τ A.
+    pub implicit_length: f64,
+    /// The stages of each step.
+    pub steps: Vec<Vec<Stage>>,
+}
+
+impl Stepping {
+    pub fn stages(&self) -> impl Iterator<Item = &Stage> {
+        self.steps.iter().flatten()
+    }
+
+    /// The integral over the interval of a quantity that is known for each load.
+    pub fn integral(&self, of_loads: &[f64]) -> f64 {
+        let at = |stage: &Stage| stage.weights.iter().map(|&(load, weight)| weight * of_loads[load]).sum::<f64>();
+        self.stages().map(|stage| stage.duration * at(stage) / self.implicit_length).sum()
+    }
 }
 
 impl Stage {

@@ -32,7 +32,8 @@ pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexpl
 pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
-    AdcUnit, Case, Comparing, Detail, Fit, Fluid, Forward, Input, Meshing, Model, Phantom, PriorChoice, Sequence, Side,
-    Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout, Terms, Variant,
+    AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Model, Phantom,
+    PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout, Terms,
+    Variant,
 };
 pub(crate) use settings::{anchor, merge, setting};

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
+use super::terms::Terms;
 use super::{Fields, Run, Transport};
 use crate::Result;
-use crate::math::{dot, extremes};
+use crate::math::{add_scaled, dot, extremes};
 use crate::ops::WeakForm;
 use crate::ops::tape::to_vec;
 
@@ -30,6 +31,18 @@ pub struct Balance {
     pub maximum: f64,
 }
 
+impl Balance {
+    /// At a frame with this mass, of which clearance takes out so much in a minute. Nothing has crossed Γ yet.
+    pub(super) fn at_frame(mass: f64, cleared: f64, [minimum, maximum]: [f64; 2]) -> Self {
+        Self { mass, delta_m: 0.0, influx: 0.0, efflux: 0.0, taken_up: 0.0, k_eff: cleared / mass, minimum, maximum }
+    }
+
+    /// With what has entered, left and been taken up since the frame `before`.
+    pub(super) fn since(self, before: &Self, influx: f64, efflux: f64, taken_up: f64) -> Self {
+        Self { delta_m: before.mass - self.mass + influx - efflux - taken_up, influx, efflux, taken_up, ..self }
+    }
+}
+
 impl Transport {
     /// The balance at every frame of a run with these fields.
     pub fn balance(&self, fields: &Fields, run: &Run) -> Result<Vec<Balance>> {
@@ -37,7 +50,7 @@ impl Transport {
         let integrals = |form: WeakForm| self.ops.assemble(form.detach())?.apply(ones.clone()).map(to_vec);
         let volumes = to_vec(self.mass.apply(ones.clone())?);
         let clearances = integrals(self.on_surface(fields.clearance.clone())?)?;
-        let exits = integrals(self.on_surface(self.exchange(fields)?.outward())?)?;
+        let exits = integrals(self.on_surface(self.exchange_of(fields)?.outward())?)?;
         let sinks = integrals(self.uptake(fields)?)?;
         let entries: Vec<f64> = run.loads.iter().map(|load| to_vec(load.clone()).iter().sum()).collect();
         let probes = self.ops.space().probes();
@@ -45,24 +58,18 @@ impl Transport {
         let mut balances: Vec<Balance> = Vec::new();
         for (frame, state) in run.frames().iter().enumerate() {
             let coefficients = to_vec(state.clone());
-            let [minimum, maximum] = extremes(probes.values(&coefficients)?);
-            let mass = dot(&volumes, &coefficients);
-            let k_eff = dot(&clearances, &coefficients) / mass;
-            let mut balance =
-                Balance { mass, delta_m: 0.0, influx: 0.0, efflux: 0.0, taken_up: 0.0, k_eff, minimum, maximum };
+            let range = extremes(probes.values(&coefficients)?);
+            let mut balance = Balance::at_frame(dot(&volumes, &coefficients), dot(&clearances, &coefficients), range);
             if let Some(before) = balances.last() {
                 let interval = &run.intervals[frame - 1];
+                let mut integral = vec![0.0; coefficients.len()];
                 for step in run.steps(interval) {
-                    for solve in step? {
-                        let state = to_vec(solve.state);
-                        let entered: f64 =
-                            solve.stage.weights.iter().map(|&(load, weight)| weight * entries[load]).sum();
-                        balance.influx += solve.duration * entered / interval.implicit_length;
-                        balance.efflux += solve.duration * dot(&exits, &state);
-                        balance.taken_up += solve.duration * dot(&sinks, &state);
-                    }
+                    step?
+                        .into_iter()
+                        .for_each(|solve| add_scaled(&mut integral, solve.stage.duration, &to_vec(solve.state)));
                 }
-                balance.delta_m = before.mass - mass + balance.influx - balance.efflux - balance.taken_up;
+                let influx = interval.stepping.integral(&entries);
+                balance = balance.since(before, influx, dot(&exits, &integral), dot(&sinks, &integral));
             }
             balances.push(balance);
         }

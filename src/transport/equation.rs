@@ -2,6 +2,7 @@
 
 use super::galerkin::Velocity;
 use super::supg::Supg;
+use super::terms::Terms;
 use super::{Fields, Stabilization, Surroundings, Transport};
 use crate::Result;
 use crate::ops::WeakForm;
@@ -50,7 +51,7 @@ impl Transport {
     }
 
     fn stabilised(&self, fields: &Fields, velocity: Option<Velocity>, supg: Supg) -> Result<Equation> {
-        let operator = supg.operator + self.galerkin(fields, velocity.as_ref(), &self.exchange(fields)?)?;
+        let operator = supg.operator + self.operator(fields, velocity.as_ref(), &self.exchange_of(fields)?)?;
         Ok(Equation { inertia: supg.inertia, operator, fields: fields.clone(), surroundings: None })
     }
 }

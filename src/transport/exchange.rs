@@ -9,21 +9,36 @@ use burn::tensor::Tensor;
 use super::{Fields, Surroundings, Transport};
 use crate::Result;
 use crate::error::require;
-use crate::ops::{Operator, WeakForm};
+use crate::ops::{Engine, Operator, WeakForm};
 
 /// |g| is smoothed to g²/√(g² + ε²), on the coefficients, with this ε in mm/min. Any stand-in that is not negative
 /// keeps mass, constants and the bound on ∫c².
 pub(crate) const SMOOTHING: f64 = 1e-3;
 
 /// The coefficients in which that flux is linear; or their changes.
-#[derive(Clone)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Exchange {
-    clearance: Option<Tensor<1>>,
+    pub clearance: Option<Tensor<1>>,
     /// g and |g|.
-    through_flow: Option<[Tensor<1>; 2]>,
+    pub through_flow: Option<[Tensor<1>; 2]>,
 }
 
 impl Exchange {
+    /// From γ, and from a g that takes out what it brings in.
+    pub fn new(engine: &Engine, clearance: Option<Tensor<1>>, flow: Option<Tensor<1>>) -> Self {
+        let with_size = |flow: Tensor<1>| [flow.clone(), flow.clone().square() / smoothed_length(engine, flow)];
+        Self { clearance, through_flow: flow.map(with_size) }
+    }
+
+    /// Its change along these changes of γ and g.
+    pub fn change(&self, engine: &Engine, clearance: Option<Tensor<1>>, flow: Option<Tensor<1>>) -> Self {
+        let with_size = |([flow, _], change): ([Tensor<1>; 2], Tensor<1>)| {
+            let cosine = flow.clone() / smoothed_length(engine, flow);
+            [change.clone(), change * cosine.clone() * (2.0 - cosine.square())]
+        };
+        Self { clearance, through_flow: self.through_flow.clone().zip(flow).map(with_size) }
+    }
+
     /// The rate that multiplies c in the flux.
     pub fn outward(&self) -> Option<Tensor<1>> {
         self.with_share_of_flow(0.5)
@@ -45,6 +60,10 @@ impl Exchange {
     }
 }
 
+fn smoothed_length(engine: &Engine, flow: Tensor<1>) -> Tensor<1> {
+    engine.sqrt(flow.square() + SMOOTHING * SMOOTHING)
+}
+
 impl Transport {
     /// g less its mean over each connected piece of Γ, since an incompressible flow takes out what it brings in.
     pub fn through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
@@ -52,26 +71,14 @@ impl Transport {
         Ok(Some(self.surface()?.without_means(&self.ops, self.ops.accept(flow.clone())?)))
     }
 
-    pub(super) fn exchange(&self, fields: &Fields) -> Result<Exchange> {
+    pub(super) fn exchange_of(&self, fields: &Fields) -> Result<Exchange> {
         require!(
             fields.through_flow.is_none() || self.form.is_corrected(),
             "the {} form has no correction, and so cannot take flow through the surface: use skew or hughes-wells, \
              or --through-flow none",
             self.form
         );
-        let with_size = |flow: Tensor<1>| [flow.clone(), flow.clone().square() / self.smoothed_length(flow)];
-        Ok(Exchange { clearance: fields.clearance.clone(), through_flow: self.through_flow(fields)?.map(with_size) })
-    }
-
-    /// The change of the exchange at `fields` along a `change` of them.
-    pub(super) fn change_of_exchange(&self, fields: &Fields, change: &Fields) -> Result<Exchange> {
-        let with_size = |(flow, change): (Tensor<1>, Tensor<1>)| {
-            let length = self.smoothed_length(flow.clone());
-            let cosine = flow / length;
-            [change.clone(), change * cosine.clone() * (2.0 - cosine.square())]
-        };
-        let through_flow = self.through_flow(fields)?.zip(self.through_flow(change)?).map(with_size);
-        Ok(Exchange { clearance: change.clearance.clone(), through_flow })
+        Ok(Exchange::new(self.ops.engine(), fields.clearance.clone(), self.through_flow(fields)?))
     }
 
     /// ∫ rate w c over Γ.
@@ -101,10 +108,6 @@ impl Transport {
 
     /// γ + ½|g| − ½g.
     pub(crate) fn inward_rate(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
-        Ok(self.exchange(fields)?.inward())
-    }
-
-    fn smoothed_length(&self, flow: Tensor<1>) -> Tensor<1> {
-        self.ops.engine().sqrt(flow.square() + SMOOTHING * SMOOTHING)
+        Ok(self.exchange_of(fields)?.inward())
     }
 }

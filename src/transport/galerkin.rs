@@ -5,6 +5,7 @@ use std::array::from_fn;
 use burn::tensor::Tensor;
 
 use super::exchange::Exchange;
+use super::terms::Terms;
 use super::{Fields, Form, Transport};
 use crate::Result;
 use crate::math::{Symmetric, try_map};
@@ -48,34 +49,16 @@ impl Transport {
         let potential = if self.form.is_corrected() { self.potential_of(fields)? } else { None };
         Ok(Some(Velocity { coarse, correction: potential.map(|potential| self.ops.gradient(potential)).transpose()? }))
     }
+}
 
-    /// a(w, c) without stabilisation. It is linear in its arguments, and so its own tangent.
-    pub(super) fn galerkin(
-        &self,
-        fields: &Fields,
-        velocity: Option<&Velocity>,
-        exchange: &Exchange,
-    ) -> Result<WeakForm> {
-        let mut form = WeakForm::default();
-        if let Some(diffusivity) = &fields.diffusivity {
-            form = form + self.diffusion(self.ops.values(diffusivity.clone())?, fields)?;
-        }
-        if let Some(velocity) = velocity {
-            let advection = WeakForm::advection(velocity.total());
-            form = match self.form {
-                Form::Skew => form + advection.skew_part(),
-                Form::HughesWells | Form::Advective => form + advection,
-                Form::Conservative => form - advection.transposed(),
-            };
-        }
-        // Of the g c that the flow carries out, the skew term holds half, and the plain one all.
-        let rate = if self.form == Form::Skew { exchange.mean() } else { exchange.inward() };
-        Ok(form + self.on_surface(rate)? + self.uptake(fields)?)
-    }
+impl Terms for Transport {
+    type Form = WeakForm;
+    type Velocity = Velocity;
 
-    /// (∇w, D A ∇c), from the nodal values of D.
-    fn diffusion(&self, diffusivity: Tensor<2>, fields: &Fields) -> Result<WeakForm> {
-        let Some(anisotropy) = &fields.anisotropy else { return Ok(WeakForm::diffusion(diffusivity)) };
+    /// (∇w, D A ∇c).
+    fn diffusion(&self, diffusivity: Tensor<1>, anisotropy: Option<&[Tensor<1>; 6]>) -> Result<WeakForm> {
+        let diffusivity = self.ops.values(diffusivity)?;
+        let Some(anisotropy) = anisotropy else { return Ok(WeakForm::diffusion(diffusivity)) };
         let mut form = WeakForm::default();
         for (component, axes) in anisotropy.iter().zip(Symmetric::AXES) {
             form = form + WeakForm::diffusion_between(diffusivity.clone() * self.ops.values(component.clone())?, axes);
@@ -83,8 +66,22 @@ impl Transport {
         Ok(form)
     }
 
-    /// (w, r c).
-    pub(super) fn uptake(&self, fields: &Fields) -> Result<WeakForm> {
-        fields.uptake.clone().map_or(Ok(WeakForm::default()), |rate| self.ops.values(rate).map(WeakForm::mass))
+    fn advection(&self, velocity: &Velocity) -> WeakForm {
+        let advection = WeakForm::advection(velocity.total());
+        match self.form {
+            Form::Skew => advection.skew_part(),
+            Form::HughesWells | Form::Advective => advection,
+            Form::Conservative => -advection.transposed(),
+        }
+    }
+
+    /// Of the g c that the flow carries out, the skew term holds half, and the plain one all.
+    fn exchange(&self, exchange: &Exchange) -> Result<WeakForm> {
+        self.on_surface(if self.form == Form::Skew { exchange.mean() } else { exchange.inward() })
+    }
+
+    /// (w, rate c).
+    fn decay(&self, rate: Tensor<1>) -> Result<WeakForm> {
+        self.ops.values(rate).map(WeakForm::mass)
     }
 }

@@ -3,10 +3,10 @@
 use burn::tensor::Tensor;
 
 use super::run::Interval;
-use super::scheme::Node;
+
 use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
-use crate::ops::{Operator, Recurrence, Stage, Sweep, WeakForm};
+use crate::ops::{Operator, Recurrence, Stepping, Sweep, WeakForm};
 
 /// What the tape holds for each solve, if nothing is recomputed.
 const VECTORS_PER_SOLVE: usize = 4;
@@ -42,52 +42,30 @@ impl Transport {
     ) -> Result<Run> {
         let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
-        let mut run = self.start(equation, initial, schedule)?;
-        let scheme = schedule.scheme;
+        let mut run = self.start(equation, initial)?;
+        let intervals = schedule.steppings(equation.surroundings.as_ref());
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
-        let solves = scheme.nodes().len() * schedule.substeps.iter().sum::<usize>();
+        let solves = intervals.iter().flat_map(Stepping::stages).count();
         let keeps_states = VECTORS_PER_SOLVE * solves <= slots;
         let sweep = Sweep::new(self.accuracy);
-        let mut recurrences: Vec<(f64, Recurrence)> = Vec::new();
-        for ((interval, &substeps), start_time) in
-            schedule.intervals.iter().zip(&schedule.substeps).zip(schedule.times())
-        {
-            let length = interval / substeps as f64;
-            let (step_length, recurrence) =
-                match recurrences.iter().find(|(known, _)| (known / length - 1.0).abs() < 1e-9) {
-                    Some(known) => known.clone(),
-                    None => {
-                        let left = self
-                            .ops
-                            .assemble(mass.clone() + equation.operator.clone() * (scheme.implicit_share() * length))?;
-                        recurrences
-                            .push_mut((length, Recurrence { left, right: right.clone(), sweep: sweep.clone() }))
-                            .clone()
-                    }
-                };
-            let implicit_length = scheme.implicit_share() * step_length;
-            let stage = |step: usize, node: &Node| {
-                let time = start_time + (step as f64 + node.time) * step_length;
-                let weights = equation.surroundings.iter().flat_map(|surroundings| surroundings.weights(time));
-                Stage {
-                    reach: node.reach,
-                    weights: weights.map(|(frame, weight)| (frame, implicit_length * weight)).collect(),
-                }
-            };
-            let steps: Vec<Vec<Stage>> =
-                (0..substeps).map(|step| scheme.nodes().iter().map(|node| stage(step, node)).collect()).collect();
-
+        let mut recurrences: Vec<Recurrence> = Vec::new();
+        for stepping in intervals {
+            if stepping.system == recurrences.len() {
+                let left = self.ops.assemble(mass.clone() + equation.operator.clone() * stepping.implicit_length)?;
+                recurrences.push(Recurrence { left, right: right.clone(), sweep: sweep.clone() });
+            }
+            let recurrence = recurrences[stepping.system].clone();
             let start = run.last();
             let mut end = start.clone();
             let mut kept = Vec::new();
             if keeps_states {
-                for stages in &steps {
+                for stages in &stepping.steps {
                     end = kept.push_mut(recurrence.step(&end, stages, &run.loads)?)[stages.len() - 1].clone();
                 }
             } else {
-                end = recurrence.advance(end, &steps, &run.loads, slots.saturating_sub(schedule.frames()))?;
+                end = recurrence.advance(end, &stepping.steps, &run.loads, slots.saturating_sub(schedule.frames()))?;
             }
-            run.intervals.push(Interval { recurrence, implicit_length, start_time, step_length, start, steps, kept });
+            run.intervals.push(Interval { recurrence, stepping, start, kept });
             if !goes_on(run.frames.push_mut(end)) {
                 break;
             }
@@ -96,7 +74,7 @@ impl Transport {
     }
 
     /// A run that has not yet taken a step.
-    fn start(&self, equation: &Equation, initial: Tensor<1>, schedule: &Schedule) -> Result<Run> {
+    fn start(&self, equation: &Equation, initial: Tensor<1>) -> Result<Run> {
         let Equation { fields, surroundings, .. } = equation;
         let entry = surroundings.as_ref().map(|_| self.entry(self.inward_rate(fields)?)).transpose()?;
         let loads = match entry.as_ref().zip(surroundings.as_ref()) {
@@ -109,7 +87,7 @@ impl Transport {
             surroundings: surroundings.as_ref().map(Surroundings::detach),
             entry: entry.as_ref().map(Operator::detach),
             loads,
-            scheme: schedule.scheme,
+
             intervals: Vec::new(),
         })
     }

@@ -36,10 +36,13 @@ mod poisson;
 mod run;
 mod schedule;
 mod scheme;
+mod steps;
 mod supg;
 mod surface;
 mod surroundings;
 mod tangent;
+mod terms;
+mod voxels;
 
 pub use balance::Balance;
 pub use equation::Equation;
@@ -53,3 +56,4 @@ pub use schedule::Schedule;
 pub(crate) use schedule::{MAX_STEPS, has_long_interval};
 pub use scheme::Scheme;
 pub use surroundings::Surroundings;
+pub(crate) use voxels::FiniteVolumes;

@@ -8,6 +8,7 @@ use super::poisson::Poisson;
 use super::surface::Surface;
 use super::{Form, Stabilization};
 use crate::Result;
+use crate::machine::once::get_or_make;
 use crate::ops::{Accuracy, Discretization, Operator, WeakForm};
 
 /// The transport model on one space, in one weak form. Cloning is cheap.
@@ -119,18 +120,10 @@ impl Transport {
     }
 
     pub(crate) fn surface(&self) -> Result<&Surface> {
-        if let Some(surface) = self.surface.get() {
-            return Ok(surface);
-        }
-        let surface = Surface::new(&self.ops, &self.mass)?;
-        Ok(self.surface.get_or_init(|| surface))
+        get_or_make(&self.surface, || Surface::new(&self.ops, &self.mass))
     }
 
     pub(crate) fn poisson(&self) -> Result<&Poisson> {
-        if let Some(poisson) = self.poisson.get() {
-            return Ok(poisson);
-        }
-        let poisson = Poisson::new(&self.ops)?;
-        Ok(self.poisson.get_or_init(|| poisson))
+        get_or_make(&self.poisson, || Poisson::new(&self.ops))
     }
 }

@@ -2,23 +2,18 @@
 
 use burn::tensor::Tensor;
 
-use super::{Fields, Scheme, Surroundings};
+use super::{Fields, Surroundings};
 use crate::Result;
-use crate::ops::{Operator, Recurrence, Stage};
+use crate::ops::{Operator, Recurrence, Stage, Stepping};
 
 /// The steps from one frame to the next.
 #[derive(Clone, Debug)]
 pub(crate) struct Interval {
     /// L = M + τ A and R = M.
     pub recurrence: Recurrence,
-    /// τ.
-    pub implicit_length: f64,
-    pub(super) start_time: f64,
-    pub(super) step_length: f64,
+    pub stepping: Stepping,
     pub(super) start: Tensor<1>,
-    /// The stages of each step.
-    pub(super) steps: Vec<Vec<Stage>>,
-    /// The state after each of them; none if they did not fit the memory budget.
+    /// The state after each stage of each step; none if they did not fit the memory budget.
     pub(super) kept: Vec<Vec<Tensor<1>>>,
 }
 
@@ -27,10 +22,6 @@ pub(crate) struct Solve<'a> {
     pub stage: &'a Stage,
     /// Its result.
     pub state: Tensor<1>,
-    /// The minute that it stands for.
-    pub time: f64,
-    /// The minutes for which its fluxes count.
-    pub duration: f64,
 }
 
 /// The states of a simulation, still on the tape.
@@ -45,7 +36,7 @@ pub struct Run {
     pub(super) entry: Option<Operator>,
     /// f for each of their frames.
     pub(super) loads: Vec<Tensor<1>>,
-    pub(super) scheme: Scheme,
+
     pub(crate) intervals: Vec<Interval>,
 }
 
@@ -64,19 +55,13 @@ impl Run {
     pub(crate) fn steps<'a>(&'a self, interval: &'a Interval) -> impl Iterator<Item = Result<Vec<Solve<'a>>>> {
         let mut before = interval.start.clone();
         let recurrence = Recurrence { sweep: interval.recurrence.sweep.afresh(), ..interval.recurrence.clone() };
-        interval.steps.iter().enumerate().map(move |(n, stages)| {
+        interval.stepping.steps.iter().enumerate().map(move |(n, stages)| {
             let states = match interval.kept.get(n) {
                 Some(kept) => kept.clone(),
                 None => recurrence.step(&before, stages, &self.loads)?,
             };
             before = states[states.len() - 1].clone();
-            let solves = stages.iter().zip(states).zip(self.scheme.nodes()).map(|((stage, state), node)| Solve {
-                stage,
-                state,
-                time: interval.start_time + (n as f64 + node.time) * interval.step_length,
-                duration: node.share * interval.step_length,
-            });
-            Ok(solves.collect())
+            Ok(stages.iter().zip(states).map(|(stage, state)| Solve { stage, state }).collect())
         })
     }
 
@@ -86,9 +71,8 @@ impl Run {
         let intervals = self.intervals.iter().map(|interval| Interval {
             recurrence: interval.recurrence.detach(),
             start: interval.start.clone().detach(),
-            steps: interval.steps.clone(),
+            stepping: interval.stepping.clone(),
             kept: interval.kept.iter().map(detach).collect(),
-            ..*interval
         });
         Self {
             frames: detach(&self.frames),
@@ -96,7 +80,7 @@ impl Run {
             surroundings: self.surroundings.clone(),
             entry: self.entry.clone(),
             loads: detach(&self.loads),
-            scheme: self.scheme,
+
             intervals: intervals.collect(),
         }
     }

@@ -5,6 +5,7 @@ use std::array::from_fn;
 use burn::tensor::Tensor;
 
 use super::galerkin::Velocity;
+use super::terms::Terms;
 use super::{Fields, Form, Transport};
 use crate::Result;
 use crate::error::require;

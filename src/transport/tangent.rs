@@ -3,6 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::exchange::Exchange;
+use super::terms::Terms;
 use super::{Fields, Run, Transport};
 use crate::Result;
 use crate::ops::Sweep;
@@ -12,8 +13,12 @@ impl Transport {
     /// L δx = R δc + τ (δf − δA x).
     pub(crate) fn tangent(&self, run: &Run, change: &Fields) -> Result<Vec<Tensor<1>>> {
         let change = &Fields { anisotropy: run.fields.anisotropy.clone(), ..change.clone() };
-        let exchange = self.change_of_exchange(&run.fields, change)?;
-        let operator = self.ops.assemble(self.galerkin(change, self.velocity(change)?.as_ref(), &exchange)?)?;
+        let exchange = self.exchange_of(&run.fields)?.change(
+            self.ops.engine(),
+            change.clearance.clone(),
+            self.through_flow(change)?,
+        );
+        let operator = self.ops.assemble(self.operator(change, self.velocity(change)?.as_ref(), &exchange)?)?;
         let loads = self.change_of_loads(run, change, &exchange)?;
         let mut tangent = run.last().zeros_like();
         let sweep = Sweep::new(self.accuracy);
@@ -23,8 +28,8 @@ impl Transport {
                 let before = tangent.clone();
                 for solve in step? {
                     let kept = interval.recurrence.right.apply(solve.stage.origin(&before, &tangent))?;
-                    let load =
-                        solve.stage.add_loads(kept, &loads) - operator.apply(solve.state)? * interval.implicit_length;
+                    let load = solve.stage.add_loads(kept, &loads)
+                        - operator.apply(solve.state)? * interval.stepping.implicit_length;
                     tangent = interval.recurrence.left.solve_in(&sweep, load)?;
                 }
             }

@@ -4,6 +4,7 @@ use clap::ArgMatches;
 
 use crate::cli::console::Console;
 use crate::cli::request::{self, load};
+use crate::math::finite;
 use crate::results::table::Table;
 use crate::study::{self, GradientCheck};
 use crate::text::optional;
@@ -35,7 +36,7 @@ fn row(check: &GradientCheck) -> [String; 7] {
         distance(check.hand_derived),
         distance(Some(check.finite_difference)),
         check.taylor_order.map_or("–".into(), |order| format!("{order:.2}")),
-        distance(Some(check.printed)),
+        distance(finite(check.printed)),
         optional(check.printed_tangent_error),
     ]
 }

@@ -4,20 +4,15 @@ use std::sync::{Arc, OnceLock};
 
 use burn::tensor::{DType, Tensor};
 
+use super::bicgstab;
 use super::preconditioner::Preconditioner;
 use super::space::DeviceSpace;
 use super::tables::Tables;
+use crate::Result;
 use crate::ops::Sweep;
 use crate::ops::cpu::HostOperator;
 use crate::ops::form::WeakForm;
 use crate::ops::tape::record;
-use crate::sparse::TOLERANCE;
-use crate::{Error, Result};
-
-const MAX_ITERATIONS: usize = 3000;
-
-/// The relative residual of a solve in single precision.
-const SINGLE_TOLERANCE: f64 = 1e-6;
 
 /// In single precision, a function whose diagonal entry is less than this fraction of the greatest
 /// is held at zero. Its values within Ω are below rounding.
@@ -100,51 +95,20 @@ fn multiply(tables: &Tables, elements: &Tensor<3>, x: Tensor<1>, transpose: bool
 }
 
 impl System {
-    /// BiCGStab on the matrix scaled to a unit diagonal. Only norms are read back.
+    /// On the matrix scaled to a unit diagonal.
     fn solve(&self, b: Tensor<1>, transpose: bool, tolerance: f64) -> Result<Tensor<1>> {
-        let is_single = b.dtype() == DType::F32;
-        let scale = self.scale(is_single);
-        let tolerance = tolerance.max(if is_single { SINGLE_TOLERANCE } else { TOLERANCE });
+        let scale = self.scale(b.dtype() == DType::F32);
         let preconditioner = self.preconditioner.get().unwrap_or_else(|| self.space.step_preconditioner());
         // The preconditioned direction, and the matrix times it.
         let search = |residual: Tensor<1>| {
             let direction = preconditioner.times(residual) * scale.clone();
             (direction.clone(), multiply(&self.space.tables, &self.elements, direction, transpose) * scale.clone())
         };
-        let dot = |a: &Tensor<1>, b: &Tensor<1>| (a.clone() * b.clone()).sum();
-
-        let b = b * scale.clone();
-        let size: f64 = b.clone().abs().max().into_scalar();
-        if size == 0.0 {
-            return Ok(b);
+        let (x, iterations) = bicgstab(b * scale.clone(), tolerance, search)?;
+        if iterations > 0 {
+            self.space.context.work.count_solve(iterations);
         }
-        let mut x = b.zeros_like();
-        let mut residual = b / size;
-        let shadow = residual.clone();
-        let mut p = residual.clone();
-        let mut rho = dot(&shadow, &residual);
-        let target = tolerance * tolerance * rho.clone().into_scalar::<f64>();
-        for iteration in 1..=MAX_ITERATIONS {
-            let (direction, v) = search(p.clone());
-            let alpha = rho.clone() / dot(&shadow, &v);
-            let half = residual - v.clone() * alpha.clone();
-            let (second, t) = search(half.clone());
-            let omega = dot(&t, &half) / dot(&t, &t).clamp_min(f32::MIN_POSITIVE);
-            x = x + direction * alpha.clone() + second * omega.clone();
-            residual = half - t * omega.clone();
-            let square: f64 = dot(&residual, &residual).into_scalar();
-            if square <= target {
-                self.space.context.work.count_solve(iteration);
-                return Ok(x * size);
-            } else if !square.is_finite() {
-                break;
-            }
-            let earlier = std::mem::replace(&mut rho, dot(&shadow, &residual));
-            p = residual.clone() + (p - v * omega.clone()) * (rho.clone() / earlier * alpha / omega);
-        }
-        Err(Error::Computation(
-            "a linear solve on the device did not converge: try more substeps, or --device flex".into(),
-        ))
+        Ok(x)
     }
 
     fn scale(&self, is_single: bool) -> &Tensor<1> {

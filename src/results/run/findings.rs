@@ -4,7 +4,8 @@ use super::hours::findings_over_hours;
 use crate::field::Field;
 use crate::inverse::Prior;
 use crate::study::{
-    Agreement, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Summary, Verdict,
+    Agreement, DiscretizationChoice, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Summary,
+    Verdict,
 };
 use crate::text::{in_unit, number, optional, with_interval};
 
@@ -56,7 +57,12 @@ fn typical_size(summary: &Summary, field: Field) -> String {
 }
 
 fn conservation(summary: &Summary) -> String {
-    format!("|ΔM|/M is at most {:.0e} in the {} form", summary.greatest_imbalance(), summary.settings.model.form)
+    let how = if is_on_voxels(summary) {
+        "on the voxels".into()
+    } else {
+        format!("in the {} form", summary.settings.model.form)
+    };
+    format!("|ΔM|/M is at most {:.0e} {how}", summary.greatest_imbalance())
 }
 
 fn against_truth(summary: &Summary, errors: FieldErrors) -> String {
@@ -67,10 +73,15 @@ fn against_truth(summary: &Summary, errors: FieldErrors) -> String {
 }
 
 fn stop(summary: &Summary, fit: &FitSummary) -> String {
+    let unit = if is_on_voxels(summary) { "cells of the scan's voxels" } else { "functions" };
     format!(
-        "stopped because {}, after {} iterations and {} evaluations on {} functions",
+        "stopped because {}, after {} iterations and {} evaluations on {} {unit}",
         fit.stop_reason, fit.iterations, summary.evaluations, summary.basis_functions
     )
+}
+
+fn is_on_voxels(summary: &Summary) -> bool {
+    summary.settings.model.discretization == DiscretizationChoice::Voxels
 }
 
 fn prior_in_words(summary: &Summary, prior: Prior) -> String {

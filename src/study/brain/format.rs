@@ -9,6 +9,7 @@ use sha2::{Digest, Sha256};
 use crate::error::{input_error, require, require_positive};
 use crate::field::Field;
 use crate::geometry::Part;
+use crate::geometry::cells::Sites;
 use crate::image::{Grid, Mask};
 use crate::math::{Point, all_finite};
 use crate::spline::{Element, Mesh};
@@ -17,10 +18,11 @@ use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
-/// Version 1 is version 2 with the standard fields alone, no gains, and splines that span gaps.
-const VERSION: u32 = 2;
+/// Fields on voxels have this version, and splines the one before, which earlier releases read too. Version 1 is
+/// version 2 with the standard fields alone, no gains, and splines that span gaps.
+const VERSION: u32 = 3;
 
-/// In the lattice of one element.
+/// In the lattice of one element, or of the cells.
 const MAX_NODES: usize = 1 << 28;
 
 /// The file's JSON. It changes only with [`VERSION`], so it shares no type with the rest of the crate.
@@ -33,6 +35,8 @@ pub(super) struct Content {
     pub mask_runs: Vec<usize>,
     #[serde(flatten)]
     pub splines: Option<Splines>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells: Option<Cells>,
     /// The six components of D's shape.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anisotropy: Option<[Vec<f64>; 6]>,
@@ -50,6 +54,31 @@ pub(super) struct Content {
 /// What the coefficients belong to.
 pub(crate) enum Carrier {
     Splines(Splines),
+    Cells(Cells),
+}
+
+/// Finite volumes, as the points of a lattice.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Cells {
+    origin: Point,
+    spacing: Point,
+    shape: [usize; 3],
+    /// The lengths of runs of points without a cell and with one in turn, with the first axis fastest.
+    runs: Vec<usize>,
+}
+
+impl Cells {
+    pub fn of(sites: &Sites) -> Self {
+        Self { origin: sites.origin, spacing: sites.spacing, shape: sites.shape, runs: to_runs(&sites.marks()) }
+    }
+
+    pub fn sites(&self) -> Result<Sites> {
+        self.spacing.iter().try_for_each(|&edge| require_positive("the edge of a cell", edge))?;
+        let points = self.shape.iter().fold(1usize, |product, &count| product.saturating_mul(count));
+        let marks = from_runs(&self.runs, MAX_NODES).filter(|marks| marks.len() == points && marks.contains(&true));
+        let marks = marks.ok_or_else(|| input_error!("its cells do not fill their lattice"))?;
+        Ok(Sites::new(self.origin, self.spacing, self.shape, &marks))
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -136,7 +165,8 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        format!("{MAGIC} {VERSION} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
+        let version = if self.cells.is_some() { VERSION } else { VERSION - 1 };
+        format!("{MAGIC} {version} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {

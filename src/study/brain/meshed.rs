@@ -39,6 +39,8 @@ pub struct Brain {
     /// For each outermost voxel: its place in a list, and a sampler on Γ beside it.
     rim: Vec<usize>,
     surface: Sampler,
+    /// See [`Model::projects_regions`].
+    projects_regions: bool,
 }
 
 impl Brain {
@@ -69,7 +71,7 @@ impl Brain {
             from_fn(|a| centres[voxel][a] + reach(a) * spacing[a] * outward[a] / norm(&outward).max(1.0))
         };
         let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
-        Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
+        Ok(Self { mask: mask.clone(), transport, projection, rim, surface, projects_regions: model.projects_regions })
     }
 
     /// Refuses a mask that is too small or a mesh that is too large, from the mask alone.
@@ -246,7 +248,7 @@ impl DiscreteBrain for Brain {
                 let weights = projection.project(&indicator)?.into_iter().enumerate();
                 shares.extend(weights.map(|(coefficient, weight)| Share { coefficient, region, weight }));
             }
-            Ok(shares)
+            Ok(if self.projects_regions { shares } else { convex(shares, self.space().size) })
         };
         let of_rim = Vec::from_iter(self.rim.iter().map(|&voxel| owners[voxel]));
         Ok(Regional::new(&self.space(), count, &shares(&self.projection, owners)?, &shares(&on_surface, &of_rim)?))
@@ -276,6 +278,15 @@ impl DiscreteBrain for Brain {
         let projection = Projection::new(space, probes, mesh.edges_at(mesh.finest)[0] / 3.0)?;
         Ok(Probes { points, project: Box::new(move |values| projection.project(values)) })
     }
+}
+
+/// The shares of each of `count` coefficients, none negative and together one. A projection overshoots at a border, and
+/// on a sliver without bound; with these, a field stays between the values of its regions.
+fn convex(mut shares: Vec<Share>, count: usize) -> Vec<Share> {
+    shares.retain(|share| share.weight > 0.0);
+    let mut totals = vec![0.0; count];
+    shares.iter().for_each(|share| totals[share.coefficient] += share.weight);
+    shares.into_iter().map(|share| Share { weight: share.weight / totals[share.coefficient], ..share }).collect()
 }
 
 impl std::fmt::Debug for Brain {

@@ -1,32 +1,65 @@
-//! Spline fields in a file, and their transfer to another mesh.
+//! Fields in a file, and their transfer to another discretisation.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::anisotropy::project_shapes;
-use super::discrete::Probes;
-use super::format::{Carrier, Coefficients, Content, Splines, to_runs};
+use super::discrete::{Probes, Projector};
+use super::format::{Carrier, Coefficients, Content, to_runs};
 use super::{Brain, DiscreteBrain};
 use crate::error::{input_error, require};
 use crate::field::{Field, Kind};
+use crate::geometry::cells::Sites;
 use crate::image::Mask;
 use crate::math::{Point, Symmetric, components, vectors};
 use crate::ops::tape::to_vec;
 use crate::spline::Basis;
-use crate::study::settings::Detail;
+use crate::study::settings::{Detail, Meshing};
 use crate::transport::Fields;
 use crate::{Error, MeshSettings, Result, Sampler};
 
 /// Fields cover another mask if this much of it lies in their own.
 const LEAST_OVERLAP: f64 = 0.8;
 
-/// The fields and the potential φ, with their mesh and mask: all that is needed to use them again.
+/// The fields, with their mask and their splines or voxels: all that is needed to use them again.
 #[derive(Clone)]
 pub struct StoredFields {
     content: Content,
     mask: Mask,
-    basis: Arc<Basis>,
+    support: Support,
+}
+
+/// What the coefficients belong to, ready to be read at any point.
+#[derive(Clone)]
+enum Support {
+    Splines(Arc<Basis>),
+    Cells(Arc<Sites>),
+}
+
+impl Support {
+    fn size(&self) -> usize {
+        match self {
+            Self::Splines(basis) => basis.size(),
+            Self::Cells(sites) => sites.count(),
+        }
+    }
+
+    /// From coefficients to the values at these points.
+    fn reader(&self, points: &[Point]) -> Box<Projector<'static>> {
+        match self {
+            Self::Splines(basis) => {
+                let sampler = Sampler::new(basis.clone(), points);
+                Box::new(move |coefficients| sampler.values(coefficients))
+            }
+            Self::Cells(sites) => {
+                let around = Vec::from_iter(points.iter().map(|&point| sites.around(point)));
+                Box::new(move |values| {
+                    Ok(around.iter().map(|own| own.iter().map(|&(cell, weight)| weight * values[cell]).sum()).collect())
+                })
+            }
+        }
+    }
 }
 
 impl StoredFields {
@@ -49,13 +82,17 @@ impl StoredFields {
         }
         let marks =
             mask.scatter(&[vec![1.0; mask.count()]])?.values().iter().map(|&mark| mark > 0.0).collect::<Vec<_>>();
-        let Carrier::Splines(splines) = brain.carrier();
+        let (splines, cells) = match brain.carrier() {
+            Carrier::Splines(splines) => (Some(splines), None),
+            Carrier::Cells(cells) => (None, Some(cells)),
+        };
         let content = Content {
             shape: mask.grid().shape(),
             affine: mask.grid().affine(),
             world_code: mask.grid().code,
             mask_runs: to_runs(&marks),
-            splines: Some(splines),
+            splines,
+            cells,
             anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
             potential: brain.stored_potential(fields)?,
             fields: coefficients,
@@ -84,9 +121,17 @@ impl StoredFields {
         &self.mask
     }
 
-    /// The settings of their mesh.
+    /// The settings of their mesh. Fields on voxels give the default one for their mask, to which they can be
+    /// [transferred](Self::transfer).
     pub fn mesh(&self) -> MeshSettings {
-        self.content.splines.as_ref().map_or(MeshSettings::new(1.0), Splines::settings)
+        match &self.content.splines {
+            Some(splines) => splines.settings(),
+            None => Meshing::default().for_mask(&self.mask).expect("a mask has a volume"),
+        }
+    }
+
+    pub(crate) fn are_on_voxels(&self) -> bool {
+        self.content.cells.is_some()
     }
 
     /// The fields on a brain's mesh: as they are if it is their own, and else by least squares. The
@@ -111,10 +156,10 @@ impl StoredFields {
         let to = brain.mask().grid();
         let Probes { points, project } = brain.probes(self.mesh().keeps_gaps)?;
         let points: Vec<Point> = points.into_iter().map(to.turn_to_world()).map(from.turn_to_model()).collect();
-        let sampler = Sampler::new(self.basis.clone(), &points);
+        let read = self.support.reader(&points);
         for field in Field::all() {
             let stored = self.content.components(field).iter();
-            let mut lists: Vec<Vec<f64>> = stored.map(|component| sampler.values(component)).collect::<Result<_>>()?;
+            let mut lists: Vec<Vec<f64>> = stored.map(|component| read(component)).collect::<Result<_>>()?;
             if let (Kind::Vector, Some(three)) = (field.kind(), lists.first_chunk()) {
                 let turned = vectors(three).into_iter().map(from.turn_to_world()).map(to.turn_to_model());
                 lists = components(&turned.collect::<Vec<_>>()).into();
@@ -126,7 +171,7 @@ impl StoredFields {
             fields.set(field, lists.iter().map(onto_brain).collect::<Result<_>>()?);
         }
         if let Some(shape) = &self.content.anisotropy {
-            let lists: Vec<Vec<f64>> = shape.iter().map(|list| sampler.values(list)).collect::<Result<_>>()?;
+            let lists: Vec<Vec<f64>> = shape.iter().map(|list| read(list)).collect::<Result<_>>()?;
             let [to_world, to_model] = [&from.turn_to_world() as &dyn Fn(Point) -> Point, &to.turn_to_model()];
             let turned = |tensor: Symmetric| tensor.turned(|vector| to_model(to_world(vector)));
             let tensors = Vec::from_iter(Symmetric::from_lists(&lists).map(turned));
@@ -136,9 +181,11 @@ impl StoredFields {
     }
 
     fn lies_on(&self, brain: &dyn DiscreteBrain) -> bool {
-        let Carrier::Splines(other) = brain.carrier();
-        self.content.splines.as_ref().is_some_and(|own| own.has_mesh_of(&other))
-            && self.mask.grid().matches(brain.mask().grid())
+        let is_same = match brain.carrier() {
+            Carrier::Splines(other) => self.content.splines.as_ref().is_some_and(|own| own.has_mesh_of(&other)),
+            Carrier::Cells(other) => self.content.cells == Some(other),
+        };
+        is_same && self.mask.grid().matches(brain.mask().grid())
     }
 
     pub(crate) fn has(&self, field: Field) -> bool {
@@ -190,20 +237,22 @@ impl StoredFields {
 
     fn checked(content: Content) -> Result<Self> {
         let mask = content.mask()?;
-        let basis = Arc::new(Basis::new(
-            content.splines.as_ref().ok_or_else(|| input_error!("it is damaged: it has no mesh"))?.mesh()?,
-        ));
-        content.check_fields(basis.size())?;
+        let support = match (&content.splines, &content.cells) {
+            (Some(splines), None) => Support::Splines(Arc::new(Basis::new(splines.mesh()?))),
+            (None, Some(cells)) => Support::Cells(Arc::new(cells.sites()?)),
+            _ => return Err(input_error!("it is damaged: it must have either a mesh or cells")),
+        };
+        content.check_fields(support.size())?;
         require!(
             content.gains.as_ref().is_none_or(|gains| gains.len() == mask.count()),
             "its gains do not fit its mask"
         );
-        Ok(Self { content, mask, basis })
+        Ok(Self { content, mask, support })
     }
 }
 
 impl std::fmt::Debug for StoredFields {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "StoredFields of {} functions", self.basis.size())
+        write!(f, "StoredFields of {} functions", self.support.size())
     }
 }

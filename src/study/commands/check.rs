@@ -5,15 +5,15 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use serde::Serialize;
 
-use super::Calibration;
+use super::Calibrator;
 use crate::Result;
-use crate::inverse::{Derivation, Field, Sensitivities};
+use crate::inverse::{Derivation, Field, Problem, Sensitivities};
 use crate::math::{dot, finite, scaled};
 use crate::optimize::Objective;
 use crate::study::data::Data;
 use crate::study::progress::{Watch, announce};
 use crate::study::settings::Study;
-use crate::transport::Stabilization;
+use crate::transport::{Fields, Stabilization, Trajectory};
 
 /// The longer step of the central difference, along a direction in which the fields change by about their size.
 /// Iterative solves leave noise in the misfit, so the difference is of fourth order, with long steps.
@@ -27,11 +27,12 @@ pub struct GradientCheck {
     pub field: Field,
     /// From `backward()`.
     pub autodiff: f64,
-    /// From the exact hand-derived tangent. It takes SUPG as constant, so there is none unless SUPG is lagged or off.
+    /// From the exact hand-derived tangent. It takes SUPG as constant, so there is none unless SUPG is lagged or off;
+    /// and none on voxels.
     pub hand_derived: Option<f64>,
     /// From a central difference.
     pub finite_difference: f64,
-    /// From the tangent as the paper's appendix prints it.
+    /// From the tangent as the paper's appendix prints it. NaN on voxels.
     pub printed: f64,
     /// How far the printed tangent of the last frame is from the exact one, relative in L².
     pub printed_tangent_error: Option<f64>,
@@ -43,18 +44,15 @@ pub struct GradientCheck {
 
 /// Checks the gradient of a study's misfit at its starting guess, for each free field.
 pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<Vec<GradientCheck>> {
-    let mut calibration = Calibration::new(&study.without_choices(), data, watch)?;
+    let mut calibration = Calibrator::new(&study.without_choices(), data, watch)?;
     announce(watch, "Checking");
-    let transport = calibration.brain().transport().clone();
+
     let origin = calibration.start().to_vec();
     let problem = calibration.problem_mut();
     problem.accept(&origin);
     let (value, gradient) = problem.value_and_gradient(&origin)?;
     let fields = problem.fields(&origin)?;
     let run = problem.simulate(&fields)?;
-    let (_, on_splines) = run.on_splines().expect("splines");
-    let exact = Sensitivities::new(&transport, on_splines, Derivation::Exact)?;
-    let printed = Sensitivities::new(&transport, on_splines, Derivation::Printed)?;
     let mut rng = ChaCha8Rng::seed_from_u64(1);
 
     // With a tensor A, the model interpolates D A at an element's nodes, and the hand-derived form A ∇c.
@@ -64,11 +62,8 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
     for field in problem.unknowns().free() {
         let mut direction = origin.clone();
         direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
-        let change = problem.unknowns().tangent(&fields, transport.ops().tensor(&direction[..]))?;
-        let tangents = [exact.tangent(&change)?, printed.tangent(&change)?];
-        let [hand_derived, printed] = tangents.each_ref().map(|frames| problem.misfit_slope(&*run, frames));
-        let [exact_last, printed_last] =
-            tangents.map(|mut frames| transport.ops().tensor(frames.pop().unwrap_or_default()));
+        let change = problem.unknowns().tangent(&fields, problem.tensor(&direction)?)?;
+        let derived = derive_by_hand(problem, &*run, &change)?;
 
         let autodiff = dot(&gradient, &direction);
         let mut rise = |step: f64| problem.value(&scaled(step, &direction)).map(|moved| moved - value);
@@ -76,7 +71,8 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
         let near = rise(STEP / 2.0)?;
         let finite_difference = (8.0 * (near - rise(-STEP / 2.0)?) - (far - rise(-STEP)?)) / (6.0 * STEP);
         let remainders = [far - STEP * autodiff, near - STEP / 2.0 * autodiff];
-        let hand_derived = Some(hand_derived?).filter(|_| study.model.stabilization != Stabilization::Supg);
+        let hand_derived =
+            derived.map(|derived| derived.exact).filter(|_| study.model.stabilization != Stabilization::Supg);
         let agrees =
             |other: f64, tolerance: f64| (other - autodiff).abs() <= tolerance * autodiff.abs().max(1e-3 * value);
         checks.push(GradientCheck {
@@ -84,11 +80,35 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
             autodiff,
             hand_derived,
             finite_difference,
-            printed: printed?,
-            printed_tangent_error: finite(transport.relative_error(printed_last, exact_last)?.sqrt()),
+            printed: derived.map_or(f64::NAN, |derived| derived.printed),
+            printed_tangent_error: derived.and_then(|derived| finite(derived.printed_error)),
             taylor_order: finite((remainders[0] / remainders[1]).abs().log2()),
             passed: agrees(finite_difference, 1e-4) && hand_derived.is_none_or(|slope| agrees(slope, by_hand)),
         });
     }
     Ok(checks)
+}
+
+/// The misfit's slope by the paper's sensitivities.
+#[derive(Clone, Copy)]
+struct Derived {
+    exact: f64,
+    printed: f64,
+    /// See [`GradientCheck::printed_tangent_error`].
+    printed_error: f64,
+}
+
+/// Along a change of the fields of a run, if that is on splines.
+fn derive_by_hand(problem: &Problem, run: &dyn Trajectory, change: &Fields) -> Result<Option<Derived>> {
+    let Some((transport, on_splines)) = run.on_splines() else { return Ok(None) };
+    let tangent = |derivation| Sensitivities::new(transport, on_splines, derivation)?.tangent(change);
+    let exact = tangent(Derivation::Exact)?;
+    let printed = tangent(Derivation::Printed)?;
+    let [exact_last, printed_last] =
+        [&exact, &printed].map(|frames| transport.ops().tensor(&frames[frames.len() - 1][..]));
+    Ok(Some(Derived {
+        exact: problem.misfit_slope(run, &exact)?,
+        printed: problem.misfit_slope(run, &printed)?,
+        printed_error: transport.relative_error(printed_last, exact_last)?.sqrt(),
+    }))
 }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use super::Calibration;
+use super::Calibrator;
 use super::simulate::run_forward;
 use crate::error::require;
 use crate::optimize::{Method, Optimizer};
@@ -154,7 +154,7 @@ fn contend(
     if task == Task::Simulate {
         return run_forward(study, data, watch);
     }
-    Calibration::new(study, data, watch)?.run_tracking(true, optimizer, watch)
+    Calibrator::new(study, data, watch)?.run(true, optimizer, watch)
 }
 
 impl Entry {

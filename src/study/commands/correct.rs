@@ -11,7 +11,7 @@ use crate::study::brain::Brain;
 use crate::study::data::{Images, Series, Sources};
 use crate::study::plan::{Regime, Window};
 use crate::study::progress::{Watch, announce};
-use crate::study::settings::Study;
+use crate::study::settings::{DiscretizationChoice, Study};
 
 /// A velocity before and after its correction, as [lists of values](Mask).
 #[derive(Clone, Debug)]
@@ -78,6 +78,12 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
     let mask = scan.mask();
     let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, mask, &mut images)?;
     announce(watch, "Correcting");
+    if study.model.discretization == DiscretizationChoice::Voxels {
+        images
+            .warnings
+            .push("only splines have a divergence at each point to map, so the correction is made on those".into());
+    }
+    written.model.discretization = DiscretizationChoice::Splines;
     let mesh = study.mesh.for_mask(mask)?;
     written.mesh = study.mesh.with_mesh(mesh);
     let brain = Brain::new(mask, &mesh, &study.model)?;

@@ -3,12 +3,12 @@
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::machine::memory::require_memory;
-use crate::study::brain::{Brain, DiscreteBrain, StoredFields};
+use crate::study::brain::{Brain, DiscreteBrain, StoredFields, VoxelBrain};
 use crate::study::data::Data;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
 use crate::study::progress::{Stopwatch, Watch, announce};
-use crate::study::settings::{Meshing, Study, Task};
+use crate::study::settings::{DiscretizationChoice, Meshing, Study, Task};
 use crate::transport::{Fields, MAX_STEPS};
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.
@@ -53,17 +53,28 @@ impl SetUp {
         let mask = scan.mask();
         let times = times(study, &experiment.window)?;
         study.model.schedule(&times)?;
-        let meshing = match (&study.forward_mesh, experiment.sources.stored.as_ref().map(StoredFields::mesh)) {
-            (Some(forward), _) => forward.clone(),
-            (None, Some(stored)) if study.mesh == Meshing::default() => stored.into(),
-            _ => study.mesh.clone(),
-        };
         require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
+
         announce(watch, "Meshing");
-        let mesh = meshing.for_mask(mask)?;
-        let brain = Brain::new(mask, &mesh, &study.model)?;
-        let fields = experiment.sources.fields(&brain, scan)?;
-        Ok(Self { times, meshing: meshing.with_mesh(mesh), brain: Box::new(brain), fields })
+        let (brain, meshing): (Box<dyn DiscreteBrain>, Meshing) = match experiment.study.model.discretization {
+            DiscretizationChoice::Voxels => (Box::new(VoxelBrain::new(mask, &study.model, None)?), Meshing::default()),
+            _ => {
+                let meshing = meshing(study, experiment.sources.stored.as_ref());
+                let mesh = meshing.for_mask(mask)?;
+                (Box::new(Brain::new(mask, &mesh, &study.model)?), meshing.with_mesh(mesh))
+            }
+        };
+        let fields = experiment.sources.fields(&*brain, scan)?;
+        Ok(Self { times, meshing, brain, fields })
+    }
+}
+
+/// The study's mesh for a prediction; or else its own; or else that of the stored fields.
+fn meshing(study: &Study, stored: Option<&StoredFields>) -> Meshing {
+    match (&study.forward_mesh, stored) {
+        (Some(forward), _) => forward.clone(),
+        (None, Some(stored)) if study.mesh == Meshing::default() => stored.mesh().into(),
+        _ => study.mesh.clone(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! How far a fit can be trusted.
 
+use super::uncertainty::error_of_mesh;
 use super::{Agreement, Checks, FlowTest, Posterior, Verdict};
 use crate::Result;
 use crate::inverse::Unknowns;
@@ -15,7 +16,7 @@ pub(crate) struct Assessment {
     pub posterior: Option<Posterior>,
 }
 
-/// The minimum on the fine mesh.
+/// The minimum on the fine level.
 pub(crate) struct Found<'a> {
     pub unknowns: &'a Unknowns,
     pub x: &'a [f64],
@@ -23,7 +24,7 @@ pub(crate) struct Found<'a> {
 }
 
 impl Assessment {
-    /// `solution` is the minimum on the coarse one.
+    /// `solution` is the minimum on the working one.
     pub fn new(
         experiment: &Experiment,
         plan: &Plan,
@@ -32,11 +33,16 @@ impl Assessment {
         checks: Checks,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
-        let Some((coarse, solution)) = plan.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
+        let Some((auxiliary, solution)) = plan.levels.auxiliary.as_ref().zip(solution) else {
+            return Ok(Self::default());
+        };
+        let refit = checks.coarse.take(stopwatch, "uncertainty")?;
+        let on_coarse = refit.as_ref().unwrap_or(solution);
         let mut flow = checks.closed_flow.take(stopwatch, "flow test")?;
         if let Some(rivalry) = checks.rivalry.take(stopwatch, "flow test")? {
-            flow =
-                Some(rivalry.map_or(Ok(FlowTest::default()), |rivalry| rivalry.judge(plan, &unknowns.amplitudes(x)))?);
+            flow = Some(rivalry.map_or(Ok(FlowTest::default()), |rivalry| {
+                rivalry.judge(plan, auxiliary, &on_coarse.amplitudes(), &unknowns.amplitudes(x))
+            })?);
             stopwatch.finished("flow test");
         }
         if flow.is_some() && experiment.is_disturbed(plan.formulation.steps) {
@@ -47,8 +53,12 @@ impl Assessment {
         let laplace = checks.laplace.take(stopwatch, "uncertainty")?;
         let error_of_step = checks.error_of_step.take(stopwatch, "uncertainty")?;
         let mut posterior = None;
-        if let Some(parts) = laplace.as_ref().zip(error_of_step) {
-            posterior = Some(Posterior::new(coarse, &plan.formulation, solution, parts, unknowns, found, experiment)?);
+        if let Some((laplace, of_step)) = laplace.as_ref().zip(error_of_step) {
+            let formulation = &plan.formulation;
+            let of_mesh = error_of_mesh(auxiliary, formulation, on_coarse, &plan.levels.fine.maps(unknowns, x)?)?;
+            let parts = (laplace, [of_step, of_mesh]);
+            posterior =
+                Some(Posterior::new(&auxiliary.working, formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior })

@@ -1,4 +1,4 @@
-//! The fits and products that assess a result. They need only the coarse mesh, and so run beside the last fit.
+//! The fits and products that assess a result. They need only the first minimum, and so run beside the last fit.
 
 use std::time::Instant;
 
@@ -11,8 +11,11 @@ use crate::field::Field;
 use crate::inverse::Laplace;
 use crate::machine::jobs::{Job, beside};
 use crate::study::brain::Maps;
-use crate::study::plan::{Experiment, FlowMethod, Level, Plan, Solution};
+use crate::study::plan::{Auxiliary, Experiment, FlowMethod, Plan, Solution};
 use crate::study::progress::Stopwatch;
+
+/// Of the fit on the coarse level that starts from the fine one.
+const COARSE_ITERATIONS: usize = 30;
 
 /// Each is absent unless the plan asks for it.
 #[derive(Default)]
@@ -22,6 +25,8 @@ pub(crate) struct Checks {
     pub(super) agreement: Check<Option<Agreement>>,
     pub(super) laplace: Check<Laplace>,
     pub(super) error_of_step: Check<Maps>,
+    /// The minimum on the coarse level, unless that is the working one.
+    pub(super) coarse: Check<Solution>,
 }
 
 /// The result of a job, and the seconds that it took.
@@ -51,7 +56,7 @@ impl<T: Send> Check<T> {
 }
 
 impl Checks {
-    /// Makes the checks around the `solution` on the coarse mesh, while the calling thread does its `own` work.
+    /// Makes the checks around the `solution` on the working level, while the calling thread does its `own` work.
     pub fn beside<T>(
         experiment: &Experiment,
         plan: &Plan,
@@ -59,8 +64,8 @@ impl Checks {
         own: impl FnOnce() -> Result<T>,
     ) -> Result<(Self, T)> {
         let mut checks = Self::default();
-        let jobs = match plan.coarse.as_ref().zip(solution) {
-            Some((coarse, solution)) => checks.jobs(experiment, plan, coarse, solution),
+        let jobs = match plan.levels.auxiliary.as_ref().zip(solution) {
+            Some((auxiliary, solution)) => checks.jobs(experiment, plan, auxiliary, solution),
             None => Vec::new(),
         };
         let result = beside(jobs, own)?;
@@ -72,10 +77,11 @@ impl Checks {
         &'a mut self,
         experiment: &Experiment,
         plan: &'a Plan,
-        coarse: &'a Level,
+        auxiliary: &'a Auxiliary,
         solution: &'a Solution,
     ) -> Vec<Job<'a>> {
         let Plan { formulation, study, .. } = plan;
+        let working = &*auxiliary.working;
         let regime = formulation.regime;
         let judges_residuals = regime.flow_test == FlowMethod::Residuals;
         let is_surrounded = experiment.is_surrounded;
@@ -85,15 +91,21 @@ impl Checks {
 
         let mut jobs = Vec::from_iter(rank.map(|rank| self.laplace.job(move || approximate(solution, rank, regime))));
         if tests_flow && judges_residuals {
-            jobs.push(self.rivalry.job(|| Rivalry::new(coarse, formulation, solution)));
+            jobs.push(self.rivalry.job(|| Rivalry::new(working, formulation, solution)));
         } else if tests_flow {
-            jobs.push(self.closed_flow.job(move || closed_flow::test_flow(coarse, formulation, is_surrounded)));
+            jobs.push(self.closed_flow.job(move || closed_flow::test_flow(working, formulation, is_surrounded)));
         }
         if study.fit.flow_test && judges_residuals {
-            jobs.push(self.agreement.job(|| compare_halves(coarse, formulation, solution)));
+            jobs.push(self.agreement.job(|| compare_halves(working, formulation, solution)));
         }
         if rank.is_some() {
-            jobs.push(self.error_of_step.job(|| error_of_step(coarse, formulation, solution)));
+            jobs.push(self.error_of_step.job(|| error_of_step(working, formulation, solution)));
+        }
+        if !auxiliary.works_coarsely() && (rank.is_some() || (tests_flow && judges_residuals)) {
+            jobs.push(
+                self.coarse
+                    .job(|| auxiliary.coarse.solve(formulation, Some(&solution.amplitudes()), COARSE_ITERATIONS)),
+            );
         }
         jobs
     }

@@ -1,4 +1,4 @@
-//! From the guess to the minimum: on the coarse mesh, and then on the fine one.
+//! From the guess to the minimum: on the working level, and then on the fine one.
 
 use std::time::Instant;
 
@@ -12,8 +12,8 @@ use crate::study::brain::Maps;
 use crate::study::plan::{Plan, Solution};
 use crate::study::progress::{Milestone, Progress, Record, Watch, reach};
 
-/// The most iterations of the fit on the coarse mesh.
-const COARSE_ITERATIONS: usize = 80;
+/// The most iterations of the first fit.
+const FIRST_ITERATIONS: usize = 80;
 
 /// How a calibration went.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ pub struct FitSummary {
     pub history: Vec<Record>,
 }
 
-/// The problem on the fine mesh, ready for an optimizer.
+/// The problem on the fine level, ready for an optimizer.
 pub(crate) struct Fitting {
     pub problem: Problem,
     pub start: Vec<f64>,
@@ -46,19 +46,21 @@ pub(crate) struct Optimized {
     pub summary: FitSummary,
 }
 
-/// The minimum on the coarse mesh, if the plan has one.
-pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
-    let Some(frames) = &plan.coarse else { return Ok(None) };
-    reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
+/// The minimum on the working level, if the plan has one.
+pub(crate) fn fit_first(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
+    let Some(auxiliary) = &plan.levels.auxiliary else { return Ok(None) };
+    let stage = if auxiliary.works_coarsely() { "Fitting on a coarser mesh" } else { "Finding a start" };
+    reach(watch, Milestone::CoarseFit.share(), stage);
     // From the guess, and not from the plan's last trial, so that the written study repeats the run.
-    frames.solve(&plan.formulation, None, COARSE_ITERATIONS).map(Some)
+    auxiliary.working.solve(&plan.formulation, None, FIRST_ITERATIONS).map(Some)
 }
 
 impl Fitting {
-    /// It starts from the minimum on the `coarse` mesh, or else from the guess.
-    pub fn new(plan: &Plan, coarse: Option<&Solution>) -> Result<Self> {
-        let (mut problem, start) = plan.fine.pose(&plan.formulation, coarse.map(Solution::amplitudes).as_ref())?;
-        problem.keep_journal(plan.fine.journal.clone());
+    /// It starts from the `first` minimum, or else from the guess.
+    pub fn new(plan: &Plan, first: Option<&Solution>) -> Result<Self> {
+        let (mut problem, start) =
+            plan.levels.fine.pose(&plan.formulation, first.map(Solution::amplitudes).as_ref())?;
+        problem.keep_journal(plan.levels.fine.journal.clone());
         // Whoever takes the problem for an optimizer of their own gets exact gradients.
         problem.set_accuracy(Accuracy::default());
         Ok(Self { problem, start })
@@ -73,9 +75,9 @@ impl Fitting {
         watch: &mut Watch,
     ) -> Result<Optimized> {
         self.problem.set_accuracy(plan.formulation.accuracy);
-        let model = plan.fine.brain.model();
+        let model = plan.levels.fine.brain.model();
         let unknowns = self.problem.unknowns().clone();
-        let maps_at = |x: &[f64]| plan.fine.maps(&unknowns, x);
+        let maps_at = |x: &[f64]| plan.levels.fine.maps(&unknowns, x);
         let work_before = model.work();
         let mut history: Vec<Record> = Vec::new();
         // Comparing with the truth is no part of the optimizer's cost.
@@ -99,8 +101,13 @@ impl Fitting {
             clock = Instant::now();
             verdict
         };
-        let minimum =
-            minimize(&mut self.problem, optimizer, self.start.clone(), &plan.fine.stopping(&plan.formulation), record)?;
+        let minimum = minimize(
+            &mut self.problem,
+            optimizer,
+            self.start.clone(),
+            &plan.levels.fine.stopping(&plan.formulation),
+            record,
+        )?;
         self.problem.forget_last_run();
         let summary = FitSummary {
             stop_reason: minimum.reason,

@@ -23,7 +23,7 @@ pub struct Outcome {
     pub maps: Maps,
     /// How far they could be off, if that was assessed.
     pub uncertainty: Option<Uncertainty>,
-    /// The fields as splines.
+    /// The fields as the model has them.
     pub fields: StoredFields,
     /// The frames of the window, less the baseline.
     pub(crate) measured: Vec<Vec<f64>>,

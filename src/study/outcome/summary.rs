@@ -33,7 +33,7 @@ per_field! {
         pub inputs: Vec<Checksum>,
         /// What a reader should know before trusting the results.
         pub warnings: Vec<String>,
-        /// The size of the spline space; of the calibration's, if the prediction has its own.
+        /// The number of splines or of cells; the calibration's, if the prediction has a mesh of its own.
         pub basis_functions: usize,
         /// Evaluations of misfit and gradient.
         pub evaluations: usize,
@@ -69,13 +69,14 @@ per_field! {
     }
 }
 
-/// A run's surface is settled, so settings that name none are of release 0.1, in which it was closed.
+/// A run's surface is settled, so settings that name none are of release 0.1, in which it was closed. Likewise, those
+/// that name no discretisation are from before there were voxels.
 fn settings_of_a_run<'de, D: Deserializer<'de>>(from: D) -> Result<Study, D::Error> {
     let mut study = Study::deserialize(from)?;
     if study.model.surface == Surface::Auto {
         study.keep_first_releases_model();
     }
-    Ok(study)
+    Ok(study.preferring_splines())
 }
 
 impl Summary {

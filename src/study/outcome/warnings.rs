@@ -78,8 +78,12 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, experime
 fn sharp_fronts(prediction: &Prediction) -> Option<String> {
     let voxels = prediction.maps.speed().into_iter().zip(&prediction.maps.diffusivity);
     let peclet = quantile(voxels.map(|(speed, d)| 0.5 * prediction.edge * speed / d.max(1e-12)), 0.75);
-    let advice =
-        "fronts are sharper than the mesh, and a small D there is only an upper bound. Try a smaller --mesh-size";
+    let advice = match prediction.stored.are_on_voxels() {
+        true => "fronts are sharper than the voxels, and a small D there is only an upper bound",
+        false => {
+            "fronts are sharper than the mesh, and a small D there is only an upper bound. Try a smaller --mesh-size"
+        }
+    };
     (peclet > MESH_PECLET)
         .then(|| format!("the mesh's Péclet number is above {} in a quarter of the brain: {advice}", number(peclet)))
 }
@@ -124,7 +128,8 @@ fn negative_tracer(prediction: &Prediction) -> Option<String> {
     let [_, worst] = extremes(shares.iter().copied());
     let percent = number(100.0 * worst);
     (worst > shares.first()? + NEGATIVE_SHARE).then(|| {
-        format!("negative concentrations make up {percent}% of the predicted tracer: try a smaller --mesh-size")
+        let remedy = if prediction.stored.are_on_voxels() { "more --substeps" } else { "a smaller --mesh-size" };
+        format!("negative concentrations make up {percent}% of the predicted tracer: try {remedy}")
     })
 }
 

@@ -1,6 +1,7 @@
-//! Fields with one value in each region of an atlas, on one mesh.
+//! Fields with one value in each region of an atlas, on one level.
 //!
-//! Splines blur the border of a region, so maps show the values that were fitted, and not the splines.
+//! Splines and binned voxels blur the border of a region. To compare two levels, their maps are given the values that
+//! were fitted.
 
 use std::sync::Arc;
 

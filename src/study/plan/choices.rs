@@ -1,11 +1,9 @@
 //! The plan of a calibration.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use super::mesh::{choose_mesh, coarser};
 use super::prior::choose_weighting;
-use super::{Experiment, Formulation, Level};
+use super::{Experiment, Formulation, Levels};
 use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
@@ -14,14 +12,10 @@ use crate::study::progress::{Stopwatch, Watch, reach};
 use crate::study::settings::{Source, Study};
 use crate::{MeshSettings, Result};
 
-/// The problem to solve, and the meshes to solve it on.
+/// The problem to solve, and the levels to solve it on.
 pub(crate) struct Plan {
     pub formulation: Formulation,
-    pub fine: Level,
-    /// The brain of that level.
-    pub splines: Arc<Brain>,
-    /// The mesh on which fits are started and assessed. A plain fit has none.
-    pub coarse: Option<Level>,
+    pub levels: Levels,
     /// Another mesh for the prediction.
     pub forward_mesh: Option<MeshSettings>,
     /// The study with every choice written out, which repeats the run.
@@ -37,45 +31,40 @@ impl Plan {
         let fitted = experiment.window.fitted(study)?;
         let first = Formulation::new(study, experiment.regime, &fitted)?;
         study.model.schedule(experiment.window.scan.times())?;
-        let given_mesh = study.mesh.for_mask(mask)?;
+
         let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
-        [given_mesh].iter().chain(&forward_mesh).try_for_each(|mesh| Brain::check_size(mask, mesh))?;
+        forward_mesh.iter().try_for_each(|mesh| Brain::check_size(mask, mesh))?;
         let is_plain = study.fit.plain || first.prior.is_none();
 
         reach(watch, 0.0, "Meshing");
-        let chosen = (!is_plain && study.mesh.size.is_none())
-            .then(|| choose_mesh(&study.mesh, &fitted, experiment.regime))
-            .transpose()?;
-        let (chosen_mesh, mesh_reason) = chosen.unzip();
-        let mesh = chosen_mesh.unwrap_or(given_mesh);
-        let splines = Arc::new(Brain::new(mask, &mesh, &study.model)?);
-        let fine = Level::new(experiment, &fitted, splines.clone())?;
+        let (levels, mesh_reason) = Levels::new(experiment, &fitted, is_plain)?;
         if study.fit.optimizer == Method::FullGaussNewton {
-            fine.pose(&first, None)?.0.check_full_matrix()?;
+            levels.fine.pose(&first, None)?.0.check_full_matrix()?;
         }
         stopwatch.finished("set-up");
 
         let mut written = study.clone();
-        written.mesh = study.mesh.with_mesh(mesh);
+        if let Some(brain) = &levels.splines {
+            written.mesh = study.mesh.with_mesh(*brain.ops().space().settings());
+        }
         written.forward_mesh = study.forward_mesh.as_ref().zip(forward_mesh).map(|(given, mesh)| given.with_mesh(mesh));
         written.prior.enabled = first.prior.is_some();
         written.fit.plain = is_plain;
         written.fit.steps = Some(first.steps);
         written.fit.misfit = Some(first.misfit);
-        if is_plain {
+        let Some(auxiliary) = &levels.auxiliary else {
             write_weight(&mut written, &first);
             let reasons = experiment.reasons.clone();
-            return Ok(Self { formulation: first, fine, splines, coarse: None, forward_mesh, study: written, reasons });
-        }
+            return Ok(Self { formulation: first, levels, forward_mesh, study: written, reasons });
+        };
 
-        let coarse = Level::new(experiment, &fitted, Arc::new(Brain::new(mask, &coarser(&mesh), &study.model)?))?;
-        let weighting = choose_weighting(study, &first, &coarse, watch)?;
+        let weighting = choose_weighting(study, &first, &auxiliary.working, watch)?;
         stopwatch.finished("choice");
         write_weight(&mut written, &weighting.trial);
         written.fit.rank = study.fit.rank.or(Some(weighting.rank));
         if let Some(prior) = &weighting.prior {
             written.prior =
-                written.prior.fixed_at(prior, &[fine.guess.shown(), weighting.trial.added.clone()].concat());
+                written.prior.fixed_at(prior, &[levels.fine.guess.shown(), weighting.trial.added.clone()].concat());
         }
         let mut added = Vec::new();
         if let Some(has_uptake) = weighting.has_uptake {
@@ -87,9 +76,7 @@ impl Plan {
         Ok(Self {
             // From the written study, so that it repeats the run.
             formulation: Formulation { added, ..Formulation::new(&written, experiment.regime, &fitted)? },
-            fine,
-            splines,
-            coarse: Some(coarse),
+            levels,
             forward_mesh,
             study: written,
             reasons: reasons.map(|(topic, reason)| (topic.into(), reason)).chain(experiment.reasons.clone()).collect(),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::bath::initial_state;
+use super::discretization::choose_discretization;
 use super::surface::choose_surface;
 use super::{Bath, Regime, Window};
 use crate::Result;
@@ -16,7 +17,7 @@ use crate::transport::{Conditions, has_long_interval};
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
     pub data: &'a Data,
-    /// The study of this one run, with its surface and its window written out.
+    /// The study of this one run, with its surface, its discretisation and its window written out.
     pub study: Study,
     pub regime: &'static Regime,
     /// The tissue's frames.
@@ -43,6 +44,7 @@ impl<'a> Experiment<'a> {
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;
         let mut model = with_surface(&study.model, regime);
+        model.discretization = choose_discretization(study, regime, stored.as_ref())?;
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
         }

@@ -13,6 +13,7 @@ use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Amplitudes, Entry, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
+use crate::machine::once::get_or_make;
 use crate::math::finite_mean;
 use crate::optimize::{Method, Objective, Stopping, minimize};
 use crate::study::brain::{DiscreteBrain, Maps};
@@ -84,11 +85,7 @@ impl Level {
 
     /// The frames as states.
     pub fn projected(&self) -> Result<&[Tensor<1>]> {
-        if let Some(frames) = self.projected.get() {
-            return Ok(frames);
-        }
-        let frames = self.brain.project_frames(&self.fitted)?;
-        Ok(self.projected.get_or_init(|| frames))
+        get_or_make(&self.projected, || self.brain.project_frames(&self.fitted)).map(Vec::as_slice)
     }
 
     /// What the fields of an earlier result, from any mesh, leave of the voxels here.

@@ -12,7 +12,7 @@ use crate::{MeshSettings, Projection, Region, Result, Space};
 const MESHES: u32 = 4;
 
 /// The edge of the coarse mesh's elements over the fit's, which about halves the cost.
-pub(crate) const COARSENING: f64 = 1.3;
+pub(super) const COARSENING: f64 = 1.3;
 
 /// The mesh, and why. Generalised cross-validation finds the mesh whose projection best predicts a
 /// voxel from the others; the fit gets the next finer, since it pools frames.

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Evidence, Prior, Smoothness};
 use crate::study::progress::{Milestone, Watch, reach};
-use crate::study::settings::{SmoothnessChoice, Study};
+use crate::study::settings::{DiscretizationChoice, SmoothnessChoice, Study};
 use crate::text::number;
 
 /// The rank of the Laplace approximation lies in this range, unless it is given.
@@ -33,14 +33,15 @@ pub(super) struct Weighting {
 pub(super) fn choose_weighting(
     study: &Study,
     first: &Formulation,
-    coarse: &Level,
+    working: &Level,
     watch: &mut Watch,
 ) -> Result<Weighting> {
     let trials = &first.regime.trials;
-    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
+    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && working.guess.uptake.is_none();
     // A few regions say too little of how much regions differ.
-    let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
-    let limits = Limits::new(trials, &*coarse.brain);
+    let is_prior_open =
+        !first.is_by_region && working.guess.shown().into_iter().any(|field| study.prior.is_open(field));
+    let limits = Limits::new(trials, &*working.brain);
     let has_choice = tries_uptake || noise::is_left_to_choose(study, first.misfit);
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
@@ -56,10 +57,10 @@ pub(super) fn choose_weighting(
         let name = format!("Choosing the noise and the prior, trial {} of {rounds}", round + 1);
         reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
         let earlier = last.take().map(|solution| solution.amplitudes());
-        let solution = last.insert(coarse.solve(&trial, earlier.as_ref(), trials.iterations)?);
+        let solution = last.insert(working.solve(&trial, earlier.as_ref(), trials.iterations)?);
         let evidence = Evidence::new(&mut solution.problem, &solution.x)?;
         determined = evidence.determined();
-        trial = noise::reweighted(study, &trial, coarse, solution, determined)?;
+        trial = noise::reweighted(study, &trial, working, solution, determined)?;
         if is_prior_open {
             trial.prior = trial.prior.map(|prior| {
                 evidence.improve(
@@ -71,10 +72,11 @@ pub(super) fn choose_weighting(
         }
     }
 
-    let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
+    let mut reasons = Vec::from_iter(noise::reason(study, &trial, working).map(|reason| ("noise", reason)));
     if is_prior_open {
+        let place = if study.model.discretization == DiscretizationChoice::Splines { " on a coarser mesh" } else { "" };
         let shown = format!("the data determine about {determined:.0} parameters");
-        reasons.push(("prior", format!("by evidence, in {rounds} rounds on a coarser mesh; {shown}")));
+        reasons.push(("prior", format!("by evidence, in {rounds} rounds{place}; {shown}")));
     }
     let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
     let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);

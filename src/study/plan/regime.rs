@@ -2,7 +2,7 @@
 
 use crate::inverse::Misfit;
 use crate::ops::Accuracy;
-use crate::study::settings::Surface;
+use crate::study::settings::{DiscretizationChoice, Surface};
 use crate::transport::Scheme;
 
 /// The defaults and the methods of a study. Its surface picks one of two, and no later stage asks again.
@@ -11,6 +11,7 @@ pub(crate) struct Regime {
     pub surface: Surface,
     /// Whether a run starts before the tracer arrives. Its first frames then say nothing of the signal or of a rate.
     pub starts_empty: bool,
+    pub discretization: DiscretizationChoice,
     pub scheme: Scheme,
     pub misfit: Misfit,
     /// The most frames that are fitted after the first, unless the study says how many.
@@ -64,6 +65,7 @@ impl Regime {
     pub const CLOSED: &Self = &Self {
         surface: Surface::Closed,
         starts_empty: false,
+        discretization: DiscretizationChoice::Splines,
         scheme: Scheme::BackwardEuler,
         misfit: Misfit::Centred,
         fit_steps: 5,
@@ -89,6 +91,7 @@ impl Regime {
     pub const OPEN: &Self = &Self {
         surface: Surface::Open,
         starts_empty: true,
+        discretization: DiscretizationChoice::Voxels,
         scheme: Scheme::Sdirk2,
         misfit: Misfit::Voxels,
         fit_steps: usize::MAX,

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use toml::Table;
 
-use super::Case;
 use super::lists::one_or_more;
+use super::{Case, DiscretizationChoice};
 use crate::optimize::Method;
 use crate::text::named_enum::named_enum;
 use crate::transport::Form;
@@ -59,6 +59,9 @@ pub struct Comparing {
     /// Their sizes.
     #[serde(deserialize_with = "one_or_more")]
     pub sizes: Vec<Size>,
+    /// Splines and voxels.
+    #[serde(deserialize_with = "one_or_more")]
+    pub discretizations: Vec<DiscretizationChoice>,
     /// Weak forms.
     #[serde(deserialize_with = "one_or_more")]
     pub forms: Vec<Form>,

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use toml::Table;
 
 use super::Study;
-use super::tables::{anchor, drop_superseded, is_from_before_surfaces, merge, paths_in};
+use super::tables::{anchor, drop_superseded, is_from_before, merge, paths_in};
 use crate::error::input_error;
 use crate::text::named_enum::unknown;
 use crate::text::read_text;
@@ -66,8 +66,11 @@ impl std::str::FromStr for Study {
             let line = text.bytes().take(start).filter(|&byte| byte == b'\n').count();
             explain(&error).about(format_args!("line {}, `{}`", line + 1, text.lines().nth(line).unwrap_or("").trim()))
         })?;
-        if text.parse().is_ok_and(|table| is_from_before_surfaces(&table)) {
+        let table = text.parse().unwrap_or_default();
+        if is_from_before("surface", &table) {
             study.keep_first_releases_model();
+        } else if is_from_before("discretization", &table) {
+            study.keep_second_releases_model();
         }
         Ok(study)
     }

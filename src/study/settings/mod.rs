@@ -1,6 +1,7 @@
 //! The first stage: what the user asked for, from a file and flags. It knows nothing of the images.
 
 mod comparing;
+mod discretization;
 mod file;
 mod fit;
 mod input;
@@ -17,6 +18,7 @@ mod tables;
 mod variants;
 
 pub use comparing::{Comparing, Size, Task, Terms, Variant};
+pub use discretization::DiscretizationChoice;
 pub use fit::Fit;
 pub use input::Input;
 pub use meshing::Meshing;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::one_or_more;
-use super::{AdcUnit, Fluid, Side, Source, Surface, TensorLayout};
+use super::{AdcUnit, DiscretizationChoice, Fluid, Side, Source, Surface, TensorLayout};
 use crate::Result;
 use crate::error::require;
 use crate::field::{Field, per_field};
@@ -25,6 +25,8 @@ per_field! {
         each key: Option<Source> => source, source_mut;
         #[default(1.0)]
         each scale: f64 => scale, scale_mut;
+        /// Splines or voxels.
+        pub discretization: DiscretizationChoice,
         /// Whether tracer enters through the surface.
         pub surface: Surface,
         /// With an open surface: the voxels of the mask that are fluid.
@@ -68,6 +70,10 @@ per_field! {
         pub fixed: Vec<Field>,
         /// The first frame's detail that predicted voxels keep. A calibration fits it, unless it is given.
         pub detail: Option<Detail>,
+        /// Whether a fit by region on splines is that of release 0.2, whose fields overshoot at the borders of regions
+        /// and can blow up there. The studies that it wrote are read with this, so that they repeat.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        pub projects_regions: bool,
         /// Where to compute.
         pub device: Backend,
         /// The megabytes that the states of a run may take: see [`Transport::with_memory_budget`](crate::transport::Transport::with_memory_budget).

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Comparing, Fit, Input, Meshing, Model, Phantom, PriorChoice, Surface};
+use super::{Comparing, DiscretizationChoice, Fit, Input, Meshing, Model, Phantom, PriorChoice, Surface};
+use crate::optimize::Method;
+use crate::transport::{Form, Stabilization};
 
 /// The settings of a run. Start from `Study::default()`, from [`Study::read`], or parse TOML.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -44,6 +46,37 @@ impl Study {
         self.model.surface = Surface::Closed;
         self.mesh.keeps_gaps = false;
         self.forward_mesh.iter_mut().for_each(|mesh| mesh.keeps_gaps = false);
+    }
+
+    /// The same for release 0.2.
+    pub(crate) fn keep_second_releases_model(&mut self) {
+        self.model.projects_regions = self.fit.by_region;
+    }
+
+    /// The first setting that only splines have, as a user would name it.
+    pub(crate) fn setting_of_splines(&self) -> Option<&'static str> {
+        let usual = Meshing::default();
+        let settings = [
+            ("--mesh-size", self.mesh.size.is_some()),
+            ("--boundary-levels", self.mesh.boundary_levels.is_some()),
+            ("--uniform-levels", self.mesh.uniform_levels != usual.uniform_levels),
+            ("the settings under [mesh]", self.mesh != usual),
+            ("the settings under [forward_mesh]", self.forward_mesh.is_some()),
+            ("a choice of --form", self.model.form != Form::default()),
+            ("--stabilization", self.model.stabilization != Stabilization::None),
+            ("--optimizer gauss-newton-full", self.fit.optimizer == Method::FullGaussNewton),
+            ("model.projects_regions", self.model.projects_regions),
+        ];
+        settings.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
+    }
+
+    /// The study on splines, unless it names voxels.
+    pub(crate) fn preferring_splines(&self) -> Self {
+        let mut study = self.clone();
+        if study.model.discretization == DiscretizationChoice::Auto {
+            study.model.discretization = DiscretizationChoice::Splines;
+        }
+        study
     }
 
     /// The study as one plain fit from its starting guess.

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use toml::{Table, Value};
 
-use super::{Fluid, Source};
+use super::{DiscretizationChoice, Fluid, Source};
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::{Error, Result};
@@ -29,14 +29,12 @@ fn names_a_file(key: &str, text: &str) -> bool {
     }
 }
 
-/// Whether release 0.1 wrote this study. It wrote out every default, and knew only the closed surface.
-pub(super) fn is_from_before_surfaces(table: &Table) -> bool {
+/// Whether a release from before this key of the model wrote the study. Each release writes out every default.
+pub(super) fn is_from_before(key: &str, table: &Table) -> bool {
     const ALWAYS_WRITTEN: [&str; 6] =
         ["adc_factor", "clearance_scale", "device", "diffusivity_scale", "fixed", "velocity_scale"];
     let model = table.get("model").and_then(Value::as_table);
-    model.is_some_and(|model| {
-        !model.contains_key("surface") && ALWAYS_WRITTEN.iter().all(|&key| model.contains_key(key))
-    })
+    model.is_some_and(|model| !model.contains_key(key) && ALWAYS_WRITTEN.iter().all(|&key| model.contains_key(key)))
 }
 
 /// The keys of the same section that would take the place of this one, if they stayed beneath it.
@@ -51,6 +49,7 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
             .chain(Field::all().map(Field::scale_key))
             .chain(["adc", "adc_unit", "dti", "dti_layout", "sealed", "detail"])
             .collect(),
+        ("model", "discretization") => vec!["projects_regions"],
         ("prior", "length") => fields.collect(),
         _ => Vec::new(),
     }
@@ -58,6 +57,10 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
 
 /// Drops from `table` the keys that those of `overlay` supersede.
 pub(super) fn drop_superseded(table: &mut Table, overlay: &Table) {
+    let discretization = overlay.get("model").and_then(|model| model.get("discretization")?.as_str()?.parse().ok());
+    if discretization == Some(DiscretizationChoice::Voxels) {
+        table.retain(|name, _| !["mesh", "forward_mesh"].contains(&name));
+    }
     for (name, section) in overlay {
         let Some(Value::Table(own)) = table.get_mut(name) else { continue };
         for key in section.as_table().into_iter().flat_map(Table::keys) {

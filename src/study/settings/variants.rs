@@ -3,6 +3,7 @@
 use super::{Comparing, Size, Study, Terms, Variant, setting};
 use crate::Result;
 use crate::error::require;
+use crate::optimize::Method;
 use crate::transport::Form;
 
 /// The most runs in one comparison.
@@ -39,7 +40,11 @@ impl Comparing {
 
     /// The studies that run on one problem, by name, before optimizers are varied.
     pub(crate) fn contenders(&self, problem: &Study, has_optimizers: bool) -> Result<Vec<(String, Study)>> {
-        let is_idle = self.forms.is_empty() && self.models.is_empty() && self.variants.is_empty() && !has_optimizers;
+        let is_idle = self.discretizations.is_empty()
+            && self.forms.is_empty()
+            && self.models.is_empty()
+            && self.variants.is_empty()
+            && !has_optimizers;
         let forms = if is_idle && self.cases.is_empty() && self.sizes.is_empty() { Form::ALL } else { &self.forms };
         let model = |terms: &Terms| match terms {
             Terms::Full => Variant { name: terms.to_string(), ..Variant::default() },
@@ -47,7 +52,21 @@ impl Comparing {
             Terms::AdvectionOnly => Variant::of(terms, "model.diffusivity", "none"),
         };
         let forms = forms.iter().map(|form| Variant::of(form, "model.form", form.name()));
-        combine(problem, [self.variants.clone(), self.models.iter().map(model).collect(), forms.collect()])
+        let discretizations =
+            self.discretizations.iter().map(|choice| Variant::of(choice, "model.discretization", choice.name()));
+        let lists = [
+            discretizations.collect(),
+            self.variants.clone(),
+            self.models.iter().map(model).collect(),
+            forms.collect(),
+        ];
+        let mut studies = combine(problem, lists)?;
+        // Runs must differ only in what is compared.
+        let needs_splines = |(_, study): &(String, Study)| study.setting_of_splines().is_some();
+        if self.optimizers.contains(&Method::FullGaussNewton) || studies.iter().any(needs_splines) {
+            studies.iter_mut().for_each(|(_, study)| *study = study.preferring_splines());
+        }
+        Ok(studies)
     }
 }
 

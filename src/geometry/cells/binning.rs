@@ -1,0 +1,53 @@
+//! Cells of twice the edge, which keep the volume and the surface of those that they are made of.
+
+use std::array::from_fn;
+
+use super::{CutCells, Patch, Sites};
+use crate::math::{add_scaled, dot, linear_index, sub};
+
+impl CutCells {
+    /// The binned cells, and the one that each of these lies in. A bin may join the banks of a sulcus.
+    pub fn binned(&self) -> (Self, Vec<usize>) {
+        let Sites { origin, spacing, shape, indices, .. } = &self.sites;
+        let shape = shape.map(|count| count.div_ceil(2));
+        let bins = || indices.iter().map(|index| index.map(|index| index / 2));
+        let mut marks = vec![false; shape.iter().product()];
+        bins().for_each(|bin| marks[linear_index(shape, bin)] = true);
+        let origin = from_fn(|axis| origin[axis] + 0.5 * spacing[axis]);
+        let sites = Sites::new(origin, spacing.map(|edge| 2.0 * edge), shape, &marks);
+        let parents: Vec<usize> = bins().map(|bin| sites.number(bin).expect("just marked")).collect();
+
+        let mut volumes = vec![0.0; sites.count()];
+        let mut centroids = vec![[0.0; 3]; sites.count()];
+        let mut apertures = vec![[0.0; 3]; sites.count()];
+        parents.iter().zip(&self.volumes).for_each(|(&parent, volume)| volumes[parent] += volume);
+        for (cell, &parent) in parents.iter().enumerate() {
+            add_scaled(&mut centroids[parent], self.volumes[cell] / volumes[parent], &self.centroids[cell]);
+            for axis in (0..3).filter(|&axis| indices[cell][axis] % 2 == 1) {
+                apertures[parent][axis] += self.apertures[cell][axis];
+            }
+        }
+
+        let moved = |patch: &Patch| {
+            let parent = parents[patch.cell];
+            let sinking = dot(&patch.normal, &sub(self.centroids[patch.cell], centroids[parent]));
+            Patch { cell: parent, depth: patch.depth + sinking.max(0.0), ..*patch }
+        };
+        let mut patches: Vec<Patch> = self.patches.iter().map(moved).collect();
+        patches.sort_by_key(|patch| patch.cell);
+        let patches = patches.chunk_by(|a, b| a.cell == b.cell).map(merged).collect();
+        (Self { sites, volumes, centroids, apertures, patches }, parents)
+    }
+}
+
+fn merged(patches: &[Patch]) -> Patch {
+    let area: f64 = patches.iter().map(|patch| patch.area).sum();
+    let mean =
+        |value: &dyn Fn(&Patch) -> f64| patches.iter().map(|patch| patch.area * value(patch)).sum::<f64>() / area;
+    Patch {
+        cell: patches[0].cell,
+        area,
+        normal: from_fn(|axis| mean(&|patch| patch.normal[axis])),
+        depth: mean(&|patch| patch.depth),
+    }
+}

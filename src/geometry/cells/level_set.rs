@@ -1,0 +1,76 @@
+//! A smooth surface that has each marked voxel's centre inside, and every other outside.
+//!
+//! So it leaves every sulcus open that the mask shows.
+
+use std::array::from_fn;
+
+use ndarray::{Array3, ShapeBuilder};
+
+use super::sites::{Sites, along, moved};
+use crate::geometry::blur::blurred;
+use crate::geometry::distance::{signed_distance, smoothing_widths};
+use crate::math::{Point, extremes, linear_index};
+
+/// Empty voxels laid around a mask, so that its surface closes where it touches the image's edge.
+const MARGIN: usize = 4;
+
+/// Rounds of smoothing, before each of which the centres are put back on their side, by this share of a voxel.
+const ROUNDS: usize = 3;
+const CLEARANCE: f64 = 0.2;
+
+/// A function on the voxels of a box, which is negative inside.
+pub(crate) struct LevelSet {
+    /// Those inside.
+    pub inside: Sites,
+    pub values: Vec<f64>,
+}
+
+impl LevelSet {
+    /// From the index of each marked voxel, and the position of the first.
+    pub fn of_voxels(voxels: &[[usize; 3]], first_centre: Point, spacing: Point) -> Self {
+        let span =
+            [0, 1, 2].map(|axis| extremes(voxels.iter().map(|voxel| voxel[axis] as f64)).map(|end| end as usize));
+        let shape = span.map(|[first, last]| last - first + 1 + 2 * MARGIN);
+        let in_box = |voxel: &[usize; 3]| -> [usize; 3] { from_fn(|axis| voxel[axis] + MARGIN - span[axis][0]) };
+        let origin = from_fn(|axis| first_centre[axis] - in_box(&voxels[0])[axis] as f64 * spacing[axis]);
+        let mut marks = vec![false; shape.iter().product()];
+        voxels.iter().for_each(|voxel| marks[linear_index(shape, in_box(voxel))] = true);
+
+        let voxel = spacing.into_iter().fold(f64::INFINITY, f64::min);
+        let array = Array3::from_shape_vec(shape.f(), marks.clone()).expect("a mark for each voxel");
+        // Distances run from centre to centre, and the surface lies between.
+        let distances = signed_distance(&array, spacing);
+        let mut values =
+            Vec::from_iter(distances.t().iter().map(|distance| distance - 0.5 * voxel * distance.signum()));
+        for _ in 0..ROUNDS {
+            put_on_sides(&mut values, &marks, CLEARANCE * voxel);
+            values = smoothed_twice(&values, shape, smoothing_widths(spacing));
+        }
+        put_on_sides(&mut values, &marks, f64::EPSILON * voxel);
+        Self { inside: Sites::new(origin, spacing, shape, &marks), values }
+    }
+
+    pub(super) fn value(&self, index: [usize; 3]) -> f64 {
+        self.values[linear_index(self.inside.shape, index)]
+    }
+
+    /// By central differences, at a voxel that is not on the box's faces.
+    pub(super) fn gradient(&self, index: [usize; 3]) -> Point {
+        from_fn(|axis| {
+            let [before, after] = [-1, 1].map(|step| self.value(moved(index, along(axis, step))));
+            (after - before) / (2.0 * self.inside.spacing[axis])
+        })
+    }
+}
+
+fn put_on_sides(values: &mut [f64], marks: &[bool], least: f64) {
+    for (value, &is_inside) in values.iter_mut().zip(marks) {
+        *value = if is_inside { value.min(-least) } else { value.max(least) };
+    }
+}
+
+/// Tukey's twicing: what a second smoothing would take away is added back, so that a curved surface does not shrink.
+fn smoothed_twice(values: &[f64], shape: [usize; 3], widths: Point) -> Vec<f64> {
+    let once = blurred(values, shape, widths);
+    blurred(&once, shape, widths).iter().zip(&once).map(|(twice, once)| 2.0 * once - twice).collect()
+}

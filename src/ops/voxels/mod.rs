@@ -1,0 +1,14 @@
+//! The primitives of finite volumes: a run on a network of cells, and Poisson's problem on it.
+//!
+//! Each has a portable form in tensor operations, and a kernel for the CPU.
+
+mod evolution;
+mod kernel;
+mod march;
+mod network;
+mod portable;
+mod potential;
+
+pub(crate) use march::march;
+pub(crate) use network::{Course, Marched, Network, Rates};
+pub(crate) use potential::Potential;

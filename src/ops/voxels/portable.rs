@@ -1,0 +1,156 @@
+//! A run on a network in plain tensor operations. burn differentiates all but the solve by itself.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+
+use super::{Course, Marched, Network, Rates};
+use crate::Result;
+use crate::math::add_scaled;
+use crate::ops::portable::bicgstab;
+use crate::ops::tape::{record, to_vec};
+use crate::ops::{Accuracy, Stepping};
+
+/// All that a run and its tangents share, off the tape.
+struct Systems {
+    network: Arc<Network>,
+    course: Arc<Course>,
+    rates: Rates,
+    volumes: Tensor<1>,
+    /// That of A.
+    diagonal: Tensor<1>,
+}
+
+struct Run {
+    systems: Arc<Systems>,
+    /// After each stage.
+    states: Vec<Tensor<1>>,
+}
+
+pub(super) fn march(
+    network: &Arc<Network>,
+    rates: &Rates,
+    initial: Tensor<1>,
+    course: Arc<Course>,
+) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
+    let accuracy = course.accuracy;
+    let systems = Arc::new(Systems::new(network, rates, course));
+    let mut states = Vec::new();
+    let frames = systems.walk(initial, rates, |interval, load| {
+        let state = systems.solve(interval, load.clone(), false, accuracy)?;
+        // A change of the rates acts as the load −δA x.
+        let load = load - product(network, rates, state.clone(), false) * interval.implicit_length;
+        Ok(systems.record(interval, states.push_mut(state).clone(), load, accuracy))
+    })?;
+    Ok((frames, Arc::new(Run { systems, states })))
+}
+
+impl Marched for Run {
+    fn tangent(self: Arc<Self>, change: &Rates, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let systems = &self.systems;
+        let mut states = self.states.iter().cloned();
+        systems.walk(change.sink.zeros_like(), change, |interval, load| {
+            let state = states.next().expect("a state for each stage");
+            let load = load - product(&systems.network, change, state, false) * interval.implicit_length;
+            Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, accuracy))
+        })
+    }
+
+    fn integrals(&self) -> Result<Vec<Vec<f64>>> {
+        let mut states = self.states.iter().cloned().map(to_vec);
+        let over = |interval: &Stepping| {
+            let mut integral = vec![0.0; self.systems.network.cells.count()];
+            interval
+                .stages()
+                .zip(&mut states)
+                .for_each(|(stage, state)| add_scaled(&mut integral, stage.duration, &state));
+            integral
+        };
+        Ok(self.systems.course.intervals.iter().map(over).collect())
+    }
+}
+
+impl Systems {
+    fn new(network: &Arc<Network>, rates: &Rates, course: Arc<Course>) -> Self {
+        let rates = rates.map(|rate| rate.clone().without_autodiff());
+        let [first, second] = network.ends.each_ref().map(|end| end.scatter(rates.mixing.clone()));
+        let carried = rates.flow.iter().map(|flow| network.divergence(flow.clone()) * 0.5);
+        Self {
+            diagonal: carried.fold(first + second + rates.sink.clone(), |sum, term| sum + term),
+            volumes: network.engine.tensor(&network.cells.volumes[..]).without_autodiff(),
+            network: network.clone(),
+            course,
+            rates,
+        }
+    }
+
+    /// The frames of a run, in which `solve` takes each stage's load V origin + τ f to its state.
+    fn walk(
+        &self,
+        initial: Tensor<1>,
+        rates: &Rates,
+        mut solve: impl FnMut(&Stepping, Tensor<1>) -> Result<Tensor<1>>,
+    ) -> Result<Vec<Tensor<1>>> {
+        let Network { engine, patches, .. } = &*self.network;
+        let load = |outside: &Vec<f64>| patches.scatter(rates.entry.clone() * engine.tensor(&outside[..]));
+        let loads = Vec::from_iter(self.course.outside.iter().map(load));
+        let mut state = initial.clone();
+        let mut frames = vec![initial];
+        for interval in &self.course.intervals {
+            for stages in &interval.steps {
+                let before = state.clone();
+                for stage in stages {
+                    let kept = stage.origin(&before, &state) * self.volumes.clone();
+                    state = solve(interval, stage.add_loads(kept, &loads))?;
+                }
+            }
+            frames.push(state.clone());
+        }
+        Ok(frames)
+    }
+
+    /// (V + τ A)⁻¹ b or its transpose, off the tape.
+    fn solve(&self, interval: &Stepping, load: Tensor<1>, transpose: bool, accuracy: Accuracy) -> Result<Tensor<1>> {
+        let length = interval.implicit_length;
+        let inverse = (self.volumes.clone() + self.diagonal.clone() * length).recip();
+        let search = |x: Tensor<1>| {
+            let product = product(&self.network, &self.rates, x.clone(), transpose) * length;
+            (x.clone(), (x * self.volumes.clone() + product) * inverse.clone())
+        };
+        let (x, iterations) = bicgstab(load.without_autodiff() * inverse.clone(), accuracy.0, search)?;
+        self.network.work.count_solve(iterations);
+        Ok(x)
+    }
+
+    /// Puts a solution on the tape as a function of its load. If the adjoint solve fails, the gradient is NaN.
+    fn record(
+        self: &Arc<Self>,
+        interval: &Stepping,
+        solution: Tensor<1>,
+        load: Tensor<1>,
+        accuracy: Accuracy,
+    ) -> Tensor<1> {
+        let systems = self.clone();
+        let interval = Stepping { steps: Vec::new(), ..*interval };
+        let nothing = solution.zeros_like();
+        record(solution, [load, nothing.clone()], move |by_solution| {
+            let adjoint = systems.solve(&interval, by_solution, true, accuracy);
+            [adjoint.unwrap_or_else(|_| nothing.full_like(f64::NAN)), nothing.clone()]
+        })
+    }
+}
+
+/// A x, or Aᵀ x.
+fn product(network: &Network, rates: &Rates, x: Tensor<1>, transpose: bool) -> Tensor<1> {
+    let [first, second] = &network.ends;
+    let drops = network.drop_along(x.clone());
+    let carried = rates.flow.iter().map(|flow| match transpose {
+        false => network.divergence((first.gather(x.clone()) + second.gather(x.clone())) * flow.clone() * 0.5),
+        true => {
+            let shares = drops.clone() * flow.clone() * 0.5;
+            first.scatter(shares.clone()) + second.scatter(shares)
+        }
+    });
+    let rest = network.divergence(drops.clone() * rates.mixing.clone()) + x.clone() * rates.sink.clone();
+    carried.fold(rest, |sum, term| sum + term)
+}

@@ -1,0 +1,26 @@
+//! Whether a study runs on splines or on voxels.
+
+use super::Regime;
+use crate::Result;
+use crate::error::input_error;
+use crate::study::brain::StoredFields;
+use crate::study::settings::{DiscretizationChoice, Study};
+
+/// `stored` are the earlier results that the study names.
+pub(super) fn choose_discretization(
+    study: &Study,
+    regime: &Regime,
+    stored: Option<&StoredFields>,
+) -> Result<DiscretizationChoice> {
+    use DiscretizationChoice::{Auto, Splines, Voxels};
+    match (study.model.discretization, study.setting_of_splines()) {
+        (Voxels, Some(setting)) => {
+            Err(input_error!("only splines have {setting}: leave it out, or give --discretization splines"))
+        }
+        (Auto, Some(_)) => Ok(Splines),
+        (Auto, None) => {
+            Ok(stored.map_or(regime.discretization, |stored| if stored.are_on_voxels() { Voxels } else { Splines }))
+        }
+        (given, _) => Ok(given),
+    }
+}

@@ -1,0 +1,103 @@
+//! From ū and g to flows through the faces that leave no cell more than they bring.
+
+use std::array::from_fn;
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+
+use crate::Result;
+use crate::geometry::cells::CutCells;
+use crate::math::Point;
+use crate::ops::voxels::{Network, Potential};
+use crate::ops::{Accuracy, FieldSpace, Places};
+
+#[derive(Debug)]
+pub(super) struct Correction {
+    faces: Arc<Network>,
+    conductances: Tensor<1>,
+    /// For each face: the components of ū along its axis in its two cells, and half its area.
+    components: [Places; 2],
+    half_areas: Tensor<1>,
+    /// The connected piece of each cell, and of each patch.
+    pieces: Places,
+    pieces_of_patches: Places,
+    areas: Tensor<1>,
+    /// For each patch: its share of its piece's surface.
+    shares: Tensor<1>,
+    potential: Arc<Potential>,
+}
+
+impl Correction {
+    pub fn new(space: &FieldSpace, cells: &CutCells, faces: &Arc<Network>, conductances: &Tensor<1>) -> Self {
+        let engine = &space.engine;
+        let (numbers, count) = cells.pieces();
+        let pieces_of_patches = Places::new(engine, cells.patches.iter().map(|patch| numbers[patch.cell]), count);
+        let pieces = Places::new(engine, numbers, count);
+        let areas = Vec::from_iter(cells.patches.iter().map(|patch| patch.area));
+        let totals = pieces_of_patches.picked(&pieces_of_patches.summed(&areas));
+        let component = |end: &Places| {
+            let places = end.iter().zip(cells.faces()).map(|(cell, (_, axis))| axis * space.size + cell);
+            Places::new(engine, places, 3 * space.size)
+        };
+        Self {
+            faces: faces.clone(),
+            conductances: conductances.clone(),
+            components: faces.ends.each_ref().map(component),
+            half_areas: space
+                .tensor(Vec::from_iter(cells.faces().map(|(cell, axis)| 0.5 * cells.apertures[cell][axis]))),
+            potential: Arc::new(Potential::new(faces, conductances, &pieces)),
+            pieces,
+            pieces_of_patches,
+            shares: space.tensor(Vec::from_iter(areas.iter().zip(totals).map(|(area, total)| area / total))),
+            areas: space.tensor(areas),
+        }
+    }
+
+    /// A field less its mean over the surface of each piece, in each cell.
+    pub fn balanced(&self, field: Tensor<1>) -> Tensor<1> {
+        field.clone() - self.pieces.gather(self.means(self.faces.patches.gather(field)))
+    }
+
+    /// The same at each patch.
+    pub fn balanced_on_patches(&self, field: Tensor<1>) -> Tensor<1> {
+        let on_patches = self.faces.patches.gather(field);
+        on_patches.clone() - self.pieces_of_patches.gather(self.means(on_patches))
+    }
+
+    /// The flow of u = ū + ∇φ through each face, in mm³/min, where `through_flow` is balanced and on the patches.
+    /// `None` if there is neither that nor ū.
+    pub fn flows(
+        &self,
+        velocity: Option<[Tensor<1>; 3]>,
+        through_flow: Option<Tensor<1>>,
+        accuracy: Accuracy,
+    ) -> Result<Option<Tensor<1>>> {
+        let given = velocity.map(|velocity| {
+            let velocity = Tensor::cat(velocity.into(), 0);
+            let [first, second] = self.components.each_ref().map(|places| places.gather(velocity.clone()));
+            (first + second) * self.half_areas.clone()
+        });
+        let through_faces = given.clone().map(|flows| self.faces.divergence(flows));
+        let through_surface = through_flow.map(|flow| self.faces.patches.scatter(flow * self.areas.clone()));
+        let Some(excess) = through_faces.into_iter().chain(through_surface).reduce(|sum, term| sum + term) else {
+            return Ok(None);
+        };
+        let correction = self.faces.drop_along(self.potential.solve(-excess, accuracy)?) * self.conductances.clone();
+        Ok(Some(given.into_iter().fold(correction, |sum, term| sum + term)))
+    }
+
+    /// The velocity in each cell, as the mean over its open faces along each axis.
+    pub fn velocities(&self, cells: &CutCells, flows: &[f64]) -> Vec<Point> {
+        let areas = Vec::from_iter(cells.faces().map(|(cell, axis)| cells.apertures[cell][axis]));
+        let [flows, areas] =
+            [flows, &areas].map(|values| self.components.each_ref().map(|places| places.summed(values)));
+        let component = |place: usize| {
+            (flows[0][place] + flows[1][place]) / (areas[0][place] + areas[1][place]).max(f64::MIN_POSITIVE)
+        };
+        (0..cells.count()).map(|cell| from_fn(|axis| component(axis * cells.count() + cell))).collect()
+    }
+
+    fn means(&self, on_patches: Tensor<1>) -> Tensor<1> {
+        self.pieces_of_patches.scatter(on_patches * self.shares.clone())
+    }
+}

@@ -1,0 +1,162 @@
+//! The voxels as a [`ForwardModel`].
+
+use std::sync::{Arc, OnceLock};
+
+use burn::tensor::Tensor;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use super::FiniteVolumes;
+use super::assembly::{Assembly, Coefficients, Crossing, Linearisation};
+use crate::Result;
+use crate::field::Field;
+use crate::machine::once::get_or_make;
+use crate::math::{dot, extremes};
+use crate::ops::tape::{Numbers, to_vec};
+use crate::ops::voxels::{Course, Marched, march};
+use crate::ops::{Accuracy, FieldSpace, Work};
+use crate::transport::{Balance, Conditions, Fields, ForwardModel, Solving, Trajectory};
+
+struct VoxelRun {
+    frames: Vec<Tensor<1>>,
+    kept: Arc<Kept>,
+}
+
+/// All of a run that is off the tape.
+struct Kept {
+    model: FiniteVolumes,
+    assembly: Arc<Assembly>,
+    fields: Fields,
+    coefficients: Coefficients,
+    conditions: Conditions,
+    course: Arc<Course>,
+    marched: Arc<dyn Marched>,
+    linearisation: OnceLock<Linearisation>,
+}
+
+impl ForwardModel for FiniteVolumes {
+    fn space(&self) -> FieldSpace {
+        self.space.clone()
+    }
+
+    fn work(&self) -> Work {
+        self.work.total()
+    }
+
+    fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
+        let fields = self.accept(fields)?;
+        let assembly = self.assembly(&fields)?;
+        let coefficients = self.coefficients(&assembly, &fields, None, solving.accuracy)?;
+        let on_patches = |frame: &Tensor<1>| {
+            Ok(assembly.network.patches.picked(Numbers::of(self.space.accept(frame.clone())?).as_slice()))
+        };
+        let outside = conditions.surroundings.iter().flat_map(|surroundings| &surroundings.frames);
+        let course = Arc::new(Course {
+            intervals: conditions.schedule.steppings(conditions.surroundings.as_ref()),
+            outside: outside.map(on_patches).collect::<Result<_>>()?,
+            accuracy: solving.accuracy,
+            memory_budget: self.memory_budget,
+        });
+        let rates = assembly.rates(&coefficients, &fields.partition);
+        let initial = self.space.accept(conditions.initial.clone())?;
+        let (frames, marched) = march(&assembly.network, &rates, initial, course.clone())?;
+        let kept = Kept {
+            model: self.clone(),
+            assembly,
+            fields: fields.map(Tensor::detach),
+            coefficients: coefficients.detach(),
+            conditions: Conditions { initial: conditions.initial.clone().detach(), ..conditions.clone() },
+            course,
+            marched,
+            linearisation: OnceLock::new(),
+        };
+        Ok(Box::new(VoxelRun { frames, kept: Arc::new(kept) }))
+    }
+
+    fn weighted(&self, c: Tensor<1>) -> Result<Tensor<1>> {
+        Ok(self.space.accept(c)? * self.space.tensor(&self.cells.volumes[..]))
+    }
+
+    fn areas(&self) -> Result<Tensor<1>> {
+        Ok(self.isotropic.network.patches.scatter(self.isotropic.areas.clone()))
+    }
+
+    fn white_noise(&self, rng: &mut ChaCha8Rng) -> Result<Tensor<1>> {
+        let load = |volume: &f64| if rng.random() { volume.sqrt() } else { -volume.sqrt() };
+        Ok(self.space.tensor(Vec::from_iter(self.cells.volumes.iter().map(load))))
+    }
+}
+
+impl FiniteVolumes {
+    fn accept(&self, fields: &Fields) -> Result<Fields> {
+        let mut accepted = fields.clone();
+        for field in Field::all() {
+            let components = fields.of(field).iter().map(|component| self.space.accept(component.clone()));
+            accepted.set(field, components.collect::<Result<_>>()?);
+        }
+        Ok(accepted)
+    }
+}
+
+impl Trajectory for VoxelRun {
+    fn frames(&self) -> &[Tensor<1>] {
+        &self.frames
+    }
+
+    fn fields(&self) -> &Fields {
+        &self.kept.fields
+    }
+
+    fn detach(&self) -> Box<dyn Trajectory> {
+        Box::new(Self { frames: self.frames.iter().cloned().map(Tensor::detach).collect(), kept: self.kept.clone() })
+    }
+
+    fn tangent(&self, change: &Fields, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let Kept { model, assembly, fields, coefficients, marched, linearisation, .. } = &*self.kept;
+        let at = get_or_make(linearisation, || Ok(assembly.linearise(coefficients, &fields.partition)))?;
+        let changes = model.coefficients(assembly, change, Some(&coefficients.exchange), accuracy)?;
+        marched.clone().tangent(&assembly.change_of_rates(at, &changes, &change.partition), accuracy)
+    }
+
+    fn balance(&self) -> Result<Vec<Balance>> {
+        let Kept { model, assembly, fields, coefficients, course, marched, .. } = &*self.kept;
+        let Crossing { exit, entry, returned, .. } = assembly.crossing(coefficients, &fields.partition);
+        let exits = to_vec(assembly.network.patches.scatter(exit));
+        let sinks = coefficients.decay.clone().map_or(vec![0.0; exits.len()], to_vec);
+        let [entered, returned] = [entry, returned]
+            .map(to_vec)
+            .map(|rates| Vec::from_iter(course.outside.iter().map(|outside| dot(&rates, outside))));
+        let at_frame = |(state, cleared): (&Tensor<1>, Tensor<1>)| {
+            let state = to_vec(state.clone());
+            Balance::at_frame(dot(&model.cells.volumes, &state), cleared.into_scalar(), extremes(state))
+        };
+        let mut balances: Vec<Balance> = self.frames.iter().zip(self.cleared(fields)?).map(at_frame).collect();
+        for (before, (interval, integral)) in course.intervals.iter().zip(marched.integrals()?).enumerate() {
+            let influx = interval.integral(&entered) + interval.integral(&returned);
+            let efflux = dot(&exits, &integral) + interval.integral(&returned);
+            balances[before + 1] =
+                balances[before + 1].since(&balances[before], influx, efflux, dot(&sinks, &integral));
+        }
+        Ok(balances)
+    }
+
+    fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
+        let Kept { model, assembly, conditions, .. } = &*self.kept;
+        let patches = &assembly.network.patches;
+        let still = Fields { velocity: None, through_flow: None, ..fields.clone() };
+        let coefficients = model.coefficients(assembly, &still, None, Accuracy::default())?;
+        let Crossing { cleared, returned, .. } = assembly.crossing(&coefficients, &fields.partition);
+        let at = |(state, time): (&Tensor<1>, f64)| {
+            let outside = conditions.surroundings.iter().map(|surroundings| patches.gather(surroundings.at(time)));
+            let from_tissue = cleared.clone() * patches.gather(state.clone());
+            outside.fold(from_tissue, |sum, outside| sum + returned.clone() * outside).sum()
+        };
+        Ok(self.frames.iter().zip(conditions.schedule.times()).map(at).collect())
+    }
+}
+
+impl std::fmt::Debug for VoxelRun {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Run of {} frames on {} cells", self.frames.len(), self.kept.model.cells.count())
+    }
+}
