@@ -1,12 +1,14 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
-//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory`. Three more run only if they are named:
+//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax` and
+//! `growth` for the voxels. Three more run only if they are named:
 //! `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
 
 mod measure;
 mod problems;
 mod runs;
+mod voxels;
 
 use std::hint::black_box;
 
@@ -33,13 +35,15 @@ fn main() -> glymph::Result<()> {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
     type Section = (&'static str, fn() -> glymph::Result<()>);
-    let usual: [Section; 6] = [
+    let usual: [Section; 8] = [
         ("gradient", || against_fenicsx(1)),
         ("long", || against_fenicsx(12)),
         ("open", open),
         ("sphere", sphere),
         ("kernels", kernels),
         ("memory", memory),
+        ("jax", voxels::against_jax),
+        ("growth", voxels::growth),
     ];
     let costly: [Section; 3] = [("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
     let all = [&usual[..], &costly].concat();
@@ -94,7 +98,8 @@ fn compare(case: &mut Ellipsoid, [functions, peer]: [f64; 2]) -> glymph::Result<
 
 /// The problem of a phantom in a bath, with exact gradients: a frame and two solves in each step.
 fn open() -> glymph::Result<()> {
-    let study: Study = "phantom.case = 'bath'\nfit.plain = true\nfit.max_iterations = 10".parse()?;
+    let study: Study =
+        "phantom.case = 'bath'\nmodel.discretization = 'splines'\nfit.plain = true\nfit.max_iterations = 10".parse()?;
     let data = study.load()?;
     let time = || -> glymph::Result<(Summary, f64)> {
         let summary = calibrate(&study, &data, &mut quietly)?.summary;
@@ -234,6 +239,7 @@ fn run_child(task: &str, number: f64) -> glymph::Result<()> {
             case.time_evaluations()?;
             println!("{} {}", resident_megabytes("self", "VmHWM"), case.functions());
         }
+        "voxels" => voxels::measure_ellipsoid(number)?,
         "long" => {
             let mut case = Ellipsoid::new(UNIFORM[0])?;
             case.problem.value_and_gradient(&case.origin)?;

@@ -1,5 +1,6 @@
 //! Clocks, memory, and the peers' scripts.
 
+use std::path::Path;
 use std::process::Command;
 
 use cpu_time::ProcessTime;
@@ -55,6 +56,10 @@ pub struct Peer {
 impl Peer {
     pub fn fenicsx(arguments: &[&str]) -> Option<Self> {
         Self::run("FENICSX_PYTHON", "/usr/bin/python3", "fenicsx_timing.py", arguments)
+    }
+
+    pub fn jax(series: &Path, mask: &Path) -> Option<Self> {
+        Self::run("JAX_PYTHON", "python3", "jax_timing.py", &[series.to_str()?, mask.to_str()?])
     }
 
     pub fn nutils() -> Option<Self> {

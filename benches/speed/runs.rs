@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
+use tempfile::TempDir;
+
 use crate::measure::resident_megabytes;
 
 const GLYMPH: &str = env!("CARGO_BIN_EXE_glymph");
@@ -19,10 +21,18 @@ struct Run {
     timings: String,
 }
 
-pub fn whole_runs() -> glymph::Result<()> {
-    let phantom = tempfile::tempdir().expect("a temporary folder");
-    let made = Command::new(GLYMPH).args(["phantom", "--case", "bath", "--out"]).arg(phantom.path()).output();
+/// A folder with a mouse in a bath, over 30 frames.
+pub fn bath_phantom() -> TempDir {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let mut command = Command::new(GLYMPH);
+    let made =
+        command.args(["phantom", "--case", "bath", "--set", "phantom.steps=29", "--out"]).arg(folder.path()).output();
     assert!(made.is_ok_and(|made| made.status.success()), "the phantom was not made");
+    folder
+}
+
+pub fn whole_runs() -> glymph::Result<()> {
+    let phantom = bath_phantom();
     let mut cases = vec![("bath", phantom.path().to_owned(), &[][..])];
     match std::env::var_os("GLYMPH_DATA").map(PathBuf::from) {
         Some(data) => {
@@ -43,8 +53,8 @@ pub fn whole_runs() -> glymph::Result<()> {
             one.timings
         );
         if let Some(other) = std::env::var_os("GLYMPH_OTHER") {
-            let other = calibrate(Path::new(&other), &folder, flags, 2);
-            println!("  the other build takes {:.2} times as long", other.seconds / two.seconds);
+            let other = calibrate(Path::new(&other), &folder, flags, 1);
+            println!("  on one thread, the other build takes {:.2} times as long", other.seconds / one.seconds);
         }
     }
     Ok(())

@@ -49,12 +49,7 @@ impl Signal {
         let mut low = f64::NEG_INFINITY;
         let mut high = f64::INFINITY;
         for _ in 0..if prior.is_finite() { 60 } else { 0 } {
-            let mut slope = 0.0;
-            let mut curvature = 0.0;
-            for (model, residual) in model.iter().zip(self.residuals(gain, model, measured)) {
-                slope += pull(residual) * model;
-                curvature += if residual.abs() <= THRESHOLD { model * model } else { 0.0 };
-            }
+            let [slope, curvature] = self.slope_and_curvature(gain, model, measured);
             let slope = slope / self.noise + prior * (gain - 1.0);
             let next = gain - slope / (curvature / self.noise.powi(2) + prior);
             if (next - gain).abs() < 1e-12 || next.is_nan() {
@@ -64,6 +59,25 @@ impl Signal {
             gain = if low < next && next < high { next } else { 0.5 * (low + high) };
         }
         gain
+    }
+
+    /// Σ pull · model, and Σ model² where the loss is a parabola. Four sums each, so that additions need not wait.
+    fn slope_and_curvature(self, gain: f64, model: &[f64], measured: &[f64]) -> [f64; 2] {
+        let precision = self.noise.recip();
+        let mut slopes = [0.0; 4];
+        let mut curvatures = [0.0; 4];
+        let mut add = |lane: usize, model: f64, measured: f64| {
+            let residual = (gain * model - measured) * precision;
+            slopes[lane] += pull(residual) * model;
+            curvatures[lane] += if residual.abs() <= THRESHOLD { model * model } else { 0.0 };
+        };
+        let (model, model_rest) = model.as_chunks::<4>();
+        let (measured, measured_rest) = measured.as_chunks::<4>();
+        for (model, measured) in model.iter().zip(measured) {
+            (0..4).for_each(|lane| add(lane, model[lane], measured[lane]));
+        }
+        model_rest.iter().zip(measured_rest).for_each(|(&model, &measured)| add(0, model, measured));
+        [slopes.iter().sum(), curvatures.iter().sum()]
     }
 
     /// The share of the gain's prior variance that the voxel's frames leave.

@@ -55,8 +55,13 @@ impl Laplace {
                 let product = problem.gauss_newton_product(x, &direction)?;
                 block.col_mut(column).copy_from(Col::from_fn(size, |k| deviations[k] * product[k] - unit[k]));
             }
-            let overlaps = remove_overlaps(block.subcols_mut(0, end - first), basis.subcols(0, end));
-            projected.submatrix_mut(0, first, end, end - first).copy_from(overlaps);
+            // Nearly all that the products share with the basis lies in its last two blocks. Once that is gone, one
+            // pass of Gram and Schmidt through the whole basis leaves only rounding.
+            for start in [first.saturating_sub(width), 0] {
+                let overlaps = remove_overlaps(block.subcols_mut(0, end - first), basis.subcols(start, end - start));
+                let mut entries = projected.submatrix_mut(start, first, end - start, end - first);
+                entries += overlaps;
+            }
         }
         let eigen = projected
             .self_adjoint_eigen(Side::Upper)
@@ -102,13 +107,11 @@ impl Laplace {
     }
 }
 
-/// Fills the basis from column `first` on with the vectors of a block, made orthonormal.
+/// Fills the basis from column `first` on with the vectors of a block, made orthonormal. They are orthogonal to
+/// the columns before.
 fn extend(mut basis: MatMut<f64>, first: usize, block: &Mat<f64>, rng: &mut ChaCha8Rng) {
     let width = basis.ncols() - first;
-    let (earlier, mut new) = basis.as_mut().split_at_col_mut(first);
-    new.copy_from(block.subcols(0, width));
-    // The second pass of Gram and Schmidt, which mends the rounding of the first.
-    remove_overlaps(new, earlier.as_ref());
+    basis.as_mut().subcols_mut(first, width).copy_from(block.subcols(0, width));
     for column in first..first + width {
         let (earlier, later) = basis.as_mut().split_at_col_mut(column);
         let mut vector = later.subcols_mut(0, 1);

@@ -120,8 +120,8 @@ impl Problem {
     }
 
     /// Lets the solves stop early, or no longer.
-    pub(crate) fn set_accuracy(&mut self, accuracy: Accuracy) {
-        self.accuracy = accuracy;
+    pub(crate) fn solve_roughly(&mut self, is_rough: bool) {
+        self.accuracy = if is_rough { self.model.accuracy_of_fits() } else { Accuracy::default() };
     }
 
     /// Frees the states and factorisations that are kept for products.

@@ -213,12 +213,16 @@ struct VoxelCurvature {
 
 impl Curvature for VoxelCurvature {
     fn quadratic_form(&self, _: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let mut product = self.voxels.sample(changes);
-        self.each_voxel(&mut product, |values, roots, project| {
-            values.iter_mut().zip(roots).for_each(|(value, root)| *value *= root);
-            project(values);
+        let mut values = self.voxels.sample(changes);
+        let square = self.each_voxel(&mut values, |values, own| {
+            own.weigh(values);
+            own.project(values);
+            let square = dot(values, values);
+            own.project(values);
+            own.weigh(values);
+            square
         });
-        Ok(self.voxels.record(changes, 0.5 * dot(&product, &product), self.transposed(product)))
+        Ok(self.voxels.record(changes, 0.5 * square, values))
     }
 
     fn overlap_with_noise(
@@ -227,33 +231,54 @@ impl Curvature for VoxelCurvature {
         changes: &[Tensor<1>],
         rng: &mut ChaCha8Rng,
     ) -> Result<Tensor<1>> {
-        let signs = self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }).collect();
-        let noise = self.transposed(signs);
+        let mut noise = Vec::from_iter(self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }));
+        self.each_voxel(&mut noise, |values, own| {
+            own.project(values);
+            own.weigh(values);
+            0.0
+        });
         Ok(self.voxels.record(changes, dot(&self.voxels.sample(changes), &noise), noise))
     }
 }
 
-impl VoxelCurvature {
-    /// Sᵀ y.
-    fn transposed(&self, mut y: Vec<f64>) -> Vec<f64> {
-        self.each_voxel(&mut y, |values, roots, project| {
-            project(values);
-            values.iter_mut().zip(roots).for_each(|(value, root)| *value *= root);
-        });
-        y
+/// The two factors of S in one voxel.
+struct Factors<'a> {
+    scale: f64,
+    beta: f64,
+    roots: &'a [f64],
+    absorbed: &'a [f64],
+}
+
+impl Factors<'_> {
+    /// diag(√h).
+    #[inline(always)]
+    fn weigh(&self, values: &mut [f64]) {
+        values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
     }
 
-    /// Calls a function with each voxel's part of `values`, its √h, and its a/σ · (I − β q qᵀ).
-    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], &[f64], &dyn Fn(&mut [f64])) + Sync) {
+    /// a/σ · (I − β q qᵀ).
+    #[inline(always)]
+    fn project(&self, values: &mut [f64]) {
+        let overlap = self.beta * dot(self.absorbed, values);
+        values.iter_mut().zip(self.absorbed).for_each(|(value, q)| *value = self.scale * (*value - overlap * q));
+    }
+}
+
+impl VoxelCurvature {
+    /// Calls a function with each voxel's part of `values`, and sums what it gives.
+    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], Factors) -> f64 + Sync) -> f64 {
         let frames = self.voxels.frames;
-        let constants = self.roots.par_chunks(frames).zip(self.absorbed.par_chunks(frames)).zip(&self.factors);
-        values.par_chunks_mut(frames).zip(constants).with_min_len(BATCH).for_each(
-            |(values, ((roots, q), [scale, beta]))| {
-                function(values, roots, &|values| {
-                    let overlap = beta * dot(q, values);
-                    values.iter_mut().zip(q).for_each(|(value, q)| *value = scale * (*value - overlap * q));
-                });
-            },
-        );
+        let batch = |(batch, values): (usize, &mut [f64])| -> f64 {
+            let one = |(voxel, values): (usize, &mut [f64])| {
+                let [scale, beta] = self.factors[voxel];
+                let own = voxel * frames..(voxel + 1) * frames;
+                function(
+                    values,
+                    Factors { scale, beta, roots: &self.roots[own.clone()], absorbed: &self.absorbed[own] },
+                )
+            };
+            (batch * BATCH..).zip(values.chunks_mut(frames)).map(one).sum()
+        };
+        values.par_chunks_mut(BATCH * frames).enumerate().map(batch).collect::<Vec<f64>>().iter().sum()
     }
 }

@@ -2,6 +2,8 @@
 
 use rayon::prelude::*;
 
+use super::simd::vectorised;
+
 /// Fewer bytes than this are not worth a second thread.
 const BYTES_PER_TASK: usize = 1 << 18;
 
@@ -21,6 +23,10 @@ pub(crate) fn split_at_ends<T>(mut slice: &mut [T], ends: impl IntoIterator<Item
 pub(crate) fn update_with<T: Copy + Send + Sync>(own: &mut [T], other: &[T], function: impl Fn(T, T) -> T + Sync) {
     let length = BYTES_PER_TASK / size_of::<T>();
     own.par_chunks_mut(length).zip(other.par_chunks(length)).for_each(|(own, other)| {
-        own.iter_mut().zip(other).for_each(|(own, &other)| *own = function(*own, other));
+        vectorised!(|_| {
+            for (own, &other) in own.iter_mut().zip(other) {
+                *own = function(*own, other);
+            }
+        })
     });
 }

@@ -2,6 +2,7 @@
 
 use burn::tensor::{DType, Device, Tensor};
 
+use super::pointwise::pointwise;
 use super::tape::from_vec;
 use crate::Result;
 use crate::error::require;
@@ -87,6 +88,32 @@ impl Engine {
         let small = x / 256.0;
         let series = (1..=10).rev().fold(small.ones_like(), |sum, n| sum * small.clone() / f64::from(n) + 1.0);
         (0..8).fold(series, |power, _| power.square())
+    }
+
+    /// (a⁴ + b⁴)^¼, a smooth maximum of two sizes that is never zero.
+    pub(crate) fn smooth_maximum(&self, a: Tensor<1>, b: Tensor<1>) -> Tensor<1> {
+        let least = self.tiny().powi(2);
+        if self.is_portable {
+            return self.sqrt(self.sqrt(a.square().square() + b.square().square() + least));
+        }
+        pointwise(
+            [a, b],
+            move |[a, b]| (a.powi(4) + b.powi(4) + least).sqrt().sqrt(),
+            |[a, b], maximum| [a, b].map(|own| (own / maximum).powi(3)),
+        )
+    }
+
+    /// 2ab/(a + b), which is zero where both are.
+    pub(crate) fn harmonic_mean(&self, a: Tensor<1>, b: Tensor<1>) -> Tensor<1> {
+        let tiny = self.tiny();
+        if self.is_portable {
+            return a.clone() * b.clone() * 2.0 / (a + b + tiny);
+        }
+        pointwise(
+            [a, b],
+            move |[a, b]| 2.0 * a * b / (a + b + tiny),
+            move |[a, b], mean| [b, a].map(|other| (2.0 * other - mean) / (a + b + tiny)),
+        )
     }
 
     pub(crate) fn sqrt<const D: usize>(&self, x: Tensor<D>) -> Tensor<D> {

@@ -4,6 +4,9 @@
 //! first to the last, in whole *chunks* of [`LANES`] *slots*. The neighbours of a chunk in any one direction then also
 //! follow one another: they are an *arm*, which is read at once. A slot without a cell holds zero, and a lane
 //! without a neighbour has a weight of zero.
+//!
+//! The rows of one plane of the lattice stand together, first those of one colour and then those of the other. An empty
+//! chunk at either end keeps every arm within the plane that it reads.
 
 use std::ops::Range;
 
@@ -14,24 +17,23 @@ use crate::geometry::cells::{Link, Sites};
 pub(crate) struct Layout {
     /// For each cell.
     slots: Vec<u32>,
-    /// The slots of the first colour, and those of both. Each colour has an empty chunk at either end, for arms to
-    /// reach into.
-    pub(super) half: usize,
-    size: usize,
+    /// For each plane: the chunks of each colour.
+    pub(super) planes: Vec<[Range<usize>; 2]>,
     /// For each chunk, and after the last.
-    first_arms: Vec<u32>,
+    pub(super) first_arms: Vec<u32>,
     /// For each arm: the slot that its first lane reads.
     pub(super) starts: Vec<u32>,
     /// For each link: its lane among those of all arms, in the chunk of its first cell and in that of its second.
     pub(super) lanes_of_links: Vec<[u32; 2]>,
-    /// Whether every link joins two colours, so that the cells of one can be relaxed side by side.
-    pub(super) is_bipartite: bool,
+    /// Whether every link passes through a face. It then joins two colours, in one plane or in two neighbouring ones.
+    pub(super) has_only_faces: bool,
 }
 
 impl Layout {
     pub fn new(sites: &Sites, links: &[Link]) -> Self {
         let along_each_axis = (0..3).map(|axis| slots_in_rows(sites, axis));
-        let (slots, [half, size]) = along_each_axis.min_by_key(|(_, [_, size])| *size).expect("three axes");
+        let (slots, planes) = along_each_axis.min_by_key(|(_, planes)| end_of(planes)).expect("three axes");
+        let size = end_of(&planes);
         let mut arms: Vec<Vec<u32>> = vec![Vec::new(); size / LANES];
         let mut place_in_chunk = |own: usize, other: usize| {
             let lane = slots[own] % LANES as u32;
@@ -48,12 +50,14 @@ impl Layout {
         for (lanes, link) in lanes_of_links.iter_mut().zip(links) {
             (0..2).for_each(|end| lanes[end] += LANES as u32 * first_arms[slots[link.cells[end]] as usize / LANES]);
         }
-        let is_first_colour = |cell: usize| (slots[cell] as usize) < half;
+        let is_face = |link: &Link| {
+            let [a, b] = link.cells.map(|cell| sites.indices[cell]);
+            (0..3).map(|axis| a[axis].abs_diff(b[axis])).sum::<usize>() == 1
+        };
         Self {
-            is_bipartite: links.iter().all(|&Link { cells: [a, b], .. }| is_first_colour(a) != is_first_colour(b)),
+            has_only_faces: links.iter().all(is_face),
             slots,
-            half,
-            size,
+            planes,
             first_arms,
             starts: arms.concat(),
             lanes_of_links,
@@ -62,7 +66,17 @@ impl Layout {
 
     /// The length of a vector.
     pub fn size(&self) -> usize {
-        self.size
+        end_of(&self.planes)
+    }
+
+    /// The first slot of a plane; or, after the last plane, the length of a vector.
+    pub(super) fn start_of(&self, plane: usize) -> usize {
+        end_of(&self.planes[..plane])
+    }
+
+    /// The slots of one colour.
+    pub(super) fn slots_of(&self, colour: usize) -> impl Iterator<Item = Range<usize>> {
+        self.planes.iter().map(move |chunks| chunks[colour].start * LANES..chunks[colour].end * LANES)
     }
 
     pub fn slot(&self, cell: usize) -> usize {
@@ -71,7 +85,7 @@ impl Layout {
 
     /// A vector from a value for each cell.
     pub fn arranged<T: Real>(&self, values: impl IntoIterator<Item = f64>) -> Vec<T> {
-        let mut vector = vec![T::default(); self.size];
+        let mut vector = vec![T::default(); self.size()];
         self.add(values, &mut vector);
         vector
     }
@@ -92,30 +106,36 @@ impl Layout {
     }
 }
 
-/// The slot of each site if rows run along this axis, and the slots up to the end of each colour.
-fn slots_in_rows(sites: &Sites, axis: usize) -> (Vec<u32>, [usize; 2]) {
-    let [across, outer] = [[1, 2], [0, 2], [0, 1]][axis];
-    let rows = sites.shape[across] * sites.shape[outer];
-    let row_of = |index: &[usize; 3]| {
-        index.iter().sum::<usize>() % 2 * rows + index[outer] * sites.shape[across] + index[across]
-    };
-    let mut spans: Vec<Option<Range<usize>>> = vec![None; 2 * rows];
+/// The slot after these planes.
+fn end_of(planes: &[[Range<usize>; 2]]) -> usize {
+    planes.last().map_or(0, |[_, second]| (second.end + 1) * LANES)
+}
+
+/// The slot of each site if rows run along this axis, and the chunks of each plane. Planes are as small as they can be.
+fn slots_in_rows(sites: &Sites, axis: usize) -> (Vec<u32>, Vec<[Range<usize>; 2]>) {
+    let mut others = [(axis + 1) % 3, (axis + 2) % 3];
+    others.sort_by_key(|&other| sites.shape[other]);
+    let [across, outer] = others;
+    let rows = sites.shape[across];
+    let row_of = |index: &[usize; 3]| (2 * index[outer] + index.iter().sum::<usize>() % 2) * rows + index[across];
+    let mut spans: Vec<Option<Range<usize>>> = vec![None; 2 * rows * sites.shape[outer]];
     for index in &sites.indices {
         let place = index[axis] / 2;
         spans[row_of(index)].get_or_insert(place..place).end = place + 1;
     }
-    let mut offsets = vec![0; spans.len()];
-    let mut ends = [0; 2];
-    let mut end = 0;
-    for (colour, end_of_colour) in ends.iter_mut().enumerate() {
-        end += LANES;
-        for row in colour * rows..(colour + 1) * rows {
-            let span = spans[row].clone().unwrap_or_default();
-            offsets[row] = end as isize - span.start as isize;
-            end += span.len().next_multiple_of(LANES);
-        }
-        end += LANES;
-        *end_of_colour = end;
+    let mut offsets = Vec::new();
+    let mut planes = Vec::new();
+    for plane in spans.chunks(2 * rows) {
+        let mut end = end_of(&planes) / LANES + 1;
+        planes.push([&plane[..rows], &plane[rows..]].map(|of_colour| {
+            let start = end;
+            for span in of_colour.iter().map(|span| span.clone().unwrap_or_default()) {
+                offsets.push((end * LANES) as isize - span.start as isize);
+                end += span.len().div_ceil(LANES);
+            }
+            start..end
+        }));
     }
-    (sites.indices.iter().map(|index| (offsets[row_of(index)] + (index[axis] / 2) as isize) as u32).collect(), ends)
+    let slot = |index: &[usize; 3]| (offsets[row_of(index)] + (index[axis] / 2) as isize) as u32;
+    (sites.indices.iter().map(slot).collect(), planes)
 }

@@ -4,6 +4,7 @@ mod layout;
 mod multigrid;
 mod real;
 mod relaxation;
+mod sweeps;
 mod weights;
 
 pub(crate) use layout::Layout;

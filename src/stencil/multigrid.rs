@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::weights::Equation;
+use super::sweeps::{Equation, plain_sweeps};
 use super::{Layout, Real, Weights};
 use crate::geometry::cells::CutCells;
 use crate::machine::interruption;
@@ -107,24 +107,20 @@ impl Multigrid {
         let Laplacian { weights, diagonal, inverse } = &self.levels[level];
         let parents = self.parents.get(level);
         let sweeps = if parents.is_some() { SWEEPS } else { COARSEST_SWEEPS };
-        let smooth = |x: &mut [f32], colours: [usize; 2]| {
-            for &colour in colours.iter().cycle().take(2 * sweeps) {
-                weights.relax(colour, 1.0, Equation { inverse, load }, x);
-            }
-        };
+        let equation = Equation { weights, inverse, load, excess: None };
         let mut x = vec![0.0; load.len()];
-        smooth(&mut x, [0, 1]);
+        equation.relax(&plain_sweeps(sweeps, 0), &mut x);
         if let Some(parents) = parents {
             let mut residual = load.to_vec();
             weights.subtract_product(diagonal, &x, &mut residual);
             // The second colour was relaxed last: it has no residual, and is the first to be replaced afterwards.
-            let parents = &parents[..weights.layout().half];
             let mut coarse_load = vec![0.0; self.levels[level + 1].inverse.len()];
-            parents.iter().zip(residual).for_each(|(&parent, residual)| coarse_load[parent as usize] += residual);
+            let first_colour = || weights.layout().slots_of(0).flatten();
+            first_colour().for_each(|slot| coarse_load[parents[slot] as usize] += residual[slot]);
             let correction = self.cycle(level + 1, &coarse_load);
-            x.iter_mut().zip(parents).for_each(|(x, &parent)| *x += correction[parent as usize]);
+            first_colour().for_each(|slot| x[slot] += correction[parents[slot] as usize]);
         }
-        smooth(&mut x, [1, 0]);
+        equation.relax(&plain_sweeps(sweeps, 1), &mut x);
         x
     }
 }

@@ -73,5 +73,12 @@ pub(super) fn lanes<T: Real>(function: impl Fn(usize) -> T) -> Lanes<T> {
 /// The lanes from a place on.
 #[inline(always)]
 pub(super) fn lanes_at<T: Real>(values: &[T], start: usize) -> Lanes<T> {
-    values[start..start + LANES].try_into().expect("as many as there are lanes")
+    // Always within, but with `min` the compiler knows that too, and needs no branch.
+    let last = values.len().checked_sub(LANES).expect("a chunk");
+    *values[start.min(last)..].first_chunk().expect("a chunk")
+}
+
+#[inline(always)]
+pub(super) fn chunks_from<T>(vector: &[T], first: usize) -> &[Lanes<T>] {
+    &vector.as_chunks().0[first..]
 }

@@ -1,97 +1,90 @@
-//! Solves with a matrix whose diagonal dominates, by red-black over-relaxation with Chebyshev's factors.
+//! Solves with a matrix whose diagonal dominates, by red-black over-relaxation with a factor for each cell.
 //!
-//! The matrix of a time step is such a one. A sweep needs no inner product and no second vector, and gains as much as
-//! two of Jacobi's method with the same acceleration.
+//! The matrix of a time step is such a one. A sweep needs no inner product and no second vector. One factor for all
+//! would not do: that which suits fast diffusion diverges in a fast flow.
 
-use super::weights::{Equation, Progress};
+use super::sweeps::{Equation, HalfSweep, Progress, plain_sweeps};
 use super::{Real, Weights};
 use crate::machine::interruption;
 use crate::{Error, Result};
 
-const MAX_SWEEPS: usize = 5000;
+const MAX_SWEEPS: usize = 20_000;
 
-/// Sweeps of the power method that bound Jacobi's spectral radius. With fewer, a single small cell would set it.
-const POWER_SWEEPS: usize = 3;
+/// The most sweeps between two looks at the progress.
+const LONGEST_PASS: f64 = 24.0;
 
 /// What is needed to solve with diag(d) − W or its transpose, beside the weights.
 #[derive(Debug)]
 pub(crate) struct Relaxation<T> {
     /// 1/d.
     inverse: Vec<T>,
-    /// A bound on the square of the spectral radius of Jacobi's iteration.
-    radius_squared: f64,
+    /// ω − 1.
+    excess: Vec<T>,
+    /// What a sweep should multiply the error by, on average over the cells.
+    rate: f64,
 }
 
 impl<T: Real> Relaxation<T> {
-    /// `diagonal` has a positive number for each cell.
-    pub fn new(weights: &Weights<T>, diagonal: impl IntoIterator<Item = f64>) -> Self {
+    /// `diagonal` has a positive number for each cell. `skew` has half the sum, over its links, of how much the two
+    /// weights differ.
+    pub fn new(weights: &Weights<T>, diagonal: impl IntoIterator<Item = f64>, skew: &[f64]) -> Self {
         let layout = weights.layout();
-        let inverse = layout.arranged(diagonal.into_iter().map(f64::recip));
-        // No weight is negative, so the greatest entry of a power times ones is that power's norm.
+        let inverses = Vec::from_iter(diagonal.into_iter().map(f64::recip));
+        let inverse = layout.arranged(inverses.iter().copied());
         let mut power = vec![T::of(1.0); layout.size()];
-        let equation = Equation { inverse: &inverse, load: &vec![T::default(); layout.size()] };
-        for half_sweep in 0..2 * POWER_SWEEPS {
-            weights.relax(half_sweep % 2, 1.0, equation, &mut power);
-        }
-        let greatest = power[layout.half..].iter().map(|entry| entry.widened()).fold(0.0, f64::max);
-        Self { radius_squared: greatest.powf(1.0 / POWER_SWEEPS as f64).min(1.0 - T::EPSILON), inverse }
+        let load = vec![T::default(); layout.size()];
+        let mut other = power.clone();
+        // Four steps of the power method give the spectral radius of Jacobi's iteration around each cell. A small cut
+        // cell on its own would seem far stiffer than it is. Only the colour that comes last has had all four.
+        let jacobi = Equation { weights, inverse: &inverse, load: &load, excess: None };
+        jacobi.relax(&plain_sweeps(2, 0), &mut power);
+        jacobi.relax(&plain_sweeps(2, 1), &mut other);
+        layout.slots_of(0).for_each(|slots| power[slots.clone()].copy_from_slice(&other[slots]));
+
+        // Young's factor, for eigenvalues in an ellipse with these half-axes.
+        let mut total_rate = 0.0;
+        let excess = layout.listed(&power).into_iter().zip(skew).zip(&inverses).map(|((power, skew), inverse)| {
+            let real = power.sqrt().sqrt().min(1.0 - T::EPSILON);
+            let imaginary = (skew * inverse).min(real);
+            let factor = 2.0 / (1.0 + (1.0 - real * real + imaginary * imaginary).sqrt());
+            total_rate += (0.5 * factor * (real + imaginary)).powi(2);
+            factor - 1.0
+        });
+        Self { excess: layout.arranged(excess), inverse, rate: total_rate / skew.len() as f64 }
     }
 
     /// Improves `x` until its error is about `tolerance` of its size, and gives the number of sweeps.
     pub fn solve(&self, weights: &Weights<T>, load: &[T], x: &mut [T], tolerance: f64) -> Result<usize> {
         interruption::check()?;
-        let equation = Equation { inverse: &self.inverse, load };
-        let mut factors = Factors::new(self.radius_squared);
-        let mut before = f64::NAN;
-        let mut checkpoint = (0, f64::INFINITY);
-        for sweep in 1..=MAX_SWEEPS {
-            let [red, black] = [0, 1].map(|colour| weights.relax(colour, factors.next(), equation, x));
-            let Progress { size, change } = red.and(black);
-            let rate = (change / before).max(factors.best_rate());
-            let is_close = sweep > 1 && change * rate <= tolerance * size * (1.0 - rate);
-            if is_close || change <= 2.0 * T::EPSILON * size {
-                return Ok(sweep);
+        let equation = Equation { weights, inverse: &self.inverse, load, excess: Some(&self.excess) };
+        let sweeps_to_gain =
+            |factor: f64, rate: f64| (factor.ln() / rate.ln()).ceil().clamp(1.0, LONGEST_PASS) as usize;
+        // Half the digits will be needed from any guess.
+        let mut count = sweeps_to_gain(tolerance.sqrt(), self.rate);
+        let mut share = 1.0;
+        let mut sweeps = 0;
+        let mut before = f64::INFINITY;
+        while sweeps < MAX_SWEEPS {
+            // The first half-sweep has nothing to overshoot for.
+            let half_sweep =
+                |turn: usize| HalfSweep { colour: turn % 2, share: if sweeps + turn == 0 { 0.0 } else { share } };
+            let Progress { size, change } = equation.relax(&Vec::from_iter((0..2 * count).map(half_sweep)), x);
+            sweeps += count;
+            let observed = (change / before).powf(1.0 / count as f64);
+            let rate = observed.max(self.rate).min(1.0 - 1.0 / MAX_SWEEPS as f64);
+            let error = change * rate / (1.0 - rate);
+            if error <= tolerance * size || change <= 2.0 * T::EPSILON * size {
+                return Ok(sweeps);
             } else if !change.is_finite() {
                 break;
             }
-            before = change;
-            // A fast flow gives the iteration complex eigenvalues, with which over-relaxation may diverge. Without it,
-            // none does.
-            if sweep == 1 || (sweep - checkpoint.0) as f64 * (1.0 - factors.best_rate()) >= 4.0 {
-                if change > 0.5 * checkpoint.1 {
-                    factors = factors.more_cautious();
-                }
-                checkpoint = (sweep, change);
+            // The factors are only estimates. Without them, the iteration cannot diverge.
+            if observed >= 1.0 {
+                share *= 0.8;
             }
+            before = change;
+            count = sweeps_to_gain(tolerance * size / error, rate).min(sweeps);
         }
         Err(Error::Computation("a time step on the voxels did not converge: try more substeps".into()))
-    }
-}
-
-/// The factors of Golub and Varga's cyclic Chebyshev method, one for each half of a sweep.
-struct Factors {
-    radius_squared: f64,
-    last: Option<f64>,
-}
-
-impl Factors {
-    fn new(radius_squared: f64) -> Self {
-        Self { radius_squared, last: None }
-    }
-
-    fn next(&mut self) -> f64 {
-        // The recurrence starts from 2, though the first factor is 1.
-        let factor = self.last.map(|last| 1.0 / (1.0 - 0.25 * self.radius_squared * last));
-        self.last = factor.or(Some(2.0));
-        factor.unwrap_or(1.0)
-    }
-
-    /// What a sweep multiplies the error by, in the end.
-    fn best_rate(&self) -> f64 {
-        2.0 / (1.0 + (1.0 - self.radius_squared).sqrt()) - 1.0
-    }
-
-    fn more_cautious(&self) -> Self {
-        Self::new((1.0 - 4.0 * (1.0 - self.radius_squared)).max(0.0))
     }
 }

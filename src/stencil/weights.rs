@@ -6,11 +6,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Layout;
-use super::real::{LANES, Lanes, Real, lanes, lanes_at};
+use super::real::{LANES, Lanes, Real, chunks_from, lanes, lanes_at};
 use crate::machine::parallel::split_at_ends;
 use crate::machine::simd::{keep_lanes, vectorised};
 
-/// Enough work to pay for waking a thread. No split follows the number of threads, so results do not depend on it.
+/// Enough work to pay for waking a thread.
 const CHUNKS_PER_TASK: usize = 2048;
 
 /// The part W of a matrix diag(d) − W, with two numbers for each link: what its first cell takes from the second, and
@@ -19,21 +19,6 @@ const CHUNKS_PER_TASK: usize = 2048;
 pub(crate) struct Weights<T> {
     layout: Arc<Layout>,
     arms: Vec<Lanes<T>>,
-}
-
-/// The sums of the sizes of a vector's entries, and of their changes in a sweep.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Progress {
-    pub size: f64,
-    pub change: f64,
-}
-
-/// The equation that a sweep relaxes, but for its weights.
-#[derive(Clone, Copy)]
-pub(super) struct Equation<'a, T> {
-    /// 1/d.
-    pub inverse: &'a [T],
-    pub load: &'a [T],
 }
 
 impl<T: Real> Weights<T> {
@@ -64,9 +49,10 @@ impl<T: Real> Weights<T> {
         let tasks = sum.as_chunks_mut().0.par_chunks_mut(CHUNKS_PER_TASK).enumerate();
         tasks.for_each(|(task, sums)| {
             vectorised!(wide, |_| {
-                for (chunk, sum) in (task * CHUNKS_PER_TASK..).zip(sums) {
-                    let [diagonal, own] = [lanes_at(diagonal, chunk * LANES), lanes_at(x, chunk * LANES)];
-                    let taken = self.add_neighbours(chunk, x, 0, *sum);
+                let first = task * CHUNKS_PER_TASK;
+                let own = chunks_from(diagonal, first).iter().zip(chunks_from(x, first));
+                for ((sum, (diagonal, own)), arms) in sums.iter_mut().zip(own).zip(self.arms_from(first)) {
+                    let taken = arms.add_to(*sum, x, 0);
                     *sum = lanes(|lane| taken[lane] - diagonal[lane] * own[lane]);
                     keep_lanes();
                 }
@@ -100,87 +86,45 @@ impl<T: Real> Weights<T> {
         });
     }
 
-    /// Moves the cells of one colour `factor` times the way to where their own equations hold.
-    pub(super) fn relax(&self, colour: usize, factor: f64, equation: Equation<T>, x: &mut [T]) -> Progress {
-        let half = self.layout.half;
-        let factor = T::of(factor);
-        if !self.layout.is_bipartite {
-            return vectorised!(wide, |_| {
-                let mut sums = Sums::default();
-                for chunk in [0..half / LANES, half / LANES..x.len() / LANES][colour].clone() {
-                    let target = self.target(chunk, equation, x, 0);
-                    sums.advance(&mut x.as_chunks_mut().0[chunk], target, factor);
-                }
-                sums.total()
-            });
-        }
-        let (first, second) = x.split_at_mut(half);
-        let (own, start, others, offset) =
-            if colour == 0 { (first, 0, &*second, half) } else { (second, half, &*first, 0) };
-        let relax_part = |(task, part): (usize, &mut [Lanes<T>])| {
-            vectorised!(wide, |_| {
-                let mut sums = Sums::default();
-                for (chunk, values) in (start / LANES + task * CHUNKS_PER_TASK..).zip(part) {
-                    sums.advance(values, self.target(chunk, equation, others, offset), factor);
-                }
-                sums.total()
-            })
-        };
-        let own = own.as_chunks_mut().0;
-        if own.len() <= CHUNKS_PER_TASK {
-            return relax_part((0, own));
-        }
-        let parts: Vec<Progress> = own.par_chunks_mut(CHUNKS_PER_TASK).enumerate().map(relax_part).collect();
-        parts.into_iter().fold(Progress::default(), Progress::and)
-    }
-
-    /// (b + W x) / d. `x` starts at the slot `offset`.
+    /// Those of each chunk from one on.
     #[inline(always)]
-    fn target(&self, chunk: usize, equation: Equation<T>, x: &[T], offset: usize) -> Lanes<T> {
-        let sum = self.add_neighbours(chunk, x, offset, lanes_at(equation.load, chunk * LANES));
-        let inverse = lanes_at(equation.inverse, chunk * LANES);
-        lanes(|lane| sum[lane] * inverse[lane])
+    pub(super) fn arms_from(&self, first: usize) -> impl Iterator<Item = Arms<'_, T>> {
+        let starts = &self.layout.starts[..];
+        let weights = &self.arms[..starts.len()];
+        self.layout.first_arms[first..].array_windows().map(
+            #[inline(always)]
+            move |&[first, end]| {
+                let own = first as usize..end as usize;
+                Arms { weights: &weights[own.clone()], starts: &starts[own] }
+            },
+        )
     }
+}
 
+/// Those of one chunk.
+pub(super) struct Arms<'a, T> {
+    weights: &'a [Lanes<T>],
+    starts: &'a [u32],
+}
+
+impl<T: Real> Arms<'_, T> {
+    /// sum + W x, where `x` starts at the slot `offset`.
     #[inline(always)]
-    fn add_neighbours(&self, chunk: usize, x: &[T], offset: usize, mut sum: Lanes<T>) -> Lanes<T> {
-        let arms = self.layout.arms(chunk..chunk + 1);
-        for (weights, &start) in self.arms[arms.clone()].iter().zip(&self.layout.starts[arms]) {
+    pub fn add_to(self, mut sum: Lanes<T>, x: &[T], offset: usize) -> Lanes<T> {
+        // Nearly every chunk has its six faces, whose products need not wait for one another.
+        if let (Ok(weights), Ok(starts)) = (<&[_; 6]>::try_from(self.weights), <&[_; 6]>::try_from(self.starts)) {
+            let mut halves = [sum, [T::default(); LANES]];
+            for arm in 0..6 {
+                let neighbours = lanes_at(x, starts[arm] as usize - offset);
+                halves[arm % 2] = lanes(|lane| halves[arm % 2][lane] + weights[arm][lane] * neighbours[lane]);
+            }
+            return lanes(|lane| halves[0][lane] + halves[1][lane]);
+        }
+        for (weights, &start) in self.weights.iter().zip(self.starts) {
             let neighbours = lanes_at(x, start as usize - offset);
             sum = lanes(|lane| sum[lane] + weights[lane] * neighbours[lane]);
             keep_lanes();
         }
         sum
-    }
-}
-
-impl Progress {
-    pub fn and(self, other: Self) -> Self {
-        Self { size: self.size + other.size, change: self.change + other.change }
-    }
-}
-
-/// [`Progress`], lane by lane.
-#[derive(Default)]
-struct Sums<T> {
-    sizes: Lanes<T>,
-    changes: Lanes<T>,
-}
-
-impl<T: Real> Sums<T> {
-    #[inline(always)]
-    fn advance(&mut self, values: &mut Lanes<T>, target: Lanes<T>, factor: T) {
-        let before = *values;
-        let after = lanes(|lane| before[lane] + factor * (target[lane] - before[lane]) + T::FLOOR - T::FLOOR);
-        self.sizes = lanes(|lane| self.sizes[lane] + after[lane].size());
-        self.changes = lanes(|lane| self.changes[lane] + (after[lane] - before[lane]).size());
-        *values = after;
-        keep_lanes();
-    }
-
-    #[inline(always)]
-    fn total(self) -> Progress {
-        let [size, change] = [self.sizes, self.changes].map(|sums| sums.iter().map(|sum| sum.widened()).sum());
-        Progress { size, change }
     }
 }

@@ -46,10 +46,11 @@ pub(crate) trait ForwardModel: Debug + Send + Sync {
     /// A random vector whose covariance is about M.
     fn white_noise(&self, rng: &mut ChaCha8Rng) -> Result<Tensor<1>>;
 
-    /// Of the solves in a Gauss-Newton product, which only shapes a step.
-    fn accuracy_of_products(&self) -> Accuracy {
-        Accuracy(1e-6)
-    }
+    /// Of the solves of a fit that need not be exact to rounding.
+    fn accuracy_of_fits(&self) -> Accuracy;
+
+    /// Of those in a Gauss-Newton product, which only shapes a step.
+    fn accuracy_of_products(&self) -> Accuracy;
 
     /// Whether its stabilisation stays at the optimizer's last iterate.
     fn is_lagged(&self) -> bool {

@@ -48,6 +48,12 @@ impl ForwardModel for Transport {
         self.ops.white_noise(rng)
     }
 
+    /// An adjoint needs as much as a state: the slivers of a real mask are still wrong at a residual of 1e-3, which
+    /// misleads the line search and ruins the Laplace approximation.
+    fn accuracy_of_fits(&self) -> Accuracy {
+        Accuracy(1e-7)
+    }
+
     /// Gaps leave slivers that are still wrong at the usual residual. Many products together then give a false curvature.
     fn accuracy_of_products(&self) -> Accuracy {
         Accuracy(if self.ops.space().has_gaps() { 1e-9 } else { 1e-6 })

@@ -2,17 +2,23 @@
 
 use glymph::ops::Backend;
 use glymph::optimize::{Objective, StopReason};
-use glymph::study::{Calibration, Case, Study, calibrate, quietly};
+use glymph::study::{Calibration, Case, DiscretizationChoice, Study, calibrate, quietly};
 
 use crate::common::*;
 
-const CASES: [Case; 2] = [Case::Smooth, Case::Bath];
+const MESH: &str = "mesh = { size = 4, boundary_levels = 0 }";
 
-fn study(device: Backend, case: Case) -> Study {
-    let text = "mesh = { size = 4, boundary_levels = 0 }\nphantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\n\
-                model.velocity = [0.01, 0, 0.005]\nfit = { plain = true, plateau = 0.01, optimizer = 'lbfgs' }";
-    let mut study: Study = text.parse().unwrap();
+/// Each with its mesh.  The one without is solved on voxels.
+const CASES: [(Case, &str); 3] = [(Case::Smooth, MESH), (Case::Bath, MESH), (Case::Bath, "")];
+
+fn study(device: Backend, (case, mesh): (Case, &str)) -> Study {
+    let text = "phantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\nmodel.velocity = [0.01, 0, 0.005]\n\
+                fit = { plain = true, plateau = 0.01, optimizer = 'lbfgs' }";
+    let mut study: Study = format!("{mesh}\n{text}").parse().unwrap();
     study.model.device = device;
+    if mesh.is_empty() {
+        study.model.discretization = DiscretizationChoice::Voxels;
+    }
     if let (Case::Bath, Some(phantom)) = (case, &mut study.phantom) {
         phantom.case = case;
         phantom.interval = 20.0;
@@ -25,7 +31,7 @@ fn check(device: Backend, is_compiled_in: bool, tolerance: f64) {
     CASES.into_iter().for_each(|case| check_case(device, case, is_compiled_in, tolerance));
 }
 
-fn check_case(device: Backend, case: Case, is_compiled_in: bool, tolerance: f64) {
+fn check_case(device: Backend, case: (Case, &str), is_compiled_in: bool, tolerance: f64) {
     let data = study(device, case).load().unwrap();
     let at_start = |device| {
         // Without a prior the unknowns are the coefficients, and no inexact solve rescales them.
@@ -41,11 +47,11 @@ fn check_case(device: Backend, case: Case, is_compiled_in: bool, tolerance: f64)
     let (value, gradient) = at_start(device).unwrap();
     let (expected, expected_gradient) = at_start(Backend::Flex).unwrap();
     let errors = [(value / expected - 1.0).abs(), distance(&gradient, &expected_gradient)];
-    println!("{device}, {case}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
+    println!("{device}, {case:?}: misfit off by {:.0e}, gradient by {:.0e}", errors[0], errors[1]);
     assert!(errors.iter().all(|&error| error < tolerance));
 
     // The optimizer knows nothing of the surface, and one whole fit takes long enough.
-    if case == Case::Bath {
+    if case.0 == Case::Bath {
         return;
     }
     let [fit, expected] = [device, Backend::Flex]

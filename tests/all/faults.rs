@@ -84,16 +84,21 @@ fn a_folder_has_one_writer_and_keeps_what_is_not_its_own() {
 
 #[test]
 fn a_killed_run_resumes_to_the_result_of_an_unbroken_one() {
-    kill_and_resume(&Sandbox::with_scan());
+    kill_and_resume(&Sandbox::with_scan(), COARSE);
 }
 
 #[test]
 fn a_killed_run_in_a_bath_resumes_too() {
-    kill_and_resume(&crate::bath::in_bath());
+    kill_and_resume(&crate::bath::in_bath(), COARSE);
 }
 
-fn kill_and_resume(sandbox: &Sandbox) {
-    let calibrate = format!("calibrate {SCAN} {COARSE} --set fit.rank=40");
+#[test]
+fn a_killed_run_on_voxels_resumes_too() {
+    kill_and_resume(&crate::bath::in_bath(), "");
+}
+
+fn kill_and_resume(sandbox: &Sandbox, mesh: &str) {
+    let calibrate = format!("calibrate {SCAN} {mesh} --set fit.rank=40");
     sandbox.json(&format!("{calibrate} --out whole"));
     sandbox.json(&format!("simulate {SCAN} {COARSE} --out broken"));
     let earlier = sandbox.read("broken/summary.json");
@@ -143,7 +148,7 @@ fn stored_fields_that_are_newer_or_damaged_are_refused() {
     let sandbox = Sandbox::empty();
     let text = std::fs::read_to_string(format!("{FIXTURE}/fields.glymph")).unwrap();
     for (changed, word) in [
-        (text.replacen("fields 1", "fields 3", 1), "version 3"),
+        (text.replacen("fields 1", "fields 4", 1), "version 4"),
         (text.replacen("0.002", "0.003", 1), "checksum"),
         (String::new(), "not a file"),
     ] {

@@ -25,4 +25,5 @@ mod sensitivities;
 mod study_files;
 mod trust;
 mod uptake;
+mod voxels;
 mod wedge;

@@ -136,7 +136,6 @@ fn the_rats_surface_opens_and_its_cisterns_are_told_from_tissue() {
 fn the_rat_is_fitted_no_worse_with_flow_than_without() {
     let mut study = rat();
     study.model.surface = Surface::Auto;
-    study.mesh.size = Some(0.9);
     study.fit.rank = Some(0);
     let left = run(&study).summary.flow.unwrap().unexplained.unwrap();
     assert!(left.with_flow < left.without_flow, "{left:?}");

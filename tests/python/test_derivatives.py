@@ -133,3 +133,24 @@ def test_jax_accepts_the_gradient_under_jit(simulation):
     batch = np.outer([1, 2], simulation.defaults["diffusivity"])
     expected = [simulation.pull_back(np.ones(simulation.shape), diffusivity=row)["diffusivity"] for row in batch]
     assert_allclose(jax.jit(jax.vmap(jax.grad(total)))(batch), expected)
+
+
+def test_on_voxels_a_simulation_and_a_problem_have_exact_gradients():
+    scan = dict(frames=SERIES, mask=MASK, interval=5, affine=TURN @ AFFINE, window=(1, 3), **OPEN)
+    simulation = glymph.Simulation(**scan, velocity=(0.01, 0, 0))
+    values = normal(len(simulation.voxels))
+    assert_allclose(simulation.sample(simulation.project(values)), values)
+    weights = normal(simulation.shape)
+    gradients = simulation.pull_back(weights, **simulation.defaults)
+    for name, default in simulation.defaults.items():
+        change = 1e-4 * np.abs(default).max() * normal(default.shape, 1)
+        difference = (simulation(**{name: default + change}) - simulation(**{name: default - change})) / 2
+        assert_allclose((gradients[name] * change).sum(), (weights * difference).sum(), rtol=1e-4, err_msg=name)
+
+    problem = glymph.Problem(**scan, plain=True)
+    x, v = 0.1 * normal((2, problem.dimension))
+    slope = problem.value_and_gradient(x)[1] @ v
+    assert_allclose((problem.value(x + 1e-3 * v) - problem.value(x - 1e-3 * v)) / 2e-3, slope, rtol=1e-5)
+    w = normal(problem.jacobian(x).shape[0])
+    assert_allclose(w @ problem.jacobian_product(x, v), v @ problem.jacobian_transpose_product(x, w), rtol=1e-8)
+    assert problem.conclude(x).summary["settings"]["model"]["discretization"] == "voxels"

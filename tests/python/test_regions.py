@@ -35,7 +35,7 @@ def twin(tmp_path_factory):
     for name, values in [("series", scan["series"]), ("labels", labels)]:
         nibabel.Nifti1Image(values.astype("f4"), np.eye(4)).to_filename(folder / f"{name}.nii")
     times = ",".join(str(60 * hour) for hour in HOURS)
-    flags = "--labels labels.nii --group-labels --by-region --mesh-size 2.5 --boundary-levels 0"
+    flags = "--labels labels.nii --group-labels --by-region"
     glymph(folder, f"calibrate --frames series.nii --times {times} {flags} --out results")
     return folder / "results"
 

@@ -8,6 +8,7 @@ use super::{Course, Network, Rates};
 use crate::Result;
 use crate::machine::once::get_or_make;
 use crate::machine::parallel::update_with;
+use crate::machine::simd::vectorised;
 use crate::math::add_scaled;
 use crate::ops::tape::Numbers;
 use crate::ops::{Accuracy, Stage, Stepping};
@@ -81,12 +82,16 @@ impl<T: Real> Evolution<T> {
     pub fn new(network: &Arc<Network>, rates: &Rates<Numbers>, initial: &[f64], course: Arc<Course>) -> Result<Self> {
         let layout = &network.layout;
         let operator = Operator::new(network, rates);
+        let mut skew = vec![0.0; network.cells.count()];
+        for (end, flow) in network.ends.iter().zip(rates.flow.iter().cycle()) {
+            end.iter().zip(flow.as_slice()).for_each(|(cell, flow)| skew[cell] += 0.5 * flow.abs());
+        }
         let mut systems = Vec::new();
         for interval in &course.intervals {
             if interval.system == systems.len() {
                 let capacity = network.cells.volumes.iter().map(|volume| volume / interval.implicit_length);
                 let diagonal = capacity.clone().zip(&operator.diagonal).map(|(capacity, entry)| capacity + entry);
-                let relaxation = Relaxation::new(&operator.weights, diagonal);
+                let relaxation = Relaxation::new(&operator.weights, diagonal, &skew);
                 systems.push(System { capacity: layout.arranged(capacity), relaxation });
             }
         }
@@ -273,9 +278,11 @@ impl<T: Real> Evolution<T> {
     /// c_out at each patch, at the time of a stage.
     fn outside(&self, interval: &Stepping, stage: &Stage) -> Vec<f64> {
         let mut outside = vec![0.0; self.surface.len()];
-        for &(load, weight) in &stage.weights {
-            add_scaled(&mut outside, weight / interval.implicit_length, &self.course.outside[load]);
-        }
+        vectorised!(|_| {
+            for &(load, weight) in &stage.weights {
+                add_scaled(&mut outside, weight / interval.implicit_length, &self.course.outside[load]);
+            }
+        });
         outside
     }
 

@@ -8,7 +8,7 @@ use super::{Course, Marched, Network, Rates, kernel, portable};
 use crate::Result;
 
 /// Solves that may stop at this relative error, or at a greater one, are made in single precision, at half the traffic.
-const SINGLE_FROM: f64 = 1e-7;
+const SINGLE_FROM: f64 = 1e-6;
 
 /// The state at each frame, on the tape as a function of the rates and the initial state; and what is kept of the run.
 pub(crate) fn march(

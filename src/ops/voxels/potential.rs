@@ -14,7 +14,7 @@ use crate::stencil::Multigrid;
 
 /// Where a run is solved less exactly than usual, its potential may be this many times looser still. What it leaves
 /// of the divergence acts on the tracer only over a step, in which the flow moves it by about a cell or less.
-const SLACK: f64 = 100.0;
+const SLACK: f64 = 10.0;
 
 #[derive(Debug)]
 pub(crate) struct Potential {

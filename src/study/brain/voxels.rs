@@ -22,12 +22,12 @@ use crate::ops::{Accuracy, Sampling};
 use crate::study::settings::Model;
 use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 
-/// The tape, the kernels' matrices and the geometry of a gradient, and for each voxel of the mask's box its level set.
+/// The tape, the kernels' matrices and the geometry of a gradient.
 const BYTES_PER_VOXEL: f64 = 2500.0;
 
-/// Fitted fields have this many half waves along the edge of a cube of the mask's volume. That is three within the
-/// shortest correlation length that an open surface admits, where a Matérn field has all but a few percent of its variance.
-const HALF_WAVES: f64 = 12.0;
+/// Fitted fields have this many half waves along the edge of a cube of the mask's volume. At the shortest correlation
+/// length that an open surface admits, those hold all but a few percent of a Matérn field's variance.
+const HALF_WAVES: f64 = 10.0;
 
 /// Nor is a half wave shorter than this many voxels.
 const LEAST_HALF_WAVE: f64 = 1.5;
@@ -35,9 +35,11 @@ const LEAST_HALF_WAVE: f64 = 1.5;
 /// The Gaussian that takes away the detail of single voxels, in voxels.
 const SMOOTHING: f64 = 1.0;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
-}
+/// A voxel beside the mask holds some tissue, about as much as the mask does under a Gaussian of this many voxels.
+const MIXING: f64 = 0.6;
+
+/// That share is its error as a measure of the fluid. A voxel without any tissue has this error.
+const LEAST_ERROR: f64 = 0.02;
 
 pub(crate) struct VoxelBrain {
     voxels: Arc<Voxels>,
@@ -191,15 +193,19 @@ impl DiscreteBrain for VoxelBrain {
         Ok(Arc::new(if self.bins.is_some() { constant.linear(cells, centroids) } else { constant }))
     }
 
+    /// Each cell takes the mean of the voxels near it, weighted by their precision. So unmixed fluid counts wherever there
+    /// is any, and in a narrow sulcus the mixed voxels must serve.
     fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
         let Voxels { cells, owners, .. } = &*self.voxels;
         let sites = &cells.sites;
         let mut tissue = vec![0.0; sites.shape.iter().product()];
         owners.iter().for_each(|&cell| tissue[linear_index(sites.shape, sites.indices[cell])] = 1.0);
-        let tissue = blurred(&tissue, sites.shape, [knob("GL_MIX", 0.6); 3]);
-        let power = knob("GL_POW", 4.0);
+        let tissue = blurred(&tissue, sites.shape, [MIXING; 3]);
+
         let place = |centre: Point| {
-            sites.index_at(centre).map(|index| (index, (1.0 - tissue[linear_index(sites.shape, index)]).powf(power)))
+            sites
+                .index_at(centre)
+                .map(|index| (index, tissue[linear_index(sites.shape, index)].hypot(LEAST_ERROR).powi(-2)))
         };
         let places = Vec::from_iter(outside.mask().centres().into_iter().map(place));
         let areas = self.voxels.areas();
@@ -208,7 +214,7 @@ impl DiscreteBrain for VoxelBrain {
                 .iter()
                 .zip(values)
                 .filter_map(|(place, &value)| place.map(|(index, weight)| (index, value, weight)));
-            let means = sites.local_means(samples, self.voxels.widths(knob("GL_SIG", 1.0)));
+            let means = sites.local_means(samples, self.voxels.widths(SMOOTHING));
             require!(means.iter().any(|mean| mean.is_finite()), "a frame of the surroundings has no finite value");
             Ok(self.binned_means(cells.filled(means), &areas))
         };

@@ -7,7 +7,7 @@ use crate::inverse::Problem;
 use crate::optimize::Optimizer;
 use crate::study::brain::{Brain, StoredFields};
 use crate::study::data::Data;
-use crate::study::fit::{Assessment, Checks, Fitting, Found, Optimized, fit_first};
+use crate::study::fit::{Assessment, Checks, Fitting, Found, Optimized, fit_coarsely};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan, Solution};
 use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
@@ -18,7 +18,7 @@ use crate::transport::Fields;
 pub struct Calibrator<'a> {
     experiment: Experiment<'a>,
     plan: Plan,
-    first: Option<Solution>,
+    coarse: Option<Solution>,
     fitting: Fitting,
     stopwatch: Stopwatch,
 }
@@ -29,10 +29,10 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, Task::Calibrate)?;
         let plan = Plan::new(&experiment, watch, &mut stopwatch)?;
-        let first = fit_first(&plan, watch)?;
-        let fitting = Fitting::new(&plan, first.as_ref())?;
+        let coarse = fit_coarsely(&plan, watch)?;
+        let fitting = Fitting::new(&plan, coarse.as_ref())?;
         stopwatch.finished("fit");
-        Ok(Self { experiment, plan, first, fitting, stopwatch })
+        Ok(Self { experiment, plan, coarse, fitting, stopwatch })
     }
 
     /// The number of splines or of cells.
@@ -85,7 +85,7 @@ impl<'a> Calibrator<'a> {
             Ok(optimized)
         };
         let (checks, Optimized { x, evaluations, summary }) =
-            Checks::beside(&self.experiment, &self.plan, self.first.as_ref(), fit)?;
+            Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), fit)?;
         self.finish(&x, checks, Account { evaluations, fit: Some(summary), ..Account::default() }, stopwatch, watch)
     }
 
@@ -96,7 +96,7 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = self.stopwatch.clone();
         stopwatch.finished("fit");
         announce_checks(&self.plan, watch);
-        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.first.as_ref(), || Ok(()))?;
+        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), || Ok(()))?;
         self.finish(x, checks, Account::default(), stopwatch, watch)
     }
 
@@ -104,12 +104,13 @@ impl<'a> Calibrator<'a> {
     fn finish(
         &self,
         x: &[f64],
-        checks: Checks,
+        mut checks: Checks,
         optimized: Account,
         mut stopwatch: Stopwatch,
         watch: &mut Watch,
     ) -> Result<Outcome> {
-        let Self { experiment, plan, first, fitting: Fitting { problem, .. }, .. } = self;
+        let Self { experiment, plan, coarse, fitting: Fitting { problem, .. }, .. } = self;
+        checks.complete(experiment, plan, problem, x)?;
         stopwatch.restart();
         announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
         let unknowns = problem.unknowns();
@@ -122,7 +123,7 @@ impl<'a> Calibrator<'a> {
         stopwatch.finished("prediction");
 
         let found = Found { unknowns, x, maps: &prediction.maps };
-        let assessment = Assessment::new(experiment, plan, first.as_ref(), found, checks, &mut stopwatch)?;
+        let assessment = Assessment::new(experiment, plan, coarse.as_ref(), found, checks, &mut stopwatch)?;
         let account = Account {
             basis_functions: self.basis_functions(),
             study: plan.study.clone(),
@@ -137,14 +138,14 @@ impl<'a> Calibrator<'a> {
 
 /// The stages of a plain fit have no usual share of its time.
 fn announce_milestone(plan: &Plan, watch: &mut Watch, milestone: Milestone, stage: &str) {
-    match plan.levels.auxiliary {
+    match plan.levels.coarse {
         Some(_) => reach(watch, milestone.share(), stage),
         None => announce(watch, stage),
     }
 }
 
 fn announce_checks(plan: &Plan, watch: &mut Watch) {
-    if plan.levels.auxiliary.is_some() {
+    if plan.levels.coarse.is_some() {
         announce(watch, "Assessing the fit");
     }
 }

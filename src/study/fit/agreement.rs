@@ -34,7 +34,7 @@ pub struct Agreement {
 
 /// `None` if there are too few frames, or no misfit on voxels. `solution` is the fit on all frames.
 pub(super) fn compare_halves(
-    working: &Level,
+    level: &Level,
     formulation: &Formulation,
     solution: &Solution,
 ) -> Result<Option<Agreement>> {
@@ -42,11 +42,11 @@ pub(super) fn compare_halves(
     if formulation.misfit != Misfit::Voxels || formulation.steps < 2 * LEAST_FRAMES {
         return Ok(None);
     }
-    let fit = |half: Formulation| working.solve(&half, Some(&solution.amplitudes()), ITERATIONS)?.maps(working);
+    let fit = |half: Formulation| level.solve(&half, Some(&solution.amplitudes()), ITERATIONS)?.maps(level);
     let early = fit(Formulation { steps: early_steps, ..formulation.clone() })?;
     let late = fit(Formulation { ignored: early_steps, ..formulation.clone() })?;
 
-    let frames = working.fitted.frames();
+    let frames = level.fitted.frames();
     let peaks: Vec<f64> =
         (0..early.voxels()).map(|voxel| extremes(frames.iter().map(|frame| frame[voxel]))[1]).collect();
     let least = REACHED * quantile(peaks.iter().copied(), 0.99);

@@ -24,7 +24,7 @@ pub(crate) struct Found<'a> {
 }
 
 impl Assessment {
-    /// `solution` is the minimum on the working one.
+    /// `solution` is the minimum on the coarse one.
     pub fn new(
         experiment: &Experiment,
         plan: &Plan,
@@ -33,32 +33,28 @@ impl Assessment {
         checks: Checks,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
-        let Some((auxiliary, solution)) = plan.levels.auxiliary.as_ref().zip(solution) else {
-            return Ok(Self::default());
-        };
-        let refit = checks.coarse.take(stopwatch, "uncertainty")?;
-        let on_coarse = refit.as_ref().unwrap_or(solution);
-        let mut flow = checks.closed_flow.take(stopwatch, "flow test")?;
-        if let Some(rivalry) = checks.rivalry.take(stopwatch, "flow test")? {
+        let Some((coarse, solution)) = plan.levels.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
+        let Checks { of_model, uncertainty } = checks;
+        let mut flow = of_model.closed_flow.take(stopwatch, "flow test")?;
+        if let Some(rivalry) = of_model.rivalry.take(stopwatch, "flow test")? {
             flow = Some(rivalry.map_or(Ok(FlowTest::default()), |rivalry| {
-                rivalry.judge(plan, auxiliary, &on_coarse.amplitudes(), &unknowns.amplitudes(x))
+                rivalry.judge(plan, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
             })?);
             stopwatch.finished("flow test");
         }
         if flow.is_some() && experiment.is_disturbed(plan.formulation.steps) {
             flow = flow.map(|test| FlowTest { verdict: Verdict::CannotTell, is_disturbed: true, ..test });
         }
-        let agreement = checks.agreement.take(stopwatch, "halves")?.flatten();
+        let agreement = of_model.agreement.take(stopwatch, "halves")?.flatten();
 
-        let laplace = checks.laplace.take(stopwatch, "uncertainty")?;
-        let error_of_step = checks.error_of_step.take(stopwatch, "uncertainty")?;
+        let laplace = uncertainty.laplace.take(stopwatch, "uncertainty")?;
+        let error_of_step = uncertainty.error_of_step.take(stopwatch, "uncertainty")?;
         let mut posterior = None;
         if let Some((laplace, of_step)) = laplace.as_ref().zip(error_of_step) {
             let formulation = &plan.formulation;
-            let of_mesh = error_of_mesh(auxiliary, formulation, on_coarse, &plan.levels.fine.maps(unknowns, x)?)?;
+            let of_mesh = error_of_mesh(plan, &solution.maps(coarse)?, &plan.levels.fine.maps(unknowns, x)?);
             let parts = (laplace, [of_step, of_mesh]);
-            posterior =
-                Some(Posterior::new(&auxiliary.working, formulation, solution, parts, unknowns, found, experiment)?);
+            posterior = Some(Posterior::new(coarse, formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior })

@@ -19,25 +19,25 @@ const GAIN: f64 = 1.25;
 const EXPLAINED: f64 = 0.75;
 
 /// `is_surrounded` says that tracer enters, which this model can imitate only by a velocity.
-pub(super) fn test_flow(working: &Level, formulation: &Formulation, is_surrounded: bool) -> Result<FlowTest> {
+pub(super) fn test_flow(level: &Level, formulation: &Formulation, is_surrounded: bool) -> Result<FlowTest> {
     let held_out = (formulation.steps + 1) / 3;
     if held_out == 0 {
         return Ok(FlowTest::default());
     }
     let steps = formulation.steps - held_out;
 
-    let frames = working.projected()?;
+    let frames = level.projected()?;
     let mean_error = |states: &[Tensor<1>]| -> Result<f64> {
         let errors = states
             .iter()
             .zip(frames)
             .skip(steps + 1)
-            .map(|(state, frame)| working.brain.relative_error(state.clone(), frame.clone()));
+            .map(|(state, frame)| level.brain.relative_error(state.clone(), frame.clone()));
         Ok(errors.sum::<Result<f64>>()? / held_out as f64)
     };
     let error_without = |omitted: Vec<Field>| {
-        let solution = working.solve(&Formulation { steps, omitted, ..formulation.clone() }, None, ITERATIONS)?;
-        mean_error(working.brain.model().run(&solution.fields()?, &working.conditions, Solving::default())?.frames())
+        let solution = level.solve(&Formulation { steps, omitted, ..formulation.clone() }, None, ITERATIONS)?;
+        mean_error(level.brain.model().run(&solution.fields()?, &level.conditions, Solving::default())?.frames())
     };
     let full = error_without(Vec::new())?;
     let diffusion_only = error_without(vec![Field::Velocity])?;

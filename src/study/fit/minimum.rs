@@ -1,4 +1,4 @@
-//! From the guess to the minimum: on the working level, and then on the fine one.
+//! From the guess to the minimum: on the coarse level, and then on the fine one.
 
 use std::time::Instant;
 
@@ -6,14 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::inverse::{Prior, Problem};
-use crate::ops::{Accuracy, Work};
+use crate::ops::Work;
 use crate::optimize::{Iteration, Optimizer, StopReason, minimize};
 use crate::study::brain::Maps;
 use crate::study::plan::{Plan, Solution};
 use crate::study::progress::{Milestone, Progress, Record, Watch, reach};
 
-/// The most iterations of the first fit.
-const FIRST_ITERATIONS: usize = 80;
+/// The most iterations of the fit on the coarse level.
+const COARSE_ITERATIONS: usize = 80;
 
 /// How a calibration went.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,23 +46,22 @@ pub(crate) struct Optimized {
     pub summary: FitSummary,
 }
 
-/// The minimum on the working level, if the plan has one.
-pub(crate) fn fit_first(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
-    let Some(auxiliary) = &plan.levels.auxiliary else { return Ok(None) };
-    let stage = if auxiliary.works_coarsely() { "Fitting on a coarser mesh" } else { "Finding a start" };
-    reach(watch, Milestone::CoarseFit.share(), stage);
+/// The minimum on the coarse level, if the plan has one.
+pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
+    let Some(coarse) = &plan.levels.coarse else { return Ok(None) };
+    reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
     // From the guess, and not from the plan's last trial, so that the written study repeats the run.
-    auxiliary.working.solve(&plan.formulation, None, FIRST_ITERATIONS).map(Some)
+    coarse.solve(&plan.formulation, None, COARSE_ITERATIONS).map(Some)
 }
 
 impl Fitting {
-    /// It starts from the `first` minimum, or else from the guess.
-    pub fn new(plan: &Plan, first: Option<&Solution>) -> Result<Self> {
+    /// It starts from the minimum on the `coarse` level, or else from the guess.
+    pub fn new(plan: &Plan, coarse: Option<&Solution>) -> Result<Self> {
         let (mut problem, start) =
-            plan.levels.fine.pose(&plan.formulation, first.map(Solution::amplitudes).as_ref())?;
+            plan.levels.fine.pose(&plan.formulation, coarse.map(Solution::amplitudes).as_ref())?;
         problem.keep_journal(plan.levels.fine.journal.clone());
         // Whoever takes the problem for an optimizer of their own gets exact gradients.
-        problem.set_accuracy(Accuracy::default());
+        problem.solve_roughly(false);
         Ok(Self { problem, start })
     }
 
@@ -74,7 +73,7 @@ impl Fitting {
         truth: Option<&Maps>,
         watch: &mut Watch,
     ) -> Result<Optimized> {
-        self.problem.set_accuracy(plan.formulation.accuracy);
+        self.problem.solve_roughly(plan.formulation.solves_roughly);
         let model = plan.levels.fine.brain.model();
         let unknowns = self.problem.unknowns().clone();
         let maps_at = |x: &[f64]| plan.levels.fine.maps(&unknowns, x);

@@ -16,7 +16,7 @@ pub(crate) use assessment::{Assessment, Found};
 pub(crate) use checks::Checks;
 pub use correlations::Correlations;
 pub use minimum::FitSummary;
-pub(crate) use minimum::{Fitting, Optimized, fit_first};
+pub(crate) use minimum::{Fitting, Optimized, fit_coarsely};
 pub(crate) use regional::REACH;
 pub(crate) use uncertainty::Posterior;
 pub use uncertainty::Uncertainty;

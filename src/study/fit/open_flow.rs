@@ -4,9 +4,9 @@
 use super::{FlowTest, Unexplained, Verdict};
 use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Amplitudes, Evidence, Misfit, Residuals};
+use crate::inverse::{Amplitudes, Misfit, Residuals};
 use crate::math::difference;
-use crate::study::plan::{Auxiliary, Blocks, Formulation, Level, Plan, Solution};
+use crate::study::plan::{Blocks, Formulation, Level, Plan, Solution};
 
 const ITERATIONS: usize = 50;
 
@@ -17,7 +17,7 @@ const SIGNIFICANCE: f64 = 4.0;
 /// velocity's many parameters take up a part of that, but not most of it.
 const DOMINANCE: f64 = 2.0;
 
-/// What the models leave on the working level, with and without flow.
+/// What the models leave on the level that judges, with and without flow.
 pub(super) struct Rivalry {
     blocks: Blocks,
     determined_with_flow: f64,
@@ -27,7 +27,7 @@ pub(super) struct Rivalry {
 
 impl Rivalry {
     /// `solution` is the full model's minimum. There is no test unless the misfit compares voxels.
-    pub fn new(working: &Level, full: &Formulation, solution: &Solution) -> Result<Option<Self>> {
+    pub fn new(level: &Level, full: &Formulation, solution: &Solution) -> Result<Option<Self>> {
         if full.misfit != Misfit::Voxels {
             return Ok(None);
         }
@@ -38,31 +38,29 @@ impl Rivalry {
             fixed: Vec::new(),
             ..full.clone()
         };
-        let rival = working.solve(&still, Some(&solution.amplitudes()), ITERATIONS)?;
+        let rival = level.solve(&still, Some(&solution.amplitudes()), ITERATIONS)?;
 
-        let blocks = Blocks::new(working, full.noise);
-        let determined = |solution: &Solution| {
-            Evidence::new(&mut solution.problem.clone(), &solution.x).map(|evidence| evidence.determined())
-        };
+        let blocks = Blocks::new(level, full.noise);
+        let determined = |solution: &Solution| solution.evidence(full).map(|evidence| evidence.determined());
         let left = |residuals: &Residuals, determined: f64| left(&blocks, full, residuals, determined);
-        let of_rival = working.residuals(&still, &rival.amplitudes())?;
+        let of_rival = level.residuals(&still, &rival.amplitudes())?;
         // Each count is a random estimate. The rival is the smaller model, and a count too high must not speak for flow.
         let determined_with_flow = determined(solution)?.max(0.0);
         let without_flow = left(&of_rival, determined(&rival)?.min(determined_with_flow));
-        let with_flow = left(&working.residuals(full, &solution.amplitudes())?, determined_with_flow);
+        let with_flow = left(&level.residuals(full, &solution.amplitudes())?, determined_with_flow);
 
         // By Richardson's rule, from the rival's run in half the step.
-        let halved = working.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
+        let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &rival.amplitudes())?;
         let change = blocks.energies(&difference(&halved.pulls, &of_rival.pulls), of_rival.frames);
         let of_step =
-            change.mean(full.redundancy) / (1.0 - 0.5f64.powi(working.conditions.schedule.scheme().order())).powi(2);
+            change.mean(full.redundancy) / (1.0 - 0.5f64.powi(level.conditions.schedule.scheme().order())).powi(2);
 
         // Studies of people ask whether diffusion alone will do.
         let mut diffusion_alone = None;
         if full.has_long_interval {
             let plain = Formulation { omitted: [&still.omitted[..], &[Field::Uptake]].concat(), ..still };
-            let found = working.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
-            diffusion_alone = Some(left(&working.residuals(&plain, &found.amplitudes())?, determined(&found)?));
+            let found = level.solve(&plain, Some(&rival.amplitudes()), ITERATIONS)?;
+            diffusion_alone = Some(left(&level.residuals(&plain, &found.amplitudes())?, determined(&found)?));
         }
 
         let chance = change.chance(full.redundancy);
@@ -71,21 +69,15 @@ impl Rivalry {
     }
 
     /// The test, once the full model's minima on the coarse level and on the fine one are known.
-    pub fn judge(
-        &self,
-        plan: &Plan,
-        auxiliary: &Auxiliary,
-        on_coarse: &Amplitudes,
-        on_fine: &Amplitudes,
-    ) -> Result<FlowTest> {
+    pub fn judge(&self, plan: &Plan, coarse: &Level, on_coarse: &Amplitudes, on_fine: &Amplitudes) -> Result<FlowTest> {
         let full = &plan.formulation;
         let left_on = |level: &Level, found: &Amplitudes| -> Result<f64> {
             Ok(left(&self.blocks, full, &level.residuals(full, found)?, self.determined_with_flow))
         };
         // By Richardson's rule, from what the fine level's fit no longer leaves.
-        let mended = (left_on(&auxiliary.coarse, on_coarse)? - left_on(&plan.levels.fine, on_fine)?).max(0.0);
-        let growth = auxiliary.coarsening.powi(2 * auxiliary.coarse.brain.resolution().order);
-        let of_mesh = mended / (growth - 1.0) * if auxiliary.works_coarsely() { growth } else { 1.0 };
+        let mended = (left_on(coarse, on_coarse)? - left_on(&plan.levels.fine, on_fine)?).max(0.0);
+        let growth = plan.levels.coarsening.powi(2 * coarse.brain.resolution().order);
+        let of_mesh = mended / (growth - 1.0) * if plan.levels.judges_coarsely { growth } else { 1.0 };
         let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
         Ok(FlowTest { verdict: verdict(unexplained), unexplained: Some(unexplained), ..FlowTest::default() })
     }

@@ -15,7 +15,7 @@ use crate::inverse::{Laplace, Unknowns};
 use crate::math::{dot, finite};
 
 use crate::study::brain::Maps;
-use crate::study::plan::{Auxiliary, Experiment, Formulation, Level, Regime, Solution};
+use crate::study::plan::{Experiment, Formulation, Level, Plan, Regime, Solution};
 use crate::transport::{Fields, ForwardModel, Trajectory};
 
 /// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
@@ -48,37 +48,32 @@ pub(crate) struct Posterior {
     pub k_eff_numerical: f64,
 }
 
-/// The Laplace approximation at a solution on the working level.
+/// The Laplace approximation at a solution on the coarse level.
 pub(super) fn approximate(solution: &Solution, rank: usize, regime: &Regime) -> Result<Laplace> {
     Laplace::new(&mut solution.problem.thinned(regime.laplace_steps)?, &solution.x, rank)
 }
 
 /// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
 /// refit with half the step.
-pub(super) fn error_of_step(working: &Level, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
+pub(super) fn error_of_step(coarse: &Level, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
     let halved = Formulation { refinement: 2, ..formulation.clone() };
-    let refit = working.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
-    let order = working.conditions.schedule.scheme().order();
-    Ok(refit.maps(working)?.change_from(&solution.maps(working)?, 1.0 / (1.0 - 0.5f64.powi(order))))
+    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
+    let order = coarse.conditions.schedule.scheme().order();
+    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, 1.0 / (1.0 - 0.5f64.powi(order))))
 }
 
-/// The same for the discretisation, from the fields `on_fine` and the minimum on the coarse level.
-pub(super) fn error_of_mesh(
-    auxiliary: &Auxiliary,
-    formulation: &Formulation,
-    coarse: &Solution,
-    on_fine: &Maps,
-) -> Result<Maps> {
+/// The same for the discretisation, from the fields on both levels.
+pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Maps {
     // A jump between regions is blurred over an element or a bin, which is an error of first order.
-    let order = if formulation.is_by_region { 1 } else { auxiliary.coarse.brain.resolution().order };
-    Ok(on_fine.change_from(&coarse.maps(&auxiliary.coarse)?, 1.0 / (auxiliary.coarsening.powi(order) - 1.0)))
+    let order = if plan.formulation.is_by_region { 1 } else { plan.levels.fine.brain.resolution().order };
+    on_fine.change_from(on_coarse, 1.0 / (plan.levels.coarsening.powi(order) - 1.0))
 }
 
 impl Posterior {
-    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the working level.
+    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse level.
     /// `numerical` are the errors of the time step and of the discretisation.
     pub(super) fn new(
-        working: &Level,
+        coarse: &Level,
         formulation: &Formulation,
         solution: &Solution,
         (laplace, numerical): (&Laplace, [Maps; 2]),
@@ -88,7 +83,7 @@ impl Posterior {
     ) -> Result<Self> {
         let regime = formulation.regime;
         let unknowns = solution.problem.unknowns();
-        let change = |x: &[f64]| working.change_of_maps(unknowns, x);
+        let change = |x: &[f64]| coarse.change_of_maps(unknowns, x);
 
         let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.free());
         numerical.iter().for_each(|error| regional.add_error(error));
@@ -119,7 +114,7 @@ impl Posterior {
         let deviation = posterior
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
-        let model = working.brain.model();
+        let model = coarse.brain.model();
         let gradient =
             solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(&*model, fields, run, regime))?;
         Ok(Self {

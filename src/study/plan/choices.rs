@@ -52,13 +52,13 @@ impl Plan {
         written.fit.plain = is_plain;
         written.fit.steps = Some(first.steps);
         written.fit.misfit = Some(first.misfit);
-        let Some(auxiliary) = &levels.auxiliary else {
+        let Some(coarse) = &levels.coarse else {
             write_weight(&mut written, &first);
             let reasons = experiment.reasons.clone();
             return Ok(Self { formulation: first, levels, forward_mesh, study: written, reasons });
         };
 
-        let weighting = choose_weighting(study, &first, &auxiliary.working, watch)?;
+        let weighting = choose_weighting(study, &first, coarse, levels.judging(), watch)?;
         stopwatch.finished("choice");
         write_weight(&mut written, &weighting.trial);
         written.fit.rank = study.fit.rank.or(Some(weighting.rank));

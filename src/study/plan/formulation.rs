@@ -7,9 +7,9 @@ use crate::error::{require, require_positive};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Misfit, Prior};
-use crate::ops::Accuracy;
+
 use crate::optimize::{Method, Stopping};
-use crate::study::settings::Study;
+use crate::study::settings::{DiscretizationChoice, Study};
 use crate::transport::has_long_interval;
 
 /// The declared guesses and deviations suit an experiment of up to this many minutes.
@@ -48,9 +48,11 @@ pub(crate) struct Formulation {
     pub pace: f64,
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
+    /// The most time steps in a product that weighs the evidence, unless it takes all.
+    pub evidence_steps: Option<usize>,
     pub stopping: Stopping,
-    /// Of the solves while it is fitted.
-    pub accuracy: Accuracy,
+    /// Whether its solves stop short of rounding while it is fitted.
+    pub solves_roughly: bool,
 }
 
 impl Formulation {
@@ -92,12 +94,15 @@ impl Formulation {
             redundancy,
             ignored: 0,
             added: Vec::new(),
-            accuracy: if study.fit.plain { Accuracy::default() } else { regime.accuracy },
+            solves_roughly: regime.solves_roughly && !study.fit.plain,
             steps: fitted.frames().len() - 1,
             refinement: 1,
             has_long_interval,
             pace,
             is_by_region: study.fit.by_region,
+            // Those of splines stay as the released studies had them.
+            evidence_steps: (study.model.discretization == DiscretizationChoice::Voxels)
+                .then_some(regime.laplace_steps),
             stopping,
         })
     }

@@ -12,7 +12,9 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::image::Scan;
-use crate::inverse::{Amplitudes, Entry, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels};
+use crate::inverse::{
+    Amplitudes, Entry, Evidence, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels,
+};
 use crate::machine::once::get_or_make;
 use crate::math::finite_mean;
 use crate::optimize::{Method, Objective, Stopping, minimize};
@@ -163,7 +165,7 @@ impl Level {
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
         let mut problem =
             Problem::of_model(self.brain.model(), self.unknowns(formulation)?, self.observations(formulation)?)?;
-        problem.set_accuracy(formulation.accuracy);
+        problem.solve_roughly(formulation.solves_roughly);
         Ok(problem)
     }
 
@@ -214,6 +216,15 @@ impl Level {
 }
 
 impl Solution {
+    /// The minimum `x` of a formulation's problem, however it was found.
+    pub fn at(problem: &Problem, x: &[f64], formulation: &Formulation) -> Result<Self> {
+        let mut problem = problem.clone();
+        problem.keep_journal(None);
+        problem.solve_roughly(formulation.solves_roughly);
+        problem.forget_last_run();
+        Ok(Self { value: problem.value(x)?, problem, x: x.to_vec() })
+    }
+
     pub fn amplitudes(&self) -> Amplitudes {
         self.problem.unknowns().amplitudes(&self.x)
     }
@@ -221,6 +232,12 @@ impl Solution {
     /// `frames` are those that it was posed on.
     pub fn maps(&self, frames: &Level) -> Result<Maps> {
         frames.maps(self.problem.unknowns(), &self.x)
+    }
+
+    /// What it says about the prior of its formulation.
+    pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
+        let thinned = formulation.evidence_steps.map(|steps| self.problem.thinned(steps)).transpose()?;
+        Evidence::new(&mut thinned.unwrap_or_else(|| self.problem.clone()), &self.x)
     }
 
     pub fn fields(&self) -> Result<Fields> {

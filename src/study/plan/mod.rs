@@ -28,7 +28,7 @@ pub(crate) use choices::Plan;
 pub(crate) use experiment::Experiment;
 pub(crate) use formulation::Formulation;
 pub(crate) use level::{Level, Solution};
-pub(crate) use levels::{Auxiliary, Levels};
+pub(crate) use levels::Levels;
 
 pub(crate) use redundancy::Redundancy;
 pub(crate) use regime::{FlowMethod, Regime};

@@ -4,7 +4,7 @@ use super::limits::Limits;
 use super::{Formulation, Level, Solution, noise};
 use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Evidence, Prior, Smoothness};
+use crate::inverse::{Prior, Smoothness};
 use crate::study::progress::{Milestone, Watch, reach};
 use crate::study::settings::{DiscretizationChoice, SmoothnessChoice, Study};
 use crate::text::number;
@@ -33,15 +33,15 @@ pub(super) struct Weighting {
 pub(super) fn choose_weighting(
     study: &Study,
     first: &Formulation,
-    working: &Level,
+    coarse: &Level,
+    judging: &Level,
     watch: &mut Watch,
 ) -> Result<Weighting> {
     let trials = &first.regime.trials;
-    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && working.guess.uptake.is_none();
+    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     // A few regions say too little of how much regions differ.
-    let is_prior_open =
-        !first.is_by_region && working.guess.shown().into_iter().any(|field| study.prior.is_open(field));
-    let limits = Limits::new(trials, &*working.brain);
+    let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
+    let limits = Limits::new(trials, &*coarse.brain);
     let has_choice = tries_uptake || noise::is_left_to_choose(study, first.misfit);
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
@@ -56,11 +56,13 @@ pub(super) fn choose_weighting(
     for round in 0..rounds {
         let name = format!("Choosing the noise and the prior, trial {} of {rounds}", round + 1);
         reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
+        // The last trial settles the noise, which the errors of a coarse level would swell.
+        let level = if round + 1 < rounds { coarse } else { judging };
         let earlier = last.take().map(|solution| solution.amplitudes());
-        let solution = last.insert(working.solve(&trial, earlier.as_ref(), trials.iterations)?);
-        let evidence = Evidence::new(&mut solution.problem, &solution.x)?;
+        let solution = last.insert(level.solve(&trial, earlier.as_ref(), trials.iterations)?);
+        let evidence = solution.evidence(&trial)?;
         determined = evidence.determined();
-        trial = noise::reweighted(study, &trial, working, solution, determined)?;
+        trial = noise::reweighted(study, &trial, level, solution, determined)?;
         if is_prior_open {
             trial.prior = trial.prior.map(|prior| {
                 evidence.improve(
@@ -72,7 +74,7 @@ pub(super) fn choose_weighting(
         }
     }
 
-    let mut reasons = Vec::from_iter(noise::reason(study, &trial, working).map(|reason| ("noise", reason)));
+    let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
     if is_prior_open {
         let place = if study.model.discretization == DiscretizationChoice::Splines { " on a coarser mesh" } else { "" };
         let shown = format!("the data determine about {determined:.0} parameters");

@@ -1,7 +1,7 @@
 //! All that follows from whether the surface is closed or open.
 
 use crate::inverse::Misfit;
-use crate::ops::Accuracy;
+
 use crate::study::settings::{DiscretizationChoice, Surface};
 use crate::transport::Scheme;
 
@@ -16,8 +16,8 @@ pub(crate) struct Regime {
     pub misfit: Misfit,
     /// The most frames that are fitted after the first, unless the study says how many.
     pub fit_steps: usize,
-    /// Of the solves while fields are fitted.
-    pub accuracy: Accuracy,
+    /// Whether the many solves of a fit stop short of rounding.
+    pub solves_roughly: bool,
     /// The first prior's correlation length, over the edge of a cube of the mask's volume.
     pub first_length: f64,
     pub trials: Trials,
@@ -69,7 +69,7 @@ impl Regime {
         scheme: Scheme::BackwardEuler,
         misfit: Misfit::Centred,
         fit_steps: 5,
-        accuracy: Accuracy(0.0),
+        solves_roughly: false,
         first_length: 0.2,
         trials: Trials {
             rounds: 4,
@@ -95,9 +95,7 @@ impl Regime {
         scheme: Scheme::Sdirk2,
         misfit: Misfit::Voxels,
         fit_steps: usize::MAX,
-        // The many solves stop short of rounding. An adjoint needs as much as a state: the slivers of a real mask are
-        // still wrong at a residual of 1e-3, which misleads the line search and ruins the Laplace approximation.
-        accuracy: Accuracy(1e-7),
+        solves_roughly: true,
         first_length: 0.3,
         // More fields can stand in for each other, and no discretisation holds the sharp fronts exactly. Evidence would
         // take its errors for rough fields, so the limits are narrower.

@@ -132,12 +132,11 @@ impl Assembly {
     /// 1.5% at a cell's Péclet number of 1, and becomes upwinding beyond 2.
     fn mixing(&self, arguments: &[Tensor<1>]) -> Tensor<1> {
         let engine = &self.space.engine;
-        let [first, second] = [0, 1].map(|end| arguments[end].clone());
-        let harmonic_mean = first.clone() * second.clone() / ((first + second) * 0.5 + engine.tiny());
-        let diffusive = harmonic_mean * self.conductances.clone();
-        let Some(flows) = arguments.get(2) else { return diffusive };
-        let powers = diffusive.square().square() + (flows.clone() * 0.5).square().square() + engine.tiny().powi(2);
-        engine.sqrt(engine.sqrt(powers))
+        let diffusive = engine.harmonic_mean(arguments[0].clone(), arguments[1].clone()) * self.conductances.clone();
+        arguments
+            .get(2)
+            .into_iter()
+            .fold(diffusive, |diffusive, flows| engine.smooth_maximum(diffusive, flows.clone() * 0.5))
     }
 
     /// From γ, g, |g|, D and κ at each patch. Tracer diffuses from the centroid to Γ and is cleared there, in series.

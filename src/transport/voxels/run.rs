@@ -81,6 +81,15 @@ impl ForwardModel for FiniteVolumes {
         Ok(self.isotropic.network.patches.scatter(self.isotropic.areas.clone()))
     }
 
+    /// These bound the error itself, and not a residual that a small cell could hide in.
+    fn accuracy_of_fits(&self) -> Accuracy {
+        Accuracy(1e-5)
+    }
+
+    fn accuracy_of_products(&self) -> Accuracy {
+        Accuracy(1e-4)
+    }
+
     fn white_noise(&self, rng: &mut ChaCha8Rng) -> Result<Tensor<1>> {
         let load = |volume: &f64| if rng.random() { volume.sqrt() } else { -volume.sqrt() };
         Ok(self.space.tensor(Vec::from_iter(self.cells.volumes.iter().map(load))))

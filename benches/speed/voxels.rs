@@ -1,0 +1,115 @@
+//! A gradient on the voxels: against JAX, and as the brain grows.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use glymph::image::{Grid, Image, Mask, Scan};
+use glymph::ndarray::{Array3, Array4};
+use glymph::optimize::{Method, Objective, Stopping, minimize};
+use glymph::study::{Calibration, Data, Study, quietly};
+
+use crate::measure::{Peer, cpu_seconds, in_child, medians, resident_megabytes};
+use crate::runs::bath_phantom;
+
+/// A gradient is timed after so many iterations, so that the fields are rough and there is a flow.
+const ITERATIONS: usize = 20;
+
+const SETTINGS: &str = "input.window = '1:30'\nfit.plain = true\n\
+                        model = { discretization = 'voxels', surface = 'open', fluid = 'none' }";
+
+/// A problem in a user's hands, with exact solves, at such a point.
+struct Case<'a> {
+    calibration: Calibration<'a>,
+    x: Vec<f64>,
+}
+
+impl<'a> Case<'a> {
+    fn new(study: &Study, data: &'a Data) -> glymph::Result<Self> {
+        let mut calibration = Calibration::new(study, data, &mut quietly)?;
+        let mut stopping = Stopping::default();
+        stopping.max_iterations = ITERATIONS;
+        let start = calibration.start().to_vec();
+        let optimizer = &mut *Method::Lbfgs.optimizer();
+        let x = minimize(calibration.problem_mut(), optimizer, start, &stopping, |_| ControlFlow::Continue(()))?.x;
+        Ok(Self { calibration, x })
+    }
+
+    fn seconds(&mut self) -> f64 {
+        cpu_seconds(5, || self.calibration.problem_mut().value_and_gradient(&self.x).expect("a gradient"))
+    }
+
+    /// How far the slope along the gradient is from a central difference of fourth order.
+    fn error_of_gradient(&mut self) -> glymph::Result<f64> {
+        let problem = self.calibration.problem_mut();
+        let (_, gradient) = problem.value_and_gradient(&self.x)?;
+        let slope = gradient.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+        let mut at =
+            |step: f64| problem.value(&Vec::from_iter(self.x.iter().zip(&gradient).map(|(x, g)| x + step * g / slope)));
+        let difference = (8.0 * (at(5e-3)? - at(-5e-3)?) - (at(1e-2)? - at(-1e-2)?)) / 6e-2;
+        Ok((difference / slope - 1.0).abs())
+    }
+}
+
+pub fn against_jax() -> glymph::Result<()> {
+    let mouse = bath_phantom();
+    let mut scans = vec![("mouse", mouse.path().to_owned(), "mask.nii.gz")];
+    match std::env::var_os("GLYMPH_DATA").map(PathBuf::from) {
+        Some(data) => scans.push(("rat's tissue", data.join("rat"), "tissue.nii.gz")),
+        None => println!("skipped the rat: name its folder in GLYMPH_DATA"),
+    }
+    scans
+        .into_iter()
+        .try_for_each(|(name, folder, mask)| compare(name, &folder.join("series.nii.gz"), &folder.join(mask)))
+}
+
+fn compare(name: &str, series: &Path, mask: &Path) -> glymph::Result<()> {
+    let mut study: Study = SETTINGS.parse()?;
+    study.input.frames = vec![series.into()];
+    study.input.mask = Some(mask.into());
+    let data = study.load()?;
+    let mut case = Case::new(&study, &data)?;
+    let round = |_| {
+        let peer = Peer::jax(series, mask).map_or(f64::NAN, |peer| peer.gradient);
+        let seconds = case.seconds();
+        [seconds, peer, peer / seconds]
+    };
+    let [seconds, peer, ratio] = medians(Vec::from_iter((0..crate::ROUNDS).map(round)).into_iter());
+    println!("{name}: {} voxels, {seconds:.3} CPU s an evaluation", data.scan().mask().count());
+    println!("  JAX: {peer:.3} s, which is {ratio:.2} times as long");
+    println!("  the gradient is within {:.0e} of a difference", case.error_of_gradient()?);
+    Ok(())
+}
+
+/// Each size runs in a process of its own, for its memory.
+pub fn growth() -> glymph::Result<()> {
+    let round = |_| {
+        let [small, large] = [1.0, 10f64.cbrt()].map(|scale| in_child("voxels", scale));
+        std::array::from_fn(|figure| large[figure] / small[figure])
+    };
+    let [voxels, seconds, megabytes] = medians(Vec::from_iter((0..crate::ROUNDS).map(round)).into_iter());
+    println!("{voxels:.1} times the voxels take {seconds:.1} times as long, and {megabytes:.1} times the memory");
+    Ok(())
+}
+
+/// Prints the voxels, the seconds and the peak megabytes for an ellipsoid that is `scale` times a mouse's brain along
+/// each axis, in the same voxels. Tracer follows its bath into it, ever later and fainter.
+pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
+    let radii = [4.6, 7.2, 3.4].map(|radius| scale * radius);
+    let grid = Grid::regular(radii.map(|radius| (radius / 0.15) as usize + 8), [0.3; 3])?;
+    let depth = |voxel: [usize; 3]| {
+        let position = grid.world(voxel);
+        radii[2] * (1.0 - (0..3).map(|axis| (position[axis] / radii[axis]).powi(2)).sum::<f64>().sqrt())
+    };
+    let [nx, ny, nz] = grid.shape();
+    let series = Array4::from_shape_fn([nx, ny, nz, 30], |(i, j, k, frame)| {
+        let depth = depth([i, j, k]).max(0.0);
+        let age = (frame as f64 / 4.0 - depth).max(0.0);
+        age * age * (-2.0 * age - depth).exp()
+    });
+    let mask = Mask::new(grid, Array3::from_shape_fn(grid.shape(), |voxel| depth(voxel.into()) > 0.0).view())?;
+    let voxels = mask.count();
+    let data = Scan::new(&Image::new(grid, series)?.with_interval(5.0)?, mask)?.into();
+    let seconds = Case::new(&SETTINGS.parse()?, &data)?.seconds();
+    println!("{voxels} {seconds} {}", resident_megabytes("self", "VmHWM"));
+    Ok(())
+}
