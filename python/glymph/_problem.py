@@ -63,7 +63,7 @@ class Problem:
     """The length of x."""
 
     basis_functions: int
-    """The size of the mesh."""
+    """The number of cells or of splines."""
 
     def __init__(
         self,
@@ -114,7 +114,7 @@ class Problem:
         return value, np.frombuffer(gradient)
 
     def jacobian_product(self, x: ArrayLike, v: ArrayLike) -> Array:
-        """J·v, where J is the derivative of the compared frames' spline coefficients, one frame after another."""
+        """J·v, where J is the derivative of the compared frames' coefficients, one frame after another."""
         return self._counted(self._core.jacobian_product(self._vector("x", x), self._vector("v", v)))
 
     def jacobian_transpose_product(self, x: ArrayLike, w: ArrayLike) -> Array:

@@ -17,9 +17,9 @@ from ._listener import Listener, new_worker
 class Simulation:
     """From fields and an initial state to the tracer in each voxel at each frame. It takes `simulate`'s keywords.
 
-    An input is an array with a spline coefficient for each of the `points`, and a velocity has three such rows, along
-    the world's axes. A smooth field's coefficients are about its values at those points. D, γ, r and κ mean something
-    only where they are not negative, which is the caller's to keep.
+    An input is an array with a coefficient for each of the `points`, and a velocity has three such rows, along the
+    world's axes. On voxels they are a field's values at those points, and on splines about that if it is smooth. D, γ,
+    r and κ mean something only where they are not negative, which is the caller's to keep.
 
         simulation = glymph.Simulation("series.nii.gz", mask="mask.nii.gz")
         frames = simulation(diffusivity=2 * simulation.defaults["diffusivity"])
@@ -30,7 +30,7 @@ class Simulation:
     """The study's fields by name, and its `initial` state. A run takes these unless it is given others."""
 
     points: Array
-    """The centre of each spline, in the world's mm: shape (functions, 3)."""
+    """The centre of each cell or spline, in the world's mm: shape (functions, 3)."""
 
     times: Array
     """The minute of each frame of a run."""
@@ -73,11 +73,11 @@ class Simulation:
         return {name: self._shaped(name, gradient) for name, gradient in zip(inputs, gradients, strict=True)}
 
     def project(self, values: ArrayLike) -> Array:
-        """The coefficients of the spline closest to a value for each of the `voxels`. NaN is missing."""
+        """The coefficients of the field closest to a value for each of the `voxels`. NaN is missing."""
         return np.frombuffer(self._core.project(flat("values", values, self.shape[1:], allows_missing=True)))
 
     def sample(self, coefficients: ArrayLike) -> Array:
-        """A spline's value at each of the `voxels`."""
+        """A field's value at each of the `voxels`."""
         return np.frombuffer(self._core.sample(flat("coefficients", coefficients, (len(self.points),))))
 
     def image(self, values: ArrayLike) -> nibabel.Nifti1Image:

@@ -14,6 +14,7 @@ use std::ffi::OsString;
 use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use crate::error::input_error;
+use crate::machine::memory::keep_freed_memory;
 use crate::{Error, Result};
 use console::Console;
 use subcommands::Subcommand;
@@ -21,6 +22,7 @@ use terminal::Terminal;
 
 /// Runs a process's arguments, the program's name first, and gives its exit status.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    keep_freed_memory();
     let matches = command().get_matches_from(arguments);
     let (name, matches) = matches.subcommand().expect("a subcommand is required");
     let terminal = Terminal { prints_json: matches.get_flag("json") };

@@ -1,4 +1,4 @@
-//! Refuses work that would not fit in memory, before it starts.
+//! Refuses work that would not fit in memory before it starts, and keeps what a run will need again.
 
 use std::sync::LazyLock;
 
@@ -23,6 +23,15 @@ pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()>
         "{what} would need {needed} GB of memory, and there are {total_text} GB: {remedy}"
     );
     Ok(())
+}
+
+/// Lets mimalloc keep freed memory for half a minute, and not for a second. A gradient on a human brain takes longer
+/// than that, and would spend a fifth of its time on faulting in again what the one before had used.
+pub(crate) fn keep_freed_memory() {
+    /// Its place in `mi_option_e` of mimalloc.h, which the bindings do not name.
+    const PURGE_DELAY: libmimalloc_sys::mi_option_t = 15;
+    // SAFETY: this stores one number, and is called before any thread of a run starts.
+    unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 30_000) }
 }
 
 /// The limit of this process's own control group, such as a job's under Slurm, or else of the root's.

@@ -49,7 +49,7 @@ fn released(version: &str) -> Sandbox {
 fn assert_same_image(found: PathBuf, expected: PathBuf, tolerance: f64) {
     let values = |path: &Path| Image::read(path).unwrap().values().iter().copied().collect::<Vec<f64>>();
     let error = distance(&values(&found), &values(&expected));
-    assert!(error < tolerance, "{} is off by {error:.1e}", expected.display());
+    assert!(error < tolerance || values(&found) == values(&expected), "{} is off by {error:.1e}", expected.display());
 }
 
 /// Every number and word of `expected` stands in `found`, which may have more keys.
@@ -145,14 +145,18 @@ fn a_report_is_made_anew_from_results_of_a_release() {
     }
 }
 
-/// The fixture is a fit of the same series with an open surface and uptake. Never write it anew.
+/// Each fixture is a fit of a release's series with an open surface and uptake. Never write them anew.
 #[test]
-fn fields_of_format_version_2_open_and_predict_the_same() {
-    let sandbox = released("0.1");
-    copy_folder(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/version-2"), &sandbox.path("stored"));
-    sandbox.json("simulate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --fields stored --out forward");
-    for image in ["predicted", "velocity", "uptake", "partition", "through_flow"] {
-        let file = |folder: &str| sandbox.path(&format!("{folder}/{image}.nii.gz"));
-        assert_same_image(file("forward"), file("stored"), ROUNDING);
+fn fields_of_format_versions_2_and_3_open_and_predict_the_same() {
+    for (version, release, window) in [(2, "0.1", "1:7"), (3, "0.2", "1:8")] {
+        let sandbox = released(release);
+        let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/version-{version}"));
+        copy_folder(&fixture, &sandbox.path("stored"));
+        let scan = format!("--frames series.nii.gz --mask mask.nii.gz --window {window}");
+        sandbox.json(&format!("simulate {scan} --fields stored --out forward"));
+        for image in ["predicted", "velocity", "uptake", "partition", "through_flow"] {
+            let file = |folder: &str| sandbox.path(&format!("{folder}/{image}.nii.gz"));
+            assert_same_image(file("forward"), file("stored"), ROUNDING);
+        }
     }
 }

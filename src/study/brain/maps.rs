@@ -1,10 +1,15 @@
 //! The fields in voxels.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::field::list::with_fields;
 use crate::field::{Field, Items, from_fn, per_field};
+use crate::machine::parallel::update_with;
 use crate::math::{Point, finite, norm, squared_error_ratio};
+
+/// Enough work to pay for waking a thread.
+const VALUES_PER_TASK: usize = 1 << 15;
 
 per_field! {
     /// The fields as [lists of values](crate::image::Mask), in their units. One that the model lacks is zero.
@@ -97,14 +102,21 @@ impl Maps {
     }
 
     /// A function of each field, and of its numbers here and in `other`.
-    pub(crate) fn combined(&self, other: &Self, function: impl Fn(Field, f64, f64) -> f64) -> Self {
+    pub(crate) fn combined(&self, other: &Self, function: impl Fn(Field, f64, f64) -> f64 + Sync) -> Self {
         Self::of_each(|field| {
-            self.of(field).iter().zip(other.of(field)).map(|(&a, &b)| function(field, a, b)).collect()
+            self.of(field)
+                .par_iter()
+                .zip(other.of(field))
+                .with_min_len(VALUES_PER_TASK)
+                .map(|(&a, &b)| function(field, a, b))
+                .collect()
         })
     }
 
     pub(crate) fn add_squares(&mut self, other: &Self, weight: f64) {
-        *self = self.combined(other, |_, sum, value| sum + weight * value * value);
+        for field in Field::all() {
+            update_with(self.of_mut(field), other.of(field), |sum, value| sum + weight * value * value);
+        }
     }
 
     fn of_each(values: impl Fn(Field) -> Vec<f64>) -> Self {

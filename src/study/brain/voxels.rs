@@ -23,7 +23,7 @@ use crate::study::settings::Model;
 use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 
 /// The tape, the kernels' matrices and the geometry of a gradient.
-const BYTES_PER_VOXEL: f64 = 2500.0;
+const BYTES_PER_VOXEL: f64 = 3000.0;
 
 /// Fitted fields have this many half waves along the edge of a cube of the mask's volume. At the shortest correlation
 /// length that an open surface admits, those hold all but a few percent of a Matérn field's variance.
@@ -177,9 +177,9 @@ impl DiscreteBrain for VoxelBrain {
         Ok(values.map(|(value, &is_outermost)| if is_outermost { value } else { 0.0 }).collect())
     }
 
-    /// A map is stored in single precision, and needs no more.
+    /// A map needs few digits.
     fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
-        Ok(self.in_voxels(&self.model.velocities(fields, Accuracy(1e-9))?))
+        Ok(self.in_voxels(&self.model.velocities(fields, Accuracy(1e-7))?))
     }
 
     fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {

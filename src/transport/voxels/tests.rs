@@ -103,7 +103,8 @@ fn distance(found: &[f64], expected: &[f64]) -> f64 {
     squared_error_ratio(found, expected).sqrt()
 }
 
-/// Over two halvings of the edge.
+/// Over two halvings of the edge. Fluxes are of second order within, and of first order in the cut cells, where the line
+/// between two centroids is not normal to their face.
 #[track_caller]
 fn assert_order(error_at: impl Fn(&FiniteVolumes) -> f64, least: f64, greatest_error: f64) {
     let errors = [0.2, 0.05].map(|edge| error_at(&ball(edge)));
@@ -127,8 +128,11 @@ fn a_mask_has_the_volume_and_the_area_of_the_shape_that_it_marks() {
         for cells in [&cells, &cells.binned().0] {
             let volume = cells.volumes.iter().sum::<f64>() / (4.0 / 3.0 * PI);
             let area = cells.patches.iter().map(|patch| patch.area).sum::<f64>() / (4.0 * PI);
-            // The staircase has 1.5 times the area.
-            assert!((volume - 1.0).abs() < 0.01 && (area - 1.0).abs() < 0.04, "{spacing:?}: {volume}, {area}");
+            // On average the surface lies within a twentieth of a voxel. The staircase has 1.5 times the area.
+            assert!(
+                (volume - 1.0).abs() / 3.0 < spacing[2] / 20.0 && (area - 1.0).abs() < 0.04,
+                "{spacing:?}: {volume}, {area}"
+            );
         }
     }
 }
@@ -147,7 +151,7 @@ fn a_ball_in_a_bath_fills_as_the_closed_form_says() {
         let exact = |rate: f64| field(model, mode) * (-0.2 * rate).exp();
         error(model, lacking, exact(ROOT * ROOT)).max(error(model, taken_up, exact(ROOT * ROOT + 1.5)))
     };
-    assert_order(error_at, 1.6, 2e-3);
+    assert_order(error_at, 1.0, 0.01);
 }
 
 /// j₁(λr) (x + iy)/r decays at the rate λ², and turns with a rigid rotation about z.
@@ -166,7 +170,7 @@ fn a_mode_turns_with_a_rigid_rotation() {
         let turned = last(model, &fields, &over(0.1, field(model, mode(0.0)), None));
         error(model, turned, field(model, mode(0.5)) * (-0.1 * ROOT * ROOT).exp())
     };
-    assert_order(error_at, 1.6, 5e-3);
+    assert_order(error_at, 1.0, 0.01);
 }
 
 /// On the unit ball, g = x is the normal part of u = (1, 0, 0), which moves c = x − t along. Nothing diffuses, so the
