@@ -10,8 +10,6 @@ mod problems;
 mod runs;
 mod voxels;
 
-use std::hint::black_box;
-
 use glymph::optimize::Objective;
 use glymph::study::{Study, Summary, calibrate, quietly};
 use glymph::transport::Schedule;
@@ -35,7 +33,7 @@ fn main() -> glymph::Result<()> {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
     type Section = (&'static str, fn() -> glymph::Result<()>);
-    let usual: [Section; 8] = [
+    let usual: [Section; 9] = [
         ("gradient", || against_fenicsx(1)),
         ("long", || against_fenicsx(12)),
         ("open", open),
@@ -44,6 +42,7 @@ fn main() -> glymph::Result<()> {
         ("memory", memory),
         ("jax", voxels::against_jax),
         ("growth", voxels::growth),
+        ("stencil", voxels::stencil),
     ];
     let costly: [Section; 3] = [("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
     let all = [&usual[..], &costly].concat();
@@ -187,8 +186,7 @@ fn kernels() -> glymph::Result<()> {
     let ops = case.transport.ops();
     let x = ops.interpolate(|[x, y, _]| x * y);
     let entries = case.entries() as f64;
-    let stream = vec![1u64; entries as usize];
-    let bandwidth = 8e-9 * entries / cpu_seconds(20, || black_box(&stream).iter().sum::<u64>());
+    let bandwidth = measure::bandwidth(case.entries());
     let product = cpu_seconds(20, || transport.mass().apply(x.clone()));
     println!("reading an array of a matrix's size: {bandwidth:.1} GB/s");
     println!("matrix times vector: {:.0}% of that, counting 8 bytes an entry", 800e-9 * entries / product / bandwidth);

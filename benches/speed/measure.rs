@@ -12,6 +12,12 @@ pub fn cpu_seconds<T>(repeats: u32, mut work: impl FnMut() -> T) -> f64 {
     start.elapsed().as_secs_f64() / f64::from(repeats)
 }
 
+/// The GB/s at which an array of so many doubles is read.
+pub fn bandwidth(numbers: usize) -> f64 {
+    let stream = vec![1u64; numbers];
+    8e-9 * numbers as f64 / cpu_seconds(20, || std::hint::black_box(&stream).iter().sum::<u64>())
+}
+
 /// The median of each figure over an odd number of rounds.
 pub fn medians<const N: usize>(rounds: impl Iterator<Item = [f64; N]> + Clone) -> [f64; N] {
     std::array::from_fn(|k| {

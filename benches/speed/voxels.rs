@@ -1,4 +1,4 @@
-//! A gradient on the voxels: against JAX, and as the brain grows.
+//! A gradient on the voxels: against JAX, against the memory's bandwidth, and as the brain grows.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -6,13 +6,16 @@ use std::path::{Path, PathBuf};
 use glymph::image::{Grid, Image, Mask, Scan};
 use glymph::ndarray::{Array3, Array4};
 use glymph::optimize::{Method, Objective, Stopping, minimize};
-use glymph::study::{Calibration, Data, Study, quietly};
+use glymph::study::{Calibration, Data, Study, calibrate, quietly};
 
-use crate::measure::{Peer, cpu_seconds, in_child, medians, resident_megabytes};
+use crate::measure::{Peer, bandwidth, cpu_seconds, in_child, medians, resident_megabytes};
 use crate::runs::bath_phantom;
 
 /// A gradient is timed after so many iterations, so that the fields are rough and there is a flow.
 const ITERATIONS: usize = 20;
+
+/// What a sweep reads of each: six weights, the diagonal, the factor of relaxation, the load and the state.
+const NUMBERS_OF_A_CELL: usize = 10;
 
 const SETTINGS: &str = "input.window = '1:30'\nfit.plain = true\n\
                         model = { discretization = 'voxels', surface = 'open', fluid = 'none' }";
@@ -91,9 +94,34 @@ pub fn growth() -> glymph::Result<()> {
     Ok(())
 }
 
-/// Prints the voxels, the seconds and the peak megabytes for an ellipsoid that is `scale` times a mouse's brain along
-/// each axis, in the same voxels. Tracer follows its bath into it, ever later and fainter.
+/// The sweeps of a fit at ten times a mouse's size, against this machine's bandwidth. They are charged with the time of the
+/// whole run, so this is the least that they reach.
+pub fn stencil() -> glymph::Result<()> {
+    let data = ellipsoid(10f64.cbrt())?;
+    let cells = data.scan().mask().count();
+    let mut study: Study = SETTINGS.parse()?;
+    study.fit.max_iterations = ITERATIONS;
+    let mut outcome = None;
+    let seconds = cpu_seconds(1, || outcome.replace(calibrate(&study, &data, &mut quietly)));
+    let sweeps = outcome.expect("it ran")?.summary.fit.expect("it was fitted").work.iterations;
+    let rate = 8e-9 * (NUMBERS_OF_A_CELL * cells * sweeps) as f64 / seconds;
+    let bandwidth = bandwidth(NUMBERS_OF_A_CELL * cells);
+    println!("reading an array of the stencil's size: {bandwidth:.1} GB/s");
+    println!("{sweeps} sweeps of {cells} cells: at least {:.0}% of that", 100.0 * rate / bandwidth);
+    Ok(())
+}
+
+/// Prints the voxels, the seconds and the peak megabytes for an [`ellipsoid`].
 pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
+    let data = ellipsoid(scale)?;
+    let seconds = Case::new(&SETTINGS.parse()?, &data)?.seconds();
+    println!("{} {seconds} {}", data.scan().mask().count(), resident_megabytes("self", "VmHWM"));
+    Ok(())
+}
+
+/// It is `scale` times a mouse's brain along each axis, in the same voxels. Tracer follows its bath into it, ever later and
+/// fainter.
+fn ellipsoid(scale: f64) -> glymph::Result<Data> {
     let radii = [4.6, 7.2, 3.4].map(|radius| scale * radius);
     let grid = Grid::regular(radii.map(|radius| (radius / 0.15) as usize + 8), [0.3; 3])?;
     let depth = |voxel: [usize; 3]| {
@@ -107,9 +135,5 @@ pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
         age * age * (-2.0 * age - depth).exp()
     });
     let mask = Mask::new(grid, Array3::from_shape_fn(grid.shape(), |voxel| depth(voxel.into()) > 0.0).view())?;
-    let voxels = mask.count();
-    let data = Scan::new(&Image::new(grid, series)?.with_interval(5.0)?, mask)?.into();
-    let seconds = Case::new(&SETTINGS.parse()?, &data)?.seconds();
-    println!("{voxels} {seconds} {}", resident_megabytes("self", "VmHWM"));
-    Ok(())
+    Ok(Scan::new(&Image::new(grid, series)?.with_interval(5.0)?, mask)?.into())
 }

@@ -11,6 +11,10 @@ use crate::program::Sandbox;
 /// Images are stored in single precision, and an optimizer magnifies the rounding of another processor.
 const ROUNDING: f64 = 1e-5;
 
+/// For a summary's numbers, and for maps of deviations, which magnify rounding once more: when the last bit of its noise
+/// is changed, release 0.2 itself moves one by 1.6e-5.
+const DERIVED: f64 = 10.0 * ROUNDING;
+
 /// A fit whose solves stop early magnifies rounding far more: when the last bit of its noise is changed, release 0.2
 /// itself takes another number of steps, and its maps of D and u move by 0.2% and 1%.
 const PLATEAU: f64 = 0.05;
@@ -70,7 +74,7 @@ fn assert_holds(found: &Value, expected: &Value, place: &str) {
         Value::Number(number) => {
             let expected = number.as_f64().unwrap();
             let found = found.as_f64().unwrap_or(f64::NAN);
-            assert!((found - expected).abs() <= 10.0 * ROUNDING * expected.abs(), "{place}: {found}, not {expected}");
+            assert!((found - expected).abs() <= DERIVED * expected.abs(), "{place}: {found}, not {expected}");
         }
         _ => assert_eq!(found, expected, "{place}"),
     }
@@ -90,11 +94,9 @@ fn a_study_of_a_release_repeats_its_run() {
         }
         for entry in std::fs::read_dir(sandbox.path(run)).unwrap().map(Result::unwrap) {
             if entry.path().extension().is_some_and(|ending| ending == "gz") {
-                assert_same_image(
-                    sandbox.path(&format!("again-{run}")).join(entry.file_name()),
-                    entry.path(),
-                    tolerance,
-                );
+                let is_deviation = entry.file_name().to_string_lossy().contains("deviation");
+                let again = sandbox.path(&format!("again-{run}")).join(entry.file_name());
+                assert_same_image(again, entry.path(), if is_deviation { tolerance.max(DERIVED) } else { tolerance });
             }
         }
     }
