@@ -27,10 +27,10 @@ struct Case<'a> {
 }
 
 impl<'a> Case<'a> {
-    fn new(study: &Study, data: &'a Data) -> glymph::Result<Self> {
+    fn new(study: &Study, data: &'a Data, iterations: usize) -> glymph::Result<Self> {
         let mut calibration = Calibration::new(study, data, &mut quietly)?;
         let mut stopping = Stopping::default();
-        stopping.max_iterations = ITERATIONS;
+        stopping.max_iterations = iterations;
         let start = calibration.start().to_vec();
         let optimizer = &mut *Method::Lbfgs.optimizer();
         let x = minimize(calibration.problem_mut(), optimizer, start, &stopping, |_| ControlFlow::Continue(()))?.x;
@@ -70,7 +70,7 @@ fn compare(name: &str, series: &Path, mask: &Path) -> glymph::Result<()> {
     study.input.frames = vec![series.into()];
     study.input.mask = Some(mask.into());
     let data = study.load()?;
-    let mut case = Case::new(&study, &data)?;
+    let mut case = Case::new(&study, &data, ITERATIONS)?;
     let round = |_| {
         let peer = Peer::jax(series, mask).map_or(f64::NAN, |peer| peer.gradient);
         let seconds = case.seconds();
@@ -114,7 +114,8 @@ pub fn stencil() -> glymph::Result<()> {
 /// Prints the voxels, the seconds and the peak megabytes for an [`ellipsoid`].
 pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
     let data = ellipsoid(scale)?;
-    let seconds = Case::new(&SETTINGS.parse()?, &data)?.seconds();
+    // One iteration brings a flow, and leaves the fields of all sizes alike.
+    let seconds = Case::new(&SETTINGS.parse()?, &data, 1)?.seconds();
     println!("{} {seconds} {}", data.scan().mask().count(), resident_megabytes("self", "VmHWM"));
     Ok(())
 }

@@ -145,7 +145,7 @@ fn flow_in_open(test: FlowTest) -> String {
     };
     let bound = test.speed_bound.map(|bound| format!("; no mean flow above {} µm/min", number(1000.0 * bound)));
     format!(
-        "{answer}{}. The fit leaves {} times what noise would without flow, and {} with it; mesh and time step may add {}",
+        "{answer}{}. The fit leaves {} times what noise would without flow, and {} with it; the discretisation may add {}",
         bound.unwrap_or_default(),
         number(left.without_flow),
         number(left.with_flow),

@@ -55,7 +55,7 @@ impl SetUp {
         study.model.schedule(&times)?;
         require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
 
-        announce(watch, "Meshing");
+        announce(watch, "Discretising the brain");
         let (brain, meshing): (Box<dyn DiscreteBrain>, Meshing) = match experiment.study.model.discretization {
             DiscretizationChoice::Voxels => (Box::new(VoxelBrain::new(mask, &study.model, None)?), Meshing::default()),
             _ => {

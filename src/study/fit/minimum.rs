@@ -49,7 +49,7 @@ pub(crate) struct Optimized {
 /// The minimum on the coarse level, if the plan has one.
 pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
     let Some(coarse) = &plan.levels.coarse else { return Ok(None) };
-    reach(watch, Milestone::CoarseFit.share(), "Fitting on a coarser mesh");
+    reach(watch, Milestone::CoarseFit.share(), "Fitting at a coarser resolution");
     // From the guess, and not from the plan's last trial, so that the written study repeats the run.
     coarse.solve(&plan.formulation, None, COARSE_ITERATIONS).map(Some)
 }

@@ -1,5 +1,5 @@
 //! Is there flow within an open surface? Only if the best model without it leaves what a velocity explains, and
-//! neither chance nor the errors of mesh and time step can account for that.
+//! neither chance nor the errors of discretisation and time step can account for that.
 
 use super::{FlowTest, Unexplained, Verdict};
 use crate::Result;

@@ -36,7 +36,7 @@ impl Plan {
         forward_mesh.iter().try_for_each(|mesh| Brain::check_size(mask, mesh))?;
         let is_plain = study.fit.plain || first.prior.is_none();
 
-        reach(watch, 0.0, "Meshing");
+        reach(watch, 0.0, "Discretising the brain");
         let (levels, mesh_reason) = Levels::new(experiment, &fitted, is_plain)?;
         if study.fit.optimizer == Method::FullGaussNewton {
             levels.fine.pose(&first, None)?.0.check_full_matrix()?;
