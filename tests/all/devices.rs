@@ -8,8 +8,8 @@ use crate::common::*;
 
 const MESH: &str = "mesh = { size = 4, boundary_levels = 0 }";
 
-/// Each with its mesh.  The one without is solved on voxels.
-const CASES: [(Case, &str); 3] = [(Case::Smooth, MESH), (Case::Bath, MESH), (Case::Bath, "")];
+/// Each with its mesh. The one without is solved on voxels.
+const CASES: [(Case, &str); 3] = [(Case::Bath, ""), (Case::Bath, MESH), (Case::Smooth, MESH)];
 
 fn study(device: Backend, (case, mesh): (Case, &str)) -> Study {
     let text = "phantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\nmodel.velocity = [0.01, 0, 0.005]\n\

@@ -17,9 +17,10 @@ use crate::transport::Fields;
 /// A study's inverse problem on splines or on voxels, ready for an optimizer.
 pub struct Calibrator<'a> {
     experiment: Experiment<'a>,
-    plan: Plan,
-    coarse: Option<Solution>,
-    fitting: Fitting,
+    // Boxed, since a tensor that may be a GPU's is large, and an unoptimised build copies its owners all over the stack.
+    plan: Box<Plan>,
+    coarse: Option<Box<Solution>>,
+    fitting: Box<Fitting>,
     stopwatch: Stopwatch,
 }
 
@@ -28,9 +29,9 @@ impl<'a> Calibrator<'a> {
     pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, Task::Calibrate)?;
-        let plan = Plan::new(&experiment, watch, &mut stopwatch)?;
-        let coarse = fit_coarsely(&plan, watch)?;
-        let fitting = Fitting::new(&plan, coarse.as_ref())?;
+        let plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
+        let coarse = fit_coarsely(&plan, watch)?.map(Box::new);
+        let fitting = Box::new(Fitting::new(&plan, coarse.as_deref())?);
         stopwatch.finished("fit");
         Ok(Self { experiment, plan, coarse, fitting, stopwatch })
     }
@@ -85,7 +86,7 @@ impl<'a> Calibrator<'a> {
             Ok(optimized)
         };
         let (checks, Optimized { x, evaluations, summary }) =
-            Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), fit)?;
+            Checks::beside(&self.experiment, &self.plan, self.coarse.as_deref(), fit)?;
         self.finish(&x, checks, Account { evaluations, fit: Some(summary), ..Account::default() }, stopwatch, watch)
     }
 
@@ -96,7 +97,7 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = self.stopwatch.clone();
         stopwatch.finished("fit");
         announce_checks(&self.plan, watch);
-        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.coarse.as_ref(), || Ok(()))?;
+        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.coarse.as_deref(), || Ok(()))?;
         self.finish(x, checks, Account::default(), stopwatch, watch)
     }
 
@@ -109,7 +110,8 @@ impl<'a> Calibrator<'a> {
         mut stopwatch: Stopwatch,
         watch: &mut Watch,
     ) -> Result<Outcome> {
-        let Self { experiment, plan, coarse, fitting: Fitting { problem, .. }, .. } = self;
+        let Self { experiment, plan, coarse, .. } = self;
+        let problem = self.problem();
         checks.complete(experiment, plan, problem, x)?;
         stopwatch.restart();
         announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
@@ -123,7 +125,7 @@ impl<'a> Calibrator<'a> {
         stopwatch.finished("prediction");
 
         let found = Found { unknowns, x, maps: &prediction.maps };
-        let assessment = Assessment::new(experiment, plan, coarse.as_ref(), found, checks, &mut stopwatch)?;
+        let assessment = Assessment::new(experiment, plan, coarse.as_deref(), found, checks, &mut stopwatch)?;
         let account = Account {
             basis_functions: self.basis_functions(),
             study: plan.study.clone(),
