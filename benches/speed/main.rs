@@ -1,7 +1,7 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
-//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax` and
-//! `growth` for the voxels. Three more run only if they are named:
+//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax`,
+//! `growth` and `stencil` for the voxels. Three more run only if they are named:
 //! `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
 

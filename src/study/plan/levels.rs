@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use super::mesh::{COARSENING, choose_mesh, coarser};
 use super::{Experiment, Level};
-
 use crate::image::Scan;
 use crate::study::brain::{Brain, DiscreteBrain, VoxelBrain};
 use crate::study::settings::{DiscretizationChoice, Study};
