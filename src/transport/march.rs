@@ -3,7 +3,6 @@
 use burn::tensor::Tensor;
 
 use super::run::Interval;
-
 use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
 use crate::ops::{Operator, Recurrence, Stepping, Sweep, WeakForm};

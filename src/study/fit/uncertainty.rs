@@ -13,7 +13,6 @@ use crate::Result;
 use crate::field::{Field, Kind};
 use crate::inverse::{Laplace, Unknowns};
 use crate::math::{dot, finite};
-
 use crate::study::brain::Maps;
 use crate::study::plan::{Experiment, Formulation, Level, Plan, Regime, Solution};
 use crate::transport::{Fields, ForwardModel, Trajectory};

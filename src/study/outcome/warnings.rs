@@ -1,7 +1,6 @@
 //! Signs that the data break the model, or that a result should not be trusted.
 
 use super::{Prediction, Summary};
-
 use crate::math::{extremes, quantile, root_mean_square};
 use crate::optimize::StopReason;
 use crate::study::fit::Verdict;

@@ -7,7 +7,6 @@ use crate::error::{require, require_positive};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Misfit, Prior};
-
 use crate::optimize::{Method, Stopping};
 use crate::study::settings::{DiscretizationChoice, Study};
 use crate::transport::has_long_interval;

@@ -29,7 +29,6 @@ pub(crate) use experiment::Experiment;
 pub(crate) use formulation::Formulation;
 pub(crate) use level::{Level, Solution};
 pub(crate) use levels::Levels;
-
 pub(crate) use redundancy::Redundancy;
 pub(crate) use regime::{FlowMethod, Regime};
 pub(crate) use window::Window;

@@ -1,7 +1,6 @@
 //! All that follows from whether the surface is closed or open.
 
 use crate::inverse::Misfit;
-
 use crate::study::settings::{DiscretizationChoice, Surface};
 use crate::transport::Scheme;
 
