@@ -116,6 +116,7 @@ fn mesh() -> Vec<Flag> {
 fn model() -> Vec<Flag> {
     let mut flags = vec![
         Flag::new("surface", "NAME", "model.surface", Plain, "closed, where tracer only leaves; open, to the fluid around it; or auto, by the data [default: auto]"),
+        Flag::new("keep-mask", "", "model.keeps_mask", Switch, "Take the mask as it is, even if the frames show the brain's edge elsewhere"),
         Flag::new("fluid", "FILE", "model.fluid", Literal, "With an open surface: an image of the mask's voxels that are fluid, none, or auto [default: auto]"),
         Flag::new("surroundings", "C", "model.surroundings", Plain, "With an open surface: a concentration, or a series of images [default: measured]"),
         Flag::new("scheme", "NAME", "model.scheme", Plain, "backward-euler or sdirk2 [default: sdirk2 if the surface is open]"),

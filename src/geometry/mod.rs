@@ -5,6 +5,7 @@ pub(crate) mod cells;
 mod cut;
 mod distance;
 mod domain;
+pub(crate) mod edge;
 mod gaps;
 mod part;
 pub(crate) mod quadrature;

@@ -6,7 +6,7 @@ use super::{Grid, Mask};
 use crate::Result;
 use crate::math::connected_pieces;
 
-/// The layers outside a mask that a scan keeps.
+/// The layers outside a mask that show its surroundings.
 const LAYERS_AROUND: usize = 2;
 
 /// Unlike a [`Mask`], it may be empty. Voxels are neighbours if they share a face.
@@ -87,6 +87,15 @@ impl Marks {
 
     /// The connected pieces whose number of voxels passes a test.
     pub fn pieces_where(&self, test: impl Fn(usize) -> bool) -> Self {
+        self.pieces_whose_voxels(|voxels| test(voxels.len()))
+    }
+
+    /// The connected pieces that share no voxel with others.
+    pub fn pieces_apart_from(&self, others: &Self) -> Self {
+        self.pieces_whose_voxels(|voxels| !voxels.iter().any(|&voxel| others.is_marked[voxel]))
+    }
+
+    fn pieces_whose_voxels(&self, test: impl Fn(&[[usize; 3]]) -> bool) -> Self {
         let voxels: Vec<[usize; 3]> = self.voxels().collect();
         let mut places = Array3::from_elem(self.is_marked.dim(), u32::MAX);
         voxels.iter().zip(0..).for_each(|(&voxel, place)| places[voxel] = place);
@@ -95,8 +104,10 @@ impl Marks {
             marked.map(|other| places[other] as usize).collect()
         };
         let mut is_marked = Array3::from_elem(self.is_marked.dim(), false);
-        for piece in connected_pieces(voxels.len(), neighbours).into_iter().filter(|piece| test(piece.len())) {
-            piece.into_iter().for_each(|place| is_marked[voxels[place]] = true);
+        for piece in connected_pieces(voxels.len(), neighbours) {
+            let piece = Vec::from_iter(piece.into_iter().map(|place| voxels[place]));
+            let is_kept = test(&piece);
+            piece.into_iter().for_each(|voxel| is_marked[voxel] = is_kept);
         }
         Self { grid: self.grid, is_marked }
     }
@@ -126,5 +137,10 @@ impl Mask {
     /// With the layers around it that show its surroundings.
     pub(crate) fn widened(&self) -> Result<Self> {
         (0..LAYERS_AROUND).fold(Marks::of(self), |marks, _| marks.dilated()).require_mask()
+    }
+
+    /// With all that a scan keeps around it, which still shows the surroundings if the mask proves too small.
+    pub(crate) fn with_margin(&self) -> Result<Self> {
+        self.widened()?.widened()
     }
 }

@@ -23,7 +23,7 @@ crate::text::named_enum::named_enum! {
 
 /// The tracer in every voxel of a mask, at each of several times.
 ///
-/// Of what the images held outside the mask, two layers of voxels are kept as its surroundings. A value that is not finite is missing.
+/// Of what the images held outside the mask, four layers of voxels are kept as its surroundings. A value that is not finite is missing.
 #[derive(Clone, Debug)]
 pub struct Scan {
     mask: Mask,
@@ -38,7 +38,7 @@ impl Scan {
         let interval = series
             .interval()
             .ok_or_else(|| input_error!("the series does not say how far apart its frames are: set its interval"))?;
-        let wide = mask.widened()?;
+        let wide = mask.with_margin()?;
         let frames = wide.gather(series)?;
         let times = (0..frames.len()).map(|frame| frame as f64 * interval).collect();
         Ok(Self::from_lists(wide, frames, times)?.narrowed_to(&mask))
@@ -64,6 +64,18 @@ impl Scan {
     pub(crate) fn narrowed_to(&self, mask: &Mask) -> Self {
         let others = Marks::of(&self.mask).without(&Marks::of(mask)).to_mask();
         Self { around: others.map(|others| Box::new(self.on(&others))), ..self.on(mask) }
+    }
+
+    /// The scan in another mask of the same grid, with all else that it holds around that.
+    pub(crate) fn remasked(&self, mask: &Mask) -> Result<Self> {
+        Ok(self.on(&self.mask.with_margin()?).narrowed_to(mask))
+    }
+
+    /// Those of some voxels in or around the mask that are not zero or missing throughout.
+    pub(crate) fn measured(&self, voxels: &Marks) -> Marks {
+        let Some(mask) = voxels.to_mask() else { return voxels.clone() };
+        let values = self.on(&mask);
+        Marks::of_those(&mask, |place| values.frames.iter().any(|frame| frame[place].is_normal()))
     }
 
     /// The values in other voxels of the same grid, in or around the mask. Those beyond are missing.

@@ -1,6 +1,9 @@
 //! The posterior as a Gaussian around its maximum, of low rank beyond the prior.
 
+use std::ops::Range;
+
 use faer::linalg::matmul::matmul;
+use faer::linalg::solvers::Solve;
 use faer::{Accum, Col, ColRef, Mat, MatMut, MatRef, Par, Scale, Side};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -97,6 +100,48 @@ impl Laplace {
             .zip(self.deviations.iter())
             .map(|(whitened, deviation)| whitened * deviation)
             .collect())
+    }
+
+    /// As [`draw`](Self::draw), but for errors of the data that have this `pull` on x, and need not be those that the
+    /// misfit assumes. That is the sandwich estimate.
+    pub(crate) fn draw_under(&self, pull: &[f64], normals: &[f64]) -> Vec<f64> {
+        let normals = ColRef::from_slice(normals);
+        let whitened = &self.vectors * self.recovered(pull, normals) - normals;
+        whitened.iter().zip(self.deviations.iter()).map(|(whitened, deviation)| whitened * deviation).collect()
+    }
+
+    /// Wald's statistic for the hypothesis that the unknowns of some ranges are zero: about twice what the objective
+    /// would rise by, if they were. It is given for `x`; and for the fit that each of the `trials` would lead to if the
+    /// hypothesis held. A trial is the pull of the data's errors, and standard normal numbers for the other unknowns.
+    pub(crate) fn wald_statistics(
+        &self,
+        tested: &[Range<usize>],
+        x: &[f64],
+        trials: impl Iterator<Item = (Vec<f64>, Vec<f64>)>,
+    ) -> (f64, Vec<f64>) {
+        let rank = self.values.len();
+        let mut overlaps = Mat::<f64>::zeros(rank, rank);
+        for rows in tested.iter().map(|range| self.vectors.subrows(range.start, range.len())) {
+            overlaps += rows.transpose() * rows;
+        }
+        // By Woodbury's identity, the inverse of their covariance is G (I − diag(λ / (1 + λ)) G)⁻¹ along the eigenvectors.
+        let entry = |i: usize, j: usize| f64::from(i == j) - self.values[i] / (1.0 + self.values[i]) * overlaps[(i, j)];
+        let factors = Mat::from_fn(rank, rank, entry).partial_piv_lu();
+        let statistic = |along: Col<f64>| along.transpose() * (&overlaps * factors.solve(&along));
+
+        let simulate = |(pull, mut normals): (Vec<f64>, Vec<f64>)| {
+            tested.iter().for_each(|range| normals[range.clone()].fill(0.0));
+            statistic(self.recovered(&pull, ColRef::from_slice(&normals)))
+        };
+        let whitened = Col::from_fn(x.len(), |k| x[k] / self.deviations[k]);
+        (statistic(self.vectors.transpose() * whitened), trials.map(simulate).collect())
+    }
+
+    /// What a fit finds along each eigenvector, if the whitened unknowns are `truth` and the data's errors have this pull.
+    fn recovered(&self, pull: &[f64], truth: ColRef<f64>) -> Col<f64> {
+        let of_errors = self.vectors.transpose() * Col::from_fn(pull.len(), |k| pull[k] * self.deviations[k]);
+        let of_truth = self.vectors.transpose() * truth;
+        Col::from_fn(self.values.len(), |j| (of_errors[j] + self.values[j] * of_truth[j]) / (1.0 + self.values[j]))
     }
 
     /// Applies the square root of the whitened covariance.

@@ -4,7 +4,7 @@ mod amplitudes;
 mod directions;
 mod evidence;
 mod expansion;
-mod gain;
+
 mod journal;
 mod laplace;
 mod linearisation;
@@ -25,7 +25,7 @@ mod voxels;
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
 pub(crate) use expansion::{Expansion, Mode};
-pub(crate) use gain::{MEAN_SQUARED_PULL, Signal, huber_weight};
+
 pub(crate) use journal::{Entry, Journal};
 pub use laplace::Laplace;
 pub use linearisation::Derivation;
@@ -38,7 +38,7 @@ pub use problem::Problem;
 pub(crate) use regional::{Regional, Share};
 pub use sensitivities::Sensitivities;
 pub use unknowns::Unknowns;
-pub(crate) use voxels::Residuals;
 pub use voxels::Voxels;
+pub(crate) use voxels::{Disturbance, MEAN_SQUARED_PULL, Residuals, Signal, huber_weight};
 
 pub use crate::field::Field;

@@ -47,11 +47,7 @@ impl Observations {
     /// An initial state, and the voxels of each later frame of the schedule.
     pub fn of_voxels(initial: Tensor<1>, voxels: Voxels, schedule: Schedule) -> Result<Self> {
         let later = schedule.frames() - 1;
-        require!(
-            voxels.frames() == later,
-            "there are {} frames after the initial one, but {later} times",
-            voxels.frames()
-        );
+        require!(voxels.frames == later, "there are {} frames after the initial one, but {later} times", voxels.frames);
         Ok(Self {
             conditions: Conditions { initial, schedule, surroundings: None },
             measured: Measured::Voxels(voxels),

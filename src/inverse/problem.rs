@@ -9,7 +9,8 @@ use rand_chacha::ChaCha8Rng;
 use super::normal::SensitivityMatrix;
 use super::observation::Curvature;
 use super::unknowns::require_length;
-use super::{Entry, Journal, Observations, Residuals, Unknowns};
+use super::voxels::VoxelCurvature;
+use super::{Disturbance, Entry, Journal, Observations, Residuals, Unknowns};
 use crate::error::{input_error, require};
 use crate::machine::once::get_or_make;
 use crate::math::{all_finite, dot};
@@ -108,6 +109,24 @@ impl Problem {
         })
     }
 
+    /// The fall of the misfit's gradient at `x` that each of some disturbances of the voxels would cause.
+    pub(crate) fn pulls_of(
+        &mut self,
+        x: &[f64],
+        disturbances: impl Iterator<Item = Disturbance>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let point = self.point(x)?;
+        let voxels = self.observations.voxels().ok_or_else(|| input_error!("the misfit compares no voxels"))?;
+        let curvature = VoxelCurvature::new(voxels, &point.run.frames()[1..]);
+        let accuracy = self.model.accuracy_of_products();
+        let pull = |disturbance: Disturbance| {
+            self.through_tangent(x, &vec![0.0; x.len()], accuracy, |_, changes| {
+                Ok(curvature.overlap_with(&changes, &disturbance))
+            })
+        };
+        disturbances.map(pull).collect()
+    }
+
     /// A problem of at most `steps` longer steps. J varies slowly in time, so its Gauss-Newton matrix
     /// is nearly this one's.
     pub(crate) fn thinned(&self, steps: usize) -> Result<Self> {
@@ -192,7 +211,7 @@ impl Problem {
 
     /// What a run leaves of the voxels, if the misfit compares those.
     pub(crate) fn residuals(&self, run: &dyn Trajectory) -> Option<Residuals> {
-        self.observations.voxels().map(|voxels| voxels.residuals(&run.frames()[1..]))
+        self.observations.voxels().map(|voxels| Residuals::new(voxels, &run.frames()[1..]))
     }
 
     pub(crate) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {

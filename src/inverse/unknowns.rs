@@ -145,6 +145,12 @@ impl Unknowns {
         })
     }
 
+    /// Lets the mean logarithm of a positive field depart from its guess by only this deviation, and not all but freely.
+    pub(crate) fn with_level_held(mut self, field: Field, deviation: f64) -> Self {
+        self.range(field).take(1).for_each(|level| self.scales[level] = deviation);
+        self
+    }
+
     /// The fields that x moves.
     pub fn free(&self) -> Vec<Field> {
         Field::all().filter(|&field| self.components_of(field).next().is_some()).collect()

@@ -151,3 +151,18 @@ pub(crate) fn connected_pieces(count: usize, neighbours: impl Fn(usize) -> Vec<u
     }
     pieces
 }
+
+/// Solves a symmetric positive definite system of a few unknowns, by Gauss-Jordan elimination. A library's call would
+/// cost more than the work, which is done once for each voxel.
+#[inline]
+pub(crate) fn solve_small<const N: usize>(mut matrix: [[f64; N]; N], mut right: [f64; N]) -> [f64; N] {
+    for pivot in 0..N {
+        let pivot_row = matrix[pivot];
+        for row in (0..N).filter(|&row| row != pivot) {
+            let factor = matrix[row][pivot] / pivot_row[pivot];
+            matrix[row].iter_mut().zip(pivot_row).for_each(|(entry, of_pivot)| *entry -= factor * of_pivot);
+            right[row] -= factor * right[pivot];
+        }
+    }
+    std::array::from_fn(|row| right[row] / matrix[row][row])
+}

@@ -16,6 +16,8 @@ use crate::{Error, Result};
 #[template(path = "report.html")]
 pub(super) struct Page<'a> {
     pub title: &'a str,
+    /// Its warnings are the reasons for this.
+    pub status: Option<String>,
     /// Pairs of a topic and what was found.
     pub findings: Vec<(String, String)>,
     pub warnings: &'a [String],

@@ -29,7 +29,7 @@ pub use commands::{
 pub(crate) use commands::{Conversion, convert};
 pub use data::{Checksum, Data, Inspection};
 pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
-pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
+pub use outcome::{Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
     AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Model, Phantom,

@@ -12,7 +12,7 @@ use crate::cli::request::{self, load, out, overwrites};
 use crate::cli::terminal::columns;
 use crate::inverse::Journal;
 use crate::results::Folder;
-use crate::results::run::{findings, frame_table, region_table};
+use crate::results::run::{findings, frame_table, region_table, status};
 use crate::study::{self, Data, Outcome, Study, Watch};
 use crate::text::file_names;
 
@@ -89,6 +89,9 @@ fn run_and_save(
     let findings = columns(&findings(summary));
     let regions = region_table(summary).filter(|table| summary.settings.fit.by_region && table.rows.len() <= MAX_ROWS);
     let regions = regions.map(|table| format!("{table}\n")).unwrap_or_default();
-    console.answer(summary, format_args!("{table}\n{findings}\n{regions}Open {}", report.display()), &summary.warnings);
+    let status = status(summary).unwrap_or_default();
+    let reasons: String = summary.reasons.iter().map(|reason| format!("- {}\n", reason.text)).collect();
+    let text = format!("Status: {status}\n{reasons}\n{table}\n{findings}\n{regions}Open {}", report.display());
+    console.answer(summary, text, &summary.warnings);
     Ok(())
 }

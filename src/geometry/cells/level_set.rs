@@ -50,7 +50,7 @@ impl LevelSet {
         Self { inside: Sites::new(origin, spacing, shape, &marks), values }
     }
 
-    pub(super) fn value(&self, index: [usize; 3]) -> f64 {
+    pub fn value(&self, index: [usize; 3]) -> f64 {
         self.values[linear_index(self.inside.shape, index)]
     }
 

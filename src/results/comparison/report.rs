@@ -32,6 +32,7 @@ pub(in crate::results) fn write_report(folder: &Path, standings: &Standings) -> 
     let first = standings.runs.iter().find_map(|entry| entry.summary.as_ref());
     let page = Page {
         title: "Comparison",
+        status: None,
         findings: NOTES.map(|(topic, text)| (topic.to_owned(), text.to_owned())).into(),
         warnings: &warnings(standings),
         tables: vec![("Runs", table(standings))],

@@ -4,8 +4,8 @@ use super::hours::findings_over_hours;
 use crate::field::Field;
 use crate::inverse::Prior;
 use crate::study::{
-    Agreement, DiscretizationChoice, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Summary,
-    Verdict,
+    Agreement, DiscretizationChoice, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Status,
+    Summary, Verdict,
 };
 use crate::text::{in_unit, number, optional, with_interval};
 
@@ -16,11 +16,13 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     let fit = summary.fit.as_ref();
 
     add("Prediction", prediction(summary));
-    add("Is there flow?", summary.flow.map(|test| flow(summary, test)));
+    add("Is there flow?", summary.flow.map(flow));
+    add("Held-out frames", summary.flow.and_then(held_out));
     add("Do the halves agree?", summary.agreement.map(|agreement| halves(summary, agreement)));
     for &field in &summary.fields {
         add(&format!("{} {}", field.declaration().title, field.size_symbol()), Some(typical_size(summary, field)));
     }
+    add("Influx γκ", summary.regions.first().and_then(|brain| brain.influx).map(|mean| estimate(mean, "mm/min")));
     add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| estimate(k_eff, "per minute"))));
     findings_over_hours(summary).into_iter().for_each(|(topic, text)| add(topic, text));
     add("Exchange", exchange(summary));
@@ -36,8 +38,20 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     findings
 }
 
-fn estimate(Estimate { mean, low, high }: Estimate, unit: &str) -> String {
-    with_interval(mean, low.zip(high).map(Into::into), unit)
+/// The first line of a result, unless an earlier release made it.
+pub(crate) fn status(summary: &Summary) -> Option<String> {
+    summary.status.map(|status| match status {
+        Status::Pass => format!("{status}: nothing speaks against these results"),
+        Status::Warn => format!("{status}: read these results with the following in mind"),
+        Status::Fail => format!("{status}: these results do not describe the tissue"),
+    })
+}
+
+fn estimate(Estimate { mean, low, high, statistical, numerical }: Estimate, unit: &str) -> String {
+    let parts = statistical.zip(numerical).map(|(statistical, numerical)| {
+        format!(", off by {:.0}% from noise and {:.0}% from numerics", 100.0 * statistical, 100.0 * numerical)
+    });
+    with_interval(mean, low.zip(high).map(Into::into), unit) + &parts.unwrap_or_default()
 }
 
 /// A field's mean and spread over the whole brain, or its one value if it is uniform.
@@ -128,45 +142,38 @@ fn halves(summary: &Summary, agreement: Agreement) -> String {
     )
 }
 
-fn flow(summary: &Summary, test: FlowTest) -> String {
-    if summary.settings.model.is_open() { flow_in_open(test) } else { flow_in_closed(test) }
-}
-
-fn flow_in_open(test: FlowTest) -> String {
-    let Some(left) = test.unexplained else { return "These data cannot tell: the test needs --misfit voxels".into() };
-    let answer = match test.verdict {
-        Verdict::Flow => "Yes: no model without flow explains the data, and one with flow does".into(),
-        Verdict::DiffusionSuffices => "None is seen: a model without flow explains the data".into(),
-        _ if test.speed_bound.is_none() && !left.is_model_adequate() => {
+fn flow(test: FlowTest) -> String {
+    let answer = match (test.verdict, test.unexplained) {
+        (Verdict::Flow, _) => "Yes: no model without flow explains the data, and one with flow does",
+        (Verdict::DiffusionSuffices, _) => "None is seen: a model without flow explains the data",
+        (_, Some(left)) if !left.is_model_adequate() => {
             "These data cannot tell, and give no bound: the model leaves too much unexplained, with flow or without"
-                .into()
         }
-        _ => String::from("These data cannot tell"),
+        _ => "These data cannot tell",
     };
     let bound = test.speed_bound.map(|bound| format!("; no mean flow above {} µm/min", number(1000.0 * bound)));
-    format!(
-        "{answer}{}. The fit leaves {} times what noise would without flow, and {} with it; the discretisation may add {}",
-        bound.unwrap_or_default(),
-        number(left.without_flow),
-        number(left.with_flow),
-        number(left.numerical)
-    )
+    let statistic = test.statistic.zip(test.critical).map(|(statistic, critical)| {
+        format!(
+            ". The fitted flow's statistic is {}, and noise alone gave up to {}",
+            number(statistic),
+            number(critical)
+        )
+    });
+    let left = test.unexplained.map(|left| {
+        let [without, with, numerical] = [left.without_flow, left.with_flow, left.numerical].map(number);
+        format!(
+            ". The fit leaves {without} times what noise would without flow, and {with} with it; the discretisation may add {numerical}"
+        )
+    });
+    [Some(answer.into()), bound, statistic, left].into_iter().flatten().collect::<String>()
 }
 
-fn flow_in_closed(test: FlowTest) -> String {
-    let answer = match test.verdict {
-        Verdict::Flow => "Yes: the data support flow, or something else that diffusion and clearance cannot imitate",
-        Verdict::DiffusionSuffices => "None is seen: diffusion alone explains the data as well",
-        Verdict::CannotTell => "These data cannot tell",
-    };
-    let full = optional(test.full);
-    let without = optional(test.diffusion_only);
-    match test.held_out {
-        0 => format!("{answer}: fit at least two steps"),
-        count => format!(
-            "{answer}. With the last {count} of the fitted frames held out, ε_rel is {full} with a velocity and {without} without"
-        ),
-    }
+fn held_out(test: FlowTest) -> Option<String> {
+    let [full, without] = [test.full?, test.diffusion_only?].map(number);
+    Some(format!(
+        "On the last {} of the fitted frames, ε_rel is {full} with a velocity and {without} without",
+        test.held_out
+    ))
 }
 
 fn prediction(summary: &Summary) -> Option<String> {

@@ -11,6 +11,6 @@ mod tables;
 mod viewer;
 mod vtk;
 
-pub(crate) use findings::findings;
+pub(crate) use findings::{findings, status};
 pub(super) use report::write_report;
 pub(crate) use tables::{frame_table, region_table};

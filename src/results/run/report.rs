@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::charts::plots;
 use super::correlations::correlation_table;
-use super::findings::findings;
+use super::findings::{findings, status};
 use super::tables::{frame_table, region_table};
 use super::viewer;
 use crate::Result;
@@ -21,6 +21,7 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
     tables.extend(correlation_table(summary).map(|table| ("Strongest correlations", table)));
     let page = Page {
         title: if summary.fit.is_some() { "Calibration" } else { "Simulation" },
+        status: status(summary),
         findings: findings(summary),
         warnings: &summary.warnings,
         tables,

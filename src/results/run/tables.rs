@@ -50,7 +50,7 @@ fn field_heading(field: Field) -> String {
     }
 }
 
-fn with_ends(Estimate { mean, low, high }: Estimate) -> String {
+fn with_ends(Estimate { mean, low, high, .. }: Estimate) -> String {
     let ends = low.zip(high).map(|(low, high)| format!(" ({}–{})", number(low), number(high)));
     number(mean) + &ends.unwrap_or_default()
 }

@@ -18,7 +18,7 @@ use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
-/// Fields on voxels have this version, and splines the one before, which earlier releases read too. Version 1 is
+/// Fields on voxels or with offsets have this version, and others the one before, which earlier releases read too. Version 1 is
 /// version 2 with the standard fields alone, no gains, and splines that span gaps.
 const VERSION: u32 = 3;
 
@@ -46,6 +46,9 @@ pub(super) struct Content {
     /// For each voxel of the mask: its gain, and its share of the surroundings.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gains: Option<Vec<[f64; 2]>>,
+    /// For each voxel of the mask, in the images' unit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offsets: Option<Vec<f64>>,
     /// By the key of each field.
     #[serde(flatten)]
     pub fields: BTreeMap<String, Option<Coefficients>>,
@@ -165,7 +168,7 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        let version = if self.cells.is_some() { VERSION } else { VERSION - 1 };
+        let version = if self.cells.is_some() || self.offsets.is_some() { VERSION } else { VERSION - 1 };
         format!("{MAGIC} {version} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
     }
 

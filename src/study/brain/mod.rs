@@ -13,5 +13,6 @@ pub(crate) use anisotropy::project_shapes;
 pub(crate) use discrete::DiscreteBrain;
 pub use maps::{FieldErrors, Maps};
 pub use meshed::Brain;
+pub(crate) use stored::Responses;
 pub use stored::StoredFields;
 pub(crate) use voxels::VoxelBrain;

@@ -30,6 +30,13 @@ pub struct StoredFields {
     support: Support,
 }
 
+/// How each voxel of a mask shows the concentration.
+pub(crate) struct Responses {
+    /// Its gain, and its share of the fluid.
+    pub gains: Vec<[f64; 2]>,
+    pub offsets: Option<Vec<f64>>,
+}
+
 /// What the coefficients belong to, ready to be read at any point.
 #[derive(Clone)]
 enum Support {
@@ -98,6 +105,7 @@ impl StoredFields {
             fields: coefficients,
             detail: [0.0; 2],
             gains: None,
+            offsets: None,
         };
         Self::checked(content)
     }
@@ -201,17 +209,21 @@ impl StoredFields {
         Detail { share: self.content.detail[0], rate: self.content.detail[1] }
     }
 
-    pub(crate) fn with_gains(mut self, gains: Option<Vec<[f64; 2]>>) -> Self {
-        self.content.gains = gains;
+    pub(crate) fn with_responses(mut self, responses: Option<Responses>) -> Self {
+        self.content.offsets = responses.as_ref().and_then(|responses| responses.offsets.clone());
+        self.content.gains = responses.map(|responses| responses.gains);
         self
     }
 
-    /// The gains, if there are any and this is their mask.
-    pub(crate) fn gains_on(&self, mask: &Mask) -> Option<&[[f64; 2]]> {
-        self.content
-            .gains
-            .as_deref()
-            .filter(|_| self.mask.grid().matches(mask.grid()) && self.mask.cells() == mask.cells())
+    pub(crate) fn has_offsets(&self) -> bool {
+        self.content.offsets.is_some()
+    }
+
+    /// Those of the voxels, if there are any and this is their mask.
+    pub(crate) fn responses_on(&self, mask: &Mask) -> Option<Responses> {
+        let is_own = self.mask.grid().matches(mask.grid()) && self.mask.cells() == mask.cells();
+        let gains = self.content.gains.clone().filter(|_| is_own)?;
+        Some(Responses { gains, offsets: self.content.offsets.clone() })
     }
 
     pub(crate) fn file_in(path: &Path) -> PathBuf {
@@ -246,6 +258,10 @@ impl StoredFields {
         require!(
             content.gains.as_ref().is_none_or(|gains| gains.len() == mask.count()),
             "its gains do not fit its mask"
+        );
+        require!(
+            content.offsets.as_ref().is_none_or(|offsets| offsets.len() == mask.count()),
+            "its offsets do not fit its mask"
         );
         Ok(Self { content, mask, support })
     }

@@ -85,8 +85,7 @@ impl<'a> Calibrator<'a> {
             announce_checks(&self.plan, watch);
             Ok(optimized)
         };
-        let (checks, Optimized { x, evaluations, summary }) =
-            Checks::beside(&self.experiment, &self.plan, self.coarse.as_deref(), fit)?;
+        let (checks, Optimized { x, evaluations, summary }) = Checks::beside(&self.plan, self.coarse.as_deref(), fit)?;
         self.finish(&x, checks, Account { evaluations, fit: Some(summary), ..Account::default() }, stopwatch, watch)
     }
 
@@ -97,7 +96,7 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = self.stopwatch.clone();
         stopwatch.finished("fit");
         announce_checks(&self.plan, watch);
-        let (checks, ()) = Checks::beside(&self.experiment, &self.plan, self.coarse.as_deref(), || Ok(()))?;
+        let (checks, ()) = Checks::beside(&self.plan, self.coarse.as_deref(), || Ok(()))?;
         self.finish(x, checks, Account::default(), stopwatch, watch)
     }
 
@@ -112,7 +111,7 @@ impl<'a> Calibrator<'a> {
     ) -> Result<Outcome> {
         let Self { experiment, plan, coarse, .. } = self;
         let problem = self.problem();
-        checks.complete(experiment, plan, problem, x)?;
+        checks.complete(plan, problem, x)?;
         stopwatch.restart();
         announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
         let unknowns = problem.unknowns();

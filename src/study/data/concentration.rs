@@ -82,7 +82,7 @@ pub(super) fn convert(
         needed(baseline.as_ref(), "--baseline, with the frames before the tracer")?;
     }
 
-    let wide = scan.on(&scan.mask().widened()?);
+    let wide = scan.on(&scan.mask().with_margin()?);
     let before = &wide.frames()[baseline.unwrap_or_default()];
     let baselines =
         Vec::from_iter((0..wide.mask().count()).map(|voxel| finite_mean(before.iter().map(|frame| frame[voxel]))));

@@ -128,5 +128,5 @@ fn read_t1(path: &Path, mask: &Mask, images: &mut Images) -> Result<Vec<f64>> {
     require!(image.volumes() == 1, "{}: a map of T1 has one volume, but this has {}", path.display(), image.volumes());
     let measured = image.where_positive();
     mask.resample(&measured).map_err(|error| error.about(path.display()))?;
-    Ok(mask.widened()?.interpolate(&measured).remove(0))
+    Ok(mask.with_margin()?.interpolate(&measured).remove(0))
 }

@@ -4,12 +4,14 @@ use super::concentration::{Converted, convert};
 use super::{Data, Faults};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::image::{Change, FrameRange, Scan};
+use crate::image::{Change, FrameRange, Mask, Scan};
 use crate::study::settings::Input;
 
 /// Users count frames by their *numbers* in the files. A *range* here counts the frames of [`scan`](Self::scan).
 pub(crate) struct Series {
     pub scan: Scan,
+    /// The scan's before any correction.
+    pub given_mask: Mask,
     pub numbers: Vec<usize>,
     /// The study's window.
     pub given_range: Option<FrameRange>,
@@ -60,7 +62,16 @@ impl Series {
         }
         let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
         let all_times = data.scan.times().to_vec();
-        Ok(Self { scan, numbers, given_range, all_times, faults, is_phantom: data.truth.is_some(), unconverted })
+        Ok(Self {
+            given_mask: scan.mask().clone(),
+            scan,
+            numbers,
+            given_range,
+            all_times,
+            faults,
+            is_phantom: data.truth.is_some(),
+            unconverted,
+        })
     }
 
     pub fn warnings(&self) -> Vec<String> {

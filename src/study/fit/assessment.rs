@@ -35,25 +35,28 @@ impl Assessment {
     ) -> Result<Self> {
         let Some((coarse, solution)) = plan.levels.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
         let Checks { of_model, uncertainty } = checks;
-        let mut flow = of_model.closed_flow.take(stopwatch, "flow test")?;
-        if let Some(rivalry) = of_model.rivalry.take(stopwatch, "flow test")? {
-            flow = Some(rivalry.map_or(Ok(FlowTest::default()), |rivalry| {
-                rivalry.judge(plan, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
-            })?);
+        let scores = of_model.held_out.take(stopwatch, "flow test")?.unwrap_or_default();
+        let mut flow = None;
+        if let Some(comparison) = of_model.comparison.take(stopwatch, "flow test")? {
+            let test = comparison.map_or(Ok(FlowTest::default()), |comparison| {
+                comparison.conclude(plan, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
+            })?;
+            let is_disturbed = experiment.is_disturbed(plan.formulation.steps);
+            let cannot_tell = is_disturbed || experiment.is_closed_in_bath();
+            let verdict = if cannot_tell { Verdict::CannotTell } else { test.verdict };
+            let FlowTest { held_out, full, diffusion_only, unchanged, .. } = scores;
+            flow = Some(FlowTest { verdict, is_disturbed, held_out, full, diffusion_only, unchanged, ..test });
             stopwatch.finished("flow test");
-        }
-        if flow.is_some() && experiment.is_disturbed(plan.formulation.steps) {
-            flow = flow.map(|test| FlowTest { verdict: Verdict::CannotTell, is_disturbed: true, ..test });
         }
         let agreement = of_model.agreement.take(stopwatch, "halves")?.flatten();
 
-        let laplace = uncertainty.laplace.take(stopwatch, "uncertainty")?;
+        let resampled = uncertainty.resampled.take(stopwatch, "uncertainty")?;
         let error_of_step = uncertainty.error_of_step.take(stopwatch, "uncertainty")?;
         let mut posterior = None;
-        if let Some((laplace, of_step)) = laplace.as_ref().zip(error_of_step) {
+        if let Some((resampled, of_step)) = resampled.as_ref().zip(error_of_step) {
             let formulation = &plan.formulation;
             let of_mesh = error_of_mesh(plan, &solution.maps(coarse)?, &plan.levels.fine.maps(unknowns, x)?);
-            let parts = (laplace, [of_step, of_mesh]);
+            let parts = (resampled, [of_step, of_mesh]);
             posterior = Some(Posterior::new(coarse, formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }

@@ -3,15 +3,17 @@
 use std::time::Instant;
 
 use super::agreement::compare_halves;
-use super::open_flow::Rivalry;
-use super::uncertainty::{approximate, error_of_step};
-use super::{Agreement, FlowTest, closed_flow};
+use super::flow::Comparison;
+use super::held_out::held_out_errors;
+use super::resampled::Resampled;
+use super::uncertainty::error_of_step;
+use super::{Agreement, FlowTest};
 use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Laplace, Problem};
+use crate::inverse::Problem;
 use crate::machine::jobs::{Job, beside};
 use crate::study::brain::Maps;
-use crate::study::plan::{Experiment, FlowMethod, Level, Plan, Solution};
+use crate::study::plan::{Level, Plan, Solution};
 use crate::study::progress::Stopwatch;
 
 /// Each is absent unless the plan asks for it.
@@ -23,14 +25,14 @@ pub(crate) struct Checks {
 
 #[derive(Default)]
 pub(super) struct ModelChecks {
-    pub(super) rivalry: Check<Option<Rivalry>>,
-    pub(super) closed_flow: Check<FlowTest>,
+    pub(super) comparison: Check<Option<Comparison>>,
+    pub(super) held_out: Check<FlowTest>,
     pub(super) agreement: Check<Option<Agreement>>,
 }
 
 #[derive(Default)]
 pub(super) struct UncertaintyChecks {
-    pub(super) laplace: Check<Laplace>,
+    pub(super) resampled: Check<Resampled>,
     pub(super) error_of_step: Check<Maps>,
 }
 
@@ -62,12 +64,7 @@ impl<T: Send> Check<T> {
 
 impl Checks {
     /// Makes the checks around the `solution` on the coarse level, while the calling thread does its `own` work.
-    pub fn beside<T>(
-        experiment: &Experiment,
-        plan: &Plan,
-        solution: Option<&Solution>,
-        own: impl FnOnce() -> Result<T>,
-    ) -> Result<(Self, T)> {
+    pub fn beside<T>(plan: &Plan, solution: Option<&Solution>, own: impl FnOnce() -> Result<T>) -> Result<(Self, T)> {
         let mut checks = Self::default();
         let mut jobs = Vec::new();
         if let Some((coarse, solution)) = plan.levels.coarse.as_ref().zip(solution) {
@@ -75,7 +72,7 @@ impl Checks {
             jobs = checks.uncertainty.jobs(plan, coarse, solution);
             if plan.levels.judges_coarsely {
                 let after_laplace = jobs.len().min(1);
-                jobs.splice(after_laplace..after_laplace, checks.of_model.jobs(experiment, plan, solution));
+                jobs.splice(after_laplace..after_laplace, checks.of_model.jobs(plan, coarse, solution));
             }
         }
         let result = beside(jobs, own)?;
@@ -83,12 +80,10 @@ impl Checks {
     }
 
     /// Makes those that had to wait for the minimum on the fine level.
-    pub fn complete(&mut self, experiment: &Experiment, plan: &Plan, problem: &Problem, x: &[f64]) -> Result<()> {
-        if plan.levels.coarse.is_none() || plan.levels.judges_coarsely {
-            return Ok(());
-        }
+    pub fn complete(&mut self, plan: &Plan, problem: &Problem, x: &[f64]) -> Result<()> {
+        let Some(coarse) = plan.levels.coarse.as_ref().filter(|_| !plan.levels.judges_coarsely) else { return Ok(()) };
         let solution = Solution::at(problem, x, &plan.formulation)?;
-        beside(self.of_model.jobs(experiment, plan, &solution), || Ok(()))
+        beside(self.of_model.jobs(plan, coarse, &solution), || Ok(()))
     }
 }
 
@@ -96,7 +91,7 @@ impl UncertaintyChecks {
     fn jobs<'a>(&'a mut self, plan: &'a Plan, coarse: &'a Level, solution: &'a Solution) -> Vec<Job<'a>> {
         let Some(rank) = plan.study.fit.rank.filter(|&rank| rank > 0) else { return Vec::new() };
         vec![
-            self.laplace.job(move || approximate(solution, rank, plan.formulation.regime)),
+            self.resampled.job(move || Resampled::new(coarse, &plan.formulation, &solution.problem, &solution.x, rank)),
             self.error_of_step.job(|| error_of_step(coarse, &plan.formulation, solution)),
         ]
     }
@@ -104,23 +99,20 @@ impl UncertaintyChecks {
 
 impl ModelChecks {
     /// `solution` is the minimum on the level that judges.
-    fn jobs<'a>(&'a mut self, experiment: &Experiment, plan: &'a Plan, solution: &'a Solution) -> Vec<Job<'a>> {
+    fn jobs<'a>(&'a mut self, plan: &'a Plan, coarse: &'a Level, solution: &'a Solution) -> Vec<Job<'a>> {
         let Plan { formulation, study, levels, .. } = plan;
+        if !study.fit.flow_test {
+            return Vec::new();
+        }
         let level = levels.judging();
-        let is_surrounded = experiment.is_surrounded;
         let free = solution.problem.unknowns().free();
-        let has_rival = free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity);
-        let mut jobs = Vec::new();
-        match formulation.regime.flow_test {
-            _ if !study.fit.flow_test => {}
-            FlowMethod::HeldOut => {
-                let test = move || closed_flow::test_flow(level, formulation, is_surrounded);
-                jobs.extend(has_rival.then_some(self.closed_flow.job(test)));
-            }
-            FlowMethod::Residuals => {
-                jobs.extend(has_rival.then_some(self.rivalry.job(|| Rivalry::new(level, formulation, solution))));
-                jobs.push(self.agreement.job(|| compare_halves(level, formulation, solution)));
-            }
+        let has_null_model = free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity);
+        let mut jobs =
+            Vec::from_iter(has_null_model.then_some(self.comparison.job(|| Comparison::new(plan, coarse, solution))));
+        if formulation.regime.holds_frames_out {
+            jobs.extend(has_null_model.then_some(self.held_out.job(|| held_out_errors(level, formulation))));
+        } else {
+            jobs.push(self.agreement.job(|| compare_halves(level, formulation, solution)));
         }
         jobs
     }

@@ -3,11 +3,13 @@
 mod agreement;
 mod assessment;
 mod checks;
-mod closed_flow;
+
 mod correlations;
+mod flow;
+mod held_out;
 mod minimum;
-mod open_flow;
 mod regional;
+mod resampled;
 mod uncertainty;
 mod verdict;
 
@@ -15,9 +17,10 @@ pub use agreement::Agreement;
 pub(crate) use assessment::{Assessment, Found};
 pub(crate) use checks::Checks;
 pub use correlations::Correlations;
+pub(crate) use flow::LEAST_STEPS;
 pub use minimum::FitSummary;
 pub(crate) use minimum::{Fitting, Optimized, fit_coarsely};
-pub(crate) use regional::REACH;
+pub(crate) use regional::{Interval, Quantity};
 pub(crate) use uncertainty::Posterior;
 pub use uncertainty::Uncertainty;
 pub use verdict::{FlowTest, Unexplained, Verdict};

@@ -1,4 +1,4 @@
-//! Intervals for the mean size of each field in each region, from changes of the fields.
+//! Intervals for the mean of each quantity in each region, from changes of the fields.
 
 use std::collections::HashMap;
 
@@ -8,70 +8,121 @@ use crate::study::data::Regions;
 use crate::study::plan::Regime;
 
 /// A 90% interval reaches this many deviations to each side.
-pub(crate) const REACH: f64 = 1.645;
+const REACH: f64 = 1.645;
 
 /// What the data leave open of a flow is known only through its prior's deviation, and that to about this share.
 const DOUBT_OF_PRIOR: f64 = 0.2;
 
+/// What has a mean in each region.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Quantity {
+    Size(Field),
+    /// γκ.
+    Influx,
+}
+
+impl Quantity {
+    /// In each region.
+    pub fn means(self, maps: &Maps, regions: &Regions) -> Vec<f64> {
+        match self {
+            Self::Size(field) => regions.means(field, &maps.size(field)),
+            Self::Influx => {
+                let products =
+                    maps.clearance.iter().zip(&maps.partition).map(|(clearance, partition)| clearance * partition);
+                regions.means(Field::Clearance, &Vec::from_iter(products))
+            }
+        }
+    }
+
+    fn is_flow(self) -> bool {
+        matches!(self, Self::Size(field) if !field.is_positive())
+    }
+}
+
+/// How far a mean could be off.
+#[derive(Clone, Copy)]
+pub(crate) struct Interval {
+    /// The ends of its 90% interval, as multiples of it.
+    pub ends: [f64; 2],
+    /// The deviations of its logarithm that noise and prior cause, and that discretisation, time step and surface do.
+    pub statistical: f64,
+    pub numerical: f64,
+}
+
+impl Interval {
+    /// Alike on both sides, in the logarithm.
+    pub fn even(statistical: f64, numerical: f64) -> Self {
+        Self {
+            ends: [-1.0, 1.0].map(|side| (side * REACH * statistical.hypot(numerical)).exp()),
+            statistical,
+            numerical,
+        }
+    }
+}
+
 /// Moments of the logarithm of a mean, over the one that was found.
 #[derive(Clone, Copy, Default)]
 struct Moments {
-    /// The mean over the draws.
+    /// The mean and the mean square over the draws.
     shift: f64,
-    /// The mean square over the draws, plus the squares of the numerical errors.
     square: f64,
+    /// The sum of the squares of the numerical errors.
+    numerical: f64,
 }
 
 pub(super) struct RegionalSpread<'a> {
     found: &'a Maps,
     regions: &'a Regions,
     /// For each region: the mean that was found, and the moments around it.
-    fields: HashMap<Field, Vec<(f64, Moments)>>,
+    quantities: HashMap<Quantity, Vec<(f64, Moments)>>,
 }
 
 impl<'a> RegionalSpread<'a> {
+    /// Of the `fields` that were fitted.
     pub fn new(found: &'a Maps, regions: &'a Regions, fields: &[Field]) -> Self {
-        let start =
-            |field: Field| regions.means(field, &found.size(field)).into_iter().map(|mean| (mean, Moments::default()));
-        Self { found, regions, fields: fields.iter().map(|&field| (field, start(field).collect())).collect() }
+        let has_influx = fields.contains(&Field::Clearance) || fields.contains(&Field::Partition);
+        let quantities = fields.iter().copied().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
+        let start = |quantity: Quantity| {
+            (quantity, quantity.means(found, regions).into_iter().map(|mean| (mean, Moments::default())).collect())
+        };
+        Self { found, regions, quantities: quantities.map(start).collect() }
     }
 
     pub fn add_error(&mut self, error: &Maps) {
-        self.add(error, 0.0, 1.0);
+        self.add(error, |moments, distance| moments.numerical += distance * distance);
     }
 
     pub fn add_draw(&mut self, change: &Maps, weight: f64) {
-        self.add(change, weight, weight);
+        self.add(change, |moments, distance| {
+            moments.shift += weight * distance;
+            moments.square += weight * distance * distance;
+        });
     }
 
-    /// The ends of each interval, as multiples of the mean that was found.
-    ///
     /// A mean is not linear in the change, and its draws lie more to one side than to the other. Their distance from
     /// the value found includes that. But on an open surface much of a flow is hardly determined, and is found as
     /// zero. Its interval then reaches from what was found to above the draws.
-    pub fn intervals(self, regime: &Regime) -> HashMap<Field, Vec<[f64; 2]>> {
-        let ends = |field: Field, Moments { shift, square }: Moments| {
-            let square = square + regime.doubt_of_surface.powi(2);
-            if field.is_positive() || !regime.hides_flow {
-                return [-1.0, 1.0].map(|side| (side * REACH * square.sqrt()).exp());
+    pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
+        let interval = |quantity: Quantity, Moments { shift, square, numerical }: Moments| {
+            let even = Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface));
+            if !(quantity.is_flow() && regime.hides_flow) {
+                return even;
             }
-            let scatter = (square - shift * shift).max(0.0).sqrt();
+            let scatter = (square - shift * shift).max(0.0).sqrt().hypot(even.numerical);
             let doubt = DOUBT_OF_PRIOR * (1.0 - (-2.0 * shift).exp());
-            [(-REACH * scatter).exp(), (shift + REACH * scatter.hypot(doubt)).exp()]
+            Interval { ends: [(-REACH * scatter).exp(), (shift + REACH * scatter.hypot(doubt)).exp()], ..even }
         };
-        let fields = self.fields.into_iter();
-        fields
-            .map(|(field, regions)| (field, regions.into_iter().map(|(_, moments)| ends(field, moments)).collect()))
-            .collect()
+        let of_regions = |(quantity, regions): (Quantity, Vec<(f64, Moments)>)| {
+            (quantity, regions.into_iter().map(|(_, moments)| interval(quantity, moments)).collect())
+        };
+        self.quantities.into_iter().map(of_regions).collect()
     }
 
-    fn add(&mut self, change: &Maps, weight_of_shift: f64, weight_of_square: f64) {
+    fn add(&mut self, change: &Maps, count: impl Fn(&mut Moments, f64)) {
         let changed = self.found.changed_by(change);
-        for (&field, regions) in &mut self.fields {
-            for ((centre, moments), mean) in regions.iter_mut().zip(self.regions.means(field, &changed.size(field))) {
-                let distance = (mean / *centre).ln();
-                moments.shift += weight_of_shift * distance;
-                moments.square += weight_of_square * distance.powi(2);
+        for (quantity, regions) in &mut self.quantities {
+            for ((centre, moments), mean) in regions.iter_mut().zip(quantity.means(&changed, self.regions)) {
+                count(moments, (mean / *centre).ln());
             }
         }
     }

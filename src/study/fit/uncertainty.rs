@@ -3,23 +3,17 @@
 use std::collections::HashMap;
 
 use burn::tensor::Tensor;
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
 
 use super::Correlations;
-use super::regional::RegionalSpread;
+use super::regional::{Interval, Quantity, RegionalSpread};
+use super::resampled::{DRAWS, Resampled, normals};
 use crate::Result;
-use crate::field::{Field, Kind};
-use crate::inverse::{Laplace, Unknowns};
+use crate::field::Kind;
+use crate::inverse::Unknowns;
 use crate::math::{dot, finite};
 use crate::study::brain::Maps;
 use crate::study::plan::{Experiment, Formulation, Level, Plan, Regime, Solution};
 use crate::transport::{Fields, ForwardModel, Trajectory};
-
-/// Deviations from this many draws are off by 9% at a point. Prior and posterior share their random
-/// numbers, so that their ratio is far more exact.
-const DRAWS: usize = 64;
 
 const REFIT_ITERATIONS: usize = 10;
 
@@ -30,26 +24,21 @@ pub struct Uncertainty {
     /// The standard deviation of each component of each field, in its unit, with the estimated errors of the time
     /// step and the mesh included. For a positive field it is the field times the deviation of its logarithm.
     pub deviation: Maps,
-    /// The share of the prior's variance that the data removed: near 0 where they say nothing.
+    /// The share of the prior's variance that the data removed, less what those errors put back: near 0 where they say nothing.
     pub variance_reduction: Maps,
 }
 
 /// The spread of the fields, and of the numbers that a summary derives from them.
 pub(crate) struct Posterior {
     pub uncertainty: Uncertainty,
-    /// For each fitted field and each region: the ends of the 90% interval of its mean size, over that mean.
-    pub intervals: HashMap<Field, Vec<[f64; 2]>>,
+    /// For each quantity that was fitted, and each region: the interval of its mean.
+    pub intervals: HashMap<Quantity, Vec<Interval>>,
     /// After a fit by region.
     pub correlations: Option<Correlations>,
     /// The variance of the mean k_eff.
     pub k_eff_variance: f64,
     /// The square of its relative numerical error.
     pub k_eff_numerical: f64,
-}
-
-/// The Laplace approximation at a solution on the coarse level.
-pub(super) fn approximate(solution: &Solution, rank: usize, regime: &Regime) -> Result<Laplace> {
-    Laplace::new(&mut solution.problem.thinned(regime.laplace_steps)?, &solution.x, rank)
 }
 
 /// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
@@ -75,7 +64,7 @@ impl Posterior {
         coarse: &Level,
         formulation: &Formulation,
         solution: &Solution,
-        (laplace, numerical): (&Laplace, [Maps; 2]),
+        (resampled, numerical): (&Resampled, [Maps; 2]),
         fine_unknowns: &Unknowns,
         found: &Maps,
         experiment: &Experiment,
@@ -88,10 +77,9 @@ impl Posterior {
         numerical.iter().for_each(|error| regional.add_error(error));
         let mut posterior = Maps::zeros(found.voxels());
         let mut prior = Maps::zeros(found.voxels());
-        let mut rng = ChaCha8Rng::seed_from_u64(4);
-        for _ in 0..DRAWS {
-            let normals: Vec<f64> = (0..unknowns.dimension()).map(|_| rng.sample(StandardNormal)).collect();
-            let drawn = change(&laplace.draw(&normals)?)?;
+        // Prior and posterior share their random numbers, so that their ratio is far more exact than either.
+        for (draw, normals) in normals(unknowns.dimension()).enumerate() {
+            let drawn = change(&resampled.error(draw, &normals)?)?;
             posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
             regional.add_draw(&drawn, 1.0 / DRAWS as f64);
             prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);
@@ -107,9 +95,10 @@ impl Posterior {
                 *prior += missing;
             }
         }
+        numerical.iter().for_each(|error| posterior.add_squares(error, 1.0));
         let variance_reduction = posterior
             .combined(&prior, |_, after, before| if before > 0.0 { (1.0 - after / before).max(0.0) } else { 0.0 });
-        numerical.iter().for_each(|error| posterior.add_squares(error, 1.0));
+
         let deviation = posterior
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
@@ -119,8 +108,8 @@ impl Posterior {
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
             intervals: regional.intervals(regime),
-            correlations: Correlations::new(laplace, unknowns, &experiment.regions)?,
-            k_eff_variance: laplace.variance(&gradient)?,
+            correlations: Correlations::new(&resampled.laplace, unknowns, &experiment.regions)?,
+            k_eff_variance: resampled.laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
         })
     }

@@ -7,6 +7,13 @@ use crate::text::named_enum::named_enum;
 /// A model that leaves more than this many times what noise would lacks something.
 const MOST_UNEXPLAINED: f64 = 3.0;
 
+/// Flow must explain this many times what it leaves unexplained. Where the model lacks something else, a
+/// velocity's many parameters take up a part of that, but not most of it.
+const DOMINANCE: f64 = 2.0;
+
+/// What is left may be noise up to this many deviations of chance.
+const WITHIN_CHANCE: f64 = 2.0;
+
 named_enum! {
     /// The answer to whether there is flow.
     pub enum Verdict {
@@ -22,14 +29,21 @@ named_enum! {
 
 /// The model against one without flow.
 ///
-/// With a closed surface, both are fitted on the earlier of the fitted frames, and scored on the rest by mean ε_rel.
-/// With an open one, both are fitted on all, and judged by what they leave: see [`Unexplained`].
+/// There is flow if its [`statistic`](Self::statistic) passes the [`critical`](Self::critical) value, and it accounts for most
+/// of what the model without flow leaves [`Unexplained`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FlowTest {
     /// The answer.
     pub verdict: Verdict,
-    /// How many frames were held out; none if only one step was fitted, or if the surface is open.
+    /// Wald's statistic for the fitted flow: about twice what the objective would rise by without it.
+    #[serde(default)]
+    pub statistic: Option<f64>,
+    /// The greatest that 64 draws of the scan's own noise gave it, without any flow. Noise alone passes that in one scan of 65.
+    #[serde(default)]
+    pub critical: Option<f64>,
+    /// With a closed surface, both models are also fitted without the last third of the frames, and scored there by mean
+    /// ε_rel. These are the frames that were held out.
     pub held_out: usize,
     /// The error of the full model.
     pub full: Option<f64>,
@@ -37,10 +51,10 @@ pub struct FlowTest {
     pub diffusion_only: Option<f64>,
     /// The error of the first frame, unchanged.
     pub unchanged: Option<f64>,
-    /// With an open surface: what each model leaves.
+    /// What each model leaves; none if fewer than four frames were fitted.
     #[serde(default)]
     pub unexplained: Option<Unexplained>,
-    /// With an open surface, unless there is flow: the mean speed, in mm/min, that it stays below with 95% confidence.
+    /// Unless there is flow: the mean speed, in mm/min, that it stays below with 95% confidence.
     /// A model that does not explain the data gives none.
     #[serde(default)]
     pub speed_bound: Option<f64>,
@@ -49,7 +63,7 @@ pub struct FlowTest {
     pub is_disturbed: bool,
 }
 
-/// Squared means of the residuals over blocks of voxels and frames, as multiples of what noise alone gives.
+/// Squared means of the residuals over blocks of voxels and frames, as multiples of what the scan's own noise gives.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Unexplained {
@@ -70,5 +84,20 @@ impl Unexplained {
     /// Whether the full model explains the data well enough for its intervals to bound a flow.
     pub(crate) fn is_model_adequate(&self) -> bool {
         self.with_flow < MOST_UNEXPLAINED + self.numerical
+    }
+
+    /// Whether it leaves more than noise and discretisation can.
+    pub(crate) fn is_beyond_chance(&self) -> bool {
+        self.with_flow > 1.0 + self.numerical + DOMINANCE * WITHIN_CHANCE * self.chance
+    }
+
+    /// Whether flow explains much more than the model may still lack, and than the discretisation may have added.
+    pub(super) fn is_mostly_flow(&self) -> bool {
+        let lacking = (self.with_flow - 1.0).max(0.0) + WITHIN_CHANCE * self.chance;
+        self.without_flow - self.with_flow > (DOMINANCE * lacking).max(self.numerical)
+    }
+
+    pub(super) fn is_noise_without_flow(&self) -> bool {
+        self.without_flow < 1.0 + WITHIN_CHANCE * self.chance
     }
 }

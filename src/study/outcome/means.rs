@@ -6,7 +6,7 @@ use super::{FrameScore, Prediction};
 use crate::field::{Field, per_field};
 use crate::math::{dot, finite, scaled};
 use crate::study::data::Regions;
-use crate::study::fit::{Posterior, REACH};
+use crate::study::fit::{Interval, Posterior, Quantity};
 
 /// A mean, with its 90% interval if the uncertainty was assessed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -18,13 +18,24 @@ pub struct Estimate {
     pub low: Option<f64>,
     /// Its upper end.
     pub high: Option<f64>,
+    /// The part of the interval that noise and prior cause, as a standard deviation of the logarithm: 0.05 is about 5%.
+    #[serde(default)]
+    pub statistical: Option<f64>,
+    /// The same for the errors of the discretisation, the time step and the surface's place. The two add in squares.
+    #[serde(default)]
+    pub numerical: Option<f64>,
 }
 
 impl Estimate {
-    /// With the ends of its interval as multiples of it, if they are known.
-    fn new(mean: f64, factors: Option<[f64; 2]>) -> Self {
-        let [low, high] = factors.unwrap_or([f64::NAN; 2]).map(|factor| finite(mean * factor));
-        Self { mean, low, high }
+    fn new(mean: f64, interval: Option<Interval>) -> Self {
+        let part = |part: &dyn Fn(Interval) -> f64| interval.map(part).and_then(finite);
+        Self {
+            mean,
+            low: part(&|interval| mean * interval.ends[0]),
+            high: part(&|interval| mean * interval.ends[1]),
+            statistical: part(&|interval| interval.statistical),
+            numerical: part(&|interval| interval.numerical),
+        }
     }
 }
 
@@ -71,6 +82,9 @@ per_field! {
         pub name: String,
         /// In mm³.
         pub volume: f64,
+        /// With an open surface: the mean of γκ, in mm/min. It sets the influx, and is determined better than either factor.
+        #[serde(default)]
+        pub influx: Option<Estimate>,
         /// The Péclet number of those means, over one millimetre.
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
@@ -98,6 +112,9 @@ pub(super) fn by_region(
     let efflux: Vec<Vec<f64>> = (0..tracer.len()).map(|n| regions.sums(&efflux_by_voxel(prediction, n))).collect();
     let means: Vec<Vec<f64>> = Field::all().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
 
+    let influx =
+        prediction.shown.contains(&Field::Partition).then(|| Quantity::Influx.means(&prediction.maps, regions));
+
     let mut summaries = Vec::new();
     for (r, region) in regions.all().iter().enumerate() {
         let mut summary = RegionSummary {
@@ -108,12 +125,13 @@ pub(super) fn by_region(
             efflux: efflux.iter().map(|sums| sums[r]).collect(),
             ..RegionSummary::default()
         };
+        let interval = |quantity: Quantity| Some(posterior?.intervals.get(&quantity)?[r]);
         for (field, means) in Field::all().zip(&means) {
-            let factors = posterior.and_then(|posterior| Some(posterior.intervals.get(&field)?[r]));
-            let factors =
-                factors.map(|[low, high]| [if may_be_zero && !field.is_positive() { 0.0 } else { low }, high]);
-            summary.member_mut(field).set(Estimate::new(means[r], factors));
+            let mut interval = interval(Quantity::Size(field));
+            interval.iter_mut().filter(|_| may_be_zero && !field.is_positive()).for_each(|own| own.ends[0] = 0.0);
+            summary.member_mut(field).set(Estimate::new(means[r], interval));
         }
+        influx.iter().for_each(|means| summary.influx.set(Estimate::new(means[r], interval(Quantity::Influx))));
         summary.peclet = finite(summary.speed.mean / summary.diffusivity.mean);
         summaries.push(summary);
     }
@@ -129,8 +147,10 @@ pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>)
     let (rates, weights): (Vec<f64>, Vec<f64>) =
         counted.filter_map(|frame| Some((frame.k_eff?, weight(frame)))).unzip();
     let mean = finite(dot(&rates, &weights) / weights.iter().sum::<f64>())?;
-    let variance = posterior.map(|posterior| posterior.k_eff_variance / mean.powi(2) + posterior.k_eff_numerical);
-    Some(Estimate::new(mean, variance.map(|variance| [-1.0, 1.0].map(|side| (side * REACH * variance.sqrt()).exp()))))
+    let interval = |posterior: &Posterior| {
+        Interval::even(posterior.k_eff_variance.sqrt() / mean, posterior.k_eff_numerical.sqrt())
+    };
+    Some(Estimate::new(mean, posterior.map(interval)))
 }
 
 /// The efflux at frame `n`, shared among the outermost voxels in proportion to γc.

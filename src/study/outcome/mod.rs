@@ -1,11 +1,13 @@
 //! The last stage: maps, scores and the summary, however the fields were found.
 
 mod detail;
-mod gains;
 mod means;
+mod plausibility;
 mod prediction;
+mod responses;
 mod results;
 mod score;
+mod status;
 mod summary;
 mod voxels;
 mod warnings;
@@ -15,4 +17,5 @@ pub(crate) use prediction::{Prediction, refuse_blow_up};
 pub(crate) use results::Account;
 pub use results::Outcome;
 pub use score::{Errors, FrameScore};
+pub use status::{Reason, Status};
 pub use summary::{Spread, Summary};

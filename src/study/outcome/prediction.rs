@@ -47,13 +47,13 @@ impl Prediction {
             |frame: &[f64]| finite_mean((0..frame.len()).filter(|&voxel| outermost[voxel]).map(|voxel| frame[voxel]));
         let around: Vec<Option<f64>> =
             fluid.iter().map(|frame| surroundings.is_some().then(|| mean_around(frame))).collect();
-        let PredictedVoxels { frames: voxels, gains, detail } =
+        let PredictedVoxels { frames: voxels, responses, detail } =
             PredictedVoxels::new(experiment, brain, run.frames(), fluid, &times, fit)?;
         Ok(Self {
             shown: fields.shown(),
             maps: brain.maps(fields)?,
             edge: brain.resolution().edge,
-            stored: StoredFields::of(brain, fields)?.with_detail(detail).with_gains(gains),
+            stored: StoredFields::of(brain, fields)?.with_detail(detail).with_responses(responses),
             frames: score(brain, experiment, &*run, &voxels, &times, &around, fit.map_or(0, |fit| fit.steps))?,
             voxels,
         })

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::means::{by_region, mean_k_eff};
-use super::{Prediction, Spread, Summary, warnings};
+use super::{Prediction, Reason, Spread, Status, Summary, plausibility, warnings};
 use crate::Result;
 use crate::field::Field;
 use crate::image::{Image, Mask, Scan};
 use crate::math::components;
 use crate::study::brain::{Maps, StoredFields};
-use crate::study::fit::{Assessment, FitSummary, FlowTest, Uncertainty, Verdict};
+use crate::study::fit::{Assessment, FitSummary, Uncertainty, Verdict};
 use crate::study::plan::Experiment;
 use crate::study::settings::Study;
 
@@ -51,16 +51,8 @@ impl Outcome {
         let posterior = account.assessment.posterior;
 
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
-        let regions =
-            by_region(&experiment.regions, &prediction, posterior.as_ref(), experiment.regime.hides_flow && !has_flow);
-        let unexplained = account.assessment.flow.and_then(|test| test.unexplained);
-        let is_disturbed = account.assessment.flow.is_some_and(|test| test.is_disturbed);
-        // A fit by region tries only flows that are uniform in each, and so bounds no other.
-        let is_bounded = !has_flow
-            && !is_disturbed
-            && !account.study.fit.by_region
-            && unexplained.is_some_and(|left| left.is_model_adequate());
-        let speed_bound = regions[0].speed.high.filter(|_| is_bounded);
+        let may_be_still = !has_flow && (experiment.regime.hides_flow || account.assessment.flow.is_some());
+        let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), may_be_still);
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,
@@ -69,7 +61,7 @@ impl Outcome {
             evaluations: account.evaluations,
             fit: account.fit,
             choices: account.reasons,
-            flow: account.assessment.flow.map(|test| FlowTest { speed_bound, ..test }),
+            flow: account.assessment.flow,
             agreement: account.assessment.agreement,
             k_eff: mean_k_eff(&prediction, posterior.as_ref()),
             regions,
@@ -86,12 +78,17 @@ impl Outcome {
         for field in Field::all() {
             *summary.spread_mut(field) = Spread::of(field, &prediction.maps, experiment.mask());
         }
-        summary.warnings = [
+        let doubts = plausibility::of_calibration(&summary, experiment);
+        settle_flow(&mut summary, experiment, doubts.iter().any(|reason| reason.status == Status::Fail));
+        let warnings = [
             experiment.warnings.clone(),
             warnings::of_experiment(experiment, summary.frames.len()),
-            warnings::of_prediction(&summary, &prediction, experiment),
-        ]
-        .concat();
+            warnings::of_prediction(&summary, &prediction),
+        ];
+        summary.reasons = warnings.into_iter().flatten().map(Reason::warning).chain(doubts).collect();
+        summary.reasons.sort_by_key(|reason| reason.status != Status::Fail);
+        summary.status = Some(summary.reasons.first().map_or(Status::Pass, |reason| reason.status));
+        summary.warnings = summary.reasons.iter().map(|reason| reason.text.clone()).collect();
         Self {
             measured: window.scan.frames().iter().take(summary.frames.len()).cloned().collect(),
             summary,
@@ -136,4 +133,18 @@ impl Outcome {
         }
         Ok(series)
     }
+}
+
+/// A run that `has_failed` says nothing of flow. Another that shows none gives a bound, if its intervals can be trusted.
+fn settle_flow(summary: &mut Summary, experiment: &Experiment, has_failed: bool) {
+    let Some(test) = &mut summary.flow else { return };
+    if has_failed {
+        test.verdict = Verdict::CannotTell;
+    }
+    let is_sound = !has_failed && !test.is_disturbed && !experiment.is_closed_in_bath();
+    // A fit by region tries only flows that are uniform in each, and so bounds no other.
+    let is_bounded = test.verdict != Verdict::Flow
+        && !summary.settings.fit.by_region
+        && test.unexplained.is_some_and(|left| left.is_model_adequate());
+    test.speed_bound = summary.regions[0].speed.high.filter(|_| is_sound && is_bounded);
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::score::blow_up;
-use super::{Estimate, FrameScore, RegionSummary};
+use super::{Estimate, FrameScore, Reason, RegionSummary, Status};
 use crate::field::{Field, per_field};
 use crate::image::Mask;
 use crate::math::quantile;
@@ -31,7 +31,13 @@ per_field! {
         pub settings: Study,
         /// The files that were read.
         pub inputs: Vec<Checksum>,
-        /// What a reader should know before trusting the results.
+        /// How far it can be trusted. Releases before 0.3 gave none.
+        #[serde(default)]
+        pub status: Option<Status>,
+        /// Why it does not pass, gravest first.
+        #[serde(default)]
+        pub reasons: Vec<Reason>,
+        /// What a reader should know before trusting the results: the text of each reason.
         pub warnings: Vec<String>,
         /// The number of splines or of cells; the calibration's, if the prediction has a mesh of its own.
         pub basis_functions: usize,

@@ -2,22 +2,22 @@
 
 use burn::tensor::Tensor;
 
-use super::gains::Concentrations;
+use super::responses::Concentrations;
 use crate::Result;
-use crate::inverse::{Misfit, Signal};
-use crate::study::brain::{DiscreteBrain, StoredFields};
+use crate::inverse::Misfit;
+use crate::study::brain::{DiscreteBrain, Responses, StoredFields};
 use crate::study::plan::{Experiment, Formulation};
 use crate::study::settings::Detail;
 
 /// The predicted frames, and what they have beyond the mesh.
 pub(super) struct PredictedVoxels {
     pub frames: Vec<Vec<f64>>,
-    pub gains: Option<Vec<[f64; 2]>>,
+    pub responses: Option<Responses>,
     pub detail: Detail,
 }
 
 impl PredictedVoxels {
-    /// `fluid` is the concentration around the surface at each frame. After a `fit` on voxels each has its gain, and
+    /// `fluid` is the concentration around the surface at each frame. After a `fit` on voxels each has its response, and
     /// after another with a closed surface there is fine detail. Stored fields bring along what they had.
     pub fn new(
         experiment: &Experiment,
@@ -30,30 +30,29 @@ impl PredictedVoxels {
         let study = &experiment.study;
         let measured = experiment.window.scan.frames();
         let stored = experiment.sources.stored.as_ref().filter(|_| fit.is_none());
-        let stored_gains =
-            stored.and_then(|stored| stored.gains_on(brain.mask())).filter(|_| study.fit.gain_deviation != Some(0.0));
+        let mut responses = stored
+            .and_then(|stored| stored.responses_on(brain.mask()))
+            .filter(|_| study.fit.gain_deviation != Some(0.0));
         // A run that blew up may have ended before the last fitted frame.
         let fit = fit.filter(|fit| fit.steps < states.len());
         let fit_on_voxels = fit.filter(|fit| fit.misfit == Misfit::Voxels);
 
-        let mut gains = stored_gains.map(Vec::from);
-        let smooth = if gains.is_some() || fit_on_voxels.is_some() {
+        let smooth = if responses.is_some() || fit_on_voxels.is_some() {
             let concentrations = Concentrations { tissue: brain.means_of(states)?, fluid };
             let best = |fit: &Formulation| {
-                let signal = Signal { noise: fit.noise, gain_deviation: fit.gain_deviation };
-                concentrations.best_gains(signal, &measured[..=fit.steps], &brain.mask().outermost())
+                concentrations.best_responses(fit.signal(), &measured[..=fit.steps], &brain.mask().outermost())
             };
-            gains = fit_on_voxels.map(best).or(gains);
-            concentrations.with_gains(gains.as_deref().unwrap_or_default())
+            responses = fit_on_voxels.map(best).or(responses);
+            responses.as_ref().map_or(Vec::new(), |responses| concentrations.shown_by(responses))
         } else {
             states.iter().map(|state| brain.sample(state)).collect::<Result<_>>()?
         };
         let detail = study.model.detail.unwrap_or_else(|| match fit {
-            Some(fit) if gains.is_none() && experiment.regime.keeps_detail => {
+            Some(fit) if responses.is_none() && experiment.regime.keeps_detail => {
                 Detail::fit(&measured[..=fit.steps], &smooth, times)
             }
             _ => stored.map(StoredFields::detail).unwrap_or_default(),
         });
-        Ok(Self { frames: detail.add_to(&measured[0], smooth, times), gains, detail })
+        Ok(Self { frames: detail.add_to(&measured[0], smooth, times), responses, detail })
     }
 }

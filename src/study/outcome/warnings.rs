@@ -1,7 +1,7 @@
 //! Signs that the data break the model, or that a result should not be trusted.
 
 use super::{Prediction, Summary};
-use crate::math::{extremes, quantile, root_mean_square};
+use crate::math::{extremes, quantile};
 use crate::optimize::StopReason;
 use crate::study::fit::Verdict;
 use crate::study::plan::{Experiment, Window};
@@ -27,8 +27,10 @@ const FILLED: f64 = 0.5;
 pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<String> {
     let window = &experiment.window;
     let mut warnings = Vec::from_iter(still_arriving(window).filter(|_| experiment.bath.is_none()));
-    match &experiment.bath {
-        None if experiment.is_surrounded => warnings.push(
+    warnings.extend(experiment.corrections.iter().map(|correction| {
+        format!("{correction}. Check tissue.nii.gz on the frames, or give --keep-mask if the mask is right")
+    }));
+    match &experiment.bath { None if experiment.is_surrounded => warnings.push(
             "there is tracer around the mask or entering it, and a closed surface lets none in. A fit can imitate that \
              only by a false velocity, and with a wrong D and γ: use --surface open"
                 .into(),
@@ -59,12 +61,11 @@ fn still_arriving(window: &Window) -> Option<String> {
     })
 }
 
-pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction, experiment: &Experiment) -> Vec<String> {
+pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction) -> Vec<String> {
     let warnings = [
         sharp_fronts(prediction),
         imbalance(summary),
         uniform_velocity(summary),
-        drowned_signal(summary, experiment),
         negative_tracer(prediction),
         no_convergence(summary),
         disagreement(summary),
@@ -104,19 +105,6 @@ fn uniform_velocity(summary: &Summary) -> Option<String> {
     })
 }
 
-fn drowned_signal(summary: &Summary, experiment: &Experiment) -> Option<String> {
-    let noise = summary.settings.fit.noise.filter(|_| summary.fit.is_some())?;
-    let frames = experiment.window.scan.frames();
-    let frames = if experiment.regime.starts_empty { frames } else { &frames[..1] };
-    frames.iter().all(|frame| noise > root_mean_square(frame)).then(|| {
-        format!(
-            "the noise, {}, is greater than the signal, so the fields stay near their guess: is fit.noise that of \
-             another scan?",
-            number(noise)
-        )
-    })
-}
-
 fn negative_tracer(prediction: &Prediction) -> Option<String> {
     let negative_share =
         |frame: &Vec<f64>| -frame.iter().map(|c| c.min(0.0)).sum::<f64>() / frame.iter().map(|c| c.abs()).sum::<f64>();
@@ -135,24 +123,37 @@ fn negative_tracer(prediction: &Prediction) -> Option<String> {
 fn no_convergence(summary: &Summary) -> Option<String> {
     let fit = summary.fit.as_ref()?;
     matches!(fit.stop_reason, StopReason::MaxIterations | StopReason::Stopped).then(|| {
-        format!("the fit did not converge: it stopped after {} iterations, because {}", fit.iterations, fit.stop_reason)
+        format!(
+            "the fit did not converge: it stopped after {} iterations, because {}. Raise --max-iterations",
+            fit.iterations, fit.stop_reason
+        )
     })
 }
 
 fn disagreement(summary: &Summary) -> Option<String> {
     summary.agreement.filter(|agreement| !agreement.agrees).map(|_| {
         "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
-         The intervals do not include that"
+         The intervals do not include that. If the animal's state changed, fit each part with its own --window"
             .into()
     })
 }
 
 fn unproven_velocity(summary: &Summary) -> Option<String> {
-    let test = summary.flow.filter(|test| test.verdict != Verdict::Flow)?;
-    test.unexplained.filter(|left| !left.is_model_adequate()).map(|_| {
-        "the model does not explain these data, and the fitted velocity may stand in for what it lacks: its map is no \
-         evidence of flow, and every interval is too narrow"
-            .into()
+    let test = summary.flow?;
+    let left = test.unexplained?;
+    let times = number(left.with_flow);
+    let causes = "Motion, a change of the animal's state, or fluid within the mask can do that: compare measured and predicted \
+        frames in the report";
+    if test.verdict != Verdict::Flow && !left.is_model_adequate() {
+        return Some(format!(
+            "the model does not explain these data: it leaves {times} times what their noise would. The fitted velocity may \
+             stand in for what it lacks, so its map is no evidence of flow, and every interval is too narrow. {causes}"
+        ));
+    }
+    left.is_beyond_chance().then(|| {
+        format!(
+            "the fit leaves {times} times what the scan's noise would, and the intervals are widened for it. {causes}"
+        )
     })
 }
 

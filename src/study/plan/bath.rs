@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 
 use super::probe::random_signs;
 use super::spikes::without_spikes;
-use super::tissue::Anatomy;
+use super::tissue::{Anatomy, TOO_THIN};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
@@ -22,6 +22,8 @@ pub(crate) struct Bath {
     /// The voxels of the mask that are no tissue.
     pub fluid: Option<Scan>,
     outside: Outside,
+    /// Whether the mask's outermost layer stands in for the fluid, since nothing outside it shows that.
+    pub is_stripped: bool,
     /// Where the surroundings come from, for a reader.
     pub reason: String,
 }
@@ -36,6 +38,7 @@ impl Bath {
     pub(super) fn new(
         model: &Model,
         series: &Series,
+
         seen: &Scan,
         range: FrameRange,
         known: Option<&Mask>,
@@ -68,9 +71,12 @@ impl Bath {
             }
             Some(_) => return Err(input_error!("the surroundings are a number, a series of images, or `none`")),
         };
-        let fluid = Marks::of(series.scan.mask()).without(&Marks::of(&anatomy.tissue)).to_mask();
+        let fluid = Marks::of(&series.given_mask)
+            .or(&Marks::of(series.scan.mask()))
+            .without(&Marks::of(&anatomy.tissue))
+            .to_mask();
         let fluid = fluid.map(|fluid| series.scan.on(&fluid).window(range)).transpose()?;
-        Ok(Self { tissue: anatomy.tissue, fluid, outside, reason: anatomy.reason })
+        Ok(Self { tissue: anatomy.tissue, fluid, outside, is_stripped: anatomy.is_stripped, reason: anatomy.reason })
     }
 
     /// The surroundings of the first `count` frames of the window, on a mesh.
@@ -91,8 +97,11 @@ impl Bath {
 
 /// The state that a run in a bath starts from. It is zero if the frame shows nothing but noise, which the model
 /// would carry on as if it were tracer. Voxels that the surface cuts hold fluid too, and are left out.
-pub(super) fn initial_state(brain: &dyn DiscreteBrain, frame: &[f64]) -> Result<Tensor<1>> {
+///
+/// Correlated noise has a smooth part of up to its own size. If the voxels `have_offsets`, those carry that.
+pub(super) fn initial_state(brain: &dyn DiscreteBrain, frame: &[f64], have_offsets: bool) -> Result<Tensor<1>> {
     let outermost = brain.mask().outermost();
+    require!(outermost.contains(&false), "{TOO_THIN}");
     let uncut = |values: &[f64]| -> Vec<f64> {
         values.iter().zip(&outermost).map(|(&value, &is_cut)| if is_cut { f64::NAN } else { value }).collect()
     };
@@ -101,7 +110,7 @@ pub(super) fn initial_state(brain: &dyn DiscreteBrain, frame: &[f64]) -> Result<
         Ok(root_mean_square(&smooth) / root_mean_square(&difference(values, &smooth)))
     };
     let frame = uncut(frame);
-    let share_of_noise = smooth_share(&uncut(&random_signs(frame.len())))?;
+    let share_of_noise = if have_offsets { 1.0 } else { smooth_share(&uncut(&random_signs(frame.len())))? };
     if smooth_share(&frame)? > CLEARLY_MORE * share_of_noise {
         brain.project(&frame)
     } else {

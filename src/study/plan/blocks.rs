@@ -14,35 +14,33 @@ const SPANS: usize = 4;
 
 pub(crate) struct Blocks {
     /// For each compared voxel.
-    block_of: Vec<usize>,
+    pub(super) block_of: Vec<usize>,
     /// For each block: the mean square of its voxels' signal, over that of the noise.
-    squared_signals: Vec<f64>,
+    pub(super) squared_signals: Vec<f64>,
 }
 
-/// For each block and span of frames: its squared signal; and the squared sum of its values, over what noise gives that.
+/// For each block and span of frames: its squared signal; and the squared sum of its values, over what independent noise gives that.
 pub(crate) struct Energies(Vec<[f64; 2]>);
 
 impl Energies {
     /// What they would have been, had this many parameters not been fitted to them.
     pub fn before_fit(self, determined: f64) -> Self {
         let freedom = (1.0 - determined / self.0.len() as f64).max(0.3);
-        Self(self.0.into_iter().map(|[signal, energy]| [signal, energy / freedom]).collect())
+        self.over(freedom)
+    }
+
+    pub fn over(self, divisor: f64) -> Self {
+        Self(self.0.into_iter().map(|[signal, energy]| [signal, energy / divisor]).collect())
     }
 
     pub fn redundancy(&self) -> Redundancy {
         Redundancy::fit(&self.0)
     }
 
-    /// Their mean, with the weights of a fit. Noise alone makes it 1.
+    /// Their mean, with the weights of a fit. Independent noise alone makes it 1.
     pub fn mean(&self, redundancy: Redundancy) -> f64 {
         let weighted = self.0.iter().map(|&[signal, energy]| energy / redundancy.at(signal));
         weighted.sum::<f64>() / self.weights(redundancy).sum::<f64>()
-    }
-
-    /// The standard deviation that noise gives that mean.
-    pub fn chance(&self, redundancy: Redundancy) -> f64 {
-        (2.0 * self.weights(redundancy).map(|weight| weight * weight).sum::<f64>()).sqrt()
-            / self.weights(redundancy).sum::<f64>()
     }
 
     fn weights(&self, redundancy: Redundancy) -> impl Iterator<Item = f64> {

@@ -66,6 +66,7 @@ impl Plan {
             written.prior =
                 written.prior.fixed_at(prior, &[levels.fine.guess.shown(), weighting.trial.added.clone()].concat());
         }
+        written.prior.holds_partition = weighting.trial.holds_partition.then_some(true).or(study.prior.holds_partition);
         let mut added = Vec::new();
         if let Some(has_uptake) = weighting.has_uptake {
             let guess = Source::Uniform(Field::Uptake.declaration().guess * first.pace / study.model.uptake_scale);
@@ -88,6 +89,8 @@ fn write_weight(study: &mut Study, formulation: &Formulation) {
     study.fit.noise = Some(formulation.noise);
     if formulation.misfit == Misfit::Voxels {
         study.fit.gain_deviation = Some(formulation.gain_deviation);
+        study.fit.offset_deviation = Some(formulation.offset_deviation);
+        study.fit.frame_deviation = Some(formulation.frame_deviation);
         study.fit.redundancy = Some(formulation.redundancy.least);
         study.fit.model_error = Some(formulation.redundancy.model_error);
     }

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use super::bath::initial_state;
 use super::discretization::choose_discretization;
+use super::outline::correct_mask;
 use super::surface::choose_surface;
 use super::{Bath, Regime, Window};
 use crate::Result;
 use crate::field::Field;
 use crate::image::Mask;
+use crate::inverse::Misfit;
 use crate::study::brain::{DiscreteBrain, Maps, StoredFields};
 use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources};
 use crate::study::settings::{Detail, Model, Source, Study, Task};
@@ -26,6 +28,10 @@ pub(crate) struct Experiment<'a> {
     pub bath: Option<Bath>,
     /// Whether the data show tracer around the mask, or entering it.
     pub is_surrounded: bool,
+    /// What was wrong with the mask, and was mended.
+    pub corrections: Vec<String>,
+    /// Whether the voxels have offsets, which carry the noise that the first frame shares with the others.
+    has_offsets: bool,
     pub sources: Sources,
     pub regions: Regions,
     pub files: Vec<Checksum>,
@@ -37,13 +43,18 @@ pub(crate) struct Experiment<'a> {
 
 impl<'a> Experiment<'a> {
     pub fn new(study: &Study, data: &'a Data, task: Task) -> Result<Self> {
-        let series = Series::new(&study.input, data)?;
+        let mut series = Series::new(&study.input, data)?;
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
+        let by_default =
+            task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.mask() == &series.given_mask);
+        let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
+        let corrections = if keeps_mask { Vec::new() } else { correct_mask(study, &mut series)? };
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;
         let mut model = with_surface(&study.model, regime);
+
         model.discretization = choose_discretization(study, regime, stored.as_ref())?;
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
@@ -59,6 +70,10 @@ impl<'a> Experiment<'a> {
         let tissue = bath.as_ref().map(|bath| series.scan.on(&bath.tissue));
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
+        let fits_offsets =
+            study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
+        let has_offsets =
+            if task == Task::Calibrate { fits_offsets } else { stored.as_ref().is_some_and(StoredFields::has_offsets) };
         let implied = with_implied_fields(&model, stored.as_ref(), task);
         let sources = Sources::read(&implied, stored, tissue.mask(), &mut images)?;
         let regions = Regions::new(atlas.as_ref(), tissue.mask(), study.fit.by_region)?;
@@ -77,6 +92,8 @@ impl<'a> Experiment<'a> {
             window,
             bath,
             is_surrounded: surface.is_surrounded,
+            corrections,
+            has_offsets,
             sources,
             regions,
             files,
@@ -90,6 +107,11 @@ impl<'a> Experiment<'a> {
         let first = self.window.range.first();
         let first = self.study.input.baseline.map_or(first, |baseline| baseline.first().min(first));
         self.window.faults.disturb(first, self.window.number(steps))
+    }
+
+    /// Whether tracer may enter a surface that the model has closed, which it can imitate only by a velocity.
+    pub fn is_closed_in_bath(&self) -> bool {
+        self.bath.is_none() && self.is_surrounded
     }
 
     /// The tissue.
@@ -107,7 +129,11 @@ impl<'a> Experiment<'a> {
         let first = &self.window.scan.frames()[0];
         Ok(Conditions {
             schedule: self.study.model.schedule(times)?,
-            initial: if self.regime.starts_empty { initial_state(brain, first)? } else { brain.project(first)? },
+            initial: if self.regime.starts_empty {
+                initial_state(brain, first, self.has_offsets)?
+            } else {
+                brain.project(first)?
+            },
             surroundings: self.bath.as_ref().map(|bath| bath.surroundings(brain, times.len())).transpose()?,
         })
     }

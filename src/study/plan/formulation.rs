@@ -6,7 +6,7 @@ use crate::Result;
 use crate::error::{require, require_positive};
 use crate::field::Field;
 use crate::image::Scan;
-use crate::inverse::{Misfit, Prior};
+use crate::inverse::{Misfit, Prior, Signal};
 use crate::optimize::{Method, Stopping};
 use crate::study::settings::{DiscretizationChoice, Study};
 use crate::transport::has_long_interval;
@@ -18,10 +18,16 @@ const USUAL_DURATION: f64 = 300.0;
 const FIRST_GAIN_DEVIATION: f64 = 0.1;
 const FIRST_MODEL_ERROR: f64 = 0.02;
 
+/// The same for the offsets of voxels and of frames, in deviations of the noise. A baseline of four frames gives the first.
+const FIRST_OFFSET_DEVIATION: f64 = 0.5;
+const FIRST_FRAME_DEVIATION: f64 = 0.2;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Formulation {
     pub regime: &'static Regime,
     pub prior: Option<Prior>,
+    /// Whether the mean κ is held near its guess.
+    pub holds_partition: bool,
     /// Whether bounds, and not logarithms, keep fields positive.
     pub is_bounded: bool,
     /// The fields that stay at their guess.
@@ -34,6 +40,8 @@ pub(crate) struct Formulation {
     pub noise: f64,
     /// For a misfit on voxels: see [`Voxels`](crate::inverse::Voxels).
     pub gain_deviation: f64,
+    pub offset_deviation: f64,
+    pub frame_deviation: f64,
     pub redundancy: Redundancy,
     /// For a misfit on voxels: the frames after the first that it ignores, before those that it compares.
     pub ignored: usize,
@@ -81,14 +89,18 @@ impl Formulation {
         };
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
+        let noise = study.fit.noise.unwrap_or_else(|| noise_of(fitted, regime));
         Ok(Self {
             regime,
+            holds_partition: study.prior.holds_partition == Some(true),
             prior: (study.prior.enabled && !is_bounded).then_some(prior),
             is_bounded,
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
             misfit: study.fit.misfit.unwrap_or(misfit),
-            noise: study.fit.noise.unwrap_or_else(|| noise_of(fitted, regime)),
+            noise,
+            offset_deviation: study.fit.offset_deviation.unwrap_or(FIRST_OFFSET_DEVIATION * noise),
+            frame_deviation: study.fit.frame_deviation.unwrap_or(FIRST_FRAME_DEVIATION * noise),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
             ignored: 0,
@@ -104,5 +116,20 @@ impl Formulation {
                 .then_some(regime.laplace_steps),
             stopping,
         })
+    }
+
+    /// How a voxel shows the concentration, for a misfit on voxels.
+    pub fn signal(&self) -> Signal {
+        Signal { noise: self.noise, gain_deviation: self.gain_deviation, offset_deviation: self.offset_deviation }
+    }
+
+    /// The same problem with a misfit on voxels, and first guesses of their offsets.
+    pub(super) fn on_voxels(&self) -> Self {
+        Self {
+            misfit: Misfit::Voxels,
+            offset_deviation: FIRST_OFFSET_DEVIATION * self.noise,
+            frame_deviation: FIRST_FRAME_DEVIATION * self.noise,
+            ..self.clone()
+        }
     }
 }

@@ -7,6 +7,7 @@ use burn::tensor::Tensor;
 
 use super::by_region::ByRegion;
 use super::spikes::without_lone_spike;
+use super::tissue::TOO_THIN;
 use super::{Experiment, Formulation};
 use crate::Result;
 use crate::error::{input_error, require};
@@ -17,12 +18,15 @@ use crate::inverse::{
 };
 use crate::machine::once::get_or_make;
 use crate::math::finite_mean;
-use crate::optimize::{Method, Objective, Stopping, minimize};
+use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
 use crate::study::brain::{DiscreteBrain, Maps};
 use crate::transport::{Conditions, Fields};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
+
+/// The deviation of the mean logarithm of a κ that is held.
+const HELD_DEVIATION: f64 = 0.1;
 
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
@@ -41,6 +45,8 @@ pub(crate) struct Solution {
     pub problem: Problem,
     pub x: Vec<f64>,
     value: f64,
+    /// Whether the search for it ended before its iterations did.
+    pub has_converged: bool,
 }
 
 impl Level {
@@ -109,7 +115,8 @@ impl Level {
         self.uncut.iter().map(|&voxel| without_lone_spike(values(voxel), noise)).collect()
     }
 
-    fn weights(&self, formulation: &Formulation) -> Vec<f64> {
+    /// Of the uncut voxels.
+    pub fn weights(&self, formulation: &Formulation) -> Vec<f64> {
         self.squared_signals(formulation.noise)
             .into_iter()
             .map(|signal| formulation.redundancy.at(signal).recip())
@@ -150,7 +157,7 @@ impl Level {
         let mut minimise = || {
             let optimizer = &mut *Method::Lbfgs.optimizer();
             let found = minimize(&mut problem, optimizer, start.clone(), &stopping, |_| ControlFlow::Continue(()))?;
-            Ok([found.x, vec![found.value]].concat())
+            Ok([found.x, vec![found.value, f64::from(found.reason != StopReason::MaxIterations)]].concat())
         };
         let mut x = match &self.journal {
             Some(journal) => {
@@ -158,8 +165,9 @@ impl Level {
             }
             None => minimise()?,
         };
+        let has_converged = x.pop() == Some(1.0);
         let value = x.pop().expect("the value follows x");
-        Ok(Solution { problem, x, value })
+        Ok(Solution { problem, x, value, has_converged })
     }
 
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
@@ -178,13 +186,18 @@ impl Level {
             guess.set(field, vec![space.uniform(value); field.width()]);
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
-        match (&formulation.prior, &self.by_region) {
-            (Some(prior), Some(by_region)) => Unknowns::expanded(&space, &guess, &free, prior, by_region.modes.clone()),
-            (Some(prior), None) => Unknowns::expanded(&space, &guess, &free, prior, self.brain.cosines()),
-            (None, _) => {
-                Unknowns::coefficients(&space, self.brain.model().areas()?, &guess, &free, formulation.is_bounded)
-            }
-        }
+        let Some(prior) = &formulation.prior else {
+            return Unknowns::coefficients(&space, self.brain.model().areas()?, &guess, &free, formulation.is_bounded);
+        };
+        let unknowns = match &self.by_region {
+            Some(by_region) => Unknowns::expanded(&space, &guess, &free, prior, by_region.modes.clone())?,
+            None => Unknowns::expanded(&space, &guess, &free, prior, self.brain.cosines())?,
+        };
+        Ok(if formulation.holds_partition {
+            unknowns.with_level_held(Field::Partition, HELD_DEVIATION)
+        } else {
+            unknowns
+        })
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
@@ -201,16 +214,14 @@ impl Level {
     }
 
     fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
-        require!(
-            !self.uncut.is_empty(),
-            "the surface cuts every voxel of the tissue, so none can be compared: use --misfit all"
-        );
+        require!(!self.uncut.is_empty(), "{TOO_THIN}");
         let values = self.uncut_values(formulation.noise);
         let frame =
             |n: usize| values.iter().map(|values| if n > formulation.ignored { values[n] } else { f64::NAN }).collect();
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
         Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
             .with_gain_deviation(formulation.gain_deviation)?
+            .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?
             .with_weights(&self.weights(formulation))
     }
 }
@@ -222,7 +233,7 @@ impl Solution {
         problem.keep_journal(None);
         problem.solve_roughly(formulation.solves_roughly);
         problem.forget_last_run();
-        Ok(Self { value: problem.value(x)?, problem, x: x.to_vec() })
+        Ok(Self { value: problem.value(x)?, problem, x: x.to_vec(), has_converged: true })
     }
 
     pub fn amplitudes(&self) -> Amplitudes {

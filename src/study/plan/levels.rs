@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::mesh::{COARSENING, choose_mesh, coarser};
+use super::mesh::{choose_mesh, coarsening, coarser};
 use super::{Experiment, Level};
 use crate::image::Scan;
 use crate::study::brain::{Brain, DiscreteBrain, VoxelBrain};
@@ -19,7 +19,7 @@ pub(crate) struct Levels {
     pub fine: Level,
     /// Where the fit is started and its uncertainty is found. A plain fit has none.
     pub coarse: Option<Level>,
-    /// Its edge over the fine level's.
+    /// Its shortest edge over the fine level's.
     pub coarsening: f64,
     /// Whether it also serves for all that judges the model by its residuals: the last trial, and the test for flow.
     pub judges_coarsely: bool,
@@ -66,6 +66,6 @@ impl Levels {
         let brain = meshed(&mesh)?;
         let fine = Level::new(experiment, fitted, brain.clone())?;
         let coarse = (!is_plain).then(|| Level::new(experiment, fitted, meshed(&coarser(&mesh))?)).transpose()?;
-        Ok((Self { fine, coarse, coarsening: COARSENING, judges_coarsely: true, splines: Some(brain) }, reason))
+        Ok((Self { fine, coarse, coarsening: coarsening(&mesh), judges_coarsely: true, splines: Some(brain) }, reason))
     }
 }

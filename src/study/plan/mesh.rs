@@ -12,7 +12,7 @@ use crate::{MeshSettings, Projection, Region, Result, Space};
 const MESHES: u32 = 4;
 
 /// The edge of the coarse mesh's elements over the fit's, which about halves the cost.
-pub(super) const COARSENING: f64 = 1.3;
+const COARSENING: f64 = 1.3;
 
 /// The mesh, and why. Generalised cross-validation finds the mesh whose projection best predicts a
 /// voxel from the others; the fit gets the next finer, since it pools frames.
@@ -70,4 +70,9 @@ fn cross_validation_error(
 pub(super) fn coarser(mesh: &MeshSettings) -> MeshSettings {
     let size = if mesh.boundary_levels > 0 { mesh.size } else { COARSENING * mesh.size };
     MeshSettings { size, boundary_levels: 0, ..*mesh }
+}
+
+/// The shortest edge of the [`coarser`] mesh over this one's.
+pub(super) fn coarsening(mesh: &MeshSettings) -> f64 {
+    coarser(mesh).size / mesh.size * 2f64.powi(mesh.boundary_levels.into())
 }

@@ -2,74 +2,109 @@
 
 use super::probe::random_signs;
 use super::window::noise_of;
-use super::{Blocks, Formulation, Level, Redundancy, Solution};
+use super::{Blocks, Formulation, Level, OwnNoise, Redundancy, Solution};
 use crate::Result;
-use crate::inverse::{MEAN_SQUARED_PULL, Misfit};
+use crate::inverse::{Amplitudes, MEAN_SQUARED_PULL, Misfit};
 use crate::math::finite_mean;
-use crate::study::settings::Study;
+use crate::study::settings::Fit;
 use crate::text::number;
 
 /// The gains' deviation stays in this range.
 const GAIN_DEVIATIONS: [f64; 2] = [0.005, 1.0];
 
+/// An offset's deviation stays above this share of the noise's, from where a fixed point can still raise it.
+const LEAST_OFFSET: f64 = 0.01;
+
+/// Noise, gains and offsets depend on each other's deviations, so each is estimated this many times in turn.
+const PASSES: usize = 3;
+
 /// Whether the study leaves any of it to be chosen.
-pub(super) fn is_left_to_choose(study: &Study, misfit: Misfit) -> bool {
-    let fit = &study.fit;
-    fit.noise.is_none()
-        || (misfit == Misfit::Voxels && [fit.gain_deviation, fit.redundancy, fit.model_error].contains(&None))
+pub(super) fn is_left_to_choose(fit: &Fit, misfit: Misfit) -> bool {
+    let of_voxels = [fit.gain_deviation, fit.offset_deviation, fit.frame_deviation, fit.redundancy, fit.model_error];
+    fit.noise.is_none() || (misfit == Misfit::Voxels && of_voxels.contains(&None))
 }
 
 /// The `trial` with the weight that its `solution` suggests, in which the data determine this many parameters.
 pub(super) fn reweighted(
-    study: &Study,
+    fit: &Fit,
     trial: &Formulation,
     frames: &Level,
     solution: &Solution,
     determined: f64,
 ) -> Result<Formulation> {
-    let least_noise = noise_of(&frames.fitted, trial.regime);
-    // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
-    let least_noise = if trial.misfit == Misfit::Voxels { 0.5 * least_noise } else { least_noise };
-    let noise = |factor: f64| study.fit.noise.unwrap_or((trial.noise * factor.sqrt()).max(least_noise));
-    if trial.misfit != Misfit::Voxels {
-        let data = independent_data(trial, frames)?;
-        let freedom = (data - determined).max(0.2 * data);
-        return Ok(Formulation { noise: noise(2.0 * solution.misfit() / freedom), ..trial.clone() });
+    if trial.misfit == Misfit::Voxels {
+        return with_noise_of_voxels(fit, trial, frames, &solution.amplitudes(), determined);
     }
-    let residuals = frames.residuals(trial, &solution.amplitudes())?;
-    let values = residuals.pulls.iter().filter(|pull| !pull.is_nan()).count() as f64;
-    let freedom = (1.0 - (determined + residuals.determined_gains) / values).max(0.2);
-    let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
-    // MacKay's fixed point, as for the prior of a field.
-    let gain_deviation = (residuals.squared_gains / residuals.determined_gains.max(1.0)).sqrt();
-    let shared = Blocks::new(frames, trial.noise)
-        .energies(&residuals.pulls, residuals.frames)
-        .before_fit(determined)
-        .redundancy();
-    Ok(Formulation {
-        noise: noise(variance),
-        gain_deviation: study
-            .fit
-            .gain_deviation
-            .unwrap_or(gain_deviation.clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1])),
-        redundancy: Redundancy {
-            least: study.fit.redundancy.unwrap_or(shared.least),
-            model_error: study.fit.model_error.unwrap_or(shared.model_error),
-        },
-        ..trial.clone()
-    })
+    let data = independent_data(trial, frames)?;
+    let freedom = (data - determined).max(0.2 * data);
+    let noise = trial.noise * (2.0 * solution.misfit() / freedom).sqrt();
+    Ok(Formulation { noise: fit.noise.unwrap_or(noise.max(noise_of(&frames.fitted, trial.regime))), ..trial.clone() })
+}
+
+impl Formulation {
+    /// A problem on projected frames as one on voxels, with the noise that its `solution` leaves there.
+    pub fn judged_on_voxels(&self, frames: &Level, solution: &Solution) -> Result<Self> {
+        let determined = solution.evidence(self)?.determined();
+        with_noise_of_voxels(&Fit::default(), &self.on_voxels(), frames, &solution.amplitudes(), determined)
+    }
+}
+
+fn with_noise_of_voxels(
+    fit: &Fit,
+    trial: &Formulation,
+    frames: &Level,
+    found: &Amplitudes,
+    determined: f64,
+) -> Result<Formulation> {
+    // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
+    let least_noise = 0.5 * noise_of(&frames.fitted, trial.regime);
+    let mut trial = trial.clone();
+    for _ in 0..PASSES {
+        let residuals = frames.residuals(&trial, found)?;
+        let values = residuals.pulls.iter().filter(|pull| !pull.is_nan()).count() as f64;
+        let parameters = determined + residuals.gains.determined + residuals.offsets.determined;
+        let freedom = (1.0 - parameters / values).max(0.2);
+        let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
+        let gain_deviation = residuals.gains.deviation().clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1]);
+        let least_offset = LEAST_OFFSET * trial.noise;
+        trial.noise = fit.noise.unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
+        trial.gain_deviation = fit.gain_deviation.unwrap_or(gain_deviation);
+        trial.offset_deviation = fit.offset_deviation.unwrap_or(residuals.offsets.deviation().max(least_offset));
+        trial.frame_deviation = fit.frame_deviation.unwrap_or(residuals.frame_deviation);
+    }
+
+    let residuals = frames.residuals(&trial, found)?;
+    let blocks = Blocks::new(frames, trial.noise);
+    let noise = OwnNoise::new(&residuals, &trial, &blocks);
+    let by_chance = noise.yardstick(&residuals, trial.redundancy).mean;
+    let beyond =
+        blocks.energies(&residuals.pulls, residuals.frames).before_fit(determined).over(by_chance).redundancy();
+    let shared = beyond.times(noise.redundancy());
+    let redundancy = Redundancy {
+        least: fit.redundancy.unwrap_or(shared.least),
+        model_error: fit.model_error.unwrap_or(shared.model_error),
+    };
+    Ok(Formulation { redundancy, ..trial })
 }
 
 /// Why the weight is what it is, if any of it was chosen.
-pub(super) fn reason(study: &Study, chosen: &Formulation, frames: &Level) -> Option<String> {
+pub(super) fn reason(fit: &Fit, chosen: &Formulation, frames: &Level) -> Option<String> {
     let shown = number(noise_of(&frames.fitted, chosen.regime));
     let mut reason =
         format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(chosen.noise));
     if chosen.misfit == Misfit::Voxels {
-        let [gains, percent] = [chosen.gain_deviation, 100.0 * chosen.redundancy.model_error].map(number);
-        reason += &format!(". Gains are 1 ± {gains}, and the model errs by {percent}% of the signal");
+        let Formulation { gain_deviation, offset_deviation, frame_deviation, redundancy, .. } = *chosen;
+        reason += &format!(
+            ". Voxels have gains of 1 ± {} and offsets of ±{}, and frames have offsets of ±{}. Neighbours share so much of \
+             their noise that {} count as one, and the model errs by {}% of the signal",
+            number(gain_deviation),
+            number(offset_deviation),
+            number(frame_deviation),
+            number(redundancy.least),
+            number(100.0 * redundancy.model_error)
+        );
     }
-    is_left_to_choose(study, chosen.misfit).then_some(reason)
+    is_left_to_choose(fit, chosen.misfit).then_some(reason)
 }
 
 /// Twice the mean of the misfit, if all that it sees is noise.

@@ -42,7 +42,7 @@ pub(super) fn choose_weighting(
     // A few regions say too little of how much regions differ.
     let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
     let limits = Limits::new(trials, &*coarse.brain);
-    let has_choice = tries_uptake || noise::is_left_to_choose(study, first.misfit);
+    let has_choice = tries_uptake || noise::is_left_to_choose(&study.fit, first.misfit);
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
@@ -62,7 +62,8 @@ pub(super) fn choose_weighting(
         let solution = last.insert(level.solve(&trial, earlier.as_ref(), trials.iterations)?);
         let evidence = solution.evidence(&trial)?;
         determined = evidence.determined();
-        trial = noise::reweighted(study, &trial, level, solution, determined)?;
+        trial = noise::reweighted(&study.fit, &trial, level, solution, determined)?;
+        trial.holds_partition |= study.prior.holds_partition.is_none() && has_raised_partition(level, solution)?;
         if is_prior_open {
             trial.prior = trial.prior.map(|prior| {
                 evidence.improve(
@@ -74,7 +75,7 @@ pub(super) fn choose_weighting(
         }
     }
 
-    let mut reasons = Vec::from_iter(noise::reason(study, &trial, coarse).map(|reason| ("noise", reason)));
+    let mut reasons = Vec::from_iter(noise::reason(&study.fit, &trial, coarse).map(|reason| ("noise", reason)));
     if is_prior_open {
         let place = if study.model.discretization == DiscretizationChoice::Splines { " on a coarser mesh" } else { "" };
         let shown = format!("the data determine about {determined:.0} parameters");
@@ -96,6 +97,12 @@ pub(super) fn choose_weighting(
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
     let rank = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
     Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
+}
+
+/// Whether a solution's mean κ is above its guess.
+fn has_raised_partition(level: &Level, solution: &Solution) -> Result<bool> {
+    let change = level.change_of_maps(solution.problem.unknowns(), &solution.x)?;
+    Ok(change.of(Field::Partition).iter().sum::<f64>() > 0.0)
 }
 
 /// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.

@@ -13,9 +13,17 @@ pub(crate) struct Redundancy {
 }
 
 impl Redundancy {
+    /// Every value counts in full.
+    pub const NONE: Self = Self { least: 1.0, model_error: 0.0 };
+
     /// At this square of a voxel's signal over its noise.
     pub fn at(self, squared_signal: f64) -> f64 {
         self.least + SHARING * self.model_error.powi(2) * squared_signal
+    }
+
+    /// If this many times as many count as one.
+    pub fn times(self, factor: f64) -> Self {
+        Self { least: factor * self.least, model_error: factor.sqrt() * self.model_error }
     }
 
     /// The most likely one, given the squared signal of each block and the energy of its residuals, whose mean

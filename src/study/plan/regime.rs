@@ -22,7 +22,8 @@ pub(crate) struct Regime {
     pub trials: Trials,
     /// Whether predicted voxels keep the first frame's fine detail, if they have no gains.
     pub keeps_detail: bool,
-    pub flow_test: FlowMethod,
+    /// Whether fits with and without flow are also scored on frames that neither has seen.
+    pub holds_frames_out: bool,
     /// The time steps in a product of the Laplace approximation, which takes hundreds.
     pub laplace_steps: usize,
     /// The least relative deviation of a field's mean.
@@ -50,15 +51,6 @@ pub(crate) struct Trials {
     pub caution: f64,
 }
 
-/// How the model is set against one without flow.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FlowMethod {
-    /// By their errors on frames that neither has seen.
-    HeldOut,
-    /// By what they leave of all frames. The halves of the experiment are compared too.
-    Residuals,
-}
-
 impl Regime {
     /// The paper's.
     pub const CLOSED: &Self = &Self {
@@ -81,7 +73,7 @@ impl Regime {
             caution: 0.0,
         },
         keeps_detail: true,
-        flow_test: FlowMethod::HeldOut,
+        holds_frames_out: true,
         laplace_steps: 6,
         doubt_of_surface: 0.0,
         hides_flow: false,
@@ -108,7 +100,7 @@ impl Regime {
             caution: 5.0,
         },
         keeps_detail: false,
-        flow_test: FlowMethod::Residuals,
+        holds_frames_out: false,
         // The steps must follow the surroundings.
         laplace_steps: 10,
         // Where the surface lies, and what is just outside it, are known only to a fraction of a voxel. That shifts a

@@ -25,10 +25,16 @@ const LEAST_PIECE: usize = 27;
 /// Once fluid is taken out, a piece of tissue below this share of the whole is left out too.
 const LEAST_SHARE: f64 = 0.02;
 
+pub(super) const TOO_THIN: &str = "every voxel of the tissue touches its surface or the image's edge, and so may hold fluid \
+    too: the tissue must be at least three voxels thick, or five if the series holds nothing around it. Use more slices \
+    or a whole brain's mask, or give --surface closed --misfit all";
+
 pub(super) struct Anatomy {
     pub tissue: Mask,
     /// The voxels in which the surroundings are read.
     pub beside: Mask,
+    /// Whether the mask's outermost layer stands in for the fluid, since nothing outside it shows that.
+    pub is_stripped: bool,
     /// What was found, for a reader.
     pub reason: String,
 }
@@ -38,7 +44,7 @@ impl Anatomy {
     /// `known` is the tissue of earlier results, if they are used again, and `labelled` what an atlas calls fluid.
     pub fn find(scan: &Scan, fluid: Option<&Marks>, known: Option<&Mask>, labelled: Option<&Marks>) -> Result<Self> {
         let mask = Marks::of(scan.mask());
-        let outside = measured(scan, &Marks::of(&scan.mask().widened()?).without(&mask));
+        let outside = scan.measured(&Marks::of(&scan.mask().widened()?).without(&mask));
         let is_blank = 2 * outside.and(&mask.next_layer()).count() <= mask.next_layer().count();
         let is_outermost_fluid = is_blank || (fluid.is_none() && Signs::of(scan).is_outermost_fluid());
         // A pinhole of the mask is no surface.
@@ -67,6 +73,7 @@ impl Anatomy {
         let fluid_voxels = mask.count() - tissue.count();
         Ok(Self {
             reason: format!("read {source}; {fluid_voxels} of the mask's {} voxels count as fluid", mask.count()),
+            is_stripped: is_blank,
             tissue: tissue.to_mask().ok_or_else(nothing_left)?,
             beside: beside(&tissue, &readable).to_mask().ok_or_else(|| {
                 input_error!(
@@ -88,20 +95,17 @@ impl Anatomy {
         Ok(Self {
             tissue: tissue.to_mask().ok_or_else(nothing_left)?,
             beside: around.unwrap_or_else(|| mask.clone()),
+            is_stripped: false,
             reason: "as given".into(),
         })
     }
 }
 
 fn nothing_left() -> Error {
-    input_error!("no tissue is left of the mask once its fluid is taken out: give --fluid, or --surface closed")
-}
-
-/// Those of some voxels that are not zero or missing throughout.
-fn measured(scan: &Scan, voxels: &Marks) -> Marks {
-    let Some(mask) = voxels.to_mask() else { return voxels.clone() };
-    let values = scan.on(&mask);
-    Marks::of_those(&mask, |place| values.frames().iter().any(|frame| frame[place].is_normal()))
+    input_error!(
+        "no tissue is left of the mask once its fluid is taken out. If the series holds nothing around the mask, its \
+         outermost layer counts as fluid, so it must be at least five voxels thick. Otherwise give --fluid, or --surface closed"
+    )
 }
 
 /// The two layers around the tissue, as far as they can be read.

@@ -34,6 +34,11 @@ pub struct Fit {
     pub noise: Option<f64>,
     /// With a misfit on voxels: the deviation of their gains from 1; estimated by default.
     pub gain_deviation: Option<f64>,
+    /// With a misfit on voxels: the deviation of the offset that a voxel has in all frames, such as the noise of its
+    /// baseline, in the images' unit; estimated by default.
+    pub offset_deviation: Option<f64>,
+    /// With a misfit on voxels: the deviation of the offset that a frame has in all voxels; estimated by default.
+    pub frame_deviation: Option<f64>,
     /// With a misfit on voxels: how many values without tracer count as one, since they share their errors; estimated
     /// by default.
     pub redundancy: Option<f64>,

@@ -29,6 +29,9 @@ per_field! {
         pub discretization: DiscretizationChoice,
         /// Whether tracer enters through the surface.
         pub surface: Surface,
+        /// Whether the mask is taken as it is, and not rid of empty voxels and moved to the edge that the frames show. By
+        /// default it is kept only in a simulation, unless that uses fields which were found on another mask.
+        pub keeps_mask: Option<bool>,
         /// With an open surface: the voxels of the mask that are fluid.
         pub fluid: Fluid,
         /// With an open surface: the concentration around it, as a number or a series with a volume for each frame.

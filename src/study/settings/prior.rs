@@ -19,6 +19,9 @@ per_field! {
         /// The correlation length of every field that has none of its own, in mm. With it, nothing
         /// of the prior is chosen.
         pub length: Option<f64>,
+        /// Whether the mean κ is held near its guess, and not all but free. Unless this is given, it is held if trial fits
+        /// take it higher: tissue at rest holds no more tracer than the fluid around it.
+        pub holds_partition: Option<bool>,
     }
 }
 

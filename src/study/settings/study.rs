@@ -44,13 +44,21 @@ impl Study {
     /// Release 0.1 wrote no setting for these, since it knew no other way.
     pub(crate) fn keep_first_releases_model(&mut self) {
         self.model.surface = Surface::Closed;
+        self.keep_mask_and_independent_noise();
         self.mesh.keeps_gaps = false;
         self.forward_mesh.iter_mut().for_each(|mesh| mesh.keeps_gaps = false);
     }
 
     /// The same for release 0.2.
     pub(crate) fn keep_second_releases_model(&mut self) {
+        self.keep_mask_and_independent_noise();
         self.model.projects_regions = self.fit.by_region;
+    }
+
+    fn keep_mask_and_independent_noise(&mut self) {
+        self.model.keeps_mask.get_or_insert(true);
+        self.fit.offset_deviation.get_or_insert(0.0);
+        self.fit.frame_deviation.get_or_insert(0.0);
     }
 
     /// The first setting that only splines have, as a user would name it.

@@ -35,7 +35,7 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
             Some(masks) => masks,
             absent => {
                 let mask = images.mask()?;
-                let wide = mask.widened()?;
+                let wide = mask.with_margin()?;
                 absent.insert((mask, wide))
             }
         };

@@ -1,0 +1,202 @@
+//! The misfit on voxels as an observation: its value, and its Gauss-Newton matrix.
+
+use std::ops::Range;
+
+use burn::tensor::Tensor;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::Voxels;
+use super::misfit::BATCH;
+use super::response::{huber_weight, pull};
+use crate::Result;
+use crate::inverse::observation::{Curvature, Observation};
+use crate::math::{add_scaled, dot, finite_mean};
+use crate::transport::ForwardModel;
+
+impl Observation for Voxels {
+    fn compared(&self) -> Range<usize> {
+        1..self.frames + 1
+    }
+
+    /// The responses minimise it, so its gradient may hold them still.
+    fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let (pulls, results) = self.by_voxel(&self.sample(states), |voxel, pulls| {
+            pulls.iter_mut().zip(voxel.residuals()).for_each(|(own, residual)| *own = pull(residual));
+            [voxel.weight * voxel.response.cost, voxel.response.gain]
+        });
+        let slopes = self.slopes(pulls, results.iter().map(|&[_, gain]| gain));
+        Ok(self.record(states, results.iter().map(|[cost, _]| cost).sum(), slopes))
+    }
+
+    fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {
+        Box::new(VoxelCurvature::new(self, states))
+    }
+}
+
+/// What chance could have added to the voxels.
+pub(crate) struct Disturbance {
+    /// The frames of each voxel in turn.
+    pub errors: Vec<f64>,
+    /// The change of each voxel's gain.
+    pub gains: Vec<f64>,
+}
+
+/// The misfit's Gauss-Newton matrix SᵀS by the samples. S takes the offsets of the frames away, and then is
+/// √w/σ · (I − q qᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p and q point along the changes
+/// that another offset and another gain would absorb.
+#[derive(Debug)]
+pub(crate) struct VoxelCurvature {
+    voxels: Voxels,
+    model: Vec<f64>,
+    /// √h.
+    roots: Vec<f64>,
+    /// q.
+    absorbed: Vec<f64>,
+    /// For each voxel: its gain, and the square of p over √h.
+    factors: Vec<[f64; 2]>,
+}
+
+/// The factors of S in one voxel.
+struct Factors<'a> {
+    gain: f64,
+    weight: f64,
+    offset_share: f64,
+    roots: &'a [f64],
+    absorbed: &'a [f64],
+}
+
+impl VoxelCurvature {
+    pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
+        let model = voxels.sample(states);
+        let (roots, found) = voxels.by_voxel(&model, |voxel, roots| {
+            roots.iter_mut().zip(voxel.residuals()).for_each(|(root, residual)| *root = huber_weight(residual).sqrt());
+            (voxel.response.gain, voxel.signal.scales())
+        });
+        let mut absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
+        let each = absorbed.chunks_mut(voxels.frames).zip(roots.chunks(voxels.frames)).zip(found);
+        let factors = each.map(|((absorbed, roots), (gain, [of_gain, of_offset]))| {
+            let offset_share = absorbed_share(roots, of_offset);
+            add_scaled(absorbed, -offset_share * dot(roots, absorbed), roots);
+            let length = absorbed_share(absorbed, of_gain).sqrt();
+            absorbed.iter_mut().for_each(|entry| *entry *= length);
+            [gain, offset_share]
+        });
+        Self { voxels: voxels.clone(), factors: factors.collect(), model, roots, absorbed }
+    }
+
+    /// The slope of each voxel's loss that a disturbance alone would give; NaN where a value is missing. A disturbance of
+    /// more frames than these is averaged over those that each stands for.
+    pub fn pulls_of(&self, disturbance: &Disturbance) -> Vec<f64> {
+        let mut pulls = self.standardised(disturbance);
+        pulls
+            .iter_mut()
+            .zip(&self.voxels.measured[..])
+            .filter(|(_, value)| value.is_nan())
+            .for_each(|(pull, _)| *pull = f64::NAN);
+        pulls
+    }
+
+    /// δcᵀ W δd for the disturbance δd, on the tape.
+    pub(in crate::inverse) fn overlap_with(&self, changes: &[Tensor<1>], disturbance: &Disturbance) -> Tensor<1> {
+        self.overlap(changes, self.standardised(disturbance))
+    }
+
+    fn standardised(&self, Disturbance { errors, gains }: &Disturbance) -> Vec<f64> {
+        let frames = self.voxels.frames;
+        let own_frames = errors.len() / gains.len();
+        let mut values = Vec::with_capacity(self.model.len());
+        for ((errors, gain), model) in errors.chunks(own_frames).zip(gains).zip(self.model.chunks(frames)) {
+            let means = errors.chunks(self.voxels.stride).map(|errors| finite_mean(errors.iter().copied()));
+            values.extend(means.zip(model).map(|(error, model)| error + gain * model));
+        }
+        self.turn_into_pulls(&mut values, |_| 1.0);
+        values
+    }
+
+    /// Turns changes of the samples, or of the data, into those of the pulls. It gives the square of S times them.
+    fn turn_into_pulls(&self, values: &mut [f64], gain: impl Fn(&Factors) -> f64 + Sync) -> f64 {
+        let offsets = self.voxels.frame_offsets.of(values.iter().copied());
+        let precision = self.voxels.signal.noise.recip();
+        self.each_voxel(values, |values, own| {
+            let gain = gain(&own);
+            values.iter_mut().zip(&offsets).for_each(|(value, offset)| *value = (gain * *value - offset) * precision);
+            own.whiten(values);
+            let square = dot(values, values);
+            own.whiten_transposed(values);
+            own.weight * square
+        })
+    }
+
+    fn slopes(&self, pulls: Vec<f64>) -> Vec<f64> {
+        self.voxels.slopes(pulls, self.factors.iter().map(|&[gain, _]| gain))
+    }
+
+    fn overlap(&self, changes: &[Tensor<1>], pulls: Vec<f64>) -> Tensor<1> {
+        let slopes = self.slopes(pulls);
+        self.voxels.record(changes, dot(&self.voxels.sample(changes), &slopes), slopes)
+    }
+
+    /// Calls a function with each voxel's part of `values`, and sums what it gives.
+    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], Factors) -> f64 + Sync) -> f64 {
+        let frames = self.voxels.frames;
+        let batch = |(batch, values): (usize, &mut [f64])| -> f64 {
+            let one = |(voxel, values): (usize, &mut [f64])| {
+                let [gain, offset_share] = self.factors[voxel];
+                let own = voxel * frames..(voxel + 1) * frames;
+                let weight = self.voxels.weights[voxel];
+                let roots = &self.roots[own.clone()];
+                function(values, Factors { gain, weight, offset_share, roots, absorbed: &self.absorbed[own] })
+            };
+            (batch * BATCH..).zip(values.chunks_mut(frames)).map(one).sum()
+        };
+        values.par_chunks_mut(BATCH * frames).enumerate().map(batch).collect::<Vec<f64>>().iter().sum()
+    }
+}
+
+/// The β for which I − β v vᵀ whitens unit noise plus a multiple of v whose deviation is `scale`.
+fn absorbed_share(along: &[f64], scale: f64) -> f64 {
+    let square = dot(along, along);
+    (1.0 - (1.0 + scale * scale * square).sqrt().recip()) / square.max(f64::MIN_POSITIVE)
+}
+
+impl Curvature for VoxelCurvature {
+    fn quadratic_form(&self, _: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let mut values = self.voxels.sample(changes);
+        let square = self.turn_into_pulls(&mut values, |own| own.gain);
+        Ok(self.voxels.record(changes, 0.5 * square, self.slopes(values)))
+    }
+
+    fn overlap_with_noise(
+        &self,
+        _: &dyn ForwardModel,
+        changes: &[Tensor<1>],
+        rng: &mut ChaCha8Rng,
+    ) -> Result<Tensor<1>> {
+        let mut noise = Vec::from_iter(self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }));
+        self.each_voxel(&mut noise, |values, own| {
+            own.whiten_transposed(values);
+            let deviation = own.weight.sqrt().recip();
+            values.iter_mut().for_each(|value| *value *= deviation);
+            0.0
+        });
+        Ok(self.overlap(changes, noise))
+    }
+}
+
+impl Factors<'_> {
+    #[inline(always)]
+    fn whiten(&self, values: &mut [f64]) {
+        values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
+        add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
+        add_scaled(values, -dot(self.absorbed, values), self.absorbed);
+    }
+
+    #[inline(always)]
+    fn whiten_transposed(&self, values: &mut [f64]) {
+        add_scaled(values, -dot(self.absorbed, values), self.absorbed);
+        add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
+        values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
+    }
+}

@@ -1,0 +1,201 @@
+//! The measured voxels, and the model of their errors.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use rayon::prelude::*;
+
+use super::frame_offsets::{FrameOffsets, sums_by_frame};
+use super::response::{Response, Signal};
+use crate::error::{require, require_positive};
+use crate::math::scaled;
+use crate::ops::Sampling;
+use crate::ops::tape::{Numbers, record_many};
+use crate::{Result, Sampler};
+
+/// Voxels that one thread takes at a time.
+pub(super) const BATCH: usize = 512;
+
+/// Measured values at a sampler's points, for every frame after the initial one.
+///
+/// The misfit sums w [Σ ρ((a c + b + z − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's
+/// loss, which is ½r² up to two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a and the offset
+/// b that make it least. A frame's offset z is a fixed share of its mean of d − c.
+#[derive(Clone, Debug)]
+pub struct Voxels {
+    pub(in crate::inverse) sampler: Arc<dyn Sampling>,
+    /// Voxel by voxel, with a value for each frame.
+    pub(super) measured: Arc<[f64]>,
+    pub(in crate::inverse) frames: usize,
+    pub(super) signal: Signal,
+    /// For each voxel.
+    pub(super) weights: Arc<[f64]>,
+    /// The frames of the scan that each of these stands for.
+    pub(super) stride: usize,
+    frame_deviation: f64,
+    pub(super) frame_offsets: FrameOffsets,
+}
+
+/// One voxel, with its frames.
+pub(super) struct Voxel<'a> {
+    pub weight: f64,
+    pub signal: Signal,
+    pub response: Response,
+    pub model: &'a [f64],
+    /// Less the offsets of the frames.
+    pub measured: &'a [f64],
+}
+
+impl Voxel<'_> {
+    /// In deviations of the noise; NaN where a value is missing.
+    pub fn residuals(&self) -> impl Iterator<Item = f64> {
+        self.signal.residuals(self.response, self.model, self.measured)
+    }
+}
+
+impl Voxels {
+    /// `frames` has a value for each point in each frame after the initial one, with errors of deviation `noise`.
+    /// A value that is not finite is missing. Every gain and every weight is 1, and there are no offsets.
+    pub fn new(sampler: Sampler, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
+        Self::sampled_by(Arc::new(sampler), frames, noise)
+    }
+
+    /// As [`new`](Self::new), on any discretisation.
+    pub(crate) fn sampled_by(sampler: Arc<dyn Sampling>, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
+        require!(
+            !frames.is_empty() && sampler.points() > 0,
+            "a misfit on voxels needs at least one frame and one voxel"
+        );
+        require!(
+            frames.iter().all(|frame| frame.len() == sampler.points()),
+            "every frame must have a value for each of the sampler's {} points",
+            sampler.points()
+        );
+        require_positive("the noise", noise)?;
+        let values = (0..sampler.points()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
+        let measured: Arc<[f64]> = values.map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
+        let weights: Arc<[f64]> = vec![1.0; sampler.points()].into();
+        Ok(Self {
+            frame_offsets: FrameOffsets::new(&measured, &weights, 0.0),
+            sampler,
+            measured,
+            frames: frames.len(),
+            signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0 },
+            weights,
+            stride: 1,
+            frame_deviation: 0.0,
+        })
+    }
+
+    /// Gives each voxel a gain of 1 ± `deviation`: vessels, perivascular spaces and T1 vary below any mesh.
+    pub fn with_gain_deviation(self, deviation: f64) -> Result<Self> {
+        require_deviation("gains'", deviation)?;
+        Ok(Self { signal: Signal { gain_deviation: deviation, ..self.signal }, ..self })
+    }
+
+    /// Gives each voxel an offset of 0 ± `of_voxels`, which is the noise of a baseline that all its frames share; and
+    /// each frame one of 0 ± `of_frames`. Both are in the unit of the values.
+    pub fn with_offset_deviations(self, of_voxels: f64, of_frames: f64) -> Result<Self> {
+        require_deviation("offsets'", of_voxels)?;
+        require_deviation("frame offsets'", of_frames)?;
+        let signal = Signal { offset_deviation: of_voxels, ..self.signal };
+        Ok(Self { signal, frame_deviation: of_frames, ..self }.with_frame_offsets_renewed())
+    }
+
+    /// Gives each voxel a weight. Errors that many values share say less than independent ones.
+    pub fn with_weights(self, weights: &[f64]) -> Result<Self> {
+        require!(
+            weights.len() == self.weights.len(),
+            "there are {} weights, but {} voxels",
+            weights.len(),
+            self.weights.len()
+        );
+        weights.iter().try_for_each(|&weight| require_positive("the weight of a voxel", weight))?;
+        Ok(Self { weights: weights.into(), ..self }.with_frame_offsets_renewed())
+    }
+
+    fn with_frame_offsets_renewed(self) -> Self {
+        let frame_offsets = FrameOffsets::new(&self.measured, &self.weights, self.frame_deviation / self.signal.noise);
+        Self { frame_offsets, ..self }
+    }
+
+    /// Every `stride`-th frame, which stands for the mean of those left out.
+    pub(in crate::inverse) fn thinned(&self, stride: usize) -> Self {
+        let kept = self.measured.chunks(self.frames).flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride));
+        let root = (stride as f64).sqrt();
+        let thinned = Self {
+            measured: kept.copied().collect(),
+            frames: self.frames / stride,
+            stride: self.stride * stride,
+            signal: Signal { offset_deviation: self.signal.offset_deviation * root, ..self.signal },
+            weights: self.weights.iter().map(|weight| weight * stride as f64).collect(),
+            frame_deviation: self.frame_deviation / root,
+            ..self.clone()
+        };
+        thinned.with_frame_offsets_renewed()
+    }
+
+    pub(super) fn sample(&self, states: &[Tensor<1>]) -> Vec<f64> {
+        let states = Vec::from_iter(states.iter().cloned().map(Numbers::of));
+        self.sampler.sample(&Vec::from_iter(states.iter().map(Numbers::as_slice)))
+    }
+
+    /// From the slope of each voxel's loss by each of its residuals, to that of the misfit by the model's samples.
+    pub(super) fn slopes(&self, mut pulls: Vec<f64>, gains: impl Iterator<Item = f64>) -> Vec<f64> {
+        for (pulls, weight) in pulls.chunks_mut(self.frames).zip(&self.weights[..]) {
+            let scale = weight / self.signal.noise;
+            pulls.iter_mut().for_each(|pull| *pull *= scale);
+        }
+        let by_offsets = sums_by_frame(pulls.iter().copied(), self.frames);
+        pulls
+            .chunks_mut(self.frames)
+            .zip(gains)
+            .for_each(|(own, gain)| own.iter_mut().for_each(|slope| *slope *= gain));
+        self.frame_offsets.take_from_slopes(&mut pulls, &by_offsets);
+        pulls
+    }
+
+    /// Puts a `value` on the tape as a function of some states, with these `slopes` by their samples.
+    pub(super) fn record(&self, states: &[Tensor<1>], value: f64, slopes: Vec<f64>) -> Tensor<1> {
+        let sampler = self.sampler.clone();
+        let frames = self.frames;
+        let pull_back =
+            move |by_value: Vec<Option<Numbers>>| match by_value[0].as_ref().map_or(0.0, |by| by.as_slice()[0]) {
+                1.0 => sampler.spread(&slopes, frames),
+                factor => sampler.spread(&scaled(factor, &slopes), frames),
+            };
+        record_many(vec![vec![value]], states, pull_back).remove(0)
+    }
+
+    /// What was measured, less the model.
+    pub(super) fn errors(&self, model: &[f64]) -> impl Iterator<Item = f64> {
+        self.measured.iter().zip(model).map(|(measured, model)| measured - model)
+    }
+
+    /// Calls a function with each voxel at its best response, and a list to fill.
+    pub(super) fn by_voxel<T: Send>(
+        &self,
+        model: &[f64],
+        function: impl Fn(Voxel, &mut [f64]) -> T + Sync,
+    ) -> (Vec<f64>, Vec<T>) {
+        let offsets = self.frame_offsets.of(self.errors(model));
+        let mut lists = vec![0.0; model.len()];
+        let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
+        let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).with_min_len(BATCH);
+        let results = voxels.map_init(Vec::new, |levelled, (((model, measured), list), &weight)| {
+            levelled.clear();
+            levelled.extend(measured.iter().zip(&offsets).map(|(value, offset)| value - offset));
+            // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
+            let signal = Signal { gain_deviation: self.signal.gain_deviation * weight.sqrt(), ..self.signal };
+            let response = signal.best_response(model, levelled);
+            function(Voxel { weight, signal, response, model, measured: levelled }, list)
+        });
+        let results = results.collect();
+        (lists, results)
+    }
+}
+
+fn require_deviation(whose: &str, deviation: f64) -> Result<()> {
+    require!((0.0..f64::INFINITY).contains(&deviation), "the {whose} deviation must be at least 0, but is {deviation}");
+    Ok(())
+}

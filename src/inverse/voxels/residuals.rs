@@ -1,0 +1,61 @@
+//! What a run leaves of the voxels.
+
+use burn::tensor::Tensor;
+
+use super::response::pull;
+use super::{VoxelCurvature, Voxels};
+use crate::math::root_mean_square;
+
+pub(crate) struct Residuals {
+    /// The frames of each voxel.
+    pub frames: usize,
+    /// The slope of the loss, voxel by voxel: the residual in deviations of the noise, clipped. NaN where missing.
+    pub pulls: Vec<f64>,
+    /// Each voxel's gain less one, and its offset.
+    pub gains: Departures,
+    pub offsets: Departures,
+    /// The root mean square of the frames' mean errors.
+    pub frame_deviation: f64,
+    /// What the misfit would make of other errors.
+    pub curvature: VoxelCurvature,
+}
+
+/// How far the voxels were found from the centre of a prior, with every weight taken as 1.
+pub(crate) struct Departures {
+    pub values: Vec<f64>,
+    /// How many of them the data determine.
+    pub determined: f64,
+}
+
+impl Departures {
+    /// MacKay's fixed point, as for the prior of a field.
+    pub fn deviation(&self) -> f64 {
+        root_mean_square(&self.values) * (self.values.len() as f64 / self.determined.max(1.0)).sqrt()
+    }
+}
+
+impl Residuals {
+    pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
+        let model = voxels.sample(states);
+        let (pulls, found) = voxels.by_voxel(&model, |voxel, pulls| {
+            for (clipped, residual) in pulls.iter_mut().zip(voxel.residuals()) {
+                *clipped = if residual.is_nan() { residual } else { pull(residual) };
+            }
+            // A voxel's gain is its own, so errors that it shares with others hide nothing of how much gains vary.
+            let response = voxels.signal.best_response(voxel.model, voxel.measured);
+            ([response.gain - 1.0, response.offset], voxels.signal.resolutions(response, voxel.model, voxel.measured))
+        });
+        let [gains, offsets] = [0, 1].map(|part| Departures {
+            values: found.iter().map(|(values, _)| values[part]).collect(),
+            determined: found.iter().map(|(_, resolutions)| resolutions[part]).sum(),
+        });
+        Self {
+            frames: voxels.frames,
+            pulls,
+            gains,
+            offsets,
+            frame_deviation: root_mean_square(&voxels.frame_offsets.means(voxels.errors(&model))),
+            curvature: VoxelCurvature::new(voxels, states),
+        }
+    }
+}

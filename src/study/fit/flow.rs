@@ -1,0 +1,159 @@
+//! Is there flow? The fitted one must be greater than any that the scan's own noise makes, and be what the model
+//! without flow lacks.
+
+use super::resampled::{Resampled, normals};
+use super::{FlowTest, Unexplained, Verdict};
+use crate::Result;
+use crate::field::Field;
+use crate::inverse::{Amplitudes, Misfit, Residuals};
+use crate::math::{difference, extremes};
+use crate::study::plan::{Blocks, Formulation, Level, OwnNoise, Plan, Solution, Yardstick};
+
+/// With fewer frames after the first, the noise cannot be dealt out in as many ways as there are draws.
+pub(crate) const LEAST_STEPS: usize = 3;
+
+/// The statistic looks along this many of the directions that the data determine best. Its rate of error is the same
+/// for any number.
+const RANK: usize = 100;
+
+const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
+
+/// The model with flow beside the null model, on the level that judges.
+pub(super) struct Comparison {
+    judge: Judge,
+    statistic: f64,
+    /// The greatest that any draw of the noise gave.
+    critical: f64,
+    has_null_converged: bool,
+    /// Its numerical error is only that of the time step.
+    unexplained: Unexplained,
+}
+
+/// Measures what a fit leaves, in multiples of what the scan's own noise would.
+struct Judge {
+    formulation: Formulation,
+    blocks: Blocks,
+    yardstick: Yardstick,
+    /// The parameters that the data determine in the model with flow.
+    determined: f64,
+}
+
+impl Judge {
+    fn energy(&self, pulls: &[f64], determined: f64) -> f64 {
+        let energies = self.blocks.energies(pulls, self.formulation.steps).before_fit(determined);
+        energies.mean(self.formulation.redundancy) / self.yardstick.mean
+    }
+
+    fn left_with_flow(&self, level: &Level, found: &Amplitudes) -> Result<f64> {
+        Ok(self.energy(&level.residuals(&self.formulation, found)?.pulls, self.determined))
+    }
+
+    /// Each count of parameters is a random estimate. A null model is the smaller, and a count too high must not speak for flow.
+    fn left_without(&self, residuals: &Residuals, null: &Solution) -> Result<f64> {
+        Ok(self.energy(&residuals.pulls, null.evidence(&self.formulation)?.determined().min(self.determined)))
+    }
+}
+
+impl Comparison {
+    /// `solution` is the minimum of the plan's problem on the level that judges. `None` if too few frames are fitted, or
+    /// no voxel lies wholly within the tissue.
+    pub fn new(plan: &Plan, coarse: &Level, solution: &Solution) -> Result<Option<Self>> {
+        let level = plan.levels.judging();
+        if plan.formulation.steps < LEAST_STEPS || level.uncut.is_empty() {
+            return Ok(None);
+        }
+        if plan.formulation.misfit == Misfit::Voxels {
+            return Self::on_voxels(level, coarse, plan.formulation.clone(), solution).map(Some);
+        }
+        // Only the voxels show the noise, so the model is fitted to them too.
+        let full = plan.formulation.judged_on_voxels(level, solution)?;
+        let refit = level.solve(&full, Some(&solution.amplitudes()), usize::MAX)?;
+        Self::on_voxels(level, coarse, full, &refit).map(Some)
+    }
+
+    fn on_voxels(level: &Level, coarse: &Level, full: Formulation, solution: &Solution) -> Result<Self> {
+        let found = solution.amplitudes();
+        let (statistic, critical) = wald_test(coarse, &full, &found)?;
+
+        // The null model is as free as one without flow can be, whatever the study holds fixed.
+        let still = Formulation {
+            omitted: FLOWS.into(),
+            added: vec![Field::Clearance, Field::Uptake],
+            fixed: Vec::new(),
+            ..full.clone()
+        };
+        let null = level.solve(&still, Some(&found), usize::MAX)?;
+        let of_null = level.residuals(&still, &null.amplitudes())?;
+        let of_full = level.residuals(&full, &found)?;
+        let blocks = Blocks::new(level, full.noise);
+        let judge = Judge {
+            yardstick: OwnNoise::new(&of_full, &full, &blocks).yardstick(&of_full, full.redundancy),
+            determined: solution.evidence(&full)?.determined().max(0.0),
+            blocks,
+            formulation: full,
+        };
+
+        // By Richardson's rule, from the null model's run in half the step.
+        let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?;
+        let order = level.conditions.schedule.scheme().order();
+        let of_step =
+            judge.energy(&difference(&halved.pulls, &of_null.pulls), 0.0) / (1.0 - 0.5f64.powi(order)).powi(2);
+
+        // Studies of people ask whether diffusion alone will do.
+        let mut diffusion_alone = None;
+        if still.has_long_interval {
+            let plain = Formulation { omitted: [&FLOWS[..], &[Field::Uptake]].concat(), ..still };
+            let alone = level.solve(&plain, Some(&null.amplitudes()), usize::MAX)?;
+            diffusion_alone = Some(judge.left_without(&level.residuals(&plain, &alone.amplitudes())?, &alone)?);
+        }
+        let unexplained = Unexplained {
+            with_flow: judge.energy(&of_full.pulls, judge.determined),
+            without_flow: judge.left_without(&of_null, &null)?,
+            diffusion_alone,
+            numerical: of_step,
+            chance: judge.yardstick.chance,
+        };
+        Ok(Self { judge, statistic, critical, has_null_converged: null.has_converged, unexplained })
+    }
+
+    /// The test, once the plan's minima on the coarse level and on the fine one are known.
+    pub fn conclude(
+        &self,
+        plan: &Plan,
+        coarse: &Level,
+        on_coarse: &Amplitudes,
+        on_fine: &Amplitudes,
+    ) -> Result<FlowTest> {
+        // By Richardson's rule, from what the fine level's fit no longer leaves.
+        let mended =
+            self.judge.left_with_flow(coarse, on_coarse)? - self.judge.left_with_flow(&plan.levels.fine, on_fine)?;
+        let growth = plan.levels.coarsening.powi(2 * coarse.brain.resolution().order);
+        let of_mesh = mended.max(0.0) / (growth - 1.0) * if plan.levels.judges_coarsely { growth } else { 1.0 };
+        let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
+
+        let is_significant = self.statistic > self.critical;
+        let verdict = if is_significant && self.has_null_converged && unexplained.is_mostly_flow() {
+            Verdict::Flow
+        } else if !is_significant && unexplained.is_noise_without_flow() {
+            Verdict::DiffusionSuffices
+        } else {
+            Verdict::CannotTell
+        };
+        Ok(FlowTest {
+            verdict,
+            statistic: Some(self.statistic),
+            critical: Some(self.critical),
+            unexplained: Some(unexplained),
+            ..FlowTest::default()
+        })
+    }
+}
+
+/// Wald's statistic of the flow that was `found`, and the greatest of those that draws of the noise give without flow.
+fn wald_test(coarse: &Level, full: &Formulation, found: &Amplitudes) -> Result<(f64, f64)> {
+    let (problem, x) = coarse.pose(full, Some(found))?;
+    let Resampled { laplace, pulls } = Resampled::new(coarse, full, &problem, &x, RANK)?;
+    let tested = FLOWS.map(|field| problem.unknowns().range(field));
+    let (statistic, by_chance) = laplace.wald_statistics(&tested, &x, pulls.into_iter().zip(normals(x.len())));
+    Ok((statistic, extremes(by_chance)[1]))
+}

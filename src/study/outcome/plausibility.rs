@@ -1,0 +1,152 @@
+//! Signs that a calibration's data could not give its values, or that no tissue has them.
+
+use super::{Estimate, Reason, Summary};
+use crate::field::Field;
+use crate::math::root_mean_square;
+use crate::study::fit::LEAST_STEPS;
+use crate::study::plan::{Experiment, shows_change};
+use crate::text::number;
+
+/// Water itself diffuses no faster in brain tissue, in mm²/min, and a contrast agent less than half as fast even in fluid.
+const GREATEST_DIFFUSIVITY: f64 = 0.06;
+
+/// Beyond this Biot number γh/D, the surface holds tracer back a tenth as much as one voxel of tissue does.
+const GREATEST_BIOT: f64 = 10.0;
+
+/// Tissue at rest holds no more tracer than the fluid. This much more is beyond a scan's errors.
+const GREATEST_PARTITION: f64 = 1.5;
+
+/// An interval whose ends differ by this factor gives not even an order of magnitude.
+const WIDEST_INTERVAL: f64 = 10.0;
+
+/// The shallowest voxels that the surface does not cut lie about this many voxels deep.
+const LEAST_DEPTH: f64 = 1.25;
+
+pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<Reason> {
+    let steps = summary.frames.iter().filter(|frame| frame.fitted).count().saturating_sub(1);
+    if steps == 0 {
+        return Vec::new();
+    }
+    if let Some(failure) = no_information(experiment, steps).or_else(|| drowned_signal(summary, experiment)) {
+        return vec![Reason::failure(failure)];
+    }
+    let voxel = experiment.mask().grid().voxel_volume().cbrt();
+    let failures = [fast_diffusion(summary), undetermined(summary, Field::Diffusivity)];
+    let warnings = [
+        few_frames(summary, steps),
+        coarse_voxels(summary, voxel),
+        no_fluid(experiment),
+        no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
+        high_partition(summary),
+    ];
+    let failures = failures.into_iter().flatten().map(Reason::failure);
+    failures.chain(warnings.into_iter().flatten().map(Reason::warning)).collect()
+}
+
+/// A field's mean over the whole brain, if it was fitted.
+fn fitted_mean(summary: &Summary, field: Field) -> Option<Estimate> {
+    let is_fitted = summary.fields.contains(&field) && !summary.settings.model.fixed.contains(&field);
+    summary.regions[0].mean(field).filter(|_| is_fitted)
+}
+
+fn no_information(experiment: &Experiment, steps: usize) -> Option<String> {
+    (!shows_change(&experiment.window.scan, steps)).then(|| {
+        "the fitted frames change by no more than their noise, so the fields say nothing of the tissue. Check that tracer \
+         arrived, that the mask lies on the brain, and that --window holds the frames in which it moves"
+            .into()
+    })
+}
+
+fn drowned_signal(summary: &Summary, experiment: &Experiment) -> Option<String> {
+    let noise = summary.settings.fit.noise?;
+    let frames = experiment.window.scan.frames();
+    let frames = if experiment.regime.starts_empty { frames } else { &frames[..1] };
+    let is_given = experiment.study.fit.noise.is_some();
+    (is_given && frames.iter().all(|frame| noise > root_mean_square(frame))).then(|| {
+        format!(
+            "the noise, {}, is greater than the signal, so the fields stay near their guess: is fit.noise that of \
+             another scan?",
+            number(noise)
+        )
+    })
+}
+
+fn fast_diffusion(summary: &Summary) -> Option<String> {
+    let mean = fitted_mean(summary, Field::Diffusivity)?.mean;
+    (mean > GREATEST_DIFFUSIVITY).then(|| {
+        format!(
+            "the mean D, {} mm²/min, is more than water's own in tissue. Likely causes are a wrong voxel size or interval, \
+             tracer that is infused into the tissue, or fluid within the mask: check them with `glymph inspect`, and see --fluid",
+            number(mean)
+        )
+    })
+}
+
+fn undetermined(summary: &Summary, field: Field) -> Option<String> {
+    let Estimate { low, high, statistical, numerical, .. } = fitted_mean(summary, field)?;
+    let cause = if numerical > statistical {
+        "It depends on detail finer than the voxels or the mesh, so only a finer one can tell"
+    } else {
+        "Too little tracer came, or other fields can stand in for it: fit more frames, of both the rise and the decline"
+    };
+    let symbol = field.declaration().symbol;
+    (high? > WIDEST_INTERVAL * low?).then(|| {
+        format!("these data do not determine {symbol}: its mean's interval spans over a factor of ten. {cause}")
+    })
+}
+
+fn few_frames(summary: &Summary, steps: usize) -> Option<String> {
+    (steps < LEAST_STEPS && !summary.settings.fit.plain).then(|| {
+        format!(
+            "only {} frames are fitted, too few to tell their noise from the model's error. So there is no test for flow, and \
+             the intervals may miss by far: fit at least {}",
+            steps + 1,
+            LEAST_STEPS + 1
+        )
+    })
+}
+
+fn coarse_voxels(summary: &Summary, voxel: f64) -> Option<String> {
+    let fitted = summary.frames.iter().filter(|frame| frame.fitted);
+    let (rise, _) =
+        fitted.filter_map(|frame| Some((frame.time, frame.surroundings?))).max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let depth = (summary.diffusivity.median * rise).sqrt();
+    (rise > 0.0 && depth < LEAST_DEPTH * voxel).then(|| {
+        format!(
+            "the voxels, of {} mm, are too coarse for the front: tracer diffuses only {} mm while the fluid fills. γ, κ and \
+             uptake then stand in for each other, beyond their intervals. Report D and the influx γκ, or scan smaller voxels",
+            number(voxel),
+            number(depth)
+        )
+    })
+}
+
+fn no_fluid(experiment: &Experiment) -> Option<String> {
+    experiment.bath.as_ref().filter(|bath| bath.is_stripped).map(|_| {
+        "the series holds nothing around the brain, so the mask's outermost layer stands in for the fluid. γ and κ describe \
+         the exchange with that layer, and not the brain's surface: for those, give frames that were not stripped"
+            .into()
+    })
+}
+
+fn no_barrier(summary: &Summary, voxel: f64) -> Option<String> {
+    let mean = fitted_mean(summary, Field::Clearance)?.mean;
+    (mean * voxel > GREATEST_BIOT * summary.regions[0].diffusivity.mean).then(|| {
+        format!(
+            "the mean γ, {} mm/min, is so large that the surface holds nothing back, and any larger one would fit as well. \
+             The mask may hold fluid or background: check it on the frames, and take γ as a lower bound",
+            number(mean)
+        )
+    })
+}
+
+fn high_partition(summary: &Summary) -> Option<String> {
+    let mean = fitted_mean(summary, Field::Partition)?.mean;
+    (mean > GREATEST_PARTITION).then(|| {
+        format!(
+            "the mean κ is {}, though tissue at rest holds no more tracer than the fluid. The fluid's signal may be saturated, \
+             or mixed with bone: convert it to a concentration, or give --surroundings. The influx γκ still holds",
+            number(mean)
+        )
+    })
+}

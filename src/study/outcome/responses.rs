@@ -1,0 +1,75 @@
+//! Each voxel's own multiple of the concentration, and its offset, for predicted frames.
+
+use rayon::prelude::*;
+
+use crate::inverse::{Signal, huber_weight};
+use crate::math::{add_scaled, dot, solve_small};
+use crate::study::brain::Responses;
+
+/// A voxel that the surface cuts holds a share of fluid, of 0 ± this, and less tissue by as much.
+const MIXING: f64 = 0.3;
+
+const REWEIGHTINGS: usize = 5;
+
+/// Frames as lists of values.
+pub(super) struct Concentrations {
+    pub tissue: Vec<Vec<f64>>,
+    /// That of the fluid at the nearest point of Γ, or zero.
+    pub fluid: Vec<Vec<f64>>,
+}
+
+impl Concentrations {
+    /// From the `fitted` frames after the first.
+    pub fn best_responses(&self, signal: Signal, fitted: &[Vec<f64>], is_cut: &[bool]) -> Responses {
+        let of_voxel = |(voxel, &is_cut): (usize, &bool)| {
+            let [tissue, fluid, measured] = [&self.tissue[..], &self.fluid, fitted]
+                .map(|frames| frames[1..fitted.len()].iter().map(|frame| frame[voxel]).collect::<Vec<f64>>());
+            let measured: Vec<f64> =
+                measured.iter().map(|&value| if value.is_finite() { value } else { f64::NAN }).collect();
+            if is_cut && signal.gain_deviation > 0.0 {
+                return best_mixture(signal, &tissue, &fluid, &measured);
+            }
+            let response = signal.best_response(&tissue, &measured);
+            [response.gain, 0.0, response.offset]
+        };
+        let found: Vec<[f64; 3]> = is_cut.par_iter().enumerate().map(of_voxel).collect();
+        Responses {
+            gains: found.iter().map(|&[gain, share, _]| [gain, share]).collect(),
+            offsets: (signal.offset_deviation > 0.0).then(|| found.iter().map(|&[.., offset]| offset).collect()),
+        }
+    }
+
+    /// The frames as voxels with these responses show them.
+    pub fn shown_by(&self, Responses { gains, offsets }: &Responses) -> Vec<Vec<f64>> {
+        let frame = |(tissue, fluid): (&Vec<f64>, &Vec<f64>)| {
+            let voxels = gains.iter().zip(tissue).zip(fluid);
+            let mut frame =
+                Vec::from_iter(voxels.map(|(([gain, share], tissue), fluid)| gain * tissue + share * fluid));
+            offsets.iter().for_each(|offsets| add_scaled(&mut frame, 1.0, offsets));
+            frame
+        };
+        self.tissue.iter().zip(&self.fluid).map(frame).collect()
+    }
+}
+
+/// The gain, the share of the fluid and the offset, by least squares under their priors, reweighted for Huber's loss.
+fn best_mixture(signal: Signal, tissue: &[f64], fluid: &[f64], measured: &[f64]) -> [f64; 3] {
+    let deviations = [signal.gain_deviation.hypot(MIXING), MIXING, signal.offset_deviation];
+    // In deviations of the priors.
+    let mut departures = [0.0; 3];
+    for _ in 0..REWEIGHTINGS {
+        let mut matrix = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+        let mut right = [0.0; 3];
+        for ((&tissue, &fluid), measured) in tissue.iter().zip(fluid).zip(measured).filter(|(_, value)| !value.is_nan())
+        {
+            let effects =
+                [tissue * deviations[0], fluid * deviations[1], deviations[2]].map(|effect| effect / signal.noise);
+            let error = (measured - tissue) / signal.noise;
+            let weight = huber_weight(dot(&effects, &departures) - error);
+            matrix.iter_mut().zip(effects).for_each(|(row, effect)| add_scaled(row, weight * effect, &effects));
+            add_scaled(&mut right, weight * error, &effects);
+        }
+        departures = solve_small(matrix, right);
+    }
+    [1.0 + deviations[0] * departures[0], deviations[1] * departures[1], deviations[2] * departures[2]]
+}

@@ -1,0 +1,144 @@
+//! The mask, corrected by what the frames show of the brain's surface.
+
+use super::signs::Signs;
+use super::surface::frames_to_judge;
+use super::{Regime, Window};
+use crate::Result;
+use crate::geometry::edge::{Edge, Shell};
+use crate::image::{Marks, Mask, Scan};
+use crate::math::{add_scaled, dot, finite_mean, norm, quantile};
+use crate::study::data::Series;
+use crate::study::settings::{Fluid, Study, Surface};
+use crate::text::number;
+
+/// A mask stays as it is unless it is off by this many voxels, in the root mean square. Noise, and tissue that fills
+/// within a frame, make a right one seem off by about half of that.
+const LEAST_SHIFT: f64 = 0.2;
+
+/// Values have faded if they are below this share of their mean size, which no scan's noise is.
+const FADED: f64 = 0.01;
+
+/// The heights above the surface, in voxels, at which the fluid's course in time is read.
+const FLUID: std::ops::Range<f64> = 1.0..3.0;
+
+/// A better mask, and what was wrong with the one before.
+struct Correction {
+    mask: Mask,
+    reason: String,
+}
+
+/// Corrects the mask of a series, and says how. Whoever gives the fluid or the surroundings has drawn that border.
+pub(super) fn correct_mask(study: &Study, series: &mut Series) -> Result<Vec<String>> {
+    let mut reasons = Vec::new();
+    let mut apply = |series: &mut Series, correction: Option<Correction>| -> Result<()> {
+        if let Some(Correction { mask, reason }) = correction {
+            series.scan = series.scan.remasked(&mask)?;
+            reasons.push(reason);
+        }
+        Ok(())
+    };
+    apply(series, without_empty_voxels(&frames_to_judge(study, series)?))?;
+    apply(series, at_end_of_tracer(&frames_to_judge(study, series)?)?)?;
+    let model = &study.model;
+    if model.surface != Surface::Closed && model.surroundings.is_none() && model.fluid == Fluid::Auto {
+        let range = Window::range(series, Regime::OPEN)?;
+        apply(series, at_start_of_fluid(&Window::until_last_fitted(study, &series.scan, range, Regime::OPEN)?)?)?;
+    }
+    Ok(reasons)
+}
+
+/// Without the voxels at the surface that hold nothing in any frame, as outside a stripped brain.
+fn without_empty_voxels(scan: &Scan) -> Option<Correction> {
+    let given = Marks::of(scan.mask());
+    let measured = scan.measured(&given);
+    let enclosed = measured.complement().pieces_apart_from(&given.complement());
+    let mask = measured.or(&enclosed).to_mask().filter(|mask| mask.count() < scan.mask().count())?;
+    let reason = format!(
+        "{} voxels at the mask's surface hold nothing in any frame, as outside a stripped brain, and were left out",
+        scan.mask().count() - mask.count()
+    );
+    has_sharp_border(scan, &mask).then_some(Correction { mask, reason })
+}
+
+/// Whether the values end at once where a mask does. A simulation without noise may fade to zero, which is then a
+/// measurement like any other.
+fn has_sharp_border(scan: &Scan, mask: &Mask) -> bool {
+    let values = scan.on(mask);
+    let sizes = Vec::from_iter(
+        (0..mask.count()).map(|voxel| finite_mean(values.frames().iter().map(|frame| frame[voxel].abs()))),
+    );
+    let at_border = sizes.iter().zip(mask.outermost()).filter(|&(_, is_outermost)| is_outermost).map(|(&size, _)| size);
+    quantile(at_border, 0.5) > FADED * finite_mean(sizes.iter().copied())
+}
+
+/// Moved to where the tracer ends, if there is none around the brain.
+fn at_end_of_tracer(scan: &Scan) -> Result<Option<Correction>> {
+    if Signs::of(scan).is_around() {
+        return Ok(None);
+    }
+    at_edge(scan, |_, frames| {
+        let mean = |voxel: usize| finite_mean(frames.iter().map(|frame| frame[voxel]));
+        Vec::from_iter((0..frames[0].len()).map(mean).map(|mean| if mean.is_finite() { -mean } else { 0.0 }))
+    })
+}
+
+/// Moved to where the fluid begins, if that holds tracer.
+fn at_start_of_fluid(scan: &Scan) -> Result<Option<Correction>> {
+    if !Signs::of(scan).is_around() {
+        return Ok(None);
+    }
+    at_edge(scan, |shell, frames| {
+        let is_empty = |voxel: usize| !frames.iter().any(|frame| frame[voxel].is_normal());
+        let blanks = Vec::from_iter((0..frames[0].len()).map(|voxel| if is_empty(voxel) { f64::NAN } else { 1.0 }));
+        let measured = |frame: &Vec<f64>| Vec::from_iter(frame.iter().zip(&blanks).map(|(value, blank)| value * blank));
+        let frames = Vec::from_iter(frames.iter().map(measured));
+        let fluid = Vec::from_iter(frames.iter().map(|frame| shell.local_means(frame, FLUID)));
+        let course = |frames: &[Vec<f64>], voxel: usize| Vec::from_iter(frames.iter().map(|frame| frame[voxel]));
+        let prompt = |voxel: usize| prompt_part(&course(&frames, voxel), &course(&fluid, voxel), scan.times());
+        (0..blanks.len()).map(prompt).collect()
+    })
+}
+
+/// `image` makes one from the frames in and around the mask, which is greater outside the tissue than within.
+fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> Result<Option<Correction>> {
+    let given = Marks::of(scan.mask());
+    let wide = scan.mask().with_margin()?;
+    let outside = scan.measured(&Marks::of(&wide).without(&given));
+    if outside.count() == 0 {
+        return Ok(None);
+    }
+    let shell = Shell::new(scan.mask().cells(), wide.cells());
+    let image = image(&shell, scan.on(&wide).frames());
+    let Edge { is_inside, mean_shift, shift } = shell.edge(&image, scan.noise().max(0.0));
+    let found = Marks::of_those(&wide, |place| is_inside[place]).and(&given.or(&outside));
+    // A speck that is new is noise.
+    let found = found.without(&found.pieces_apart_from(&given));
+
+    let fault = match mean_shift / shift {
+        share if share > 0.7 => "too large",
+        share if share < -0.7 => "too small",
+        _ => "shifted or misshapen",
+    };
+    let reason = format!(
+        "the mask is {fault}: the frames show the brain's edge {} voxels from it, in the root mean square. It was moved \
+         there, losing {} voxels and gaining {}",
+        number(shift),
+        given.without(&found).count(),
+        found.without(&given).count()
+    );
+    Ok(found.to_mask().filter(|_| shift > LEAST_SHIFT).map(|mask| Correction { mask, reason }))
+}
+
+/// How much of the `fluid` a voxel follows at once, in the images' unit. While the fluid rises, tissue gains in
+/// proportion to its integral instead. So this is the intercept of a Patlak plot, scaled to have the noise of one value.
+fn prompt_part(values: &[f64], fluid: &[f64], times: &[f64]) -> f64 {
+    let peak = (0..fluid.len()).max_by(|&a, &b| fluid[a].total_cmp(&fluid[b])).unwrap_or(0);
+    let mut weights = fluid[..fluid.len().min(peak.max(2) + 1)].to_vec();
+    let mut integrals = vec![0.0];
+    for n in 1..weights.len() {
+        integrals.push(integrals[n - 1] + 0.5 * (fluid[n - 1] + fluid[n]) * (times[n] - times[n - 1]));
+    }
+    let overlap = dot(&weights, &integrals) / dot(&integrals, &integrals);
+    add_scaled(&mut weights, -overlap, &integrals);
+    dot(&weights, &values[..weights.len()]) / norm(&weights)
+}
