@@ -49,6 +49,8 @@ pub(super) struct Component {
     axis: usize,
     /// Its parameters at x = 0.
     origin: Tensor<1>,
+    /// Those of its mean, if that is held. They sum to one.
+    mean_weights: Option<Tensor<1>>,
     /// Its entries of x.
     pub unknowns: Range<usize>,
 }
@@ -79,7 +81,7 @@ impl Unknowns {
                 deviations[0] = deviations[0].hypot(LEVEL_DEVIATION);
             }
             let unknowns = scales.len()..scales.len() + deviations.len();
-            components.push(Component { field, axis, origin: space.tensor(origin), unknowns });
+            components.push(Component { field, axis, origin: space.tensor(origin), mean_weights: None, unknowns });
             scales.extend(deviations);
         }
         let precisions = vec![1.0; scales.len()];
@@ -130,6 +132,7 @@ impl Unknowns {
                 field,
                 axis,
                 origin: space.tensor(origin),
+                mean_weights: None,
                 unknowns: scales.len()..bounds.len(),
             });
             scales.resize(bounds.len(), scale);
@@ -145,9 +148,13 @@ impl Unknowns {
         })
     }
 
-    /// Lets the mean logarithm of a positive field depart from its guess by only this deviation, and not all but freely.
-    pub(crate) fn with_level_held(mut self, field: Field, deviation: f64) -> Self {
-        self.range(field).take(1).for_each(|level| self.scales[level] = deviation);
+    /// Lets the mean logarithm of a scalar field, under these `weights`, depart from its guess by only this deviation. Its
+    /// first unknown then sets that mean, and the others leave it alone.
+    pub(crate) fn with_mean_held(mut self, field: Field, weights: Tensor<1>, deviation: f64) -> Self {
+        if let Some(component) = self.components.iter_mut().find(|component| component.field == field) {
+            self.scales[component.unknowns.start] = deviation;
+            component.mean_weights = Some(weights.clone() / weights.sum());
+        }
         self
     }
 
@@ -234,7 +241,12 @@ impl Unknowns {
 
     /// The change of a component's parameter, from its `own` entries of x.
     fn expand(&self, component: &Component, own: Tensor<1>) -> Tensor<1> {
-        self.expansion.synthesise(own * self.space.tensor(&self.scales[component.unknowns.clone()]), component.field)
+        let amplitudes = own * self.space.tensor(&self.scales[component.unknowns.clone()]);
+        let change = self.expansion.synthesise(amplitudes.clone(), component.field);
+        match &component.mean_weights {
+            Some(weights) => change.clone() + (amplitudes.narrow(0, 0, 1) - (change * weights.clone()).sum()),
+            None => change,
+        }
     }
 
     /// Puts into `fields` what `map` makes of each component, and of the change that x gives its parameter.

@@ -22,7 +22,7 @@ impl Observation for Voxels {
 
     /// The responses minimise it, so its gradient may hold them still.
     fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let (pulls, results) = self.by_voxel(&self.sample(states), |voxel, pulls| {
+        let (pulls, results) = self.by_voxel(&self.expected(states), |voxel, pulls| {
             pulls.iter_mut().zip(voxel.residuals()).for_each(|(own, residual)| *own = pull(residual));
             [voxel.weight * voxel.response.cost, voxel.response.gain]
         });
@@ -44,7 +44,7 @@ pub(crate) struct Disturbance {
 }
 
 /// The misfit's Gauss-Newton matrix SᵀS by the samples. S takes the offsets of the frames away, and then is
-/// √w/σ · (I − q qᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p and q point along the changes
+/// a√w/σ · (I − q qᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p and q point along the changes
 /// that another offset and another gain would absorb.
 #[derive(Debug)]
 pub(crate) struct VoxelCurvature {
@@ -69,7 +69,7 @@ struct Factors<'a> {
 
 impl VoxelCurvature {
     pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
-        let model = voxels.sample(states);
+        let model = voxels.expected(states);
         let (roots, found) = voxels.by_voxel(&model, |voxel, roots| {
             roots.iter_mut().zip(voxel.residuals()).for_each(|(root, residual)| *root = huber_weight(residual).sqrt());
             (voxel.response.gain, voxel.signal.scales())
@@ -117,11 +117,11 @@ impl VoxelCurvature {
 
     /// Turns changes of the samples, or of the data, into those of the pulls. It gives the square of S times them.
     fn turn_into_pulls(&self, values: &mut [f64], gain: impl Fn(&Factors) -> f64 + Sync) -> f64 {
-        let offsets = self.voxels.frame_offsets.of(values.iter().copied());
+        self.voxels.frame_offsets.take_from(values);
         let precision = self.voxels.signal.noise.recip();
         self.each_voxel(values, |values, own| {
-            let gain = gain(&own);
-            values.iter_mut().zip(&offsets).for_each(|(value, offset)| *value = (gain * *value - offset) * precision);
+            let scale = gain(&own) * precision;
+            values.iter_mut().for_each(|value| *value *= scale);
             own.whiten(values);
             let square = dot(values, values);
             own.whiten_transposed(values);

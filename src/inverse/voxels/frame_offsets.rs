@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::math::add_scaled;
+
 /// Takes from each frame the share of its mean that makes correlated errors independent.
 ///
 /// If a frame's offset is 0 ± τ, and its voxels have noise σ and weights that sum to W, that share is
@@ -37,25 +39,33 @@ impl FrameOffsets {
         sums_by_frame(terms, self.shares.len())
     }
 
-    /// The offset of each frame of some errors.
-    pub fn of(&self, errors: impl Iterator<Item = f64>) -> Vec<f64> {
-        self.means(errors).iter().zip(&self.shares).map(|(mean, share)| share * mean).collect()
+    /// Adds to some values a multiple of the offsets that these `means` of errors suggest.
+    pub fn add(&self, means: &[f64], factor: f64, values: &mut [f64]) {
+        let offsets = Vec::from_iter(means.iter().zip(&self.shares).map(|(mean, share)| share * mean));
+        values.chunks_mut(offsets.len()).for_each(|own| add_scaled(own, factor, &offsets));
     }
 
-    /// The transpose of taking the offsets away: `by_offsets` are the slopes of a function by each frame's values, summed.
-    pub fn take_from_slopes(&self, slopes: &mut [f64], by_offsets: &[f64]) {
+    /// Takes their own offsets from some errors.
+    pub fn take_from(&self, errors: &mut [f64]) {
+        self.add(&self.means(errors.iter().copied()), -1.0, errors);
+    }
+
+    /// The transpose of that.
+    pub fn take_from_slopes(&self, slopes: &mut [f64]) {
         let frames = self.shares.len();
+        let sums = sums_by_frame(slopes.iter().copied(), frames);
+        let by_means = Vec::from_iter(sums.iter().zip(&self.shares).map(|(sum, share)| share * sum));
         for (slopes, weights) in slopes.chunks_mut(frames).zip(self.weights.chunks(frames)) {
-            for (((slope, weight), share), by_offset) in
-                slopes.iter_mut().zip(weights).zip(&self.shares).zip(by_offsets)
-            {
-                *slope -= weight * share * by_offset;
-            }
+            slopes
+                .iter_mut()
+                .zip(weights)
+                .zip(&by_means)
+                .for_each(|((slope, weight), by_mean)| *slope -= weight * by_mean);
         }
     }
 }
 
-pub(super) fn sums_by_frame(mut values: impl Iterator<Item = f64>, frames: usize) -> Vec<f64> {
+fn sums_by_frame(mut values: impl Iterator<Item = f64>, frames: usize) -> Vec<f64> {
     let mut sums = vec![0.0; frames];
     loop {
         for sum in &mut sums {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
-use super::frame_offsets::{FrameOffsets, sums_by_frame};
+use super::frame_offsets::FrameOffsets;
 use super::response::{Response, Signal};
 use crate::error::{require, require_positive};
 use crate::math::scaled;
@@ -18,7 +18,7 @@ pub(super) const BATCH: usize = 512;
 
 /// Measured values at a sampler's points, for every frame after the initial one.
 ///
-/// The misfit sums w [Σ ρ((a c + b + z − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's
+/// The misfit sums w [Σ ρ((a (c + z) + b − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's
 /// loss, which is ½r² up to two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a and the offset
 /// b that make it least. A frame's offset z is a fixed share of its mean of d − c.
 #[derive(Clone, Debug)]
@@ -32,6 +32,8 @@ pub struct Voxels {
     pub(super) weights: Arc<[f64]>,
     /// The frames of the scan that each of these stands for.
     pub(super) stride: usize,
+    /// How many gains count as one in their prior.
+    gain_redundancy: f64,
     frame_deviation: f64,
     pub(super) frame_offsets: FrameOffsets,
 }
@@ -41,8 +43,8 @@ pub(super) struct Voxel<'a> {
     pub weight: f64,
     pub signal: Signal,
     pub response: Response,
+    /// With the offsets of the frames.
     pub model: &'a [f64],
-    /// Less the offsets of the frames.
     pub measured: &'a [f64],
 }
 
@@ -83,6 +85,7 @@ impl Voxels {
             signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0 },
             weights,
             stride: 1,
+            gain_redundancy: 1.0,
             frame_deviation: 0.0,
         })
     }
@@ -91,6 +94,11 @@ impl Voxels {
     pub fn with_gain_deviation(self, deviation: f64) -> Result<Self> {
         require_deviation("gains'", deviation)?;
         Ok(Self { signal: Signal { gain_deviation: deviation, ..self.signal }, ..self })
+    }
+
+    /// Lets so many gains count as one in their prior, since neighbours have much the same.
+    pub(crate) fn with_gain_redundancy(self, gain_redundancy: f64) -> Self {
+        Self { gain_redundancy, ..self }
     }
 
     /// Gives each voxel an offset of 0 ± `of_voxels`, which is the noise of a baseline that all its frames share; and
@@ -142,16 +150,11 @@ impl Voxels {
 
     /// From the slope of each voxel's loss by each of its residuals, to that of the misfit by the model's samples.
     pub(super) fn slopes(&self, mut pulls: Vec<f64>, gains: impl Iterator<Item = f64>) -> Vec<f64> {
-        for (pulls, weight) in pulls.chunks_mut(self.frames).zip(&self.weights[..]) {
+        for ((pulls, weight), gain) in pulls.chunks_mut(self.frames).zip(&self.weights[..]).zip(gains) {
             let scale = weight / self.signal.noise;
-            pulls.iter_mut().for_each(|pull| *pull *= scale);
+            pulls.iter_mut().for_each(|pull| *pull *= scale * gain);
         }
-        let by_offsets = sums_by_frame(pulls.iter().copied(), self.frames);
-        pulls
-            .chunks_mut(self.frames)
-            .zip(gains)
-            .for_each(|(own, gain)| own.iter_mut().for_each(|slope| *slope *= gain));
-        self.frame_offsets.take_from_slopes(&mut pulls, &by_offsets);
+        self.frame_offsets.take_from_slopes(&mut pulls);
         pulls
     }
 
@@ -167,9 +170,19 @@ impl Voxels {
         record_many(vec![vec![value]], states, pull_back).remove(0)
     }
 
-    /// What was measured, less the model.
-    pub(super) fn errors(&self, model: &[f64]) -> impl Iterator<Item = f64> {
-        self.measured.iter().zip(model).map(|(measured, model)| measured - model)
+    /// The mean over each frame of what was measured, less the model.
+    pub(super) fn mean_errors(&self, model: &[f64]) -> Vec<f64> {
+        self.frame_offsets.means(self.measured.iter().zip(model).map(|(measured, model)| measured - model))
+    }
+
+    /// The samples of some states, with the offset of each frame.
+    ///
+    /// A gain multiplies both. Otherwise a fit could raise all concentrations, take that back through the offsets, and so
+    /// give the gains more to work with.
+    pub(super) fn expected(&self, states: &[Tensor<1>]) -> Vec<f64> {
+        let mut model = self.sample(states);
+        self.frame_offsets.add(&self.mean_errors(&model), 1.0, &mut model);
+        model
     }
 
     /// Calls a function with each voxel at its best response, and a list to fill.
@@ -178,17 +191,15 @@ impl Voxels {
         model: &[f64],
         function: impl Fn(Voxel, &mut [f64]) -> T + Sync,
     ) -> (Vec<f64>, Vec<T>) {
-        let offsets = self.frame_offsets.of(self.errors(model));
         let mut lists = vec![0.0; model.len()];
         let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
         let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).with_min_len(BATCH);
-        let results = voxels.map_init(Vec::new, |levelled, (((model, measured), list), &weight)| {
-            levelled.clear();
-            levelled.extend(measured.iter().zip(&offsets).map(|(value, offset)| value - offset));
+        let results = voxels.map(|(((model, measured), list), &weight)| {
             // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
-            let signal = Signal { gain_deviation: self.signal.gain_deviation * weight.sqrt(), ..self.signal };
-            let response = signal.best_response(model, levelled);
-            function(Voxel { weight, signal, response, model, measured: levelled }, list)
+            let gain_deviation = self.signal.gain_deviation * (weight * self.gain_redundancy).sqrt();
+            let signal = Signal { gain_deviation, ..self.signal };
+            let response = signal.best_response(model, measured);
+            function(Voxel { weight, signal, response, model, measured }, list)
         });
         let results = results.collect();
         (lists, results)

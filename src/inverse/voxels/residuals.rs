@@ -36,8 +36,7 @@ impl Departures {
 
 impl Residuals {
     pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
-        let model = voxels.sample(states);
-        let (pulls, found) = voxels.by_voxel(&model, |voxel, pulls| {
+        let (pulls, found) = voxels.by_voxel(&voxels.expected(states), |voxel, pulls| {
             for (clipped, residual) in pulls.iter_mut().zip(voxel.residuals()) {
                 *clipped = if residual.is_nan() { residual } else { pull(residual) };
             }
@@ -54,7 +53,7 @@ impl Residuals {
             pulls,
             gains,
             offsets,
-            frame_deviation: root_mean_square(&voxels.frame_offsets.means(voxels.errors(&model))),
+            frame_deviation: root_mean_square(&voxels.mean_errors(&voxels.sample(states))),
             curvature: VoxelCurvature::new(voxels, states),
         }
     }

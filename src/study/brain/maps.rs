@@ -84,12 +84,12 @@ impl Maps {
         }
     }
 
-    /// `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
+    /// Each field's `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
     /// the field itself.
-    pub(crate) fn change_from(&self, other: &Self, factor: f64) -> Self {
+    pub(crate) fn change_from(&self, other: &Self, factor: impl Fn(Field) -> f64 + Sync) -> Self {
         self.combined(other, |field, new, old| match field.is_positive() {
-            true => finite(factor * (new / old).ln()).unwrap_or(0.0),
-            false => factor * (new - old),
+            true => finite(factor(field) * (new / old).ln()).unwrap_or(0.0),
+            false => factor(field) * (new - old),
         })
     }
 

@@ -5,7 +5,7 @@ use super::resampled::{Resampled, normals};
 use super::{FlowTest, Unexplained, Verdict};
 use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Amplitudes, Misfit, Residuals};
+use crate::inverse::{Amplitudes, Misfit};
 use crate::math::{difference, extremes};
 use crate::study::plan::{Blocks, Formulation, Level, OwnNoise, Plan, Solution, Yardstick};
 
@@ -34,23 +34,15 @@ struct Judge {
     formulation: Formulation,
     blocks: Blocks,
     yardstick: Yardstick,
-    /// The parameters that the data determine in the model with flow.
-    determined: f64,
 }
 
 impl Judge {
-    fn energy(&self, pulls: &[f64], determined: f64) -> f64 {
-        let energies = self.blocks.energies(pulls, self.formulation.steps).before_fit(determined);
-        energies.mean(self.formulation.redundancy) / self.yardstick.mean
+    fn energy(&self, pulls: &[f64]) -> f64 {
+        self.blocks.energies(pulls, self.formulation.steps).mean(self.formulation.redundancy) / self.yardstick.mean
     }
 
     fn left_with_flow(&self, level: &Level, found: &Amplitudes) -> Result<f64> {
-        Ok(self.energy(&level.residuals(&self.formulation, found)?.pulls, self.determined))
-    }
-
-    /// Each count of parameters is a random estimate. A null model is the smaller, and a count too high must not speak for flow.
-    fn left_without(&self, residuals: &Residuals, null: &Solution) -> Result<f64> {
-        Ok(self.energy(&residuals.pulls, null.evidence(&self.formulation)?.determined().min(self.determined)))
+        Ok(self.energy(&level.residuals(&self.formulation, found)?.pulls))
     }
 }
 
@@ -88,7 +80,7 @@ impl Comparison {
         let blocks = Blocks::new(level, full.noise);
         let judge = Judge {
             yardstick: OwnNoise::new(&of_full, &full, &blocks).yardstick(&of_full, full.redundancy),
-            determined: solution.evidence(&full)?.determined().max(0.0),
+
             blocks,
             formulation: full,
         };
@@ -96,19 +88,18 @@ impl Comparison {
         // By Richardson's rule, from the null model's run in half the step.
         let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?;
         let order = level.conditions.schedule.scheme().order();
-        let of_step =
-            judge.energy(&difference(&halved.pulls, &of_null.pulls), 0.0) / (1.0 - 0.5f64.powi(order)).powi(2);
+        let of_step = judge.energy(&difference(&halved.pulls, &of_null.pulls)) / (1.0 - 0.5f64.powi(order)).powi(2);
 
         // Studies of people ask whether diffusion alone will do.
         let mut diffusion_alone = None;
         if still.has_long_interval {
             let plain = Formulation { omitted: [&FLOWS[..], &[Field::Uptake]].concat(), ..still };
             let alone = level.solve(&plain, Some(&null.amplitudes()), usize::MAX)?;
-            diffusion_alone = Some(judge.left_without(&level.residuals(&plain, &alone.amplitudes())?, &alone)?);
+            diffusion_alone = Some(judge.energy(&level.residuals(&plain, &alone.amplitudes())?.pulls));
         }
         let unexplained = Unexplained {
-            with_flow: judge.energy(&of_full.pulls, judge.determined),
-            without_flow: judge.left_without(&of_null, &null)?,
+            with_flow: judge.energy(&of_full.pulls),
+            without_flow: judge.energy(&of_null.pulls),
             diffusion_alone,
             numerical: of_step,
             chance: judge.yardstick.chance,

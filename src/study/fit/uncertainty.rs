@@ -8,7 +8,7 @@ use super::Correlations;
 use super::regional::{Interval, Quantity, RegionalSpread};
 use super::resampled::{DRAWS, Resampled, normals};
 use crate::Result;
-use crate::field::Kind;
+use crate::field::{Field, Kind};
 use crate::inverse::Unknowns;
 use crate::math::{dot, finite};
 use crate::study::brain::Maps;
@@ -47,14 +47,19 @@ pub(super) fn error_of_step(coarse: &Level, formulation: &Formulation, solution:
     let halved = Formulation { refinement: 2, ..formulation.clone() };
     let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
     let order = coarse.conditions.schedule.scheme().order();
-    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, 1.0 / (1.0 - 0.5f64.powi(order))))
+    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, |_| 1.0 / (1.0 - 0.5f64.powi(order))))
 }
 
 /// The same for the discretisation, from the fields on both levels.
 pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Maps {
-    // A jump between regions is blurred over an element or a bin, which is an error of first order.
-    let order = if plan.formulation.is_by_region { 1 } else { plan.levels.fine.brain.resolution().order };
-    on_fine.change_from(on_coarse, 1.0 / (plan.levels.coarsening.powi(order) - 1.0))
+    // A jump between regions is blurred over an element or a bin, which is an error of first order. So is that of the
+    // cut cells of voxels, where the fields on Γ stand.
+    let is_on_voxels = plan.levels.splines.is_none();
+    let order = |field: Field| match plan.formulation.is_by_region || (is_on_voxels && field.is_on_surface()) {
+        true => 1,
+        false => plan.levels.fine.brain.resolution().order,
+    };
+    on_fine.change_from(on_coarse, |field| 1.0 / (plan.levels.coarsening.powi(order(field)) - 1.0))
 }
 
 impl Posterior {

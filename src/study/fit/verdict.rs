@@ -67,7 +67,7 @@ pub struct FlowTest {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Unexplained {
-    /// What the full model leaves; 1 if it explains all.
+    /// What the full model leaves: 1 if it explains all, or a little less, since a fit takes up some of the noise.
     pub with_flow: f64,
     /// What the model without flow leaves, with uptake and exchange fitted.
     pub without_flow: f64,

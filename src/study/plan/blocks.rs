@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::{Level, Redundancy};
 use crate::inverse::MEAN_SQUARED_PULL;
-use crate::math::finite_mean;
+use crate::math::{dot, finite_mean};
 
 /// A block is at least this many voxels wide, and at least one element.
 const LEAST_WIDTH: f64 = 4.0;
@@ -63,6 +63,13 @@ impl Blocks {
         let mut signals = vec![Vec::new(); numbers.len()];
         block_of.iter().zip(frames.squared_signals(noise)).for_each(|(&block, signal)| signals[block].push(signal));
         Self { block_of, squared_signals: signals.into_iter().map(finite_mean).collect() }
+    }
+
+    /// How many of some values count as one: the squares of their sums in the blocks, over their own. It is at least 1.
+    pub fn redundancy_of(&self, values: &[f64]) -> f64 {
+        let mut sums = vec![0.0; self.squared_signals.len()];
+        self.block_of.iter().zip(values).for_each(|(&block, value)| sums[block] += value);
+        (dot(&sums, &sums) / dot(values, values)).max(1.0)
     }
 
     /// `values` has those of each voxel's `frames` in turn, and NaN for a missing one.

@@ -37,7 +37,7 @@ impl Plan {
         let is_plain = study.fit.plain || first.prior.is_none();
 
         reach(watch, 0.0, "Discretising the brain");
-        let (levels, mesh_reason) = Levels::new(experiment, &fitted, is_plain)?;
+        let (levels, mesh_reason) = Levels::new(experiment, &first.blur.undone(&fitted)?, is_plain)?;
         if study.fit.optimizer == Method::FullGaussNewton {
             levels.fine.pose(&first, None)?.0.check_full_matrix()?;
         }
@@ -86,10 +86,13 @@ impl Plan {
 }
 
 fn write_weight(study: &mut Study, formulation: &Formulation) {
-    study.fit.noise = Some(formulation.noise);
+    let signal = formulation.signal();
+    study.fit.noise = Some(signal.noise);
     if formulation.misfit == Misfit::Voxels {
         study.fit.gain_deviation = Some(formulation.gain_deviation);
-        study.fit.offset_deviation = Some(formulation.offset_deviation);
+        study.fit.offset_deviation = Some(signal.offset_deviation);
+        study.fit.gain_redundancy = Some(formulation.gain_redundancy);
+        study.fit.blur = Some(formulation.blur.0);
         study.fit.frame_deviation = Some(formulation.frame_deviation);
         study.fit.redundancy = Some(formulation.redundancy.least);
         study.fit.model_error = Some(formulation.redundancy.model_error);

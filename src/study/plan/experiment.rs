@@ -67,7 +67,7 @@ impl<'a> Experiment<'a> {
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
             bath = Some(Bath::new(&model, &series, &seen, range, known, atlas.as_ref(), &mut images)?);
         }
-        let tissue = bath.as_ref().map(|bath| series.scan.on(&bath.tissue));
+        let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
         let fits_offsets =

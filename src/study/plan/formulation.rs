@@ -1,5 +1,6 @@
 //! One inverse problem, apart from its mesh.
 
+use super::blur::Blur;
 use super::window::noise_of;
 use super::{Redundancy, Regime};
 use crate::Result;
@@ -37,9 +38,12 @@ pub(crate) struct Formulation {
     /// The fields that it gains, at their declared guess, if it lacks them.
     pub added: Vec<Field>,
     pub misfit: Misfit,
+    /// What is undone in the frames. The noise and the offsets of voxels are those that they have then.
+    pub blur: Blur,
     pub noise: f64,
     /// For a misfit on voxels: see [`Voxels`](crate::inverse::Voxels).
     pub gain_deviation: f64,
+    pub gain_redundancy: f64,
     pub offset_deviation: f64,
     pub frame_deviation: f64,
     pub redundancy: Redundancy,
@@ -87,9 +91,20 @@ impl Formulation {
             least: study.fit.redundancy.unwrap_or(1.0),
             model_error: study.fit.model_error.unwrap_or(FIRST_MODEL_ERROR),
         };
+        let gain_redundancy = study.fit.gain_redundancy.unwrap_or(1.0);
+        require_positive("fit.gain_redundancy", gain_redundancy)?;
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
+        let misfit = study.fit.misfit.unwrap_or(misfit);
         let noise = study.fit.noise.unwrap_or_else(|| noise_of(fitted, regime));
+        let blur = match study.fit.blur {
+            _ if misfit != Misfit::Voxels => Blur::default(),
+            Some(shares) => Blur(shares),
+            // Frames without noise do not show it.
+            None if fitted.noise() < noise_of(fitted, regime) => Blur::default(),
+            None => Blur::of(fitted),
+        };
+        require!(blur.is_valid(), "each share of fit.blur must be from 0 to 0.125");
         Ok(Self {
             regime,
             holds_partition: study.prior.holds_partition == Some(true),
@@ -97,9 +112,11 @@ impl Formulation {
             is_bounded,
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
-            misfit: study.fit.misfit.unwrap_or(misfit),
-            noise,
-            offset_deviation: study.fit.offset_deviation.unwrap_or(FIRST_OFFSET_DEVIATION * noise),
+            misfit,
+            blur,
+            gain_redundancy,
+            noise: noise / blur.attenuation(),
+            offset_deviation: study.fit.offset_deviation.unwrap_or(FIRST_OFFSET_DEVIATION * noise) / blur.attenuation(),
             frame_deviation: study.fit.frame_deviation.unwrap_or(FIRST_FRAME_DEVIATION * noise),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
@@ -118,9 +135,11 @@ impl Formulation {
         })
     }
 
-    /// How a voxel shows the concentration, for a misfit on voxels.
+    /// How a voxel of the scan itself, with its blur, shows the concentration.
     pub fn signal(&self) -> Signal {
-        Signal { noise: self.noise, gain_deviation: self.gain_deviation, offset_deviation: self.offset_deviation }
+        let [noise, offset_deviation] =
+            [self.noise, self.offset_deviation].map(|sharp| sharp * self.blur.attenuation());
+        Signal { noise, gain_deviation: self.gain_deviation, offset_deviation }
     }
 
     /// The same problem with a misfit on voxels, and first guesses of their offsets.

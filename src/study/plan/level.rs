@@ -25,8 +25,8 @@ use crate::transport::{Conditions, Fields};
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
 
-/// The deviation of the mean logarithm of a κ that is held.
-const HELD_DEVIATION: f64 = 0.1;
+/// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
+pub(super) const HELD_DEVIATION: f64 = 0.03;
 
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
@@ -193,11 +193,10 @@ impl Level {
             Some(by_region) => Unknowns::expanded(&space, &guess, &free, prior, by_region.modes.clone())?,
             None => Unknowns::expanded(&space, &guess, &free, prior, self.brain.cosines())?,
         };
-        Ok(if formulation.holds_partition {
-            unknowns.with_level_held(Field::Partition, HELD_DEVIATION)
-        } else {
-            unknowns
-        })
+        if !formulation.holds_partition {
+            return Ok(unknowns);
+        }
+        Ok(unknowns.with_mean_held(Field::Partition, self.brain.model().areas()?, HELD_DEVIATION))
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
@@ -221,6 +220,7 @@ impl Level {
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
         Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
             .with_gain_deviation(formulation.gain_deviation)?
+            .with_gain_redundancy(formulation.gain_redundancy)
             .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?
             .with_weights(&self.weights(formulation))
     }

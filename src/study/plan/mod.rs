@@ -2,6 +2,7 @@
 
 mod bath;
 mod blocks;
+mod blur;
 mod by_region;
 mod change;
 mod choices;

@@ -4,7 +4,7 @@ use super::probe::random_signs;
 use super::window::noise_of;
 use super::{Blocks, Formulation, Level, OwnNoise, Redundancy, Solution};
 use crate::Result;
-use crate::inverse::{Amplitudes, MEAN_SQUARED_PULL, Misfit};
+use crate::inverse::{Amplitudes, MEAN_SQUARED_PULL, Misfit, Signal};
 use crate::math::finite_mean;
 use crate::study::settings::Fit;
 use crate::text::number;
@@ -20,7 +20,14 @@ const PASSES: usize = 3;
 
 /// Whether the study leaves any of it to be chosen.
 pub(super) fn is_left_to_choose(fit: &Fit, misfit: Misfit) -> bool {
-    let of_voxels = [fit.gain_deviation, fit.offset_deviation, fit.frame_deviation, fit.redundancy, fit.model_error];
+    let of_voxels = [
+        fit.gain_deviation,
+        fit.gain_redundancy,
+        fit.offset_deviation,
+        fit.frame_deviation,
+        fit.redundancy,
+        fit.model_error,
+    ];
     fit.noise.is_none() || (misfit == Misfit::Voxels && of_voxels.contains(&None))
 }
 
@@ -58,6 +65,7 @@ fn with_noise_of_voxels(
 ) -> Result<Formulation> {
     // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
     let least_noise = 0.5 * noise_of(&frames.fitted, trial.regime);
+    let sharp = |given: Option<f64>| given.map(|given| given / trial.blur.attenuation());
     let mut trial = trial.clone();
     for _ in 0..PASSES {
         let residuals = frames.residuals(&trial, found)?;
@@ -67,9 +75,9 @@ fn with_noise_of_voxels(
         let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
         let gain_deviation = residuals.gains.deviation().clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1]);
         let least_offset = LEAST_OFFSET * trial.noise;
-        trial.noise = fit.noise.unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
+        trial.noise = sharp(fit.noise).unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
         trial.gain_deviation = fit.gain_deviation.unwrap_or(gain_deviation);
-        trial.offset_deviation = fit.offset_deviation.unwrap_or(residuals.offsets.deviation().max(least_offset));
+        trial.offset_deviation = sharp(fit.offset_deviation).unwrap_or(residuals.offsets.deviation().max(least_offset));
         trial.frame_deviation = fit.frame_deviation.unwrap_or(residuals.frame_deviation);
     }
 
@@ -84,24 +92,25 @@ fn with_noise_of_voxels(
         least: fit.redundancy.unwrap_or(shared.least),
         model_error: fit.model_error.unwrap_or(shared.model_error),
     };
-    Ok(Formulation { redundancy, ..trial })
+    let gain_redundancy = fit.gain_redundancy.unwrap_or_else(|| blocks.redundancy_of(&residuals.gains.values));
+    Ok(Formulation { redundancy, gain_redundancy, ..trial })
 }
 
 /// Why the weight is what it is, if any of it was chosen.
 pub(super) fn reason(fit: &Fit, chosen: &Formulation, frames: &Level) -> Option<String> {
-    let shown = number(noise_of(&frames.fitted, chosen.regime));
-    let mut reason =
-        format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(chosen.noise));
+    let Signal { noise, gain_deviation, offset_deviation } = chosen.signal();
+    let shown = number(noise_of(&frames.fitted, chosen.regime) * chosen.blur.attenuation());
+    let mut reason = format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(noise));
     if chosen.misfit == Misfit::Voxels {
-        let Formulation { gain_deviation, offset_deviation, frame_deviation, redundancy, .. } = *chosen;
         reason += &format!(
-            ". Voxels have gains of 1 ± {} and offsets of ±{}, and frames have offsets of ±{}. Neighbours share so much of \
-             their noise that {} count as one, and the model errs by {}% of the signal",
+            ". Voxels have gains of 1 ± {} and offsets of ±{}, and frames have offsets of ±{}. A blur of {} along the axes is \
+             undone, after which {} voxels count as one. The model errs by {}% of the signal",
             number(gain_deviation),
             number(offset_deviation),
-            number(frame_deviation),
-            number(redundancy.least),
-            number(100.0 * redundancy.model_error)
+            number(chosen.frame_deviation),
+            chosen.blur.0.map(number).join(", "),
+            number(chosen.redundancy.least),
+            number(100.0 * chosen.redundancy.model_error)
         );
     }
     is_left_to_choose(fit, chosen.misfit).then_some(reason)

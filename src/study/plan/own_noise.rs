@@ -70,8 +70,7 @@ impl<'a> OwnNoise<'a> {
     /// How many voxels of a frame count as one, for the noise that they share.
     pub fn redundancy(&self) -> f64 {
         let image = |image: usize| Vec::from_iter(self.pool.iter().skip(image).step_by(self.images).copied());
-        let energy = |number: usize| self.blocks.energies(&image(number), 1).mean(Redundancy::NONE);
-        finite_mean((0..self.images).map(energy)).max(1.0)
+        finite_mean((0..self.images).map(|number| self.blocks.redundancy_of(&image(number))))
     }
 
     /// `residuals` are those that it was drawn from, and `redundancy` weighs the blocks.

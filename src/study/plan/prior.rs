@@ -1,10 +1,12 @@
 //! The noise and the prior, from the fitted frames alone.
 
+use super::level::HELD_DEVIATION;
 use super::limits::Limits;
 use super::{Formulation, Level, Solution, noise};
 use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Prior, Smoothness};
+use crate::math::finite_mean;
 use crate::study::progress::{Milestone, Watch, reach};
 use crate::study::settings::{DiscretizationChoice, SmoothnessChoice, Study};
 use crate::text::number;
@@ -14,6 +16,9 @@ const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
 /// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
 const LEAST_UPTAKE: f64 = 0.03;
+
+/// In deviations of a prior.
+const FAR_HIGHER: f64 = 5.0;
 
 /// What trial fits made of the noise and the prior.
 pub(super) struct Weighting {
@@ -63,7 +68,9 @@ pub(super) fn choose_weighting(
         let evidence = solution.evidence(&trial)?;
         determined = evidence.determined();
         trial = noise::reweighted(&study.fit, &trial, level, solution, determined)?;
-        trial.holds_partition |= study.prior.holds_partition.is_none() && has_raised_partition(level, solution)?;
+        if study.prior.holds_partition.is_none() {
+            trial.holds_partition = should_hold_partition(trial.holds_partition, level, solution, round + 1 == rounds)?;
+        }
         if is_prior_open {
             trial.prior = trial.prior.map(|prior| {
                 evidence.improve(
@@ -99,10 +106,13 @@ pub(super) fn choose_weighting(
     Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
 }
 
-/// Whether a solution's mean κ is above its guess.
-fn has_raised_partition(level: &Level, solution: &Solution) -> Result<bool> {
+/// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above its guess is held there. It is let go
+/// if even then the last trial takes it far higher: the signal's scale differs between tissue and fluid.
+fn should_hold_partition(is_held: bool, level: &Level, solution: &Solution, is_last: bool) -> Result<bool> {
     let change = level.change_of_maps(solution.problem.unknowns(), &solution.x)?;
-    Ok(change.of(Field::Partition).iter().sum::<f64>() > 0.0)
+    let on_surface = change.of(Field::Partition).iter().zip(level.brain.mask().outermost());
+    let rise = finite_mean(on_surface.filter(|&(_, is_outermost)| is_outermost).map(|(&change, _)| change));
+    Ok(if is_held { !is_last || rise < FAR_HIGHER * HELD_DEVIATION } else { rise > 0.0 })
 }
 
 /// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.

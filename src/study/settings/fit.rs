@@ -34,11 +34,16 @@ pub struct Fit {
     pub noise: Option<f64>,
     /// With a misfit on voxels: the deviation of their gains from 1; estimated by default.
     pub gain_deviation: Option<f64>,
+    /// With a misfit on voxels: how many gains count as one, since neighbours have much the same; estimated by default.
+    pub gain_redundancy: Option<f64>,
     /// With a misfit on voxels: the deviation of the offset that a voxel has in all frames, such as the noise of its
     /// baseline, in the images' unit; estimated by default.
     pub offset_deviation: Option<f64>,
     /// With a misfit on voxels: the deviation of the offset that a frame has in all voxels; estimated by default.
     pub frame_deviation: Option<f64>,
+    /// With a misfit on voxels: the share of itself that interpolation gave each neighbour of a voxel, along the three
+    /// axes that are nearest to the world's x, y and z; from 0 to 0.125, and estimated by default.
+    pub blur: Option<[f64; 3]>,
     /// With a misfit on voxels: how many values without tracer count as one, since they share their errors; estimated
     /// by default.
     pub redundancy: Option<f64>,

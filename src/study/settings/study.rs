@@ -59,6 +59,8 @@ impl Study {
         self.model.keeps_mask.get_or_insert(true);
         self.fit.offset_deviation.get_or_insert(0.0);
         self.fit.frame_deviation.get_or_insert(0.0);
+        self.fit.gain_redundancy.get_or_insert(1.0);
+        self.fit.blur.get_or_insert([0.0; 3]);
     }
 
     /// The first setting that only splines have, as a user would name it.
