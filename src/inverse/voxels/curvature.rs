@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::Voxels;
-use super::misfit::BATCH;
+use super::misfit::{BATCH, Voxel};
 use super::response::{huber_weight, pull};
 use crate::Result;
 use crate::inverse::observation::{Curvature, Observation};
@@ -22,12 +22,17 @@ impl Observation for Voxels {
 
     /// The responses minimise it, so its gradient may hold them still.
     fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let (pulls, results) = self.by_voxel(&self.expected(states), |voxel, pulls| {
-            pulls.iter_mut().zip(voxel.residuals()).for_each(|(own, residual)| *own = pull(residual));
-            [voxel.weight * voxel.response.cost, voxel.response.gain]
+        let (mut slopes, costs) = self.by_voxel(&self.expected(states), |voxel, slopes| {
+            let Voxel { weight, response, model, measured, .. } = voxel;
+            let scale = weight / self.signal.noise * response.gain;
+            slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * pull(residual));
+            // The misfit of release 0.2 had neither offsets nor this.
+            let penalty = (self.signal.offset_deviation > 0.0)
+                .then(|| self.signal.occam_penalty([weight, self.gain_redundancy], model, measured, slopes));
+            weight * response.cost + penalty.unwrap_or(0.0)
         });
-        let slopes = self.slopes(pulls, results.iter().map(|&[_, gain]| gain));
-        Ok(self.record(states, results.iter().map(|[cost, _]| cost).sum(), slopes))
+        self.frame_offsets.take_from_slopes(&mut slopes);
+        Ok(self.record(states, costs.iter().sum(), slopes))
     }
 
     fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {
@@ -129,8 +134,15 @@ impl VoxelCurvature {
         })
     }
 
-    fn slopes(&self, pulls: Vec<f64>) -> Vec<f64> {
-        self.voxels.slopes(pulls, self.factors.iter().map(|&[gain, _]| gain))
+    /// From the slope of each voxel's loss by its residuals, to that of the misfit by the samples.
+    fn slopes(&self, mut pulls: Vec<f64>) -> Vec<f64> {
+        self.each_voxel(&mut pulls, |pulls, own| {
+            let scale = own.weight / self.voxels.signal.noise * own.gain;
+            pulls.iter_mut().for_each(|pull| *pull *= scale);
+            0.0
+        });
+        self.voxels.frame_offsets.take_from_slopes(&mut pulls);
+        pulls
     }
 
     fn overlap(&self, changes: &[Tensor<1>], pulls: Vec<f64>) -> Tensor<1> {

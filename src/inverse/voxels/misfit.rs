@@ -20,7 +20,7 @@ pub(super) const BATCH: usize = 512;
 ///
 /// The misfit sums w [Σ ρ((a (c + z) + b − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's
 /// loss, which is ½r² up to two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a and the offset
-/// b that make it least. A frame's offset z is a fixed share of its mean of d − c.
+/// b that make it least; with offsets, a term for the freedom of a is added too. A frame's offset z is a fixed share of its mean of d − c.
 #[derive(Clone, Debug)]
 pub struct Voxels {
     pub(in crate::inverse) sampler: Arc<dyn Sampling>,
@@ -33,7 +33,7 @@ pub struct Voxels {
     /// The frames of the scan that each of these stands for.
     pub(super) stride: usize,
     /// How many gains count as one in their prior.
-    gain_redundancy: f64,
+    pub(super) gain_redundancy: f64,
     frame_deviation: f64,
     pub(super) frame_offsets: FrameOffsets,
 }
@@ -146,16 +146,6 @@ impl Voxels {
     pub(super) fn sample(&self, states: &[Tensor<1>]) -> Vec<f64> {
         let states = Vec::from_iter(states.iter().cloned().map(Numbers::of));
         self.sampler.sample(&Vec::from_iter(states.iter().map(Numbers::as_slice)))
-    }
-
-    /// From the slope of each voxel's loss by each of its residuals, to that of the misfit by the model's samples.
-    pub(super) fn slopes(&self, mut pulls: Vec<f64>, gains: impl Iterator<Item = f64>) -> Vec<f64> {
-        for ((pulls, weight), gain) in pulls.chunks_mut(self.frames).zip(&self.weights[..]).zip(gains) {
-            let scale = weight / self.signal.noise;
-            pulls.iter_mut().for_each(|pull| *pull *= scale * gain);
-        }
-        self.frame_offsets.take_from_slopes(&mut pulls);
-        pulls
     }
 
     /// Puts a `value` on the tape as a function of some states, with these `slopes` by their samples.

@@ -14,8 +14,8 @@ pub(crate) struct Residuals {
     /// Each voxel's gain less one, and its offset.
     pub gains: Departures,
     pub offsets: Departures,
-    /// The root mean square of the frames' mean errors.
-    pub frame_deviation: f64,
+    /// The mean over each frame of what was measured, less the model.
+    pub mean_errors: Vec<f64>,
     /// What the misfit would make of other errors.
     pub curvature: VoxelCurvature,
 }
@@ -53,7 +53,7 @@ impl Residuals {
             pulls,
             gains,
             offsets,
-            frame_deviation: root_mean_square(&voxels.mean_errors(&voxels.sample(states))),
+            mean_errors: voxels.mean_errors(&voxels.sample(states)),
             curvature: VoxelCurvature::new(voxels, states),
         }
     }

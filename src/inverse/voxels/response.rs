@@ -94,6 +94,34 @@ impl Signal {
         [1.0 - solve_small(curvatures, [1.0, 0.0])[0], 1.0 - solve_small(curvatures, [0.0, 1.0])[1]]
     }
 
+    /// What a voxel costs for the freedom that its gain has, with the slopes of that by the `model`.
+    ///
+    /// A greater concentration lets a gain absorb more, so the least cost alone would favour it. This is the logarithm of
+    /// the determinant that integrating the gain out adds, amended for a `weight` w and a `redundancy` G of the gains so
+    /// that the expected cost is flat at the truth. With k = wG, and ρ the variance that the gain adds over that of the
+    /// noise, it is [ln(1 + kρ) − (1 − k) kρ / (1 + kρ)] / 2G.
+    pub(super) fn occam_penalty(
+        self,
+        [weight, redundancy]: [f64; 2],
+        model: &[f64],
+        measured: &[f64],
+        slopes: &mut [f64],
+    ) -> f64 {
+        let present = || model.iter().zip(measured).filter(|(_, measured)| !measured.is_nan()).map(|(model, _)| model);
+        let [of_gain, of_offset] = self.scales();
+        let [squares, values, ones] =
+            present().fold([0.0; 3], |[a, b, c], model| [a + model * model, b + model, c + 1.0]);
+        // What an offset would absorb in any case.
+        let centre = of_offset * of_offset * values / (1.0 + of_offset * of_offset * ones);
+        let added = of_gain * of_gain * (squares - centre * values);
+        let k = weight * redundancy;
+        let slope = weight * k * (1.0 + added) / (1.0 + k * added).powi(2) * of_gain * of_gain;
+        for ((own, model), measured) in slopes.iter_mut().zip(model).zip(measured) {
+            *own += if measured.is_nan() { 0.0 } else { slope * (model - centre) };
+        }
+        ((k * added).ln_1p() - (1.0 - k) * k * added / (1.0 + k * added)) / (2.0 * redundancy)
+    }
+
     /// The deviations of gain and offset, over that of the noise.
     pub(super) fn scales(self) -> [f64; 2] {
         [self.gain_deviation / self.noise, self.offset_deviation / self.noise]

@@ -34,6 +34,16 @@ impl Quantity {
         }
     }
 
+    /// How many times it feels the doubt of the surface's place. On independent phantoms, γ and κ each come out about
+    /// 4% high.
+    fn exposure(self) -> f64 {
+        match self {
+            Self::Size(field) if !field.is_on_surface() => 1.0,
+            Self::Size(_) => 2.0,
+            Self::Influx => 4.0,
+        }
+    }
+
     fn is_flow(self) -> bool {
         matches!(self, Self::Size(field) if !field.is_positive())
     }
@@ -104,7 +114,8 @@ impl<'a> RegionalSpread<'a> {
     /// zero. Its interval then reaches from what was found to above the draws.
     pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
         let interval = |quantity: Quantity, Moments { shift, square, numerical }: Moments| {
-            let even = Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface));
+            let even =
+                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.exposure()));
             if !(quantity.is_flow() && regime.hides_flow) {
                 return even;
             }

@@ -23,6 +23,10 @@ const FIRST_MODEL_ERROR: f64 = 0.02;
 const FIRST_OFFSET_DEVIATION: f64 = 0.5;
 const FIRST_FRAME_DEVIATION: f64 = 0.2;
 
+/// A voxel's gain and offset take two of its values. Unless three more are left, the offsets of frames and the tissue's
+/// uptake cannot be told from each other or from the rest of the model, and neither is fitted by default.
+const MANY_STEPS: usize = 5;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Formulation {
     pub regime: &'static Regime,
@@ -105,6 +109,7 @@ impl Formulation {
             None => Blur::of(fitted),
         };
         require!(blur.is_valid(), "each share of fit.blur must be from 0 to 0.125");
+        let steps = fitted.frames().len() - 1;
         Ok(Self {
             regime,
             holds_partition: study.prior.holds_partition == Some(true),
@@ -117,13 +122,13 @@ impl Formulation {
             gain_redundancy,
             noise: noise / blur.attenuation(),
             offset_deviation: study.fit.offset_deviation.unwrap_or(FIRST_OFFSET_DEVIATION * noise) / blur.attenuation(),
-            frame_deviation: study.fit.frame_deviation.unwrap_or(FIRST_FRAME_DEVIATION * noise),
+            frame_deviation: study.fit.frame_deviation.unwrap_or(first_frame_deviation(steps, noise)),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
             ignored: 0,
             added: Vec::new(),
             solves_roughly: regime.solves_roughly && !study.fit.plain,
-            steps: fitted.frames().len() - 1,
+            steps,
             refinement: 1,
             has_long_interval,
             pace,
@@ -133,6 +138,11 @@ impl Formulation {
                 .then_some(regime.laplace_steps),
             stopping,
         })
+    }
+
+    /// Whether there are enough frames to fit their offsets, and to try uptake.
+    pub(super) fn has_many_steps(&self) -> bool {
+        self.steps >= MANY_STEPS
     }
 
     /// How a voxel of the scan itself, with its blur, shows the concentration.
@@ -147,8 +157,12 @@ impl Formulation {
         Self {
             misfit: Misfit::Voxels,
             offset_deviation: FIRST_OFFSET_DEVIATION * self.noise,
-            frame_deviation: FIRST_FRAME_DEVIATION * self.noise,
+            frame_deviation: first_frame_deviation(self.steps, self.noise),
             ..self.clone()
         }
     }
+}
+
+fn first_frame_deviation(steps: usize, noise: f64) -> f64 {
+    if steps >= MANY_STEPS { FIRST_FRAME_DEVIATION * noise } else { 0.0 }
 }

@@ -1,11 +1,12 @@
 //! The weight of the data, from what a fit leaves.
 
+use super::own_noise::rough_part;
 use super::probe::random_signs;
 use super::window::noise_of;
 use super::{Blocks, Formulation, Level, OwnNoise, Redundancy, Solution};
 use crate::Result;
 use crate::inverse::{Amplitudes, MEAN_SQUARED_PULL, Misfit, Signal};
-use crate::math::finite_mean;
+use crate::math::{finite_mean, root_mean_square};
 use crate::study::settings::Fit;
 use crate::text::number;
 
@@ -74,11 +75,13 @@ fn with_noise_of_voxels(
         let freedom = (1.0 - parameters / values).max(0.2);
         let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
         let gain_deviation = residuals.gains.deviation().clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1]);
+        // Whatever is smooth in time may be the model's error, which a fit must not pass off as offsets.
+        let of_frames = root_mean_square(&Vec::from_iter(rough_part(&residuals.mean_errors)));
         let least_offset = LEAST_OFFSET * trial.noise;
         trial.noise = sharp(fit.noise).unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
         trial.gain_deviation = fit.gain_deviation.unwrap_or(gain_deviation);
         trial.offset_deviation = sharp(fit.offset_deviation).unwrap_or(residuals.offsets.deviation().max(least_offset));
-        trial.frame_deviation = fit.frame_deviation.unwrap_or(residuals.frame_deviation);
+        trial.frame_deviation = fit.frame_deviation.unwrap_or(if trial.has_many_steps() { of_frames } else { 0.0 });
     }
 
     let residuals = frames.residuals(&trial, found)?;

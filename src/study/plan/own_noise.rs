@@ -44,10 +44,7 @@ pub(crate) struct Yardstick {
 impl<'a> OwnNoise<'a> {
     pub fn new(residuals: &'a Residuals, formulation: &Formulation, blocks: &'a Blocks) -> Self {
         let frames = residuals.frames;
-        // The highest order that gives two images.
-        let difference = DIFFERENCES[frames.saturating_sub(2).min(2)];
-        let windows = residuals.pulls.chunks(frames).flat_map(|own| own.windows(difference.len()));
-        let mut pool = Vec::from_iter(windows.map(|window| dot(window, difference)));
+        let mut pool = Vec::from_iter(residuals.pulls.chunks(frames).flat_map(rough_part));
 
         // What the misfit takes for noise and the differences do not show is independent. So is a missing value's noise.
         let lacking = (MEAN_SQUARED_PULL - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
@@ -59,8 +56,8 @@ impl<'a> OwnNoise<'a> {
         Self {
             blocks,
             frames,
+            images: pool.len() / residuals.gains.values.len(),
             pool,
-            images: frames + 1 - difference.len(),
             gains: &residuals.gains.values,
             noise: formulation.noise,
             offset_deviation: formulation.offset_deviation,
@@ -104,6 +101,12 @@ impl<'a> OwnNoise<'a> {
             Disturbance { errors, gains: gains.collect() }
         })
     }
+}
+
+/// What is left of some values in time without anything smooth: their differences, of the highest order that gives two.
+pub(super) fn rough_part(values: &[f64]) -> impl Iterator<Item = f64> {
+    let difference = DIFFERENCES[values.len().saturating_sub(2).min(2)];
+    values.windows(difference.len()).map(|window| dot(window, difference))
 }
 
 fn random_sign(rng: &mut ChaCha8Rng) -> f64 {

@@ -43,7 +43,8 @@ pub(super) fn choose_weighting(
     watch: &mut Watch,
 ) -> Result<Weighting> {
     let trials = &first.regime.trials;
-    let tries_uptake = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
+    let is_uptake_open = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
+    let tries_uptake = is_uptake_open && first.has_many_steps();
     // A few regions say too little of how much regions differ.
     let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
     let limits = Limits::new(trials, &*coarse.brain);
@@ -100,6 +101,12 @@ pub(super) fn choose_weighting(
             ),
         )
     }));
+    if is_uptake_open && !tries_uptake {
+        reasons.push((
+            "uptake",
+            "left out, since so few frames cannot tell it from their offsets: give --uptake to fit it".into(),
+        ));
+    }
     let prior = trial.prior.filter(|_| is_prior_open);
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
     let rank = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
