@@ -18,10 +18,11 @@ const OUTSIDE: Range<f64> = 1.0..2.0;
 const INSIDE: Range<f64> = -2.0..-1.0;
 const DEEPER: Range<f64> = -3.0..-2.0;
 
-/// A round moves the surface by up to half a voxel.
-const ROUNDS: usize = 4;
+/// A round moves the surface by up to half a voxel, and by much less where the edge is faint.
+const ROUNDS: usize = 10;
 
-/// An edge is a step of this many times the scatter outside it. Bone and air scatter more than any step.
+/// An edge is a step above the noise, and of this many times what the outside scatters beyond that. Bone and air scatter
+/// more than any step.
 const CLEARLY: f64 = 2.0;
 
 /// Voxels in and around a mask, each with its height above the surface, in voxels.
@@ -83,8 +84,8 @@ impl Shell {
             // A slope within the tissue is no edge, so the tissue's value is carried on along it.
             let slope = Some(inside[voxel] - deeper[voxel]).filter(|slope| slope.is_finite()).unwrap_or(0.0);
             let tissue_at = |height: f64| inside[voxel] + slope * (height.min(0.0) - 0.5 * (INSIDE.start + INSIDE.end));
-            let scatter = (squares[voxel] - outside[voxel].powi(2)).max(noise * noise).sqrt();
-            let is_clear = outside[voxel] - tissue_at(0.0) > CLEARLY * scatter;
+            let scatter = (squares[voxel] - outside[voxel].powi(2) - noise * noise).max(0.0).sqrt();
+            let is_clear = outside[voxel] - tissue_at(0.0) > noise.max(CLEARLY * scatter);
 
             let height = self.heights[voxel];
             let share = (image[voxel] - tissue_at(height)) / (outside[voxel] - tissue_at(height));

@@ -214,6 +214,11 @@ fn the_hand_derived_gradient_is_autodiffs_with_and_without_checkpoints() {
 
 /// A problem on voxels, whose data are the model's at x = 0 after `change`.
 fn voxel_problem(change: impl Fn(usize, f64) -> f64) -> Problem {
+    voxel_problem_with([0.1, 0.0, 0.0], change)
+}
+
+/// With these deviations of the gains, of the voxels' offsets and of the frames'.
+fn voxel_problem_with([gains, of_voxels, of_frames]: [f64; 3], change: impl Fn(usize, f64) -> f64) -> Problem {
     let ops = Discretization::new(&ellipsoid());
     let transport = Transport::new(&ops).unwrap();
     let fields = open_fields(&ops, 1);
@@ -226,7 +231,8 @@ fn voxel_problem(change: impl Fn(usize, f64) -> f64) -> Problem {
         values.into_iter().enumerate().map(|(voxel, value)| change(3 * voxel + frame, value)).collect()
     };
     let frames: Vec<Vec<f64>> = truth.frames()[1..].iter().enumerate().map(measured).collect();
-    let voxels = Voxels::new(sampler, &frames, 0.05).unwrap().with_gain_deviation(0.1).unwrap();
+    let voxels = Voxels::new(sampler, &frames, 0.05).unwrap().with_gain_deviation(gains).unwrap();
+    let voxels = voxels.with_offset_deviations(of_voxels, of_frames).unwrap();
     let voxels = voxels.with_weights(&random(300, 4, 0.2..1.0)).unwrap();
     let observations = Observations::of_voxels(initial, voxels, schedule(Scheme::Sdirk2)).unwrap();
     let unknowns = Unknowns::with_prior(&ops, &fields, Field::ALL, &Prior::with_length(2.0)).unwrap();
@@ -235,8 +241,18 @@ fn voxel_problem(change: impl Fn(usize, f64) -> f64) -> Problem {
 
 #[test]
 fn the_misfit_on_voxels_has_an_exact_gradient_through_gains_outliers_and_gaps() {
+    assert_exact_gradient([0.1, 0.0, 0.0]);
+}
+
+#[test]
+fn the_misfit_on_voxels_has_an_exact_gradient_through_offsets() {
+    assert_exact_gradient([0.3, 0.03, 0.01]);
+}
+
+fn assert_exact_gradient(deviations: [f64; 3]) {
     let noise = random(900, 5, -0.2..0.2);
-    let mut problem = voxel_problem(|place, value| if place % 50 == 0 { f64::NAN } else { value + noise[place] });
+    let mut problem =
+        voxel_problem_with(deviations, |place, value| if place % 50 == 0 { f64::NAN } else { value + noise[place] });
     let x = random(problem.unknowns().dimension(), 1, -0.2..0.2);
     let (_, gradient) = problem.value_and_gradient(&x).unwrap();
     for &field in Field::ALL {
@@ -252,7 +268,24 @@ fn the_misfit_on_voxels_has_an_exact_gradient_through_gains_outliers_and_gaps() 
 
 #[test]
 fn where_voxels_are_met_exactly_the_gauss_newton_product_is_the_hessians() {
-    let mut problem = voxel_problem(|_, value| value);
+    // With both gains and offsets, the misfit has a term that Gauss-Newton leaves out.
+    for deviations in [[0.1, 0.0, 0.01], [0.0, 0.03, 0.01]] {
+        assert_product_is_hessians(voxel_problem_with(deviations, |_, value| value));
+    }
+}
+
+#[test]
+fn free_offsets_hide_what_a_voxel_has_in_all_frames_and_a_frame_in_all_voxels() {
+    let of_voxels = random(300, 6, -1.0..1.0);
+    let [plain, shifted] = [0.0, 1.0].map(|size| {
+        let change = |place: usize, value: f64| value + size * (of_voxels[place / 3] + [0.3, -0.5, 0.1][place % 3]);
+        let mut problem = voxel_problem_with([0.0, 1e4, 1e4], change);
+        problem.value_and_gradient(&random(problem.unknowns().dimension(), 1, -0.2..0.2)).unwrap().1
+    });
+    assert!(distance(&shifted, &plain) < 1e-4, "{}", distance(&shifted, &plain));
+}
+
+fn assert_product_is_hessians(mut problem: Problem) {
     let size = problem.unknowns().dimension();
     let direction = random(size, 2, -1.0..1.0);
     let product = problem.gauss_newton_product(&vec![0.0; size], &direction).unwrap();

@@ -12,8 +12,8 @@ use crate::study::settings::{Fluid, Study, Surface};
 use crate::text::number;
 
 /// A mask stays as it is unless it is off by this many voxels, in the root mean square. Noise, and tissue that fills
-/// within a frame, make a right one seem off by about half of that.
-const LEAST_SHIFT: f64 = 0.2;
+/// within a frame, make a right one seem off by up to 0.15.
+const LEAST_SHIFT: f64 = 0.25;
 
 /// Values have faded if they are below this share of their mean size, which no scan's noise is.
 const FADED: f64 = 0.01;
@@ -121,7 +121,8 @@ fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> 
     };
     let reason = format!(
         "the mask is {fault}: the frames show the brain's edge {} voxels from it, in the root mean square. It was moved \
-         there, losing {} voxels and gaining {}",
+         there, losing {} voxels and gaining {}. Where little tracer came the edge is faint, so γ may still be off \
+         by a factor of two",
         number(shift),
         given.without(&found).count(),
         found.without(&given).count()
