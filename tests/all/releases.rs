@@ -89,14 +89,23 @@ fn a_study_of_a_release_repeats_its_run() {
         let found = sandbox.json(&format!("calibrate {run}/study.toml --out again-{run}"));
         let expected: Value = serde_json::from_str(&sandbox.text(&format!("{run}/summary.json"))).unwrap();
         assert_eq!(found["basis_functions"], expected["basis_functions"]);
-        assert_eq!(found["flow"]["verdict"], expected["flow"]["verdict"]);
-        let keys = ["evaluations", "diffusivity", "speed", "clearance", "flow", "k_eff", "regions", "frames", "fit"];
+        // A verdict may be corrected, but not turned into its opposite.
+        let verdicts = [&found, &expected].map(|summary| summary["flow"]["verdict"].as_str());
+        assert!(verdicts[0] == verdicts[1] || verdicts[0] == Some("cannot-tell"), "{version}, {run}: {verdicts:?}");
+        for key in ["held_out", "full", "diffusion_only", "unchanged"] {
+            assert_holds(&found["flow"][key], &expected["flow"][key], key);
+        }
+        let keys = ["evaluations", "diffusivity", "speed", "clearance", "k_eff", "regions", "frames", "fit"];
         for key in keys.into_iter().filter(|_| tolerance == ROUNDING) {
             assert_holds(&found[key], &expected[key], &format!("{version}, {run}: {key}"));
         }
         for entry in std::fs::read_dir(sandbox.path(run)).unwrap().map(Result::unwrap) {
-            if entry.path().extension().is_some_and(|ending| ending == "gz") {
-                let is_deviation = entry.file_name().to_string_lossy().contains("deviation");
+            let name = entry.file_name().to_string_lossy().into_owned();
+            let is_deviation = name.contains("deviation");
+            // Later releases count numerical errors in what the data say, and draw an open surface's noise from the scan.
+            let is_corrected = name.contains("variance_reduction")
+                || (is_deviation && found["settings"]["model"]["surface"] == "open");
+            if name.ends_with(".gz") && !is_corrected {
                 let again = sandbox.path(&format!("again-{run}")).join(entry.file_name());
                 assert_same_image(again, entry.path(), if is_deviation { tolerance.max(DERIVED) } else { tolerance });
             }
@@ -116,9 +125,10 @@ fn a_study_of_the_first_release_keeps_its_surface_closed_in_a_bath() {
 #[test]
 fn the_choices_of_the_first_release_are_made_again() {
     let sandbox = released("0.1");
-    // The release let tracer cross this mask's fissure.
-    let found =
-        sandbox.json("calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --set mesh.keeps_gaps=false");
+    // The release let tracer cross this mask's fissure, and did not see that it lacks a layer.
+    let found = sandbox.json(
+        "calibrate --frames series.nii.gz --mask mask.nii.gz --window 1:7 --keep-mask --set mesh.keeps_gaps=false",
+    );
     let expected: Value = serde_json::from_str(&sandbox.text("default/summary.json")).unwrap();
     for key in ["mesh", "model", "fit", "prior"] {
         assert_holds(&found["settings"][key], &expected["settings"][key], key);

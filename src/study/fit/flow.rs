@@ -123,7 +123,9 @@ impl Comparison {
         let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
 
         let is_significant = self.statistic > self.critical;
-        let verdict = if is_significant && self.has_null_converged && unexplained.is_mostly_flow() {
+        let verdict = if !self.has_null_converged {
+            Verdict::CannotTell
+        } else if is_significant && unexplained.is_mostly_flow() {
             Verdict::Flow
         } else if !is_significant && unexplained.is_noise_without_flow() {
             Verdict::DiffusionSuffices

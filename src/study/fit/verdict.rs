@@ -98,6 +98,6 @@ impl Unexplained {
     }
 
     pub(super) fn is_noise_without_flow(&self) -> bool {
-        self.without_flow < 1.0 + WITHIN_CHANCE * self.chance
+        self.without_flow < 1.0 + self.chance
     }
 }

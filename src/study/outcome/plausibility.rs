@@ -4,7 +4,7 @@ use super::{Estimate, Reason, Summary};
 use crate::field::Field;
 use crate::math::root_mean_square;
 use crate::study::fit::LEAST_STEPS;
-use crate::study::plan::{Experiment, shows_change};
+use crate::study::plan::{Experiment, MANY_STEPS, shows_change};
 use crate::text::number;
 
 /// Water itself diffuses no faster in brain tissue, in mm²/min, and a contrast agent less than half as fast even in fluid.
@@ -33,7 +33,7 @@ pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<
     let voxel = experiment.mask().grid().voxel_volume().cbrt();
     let failures = [fast_diffusion(summary), undetermined(summary, Field::Diffusivity)];
     let warnings = [
-        few_frames(summary, steps),
+        few_frames(summary, steps).or_else(|| untried_uptake(summary, experiment, steps)),
         coarse_voxels(summary, voxel),
         no_fluid(experiment),
         no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
@@ -102,6 +102,18 @@ fn few_frames(summary: &Summary, steps: usize) -> Option<String> {
              the intervals may miss by far: fit at least {}",
             steps + 1,
             LEAST_STEPS + 1
+        )
+    })
+}
+
+fn untried_uptake(summary: &Summary, experiment: &Experiment, steps: usize) -> Option<String> {
+    let is_left_open = experiment.regime.trials.try_uptake && experiment.study.model.uptake.is_none();
+    let is_missing = !summary.fields.contains(&Field::Uptake) && !summary.settings.fit.plain;
+    (steps < MANY_STEPS && is_left_open && is_missing).then(|| {
+        format!(
+            "{} frames cannot tell uptake from their own offsets, so none is fitted, and the intervals assume that there is \
+             none. Fit again with --uptake to see how far D and κ depend on that",
+            steps + 1
         )
     })
 }

@@ -12,6 +12,9 @@ use crate::math::quantile;
 /// The most that linear interpolation gives, halfway between two voxels. Undoing more would swell the noise many times.
 const GREATEST_SHARE: f64 = 0.125;
 
+/// Chance moves a share by about twice the inverse root of the values that show it. One counts from this many times that root.
+const CLEARLY: f64 = 6.0;
+
 /// Each round leaves at most half of the blur that the one before left.
 const ROUNDS: usize = 8;
 
@@ -20,24 +23,38 @@ const ROUNDS: usize = 8;
 pub(crate) struct Blur(pub [f64; 3]);
 
 impl Blur {
-    /// From how much less the noise differs between neighbours than between the next but one, to two decimals. Second
-    /// differences in time hold hardly any signal.
+    /// From how much less the noise differs between neighbours than between the next but one, to two decimals.
+    ///
+    /// Second differences in time and along the two other axes hold hardly any signal, and leave that ratio as it is.
     pub fn of(scan: &Scan) -> Self {
         let mask = scan.mask();
+        let neighbours =
+            [0, 1, 2].map(|axis| Vec::from_iter((0..mask.count()).map(|voxel| mask.neighbours(voxel, axis))));
+        let value = |values: &[f64], voxel: Option<usize>| voxel.map_or(f64::NAN, |voxel| values[voxel]);
+        let bent_along = |values: Vec<f64>, axis: usize| -> Vec<f64> {
+            let bend = |(own, &[a, b]): (&f64, &[Option<usize>; 2])| value(&values, a) - 2.0 * own + value(&values, b);
+            values.iter().zip(&neighbours[axis]).map(bend).collect()
+        };
         let share = |axis: usize| {
-            let row = |voxel: usize| Some([mask.neighbours(voxel, axis)[0]?, voxel, mask.neighbours(voxel, axis)[1]?]);
-            let rows = Vec::from_iter((0..mask.count()).filter_map(row));
-            let [near, far] = [1, 2].map(|other| {
-                let differences = scan.frames().array_windows().flat_map(|[before, frame, after]| {
-                    let bend = |voxel: usize| before[voxel] - 2.0 * frame[voxel] + after[voxel];
-                    rows.iter().map(move |row| (bend(row[0]) - bend(row[other])).abs())
-                });
-                quantile(differences, 0.5)
-            });
+            let mut near = Vec::new();
+            let mut far = Vec::new();
+            for [before, frame, after] in scan.frames().array_windows() {
+                let in_time =
+                    (0..mask.count()).map(|voxel| before[voxel] - 2.0 * frame[voxel] + after[voxel]).collect();
+                let noise = [1, 2].into_iter().fold(in_time, |values, turn| bent_along(values, (axis + turn) % 3));
+                for (own, &[a, b]) in noise.iter().zip(&neighbours[axis]) {
+                    let [a, b] = [a, b].map(|other| value(&noise, other));
+                    if (a + own + b).is_finite() {
+                        near.push((a - own).abs());
+                        far.push((a - b).abs());
+                    }
+                }
+            }
             // The ratio of the variances is (1 − 6s + 10s²) / (1 − 4s + 5s²).
-            let ratio = (near / far).powi(2);
+            let chance = (near.len() as f64).sqrt().recip();
+            let ratio = (quantile(near, 0.5) / quantile(far, 0.5)).powi(2);
             let share = (1.0 - ratio) / (3.0 - 2.0 * ratio + (3.0 * ratio - ratio * ratio - 1.0).max(0.0).sqrt());
-            ((100.0 * share.max(0.0)).round() / 100.0).min(GREATEST_SHARE)
+            if share > CLEARLY * chance { ((100.0 * share).round() / 100.0).min(GREATEST_SHARE) } else { 0.0 }
         };
         Self([0, 1, 2].map(share))
     }

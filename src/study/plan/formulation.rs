@@ -25,7 +25,7 @@ const FIRST_FRAME_DEVIATION: f64 = 0.2;
 
 /// A voxel's gain and offset take two of its values. Unless three more are left, the offsets of frames and the tissue's
 /// uptake cannot be told from each other or from the rest of the model, and neither is fitted by default.
-const MANY_STEPS: usize = 5;
+pub(crate) const MANY_STEPS: usize = 5;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Formulation {

@@ -31,7 +31,7 @@ pub(crate) use blocks::Blocks;
 pub(crate) use change::shows_change;
 pub(crate) use choices::Plan;
 pub(crate) use experiment::Experiment;
-pub(crate) use formulation::Formulation;
+pub(crate) use formulation::{Formulation, MANY_STEPS};
 pub(crate) use level::{Level, Solution};
 pub(crate) use levels::Levels;
 pub(crate) use own_noise::{OwnNoise, Yardstick};
