@@ -12,7 +12,7 @@ from . import _core
 from ._errors import UsageError
 from ._keywords import Arguments, flags
 from ._listener import Listener, new_worker
-from ._result import Result
+from ._result import Result, make_way
 from ._scratch import new_scratch
 
 Image: TypeAlias = str | os.PathLike[str] | FileBasedImage | NDArray[Any]
@@ -57,6 +57,8 @@ def _result(command: str, frames: Frames, keywords: dict[str, Any]) -> Result:
     if keywords.get("out") is None:
         scratch = new_scratch()
         keywords["out"] = scratch.path
+    elif keywords.get("overwrite"):
+        keywords["out"] = make_way(keywords["out"])
     _answer(command, frames, keywords)
     return Result(keywords["out"], _scratch=scratch, _index="phantom.json" if command == "phantom" else "")
 

@@ -1,10 +1,12 @@
 """A folder of results, as images, a dictionary and tables."""
 
+import contextlib
 import csv
 import gzip
 import html
 import json
 import os
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from . import _core
 from ._errors import FileError, InputError, UsageError
 from ._images import SIDECAR, UNREADABLE, sidecar_of
 from ._keywords import nearest
-from ._scratch import Scratch
+from ._scratch import Scratch, new_scratch
 
 Table = list[dict[str, Any]]
 
@@ -37,18 +39,25 @@ class Result:
     summary: dict[str, Any]
     """The content of `summary.json`, or of a phantom's `phantom.json`."""
 
+    # The summary's file and its bytes. A result that release 0.2 pickled has neither.
+    _index = ""
+    _index_as_read = b""
+
     def __init__(self, folder: str | os.PathLike[str], *, _scratch: Scratch | None = None, _index: str = "") -> None:
         self.folder = _folder(folder).absolute()
         self._scratch = _scratch
         self._loaded: dict[str, nibabel.Nifti1Image] = {}
         is_phantom = (self.folder / "phantom.json").exists() and not (self.folder / "summary.json").exists()
         index = self.folder / (_index or ("phantom.json" if is_phantom else "summary.json"))
+        self._index = index.name
+        self._index_as_read = _read(index)
         try:
-            self.summary = json.loads(_read(index))
+            self.summary = json.loads(self._index_as_read)
         except (json.JSONDecodeError, UnicodeDecodeError) as error:
             raise InputError(f"{index} is damaged: {error}") from error
         if not isinstance(self.summary, dict) or "files" not in self.summary:
             raise InputError(f"{index} is no summary of glymph's")
+        _open_results.add(self)
 
     @property
     def diffusivity(self) -> nibabel.Nifti1Image:
@@ -79,7 +88,7 @@ class Result:
     def tables(self) -> dict[str, Table]:
         """Lists of rows, for `pandas.DataFrame`: `frames`, `regions` and `history`, and a comparison's `table`."""
         tables = {
-            file.removesuffix(".csv"): _rows(self.folder / file) for file in self._files() if file.endswith(".csv")
+            file.removesuffix(".csv"): _rows(self._own() / file) for file in self._files() if file.endswith(".csv")
         }
         if "frames" in self.summary:
             tables["frames"] = self.summary["frames"]
@@ -93,7 +102,7 @@ class Result:
             hint = f"; the nearest is `{nearest(name, self.images)}`" if self.images else ""
             raise InputError(f"these results have no image `{name}`{hint}")
         if name not in self._loaded:
-            path = self.folder / f"{name}{IMAGE}"
+            path = self._own() / f"{name}{IMAGE}"
             packed = _read(path)
             sidecar = _read(sidecar_of(path)) if sidecar_of(path).name in self._files() else None
             try:
@@ -107,10 +116,24 @@ class Result:
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> "Result":
         """Writes the command line's folder, whole or not at all, and gives the results there."""
-        if _folder(out).resolve() == self.folder.resolve():
+        if _folder(out).resolve() == self._own().resolve():
             return self
+        if overwrite:
+            out = make_way(out)
         _core.copy_results(self.folder, Path(out), overwrite)
         return Result(out, _index="phantom.json" if "scan" in self.summary else "")
+
+    def _own(self) -> Path:
+        """The folder, if it still holds these results."""
+        if self._index and _read(self.folder / self._index) != self._index_as_read:
+            raise FileError(f"another run has replaced the results in {self.folder}: open that with `glymph.load`")
+        return self.folder
+
+    def _move_to_scratch(self) -> None:
+        scratch = new_scratch()
+        _core.copy_results(self._own(), scratch.path, False)
+        self.folder, self._scratch = scratch.path, scratch
+        self._index_as_read = _read(self.folder / self._index)
 
     def _files(self) -> list[str]:
         """Those at the top of the folder."""
@@ -148,8 +171,21 @@ class Result:
         """The report, in a frame that keeps its script and its style apart from the notebook's."""
         if "report.html" not in self._files():
             return None
-        page = html.escape(_read(self.folder / "report.html").decode())
+        page = html.escape(_read(self._own() / "report.html").decode())
         return f'<iframe sandbox="allow-scripts" style="width: 100%; height: 50em; border: 0" srcdoc="{page}"></iframe>'
+
+
+_open_results: "weakref.WeakSet[Result]" = weakref.WeakSet()
+
+
+def make_way(out: str | os.PathLike[str]) -> Path:
+    """The folder that is to be overwritten. Each result that still reads from it gets a temporary copy of its own."""
+    folder = _folder(out)
+    for result in [result for result in _open_results if result.folder.resolve() == folder.resolve()]:
+        # One that has lost its files says so when it is read.
+        with contextlib.suppress(FileError):
+            result._move_to_scratch()
+    return folder
 
 
 def load(folder: str | os.PathLike[str]) -> Result:

@@ -1,5 +1,6 @@
 """Temporary folders, for images from memory and for results that are not yet saved."""
 
+import os
 import shutil
 import tempfile
 import threading
@@ -17,7 +18,13 @@ class Scratch:
             self.path = Path(tempfile.mkdtemp(prefix="" if parent else "glymph-", dir=parent)).absolute()
         except OSError as error:
             raise FileError(f"no temporary folder could be made, in a place that TMPDIR sets: {error}") from error
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+        weakref.finalize(self, _remove, self.path, os.getpid())
+
+
+def _remove(folder: Path, owner: int) -> None:
+    """A forked child inherits its parent's folders, and must leave them."""
+    if os.getpid() == owner:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 # Made when it is first needed, so that an import writes nothing.

@@ -32,19 +32,33 @@ class _Simulate(torch.autograd.Function):
         ctx.save_for_backward(*tensors)
         frames = simulation(**dict(zip(names, map(_array, tensors), strict=True)))
         precision = functools.reduce(torch.promote_types, (tensor.dtype for tensor in tensors))
-        return torch.from_numpy(frames).to(tensors[0].device, precision)
+        return _like(frames, precision, tensors[0].device)
 
     @staticmethod
     def backward(ctx: Any, weights: torch.Tensor) -> Any:
-        return torch.autograd.function.once_differentiable(_pull_back)(ctx, weights)
+        return (None, None, *_PullBack.apply(ctx.simulation, ctx.names, weights, *ctx.saved_tensors))
 
 
-def _pull_back(ctx: Any, weights: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-    tensors = dict(zip(ctx.names, ctx.saved_tensors, strict=True))
-    arrays = {name: _array(tensor) for name, tensor in tensors.items()}
-    gradients = ctx.simulation.pull_back(_array(weights), **arrays)
-    return (None, None, *(torch.from_numpy(gradients[name]).to(tensor) for name, tensor in tensors.items()))
+class _PullBack(torch.autograd.Function):
+    """It stands on the tape with all that it depends on, so that a second derivative cannot pass it by in silence."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, simulation: Simulation, names: tuple[str, ...], weights: torch.Tensor, *tensors: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        inputs = dict(zip(names, tensors, strict=True))
+        gradients = simulation.pull_back(_array(weights), **{name: _array(tensor) for name, tensor in inputs.items()})
+        return tuple(_like(gradients[name], tensor.dtype, tensor.device) for name, tensor in inputs.items())
+
+    @staticmethod
+    def backward(ctx: Any, *_: torch.Tensor) -> Any:
+        raise RuntimeError("glymph's simulation is differentiable once, in reverse mode: cannot differentiate twice")
 
 
+# Apple's GPUs have no double precision, so types change on the CPU alone.
 def _array(tensor: torch.Tensor) -> Array:
-    return np.asarray(tensor.detach().to("cpu", torch.float64).numpy(force=True))
+    return np.asarray(tensor.detach().cpu().to(torch.float64).numpy(force=True))
+
+
+def _like(values: Array, precision: torch.dtype, device: torch.device) -> torch.Tensor:
+    return torch.from_numpy(values).to(precision).to(device)

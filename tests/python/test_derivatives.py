@@ -121,6 +121,16 @@ def test_pytorch_accepts_the_gradient(simulation):
     assert frames.dtype == single.grad.dtype == torch.float32
 
 
+@pytest.mark.parametrize("product", [torch.autograd.functional.vhp, torch.autograd.functional.jvp])
+def test_pytorch_refuses_a_second_derivative(simulation, product):
+    def loss(logarithm):
+        return glymph.torch.simulate(simulation, diffusivity=logarithm.exp()).square().sum()
+
+    start = torch.tensor(simulation.defaults["diffusivity"]).log()
+    with pytest.raises(RuntimeError, match="differentiable once"):
+        product(loss, start, torch.ones_like(start))
+
+
 def test_jax_accepts_the_gradient_under_jit(simulation):
     inputs = along(simulation, jax.numpy.asarray)
     run = jax.jit(lambda t: glymph.jax.simulate(simulation, **inputs(t)))

@@ -277,3 +277,30 @@ def test_the_module_is_the_command():
     line = [sys.executable, "-m", "glymph", *scans.inspect("--json").split()]
     assert json.loads(subprocess.run(line, capture_output=True, check=True).stdout) == scans.answer(scans.inspect())
     assert subprocess.run([*line, "--window", "9:3"], capture_output=True, check=False).returncode == 2
+
+
+def test_a_result_stays_its_own_when_its_folder_is_overwritten():
+    def run(diffusivity):
+        return glymph.simulate("s.nii", "m.nii", diffusivity=diffusivity, out="out", overwrite=True, **SMALL)
+
+    first, second = run(0.01), run(0.03)
+    for result, expected in ((first, 0.01), (first.save("first"), 0.01), (second, 0.03)):
+        assert_allclose(result.diffusivity.get_fdata()[MASK], expected, rtol=1e-5)
+
+    # Another process gives no notice.
+    scans.answer(scans.simulate())
+    with pytest.raises(glymph.FileError, match="another run has replaced"):
+        second.image("clearance")
+
+
+def test_a_forked_child_leaves_its_parents_results():
+    script = """
+import os, sys, glymph
+result = glymph.simulate("s.nii", "m.nii", mesh_size=2, boundary_levels=0)
+if os.fork() == 0:
+    sys.exit()
+os.wait()
+result.save("saved")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    assert Path("saved/predicted.nii.gz").exists()
