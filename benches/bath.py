@@ -135,7 +135,9 @@ def is_sound(one: Score) -> bool:
 
 
 def report(scores: list[Score]) -> None:
-    print("case         status verdict             rms speed  bound   errors of D, u, γ   voxels covered   means  seconds")
+    print(
+        "case         status verdict             rms speed  bound   errors of D, u, γ   voxels covered   means  seconds"
+    )
     for one in scores:
         errors = " ".join(f"{one.errors.get(field, np.nan):5.3f}" for field in FIELDS)
         voxels = " ".join(f"{one.voxels_covered.get(field, np.nan):4.2f}" for field in FIELDS)

@@ -57,7 +57,7 @@ fn guesses_ten_times_as_large_move_the_fields_by_less_than_their_uncertainty() {
 #[test]
 fn where_no_tracer_is_the_fields_are_unknown() {
     let study =
-        "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 1.2, boundary_levels = 0 }\nprior.length = 2.4\n\
+        "phantom = { voxel_size = 0.5, steps = 5 }\ninput.window = '1:6'\nmesh = { size = 0.9, boundary_levels = 0 }\nprior.length = 2.4\n\
          model = { velocity = 'none', clearance = 'none' }\nfit.noise = 0.3".parse::<Study>().unwrap();
     let scan = study.load().unwrap().scan().clone();
     let mask = scan.mask().clone();

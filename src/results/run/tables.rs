@@ -84,17 +84,24 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
     for name in ["tracer", "efflux"] {
         heading.extend(summary.frames.iter().map(|frame| format!("{name}_frame_{}", frame.frame)));
     }
+    let has_influx = summary.fields.contains(&Field::Partition);
+    heading.extend(["influx", "influx_low", "influx_high"].into_iter().filter(|_| has_influx).map(String::from));
 
     let row = |region: &RegionSummary| {
         let label = region.label.map_or(String::new(), |label| label.to_string());
         let mut row = vec![label, region.name.clone(), cell(region.volume)];
         for &field in &summary.fields {
-            let numbers = region.mean(field).map(|estimate| [Some(estimate.mean), estimate.low, estimate.high]);
-            row.extend(numbers.unwrap_or_default().map(cell));
+            row.extend(cells(region.mean(field)));
         }
         row.push(cell(region.peclet));
         row.extend(region.tracer.iter().chain(&region.efflux).copied().map(cell));
+        row.extend(cells(region.influx).into_iter().filter(|_| has_influx));
         row
     };
     csv([heading].into_iter().chain(summary.regions.iter().map(row)))
+}
+
+/// A mean and the ends of its interval.
+fn cells(estimate: Option<Estimate>) -> [String; 3] {
+    estimate.map(|estimate| [Some(estimate.mean), estimate.low, estimate.high]).unwrap_or_default().map(cell)
 }

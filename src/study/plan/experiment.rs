@@ -49,7 +49,7 @@ impl<'a> Experiment<'a> {
         let by_default =
             task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.mask() == &series.given_mask);
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
-        let corrections = if keeps_mask { Vec::new() } else { correct_mask(study, &mut series)? };
+        let corrections = if keeps_mask { Vec::new() } else { correct_mask(study, &mut series, stored.as_ref())? };
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;

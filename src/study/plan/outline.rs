@@ -1,12 +1,14 @@
 //! The mask, corrected by what the frames show of the brain's surface.
 
 use super::signs::Signs;
-use super::surface::frames_to_judge;
+use super::surface::choose_surface;
+use super::tissue::LEAST_PIECE;
 use super::{Regime, Window};
 use crate::Result;
 use crate::geometry::edge::{Edge, Shell};
 use crate::image::{Marks, Mask, Scan};
 use crate::math::{add_scaled, dot, finite_mean, norm, quantile};
+use crate::study::brain::StoredFields;
 use crate::study::data::Series;
 use crate::study::settings::{Fluid, Study, Surface};
 use crate::text::number;
@@ -27,34 +29,51 @@ struct Correction {
     reason: String,
 }
 
-/// Corrects the mask of a series, and says how. Whoever gives the fluid or the surroundings has drawn that border.
-pub(super) fn correct_mask(study: &Study, series: &mut Series) -> Result<Vec<String>> {
-    let mut reasons = Vec::new();
-    let mut apply = |series: &mut Series, correction: Option<Correction>| -> Result<()> {
-        if let Some(Correction { mask, reason }) = correction {
-            series.scan = series.scan.remasked(&mask)?;
-            reasons.push(reason);
-        }
-        Ok(())
-    };
-    apply(series, without_empty_voxels(&frames_to_judge(study, series)?))?;
-    apply(series, at_end_of_tracer(&frames_to_judge(study, series)?)?)?;
-    let model = &study.model;
-    if model.surface != Surface::Closed && model.surroundings.is_none() && model.fluid == Fluid::Auto {
-        let range = Window::range(series, Regime::OPEN)?;
-        apply(series, at_start_of_fluid(&Window::until_last_fitted(study, &series.scan, range, Regime::OPEN)?)?)?;
+impl Correction {
+    /// It gives the reason.
+    fn apply_to(self, series: &mut Series) -> Result<String> {
+        series.scan = series.scan.remasked(&self.mask)?;
+        Ok(self.reason)
     }
+}
+
+/// Corrects the mask of a series, and says how. Whoever gives the fluid or the surroundings has drawn that border.
+pub(super) fn correct_mask(study: &Study, series: &mut Series, stored: Option<&StoredFields>) -> Result<Vec<String>> {
+    let mut reasons = Vec::new();
+    let (seen, _) = until_last_fitted(study, series, stored)?;
+    reasons.extend(without_empty_voxels(&seen).map(|correction| correction.apply_to(series)).transpose()?);
+
+    let (seen, regime) = until_last_fitted(study, series, stored)?;
+    let finds_fluid =
+        regime.surface == Surface::Open && study.model.surroundings.is_none() && study.model.fluid == Fluid::Auto;
+    let correction = match Signs::of(&seen).is_around() {
+        false => at_end_of_tracer(&seen)?,
+        true if finds_fluid => at_start_of_fluid(&seen)?,
+        true => None,
+    };
+    reasons.extend(correction.map(|correction| correction.apply_to(series)).transpose()?);
     Ok(reasons)
 }
 
-/// Without the voxels at the surface that hold nothing in any frame, as outside a stripped brain.
+/// The frames that may shape the fields, under the surface that the mask suggests so far.
+fn until_last_fitted(study: &Study, series: &Series, stored: Option<&StoredFields>) -> Result<(Scan, &'static Regime)> {
+    let chosen = choose_surface(study, series, stored)?.regime;
+    // A wrong mask can hide that tracer enters, and then nothing clears.
+    let regime = if Window::range(series, chosen).is_ok() { chosen } else { Regime::OPEN };
+    Ok((Window::until_last_fitted(study, &series.scan, Window::range(series, regime)?, regime)?, regime))
+}
+
+/// Without the voxels that hold nothing in any frame, as outside a stripped brain. Within the brain, those that are
+/// missing and specks of zeros are gaps of the data, and stay.
 fn without_empty_voxels(scan: &Scan) -> Option<Correction> {
     let given = Marks::of(scan.mask());
     let measured = scan.measured(&given);
+    let zeros = Marks::of_those(scan.mask(), |place| scan.frames().iter().all(|frame| frame[place] == 0.0));
     let enclosed = measured.complement().pieces_apart_from(&given.complement());
+    let enclosed = enclosed.without(&zeros.pieces_where(|size| size >= LEAST_PIECE));
     let mask = measured.or(&enclosed).to_mask().filter(|mask| mask.count() < scan.mask().count())?;
     let reason = format!(
-        "{} voxels at the mask's surface hold nothing in any frame, as outside a stripped brain, and were left out",
+        "{} voxels of the mask hold nothing in any frame, as outside a stripped brain, and were left out",
         scan.mask().count() - mask.count()
     );
     has_sharp_border(scan, &mask).then_some(Correction { mask, reason })
@@ -73,9 +92,6 @@ fn has_sharp_border(scan: &Scan, mask: &Mask) -> bool {
 
 /// Moved to where the tracer ends, if there is none around the brain.
 fn at_end_of_tracer(scan: &Scan) -> Result<Option<Correction>> {
-    if Signs::of(scan).is_around() {
-        return Ok(None);
-    }
     at_edge(scan, |_, frames| {
         let mean = |voxel: usize| finite_mean(frames.iter().map(|frame| frame[voxel]));
         Vec::from_iter((0..frames[0].len()).map(mean).map(|mean| if mean.is_finite() { -mean } else { 0.0 }))
@@ -84,9 +100,6 @@ fn at_end_of_tracer(scan: &Scan) -> Result<Option<Correction>> {
 
 /// Moved to where the fluid begins, if that holds tracer.
 fn at_start_of_fluid(scan: &Scan) -> Result<Option<Correction>> {
-    if !Signs::of(scan).is_around() {
-        return Ok(None);
-    }
     at_edge(scan, |shell, frames| {
         let is_empty = |voxel: usize| !frames.iter().any(|frame| frame[voxel].is_normal());
         let blanks = Vec::from_iter((0..frames[0].len()).map(|voxel| if is_empty(voxel) { f64::NAN } else { 1.0 }));

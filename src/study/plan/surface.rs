@@ -5,7 +5,7 @@ use super::{Regime, Window};
 use crate::Result;
 use crate::error::input_error;
 use crate::field::Field;
-use crate::image::{FrameRange, Scan};
+use crate::image::FrameRange;
 use crate::study::brain::StoredFields;
 use crate::study::data::Series;
 use crate::study::settings::{Study, Surface};
@@ -20,7 +20,7 @@ pub(super) struct SurfaceChoice {
 
 /// `stored` are the earlier results that the study names, whose surface goes with their fields.
 pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&StoredFields>) -> Result<SurfaceChoice> {
-    let signs = Signs::of(&frames_to_judge(study, series)?);
+    let signs = signs_of_tracer(study, series)?;
     let sign = match (signs.is_around(), signs.is_entering()) {
         (true, _) => Some("there is tracer around the mask"),
         (false, true) => Some("tracer enters the mask through its surface"),
@@ -46,15 +46,17 @@ pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&Sto
     })
 }
 
-/// The frames that a closed surface would fit, so that a later one cannot change its result. If those hold no
-/// tracer at all, or nothing clears, those that an open one would.
-pub(super) fn frames_to_judge(study: &Study, series: &Series) -> Result<Scan> {
-    let within = |range: FrameRange, regime: &Regime| Window::until_last_fitted(study, &series.scan, range, regime);
+/// In the frames that a closed surface would fit, so that a later one cannot change its result. If those hold no
+/// tracer at all, or nothing clears, in those that an open one would.
+fn signs_of_tracer(study: &Study, series: &Series) -> Result<Signs> {
+    let signs_within = |range: FrameRange, regime: &Regime| {
+        Ok(Signs::of(&Window::until_last_fitted(study, &series.scan, range, regime)?))
+    };
     if let Ok(range) = Window::range(series, Regime::CLOSED) {
-        let frames = within(range, Regime::CLOSED)?;
-        if !Signs::of(&frames).is_empty() {
-            return Ok(frames);
+        let signs: Signs = signs_within(range, Regime::CLOSED)?;
+        if !signs.is_empty() {
+            return Ok(signs);
         }
     }
-    within(Window::range(series, Regime::OPEN)?, Regime::OPEN)
+    signs_within(Window::range(series, Regime::OPEN)?, Regime::OPEN)
 }

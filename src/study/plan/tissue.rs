@@ -20,7 +20,7 @@ const DEEP_SHARE: f64 = 0.35;
 const LEAST_RISE: f64 = 6.0;
 
 /// Fewer voxels than this are no cistern, no ventricle and no piece of tissue. Gains take care of bright specks.
-const LEAST_PIECE: usize = 27;
+pub(super) const LEAST_PIECE: usize = 27;
 
 /// Once fluid is taken out, a piece of tissue below this share of the whole is left out too.
 const LEAST_SHARE: f64 = 0.02;
