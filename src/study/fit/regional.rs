@@ -34,14 +34,9 @@ impl Quantity {
         }
     }
 
-    /// How many times it feels the doubt of the surface's place. On independent phantoms, γ and κ each come out about
-    /// 4% high.
-    fn exposure(self) -> f64 {
-        match self {
-            Self::Size(field) if !field.is_on_surface() => 1.0,
-            Self::Size(_) => 2.0,
-            Self::Influx => 4.0,
-        }
+    /// How many fields it is the product of. The surface's place shifts them alike.
+    fn factors(self) -> f64 {
+        if self == Self::Influx { 2.0 } else { 1.0 }
     }
 
     fn is_flow(self) -> bool {
@@ -115,7 +110,7 @@ impl<'a> RegionalSpread<'a> {
     pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
         let interval = |quantity: Quantity, Moments { shift, square, numerical }: Moments| {
             let even =
-                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.exposure()));
+                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.factors()));
             if !(quantity.is_flow() && regime.hides_flow) {
                 return even;
             }

@@ -104,8 +104,8 @@ impl Regime {
         // The steps must follow the surroundings.
         laplace_steps: 10,
         // Where the surface lies, and what is just outside it, are known only to a fraction of a voxel. That shifts a
-        // whole field alike, which no number of voxels averages out.
-        doubt_of_surface: 0.02,
+        // whole field alike, which no number of voxels averages out. On independent phantoms it is about this much.
+        doubt_of_surface: 0.04,
         hides_flow: true,
     };
 }
