@@ -32,6 +32,7 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     add("Surface", summary.choices.get("surface").cloned());
     add("Surroundings", summary.choices.get("surroundings").cloned());
     add("Uptake", summary.choices.get("uptake").cloned());
+    add("Partition", summary.choices.get("partition").cloned());
     add("Mesh size", summary.choices.get("mesh").cloned());
     add("Noise", summary.choices.get("noise").cloned());
     add("Prior", fit.and_then(|fit| fit.prior).map(|prior| prior_in_words(summary, prior)));
@@ -144,7 +145,7 @@ fn halves(summary: &Summary, agreement: Agreement) -> String {
 
 fn flow(test: FlowTest) -> String {
     let answer = match (test.verdict, test.unexplained) {
-        (Verdict::Flow, _) => "Yes: no model without flow explains the data, and one with flow does",
+        (Verdict::Flow, _) => "Yes: a flow explains most of what no model without one does",
         (Verdict::DiffusionSuffices, _) => "None is seen: a model without flow explains the data",
         (_, Some(left)) if !left.is_model_adequate() => {
             "These data cannot tell, and give no bound: the model leaves too much unexplained, with flow or without"

@@ -72,6 +72,7 @@ impl Comparison {
             omitted: FLOWS.into(),
             added: vec![Field::Clearance, Field::Uptake],
             fixed: Vec::new(),
+            holds_partition: false,
             ..full.clone()
         };
         let null = level.solve(&still, Some(&found), usize::MAX)?;
@@ -136,6 +137,7 @@ impl Comparison {
             verdict,
             statistic: Some(self.statistic),
             critical: Some(self.critical),
+            is_cut_short: !self.has_null_converged,
             unexplained: Some(unexplained),
             ..FlowTest::default()
         })

@@ -61,6 +61,9 @@ pub struct FlowTest {
     /// Whether the fitted frames have motion, a wrong gain, a blank frame or raw signal. The data then cannot tell.
     #[serde(default)]
     pub is_disturbed: bool,
+    /// Whether the fit without flow ran out of iterations. The data then cannot tell either.
+    #[serde(default)]
+    pub is_cut_short: bool,
 }
 
 /// Squared means of the residuals over blocks of voxels and frames, as multiples of what the scan's own noise gives.

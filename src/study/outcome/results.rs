@@ -140,6 +140,10 @@ fn settle_flow(summary: &mut Summary, experiment: &Experiment, has_failed: bool)
     let Some(test) = &mut summary.flow else { return };
     if has_failed {
         test.verdict = Verdict::CannotTell;
+        for region in &mut summary.regions {
+            let flows = std::iter::once(&mut region.speed).chain(&mut region.through_flow);
+            flows.for_each(|flow| flow.low = flow.low.map(|_| 0.0));
+        }
     }
     let is_sound = !has_failed && !test.is_disturbed && !experiment.is_closed_in_bath();
     // A fit by region tries only flows that are uniform in each, and so bounds no other.

@@ -71,6 +71,7 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction) -> Vec<S
         disagreement(summary),
         unproven_velocity(summary),
         disturbed_test(summary),
+        unfinished_test(summary),
     ];
     warnings.into_iter().flatten().collect()
 }
@@ -152,7 +153,7 @@ fn unproven_velocity(summary: &Summary) -> Option<String> {
     }
     left.is_beyond_chance().then(|| {
         format!(
-            "the fit leaves {times} times what the scan's noise would, and the intervals are widened for it. {causes}"
+            "the fit leaves {times} times what the scan's noise would, so the intervals may be too narrow. {causes}"
         )
     })
 }
@@ -160,5 +161,11 @@ fn unproven_velocity(summary: &Summary) -> Option<String> {
 fn disturbed_test(summary: &Summary) -> Option<String> {
     summary.flow.filter(|test| test.is_disturbed).map(|_| {
         "a velocity can imitate the faults of the fitted frames, so the test for flow cannot tell until they are mended".into()
+    })
+}
+
+fn unfinished_test(summary: &Summary) -> Option<String> {
+    summary.flow.filter(|test| test.is_cut_short).map(|_| {
+        "the fit without flow did not converge, so the test for flow cannot tell: raise --max-iterations".into()
     })
 }

@@ -46,8 +46,11 @@ impl<'a> Experiment<'a> {
         let mut series = Series::new(&study.input, data)?;
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
-        let by_default =
-            task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.mask() == &series.given_mask);
+        // An open surface stores its tissue, and not its mask. One without offsets is from before masks were corrected.
+        let has_given_mask = |stored: &StoredFields| {
+            stored.mask() == &series.given_mask || (stored.has(Field::Partition) && !stored.has_offsets())
+        };
+        let by_default = task != Task::Calibrate && stored.as_ref().is_none_or(has_given_mask);
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
         let corrections = if keeps_mask { Vec::new() } else { correct_mask(study, &mut series, stored.as_ref())? };
         let surface = choose_surface(study, &series, stored.as_ref())?;

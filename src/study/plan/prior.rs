@@ -7,6 +7,7 @@ use crate::Result;
 use crate::field::Field;
 use crate::inverse::{Prior, Smoothness};
 use crate::math::finite_mean;
+use crate::study::brain::Maps;
 use crate::study::progress::{Milestone, Watch, reach};
 use crate::study::settings::{DiscretizationChoice, SmoothnessChoice, Study};
 use crate::text::number;
@@ -89,6 +90,10 @@ pub(super) fn choose_weighting(
         let shown = format!("the data determine about {determined:.0} parameters");
         reasons.push(("prior", format!("by evidence, in {rounds} rounds{place}; {shown}")));
     }
+    if trial.holds_partition && study.prior.holds_partition.is_none() {
+        let reason = "its mean is held near its guess, since a trial took it higher, and tissue at rest holds no more tracer than the fluid";
+        reasons.push(("partition", reason.into()));
+    }
     let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
     let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
     reasons.extend(taken_up.map(|share| {
@@ -113,13 +118,16 @@ pub(super) fn choose_weighting(
     Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
 }
 
-/// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above its guess is held there. It is let go
-/// if even then the last trial takes it far higher: the signal's scale differs between tissue and fluid.
+/// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above a guess of 1 or more is held there.
+/// The last trial lets it go if that takes it lower, or far higher: the signal's scale then differs between tissue and fluid.
 fn should_hold_partition(is_held: bool, level: &Level, solution: &Solution, is_last: bool) -> Result<bool> {
-    let change = level.change_of_maps(solution.problem.unknowns(), &solution.x)?;
-    let on_surface = change.of(Field::Partition).iter().zip(level.brain.mask().outermost());
-    let rise = finite_mean(on_surface.filter(|&(_, is_outermost)| is_outermost).map(|(&change, _)| change));
-    Ok(if is_held { !is_last || rise < FAR_HIGHER * HELD_DEVIATION } else { rise > 0.0 })
+    let outermost = level.brain.mask().outermost();
+    let mean =
+        |maps: Maps| finite_mean(maps.partition.into_iter().zip(&outermost).filter(|pair| *pair.1).map(|pair| pair.0));
+    let guess = mean(level.brain.maps(&level.guess)?);
+    let rise = mean(level.change_of_maps(solution.problem.unknowns(), &solution.x)?);
+    let is_too_high = rise > 0.0 && guess > 1.0 - HELD_DEVIATION;
+    Ok(if is_last { is_too_high && rise < FAR_HIGHER * HELD_DEVIATION } else { is_held || is_too_high })
 }
 
 /// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.

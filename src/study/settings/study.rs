@@ -57,6 +57,7 @@ impl Study {
 
     fn keep_mask_and_independent_noise(&mut self) {
         self.model.keeps_mask.get_or_insert(true);
+        self.prior.holds_partition.get_or_insert(false);
         self.fit.offset_deviation.get_or_insert(0.0);
         self.fit.frame_deviation.get_or_insert(0.0);
         self.fit.gain_redundancy.get_or_insert(1.0);
