@@ -4,7 +4,6 @@ mod amplitudes;
 mod directions;
 mod evidence;
 mod expansion;
-
 mod journal;
 mod laplace;
 mod linearisation;
@@ -25,7 +24,6 @@ mod voxels;
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
 pub(crate) use expansion::{Expansion, Mode};
-
 pub(crate) use journal::{Entry, Journal};
 pub use laplace::Laplace;
 pub use linearisation::Derivation;

@@ -4,6 +4,7 @@ mod symmetric;
 
 use std::array::from_fn;
 
+use rand::RngExt;
 pub(crate) use symmetric::Symmetric;
 
 /// A position or a direction in space. Lengths are in mm.
@@ -165,4 +166,9 @@ pub(crate) fn solve_small<const N: usize>(mut matrix: [[f64; N]; N], mut right: 
         }
     }
     std::array::from_fn(|row| right[row] / matrix[row][row])
+}
+
+/// 1 or −1, with equal chance.
+pub(crate) fn random_sign(rng: &mut impl RngExt) -> f64 {
+    if rng.random() { 1.0 } else { -1.0 }
 }

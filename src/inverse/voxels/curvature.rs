@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use burn::tensor::Tensor;
-use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
@@ -12,7 +11,7 @@ use super::misfit::{BATCH, Voxel};
 use super::response::{huber_weight, pull};
 use crate::Result;
 use crate::inverse::observation::{Curvature, Observation};
-use crate::math::{add_scaled, dot, finite_mean};
+use crate::math::{add_scaled, dot, finite_mean, random_sign};
 use crate::transport::ForwardModel;
 
 impl Observation for Voxels {
@@ -186,7 +185,7 @@ impl Curvature for VoxelCurvature {
         changes: &[Tensor<1>],
         rng: &mut ChaCha8Rng,
     ) -> Result<Tensor<1>> {
-        let mut noise = Vec::from_iter(self.roots.iter().map(|_| if rng.random() { 1.0 } else { -1.0 }));
+        let mut noise = Vec::from_iter(self.roots.iter().map(|_| random_sign(rng)));
         self.each_voxel(&mut noise, |values, own| {
             own.whiten_transposed(values);
             let deviation = own.weight.sqrt().recip();

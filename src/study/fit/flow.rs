@@ -81,7 +81,6 @@ impl Comparison {
         let blocks = Blocks::new(level, full.noise);
         let judge = Judge {
             yardstick: OwnNoise::new(&of_full, &full, &blocks).yardstick(&of_full, full.redundancy),
-
             blocks,
             formulation: full,
         };

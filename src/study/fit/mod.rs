@@ -3,7 +3,6 @@
 mod agreement;
 mod assessment;
 mod checks;
-
 mod correlations;
 mod flow;
 mod held_out;

@@ -30,7 +30,8 @@ pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<Strin
     warnings.extend(experiment.corrections.iter().map(|correction| {
         format!("{correction}. Check tissue.nii.gz on the frames, or give --keep-mask if the mask is right")
     }));
-    match &experiment.bath { None if experiment.is_surrounded => warnings.push(
+    match &experiment.bath {
+        _ if experiment.is_closed_in_bath() => warnings.push(
             "there is tracer around the mask or entering it, and a closed surface lets none in. A fit can imitate that \
              only by a false velocity, and with a wrong D and γ: use --surface open"
                 .into(),

@@ -38,7 +38,6 @@ impl Bath {
     pub(super) fn new(
         model: &Model,
         series: &Series,
-
         seen: &Scan,
         range: FrameRange,
         known: Option<&Mask>,

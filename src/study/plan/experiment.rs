@@ -57,7 +57,6 @@ impl<'a> Experiment<'a> {
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;
         let mut model = with_surface(&study.model, regime);
-
         model.discretization = choose_discretization(study, regime, stored.as_ref())?;
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());

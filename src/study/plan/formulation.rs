@@ -100,12 +100,13 @@ impl Formulation {
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
         let misfit = study.fit.misfit.unwrap_or(misfit);
-        let noise = study.fit.noise.unwrap_or_else(|| noise_of(fitted, regime));
+        let shown_noise = noise_of(fitted, regime);
+        let noise = study.fit.noise.unwrap_or(shown_noise);
         let blur = match study.fit.blur {
             _ if misfit != Misfit::Voxels => Blur::default(),
             Some(shares) => Blur(shares),
             // Frames without noise do not show it.
-            None if fitted.noise() < noise_of(fitted, regime) => Blur::default(),
+            None if fitted.noise() < shown_noise => Blur::default(),
             None => Blur::of(fitted),
         };
         require!(blur.is_valid(), "each share of fit.blur must be from 0 to 0.125");

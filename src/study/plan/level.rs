@@ -116,7 +116,7 @@ impl Level {
     }
 
     /// Of the uncut voxels.
-    pub fn weights(&self, formulation: &Formulation) -> Vec<f64> {
+    fn weights(&self, formulation: &Formulation) -> Vec<f64> {
         self.squared_signals(formulation.noise)
             .into_iter()
             .map(|signal| formulation.redundancy.at(signal).recip())

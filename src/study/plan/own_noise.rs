@@ -9,7 +9,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{Blocks, Formulation, Redundancy};
 use crate::inverse::{Disturbance, MEAN_SQUARED_PULL, Residuals};
-use crate::math::{dot, finite_mean};
+use crate::math::{dot, finite_mean, random_sign};
 
 /// Differences of order 0, 1 and 2, each with the variance of the values themselves.
 const DIFFERENCES: [&[f64]; 3] = [
@@ -107,8 +107,4 @@ impl<'a> OwnNoise<'a> {
 pub(super) fn rough_part(values: &[f64]) -> impl Iterator<Item = f64> {
     let difference = DIFFERENCES[values.len().saturating_sub(2).min(2)];
     values.windows(difference.len()).map(|window| dot(window, difference))
-}
-
-fn random_sign(rng: &mut ChaCha8Rng) -> f64 {
-    if rng.random() { 1.0 } else { -1.0 }
 }
