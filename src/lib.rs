@@ -19,7 +19,8 @@
 //! | To | Start at |
 //! |---|---|
 //! | calibrate, simulate or compare as the command line does | [`study`], then [`results`] |
-//! | write a misfit, a prior or a term, and call `backward()` | [`transport`] and [`ops`] |
+//! | add a term, a prior or a misfit to a calibration | [`own`] |
+//! | write a whole inversion in tensors, and call `backward()` | [`transport`] and [`ops`] |
 //! | try an optimizer | [`optimize`], on an [`inverse::Problem`] |
 //!
 //! Units are mm and minutes. Bad arguments give an [`Error`].
@@ -37,6 +38,7 @@ mod machine;
 mod math;
 pub mod ops;
 pub mod optimize;
+pub mod own;
 pub mod results;
 mod sparse;
 mod spline;

@@ -6,30 +6,45 @@
 
 Each command of the command line is a function, and each flag a keyword. `Problem` is a calibration's objective, for an
 optimizer of your own. `Simulation` is a differentiable forward run, which `glymph.torch` and `glymph.jax` put on their
-tapes. Units are mm and minutes. Frames count from 1, and ranges include both ends.
+tapes. Those also make parts of a calibration from functions of your own, as `Term` does from a coefficient.
+
+Units are mm and minutes. Frames count from 1, and ranges include both ends.
 """
 
 from . import _core
+from ._benchmarks import benchmark, benchmarks
 from ._commands import calibrate, check_gradient, compare, convert, correct, demo, inspect, phantom, simulate
 from ._errors import ComputationError, FileError, GlymphError, GlymphWarning, InputError, UsageError
-from ._problem import Cost, LinearMap, Problem
+from ._laplace import Laplace
+from ._linear import LinearMap
+from ._parts import Compared, Part, Term, Tissue
+from ._problem import Block, Cost, Problem
 from ._result import Result, load
-from ._simulation import Simulation
+from ._simulation import Run, Simulation
 
 __version__ = _core.VERSION
 
 __all__ = [
+    "Block",
+    "Compared",
     "ComputationError",
     "Cost",
     "FileError",
     "GlymphError",
     "GlymphWarning",
     "InputError",
+    "Laplace",
     "LinearMap",
+    "Part",
     "Problem",
     "Result",
+    "Run",
     "Simulation",
+    "Term",
+    "Tissue",
     "UsageError",
+    "benchmark",
+    "benchmarks",
     "calibrate",
     "check_gradient",
     "compare",

@@ -1,22 +1,16 @@
 """The commands of the command line, as functions."""
 
-import os
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, Unpack
 
-from nibabel.filebasedimages import FileBasedImage
-from numpy.typing import NDArray
-
-from . import _core
-from ._errors import UsageError
+from . import _core, _options
 from ._keywords import Arguments, flags
-from ._listener import Listener, new_worker
+from ._listener import Listener, Search, new_worker
 from ._result import Result, make_way
 from ._scratch import new_scratch
-
-Image: TypeAlias = str | os.PathLike[str] | FileBasedImage | NDArray[Any]
-Frames: TypeAlias = Image | Sequence[Image] | None
+from ._searches import take_searches
+from ._types import Image, Images
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -30,12 +24,16 @@ progress: Whether to show a bar [default: in a terminal or a notebook]
 callback: Is called with a dictionary after each iteration of the last fit, and ends that fit by returning True
 """
 
+TAKE_PARTS = ("calibrate", "simulate", "compare", "demo")
+
 
 def _documented(function: Function) -> Function:
     """Adds the help of the command's flags to its docstring."""
     own = flags(function.__name__.replace("_", "-"))
     helps = {name: flag.help for name, flag in own.items()}
     helps["set"] = 'Any keys of the study, such as {"fit.plateau": 0.01}'
+    if function.__name__ in TAKE_PARTS:
+        helps["parts"] = "Terms, priors, parametrisations or a misfit of your own"
     if "out" in own:
         helps["out"] = "Where results go [default: a temporary folder, until they are saved]"
     lines = (textwrap.fill(f"{name}: {text}", 116, subsequent_indent="    ") for name, text in helps.items())
@@ -43,16 +41,21 @@ def _documented(function: Function) -> Function:
     return function
 
 
-def _answer(command: str, frames: Frames, keywords: dict[str, Any]) -> dict[str, Any]:
+def _answer(command: str, frames: Images | None, given: Mapping[str, Any]) -> dict[str, Any]:
     """What the command would print as JSON."""
-    worker = new_worker(keywords.pop("threads", None))
-    with Listener(keywords.pop("progress", None), keywords.pop("callback", None)) as listener:
+    keywords = dict(given)
+    threads = keywords.pop("threads", None)
+    parts = keywords.pop("parts", None) if command in TAKE_PARTS else None
+    searches: dict[str, Search] = take_searches(keywords, threads, parts) if command == "compare" else {}
+    worker = new_worker(threads, parts, list(searches))
+    with Listener(keywords.pop("progress", None), keywords.pop("callback", None), list(searches.values())) as listener:
         arguments = Arguments(command, frames, keywords)
         _core.run(worker, listener, command, arguments.words)
         return dict(listener.answer)
 
 
-def _result(command: str, frames: Frames, keywords: dict[str, Any]) -> Result:
+def _result(command: str, frames: Images | None, given: Mapping[str, Any]) -> Result:
+    keywords = dict(given)
     scratch = None
     if keywords.get("out") is None:
         scratch = new_scratch()
@@ -64,61 +67,72 @@ def _result(command: str, frames: Frames, keywords: dict[str, Any]) -> Result:
 
 
 @_documented
-def calibrate(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> Result:
+def calibrate(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.CalibrateOptions]
+) -> Result:
     """Recovers D, u, γ and the exchange with the fluid from a series, and predicts the frames that are not fitted."""
     return _result("calibrate", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def simulate(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> Result:
+def simulate(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.SimulateOptions]
+) -> Result:
     """Runs forward from given or calibrated fields."""
     return _result("simulate", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def compare(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> Result:
-    """Runs several forms, models or optimizers side by side; on a phantom unless frames are given."""
+def compare(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.CompareOptions]
+) -> Result:
+    """Runs several forms, models or optimizers side by side; on a phantom unless frames are given.
+
+    Among the `optimizers` may be functions of your own, each of which takes a `Problem` and returns the x that it
+    found.
+    """
     return _result("compare", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def convert(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> Result:
+def convert(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.ConvertOptions]
+) -> Result:
     """Turns a spoiled gradient-echo series, or a series of T1 maps, into the result's `concentration`, in mM."""
     return _result("convert", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def correct(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> Result:
+def correct(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.CorrectOptions]
+) -> Result:
     """Makes a velocity divergence-free, and maps its divergence before and after."""
     return _result("correct", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def phantom(**keywords: Any) -> Result:
+def phantom(**keywords: Unpack[_options.PhantomOptions]) -> Result:
     """Makes a synthetic `series` and its `mask`, with `true_diffusivity` and the other true fields."""
     return _result("phantom", None, keywords)
 
 
 @_documented
-def demo(**keywords: Any) -> Result:
+def demo(**keywords: Unpack[_options.DemoOptions]) -> Result:
     """Makes a mouse-sized phantom in a bath of tracer, and calibrates it."""
     return _result("demo", None, keywords)
 
 
 @_documented
-def inspect(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> dict[str, Any]:
+def inspect(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.InspectOptions]
+) -> dict[str, Any]:
     """Says what was read: grid, times, volume, total tracer, and the window for a closed surface."""
     return _answer("inspect", frames, {"mask": mask, **keywords})
 
 
 @_documented
-def check_gradient(frames: Frames = None, mask: Image | None = None, **keywords: Any) -> dict[str, Any]:
+def check_gradient(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.CheckGradientOptions]
+) -> dict[str, Any]:
     """Compares autodiff, hand-derived sensitivities and finite differences; on a phantom unless frames are given."""
     return _answer("check-gradient", frames, {"mask": mask, **keywords})
-
-
-def without_output(frames: Frames, command: str, keywords: dict[str, Any]) -> Arguments:
-    """The arguments of a command whose study is only loaded."""
-    for name in keywords.keys() & {"out", "overwrite", "resume", "callback"}:
-        raise UsageError(f"`{name}` belongs to `glymph.{command}`: here nothing is fitted or written")
-    return Arguments(command, frames, keywords)

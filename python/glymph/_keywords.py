@@ -15,20 +15,24 @@ from . import _core
 from ._arrays import real_numbers
 from ._errors import InputError, UsageError
 from ._images import image_of_array, opened, own_file, write_image
-from ._scratch import new_scratch
+from ._scratch import Scratch, new_scratch
 
 
 @dataclass(frozen=True)
 class Flag:
     name: str
-    placeholder: str | None
+    takes: str
     key: str | None
-    takes_many: bool
     help: str
+    heading: str | None
 
 
 # These keywords have no flag.
-OTHERS = ("study", "affine", "threads", "progress", "callback")
+OTHERS = ("study", "affine", "threads", "progress", "callback", "parts")
+
+# Of what a flag can take: the kinds that are two ends, and those that may be an image.
+RANGES = ("frame-range", "minute-range")
+IMAGES = ("image", "images", "scalar", "vector")
 
 
 def flags(command: str) -> dict[str, Flag]:
@@ -66,12 +70,16 @@ class Arguments:
         if self._affine is not None and not self._uses_affine:
             raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
 
+    def keep(self, scratch: Scratch) -> None:
+        """Lets another folder last as long."""
+        self._kept = scratch
+
     def _words(self, name: str, flag: Flag, value: Any) -> Iterator[str]:
-        if flag.placeholder is None:
+        if flag.takes == "nothing":
             yield from _switch(name, flag, value)
         elif name == "set":
             yield from _keys(value)
-        elif flag.takes_many and isinstance(value, list | tuple):
+        elif flag.takes == "images" and isinstance(value, list | tuple):
             yield from self._many(name, flag, value)
         else:
             yield f"--{flag.name}={self._text(name, flag, value)}"
@@ -95,11 +103,11 @@ class Arguments:
         if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
             return _unicode(",".join(value))
         numbers = real_numbers(name, value)
-        if numbers.ndim >= 3:
+        if numbers.ndim >= 3 and flag.takes in IMAGES:
             return _path(write_image(name, self._image(name, numbers), self._scratch.path))
-        if numbers.ndim == 2 or numbers.dtype.kind == "b" or flag.takes_many:
+        if numbers.ndim >= 2 or numbers.dtype.kind == "b" or flag.takes == "images":
             raise UsageError(f"`{name}` cannot be a {type(value).__name__} of shape {numbers.shape}: {flag.help}")
-        return (":" if flag.placeholder == "A:B" else ",").join(map(str, numbers.ravel().tolist()))
+        return (":" if flag.takes in RANGES else ",").join(map(str, numbers.ravel().tolist()))
 
     def _image(self, name: str, values: np.ndarray[Any, Any]) -> SpatialImage:
         self._uses_affine = True
@@ -173,3 +181,10 @@ def _toml(value: object) -> str:
     if _is_path(value):
         return _toml(_path(value))
     raise UsageError(f"a key of `set` cannot be a {type(value).__name__}")
+
+
+def without_output(frames: object, command: str, keywords: Mapping[str, Any]) -> Arguments:
+    """The arguments of a command whose study is only loaded."""
+    for name in keywords.keys() & {"out", "overwrite", "resume", "callback"}:
+        raise UsageError(f"`{name}` belongs to `glymph.{command}`: here nothing is fitted or written")
+    return Arguments(command, frames, keywords)

@@ -4,33 +4,39 @@ import json
 import numbers
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 from . import _core
 from ._errors import GlymphWarning, InputError, UsageError
+from ._parts import Part, described
 from ._scratch import temporary_folder
+from ._types import Callback
 
-Callback = Callable[[dict[str, Any]], object]
+# Takes the text of a study, and gives the x that it found and its history.
+Search = Callable[[str], dict[str, Any]]
 
 MOST_THREADS = 1024
 
 
-def new_worker(threads: int | None) -> _core.Worker:
+def new_worker(threads: int | None, parts: Sequence[Part] | None, searches: Sequence[str] = ()) -> _core.Worker:
     if threads is not None and not (isinstance(threads, numbers.Integral) and 1 <= threads <= MOST_THREADS):
         raise InputError(f"`threads` must be a whole number from 1 to {MOST_THREADS}, but is {threads!r}")
-    return _core.Worker(int(threads or 0), temporary_folder())
+    return _core.Worker(int(threads or 0), temporary_folder(), described(parts), list(searches))
 
 
 class Listener:
     """Unless `progress` says otherwise, it shows a bar in a terminal and in a notebook."""
 
-    def __init__(self, progress: bool | None, callback: Callback | None = None) -> None:
+    def __init__(
+        self, progress: bool | None, callback: Callback | None = None, searches: Sequence[Search] = ()
+    ) -> None:
         if callback is not None and not callable(callback):
             raise UsageError("`callback` must be a function of one dictionary")
         self.answer: Any = None
         self._callback = callback
+        self._searches = searches
         self._shows_bar = _is_watched() if progress is None else progress
         self._bar: Any = None
         self._warned: set[str] = set()
@@ -42,16 +48,19 @@ class Listener:
         if self._bar is not None:
             self._bar.close()
 
-    def __call__(self, kind: str, text: str) -> bool:
-        """Says whether the fit should end."""
+    def __call__(self, kind: str, text: str) -> str:
+        """Answers in JSON: what a search found, or else whether the fit should end."""
         content = json.loads(text)
+        if kind == "search":
+            number, study = content
+            return json.dumps(self._searches[number](study))
         if kind == "answer":
             self.answer = content
         elif kind == "warning":
             self._warn(content)
         elif self._shows_bar:
             self._show(kind, content)
-        return kind == "iteration" and self._callback is not None and bool(self._callback(content))
+        return json.dumps(kind == "iteration" and self._callback is not None and bool(self._callback(content)))
 
     def _warn(self, message: str) -> None:
         if message not in self._warned:

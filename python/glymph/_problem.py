@@ -1,18 +1,31 @@
 """A calibration's objective, for an optimizer of your own."""
 
-from collections.abc import Callable
+import contextlib
+import dataclasses
+import functools
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from . import _core, _options
 from ._arrays import Array, flat
-from ._commands import Frames, Image, without_output
+from ._errors import InputError
+from ._keywords import without_output
+from ._laplace import Laplace
+from ._linear import LinearMap
 from ._listener import Listener, new_worker
+from ._parts import Part, Tissue, tissue_from
 from ._result import Result
 from ._scratch import new_scratch
+from ._types import Image, Images
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 @dataclass(frozen=True)
@@ -23,30 +36,33 @@ class Cost:
     """Of the objective, with its gradient or without."""
 
     products: int
-    """With J, with Jᵀ or with the Gauss-Newton matrix."""
+    """With a Jacobian, its transpose, the Gauss-Newton matrix or the Hessian."""
 
     solves: int
     """Linear solves within those."""
 
 
-class LinearMap:
-    """A matrix that is known by its products. SciPy's solvers and `aslinearoperator` take it as it is."""
+@dataclass(frozen=True)
+class Block:
+    """The entries of x that move one field, or one component of the velocity.
 
-    def __init__(
-        self, shape: tuple[int, int], product: Callable[[Array], Array], transposed: Callable[[Array], Array]
-    ) -> None:
-        self.shape = shape
-        self.dtype = np.dtype(np.float64)
-        self._product = product
-        self._transposed = transposed
+    Entry k, times its scale, is the amplitude of function k of the basis. Their sum is added to the starting guess, or
+    to its logarithm.
+    """
 
-    def matvec(self, v: ArrayLike) -> Array:
-        """The matrix times a vector, or times a single column."""
-        return self._product(np.ravel(v))
+    field: str
+    axis: int | None
+    """For the velocity: the axis of the scan's grid that is nearest to the world's x, y or z."""
 
-    def rmatvec(self, w: ArrayLike) -> Array:
-        """The same for its transpose."""
-        return self._transposed(np.ravel(w))
+    entries: slice
+    basis: str
+    """`cosines` on a box around the tissue, the constant first; `regions`, after the constant; the `coefficients` of
+    cells or splines; `uniform`, the constant alone; or the parameters of your `own` parametrisation."""
+
+    is_logarithmic: bool
+    scales: Array
+    half_waves: NDArray[np.intp]
+    """For cosines: those of each across the box, along the three axes."""
 
 
 class Problem:
@@ -67,23 +83,26 @@ class Problem:
 
     def __init__(
         self,
-        frames: Frames = None,
+        frames: Images | None = None,
         mask: Image | None = None,
         *,
         threads: int | None = None,
         progress: bool | None = None,
-        **keywords: Any,
+        **keywords: Unpack[_options.ProblemOptions],
     ) -> None:
+        worker = new_worker(threads, keywords.pop("parts", None))
         self._arguments = without_output(frames, "calibrate", {"mask": mask, **keywords})
         self._progress = progress
         with Listener(progress) as listener:
-            self._core = _core.Problem(new_worker(threads), listener, self._arguments.words)
+            self._core = _core.Problem(worker, listener, self._arguments.words)
         self.dimension = len(self.start)
         self.basis_functions = self._core.basis_functions()
         self._rows = self._core.jacobian_rows()
         self._evaluations = 0
         self._products = 0
         self._other_solves = self._core.solves()
+        self._history: list[dict[str, Any]] | None = None
+        self._began = 0.0
 
     @property
     def start(self) -> Array:
@@ -96,6 +115,36 @@ class Problem:
         bounds = self._core.lower_bounds()
         return None if bounds is None else np.frombuffer(bounds)
 
+    @functools.cached_property
+    def layout(self) -> list[Block]:
+        """What the entries of x mean, block by block. x = 0 is the starting guess."""
+        blocks = json.loads(self._core.layout())
+        for block in blocks:
+            block["entries"] = slice(block["entries"]["start"], block["entries"]["end"])
+            block["scales"] = np.array(block["scales"])
+            block["half_waves"] = np.array(block["half_waves"], np.intp).reshape(-1, 3)
+        return [Block(**block) for block in blocks]
+
+    @functools.cached_property
+    def tissue(self) -> Tissue:
+        """The voxels in which `fields` gives values."""
+        return tissue_from(self._core.tissue())
+
+    @property
+    def name(self) -> str | None:
+        """The name to cite, if it is a benchmark."""
+        return self._benchmark[0]
+
+    @property
+    def best(self) -> float | None:
+        """The least value of the objective that is known, if it is a benchmark."""
+        return self._benchmark[1]
+
+    @functools.cached_property
+    def _benchmark(self) -> tuple[str, float] | tuple[None, None]:
+        with self._uncounted():
+            return self._core.benchmark() or (None, None)
+
     @property
     def cost(self) -> Cost:
         """The work so far, without that of setting up and of concluding."""
@@ -103,15 +152,78 @@ class Problem:
 
     def value(self, x: ArrayLike) -> float:
         """The objective alone, at about half the cost."""
-        value = self._core.value(self._vector("x", x))
-        self._evaluations += 1
-        return value
+        at = self._vector("x", x)
+        return self._evaluated(at, self._core.value(at))
 
     def value_and_gradient(self, x: ArrayLike) -> tuple[float, Array]:
         """The objective, and its gradient by the discrete adjoint."""
-        value, gradient = self._core.value_and_gradient(self._vector("x", x))
-        self._evaluations += 1
-        return value, np.frombuffer(gradient)
+        at = self._vector("x", x)
+        value, gradient = self._core.value_and_gradient(at)
+        return self._evaluated(at, value), np.frombuffer(gradient)
+
+    def misfit(self, x: ArrayLike) -> float:
+        """The objective without the penalty."""
+        at = self._vector("x", x)
+        misfit = self._core.misfit(at)
+        self._evaluated(at, misfit + self._core.penalty(at))
+        return misfit
+
+    def penalty(self, x: ArrayLike) -> float:
+        """That of the Gaussian prior, and of any of your own. It takes no run."""
+        return self._core.penalty(self._vector("x", x))
+
+    def fields(self, x: ArrayLike) -> dict[str, Array]:
+        """Each field of the model in the voxels of the `tissue`, as its map would show it.
+
+        The velocity is the corrected u, with a column for each of the world's axes. A field on the surface is zero but
+        in the outermost voxels.
+        """
+        with self._uncounted():
+            named = self._core.fields(self._vector("x", x))
+        return {name: np.frombuffer(values).reshape(self._shape_of(name)) for name, values in named}
+
+    def position(self, fields: Mapping[str, ArrayLike]) -> Array:
+        """The x whose `fields` are closest to these. Any that is not named stays at its guess."""
+        named = [
+            (name, flat(name, values, self._shape_of(name), allows_missing=True)) for name, values in fields.items()
+        ]
+        return np.frombuffer(self._core.position(named))
+
+    def residual(self, x: ArrayLike) -> Array:
+        """A vector, half of whose squared norm is the objective: the misfit's residuals, and then one for each unknown.
+
+        A misfit or a prior of your own counts as one residual.
+        """
+        at = self._vector("x", x)
+        residual = np.frombuffer(self._core.residual(at))
+        self._evaluated(at, 0.5 * float(residual @ residual))
+        return residual
+
+    def residual_jacobian(self, x: ArrayLike) -> "LinearOperator":
+        """Its Jacobian at x, as `scipy.optimize.least_squares` takes it. This needs SciPy."""
+        from scipy.sparse.linalg import LinearOperator
+
+        at = self._vector("x", x)
+        rows = len(np.frombuffer(self._core.residual(at)))
+        return LinearOperator(
+            (rows, self.dimension),
+            matvec=lambda v: self._counted(self._core.residual_product(at, self._vector("v", np.ravel(v)))),
+            rmatvec=lambda w: self._counted(self._core.residual_transpose_product(at, flat("w", np.ravel(w), (rows,)))),
+            dtype=np.float64,
+        )
+
+    def hessian_product(self, x: ArrayLike, v: ArrayLike) -> Array:
+        """The whole Hessian of the objective times v, to about seven digits, at the cost of two gradients."""
+        return self._counted(self._core.hessian_product(self._vector("x", x), self._vector("v", v)))
+
+    def laplace(self, x: ArrayLike, rank: int = 200) -> Laplace:
+        """The posterior as a Gaussian around the minimum x, from at most `rank` Gauss-Newton products."""
+        if not isinstance(rank, int | np.integer) or rank < 1:
+            raise InputError(f"`rank` must be a whole number of at least 1, but is {rank!r}")
+        at = self._vector("x", x)
+        laplace = Laplace(self._core.laplace(at, int(rank)), at)
+        self._products += len(laplace.eigenvalues)
+        return laplace
 
     def jacobian_product(self, x: ArrayLike, v: ArrayLike) -> Array:
         """J·v, where J is the derivative of the compared frames' coefficients, one frame after another."""
@@ -126,7 +238,7 @@ class Problem:
         return self._counted(self._core.gauss_newton_product(self._vector("x", x), self._vector("v", v)))
 
     def prior_product(self, v: ArrayLike) -> Array:
-        """The prior's metric times v. The penalty at x is half of x times this product with x."""
+        """The Gaussian prior's metric times v. Its penalty at x is half of x times this product with x."""
         return np.frombuffer(self._core.prior_product(self._vector("v", v)))
 
     def jacobian(self, x: ArrayLike) -> LinearMap:
@@ -151,14 +263,54 @@ class Problem:
         """Says that the optimizer has moved to x. That changes the objective only with `stabilization="lagged"`."""
         return self._core.accept(self._vector("x", x))
 
-    def conclude(self, x: ArrayLike) -> Result:
-        """Predicts the window from x, however it was found, and assesses the result unless the problem is plain."""
+    def conclude(self, x: ArrayLike, *, optimizer: str | None = None) -> Result:
+        """Predicts the window from x, however it was found, and assesses the result unless the problem is plain.
+
+        It warns if x is no minimum. `optimizer` is what the report calls whatever found x.
+        """
         scratch = new_scratch()
-        before = self._core.solves()
-        with Listener(self._progress) as listener:
-            self._core.conclude(listener, self._vector("x", x), scratch.path)
-        self._other_solves += self._core.solves() - before
+        with self._uncounted(), Listener(self._progress) as listener:
+            self._core.conclude(listener, self._vector("x", x), optimizer and str(optimizer), scratch.path)
         return Result(scratch.path, _scratch=scratch)
+
+    @contextlib.contextmanager
+    def _uncounted(self) -> Iterator[None]:
+        before = self._core.solves()
+        try:
+            yield
+        finally:
+            self._other_solves += self._core.solves() - before
+
+    def _begin(self) -> None:
+        """From now on, notes each evaluation that lowers the objective."""
+        self._history = []
+        self._note_uncounted(self.start)
+        self._began = time.perf_counter()
+
+    def _history_up_to(self, x: Array) -> list[dict[str, Any]]:
+        """With a last row for x, which has all the work that was done."""
+        self._note_uncounted(x)
+        return self._history or []
+
+    def _note_uncounted(self, x: Array) -> None:
+        with self._uncounted():
+            value = self._core.value(x)
+        self._note(x, value)
+
+    def _note(self, x: Array, value: float) -> None:
+        assert self._history is not None
+        seconds = time.perf_counter() - self._began if self._history else 0.0
+        row = {"iteration": len(self._history), "objective": value, "misfit": value - self._core.penalty(x)}
+        self._history.append({**row, **dataclasses.asdict(self.cost), "seconds": seconds})
+
+    def _evaluated(self, x: Array, value: float) -> float:
+        self._evaluations += 1
+        if self._history and value < self._history[-1]["objective"]:
+            self._note(x, value)
+        return value
+
+    def _shape_of(self, name: str) -> tuple[int, ...]:
+        return (len(self.tissue.voxels), 3) if name == "velocity" else (len(self.tissue.voxels),)
 
     def _vector(self, name: str, values: ArrayLike) -> Array:
         return flat(name, values, (self.dimension,))
@@ -169,3 +321,13 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<glymph.Problem of {self.dimension} unknowns, on {self.basis_functions} functions>"
+
+
+def problem_of(study: str, *, threads: int | None, progress: bool | None, parts: Sequence[Part] | None) -> Problem:
+    """From the text of a study."""
+    scratch = new_scratch()
+    path = scratch.path / "posed.toml"
+    path.write_text(study, encoding="utf-8")
+    problem = Problem(study=path, threads=threads, progress=progress, parts=parts)
+    problem._arguments.keep(scratch)
+    return problem

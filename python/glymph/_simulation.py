@@ -1,17 +1,22 @@
 """A forward run as a differentiable function of arrays."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, Self, Unpack
 
 import nibabel
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from . import _core, _options
 from ._arrays import Array, flat, real_numbers
-from ._commands import Frames, Image, without_output
 from ._errors import InputError
+from ._keywords import without_output
 from ._listener import Listener, new_worker
+from ._types import Image, Images
+
+# The linear maps between coefficients and voxels.
+Transfer = Literal["sample", "means", "project"]
 
 
 class Simulation:
@@ -19,7 +24,8 @@ class Simulation:
 
     An input is an array with a coefficient for each of the `points`, and a velocity has three such rows, along the
     world's axes. On voxels they are a field's values at those points, and on splines about that if it is smooth. D, γ,
-    r and κ mean something only where they are not negative, which is the caller's to keep.
+    r and κ mean something only where they are not negative, which is the caller's to keep. Beside the fields there
+    are the `initial` state, and a `source` that adds so much to the concentration in a minute.
 
         simulation = glymph.Simulation("series.nii.gz", mask="mask.nii.gz")
         frames = simulation(diffusivity=2 * simulation.defaults["diffusivity"])
@@ -33,7 +39,7 @@ class Simulation:
     """The centre of each cell or spline, in the world's mm: shape (functions, 3)."""
 
     times: Array
-    """The minute of each frame of a run."""
+    """The minute of each frame of a run, since the window's first."""
 
     measured: Array
     """The window's frames, less the baseline, with NaN where a value is missing: shape (frames, voxels)."""
@@ -46,39 +52,64 @@ class Simulation:
 
     def __init__(
         self,
-        frames: Frames = None,
+        frames: Images | None = None,
         mask: Image | None = None,
         *,
         threads: int | None = None,
         progress: bool | None = None,
-        **keywords: Any,
+        **keywords: Unpack[_options.SimulationOptions],
     ) -> None:
+        worker = new_worker(threads, keywords.pop("parts", None))
         arguments = without_output(frames, "simulate", {"mask": mask, **keywords})
         with Listener(progress) as listener:
-            self._core = _core.Simulator(new_worker(threads), listener, arguments.words)
-        self.points = np.frombuffer(self._core.points()).reshape(-1, 3)
-        self.times = np.frombuffer(self._core.times())
-        self.voxels = np.frombuffer(self._core.voxels()).reshape(-1, 3).astype(np.intp)
-        self.measured = np.frombuffer(self._core.measured()).reshape(-1, len(self.voxels))
-        self.shape = (len(self.times), len(self.voxels))
-        self.defaults = {name: self._shaped(name, values) for name, values in self._core.defaults()}
+            core = _core.Simulator(worker, listener, arguments.words)
+        self.points = np.frombuffer(core.points()).reshape(-1, 3)
+        self.voxels = np.frombuffer(core.voxels()).reshape(-1, 3).astype(np.intp)
+        self.defaults = {name: self._shaped(name, values) for name, values in core.defaults()}
+        self._take_schedule(core)
+
+    def over(self, times: ArrayLike) -> Self:
+        """The same model through frames at other minutes, so that a run can be split or continued.
+
+            early = simulation.over(simulation.times[:4]).states()
+            late = simulation.over(simulation.times[3:]).states(initial=early[-1])
+
+        The surroundings, a source and epochs keep their own times.
+        """
+        other = copy.copy(self)
+        other._take_schedule(self._core.over(flat("times", times, (np.size(times),))))
+        return other
 
     def __call__(self, **inputs: ArrayLike) -> Array:
         """The mean of the model over each voxel, at each frame. The first frame is the initial state."""
-        return np.frombuffer(self._core.run(self._flat(inputs))).reshape(self.shape)
+        return self.means(self.states(**inputs))
+
+    def states(self, **inputs: ArrayLike) -> Array:
+        """The coefficients of the tracer, with a row for each frame. Any row can be the `initial` state of another run."""
+        return Run(self, inputs, is_taped=False).states
+
+    def run(self, **inputs: ArrayLike) -> "Run":
+        """The same run, kept so that its derivatives need not repeat it."""
+        return Run(self, inputs, is_taped=True)
 
     def pull_back(self, weights: ArrayLike, /, **inputs: ArrayLike) -> dict[str, Array]:
-        """The gradient of `(weights * simulation(**inputs)).sum()` by each input. It repeats the forward run."""
-        gradients = self._core.pull_back(self._flat(inputs), flat("weights", weights, self.shape))
-        return {name: self._shaped(name, gradient) for name, gradient in zip(inputs, gradients, strict=True)}
+        """The gradient of `(weights * simulation(**inputs)).sum()` by each input. It makes the run; `run` keeps one."""
+        by_states = self._transfer(
+            "means", flat("weights", weights, self.shape).reshape(self.shape), is_transposed=True
+        )
+        return self.run(**inputs).pull_back(by_states)
 
     def project(self, values: ArrayLike) -> Array:
-        """The coefficients of the field closest to a value for each of the `voxels`. NaN is missing."""
-        return np.frombuffer(self._core.project(flat("values", values, self.shape[1:], allows_missing=True)))
+        """The coefficients of the field closest to a value for each of the `voxels`, or to each row. NaN is missing."""
+        return self._transfer("project", values)
 
     def sample(self, coefficients: ArrayLike) -> Array:
-        """A field's value at each of the `voxels`."""
-        return np.frombuffer(self._core.sample(flat("coefficients", coefficients, (len(self.points),))))
+        """A field's value at each of the `voxels`, or those of each row."""
+        return self._transfer("sample", coefficients)
+
+    def means(self, states: ArrayLike) -> Array:
+        """A state's mean over each of the `voxels`, as a scanner sees it; or those of each row."""
+        return self._transfer("means", states)
 
     def image(self, values: ArrayLike) -> nibabel.Nifti1Image:
         """An image on the scan's grid, of a value for each of the `voxels`, or of a row of them for each volume."""
@@ -93,6 +124,26 @@ class Simulation:
         image.header["pixdim"][4:] = 0
         return image
 
+    def _take_schedule(self, core: _core.Simulator) -> None:
+        self._core = core
+        self.times = np.frombuffer(core.times())
+        self.measured = np.frombuffer(core.measured()).reshape(-1, len(self.voxels))
+        self.shape = (len(self.times), len(self.voxels))
+
+    def _sizes(self, name: Transfer, *, is_transposed: bool = False) -> tuple[int, int]:
+        """Of what a map takes, and of what it gives."""
+        takes_voxels = (name == "project") != is_transposed
+        return (len(self.voxels), len(self.points)) if takes_voxels else (len(self.points), len(self.voxels))
+
+    def _transfer(self, name: Transfer, given: ArrayLike, *, is_transposed: bool = False) -> Array:
+        """Along the last axis."""
+        takes, gives = self._sizes(name, is_transposed=is_transposed)
+        called = "values" if name == "project" else "coefficients"
+        leading = real_numbers(called, given).shape[:-1]
+        rows = flat(called, given, (*leading, takes), allows_missing=name == "project" and not is_transposed)
+        products = self._core.transfer(name, is_transposed, list(rows.reshape(-1, takes)))
+        return np.frombuffer(products).reshape(*leading, gives)
+
     def _shape_of(self, name: str) -> tuple[int, ...]:
         return (3, len(self.points)) if name == "velocity" else (len(self.points),)
 
@@ -106,3 +157,29 @@ class Simulation:
         return (
             f"<glymph.Simulation of {self.shape[0]} frames and {self.shape[1]} voxels, on {len(self.points)} functions>"
         )
+
+
+class Run:
+    """One run of a `Simulation`, with its derivatives by the inputs that it was given."""
+
+    states: Array
+    """The coefficients of the tracer, with a row for each frame."""
+
+    def __init__(self, simulation: Simulation, inputs: Mapping[str, ArrayLike], *, is_taped: bool) -> None:
+        self._simulation = simulation
+        self._names = tuple(inputs)
+        self._core = simulation._core.run(simulation._flat(inputs), is_taped)
+        self.states = np.frombuffer(self._core.states()).reshape(-1, len(simulation.points))
+
+    def pull_back(self, weights: ArrayLike) -> dict[str, Array]:
+        """The gradient of `(weights * states).sum()` by each input. Any call after the first repeats the run."""
+        gradients = self._core.pull_back(flat("weights", weights, self.states.shape))
+        return {
+            name: self._simulation._shaped(name, values) for name, values in zip(self._names, gradients, strict=True)
+        }
+
+    def push_forward(self, **changes: ArrayLike) -> Array:
+        """The change of the `states` along these changes of the inputs."""
+        for name in changes.keys() - set(self._names):
+            raise InputError(f"`{name}` is no input of this run: give it to `run` too")
+        return np.frombuffer(self._core.push_forward(self._simulation._flat(changes))).reshape(self.states.shape)

@@ -1,6 +1,7 @@
 //! Arrays cross as buffers of doubles, which the Python side checks and shapes. Both ways they are copied, so neither
 //! side can change what the other is reading.
 
+use glymph::cli::embedding::Named;
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
@@ -26,4 +27,12 @@ impl<'py> IntoPyObject<'py> for Array {
             Ok(())
         })
     }
+}
+
+pub fn arrays(named: &[Named]) -> Vec<(String, Array)> {
+    named.iter().map(|(name, values)| (name.clone(), Array(values.clone()))).collect()
+}
+
+pub fn named(arrays: Vec<(String, Array)>) -> Vec<Named> {
+    arrays.into_iter().map(|(name, values)| (name, values.0)).collect()
 }

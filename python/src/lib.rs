@@ -2,6 +2,8 @@
 
 mod arrays;
 mod errors;
+mod laplace;
+mod parts;
 mod problem;
 mod relay;
 mod simulator;
@@ -11,6 +13,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use glymph::cli::embedding::{self, CommandLine};
+use glymph::study::Benchmark;
 use pyo3::prelude::*;
 
 use errors::raised;
@@ -40,14 +43,23 @@ fn copy_results(py: Python, source: PathBuf, target: PathBuf, overwrite: bool) -
     py.detach(|| embedding::copy_results(&source, &target, overwrite)).map_err(raised)
 }
 
+/// The name and the study of each.
+#[pyfunction]
+fn benchmarks() -> PyResult<Vec<(String, String)>> {
+    let described = |benchmark: Benchmark| Ok((benchmark.name(), benchmark.study()?.to_toml()?));
+    Benchmark::all().map(described).collect::<glymph::Result<_>>().map_err(raised)
+}
+
 #[pymodule]
 mod _core {
     #[pymodule_export]
+    use super::laplace::Laplace;
+    #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
-    use super::simulator::Simulator;
+    use super::simulator::{Run, Simulator};
     #[pymodule_export]
-    use super::{Worker, copy_results, keywords, main, run};
+    use super::{Worker, benchmarks, copy_results, keywords, main, run};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -10,7 +10,9 @@ use glymph::study::{Data, Study};
 use pyo3::prelude::*;
 use self_cell::self_cell;
 
-use crate::arrays::Array;
+use crate::arrays::{Array, arrays, named};
+use crate::laplace::Laplace;
+use crate::parts::tissue_of;
 use crate::worker::Worker;
 
 struct Given {
@@ -42,7 +44,7 @@ impl Problem {
             let line = CommandLine::parse("calibrate", &arguments)?;
             let (study, data) = line.load(console)?;
             Posed::try_new(Given { line, study, data }, |Given { study, data, .. }| {
-                Calibrator::new(study, data, &mut *console.watch(study))
+                Calibrator::new(study, data, &console.parts(), &mut *console.watch(study))
             })
         })?;
         Ok(Self { worker: worker.clone(), posed: Arc::new(Mutex::new(posed)) })
@@ -93,16 +95,65 @@ impl Problem {
         self.on_problem(py, move |problem| problem.prior_product(&v.0).map(Array))
     }
 
+    fn misfit(&self, py: Python, x: Array) -> PyResult<f64> {
+        self.on_problem(py, move |problem| problem.misfit(&x.0))
+    }
+
+    fn penalty(&self, py: Python, x: Array) -> PyResult<f64> {
+        self.on_problem(py, move |problem| problem.penalty(&x.0))
+    }
+
+    fn residual(&self, py: Python, x: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.residual(&x.0).map(Array))
+    }
+
+    fn residual_product(&self, py: Python, x: Array, v: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.residual_product(&x.0, &v.0).map(Array))
+    }
+
+    fn residual_transpose_product(&self, py: Python, x: Array, w: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.residual_transpose_product(&x.0, &w.0).map(Array))
+    }
+
+    fn hessian_product(&self, py: Python, x: Array, v: Array) -> PyResult<Array> {
+        self.on_problem(py, move |problem| problem.hessian_product(&x.0, &v.0).map(Array))
+    }
+
+    fn laplace(&self, py: Python, x: Array, rank: usize) -> PyResult<Laplace> {
+        self.on_problem(py, move |problem| inverse::Laplace::new(problem, &x.0, rank).map(Laplace))
+    }
+
+    fn layout(&self, py: Python) -> PyResult<String> {
+        self.on_problem(py, |problem| Ok(serde_json::json!(problem.unknowns().layout()).to_string()))
+    }
+
+    fn tissue(&self, py: Python) -> PyResult<Vec<(String, Array)>> {
+        self.on_calibration(py, |calibration| Ok(tissue_of(calibration.domain())))
+    }
+
+    fn fields(&self, py: Python, x: Array) -> PyResult<Vec<(String, Array)>> {
+        self.on_calibration(py, move |calibration| Ok(arrays(&calibration.named_maps(&x.0)?)))
+    }
+
+    fn position(&self, py: Python, fields: Vec<(String, Array)>) -> PyResult<Array> {
+        self.on_calibration(py, move |calibration| calibration.position(&named(fields)).map(Array))
+    }
+
+    /// Its name and its least known value, if it is one.
+    fn benchmark(&self, py: Python) -> PyResult<Option<(String, f64)>> {
+        self.on_calibration(py, |calibration| Ok(calibration.benchmark()?.map(|found| (found.name(), found.best()))))
+    }
+
     fn jacobian_rows(&self, py: Python) -> PyResult<usize> {
         self.on_problem(py, |problem| Ok(problem.jacobian_rows()))
     }
 
-    fn conclude(&self, listener: &Bound<PyAny>, x: Array, out: PathBuf) -> PyResult<()> {
+    fn conclude(&self, listener: &Bound<PyAny>, x: Array, optimizer: Option<String>, out: PathBuf) -> PyResult<()> {
         let posed = self.posed.clone();
         self.worker.run_telling(listener, move |console| {
             let posed = posed.lock().unwrap_or_else(PoisonError::into_inner);
             posed.with_dependent(|Given { line, study, .. }, calibration| {
-                line.conclude(study, calibration, &x.0, &out, console)
+                line.conclude(study, calibration, &x.0, optimizer.as_deref(), &out, console)
             })
         })
     }

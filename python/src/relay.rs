@@ -4,28 +4,37 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Sender, channel};
 
-use glymph::cli::embedding::Console;
+use glymph::cli::embedding::{Console, Search};
+use glymph::own::Parts;
 use glymph::study::{Progress, Study, Watch};
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 pub struct Event {
     pub kind: &'static str,
     pub json: String,
-    /// Takes whether the fit should end.
-    pub reply: Sender<bool>,
+    /// Takes JSON: whether the fit should end, or what a search found.
+    pub reply: Sender<String>,
 }
 
 pub struct Relay {
     pub events: Sender<Event>,
     pub temporary_folder: PathBuf,
+    pub parts: Parts,
+    pub searches: Vec<String>,
 }
 
 impl Relay {
-    /// Waits for the reply. If nobody listens any more, the job should end.
-    fn tell(&self, kind: &'static str, content: Value) -> ControlFlow<()> {
+    /// Waits for the reply. There is none if nobody listens any more.
+    fn ask<T: DeserializeOwned>(&self, kind: &'static str, content: Value) -> Option<T> {
         let (reply, replies) = channel();
         let _ = self.events.send(Event { kind, json: content.to_string(), reply });
-        if replies.recv().unwrap_or(true) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        serde_json::from_str(&replies.recv().ok()?).ok()
+    }
+
+    /// Without a reply, the job should end.
+    fn tell(&self, kind: &'static str, content: Value) -> ControlFlow<()> {
+        if self.ask(kind, content).unwrap_or(true) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }
 
@@ -54,6 +63,19 @@ impl Console for Relay {
 
     fn show(&self, json: Value, _: &str) {
         let _ = self.tell("answer", json);
+    }
+
+    fn parts(&self) -> Parts {
+        self.parts.clone()
+    }
+
+    fn searches(&self) -> Vec<(String, Search<'_>)> {
+        let search = |number: usize| -> Search {
+            Box::new(move |study| {
+                self.ask("search", json!([number, study.to_toml()?])).ok_or(glymph::Error::Interrupted)
+            })
+        };
+        self.searches.iter().enumerate().map(|(number, name)| (name.clone(), search(number))).collect()
     }
 
     fn temporary_folder(&self) -> Option<&Path> {

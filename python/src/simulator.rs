@@ -1,17 +1,25 @@
-//! A forward run and its reverse sweep.
+//! A forward run and its derivatives.
 
 use std::sync::Arc;
 
-use glymph::cli::embedding::{self, CommandLine, Named};
+use glymph::cli::embedding::{self, CommandLine, KeptRun};
 use pyo3::prelude::*;
 
-use crate::arrays::Array;
+use crate::arrays::{Array, arrays, named};
+use crate::errors::raised;
 use crate::worker::Worker;
 
 #[pyclass(frozen, module = "glymph._core")]
 pub struct Simulator {
     worker: Worker,
-    simulator: Arc<embedding::Simulator>,
+    simulator: embedding::Simulator,
+}
+
+#[pyclass(frozen, module = "glymph._core")]
+pub struct Run {
+    worker: Worker,
+    simulator: embedding::Simulator,
+    run: Arc<KeptRun>,
 }
 
 #[pymethods]
@@ -21,9 +29,9 @@ impl Simulator {
     fn new(worker: &Worker, listener: &Bound<PyAny>, arguments: Vec<String>) -> PyResult<Self> {
         let simulator = worker.run_telling(listener, move |console| {
             let (study, data) = CommandLine::parse("simulate", &arguments)?.load(console)?;
-            embedding::Simulator::new(&study, &data, &mut *console.watch(&study))
+            embedding::Simulator::new(&study, &data, &console.parts(), &mut *console.watch(&study))
         })?;
-        Ok(Self { worker: worker.clone(), simulator: Arc::new(simulator) })
+        Ok(Self { worker: worker.clone(), simulator })
     }
 
     fn times(&self) -> Array {
@@ -31,11 +39,11 @@ impl Simulator {
     }
 
     fn measured(&self) -> Array {
-        Array(self.simulator.measured().concat())
+        Array(self.simulator.measured())
     }
 
     fn points(&self) -> Array {
-        Array(self.simulator.points().into_flattened())
+        Array(self.simulator.points().concat())
     }
 
     fn voxels(&self) -> Array {
@@ -48,31 +56,42 @@ impl Simulator {
     }
 
     fn defaults(&self) -> Vec<(String, Array)> {
-        self.simulator.defaults().into_iter().map(|(name, coefficients)| (name, Array(coefficients))).collect()
+        arrays(&self.simulator.defaults())
     }
 
-    fn project(&self, py: Python, values: Array) -> PyResult<Array> {
-        let simulator = self.simulator.clone();
-        self.worker.run(py, move || simulator.project(&values.0).map(Array))
+    fn over(&self, times: Array) -> PyResult<Self> {
+        Ok(Self { worker: self.worker.clone(), simulator: self.simulator.over(&times.0).map_err(raised)? })
     }
 
-    fn sample(&self, py: Python, coefficients: Array) -> PyResult<Array> {
+    fn transfer(&self, py: Python, name: String, is_transposed: bool, rows: Vec<Array>) -> PyResult<Array> {
         let simulator = self.simulator.clone();
-        self.worker.run(py, move || simulator.sample(&coefficients.0).map(Array))
+        self.worker.run(py, move || {
+            let products = rows.iter().map(|row| simulator.transfer(name.parse()?, is_transposed, &row.0));
+            Ok(Array(products.collect::<glymph::Result<Vec<_>>>()?.concat()))
+        })
     }
 
-    fn run(&self, py: Python, inputs: Vec<(String, Array)>) -> PyResult<Array> {
+    fn run(&self, py: Python, inputs: Vec<(String, Array)>, is_taped: bool) -> PyResult<Run> {
         let simulator = self.simulator.clone();
-        self.worker.run(py, move || simulator.run(&named(inputs)).map(Array))
-    }
-
-    fn pull_back(&self, py: Python, inputs: Vec<(String, Array)>, weights: Array) -> PyResult<Vec<Array>> {
-        let simulator = self.simulator.clone();
-        self.worker
-            .run(py, move || Ok(simulator.pull_back(&named(inputs), &weights.0)?.into_iter().map(Array).collect()))
+        let run = self.worker.run(py, move || simulator.run(named(inputs), is_taped))?;
+        Ok(Run { worker: self.worker.clone(), simulator: self.simulator.clone(), run: Arc::new(run) })
     }
 }
 
-fn named(inputs: Vec<(String, Array)>) -> Vec<Named> {
-    inputs.into_iter().map(|(name, coefficients)| (name, coefficients.0)).collect()
+#[pymethods]
+impl Run {
+    fn states(&self) -> Array {
+        Array(self.run.states())
+    }
+
+    fn pull_back(&self, py: Python, weights: Array) -> PyResult<Vec<Array>> {
+        let run = self.run.clone();
+        self.worker.run(py, move || Ok(run.pull_back(&weights.0)?.into_iter().map(Array).collect()))
+    }
+
+    fn push_forward(&self, py: Python, changes: Vec<(String, Array)>) -> PyResult<Array> {
+        let simulator = self.simulator.clone();
+        let run = self.run.clone();
+        self.worker.run(py, move || simulator.push_forward(&run, &named(changes)).map(Array))
+    }
 }

@@ -6,10 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use glymph::cli::embedding::{Console, Interruption};
+use glymph::own::Parts;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::errors::{ComputationError, InputError, raised_as};
+use crate::parts::{Failure, gather};
 use crate::relay::{Event, Relay, without_folder};
 
 /// How often the waiting thread looks for signals.
@@ -22,6 +24,10 @@ pub struct Worker {
     pool: Arc<Mutex<ThreadPool>>,
     interruption: Interruption,
     temporary_folder: PathBuf,
+    parts: Parts,
+    failure: Failure,
+    /// The names of the listener's own optimizers.
+    searches: Vec<String>,
     /// A fork has none of the threads.
     process: u32,
 }
@@ -30,12 +36,27 @@ pub struct Worker {
 impl Worker {
     /// With no `threads`, there is one for each core.
     #[new]
-    fn new(threads: usize, temporary_folder: PathBuf) -> PyResult<Self> {
+    fn new(
+        threads: usize,
+        temporary_folder: PathBuf,
+        parts: Vec<(String, Option<Py<PyAny>>)>,
+        searches: Vec<String>,
+    ) -> PyResult<Self> {
+        let failure = Failure::default();
+        let parts = gather(parts, &failure)?;
         let interruption = Interruption::default();
         let obeyed = interruption.clone();
         let pool = ThreadPoolBuilder::new().num_threads(threads).start_handler(move |_| obeyed.obey()).build();
         let pool = pool.map_err(|error| InputError::new_err(format!("the threads could not be started: {error}")))?;
-        Ok(Self { pool: Arc::new(Mutex::new(pool)), interruption, temporary_folder, process: std::process::id() })
+        Ok(Self {
+            pool: Arc::new(Mutex::new(pool)),
+            interruption,
+            temporary_folder,
+            parts,
+            failure,
+            searches,
+            process: std::process::id(),
+        })
     }
 }
 
@@ -46,7 +67,7 @@ impl Worker {
         py: Python,
         job: impl FnOnce() -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        self.run_with(py, |_| Ok(false), |_| job())
+        self.run_with(py, |_| Ok("true".into()), |_| job())
     }
 
     /// Runs a job, and calls `listener(kind, json)` with each event.
@@ -55,36 +76,42 @@ impl Worker {
         listener: &Bound<PyAny>,
         job: impl FnOnce(&dyn Console) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        self.run_with(listener.py(), |event| listener.call1((event.kind, &event.json))?.is_truthy(), job)
+        self.run_with(listener.py(), |event| listener.call1((event.kind, &event.json))?.extract(), job)
     }
 
     /// An exception ends the wait at once, and the job at its next linear solve.
     fn run_with<T: Send + 'static>(
         &self,
         py: Python,
-        listen: impl Fn(&Event) -> PyResult<bool>,
+        listen: impl Fn(&Event) -> PyResult<String>,
         job: impl FnOnce(&dyn Console) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
         if self.process != std::process::id() {
             return Err(InputError::new_err("this object was made before a fork: make one in each process"));
         }
         let (sender, mut events) = channel();
-        let Self { pool, interruption, temporary_folder, .. } = self.clone();
+        let Self { pool, interruption, temporary_folder, parts, failure, searches, .. } = self.clone();
         let thread = std::thread::Builder::new().spawn(move || {
-            let relay = Relay { events: sender, temporary_folder };
+            let relay = Relay { events: sender, temporary_folder, parts, searches };
             let pool = pool.lock().unwrap_or_else(PoisonError::into_inner);
             interruption.set(false);
-            pool.install(|| job(&relay))
+            let result = pool.install(|| job(&relay));
+            (result, failure.lock().take())
         })?;
         answer_events(py, &mut events, listen).inspect_err(|_| self.interruption.set(true))?;
-        let result =
+        let (result, failure) =
             thread.join().map_err(|_| ComputationError::new_err("glymph has a fault, which ended this job"))?;
+        failure.map_or(Ok(()), Err)?;
         result.map_err(|error| raised_as(&error, without_folder(&error.to_string(), &self.temporary_folder)))
     }
 }
 
 /// Returns when the job has ended.
-fn answer_events(py: Python, events: &mut Receiver<Event>, listen: impl Fn(&Event) -> PyResult<bool>) -> PyResult<()> {
+fn answer_events(
+    py: Python,
+    events: &mut Receiver<Event>,
+    listen: impl Fn(&Event) -> PyResult<String>,
+) -> PyResult<()> {
     loop {
         let waiting = &mut *events;
         match py.detach(move || waiting.recv_timeout(PATIENCE)) {

@@ -5,6 +5,8 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use crate::own::Parts;
+use crate::study::commands::Search;
 use crate::study::{Study, Watch};
 
 /// Takes all that a command has to say.
@@ -20,6 +22,16 @@ pub trait Console: Sync {
 
     /// The result, for a program and for a person.
     fn show(&self, json: serde_json::Value, text: &str);
+
+    /// What the program adds to each run.
+    fn parts(&self) -> Parts {
+        Parts::new()
+    }
+
+    /// Its own optimizers for a comparison, by name.
+    fn searches(&self) -> Vec<(String, Search<'_>)> {
+        Vec::new()
+    }
 
     /// A folder whose files will not last. Results keep a copy of those that they were made from.
     fn temporary_folder(&self) -> Option<&Path> {

@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
-use clap::{Arg, ArgAction, ArgMatches};
+use clap::{Arg, ArgMatches};
 use serde::Serialize;
 
 pub use super::console::Console;
+use super::flag::Takes;
+pub use super::foreign::{Function, Role, add_part};
 use super::groups::Group;
 use super::request;
 use super::subcommands::Subcommand;
@@ -13,7 +15,7 @@ use crate::Result;
 use crate::error::input_error;
 pub use crate::machine::interruption::Interruption;
 use crate::results::Folder;
-pub use crate::study::commands::{Calibrator, Named, Simulator};
+pub use crate::study::commands::{Calibrator, KeptRun, Named, Search, Searched, Simulator, Transfer};
 use crate::study::{Data, Study};
 
 /// A flag of a command.
@@ -21,12 +23,13 @@ use crate::study::{Data, Study};
 pub struct Keyword {
     /// Without its dashes.
     name: String,
-    /// What stands for its value in the help. A switch has none.
-    placeholder: Option<String>,
+    takes: Takes,
     /// The key of the study that it sets, if any.
     key: Option<String>,
-    takes_many: bool,
+
     help: String,
+    /// What it stands under in the help.
+    heading: Option<String>,
 }
 
 /// The flags of a command.
@@ -34,13 +37,14 @@ pub fn keywords(command: &str) -> Result<Vec<Keyword>> {
     let flags = Vec::from_iter(Group::ALL.into_iter().flat_map(Group::flags));
     let keyword = |argument: &Arg| {
         let name = argument.get_long()?;
-        let placeholders = argument.get_value_names().filter(|_| argument.get_action().takes_values());
+        let flag = flags.iter().find(|flag| flag.name == name);
+        let of_command = if argument.get_action().takes_values() { Takes::Path } else { Takes::Nothing };
         Some(Keyword {
             name: name.into(),
-            placeholder: placeholders.and_then(<[_]>::first).map(ToString::to_string),
-            key: flags.iter().find(|flag| flag.name == name).map(|flag| flag.key.clone()),
-            takes_many: matches!(argument.get_action(), ArgAction::Append),
+            takes: flag.map_or(of_command, |flag| flag.takes),
+            key: flag.map(|flag| flag.key.clone()),
             help: argument.get_help()?.to_string(),
+            heading: argument.get_help_heading().map(String::from),
         })
     };
     Ok(Subcommand::named(command)?.describe().get_arguments().filter_map(keyword).collect())
@@ -81,11 +85,13 @@ impl CommandLine {
         study: &Study,
         calibration: &Calibrator,
         x: &[f64],
+        optimizer: Option<&str>,
         out: &Path,
         console: &dyn Console,
     ) -> Result<()> {
         let folder = request::with_inputs(Folder::claim(out, false)?, &self.matches, study, console)?;
-        let outcome = console.watching(study, |watch| calibration.conclude(x, watch))?;
+        let outcome = console
+            .watching(study, |watch| calibration.conclude(x, optimizer.unwrap_or(Calibrator::UNNAMED), watch))?;
         console.warn_of_all(&outcome.summary.warnings);
         folder.save(&outcome)
     }

@@ -2,22 +2,37 @@
 
 use clap::parser::ValueSource;
 use clap::{Arg, ArgAction, ArgMatches};
+use serde::Serialize;
 use toml::Value;
 
-/// How a flag's text becomes a value.
-#[derive(Clone, Copy)]
-pub(super) enum Syntax {
-    /// Numbers, with commas between them; anything else is text.
-    Plain,
-    /// The same, but it may start with a minus sign even if it is more than one number.
-    Components,
-    /// Text as it is, such as a path.
-    Literal,
-    Paths,
+/// What a flag takes. That says how its text becomes a value, and what type its keyword has in Python.
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Takes {
     /// No value: the key becomes true.
-    Switch,
-    /// Names, with commas between them.
+    Nothing,
+    Integer,
+    Number,
+    /// One or more, with commas between them.
+    Integers,
+    Numbers,
+    /// Two frames, or two minutes, as `A:B`.
+    FrameRange,
+    MinuteRange,
+    /// One of a few.
+    Name,
+    /// Several, with commas between them.
     Names,
+    /// A number, an image or a word.
+    Scalar,
+    /// Three numbers, an image or a word.
+    Vector,
+    /// An image's path, and several.
+    Image,
+    Images,
+    /// The path of any other file or folder.
+    Path,
+    Text,
 }
 
 pub(super) struct Flag {
@@ -25,22 +40,23 @@ pub(super) struct Flag {
     placeholder: &'static str,
     /// With its table, as in `mesh.size`.
     pub key: String,
-    syntax: Syntax,
+    pub takes: Takes,
     help: String,
 }
 
 impl Flag {
-    pub fn new(name: &'static str, placeholder: &'static str, key: &str, syntax: Syntax, help: &str) -> Self {
-        Self { name, placeholder, key: key.into(), syntax, help: help.into() }
+    pub fn new(name: &'static str, placeholder: &'static str, key: &str, takes: Takes, help: &str) -> Self {
+        Self { name, placeholder, key: key.into(), takes, help: help.into() }
     }
 
     pub fn argument(self) -> Arg {
         let argument = Arg::new(self.name).long(self.name).value_name(self.placeholder).help(self.help);
-        match self.syntax {
-            Syntax::Switch => argument.action(ArgAction::SetTrue),
-            Syntax::Paths => argument.num_args(1..).action(ArgAction::Append),
-            Syntax::Components => argument.allow_hyphen_values(true).allow_negative_numbers(true),
-            Syntax::Plain | Syntax::Literal | Syntax::Names => argument.allow_negative_numbers(true),
+        match self.takes {
+            Takes::Nothing => argument.action(ArgAction::SetTrue),
+            Takes::Images => argument.num_args(1..).action(ArgAction::Append),
+            // These may start with a minus sign, though they are more than one number.
+            Takes::Vector | Takes::MinuteRange => argument.allow_hyphen_values(true).allow_negative_numbers(true),
+            _ => argument.allow_negative_numbers(true),
         }
     }
 
@@ -53,12 +69,12 @@ impl Flag {
         }
         let texts: Vec<&str> =
             matches.try_get_many::<String>(self.name).into_iter().flatten().flatten().map(String::as_str).collect();
-        Some(match self.syntax {
-            Syntax::Plain | Syntax::Components => plain_value(texts[0]),
-            Syntax::Switch => true.into(),
-            Syntax::Literal => texts[0].into(),
-            Syntax::Paths => texts.into(),
-            Syntax::Names => texts[0].split(',').collect::<Vec<_>>().into(),
+        Some(match self.takes {
+            Takes::Nothing => true.into(),
+            Takes::Image | Takes::Path | Takes::Text => texts[0].into(),
+            Takes::Images => texts.into(),
+            Takes::Names => texts[0].split(',').collect::<Vec<_>>().into(),
+            _ => plain_value(texts[0]),
         })
     }
 }

@@ -4,6 +4,7 @@ mod commands;
 mod console;
 pub mod embedding;
 mod flag;
+mod foreign;
 mod groups;
 mod request;
 mod subcommands;

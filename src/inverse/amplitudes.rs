@@ -2,34 +2,37 @@
 
 use std::collections::HashMap;
 
-use super::Unknowns;
-use crate::field::Field;
+use super::component::Component;
+use super::{Basis, Mode, Unknowns};
+use crate::field::AnyField;
 
 /// The power of the curvature that rescaling divides out. It is not 1, because the prior still rules
 /// where there is little tracer, and its own metric is the right one there.
 const BALANCE: f64 = 0.75;
 
 /// Fields by component and mode, in a form that is the same for every prior and mesh of a region.
-pub(crate) struct Amplitudes(HashMap<(usize, [usize; 3]), f64>);
+pub(crate) struct Amplitudes(HashMap<Name, f64>);
+
+/// The field, its axis unless the unknowns are a user's own, and the mode.
+type Name = (AnyField, Option<usize>, [usize; 3]);
 
 impl Unknowns {
     /// Rescales the unknowns, given an estimate of the diagonal of the misfit's Hessian.
     ///
     /// Each estimate is noisy, so it is averaged over a band of wavenumbers.
     pub(super) fn balance(&mut self, curvatures: &[f64]) {
-        let bands = Vec::from_iter(self.expansion.modes().iter().map(|mode| mode.band));
-        if bands.is_empty() {
+        let groups = self.of_each_mode(|component, mode| (component.field.clone(), mode.band));
+        if groups.is_empty() {
             return;
         }
-        let group = |unknown: usize| (self.components[unknown / bands.len()].field, bands[unknown % bands.len()]);
-        let mut sums: HashMap<(Field, usize), [f64; 2]> = HashMap::new();
+        let mut sums: HashMap<&(AnyField, usize), [f64; 2]> = HashMap::new();
         for (unknown, (curvature, scale)) in curvatures.iter().zip(&self.scales).enumerate() {
-            let sum = sums.entry(group(unknown)).or_default();
+            let sum = sums.entry(&groups[unknown]).or_default();
             *sum = [sum[0] + curvature, sum[1] + scale * scale];
         }
 
         for (unknown, (scale, precision)) in self.scales.iter_mut().zip(&mut self.precisions).enumerate() {
-            let [curvature, squares] = sums[&group(unknown)];
+            let [curvature, squares] = sums[&groups[unknown]];
             let factor = (*precision + curvature * *scale * *scale / squares).powf(-0.5 * BALANCE);
             *scale *= factor;
             *precision = *precision * factor * factor;
@@ -50,32 +53,45 @@ impl Unknowns {
     }
 
     /// The prior's variance of one component of a field, on average over the box.
-    pub(crate) fn variance(&self, field: Field) -> f64 {
+    pub(crate) fn variance(&self, field: &AnyField) -> f64 {
         let scales = &self.scales;
-        self.range(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
+        self.range_of(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
     }
 
-    /// For unknowns [by region](Self::by_region): the gradient by x of a scalar field's parameter in each region, which
-    /// is linear in x. Nothing for any others.
-    pub(crate) fn regional_gradients(&self, field: Field) -> Vec<Vec<f64>> {
-        let own = self.range(field);
+    /// For a scalar field whose unknowns are by region: the gradient by x of its parameter in each region, which is linear in
+    /// x. Nothing for any other.
+    pub(crate) fn regional_gradients(&self, field: &AnyField) -> Vec<Vec<f64>> {
+        let own = self.range_of(field);
         let scales = &self.scales;
         let gradient = |region: usize| {
             let mut gradient = vec![0.0; scales.len()];
             [own.start, region].into_iter().for_each(|unknown| gradient[unknown] = scales[unknown]);
             gradient
         };
-        own.clone().skip(1).filter(|_| self.expansion.is_by_region()).map(gradient).collect()
+        let is_by_region = self.components_of(field).all(|component| component.basis() == Basis::Regions);
+        own.clone().skip(1).filter(|_| is_by_region).map(gradient).collect()
     }
 
-    /// Of the modes of one component. Only the constant has zero.
-    pub(super) fn wavenumbers_squared(&self) -> Vec<f64> {
-        self.expansion.modes().iter().map(|mode| mode.wavenumber_squared).collect()
+    /// The unknowns that set the level of a positive field, if they leave it room to vary around that.
+    pub(crate) fn levels(&self) -> impl Iterator<Item = usize> {
+        let has_level = |component: &&Component| {
+            component.field.is_positive() && matches!(component.basis(), Basis::Cosines | Basis::Regions)
+        };
+        self.components.iter().filter(has_level).map(|component| component.unknowns.start)
     }
 
-    fn names(&self) -> Vec<(usize, [usize; 3])> {
-        let modes = self.expansion.modes();
-        let places = self.free().into_iter().flat_map(Field::places);
-        places.flat_map(|place| modes.iter().map(move |mode| (place, mode.name))).collect()
+    /// Something for each unknown, if they have a prior.
+    pub(super) fn of_each_mode<T>(&self, function: impl Fn(&Component, Mode) -> T) -> Vec<T> {
+        let function = &function;
+        let with_prior = self.components.iter().filter(|component| self.precisions[component.unknowns.start] > 0.0);
+        with_prior
+            .flat_map(|component| component.modes().into_iter().map(move |mode| function(component, mode)))
+            .collect()
+    }
+
+    fn names(&self) -> Vec<Name> {
+        self.of_each_mode(|component, mode| {
+            (component.field.clone(), component.linear().map(|linear| linear.axis), mode.name)
+        })
     }
 }

@@ -7,9 +7,9 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Prior, Problem, Smoothness};
+use super::{Basis, Prior, Problem, Smoothness};
 use crate::Result;
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::math::difference;
 use crate::optimize::{GaussNewton, Objective};
 
@@ -31,7 +31,9 @@ const DEVIATION_FACTOR: f64 = 6.0;
 pub(crate) struct Evidence {
     /// For each free field, and each of its modes: the squared wavenumber, the square of the
     /// whitened amplitude, and the resolution.
-    modes: Vec<(Field, Vec<[f64; 3]>)>,
+    modes: Vec<(AnyField, Vec<[f64; 3]>)>,
+    /// The fields of those whose prior it can improve.
+    tunable: Vec<Field>,
 }
 
 impl Evidence {
@@ -42,16 +44,23 @@ impl Evidence {
         let size = |precision: &f64| precision.sqrt().recip().min(GREATEST_CHANGE);
         let change: Vec<f64> =
             precisions.iter().map(|precision| if rng.random() { size(precision) } else { -size(precision) }).collect();
-        let pull = difference(&problem.gauss_newton_product(x, &change)?, &problem.prior_product(&change)?);
+        let pull = difference(&problem.gauss_newton_product(x, &change)?, &problem.penalty_product(x, &change)?);
         let recovered = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, pull, 0.0)?;
 
-        let wavenumbers = problem.unknowns.wavenumbers_squared();
-        let of = |field: Field| {
+        let unknowns = &problem.unknowns;
+        let wavenumbers = unknowns.of_each_mode(|_, mode| mode.wavenumber_squared);
+        let of = |field: AnyField| {
+            let varying = unknowns.range_of(&field).filter(|&k| wavenumbers[k] > 0.0);
             let modes =
-                problem.unknowns.range(field).zip(wavenumbers.iter().cycle()).filter(|&(_, &square)| square > 0.0);
-            (field, modes.map(|(k, &square)| [square, precisions[k] * x[k] * x[k], recovered[k] / change[k]]).collect())
+                varying.map(|k| [wavenumbers[k], precisions[k] * x[k] * x[k], recovered[k] / change[k]]).collect();
+            (field, modes)
         };
-        Ok(Self { modes: problem.unknowns.free().into_iter().map(of).collect() })
+        let has_cosines =
+            |&field: &Field| unknowns.components_of(&field.into()).all(|component| component.basis() == Basis::Cosines);
+        Ok(Self {
+            modes: unknowns.moved().into_iter().map(of).collect(),
+            tunable: unknowns.free().into_iter().filter(has_cosines).collect(),
+        })
     }
 
     /// The number of parameters that the data determine.
@@ -68,6 +77,7 @@ impl Evidence {
         caution: impl Fn(Field) -> f64,
     ) -> Prior {
         for (field, modes) in &self.modes {
+            let Some(field) = self.tunable.iter().find(|&&tunable| field.listed() == Some(tunable)) else { continue };
             let old = *prior.of(*field);
             let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
                 modes

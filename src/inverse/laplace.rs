@@ -5,6 +5,7 @@ use std::ops::Range;
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::Solve;
 use faer::{Accum, Col, ColRef, Mat, MatMut, MatRef, Par, Scale, Side};
+use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
@@ -76,6 +77,14 @@ impl Laplace {
     /// The eigenvalues λ, greatest first: how much more the data say than the prior, by direction.
     pub fn eigenvalues(&self) -> &[f64] {
         &self.values
+    }
+
+    /// The direction v in x that belongs to each eigenvalue, as a column. With the Gauss-Newton matrix H and the Gaussian
+    /// prior's metric P, it solves (H − P) v = λ P v, and vᵀP v is 1.
+    pub fn eigenvectors(&self) -> Array2<f64> {
+        Array2::from_shape_fn(self.vectors.shape(), |(unknown, pair)| {
+            self.deviations[unknown] * self.vectors[(unknown, pair)]
+        })
     }
 
     /// The posterior variance of a quantity with this gradient by x.

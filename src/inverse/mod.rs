@@ -1,11 +1,15 @@
 //! The inverse problem: unknowns, prior and misfit, joined into an [`Objective`](crate::optimize::Objective).
 
 mod amplitudes;
+mod component;
 mod directions;
 mod evidence;
 mod expansion;
+mod hessian;
 mod journal;
 mod laplace;
+mod layout;
+mod least_squares;
 mod linearisation;
 mod misfit;
 mod modes;
@@ -13,6 +17,8 @@ mod module;
 mod normal;
 mod observation;
 mod observations;
+mod penalty;
+mod point;
 mod prior;
 mod problem;
 mod projected;
@@ -23,14 +29,17 @@ mod voxels;
 
 pub(crate) use amplitudes::Amplitudes;
 pub(crate) use evidence::Evidence;
+pub use expansion::Basis;
 pub(crate) use expansion::{Expansion, Mode};
 pub(crate) use journal::{Entry, Journal};
 pub use laplace::Laplace;
+pub use layout::Block;
 pub use linearisation::Derivation;
 pub use misfit::Misfit;
 pub(crate) use modes::{Lattice, Modes};
 pub use module::Parameters;
 pub use observations::Observations;
+pub(crate) use penalty::OwnPenalty;
 pub use prior::{Prior, Smoothness};
 pub use problem::Problem;
 pub(crate) use regional::{Regional, Share};

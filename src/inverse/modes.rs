@@ -10,8 +10,8 @@ use std::f64::consts::{PI, SQRT_2};
 use burn::tensor::Tensor;
 use faer::Mat;
 
-use super::{Expansion, Mode, Smoothness};
-use crate::field::Field;
+use super::{Basis, Expansion, Mode, Smoothness};
+use crate::field::AnyField;
 use crate::math::{Point, indices};
 use crate::ops::{Discretization, Engine, Separable};
 
@@ -71,7 +71,11 @@ impl Modes {
 }
 
 impl Expansion for Modes {
-    fn synthesise(&self, amplitudes: Tensor<1>, _: Field) -> Tensor<1> {
+    fn basis(&self) -> Basis {
+        Basis::Cosines
+    }
+
+    fn synthesise(&self, amplitudes: Tensor<1>, _: &AnyField) -> Tensor<1> {
         match &self.cosines[..] {
             [only] => only.synthesise(amplitudes),
             all => Tensor::cat(all.iter().map(|cosines| cosines.synthesise(amplitudes.clone())).collect(), 0),

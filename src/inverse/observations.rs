@@ -1,13 +1,17 @@
 //! The data of an inverse problem.
 
+use std::sync::Arc;
+
 use burn::tensor::Tensor;
 
 use super::observation::Observation;
 use super::projected::ProjectedFrames;
+use super::voxels::OwnMisfit;
 use super::{Misfit, Voxels};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::ops::FieldSpace;
+use crate::own::Likelihood;
 use crate::transport::{Conditions, Schedule, Surroundings};
 
 /// An initial state, what was around it, and what was measured afterwards.
@@ -21,6 +25,7 @@ pub struct Observations {
 enum Measured {
     Projected(ProjectedFrames),
     Voxels(Voxels),
+    Own(Box<OwnMisfit>),
 }
 
 impl Observations {
@@ -62,6 +67,21 @@ impl Observations {
         self
     }
 
+    /// Compares the voxels by a user's misfit. They have these `places` in a list, and the run starts at this minute.
+    pub(crate) fn with_likelihood(
+        mut self,
+        likelihood: Arc<dyn Likelihood>,
+        space: &FieldSpace,
+        start: f64,
+        places: &[usize],
+    ) -> Self {
+        if let Measured::Voxels(voxels) = self.measured {
+            let times = self.conditions.schedule.times()[1..].iter().map(|time| start + time).collect();
+            self.measured = Measured::Own(OwnMisfit::new(voxels, likelihood, space, times, places.to_vec()).into());
+        }
+        self
+    }
+
     /// Opens the surface to these surroundings.
     pub fn in_surroundings(mut self, surroundings: &Surroundings) -> Self {
         self.conditions.surroundings = Some(surroundings.clone());
@@ -86,19 +106,24 @@ impl Observations {
         match &self.measured {
             Measured::Projected(projected) => projected,
             Measured::Voxels(voxels) => voxels,
+            Measured::Own(own) => &**own,
         }
     }
 
     /// The voxels, if the misfit compares those.
     pub(super) fn voxels(&self) -> Option<&Voxels> {
-        if let Measured::Voxels(voxels) = &self.measured { Some(voxels) } else { None }
+        match &self.measured {
+            Measured::Projected(_) => None,
+            Measured::Voxels(voxels) => Some(voxels),
+            Measured::Own(own) => Some(&own.voxels),
+        }
     }
 
     /// The projected frames, which a full sensitivity matrix needs.
     pub(super) fn projected(&self) -> Result<&ProjectedFrames> {
         match &self.measured {
             Measured::Projected(projected) => Ok(projected),
-            Measured::Voxels(_) => Err(input_error!(
+            Measured::Voxels(_) | Measured::Own(_) => Err(input_error!(
                 "a full sensitivity matrix cannot have a row for each voxel: use --optimizer gauss-newton, or --misfit last"
             )),
         }
@@ -110,6 +135,8 @@ impl Observations {
         let measured = match &self.measured {
             Measured::Projected(projected) => Measured::Projected(projected.thinned(stride)),
             Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(stride)),
+            // Nothing says how a user's misfit would weigh fewer frames.
+            Measured::Own(_) => return Ok(self.clone()),
         };
         let schedule = self.conditions.schedule.thinned(stride)?;
         Ok(Self { conditions: Conditions { schedule, ..self.conditions.clone() }, measured })

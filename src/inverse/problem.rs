@@ -1,19 +1,19 @@
 //! The objective of a calibration.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use burn::tensor::Tensor;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
-use super::observation::Curvature;
+use super::point::Point;
 use super::unknowns::require_length;
 use super::voxels::VoxelCurvature;
-use super::{Disturbance, Entry, Journal, Observations, Residuals, Unknowns};
+use super::{Disturbance, Entry, Journal, Observations, OwnPenalty, Residuals, Unknowns};
 use crate::error::{input_error, require};
 use crate::machine::once::get_or_make;
-use crate::math::{all_finite, dot};
+use crate::math::{add_scaled, all_finite, dot};
 use crate::ops::Accuracy;
 use crate::ops::tape::to_vec;
 use crate::optimize::Objective;
@@ -30,31 +30,17 @@ const PROBES: usize = 2;
 /// after another, with SUPG terms taken as constant.
 #[derive(Clone, Debug)]
 pub struct Problem {
-    model: Arc<dyn ForwardModel>,
+    pub(super) model: Arc<dyn ForwardModel>,
     /// Of the solves of a run.
     accuracy: Accuracy,
     pub(super) unknowns: Unknowns,
-    observations: Observations,
+    pub(super) observations: Observations,
+    pub(super) own_penalty: Option<Arc<OwnPenalty>>,
     /// The optimizer's last iterate and its fields, for lagged stabilisation.
     lagged: Option<(Vec<f64>, Fields)>,
     journal: Option<Arc<Journal>>,
     /// The last point that was simulated, whose factorisations serve products with J.
     last: Option<Arc<Point>>,
-}
-
-#[derive(Debug)]
-struct Point {
-    x: Vec<f64>,
-    run: Box<dyn Trajectory>,
-    matrix: OnceLock<SensitivityMatrix>,
-    curvature: OnceLock<Box<dyn Curvature>>,
-}
-
-impl Point {
-    fn curvature(&self, observations: &Observations) -> Result<&dyn Curvature> {
-        let observation = observations.observation();
-        Ok(&**get_or_make(&self.curvature, || Ok(observation.curvature(&self.run.frames()[observation.compared()])))?)
-    }
 }
 
 impl Problem {
@@ -79,10 +65,15 @@ impl Problem {
             accuracy: Accuracy::default(),
             unknowns,
             observations,
+            own_penalty: None,
             lagged: None,
             journal: None,
             last: None,
         })
+    }
+
+    pub(crate) fn with_own_penalty(self, penalty: Option<OwnPenalty>) -> Self {
+        Self { own_penalty: penalty.map(Arc::new), ..self }
     }
 
     /// The same problem in unknowns that are rescaled by the curvature at `x`, and on which optimizers
@@ -174,6 +165,10 @@ impl Problem {
         gradient(&function(&fields, &*self.simulate(&fields)?)?, &x)
     }
 
+    pub(crate) fn model(&self) -> &dyn ForwardModel {
+        &*self.model
+    }
+
     /// The unknowns.
     pub fn unknowns(&self) -> &Unknowns {
         &self.unknowns
@@ -191,8 +186,41 @@ impl Problem {
 
     /// The objective as a tensor of one number, for `backward()` and burn's own optimizers.
     pub fn loss(&self, x: Tensor<1>) -> Result<Tensor<1>> {
-        let run = self.simulate(&self.unknowns.fields(x.clone())?)?;
-        Ok(self.penalty(x) + self.misfit(run.frames())?)
+        let fields = self.unknowns.fields(x.clone())?;
+        self.objective(x, &fields, &*self.simulate(&fields)?)
+    }
+
+    /// The misfit at x. With the [penalty](Self::penalty), it makes up the objective.
+    pub fn misfit(&mut self, x: &[f64]) -> Result<f64> {
+        let point = self.point(x)?;
+        Ok(self.misfit_of(point.run.frames())?.into_scalar())
+    }
+
+    /// The penalty of the Gaussian prior at x, and of any of your own. It takes no run.
+    pub fn penalty(&self, x: &[f64]) -> Result<f64> {
+        require_length(x.len(), self.unknowns.dimension())?;
+        let own = self.own_penalty.as_ref().map(|own| own.of(&self.fields(x)?)).transpose()?;
+        Ok(self.unknowns.penalty(x) + own.map_or(0.0, Tensor::into_scalar))
+    }
+
+    /// The Hessian of that at x, times v.
+    pub(super) fn penalty_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
+        let mut product = self.prior_product(v)?;
+        self.add_own_curvature(x, v, &mut product)?;
+        Ok(product)
+    }
+
+    fn add_own_curvature(&self, x: &[f64], v: &[f64], product: &mut [f64]) -> Result<()> {
+        if let Some(own) = &self.own_penalty {
+            add_scaled(product, 1.0, &own.product(&self.unknowns, x, v)?);
+        }
+        Ok(())
+    }
+
+    /// From x, its fields and their run.
+    fn objective(&self, x: Tensor<1>, fields: &Fields, run: &dyn Trajectory) -> Result<Tensor<1>> {
+        let sum = self.gaussian_penalty(x) + self.misfit_of(run.frames())?;
+        self.own_penalty.iter().try_fold(sum, |sum, own| Ok(sum + own.of(fields)?))
     }
 
     pub(crate) fn simulate(&self, fields: &Fields) -> Result<Box<dyn Trajectory>> {
@@ -204,7 +232,7 @@ impl Problem {
     /// The slope of the misfit along a change of every frame of a run.
     pub(crate) fn misfit_slope(&self, run: &dyn Trajectory, changes: &[Vec<f64>]) -> Result<f64> {
         let frames: Vec<Tensor<1>> = run.frames().iter().map(|frame| frame.clone().detach().require_grad()).collect();
-        let gradients = self.misfit(&frames)?.backward();
+        let gradients = self.misfit_of(&frames)?.backward();
         let slope = |(frame, change): (&Tensor<1>, &Vec<f64>)| Some(dot(&to_vec(frame.grad(&gradients)?), change));
         Ok(frames.iter().zip(changes).filter_map(slope).sum())
     }
@@ -220,46 +248,40 @@ impl Problem {
     }
 
     /// Of every frame of a run.
-    fn misfit(&self, frames: &[Tensor<1>]) -> Result<Tensor<1>> {
+    pub(super) fn misfit_of(&self, frames: &[Tensor<1>]) -> Result<Tensor<1>> {
         let observation = self.observations.observation();
         observation.misfit(&*self.model, &frames[observation.compared()])
     }
 
-    fn penalty(&self, x: Tensor<1>) -> Tensor<1> {
+    fn gaussian_penalty(&self, x: Tensor<1>) -> Tensor<1> {
         let engine = &self.unknowns.space.engine;
         (engine.in_working_precision(x).square() * engine.tensor(self.unknowns.precisions())).sum() * 0.5
     }
 
     /// Simulates at x, and remembers the run.
-    fn visit(&mut self, x: &[f64], tensor: Tensor<1>) -> Result<Box<dyn Trajectory>> {
+    fn visit(&mut self, x: &[f64], fields: &Fields) -> Result<Box<dyn Trajectory>> {
         self.last = None;
-        let fields = self.unknowns.fields(tensor)?;
-        let run = self.simulate(&fields)?;
-        self.last = Some(Arc::new(Point {
-            x: x.to_vec(),
-            run: run.detach(),
-            matrix: OnceLock::new(),
-            curvature: OnceLock::new(),
-        }));
+        let run = self.simulate(fields)?;
+        self.last = Some(Arc::new(Point::new(x, &*run)));
         Ok(run)
     }
 
-    fn point(&mut self, x: &[f64]) -> Result<Arc<Point>> {
+    pub(super) fn point(&mut self, x: &[f64]) -> Result<Arc<Point>> {
         if self.last.as_ref().is_none_or(|last| last.x != x) {
-            self.visit(x, self.tensor(x)?)?;
+            self.visit(x, &self.fields(x)?)?;
         }
         Ok(self.last.clone().expect("just visited"))
     }
 
     /// J·v on the tape, by compared frame.
-    fn tangent(&mut self, x: &[f64], v: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+    pub(super) fn tangent(&mut self, x: &[f64], v: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let changes = point.run.tangent(&self.unknowns.tangent(point.run.fields(), v)?, accuracy)?;
+        let changes = point.run.tangent(&self.unknowns.tangent(x, point.run.fields(), v)?, None, accuracy)?;
         Ok(changes[self.observations.observation().compared()].to_vec())
     }
 
     /// The gradient by v of a function of v and J·v. Its reverse sweep applies Jᵀ.
-    fn through_tangent(
+    pub(super) fn through_tangent(
         &mut self,
         x: &[f64],
         v: &[f64],
@@ -276,8 +298,9 @@ impl Objective for Problem {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let mut both = self.journalled([x, &[]], |problem| {
             let tensor = problem.tensor(x)?.require_grad();
-            let run = problem.visit(x, tensor.clone())?;
-            let value = problem.penalty(tensor.clone()) + problem.misfit(run.frames())?;
+            let fields = problem.unknowns.fields(tensor.clone())?;
+            let run = problem.visit(x, &fields)?;
+            let value = problem.objective(tensor.clone(), &fields, &*run)?;
             Ok([gradient(&value, &tensor)?, to_vec(value)].concat())
         })?;
         Ok((both.pop().unwrap_or(f64::NAN), both))
@@ -317,10 +340,13 @@ impl Objective for Problem {
     fn gauss_newton_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
         self.journalled([x, v], |problem| {
             let point = problem.point(x)?;
-            problem.through_tangent(x, v, problem.model.accuracy_of_products(), |(problem, v), changes| {
-                Ok(problem.penalty(v)
-                    + point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &changes)?)
-            })
+            let mut product =
+                problem.through_tangent(x, v, problem.model.accuracy_of_products(), |(problem, v), changes| {
+                    Ok(problem.gaussian_penalty(v)
+                        + point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &changes)?)
+                })?;
+            problem.add_own_curvature(x, v, &mut product)?;
+            Ok(product)
         })
     }
 
@@ -349,7 +375,7 @@ impl Objective for Problem {
 }
 
 /// The reverse sweep.
-fn gradient(value: &Tensor<1>, by: &Tensor<1>) -> Result<Vec<f64>> {
+pub(super) fn gradient(value: &Tensor<1>, by: &Tensor<1>) -> Result<Vec<f64>> {
     let gradient = by.grad(&value.backward()).map(to_vec).filter(|gradient| all_finite(gradient));
     gradient.ok_or_else(|| Error::Computation("the gradient is not finite: an adjoint solve failed".into()))
 }

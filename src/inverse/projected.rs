@@ -7,8 +7,10 @@ use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
 use super::Misfit;
-use super::observation::{Curvature, Observation};
+use super::observation::{Curvature, Observation, Roots};
 use crate::Result;
+use crate::ops::LinearMap;
+use crate::ops::tape::to_vec;
 use crate::transport::ForwardModel;
 
 /// J varies slowly from frame to frame, so noise reaches x through this many cosines in time.
@@ -35,6 +37,10 @@ impl ProjectedFrames {
         f64::from(self.misfit == Misfit::Centred) / self.frames.len() as f64
     }
 
+    fn errors(&self, states: &[Tensor<1>]) -> Vec<Tensor<1>> {
+        states.iter().zip(&self.frames[self.compared()]).map(|(state, frame)| state.clone() - frame.clone()).collect()
+    }
+
     /// Up to `count` orthonormal cosines over the compared frames, slowest first, whose outer
     /// products sum to the misfit's weights in time.
     fn slow_modes(&self, count: usize) -> Vec<Vec<f64>> {
@@ -54,12 +60,43 @@ impl Observation for ProjectedFrames {
     }
 
     fn misfit(&self, model: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let pairs = states.iter().zip(&self.frames[self.compared()]);
-        self.quadratic_form(model, &Vec::from_iter(pairs.map(|(state, frame)| state.clone() - frame.clone())))
+        self.quadratic_form(model, &self.errors(states))
     }
 
     fn curvature(&self, _: &[Tensor<1>]) -> Box<dyn Curvature> {
         Box::new(self.clone())
+    }
+
+    fn roots(&self, model: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Box<dyn Roots>> {
+        let frames = states.len() as f64;
+        Ok(Box::new(ProjectedRoots {
+            errors: self.errors(states),
+            root_of_mass: model.root_of_mass()?,
+            scale: self.precision.sqrt(),
+            shared: (1.0 - (1.0 - frames * self.centring()).sqrt()) / frames,
+        }))
+    }
+}
+
+/// W^½ r, frame by frame.
+#[derive(Debug)]
+struct ProjectedRoots {
+    errors: Vec<Tensor<1>>,
+    root_of_mass: LinearMap,
+    scale: f64,
+    /// Taking this much of their sum from each error gives the centred misfit.
+    shared: f64,
+}
+
+impl Roots for ProjectedRoots {
+    fn values(&self) -> Vec<f64> {
+        self.along(&self.errors).map(to_vec).expect("the errors belong to the model")
+    }
+
+    fn along(&self, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let shared = changes.iter().cloned().reduce(Add::add).expect("a frame is compared") * self.shared;
+        let roots = changes.iter().map(|change| self.root_of_mass.apply(change.clone() - shared.clone()));
+        Ok(Tensor::cat(roots.collect::<Result<_>>()?, 0) * self.scale)
     }
 }
 

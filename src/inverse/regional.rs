@@ -2,8 +2,8 @@
 
 use burn::tensor::Tensor;
 
-use super::{Expansion, Mode, Smoothness};
-use crate::field::Field;
+use super::{Basis, Expansion, Mode, Smoothness};
+use crate::field::AnyField;
 use crate::ops::{FieldSpace, Places};
 
 /// The modes of such a field: a level that all regions share, and then each region's departure from it.
@@ -43,7 +43,7 @@ impl Regional {
 }
 
 impl Expansion for Regional {
-    fn synthesise(&self, amplitudes: Tensor<1>, field: Field) -> Tensor<1> {
+    fn synthesise(&self, amplitudes: Tensor<1>, field: &AnyField) -> Tensor<1> {
         let Mixing { modes, weights, coefficients } =
             if field.is_on_surface() { &self.on_surface } else { &self.within };
         let level = amplitudes.clone().narrow(0, 0, 1);
@@ -60,7 +60,7 @@ impl Expansion for Regional {
         vec![smoothness.deviation; 1 + self.regions]
     }
 
-    fn is_by_region(&self) -> bool {
-        true
+    fn basis(&self) -> Basis {
+        Basis::Regions
     }
 }

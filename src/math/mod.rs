@@ -172,3 +172,8 @@ pub(crate) fn solve_small<const N: usize>(mut matrix: [[f64; N]; N], mut right: 
 pub(crate) fn random_sign(rng: &mut impl RngExt) -> f64 {
     if rng.random() { 1.0 } else { -1.0 }
 }
+
+/// The greatest size of any value.
+pub(crate) fn greatest_size(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |greatest, value| value.abs().max(greatest))
+}

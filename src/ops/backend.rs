@@ -28,7 +28,7 @@ named_enum! {
 #[derive(Clone, Debug)]
 pub(crate) struct Engine {
     pub(super) device: Device,
-    pub(super) precision: DType,
+    pub(crate) precision: DType,
     /// Whether the primitives are plain tensor operations, and not the CPU's kernels.
     pub(super) is_portable: bool,
     /// The most bytes in one tensor.

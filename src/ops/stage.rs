@@ -31,6 +31,16 @@ impl Stepping {
         self.steps.iter().flatten()
     }
 
+    /// Lets every stage take the load at this place in full.
+    pub fn add_constant_load(&mut self, place: usize) {
+        self.steps.iter_mut().flatten().for_each(|stage| stage.weights.push((place, self.implicit_length)));
+    }
+
+    /// In minutes.
+    pub fn duration(&self) -> f64 {
+        self.stages().map(|stage| stage.duration).sum()
+    }
+
     /// The integral over the interval of a quantity that is known for each load.
     pub fn integral(&self, of_loads: &[f64]) -> f64 {
         let at = |stage: &Stage| stage.weights.iter().map(|&(load, weight)| weight * of_loads[load]).sum::<f64>();

@@ -44,6 +44,8 @@ pub enum StopReason {
     MaxIterations,
     /// The callback asked to stop.
     Stopped,
+    /// An optimizer outside glymph returned.
+    Returned,
 }
 
 impl std::fmt::Display for StopReason {
@@ -54,6 +56,7 @@ impl std::fmt::Display for StopReason {
             Self::NoProgress => "no step lowered the objective",
             Self::MaxIterations => "the limit on iterations was reached",
             Self::Stopped => "it was asked to stop",
+            Self::Returned => "the optimizer returned",
         })
     }
 }

@@ -7,7 +7,7 @@ const LEAST_SHARE: f64 = 0.01;
 
 /// Every frame of a closed surface. An open one starts with noise or nothing, and its empty frames are left out.
 pub(super) fn filled_frames(summary: &Summary) -> impl Iterator<Item = &FrameScore> {
-    let is_open = summary.settings.model.is_open();
+    let starts_empty = summary.settings.model.is_open() || summary.has_source();
     let greatest = summary.frames.iter().map(|frame| frame.mass).fold(0.0, f64::max);
-    summary.frames.iter().filter(move |frame| !is_open || frame.mass > LEAST_SHARE * greatest)
+    summary.frames.iter().filter(move |frame| !starts_empty || frame.mass > LEAST_SHARE * greatest)
 }

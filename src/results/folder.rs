@@ -31,6 +31,7 @@ pub struct Folder {
     /// The folders that did not exist before, innermost first.
     created: Vec<PathBuf>,
     lock: Option<File>,
+    overwrites: bool,
     /// The folder that its own copies of inputs came from.
     pub(super) kept_from: Option<PathBuf>,
 }
@@ -46,6 +47,7 @@ impl Folder {
             layout,
             created: missing.map(Path::to_owned).collect(),
             lock: None,
+            overwrites: overwrite,
             kept_from: None,
         };
         folder.take_lock()?;
@@ -134,6 +136,12 @@ impl Folder {
             let staged = self.stage().join(file);
             let target = self.path.join(file);
             require!(!target.is_dir(), "{} is a folder, where a result must go", target.display());
+            // The maps of a term's own fields have names that were not known when the folder was claimed.
+            require!(
+                self.overwrites || !target.exists() || file.starts_with(INPUTS),
+                "{} is in the way of a result: give --overwrite to replace it, or choose another --out",
+                target.display()
+            );
             File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::at(&target))?;
         }
         let mut index = self.relocated_json(index)?;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::names::{Aspect, FSL_VELOCITY, PECLET, image_file};
 use crate::Result;
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::image::Mask;
 use crate::study::{Maps, Outcome};
 
@@ -25,7 +25,7 @@ impl Layer {
         Self { name: name.into(), lists: components.into(), is_directed: true }
     }
 
-    pub fn of_field(field: Field, aspect: Aspect, maps: &Maps) -> Self {
+    pub fn of_field(field: &AnyField, aspect: Aspect, maps: &Maps) -> Self {
         let width = field.width();
         let component = |axis: usize| maps.of(field).iter().skip(axis).step_by(width).copied().collect();
         let is_directed = width == 3 && matches!(aspect, Aspect::Value | Aspect::Truth);
@@ -49,7 +49,8 @@ impl Layer {
 /// Every map of an outcome.
 pub(super) fn layers(outcome: &Outcome) -> Vec<Layer> {
     let of_fields = |aspect: Aspect, maps: &Maps| -> Vec<Layer> {
-        outcome.summary.fields.iter().map(|&field| Layer::of_field(field, aspect, maps)).collect()
+        let mapped = outcome.summary.shown().into_iter().filter(|field| !field.is_uniform());
+        mapped.map(|field| Layer::of_field(&field, aspect, maps)).collect()
     };
     let mut layers = of_fields(Aspect::Value, &outcome.maps);
     layers.push(Layer::scalar(PECLET, outcome.maps.peclet()));

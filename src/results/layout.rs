@@ -40,8 +40,9 @@ impl Layout {
         let of_fields = |aspect: Aspect| Field::all().map(move |field| image_file(&aspect.stem(field)));
         match self {
             Self::Run => {
-                let maps =
-                    [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction].into_iter().flat_map(of_fields);
+                let maps = [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction, Aspect::Epochs]
+                    .into_iter()
+                    .flat_map(of_fields);
                 let images = [MEASURED, PREDICTED, PECLET, TISSUE, FLUID, FSL_VELOCITY].map(image_file);
                 let others = [REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, CORRELATIONS, StoredFields::FILE_NAME];
                 maps.chain(images).chain(others.map(String::from)).collect()

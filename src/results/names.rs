@@ -1,6 +1,6 @@
 //! The names in a folder of results that more than one part needs to know.
 
-use crate::field::Field;
+use crate::field::AnyField;
 
 pub(super) const SUMMARY: &str = "summary.json";
 pub(super) const STUDY: &str = "study.toml";
@@ -31,6 +31,8 @@ pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";
 pub(super) const CONCENTRATION: &str = "concentration";
 pub(super) const SERIES: &str = "series";
 pub(super) const MASK: &str = "mask";
+pub(super) const LABELS: &str = "labels";
+pub(super) const TENSOR: &str = "tensor";
 
 pub(super) fn image_file(stem: &str) -> String {
     format!("{stem}.nii.gz")
@@ -42,18 +44,22 @@ pub(super) enum Aspect {
     Value,
     Deviation,
     VarianceReduction,
+    /// The value in each epoch.
+    Epochs,
     /// The value that made a phantom.
     Truth,
 }
 
 impl Aspect {
     /// The stem of the map's file, which also names its array in VTK.
-    pub fn stem(self, field: Field) -> String {
+    pub fn stem(self, field: impl Into<AnyField>) -> String {
+        let field = field.into();
         let key = field.key();
         match self {
             Self::Value => key.into(),
             Self::Deviation => format!("{key}_deviation"),
             Self::VarianceReduction => format!("{key}_variance_reduction"),
+            Self::Epochs => format!("{key}_epochs"),
             Self::Truth => format!("true_{key}"),
         }
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::folder::Folder;
 use super::layers::Layer;
 use super::layout::Layout;
-use super::names::{Aspect, MASK, SERIES, image_file};
+use super::names::{Aspect, LABELS, MASK, SERIES, TENSOR, image_file};
 use crate::Result;
 use crate::field::Field;
 use crate::study::{Data, Inspection, Maps, Study};
@@ -24,6 +24,9 @@ impl Folder {
         for layer in data.truth().into_iter().flat_map(true_layers) {
             layer.write(&stage, mask)?;
         }
+        for (name, image) in [(LABELS, data.atlas()?), (TENSOR, data.tensor()?)] {
+            image.map_or(Ok(()), |image| image.write(stage.join(image_file(name))))?;
+        }
         self.commit(&serde_json::json!({ "phantom": study.phantom, "scan": inspection }))
     }
 }
@@ -32,5 +35,5 @@ impl Folder {
 fn true_layers(truth: &Maps) -> impl Iterator<Item = Layer> {
     let is_shown =
         |&field: &Field| field.declaration().is_standard || truth.of(field).iter().any(|&value| value != 0.0);
-    Field::all().filter(is_shown).map(|field| Layer::of_field(field, Aspect::Truth, truth))
+    Field::all().filter(is_shown).map(|field| Layer::of_field(&field.into(), Aspect::Truth, truth))
 }

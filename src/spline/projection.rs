@@ -53,6 +53,11 @@ impl Projection {
         Ok(solver.solve(&self.sampler.spread(&filled), false, TOLERANCE)?.0)
     }
 
+    /// The transpose of [`project`](Self::project), where no value is missing.
+    pub(crate) fn spread(&self, by_coefficients: &[f64]) -> Result<Vec<f64>> {
+        self.sampler.values(&self.solver.solve(by_coefficients, false, TOLERANCE)?.0)
+    }
+
     /// The sampler that goes the other way, from fields to the points.
     pub fn sampler(&self) -> &Sampler {
         &self.sampler

@@ -23,8 +23,8 @@ mod settings;
 
 pub use brain::{Brain, FieldErrors, Maps, StoredFields};
 pub use commands::{
-    Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings, calibrate,
-    check_gradient, correct, simulate,
+    Benchmark, Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings,
+    calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
 };
 pub(crate) use commands::{Conversion, convert};
 pub use data::{Checksum, Data, Inspection};
@@ -32,8 +32,8 @@ pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexpl
 pub use outcome::{Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
-    AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Model, Phantom,
-    PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout, Terms,
-    Variant,
+    AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Minutes, Model,
+    Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout,
+    Terms, Variant,
 };
 pub(crate) use settings::{anchor, merge, setting};

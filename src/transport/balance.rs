@@ -15,7 +15,7 @@ use crate::ops::tape::to_vec;
 pub struct Balance {
     /// M = ∫c, in units of c times mm³.
     pub mass: f64,
-    /// ΔM: the mass lost since the frame before, plus the influx, less the efflux and what was taken up. Zero if conserved.
+    /// ΔM: the mass lost since the frame before, plus the influx and what was infused, less the efflux and what was taken up. Zero if conserved.
     pub delta_m: f64,
     /// What entered through Γ since the frame before.
     pub influx: f64,
@@ -23,6 +23,8 @@ pub struct Balance {
     pub efflux: f64,
     /// What the tissue took up since the frame before.
     pub taken_up: f64,
+    /// What a source added since the frame before.
+    pub infused: f64,
     /// k_eff = ∫γc over Γ, divided by M, per minute.
     pub k_eff: f64,
     /// The least value of c at 27 points of every element, and on Γ.
@@ -34,12 +36,35 @@ pub struct Balance {
 impl Balance {
     /// At a frame with this mass, of which clearance takes out so much in a minute. Nothing has crossed Γ yet.
     pub(super) fn at_frame(mass: f64, cleared: f64, [minimum, maximum]: [f64; 2]) -> Self {
-        Self { mass, delta_m: 0.0, influx: 0.0, efflux: 0.0, taken_up: 0.0, k_eff: cleared / mass, minimum, maximum }
+        Self {
+            mass,
+            delta_m: 0.0,
+            influx: 0.0,
+            efflux: 0.0,
+            taken_up: 0.0,
+            infused: 0.0,
+            k_eff: cleared / mass,
+            minimum,
+            maximum,
+        }
     }
 
-    /// With what has entered, left and been taken up since the frame `before`.
-    pub(super) fn since(self, before: &Self, influx: f64, efflux: f64, taken_up: f64) -> Self {
-        Self { delta_m: before.mass - self.mass + influx - efflux - taken_up, influx, efflux, taken_up, ..self }
+    /// With what has entered, been infused, left and been taken up since the frame `before`.
+    pub(super) fn since(self, before: &Self, [influx, infused]: [f64; 2], [efflux, taken_up]: [f64; 2]) -> Self {
+        let delta_m = before.mass - self.mass + influx + infused - efflux - taken_up;
+        Self { delta_m, influx, infused, efflux, taken_up, ..self }
+    }
+
+    /// The same, counted from the frame before an `earlier` balance that directly precedes it.
+    pub(crate) fn including(self, earlier: &Self) -> Self {
+        Self {
+            delta_m: earlier.delta_m + self.delta_m,
+            influx: earlier.influx + self.influx,
+            infused: earlier.infused + self.infused,
+            efflux: earlier.efflux + self.efflux,
+            taken_up: earlier.taken_up + self.taken_up,
+            ..self
+        }
     }
 }
 
@@ -52,7 +77,8 @@ impl Transport {
         let clearances = integrals(self.on_surface(fields.clearance.clone())?)?;
         let exits = integrals(self.on_surface(self.exchange_of(fields)?.outward())?)?;
         let sinks = integrals(self.uptake(fields)?)?;
-        let entries: Vec<f64> = run.loads.iter().map(|load| to_vec(load.clone()).iter().sum()).collect();
+        let mut entries: Vec<f64> = run.loads.iter().map(|load| to_vec(load.clone()).iter().sum()).collect();
+        let supplied = entries.last_mut().filter(|_| run.fields.source.is_some()).map_or(0.0, std::mem::take);
         let probes = self.ops.space().probes();
 
         let mut balances: Vec<Balance> = Vec::new();
@@ -68,8 +94,8 @@ impl Transport {
                         .into_iter()
                         .for_each(|solve| add_scaled(&mut integral, solve.stage.duration, &to_vec(solve.state)));
                 }
-                let influx = interval.stepping.integral(&entries);
-                balance = balance.since(before, influx, dot(&exits, &integral), dot(&sinks, &integral));
+                let gained = [interval.stepping.integral(&entries), supplied * interval.stepping.duration()];
+                balance = balance.since(before, gained, [dot(&exits, &integral), dot(&sinks, &integral)]);
             }
             balances.push(balance);
         }

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::{Balance, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
-use crate::ops::{Accuracy, FieldSpace, Work};
+use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
 
 /// All that a run needs beside its fields.
 #[derive(Clone, Debug)]
@@ -40,6 +40,9 @@ pub(crate) trait ForwardModel: Debug + Send + Sync {
     /// M c: the loads ∫ w c over Ω.
     fn weighted(&self, c: Tensor<1>) -> Result<Tensor<1>>;
 
+    /// A matrix R for which RᵀR = M.
+    fn root_of_mass(&self) -> Result<LinearMap>;
+
     /// The loads ∫ w over Γ.
     fn areas(&self) -> Result<Tensor<1>>;
 
@@ -55,6 +58,11 @@ pub(crate) trait ForwardModel: Debug + Send + Sync {
     /// Whether its stabilisation stays at the optimizer's last iterate.
     fn is_lagged(&self) -> bool {
         false
+    }
+
+    /// Whether a run's [tangent](Trajectory::tangent) is the transpose of its gradient.
+    fn has_exact_tangent(&self) -> bool {
+        true
     }
 
     /// Whether no fields can make it blow up.
@@ -79,8 +87,9 @@ pub(crate) trait Trajectory: Debug + Send + Sync {
     /// The same run off the tape.
     fn detach(&self) -> Box<dyn Trajectory>;
 
-    /// The change of each frame along a change of the fields. `backward()` through it applies the transpose.
-    fn tangent(&self, change: &Fields, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+    /// The change of each frame along a change of the fields, and of the `initial` state if there is one.
+    /// `backward()` through it applies the transpose.
+    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
 
     fn balance(&self) -> Result<Vec<Balance>>;
 

@@ -5,6 +5,7 @@ use burn::tensor::Tensor;
 use super::run::Interval;
 use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
 use crate::Result;
+use crate::error::require;
 use crate::ops::{Operator, Recurrence, Stepping, Sweep, WeakForm};
 
 /// What the tape holds for each solve, if nothing is recomputed.
@@ -42,7 +43,12 @@ impl Transport {
         let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
         let mut run = self.start(equation, initial)?;
-        let intervals = schedule.steppings(equation.surroundings.as_ref());
+        let mut intervals = schedule.steppings(equation.surroundings.as_ref());
+        if let Some(source) = &equation.fields.source {
+            require!(equation.inertia.is_empty(), "SUPG's residual does not see a source: use --stabilization none");
+            intervals.iter_mut().for_each(|stepping| stepping.add_constant_load(run.loads.len()));
+            run.loads.push(self.mass.apply(source.clone())?);
+        }
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
         let solves = intervals.iter().flat_map(Stepping::stages).count();
         let keeps_states = VECTORS_PER_SOLVE * solves <= slots;

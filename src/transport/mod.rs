@@ -1,4 +1,4 @@
-//! The forward model: ∂c/∂t = ∇·(D∇c) − ∇·(c u) − rc in Ω, with −D∇c·n = γc on a closed surface Γ. An open one
+//! The forward model: ∂c/∂t = ∇·(D∇c) − ∇·(c u) − rc + s in Ω, with −D∇c·n = γc on a closed surface Γ. An open one
 //! also takes in tracer from its [`Surroundings`], and lets a flow through.
 //!
 //! [`Transport::simulate`] is a differentiable function from burn tensors to burn tensors.
@@ -48,12 +48,13 @@ pub use balance::Balance;
 pub use equation::Equation;
 pub(crate) use exchange::SMOOTHING;
 pub use fields::Fields;
+pub(crate) use fields::turned;
 pub use form::{Form, Stabilization};
 pub(crate) use forward::{Conditions, ForwardModel, Solving, Trajectory};
 pub use model::Transport;
 pub use run::Run;
 pub use schedule::Schedule;
-pub(crate) use schedule::{MAX_STEPS, has_long_interval};
+pub(crate) use schedule::{MAX_STEPS, Piece, has_long_interval};
 pub use scheme::Scheme;
 pub use surroundings::Surroundings;
 pub(crate) use voxels::FiniteVolumes;

@@ -9,7 +9,7 @@ use super::surface::Surface;
 use super::{Form, Stabilization};
 use crate::Result;
 use crate::machine::once::get_or_make;
-use crate::ops::{Accuracy, Discretization, Operator, WeakForm};
+use crate::ops::{Accuracy, Discretization, LinearMap, Operator, WeakForm};
 
 /// The transport model on one space, in one weak form. Cloning is cheap.
 #[derive(Clone, Debug)]
@@ -26,6 +26,8 @@ pub struct Transport {
     poisson: Arc<OnceLock<Poisson>>,
     /// Made when there is first a flow through the surface.
     surface: Arc<OnceLock<Surface>>,
+    /// Made when residuals are first asked for.
+    pub(super) root_of_mass: Arc<OnceLock<LinearMap>>,
 }
 
 impl Transport {
@@ -41,6 +43,7 @@ impl Transport {
             accuracy: Accuracy::default(),
             poisson: Arc::default(),
             surface: Arc::default(),
+            root_of_mass: Arc::default(),
         })
     }
 

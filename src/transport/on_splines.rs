@@ -1,5 +1,7 @@
 //! The splines as a [`ForwardModel`].
 
+use std::sync::Arc;
+
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
@@ -7,7 +9,9 @@ use super::{
     Balance, Conditions, Equation, Fields, Form, ForwardModel, Run, Solving, Stabilization, Trajectory, Transport,
 };
 use crate::Result;
-use crate::ops::{Accuracy, FieldSpace, Work};
+use crate::machine::once::get_or_make;
+use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
+use crate::sparse::{multiply_by, square_root};
 
 #[derive(Debug)]
 struct SplineRun {
@@ -40,6 +44,19 @@ impl ForwardModel for Transport {
         self.mass.apply(c)
     }
 
+    fn root_of_mass(&self) -> Result<LinearMap> {
+        let make = || {
+            let root = Arc::new(square_root(&self.mass.to_sparse())?);
+            let transposed = root.clone();
+            Ok(LinearMap::new(
+                [root.rows(), root.cols()],
+                move |state| Ok(multiply_by(root.view(), state)),
+                move |values| Ok(multiply_by(transposed.transpose_view(), values)),
+            ))
+        };
+        get_or_make(&self.root_of_mass, make).cloned()
+    }
+
     fn areas(&self) -> Result<Tensor<1>> {
         self.ops.areas()
     }
@@ -63,6 +80,10 @@ impl ForwardModel for Transport {
         self.stabilization == Stabilization::Lagged
     }
 
+    fn has_exact_tangent(&self) -> bool {
+        self.stabilization != Stabilization::Supg
+    }
+
     fn is_stable(&self) -> bool {
         self.form == Form::Skew && self.stabilization == Stabilization::None
     }
@@ -81,8 +102,8 @@ impl Trajectory for SplineRun {
         Box::new(Self { transport: self.transport.clone(), run: self.run.detach() })
     }
 
-    fn tangent(&self, change: &Fields, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        self.transport.clone().with_accuracy(accuracy).tangent(&self.run, change)
+    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        self.transport.clone().with_accuracy(accuracy).tangent(&self.run, change, initial)
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {

@@ -34,7 +34,7 @@ pub struct Run {
     pub(crate) surroundings: Option<Surroundings>,
     /// What makes loads of them, off the tape.
     pub(super) entry: Option<Operator>,
-    /// f for each of their frames.
+    /// f for each of their frames, and then for the source if there is one.
     pub(super) loads: Vec<Tensor<1>>,
 
     pub(crate) intervals: Vec<Interval>,

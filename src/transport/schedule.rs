@@ -10,6 +10,16 @@ pub(crate) const MAX_STEPS: usize = 100_000;
 /// Minutes beyond which an interval is *long*: tracer may come and go within it, so the frames do not resolve it.
 pub(crate) const LONG_INTERVAL: f64 = 30.0;
 
+/// A time within this share of an interval from a frame is that frame's. Headers hold times in single precision.
+const COINCIDENCE: f64 = 1e-4;
+
+/// A part of a schedule.
+pub(crate) struct Piece {
+    pub schedule: Schedule,
+    /// Whether its end is a frame of the whole, and not a time between two.
+    pub ends_at_frame: bool,
+}
+
 /// The times of the frames, and the steps between them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Schedule {
@@ -18,6 +28,8 @@ pub struct Schedule {
     /// The equal steps in each interval.
     pub(super) substeps: Vec<usize>,
     pub(super) scheme: Scheme,
+    /// The minute of the first frame, as the surroundings count. It is zero unless this continues another run.
+    pub(super) start: f64,
 }
 
 impl Schedule {
@@ -35,7 +47,7 @@ impl Schedule {
     fn from_intervals(intervals: Vec<f64>) -> Result<Self> {
         require!(!intervals.is_empty(), "a run needs at least two frames");
         intervals.iter().try_for_each(|&interval| require_positive("the time from one frame to the next", interval))?;
-        Self { intervals, substeps: Vec::new(), scheme: Scheme::default() }.with_substeps(1)
+        Self { intervals, substeps: Vec::new(), scheme: Scheme::default(), start: 0.0 }.with_substeps(1)
     }
 
     /// Takes this many equal steps from each frame to the next.
@@ -93,6 +105,47 @@ impl Schedule {
             Some(*time)
         });
         std::iter::once(0.0).chain(later).collect()
+    }
+
+    /// The same steps, from this minute of the surroundings on.
+    pub(crate) fn starting_at(self, start: f64) -> Self {
+        Self { start, ..self }
+    }
+
+    /// The minute of each frame, as the surroundings count.
+    pub(crate) fn clock(&self) -> Vec<f64> {
+        self.times().into_iter().map(|time| self.start + time).collect()
+    }
+
+    /// The schedule in pieces that end at these increasing minutes of its clock, and at its last frame. Both parts of an
+    /// interval that is cut have its number of steps.
+    pub(crate) fn split_at(&self, breaks: &[f64]) -> Vec<Piece> {
+        let empty = |start: f64| Self { intervals: Vec::new(), substeps: Vec::new(), scheme: self.scheme, start };
+        let mut pieces = Vec::new();
+        let mut open = empty(self.start);
+        for ((&interval, &substeps), start) in self.intervals.iter().zip(&self.substeps).zip(self.clock()) {
+            let slack = COINCIDENCE * interval;
+            let mut reached = 0.0;
+            for elapsed in breaks.iter().map(|minute| minute - start).filter(|&elapsed| elapsed < interval - slack) {
+                let is_within = elapsed > reached + slack;
+                if is_within {
+                    open.push(elapsed - reached, substeps);
+                    reached = elapsed;
+                }
+                if elapsed >= -slack && !open.intervals.is_empty() {
+                    let schedule = std::mem::replace(&mut open, empty(start + reached));
+                    pieces.push(Piece { schedule, ends_at_frame: !is_within });
+                }
+            }
+            open.push(interval - reached, substeps);
+        }
+        pieces.push(Piece { schedule: open, ends_at_frame: true });
+        pieces
+    }
+
+    fn push(&mut self, interval: f64, substeps: usize) {
+        self.intervals.push(interval);
+        self.substeps.push(substeps);
     }
 
     /// The schedule up to and including frame `last`, counted from 0.

@@ -23,6 +23,6 @@ impl Schedule {
             let stages = |step: usize| self.scheme.nodes().iter().map(|node| stage(step, node)).collect();
             Stepping { system, implicit_length, steps: (0..substeps).map(stages).collect() }
         };
-        self.intervals.iter().zip(&self.substeps).zip(self.times()).map(stepping).collect()
+        self.intervals.iter().zip(&self.substeps).zip(self.clock()).map(stepping).collect()
     }
 }

@@ -1,5 +1,7 @@
 //! The derivative of a run along a change of its fields, in tensor operations. burn has no forward mode.
 
+use std::ops::Add;
+
 use burn::tensor::Tensor;
 
 use super::exchange::Exchange;
@@ -7,11 +9,12 @@ use super::terms::Terms;
 use super::{Fields, Run, Transport};
 use crate::Result;
 use crate::ops::Sweep;
+use crate::ops::differences::Tensors;
 
 impl Transport {
     /// The change of each frame, with SUPG held constant. Each solve L x = R c + τ f becomes
     /// L δx = R δc + τ (δf − δA x).
-    pub(crate) fn tangent(&self, run: &Run, change: &Fields) -> Result<Vec<Tensor<1>>> {
+    pub(crate) fn tangent(&self, run: &Run, change: &Fields, initial: Option<Tensor<1>>) -> Result<Vec<Tensor<1>>> {
         let change = &Fields { anisotropy: run.fields.anisotropy.clone(), ..change.clone() };
         let exchange = self.exchange_of(&run.fields)?.change(
             self.ops.engine(),
@@ -20,7 +23,7 @@ impl Transport {
         );
         let operator = self.ops.assemble(self.operator(change, self.velocity(change)?.as_ref(), &exchange)?)?;
         let loads = self.change_of_loads(run, change, &exchange)?;
-        let mut tangent = run.last().zeros_like();
+        let mut tangent = initial.map_or(Ok(run.last().zeros_like()), |initial| self.ops.accept(initial))?;
         let sweep = Sweep::new(self.accuracy);
         let mut frames = vec![tangent.clone()];
         for interval in &run.intervals {
@@ -38,16 +41,18 @@ impl Transport {
         Ok(frames)
     }
 
-    /// δf for each frame of the surroundings. It is a product of the inward rate and κ.
+    /// δf for each frame of the surroundings, which is a product of the inward rate and κ; and then for the source.
     fn change_of_loads(&self, run: &Run, change: &Fields, exchange: &Exchange) -> Result<Vec<Tensor<1>>> {
-        let Some((surroundings, entry)) = run.surroundings.as_ref().zip(run.entry.as_ref()) else {
-            return Ok(Vec::new());
-        };
-        let by_rate = self.loads(&self.entry(exchange.inward())?, &run.fields.partition, surroundings)?;
-        if change.partition.is_none() {
-            return Ok(by_rate);
+        let mut loads = Vec::new();
+        if let Some((surroundings, entry)) = run.surroundings.as_ref().zip(run.entry.as_ref()) {
+            loads = self.loads(&self.entry(exchange.inward())?, &run.fields.partition, surroundings)?;
+            if change.partition.is_some() {
+                loads = loads.combined(&self.loads(entry, &change.partition, surroundings)?, Add::add);
+            }
         }
-        let by_partition = self.loads(entry, &change.partition, surroundings)?;
-        Ok(by_rate.into_iter().zip(by_partition).map(|(by_rate, by_partition)| by_rate + by_partition).collect())
+        if let Some(source) = &run.fields.source {
+            loads.push(self.mass.apply(change.source.clone().unwrap_or_else(|| source.zeros_like()))?);
+        }
+        Ok(loads)
     }
 }

@@ -1,7 +1,7 @@
 //! The physics, once for every discretisation:
 //!
 //! ```text
-//! ∂c/∂t = ∇·(D A ∇c) − ∇·(c u) − r c   in Ω,   with an exchange through Γ.
+//! ∂c/∂t = ∇·(D A ∇c) − ∇·(c u) − r c + s   in Ω,   with an exchange through Γ.
 //! ```
 
 use std::ops::Add;

@@ -9,6 +9,7 @@ import scans
 import scipy.ndimage
 import scipy.optimize
 import scipy.sparse.linalg
+import scipy.special
 import torch
 from numpy.testing import assert_allclose
 from scans import AFFINE, MASK, SERIES
@@ -121,21 +122,111 @@ def test_pytorch_accepts_the_gradient(simulation):
     assert frames.dtype == single.grad.dtype == torch.float32
 
 
-@pytest.mark.parametrize("product", [torch.autograd.functional.vhp, torch.autograd.functional.jvp])
-def test_pytorch_refuses_a_second_derivative(simulation, product):
-    def loss(logarithm):
-        return glymph.torch.simulate(simulation, diffusivity=logarithm.exp()).square().sum()
+@pytest.fixture(scope="module")
+def on_voxels():
+    scan = dict(frames=SERIES, mask=MASK, interval=5, affine=TURN @ AFFINE, window=(1, 4), **OPEN)
+    return glymph.Simulation(
+        **scan, velocity=(0.01, 0, 0), source=(1, 0, 0), source_times=(2, 11), dose=500
+    )
 
-    start = torch.tensor(simulation.defaults["diffusivity"]).log()
-    with pytest.raises(RuntimeError, match="differentiable once"):
-        product(loss, start, torch.ones_like(start))
+
+def test_a_split_run_is_the_whole_one(on_voxels):
+    whole = on_voxels.states()
+    early = on_voxels.over(on_voxels.times[:2]).states()
+    late = on_voxels.over(on_voxels.times[1:])
+    assert_allclose(late.states(initial=early[-1]), whole[1:], atol=1e-8)
+    assert_allclose(late.measured, on_voxels.measured[1:])
+
+    def total(diffusivity, pieces):
+        state = torch.tensor(on_voxels.defaults["initial"])
+        for piece in pieces:
+            state = glymph.torch.states(piece, initial=state, diffusivity=diffusivity)[-1]
+        return state.square().sum()
+
+    start = torch.tensor(on_voxels.defaults["diffusivity"], requires_grad=True)
+    split = [on_voxels.over(on_voxels.times[n : n + 2]) for n in range(3)]
+    [found], [expected] = (torch.autograd.grad(total(start, pieces), start) for pieces in (split, [on_voxels]))
+    assert scans.distance(found.numpy(), expected.numpy()) < 1e-8
+
+
+@pytest.mark.parametrize("which", ["simulation", "on_voxels"])
+def test_each_map_and_each_run_has_its_transpose(request, which):
+    simulation = request.getfixturevalue(which)
+    for function, size in [
+        ("sample", len(simulation.points)),
+        ("means", len(simulation.points)),
+        ("project", len(simulation.voxels)),
+    ]:
+        given = torch.tensor(normal((2, size)), requires_grad=True)
+        product = getattr(glymph.torch, function)(simulation, given)
+        assert_allclose(product.detach(), getattr(simulation, function)(given.detach()))
+        weights = torch.tensor(normal(product.shape, 1))
+        [back] = torch.autograd.grad(product, given, weights)
+        assert_allclose((back * given).sum().item(), (weights * product).sum().item(), rtol=1e-7)
+
+    inputs = {**simulation.defaults, "source": 0.1 * normal(len(simulation.points))}
+    changes = {name: 1e-4 * (np.abs(values).max() or 1) * normal(values.shape, 2) for name, values in inputs.items()}
+    run = simulation.run(**inputs)
+    change = simulation.means(run.push_forward(**changes))
+    ahead, behind = (simulation(**{name: inputs[name] + sign * changes[name] for name in inputs}) for sign in (1, -1))
+    assert scans.distance(change, (ahead - behind) / 2) < 1e-5
+    weights = normal(simulation.shape, 3)
+    gradients = simulation.pull_back(weights, **inputs)
+    assert_allclose(
+        sum((gradients[name] * changes[name]).sum() for name in inputs), (weights * change).sum(), rtol=1e-6
+    )
+
+
+def test_both_frameworks_have_a_forward_mode_and_refuse_a_second_derivative(on_voxels):
+    start = np.log(on_voxels.defaults["diffusivity"])
+    change = normal(len(start))
+    expected = (
+        on_voxels(diffusivity=np.exp(start + 1e-4 * change)) - on_voxels(diffusivity=np.exp(start - 1e-4 * change))
+    ) / 2e-4
+
+    def by_torch(logarithm):
+        return glymph.torch.simulate(on_voxels, diffusivity=logarithm.exp())
+
+    def by_jax(logarithm):
+        return glymph.jax.simulate(on_voxels, diffusivity=jax.numpy.exp(logarithm))
+
+    at, along = torch.tensor(start), torch.tensor(change)
+    found = [
+        torch.autograd.functional.jvp(by_torch, at, along)[1].numpy(),
+        torch.func.jvp(by_torch, (at,), (along,))[1].numpy(),
+        torch.func.jacfwd(lambda t: by_torch(at + t * along))(torch.tensor(0.0, dtype=torch.float64)).numpy(),
+        jax.jit(lambda x, v: jax.jvp(by_jax, (x,), (v,))[1])(start, change),
+        jax.jacfwd(lambda t: by_jax(start + t * change))(0.0),
+    ]
+    assert max(scans.distance(np.asarray(own), expected) for own in found) < 1e-5
+
+    one = torch.ones((), dtype=torch.float64, requires_grad=True)
+    for second in [
+        lambda: torch.autograd.functional.vhp(lambda x: by_torch(x).square().sum(), at, along),
+        lambda: torch.autograd.gradgradcheck(lambda t: by_torch(t * at).sum(), one),
+        lambda: torch.func.hessian(lambda t: by_torch(t * at).sum())(one),
+        lambda: jax.grad(jax.grad(lambda t: by_jax(t * start).sum()))(1.0),
+        lambda: jax.hessian(lambda t: by_jax(t * start).sum())(1.0),
+    ]:
+        with pytest.raises(RuntimeError, match="differentiable once"):
+            second()
+
+
+def test_an_even_state_stays_within_its_bounds_in_the_outermost_voxels():
+    phantom = glymph.phantom(case="no-flow", voxel_size=0.5, set={"mesh.elements": 500})
+    simulation = glymph.Simulation(
+        phantom.series, phantom.mask, surface="closed", window=(1, 4), mesh_size=1.0, boundary_levels=0
+    )
+    frames = simulation(initial=np.full(len(simulation.points), 100.0))
+    # The surface of a half-space keeps exp(β²) erfc(β) of it, with β = γ √(t/D). A rounded lobe keeps somewhat less.
+    assert 85 * scipy.special.erfcx(0.005 * (15 / 0.005) ** 0.5) < frames.min() and frames.max() < 103
 
 
 def test_jax_accepts_the_gradient_under_jit(simulation):
     inputs = along(simulation, jax.numpy.asarray)
     run = jax.jit(lambda t: glymph.jax.simulate(simulation, **inputs(t)))
     start = np.full(7, 0.3)
-    jax.test_util.check_grads(run, (start,), order=1, modes=["rev"], eps=1e-3)
+    jax.test_util.check_grads(run, (start,), order=1, modes=["fwd", "rev"], eps=1e-3)
 
     def total(diffusivity):
         return glymph.jax.simulate(simulation, diffusivity=diffusivity).sum()

@@ -152,6 +152,21 @@ def test_a_closed_surface_with_empty_voxels_in_its_mask_gives_the_right_masks_fi
 def test_a_diffusivity_that_changes_is_no_flow_and_does_not_pass():
     summary = calibrated(*scanned(later_factor=3.0), "--set fit.rank=0")
     assert summary["flow"]["verdict"] != "flow" and summary["status"] != "pass"
+    assert summary["agreement"]["differences"]["diffusivity"] > 0.5 and "--epochs" in said(summary)
+
+
+def test_with_epochs_a_diffusivity_that_doubles_is_seen_to_and_the_clearance_is_not():
+    series, mask = scanned(later_factor=2.0)
+    summary = calibrated(series, mask, f"--epochs {FRAMES // 2}")
+    assert summary["status"] == "pass" and summary["flow"]["verdict"] != "flow"
+    ratios = summary["regions"][0]["own"]
+    assert holds(ratios["diffusivity_ratio_2"], 2) and not holds(ratios["diffusivity_ratio_2"], 1)
+    assert holds(ratios["clearance_ratio_2"], 1)
+    in_epochs = load("out/diffusivity_epochs.nii.gz")
+    assert in_epochs[mask].mean(axis=0) == pytest.approx([DIFFUSIVITY, 2 * DIFFUSIVITY], rel=0.15)
+    assert np.array_equal(in_epochs[..., 0], load("out/diffusivity.nii.gz"))
+    answer("simulate out/study.toml --fields out --out forward")
+    assert scans.distance(load("forward/predicted.nii.gz"), load("out/predicted.nii.gz")) < 1e-6
 
 
 def test_pure_noise_fails_and_says_so_first():

@@ -10,7 +10,9 @@ use crate::Result;
 use crate::cli::console::Console;
 use crate::cli::request::{self, load, out, overwrites};
 use crate::cli::terminal::columns;
+use crate::error::require;
 use crate::inverse::Journal;
+use crate::own::Parts;
 use crate::results::Folder;
 use crate::results::run::{findings, frame_table, region_table, status};
 use crate::study::{self, Data, Outcome, Study, Watch};
@@ -33,7 +35,7 @@ pub(in crate::cli) fn simulate(matches: &ArgMatches, console: &dyn Console) -> R
     let study = request::study(matches)?;
     let folder = Folder::claim(out(matches), overwrites(matches))?;
     let folder = request::with_inputs(folder, matches, &study, console)?;
-    run_and_save(console, &study, &load(&study, console)?, folder, study::simulate)
+    run_and_save(console, &study, &load(&study, console)?, folder, study::simulate_with)
 }
 
 /// Left to itself, the demo takes a folder that is free, so that it runs a second time too.
@@ -65,8 +67,11 @@ fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, ou
         }
         Journal::new(&journal_path, &fingerprint)
     };
-    data.journal = Some(Arc::new(journal));
-    run_and_save(console, study, &data, folder, study::calibrate)
+    // Nothing can tell whether a program's own parts are still the same.
+    let is_repeatable = console.parts().is_empty();
+    require!(is_repeatable || !wants_to_resume, "a run with parts of your own cannot be resumed");
+    data.journal = is_repeatable.then(|| Arc::new(journal));
+    run_and_save(console, study, &data, folder, study::calibrate_with)
 }
 
 fn run_and_save(
@@ -74,14 +79,14 @@ fn run_and_save(
     study: &Study,
     data: &Data,
     folder: Folder,
-    run: fn(&Study, &Data, &mut Watch) -> Result<Outcome>,
+    run: fn(&Study, &Data, &Parts, &mut Watch) -> Result<Outcome>,
 ) -> Result<()> {
     if data.frame_files().len() > 1 {
         console.note(&format!("Frames in this order: {}", file_names(data.frame_files())));
     }
     // Said before the long work too, so that there is time to stop it.
     console.warn_of_all(&[data.warnings(), &data.faults(&study.input)?].concat());
-    let outcome = console.watching(study, |watch| run(study, data, watch))?;
+    let outcome = console.watching(study, |watch| run(study, data, &console.parts(), watch))?;
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;
     let summary = &outcome.summary;

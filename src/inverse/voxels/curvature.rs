@@ -1,43 +1,16 @@
-//! The misfit on voxels as an observation: its value, and its Gauss-Newton matrix.
-
-use std::ops::Range;
+//! The Gauss-Newton matrix of the misfit on voxels.
 
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
 use super::Voxels;
-use super::misfit::{BATCH, Voxel};
-use super::response::{huber_weight, pull};
+use super::misfit::BATCH;
+use super::response::huber_weight;
 use crate::Result;
-use crate::inverse::observation::{Curvature, Observation};
+use crate::inverse::observation::Curvature;
 use crate::math::{add_scaled, dot, finite_mean, random_sign};
 use crate::transport::ForwardModel;
-
-impl Observation for Voxels {
-    fn compared(&self) -> Range<usize> {
-        1..self.frames + 1
-    }
-
-    /// The responses minimise it, so its gradient may hold them still.
-    fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let (mut slopes, costs) = self.by_voxel(&self.expected(states), |voxel, slopes| {
-            let Voxel { weight, response, model, measured, .. } = voxel;
-            let scale = weight / self.signal.noise * response.gain;
-            slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * pull(residual));
-            // The misfit of release 0.2 had neither offsets nor this.
-            let penalty = (self.signal.offset_deviation > 0.0)
-                .then(|| self.signal.occam_penalty([weight, self.gain_redundancy], model, measured, slopes));
-            weight * response.cost + penalty.unwrap_or(0.0)
-        });
-        self.frame_offsets.take_from_slopes(&mut slopes);
-        Ok(self.record(states, costs.iter().sum(), slopes))
-    }
-
-    fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {
-        Box::new(VoxelCurvature::new(self, states))
-    }
-}
 
 /// What chance could have added to the voxels.
 pub(crate) struct Disturbance {

@@ -160,6 +160,30 @@ impl Voxels {
         record_many(vec![vec![value]], states, pull_back).remove(0)
     }
 
+    /// The same for a list of `values`. `pull_back` takes the gradient by them to that by the samples.
+    pub(super) fn record_list(
+        &self,
+        states: &[Tensor<1>],
+        values: Vec<f64>,
+        pull_back: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
+    ) -> Tensor<1> {
+        let sampler = self.sampler.clone();
+        let frames = self.frames;
+        let to_states = move |by_values: Vec<Option<Numbers>>| {
+            sampler.spread(&pull_back(by_values[0].as_ref().expect("its one output was used").as_slice()), frames)
+        };
+        record_many(vec![values], states, to_states).remove(0)
+    }
+
+    /// What a voxel costs for the freedom of its gain. The slopes of that by the model are added to `slopes`. The misfit of
+    /// release 0.2 had neither offsets nor this.
+    pub(super) fn freedom_of_gain(&self, voxel: &Voxel, slopes: &mut [f64]) -> f64 {
+        if self.signal.offset_deviation == 0.0 {
+            return 0.0;
+        }
+        self.signal.occam_penalty([voxel.weight, self.gain_redundancy], voxel.model, voxel.measured, slopes)
+    }
+
     /// The mean over each frame of what was measured, less the model.
     pub(super) fn mean_errors(&self, model: &[f64]) -> Vec<f64> {
         self.frame_offsets.means(self.measured.iter().zip(model).map(|(measured, model)| measured - model))

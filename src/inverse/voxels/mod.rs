@@ -3,10 +3,14 @@
 mod curvature;
 mod frame_offsets;
 mod misfit;
+mod observation;
+mod own;
 mod residuals;
 mod response;
+mod roots;
 
 pub(crate) use curvature::{Disturbance, VoxelCurvature};
 pub use misfit::Voxels;
+pub(super) use own::OwnMisfit;
 pub(crate) use residuals::Residuals;
 pub(crate) use response::{MEAN_SQUARED_PULL, Signal, huber_weight};

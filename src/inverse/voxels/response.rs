@@ -17,9 +17,14 @@ pub(super) fn pull(residual: f64) -> f64 {
     if residual.is_nan() { 0.0 } else { residual.clamp(-THRESHOLD, THRESHOLD) }
 }
 
-fn loss(residual: f64) -> f64 {
+pub(super) fn loss(residual: f64) -> f64 {
     let pull = pull(residual);
     if residual.is_nan() { 0.0 } else { pull * (residual - 0.5 * pull) }
+}
+
+/// The loss's own second derivative.
+pub(super) fn bend(residual: f64) -> f64 {
+    f64::from(residual.abs() <= THRESHOLD)
 }
 
 /// The curvature of the parabola that touches the loss at a residual, and lies above it.
@@ -143,7 +148,7 @@ impl Signal {
         let mut add = |lane: usize, model: f64, measured: f64| {
             let residual = (gain * model + offset - measured) * precision;
             let pull = pull(residual);
-            let weight = if residual.abs() <= THRESHOLD { 1.0 } else { 0.0 };
+            let weight = bend(residual);
             let terms = [loss(residual), pull * model, pull, weight * model * model, weight * model, weight];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| sum[lane] += term);
         };

@@ -39,6 +39,7 @@ struct Operator<T> {
     diagonal: Vec<f64>,
     /// For each patch.
     entry: Vec<f64>,
+    supply: Option<Vec<T>>,
 }
 
 struct System<T> {
@@ -54,6 +55,7 @@ struct Adjoint<T> {
     by_weights: Weights<T>,
     by_sink: Vec<T>,
     by_entry: Vec<f64>,
+    by_supply: Option<Vec<T>>,
     accuracy: Accuracy,
 }
 
@@ -74,7 +76,12 @@ impl<T: Real> Operator<T> {
             diagonal[first] += by_second;
             diagonal[second] += by_first;
         }
-        Self { weights: Weights::new(&network.layout, weights()), diagonal, entry: rates.entry.as_slice().to_vec() }
+        Self {
+            weights: Weights::new(&network.layout, weights()),
+            diagonal,
+            entry: rates.entry.as_slice().to_vec(),
+            supply: rates.supply.as_ref().map(|supply| network.layout.arranged(supply.as_slice().iter().copied())),
+        }
     }
 }
 
@@ -121,17 +128,17 @@ impl<T: Real> Evolution<T> {
         self.frames[1..].iter().map(|frame| self.network.layout.listed(frame)).collect()
     }
 
-    /// Their changes along a change of the rates. Each solve gains the load δf − δA x.
-    pub fn changes(&self, rates: &Rates<Numbers>, accuracy: Accuracy) -> Result<Vec<Vec<f64>>> {
+    /// Their changes along a change of the rates and of the initial state. Each solve gains the load δf − δA x.
+    pub fn changes(&self, rates: &Rates<Numbers>, initial: &[f64], accuracy: Accuracy) -> Result<Vec<Vec<f64>>> {
         let layout = &self.network.layout;
         let change = Operator::new(&self.network, rates);
         let diagonal = layout.arranged(change.diagonal.iter().copied());
-        let mut before = vec![T::default(); layout.size()];
+        let mut before = layout.arranged(initial.iter().copied());
         let mut frames = Vec::new();
         for (number, interval) in self.course.intervals.iter().enumerate() {
             self.for_each_step(number, |stages, states| {
                 let add_load = |stage: usize, load: &mut [T]| {
-                    self.add_entering(interval, &stages[stage], &change.entry, load);
+                    self.add_load(interval, &stages[stage], &change, load);
                     change.weights.subtract_product(&diagonal, &states[stage], load);
                 };
                 before = self.step(interval, stages, &before, accuracy, add_load)?.pop().expect("a step has a stage");
@@ -143,7 +150,12 @@ impl<T: Real> Evolution<T> {
     }
 
     /// From the gradient by each of those frames that was used, to those by the initial state and by the rates.
-    pub fn adjoint(&self, by_frames: &[Option<Numbers>], accuracy: Accuracy) -> Result<(Vec<f64>, Rates<Vec<f64>>)> {
+    pub fn adjoint(
+        &self,
+        by_frames: &[Option<Numbers>],
+        has_supply: bool,
+        accuracy: Accuracy,
+    ) -> Result<(Vec<f64>, Rates<Vec<f64>>)> {
         let layout = &self.network.layout;
         let volumes = &self.network.cells.volumes;
         let mut adjoint = Adjoint {
@@ -151,6 +163,7 @@ impl<T: Real> Evolution<T> {
             by_weights: Weights::new(layout, []),
             by_sink: vec![T::default(); layout.size()],
             by_entry: vec![0.0; self.surface.len()],
+            by_supply: has_supply.then(|| vec![T::default(); layout.size()]),
             accuracy,
         };
         for (number, interval) in self.course.intervals.iter().enumerate().rev() {
@@ -171,8 +184,13 @@ impl<T: Real> Evolution<T> {
         self.network.work.count(|work| work.pull_backs += 1);
         let by_link = |[first, second]: [f64; 2]| (first + second, 0.5 * (second - first));
         let (mixing, flow) = adjoint.by_weights.of_links().map(by_link).unzip();
-        let by_rates =
-            Rates { mixing, flow: Some(flow), sink: layout.listed(&adjoint.by_sink), entry: adjoint.by_entry };
+        let by_rates = Rates {
+            mixing,
+            flow: Some(flow),
+            sink: layout.listed(&adjoint.by_sink),
+            entry: adjoint.by_entry,
+            supply: adjoint.by_supply.map(|by_supply| layout.listed(&by_supply)),
+        };
         Ok((
             layout.listed(&adjoint.state).iter().zip(volumes).map(|(slope, volume)| slope * volume).collect(),
             by_rates,
@@ -231,7 +249,7 @@ impl<T: Real> Evolution<T> {
     /// A step of the run itself.
     fn own_step(&self, interval: &Stepping, stages: &[Stage], before: &[T]) -> Result<Vec<Vec<T>>> {
         self.step(interval, stages, before, self.course.accuracy, |stage, load| {
-            self.add_entering(interval, &stages[stage], &self.operator.entry, load);
+            self.add_load(interval, &stages[stage], &self.operator, load);
         })
     }
 
@@ -286,8 +304,12 @@ impl<T: Real> Evolution<T> {
         outside
     }
 
-    fn add_entering(&self, interval: &Stepping, stage: &Stage, entry: &[f64], load: &mut [T]) {
-        for ((&slot, entry), outside) in self.surface.iter().zip(entry).zip(self.outside(interval, stage)) {
+    /// Adds f: what is supplied, and what enters from the surroundings.
+    fn add_load(&self, interval: &Stepping, stage: &Stage, operator: &Operator<T>, load: &mut [T]) {
+        if let Some(supply) = &operator.supply {
+            update_with(load, supply, |load, supply| load + supply);
+        }
+        for ((&slot, entry), outside) in self.surface.iter().zip(&operator.entry).zip(self.outside(interval, stage)) {
             load[slot] += T::of(entry * outside);
         }
     }
@@ -332,6 +354,9 @@ impl<T: Real> Evolution<T> {
                     adjoint.by_entry.iter_mut().zip(&self.surface).zip(self.outside(interval, stage))
                 {
                     *sum += length * by_stage[slot].widened() * outside;
+                }
+                if let Some(by_supply) = &mut adjoint.by_supply {
+                    update_with(by_supply, &by_stage, |sum, by_load| sum + T::of(length) * by_load);
                 }
                 // The origin is part the state before the step, and part the stage before this one.
                 let reach = if number > 0 { stage.reach } else { 0.0 };

@@ -25,9 +25,9 @@ pub(super) fn march<T: Real>(
 
 impl<T: Real> Marched for Evolution<T> {
     /// The transpose of a tangent is the run's own adjoint.
-    fn tangent(self: Arc<Self>, change: &Rates, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let frames = self.changes(&numbers(change), accuracy)?;
-        Ok(record(self, frames, change, change.sink.zeros_like(), accuracy))
+    fn tangent(self: Arc<Self>, change: &Rates, initial: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let frames = self.changes(&numbers(change), Numbers::of(initial.clone()).as_slice(), accuracy)?;
+        Ok(record(self, frames, change, initial, accuracy))
     }
 
     fn integrals(&self) -> Result<Vec<Vec<f64>>> {
@@ -49,9 +49,15 @@ fn record<T: Real>(
 ) -> Vec<Tensor<1>> {
     let inputs = [vec![initial.clone()], rates.clone().into_list()].concat();
     let sizes = Vec::from_iter(inputs.iter().map(|input| input.dims()[0]));
-    let later = record_many(later, &inputs, move |by_frames| match evolution.adjoint(&by_frames, accuracy) {
-        Ok((by_initial, by_rates)) => [by_initial].into_iter().chain(by_rates.into_list()).take(sizes.len()).collect(),
-        Err(_) => sizes.iter().map(|&size| vec![f64::NAN; size]).collect(),
-    });
+    let has_flow = rates.flow.is_some();
+    let has_supply = rates.supply.is_some();
+    let later =
+        record_many(later, &inputs, move |by_frames| match evolution.adjoint(&by_frames, has_supply, accuracy) {
+            Ok((by_initial, mut by_rates)) => {
+                by_rates.flow.take_if(|_| !has_flow);
+                [by_initial].into_iter().chain(by_rates.into_list()).collect()
+            }
+            Err(_) => sizes.iter().map(|&size| vec![f64::NAN; size]).collect(),
+        });
     [vec![initial], later].concat()
 }

@@ -22,7 +22,7 @@ pub(crate) struct Network {
     pub(super) work: Arc<Counter>,
 }
 
-/// The coefficients of V ∂c/∂t + A c = f, all in mm³/min; or their changes, or the gradients by them.
+/// The coefficients of V ∂c/∂t + A c = f, in mm³/min; or their changes, or the gradients by them.
 #[derive(Clone, Debug)]
 pub(crate) struct Rates<T = Tensor<1>> {
     /// For each link: the flux from its first cell to its second is mixing · (c₁ − c₂) + flow · (c₁ + c₂)/2.
@@ -32,6 +32,8 @@ pub(crate) struct Rates<T = Tensor<1>> {
     pub sink: T,
     /// For each patch: its cell gains entry · c_out.
     pub entry: T,
+    /// For each cell: what a source adds to it in a minute.
+    pub supply: Option<T>,
 }
 
 /// The steps of a run, and what drives it.
@@ -46,8 +48,8 @@ pub(crate) struct Course {
 
 /// What is kept of a run, off the tape.
 pub(crate) trait Marched: Send + Sync {
-    /// The change of each frame along a change of the rates, on the tape.
-    fn tangent(self: Arc<Self>, change: &Rates, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+    /// The change of each frame along a change of the rates and of the initial state, on the tape.
+    fn tangent(self: Arc<Self>, change: &Rates, initial: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
 
     /// ∫ c dt in each cell over each interval, by the scheme's own weights.
     fn integrals(&self) -> Result<Vec<Vec<f64>>>;
@@ -83,10 +85,11 @@ impl<T> Rates<T> {
             flow: self.flow.as_ref().map(&function),
             sink: function(&self.sink),
             entry: function(&self.entry),
+            supply: self.supply.as_ref().map(&function),
         }
     }
 
     pub(super) fn into_list(self) -> Vec<T> {
-        [self.mixing, self.sink, self.entry].into_iter().chain(self.flow).collect()
+        [self.mixing, self.sink, self.entry].into_iter().chain(self.flow).chain(self.supply).collect()
     }
 }

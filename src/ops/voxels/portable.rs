@@ -46,10 +46,10 @@ pub(super) fn march(
 }
 
 impl Marched for Run {
-    fn tangent(self: Arc<Self>, change: &Rates, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+    fn tangent(self: Arc<Self>, change: &Rates, initial: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let systems = &self.systems;
         let mut states = self.states.iter().cloned();
-        systems.walk(change.sink.zeros_like(), change, |interval, load| {
+        systems.walk(initial, change, |interval, load| {
             let state = states.next().expect("a state for each stage");
             let load = load - product(&systems.network, change, state, false) * interval.implicit_length;
             Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, accuracy))
@@ -101,7 +101,9 @@ impl Systems {
                 let before = state.clone();
                 for stage in stages {
                     let kept = stage.origin(&before, &state) * self.volumes.clone();
-                    state = solve(interval, stage.add_loads(kept, &loads))?;
+                    let supplied =
+                        rates.supply.iter().fold(kept, |sum, supply| sum + supply.clone() * interval.implicit_length);
+                    state = solve(interval, stage.add_loads(supplied, &loads))?;
                 }
             }
             frames.push(state.clone());

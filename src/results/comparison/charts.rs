@@ -19,9 +19,11 @@ pub(super) fn plots(standings: &Standings) -> Vec<Plot> {
     for entries in &problems {
         let runs = Runs { entries, is_only_problem: problems.len() == 1 };
         plots.extend(runs.plots_over_time());
-        plots.extend(runs.against_costs("misfit", "Misfit", |record| record.misfit));
+        plots.extend(runs.against_costs("misfit", "Misfit", |_, record| record.misfit));
+        let gap = |entry: &Entry, record: &Record| record.objective - entry.best.unwrap_or(f64::NAN);
+        plots.extend(runs.against_costs("gap", "Objective above the best", gap));
         plots.extend(
-            runs.against_costs("field-error", "Mean error of the fields", |record| mean_error(record, &fields)),
+            runs.against_costs("field-error", "Mean error of the fields", |_, record| mean_error(record, &fields)),
         );
     }
     plots
@@ -79,11 +81,11 @@ impl Runs<'_> {
     }
 
     /// A value of each iteration, against the solves and against the time that it took.
-    fn against_costs(&self, name: &str, title: &str, value: impl Fn(&Record) -> f64) -> [Plot; 2] {
+    fn against_costs(&self, name: &str, title: &str, value: impl Fn(&Entry, &Record) -> f64) -> [Plot; 2] {
         let against = |measure: &str, unit: &str, cost: fn(&Record) -> f64| {
             let empty = self.empty_plot(&format!("{name}-against-{measure}"), title, unit, &title.to_lowercase());
             self.entries.iter().fold(empty.logarithmic_if_wide(), |plot, entry| {
-                plot.line(&entry.name, entry.history().iter().map(|record| (cost(record), value(record))))
+                plot.line(&entry.name, entry.history().iter().map(|record| (cost(record), value(entry, record))))
             })
         };
         [

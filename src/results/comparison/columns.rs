@@ -57,6 +57,7 @@ pub(super) fn columns(fields: &[Field]) -> Vec<Column> {
             *run.history().last().and(run.distance_from_first)?.of(field)
         }));
     }
+    columns.push(Column::new("above the best", "above_best", |run| Some(run.history().last()?.objective - run.best?)));
     columns
 }
 

@@ -11,7 +11,7 @@ use crate::study::Standings;
 /// How to read the table.
 const NOTES: [(&str, &str); 3] = [
     ("Errors", "ε_rel and the voxel error are those of the last measured frame."),
-    ("Target", "99.8% of the way from the starting misfit to that of the problem's best run."),
+    ("Target", "Within 1 of the least objective that is known: a benchmark's, or else that of any run on the problem."),
     ("Fields", "Errors against the truth, and distances from the first run, are relative L² norms."),
 ];
 

@@ -1,6 +1,5 @@
 //! The plots of one run.
 
-use crate::field::Field;
 use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
 use crate::study::{Errors, FrameScore, Summary};
@@ -45,10 +44,11 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
         // The first frame has none before it.
         let amounts =
             |amount: fn(&FrameScore) -> f64| frames.iter().skip(1).map(move |frame| (frame.time, amount(frame)));
-        let has_uptake = summary.fields.contains(&Field::Uptake);
+        let has_uptake = summary.has_uptake();
         let exchange = over_time("exchange", "Exchange since the frame before", "signal × mm³")
             .line("influx", amounts(|frame| frame.influx))
             .line("efflux", amounts(|frame| frame.efflux))
+            .line("source", amounts(|frame| frame.infused).filter(|_| summary.has_source()))
             .line("uptake", amounts(|frame| frame.taken_up).filter(|_| has_uptake));
         let surroundings = over_time("surroundings", "Tracer around the surface", "mean signal")
             .line("surroundings", frames.iter().map(|frame| (frame.time, frame.surroundings)));

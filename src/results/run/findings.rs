@@ -1,7 +1,7 @@
 //! A summary in plain words, for the terminal and for the report.
 
 use super::hours::findings_over_hours;
-use crate::field::Field;
+use crate::field::{Extent, Field, OwnField};
 use crate::inverse::Prior;
 use crate::study::{
     Agreement, DiscretizationChoice, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Status,
@@ -22,13 +22,21 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     for &field in &summary.fields {
         add(&format!("{} {}", field.declaration().title, field.size_symbol()), Some(typical_size(summary, field)));
     }
+    for field in &summary.own_fields {
+        let mean = summary.regions.first().and_then(|brain| brain.own.get(&field.key));
+        add(&field.title, mean.map(|&mean| own_mean(field, mean)));
+    }
+    add("Epochs", epochs(summary));
+    add("Source", source(summary));
     add("Influx γκ", summary.regions.first().and_then(|brain| brain.influx).map(|mean| estimate(mean, "mm/min")));
     add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| estimate(k_eff, "per minute"))));
     findings_over_hours(summary).into_iter().for_each(|(topic, text)| add(topic, text));
     add("Exchange", exchange(summary));
     add("Conservation", Some(conservation(summary)));
     add("Against the truth", summary.field_errors.map(|errors| against_truth(summary, errors)));
-    add("Fit", fit.map(|fit| stop(summary, fit)));
+    add("Fit", how_fitted(summary));
+    let own_parts = [&summary.settings.model.own_terms[..], &summary.settings.fit.own_parts].concat();
+    add("Own parts", (!own_parts.is_empty()).then(|| own_parts.join(", ")));
     add("Surface", summary.choices.get("surface").cloned());
     add("Surroundings", summary.choices.get("surroundings").cloned());
     add("Uptake", summary.choices.get("uptake").cloned());
@@ -53,6 +61,44 @@ fn estimate(Estimate { mean, low, high, statistical, numerical }: Estimate, unit
         format!(", off by {:.0}% from noise and {:.0}% from numerics", 100.0 * statistical, 100.0 * numerical)
     });
     with_interval(mean, low.zip(high).map(Into::into), unit) + &parts.unwrap_or_default()
+}
+
+fn own_mean(field: &OwnField, mean: Estimate) -> String {
+    // The errors of a field of either sign are no shares of it.
+    let shown = if field.is_positive { mean } else { Estimate { statistical: None, ..mean } };
+    let kind = if field.extent == Extent::Uniform { "" } else { "mean " };
+    format!("{kind}{}", estimate(shown, &field.unit))
+}
+
+fn epochs(summary: &Summary) -> Option<String> {
+    let starts = Vec::from_iter(
+        summary
+            .settings
+            .model
+            .epochs
+            .iter()
+            .zip(2..)
+            .map(|(frame, epoch)| format!("epoch {epoch} starts at frame {frame}")),
+    );
+    (!starts.is_empty()).then(|| {
+        format!(
+            "{}. The fields above are those of epoch 1, and one has changed only if its ratio's interval excludes 1",
+            starts.join(", ")
+        )
+    })
+}
+
+fn source(summary: &Summary) -> Option<String> {
+    let infused: f64 = summary.frames.iter().map(|frame| frame.infused).sum();
+    summary
+        .has_source()
+        .then(|| format!("{} was infused during the run, in the images' unit times mm³", number(infused)))
+}
+
+fn how_fitted(summary: &Summary) -> Option<String> {
+    let optimizer = summary.optimizer.as_ref().map(|name| format!("by {name}"));
+    let parts = Vec::from_iter(optimizer.into_iter().chain(summary.fit.as_ref().map(|fit| stop(summary, fit))));
+    (!parts.is_empty()).then(|| parts.join("; "))
 }
 
 /// A field's mean and spread over the whole brain, or its one value if it is uniform.
@@ -136,7 +182,7 @@ fn halves(summary: &Summary, agreement: Agreement) -> String {
     };
     let differences: Vec<String> = summary.fields.iter().filter_map(percent).collect();
     format!(
-        "{}. Fits on the frames up to {} and on the later ones differ, in the median voxel that tracer reached, by {}",
+        "{}. If the fields may change at frame {}, they do so, in the median voxel that tracer reached, by {}",
         if agreement.agrees { "Yes, on D and γ" } else { "No" },
         summary.frames.get(agreement.early_steps).map_or(0, |frame| frame.frame),
         differences.join(", ")

@@ -20,7 +20,7 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
     tables.extend(region_table(summary).map(|table| ("Regions", table)));
     tables.extend(correlation_table(summary).map(|table| ("Strongest correlations", table)));
     let page = Page {
-        title: if summary.fit.is_some() { "Calibration" } else { "Simulation" },
+        title: if summary.is_of_fit() { "Calibration" } else { "Simulation" },
         status: status(summary),
         findings: findings(summary),
         warnings: &summary.warnings,

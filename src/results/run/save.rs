@@ -15,7 +15,7 @@ use crate::results::folder::Folder;
 use crate::results::layers::{Layer, layers};
 use crate::results::layout::Layout;
 use crate::results::names::{
-    CORRELATIONS, FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file,
+    Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file,
 };
 use crate::study::{Outcome, StoredFields};
 
@@ -36,6 +36,11 @@ impl Folder {
         [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]
             .par_iter()
             .try_for_each(|(name, lists)| outcome.series(lists)?.write(stage.join(image_file(name))))?;
+        for &field in
+            summary.fields.iter().filter(|field| field.width() == 1 && !summary.settings.model.epochs.is_empty())
+        {
+            mask.scatter(&outcome.in_epochs(field))?.write(stage.join(image_file(&Aspect::Epochs.stem(field))))?;
+        }
         let fluid = outcome.fluid.as_ref().map(|fluid| (FLUID, fluid.mask()));
         for (name, marked) in [(TISSUE, mask)].into_iter().chain(fluid) {
             Layer::scalar(name, vec![1.0; marked.count()]).write(&stage, marked)?;

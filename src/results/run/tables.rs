@@ -1,6 +1,6 @@
 //! The frames and the regions of a run, as tables.
 
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::results::table::Table;
 use crate::study::{Estimate, FrameScore, RegionSummary, Summary};
 use crate::text::time::TimeUnit;
@@ -34,20 +34,21 @@ fn frame_columns(summary: &Summary) -> Vec<Column> {
     if summary.settings.model.is_open() {
         columns.push(("influx", |frame| number(frame.influx)));
         columns.push(("efflux", |frame| number(frame.efflux)));
-        if summary.fields.contains(&Field::Uptake) {
-            columns.push(("taken up", |frame| number(frame.taken_up)));
-        }
+    }
+    if summary.has_source() {
+        columns.push(("infused", |frame| number(frame.infused)));
+    }
+    if summary.has_uptake() {
+        columns.push(("taken up", |frame| number(frame.taken_up)));
     }
     columns.push(("ΔM", |frame| number(frame.delta_m)));
     columns.push(("k_eff", |frame| optional(frame.k_eff)));
     columns
 }
 
-fn field_heading(field: Field) -> String {
-    match field.declaration().unit {
-        "" => field.size_symbol(),
-        unit => format!("{} ({unit})", field.size_symbol()),
-    }
+fn field_heading(field: &AnyField) -> String {
+    let name = field.listed().map_or_else(|| field.title(), Field::size_symbol);
+    if field.unit().is_empty() { name } else { format!("{name} ({})", field.unit()) }
 }
 
 fn with_ends(Estimate { mean, low, high, .. }: Estimate) -> String {
@@ -58,14 +59,15 @@ fn with_ends(Estimate { mean, low, high, .. }: Estimate) -> String {
 /// The regions of the atlas, if there is one. Means have their 90% intervals.
 pub(crate) fn region_table(summary: &Summary) -> Option<Table> {
     let mut heading = vec!["region".to_owned(), "mm³".to_owned()];
-    heading.extend(summary.fields.iter().copied().map(field_heading));
+    let fields = Vec::from_iter(summary.shown().into_iter().filter(|field| !field.is_uniform()));
+    heading.extend(fields.iter().map(field_heading));
     heading.push("Péclet".into());
     let is_long = summary.time_unit() == TimeUnit::Hour;
     heading.extend(["D / D_ext", "|u| (µm/min)"].into_iter().filter(|_| is_long).map(String::from));
 
     let row = |region: &RegionSummary| {
         let mut row = vec![region.name.clone(), number(region.volume)];
-        row.extend(summary.fields.iter().map(|&field| region.mean(field).map_or("–".into(), with_ends)));
+        row.extend(fields.iter().map(|field| region.mean(field).map_or("–".into(), with_ends)));
         row.push(optional(region.peclet));
         let relative = region.diffusivity.mean / summary.settings.model.extracellular_diffusivity;
         row.extend([relative, 1000.0 * region.speed.mean].into_iter().filter(|_| is_long).map(number));
@@ -86,6 +88,9 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
     }
     let has_influx = summary.fields.contains(&Field::Partition);
     heading.extend(["influx", "influx_low", "influx_high"].into_iter().filter(|_| has_influx).map(String::from));
+    for field in &summary.own_fields {
+        heading.extend(["", "_low", "_high"].map(|end| format!("{}{end}", field.key)));
+    }
 
     let row = |region: &RegionSummary| {
         let label = region.label.map_or(String::new(), |label| label.to_string());
@@ -96,6 +101,7 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
         row.push(cell(region.peclet));
         row.extend(region.tracer.iter().chain(&region.efflux).copied().map(cell));
         row.extend(cells(region.influx).into_iter().filter(|_| has_influx));
+        row.extend(summary.own_fields.iter().flat_map(|field| cells(region.own.get(&field.key).copied())));
         row
     };
     csv([heading].into_iter().chain(summary.regions.iter().map(row)))

@@ -7,12 +7,13 @@ use burn::tensor::Tensor;
 use super::Maps;
 use super::format::Carrier;
 use crate::Result;
-use crate::field::{Field, Kind};
+use crate::field::{AnyField, Field, Kind};
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Regional};
 use crate::math::Point;
 use crate::ops::tape::to_vec;
-use crate::ops::{FieldSpace, Sampling};
+use crate::ops::{FieldSpace, LinearMap, Sampling};
+use crate::own::Domain;
 use crate::transport::{Fields, ForwardModel, Surroundings};
 
 /// What a discretisation can show.
@@ -49,6 +50,12 @@ pub(crate) trait DiscreteBrain: Send + Sync {
     /// The coefficients closest to a list of values. A value that is not finite is missing.
     fn coefficients(&self, values: &[f64]) -> Result<Vec<f64>>;
 
+    /// The transpose of that, where no value is missing.
+    fn spread_coefficients(&self, by_coefficients: &[f64]) -> Result<Vec<f64>>;
+
+    /// From a field to its values in each voxel; for one on Γ, in each of the outermost.
+    fn sampling(&self, is_on_surface: bool) -> Arc<dyn Sampling>;
+
     /// The list of a field's values.
     fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>>;
 
@@ -60,6 +67,11 @@ pub(crate) trait DiscreteBrain: Send + Sync {
 
     /// g less its mean over each connected piece of Γ.
     fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>>;
+
+    /// A state's value in every voxel: its mean, as far as that can be taken within the tissue.
+    fn voxel_values(&self) -> Result<LinearMap> {
+        Ok(LinearMap::of_sampling(self.voxel_means(&Vec::from_iter(0..self.mask().count()))?, self.space().size))
+    }
 
     /// A state's means over these voxels, as a scanner sees them.
     fn voxel_means(&self, voxels: &[usize]) -> Result<Arc<dyn Sampling>>;
@@ -113,8 +125,8 @@ pub(crate) trait DiscreteBrain: Send + Sync {
         let fields = &Fields { through_flow: self.balanced_through_flow(fields)?, ..fields.clone() };
         let to_world = self.mask().grid().turn_to_world();
         let mut maps = Maps::zeros(self.mask().count());
-        for field in Field::all() {
-            let list = match (field.kind(), fields.of(field)) {
+        for field in Field::all().map(AnyField::from).chain(fields.own.fields()) {
+            let list = match (field.kind(), fields.of(&field)) {
                 (Kind::Vector, _) => self.sample_velocity(fields)?.into_iter().flat_map(&to_world).collect(),
                 (Kind::Scalar, [values]) => self.sample(values)?,
                 (Kind::Surface, [values]) => self.sample_surface(values)?,
@@ -124,4 +136,24 @@ pub(crate) trait DiscreteBrain: Send + Sync {
         }
         Ok(maps)
     }
+}
+
+/// A brain as a user's parts see it.
+pub(crate) fn domain_of(brain: &Arc<dyn DiscreteBrain>) -> Result<Domain> {
+    let space = brain.space();
+    let mask = brain.mask();
+    let [forward, backward] = [brain.clone(), brain.clone()];
+    Ok(Domain {
+        points: brain.centres().into_iter().map(mask.grid().turn_to_world()).collect(),
+        edge: brain.resolution().edge,
+        volumes: brain.model().weighted(space.uniform(1.0))?,
+        sampling: LinearMap::of_sampling(brain.sampling(false), space.size),
+        projection: LinearMap::new(
+            [space.size, mask.count()],
+            move |values| forward.coefficients(values),
+            move |by_coefficients| backward.spread_coefficients(by_coefficients),
+        ),
+        mask: Arc::new(mask.clone()),
+        space,
+    })
 }

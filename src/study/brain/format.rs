@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::error::{input_error, require, require_positive};
-use crate::field::Field;
+use crate::field::{AnyField, Extent, Field, OwnField};
 use crate::geometry::Part;
 use crate::geometry::cells::Sites;
 use crate::image::{Grid, Mask};
@@ -18,7 +18,7 @@ use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
-/// Fields on voxels or with offsets have this version, and others the one before, which earlier releases read too. Version 1 is
+/// Fields on voxels, with offsets or of added terms have this version, and others the one before, which earlier releases read too. Version 1 is
 /// version 2 with the standard fields alone, no gains, and splines that span gaps.
 const VERSION: u32 = 3;
 
@@ -49,9 +49,35 @@ pub(super) struct Content {
     /// For each voxel of the mask, in the images' unit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub offsets: Option<Vec<f64>>,
+    /// The fields of added terms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub own: Vec<Own>,
     /// By the key of each field.
     #[serde(flatten)]
     pub fields: BTreeMap<String, Option<Coefficients>>,
+}
+
+/// A field that is not of the list.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Own {
+    key: String,
+    unit: String,
+    is_positive: bool,
+    is_on_surface: bool,
+    pub coefficients: Vec<f64>,
+}
+
+impl Own {
+    pub fn new(field: &AnyField, coefficients: Vec<f64>) -> Self {
+        let [key, unit] = [field.key(), field.unit()].map(String::from);
+        Self { key, unit, is_positive: field.is_positive(), is_on_surface: field.is_on_surface(), coefficients }
+    }
+
+    /// As much of its declaration as its values need. The rest is its term's to say.
+    pub fn field(&self) -> AnyField {
+        let extent = if self.is_on_surface { Extent::Surface } else { Extent::Volume };
+        OwnField { is_positive: self.is_positive, extent, ..OwnField::positive(&self.key, &self.unit, 1.0) }.into()
+    }
 }
 
 /// What the coefficients belong to.
@@ -168,7 +194,8 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        let version = if self.cells.is_some() || self.offsets.is_some() { VERSION } else { VERSION - 1 };
+        let version =
+            if self.cells.is_some() || self.offsets.is_some() || !self.own.is_empty() { VERSION } else { VERSION - 1 };
         format!("{MAGIC} {version} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
     }
 
@@ -195,6 +222,12 @@ impl Content {
         }
     }
 
+    /// Every field, with those.
+    pub fn all(&self) -> Vec<(AnyField, &[Vec<f64>])> {
+        let listed = Field::all().map(|field| (field.into(), self.components(field)));
+        listed.chain(self.own.iter().map(|own| (own.field(), std::slice::from_ref(&own.coefficients)))).collect()
+    }
+
     pub fn mask(&self) -> Result<Mask> {
         let mut grid = Grid::new(self.shape, self.affine)?;
         grid.code = self.world_code;
@@ -211,8 +244,9 @@ impl Content {
             let count = self.components(field).len();
             require!(count == 0 || count == field.width(), "its {field} has {count} components");
         }
+        self.own.iter().try_for_each(|own| OwnField::positive(&own.key, &own.unit, 1.0).check())?;
         let others = self.potential.iter().chain(self.anisotropy.iter().flatten());
-        let mut lists = Field::all().flat_map(|field| self.components(field)).chain(others);
+        let mut lists = self.all().into_iter().flat_map(|(_, components)| components).chain(others);
         require!(
             lists.all(|list| list.len() == size && all_finite(list)),
             "a field does not have {size} finite coefficients"

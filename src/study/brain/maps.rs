@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::field::list::with_fields;
-use crate::field::{Field, Items, from_fn, per_field};
+use crate::field::{AnyField, Field, Items, OwnMembers, from_fn, per_field};
 use crate::machine::parallel::update_with;
 use crate::math::{Point, finite, norm, squared_error_ratio};
 
@@ -20,6 +20,7 @@ per_field! {
     #[non_exhaustive]
     pub struct Maps {
         each key: [Vec<f64>, Vec<Point>, Vec<f64>] as dyn Items<f64> => member, member_mut;
+        own: OwnMembers<Vec<f64>>,
     }
 }
 
@@ -54,8 +55,23 @@ impl Maps {
         FieldErrors::from_fn(|field| finite(squared_error_ratio(self.of(field), truth.of(field)).sqrt()))
     }
 
+    /// The [`OwnField`](crate::own::OwnField) with this key, if there is one.
+    pub fn own(&self, key: &str) -> Option<&[f64]> {
+        self.own.get(key).map(Vec::as_slice)
+    }
+
     pub(crate) fn zeros(voxels: usize) -> Self {
-        Self::of_each(|field| vec![0.0; voxels * field.width()])
+        Self::default().of_each(|field| vec![0.0; voxels * field.width()])
+    }
+
+    /// The same fields, all zero.
+    pub(crate) fn zeroed(&self) -> Self {
+        self.of_each(|field| vec![0.0; self.of(field).len()])
+    }
+
+    /// Every field of the list, and then those of a user's.
+    pub(crate) fn fields(&self) -> Vec<AnyField> {
+        Field::all().map(AnyField::from).chain(self.own.fields()).collect()
     }
 
     pub(crate) fn voxels(&self) -> usize {
@@ -63,30 +79,37 @@ impl Maps {
     }
 
     /// The components of a field, voxel by voxel.
-    pub(crate) fn of(&self, field: Field) -> &[f64] {
-        self.member(field).items()
-    }
-
-    pub(crate) fn of_mut(&mut self, field: Field) -> &mut [f64] {
-        self.member_mut(field).items_mut()
-    }
-
-    pub(crate) fn set(&mut self, field: Field, values: Vec<f64>) {
-        self.member_mut(field).assign(values);
-    }
-
-    /// A field's size in each voxel: a positive field itself, and else its length.
-    pub(crate) fn size(&self, field: Field) -> Vec<f64> {
-        if field.is_positive() {
-            self.of(field).to_vec()
-        } else {
-            self.of(field).chunks(field.width()).map(norm).collect()
+    pub(crate) fn of(&self, field: impl Into<AnyField>) -> &[f64] {
+        match field.into() {
+            AnyField::Listed(field) => self.member(field).items(),
+            own => self.own(own.key()).unwrap_or_default(),
         }
+    }
+
+    pub(crate) fn of_mut(&mut self, field: impl Into<AnyField>) -> &mut [f64] {
+        match field.into() {
+            AnyField::Listed(field) => self.member_mut(field).items_mut(),
+            own => self.own.get_mut(own.key()).map_or(&mut [], Vec::as_mut_slice),
+        }
+    }
+
+    pub(crate) fn set(&mut self, field: impl Into<AnyField>, values: Vec<f64>) {
+        match field.into() {
+            AnyField::Listed(field) => self.member_mut(field).assign(values),
+            own => self.own.set(own, Some(values)),
+        }
+    }
+
+    /// A field's size in each voxel: the length of a flow, and any other field itself.
+    pub(crate) fn size(&self, field: impl Into<AnyField>) -> Vec<f64> {
+        let field = field.into();
+        let values = self.of(&field);
+        if field.is_flow() { values.chunks(field.width()).map(norm).collect() } else { values.to_vec() }
     }
 
     /// Each field's `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
     /// the field itself.
-    pub(crate) fn change_from(&self, other: &Self, factor: impl Fn(Field) -> f64 + Sync) -> Self {
+    pub(crate) fn change_from(&self, other: &Self, factor: impl Fn(&AnyField) -> f64 + Sync) -> Self {
         self.combined(other, |field, new, old| match field.is_positive() {
             true => finite(factor(field) * (new / old).ln()).unwrap_or(0.0),
             false => factor(field) * (new - old),
@@ -102,26 +125,22 @@ impl Maps {
     }
 
     /// A function of each field, and of its numbers here and in `other`.
-    pub(crate) fn combined(&self, other: &Self, function: impl Fn(Field, f64, f64) -> f64 + Sync) -> Self {
-        Self::of_each(|field| {
-            self.of(field)
-                .par_iter()
-                .zip(other.of(field))
-                .with_min_len(VALUES_PER_TASK)
-                .map(|(&a, &b)| function(field, a, b))
-                .collect()
+    pub(crate) fn combined(&self, other: &Self, function: impl Fn(&AnyField, f64, f64) -> f64 + Sync) -> Self {
+        self.of_each(|field| {
+            let pairs = self.of(field).par_iter().zip(other.of(field)).with_min_len(VALUES_PER_TASK);
+            pairs.map(|(&a, &b)| function(field, a, b)).collect()
         })
     }
 
     pub(crate) fn add_squares(&mut self, other: &Self, weight: f64) {
-        for field in Field::all() {
-            update_with(self.of_mut(field), other.of(field), |sum, value| sum + weight * value * value);
+        for field in self.fields() {
+            update_with(self.of_mut(&field), other.of(&field), |sum, value| sum + weight * value * value);
         }
     }
 
-    fn of_each(values: impl Fn(Field) -> Vec<f64>) -> Self {
+    fn of_each(&self, values: impl Fn(&AnyField) -> Vec<f64>) -> Self {
         let mut maps = Self::default();
-        Field::all().for_each(|field| maps.set(field, values(field)));
+        self.fields().iter().for_each(|field| maps.set(field, values(field)));
         maps
     }
 }

@@ -14,7 +14,7 @@ use crate::inverse::{Expansion, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
 use crate::math::{Point, norm, try_map, vectors};
 use crate::ops::tape::to_vec;
-use crate::ops::{Discretization, Interpolation, Sampling};
+use crate::ops::{Discretization, Interpolation, LinearMap, Sampling};
 use crate::study::settings::Model;
 use crate::text::number;
 use crate::transport::{Fields, ForwardModel, Stabilization, Surroundings, Transport};
@@ -200,6 +200,21 @@ impl DiscreteBrain for Brain {
 
     fn sample(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
         Brain::sample(self, field)
+    }
+
+    fn spread_coefficients(&self, by_coefficients: &[f64]) -> Result<Vec<f64>> {
+        self.projection.spread(by_coefficients)
+    }
+
+    fn sampling(&self, is_on_surface: bool) -> Arc<dyn Sampling> {
+        Arc::new(if is_on_surface { self.surface.clone() } else { self.sampler().clone() })
+    }
+
+    /// A mean is taken from the curvature of one element's polynomial, which means nothing on a sliver beside Γ.
+    fn voxel_values(&self) -> Result<LinearMap> {
+        let size = self.space().size;
+        let means = LinearMap::of_sampling(self.voxel_means(&Vec::from_iter(0..self.mask.count()))?, size);
+        Ok(LinearMap::of_sampling(self.sampling(false), size).in_rows(self.mask.outermost(), means))
     }
 
     fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {

@@ -10,7 +10,7 @@ mod stored;
 mod voxels;
 
 pub(crate) use anisotropy::project_shapes;
-pub(crate) use discrete::DiscreteBrain;
+pub(crate) use discrete::{DiscreteBrain, domain_of};
 pub use maps::{FieldErrors, Maps};
 pub use meshed::Brain;
 pub(crate) use stored::Responses;

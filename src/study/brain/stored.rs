@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::anisotropy::project_shapes;
 use super::discrete::{Probes, Projector};
-use super::format::{Carrier, Coefficients, Content, to_runs};
+use super::format::{Carrier, Coefficients, Content, Own, to_runs};
 use super::{Brain, DiscreteBrain};
 use crate::error::{input_error, require};
 use crate::field::{Field, Kind};
@@ -106,6 +106,7 @@ impl StoredFields {
             detail: [0.0; 2],
             gains: None,
             offsets: None,
+            own: fields.own.fields().map(|field| Own::new(&field, to_vec(fields.of(&field)[0].clone()))).collect(),
         };
         Self::checked(content)
     }
@@ -153,8 +154,8 @@ impl StoredFields {
         let space = brain.space();
         let mut fields = Fields::new();
         if self.lies_on(brain) {
-            for field in Field::all() {
-                fields.set(field, self.content.components(field).iter().map(|list| space.tensor(&list[..])).collect());
+            for (field, components) in self.content.all() {
+                fields.set(field, components.iter().map(|list| space.tensor(&list[..])).collect());
             }
             fields.anisotropy = self.content.anisotropy.clone().map(|shape| shape.map(|list| space.tensor(list)));
             return Ok(fields);
@@ -165,9 +166,8 @@ impl StoredFields {
         let Probes { points, project } = brain.probes(self.mesh().keeps_gaps)?;
         let points: Vec<Point> = points.into_iter().map(to.turn_to_world()).map(from.turn_to_model()).collect();
         let read = self.support.reader(&points);
-        for field in Field::all() {
-            let stored = self.content.components(field).iter();
-            let mut lists: Vec<Vec<f64>> = stored.map(|component| read(component)).collect::<Result<_>>()?;
+        for (field, stored) in self.content.all() {
+            let mut lists: Vec<Vec<f64>> = stored.iter().map(|component| read(component)).collect::<Result<_>>()?;
             if let (Kind::Vector, Some(three)) = (field.kind(), lists.first_chunk()) {
                 let turned = vectors(three).into_iter().map(from.turn_to_world()).map(to.turn_to_model());
                 lists = components(&turned.collect::<Vec<_>>()).into();
@@ -176,7 +176,7 @@ impl StoredFields {
                 let projected = space.tensor(project(list)?);
                 Ok(if field.is_positive() { projected.clamp_min(0.0) } else { projected })
             };
-            fields.set(field, lists.iter().map(onto_brain).collect::<Result<_>>()?);
+            fields.set(&field, lists.iter().map(onto_brain).collect::<Result<_>>()?);
         }
         if let Some(shape) = &self.content.anisotropy {
             let lists: Vec<Vec<f64>> = shape.iter().map(|list| read(list)).collect::<Result<_>>()?;
@@ -198,6 +198,11 @@ impl StoredFields {
 
     pub(crate) fn has(&self, field: Field) -> bool {
         !self.content.components(field).is_empty()
+    }
+
+    /// The keys of the fields that added terms brought along.
+    pub(crate) fn own_keys(&self) -> Vec<String> {
+        self.content.own.iter().map(|own| own.field().key().into()).collect()
     }
 
     pub(crate) fn with_detail(mut self, Detail { share, rate }: Detail) -> Self {

@@ -172,6 +172,25 @@ impl DiscreteBrain for VoxelBrain {
         Ok(self.in_voxels(Numbers::of(self.space().accept(field.clone())?).as_slice()))
     }
 
+    fn spread_coefficients(&self, by_coefficients: &[f64]) -> Result<Vec<f64>> {
+        let Voxels { cells, owners, .. } = &*self.voxels;
+        let share = |(&bin, volume): (&usize, &f64)| by_coefficients[bin] * volume / self.model.cells.volumes[bin];
+        let by_cells = self
+            .bins
+            .as_ref()
+            .map_or(by_coefficients.to_vec(), |bins| bins.iter().zip(&cells.volumes).map(share).collect());
+        let mut is_known = vec![false; cells.count()];
+        owners.iter().for_each(|&cell| is_known[cell] = true);
+        let by_known = cells.unfilled(&is_known, by_cells);
+        Ok(owners.iter().map(|&cell| by_known[cell]).collect())
+    }
+
+    fn sampling(&self, is_on_surface: bool) -> Arc<dyn Sampling> {
+        let sampled =
+            self.owners.iter().zip(&self.voxels.outermost).filter(|(_, is_outermost)| **is_outermost || !is_on_surface);
+        Arc::new(Reconstruction::constant(&self.model.cells, sampled.map(|(&cell, _)| cell)))
+    }
+
     fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>> {
         let values = self.sample(field)?.into_iter().zip(&self.voxels.outermost);
         Ok(values.map(|(value, &is_outermost)| if is_outermost { value } else { 0.0 }).collect())

@@ -2,17 +2,23 @@
 
 use std::sync::Arc;
 
-use crate::Result;
+use super::Benchmark;
+
 use crate::inverse::Problem;
-use crate::optimize::Optimizer;
-use crate::study::brain::{Brain, StoredFields};
+use crate::ops::Work;
+use crate::optimize::{Objective, Optimizer, StopReason};
+use crate::own::{Domain, Parts};
+use crate::study::brain::{Brain, DiscreteBrain, Maps, StoredFields};
 use crate::study::data::Data;
-use crate::study::fit::{Assessment, Checks, Fitting, Found, Optimized, fit_coarsely};
+use crate::study::fit::{
+    Assessment, Checks, FitSummary, Fitting, Found, Optimized, Polished, fit_coarsely, position_of,
+};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::{Milestone, Stopwatch, Watch, announce, reach};
+use crate::study::progress::{Milestone, Record, Stopwatch, Watch, announce, reach};
 use crate::study::settings::{Study, Task};
 use crate::transport::Fields;
+use crate::{Error, Result};
 
 /// A study's inverse problem on splines or on voxels, ready for an optimizer.
 pub struct Calibrator<'a> {
@@ -25,10 +31,13 @@ pub struct Calibrator<'a> {
 }
 
 impl<'a> Calibrator<'a> {
+    /// What results call an optimizer that has no name.
+    pub const UNNAMED: &'static str = "an optimizer of the user's own";
+
     /// See [`Calibration::new`](super::Calibration::new).
-    pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
+    pub fn new(study: &Study, data: &'a Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
         let mut stopwatch = Stopwatch::start();
-        let experiment = Experiment::new(study, data, Task::Calibrate)?;
+        let experiment = Experiment::new(study, data, parts, Task::Calibrate)?;
         let plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
         let coarse = fit_coarsely(&plan, watch)?.map(Box::new);
         let fitting = Box::new(Fitting::new(&plan, coarse.as_deref())?);
@@ -67,11 +76,45 @@ impl<'a> Calibrator<'a> {
         &self.fitting.start
     }
 
+    /// The benchmark that this is, if it is one. It costs a run.
+    pub fn benchmark(&mut self) -> Result<Option<Benchmark>> {
+        let at_start = self.fitting.problem.value(&self.fitting.start)?;
+        Ok(Benchmark::posed_by(&self.plan.study, at_start))
+    }
+
+    /// The tissue, on the level of the fit.
+    pub fn domain(&self) -> &Domain {
+        &self.plan.levels.fine.domain
+    }
+
+    /// See [`Calibration::maps`](super::Calibration::maps).
+    pub fn maps(&self, x: &[f64]) -> Result<Maps> {
+        self.plan.levels.fine.brain.maps(&self.problem().fields(x)?)
+    }
+
+    /// Those of the fields that the model has, by key.
+    pub fn named_maps(&self, x: &[f64]) -> Result<Vec<(String, Vec<f64>)>> {
+        let maps = self.maps(x)?;
+        Ok(self
+            .problem()
+            .fields(x)?
+            .present()
+            .iter()
+            .map(|field| (field.key().into(), maps.of(field).to_vec()))
+            .collect())
+    }
+
+    /// See [`Calibration::position`](super::Calibration::position).
+    pub fn position(&self, fields: &[(String, Vec<f64>)]) -> Result<Vec<f64>> {
+        position_of(&*self.plan.levels.fine.brain, self.problem().unknowns(), fields)
+    }
+
     /// Minimises until the study's stopping rule holds, and concludes. Each iterate is compared with the true fields if
     /// it `tracks_errors`.
     pub(super) fn run(
         mut self,
         tracks_errors: bool,
+        name: &str,
         optimizer: &mut dyn Optimizer,
         watch: &mut Watch,
     ) -> Result<Outcome> {
@@ -86,24 +129,50 @@ impl<'a> Calibrator<'a> {
             Ok(optimized)
         };
         let (checks, Optimized { x, evaluations, summary }) = Checks::beside(&self.plan, self.coarse.as_deref(), fit)?;
-        self.finish(&x, checks, Account { evaluations, fit: Some(summary), ..Account::default() }, stopwatch, watch)
+        let account = Account { evaluations, fit: Some(summary), optimizer: Some(name.into()), ..Account::default() };
+        self.finish([&x, &x], checks, account, stopwatch, watch)
     }
 
     /// Predicts the window from the unknowns `x`, however they were found, and assesses the result.
-    pub(crate) fn conclude(&self, x: &[f64], watch: &mut Watch) -> Result<Outcome> {
+    pub(crate) fn conclude(&self, x: &[f64], optimizer: &str, watch: &mut Watch) -> Result<Outcome> {
         // A wrong x should fail before the long work.
         self.fitting.problem.fields(x)?;
         let mut stopwatch = self.stopwatch.clone();
         stopwatch.finished("fit");
         announce_checks(&self.plan, watch);
-        let (checks, ()) = Checks::beside(&self.plan, self.coarse.as_deref(), || Ok(()))?;
-        self.finish(x, checks, Account::default(), stopwatch, watch)
+        let (checks, Polished { x: minimum, fall }) =
+            Checks::beside(&self.plan, self.coarse.as_deref(), || self.fitting.polish(&self.plan, x))?;
+        let account = Account { optimizer: Some(optimizer.into()), above_minimum: fall, ..Account::default() };
+        self.finish([x, &minimum], checks, account, stopwatch, watch)
+    }
+
+    /// Concludes a search that was made elsewhere, as a comparison would one of its own.
+    pub(super) fn adopt(
+        &self,
+        x: &[f64],
+        mut history: Vec<Record>,
+        optimizer: &str,
+        watch: &mut Watch,
+    ) -> Result<Outcome> {
+        let errors = self.experiment.truth().map(|truth| Ok::<_, Error>(self.maps(x)?.errors(truth))).transpose()?;
+        history.last_mut().into_iter().for_each(|last| last.field_errors = errors);
+        let evaluations = history.last().map_or(0, |last| last.evaluations);
+        let fit = FitSummary {
+            stop_reason: StopReason::Returned,
+            iterations: history.len().saturating_sub(1),
+            unknowns: x.len(),
+            prior: self.plan.formulation.prior,
+            work: Work { solves: history.last().map_or(0, |last| last.solves), ..Work::default() },
+            history,
+        };
+        let account = Account { evaluations, fit: Some(fit), optimizer: Some(optimizer.into()), ..Account::default() };
+        self.finish([x, x], Checks::default(), account, self.stopwatch.clone(), watch)
     }
 
     /// `optimized` says how `x` was found.
     fn finish(
         &self,
-        x: &[f64],
+        [x, minimum]: [&[f64]; 2],
         mut checks: Checks,
         optimized: Account,
         mut stopwatch: Stopwatch,
@@ -123,7 +192,7 @@ impl<'a> Calibrator<'a> {
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 
-        let found = Found { unknowns, x, maps: &prediction.maps };
+        let found = Found { unknowns, x, maps: &prediction.maps, minimum };
         let assessment = Assessment::new(experiment, plan, coarse.as_deref(), found, checks, &mut stopwatch)?;
         let account = Account {
             basis_functions: self.basis_functions(),
@@ -155,11 +224,12 @@ fn announce_checks(plan: &Plan, watch: &mut Watch) {
 fn predict(experiment: &Experiment, plan: &Plan, fields: Fields) -> Result<Prediction> {
     let model = &plan.study.model;
     let scan = &experiment.window.scan;
-    let forward = plan.forward_mesh.map(|mesh| Brain::new(scan.mask(), &mesh, model)).transpose()?;
-    let fields = match &forward {
-        Some(forward) => StoredFields::of(&*plan.levels.fine.brain, &fields)?.transfer(forward)?,
-        None => fields,
+    let fine = &plan.levels.fine.brain;
+    let Some(mesh) = plan.forward_mesh else {
+        return Prediction::new(experiment, fine, &fields, scan.times(), Some(&plan.formulation));
     };
-    let brain = forward.as_ref().map_or(&*plan.levels.fine.brain, |forward| forward);
-    Prediction::new(experiment, brain, &fields, scan.times(), Some(&plan.formulation))
+    let forward: Arc<dyn DiscreteBrain> = Arc::new(Brain::new(scan.mask(), &mesh, model)?);
+    let transferred = StoredFields::of(&**fine, &fields)?.transfer_to(&*forward)?;
+    let fields = experiment.parts.completed(&transferred, &forward.space(), |_| false);
+    Prediction::new(experiment, &forward, &fields, scan.times(), Some(&plan.formulation))
 }

@@ -10,6 +10,7 @@ use crate::Result;
 use crate::inverse::{Derivation, Field, Problem, Sensitivities};
 use crate::math::{dot, finite, scaled};
 use crate::optimize::Objective;
+use crate::own::Parts;
 use crate::study::data::Data;
 use crate::study::progress::{Watch, announce};
 use crate::study::settings::Study;
@@ -44,7 +45,7 @@ pub struct GradientCheck {
 
 /// Checks the gradient of a study's misfit at its starting guess, for each free field.
 pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<Vec<GradientCheck>> {
-    let mut calibration = Calibrator::new(&study.without_choices(), data, watch)?;
+    let mut calibration = Calibrator::new(&study.without_choices(), data, &Parts::new(), watch)?;
     announce(watch, "Checking");
 
     let origin = calibration.start().to_vec();
@@ -62,7 +63,7 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
     for field in problem.unknowns().free() {
         let mut direction = origin.clone();
         direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
-        let change = problem.unknowns().tangent(&fields, problem.tensor(&direction)?)?;
+        let change = problem.unknowns().tangent(&origin, &fields, problem.tensor(&direction)?)?;
         let derived = derive_by_hand(problem, &*run, &change)?;
 
         let autodiff = dot(&gradient, &direction);

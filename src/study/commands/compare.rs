@@ -4,10 +4,12 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use super::Calibrator;
 use super::simulate::run_forward;
+use super::{Benchmark, Calibrator};
 use crate::error::require;
-use crate::optimize::{Method, Optimizer};
+use crate::math::extremes;
+use crate::optimize::{Method, Optimizer, Stopping};
+use crate::own::Parts;
 use crate::study::brain::{FieldErrors, Maps, StoredFields};
 use crate::study::data::Data;
 use crate::study::outcome::{Outcome, Summary};
@@ -16,16 +18,35 @@ use crate::study::progress::{Progress, Record, Watch, announce};
 use crate::study::settings::{Study, Task, joined};
 use crate::{Error, Result};
 
-/// A run has reached its problem's target when this fraction of the way to the best misfit remains.
-const REMAINDER: f64 = 0.002;
+/// A run has reached its problem's target when its objective is within this of the least known. The posterior's density is
+/// then within a factor of e of its greatest.
+const TARGET_GAP: f64 = 1.0;
+/// A calibration stops well short of that. So unless the study sets a plateau, optimizers get one that is this much flatter.
+const FLATTER: f64 = 100.0;
 
 type Factory<'a> = Box<dyn Fn() -> Box<dyn Optimizer> + 'a>;
+
+/// A whole search outside glymph, on the problem of a study.
+pub type Search<'a> = Box<dyn Fn(&Study) -> Result<Searched> + 'a>;
+
+/// What such a search found, and how it went.
+#[derive(Deserialize)]
+pub struct Searched {
+    x: Vec<f64>,
+    history: Vec<Record>,
+}
+
+enum Contender<'a> {
+    Optimizer(Factory<'a>),
+    Search(Search<'a>),
+}
 
 /// The runs that a study's `[compare]` table describes, to which your own optimizers can be added.
 pub struct Comparison<'a> {
     study: Study,
     /// Each with the method whose unknowns it works on.
-    optimizers: Vec<(String, Method, Factory<'a>)>,
+    optimizers: Vec<(String, Method, Contender<'a>)>,
+    parts: Parts,
 }
 
 /// The outcome of a [`Comparison`].
@@ -54,7 +75,13 @@ pub struct Entry {
     pub failure: Option<String>,
     /// How far its fields are from those of the problem's first run.
     pub distance_from_first: Option<FieldErrors>,
-    /// The linear solves that it took to come 99.8% of the way to the misfit of the problem's best run.
+    /// The name of the [`Benchmark`] that its problem is, if it is one.
+    #[serde(default)]
+    pub benchmark: Option<String>,
+    /// The least objective that is known for its problem: the benchmark's, or else that of any run on it.
+    #[serde(default)]
+    pub best: Option<f64>,
+    /// The linear solves that it took to come within 1 of that.
     pub solves_to_target: Option<usize>,
     /// The seconds that this took.
     pub seconds_to_target: Option<f64>,
@@ -66,13 +93,24 @@ impl<'a> Comparison<'a> {
     /// The comparison that the study describes.
     pub fn new(study: &Study) -> Self {
         let methods = study.compare.iter().flat_map(|compare| compare.optimizers.iter().copied());
-        let entry = |method: Method| (method.to_string(), method, Box::new(move || method.optimizer()) as Factory);
-        Self { study: study.clone(), optimizers: methods.map(entry).collect() }
+        let entry =
+            |method: Method| (method.to_string(), method, Contender::Optimizer(Box::new(move || method.optimizer())));
+        Self { study: study.clone(), optimizers: methods.map(entry).collect(), parts: Parts::new() }
     }
 
     /// Adds an optimizer, which `make` builds afresh for each problem.
     pub fn with_optimizer<O: Optimizer + 'static>(mut self, name: &str, make: impl Fn() -> O + 'a) -> Self {
-        self.optimizers.push((name.into(), Method::Lbfgs, Box::new(move || Box::new(make()))));
+        self.optimizers.push((name.into(), Method::Lbfgs, Contender::Optimizer(Box::new(move || Box::new(make())))));
+        self
+    }
+
+    /// Gives every run these [parts of your own](crate::own).
+    pub fn with_parts(self, parts: &Parts) -> Self {
+        Self { parts: parts.clone(), ..self }
+    }
+
+    pub(crate) fn with_search(mut self, name: &str, search: Search<'a>) -> Self {
+        self.optimizers.push((name.into(), Method::Lbfgs, Contender::Search(search)));
         self
     }
 
@@ -109,7 +147,7 @@ impl<'a> Comparison<'a> {
         let shares_data =
             |study: &Study| study.input.reads_the_same_as(&problem.input) && study.phantom == problem.phantom;
         for (name, study) in contenders.iter().filter(|(_, study)| shares_data(study)) {
-            check(study, &data, task).map_err(|error| error.about(name))?;
+            check(study, &data, &self.parts, task).map_err(|error| error.about(name))?;
         }
         let mut first_maps = None;
         let mut entries = Vec::new();
@@ -117,16 +155,21 @@ impl<'a> Comparison<'a> {
             let own_data = (!shares_data(&study)).then(|| study.load()).transpose()?;
             let data = own_data.as_ref().unwrap_or(&data);
             let own_method = study.fit.optimizer;
-            let own_optimizer = [(String::new(), own_method, Box::new(|| own_method.optimizer()) as Factory)];
+            let own_optimizer =
+                [(String::new(), own_method, Contender::Optimizer(Box::new(|| own_method.optimizer())))];
             let optimizers = if self.optimizers.is_empty() { &own_optimizer[..] } else { &self.optimizers };
-            for (optimizer_name, method, make) in optimizers {
+            for (optimizer_name, method, contender) in optimizers {
                 let name = joined(&name, optimizer_name);
                 announce(watch, &joined(problem_name, &name));
                 let mut study = if self.optimizers.is_empty() { study.clone() } else { study.without_choices() };
+                if !self.optimizers.is_empty() && study.fit.plateau == Stopping::default().plateau {
+                    study.fit.plateau /= FLATTER;
+                }
                 study.fit.optimizer = *method;
                 study.fit.flow_test = false;
                 study.fit.rank = Some(0);
-                let outcome = contend(&study, data, task, &mut *make(), watch);
+                let called = if optimizer_name.is_empty() { method.name() } else { optimizer_name };
+                let outcome = contend(&study, data, &self.parts, task, (called, contender), watch);
                 entries.push(Entry::new(problem_name, name, outcome, &mut first_maps)?);
             }
         }
@@ -136,25 +179,33 @@ impl<'a> Comparison<'a> {
 }
 
 /// Finds what can be found wrong with a run before any long work.
-fn check(study: &Study, data: &Data, task: Task) -> Result<()> {
-    let experiment = Experiment::new(study, data, task)?;
+fn check(study: &Study, data: &Data, parts: &Parts, task: Task) -> Result<()> {
+    let experiment = Experiment::new(study, data, parts, task)?;
     if task == Task::Calibrate { experiment.window.fitted(study).map(drop) } else { Ok(()) }
 }
 
 fn contend(
     study: &Study,
     data: &Data,
+    parts: &Parts,
     task: Task,
-    optimizer: &mut dyn Optimizer,
+    (name, contender): (&str, &Contender),
     watch: &mut Watch,
 ) -> Result<Outcome> {
     let watch = &mut |progress: Progress| {
         if let Progress::Iteration(_) = progress { watch(progress) } else { ControlFlow::Continue(()) }
     };
     if task == Task::Simulate {
-        return run_forward(study, data, watch);
+        return run_forward(study, data, parts, watch);
     }
-    Calibrator::new(study, data, watch)?.run(true, optimizer, watch)
+    let calibrator = Calibrator::new(study, data, parts, watch)?;
+    match contender {
+        Contender::Optimizer(make) => calibrator.run(true, name, &mut *make(), watch),
+        Contender::Search(search) => {
+            let Searched { x, history } = search(study)?;
+            calibrator.adopt(&x, history, name, watch)
+        }
+    }
 }
 
 impl Entry {
@@ -175,6 +226,8 @@ impl Entry {
             summary,
             failure,
             distance_from_first,
+            benchmark: None,
+            best: None,
             solves_to_target: None,
             seconds_to_target: None,
             fields,
@@ -186,24 +239,28 @@ impl Entry {
     }
 }
 
-/// Only runs that start from the same misfit compete. The best of them has the least objective
-/// among those with a prior, since the others would win by fitting noise.
+/// Only runs on one objective compete: those that start from the same value, under the same prior.
 fn time_to_target(entries: &mut [Entry]) {
-    let has_prior = |entry: &Entry| entry.summary.as_ref().is_some_and(|summary| summary.settings.prior.enabled);
-    let ends = entries
-        .iter()
-        .filter_map(|entry| Some((!has_prior(entry), *entry.history().first()?, *entry.history().last()?)));
-    let Some((_, start, best)) = ends.min_by(|a, b| a.0.cmp(&b.0).then(a.2.objective.total_cmp(&b.2.objective))) else {
-        return;
-    };
-    let target = best.misfit + REMAINDER * (start.misfit - best.misfit);
-    for entry in entries
-        .iter_mut()
-        .filter(|entry| entry.history().first().is_some_and(|own| (own.misfit / start.misfit - 1.0).abs() < 1e-6))
-    {
-        let reached = entry.history().iter().find(|record| record.misfit <= target);
-        (entry.solves_to_target, entry.seconds_to_target) =
-            reached.map(|record| (record.solves, record.seconds)).unzip();
+    let objectives = Vec::from_iter(entries.iter().map(|entry| {
+        let prior = entry.summary.as_ref()?.fit.as_ref()?.prior;
+        let least = extremes(entry.history().iter().map(|record| record.objective))[0];
+        Some((prior?, entry.history().first()?.objective, least))
+    }));
+    for (entry, own) in entries.iter_mut().zip(&objectives) {
+        // Without a prior there is no minimum to speak of, but only more noise to fit.
+        let Some((prior, start, _)) = own else { continue };
+        let rivals = objectives
+            .iter()
+            .flatten()
+            .filter(|(other, at_start, _)| other == prior && (at_start / start - 1.0).abs() < 1e-6);
+        let benchmark = entry.summary.as_ref().and_then(|summary| Benchmark::posed_by(&summary.settings, *start));
+        let best =
+            benchmark.map_or_else(|| extremes(rivals.map(|&(.., least)| least))[0], |benchmark| benchmark.best());
+        let reached = entry.history().iter().find(|record| record.objective <= best + TARGET_GAP).copied();
+        entry.benchmark = benchmark.map(|benchmark| benchmark.name());
+        entry.best = Some(best);
+        entry.solves_to_target = reached.map(|record| record.solves);
+        entry.seconds_to_target = reached.map(|record| record.seconds);
     }
 }
 

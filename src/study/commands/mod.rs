@@ -1,19 +1,23 @@
 //! What a user can ask for. Each command passes a study through the stages that it needs.
 
+mod benchmark;
 mod calibrate;
 mod calibrator;
 mod check;
 mod compare;
 mod convert;
 mod correct;
+mod kept_run;
 mod simulate;
 mod simulator;
 
-pub use calibrate::{Calibration, calibrate};
+pub use benchmark::Benchmark;
+pub use calibrate::{Calibration, calibrate, calibrate_with};
 pub use calibrator::Calibrator;
 pub use check::{GradientCheck, check_gradient};
-pub use compare::{Comparison, Entry, Standings};
+pub use compare::{Comparison, Entry, Search, Searched, Standings};
 pub(crate) use convert::{Conversion, convert};
 pub use correct::{Correction, CorrectionSummary, Divergence, correct};
-pub use simulate::simulate;
-pub use simulator::{Named, Simulator};
+pub use kept_run::KeptRun;
+pub use simulate::{simulate, simulate_with};
+pub use simulator::{Named, Simulator, Transfer};

@@ -1,8 +1,11 @@
 //! A forward run from given or calibrated fields.
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::machine::memory::require_memory;
+use crate::own::Parts;
 use crate::study::brain::{Brain, DiscreteBrain, StoredFields, VoxelBrain};
 use crate::study::data::Data;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
@@ -13,20 +16,25 @@ use crate::transport::{Fields, MAX_STEPS};
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.
 pub fn simulate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
-    let outcome = run_forward(study, data, watch)?;
+    simulate_with(study, data, &Parts::new(), watch)
+}
+
+/// The same with [terms of your own](crate::own). Their fields are those of the study's stored results, or else their guesses.
+pub fn simulate_with(study: &Study, data: &Data, parts: &Parts, watch: &mut Watch) -> Result<Outcome> {
+    let outcome = run_forward(study, data, parts, watch)?;
     refuse_blow_up(&outcome.summary.frames, study.model.form)?;
     Ok(outcome)
 }
 
 /// As [`simulate`], but a run that blows up is kept, as far as its numbers stay finite.
-pub(super) fn run_forward(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {
+pub(super) fn run_forward(study: &Study, data: &Data, parts: &Parts, watch: &mut Watch) -> Result<Outcome> {
     let mut stopwatch = Stopwatch::start();
-    let experiment = Experiment::new(study, data, Task::Simulate)?;
+    let experiment = Experiment::new(study, data, parts, Task::Simulate)?;
     let SetUp { times, meshing, brain, fields } = SetUp::new(study, &experiment, watch)?;
     stopwatch.finished("set-up");
 
     announce(watch, "Simulating");
-    let prediction = Prediction::new(&experiment, &*brain, &fields, &times, None)?;
+    let prediction = Prediction::new(&experiment, &brain, &fields, &times, None)?;
     stopwatch.finished("prediction");
     let account = Account {
         study: Study { mesh: meshing, forward_mesh: None, ..experiment.study.clone() },
@@ -43,7 +51,7 @@ pub(super) struct SetUp {
     pub times: Vec<f64>,
     /// With the mesh written out.
     meshing: Meshing,
-    pub brain: Box<dyn DiscreteBrain>,
+    pub brain: Arc<dyn DiscreteBrain>,
     pub fields: Fields,
 }
 
@@ -56,15 +64,15 @@ impl SetUp {
         require_memory(32.0 * (times.len() * mask.count()) as f64, "the predicted frames", "shorten --duration")?;
 
         announce(watch, "Discretising the brain");
-        let (brain, meshing): (Box<dyn DiscreteBrain>, Meshing) = match experiment.study.model.discretization {
-            DiscretizationChoice::Voxels => (Box::new(VoxelBrain::new(mask, &study.model, None)?), Meshing::default()),
+        let (brain, meshing): (Arc<dyn DiscreteBrain>, Meshing) = match experiment.study.model.discretization {
+            DiscretizationChoice::Voxels => (Arc::new(VoxelBrain::new(mask, &study.model, None)?), Meshing::default()),
             _ => {
                 let meshing = meshing(study, experiment.sources.stored.as_ref());
                 let mesh = meshing.for_mask(mask)?;
-                (Box::new(Brain::new(mask, &mesh, &study.model)?), meshing.with_mesh(mesh))
+                (Arc::new(Brain::new(mask, &mesh, &study.model)?), meshing.with_mesh(mesh))
             }
         };
-        let fields = experiment.sources.fields(&*brain, scan)?;
+        let fields = experiment.parts.completed(&experiment.given_fields(&*brain, scan)?, &brain.space(), |_| true);
         Ok(Self { times, meshing, brain, fields })
     }
 }

@@ -4,174 +4,210 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::KeptRun;
 use super::simulate::SetUp;
+use crate::Result;
 use crate::error::require;
-use crate::field::{Field, Kind};
-use crate::image::{Grid, Scan};
+use crate::field::{AnyField, Field, Kind};
+use crate::image::Grid;
 use crate::math::{Point, all_finite};
-use crate::ops::Sampling;
-use crate::ops::tape::{record_unary, to_vec};
-use crate::study::brain::DiscreteBrain;
+use crate::ops::LinearMap;
+use crate::ops::tape::to_vec;
+use crate::own::{Domain, Parts};
+use crate::study::brain::domain_of;
 use crate::study::data::Data;
 use crate::study::plan::Experiment;
 use crate::study::progress::Watch;
-use crate::study::settings::{Study, Task};
-use crate::text::named_enum::unknown;
-use crate::transport::{Conditions, Fields, Solving};
-use crate::{Error, Result};
+use crate::study::settings::{Model, Study, Task};
+use crate::text::named_enum::{named_enum, unknown};
+use crate::transport::{Conditions, Fields, ForwardModel, Solving, Trajectory, turned};
 
-/// The name of the input that is no field.
+/// The names of the inputs that are no fields.
 const INITIAL: &str = "initial";
+const SOURCE: &str = "source";
+
+named_enum! {
+    /// A linear map between coefficients and voxels.
+    pub enum Transfer {
+        /// From a field to its value in each voxel.
+        #[default]
+        Sample = "sample",
+        /// From a state to its mean over each voxel.
+        Means = "means",
+        /// From a value in each voxel to the closest field.
+        Project = "project",
+    }
+}
 
 /// The name of a field or of the initial state, and its coefficients. Those of a vector lie along the world's
 /// axes, one component after another.
 pub type Named = (String, Vec<f64>);
 
-/// From fields and an initial state to the mean of each voxel at each frame.
+/// From fields and an initial state to the state at each frame. Cloning is cheap.
+#[derive(Clone)]
 pub struct Simulator {
-    brain: Box<dyn DiscreteBrain>,
+    shared: Arc<Shared>,
+    conditions: Arc<Conditions>,
+}
+
+struct Shared {
+    model: Arc<dyn ForwardModel>,
+    settings: Model,
+    domain: Domain,
     fields: Fields,
-    conditions: Conditions,
-    voxel_means: Arc<dyn Sampling>,
-    measured: Scan,
+    voxel_values: LinearMap,
+    /// The frames of the window, with their minutes.
+    measured: Vec<(f64, Vec<f64>)>,
 }
 
 impl Simulator {
     /// The run that `simulate` would make of a study.
-    pub fn new(study: &Study, data: &Data, watch: &mut Watch) -> Result<Self> {
-        let experiment = Experiment::new(study, data, Task::Simulate)?;
+    pub fn new(study: &Study, data: &Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
+        let experiment = Experiment::new(study, data, parts, Task::Simulate)?;
         let SetUp { times, brain, fields, .. } = SetUp::new(study, &experiment, watch)?;
-        Ok(Self {
-            conditions: experiment.conditions(&*brain, &times)?,
-            voxel_means: brain.voxel_means(&Vec::from_iter(0..brain.mask().count()))?,
-            measured: experiment.window.scan.clone(),
-            brain,
+        let shared = Shared {
+            model: experiment.model(&brain)?,
+            settings: experiment.study.model.clone(),
+            domain: domain_of(&brain)?,
             fields,
+            voxel_values: brain.voxel_values()?,
+            measured: times.iter().copied().zip(experiment.window.scan.frames().iter().cloned()).collect(),
+        };
+        Ok(Self { conditions: experiment.conditions(&*brain, &times)?.into(), shared: shared.into() })
+    }
+
+    /// The same model through frames at other minutes, which count from the window's first frame.
+    pub fn over(&self, times: &[f64]) -> Result<Self> {
+        require!(all_finite(times), "the times are not finite");
+        let schedule = self.shared.settings.schedule(times)?.starting_at(times[0]);
+        Ok(Self {
+            conditions: Conditions { schedule, ..(*self.conditions).clone() }.into(),
+            shared: self.shared.clone(),
         })
     }
 
     /// The scan's grid.
     pub fn grid(&self) -> &Grid {
-        self.brain.mask().grid()
+        self.shared.domain.mask().grid()
     }
 
-    /// The coefficients closest to a value for each voxel.
-    pub fn project(&self, values: &[f64]) -> Result<Vec<f64>> {
-        self.brain.coefficients(values)
-    }
-
-    /// The value in each voxel of a field with these coefficients.
-    pub fn sample(&self, coefficients: &[f64]) -> Result<Vec<f64>> {
-        self.brain.sample(&self.brain.space().tensor(coefficients))
+    /// The product of a map, or of its transpose, with a vector. A projection takes a value that is not finite as missing.
+    pub fn transfer(&self, transfer: Transfer, is_transposed: bool, vector: &[f64]) -> Result<Vec<f64>> {
+        let map = match transfer {
+            Transfer::Sample => &self.shared.domain.sampling,
+            Transfer::Means => &self.shared.voxel_values,
+            Transfer::Project => &self.shared.domain.projection,
+        };
+        if is_transposed { map.transposed().times(vector) } else { map.times(vector) }
     }
 
     /// The minute of each frame of a run.
     pub fn times(&self) -> Vec<f64> {
-        self.conditions.schedule.times()
+        self.conditions.schedule.clock()
     }
 
-    /// The frames of the window, as far as a run goes.
-    pub fn measured(&self) -> &[Vec<f64>] {
-        let frames = self.measured.frames();
-        &frames[..frames.len().min(self.conditions.schedule.frames())]
+    /// What was measured at each of those, up to the window's end. It is NaN where there is no frame.
+    pub fn measured(&self) -> Vec<f64> {
+        let Shared { measured, domain, .. } = &*self.shared;
+        let is_near = |time: f64, other: f64| (time - other).abs() <= 1e-6 * (1.0 + other.abs());
+        let end = measured[measured.len() - 1].0;
+        let frame = |time: f64| match measured.iter().find(|(other, _)| is_near(time, *other)) {
+            Some((_, frame)) => frame.clone(),
+            None => vec![f64::NAN; domain.mask().count()],
+        };
+        self.times().into_iter().filter(|&time| time < end || is_near(time, end)).flat_map(frame).collect()
     }
 
     /// The indices of each voxel of the tissue in the frames' arrays.
     pub fn voxels(&self) -> Vec<[usize; 3]> {
-        self.brain.mask().voxels().collect()
+        self.shared.domain.mask().voxels().collect()
     }
 
     /// Where each coefficient stands, in the world.
-    pub fn points(&self) -> Vec<Point> {
-        let centres = self.brain.centres();
-        centres.iter().copied().map(self.brain.mask().grid().turn_to_world()).collect()
+    pub fn points(&self) -> &[Point] {
+        self.shared.domain.points()
     }
 
     /// The study's own fields and initial state, which a run takes unless it is given others.
     pub fn defaults(&self) -> Vec<Named> {
-        let named = |field: Field| {
-            let mut components = self.fields.of(field).to_vec();
+        let named = |field: AnyField| {
+            let mut components = self.shared.fields.of(&field).to_vec();
             if field.kind() == Kind::Vector {
-                components = turned(&components, self.brain.mask().grid().turn_to_world());
+                components = turned(&components, self.grid().turn_to_world());
             }
             (field.key().to_owned(), components.into_iter().flat_map(to_vec).collect())
         };
-        let present = Field::all().filter(|&field| !self.fields.of(field).is_empty());
-        present.map(named).chain([(INITIAL.to_owned(), to_vec(self.conditions.initial.clone()))]).collect()
+        let fields = self.shared.fields.present().into_iter().map(named);
+        fields.chain([(INITIAL.to_owned(), to_vec(self.conditions.initial.clone()))]).collect()
     }
 
-    /// The frames, one after another.
-    pub fn run(&self, inputs: &[Named]) -> Result<Vec<f64>> {
-        let tensors = inputs.iter().map(|input| self.tensor(input)).collect::<Result<Vec<_>>>()?;
-        Ok(to_vec(self.frames(inputs, &tensors)?))
+    /// A run from these inputs. If it `is_taped`, its first pull-back takes no second one.
+    pub fn run(&self, inputs: Vec<Named>, is_taped: bool) -> Result<KeptRun> {
+        let simulator = self.clone();
+        let names = Vec::from_iter(inputs.iter().map(|(name, _)| name.clone()));
+        let tensors = inputs.iter().map(|input| self.tensor(input)).collect::<Result<_>>()?;
+        KeptRun::new(Box::new(move |tensors| simulator.trajectory(&names, tensors)), tensors, is_taped)
     }
 
-    /// The gradient of Σ weight × frames by each input. It repeats the run, and keeps nothing.
-    pub fn pull_back(&self, inputs: &[Named], weights: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let expected = self.conditions.schedule.frames() * self.brain.mask().count();
-        require!(weights.len() == expected, "there are {} weights, but a run has {expected} values", weights.len());
-        require!(all_finite(weights), "the weights are not finite");
-        require!(!inputs.is_empty(), "there is nothing to differentiate by: give a field, or `{INITIAL}`");
-        let tensors = inputs.iter().map(|input| Ok(self.tensor(input)?.require_grad())).collect::<Result<Vec<_>>>()?;
-        let gradients = (self.frames(inputs, &tensors)? * self.brain.space().tensor(weights)).sum().backward();
-        let gradient = |tensor: &Tensor<1>| {
-            let found = tensor.grad(&gradients).map_or_else(|| vec![0.0; tensor.dims()[0]], to_vec);
-            let failure = || Error::Computation("the gradient is not finite: an adjoint solve failed".into());
-            all_finite(&found).then_some(found).ok_or_else(failure)
-        };
-        tensors.iter().map(gradient).collect()
+    /// The change of each state of a run along these changes of its inputs.
+    pub fn push_forward(&self, run: &KeptRun, changes: &[Named]) -> Result<Vec<f64>> {
+        require!(
+            self.shared.model.has_exact_tangent(),
+            "there is no forward mode through SUPG: use stabilization none or lagged"
+        );
+        let names = Vec::from_iter(changes.iter().map(|(name, _)| name.clone()));
+        let tensors: Vec<Tensor<1>> = changes.iter().map(|change| self.tensor(change)).collect::<Result<_>>()?;
+        let (change, initial) = self.laid_over(Fields::new(), &names, &tensors)?;
+        run.tangent(&change, initial)
     }
 
     fn tensor(&self, (name, coefficients): &Named) -> Result<Tensor<1>> {
-        let width = field_named(name)?.map_or(1, Field::width);
-        let size = self.brain.space().size;
+        let width = self.field_named(name)?.map_or(1, |field| field.width());
+        let size = self.points().len();
         require!(
             coefficients.len() == width * size,
             "`{name}` has {} coefficients, but needs {width} for each of the {size} functions",
             coefficients.len()
         );
         require!(all_finite(coefficients), "`{name}` is not finite");
-        Ok(self.brain.space().tensor(&coefficients[..]))
+        Ok(self.shared.domain.tensor(&coefficients[..]))
     }
 
-    /// `tensors` hold the coefficients of the `inputs`.
-    fn frames(&self, inputs: &[Named], tensors: &[Tensor<1>]) -> Result<Tensor<1>> {
-        let mut fields = self.fields.clone();
-        let mut conditions = self.conditions.clone();
-        for ((name, _), tensor) in inputs.iter().zip(tensors.iter().cloned()) {
-            match field_named(name)? {
-                None => conditions.initial = tensor,
+    fn trajectory(&self, names: &[String], tensors: &[Tensor<1>]) -> Result<Box<dyn Trajectory>> {
+        let (fields, initial) = self.laid_over(self.shared.fields.clone(), names, tensors)?;
+        let initial = initial.unwrap_or_else(|| self.conditions.initial.clone());
+        self.shared.model.run(&fields, &Conditions { initial, ..(*self.conditions).clone() }, Solving::default())
+    }
+
+    /// Some fields with the named inputs in place of their own, and the initial state if that is among them.
+    fn laid_over(
+        &self,
+        mut fields: Fields,
+        names: &[String],
+        tensors: &[Tensor<1>],
+    ) -> Result<(Fields, Option<Tensor<1>>)> {
+        let mut initial = None;
+        for (name, tensor) in names.iter().zip(tensors.iter().cloned()) {
+            match self.field_named(name)? {
+                None if name == SOURCE => fields.source = Some(tensor),
+                None => initial = Some(tensor),
                 Some(field) if field.kind() == Kind::Vector => {
-                    fields.set(field, turned(&tensor.chunk(3, 0), self.brain.mask().grid().turn_to_model()));
+                    fields.set(field, turned(&tensor.chunk(3, 0), self.grid().turn_to_model()))
                 }
                 Some(field) => fields.set(field, vec![tensor]),
             }
         }
-        let run = self.brain.model().run(&fields, &conditions, Solving::default())?;
-        Ok(Tensor::cat(run.frames().iter().map(|state| self.means_of(state.clone())).collect(), 0))
+        Ok((fields, initial))
     }
 
-    /// A state's mean over each voxel, on the tape.
-    fn means_of(&self, state: Tensor<1>) -> Tensor<1> {
-        let sampling = self.voxel_means.clone();
-        let means = sampling.sample(&[&to_vec(state.clone())]);
-        record_unary(means, state, move |by_mean| sampling.spread(by_mean, 1).remove(0))
-    }
-}
-
-/// `None` for the initial state.
-fn field_named(name: &str) -> Result<Option<Field>> {
-    match Field::all().find(|field| field.key() == name) {
-        None if name != INITIAL => {
-            Err(unknown("input", name, &Vec::from_iter(Field::all().map(Field::key).chain([INITIAL]))))
+    /// `None` for an input that is no field.
+    fn field_named(&self, name: &str) -> Result<Option<AnyField>> {
+        let fields = Vec::from_iter(Field::all().map(AnyField::from).chain(self.shared.fields.own.fields()));
+        match fields.iter().find(|field| field.key() == name) {
+            None if ![INITIAL, SOURCE].contains(&name) => {
+                Err(unknown("input", name, &Vec::from_iter(fields.iter().map(AnyField::key).chain([INITIAL, SOURCE]))))
+            }
+            field => Ok(field.cloned()),
         }
-        field => Ok(field),
     }
-}
-
-/// The components of a vector field after a linear map.
-fn turned(components: &[Tensor<1>], turn: impl Fn(Point) -> Point) -> Vec<Tensor<1>> {
-    let columns = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]].map(turn);
-    let term = |row: usize, column: usize| components[column].clone() * columns[column][row];
-    (0..3).map(|row| term(row, 0) + term(row, 1) + term(row, 2)).collect()
 }

@@ -1,13 +1,14 @@
 //! The labels of a study, with their names and their groups.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use super::label_names::read_names;
 use super::labels::Labels;
 use super::{Images, freesurfer};
 use crate::Result;
 use crate::error::require;
-use crate::image::{Marks, Mask};
+use crate::image::{Image, Marks, Mask};
 
 /// The group of labels that FreeSurfer does not know.
 const OTHERS: i64 = 5;
@@ -19,15 +20,18 @@ pub(crate) struct Atlas {
 }
 
 impl Atlas {
-    /// `None` if the study has none.
-    pub fn read(images: &mut Images, mask: &Mask) -> Result<Option<Self>> {
+    /// `None` if the study has none, and no phantom brings its `own`.
+    pub fn read(images: &mut Images, mask: &Mask, own: Option<Image>) -> Result<Option<Self>> {
         let input = images.input;
-        let Some(path) = &input.labels else {
-            require!(input.label_names.is_none(), "there are names of labels, but no labels: give --labels");
-            require!(!input.group_labels, "there are no labels to group: give --labels");
-            return Ok(None);
+        let (path, image) = match (&input.labels, own) {
+            (Some(path), _) => (path.as_path(), images.read_over(mask, path, "labels")?),
+            (None, Some(own)) => (Path::new("the phantom's atlas"), own),
+            (None, None) => {
+                require!(input.label_names.is_none(), "there are names of labels, but no labels: give --labels");
+                require!(!input.group_labels, "there are no labels to group: give --labels");
+                return Ok(None);
+            }
         };
-        let image = images.read_over(mask, path, "labels")?;
         let labels = Labels::new(&image).map_err(|error| error.about(path.display()))?;
         let mut within = BTreeSet::new();
         within.extend(labels.on(mask).into_iter().filter(|&label| label != 0));

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
+use super::anatomy::Anatomy;
 use super::frames::{frame_files, read_scan};
 use super::{Checksum, Images};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::image::{Format, Mask, Placement, Scan, companions, partner};
+use crate::image::{Format, Image, Mask, Placement, Scan, companions, partner};
 use crate::inverse::Journal;
+use crate::math::Symmetric;
 use crate::study::brain::{Maps, StoredFields};
 use crate::study::settings::{Phantom, Source, Study};
 
@@ -22,6 +24,7 @@ pub struct Data {
     pub(crate) truth: Option<Maps>,
     /// The phantom that made the scan, with its mesh written out.
     pub(crate) phantom: Option<Phantom>,
+    pub(crate) anatomy: Anatomy,
     /// The map of T1 for a conversion, in the mask and the layers around it.
     pub(super) t1: Option<Vec<f64>>,
     pub(crate) files: Vec<Checksum>,
@@ -47,6 +50,20 @@ impl Data {
         &self.frame_files
     }
 
+    /// A phantom's atlas, if it has one.
+    pub(crate) fn atlas(&self) -> Result<Option<Image>> {
+        self.anatomy.labels.as_ref().map(|labels| self.scan.mask().scatter(&[labels])).transpose()
+    }
+
+    /// A phantom's diffusion tensor, if it has one, in MRtrix's layout.
+    pub(crate) fn tensor(&self) -> Result<Option<Image>> {
+        let mask = self.scan.mask();
+        let in_world = |tensors: &Vec<Symmetric>| {
+            Vec::from_iter(tensors.iter().map(|tensor| tensor.turned(mask.grid().turn_to_world())))
+        };
+        self.anatomy.tensors.as_ref().map(|tensors| mask.scatter(&Symmetric::to_lists(&in_world(tensors)))).transpose()
+    }
+
     /// What was doubtful in the files.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -60,6 +77,7 @@ impl From<Scan> for Data {
             scan,
             truth: None,
             phantom: None,
+            anatomy: Anatomy::default(),
             t1: None,
             files: Vec::new(),
             frame_files: Vec::new(),
@@ -82,7 +100,7 @@ impl Study {
                 let mask = self.input.mask.is_some().then(|| images.mask()).transpose()?;
                 let made = phantom.make(mask, &self.mesh)?;
                 let phantom = Phantom { mesh_size: Some(made.mesh_size), ..phantom.clone() };
-                Data { truth: Some(made.truth), phantom: Some(phantom), ..made.scan.into() }
+                Data { truth: Some(made.truth), phantom: Some(phantom), anatomy: made.anatomy, ..made.scan.into() }
             }
             _ => {
                 let (scan, frame_files) = read_scan(self, &mut images)?;

@@ -1,6 +1,7 @@
 //! The second stage: the scan and every other image, on one grid and with its times.
 
 mod adc;
+mod anatomy;
 mod atlas;
 mod checksum;
 mod concentration;
@@ -17,6 +18,7 @@ mod labels;
 mod loaded;
 mod phantom;
 mod regions;
+mod scanning;
 mod series;
 mod sources;
 

@@ -8,11 +8,13 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{StandardNormal, UnitSphere};
 
+use super::anatomy::{Anatomy, REGIONS};
 use super::infusion::{bump, clearing, in_bath};
+use super::scanning::scanned;
 use crate::error::require;
 use crate::image::{Grid, Mask, Scan};
 use crate::math::{Point, cross, dot, finite_mean, norm, root_mean_square};
-use crate::study::brain::{Brain, Maps};
+use crate::study::brain::{Brain, DiscreteBrain, Maps, project_shapes};
 use crate::study::settings::{Case, Meshing, Model, Phantom};
 use crate::transport::{Fields, Schedule};
 use crate::{MeshSettings, Result};
@@ -56,6 +58,7 @@ pub(super) struct Synthetic {
     pub scan: Scan,
     pub truth: Maps,
     pub mesh_size: f64,
+    pub anatomy: Anatomy,
 }
 
 impl Phantom {
@@ -68,18 +71,26 @@ impl Phantom {
         let size = self.mesh_size.unwrap_or(REFINEMENT * mesh.coarse_edge() / 2f64.powi(mesh.boundary_levels.into()));
         let brain = Brain::new(&mask, &MeshSettings::new(size).with_boundary_levels(0), &Model::default())?;
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed.into());
-        let fields = self.fields(&brain, &mut rng)?;
+        let mut fields = self.fields(&brain, &mut rng)?;
+        let anatomy = Anatomy::of(self.case, &mask);
+        if let Some(tensors) = &anatomy.tensors {
+            fields.anisotropy = Some(project_shapes(&brain.space(), &|list| brain.coefficients(list), tensors)?);
+        }
 
-        let (frames, signal) = match self.case {
-            Case::Bath | Case::BathNoFlow => in_bath(&brain, &fields, &schedule, &mut rng)?,
-            _ => clearing(&brain, &fields, &schedule, &mut rng)?,
+        let (frames, signal) = match self.case.is_bath() {
+            true => in_bath(&brain, &fields, &schedule, &mut rng)?,
+            false => clearing(&brain, &fields, &schedule, &mut rng)?,
         };
-        let noise = self.noise * signal * if self.case == Case::HighNoise { 5.0 } else { 1.0 };
+        let noise =
+            self.noise * signal * if [Case::HighNoise, Case::BathRealNoise].contains(&self.case) { 5.0 } else { 1.0 };
         let mut noisy = frames.frames().to_vec();
-        noisy.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal));
+        match self.case {
+            Case::BathRealNoise => noisy = scanned(&frames, noise, &mut rng),
+            _ => noisy.iter_mut().flatten().for_each(|value| *value += noise * rng.sample::<f64, _>(StandardNormal)),
+        }
         let scan = Scan::from_lists(frames.mask().clone(), noisy, schedule.times())?.narrowed_to(&mask);
         let truth = brain.maps(&fields)?;
-        Ok(Synthetic { scan, truth, mesh_size: size })
+        Ok(Synthetic { scan, truth, mesh_size: size, anatomy })
     }
 
     fn fields(&self, brain: &Brain, rng: &mut ChaCha8Rng) -> Result<Fields> {
@@ -89,20 +100,24 @@ impl Phantom {
         let [mixing, exits, flow] = from_fn(|_| Waves::new(rng, length));
         let (typical_diffusivity, typical_speed) = match self.case {
             Case::NoFlow => (0.006, 0.0),
-            Case::BathNoFlow => (0.01, 0.0),
-            Case::Bath => (0.01, 0.012),
+            Case::BathNoFlow | Case::BathRegions => (0.01, 0.0),
+            Case::Bath | Case::BathRealNoise | Case::BathTensor => (0.01, 0.012),
             Case::DiffusionDominated => (0.012, 0.003),
             Case::AdvectionDominated => (0.002, 0.024),
             _ => (0.006, 0.012),
         };
+        let middle: Point = from_fn(|axis| finite_mean(centres.iter().map(|centre| centre[axis])));
         let variation = |waves: &Waves, deviation: f64, point: Point| match self.case {
+            Case::BathRegions => {
+                (deviation * waves.at(REGIONS[Anatomy::region(point, middle)].map(|side| side * length))).exp()
+            }
             Case::SharpContrasts => 2f64.powf(waves.at(point).signum()),
             _ => (deviation * waves.at(point)).exp(),
         };
-        let middle: Point = from_fn(|axis| finite_mean(centres.iter().map(|centre| centre[axis])));
+
         let base = centres.iter().copied().min_by(|a, b| a[2].total_cmp(&b[2])).unwrap_or(middle);
         let clearance = |point: Point| match self.case {
-            Case::Bath | Case::BathNoFlow => 0.015 * variation(&exits, 0.4, point),
+            _ if self.case.is_bath() => 0.015 * variation(&exits, 0.4, point),
             Case::HotSpot => 0.001 + 0.03 * bump(point, base, 0.2 * length),
             _ => 0.005 * variation(&exits, 0.4, point) * ((middle[2] - point[2]) / length).exp(),
         };

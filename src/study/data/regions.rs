@@ -3,7 +3,7 @@
 use super::Atlas;
 use crate::Result;
 use crate::error::require;
-use crate::field::Field;
+use crate::field::AnyField;
 use crate::image::Mask;
 
 /// The most regions with values of their own.
@@ -49,12 +49,12 @@ impl Regions {
     }
 
     /// The mean of a list of values in each region, over the voxels in which `field` stands.
-    pub fn means(&self, field: Field, list: &[f64]) -> Vec<f64> {
+    pub fn means(&self, field: &AnyField, list: &[f64]) -> Vec<f64> {
         self.sums(list).iter().zip(&self.regions).map(|(sum, region)| sum / self.count(field, region) as f64).collect()
     }
 
     /// The voxels of a region in which a field stands.
-    pub fn count(&self, field: Field, region: &Region) -> usize {
+    pub fn count(&self, field: &AnyField, region: &Region) -> usize {
         region.voxels.iter().filter(|&&voxel| !field.is_on_surface() || self.outermost[voxel]).count()
     }
 }

@@ -19,6 +19,8 @@ pub(crate) struct Series {
     pub all_times: Vec<f64>,
     pub faults: Faults,
     pub is_phantom: bool,
+    /// The minute at which a source starts, since the first frame of the files.
+    pub source_start: Option<f64>,
     /// The values in the mask whose signal could not be converted.
     pub unconverted: usize,
 }
@@ -70,6 +72,7 @@ impl Series {
             all_times,
             faults,
             is_phantom: data.truth.is_some(),
+            source_start: None,
             unconverted,
         })
     }
@@ -85,6 +88,12 @@ impl Series {
     /// Where its frames stand among those of the files.
     pub fn indices(&self) -> Vec<usize> {
         self.numbers.iter().map(|number| number - 1).collect()
+    }
+
+    /// The index of the last frame before a source starts, or else of the first.
+    pub fn before_source(&self) -> Option<usize> {
+        let start = self.all_times[0] + self.source_start?;
+        Some(self.scan.times().partition_point(|&time| time <= start + 1e-3).max(1) - 1)
     }
 
     /// A range as users count.

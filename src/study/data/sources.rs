@@ -15,7 +15,7 @@ use crate::field::{Field, Kind};
 use crate::image::{Image, Mask, Scan};
 use crate::math::{Point, Symmetric, all_finite, components, dot, finite_mean, quantile, vectors};
 use crate::study::brain::{DiscreteBrain, StoredFields, project_shapes};
-use crate::study::settings::{Model, Side, Source};
+use crate::study::settings::{Model, Side, Source, TensorLayout};
 use crate::transport::Fields;
 
 /// A field once its file is read, before there is a mesh. Vectors lie along the model's axes.
@@ -105,6 +105,14 @@ impl Sources {
         Ok(Self { model: model.clone(), stored, loaded, tensors })
     }
 
+    /// Gives D the shape of a phantom's tensor, unless it has another.
+    pub fn shaped_by(mut self, tensor: Option<Image>, mask: &Mask) -> Result<Self> {
+        if let Some(image) = tensor.filter(|_| self.tensors.is_none()) {
+            self.tensors = Some(Tensors::read(&image, Some(TensorLayout::Mrtrix), mask)?.values);
+        }
+        Ok(self)
+    }
+
     /// The fields on a mesh. Finite differences read `scan`.
     pub fn fields(&self, brain: &dyn DiscreteBrain, scan: &Scan) -> Result<Fields> {
         let space = brain.space();
@@ -130,6 +138,7 @@ impl Sources {
             (None, Loaded::Stored) => stored.anisotropy,
             (None, _) => None,
         };
+        fields.own = stored.own;
         if let Some(side) = self.model.sealed {
             fields.clearance = fields.clearance.map(|field| field * space.tensor(open_functions(side, brain)));
         }

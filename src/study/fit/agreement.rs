@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::field::Field;
+
 use crate::inverse::Misfit;
 use crate::math::{extremes, finite, quantile};
-use crate::study::brain::{FieldErrors, Maps};
+use crate::own::Epochs;
+use crate::study::brain::FieldErrors;
 use crate::study::plan::{Formulation, Level, Solution};
 
 const ITERATIONS: usize = 20;
@@ -20,11 +21,11 @@ const REACHED: f64 = 0.1;
 /// The halves agree if D and γ differ by less than this in the median voxel: a factor of 1.5.
 const TOLERANCE: f64 = 1.0 / 3.0;
 
-/// Fits on the earlier and on the later fitted frames. Both run from the window's start.
+/// A fit in which the fields may change half-way through the fitted frames, as with two [epochs](crate::study::Model::epochs).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Agreement {
-    /// The frames after the first that the earlier fit compares.
+    /// The frames after the first that the earlier half has.
     pub early_steps: usize,
     /// For each fitted field: the difference over the greater size, in the median voxel that tracer reached.
     pub differences: FieldErrors,
@@ -42,27 +43,24 @@ pub(super) fn compare_halves(
     if formulation.misfit != Misfit::Voxels || formulation.steps < 2 * LEAST_FRAMES {
         return Ok(None);
     }
-    let fit = |half: Formulation| level.solve(&half, Some(&solution.amplitudes()), ITERATIONS)?.maps(level);
-    let early = fit(Formulation { steps: early_steps, ..formulation.clone() })?;
-    let late = fit(Formulation { ignored: early_steps, ..formulation.clone() })?;
+    let times = level.fitted.times();
+    let halves = Epochs { starts: vec![level.start + times[early_steps] - times[0]] };
+    let changing = Formulation { parts: formulation.parts.clone().with_term("halves", halves), ..formulation.clone() };
+    let maps = level.solve(&changing, Some(&solution.amplitudes()), ITERATIONS)?.maps(level)?;
 
     let frames = level.fitted.frames();
     let peaks: Vec<f64> =
-        (0..early.voxels()).map(|voxel| extremes(frames.iter().map(|frame| frame[voxel]))[1]).collect();
+        (0..maps.voxels()).map(|voxel| extremes(frames.iter().map(|frame| frame[voxel]))[1]).collect();
     let least = REACHED * quantile(peaks.iter().copied(), 0.99);
     let reached: Vec<usize> = (0..peaks.len()).filter(|&voxel| peaks[voxel] > least).collect();
-    let free = solution.problem.unknowns().free();
     let differences = FieldErrors::from_fn(|field| {
-        median_difference(field, &early, &late, &reached).filter(|_| free.contains(&field))
+        let ratios =
+            maps.own(&Epochs::ratio_key(field, 2)).filter(|_| solution.problem.unknowns().free().contains(&field))?;
+        // Where a field does not stand, its ratio is zero.
+        let standing = reached.iter().map(|&voxel| ratios[voxel]).filter(|&ratio| ratio > 0.0);
+        finite(quantile(standing.map(|ratio| (ratio - 1.0).abs() / ratio.max(1.0)), 0.5))
     });
     let agrees =
         [differences.diffusivity, differences.clearance].into_iter().flatten().all(|difference| difference < TOLERANCE);
     Ok(Some(Agreement { early_steps, differences, agrees }))
-}
-
-fn median_difference(field: Field, early: &Maps, late: &Maps, voxels: &[usize]) -> Option<f64> {
-    let difference = early.combined(late, |_, early, late| early - late).size(field);
-    let sizes = [early.size(field), late.size(field)];
-    // Where a field does not stand this is 0/0, which the quantile leaves out.
-    finite(quantile(voxels.iter().map(|&voxel| difference[voxel].abs() / sizes[0][voxel].max(sizes[1][voxel])), 0.5))
 }

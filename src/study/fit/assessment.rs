@@ -16,11 +16,13 @@ pub(crate) struct Assessment {
     pub posterior: Option<Posterior>,
 }
 
-/// The minimum on the fine level.
+/// The result on the fine level.
 pub(crate) struct Found<'a> {
     pub unknowns: &'a Unknowns,
     pub x: &'a [f64],
     pub maps: &'a Maps,
+    /// The minimum there: x itself, unless somebody else found that.
+    pub minimum: &'a [f64],
 }
 
 impl Assessment {
@@ -29,7 +31,7 @@ impl Assessment {
         experiment: &Experiment,
         plan: &Plan,
         solution: Option<&Solution>,
-        Found { unknowns, x, maps: found }: Found,
+        Found { unknowns, x, maps: found, minimum }: Found,
         checks: Checks,
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
@@ -55,8 +57,12 @@ impl Assessment {
         let mut posterior = None;
         if let Some((resampled, of_step)) = resampled.as_ref().zip(error_of_step) {
             let formulation = &plan.formulation;
-            let of_mesh = error_of_mesh(plan, &solution.maps(coarse)?, &plan.levels.fine.maps(unknowns, x)?);
-            let parts = (resampled, [of_step, of_mesh]);
+            let at_minimum = plan.levels.fine.maps(unknowns, minimum)?;
+            let mut numerical = vec![of_step, error_of_mesh(plan, &solution.maps(coarse)?, &at_minimum)];
+            if minimum != x {
+                numerical.push(at_minimum.change_from(&plan.levels.fine.maps(unknowns, x)?, |_| 1.0));
+            }
+            let parts = (resampled, numerical);
             posterior = Some(Posterior::new(coarse, formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }

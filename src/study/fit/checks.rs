@@ -111,7 +111,7 @@ impl ModelChecks {
             Vec::from_iter(has_null_model.then_some(self.comparison.job(|| Comparison::new(plan, coarse, solution))));
         if formulation.regime.holds_frames_out {
             jobs.extend(has_null_model.then_some(self.held_out.job(|| held_out_errors(level, formulation))));
-        } else {
+        } else if study.model.epochs.is_empty() {
             jobs.push(self.agreement.job(|| compare_halves(level, formulation, solution)));
         }
         jobs

@@ -24,8 +24,8 @@ impl Correlations {
         let mut values = Vec::new();
         let mut directions = Vec::new();
         for field in unknowns.free().into_iter().filter(|field| field.is_positive()) {
-            let gradients = regions.all()[1..].iter().zip(unknowns.regional_gradients(field));
-            for (region, gradient) in gradients.filter(|(region, _)| regions.count(field, region) > 0) {
+            let gradients = regions.all()[1..].iter().zip(unknowns.regional_gradients(&field.into()));
+            for (region, gradient) in gradients.filter(|(region, _)| regions.count(&field.into(), region) > 0) {
                 let spread = laplace.spread(&gradient)?;
                 directions.push(scaled(norm(&spread).recip(), &spread));
                 values.push((field, region.label.unwrap_or_default()));

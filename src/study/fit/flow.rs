@@ -54,11 +54,18 @@ impl Comparison {
         if plan.formulation.steps < LEAST_STEPS || level.uncut.is_empty() {
             return Ok(None);
         }
-        if plan.formulation.misfit == Misfit::Voxels {
-            return Self::on_voxels(level, coarse, plan.formulation.clone(), solution).map(Some);
+        // What noise alone would give is known only for glymph's own misfit and prior, and zero is no flow only in its unknowns.
+        let mut full = plan.formulation.clone();
+        full.parts.likelihood = None;
+        full.parts.penalties.clear();
+        full.parts.parametrisations.retain(|(key, _)| FLOWS.iter().all(|flow| flow.key() != key));
+        if full.misfit == Misfit::Voxels && full.parts.fit_names() == plan.formulation.parts.fit_names() {
+            return Self::on_voxels(level, coarse, full, solution).map(Some);
         }
         // Only the voxels show the noise, so the model is fitted to them too.
-        let full = plan.formulation.judged_on_voxels(level, solution)?;
+        if full.misfit != Misfit::Voxels {
+            full = full.judged_on_voxels(level, solution)?;
+        }
         let refit = level.solve(&full, Some(&solution.amplitudes()), usize::MAX)?;
         Self::on_voxels(level, coarse, full, &refit).map(Some)
     }

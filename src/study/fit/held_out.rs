@@ -29,8 +29,11 @@ pub(super) fn held_out_errors(level: &Level, formulation: &Formulation) -> Resul
         Ok(errors.sum::<Result<f64>>()? / held_out as f64)
     };
     let error_without = |omitted: Vec<Field>| {
-        let solution = level.solve(&Formulation { steps, omitted, ..formulation.clone() }, None, ITERATIONS)?;
-        mean_error(level.brain.model().run(&solution.fields()?, &level.conditions, Solving::default())?.frames())
+        let mut shorter = Formulation { steps, omitted, ..formulation.clone() };
+        // A user's penalty may read the velocity that one of the fits lacks.
+        shorter.parts.penalties.clear();
+        let solution = level.solve(&shorter, None, ITERATIONS)?;
+        mean_error(solution.problem.model().run(&solution.fields()?, &level.conditions, Solving::default())?.frames())
     };
     let full = error_without(Vec::new())?;
     let diffusion_only = error_without(vec![Field::Velocity])?;

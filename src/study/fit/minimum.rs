@@ -1,5 +1,6 @@
 //! From the guess to the minimum: on the coarse level, and then on the fine one.
 
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
@@ -7,13 +8,20 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::inverse::{Prior, Problem};
 use crate::ops::Work;
-use crate::optimize::{Iteration, Optimizer, StopReason, minimize};
+use crate::optimize::{Iteration, Method, Optimizer, StopReason, Stopping, minimize};
 use crate::study::brain::Maps;
 use crate::study::plan::{Plan, Solution};
 use crate::study::progress::{Milestone, Progress, Record, Watch, reach};
 
 /// The most iterations of the fit on the coarse level.
 const COARSE_ITERATIONS: usize = 80;
+
+/// The most iterations that go on from a given x.
+const POLISHING_ITERATIONS: usize = 60;
+/// An x is no minimum if they lower the objective by this many times what a fit may leave at its plateau; and by this much,
+/// which one standard deviation in one direction costs.
+const PLATEAUS: f64 = 3.0;
+const LEAST_FALL: f64 = 0.5;
 
 /// How a calibration went.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,6 +54,13 @@ pub(crate) struct Optimized {
     pub summary: FitSummary,
 }
 
+/// Where glymph's optimizer gets to from a given x.
+pub(crate) struct Polished {
+    pub x: Vec<f64>,
+    /// What it gained, if the given x was no minimum.
+    pub fall: Option<f64>,
+}
+
 /// The minimum on the coarse level, if the plan has one.
 pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
     let Some(coarse) = &plan.levels.coarse else { return Ok(None) };
@@ -65,6 +80,20 @@ impl Fitting {
         Ok(Self { problem, start })
     }
 
+    /// Goes on from an x that somebody else has found, to see whether it is a minimum.
+    pub fn polish(&self, plan: &Plan, x: &[f64]) -> Result<Polished> {
+        let mut problem = self.problem.clone();
+        problem.solve_roughly(plan.formulation.solves_roughly);
+        let stopping =
+            Stopping { max_iterations: POLISHING_ITERATIONS, ..plan.levels.fine.stopping(&plan.formulation) };
+        let method = if plan.formulation.is_bounded { Method::BoundedLbfgs } else { Method::Lbfgs };
+        let found =
+            minimize(&mut problem, &mut *method.optimizer(), x.to_vec(), &stopping, |_| ControlFlow::Continue(()))?;
+        let fall = found.history[0] - found.value;
+        let negligible = (PLATEAUS * stopping.plateau * found.value.abs()).max(LEAST_FALL);
+        Ok(Polished { x: found.x, fall: (fall > negligible).then_some(fall) })
+    }
+
     /// Minimises until the plan's stopping rule holds. Each iterate is compared with `truth`, if that is given.
     pub fn minimize(
         &mut self,
@@ -75,8 +104,9 @@ impl Fitting {
     ) -> Result<Optimized> {
         self.problem.solve_roughly(plan.formulation.solves_roughly);
         let model = plan.levels.fine.brain.model();
-        let unknowns = self.problem.unknowns().clone();
-        let maps_at = |x: &[f64]| plan.levels.fine.maps(&unknowns, x);
+        self.problem.forget_last_run();
+        let problem = self.problem.clone();
+        let maps_at = |x: &[f64]| plan.levels.fine.maps(problem.unknowns(), x);
         let work_before = model.work();
         let mut history: Vec<Record> = Vec::new();
         // Comparing with the truth is no part of the optimizer's cost.
@@ -89,7 +119,7 @@ impl Fitting {
             let verdict = watch(Progress::Iteration(history.push_mut(Record {
                 iteration: at.number,
                 objective: at.iterate.value,
-                misfit: at.iterate.value - unknowns.penalty(&at.iterate.x),
+                misfit: at.iterate.value - problem.penalty(&at.iterate.x).unwrap_or(0.0),
                 evaluations: at.cost.evaluations,
                 products: at.cost.products,
                 solves: at.cost.solves - other_solves,

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::study::brain::Maps;
 use crate::study::data::Regions;
 use crate::study::plan::Regime;
@@ -14,33 +14,38 @@ const REACH: f64 = 1.645;
 const DOUBT_OF_PRIOR: f64 = 0.2;
 
 /// What has a mean in each region.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub(crate) enum Quantity {
-    Size(Field),
+    Size(AnyField),
     /// γκ.
     Influx,
 }
 
 impl Quantity {
     /// In each region.
-    pub fn means(self, maps: &Maps, regions: &Regions) -> Vec<f64> {
+    pub fn means(&self, maps: &Maps, regions: &Regions) -> Vec<f64> {
         match self {
             Self::Size(field) => regions.means(field, &maps.size(field)),
             Self::Influx => {
                 let products =
                     maps.clearance.iter().zip(&maps.partition).map(|(clearance, partition)| clearance * partition);
-                regions.means(Field::Clearance, &Vec::from_iter(products))
+                regions.means(&Field::Clearance.into(), &Vec::from_iter(products))
             }
         }
     }
 
     /// How many fields it is the product of. The surface's place shifts them alike.
-    fn factors(self) -> f64 {
-        if self == Self::Influx { 2.0 } else { 1.0 }
+    fn factors(&self) -> f64 {
+        if *self == Self::Influx { 2.0 } else { 1.0 }
     }
 
-    fn is_flow(self) -> bool {
-        matches!(self, Self::Size(field) if !field.is_positive())
+    fn is_flow(&self) -> bool {
+        matches!(self, Self::Size(field) if field.is_flow())
+    }
+
+    /// Whether its mean may have either sign, so that its errors are differences and not factors.
+    fn is_signed(&self) -> bool {
+        matches!(self, Self::Size(field) if !field.is_positive() && !field.is_flow())
     }
 }
 
@@ -52,6 +57,8 @@ pub(crate) struct Interval {
     /// The deviations of its logarithm that noise and prior cause, and that discretisation, time step and surface do.
     pub statistical: f64,
     pub numerical: f64,
+    /// Whether all of these are differences from the mean instead.
+    pub is_additive: bool,
 }
 
 impl Interval {
@@ -61,7 +68,22 @@ impl Interval {
             ends: [-1.0, 1.0].map(|side| (side * REACH * statistical.hypot(numerical)).exp()),
             statistical,
             numerical,
+            is_additive: false,
         }
+    }
+
+    fn additive(statistical: f64, numerical: f64) -> Self {
+        Self {
+            ends: [-1.0, 1.0].map(|side| side * REACH * statistical.hypot(numerical)),
+            statistical,
+            numerical,
+            is_additive: true,
+        }
+    }
+
+    /// Its ends around a mean.
+    pub fn around(self, mean: f64) -> [f64; 2] {
+        self.ends.map(|end| if self.is_additive { mean + end } else { mean * end })
     }
 }
 
@@ -84,11 +106,12 @@ pub(super) struct RegionalSpread<'a> {
 
 impl<'a> RegionalSpread<'a> {
     /// Of the `fields` that were fitted.
-    pub fn new(found: &'a Maps, regions: &'a Regions, fields: &[Field]) -> Self {
-        let has_influx = fields.contains(&Field::Clearance) || fields.contains(&Field::Partition);
-        let quantities = fields.iter().copied().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
+    pub fn new(found: &'a Maps, regions: &'a Regions, fields: &[AnyField]) -> Self {
+        let has_influx = [Field::Clearance, Field::Partition].into_iter().any(|field| fields.contains(&field.into()));
+        let quantities = fields.iter().cloned().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
         let start = |quantity: Quantity| {
-            (quantity, quantity.means(found, regions).into_iter().map(|mean| (mean, Moments::default())).collect())
+            let means = quantity.means(found, regions);
+            (quantity, means.into_iter().map(|mean| (mean, Moments::default())).collect())
         };
         Self { found, regions, quantities: quantities.map(start).collect() }
     }
@@ -108,7 +131,10 @@ impl<'a> RegionalSpread<'a> {
     /// the value found includes that. But on an open surface much of a flow is hardly determined, and is found as
     /// zero. Its interval then reaches from what was found to above the draws.
     pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
-        let interval = |quantity: Quantity, Moments { shift, square, numerical }: Moments| {
+        let interval = |quantity: &Quantity, Moments { shift, square, numerical }: Moments| {
+            if quantity.is_signed() {
+                return Interval::additive(square.sqrt(), numerical.sqrt());
+            }
             let even =
                 Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.factors()));
             if !(quantity.is_flow() && regime.hides_flow) {
@@ -119,7 +145,8 @@ impl<'a> RegionalSpread<'a> {
             Interval { ends: [(-REACH * scatter).exp(), (shift + REACH * scatter.hypot(doubt)).exp()], ..even }
         };
         let of_regions = |(quantity, regions): (Quantity, Vec<(f64, Moments)>)| {
-            (quantity, regions.into_iter().map(|(_, moments)| interval(quantity, moments)).collect())
+            let intervals = regions.into_iter().map(|(_, moments)| interval(&quantity, moments)).collect();
+            (quantity, intervals)
         };
         self.quantities.into_iter().map(of_regions).collect()
     }
@@ -128,7 +155,7 @@ impl<'a> RegionalSpread<'a> {
         let changed = self.found.changed_by(change);
         for (quantity, regions) in &mut self.quantities {
             for ((centre, moments), mean) in regions.iter_mut().zip(quantity.means(&changed, self.regions)) {
-                count(moments, (mean / *centre).ln());
+                count(moments, if quantity.is_signed() { mean - *centre } else { (mean / *centre).ln() });
             }
         }
     }

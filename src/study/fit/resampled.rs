@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use crate::Result;
-use crate::inverse::{Laplace, Misfit, Problem};
+use crate::inverse::{Laplace, Problem};
 use crate::study::plan::{Blocks, Formulation, Level, OwnNoise};
 
 /// Deviations from this many draws are off by 9% at a point. Noise passes all of them in one scan of 65.
@@ -15,7 +15,7 @@ pub(super) const DRAWS: usize = 64;
 pub(super) struct Resampled {
     pub laplace: Laplace,
     /// The pull on x of each draw of the noise. Projected frames have none: their noise is measured on the mesh, where it
-    /// is what the misfit assumes.
+    /// is what the misfit assumes. A user's misfit or penalty is taken at its word too.
     pub pulls: Vec<Vec<f64>>,
 }
 
@@ -24,7 +24,7 @@ impl Resampled {
     pub fn new(level: &Level, formulation: &Formulation, problem: &Problem, x: &[f64], rank: usize) -> Result<Self> {
         let mut thinned = problem.thinned(formulation.regime.laplace_steps)?;
         let laplace = Laplace::new(&mut thinned, x, rank)?;
-        if formulation.misfit != Misfit::Voxels {
+        if !formulation.can_be_resampled() {
             return Ok(Self { laplace, pulls: Vec::new() });
         }
         let residuals = level.residuals(formulation, &problem.unknowns().amplitudes(x))?;

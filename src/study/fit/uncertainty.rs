@@ -8,7 +8,7 @@ use super::Correlations;
 use super::regional::{Interval, Quantity, RegionalSpread};
 use super::resampled::{DRAWS, Resampled, normals};
 use crate::Result;
-use crate::field::{Field, Kind};
+use crate::field::{AnyField, Kind};
 use crate::inverse::Unknowns;
 use crate::math::{dot, finite};
 use crate::study::brain::Maps;
@@ -55,7 +55,7 @@ pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Ma
     // A jump between regions is blurred over an element or a bin, which is an error of first order. So is that of the
     // cut cells of voxels, where the fields on Γ stand.
     let is_on_voxels = plan.levels.splines.is_none();
-    let order = |field: Field| match plan.formulation.is_by_region || (is_on_voxels && field.is_on_surface()) {
+    let order = |field: &AnyField| match plan.formulation.is_by_region || (is_on_voxels && field.is_on_surface()) {
         true => 1,
         false => plan.levels.fine.brain.resolution().order,
     };
@@ -64,24 +64,24 @@ pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Ma
 
 impl Posterior {
     /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse level.
-    /// `numerical` are the errors of the time step and of the discretisation.
+    /// `numerical` are the errors of the time step, of the discretisation and of a search that ended early.
     pub(super) fn new(
         coarse: &Level,
         formulation: &Formulation,
         solution: &Solution,
-        (resampled, numerical): (&Resampled, [Maps; 2]),
+        (resampled, numerical): (&Resampled, Vec<Maps>),
         fine_unknowns: &Unknowns,
         found: &Maps,
         experiment: &Experiment,
     ) -> Result<Self> {
         let regime = formulation.regime;
         let unknowns = solution.problem.unknowns();
-        let change = |x: &[f64]| coarse.change_of_maps(unknowns, x);
+        let change = |change: &[f64]| coarse.change_of_maps(unknowns, &solution.x, change);
 
-        let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.free());
+        let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.moved());
         numerical.iter().for_each(|error| regional.add_error(error));
-        let mut posterior = Maps::zeros(found.voxels());
-        let mut prior = Maps::zeros(found.voxels());
+        let mut posterior = found.zeroed();
+        let mut prior = found.zeroed();
         // Prior and posterior share their random numbers, so that their ratio is far more exact than either.
         for (draw, normals) in normals(unknowns.dimension()).enumerate() {
             let drawn = change(&resampled.error(draw, &normals)?)?;
@@ -90,7 +90,7 @@ impl Posterior {
             prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);
         }
 
-        for field in unknowns.free() {
+        for field in &unknowns.moved() {
             // The coarse modes leave out short waves, of whose variance the correction keeps two thirds.
             let unresolved = (fine_unknowns.variance(field) - unknowns.variance(field)).max(0.0);
             let missing = unresolved * if field.kind() == Kind::Vector { 2.0 / 3.0 } else { 1.0 };
@@ -107,9 +107,9 @@ impl Posterior {
         let deviation = posterior
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
-        let model = coarse.brain.model();
+        let model = solution.problem.model();
         let gradient =
-            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(&*model, fields, run, regime))?;
+            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(model, fields, run, regime))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
             intervals: regional.intervals(regime),
@@ -125,9 +125,7 @@ impl Posterior {
 fn prior_draw(unknowns: &Unknowns, normals: &[f64]) -> Vec<f64> {
     let mut x: Vec<f64> =
         normals.iter().zip(unknowns.precisions()).map(|(normal, precision)| normal / precision.sqrt()).collect();
-    for field in unknowns.free().into_iter().filter(|field| field.is_positive()) {
-        x[unknowns.range(field).start] = 0.0;
-    }
+    unknowns.levels().for_each(|level| x[level] = 0.0);
     x
 }
 

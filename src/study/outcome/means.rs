@@ -1,9 +1,11 @@
 //! Means over the whole brain, and over the regions of an atlas.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{FrameScore, Prediction};
-use crate::field::{Field, per_field};
+use crate::field::{AnyField, Field, per_field};
 use crate::math::{dot, finite, scaled};
 use crate::study::data::Regions;
 use crate::study::fit::{Interval, Posterior, Quantity};
@@ -19,6 +21,7 @@ pub struct Estimate {
     /// Its upper end.
     pub high: Option<f64>,
     /// The part of the interval that noise and prior cause, as a standard deviation of the logarithm: 0.05 is about 5%.
+    /// For an own field of either sign, it is in the field's unit.
     #[serde(default)]
     pub statistical: Option<f64>,
     /// The same for the errors of the discretisation, the time step and the surface's place. The two add in squares.
@@ -31,8 +34,8 @@ impl Estimate {
         let part = |part: &dyn Fn(Interval) -> f64| interval.map(part).and_then(finite);
         Self {
             mean,
-            low: part(&|interval| mean * interval.ends[0]),
-            high: part(&|interval| mean * interval.ends[1]),
+            low: part(&|interval| interval.around(mean)[0]),
+            high: part(&|interval| interval.around(mean)[1]),
             statistical: part(&|interval| interval.statistical),
             numerical: part(&|interval| interval.numerical),
         }
@@ -85,6 +88,9 @@ per_field! {
         /// With an open surface: the mean of γκ, in mm/min. It sets the influx, and is determined better than either factor.
         #[serde(default)]
         pub influx: Option<Estimate>,
+        /// The mean of each field that a source, the epochs or a term of your own brought along, by its key.
+        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        pub own: BTreeMap<String, Estimate>,
         /// The Péclet number of those means, over one millimetre.
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
@@ -95,8 +101,18 @@ per_field! {
 }
 
 impl RegionSummary {
-    pub(crate) fn mean(&self, field: Field) -> Option<Estimate> {
-        self.member(field).get()
+    pub(crate) fn mean(&self, field: impl Into<AnyField>) -> Option<Estimate> {
+        match field.into() {
+            AnyField::Listed(field) => self.member(field).get(),
+            own => self.own.get(own.key()).copied(),
+        }
+    }
+
+    fn set_mean(&mut self, field: &AnyField, estimate: Estimate) {
+        match field.listed() {
+            Some(field) => self.member_mut(field).set(estimate),
+            None => self.own.extend(estimate.mean.is_finite().then(|| (field.key().into(), estimate))),
+        }
     }
 }
 
@@ -110,7 +126,8 @@ pub(super) fn by_region(
     let voxel_volume = prediction.stored.mask().grid().voxel_volume();
     let tracer: Vec<Vec<f64>> = prediction.voxels.iter().map(|frame| regions.sums(frame)).collect();
     let efflux: Vec<Vec<f64>> = (0..tracer.len()).map(|n| regions.sums(&efflux_by_voxel(prediction, n))).collect();
-    let means: Vec<Vec<f64>> = Field::all().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
+    let fields = prediction.maps.fields();
+    let means: Vec<Vec<f64>> = fields.iter().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
 
     let influx =
         prediction.shown.contains(&Field::Partition).then(|| Quantity::Influx.means(&prediction.maps, regions));
@@ -126,10 +143,10 @@ pub(super) fn by_region(
             ..RegionSummary::default()
         };
         let interval = |quantity: Quantity| Some(posterior?.intervals.get(&quantity)?[r]);
-        for (field, means) in Field::all().zip(&means) {
-            let mut interval = interval(Quantity::Size(field));
-            interval.iter_mut().filter(|_| may_be_zero && !field.is_positive()).for_each(|own| own.ends[0] = 0.0);
-            summary.member_mut(field).set(Estimate::new(means[r], interval));
+        for (field, means) in fields.iter().zip(&means) {
+            let mut interval = interval(Quantity::Size(field.clone()));
+            interval.iter_mut().filter(|_| may_be_zero && field.is_flow()).for_each(|own| own.ends[0] = 0.0);
+            summary.set_mean(field, Estimate::new(means[r], interval));
         }
         influx.iter().for_each(|means| summary.influx.set(Estimate::new(means[r], interval(Quantity::Influx))));
         summary.peclet = finite(summary.speed.mean / summary.diffusivity.mean);

@@ -27,15 +27,21 @@ pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<
     if steps == 0 {
         return Vec::new();
     }
-    if let Some(failure) = no_information(experiment, steps).or_else(|| drowned_signal(summary, experiment)) {
+    let lacks_source = experiment.inner_rise.as_ref().filter(|rise| experiment.window.range.first() < rise.peak);
+    if let Some(failure) = lacks_source
+        .map(|rise| rise.advice())
+        .or_else(|| no_information(experiment, steps))
+        .or_else(|| drowned_signal(summary, experiment))
+    {
         return vec![Reason::failure(failure)];
     }
     let voxel = experiment.mask().grid().voxel_volume().cbrt();
+    let is_bathed = experiment.is_surrounded || !summary.has_source();
     let failures = [fast_diffusion(summary), undetermined(summary, Field::Diffusivity)];
     let warnings = [
         few_frames(summary, steps).or_else(|| untried_uptake(summary, experiment, steps)),
-        coarse_voxels(summary, voxel),
-        no_fluid(experiment),
+        coarse_voxels(summary, voxel).filter(|_| is_bathed),
+        no_fluid(experiment).filter(|_| is_bathed),
         no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
         high_partition(summary),
     ];

@@ -1,5 +1,7 @@
 //! A run in voxels, scored against the frames.
 
+use std::sync::Arc;
+
 use super::FrameScore;
 use super::score::{blow_up, score};
 use super::voxels::PredictedVoxels;
@@ -27,15 +29,17 @@ impl Prediction {
     /// problem that they solve, if they were fitted. A run that blows up ends there.
     pub fn new(
         experiment: &Experiment,
-        brain: &dyn DiscreteBrain,
+        brain: &Arc<dyn DiscreteBrain>,
         fields: &Fields,
         times: &[f64],
         fit: Option<&Formulation>,
     ) -> Result<Self> {
+        let model = experiment.model(brain)?;
+        let brain = &**brain;
         let conditions = experiment.conditions(brain, times)?;
         let times = conditions.schedule.times();
         let surroundings = &conditions.surroundings;
-        let run = brain.model().run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
+        let run = model.run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
 
         let fluid_at = |time: &f64| match surroundings {
             Some(surroundings) => brain.sample(&surroundings.at(*time)),

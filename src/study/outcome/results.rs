@@ -8,6 +8,7 @@ use crate::Result;
 use crate::field::Field;
 use crate::image::{Image, Mask, Scan};
 use crate::math::components;
+use crate::own::Epochs;
 use crate::study::brain::{Maps, StoredFields};
 use crate::study::fit::{Assessment, FitSummary, Uncertainty, Verdict};
 use crate::study::plan::Experiment;
@@ -41,6 +42,8 @@ pub(crate) struct Account {
     pub basis_functions: usize,
     pub evaluations: usize,
     pub fit: Option<FitSummary>,
+    pub optimizer: Option<String>,
+    pub above_minimum: Option<f64>,
     pub assessment: Assessment,
     pub timings: BTreeMap<String, f64>,
 }
@@ -68,6 +71,11 @@ impl Outcome {
             correlations: posterior.as_ref().and_then(|posterior| posterior.correlations.clone()),
             field_errors: experiment.truth().map(|truth| prediction.maps.errors(truth)),
             fields: prediction.shown.clone(),
+            own_fields: Vec::from_iter(
+                experiment.parts.fields().into_iter().filter(|field| prediction.maps.own(&field.key).is_some()),
+            ),
+            optimizer: account.optimizer,
+            above_minimum: account.above_minimum,
             frames: prediction.frames.clone(),
             times: window.times.clone(),
             total_tracer: window.totals.clone(),
@@ -79,10 +87,11 @@ impl Outcome {
             *summary.spread_mut(field) = Spread::of(field, &prediction.maps, experiment.mask());
         }
         let doubts = plausibility::of_calibration(&summary, experiment);
-        settle_flow(&mut summary, experiment, doubts.iter().any(|reason| reason.status == Status::Fail));
+        let is_void = summary.above_minimum.is_some() || doubts.iter().any(|reason| reason.status == Status::Fail);
+        settle_flow(&mut summary, experiment, is_void);
         let warnings = [
             experiment.warnings.clone(),
-            warnings::of_experiment(experiment, summary.frames.len()),
+            warnings::of_experiment(experiment, summary.frames.len(), summary.is_of_fit()),
             warnings::of_prediction(&summary, &prediction),
         ];
         summary.reasons = warnings.into_iter().flatten().map(Reason::warning).chain(doubts).collect();
@@ -120,6 +129,18 @@ impl Outcome {
         self.mask().scatter(&[&self.maps.clearance])
     }
 
+    /// The list of a field's values in each epoch. A flow's are its components, voxel by voxel.
+    pub fn in_epochs(&self, field: Field) -> Vec<Vec<f64>> {
+        let first = self.maps.of(field);
+        let of_epoch = |epoch: usize| match self.maps.own(&Epochs::ratio_key(field, epoch)) {
+            Some(ratios) => {
+                first.iter().enumerate().map(|(place, value)| value * ratios[place / field.width()]).collect()
+            }
+            None => first.to_vec(),
+        };
+        (1..=1 + self.summary.settings.model.epochs.len()).map(of_epoch).collect()
+    }
+
     /// The predicted frames, in the images' unit. Fluid within the mask holds what was measured there.
     pub fn predicted(&self) -> Result<Image> {
         self.series(&self.predicted)
@@ -135,17 +156,18 @@ impl Outcome {
     }
 }
 
-/// A run that `has_failed` says nothing of flow. Another that shows none gives a bound, if its intervals can be trusted.
-fn settle_flow(summary: &mut Summary, experiment: &Experiment, has_failed: bool) {
+/// A run that `is_void`, since it failed or found no minimum, says nothing of flow.
+/// Another that shows none gives a bound, if its intervals can be trusted.
+fn settle_flow(summary: &mut Summary, experiment: &Experiment, is_void: bool) {
     let Some(test) = &mut summary.flow else { return };
-    if has_failed {
+    if is_void {
         test.verdict = Verdict::CannotTell;
         for region in &mut summary.regions {
             let flows = std::iter::once(&mut region.speed).chain(&mut region.through_flow);
             flows.for_each(|flow| flow.low = flow.low.map(|_| 0.0));
         }
     }
-    let is_sound = !has_failed && !test.is_disturbed && !experiment.is_closed_in_bath();
+    let is_sound = !is_void && !test.is_disturbed && !experiment.is_closed_in_bath();
     // A fit by region tries only flows that are uniform in each, and so bounds no other.
     let is_bounded = test.verdict != Verdict::Flow
         && !summary.settings.fit.by_region

@@ -9,7 +9,8 @@ use crate::study::brain::DiscreteBrain;
 use crate::study::plan::Experiment;
 use crate::transport::{Balance, Trajectory};
 
-/// A concentration this many times the first frame's greatest, or the surroundings' greatest mean, has blown up.
+/// A concentration this many times the first frame's greatest, the surroundings' greatest mean, or the greatest while a source runs,
+/// has blown up.
 const BLOW_UP: f64 = 1e3;
 
 /// Squared errors as fractions of the measured frame's square. `None` where no frame was measured.
@@ -37,7 +38,7 @@ pub struct FrameScore {
     pub errors: Errors,
     /// ∫c.
     pub mass: f64,
-    /// ΔM: the mass lost since the frame before, plus the influx, less the efflux and what was taken up.
+    /// ΔM: the mass lost since the frame before, plus the influx and what was infused, less the efflux and what was taken up.
     pub delta_m: f64,
     /// What entered through Γ since the frame before.
     #[serde(default)]
@@ -51,6 +52,9 @@ pub struct FrameScore {
     /// What the tissue took up since the frame before.
     #[serde(default)]
     pub taken_up: f64,
+    /// What a source added since the frame before.
+    #[serde(default)]
+    pub infused: f64,
     /// ∫γc over Γ, divided by the mass, per minute.
     pub k_eff: Option<f64>,
     /// The least c.
@@ -126,6 +130,7 @@ pub(super) fn score(
             efflux: balance.efflux,
             surroundings: surroundings[n],
             taken_up: balance.taken_up,
+            infused: balance.infused,
             k_eff: finite(balance.k_eff),
             minimum: balance.minimum,
             maximum: balance.maximum,
@@ -141,6 +146,7 @@ pub(super) fn score(
 pub(super) fn blow_up(frames: &[FrameScore]) -> Option<f64> {
     let size = |frame: &FrameScore| frame.maximum.max(-frame.minimum);
     let around = frames.iter().filter_map(|frame| frame.surroundings).map(f64::abs);
-    let first = around.fold(size(frames.first()?), f64::max);
+    let fed = frames.iter().filter(|frame| frame.infused != 0.0).map(size);
+    let first = around.chain(fed).fold(size(frames.first()?), f64::max);
     frames.iter().find(|frame| size(frame) > BLOW_UP * first).map(|frame| frame.time)
 }

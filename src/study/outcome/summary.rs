@@ -6,7 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use super::score::blow_up;
 use super::{Estimate, FrameScore, Reason, RegionSummary, Status};
-use crate::field::{Field, per_field};
+use crate::field::{AnyField, Field, OwnField, per_field};
 use crate::image::Mask;
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
@@ -48,6 +48,15 @@ per_field! {
         /// The fields that the results show: D, u and γ, and the others that the model has.
         #[serde(default = "Field::standard")]
         pub fields: Vec<Field>,
+        /// Those that a source, the epochs or terms of your own brought along. Each region has their means.
+        #[serde(default)]
+        pub own_fields: Vec<OwnField>,
+        /// What found the fields, if they were fitted.
+        #[serde(default)]
+        pub optimizer: Option<String>,
+        /// If they were given, and are no minimum: by how much glymph's optimizer could still lower the objective.
+        #[serde(default)]
+        pub above_minimum: Option<f64>,
         /// What was chosen from the data, and why.
         pub choices: BTreeMap<String, String>,
         /// Whether there is flow.
@@ -86,6 +95,28 @@ fn settings_of_a_run<'de, D: Deserializer<'de>>(from: D) -> Result<Study, D::Err
 }
 
 impl Summary {
+    /// Its fields of both kinds.
+    pub(crate) fn shown(&self) -> Vec<AnyField> {
+        self.fields
+            .iter()
+            .copied()
+            .map(AnyField::from)
+            .chain(self.own_fields.iter().cloned().map(AnyField::from))
+            .collect()
+    }
+
+    pub(crate) fn has_source(&self) -> bool {
+        self.frames.iter().any(|frame| frame.infused != 0.0)
+    }
+
+    pub(crate) fn has_uptake(&self) -> bool {
+        self.fields.contains(&Field::Uptake) || self.frames.iter().any(|frame| frame.taken_up != 0.0)
+    }
+
+    pub(crate) fn is_of_fit(&self) -> bool {
+        self.frames.iter().any(|frame| frame.fitted)
+    }
+
     /// The minutes from the first frame to the last.
     pub(crate) fn duration(&self) -> f64 {
         self.frames.last().map_or(0.0, |frame| frame.time)
@@ -95,10 +126,11 @@ impl Summary {
         TimeUnit::for_span(self.duration())
     }
 
-    /// The greatest |ΔM|/M of any frame. An open surface starts empty, so M is then the greatest of the run.
+    /// The greatest |ΔM|/M of any frame. An open surface or a source starts empty, so M is then the greatest of the run.
     pub fn greatest_imbalance(&self) -> f64 {
         let most = self.frames.iter().map(|frame| frame.mass).fold(0.0, f64::max);
-        let mass = |frame: &FrameScore| if frame.surroundings.is_some() { most } else { frame.mass };
+        let mass =
+            |frame: &FrameScore| if frame.surroundings.is_some() || self.has_source() { most } else { frame.mass };
         self.frames.iter().map(|frame| (frame.delta_m / mass(frame)).abs()).fold(0.0, f64::max)
     }
 

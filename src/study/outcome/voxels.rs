@@ -4,7 +4,7 @@ use burn::tensor::Tensor;
 
 use super::responses::Concentrations;
 use crate::Result;
-use crate::inverse::Misfit;
+
 use crate::study::brain::{DiscreteBrain, Responses, StoredFields};
 use crate::study::plan::{Experiment, Formulation};
 use crate::study::settings::Detail;
@@ -35,7 +35,7 @@ impl PredictedVoxels {
             .filter(|_| study.fit.gain_deviation != Some(0.0));
         // A run that blew up may have ended before the last fitted frame.
         let fit = fit.filter(|fit| fit.steps < states.len());
-        let fit_on_voxels = fit.filter(|fit| fit.misfit == Misfit::Voxels);
+        let fit_on_voxels = fit.filter(|fit| fit.has_responses());
 
         let smooth = if responses.is_some() || fit_on_voxels.is_some() {
             let concentrations = Concentrations { tissue: brain.means_of(states)?, fluid };

@@ -24,9 +24,14 @@ const IMBALANCE: f64 = 0.01;
 const FILLED: f64 = 0.5;
 
 /// Of an experiment, over which a run of `frames` frames was made.
-pub(super) fn of_experiment(experiment: &Experiment, frames: usize) -> Vec<String> {
+pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool) -> Vec<String> {
     let window = &experiment.window;
-    let mut warnings = Vec::from_iter(still_arriving(window).filter(|_| experiment.bath.is_none()));
+    let mut warnings = Vec::from_iter(
+        still_arriving(window).filter(|_| experiment.bath.is_none() && experiment.parts.terms.is_empty()),
+    );
+    // Before its peak, that fails the fit.
+    let rise = experiment.inner_rise.as_ref().filter(|rise| !is_fit || window.range.first() >= rise.peak);
+    warnings.extend(rise.map(|rise| rise.advice()));
     warnings.extend(experiment.corrections.iter().map(|correction| {
         format!("{correction}. Check tissue.nii.gz on the frames, or give --keep-mask if the mask is right")
     }));
@@ -69,6 +74,7 @@ pub(super) fn of_prediction(summary: &Summary, prediction: &Prediction) -> Vec<S
         uniform_velocity(summary),
         negative_tracer(prediction),
         no_convergence(summary),
+        no_minimum(summary),
         disagreement(summary),
         unproven_velocity(summary),
         disturbed_test(summary),
@@ -111,8 +117,9 @@ fn negative_tracer(prediction: &Prediction) -> Option<String> {
     let negative_share =
         |frame: &Vec<f64>| -frame.iter().map(|c| c.min(0.0)).sum::<f64>() / frame.iter().map(|c| c.abs()).sum::<f64>();
     let [_, most] = extremes(prediction.frames.iter().map(|frame| frame.mass));
+    let starts_empty = prediction.frames.iter().any(|frame| frame.surroundings.is_some() || frame.infused != 0.0);
     let frames = prediction.voxels.iter().zip(&prediction.frames);
-    let filled = frames.filter(|(_, frame)| frame.surroundings.is_none() || frame.mass > FILLED * most);
+    let filled = frames.filter(|(_, frame)| !starts_empty || frame.mass > FILLED * most);
     let shares: Vec<f64> = filled.map(|(voxels, _)| negative_share(voxels)).collect();
     let [_, worst] = extremes(shares.iter().copied());
     let percent = number(100.0 * worst);
@@ -132,12 +139,24 @@ fn no_convergence(summary: &Summary) -> Option<String> {
     })
 }
 
-fn disagreement(summary: &Summary) -> Option<String> {
-    summary.agreement.filter(|agreement| !agreement.agrees).map(|_| {
-        "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
-         The intervals do not include that. If the animal's state changed, fit each part with its own --window"
-            .into()
+fn no_minimum(summary: &Summary) -> Option<String> {
+    summary.above_minimum.map(|fall| {
+        format!(
+            "the given x is no minimum: from there, L-BFGS lowers the objective by {}. The results are those of x, and any \
+             interval is widened by its distance from that minimum. Let the optimizer run longer",
+            number(fall)
+        )
     })
+}
+
+fn disagreement(summary: &Summary) -> Option<String> {
+    summary.agreement.filter(|agreement| !agreement.agrees).map(|agreement| {
+    format!(
+        "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
+         The intervals do not include that. If the animal's state changed, give that frame as in --epochs {}",
+        summary.frames.get(agreement.early_steps).map_or(0, |frame| frame.frame)
+    )
+})
 }
 
 fn unproven_velocity(summary: &Summary) -> Option<String> {

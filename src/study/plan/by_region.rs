@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::field::Field;
+use crate::field::AnyField;
 use crate::inverse::{Regional, Unknowns};
 use crate::math::dot;
 use crate::study::brain::{DiscreteBrain, Maps};
@@ -30,9 +30,18 @@ impl ByRegion {
     }
 
     /// Replaces the map of each positive field that x moves, by a function of the voxel and of the change of its logarithm.
-    pub fn sharpen(&self, maps: &mut Maps, unknowns: &Unknowns, x: &[f64], value: impl Fn(Field, usize, f64) -> f64) {
-        for field in unknowns.free().into_iter().filter(|field| field.is_positive()) {
+    pub fn sharpen(
+        &self,
+        maps: &mut Maps,
+        unknowns: &Unknowns,
+        x: &[f64],
+        value: impl Fn(&AnyField, usize, f64) -> f64,
+    ) {
+        for field in unknowns.moved().iter().filter(|field| field.is_positive()) {
             let changes = Vec::from_iter(unknowns.regional_gradients(field).iter().map(|gradient| dot(gradient, x)));
+            if changes.is_empty() {
+                continue;
+            }
             let stands = |&(voxel, _): &(usize, &mut f64)| self.outermost[voxel] || !field.is_on_surface();
             for (voxel, mapped) in maps.of_mut(field).iter_mut().enumerate().filter(stands) {
                 *mapped = value(field, voxel, changes[self.owners[voxel]]);

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::prior::choose_weighting;
 use super::{Experiment, Formulation, Levels};
+use crate::error::require;
 use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
@@ -29,7 +30,7 @@ impl Plan {
         let study = &experiment.study;
         let mask = experiment.mask();
         let fitted = experiment.window.fitted(study)?;
-        let first = Formulation::new(study, experiment.regime, &fitted)?;
+        let first = Formulation::new(study, experiment, &fitted)?;
         study.model.schedule(experiment.window.scan.times())?;
 
         let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
@@ -38,6 +39,12 @@ impl Plan {
 
         reach(watch, 0.0, "Discretising the brain");
         let (levels, mesh_reason) = Levels::new(experiment, &first.blur.undone(&fitted)?, is_plain)?;
+        for field in Field::all().filter(|&field| experiment.parts.parametrisation_of(&field.into()).is_some()) {
+            require!(
+                !levels.fine.guess.of(field).is_empty() && !first.fixed.contains(&field),
+                "the {field} has a parametrisation, but is fixed or absent: give --{field} a guess, and leave it out of --fixed"
+            );
+        }
         if study.fit.optimizer == Method::FullGaussNewton {
             levels.fine.pose(&first, None)?.0.check_full_matrix()?;
         }
@@ -76,7 +83,7 @@ impl Plan {
         let reasons = mesh_reason.map(|reason| ("mesh", reason)).into_iter().chain(weighting.reasons);
         Ok(Self {
             // From the written study, so that it repeats the run.
-            formulation: Formulation { added, ..Formulation::new(&written, experiment.regime, &fitted)? },
+            formulation: Formulation { added, ..Formulation::new(&written, experiment, &fitted)? },
             levels,
             forward_mesh,
             study: written,

@@ -1,20 +1,24 @@
 //! The part of the data that a run works on.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use super::added::{all_parts, check_own_parts};
 use super::bath::initial_state;
 use super::discretization::choose_discretization;
 use super::outline::correct_mask;
+use super::rise::InnerRise;
 use super::surface::choose_surface;
 use super::{Bath, Regime, Window};
-use crate::Result;
 use crate::field::Field;
-use crate::image::Mask;
+use crate::image::{Mask, Scan};
 use crate::inverse::Misfit;
-use crate::study::brain::{DiscreteBrain, Maps, StoredFields};
+use crate::own::{Infusion, Parts};
+use crate::study::brain::{DiscreteBrain, Maps, StoredFields, domain_of};
 use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources};
-use crate::study::settings::{Detail, Model, Source, Study, Task};
-use crate::transport::{Conditions, has_long_interval};
+use crate::study::settings::{Detail, Fluid, Model, Source, Study, Task};
+use crate::transport::{Conditions, Fields, ForwardModel, has_long_interval};
+use crate::{Error, Result};
 
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
@@ -33,6 +37,10 @@ pub(crate) struct Experiment<'a> {
     /// Whether the voxels have offsets, which carry the noise that the first frame shares with the others.
     has_offsets: bool,
     pub sources: Sources,
+    /// A user's own, with the study's source and its epochs.
+    pub parts: Parts,
+    /// If the frames show a source that the study lacks.
+    pub inner_rise: Option<InnerRise>,
     pub regions: Regions,
     pub files: Vec<Checksum>,
     /// What was doubtful in the files and in the frames.
@@ -42,8 +50,34 @@ pub(crate) struct Experiment<'a> {
 }
 
 impl<'a> Experiment<'a> {
-    pub fn new(study: &Study, data: &'a Data, task: Task) -> Result<Self> {
+    pub fn new(study: &Study, data: &'a Data, own: &Parts, task: Task) -> Result<Self> {
+        check_own_parts(study, own, task)?;
         let mut series = Series::new(&study.input, data)?;
+        let has_source = study.model.has_source();
+        series.source_start = has_source.then(|| study.model.source_times.map_or(0.0, |minutes| minutes.ends()[0]));
+        let has_inlet = has_source || !own.terms.is_empty() || matches!(study.model.fluid, Fluid::Image(_));
+        let inner_rise = (!has_inlet && study.input.check_frames)
+            .then(|| InnerRise::of(&series.scan, series.all_times[0], &series.numbers))
+            .flatten();
+        let advice = inner_rise.as_ref().map(InnerRise::advice);
+        let mut study = study.clone();
+        study.fit.whole_window |= has_source && study.fit.steps.is_none();
+        study.model.own_terms = own.term_names();
+        study.fit.own_parts = if task == Task::Calibrate { own.fit_names() } else { Vec::new() };
+        Self::of_series(&study, data, own, task, series, inner_rise).map_err(|error| match (error, advice) {
+            (Error::Input(message), Some(advice)) => Error::Input(format!("{message}. Also, {advice}")),
+            (error, _) => error,
+        })
+    }
+
+    fn of_series(
+        study: &Study,
+        data: &'a Data,
+        own: &Parts,
+        task: Task,
+        mut series: Series,
+        inner_rise: Option<InnerRise>,
+    ) -> Result<Self> {
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
         // An open surface stores its tissue, and not its mask. One without offsets is from before masks were corrected.
@@ -62,7 +96,7 @@ impl<'a> Experiment<'a> {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
         }
 
-        let atlas = Atlas::read(&mut images, series.scan.mask())?;
+        let atlas = Atlas::read(&mut images, series.scan.mask(), data.atlas()?)?;
         let mut bath = None;
         if model.is_open() {
             let seen = Window::until_last_fitted(study, &series.scan, range, regime)?;
@@ -72,12 +106,28 @@ impl<'a> Experiment<'a> {
         let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
-        let fits_offsets =
-            study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
+        let fits_offsets = own.likelihood.is_none()
+            && study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels
+            && study.fit.offset_deviation != Some(0.0);
         let has_offsets =
             if task == Task::Calibrate { fits_offsets } else { stored.as_ref().is_some_and(StoredFields::has_offsets) };
+        let parts = all_parts(study, own, task, &window, stored.as_ref(), &mut images)?;
+        let declared = Vec::from_iter(parts.fields().into_iter().map(|field| field.key));
+        if let Some((stored, path)) = stored.as_ref().zip(model.fields.as_ref()) {
+            let unused = Vec::from_iter(stored.own_keys().into_iter().filter(|key| !declared.contains(key)));
+            if !unused.is_empty() {
+                images.warn(
+                    path,
+                    format_args!(
+                        "no term of this run uses its {}: give its study.toml to keep its source and its epochs",
+                        unused.join(", ")
+                    ),
+                );
+            }
+        }
         let implied = with_implied_fields(&model, stored.as_ref(), task);
-        let sources = Sources::read(&implied, stored, tissue.mask(), &mut images)?;
+        let sources =
+            Sources::read(&implied, stored, tissue.mask(), &mut images)?.shaped_by(data.tensor()?, tissue.mask())?;
         let regions = Regions::new(atlas.as_ref(), tissue.mask(), study.fit.by_region)?;
         model.detail.map_or(Ok(()), Detail::check)?;
 
@@ -97,6 +147,8 @@ impl<'a> Experiment<'a> {
             corrections,
             has_offsets,
             sources,
+            parts,
+            inner_rise,
             regions,
             files,
             warnings,
@@ -109,6 +161,20 @@ impl<'a> Experiment<'a> {
         let first = self.window.range.first();
         let first = self.study.input.baseline.map_or(first, |baseline| baseline.first().min(first));
         self.window.faults.disturb(first, self.window.number(steps))
+    }
+
+    /// The given fields on a brain. A dose that is given replaces a stored one. Finite differences read `scan`.
+    pub fn given_fields(&self, brain: &dyn DiscreteBrain, scan: &Scan) -> Result<Fields> {
+        let mut fields = self.sources.fields(brain, scan)?;
+        if self.study.model.dose.is_some() {
+            fields.own.retain(|key| key != Infusion::DOSE);
+        }
+        Ok(fields)
+    }
+
+    /// A brain's model, with the terms in it.
+    pub fn model(&self, brain: &Arc<dyn DiscreteBrain>) -> Result<Arc<dyn ForwardModel>> {
+        Ok(self.parts.extend(brain.model(), &domain_of(brain)?, self.window.start()))
     }
 
     /// Whether tracer may enter a surface that the model has closed, which it can imitate only by a velocity.

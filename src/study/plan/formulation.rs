@@ -2,13 +2,14 @@
 
 use super::blur::Blur;
 use super::window::noise_of;
-use super::{Redundancy, Regime};
+use super::{Experiment, Redundancy, Regime};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Misfit, Prior, Signal};
 use crate::optimize::{Method, Stopping};
+use crate::own::Parts;
 use crate::study::settings::{DiscretizationChoice, Study};
 use crate::transport::has_long_interval;
 
@@ -51,8 +52,7 @@ pub(crate) struct Formulation {
     pub offset_deviation: f64,
     pub frame_deviation: f64,
     pub redundancy: Redundancy,
-    /// For a misfit on voxels: the frames after the first that it ignores, before those that it compares.
-    pub ignored: usize,
+    pub parts: Parts,
     /// The frames to fit after the first.
     pub steps: usize,
     /// Into how many steps each of the model's is divided.
@@ -72,7 +72,8 @@ pub(crate) struct Formulation {
 
 impl Formulation {
     /// The study's problem on all fitted frames. What it leaves open of noise and prior gets a first guess.
-    pub(super) fn new(study: &Study, regime: &'static Regime, fitted: &Scan) -> Result<Self> {
+    pub(super) fn new(study: &Study, experiment: &Experiment, fitted: &Scan) -> Result<Self> {
+        let regime = experiment.regime;
         let stopping = study.fit.stopping()?;
         let mut first_prior = Prior::with_length(regime.first_length * fitted.mask().volume().cbrt());
         let times = fitted.times();
@@ -99,12 +100,19 @@ impl Formulation {
         require_positive("fit.gain_redundancy", gain_redundancy)?;
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
-        let misfit = study.fit.misfit.unwrap_or(misfit);
+        let has_own_misfit = experiment.parts.likelihood.is_some();
+        let misfit = study.fit.misfit.unwrap_or(if has_own_misfit { Misfit::Voxels } else { misfit });
+        require!(
+            !has_own_misfit || misfit == Misfit::Voxels,
+            "a misfit of your own compares voxels, so --misfit cannot be {misfit}"
+        );
         let shown_noise = noise_of(fitted, regime);
         let noise = study.fit.noise.unwrap_or(shown_noise);
         let blur = match study.fit.blur {
             _ if misfit != Misfit::Voxels => Blur::default(),
             Some(shares) => Blur(shares),
+            // A user's misfit gets the frames as they are.
+            None if has_own_misfit => Blur::default(),
             // Frames without noise do not show it.
             None if fitted.noise() < shown_noise => Blur::default(),
             None => Blur::of(fitted),
@@ -126,7 +134,7 @@ impl Formulation {
             frame_deviation: study.fit.frame_deviation.unwrap_or(first_frame_deviation(steps, noise)),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
-            ignored: 0,
+            parts: experiment.parts.clone(),
             added: Vec::new(),
             solves_roughly: regime.solves_roughly && !study.fit.plain,
             steps,
@@ -139,6 +147,16 @@ impl Formulation {
                 .then_some(regime.laplace_steps),
             stopping,
         })
+    }
+
+    /// Whether its misfit is glymph's on voxels, which gives each a gain and an offset.
+    pub fn has_responses(&self) -> bool {
+        self.misfit == Misfit::Voxels && self.parts.likelihood.is_none()
+    }
+
+    /// Whether the scan's own noise can show how far its fit may be off, which needs glymph's own misfit and prior.
+    pub fn can_be_resampled(&self) -> bool {
+        self.has_responses() && self.parts.penalties.is_empty()
     }
 
     /// Whether there are enough frames to fit their offsets, and to try uptake.

@@ -1,6 +1,5 @@
 //! The fitted frames on one discretisation, and the inverse problems that can be posed there.
 
-use std::ops::ControlFlow;
 use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
@@ -11,15 +10,17 @@ use super::tissue::TOO_THIN;
 use super::{Experiment, Formulation};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::image::Scan;
 use crate::inverse::{
-    Amplitudes, Entry, Evidence, Journal, Misfit, Observations, Problem, Residuals, Unknowns, Voxels,
+    Amplitudes, Expansion, Journal, Misfit, Observations, OwnPenalty, Problem, Residuals, Unknowns, Voxels,
 };
 use crate::machine::once::get_or_make;
 use crate::math::finite_mean;
-use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
-use crate::study::brain::{DiscreteBrain, Maps};
+use crate::ops::tape::to_vec;
+use crate::optimize::{Objective, Stopping};
+use crate::own::Domain;
+use crate::study::brain::{DiscreteBrain, Maps, domain_of};
 use crate::transport::{Conditions, Fields};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
@@ -30,7 +31,10 @@ pub(super) const HELD_DEVIATION: f64 = 0.03;
 
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
+    pub domain: Domain,
     pub fitted: Scan,
+    /// The minute of their first, since the series' first frame.
+    pub start: f64,
     pub conditions: Conditions,
     pub guess: Fields,
     /// The voxels that the surface does not cut.
@@ -40,21 +44,14 @@ pub(crate) struct Level {
     pub journal: Option<Arc<Journal>>,
 }
 
-/// A problem at its minimum.
-pub(crate) struct Solution {
-    pub problem: Problem,
-    pub x: Vec<f64>,
-    value: f64,
-    /// Whether the search for it ended before its iterations did.
-    pub has_converged: bool,
-}
-
 impl Level {
     pub fn new(experiment: &Experiment, fitted: &Scan, brain: Arc<dyn DiscreteBrain>) -> Result<Self> {
         let outermost = fitted.mask().outermost();
 
         Ok(Self {
+            domain: domain_of(&brain)?,
             fitted: fitted.clone(),
+            start: experiment.window.start(),
             conditions: experiment.conditions(&*brain, fitted.times())?,
             uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
             by_region: experiment
@@ -65,7 +62,7 @@ impl Level {
                 .transpose()?,
             projected: OnceLock::new(),
 
-            guess: experiment.sources.fields(&*brain, fitted)?,
+            guess: experiment.given_fields(&*brain, fitted)?,
             journal: experiment.data.journal.clone(),
             brain,
         })
@@ -83,8 +80,8 @@ impl Level {
     }
 
     /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
-    pub fn change_of_maps(&self, unknowns: &Unknowns, change: &[f64]) -> Result<Maps> {
-        let mut maps = self.brain.maps(&unknowns.change_of_parameters(self.brain.space().tensor(change))?)?;
+    pub fn change_of_maps(&self, unknowns: &Unknowns, x: &[f64], change: &[f64]) -> Result<Maps> {
+        let mut maps = self.brain.maps(&unknowns.change_of_parameters(x, self.brain.space().tensor(change))?)?;
         self.by_region
             .iter()
             .for_each(|by_region| by_region.sharpen(&mut maps, unknowns, change, |_, _, change| change));
@@ -125,7 +122,7 @@ impl Level {
 
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
-        let values = self.weights(formulation).iter().sum::<f64>() * (formulation.steps - formulation.ignored) as f64;
+        let values = self.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
         Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
     }
@@ -144,66 +141,59 @@ impl Level {
         Ok((problem, start))
     }
 
-    /// Poses a problem and minimises it by L-BFGS, in at most `iterations`.
-    pub fn solve(
-        &self,
-        formulation: &Formulation,
-        earlier: Option<&Amplitudes>,
-        iterations: usize,
-    ) -> Result<Solution> {
-        let (mut problem, start) = self.pose(formulation, earlier)?;
-        let max_iterations = iterations.min(formulation.stopping.max_iterations);
-        let stopping = Stopping { max_iterations, ..self.stopping(formulation) };
-        let mut minimise = || {
-            let optimizer = &mut *Method::Lbfgs.optimizer();
-            let found = minimize(&mut problem, optimizer, start.clone(), &stopping, |_| ControlFlow::Continue(()))?;
-            Ok([found.x, vec![found.value, f64::from(found.reason != StopReason::MaxIterations)]].concat())
-        };
-        let mut x = match &self.journal {
-            Some(journal) => {
-                journal.recall(Entry::Minimum(&format!("{formulation:?} {iterations}")), &[&start], minimise)?
-            }
-            None => minimise()?,
-        };
-        let has_converged = x.pop() == Some(1.0);
-        let value = x.pop().expect("the value follows x");
-        Ok(Solution { problem, x, value, has_converged })
-    }
-
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
-        let mut problem =
-            Problem::of_model(self.brain.model(), self.unknowns(formulation)?, self.observations(formulation)?)?;
+        let model = formulation.parts.extend(self.brain.model(), &self.domain, self.start);
+        let problem = Problem::of_model(model, self.unknowns(formulation)?, self.observations(formulation)?)?;
+        let mut problem = problem.with_own_penalty(OwnPenalty::new(&formulation.parts, &self.domain));
         problem.solve_roughly(formulation.solves_roughly);
         Ok(problem)
     }
 
-    fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
+    /// The fields at x = 0.
+    fn guess_for(&self, formulation: &Formulation) -> Fields {
         let space = self.brain.space();
-        let free: Vec<Field> = Field::all().filter(|field| !formulation.fixed.contains(field)).collect();
         let mut guess = self.guess.clone();
         for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
             let value = field.declaration().guess * if field == Field::Uptake { formulation.pace } else { 1.0 };
             guess.set(field, vec![space.uniform(value); field.width()]);
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
-        let Some(prior) = &formulation.prior else {
-            return Unknowns::coefficients(&space, self.brain.model().areas()?, &guess, &free, formulation.is_bounded);
+        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
+    }
+
+    fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
+        let guess = self.guess_for(formulation);
+        let areas = self.brain.model().areas()?;
+        let modes: Arc<dyn Expansion> = match &self.by_region {
+            Some(by_region) => by_region.modes.clone(),
+            None => self.brain.cosines(),
         };
-        let unknowns = match &self.by_region {
-            Some(by_region) => Unknowns::expanded(&space, &guess, &free, prior, by_region.modes.clone())?,
-            None => Unknowns::expanded(&space, &guess, &free, prior, self.brain.cosines())?,
-        };
-        if !formulation.holds_partition {
-            return Ok(unknowns);
+        let mut unknowns = Unknowns::none(&self.brain.space(), &guess, formulation.is_bounded);
+        let is_free = |field: &&AnyField| field.listed().is_none_or(|field| !formulation.fixed.contains(&field));
+        for field in guess.present().iter().filter(is_free) {
+            match (formulation.parts.parametrisation_of(field), &formulation.prior) {
+                (Some(own), prior) => unknowns.add_own(field, own, &self.domain, prior.is_some())?,
+                (None, Some(prior)) => unknowns.add_modes(field, prior, &modes)?,
+                (None, None) => unknowns.add_coefficients(field, &to_vec(areas.clone()))?,
+            }
         }
-        Ok(unknowns.with_mean_held(Field::Partition, self.brain.model().areas()?, HELD_DEVIATION))
+        if formulation.holds_partition && formulation.prior.is_some() {
+            unknowns = unknowns.with_mean_held(Field::Partition, areas, HELD_DEVIATION);
+        }
+        unknowns.complete()
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
         let Conditions { initial, schedule, surroundings } = &self.conditions;
         let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
-            Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?
+            let observations = Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?;
+            match &formulation.parts.likelihood {
+                Some((_, own)) => {
+                    observations.with_likelihood(own.clone(), &self.brain.space(), self.start, &self.uncut)
+                }
+                None => observations,
+            }
         } else {
             let frames = [std::slice::from_ref(initial), &self.projected()?[1..=formulation.steps]].concat();
             let voxel_volume = self.brain.mask().grid().voxel_volume();
@@ -215,47 +205,12 @@ impl Level {
     fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
         require!(!self.uncut.is_empty(), "{TOO_THIN}");
         let values = self.uncut_values(formulation.noise);
-        let frame =
-            |n: usize| values.iter().map(|values| if n > formulation.ignored { values[n] } else { f64::NAN }).collect();
+        let frame = |n: usize| values.iter().map(|values| values[n]).collect();
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
         Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
             .with_gain_deviation(formulation.gain_deviation)?
             .with_gain_redundancy(formulation.gain_redundancy)
             .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?
             .with_weights(&self.weights(formulation))
-    }
-}
-
-impl Solution {
-    /// The minimum `x` of a formulation's problem, however it was found.
-    pub fn at(problem: &Problem, x: &[f64], formulation: &Formulation) -> Result<Self> {
-        let mut problem = problem.clone();
-        problem.keep_journal(None);
-        problem.solve_roughly(formulation.solves_roughly);
-        problem.forget_last_run();
-        Ok(Self { value: problem.value(x)?, problem, x: x.to_vec(), has_converged: true })
-    }
-
-    pub fn amplitudes(&self) -> Amplitudes {
-        self.problem.unknowns().amplitudes(&self.x)
-    }
-
-    /// `frames` are those that it was posed on.
-    pub fn maps(&self, frames: &Level) -> Result<Maps> {
-        frames.maps(self.problem.unknowns(), &self.x)
-    }
-
-    /// What it says about the prior of its formulation.
-    pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
-        let thinned = formulation.evidence_steps.map(|steps| self.problem.thinned(steps)).transpose()?;
-        Evidence::new(&mut thinned.unwrap_or_else(|| self.problem.clone()), &self.x)
-    }
-
-    pub fn fields(&self) -> Result<Fields> {
-        self.problem.fields(&self.x)
-    }
-
-    pub fn misfit(&self) -> f64 {
-        self.value - self.problem.unknowns().penalty(&self.x)
     }
 }

@@ -1,5 +1,6 @@
 //! The third stage: every open choice, made once and with its reason.
 
+mod added;
 mod bath;
 mod blocks;
 mod blur;
@@ -20,7 +21,9 @@ mod prior;
 mod probe;
 mod redundancy;
 mod regime;
+mod rise;
 mod signs;
+mod solution;
 mod spikes;
 mod surface;
 mod tissue;
@@ -32,9 +35,10 @@ pub(crate) use change::shows_change;
 pub(crate) use choices::Plan;
 pub(crate) use experiment::Experiment;
 pub(crate) use formulation::{Formulation, MANY_STEPS};
-pub(crate) use level::{Level, Solution};
+pub(crate) use level::Level;
 pub(crate) use levels::Levels;
 pub(crate) use own_noise::{OwnNoise, Yardstick};
 pub(crate) use redundancy::Redundancy;
 pub(crate) use regime::Regime;
+pub(crate) use solution::Solution;
 pub(crate) use window::Window;

@@ -45,7 +45,7 @@ pub(super) fn reweighted(
     }
     let data = independent_data(trial, frames)?;
     let freedom = (data - determined).max(0.2 * data);
-    let noise = trial.noise * (2.0 * solution.misfit() / freedom).sqrt();
+    let noise = trial.noise * (2.0 * solution.misfit()? / freedom).sqrt();
     Ok(Formulation { noise: fit.noise.unwrap_or(noise.max(noise_of(&frames.fitted, trial.regime))), ..trial.clone() })
 }
 

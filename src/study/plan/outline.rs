@@ -47,8 +47,10 @@ pub(super) fn correct_mask(study: &Study, series: &mut Series, stored: Option<&S
     let finds_fluid =
         regime.surface == Surface::Open && study.model.surroundings.is_none() && study.model.fluid == Fluid::Auto;
     let correction = match Signs::of(&seen).is_around() {
+        // Tracer from a source ends wherever it has got to.
+        false if series.source_start.is_some() => None,
         false => at_end_of_tracer(&seen)?,
-        true if finds_fluid => at_start_of_fluid(&seen)?,
+        true if finds_fluid && series.source_start.is_none() => at_start_of_fluid(&seen)?,
         true => None,
     };
     reasons.extend(correction.map(|correction| correction.apply_to(series)).transpose()?);

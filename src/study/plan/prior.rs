@@ -47,7 +47,10 @@ pub(super) fn choose_weighting(
     let is_uptake_open = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     let tries_uptake = is_uptake_open && first.has_many_steps();
     // A few regions say too little of how much regions differ.
-    let is_prior_open = !first.is_by_region && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
+    // Nor does the evidence know a user's penalty.
+    let is_prior_open = !first.is_by_region
+        && first.parts.penalties.is_empty()
+        && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
     let limits = Limits::new(trials, &*coarse.brain);
     let has_choice = tries_uptake || noise::is_left_to_choose(&study.fit, first.misfit);
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
@@ -125,7 +128,7 @@ fn should_hold_partition(is_held: bool, level: &Level, solution: &Solution, is_l
     let mean =
         |maps: Maps| finite_mean(maps.partition.into_iter().zip(&outermost).filter(|pair| *pair.1).map(|pair| pair.0));
     let guess = mean(level.brain.maps(&level.guess)?);
-    let rise = mean(level.change_of_maps(solution.problem.unknowns(), &solution.x)?);
+    let rise = mean(level.change_of_maps(solution.problem.unknowns(), &solution.x, &solution.x)?);
     let is_too_high = rise > 0.0 && guess > 1.0 - HELD_DEVIATION;
     Ok(if is_last { is_too_high && rise < FAR_HIGHER * HELD_DEVIATION } else { is_held || is_too_high })
 }

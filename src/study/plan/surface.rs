@@ -37,7 +37,7 @@ pub(super) fn choose_surface(study: &Study, series: &Series, stored: Option<&Sto
         (Surface::Open | Surface::Closed, ..) | (_, None, Some(false)) => None,
         (_, Some(flag), _) => Some(format!("{flag} is given")),
         (_, None, Some(true)) => Some("that of the stored fields was".into()),
-        (_, None, None) => sign.map(String::from),
+        (_, None, None) => sign.or(series.source_start.map(|_| "a source fills an empty brain")).map(String::from),
     };
     Ok(SurfaceChoice {
         regime: if study.model.is_open() || reason.is_some() { Regime::OPEN } else { Regime::CLOSED },

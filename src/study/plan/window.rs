@@ -33,10 +33,12 @@ impl Window {
             let sound = (0..=index).rev().chain(index..count).find(|&index| !series.is_bad(index));
             FrameRange::new(1 + sound.unwrap_or(index), count)
         };
+        let before_arrival = || Signs::of(&series.scan).before_arrival();
         match series.given_range {
             Some(given) => Ok(given),
+            None if let Some(before_source) = series.before_source() => from_sound(before_source.min(before_arrival())),
             None if series.is_phantom || count == 1 => from_sound(0),
-            None if regime.starts_empty => from_sound(Signs::of(&series.scan).before_arrival()),
+            None if regime.starts_empty => from_sound(before_arrival()),
             None => series.clearance_range().ok_or_else(|| {
                 input_error!(
                     "the total tracer is greatest in the last frame, so there is no clearance window: give --window"
@@ -70,7 +72,7 @@ impl Window {
         }
         let first = numbers[0];
         require!(
-            regime.starts_empty || root_mean_square(&scan.frames()[0]) > 0.0,
+            regime.starts_empty || series.source_start.is_some() || root_mean_square(&scan.frames()[0]) > 0.0,
             "frame {first} is zero throughout the mask: start the window later"
         );
         require!(
@@ -92,6 +94,11 @@ impl Window {
     /// The number of the frame with this index in the window, or past its end.
     pub fn number(&self, index: usize) -> usize {
         self.numbers.get(index).copied().unwrap_or_else(|| self.range.last() + index + 1 - self.numbers.len())
+    }
+
+    /// The minute of its first frame, since the series' first.
+    pub fn start(&self) -> f64 {
+        self.scan.times()[0] - self.times[0]
     }
 
     /// The frames to fit, which are all that may shape the fields.

@@ -34,14 +34,15 @@ named_enum! {
 }
 
 named_enum! {
-    /// The size of a benchmark problem, by the elements that fill its mask.
+    /// The size of a benchmark problem, by the elements that fill its mask; or of a bath with real noise, regions or
+    /// a tensor, by its voxels.
     pub enum Size {
-        /// 400 elements.
+        /// 400 elements, or voxels of 0.6 mm.
         #[default]
         Small = "small",
-        /// 1,600 elements.
+        /// 1,600 elements, or voxels of 0.4 mm.
         Medium = "medium",
-        /// 6,400 elements.
+        /// 6,400 elements, or voxels of 0.3 mm.
         Large = "large",
     }
 }

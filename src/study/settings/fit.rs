@@ -58,6 +58,9 @@ pub struct Fit {
     /// The rank of the Laplace approximation; 0 leaves the uncertainty out. By default, somewhat
     /// more than the parameters that the data determine.
     pub rank: Option<usize>,
+    /// The priors, parametrisations and misfit that a program [added](crate::own::Parts). The study is fitted only with those.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub own_parts: Vec<String>,
 }
 
 impl Fit {

@@ -85,7 +85,9 @@ impl Input {
             "there are settings of a conversion, but no --signal: give spgr or t1"
         );
         let keys = Vec::from_iter(
-            ["labels", "adc", "dti", "t1", "fluid", "surroundings"].into_iter().chain(Field::all().map(Field::key)),
+            ["labels", "adc", "dti", "t1", "fluid", "surroundings", "source"]
+                .into_iter()
+                .chain(Field::all().map(Field::key)),
         );
         let stray = self.variables.keys().find(|key| !keys.contains(&key.as_str()));
         stray.map_or(Ok(()), |key| Err(unknown("key of input.variables", key, &keys)))

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::lists::one_or_more;
-use super::{AdcUnit, DiscretizationChoice, Fluid, Side, Source, Surface, TensorLayout};
+use super::{AdcUnit, DiscretizationChoice, Fluid, Minutes, Side, Source, Surface, TensorLayout};
 use crate::Result;
 use crate::error::require;
 use crate::field::{Field, per_field};
@@ -37,6 +37,21 @@ per_field! {
         /// With an open surface: the concentration around it, as a number or a series with a volume for each frame.
         /// By default it is measured.
         pub surroundings: Option<Source>,
+        /// Where tracer is infused into the tissue: an image that marks a region, or a point in the world as a vector. Its
+        /// key is `source`.
+        #[serde(rename = "source")]
+        pub source_site: Option<Source>,
+        /// When it is.
+        pub source_times: Option<Minutes>,
+        /// All that is infused, in the images' unit times mm³. A calibration fits it, and by default starts from the most
+        /// tracer that the tissue holds.
+        pub dose: Option<f64>,
+        /// The frames at which the fields may change.
+        #[serde(deserialize_with = "one_or_more", skip_serializing_if = "Vec::is_empty")]
+        pub epochs: Vec<usize>,
+        /// The names of the [terms](crate::own::Term) that a program added. The study runs only with those.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        pub own_terms: Vec<String>,
         /// The time step: by default backward Euler if the surface is closed, and SDIRK2 if it is open.
         pub scheme: Option<Scheme>,
         /// The weak form.
@@ -95,6 +110,10 @@ impl Model {
 
     pub(crate) fn splits_long_intervals(&self) -> bool {
         self.splits_long_intervals.unwrap_or(self.surface != Surface::Closed)
+    }
+
+    pub(crate) fn has_source(&self) -> bool {
+        self.source_site.as_ref().is_some_and(|site| *site != Source::Absent)
     }
 
     pub(crate) fn is_open(&self) -> bool {

@@ -27,6 +27,23 @@ named_enum! {
         Bath = "bath",
         /// The same, with no flow at all.
         BathNoFlow = "bath-no-flow",
+        /// The bath as a scanner shows it: blurred, with gains, and with noise that neighbours and frames share.
+        BathRealNoise = "bath-real-noise",
+        /// The bath without flow, with one D and one γ in each of four regions, and their atlas.
+        BathRegions = "bath-regions",
+        /// The bath with diffusion along fibres, and their tensor.
+        BathTensor = "bath-tensor",
+    }
+}
+
+impl Case {
+    pub(crate) fn is_bath(self) -> bool {
+        matches!(self, Self::Bath | Self::BathNoFlow) || self.is_on_voxels()
+    }
+
+    /// Whether its sizes in a comparison are those of its voxels, and not of a mesh.
+    pub(super) fn is_on_voxels(self) -> bool {
+        matches!(self, Self::BathRealNoise | Self::BathRegions | Self::BathTensor)
     }
 }
 

@@ -14,7 +14,7 @@ fn may_be_path(section: &str, key: &str) -> bool {
     match section {
         "input" => ["frames", "mask", "labels", "label_names", "t1"].contains(&key),
         "model" => {
-            ["fields", "adc", "dti", "fluid", "surroundings"].contains(&key)
+            ["fields", "adc", "dti", "fluid", "surroundings", "source"].contains(&key)
                 || Field::all().any(|field| field.key() == key)
         }
         _ => false,
@@ -47,7 +47,7 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
         ("model", "diffusivity") => vec!["adc", "adc_unit", "dti", "dti_layout"],
         ("model", "fields") => fields
             .chain(Field::all().map(Field::scale_key))
-            .chain(["adc", "adc_unit", "dti", "dti_layout", "sealed", "detail"])
+            .chain(["adc", "adc_unit", "dti", "dti_layout", "sealed", "detail", "dose"])
             .collect(),
         ("model", "discretization") => vec!["projects_regions"],
         ("prior", "length") => fields.collect(),

@@ -1,6 +1,8 @@
 //! The studies that a comparison runs.
 
-use super::{Comparing, Size, Study, Terms, Variant, setting};
+use toml::{Table, Value};
+
+use super::{Case, Comparing, Size, Study, Terms, Variant, merge, setting};
 use crate::Result;
 use crate::error::require;
 use crate::optimize::Method;
@@ -8,6 +10,12 @@ use crate::transport::Form;
 
 /// The most runs in one comparison.
 const MAX_RUNS: usize = 10_000;
+
+/// For each size: the elements that fill the mask; or for a bath on voxels, their edge in mm.
+const ELEMENTS: [i64; 3] = [400, 1600, 6400];
+const VOXEL_SIZES: [f64; 3] = [0.6, 0.4, 0.3];
+/// Such a bath rises and falls within this many intervals.
+const BATH_STEPS: i64 = 17;
 
 impl Variant {
     /// A variant whose `settings` are written as in a study file.
@@ -28,14 +36,26 @@ impl Comparing {
             self.cases.is_empty() || base.input.frames.is_empty(),
             "cases are phantoms, so a scan's --frames cannot be given too"
         );
-        let cases = self.cases.iter().map(|case| Variant::of(case, "phantom.case", case.name()));
-        let elements = |size: &Size| 400 << (2 * *size as u32);
-        let sizes = self.sizes.iter().map(|size| Variant::of(size, "mesh.elements", elements(size)));
         require!(
             self.sizes.is_empty() || base.mesh.size.is_none(),
             "sizes set the mesh, so --mesh-size cannot be given too"
         );
-        combine(base, [cases.collect(), sizes.collect()])
+        let own_case = base
+            .phantom
+            .as_ref()
+            .map(|phantom| phantom.case)
+            .filter(|_| base.input.frames.is_empty() && !self.sizes.is_empty());
+        let mut cases = Vec::from_iter(self.cases.iter().map(|&case| (case.name(), Some(case))));
+        cases.extend(self.cases.is_empty().then_some(("", own_case)));
+        let mut sizes = Vec::from_iter(self.sizes.iter().map(|&size| (size.name(), Some(size))));
+        sizes.extend(self.sizes.is_empty().then_some(("", None)));
+        let mut problems = Vec::new();
+        for (case_name, case) in cases {
+            for &(size_name, size) in &sizes {
+                problems.push(Variant { name: joined(case_name, size_name), settings: benchmark_settings(case, size) });
+            }
+        }
+        combine(base, [problems])
     }
 
     /// The studies that run on one problem, by name, before optimizers are varied.
@@ -68,6 +88,32 @@ impl Comparing {
         }
         Ok(studies)
     }
+}
+
+/// What a case and a size set.
+pub(crate) fn benchmark_settings(case: Option<Case>, size: Option<Size>) -> Table {
+    let mut table = Table::new();
+    let mut set = |key: &str, value: Value| merge(&mut table, setting(key, value));
+    let is_on_voxels = case.is_some_and(Case::is_on_voxels);
+    case.into_iter().for_each(|case| set("phantom.case", case.name().into()));
+    if is_on_voxels {
+        set("model.surface", "open".into());
+        set("model.keeps_mask", true.into());
+        set("model.fluid", "none".into());
+    }
+    if case == Some(Case::BathRegions) {
+        set("fit.by_region", true.into());
+    }
+    match size.map(|size| size as usize) {
+        Some(size) if is_on_voxels => {
+            set("phantom.voxel_size", VOXEL_SIZES[size].into());
+            set("phantom.mesh_size", (1.5 * VOXEL_SIZES[size]).into());
+            set("phantom.steps", BATH_STEPS.into());
+        }
+        Some(size) => set("mesh.elements", ELEMENTS[size].into()),
+        None => {}
+    }
+    table
 }
 
 fn combine<const N: usize>(base: &Study, lists: [Vec<Variant>; N]) -> Result<Vec<(String, Study)>> {

@@ -33,6 +33,7 @@ pub(super) struct Coefficients {
     /// Through each face.
     flows: Option<Tensor<1>>,
     pub decay: Option<Tensor<1>>,
+    pub supply: Option<Tensor<1>>,
     /// On the patches.
     pub exchange: Exchange,
 }
@@ -96,6 +97,11 @@ impl Assembly {
             areas: space.tensor(Vec::from_iter(cells.patches.iter().map(|patch| patch.area))),
             depths: space.tensor(Vec::from_iter(cells.patches.iter().map(depth))),
         }
+    }
+
+    /// The load of a source.
+    pub fn supply(&self, source: Option<Tensor<1>>) -> Coefficients {
+        Coefficients { supply: source.map(|source| source * self.volumes.clone()), ..Coefficients::default() }
     }
 
     /// `partition` is κ in each cell.
@@ -182,7 +188,7 @@ impl Assembly {
         entry: Tensor<1>,
     ) -> Rates {
         let sink = coefficients.decay.iter().fold(self.network.patches.scatter(exit), |sum, decay| sum + decay.clone());
-        Rates { mixing, flow: coefficients.flows.clone(), sink, entry }
+        Rates { mixing, flow: coefficients.flows.clone(), sink, entry, supply: coefficients.supply.clone() }
     }
 }
 
@@ -194,6 +200,7 @@ impl Coefficients {
             diffusivity: detach(&self.diffusivity),
             flows: detach(&self.flows),
             decay: detach(&self.decay),
+            supply: detach(&self.supply),
             exchange: Exchange { clearance: detach(&self.exchange.clearance), through_flow },
         }
     }
@@ -209,6 +216,7 @@ impl Add for Coefficients {
             diffusivity: sum(self.diffusivity, other.diffusivity),
             flows: sum(self.flows, other.flows),
             decay: sum(self.decay, other.decay),
+            supply: sum(self.supply, other.supply),
             exchange: Exchange {
                 clearance: sum(self.exchange.clearance, other.exchange.clearance),
                 through_flow: through_flows.reduce(|[a, size_of_a], [b, size_of_b]| [a + b, size_of_a + size_of_b]),

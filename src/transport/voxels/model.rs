@@ -92,7 +92,7 @@ impl FiniteVolumes {
             None => Exchange::new(engine, clearance, through_flow),
             Some(exchange) => exchange.change(engine, clearance, through_flow),
         };
-        assembly.operator(fields, flows.as_ref(), &exchange)
+        Ok(assembly.operator(fields, flows.as_ref(), &exchange)? + assembly.supply(fields.source.clone()))
     }
 
     fn flow_through_patches(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {

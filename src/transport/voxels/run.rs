@@ -14,7 +14,7 @@ use crate::machine::once::get_or_make;
 use crate::math::{dot, extremes};
 use crate::ops::tape::{Numbers, to_vec};
 use crate::ops::voxels::{Course, Marched, march};
-use crate::ops::{Accuracy, FieldSpace, Work};
+use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
 use crate::transport::{Balance, Conditions, Fields, ForwardModel, Solving, Trajectory};
 
 struct VoxelRun {
@@ -77,6 +77,14 @@ impl ForwardModel for FiniteVolumes {
         Ok(self.space.accept(c)? * self.space.tensor(&self.cells.volumes[..]))
     }
 
+    fn root_of_mass(&self) -> Result<LinearMap> {
+        let cells = self.cells.clone();
+        let scale = move |state: &[f64]| {
+            Ok(state.iter().zip(&cells.volumes).map(|(value, volume)| value * volume.sqrt()).collect())
+        };
+        Ok(LinearMap::new([self.space.size; 2], scale.clone(), scale))
+    }
+
     fn areas(&self) -> Result<Tensor<1>> {
         Ok(self.isotropic.network.patches.scatter(self.isotropic.areas.clone()))
     }
@@ -103,6 +111,7 @@ impl FiniteVolumes {
             let components = fields.of(field).iter().map(|component| self.space.accept(component.clone()));
             accepted.set(field, components.collect::<Result<_>>()?);
         }
+        accepted.source = fields.source.clone().map(|source| self.space.accept(source)).transpose()?;
         Ok(accepted)
     }
 }
@@ -120,11 +129,12 @@ impl Trajectory for VoxelRun {
         Box::new(Self { frames: self.frames.iter().cloned().map(Tensor::detach).collect(), kept: self.kept.clone() })
     }
 
-    fn tangent(&self, change: &Fields, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let Kept { model, assembly, fields, coefficients, marched, linearisation, .. } = &*self.kept;
         let at = get_or_make(linearisation, || Ok(assembly.linearise(coefficients, &fields.partition)))?;
         let changes = model.coefficients(assembly, change, Some(&coefficients.exchange), accuracy)?;
-        marched.clone().tangent(&assembly.change_of_rates(at, &changes, &change.partition), accuracy)
+        let initial = model.space.accept(initial.unwrap_or_else(|| model.space.uniform(0.0)))?;
+        marched.clone().tangent(&assembly.change_of_rates(at, &changes, &change.partition), initial, accuracy)
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
@@ -132,6 +142,7 @@ impl Trajectory for VoxelRun {
         let Crossing { exit, entry, returned, .. } = assembly.crossing(coefficients, &fields.partition);
         let exits = to_vec(assembly.network.patches.scatter(exit));
         let sinks = coefficients.decay.clone().map_or(vec![0.0; exits.len()], to_vec);
+        let supplied: f64 = coefficients.supply.clone().map_or(0.0, |supply| supply.sum().into_scalar());
         let [entered, returned] = [entry, returned]
             .map(to_vec)
             .map(|rates| Vec::from_iter(course.outside.iter().map(|outside| dot(&rates, outside))));
@@ -143,8 +154,9 @@ impl Trajectory for VoxelRun {
         for (before, (interval, integral)) in course.intervals.iter().zip(marched.integrals()?).enumerate() {
             let influx = interval.integral(&entered) + interval.integral(&returned);
             let efflux = dot(&exits, &integral) + interval.integral(&returned);
+            let gained = [influx, supplied * interval.duration()];
             balances[before + 1] =
-                balances[before + 1].since(&balances[before], influx, efflux, dot(&sinks, &integral));
+                balances[before + 1].since(&balances[before], gained, [efflux, dot(&sinks, &integral)]);
         }
         Ok(balances)
     }
@@ -160,7 +172,7 @@ impl Trajectory for VoxelRun {
             let from_tissue = cleared.clone() * patches.gather(state.clone());
             outside.fold(from_tissue, |sum, outside| sum + returned.clone() * outside).sum()
         };
-        Ok(self.frames.iter().zip(conditions.schedule.times()).map(at).collect())
+        Ok(self.frames.iter().zip(conditions.schedule.clock()).map(at).collect())
     }
 }
 

@@ -321,7 +321,7 @@ fn derivatives(model: &FiniteVolumes, has_tensor: bool, scheme: Scheme, accuracy
     };
     let by_all = gradient(frames.clone().square().sum() * 0.5, [parts(&fields), vec![conditions.initial]].concat());
     let change = rough_fields(model, 30).map(Tensor::require_grad);
-    let tangent = Tensor::cat(kept.tangent(&change, accuracy).unwrap(), 0);
+    let tangent = Tensor::cat(kept.tangent(&change, None, accuracy).unwrap(), 0);
     let transposed = gradient((tangent.clone() * frames.clone().detach()).sum(), parts(&change));
     [to_vec(frames), by_all, to_vec(tangent), transposed]
 }

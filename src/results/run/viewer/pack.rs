@@ -33,7 +33,7 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
 
     let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
-    let panels = panels(&summary.fields);
+    let panels = panels(&summary.shown());
     let arrows = panels.iter().filter(|panel| panel.style == Style::Arrows).count();
     let fluid = shown.fluid();
     let lists = 2 * frames.len() + 3 * arrows + panels.len() + usize::from(fluid.is_some());
@@ -52,7 +52,7 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
         .map(|frame| json!([frame.frame, unit.count(frame.time), frame.fitted]));
     // A closed surface has the most tracer at the start, and an open one may have none. Fluid is often far brighter
     // than tissue, and is left to saturate.
-    let telling = if summary.settings.model.is_open() { &measured[..] } else { &measured[..1] };
+    let telling = if summary.settings.model.is_open() || summary.has_source() { &measured[..] } else { &measured[..1] };
     let tracer_top = top(telling.iter().flat_map(|frame| shown.of_tissue(frame)));
     let data = json!({
         "shape": sampling.shape,

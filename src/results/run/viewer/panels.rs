@@ -1,6 +1,6 @@
 //! Which maps the viewer shows, in what order and under which labels.
 
-use crate::field::{Field, Kind};
+use crate::field::{AnyField, Kind};
 use crate::results::names::{Aspect, PECLET};
 
 /// What the numbers of a map are, which decides how they are drawn.
@@ -20,7 +20,7 @@ pub(super) struct Panel {
     /// The stem of its image's file.
     pub stem: String,
     pub label: String,
-    pub unit: &'static str,
+    pub unit: String,
     pub style: Style,
     /// Whether it is seen from outside, and not in slices.
     pub is_on_surface: bool,
@@ -29,13 +29,13 @@ pub(super) struct Panel {
 }
 
 /// The maps of the volume, kind by kind, and then those of the surface, field by field.
-pub(super) fn panels(fields: &[Field]) -> Vec<Panel> {
-    let in_volume = || fields.iter().copied().filter(|field| !field.is_on_surface());
+pub(super) fn panels(fields: &[AnyField]) -> Vec<Panel> {
+    let in_volume = || fields.iter().filter(|field| !field.is_on_surface() && !field.is_uniform());
     let mut panels: Vec<Panel> = in_volume().map(value).collect();
     panels.push(Panel {
         stem: PECLET.into(),
         label: "Péclet number over 1 mm".into(),
-        unit: "",
+        unit: String::new(),
         style: Style::Size,
         is_on_surface: false,
         is_optional: true,
@@ -45,46 +45,48 @@ pub(super) fn panels(fields: &[Field]) -> Vec<Panel> {
         let remark = if place == 0 { ": the share of the prior's variance removed" } else { "" };
         panels.push(variance_reduction(field, remark));
     }
-    for field in fields.iter().copied().filter(|field| field.is_on_surface()) {
+    for field in fields.iter().filter(|field| field.is_on_surface()) {
         panels.extend([value(field), deviation(field, ""), variance_reduction(field, "")]);
     }
     panels
 }
 
-fn value(field: Field) -> Panel {
-    let declaration = field.declaration();
+fn value(field: &AnyField) -> Panel {
     let style = match field.kind() {
         Kind::Vector => Style::Arrows,
         _ if field.is_positive() => Style::Size,
         _ => Style::Signed,
     };
-    let symbol = if style == Style::Signed { declaration.symbol.into() } else { field.size_symbol() };
+    let label = match field.listed().map(|field| field.declaration()) {
+        Some(declaration) if style == Style::Signed => format!("{} {}", declaration.title, declaration.symbol),
+        _ => field.title(),
+    };
     Panel {
         stem: Aspect::Value.stem(field),
-        label: format!("{} {symbol}", declaration.title),
-        unit: declaration.unit,
+        label,
+        unit: field.unit().into(),
         style,
         is_on_surface: field.is_on_surface(),
         is_optional: false,
     }
 }
 
-fn deviation(field: Field, remark: &str) -> Panel {
+fn deviation(field: &AnyField, remark: &str) -> Panel {
     Panel {
         stem: Aspect::Deviation.stem(field),
-        label: format!("Uncertainty of {}{remark}", field.declaration().symbol),
-        unit: field.declaration().unit,
+        label: format!("Uncertainty of {}{remark}", field.symbol()),
+        unit: field.unit().into(),
         style: Style::Size,
         is_on_surface: field.is_on_surface(),
         is_optional: true,
     }
 }
 
-fn variance_reduction(field: Field, remark: &str) -> Panel {
+fn variance_reduction(field: &AnyField, remark: &str) -> Panel {
     Panel {
         stem: Aspect::VarianceReduction.stem(field),
-        label: format!("What the data say of {}{remark}", field.declaration().symbol),
-        unit: "",
+        label: format!("What the data say of {}{remark}", field.symbol()),
+        unit: String::new(),
         style: Style::Share,
         is_on_surface: field.is_on_surface(),
         is_optional: true,

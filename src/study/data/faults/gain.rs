@@ -36,6 +36,8 @@ pub(super) struct GainChange {
 struct Curves {
     /// For each region, the slope of its logarithm over each step; NaN where that is lost in noise.
     slopes: Vec<Vec<f64>>,
+    /// The greatest total of each region.
+    signals: Vec<f64>,
     lengths: Vec<f64>,
     is_faulty: Vec<bool>,
 }
@@ -83,8 +85,17 @@ impl Curves {
             let logs: Vec<f64> = means.map(|mean| if mean > least { mean.ln() } else { f64::NAN }).collect();
             logs.array_windows().zip(&lengths).map(|([a, b], length)| (b - a) / length).collect()
         };
-        let slopes = scan.mask().blocks(REGIONS).iter().map(slopes).collect();
-        Self { slopes, is_faulty: vec![false; lengths.len()], lengths }
+        let regions = scan.mask().blocks(REGIONS);
+        let signal = |voxels: &Vec<usize>| {
+            let means = scan.frames().iter().map(|frame| finite_mean(voxels.iter().map(|&voxel| frame[voxel])));
+            means.fold(0.0, f64::max) * voxels.len() as f64
+        };
+        Self {
+            slopes: regions.iter().map(slopes).collect(),
+            signals: regions.iter().map(signal).collect(),
+            is_faulty: vec![false; lengths.len()],
+            lengths,
+        }
     }
 
     /// How far one frame's logarithm stands out: the steps to it and from it must err in opposite ways.
@@ -106,12 +117,17 @@ impl Curves {
         })
     }
 
-    /// The size that nearly all regions agree on, or else zero.
+    /// The size that nearly all regions agree on, or else zero. They must also hold nearly all the signal, since an offset of a
+    /// whole frame is a large share of every faint region too.
     fn shared(&self, size: impl Fn(&[f64]) -> f64) -> f64 {
-        let sizes: Vec<f64> = self.slopes.iter().map(|slopes| size(slopes)).filter(|size| size.is_finite()).collect();
-        let median = quantile(sizes.iter().copied(), 0.5);
-        let agreeing = sizes.iter().filter(|&size| (size / median - 1.0).abs() < 0.5).count();
-        if agreeing >= LEAST_REGIONS && agreeing as f64 >= AGREEING * sizes.len() as f64 { median } else { 0.0 }
+        let all = self.slopes.iter().map(|slopes| size(slopes)).zip(self.signals.iter().copied());
+        let judged = Vec::from_iter(all.filter(|(size, _)| size.is_finite()));
+        let median = quantile(judged.iter().map(|&(size, _)| size), 0.5);
+        let agreeing = Vec::from_iter(judged.iter().copied().filter(|(size, _)| (size / median - 1.0).abs() < 0.5));
+        let [of_agreeing, of_all] =
+            [&agreeing, &judged].map(|regions| regions.iter().map(|(_, signal)| signal).sum::<f64>());
+        let are_enough = agreeing.len() >= LEAST_REGIONS && agreeing.len() as f64 >= AGREEING * judged.len() as f64;
+        if are_enough && of_agreeing >= AGREEING * of_all { median } else { 0.0 }
     }
 
     /// The change over a step beyond what the nearest sound steps outside the `suspects` allow, and their own.

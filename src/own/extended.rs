@@ -1,0 +1,195 @@
+//! A forward model with more terms. Between two of their breaks it is the plain model, with other coefficients.
+
+use std::sync::Arc;
+
+use burn::tensor::Tensor;
+use rand_chacha::ChaCha8Rng;
+
+use super::{Domain, Term};
+use crate::Result;
+use crate::error::require;
+use crate::ops::differences::{step_along, tangent_of};
+use crate::ops::tape::to_vec;
+use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
+use crate::transport::{Balance, Conditions, Fields, ForwardModel, Piece, Solving, Trajectory};
+
+#[derive(Clone)]
+pub(super) struct Extended {
+    pub base: Arc<dyn ForwardModel>,
+    pub terms: Vec<Arc<dyn Term>>,
+    pub domain: Arc<Domain>,
+    /// The minute of the series at which a schedule's clock is zero.
+    pub start: f64,
+}
+
+#[derive(Debug)]
+struct ExtendedRun {
+    model: Extended,
+    fields: Arc<Fields>,
+    spans: Vec<Span>,
+    frames: Vec<Tensor<1>>,
+}
+
+/// The run from one break to the next.
+#[derive(Debug)]
+struct Span {
+    run: Box<dyn Trajectory>,
+    /// Its middle, as the terms count.
+    minute: f64,
+    ends_at_frame: bool,
+}
+
+impl Extended {
+    fn coefficients(&self, fields: Fields, minute: f64) -> Result<Fields> {
+        let shape = |fields: &Fields| fields.anisotropy.clone().map(|components| components.map(to_vec));
+        let given_shape = shape(&fields);
+        let changed = self.terms.iter().try_fold(fields, |fields, term| term.apply(fields, &self.domain, minute))?;
+        require!(
+            shape(&changed) == given_shape,
+            "a term cannot change the shape of the diffusion tensor: give it as --dti"
+        );
+        Ok(changed)
+    }
+
+    /// On a schedule's clock, in their order.
+    fn breaks(&self) -> Vec<f64> {
+        let mut breaks =
+            Vec::from_iter(self.terms.iter().flat_map(|term| term.breaks()).map(|minute| minute - self.start));
+        breaks.sort_by(f64::total_cmp);
+        breaks
+    }
+}
+
+impl ForwardModel for Extended {
+    fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
+        let mut spans: Vec<Span> = Vec::new();
+        let mut initial = conditions.initial.clone();
+        for Piece { schedule, ends_at_frame } in conditions.schedule.split_at(&self.breaks()) {
+            let clock = schedule.clock();
+            let minute = self.start + 0.5 * (clock[0] + clock[clock.len() - 1]);
+            let earlier = solving.lagged_at.map(|earlier| self.coefficients(earlier.clone(), minute)).transpose()?;
+            let run = self.base.run(
+                &self.coefficients(fields.clone(), minute)?,
+                &Conditions { initial, schedule, surroundings: conditions.surroundings.clone() },
+                Solving { lagged_at: earlier.as_ref(), ..solving },
+            )?;
+            let has_ended_early = run.frames().len() < clock.len();
+            initial = run.frames()[run.frames().len() - 1].clone();
+            spans.push(Span { run, minute, ends_at_frame: ends_at_frame || has_ended_early });
+            if has_ended_early {
+                break;
+            }
+        }
+        let frames = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
+        Ok(Box::new(ExtendedRun {
+            model: self.clone(),
+            fields: fields.clone().map(Tensor::detach).into(),
+            spans,
+            frames,
+        }))
+    }
+
+    fn space(&self) -> FieldSpace {
+        self.base.space()
+    }
+
+    fn work(&self) -> Work {
+        self.base.work()
+    }
+
+    fn weighted(&self, c: Tensor<1>) -> Result<Tensor<1>> {
+        self.base.weighted(c)
+    }
+
+    fn root_of_mass(&self) -> Result<LinearMap> {
+        self.base.root_of_mass()
+    }
+
+    fn areas(&self) -> Result<Tensor<1>> {
+        self.base.areas()
+    }
+
+    fn white_noise(&self, rng: &mut ChaCha8Rng) -> Result<Tensor<1>> {
+        self.base.white_noise(rng)
+    }
+
+    fn accuracy_of_fits(&self) -> Accuracy {
+        self.base.accuracy_of_fits()
+    }
+
+    fn accuracy_of_products(&self) -> Accuracy {
+        self.base.accuracy_of_products()
+    }
+
+    fn is_lagged(&self) -> bool {
+        self.base.is_lagged()
+    }
+
+    fn has_exact_tangent(&self) -> bool {
+        self.base.has_exact_tangent()
+    }
+
+    fn is_stable(&self) -> bool {
+        self.base.is_stable()
+    }
+}
+
+impl Trajectory for ExtendedRun {
+    fn frames(&self) -> &[Tensor<1>] {
+        &self.frames
+    }
+
+    fn fields(&self) -> &Fields {
+        &self.fields
+    }
+
+    fn detach(&self) -> Box<dyn Trajectory> {
+        Box::new(Self {
+            model: self.model.clone(),
+            fields: self.fields.clone(),
+            spans: self.spans.iter().map(|span| Span { run: span.run.detach(), ..*span }).collect(),
+            frames: self.frames.iter().cloned().map(Tensor::detach).collect(),
+        })
+    }
+
+    fn tangent(&self, change: &Fields, mut initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let step = step_along(change.size_relative_to(&self.fields), self.model.domain.space.engine.precision);
+        joined(&self.spans, |span| {
+            let of_coefficients =
+                tangent_of(|fields| self.model.coefficients(fields, span.minute), &*self.fields, change, step)?;
+            let changes = span.run.tangent(&of_coefficients, initial.take(), accuracy)?;
+            initial = changes.last().cloned();
+            Ok(changes)
+        })
+    }
+
+    fn balance(&self) -> Result<Vec<Balance>> {
+        let mut since_last_frame: Option<Balance> = None;
+        joined(&self.spans, |span| {
+            let mut balances = span.run.balance()?;
+            since_last_frame.iter().for_each(|earlier| balances[1] = balances[1].including(earlier));
+            since_last_frame = balances.last().copied().filter(|_| !span.ends_at_frame);
+            Ok(balances)
+        })
+    }
+
+    fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
+        joined(&self.spans, |span| span.run.cleared(&self.model.coefficients(fields.clone(), span.minute)?))
+    }
+}
+
+/// Something for each frame of the whole run, from the same for each span.
+fn joined<T>(spans: &[Span], mut of_span: impl FnMut(&Span) -> Result<Vec<T>>) -> Result<Vec<T>> {
+    let mut all = Vec::new();
+    for (number, span) in spans.iter().enumerate() {
+        all.extend(of_span(span)?.into_iter().skip(number.min(1)));
+        all.pop_if(|_| !span.ends_at_frame);
+    }
+    Ok(all)
+}
+
+impl std::fmt::Debug for Extended {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:?} with {} terms", self.base, self.terms.len())
+    }
+}
