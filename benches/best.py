@@ -14,7 +14,7 @@ SIZES = ("small", "medium", "large")
 
 def start_and_best(case: str, size: str) -> str:
     problem = glymph.benchmark(case, size, threads=1)
-    options = {"maxcor": 50, "ftol": 1e-11, "gtol": 0, "maxiter": 3000}
+    options = {"maxcor": 20, "ftol": 1e-9, "gtol": 0, "maxiter": 3000}
     found = scipy.optimize.minimize(
         problem.value_and_gradient, problem.start, jac=True, method="L-BFGS-B", options=options
     )

@@ -6,6 +6,7 @@ use rand_chacha::ChaCha8Rng;
 use crate::Result;
 use crate::image::Scan;
 use crate::math::{Point, extremes, finite_mean, norm, sub};
+use crate::ops::tape::to_vec;
 use crate::study::brain::{Brain, DiscreteBrain};
 use crate::transport::{Fields, Schedule, Scheme, Surroundings};
 
@@ -72,7 +73,9 @@ pub(super) fn in_bath(
     let schedule = schedule.clone().with_scheme(Scheme::Sdirk2).with_substeps(BATH_STEPS)?;
     let run = brain.transport().march(&equation, brain.ops().interpolate(|_| 0.0), &schedule)?;
 
-    let tissue = Scan::from_lists(mask.clone(), brain.means_of(run.frames())?, times.clone())?;
+    let in_voxels = brain.voxel_values()?;
+    let frames = run.frames().iter().map(|state| in_voxels.times(&to_vec(state.clone()))).collect::<Result<_>>()?;
+    let tissue = Scan::from_lists(mask.clone(), frames, times.clone())?;
     let [_, greatest_mean] = extremes(tissue.frames().iter().map(|frame| finite_mean(frame.iter().copied())));
     let with_bath = |(frame, &time): (&Vec<f64>, &f64)| {
         frame

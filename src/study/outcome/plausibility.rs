@@ -90,7 +90,9 @@ fn fast_diffusion(summary: &Summary) -> Option<String> {
 
 fn undetermined(summary: &Summary, field: Field) -> Option<String> {
     let Estimate { low, high, statistical, numerical, .. } = fitted_mean(summary, field)?;
-    let cause = if numerical > statistical {
+    let cause = if field.is_on_surface() && summary.has_source() {
+        "Too little of the infused tracer reached the surface"
+    } else if numerical > statistical {
         "It depends on detail finer than the voxels or the mesh, so only a finer one can tell"
     } else {
         "Too little tracer came, or other fields can stand in for it: fit more frames, of both the rise and the decline"
