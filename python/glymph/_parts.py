@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Protocol
 
 import numpy as np
@@ -73,7 +74,7 @@ class Framework(Protocol):
 class Part:
     """Something for the keyword `parts`: a `Term`, or what `glymph.torch` or `glymph.jax` makes of a function."""
 
-    def __init__(self, role: dict[str, Any], new_callable: Callable[[], object] = lambda: None) -> None:
+    def __init__(self, role: dict[str, Any], new_callable: Callable[[], object] | None = None) -> None:
         try:
             self._role = json.dumps(role, allow_nan=False)
         except (TypeError, ValueError) as error:
@@ -123,27 +124,17 @@ class Term(Part):
             "adds_to": None if adds_to == "source" else adds_to,
             "minutes": None if ends is None else ends.tolist(),
         }
-        super().__init__(role, lambda: None if pattern is None else _Pattern(pattern))
+        super().__init__(role, None if pattern is None else partial(_Pattern, pattern))
 
 
 def prior(framework: Framework, function: Callable[[Arrays, Tissue], Any]) -> Part:
-    def apply(arguments: Arrays, tissue: Tissue, _: dict[str, Array]) -> Any:
-        shaped = {name: values.reshape(3, -1).T if name == "velocity" else values for name, values in arguments.items()}
-        return function(shaped, tissue)
-
-    return Part({"role": "prior", "name": name_of(function)}, lambda: _Function(framework, apply))
+    role = {"role": "prior", "name": name_of(function)}
+    return Part(role, partial(_Function, framework, partial(_apply_prior, function)))
 
 
 def misfit(framework: Framework, function: Callable[[Any, Compared], Any]) -> Part:
-    def apply(arguments: Arrays, _: Tissue, constants: dict[str, Array]) -> Any:
-        shape = (len(constants["times"]), len(constants["voxels"]))
-        measured = framework.convert(constants["measured"].reshape(shape))
-        compared = Compared(
-            measured, float(constants["noise"][0]), constants["times"], constants["voxels"].astype(np.intp)
-        )
-        return function(arguments["predicted"].reshape(shape), compared)
-
-    return Part({"role": "misfit", "name": name_of(function)}, lambda: _Function(framework, apply))
+    role = {"role": "misfit", "name": name_of(function)}
+    return Part(role, partial(_Function, framework, partial(_apply_misfit, framework, function)))
 
 
 def parametrisation(
@@ -151,22 +142,38 @@ def parametrisation(
 ) -> Part:
     name_of(function)
     first = None if start is None else real_numbers("start", start).astype(np.float64)
-
-    def apply(arguments: Arrays, tissue: Tissue, _: dict[str, Array]) -> Any:
-        parameters = arguments["parameters"]
-        values = function(parameters if first is None else parameters.reshape(first.shape), tissue)
-        shape = (len(tissue.voxels), 3) if field == "velocity" else (len(tissue.voxels),)
-        if tuple(getattr(values, "shape", ())) != shape:
-            raise InputError(f"the parametrisation of `{field}` must give an array of shape {shape}")
-        return values.T if field == "velocity" else values
-
     role = {
         "role": "parametrisation",
         "key": field,
         "start": None if first is None else first.ravel().tolist(),
         "deviation": _number("deviation", deviation),
     }
-    return Part(role, lambda: _Function(framework, apply))
+    return Part(role, partial(_Function, framework, partial(_apply_parametrisation, field, function, first)))
+
+
+def _apply_prior(function: Callable[[Arrays, Tissue], Any], arguments: Arrays, tissue: Tissue, _: Arrays) -> Any:
+    shaped = {name: values.reshape(3, -1).T if name == "velocity" else values for name, values in arguments.items()}
+    return function(shaped, tissue)
+
+
+def _apply_misfit(
+    framework: Framework, function: Callable[[Any, Compared], Any], arguments: Arrays, _: Tissue, constants: Arrays
+) -> Any:
+    shape = (len(constants["times"]), len(constants["voxels"]))
+    measured = framework.convert(constants["measured"].reshape(shape))
+    compared = Compared(measured, float(constants["noise"][0]), constants["times"], constants["voxels"].astype(np.intp))
+    return function(arguments["predicted"].reshape(shape), compared)
+
+
+def _apply_parametrisation(
+    field: str, function: Callable[[Any, Tissue], Any], first: Array | None, arguments: Arrays, tissue: Tissue, _: Arrays
+) -> Any:
+    parameters = arguments["parameters"]
+    values = function(parameters if first is None else parameters.reshape(first.shape), tissue)
+    shape = (len(tissue.voxels), 3) if field == "velocity" else (len(tissue.voxels),)
+    if tuple(getattr(values, "shape", ())) != shape:
+        raise InputError(f"the parametrisation of `{field}` must give an array of shape {shape}")
+    return values.T if field == "velocity" else values
 
 
 def name_of(function: object) -> str:
@@ -182,7 +189,7 @@ def described(parts: Sequence[Part] | None) -> list[tuple[str, object]]:
         raise UsageError(
             "`parts` is a list of `glymph.Term`s, and of what `glymph.torch` or `glymph.jax` makes of functions"
         )
-    return [(part._role, part._new_callable()) for part in parts]
+    return [(part._role, part._new_callable and part._new_callable()) for part in parts]
 
 
 class _Function:

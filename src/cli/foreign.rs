@@ -148,6 +148,10 @@ impl Term for Foreign<Declared> {
         vec![OwnField::positive(key, unit, *guess).with_extent(extent)]
     }
 
+    fn inflow(&self) -> Option<[f64; 2]> {
+        self.details.adds_to.is_none().then(|| self.details.minutes.unwrap_or([0.0, f64::INFINITY]))
+    }
+
     fn breaks(&self) -> Vec<f64> {
         self.details.minutes.into_iter().flatten().collect()
     }

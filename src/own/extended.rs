@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
-use super::{Domain, Term};
+use super::{Domain, Parts};
 use crate::Result;
 use crate::error::require;
 use crate::ops::differences::{step_along, tangent_of};
@@ -16,7 +16,7 @@ use crate::transport::{Balance, Conditions, Fields, ForwardModel, Piece, Solving
 #[derive(Clone)]
 pub(super) struct Extended {
     pub base: Arc<dyn ForwardModel>,
-    pub terms: Vec<Arc<dyn Term>>,
+    pub parts: Parts,
     pub domain: Arc<Domain>,
     /// The minute of the series at which a schedule's clock is zero.
     pub start: f64,
@@ -43,7 +43,7 @@ impl Extended {
     fn coefficients(&self, fields: Fields, minute: f64) -> Result<Fields> {
         let shape = |fields: &Fields| fields.anisotropy.clone().map(|components| components.map(to_vec));
         let given_shape = shape(&fields);
-        let changed = self.terms.iter().try_fold(fields, |fields, term| term.apply(fields, &self.domain, minute))?;
+        let changed = self.parts.applied(fields, &self.domain, minute)?;
         require!(
             shape(&changed) == given_shape,
             "a term cannot change the shape of the diffusion tensor: give it as --dti"
@@ -53,8 +53,9 @@ impl Extended {
 
     /// On a schedule's clock, in their order.
     fn breaks(&self) -> Vec<f64> {
-        let mut breaks =
-            Vec::from_iter(self.terms.iter().flat_map(|term| term.breaks()).map(|minute| minute - self.start));
+        let mut breaks = Vec::from_iter(
+            self.parts.terms.iter().flat_map(|(_, term)| term.breaks()).map(|minute| minute - self.start),
+        );
         breaks.sort_by(f64::total_cmp);
         breaks
     }
@@ -190,6 +191,6 @@ fn joined<T>(spans: &[Span], mut of_span: impl FnMut(&Span) -> Result<Vec<T>>) -
 
 impl std::fmt::Debug for Extended {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{:?} with {} terms", self.base, self.terms.len())
+        write!(f, "{:?} with {:?}", self.base, self.parts)
     }
 }

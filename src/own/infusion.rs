@@ -73,6 +73,10 @@ impl Term for Infusion {
         self.times.into()
     }
 
+    fn inflow(&self) -> Option<[f64; 2]> {
+        Some(self.times)
+    }
+
     fn apply(&self, fields: Fields, domain: &Domain, minute: f64) -> Result<Fields> {
         let [start, end] = self.times;
         if !(start..end).contains(&minute) {

@@ -59,6 +59,15 @@ impl Parts {
         self.terms.iter().map(|(name, _)| name.clone()).collect()
     }
 
+    /// The minute at which the first term starts to bring tracer.
+    pub(crate) fn start_of_inflow(&self) -> Option<f64> {
+        self.terms.iter().filter_map(|(_, term)| Some(term.inflow()?[0])).reduce(f64::min)
+    }
+
+    pub(crate) fn have_breaks(&self) -> bool {
+        self.terms.iter().any(|(_, term)| !term.breaks().is_empty())
+    }
+
     /// Of the parts that only a fit has.
     pub(crate) fn fit_names(&self) -> Vec<String> {
         let penalties = self.penalties.iter().map(|(name, _)| format!("prior {name}"));
@@ -107,13 +116,28 @@ impl Parts {
         fields
     }
 
+    /// The coefficients of the equation at a minute of the series.
+    pub(crate) fn applied(&self, fields: Fields, domain: &Domain, minute: f64) -> Result<Fields> {
+        self.terms.iter().try_fold(fields, |fields, (_, term)| term.apply(fields, domain, minute))
+    }
+
+    /// A calibration takes its unknowns from one of these domains to the other.
+    pub(crate) fn check_between(&self, [coarse, fine]: [&Domain; 2]) -> Result<()> {
+        for (key, part) in &self.parametrisations {
+            require!(
+                part.start(coarse)?.len() == part.start(fine)?.len(),
+                "the parametrisation of `{key}` must have as many parameters on a coarser domain: count them by voxels, and not by points"
+            );
+        }
+        Ok(())
+    }
+
     /// A model with the terms in it, for runs that start at this minute of the series.
     pub(crate) fn extend(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Arc<dyn ForwardModel> {
         if self.terms.is_empty() {
             return base;
         }
-        let terms = self.terms.iter().map(|(_, term)| term.clone()).collect();
-        Arc::new(Extended { base, terms, domain: Arc::new(domain.clone()), start })
+        Arc::new(Extended { base, parts: self.clone(), domain: Arc::new(domain.clone()), start })
     }
 }
 

@@ -21,6 +21,12 @@ pub trait Term: Send + Sync {
         Vec::new()
     }
 
+    /// From which minute to which it brings tracer into the tissue, if it does. The default window then starts before that,
+    /// and all of it is fitted.
+    fn inflow(&self) -> Option<[f64; 2]> {
+        None
+    }
+
     /// The fields with this term in them, at a `minute` between two breaks. Vectors lie along the
     /// [model's axes](crate::image::Grid::to_model).
     fn apply(&self, fields: Fields, domain: &Domain, minute: f64) -> Result<Fields>;
@@ -34,7 +40,8 @@ pub trait Penalty: Send + Sync {
 
 /// Unknowns of your own for one field, in place of its cosines or its regions.
 pub trait Parametrisation: Send + Sync {
-    /// The parameters from which a fit starts. Their prior is independent and Gaussian around these.
+    /// The parameters from which a fit starts. Their prior is independent and Gaussian around these. There must be as
+    /// many on every domain: one for each voxel will do, but not one for each of its points.
     fn start(&self, domain: &Domain) -> Result<Vec<f64>>;
 
     /// That prior's standard deviation.

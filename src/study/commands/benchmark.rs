@@ -11,14 +11,14 @@ const SAME: f64 = 1e-7;
 /// change of glymph moves a start, that is another problem, and [`Benchmark::VERSION`] must rise.
 #[rustfmt::skip]
 const KNOWN: [(Case, [[f64; 2]; 3]); 8] = [
-    (Case::DiffusionDominated, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::AdvectionDominated, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::HotSpot, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::SharpContrasts, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::HighNoise, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::BathRealNoise, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::BathRegions, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
-    (Case::BathTensor, [[0.0, 0.0], [0.0, 0.0], [0.0, 0.0]]),
+    (Case::DiffusionDominated, [[19041.4912, 1579.1344], [21989.6580, 4298.9599], [28972.4829, 11170.2926]]),
+    (Case::AdvectionDominated, [[53556.0675, 1890.1731], [57598.8457, 4657.8760], [64808.7972, 11822.7593]]),
+    (Case::HotSpot, [[18217.4475, 1674.4402], [21337.6050, 4429.8592], [28437.4763, 11376.8244]]),
+    (Case::SharpContrasts, [[16372.3510, 1697.8478], [19706.1696, 4492.0681], [27042.3099, 11529.8489]]),
+    (Case::HighNoise, [[2163.4567, 1651.6461], [5040.7601, 4465.6213], [12123.7854, 11476.7125]]),
+    (Case::BathRealNoise, [[9857.8134, 5813.2409], [38027.3739, 24227.6215], [91416.1888, 57260.0756]]),
+    (Case::BathRegions, [[7265.0239, 1392.5094], [25302.6330, 3888.1809], [61359.3850, 10089.6075]]),
+    (Case::BathTensor, [[8602.3155, 2635.9472], [27446.5676, 5816.0958], [66078.1048, 13734.4764]]),
 ];
 
 /// A plain calibration of a seeded phantom, whose objective stays the same from release to release.

@@ -108,8 +108,9 @@ impl Posterior {
             .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
 
         let model = solution.problem.model();
+        let starts_empty = regime.starts_empty || formulation.parts.start_of_inflow().is_some();
         let gradient =
-            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(model, fields, run, regime))?;
+            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(model, fields, run, starts_empty))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
             intervals: regional.intervals(regime),
@@ -135,9 +136,14 @@ fn k_eff_change(found: &Maps, change: &Maps) -> f64 {
 }
 
 /// The mean of k_eff over the fitted frames, on the tape; weighted by their mass, if the run starts empty.
-fn mean_k_eff(model: &dyn ForwardModel, fields: &Fields, run: &dyn Trajectory, regime: &Regime) -> Result<Tensor<1>> {
+fn mean_k_eff(
+    model: &dyn ForwardModel,
+    fields: &Fields,
+    run: &dyn Trajectory,
+    starts_empty: bool,
+) -> Result<Tensor<1>> {
     let cleared = Tensor::cat(run.cleared(fields)?, 0);
     let masses = run.frames().iter().map(|state| Ok(model.weighted(state.clone())?.sum()));
     let masses = Tensor::cat(masses.collect::<Result<_>>()?, 0);
-    Ok(if regime.starts_empty { cleared.sum() / masses.sum() } else { (cleared / masses).mean() })
+    Ok(if starts_empty { cleared.sum() / masses.sum() } else { (cleared / masses).mean() })
 }

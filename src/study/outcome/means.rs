@@ -159,8 +159,9 @@ pub(super) fn by_region(
 pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>) -> Option<Estimate> {
     let has_fit = prediction.frames[0].fitted;
     let counted = prediction.frames.iter().filter(|frame| frame.fitted || !has_fit);
-    // An open surface starts with next to no tracer, whose rate means nothing.
-    let weight = |frame: &FrameScore| if frame.surroundings.is_some() { frame.mass } else { 1.0 };
+    // A run that starts with next to no tracer has a rate there that means nothing.
+    let starts_empty = prediction.frames.iter().any(|frame| frame.surroundings.is_some() || frame.infused != 0.0);
+    let weight = |frame: &FrameScore| if starts_empty { frame.mass } else { 1.0 };
     let (rates, weights): (Vec<f64>, Vec<f64>) =
         counted.filter_map(|frame| Some((frame.k_eff?, weight(frame)))).unzip();
     let mean = finite(dot(&rates, &weights) / weights.iter().sum::<f64>())?;
@@ -173,8 +174,8 @@ pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>)
 /// The efflux at frame `n`, shared among the outermost voxels in proportion to γc.
 fn efflux_by_voxel(prediction: &Prediction, n: usize) -> Vec<f64> {
     let frame = &prediction.frames[n];
-    let fluxes: Vec<f64> =
-        prediction.maps.clearance.iter().zip(&prediction.voxels[n]).map(|(rate, c)| rate * c).collect();
+    let clearance = prediction.clearances.get(n).unwrap_or(&prediction.maps.clearance);
+    let fluxes: Vec<f64> = clearance.iter().zip(&prediction.voxels[n]).map(|(rate, c)| rate * c).collect();
     let area = finite(frame.k_eff.unwrap_or(0.0) * frame.mass / fluxes.iter().sum::<f64>());
     scaled(area.unwrap_or(0.0), &fluxes)
 }

@@ -7,7 +7,7 @@ use super::score::{blow_up, score};
 use super::voxels::PredictedVoxels;
 use crate::field::Field;
 use crate::math::finite_mean;
-use crate::study::brain::{DiscreteBrain, Maps, StoredFields};
+use crate::study::brain::{DiscreteBrain, Maps, StoredFields, domain_of};
 use crate::study::plan::{Experiment, Formulation};
 use crate::transport::{Fields, Form, Solving};
 use crate::{Error, Result};
@@ -22,6 +22,8 @@ pub(crate) struct Prediction {
     /// The list of values of each frame.
     pub voxels: Vec<Vec<f64>>,
     pub frames: Vec<FrameScore>,
+    /// γ at each frame, if terms may change it.
+    pub clearances: Vec<Vec<f64>>,
 }
 
 impl Prediction {
@@ -35,6 +37,7 @@ impl Prediction {
         fit: Option<&Formulation>,
     ) -> Result<Self> {
         let model = experiment.model(brain)?;
+        let clearances = clearances(experiment, brain, fields, times)?;
         let brain = &**brain;
         let conditions = experiment.conditions(brain, times)?;
         let times = conditions.schedule.times();
@@ -60,8 +63,36 @@ impl Prediction {
             stored: StoredFields::of(brain, fields)?.with_detail(detail).with_responses(responses),
             frames: score(brain, experiment, &*run, &voxels, &times, &around, fit.map_or(0, |fit| fit.steps))?,
             voxels,
+            clearances,
         })
     }
+}
+
+/// In the outermost voxels, over the interval that leads to each frame; for the first frame, that leaves it.
+fn clearances(
+    experiment: &Experiment,
+    brain: &Arc<dyn DiscreteBrain>,
+    fields: &Fields,
+    times: &[f64],
+) -> Result<Vec<Vec<f64>>> {
+    if experiment.parts.terms.is_empty() || times.len() < 2 {
+        return Ok(Vec::new());
+    }
+    let domain = domain_of(brain)?;
+    let outermost = brain.mask().outermost();
+    let at = |frame: usize| {
+        let end = frame.max(1);
+        let minute = experiment.window.start() + 0.5 * (times[end - 1] + times[end]) - times[0];
+        let applied = experiment.parts.applied(fields.clone(), &domain, minute)?;
+        let Some(clearance) = &applied.clearance else { return Ok(vec![0.0; outermost.len()]) };
+        Ok(brain
+            .sample(clearance)?
+            .iter()
+            .zip(&outermost)
+            .map(|(rate, &is_outermost)| rate * f64::from(is_outermost))
+            .collect())
+    };
+    (0..times.len()).map(at).collect()
 }
 
 /// A run in this form that blew up is no result.

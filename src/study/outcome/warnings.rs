@@ -27,7 +27,7 @@ const FILLED: f64 = 0.5;
 pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool) -> Vec<String> {
     let window = &experiment.window;
     let mut warnings = Vec::from_iter(
-        still_arriving(window).filter(|_| experiment.bath.is_none() && experiment.parts.terms.is_empty()),
+        still_arriving(window).filter(|_| experiment.bath.is_none() && experiment.parts.start_of_inflow().is_none()),
     );
     // Before its peak, that fails the fit.
     let rise = experiment.inner_rise.as_ref().filter(|rise| !is_fit || window.range.first() >= rise.peak);

@@ -1,9 +1,11 @@
 //! The parts of a run: a user's own, and the terms that the study's settings add.
 
+use std::sync::Arc;
+
 use super::Window;
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::image::{Marks, Mask};
+use crate::image::{Marks, Mask, Scan};
 use crate::math::{Point, all_finite, extremes, norm, sub};
 use crate::optimize::Method;
 use crate::own::{Epochs, Infusion, Parts, Site};
@@ -45,22 +47,22 @@ pub(super) fn all_parts(
         parts = Parts { terms: parts.terms, ..Parts::new() };
     }
     let has_dose = stored.is_some_and(|stored| stored.own_keys().iter().any(|key| key == Infusion::DOSE));
-    if let Some(infusion) = infusion(&study.model, window, task == Task::Calibrate || has_dose, images)? {
-        if task == Task::Calibrate {
-            let [start, end] = infusion.times;
-            let fitted = window.fitted(study)?;
-            let [first, last] = extremes(fitted.times().iter().map(|time| time - window.times[0]));
-            require!(
-                start < last && end > first,
-                "the source does not run during the fitted frames, which span minutes {} to {}: check --source-times and --window",
-                number(first),
-                number(last)
-            );
-        }
+    let seen = if task == Task::Calibrate { window.fitted(study)? } else { window.scan.clone() };
+    if let Some(infusion) = infusion(&study.model, &seen, task == Task::Calibrate || has_dose, images)? {
         parts = parts.with_term("source", infusion);
     }
     if !study.model.epochs.is_empty() {
-        parts = parts.with_term("epochs", epochs(study, task, window)?);
+        // First, so that the ratios do not scale what other terms add.
+        parts.terms.insert(0, ("epochs".into(), Arc::new(epochs(study, task, window)?)));
+    }
+    let [first, last] = extremes(seen.times().iter().map(|time| time - window.times[0]));
+    for (name, term) in parts.terms.iter().filter(|_| task == Task::Calibrate) {
+        require!(
+            term.inflow().is_none_or(|[start, end]| start < last && end > first),
+            "the {name} does not run during the fitted frames, which span minutes {} to {}: check --source-times and --window",
+            number(first),
+            number(last)
+        );
     }
     parts.check()?;
     require!(
@@ -71,7 +73,7 @@ pub(super) fn all_parts(
 }
 
 /// If the dose `is_known` otherwise, the study need not give one.
-fn infusion(model: &Model, window: &Window, is_known: bool, images: &mut Images) -> Result<Option<Infusion>> {
+fn infusion(model: &Model, seen: &Scan, is_known: bool, images: &mut Images) -> Result<Option<Infusion>> {
     let site = match &model.source_site {
         None | Some(Source::Absent) => {
             let has_details = model.source_times.is_some() || model.dose.is_some();
@@ -81,9 +83,9 @@ fn infusion(model: &Model, window: &Window, is_known: bool, images: &mut Images)
             );
             return Ok(None);
         }
-        Some(Source::Vector(point)) if all_finite(point) => at_point(*point, window.scan.mask())?,
+        Some(Source::Vector(point)) if all_finite(point) => at_point(*point, seen.mask())?,
         Some(Source::Image(path)) => {
-            let mask = window.scan.mask();
+            let mask = seen.mask();
             let marked = images.read_marks(mask.grid(), path, "source")?.and(&Marks::of(mask)).to_mask();
             let marked = marked.ok_or_else(|| input_error!("{}: it marks no voxel of the tissue", path.display()))?;
             Site::Region(mask.cells().iter().map(|&cell| f64::from(marked.place(cell).is_some())).collect())
@@ -102,7 +104,7 @@ fn infusion(model: &Model, window: &Window, is_known: bool, images: &mut Images)
         "a simulation needs the source's strength: give --dose, or calibrated --fields"
     );
     model.dose.map_or(Ok(()), |dose| require_positive("the dose", dose))?;
-    let [_, most] = extremes(window.scan.totals());
+    let [_, most] = extremes(seen.totals());
     Ok(Some(Infusion { site, times: minutes.ends(), dose: model.dose.unwrap_or(if most > 0.0 { most } else { 1.0 }) }))
 }
 

@@ -53,9 +53,11 @@ impl<'a> Experiment<'a> {
     pub fn new(study: &Study, data: &'a Data, own: &Parts, task: Task) -> Result<Self> {
         check_own_parts(study, own, task)?;
         let mut series = Series::new(&study.input, data)?;
-        let has_source = study.model.has_source();
-        series.source_start = has_source.then(|| study.model.source_times.map_or(0.0, |minutes| minutes.ends()[0]));
-        let has_inlet = has_source || !own.terms.is_empty() || matches!(study.model.fluid, Fluid::Image(_));
+        let infusion =
+            study.model.has_source().then(|| study.model.source_times.map_or(0.0, |minutes| minutes.ends()[0]));
+        series.source_start = infusion.into_iter().chain(own.start_of_inflow()).reduce(f64::min);
+        let has_source = series.source_start.is_some();
+        let has_inlet = has_source || matches!(study.model.fluid, Fluid::Image(_));
         let inner_rise = (!has_inlet && study.input.check_frames)
             .then(|| InnerRise::of(&series.scan, series.all_times[0], &series.numbers))
             .flatten();
@@ -103,6 +105,8 @@ impl<'a> Experiment<'a> {
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
             bath = Some(Bath::new(&model, &series, &seen, range, known, atlas.as_ref(), &mut images)?);
         }
+        // What rises in a ventricle reaches the tissue through its surface.
+        let inner_rise = inner_rise.filter(|rise| bath.as_ref().is_none_or(|bath| rise.lies_within(&bath.tissue)));
         let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::mesh::{choose_mesh, coarsening, coarser};
 use super::{Experiment, Level};
 use crate::image::Scan;
-use crate::study::brain::{Brain, DiscreteBrain, VoxelBrain};
+use crate::study::brain::{Brain, DiscreteBrain, VoxelBrain, domain_of};
 use crate::study::settings::{DiscretizationChoice, Study};
 use crate::{MeshSettings, Result};
 
@@ -35,10 +35,14 @@ impl Levels {
 
     /// With the reason for a mesh, if one was chosen.
     pub(super) fn new(experiment: &Experiment, fitted: &Scan, is_plain: bool) -> Result<(Self, Option<String>)> {
-        match experiment.study.model.discretization {
-            DiscretizationChoice::Voxels => Ok((Self::on_voxels(experiment, fitted, is_plain)?, None)),
-            _ => Self::on_splines(experiment, fitted, is_plain),
+        let (levels, reason) = match experiment.study.model.discretization {
+            DiscretizationChoice::Voxels => (Self::on_voxels(experiment, fitted, is_plain)?, None),
+            _ => Self::on_splines(experiment, fitted, is_plain)?,
+        };
+        if let Some(coarse) = levels.coarse.as_ref().filter(|_| !experiment.parts.parametrisations.is_empty()) {
+            experiment.parts.check_between([&domain_of(&coarse.brain)?, &domain_of(&levels.fine.brain)?])?;
         }
+        Ok((levels, reason))
     }
 
     fn on_voxels(experiment: &Experiment, fitted: &Scan, is_plain: bool) -> Result<Self> {

@@ -1,6 +1,6 @@
 //! Tracer that rises first within the tissue, as it does around a cannula.
 
-use crate::image::{Marks, Scan};
+use crate::image::{Marks, Mask, Scan};
 use crate::math::{Point, extremes, finite_mean};
 use crate::text::number;
 
@@ -53,6 +53,11 @@ impl InnerRise {
             minutes: [first - 1, peak].map(|frame| scan.times()[frame] - origin),
             peak: numbers[peak],
         })
+    }
+
+    /// Whether it starts in some tissue, and not at its surface or outside.
+    pub fn lies_within(&self, tissue: &Mask) -> bool {
+        Marks::of(tissue).eroded().to_mask().is_some_and(|inner| inner.contains(self.point))
     }
 
     /// What was seen, and what to do.
