@@ -13,7 +13,7 @@ Units are mm and minutes. Frames count from 1, and ranges include both ends.
 
 from . import _core
 from ._benchmarks import benchmark, benchmarks
-from ._commands import calibrate, check_gradient, compare, convert, correct, demo, inspect, phantom, simulate
+from ._commands import calibrate, check_gradient, compare, convert, correct, demo, inspect, phantom, register, simulate
 from ._errors import ComputationError, FileError, GlymphError, GlymphWarning, InputError, UsageError
 from ._laplace import Laplace
 from ._linear import LinearMap
@@ -54,5 +54,6 @@ __all__ = [
     "inspect",
     "load",
     "phantom",
+    "register",
     "simulate",
 ]

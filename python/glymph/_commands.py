@@ -95,6 +95,14 @@ def compare(
 
 
 @_documented
+def register(
+    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.RegisterOptions]
+) -> Result:
+    """Undoes the rigid motion of the head. The result has the `series`, and a table of the `motion`."""
+    return _result("register", frames, {"mask": mask, **keywords})
+
+
+@_documented
 def convert(
     frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.ConvertOptions]
 ) -> Result:

@@ -77,6 +77,9 @@ def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
     """With its values as they are in memory, whatever type its header would round them to."""
     try:
         values = _storable(_values(name, image))
+        if isinstance(image, nibabel.Minc1Image) and values.ndim == 4:
+            image = _with_time_last(image, values)
+            values = np.asarray(image.dataobj)
         kind = nibabel.Nifti2Image if isinstance(image, nibabel.Nifti2Pair) else nibabel.Nifti1Image
         copy = kind(values, image.affine, image.header, dtype=values.dtype)
         if isinstance(image, nibabel.MGHImage) and values.ndim == 4:
@@ -91,6 +94,21 @@ def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
     except (*UNREADABLE, np.linalg.LinAlgError) as error:
         raise InputError(f"`{name}` is no valid image: {error}") from error
     return path
+
+
+def _with_time_last(image: SpatialImage, values: NDArray[Any]) -> nibabel.Nifti1Image:
+    """MINC has time as its first axis, with a step in seconds."""
+    turned = nibabel.Nifti1Image(np.moveaxis(values, 0, -1), image.affine, dtype=values.dtype)
+    turned.header.set_xyzt_units("mm", "sec")
+    turned.header["pixdim"][4] = image.header.get_zooms()[0]
+    return turned
+
+
+def may_have_lost_times(image: object) -> bool:
+    """Whether this is a series that nibabel has reoriented, which leaves a view of the array and no trace of the file."""
+    if not isinstance(image, SpatialImage) or image.ndim != 4 or SIDECAR in image.extra or image.get_filename():
+        return False
+    return isinstance(image.dataobj, np.ndarray) and not image.dataobj.flags.forc
 
 
 def _write_sidecar(image: SpatialImage, path: Path) -> None:

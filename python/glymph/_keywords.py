@@ -3,6 +3,7 @@
 import difflib
 import json
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +14,8 @@ from nibabel.spatialimages import SpatialImage
 
 from . import _core
 from ._arrays import real_numbers
-from ._errors import InputError, UsageError
-from ._images import image_of_array, opened, own_file, write_image
+from ._errors import GlymphWarning, InputError, UsageError
+from ._images import image_of_array, may_have_lost_times, opened, own_file, write_image
 from ._scratch import Scratch, new_scratch
 
 
@@ -33,6 +34,11 @@ OTHERS = ("study", "affine", "threads", "progress", "callback", "parts")
 # Of what a flag can take: the kinds that are two ends, and those that may be an image.
 RANGES = ("frame-range", "minute-range")
 IMAGES = ("image", "images", "scalar", "vector")
+
+LOST_TIMES = (
+    "the frames seem to have been reoriented in memory, which loses their file's sidecar, so their times are the "
+    "header's even ones: give `times` or `interval`, or the file itself, which needs no reorienting"
+)
 
 
 def flags(command: str) -> dict[str, Flag]:
@@ -57,6 +63,8 @@ class Arguments:
                 )
         if "study" not in given and _is_path(frames) and _path(frames).lower().endswith(".toml"):
             given["study"] = given.pop("frames")
+        if may_have_lost_times(given.get("frames")) and not {"times", "interval", "study"} & given.keys():
+            warnings.warn(LOST_TIMES, GlymphWarning, stacklevel=5)
         self._scratch = new_scratch()
         self._affine = given.pop("affine", None)
         self._uses_affine = False

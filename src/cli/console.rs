@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::own::Parts;
 use crate::study::commands::Search;
-use crate::study::{Study, Watch};
+use crate::study::{Progress, Study, Watch};
 
 /// Takes all that a command has to say.
 pub trait Console: Sync {
@@ -41,7 +41,13 @@ pub trait Console: Sync {
 
 impl dyn Console + '_ {
     pub(super) fn watching<T>(&self, study: &Study, job: impl FnOnce(&mut Watch) -> T) -> T {
-        job(&mut *self.watch(study))
+        let mut watch = self.watch(study);
+        job(&mut |progress| {
+            if let Progress::Warning(warning) = progress {
+                self.warn(warning);
+            }
+            watch(progress)
+        })
     }
 
     pub(super) fn warn_of_all(&self, warnings: &[String]) {

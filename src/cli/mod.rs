@@ -26,7 +26,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     keep_freed_memory();
     let matches = command().get_matches_from(arguments);
     let (name, matches) = matches.subcommand().expect("a subcommand is required");
-    let terminal = Terminal { prints_json: matches.get_flag("json") };
+    let terminal = Terminal::new(matches.get_flag("json"));
     let Err(error) = run(name, matches, &terminal) else { return 0 };
     terminal.note(&format!("error: {error}"));
     match error {

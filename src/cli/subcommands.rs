@@ -47,6 +47,14 @@ pub(super) const ALL: &[Subcommand] = &[
         run: commands::inspect,
     },
     Subcommand {
+        name: "register",
+        about: "Undo the rigid motion of the head between the frames",
+        examples: &["--frames raw.nii.gz --mask mask.nii.gz --out registered"],
+        groups: Some(&[Scan]),
+        out: Some("registered"),
+        run: commands::register,
+    },
+    Subcommand {
         name: "convert",
         about: "Turn a spoiled gradient-echo series, or a series of T1 maps, into a concentration in mM",
         examples: &[

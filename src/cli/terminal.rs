@@ -1,8 +1,10 @@
 //! Progress on standard error, and results on standard output.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::Write;
 use std::ops::ControlFlow;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -20,7 +22,15 @@ const LONG_RUN: f64 = 60.0;
 
 /// It does not mind a closed pipe.
 pub(super) struct Terminal {
-    pub prints_json: bool,
+    prints_json: bool,
+    /// The warnings that it has given, since each is given once.
+    warned: Mutex<HashSet<String>>,
+}
+
+impl Terminal {
+    pub fn new(prints_json: bool) -> Self {
+        Self { prints_json, warned: Mutex::default() }
+    }
 }
 
 impl Console for Terminal {
@@ -29,7 +39,9 @@ impl Console for Terminal {
     }
 
     fn warn(&self, warning: &str) {
-        note(format_args!("warning: {warning}"));
+        if self.warned.lock().is_ok_and(|mut warned| warned.insert(warning.into())) {
+            note(format_args!("warning: {warning}"));
+        }
     }
 
     fn watch(&self, study: &Study) -> Box<Watch<'_>> {
@@ -101,6 +113,7 @@ impl Meter {
                 self.bar.set_position(record.iteration as u64);
                 self.bar.set_message(text);
             }
+            Progress::Warning(_) => {}
         }
         ControlFlow::Continue(())
     }

@@ -1,5 +1,6 @@
 //! The axes along which programs store the components of a vector.
 
+use crate::math::Point;
 use crate::text::named_enum::named_enum;
 
 named_enum! {
@@ -12,5 +13,20 @@ named_enum! {
         Lps = "lps",
         /// FSL's: the image's own axes, with the first reversed if they are right-handed.
         Fsl = "fsl",
+    }
+}
+
+/// The direction of each component, as a NRRD file states it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct MeasurementFrame {
+    /// In NIfTI's world.
+    pub directions: [Point; 3],
+    /// Whether they differ from the axes of the file's space, which programs also write when they know no better.
+    pub is_turned: bool,
+}
+
+impl MeasurementFrame {
+    pub fn to_world(self, components: Point) -> Point {
+        std::array::from_fn(|axis| (0..3).map(|n| components[n] * self.directions[n][axis]).sum())
     }
 }

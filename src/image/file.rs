@@ -33,6 +33,11 @@ impl Volumes {
         self.contents.interval
     }
 
+    /// The minute of each volume, if the header lists them.
+    pub fn times(&self) -> Option<Vec<f64>> {
+        self.contents.times.clone()
+    }
+
     /// What is doubtful in the file, each with its path.
     pub fn warnings(&self) -> Vec<String> {
         self.contents.warnings.iter().map(|warning| format!("{}: {warning}", self.path.display())).collect()
@@ -50,7 +55,8 @@ impl Volumes {
             interval: self.interval(),
             warnings: self.warnings(),
             vector_axes: self.contents.vector_axes,
-            is_symmetric_matrix: self.contents.is_symmetric_matrix,
+            measurement_frame: self.contents.measurement_frame,
+            tensor_volumes: self.contents.tensor_volumes,
             segments: self.contents.segments,
             ..image.map_err(|error| error.about(self.path.display()))?
         })

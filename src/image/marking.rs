@@ -51,6 +51,10 @@ impl Marking {
         let is_filled = support.count() as f64 > FILLED * values.len() as f64;
         let flatness = flatness(values.view(), zero, top);
         let is_flat = flatness > if is_whole || greatest > 1.25 { FLAT } else { VERY_FLAT };
+        // A side of an atlas may have negative labels.
+        if is_whole && least < 0.0 && is_flat && !is_filled && positive.count() > 0 {
+            return Ok(Self { marks: support, note: None });
+        }
         if positive.count() == 0 || (is_flat && (is_whole || !is_filled)) {
             let note =
                 (!is_whole && flatness < 1.0).then_some("it is read as scaled labels: every voxel above zero counts");
@@ -82,7 +86,7 @@ impl Marking {
 }
 
 impl Mask {
-    /// The voxels that an image marks. Of labels, those are all above zero; of a brain with nothing around it, all
+    /// The voxels that an image marks. Of labels, those are all but the background; of a brain with nothing around it, all
     /// that are not zero; and of a soft mask, those above half its top.
     pub fn from_image(image: &Image) -> Result<Self> {
         Marking::of(image)?.marks.require_mask()

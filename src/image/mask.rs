@@ -42,6 +42,11 @@ impl Mask {
         Ok(Self { grid, axes, places, cells })
     }
 
+    /// Every voxel of a grid.
+    pub(crate) fn whole(grid: &Grid) -> Result<Self> {
+        Self::new(*grid, Array3::from_elem(grid.shape(), true).view())
+    }
+
     /// The grid.
     pub fn grid(&self) -> &Grid {
         &self.grid
@@ -197,7 +202,8 @@ impl Mask {
         self.cells.iter().map(|&cell| voxel_of(&self.grid, self.axes, cell))
     }
 
-    fn origin(&self) -> Point {
+    /// Where the first cell lies, in model coordinates.
+    pub(crate) fn origin(&self) -> Point {
         self.grid.to_model(self.grid.world(voxel_of(&self.grid, self.axes, [0; 3])))
     }
 }

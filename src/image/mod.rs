@@ -15,6 +15,7 @@ mod sidecar;
 mod vectors;
 mod volume;
 
+pub(crate) use axes::MeasurementFrame;
 pub use axes::VectorAxes;
 pub(crate) use file::Volumes;
 pub(crate) use formats::{FileName, Format, are_copies, companions, partner};
@@ -25,5 +26,5 @@ pub use mask::Mask;
 pub(crate) use placement::Placement;
 pub use range::FrameRange;
 pub use scan::{Change, Scan};
-pub(crate) use sidecar::{Sidecar, Start};
+pub(crate) use sidecar::{Sidecar, Start, sidecar_keys};
 pub use volume::Image;

@@ -124,9 +124,18 @@ impl Scan {
         Ok(self)
     }
 
-    fn means_in_time(&self, frames: Range<usize>) -> Vec<f64> {
+    /// The mean of each voxel over the frames with these indices.
+    pub(crate) fn means_in_time(&self, frames: Range<usize>) -> Vec<f64> {
         let mean = |voxel: usize| finite_mean(self.frames[frames.clone()].iter().map(|frame| frame[voxel]));
         (0..self.mask.count()).map(mean).collect()
+    }
+
+    /// Divides each frame by its gain, in the mask and around it.
+    pub(crate) fn divide_by(&mut self, gains: &[f64]) {
+        for (frame, gain) in self.frames.iter_mut().zip(gains) {
+            frame.iter_mut().for_each(|value| *value /= gain);
+        }
+        self.around.iter_mut().for_each(|around| around.divide_by(gains));
     }
 
     fn compare_with(&mut self, means: &[f64], change: Change, faint: f64) {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+use chrono::{DateTime, Days, NaiveDate, NaiveDateTime, NaiveTime, Timelike};
 use serde_json::Value;
 
 use super::{Format, partner};
@@ -21,7 +21,13 @@ const SAME_TIME: f64 = 1.0 / 60.0;
 /// When an acquisition began.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Start {
-    Dated(NaiveDateTime),
+    Dated {
+        local: NaiveDateTime,
+        /// If the zone is stated.
+        universal: Option<NaiveDateTime>,
+    },
+    /// At a time of day, in a study or a series that began on this date and may have passed a midnight.
+    AfterDate(NaiveDateTime),
     /// Minutes after a midnight.
     Clock(f64),
 }
@@ -32,8 +38,12 @@ pub(crate) struct Sidecar {
     pub path: PathBuf,
     /// `VolumeTiming` or `FrameTimesStart`: when each volume began.
     pub times: Option<Vec<f64>>,
-    /// `FrameDuration` or `AcquisitionDuration`: one for all volumes, or one for each.
+    /// `FrameDuration` or `FrameAcquisitionDuration`: one for all volumes, or one for each.
     pub durations: Option<Vec<f64>>,
+    /// `AcquisitionDuration`: that of the whole file; or, as BIDS once had it, that of a volume.
+    pub whole_duration: Option<Vec<f64>>,
+    /// `NumberOfAverages`.
+    pub averages: Option<f64>,
     /// `RepetitionTime`.
     pub interval: Option<f64>,
     pub start: Option<Start>,
@@ -47,8 +57,7 @@ impl Sidecar {
     }
 
     fn read(path: &Path) -> Result<Self> {
-        let json: Value = serde_json::from_str(&read_text(path)?)
-            .map_err(|error| input_error!("this sidecar is not JSON: {error}"))?;
+        let json = read_keys(path)?;
         let volume_times = minutes(&json, "VolumeTiming")?;
         let frame_times = minutes(&json, "FrameTimesStart")?;
         if let (Some(a), Some(b)) = (&volume_times, &frame_times) {
@@ -61,11 +70,24 @@ impl Sidecar {
         Ok(Self {
             path: path.to_owned(),
             times: volume_times.or(frame_times),
-            durations: minutes(&json, "FrameDuration")?.or(minutes(&json, "AcquisitionDuration")?),
+            durations: minutes(&json, "FrameDuration")?.or(minutes(&json, "FrameAcquisitionDuration")?),
+            whole_duration: minutes(&json, "AcquisitionDuration")?,
+            averages: json["NumberOfAverages"].as_f64(),
             interval: json["RepetitionTime"].as_f64().map(|seconds| seconds / 60.0),
             start: start(&json)?,
         })
     }
+}
+
+/// All that the sidecar of an image says, if it has one that can be read.
+pub(crate) fn sidecar_keys(image: &Path) -> Option<Value> {
+    read_keys(&partner(image, Format::Json)?).ok()
+}
+
+fn read_keys(path: &Path) -> Result<Value> {
+    // Python writes these words, which JSON lacks. In a text they do no harm, since no key that is read could hold them.
+    let text = ["-Infinity", "Infinity", "NaN"].iter().fold(read_text(path)?, |text, word| text.replace(word, "null"));
+    serde_json::from_str(&text).map_err(|error| input_error!("this sidecar is not JSON: {error}"))
 }
 
 /// From a number of seconds, or a list of them.
@@ -81,7 +103,7 @@ fn minutes(json: &Value, key: &str) -> Result<Option<Vec<f64>>> {
 fn parsed<T>(json: &Value, key: &str, example: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {
     let text = match &json[key] {
         Value::Null => return Ok(None),
-        Value::String(text) if ["", "n/a"].contains(&text.trim()) => return Ok(None),
+        Value::String(text) if ["", "n/a", "null"].contains(&text.trim()) => return Ok(None),
         Value::String(text) => text.trim().to_owned(),
         other => other.to_string(),
     };
@@ -89,32 +111,47 @@ fn parsed<T>(json: &Value, key: &str, example: &str, parse: impl Fn(&str) -> Opt
 }
 
 fn start(json: &Value) -> Result<Option<Start>> {
-    let clock = parsed(json, "AcquisitionTime", "14:05:30", |text| {
-        CLOCK_FORMATS.iter().find_map(|format| NaiveTime::parse_from_str(text, format).ok())
-    })?;
+    let clock = parsed(json, "AcquisitionTime", "14:05:30", time_of_day)?;
     if let Some((local, universal)) = parsed(json, "AcquisitionDateTime", "2024-05-17T14:05:30", moment)? {
         require!(
-            clock
-                .is_none_or(|clock| [local, universal].iter().any(|moment| (moment.time() - clock).num_minutes() == 0)),
+            clock.is_none_or(|clock| [local]
+                .iter()
+                .chain(&universal)
+                .any(|moment| (moment.time() - clock).num_minutes() == 0)),
             "its AcquisitionTime contradicts its AcquisitionDateTime: remove one, or give --times"
         );
-        return Ok(Some(Start::Dated(universal)));
+        return Ok(Some(Start::Dated { local, universal }));
     }
     let Some(clock) = clock else { return Ok(None) };
-    for key in ["AcquisitionDate", "SeriesDate", "StudyDate"] {
+    let dated = |local: NaiveDateTime| Start::Dated { local, universal: None };
+    for level in ["Acquisition", "Series", "Study"] {
         let parse = |text: &str| DATE_FORMATS.iter().find_map(|format| NaiveDate::parse_from_str(text, format).ok());
-        if let Some(date) = parsed(json, key, "2024-05-17", parse)? {
-            return Ok(Some(Start::Dated(date.and_time(clock))));
-        }
+        let Some(date) = parsed(json, &format!("{level}Date"), "2024-05-17", parse)? else { continue };
+        let on_that_day = date.and_time(clock);
+        return Ok(Some(match parsed(json, &format!("{level}Time"), "14:05:30", time_of_day)? {
+            // A series may be stamped some minutes after its first frame.
+            Some(began) if (began - clock).num_hours() >= 1 => {
+                dated(on_that_day.checked_add_days(Days::new(1)).unwrap_or(on_that_day))
+            }
+            Some(_) => dated(on_that_day),
+            None => Start::AfterDate(on_that_day),
+        }));
     }
     let seconds = f64::from(clock.num_seconds_from_midnight()) + 1e-9 * f64::from(clock.nanosecond());
     Ok(Some(Start::Clock(seconds / 60.0)))
 }
 
+fn time_of_day(text: &str) -> Option<NaiveTime> {
+    // DICOM's HHMMSS loses its leading zeros when it is stored as a number.
+    let digits = text.split('.').next().filter(|whole| whole.bytes().all(|byte| byte.is_ascii_digit()));
+    let padded = "0".repeat(digits.map_or(0, |whole| 6usize.saturating_sub(whole.len()))) + text;
+    CLOCK_FORMATS.iter().find_map(|format| NaiveTime::parse_from_str(&padded, format).ok())
+}
+
 /// By the local clock, and in universal time if the text has a zone, so that summer time does not count.
-fn moment(text: &str) -> Option<(NaiveDateTime, NaiveDateTime)> {
+fn moment(text: &str) -> Option<(NaiveDateTime, Option<NaiveDateTime>)> {
     MOMENT_FORMATS.iter().find_map(|format| match DateTime::parse_from_str(text, &format!("{format}%#z")) {
-        Ok(zoned) => Some((zoned.naive_local(), zoned.naive_utc())),
-        Err(_) => NaiveDateTime::parse_from_str(text, format).ok().map(|local| (local, local)),
+        Ok(zoned) => Some((zoned.naive_local(), Some(zoned.naive_utc()))),
+        Err(_) => NaiveDateTime::parse_from_str(text, format).ok().map(|local| (local, None)),
     })
 }

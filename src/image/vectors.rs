@@ -22,7 +22,8 @@ impl Image {
         })
     }
 
-    fn map_vectors(mut self, map: impl Fn(Point) -> Point) -> Self {
+    /// The image must have three volumes.
+    pub(crate) fn map_vectors(mut self, map: impl Fn(Point) -> Point) -> Self {
         for mut components in self.values.lanes_mut(ndarray::Axis(3)) {
             let mapped = map([0, 1, 2].map(|axis| components[axis]));
             components.assign(&ndarray::aview1(&mapped));

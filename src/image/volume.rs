@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array4, ArrayView4};
 
-use super::{Grid, VectorAxes};
+use super::{Grid, MeasurementFrame, VectorAxes};
 use crate::Result;
 use crate::error::{require, require_positive};
 use crate::math::{Point, indices};
@@ -19,8 +19,10 @@ pub struct Image {
     pub(super) warnings: Vec<String>,
     /// Along what the components of a vector lie, if the file says.
     pub(crate) vector_axes: Option<VectorAxes>,
-    /// Whether the file states that the volumes are the lower triangle of a symmetric matrix.
-    pub(crate) is_symmetric_matrix: bool,
+    /// The axes of a vector's or a tensor's components, if the file gives them one by one.
+    pub(crate) measurement_frame: Option<MeasurementFrame>,
+    /// Which volumes hold xx, yy, zz, xy, xz and yz, if the file states that it holds a tensor.
+    pub(crate) tensor_volumes: Option<[usize; 6]>,
     /// The name of each label, if the file is a segmentation.
     pub(crate) segments: BTreeMap<i64, String>,
 }
@@ -41,7 +43,8 @@ impl Image {
             interval: None,
             warnings: Vec::new(),
             vector_axes: None,
-            is_symmetric_matrix: false,
+            measurement_frame: None,
+            tensor_volumes: None,
             segments: BTreeMap::new(),
         })
     }
@@ -79,7 +82,12 @@ impl Image {
 
     /// With all other values missing: a map of a positive quantity is zero where nothing was measured.
     pub(crate) fn where_positive(&self) -> Self {
-        Self { values: self.values.mapv(|value| if value > 0.0 { value } else { f64::NAN }), ..self.clone() }
+        self.where_within(f64::MIN_POSITIVE..f64::INFINITY)
+    }
+
+    /// With all other values missing.
+    pub(crate) fn where_within(&self, range: std::ops::Range<f64>) -> Self {
+        Self { values: self.values.mapv(|value| if range.contains(&value) { value } else { f64::NAN }), ..self.clone() }
     }
 
     /// The first volume's value in the voxel that holds a world position.

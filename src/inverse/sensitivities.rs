@@ -126,7 +126,7 @@ impl Sensitivities {
         let mut loads = Vec::new();
         if let [Some(change)] = directions.of(Field::ThroughFlow) {
             let surface = transport.surface()?;
-            let change = change - surface.pieces.t().dot(&surface.means.dot(change));
+            let change = surface.columns_without_means(change);
             let flow =
                 column(transport.through_flow(&self.run.fields)?.unwrap_or_else(|| self.run.last().zeros_like()));
             let slope = flow.mapv(|g| g * (g * g + 2.0 * SMOOTHING.powi(2)) / (g * g + SMOOTHING.powi(2)).powf(1.5));

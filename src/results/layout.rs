@@ -5,8 +5,8 @@ use std::path::{Component, Path, PathBuf};
 
 use super::names::{
     Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, FLUID, FRAMES,
-    FSL_VELOCITY, HISTORY, MASK, MEASURED, PECLET, PLOTS, PREDICTED, REGIONS, REPORT, SERIES, STORED, STUDY, SUMMARY,
-    TABLE, TISSUE, TRACKS, VTK, image_file,
+    FSL_VELOCITY, HISTORY, MASK, MEASURED, MOTION, PECLET, PLOTS, PREDICTED, REGIONS, REPORT, SERIES, SERIES_TIMES,
+    STORED, STUDY, SUMMARY, TABLE, TISSUE, TRACKS, VTK, image_file,
 };
 use crate::field::Field;
 use crate::study::StoredFields;
@@ -18,10 +18,12 @@ pub(super) enum Layout {
     Conversion,
     Correction,
     Phantom,
+    Registration,
 }
 
 impl Layout {
-    const ALL: [Self; 5] = [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom];
+    const ALL: [Self; 6] =
+        [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom, Self::Registration];
 
     /// The kind of the results that an index in this folder lists.
     pub fn of_results(folder: &Path) -> Option<Self> {
@@ -52,6 +54,7 @@ impl Layout {
             Self::Correction => {
                 [Field::Velocity.key(), FSL_VELOCITY, DIVERGENCE_BEFORE, DIVERGENCE_AFTER].map(image_file).into()
             }
+            Self::Registration => vec![image_file(SERIES), SERIES_TIMES.into(), MOTION.into()],
             Self::Phantom => {
                 let scan = [SERIES, MASK, &Aspect::Truth.stem(Field::Diffusivity)].map(image_file);
                 of_fields(Aspect::Truth).chain(scan).collect()

@@ -13,6 +13,7 @@ mod names;
 mod page;
 mod phantom;
 mod plot;
+mod registration;
 mod report;
 pub(crate) mod run;
 pub(crate) mod table;

@@ -13,6 +13,10 @@ pub(super) const REGIONS: &str = "regions.csv";
 pub(super) const CORRELATIONS: &str = "correlations.csv";
 pub(super) const CONCENTRATION_TIMES: &str = "concentration.json";
 
+// Of a registration.
+pub(super) const SERIES_TIMES: &str = "series.json";
+pub(super) const MOTION: &str = "motion.csv";
+
 // Of a comparison. The last is the folder of each run's spline fields.
 pub(super) const TABLE: &str = "table.csv";
 pub(super) const HISTORY: &str = "history.csv";

@@ -26,8 +26,8 @@ pub use commands::{
     Benchmark, Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings,
     calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
 };
-pub(crate) use commands::{Conversion, convert};
-pub use data::{Checksum, Data, Inspection};
+pub(crate) use commands::{Conversion, Registration, convert, register};
+pub use data::{Checksum, Data, Inspection, Trace};
 pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
 pub use outcome::{Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
 pub use progress::{Progress, Record, Watch, quietly};

@@ -18,6 +18,8 @@ pub enum Progress<'a> {
     Share(f64),
     /// The optimizer has reached a new iterate.
     Iteration(&'a Record),
+    /// Something is doubtful in the input. It comes before the long work, and the results hold it too.
+    Warning(&'a str),
 }
 
 /// Where a calibration stood after an iteration, and what it had cost.
@@ -52,6 +54,13 @@ pub fn quietly(_: Progress) -> ControlFlow<()> {
 
 pub(crate) fn announce(watch: &mut Watch, stage: &str) {
     let _ = watch(Progress::Stage(stage));
+}
+
+/// Said before the long work, so that there is time to stop it.
+pub(crate) fn warn_early(watch: &mut Watch, warnings: &[String]) {
+    for warning in warnings {
+        let _ = watch(Progress::Warning(warning));
+    }
 }
 
 /// Announces a stage that begins at about this share of a calibration's time.

@@ -1,20 +1,20 @@
 //! The constant operators of an open surface.
 
 use burn::tensor::Tensor;
-use ndarray::Array2;
+use ndarray::{Array2, aview1};
 
 use crate::Result;
 use crate::ops::tape::to_vec;
-use crate::ops::{Discretization, Operator, WeakForm};
+use crate::ops::{Discretization, Operator, Places, WeakForm};
 
 #[derive(Debug)]
 pub(crate) struct Surface {
     /// ∫ q g over Γ.
     pub mass: Operator,
-    /// A row for each connected piece of Ω, with 1 for each of its functions.
-    pub pieces: Array2<f64>,
-    /// The rows that give a field's mean over the surface of each piece.
-    pub means: Array2<f64>,
+    /// The connected piece of Ω that each function belongs to.
+    pieces: Places,
+    /// Each function's share of its piece's surface.
+    shares: Vec<f64>,
 }
 
 impl Surface {
@@ -24,29 +24,34 @@ impl Surface {
         let size = ops.space().size();
         let areas = to_vec(mass.apply(ops.tensor(vec![1.0; size]))?);
         let members = connected_pieces(&coupling.to_sparse());
-        let mut pieces = Array2::zeros([members.len(), size]);
-        let mut means = pieces.clone();
-        for (piece, functions) in members.iter().enumerate() {
-            let area: f64 = functions.iter().map(|&function| areas[function]).sum();
-            for &function in functions {
-                pieces[[piece, function]] = 1.0;
-                means[[piece, function]] = if area > 0.0 { areas[function] / area } else { 0.0 };
-            }
-        }
-        Ok(Self { mass, pieces, means })
+        let mut numbers = vec![0; size];
+        members
+            .iter()
+            .enumerate()
+            .for_each(|(piece, functions)| functions.iter().for_each(|&function| numbers[function] = piece));
+        let pieces = Places::new(ops.engine(), numbers, members.len());
+        let totals = pieces.picked(&pieces.summed(&areas));
+        let shares =
+            areas.iter().zip(totals).map(|(area, total)| if total > 0.0 { area / total } else { 0.0 }).collect();
+        Ok(Self { mass, pieces, shares })
     }
 
     /// A field less its mean over the surface of each piece.
     pub(super) fn without_means(&self, ops: &Discretization, field: Tensor<1>) -> Tensor<1> {
-        let tensor = |matrix: &Array2<f64>| -> Tensor<2> {
-            ops.tensor(matrix.iter().copied().collect::<Vec<_>>()).reshape([matrix.nrows(), matrix.ncols()])
-        };
-        let means = (tensor(&self.means) * field.clone().unsqueeze()).sum_dim(1);
-        field - (tensor(&self.pieces) * means).sum_dim(0).squeeze_dim(0)
+        field.clone() - self.pieces.gather(self.pieces.scatter(field * ops.tensor(&self.shares[..])))
+    }
+
+    /// The same for each column.
+    pub fn columns_without_means(&self, fields: &Array2<f64>) -> Array2<f64> {
+        let mut centred = fields.clone();
+        for mut field in centred.columns_mut() {
+            let weighted = Vec::from_iter(field.iter().zip(&self.shares).map(|(value, share)| value * share));
+            field -= &aview1(&self.pieces.picked(&self.pieces.summed(&weighted)));
+        }
+        centred
     }
 }
 
-/// The rows of each piece of a symmetric matrix's graph.
 fn connected_pieces(matrix: &sprs::CsMat<f64>) -> Vec<Vec<usize>> {
     let neighbours = |row: usize| {
         let entries = matrix.outer_view(row).expect("a row of the matrix");

@@ -5,6 +5,7 @@ mod compare;
 mod convert;
 mod correct;
 mod inspect;
+mod register;
 mod report;
 mod run;
 
@@ -13,5 +14,6 @@ pub(super) use compare::compare;
 pub(super) use convert::convert;
 pub(super) use correct::correct;
 pub(super) use inspect::{inspect, phantom};
+pub(super) use register::register;
 pub(super) use report::report;
 pub(super) use run::{DEMO_FOLDER, calibrate, demo, simulate};

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use clap::ArgMatches;
 use clap::parser::ValueSource;
 
-use crate::Result;
 use crate::cli::console::Console;
 use crate::cli::request::{self, load, out, overwrites};
 use crate::cli::terminal::columns;
@@ -17,6 +16,7 @@ use crate::results::Folder;
 use crate::results::run::{findings, frame_table, region_table, status};
 use crate::study::{self, Data, Outcome, Study, Watch};
 use crate::text::file_names;
+use crate::{Error, Result};
 
 pub(in crate::cli) const DEMO_FOLDER: &str = "glymph-demo";
 
@@ -84,9 +84,13 @@ fn run_and_save(
     if data.frame_files().len() > 1 {
         console.note(&format!("Frames in this order: {}", file_names(data.frame_files())));
     }
-    // Said before the long work too, so that there is time to stop it.
-    console.warn_of_all(&[data.warnings(), &data.faults(&study.input)?].concat());
-    let outcome = console.watching(study, |watch| run(study, data, &console.parts(), watch))?;
+    console.warn_of_all(data.warnings());
+    let outcome = console.watching(study, |watch| run(study, data, &console.parts(), watch));
+    // A fault of the frames may be why a run cannot start.
+    if let Err(Error::Input(_)) = outcome {
+        console.warn_of_all(&data.faults(&study.input).unwrap_or_default());
+    }
+    let outcome = outcome?;
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;
     let summary = &outcome.summary;

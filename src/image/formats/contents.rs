@@ -6,7 +6,7 @@ use std::io::Read;
 use super::voxels::Encoding;
 use crate::Result;
 use crate::error::require;
-use crate::image::{Grid, VectorAxes};
+use crate::image::{Grid, MeasurementFrame, VectorAxes};
 
 /// The most volumes in one file, which is all that NIfTI-1 can hold.
 const MAX_VOLUMES: usize = i16::MAX as usize;
@@ -20,8 +20,11 @@ pub(in crate::image) struct Contents {
     pub interval: Option<f64>,
     /// Along what the components lie, if the volumes are those of a vector and the file says so.
     pub vector_axes: Option<VectorAxes>,
-    /// Whether the file states that its volumes are the lower triangle of a symmetric matrix.
-    pub is_symmetric_matrix: bool,
+    pub measurement_frame: Option<MeasurementFrame>,
+    /// Which volumes hold xx, yy, zz, xy, xz and yz, if the file states that it holds a tensor.
+    pub tensor_volumes: Option<[usize; 6]>,
+    /// The minute of each volume.
+    pub times: Option<Vec<f64>>,
     /// The name of each label of a segmentation.
     pub segments: BTreeMap<i64, String>,
     pub warnings: Vec<String>,
@@ -38,7 +41,9 @@ impl Contents {
             volumes,
             interval: None,
             vector_axes: None,
-            is_symmetric_matrix: false,
+            measurement_frame: None,
+            tensor_volumes: None,
+            times: None,
             segments: BTreeMap::new(),
             warnings: Vec::new(),
             encoding,

@@ -25,6 +25,7 @@ pub(crate) fn companions(path: &Path) -> Vec<PathBuf> {
     match FileName::of(path).format {
         Some(Format::Header) => beside([Format::Voxels, Format::Matlab]),
         Some(Format::Voxels) => beside([Format::Header, Format::Matlab]),
+        Some(Format::Nifti) => nifti::matrices_beside(path).map(|(file, _)| file).into_iter().collect(),
         Some(Format::Nrrd) => nrrd::detached_voxels(path).into_iter().collect(),
         _ => Vec::new(),
     }

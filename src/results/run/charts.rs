@@ -2,7 +2,7 @@
 
 use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
-use crate::study::{Errors, FrameScore, Summary};
+use crate::study::{Errors, FrameScore, Summary, Trace};
 
 pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
     let frames = &summary.frames;
@@ -55,5 +55,28 @@ pub(super) fn plots(summary: &Summary) -> Vec<Plot> {
         // They explain the total tracer, and so follow it.
         plots.splice(1..1, [surroundings, exchange]);
     }
-    plots.into_iter().map(|plot| plot.counted_in(summary.time_unit())).collect()
+    plots.into_iter().chain(traces(summary)).map(|plot| plot.counted_in(summary.time_unit())).collect()
+}
+
+/// The motion of the head and the drift of the signal, over all frames.
+fn traces(summary: &Summary) -> [Plot; 2] {
+    let line = |value: fn(&Trace) -> Option<f64>| {
+        summary.traces.iter().filter_map(move |trace| {
+            Some((summary.times.get(trace.frame.wrapping_sub(1))? - summary.times[0], value(trace)))
+        })
+    };
+    let title =
+        if summary.settings.input.register { "Motion of the head, which was undone" } else { "Motion of the head" };
+    [
+        Plot::new("motion", title, "minutes since the first frame", "mm")
+            .line("displacement", line(|trace| trace.error.map(|_| trace.displacement)))
+            .line("its standard error", line(|trace| trace.error)),
+        Plot::new(
+            "drift",
+            "Drift of the signal, which was undone",
+            "minutes since the first frame",
+            "% of the baseline",
+        )
+        .line("gain", line(|trace| trace.gain.map(|gain| 100.0 * (gain - 1.0)))),
+    ]
 }

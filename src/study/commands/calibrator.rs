@@ -15,7 +15,7 @@ use crate::study::fit::{
 };
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::{Milestone, Record, Stopwatch, Watch, announce, reach};
+use crate::study::progress::{Milestone, Record, Stopwatch, Watch, announce, reach, warn_early};
 use crate::study::settings::{Study, Task};
 use crate::transport::Fields;
 use crate::{Error, Result};
@@ -38,6 +38,7 @@ impl<'a> Calibrator<'a> {
     pub fn new(study: &Study, data: &'a Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, parts, Task::Calibrate)?;
+        warn_early(watch, &experiment.warnings);
         let plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
         let coarse = fit_coarsely(&plan, watch)?.map(Box::new);
         let fitting = Box::new(Fitting::new(&plan, coarse.as_deref())?);

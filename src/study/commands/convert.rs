@@ -32,7 +32,7 @@ pub(crate) fn convert(study: &Study) -> Result<Conversion> {
         not_inverted: series.unconverted,
         settings: study.clone(),
         inputs: data.files,
-        warnings: [data.warnings, series.warnings()].concat(),
+        warnings: [data.warnings, series.warnings(None)].concat(),
         scan: series.scan,
     })
 }

@@ -72,7 +72,7 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         let window = Window::new(&series, &series.scan, Window::range(&series, Regime::CLOSED)?, Regime::CLOSED)?;
         written.input.window = Some(window.range);
         images.placement = Some(data.placement);
-        images.warnings = [data.warnings, series.warnings()].concat();
+        images.warnings = [data.warnings, series.warnings(Some(window.range))].concat();
         window.scan
     };
     let mask = scan.mask();

@@ -8,6 +8,7 @@ mod compare;
 mod convert;
 mod correct;
 mod kept_run;
+mod register;
 mod simulate;
 mod simulator;
 
@@ -19,5 +20,6 @@ pub use compare::{Comparison, Entry, Search, Searched, Standings};
 pub(crate) use convert::{Conversion, convert};
 pub use correct::{Correction, CorrectionSummary, Divergence, correct};
 pub use kept_run::KeptRun;
+pub(crate) use register::{Registration, register};
 pub use simulate::{simulate, simulate_with};
 pub use simulator::{Named, Simulator, Transfer};

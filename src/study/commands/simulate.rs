@@ -10,7 +10,7 @@ use crate::study::brain::{Brain, DiscreteBrain, StoredFields, VoxelBrain};
 use crate::study::data::Data;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
-use crate::study::progress::{Stopwatch, Watch, announce};
+use crate::study::progress::{Stopwatch, Watch, announce, warn_early};
 use crate::study::settings::{DiscretizationChoice, Meshing, Study, Task};
 use crate::transport::{Fields, MAX_STEPS};
 
@@ -30,6 +30,7 @@ pub fn simulate_with(study: &Study, data: &Data, parts: &Parts, watch: &mut Watc
 pub(super) fn run_forward(study: &Study, data: &Data, parts: &Parts, watch: &mut Watch) -> Result<Outcome> {
     let mut stopwatch = Stopwatch::start();
     let experiment = Experiment::new(study, data, parts, Task::Simulate)?;
+    warn_early(watch, &experiment.warnings);
     let SetUp { times, meshing, brain, fields } = SetUp::new(study, &experiment, watch)?;
     stopwatch.finished("set-up");
 

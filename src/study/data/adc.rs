@@ -13,7 +13,7 @@ const PLAUSIBLE_ADC: std::ops::Range<f64> = 1e-4..5e-3;
 /// D in each voxel, in mm²/min.
 pub(super) fn diffusivity_from_adc(image: &Image, model: &Model, mask: &Mask) -> Result<Vec<f64>> {
     require!(image.volumes() == 1, "an image of the diffusivity has one volume, but this has {}", image.volumes());
-    diffusivity_from_water(&mask.resample(&image.where_positive())?[0], model)
+    diffusivity_from_water(&mask.resample(image)?[0], model)
 }
 
 /// The same from water's mean diffusivity in each voxel, in the model's unit.

@@ -10,7 +10,7 @@ use crate::study::settings::{Input, Sequence, Source, T1Unit};
 use crate::text::number;
 
 /// The median T1 of any tissue or fluid lies well within this range, in seconds.
-const PLAUSIBLE_T1: Range<f64> = 0.05..10.0;
+pub(super) const PLAUSIBLE_T1: Range<f64> = 0.05..10.0;
 
 /// A repetition time below this many ms was meant in seconds.
 const LEAST_REPETITION: f64 = 0.5;

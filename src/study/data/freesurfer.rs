@@ -1,6 +1,7 @@
 //! The labels of FreeSurfer's aseg, aparc+aseg and wmparc.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use Tissue::{Cortex, DeepGrey, Fluid, WhiteMatter};
 
@@ -38,7 +39,7 @@ const PAIRED: [(i64, i64, &str, Tissue); 18] = [
     (81, 82, "non-WM-hypointensities", DeepGrey),
 ];
 
-const SINGLE: [(i64, &str, Tissue); 15] = [
+const SINGLE: [(i64, &str, Tissue); 20] = [
     (14, "3rd-Ventricle", Fluid),
     (15, "4th-Ventricle", Fluid),
     (16, "Brain-Stem", WhiteMatter),
@@ -47,6 +48,11 @@ const SINGLE: [(i64, &str, Tissue); 15] = [
     (77, "WM-hypointensities", WhiteMatter),
     (80, "non-WM-hypointensities", DeepGrey),
     (85, "Optic-Chiasm", WhiteMatter),
+    (122, "CSF-SA", Fluid),
+    (172, "Vermis", Cortex),
+    (174, "Pons", WhiteMatter),
+    (192, "Corpus_Callosum", WhiteMatter),
+    (257, "CSF-ExtraCerebral", Fluid),
     (251, "CC_Posterior", WhiteMatter),
     (252, "CC_Mid_Posterior", WhiteMatter),
     (253, "CC_Central", WhiteMatter),
@@ -55,6 +61,10 @@ const SINGLE: [(i64, &str, Tissue); 15] = [
     (5001, "Left-UnsegmentedWhiteMatter", WhiteMatter),
     (5002, "Right-UnsegmentedWhiteMatter", WhiteMatter),
 ];
+
+/// Skin, bone, muscle, air, eyes, great vessels and the like, as SAMSEG and gtmseg label them. SimNIBS has them from 501.
+const HEAD: [RangeInclusive<i64>; 10] =
+    [118..=121, 123..=135, 140..=154, 165..=165, 167..=167, 258..=259, 262..=266, 501..=530, 902..=916, 930..=930];
 
 /// The parcels of Desikan and Killiany, from 0 on.
 const PARCELS: &str = "unknown bankssts caudalanteriorcingulate caudalmiddlefrontal corpuscallosum cuneus entorhinal \
@@ -95,6 +105,10 @@ pub(super) fn look_up(label: i64) -> Option<(String, Tissue)> {
     Some((format!("{prefix}-{name}"), tissue))
 }
 
+pub(super) fn is_of_head(label: i64) -> bool {
+    HEAD.iter().any(|labels| labels.contains(&label))
+}
+
 pub(super) fn is_fluid(label: i64) -> bool {
     look_up(label).is_some_and(|(_, tissue)| tissue == Fluid)
 }
@@ -105,5 +119,5 @@ pub(super) fn recognises(labels: &BTreeSet<i64>) -> bool {
     let known = Vec::from_iter(labels.iter().filter(|&&label| look_up(label).is_some()));
     let is_telling =
         known.iter().any(|&&label| label >= 1000) || [2, 3, 41, 42].iter().all(|label| labels.contains(label));
-    is_telling && known.len() as f64 >= KNOWN * labels.len() as f64
+    is_telling && known.len() as f64 >= KNOWN * labels.iter().filter(|&&label| !is_of_head(label)).count() as f64
 }

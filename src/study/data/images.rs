@@ -1,5 +1,6 @@
 //! Reads the images of a study, each into its place beside the frames.
 
+use std::ops::Range;
 use std::path::Path;
 
 use super::Checksum;
@@ -7,11 +8,22 @@ use super::labels::Labels;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Grid, Image, Marking, Marks, Mask, Placement, VectorAxes, Volumes, companions};
+use crate::math::quantile;
 use crate::study::settings::Input;
 use crate::text::number;
 
 /// A mask that is resampled to fewer voxels than this has a header of another scale.
 const LEAST_RESAMPLED: f64 = 300.0;
+
+/// T1 and water's diffusivity in any tissue or fluid lie within these multiples of their medians in a brain.
+const LEAST_MULTIPLE: f64 = 0.03;
+const GREATEST_MULTIPLE: f64 = 12.0;
+
+/// The values that a voxel may have, given those of a brain.
+pub(super) fn plausible_around(sizes: &[f64]) -> Range<f64> {
+    let median = quantile(sizes.iter().copied(), 0.5);
+    LEAST_MULTIPLE * median..GREATEST_MULTIPLE * median
+}
 
 /// It keeps account of the files that were read, and of what was doubtful in them.
 pub(crate) struct Images<'a> {
@@ -74,11 +86,39 @@ impl<'a> Images<'a> {
             path.display(),
             image.volumes()
         );
+        if let Some(frame) = image.measurement_frame.filter(|frame| frame.is_turned || self.input.vector_axes.is_none())
+        {
+            if self.input.vector_axes.is_some() {
+                self.warn(
+                    path,
+                    "its measurement frame states the axes of its components, so --vector-axes is not used",
+                );
+            }
+            return Ok(image.map_vectors(|vector| frame.to_world(vector)));
+        }
         let axes = self.input.vector_axes.or(image.vector_axes).unwrap_or_default();
         if self.input.vector_axes.is_none() && axes == VectorAxes::Lps {
             self.warn(path, "its components are taken as LPS, as ITK and ANTs write them: else give --vector-axes");
         }
         Ok(image.along_world_axes(axes))
+    }
+
+    /// A map of a positive quantity, with those values missing that are so far from its median in a mask that no tissue has them.
+    pub fn without_wild(&mut self, image: &Image, mask: &Mask, path: &Path) -> Image {
+        let sizes = mask.interpolate(image).remove(0);
+        let plausible = plausible_around(&sizes);
+        if let wild @ 1.. = mask
+            .voxels()
+            .filter_map(|voxel| image.nearest(mask.grid().world(voxel)))
+            .filter(|size| size.is_finite() && !plausible.contains(size))
+            .count()
+        {
+            self.warn(
+                path,
+                format_args!("{wild} values in the mask are implausible for any tissue, and count as missing"),
+            );
+        }
+        image.where_within(plausible)
     }
 
     /// The voxels of a grid that an image marks.

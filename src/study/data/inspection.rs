@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::{Checksum, Data, Series};
+use super::{Checksum, Data, Series, Trace};
 use crate::Result;
 use crate::image::FrameRange;
 use crate::math::{Point, finite};
@@ -40,6 +40,8 @@ pub struct Inspection {
     pub suggested_window: Option<FrameRange>,
     /// The finest element size that a calibration would choose, in mm.
     pub mesh_size: f64,
+    /// Where the head lay in each frame, and its gain.
+    pub traces: Vec<Trace>,
     /// What was doubtful.
     pub warnings: Vec<String>,
 }
@@ -65,7 +67,8 @@ impl Inspection {
             noise: finite(scan.noise()),
             suggested_window: series.clearance_range().map(|range| series.numbered(range)).transpose()?,
             mesh_size: study.mesh.for_mask(mask)?.size,
-            warnings: [data.warnings.clone(), series.warnings()].concat(),
+            warnings: [data.warnings.clone(), series.warnings(study.input.window)].concat(),
+            traces: series.traces.clone(),
         })
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::label_trees::{from_json, from_xml};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::text::read_text;
@@ -22,6 +23,16 @@ pub(super) fn read_names(path: &Path, labels: &BTreeSet<i64>) -> Result<BTreeMap
 }
 
 fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
+    let names = match serde_json::from_str(text) {
+        Ok(json) => from_json(&json),
+        Err(_) if text.trim_start().starts_with('<') => from_xml(text.trim_start())?,
+        Err(_) => from_table(text, labels)?,
+    };
+    require!(!names.is_empty(), "it has no row of a label and its name");
+    Ok(names)
+}
+
+fn from_table(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let readings = SEPARATORS.map(|separator| separated(&text, separator)).into_iter().chain([spaced(&text)]);
     let rows = readings.rev().max_by_key(|rows| rows.iter().filter(|row| is_entry(row)).count()).unwrap_or_default();
@@ -30,12 +41,13 @@ fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
     let above = rows.iter().take_while(|row| !is_entry(row));
     let heading = above.filter(|row| row.iter().filter(|cell| !cell.is_empty()).count() > 1).last();
     let table = Table { heading, entries };
-    let label_column = table.label_column(labels)?;
-    let name_column = table.name_column(label_column)?;
+    let label_columns =
+        table.columns_of_sides().map_or_else(|| Ok(vec![table.label_column(labels)?]), Ok::<_, crate::Error>)?;
+    let name_column = table.name_column(label_columns[0])?;
 
     let mut names = BTreeMap::new();
-    for row in rows.iter().filter(|row| !cell(row, name_column).is_empty()) {
-        let written = cell(row, label_column);
+    let named = rows.iter().filter(|row| !cell(row, name_column).is_empty());
+    for (row, written) in named.flat_map(|row| label_columns.iter().map(move |&column| (row, cell(row, column)))) {
         let Some(label) = whole(written) else { continue };
         require!(
             !written.ends_with(",000") && !written.ends_with(".000") || label == 0 || labels.contains(&label),
@@ -121,6 +133,33 @@ impl Table<'_> {
         let heading = self.heading.map_or("", |row| cell(row, column)).to_lowercase();
         let position = words.iter().position(|word| heading.contains(word));
         position.map_or(0, |position| 2 * (words.len() - position) + usize::from(heading == words[position]))
+    }
+
+    /// The two columns of labels, if the left and the right side have one each.
+    fn columns_of_sides(&self) -> Option<Vec<usize>> {
+        let of_side = |side: [&str; 3]| {
+            let is_headed = |&column: &usize| {
+                let heading = self.heading.map_or("", |row| cell(row, column)).to_lowercase();
+                heading.starts_with(side[0])
+                    || heading.ends_with(side[0])
+                    || heading.split(|c: char| !c.is_alphabetic()).any(|word| side.contains(&word))
+            };
+            let holds_labels = |&column: &usize| self.cells(column).any(|cell| whole(cell).is_some());
+            self.columns()
+                .rev()
+                .filter(is_headed)
+                .filter(holds_labels)
+                .max_by_key(|&column| self.rank(column, &OF_LABELS))
+        };
+        let sides = vec![of_side(["left", "lh", "l"])?, of_side(["right", "rh", "r"])?];
+        // Other columns may hold the volume of each side.
+        let is_surest = |&side: &usize| {
+            self.rank(side, &OF_LABELS) > 0
+                || self.columns().all(|column| {
+                    self.rank(column, &OF_LABELS) == 0 || !self.cells(column).any(|cell| whole(cell).is_some())
+                })
+        };
+        (sides[0] != sides[1] && sides.iter().all(is_surest)).then_some(sides)
     }
 
     /// That which holds most labels of the atlas, and then that with the likeliest heading.

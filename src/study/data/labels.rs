@@ -50,13 +50,14 @@ impl Labels {
         self.present.iter().copied().filter(|&label| self.is_freesurfers && freesurfer::is_fluid(label)).collect()
     }
 
-    /// The voxels with any other label, on the atlas's own grid.
+    /// The voxels with any other label but those of the rest of the head, on the atlas's own grid.
     pub fn tissue(&self) -> Result<Mask> {
         let fluid = self.fluid();
+        let is_other = |label: i64| fluid.contains(&label) || (self.is_freesurfers && freesurfer::is_of_head(label));
         let labels = self.image.values().index_axis_move(Axis(3), 0);
         Mask::new(
             *self.image.grid(),
-            Zip::from(labels).map_collect(|&label| label > 0.0 && !fluid.contains(&(label as i64))).view(),
+            Zip::from(labels).map_collect(|&label| label.is_normal() && !is_other(label as i64)).view(),
         )
     }
 }

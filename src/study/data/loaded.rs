@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::anatomy::Anatomy;
 use super::frames::{frame_files, read_scan};
-use super::{Checksum, Images};
+use super::{Checksum, Images, Trace};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Format, Image, Mask, Placement, Scan, companions, partner};
@@ -27,6 +27,10 @@ pub struct Data {
     pub(crate) anatomy: Anatomy,
     /// The map of T1 for a conversion, in the mask and the layers around it.
     pub(super) t1: Option<Vec<f64>>,
+    /// A region without tracer, whose values the scan holds.
+    pub(super) reference: Option<Mask>,
+    /// How the frames were moved, if they were registered.
+    pub(super) registration: Vec<Trace>,
     pub(crate) files: Vec<Checksum>,
     frame_files: Vec<PathBuf>,
     pub(crate) warnings: Vec<String>,
@@ -79,6 +83,8 @@ impl From<Scan> for Data {
             phantom: None,
             anatomy: Anatomy::default(),
             t1: None,
+            reference: None,
+            registration: Vec::new(),
             files: Vec::new(),
             frame_files: Vec::new(),
             warnings: Vec::new(),
@@ -103,8 +109,13 @@ impl Study {
                 Data { truth: Some(made.truth), phantom: Some(phantom), anatomy: made.anatomy, ..made.scan.into() }
             }
             _ => {
-                let (scan, frame_files) = read_scan(self, &mut images)?;
-                Data { frame_files, ..scan.into() }
+                let read = read_scan(self, &mut images)?;
+                Data {
+                    frame_files: read.files,
+                    reference: read.reference,
+                    registration: read.traces,
+                    ..read.scan.into()
+                }
             }
         };
         let t1 = match &self.input.t1 {
@@ -144,7 +155,7 @@ impl Study {
 fn read_t1(path: &Path, mask: &Mask, images: &mut Images) -> Result<Vec<f64>> {
     let image = images.read_over(mask, path, "t1")?;
     require!(image.volumes() == 1, "{}: a map of T1 has one volume, but this has {}", path.display(), image.volumes());
-    let measured = image.where_positive();
+    let measured = images.without_wild(&image.where_positive(), mask, path);
     mask.resample(&measured).map_err(|error| error.about(path.display()))?;
     Ok(mask.with_margin()?.interpolate(&measured).remove(0))
 }

@@ -1,7 +1,9 @@
 //! The frames that a study uses: without those that it skips, and less its baseline or as a concentration.
 
 use super::concentration::{Converted, convert};
-use super::{Data, Faults};
+use super::doubts::doubts;
+use super::steady::{Steadied, steady};
+use super::{Data, Faults, Trace};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Change, FrameRange, Mask, Scan};
@@ -18,6 +20,11 @@ pub(crate) struct Series {
     /// Of the frames that are skipped too.
     pub all_times: Vec<f64>,
     pub faults: Faults,
+    pub traces: Vec<Trace>,
+    /// As users count.
+    baseline: Option<FrameRange>,
+    /// What is wrong with the tracer that has come out.
+    doubts: Vec<String>,
     pub is_phantom: bool,
     /// The minute at which a source starts, since the first frame of the files.
     pub source_start: Option<f64>,
@@ -28,7 +35,7 @@ pub(crate) struct Series {
 impl Data {
     /// What breaks the model's assumptions in the frames that a study uses.
     pub(crate) fn faults(&self, input: &Input) -> Result<Vec<String>> {
-        Ok(Series::new(input, self)?.warnings())
+        Ok(Series::new(input, self)?.warnings(input.window))
     }
 }
 
@@ -49,11 +56,7 @@ impl Series {
                 .map_err(|_| input_error!("--skip-frames leaves no frame of the {name} {numbered}"))
         };
         let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
-        let faults = if input.check_frames {
-            Faults::find(&scan, &numbers, input.baseline.is_some() || input.signal.is_some())
-        } else {
-            Faults::default()
-        };
+        let Steadied { faults, traces } = steady(&mut scan, &numbers, input, data)?;
         let baseline = input.baseline.map(|baseline| range_of(baseline, "baseline")).transpose()?;
         let mut unconverted = 0;
         if let Some(sequence) = input.signal {
@@ -62,6 +65,7 @@ impl Series {
         } else if let Some(baseline) = baseline {
             scan = scan.subtract_baseline(baseline, input.change)?;
         }
+        let doubts = if input.check_frames { doubts(&scan, input, baseline, unconverted) } else { Vec::new() };
         let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
         let all_times = data.scan.times().to_vec();
         Ok(Self {
@@ -71,18 +75,23 @@ impl Series {
             given_range,
             all_times,
             faults,
+            traces,
+            baseline: input.baseline,
+            doubts,
             is_phantom: data.truth.is_some(),
             source_start: None,
             unconverted,
         })
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    /// Of the frames that a run on this `window` uses, as users count; or of all.
+    pub fn warnings(&self, window: Option<FrameRange>) -> Vec<String> {
         let lost = format!(
             "{} values in the mask have a signal that cannot be inverted, and count as missing",
             self.unconverted
         );
-        self.faults.warnings().into_iter().chain((self.unconverted > 0).then_some(lost)).collect()
+        let of_frames = self.faults.warnings(window, self.baseline);
+        of_frames.into_iter().chain((self.unconverted > 0).then_some(lost)).chain(self.doubts.clone()).collect()
     }
 
     /// Where its frames stand among those of the files.

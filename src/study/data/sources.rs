@@ -83,16 +83,23 @@ impl Sources {
         }
         if let Some(path) = &model.adc {
             let image = images.read_over(mask, path, "adc")?;
+            let image = images.without_wild(&image.where_positive(), mask, path);
             let diffusivity = diffusivity_from_adc(&image, model, mask).map_err(|error| error.about(path.display()))?;
             loaded.insert(Field::Diffusivity, Loaded::Voxels(vec![diffusivity]));
         }
         let mut tensors = None;
         if let Some(path) = &model.dti {
             let image = images.read_over(mask, path, "dti")?;
-            let Tensors { values, mended } =
+            let Tensors { values, mended, wild } =
                 Tensors::read(&image, model.dti_layout, mask).map_err(|error| error.about(path.display()))?;
             let means = Vec::from_iter(values.iter().map(|tensor| tensor.mean()));
             let diffusivity = diffusivity_from_water(&means, model).map_err(|error| error.about(path.display()))?;
+            if wild > 0 {
+                images.warn(
+                    path,
+                    format_args!("{wild} tensors in the mask are implausible for any tissue, and count as missing"),
+                );
+            }
             if mended > 0 {
                 images.warn(
                     path,

@@ -12,7 +12,7 @@ use crate::field::{AnyField, Kind};
 use crate::inverse::Unknowns;
 use crate::math::{dot, finite};
 use crate::study::brain::Maps;
-use crate::study::plan::{Experiment, Formulation, Level, Plan, Regime, Solution};
+use crate::study::plan::{Experiment, Formulation, Level, Plan, Solution};
 use crate::transport::{Fields, ForwardModel, Trajectory};
 
 const REFIT_ITERATIONS: usize = 10;
@@ -63,10 +63,9 @@ pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Ma
 }
 
 impl Posterior {
-    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on the coarse level.
+    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on a `level` that may be coarser.
     /// `numerical` are the errors of the time step, of the discretisation and of a search that ended early.
-    pub(super) fn new(
-        coarse: &Level,
+    pub(super) fn new( level: &Level,
         formulation: &Formulation,
         solution: &Solution,
         (resampled, numerical): (&Resampled, Vec<Maps>),
@@ -76,7 +75,7 @@ impl Posterior {
     ) -> Result<Self> {
         let regime = formulation.regime;
         let unknowns = solution.problem.unknowns();
-        let change = |change: &[f64]| coarse.change_of_maps(unknowns, &solution.x, change);
+        let change = |change: &[f64]| level.change_of_maps(unknowns, &solution.x, change);
 
         let mut regional = RegionalSpread::new(found, &experiment.regions, &unknowns.moved());
         numerical.iter().for_each(|error| regional.add_error(error));

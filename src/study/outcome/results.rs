@@ -79,6 +79,7 @@ impl Outcome {
             frames: prediction.frames.clone(),
             times: window.times.clone(),
             total_tracer: window.totals.clone(),
+            traces: experiment.traces.clone(),
             timings: account.timings,
             ..Summary::default()
         };

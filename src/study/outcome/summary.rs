@@ -10,7 +10,7 @@ use crate::field::{AnyField, Field, OwnField, per_field};
 use crate::image::Mask;
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
-use crate::study::data::Checksum;
+use crate::study::data::{Checksum, Trace};
 use crate::study::fit::{Agreement, Correlations, FitSummary, FlowTest};
 use crate::study::settings::{Study, Surface};
 use crate::text::time::TimeUnit;
@@ -79,6 +79,9 @@ per_field! {
         pub times: Vec<f64>,
         /// The measured total of tracer in each of them.
         pub total_tracer: Vec<Option<f64>>,
+        /// Where the head lay in each that is not blank or skipped, and its gain.
+        #[serde(default)]
+        pub traces: Vec<Trace>,
         /// Seconds on the clock, by stage.
         pub timings: BTreeMap<String, f64>,
     }

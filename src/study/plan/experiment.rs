@@ -15,7 +15,7 @@ use crate::image::{Mask, Scan};
 use crate::inverse::Misfit;
 use crate::own::{Infusion, Parts};
 use crate::study::brain::{DiscreteBrain, Maps, StoredFields, domain_of};
-use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources};
+use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources, Trace};
 use crate::study::settings::{Detail, Fluid, Model, Source, Study, Task};
 use crate::transport::{Conditions, Fields, ForwardModel, has_long_interval};
 use crate::{Error, Result};
@@ -43,6 +43,7 @@ pub(crate) struct Experiment<'a> {
     pub inner_rise: Option<InnerRise>,
     pub regions: Regions,
     pub files: Vec<Checksum>,
+    pub traces: Vec<Trace>,
     /// What was doubtful in the files and in the frames.
     pub warnings: Vec<String>,
     /// Why each choice was made, by topic.
@@ -136,7 +137,7 @@ impl<'a> Experiment<'a> {
         model.detail.map_or(Ok(()), Detail::check)?;
 
         let files = [data.files.clone(), images.files].concat();
-        let warnings = [data.warnings.clone(), images.warnings, series.warnings()].concat();
+        let warnings = [data.warnings.clone(), images.warnings, series.warnings(Some(window.range))].concat();
         let reasons = [("surface", surface.reason), ("surroundings", bath.as_ref().map(|bath| bath.reason.clone()))];
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
@@ -155,6 +156,7 @@ impl<'a> Experiment<'a> {
             inner_rise,
             regions,
             files,
+            traces: series.traces,
             warnings,
             reasons,
         })

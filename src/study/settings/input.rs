@@ -52,7 +52,13 @@ pub struct Input {
     /// The numbers of frames to leave out. The others keep their numbers and times.
     #[serde(deserialize_with = "one_or_more")]
     pub skip_frames: Vec<usize>,
-    /// Whether to look for blank frames, wrong gains, motion and raw signal.
+    /// Whether the rigid motion of the head is undone as the frames are read.
+    pub register: bool,
+    /// A region that tracer never reaches, by whose signal every frame is divided.
+    pub reference: Option<PathBuf>,
+    /// Whether a drift or a jump of raw signal is left as it is.
+    pub keeps_drift: bool,
+    /// Whether to look for values that are no measurements, and for blank frames, wrong gains, motion and raw signal.
     #[default(true)]
     pub check_frames: bool,
     /// An atlas, for means by region.
@@ -84,8 +90,12 @@ impl Input {
             self.signal.is_some() || !has_parameters,
             "there are settings of a conversion, but no --signal: give spgr or t1"
         );
+        require!(
+            self.reference.is_none() || (self.baseline.is_some() && !self.keeps_drift),
+            "--reference corrects a drift against the baseline: give --baseline, and no --keep-drift"
+        );
         let keys = Vec::from_iter(
-            ["labels", "adc", "dti", "t1", "fluid", "surroundings", "source"]
+            ["labels", "reference", "adc", "dti", "t1", "fluid", "surroundings", "source"]
                 .into_iter()
                 .chain(Field::all().map(Field::key)),
         );
@@ -95,6 +105,8 @@ impl Input {
 
     /// Whether the two differ only in what is done once the files are read.
     pub(crate) fn reads_the_same_as(&self, other: &Self) -> bool {
-        *self == Self { baseline: self.baseline, change: self.change, window: self.window, ..other.clone() }
+        // Only with a baseline are the frames screened as raw signal.
+        self.baseline.is_some() == other.baseline.is_some()
+            && *self == Self { baseline: self.baseline, change: self.change, window: self.window, ..other.clone() }
     }
 }

@@ -12,7 +12,7 @@ use crate::{Error, Result};
 /// Whether the text of this key may be a path.
 fn may_be_path(section: &str, key: &str) -> bool {
     match section {
-        "input" => ["frames", "mask", "labels", "label_names", "t1"].contains(&key),
+        "input" => ["frames", "mask", "labels", "label_names", "t1", "reference"].contains(&key),
         "model" => {
             ["fields", "adc", "dti", "fluid", "surroundings", "source"].contains(&key)
                 || Field::all().any(|field| field.key() == key)

@@ -23,6 +23,8 @@ pub(super) struct Array {
 #[derive(Default)]
 pub(super) struct Listing {
     pub arrays: Vec<Array>,
+    /// The names of complex images, which are not read.
+    pub complex: Vec<String>,
     members: usize,
 }
 

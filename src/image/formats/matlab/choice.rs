@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
-use super::array::Array;
+use super::array::{Array, Listing};
 use super::{classic, hdf5, level4};
 use crate::error::{input_error, require};
 use crate::image::formats::contents::Contents;
@@ -20,8 +20,15 @@ const HOW_TO_NAME: &str = "name one with --variable for the frames, --mask-varia
 
 /// The one image in the file, or the one that `wanted` names. A struct or a cell stands for the images in it.
 pub(in crate::image::formats) fn open(path: &Path, wanted: Option<&str>) -> Result<Contents> {
-    let mut images = list(path)?;
+    let Listing { arrays: mut images, complex, .. } = list(path)?;
     images.retain(|array| array.extents.len() >= 3);
+    let is_wanted = |name: &str| wanted.is_none_or(|wanted| is_within(name, wanted));
+    if let Some(name) = complex.iter().find(|name| is_wanted(name)) {
+        require!(
+            images.iter().any(|array| is_wanted(&array.name)),
+            "`{name}` is complex, but glymph needs one real number in each voxel: save its magnitude, abs({name})"
+        );
+    }
     require!(!images.is_empty(), "it holds no real array of three or more dimensions, in a struct or on its own");
     let all = names(&images);
     let count = images.len();
@@ -39,6 +46,9 @@ pub(in crate::image::formats) fn open(path: &Path, wanted: Option<&str>) -> Resu
     require!(images.len() == 1, "it holds several arrays ({}): {HOW_TO_NAME}", names(&images));
     let Array { name, extents, encoding, open } = images.remove(0);
     let mut contents = Contents::bare(&extents, encoding, open()?)?;
+    if wanted.is_none() && !complex.is_empty() {
+        contents.warnings.push(format!("`{name}` is read, and not `{}`, which is complex", complex.join("`, `")));
+    }
     if wanted.is_none() && count > 1 {
         contents
             .warnings
@@ -54,10 +64,10 @@ pub(in crate::image::formats) fn small_arrays(path: &Path, wanted: &[&str]) -> R
         require!(count <= MAX_SMALL, "`{name}` has the shape {extents:?}, which is no matrix");
         Ok((name, encoding.decode(&mut open()?, count as usize)?))
     };
-    list(path)?.into_iter().filter(|array| wanted.contains(&array.name.as_str())).map(read).collect()
+    list(path)?.arrays.into_iter().filter(|array| wanted.contains(&array.name.as_str())).map(read).collect()
 }
 
-fn list(path: &Path) -> Result<Vec<Array>> {
+fn list(path: &Path) -> Result<Listing> {
     let mut header = Vec::new();
     Stream::plain(path)?.bytes.take(classic::HEADER).read_to_end(&mut header).map_err(Error::at(path))?;
     match header[..] {

@@ -48,7 +48,7 @@ struct Elements {
     position: u64,
 }
 
-pub(super) fn list(path: &Path, is_big_endian: bool) -> Result<Vec<Array>> {
+pub(super) fn list(path: &Path, is_big_endian: bool) -> Result<Listing> {
     let length = path.metadata().map_err(Error::at(path))?.len();
     let mut variable = Variable { path: path.to_owned(), start: HEADER, is_big_endian };
     let mut listing = Listing::default();
@@ -60,7 +60,7 @@ pub(super) fn list(path: &Path, is_big_endian: bool) -> Result<Vec<Array>> {
         elements.search("", 0, &mut listing)?;
         variable.start = end;
     }
-    Ok(listing.arrays)
+    Ok(listing)
 }
 
 impl Variable {
@@ -145,7 +145,7 @@ impl Elements {
     fn search_matrix(&mut self, address: &str, depth: usize, listing: &mut Listing) -> Result<()> {
         let flags = self.numbers()?.first().copied().unwrap_or(0);
         let class = flags & 0xff;
-        if !(class == CELL || class == STRUCT || NUMERIC.contains(&class)) || flags & COMPLEX != 0 {
+        if !(class == CELL || class == STRUCT || NUMERIC.contains(&class)) {
             return Ok(());
         }
         let extents: Vec<usize> = self.numbers()?.into_iter().map(|extent| extent as usize).collect();
@@ -154,6 +154,10 @@ impl Elements {
         let count = extents.iter().fold(1usize, |count, &extent| count.saturating_mul(extent));
         match class {
             _ if count == 0 => Ok(()),
+            _ if flags & COMPLEX != 0 => {
+                listing.complex.extend((extents.len() >= 3).then_some(name));
+                Ok(())
+            }
             CELL => (1..=count).try_for_each(|n| self.search(&format!("{name}{{{n}}}"), depth + 1, listing)),
             STRUCT => self.search_struct(&name, count, depth, listing),
             _ => self.array(name, extents).map(|array| listing.arrays.push(array)),

@@ -14,13 +14,13 @@ use crate::image::formats::voxels::Encoding;
 use crate::machine::memory::require_memory;
 use crate::{Error, Result};
 
-pub(super) fn list(path: &Path) -> Result<Vec<Array>> {
+pub(super) fn list(path: &Path) -> Result<Listing> {
     let room = BEST_PACKING * path.metadata().map_err(Error::at(path))?.len() as f64;
     let options = OpenOptions::default().with_max_chunk_bytes(room as usize);
     let file = Hdf5File::open_with_options(path, options).map_err(unreadable)?;
     let mut listing = Listing::default();
     search(&file.root_group().map_err(unreadable)?, &[], room, &mut listing)?;
-    Ok(listing.arrays)
+    Ok(listing)
 }
 
 fn unreadable(error: hdf5_reader::error::Error) -> Error {
@@ -33,6 +33,9 @@ fn search(group: &Group, parents: &[&str], room: f64, listing: &mut Listing) -> 
     for dataset in datasets {
         listing.count_member(parents.len())?;
         let name = [parents, &[last_part(dataset.name())]].concat().join(".");
+        if matches!(dataset.dtype(), Datatype::Compound { .. }) && dataset.shape().len() >= 3 {
+            listing.complex.push(name.clone());
+        }
         listing.arrays.extend(array(name, dataset, room));
     }
     // Groups such as `#refs#` hold what cells and objects point to.

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use nifti::NiftiType::{Float32, Float64, Int16, Int32, Uint8, Uint16};
 
-use super::array::Array;
+use super::array::{Array, Listing};
 use crate::error::input_error;
 use crate::image::formats::stream::Stream;
 use crate::image::formats::voxels::Encoding;
@@ -15,17 +15,17 @@ use crate::{Error, Result};
 /// No file of SPM's is longer.
 const MAX_BYTES: u64 = 1 << 20;
 
-pub(super) fn list(path: &Path) -> Result<Vec<Array>> {
+pub(super) fn list(path: &Path) -> Result<Listing> {
     let mut bytes = Vec::new();
     Stream::plain(path)?.bytes.take(MAX_BYTES).read_to_end(&mut bytes).map_err(Error::at(path))?;
     let mut rest = &bytes[..];
-    let mut arrays = Vec::new();
+    let mut listing = Listing::default();
     while !rest.is_empty() {
-        arrays.push(next_matrix(&mut rest).ok_or_else(|| {
+        listing.arrays.push(next_matrix(&mut rest).ok_or_else(|| {
             input_error!("this is no MATLAB file, a damaged one, or a large one of version 4: save it with '-v7'")
         })?);
     }
-    Ok(arrays)
+    Ok(listing)
 }
 
 fn next_matrix(rest: &mut &[u8]) -> Option<Array> {

@@ -99,8 +99,9 @@ impl Header {
         }
     }
 
-    pub fn is_symmetric_matrix(&self) -> bool {
-        self.raw.intent_code == nifti::Intent::Symmatrix as i16
+    /// A symmetric matrix is stored as its lower triangle, row by row.
+    pub fn tensor_volumes(&self) -> Option<[usize; 6]> {
+        (self.raw.intent_code == nifti::Intent::Symmatrix as i16).then_some([0, 2, 5, 1, 3, 4])
     }
 
     pub fn has_voxel_size(&self) -> bool {

@@ -34,6 +34,8 @@ pub(in crate::image::formats) fn open(path: &Path) -> Result<Contents> {
     let mut grid = header.grid(&mut warnings)?;
     if versions::is_analyze(&bytes) {
         grid = spm::place(path, grid, &mut warnings)?;
+    } else {
+        warnings.extend(spm::noted_motion(path, &grid));
     }
     let [nx, ny, nz] = header.shape;
     let stream = stream.at_array(skipped, &[nx, ny, nz, header.volumes], &header.encoding)?;
@@ -41,7 +43,7 @@ pub(in crate::image::formats) fn open(path: &Path) -> Result<Contents> {
         has_voxel_size: header.has_voxel_size(),
         interval: header.interval(),
         vector_axes: header.vector_axes(),
-        is_symmetric_matrix: header.is_symmetric_matrix(),
+        tensor_volumes: header.tensor_volumes(),
         warnings,
         ..Contents::new(grid, header.volumes, header.encoding, stream)
     })

@@ -1,7 +1,7 @@
-//! The place of an Analyze image, which SPM keeps in a `.mat` file beside it.
+//! What SPM keeps in a `.mat` file beside an image: the place of an Analyze image, and that of each volume of a series.
 
 use std::array::from_fn;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::Result;
 use crate::error::require;
@@ -9,6 +9,8 @@ use crate::image::Grid;
 use crate::image::formats::matlab::small_arrays;
 use crate::image::formats::names::{Format, partner};
 
+const NOTED_MOTION: &str =
+    "SPM has noted motion between its volumes in a .mat file, which is not applied: reslice them, or give --register";
 const ASSUMED_FLIP: &str = "it does not say which side is left, so x is taken to run leftwards, as in SPM: check that";
 
 /// The grid by SPM's matrix, or else the header's `own`.
@@ -32,11 +34,29 @@ fn by_matrix(path: &Path, shape: [usize; 3], warnings: &mut Vec<String>) -> Resu
     );
     warnings.extend(lacks_flip.then(|| ASSUMED_FLIP.into()));
     if matrices.iter().any(|matrix| *matrix != matrices[0]) {
-        warnings.push("SPM has noted motion between its volumes, which is not applied: reslice them".into());
+        warnings.push(NOTED_MOTION.into());
     }
+    grid_of(&matrices[0], lacks_flip, shape)
+}
+
+/// SPM's file beside a NIfTI image, with its matrices. Any other MATLAB file of that name is not the image's.
+pub(in crate::image::formats) fn matrices_beside(image: &Path) -> Option<(PathBuf, Vec<f64>)> {
+    let path = partner(image, Format::Matlab)?;
+    let values = small_arrays(&path, &["mat"]).ok()?.remove("mat")?;
+    Some((path, values))
+}
+
+/// A warning, if SPM places any volume of a NIfTI image elsewhere than its header does. Zeros stand for the header's place.
+pub(super) fn noted_motion(image: &Path, own: &Grid) -> Option<String> {
+    let (_, values) = matrices_beside(image)?;
+    let mut grids = values.as_chunks::<16>().0.iter().filter_map(|matrix| grid_of(matrix, false, own.shape()).ok());
+    grids.any(|grid| !grid.matches(own)).then(|| NOTED_MOTION.into())
+}
+
+fn grid_of(matrix: &[f64; 16], lacks_flip: bool, shape: [usize; 3]) -> Result<Grid> {
     let row = |row: usize| {
         let sign = if lacks_flip && row == 0 { -1.0 } else { 1.0 };
-        let [i, j, k, offset] = from_fn(|column| sign * matrices[0][4 * column + row]);
+        let [i, j, k, offset] = from_fn(|column| sign * matrix[4 * column + row]);
         // MATLAB counts voxels from 1.
         [i, j, k, offset + i + j + k]
     };

@@ -6,8 +6,8 @@ use super::header::Header;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::formats::contents::split_extents;
-use crate::image::{Grid, VectorAxes};
-use crate::math::Point;
+use crate::image::{Grid, MeasurementFrame, VectorAxes};
+use crate::math::{Point, all_finite};
 
 pub(super) struct Geometry {
     pub grid: Grid,
@@ -17,6 +17,7 @@ pub(super) struct Geometry {
     pub volume_axis: usize,
     pub interval: Option<f64>,
     pub vector_axes: Option<VectorAxes>,
+    pub measurement_frame: Option<MeasurementFrame>,
     pub warnings: Vec<String>,
 }
 
@@ -46,6 +47,7 @@ impl Geometry {
             volume_axis,
             interval: interval(header, volume_axis, &directions, &spacings),
             vector_axes: None,
+            measurement_frame: None,
             warnings: Vec::new(),
         };
         if !directions.is_empty() {
@@ -76,14 +78,27 @@ impl Geometry {
         self.grid = Grid::new(self.grid.shape(), from_fn(|row| columns.map(|column| signs[row] * unit * column[row])))?;
 
         let frame = header.vectors("measurement frame")?;
-        let is_unturned = frame.iter().enumerate().all(|(axis, vector)| vector.get(axis) == Some(&1.0));
-        self.vector_axes = vector_axes.filter(|_| is_unturned);
-        if self.volumes == 3 && self.vector_axes.is_none() {
-            let warning = "if it holds vectors, their axes are neither RAS nor LPS, and are not turned: save them so";
-            self.warnings.push(warning.into());
-        }
+        let is_stated = frame.len() >= 3 && frame.iter().all(|vector| vector.len() >= 3 && all_finite(vector));
+        let within_space = |n: usize, row: usize| if is_stated { frame[n][row] } else { f64::from(n == row) };
+        self.vector_axes = vector_axes;
+        // Without a frame, components lie along the axes of the space.
+        self.measurement_frame =
+            (is_stated || vector_axes.is_none() || tensor_volumes(header).is_some()).then(|| MeasurementFrame {
+                directions: from_fn(|n| from_fn(|row| signs[row] * within_space(n, row))),
+                is_turned: (0..3).any(|n| (within_space(n, n) - 1.0).abs() > 1e-6),
+            });
         Ok(())
     }
+}
+
+/// Which volumes hold xx, yy, zz, xy, xz and yz. A masked matrix starts with its confidence.
+pub(super) fn tensor_volumes(header: &Header) -> Option<[usize; 6]> {
+    header.words("kinds").into_iter().find_map(|kind| match kind.to_lowercase().as_str() {
+        "3d-symmetric-matrix" => Some([0, 3, 5, 1, 2, 4]),
+        "3d-masked-symmetric-matrix" => Some([1, 4, 6, 2, 3, 5]),
+        "3d-matrix" => Some([0, 4, 8, 1, 2, 5]),
+        _ => None,
+    })
 }
 
 fn millimetres(unit: Option<&str>) -> Result<f64> {
@@ -98,17 +113,35 @@ fn millimetres(unit: Option<&str>) -> Result<f64> {
 
 /// In minutes, if the header gives both a step along the volumes' axis and its unit.
 fn interval(header: &Header, axis: usize, directions: &[Vec<f64>], spacings: &[f64]) -> Option<f64> {
-    // A unit may be empty, so units are split at their quotes.
-    let unit = |field: &str, place: usize| header.field(field)?.split('"').nth(2 * place + 1);
     let (step, unit) = match directions.get(axis).and_then(|direction| direction.get(3)) {
-        Some(step) => (step, unit("space units", 3)?),
-        None => (spacings.get(axis)?, unit("units", axis)?),
+        Some(step) => (step, header.quoted("space units", 3)?),
+        None => (spacings.get(axis)?, header.quoted("units", axis)?),
     };
-    let minutes = match unit {
-        "ms" => step / 60_000.0,
-        "s" | "sec" | "seconds" => step / 60.0,
-        "min" | "minutes" => *step,
-        _ => return None,
-    };
+    let minutes = step * minutes_in(unit)?;
     Some(minutes).filter(|&minutes| minutes > 0.0 && minutes.is_finite())
+}
+
+/// The minute of each volume of Slicer's sequence, or of its older multi-volume, if they are indexed by time.
+pub(super) fn listed_times(header: &Header, axis: usize) -> Option<Vec<f64>> {
+    let (list, unit) = match header.pair(&format!("axis {axis} index values")) {
+        Some(list) => (list, header.quoted("units", axis).or(header.pair(&format!("axis {axis} index units")))?),
+        None => {
+            header
+                .pair("MultiVolume.FrameIdentifyingDICOMTagName")
+                .filter(|name| name.contains("Time") && !name.contains("Echo") && !name.contains("Repetition"))?;
+            (header.pair("MultiVolume.FrameLabels")?, header.pair("MultiVolume.FrameIdentifyingDICOMTagUnits")?)
+        }
+    };
+    let unit = minutes_in(unit)?;
+    list.split([' ', ',']).filter(|word| !word.is_empty()).map(|word| Some(unit * word.parse::<f64>().ok()?)).collect()
+}
+
+fn minutes_in(unit: &str) -> Option<f64> {
+    match unit {
+        "ms" => Some(1.0 / 60_000.0),
+        "s" | "sec" | "seconds" => Some(1.0 / 60.0),
+        "min" | "minutes" => Some(1.0),
+        "h" | "hours" => Some(60.0),
+        _ => None,
+    }
 }

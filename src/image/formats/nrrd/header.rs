@@ -45,6 +45,15 @@ impl Header {
         self.fields.get(&name.replace(' ', "")).map(String::as_str)
     }
 
+    pub fn pair(&self, key: &str) -> Option<&str> {
+        self.pairs.get(key).map(String::as_str)
+    }
+
+    /// One of a field's texts in quotes, any of which may be empty.
+    pub fn quoted(&self, name: &str, place: usize) -> Option<&str> {
+        self.field(name)?.split('"').nth(2 * place + 1)
+    }
+
     pub fn required(&self, name: &str) -> Result<&str> {
         self.field(name).ok_or_else(|| input_error!("its header has no `{name}`"))
     }
@@ -85,7 +94,22 @@ impl Header {
             "double" => NiftiType::Float64,
             _ => return Err(input_error!("its data type `{name}` is unknown")),
         };
-        Ok(Encoding::unscaled(datatype, self.field("endian").is_some_and(|order| order.eq_ignore_ascii_case("big"))))
+        let is_big_endian = self.field("endian").is_some_and(|order| order.eq_ignore_ascii_case("big"));
+        let (slope, intercept) = self.scale(datatype)?.unwrap_or((1.0, 0.0));
+        Ok(Encoding { datatype, is_big_endian, slope, intercept })
+    }
+
+    /// Slope and intercept, if the header says which values the least and the greatest integer stand for.
+    fn scale(&self, datatype: NiftiType) -> Result<Option<(f64, f64)>> {
+        let steps = 2f64.powi(8 * datatype.size_of() as i32);
+        let least = match datatype {
+            NiftiType::Float32 | NiftiType::Float64 => return Ok(None),
+            NiftiType::Int8 | NiftiType::Int16 | NiftiType::Int32 | NiftiType::Int64 => -0.5 * steps,
+            _ => 0.0,
+        };
+        let ends = self.numbers::<f64>("old min")?.pop().zip(self.numbers::<f64>("old max")?.pop());
+        let slope = |(low, high): (f64, f64)| (high - low) / (steps - 1.0);
+        Ok(ends.filter(|&ends| slope(ends).is_normal()).map(|ends| (slope(ends), ends.0 - least * slope(ends))))
     }
 
     /// The name of each label of Slicer's segmentation. In its older files each segment is a volume of 0 and 1.

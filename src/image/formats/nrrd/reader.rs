@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use nifti::NiftiType;
 
-use super::geometry::Geometry;
+use super::geometry::{Geometry, listed_times, tensor_volumes};
 use super::header::Header;
 use crate::Result;
 use crate::error::{input_error, require};
@@ -33,6 +33,9 @@ pub(in crate::image::formats) fn open(path: &Path) -> Result<Contents> {
         has_voxel_size: geometry.has_voxel_size,
         interval: geometry.interval,
         vector_axes: geometry.vector_axes,
+        measurement_frame: geometry.measurement_frame,
+        tensor_volumes: tensor_volumes(&header),
+        times: listed_times(&header, geometry.volume_axis),
         segments: header.segments(),
         warnings: geometry.warnings,
         ..Contents::new(geometry.grid, geometry.volumes, encoding, voxels)
@@ -65,7 +68,7 @@ fn voxels(mut stream: Stream, header: &Header, sizes: &[usize]) -> Result<(Box<d
     let mut stream = match packing.as_str() {
         "raw" => stream,
         "gzip" | "gz" => stream.unpacked(),
-        "ascii" | "text" | "txt" => return from_text(stream),
+        "ascii" | "text" | "txt" => return from_text(stream, encoding),
         _ => return Err(input_error!("its encoding `{packing}` is not read: save it as raw or gzip")),
     };
     require!(
@@ -91,7 +94,7 @@ fn whole(stream: &mut dyn Read, most: f64) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn from_text(mut stream: Stream) -> Result<(Box<dyn Read>, Encoding)> {
+fn from_text(mut stream: Stream, stated: Encoding) -> Result<(Box<dyn Read>, Encoding)> {
     require_memory(6.0 * stream.room, "the image", TOO_LARGE)?;
     let text = whole(&mut stream.bytes, stream.room)?;
     let words = text.split(|byte| byte.is_ascii_whitespace() || *byte == b',').filter(|word| !word.is_empty());
@@ -100,7 +103,7 @@ fn from_text(mut stream: Stream) -> Result<(Box<dyn Read>, Encoding)> {
         let value: Option<f64> = str::from_utf8(word).ok().and_then(|word| word.parse().ok());
         bytes.extend(value.ok_or_else(|| input_error!("its voxels are text, but not all are numbers"))?.to_le_bytes());
     }
-    Ok((Box::new(Cursor::new(bytes)), Encoding::unscaled(NiftiType::Float64, false)))
+    Ok((Box::new(Cursor::new(bytes)), Encoding { datatype: NiftiType::Float64, is_big_endian: false, ..stated }))
 }
 
 /// Slicer and ITK interleave the volumes, so these must be held whole.

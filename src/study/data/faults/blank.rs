@@ -9,8 +9,9 @@ const NOTHING: f64 = 0.1;
 /// A last frame may have cleared, unless the step before kept this share.
 const SLOW: f64 = 0.5;
 
-/// Their indices. The frames before the tracer arrives are none of them.
-pub(super) fn blank_frames(scan: &Scan, noise: f64) -> Vec<usize> {
+/// The indices of all other frames. Those before the tracer arrives are among them.
+pub(in crate::study::data) fn filled_frames(scan: &Scan) -> Vec<usize> {
+    let noise = scan.noise().max(0.0);
     let means: Vec<f64> = scan.frames().iter().map(|frame| finite_mean(frame.iter().copied())).collect();
     let is_blank = |&n: &usize| {
         let Some(before) = means[..n].iter().rposition(|&mean| mean > 0.5 * noise) else { return means[n].is_nan() };
@@ -21,7 +22,7 @@ pub(super) fn blank_frames(scan: &Scan, noise: f64) -> Vec<usize> {
             before > 0 && means[before] > SLOW * means[before - 1] && n + 1 == means.len() && is_even(scan, n);
         is_empty || (is_faint && (returns || was_slow))
     };
-    (0..means.len()).filter(is_blank).collect()
+    (0..means.len()).filter(|n| !is_blank(n)).collect()
 }
 
 /// Whether the step to a frame is about as long as the one before.

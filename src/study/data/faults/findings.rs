@@ -1,10 +1,13 @@
 //! The faults of one scan, and what to say of them.
 
-use super::blank::blank_frames;
 use super::gain::{GainChange, gain_changes};
 use super::motion::{Movement, movements};
+use super::order::misplaced;
 use super::raw::is_raw_signal;
-use crate::image::Scan;
+use crate::image::{FrameRange, Scan};
+use crate::study::data::drift::Drift;
+use crate::study::data::motion::Motion;
+use crate::study::settings::Input;
 use crate::text::number;
 
 #[derive(Clone, Copy)]
@@ -12,6 +15,15 @@ enum Fault {
     Blank,
     Gain(GainChange),
     Motion(Movement),
+    /// With the frames up to `last`, it belongs after another.
+    Order {
+        last: usize,
+        after: usize,
+    },
+    /// A jump that was undone.
+    Rescaled(GainChange),
+    /// A drift by this factor that was undone; by its trend from this frame on.
+    Crept(f64, Option<usize>),
 }
 
 #[derive(Clone, Default)]
@@ -19,22 +31,42 @@ pub(crate) struct Faults {
     /// Each with the number of its frame.
     of_frames: Vec<(usize, Fault)>,
     lacks_baseline: bool,
+    is_registered: bool,
 }
 
 impl Faults {
-    /// In a scan as it was read, whose frames have these `numbers`.
-    pub fn find(scan: &Scan, numbers: &[usize], has_baseline: bool) -> Self {
+    /// Of frames with the `numbers`, all are blank but those with the `filled` ones. `scan` holds the latter, with any drift undone.
+    pub(in crate::study::data) fn find(
+        scan: &Scan,
+        [numbers, filled]: [&[usize]; 2],
+        motion: Option<&Motion>,
+        input: &Input,
+    ) -> Self {
         let noise = scan.noise().max(0.0);
-        let blank = blank_frames(scan, noise);
-        let filled: Vec<usize> = (0..numbers.len()).filter(|n| !blank.contains(n)).collect();
-        let mut of_frames: Vec<(usize, Fault)> = blank.iter().map(|&n| (numbers[n], Fault::Blank)).collect();
-        let scan = scan.select(&filled);
-        let number_of = |n: usize| numbers[filled[n]];
-        let changes = gain_changes(&scan, noise);
-        of_frames.extend(changes.iter().map(|&(n, change)| (number_of(n), Fault::Gain(change))));
-        of_frames.extend(movements(&scan).into_iter().map(|(n, movement)| (number_of(n), Fault::Motion(movement))));
+        let blank = numbers.iter().filter(|number| !filled.contains(number));
+        let mut of_frames = Vec::from_iter(blank.map(|&number| (number, Fault::Blank)));
+        let changes = gain_changes(scan, noise);
+        let has_wrong_gain = |frame: usize| changes.iter().any(|&(n, change)| n == frame && !change.lasts);
+        // Each of the two faults can pass for the other.
+        match misplaced(scan).filter(|found| !found.frames.clone().all(has_wrong_gain)) {
+            Some(found) => of_frames.push((
+                filled[found.frames.start],
+                Fault::Order { last: filled[found.frames.end - 1], after: filled[found.after] },
+            )),
+            None => of_frames.extend(changes.iter().map(|&(n, change)| (filled[n], Fault::Gain(change)))),
+        }
+        of_frames
+            .extend(motion.into_iter().flat_map(movements).map(|(n, movement)| (filled[n], Fault::Motion(movement))));
         of_frames.sort_by_key(|&(frame, _)| frame);
-        Self { of_frames, lacks_baseline: !has_baseline && is_raw_signal(&scan, noise) }
+        let has_baseline = input.baseline.is_some() || input.signal.is_some();
+        Self { of_frames, lacks_baseline: !has_baseline && is_raw_signal(scan, noise), is_registered: input.register }
+    }
+
+    /// Notes what was corrected in the frames with these `numbers`.
+    pub(in crate::study::data) fn note(&mut self, drift: &Drift, numbers: &[usize]) {
+        self.of_frames.extend(drift.jumps.iter().map(|&(n, change)| (numbers[n], Fault::Rescaled(change))));
+        self.of_frames
+            .extend(drift.creep.map(|factor| (numbers[0], Fault::Crept(factor, numbers.get(drift.reached).copied()))));
     }
 
     /// Whether the frame with this number is wrong in itself, so that no run may start from it.
@@ -43,6 +75,7 @@ impl Faults {
             number == frame
                 && match fault {
                     Fault::Blank => true,
+                    Fault::Order { .. } | Fault::Rescaled(_) | Fault::Crept(..) => false,
                     Fault::Gain(change) => !change.lasts,
                     Fault::Motion(movement) => matches!(movement, Movement::Twitch(_)),
                 }
@@ -53,34 +86,83 @@ impl Faults {
     pub fn disturb(&self, first: usize, last: usize) -> bool {
         let is_within = |&(frame, fault): &(usize, Fault)| match fault {
             // A drift starts before it shows.
-            Fault::Motion(Movement::Drift(_)) => true,
+            Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } => true,
+            Fault::Rescaled(_) | Fault::Crept(..) => false,
             _ => first < frame && frame <= last,
         };
         self.lacks_baseline || self.is_bad(first) || self.of_frames.iter().any(is_within)
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    /// Of what bears on the frames of a `window` and of the `baseline`.
+    pub fn warnings(&self, window: Option<FrameRange>, baseline: Option<FrameRange>) -> Vec<String> {
+        let holds = |range: Option<FrameRange>, frame: usize| {
+            range.is_some_and(|range| (range.first()..=range.last()).contains(&frame))
+        };
+        let first = window.iter().chain(&baseline).map(|range| range.first()).min().unwrap_or(0);
+        let matters = |&&(frame, fault): &&(usize, Fault)| match fault {
+            _ if window.is_none() => true,
+            Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } | Fault::Crept(..) => true,
+            Fault::Motion(Movement::Jerk(_))
+            | Fault::Gain(GainChange { lasts: true, .. })
+            | Fault::Rescaled(GainChange { lasts: true, .. }) => {
+                window.is_some_and(|window| first < frame && frame <= window.last()) || holds(window, frame)
+            }
+            _ => holds(window, frame) || holds(baseline, frame),
+        };
         let raw = "the frames look like raw signal, which is bright where there is no tracer: give --baseline with the \
                    frames before the tracer";
-        let of_frames = self.of_frames.iter().map(|&(frame, fault)| fault.warning(frame));
+        let of_frames =
+            self.of_frames.iter().filter(matters).map(|&(frame, fault)| fault.warning(frame, self.is_registered));
         self.lacks_baseline.then(|| raw.into()).into_iter().chain(of_frames).collect()
     }
 }
 
 impl Fault {
-    fn warning(self, frame: usize) -> String {
+    fn warning(self, frame: usize, is_registered: bool) -> String {
         let skip = format!("leave it out with --skip-frames {frame}");
-        let register = "register the frames to each other and to the mask";
+        let register = if is_registered {
+            "--register has not undone it, so register the frames with another tool"
+        } else {
+            "give --register"
+        };
+        let percent = |factor: f64| format!("{:+.1}%", 100.0 * (factor - 1.0));
         match self {
             Self::Blank => format!("frame {frame} is blank: {skip}"),
             Self::Gain(GainChange { factor, lasts }) => {
                 let jump = format!("the intensity jumps by {:+.0}% at frame {frame}", 100.0 * (factor - 1.0));
                 match lasts {
                     true => format!(
-                        "{jump} and stays so, as by a change of gain: rescale the frames, or fit on one side of it"
+                        "{jump} and stays so, as by a change of gain: give a --reference region, rescale the frames, or fit on one side of it"
                     ),
                     false => format!("{jump}, as by a wrong gain: {skip}"),
                 }
+            }
+            Self::Rescaled(GainChange { factor, lasts: false }) if frame == 1 => format!(
+                "the signal of frame 1 is off by {}, as before the steady state. It is rescaled, but its contrast may differ too: {skip}",
+                percent(factor)
+            ),
+            Self::Rescaled(GainChange { factor, lasts }) => format!(
+                "the signal jumps by {} at frame {frame}{}, as by a change of gain, and is corrected",
+                percent(factor),
+                if lasts { " and stays so" } else { "" }
+            ),
+            Self::Crept(factor, reached) => {
+                let limit = reached.map(|frame| format!(". From frame {frame} on tracer may be everywhere, so the drift is only continued: give a --reference region to measure it"));
+                format!(
+                    "the signal drifts by {} where there is no tracer, and is corrected{}",
+                    percent(factor),
+                    limit.unwrap_or_default()
+                )
+            }
+            Self::Order { last, after } => {
+                let which = if last == frame {
+                    format!("frame {frame} looks as if it")
+                } else {
+                    format!("frame {frame} and those up to {last} look as if they")
+                };
+                format!(
+                    "{which} came after frame {after}: were the frames merged in the order of the alphabet, with 10 before 2?"
+                )
             }
             Self::Motion(Movement::Jerk(distance)) => {
                 format!(
@@ -90,12 +172,12 @@ impl Fault {
             }
             Self::Motion(Movement::Twitch(distance)) => {
                 format!(
-                    "the head moved by about {} mm in frame {frame} alone, and motion imitates flow: {skip}",
+                    "the head moved by about {} mm in frame {frame} alone, and motion imitates flow: {register}, or {skip}",
                     number(distance)
                 )
             }
             Self::Motion(Movement::Drift(distance)) => format!(
-                "by frame {frame} the whole image has moved by about {} mm, as in a slow motion of the head: {register}",
+                "from about frame {frame} on the whole image has moved, by up to {} mm, as in a slow motion of the head: {register}",
                 number(distance)
             ),
         }

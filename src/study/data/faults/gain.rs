@@ -26,8 +26,8 @@ const BENDING: f64 = 3.0;
 /// Up to this many frames between two changes that cancel are wrong themselves.
 const LONGEST_RUN: usize = 3;
 
-#[derive(Clone, Copy)]
-pub(super) struct GainChange {
+#[derive(Clone, Copy, Debug)]
+pub(in crate::study::data) struct GainChange {
     pub factor: f64,
     /// Whether the later frames have it too.
     pub lasts: bool,
@@ -59,6 +59,13 @@ pub(super) fn gain_changes(scan: &Scan, noise: f64) -> Vec<(usize, GainChange)> 
         curves.is_faulty[step] = true;
         steps.push((step + 1, size));
     }
+    changes.extend(by_frame(steps, count));
+    changes
+}
+
+/// The frames that are at fault among `count`, given those to which the logarithm jumps and by how much.
+pub(in crate::study::data) fn by_frame(mut steps: Vec<(usize, f64)>, count: usize) -> Vec<(usize, GainChange)> {
+    let mut changes = Vec::new();
     steps.sort_by_key(|&(n, _)| n);
     let mut steps = steps.into_iter().peekable();
     while let Some((n, size)) = steps.next() {

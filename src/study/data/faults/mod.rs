@@ -1,10 +1,12 @@
-//! What breaks the model's assumptions, found before any fit: blank frames, wrong gains, motion and raw signal.
+//! What breaks the model's assumptions, found before any fit: blank frames, wrong gains, a wrong order, motion and raw signal.
 
 mod blank;
 mod findings;
 mod gain;
 mod motion;
+mod order;
 mod raw;
-mod rigid;
 
+pub(super) use blank::filled_frames;
 pub(crate) use findings::Faults;
+pub(super) use gain::{GainChange, by_frame};

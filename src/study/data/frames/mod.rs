@@ -3,7 +3,10 @@
 mod files;
 mod order;
 mod reader;
+mod sequence;
+mod stack;
 mod times;
 
 pub(super) use files::frame_files;
 pub(super) use reader::read_scan;
+pub(crate) use reader::read_whole_frames;

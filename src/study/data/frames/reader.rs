@@ -4,21 +4,66 @@ use std::path::{Path, PathBuf};
 
 use super::files::frame_files;
 use super::order::by_names;
-use super::times::{FrameFile, recorded_times};
+use super::sequence::compare_sequences;
+use super::stack::Stack;
+use super::times::{FrameFile, check_pace, recorded_times};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::image::{Image, Mask, Scan, Sidecar, Start};
+use crate::image::{Image, Marks, Mask, Scan, Sidecar, Start};
 use crate::machine::memory::require_memory;
 use crate::math::extremes;
-use crate::study::data::Images;
+use crate::study::data::screening::screened;
+use crate::study::data::{Images, Trace};
 use crate::study::settings::{Input, Study};
 use crate::text::{file_names, number};
 
 /// Given times differ from the recorded ones if a frame is off by this share of the whole experiment.
 const DIFFERENT: f64 = 0.05;
 
-/// The scan, and its files in the order of time.
-pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> Result<(Scan, Vec<PathBuf>)> {
+pub(crate) struct Frames {
+    pub scan: Scan,
+    /// In the order of time.
+    pub files: Vec<PathBuf>,
+    /// The study's region without tracer, whose values the scan holds too.
+    pub reference: Option<Mask>,
+    /// If they were registered.
+    pub traces: Vec<Trace>,
+}
+
+/// The frames in the mask and around it.
+pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
+    read(study, images, |mask| Ok(mask.clone()))
+}
+
+/// The same in every voxel, for a study that registers them.
+pub(crate) fn read_whole_frames(study: &Study, images: &mut Images) -> Result<Frames> {
+    read(study, images, |mask| Mask::whole(mask.grid()))
+}
+
+/// The voxels whose values are read.
+struct Masks {
+    brain: Mask,
+    reference: Option<Mask>,
+    /// Both, with a margin.
+    wide: Mask,
+}
+
+impl Masks {
+    fn read(images: &mut Images) -> Result<Self> {
+        let brain = images.mask()?;
+        let mut wide = brain.with_margin()?;
+        let mut reference = None;
+        if let Some(path) = &images.input.reference {
+            let marks = images.read_marks(brain.grid(), path, "reference")?;
+            reference = Some(marks.require_mask().map_err(|error| error.about(path.display()))?);
+            wide = marks.or(&Marks::of(&wide)).require_mask()?;
+        }
+        Ok(Self { brain, reference, wide })
+    }
+}
+
+/// `target` says in which voxels registered frames are wanted, given those that were read.
+fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -> Result<Frames> {
     let input = &study.input;
     let listed = frame_files(study, &mut images.warnings)?;
     let are_dated = input.times.is_none() && listed.iter().all(|path| is_dated(path));
@@ -26,18 +71,15 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
     let paths = by_names(input, listed, &mut doubts)?;
     images.warnings.extend(doubts.into_iter().filter(|_| !are_dated));
 
+    compare_sequences(&paths, input, &mut images.warnings)?;
     let mut masks = None;
     let mut frames = Vec::new();
     let mut files = Vec::new();
     for path in &paths {
         let volumes = images.open(path, input.variable.as_deref())?;
-        let (_, wide): &(Mask, Mask) = match &mut masks {
+        let Masks { wide, .. } = match &mut masks {
             Some(masks) => masks,
-            absent => {
-                let mask = images.mask()?;
-                let wide = mask.with_margin()?;
-                absent.insert((mask, wide))
-            }
+            absent => absent.insert(Masks::read(images)?),
         };
         // The series, a copy less the baseline, the window and its prediction.
         let bytes = 32.0 * wide.count() as f64 * (volumes.count() * paths.len()) as f64;
@@ -46,11 +88,11 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
             path: path.clone(),
             volumes: volumes.count(),
             interval: volumes.interval(),
-            sidecar: Sidecar::default(),
+            sidecar: Sidecar { path: path.clone(), times: volumes.times(), ..Sidecar::default() },
         });
         frames.extend(volumes.map(|volume: Image| Ok(wide.gather_voxelwise(&volume)?.remove(0)))?);
     }
-    let (mask, wide) = masks.ok_or_else(|| input_error!("there are no frames"))?;
+    let Masks { brain, reference, wide } = masks.ok_or_else(|| input_error!("there are no frames"))?;
 
     let times = times(input, &mut files, images)?;
     let sources: Vec<&PathBuf> = files.iter().flat_map(|file| std::iter::repeat_n(&file.path, file.volumes)).collect();
@@ -66,11 +108,30 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
             .push(format!("the frames' names disagree with their recorded times, which give the order {order}"));
     }
 
-    let scan = Scan::from_lists(wide, frames, times)?.narrowed_to(&mask);
-    if let missing @ 1.. = scan.missing() {
+    let mut scan = Scan::from_lists(wide, frames, times)?;
+    check_pace(scan.times(), input.times.is_some() || input.interval.is_some(), &mut images.warnings)?;
+    let missing = scan.on(&brain).missing();
+    if missing > 0 {
         images.warnings.push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
     }
-    Ok((scan, in_time))
+    if input.check_frames {
+        scan = screened(scan, &brain, input, &mut images.warnings)?;
+    }
+    let mut traces = Vec::new();
+    if input.register {
+        let target = target(scan.mask())?;
+        require_memory(24.0 * (target.count() * order.len()) as f64, "the series", "crop it")?;
+        let stack =
+            Stack { input, placement: images.placement.expect("a frame was opened"), paths: &paths, order: &order };
+        let missing = scan.on(&brain).missing();
+        (scan, traces) = stack.registered(&scan, &brain, &target)?;
+        if let lost @ 1.. = scan.on(&brain).missing().saturating_sub(missing) {
+            images.warnings.push(format!(
+                "{lost} values inside the mask have moved out of the field of view, and count as missing"
+            ));
+        }
+    }
+    Ok(Frames { scan: scan.narrowed_to(&brain), files: in_time, reference, traces })
 }
 
 /// The indices of the frames, which have these times and came from these files.
@@ -85,7 +146,7 @@ fn in_order_of_time(times: &[f64], sources: &[&PathBuf]) -> Result<Vec<usize>> {
 }
 
 fn is_dated(path: &Path) -> bool {
-    matches!(Sidecar::beside(path), Ok(Some(Sidecar { start: Some(Start::Dated(_)), .. })))
+    matches!(Sidecar::beside(path), Ok(Some(Sidecar { start: Some(Start::Dated { .. } | Start::AfterDate(..)), .. })))
 }
 
 /// The time of each frame, file by file: from the study, or else as recorded.
@@ -123,7 +184,7 @@ fn read_sidecars(files: &mut [FrameFile], images: &mut Images) -> Result<()> {
     for file in files {
         if let Some(sidecar) = Sidecar::beside(&file.path)? {
             images.note_file(&sidecar.path)?;
-            file.sidecar = sidecar;
+            file.sidecar = Sidecar { times: sidecar.times.or(file.sidecar.times.take()), ..sidecar };
         }
     }
     Ok(())

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use chrono::{Days, NaiveDateTime};
+
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Sidecar, Start};
@@ -17,6 +19,12 @@ const AGREEMENT: f64 = 0.01;
 
 /// Frames this many minutes apart may be of different days.
 const LONG_GAP: f64 = 60.0;
+
+/// Files in an order that would take this many hours across a midnight are more likely named out of order.
+const LONGEST_NIGHT: i64 = 18;
+
+/// No tracer is followed for longer.
+const MOST_DAYS: f64 = 60.0;
 
 const MINUTES_IN_A_DAY: f64 = 1440.0;
 
@@ -35,16 +43,19 @@ pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) ->
     let is_listed = files.iter().all(|file| file.sidecar.times.is_some());
     let starts = starts.or(is_listed.then(|| vec![0.0; files.len()])).ok_or_else(|| untimed(files))?;
     let mut times = Vec::new();
+    let mut durations = Vec::new();
     for (file, start) in files.iter().zip(&starts) {
         let own = file.times(warnings)?;
         let origin = if extremes(starts.iter().copied()) == [0.0; 2] { 0.0 } else { start - own[0] };
         times.extend(own.iter().map(|time| origin + time));
+        durations.push(file.durations(&own, warnings)?);
     }
-    let durations = files.iter().map(FrameFile::durations).collect::<Result<Option<Vec<_>>>>()?;
+    let has_any = durations.iter().any(Option::is_some);
+    let durations: Option<Vec<Vec<f64>>> = durations.into_iter().collect();
     if let Some(durations) = durations.map(|lists| lists.concat()) {
         let first = (0..times.len()).min_by(|&a, &b| times[a].total_cmp(&times[b])).unwrap_or(0);
         times.iter_mut().zip(&durations).for_each(|(time, duration)| *time += 0.5 * (duration - durations[first]));
-    } else if files.iter().any(|file| file.sidecar.durations.is_some()) {
+    } else if has_any {
         warnings.push("only some sidecars say how long their frames took, so each frame stands for its start".into());
     }
     Ok(times)
@@ -62,11 +73,15 @@ fn untimed(files: &[FrameFile]) -> crate::Error {
 
 /// When each file began, from the earliest; `None` unless all say so, and differ.
 fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<f64>>> {
+    // A time without a zone is local, and can be compared only with the others' local times.
+    let are_zoned =
+        files.iter().all(|file| matches!(file.sidecar.start, Some(Start::Dated { universal: Some(_), .. })));
     let mut dates = Vec::new();
     let mut clocks = Vec::new();
     for file in files {
         match file.sidecar.start {
-            Some(Start::Dated(moment)) => dates.push(moment),
+            Some(Start::Dated { local, universal }) => dates.push(universal.filter(|_| are_zoned).unwrap_or(local)),
+            Some(Start::AfterDate(moment)) => dates.push(past_midnight(moment, files)),
             Some(Start::Clock(minutes)) => clocks.push(minutes),
             None => return Ok(None),
         }
@@ -80,6 +95,42 @@ fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<
         None => from_clocks(&clocks, warnings)?,
     };
     Ok(Some(starts).filter(|starts| starts.iter().any(|&start| start != 0.0)))
+}
+
+/// A moment on the date on which its study began, or on the next day if the order of that study's files shows a midnight.
+fn past_midnight(moment: NaiveDateTime, files: &[FrameFile]) -> NaiveDateTime {
+    let of_study = |file: &FrameFile| match file.sidecar.start {
+        Some(Start::AfterDate(other)) => Some(other).filter(|other| other.date() == moment.date()),
+        _ => None,
+    };
+    let moments = Vec::from_iter(files.iter().filter_map(of_study));
+    let first = moments[0];
+    let unwrapped = |own: NaiveDateTime| own.checked_add_days(Days::new(u64::from(own < first))).unwrap_or(own);
+    let in_order = Vec::from_iter(moments.into_iter().map(unwrapped));
+    let is_one_night = in_order.is_sorted() && in_order.iter().all(|&own| (own - first).num_hours() < LONGEST_NIGHT);
+    if is_one_night { unwrapped(moment) } else { moment }
+}
+
+/// The final times, from whatever source, must be of a tracer's pace. Those that the user has given only get a warning.
+pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<String>) -> Result<()> {
+    let usual = quantile(times.array_windows().map(|[a, b]| b - a), 0.5);
+    if usual < LEAST_STATED_INTERVAL {
+        let fault =
+            format!("the frames are about {} s apart, which is too short for a tracer to move", number(60.0 * usual));
+        require!(
+            are_given,
+            "{fault}, and looks like a repetition time or another unit: give --interval or --times, in minutes"
+        );
+        warnings.push(format!("{fault}: are the given times in minutes?"));
+    }
+    let days = (times[times.len() - 1] - times[0]) / MINUTES_IN_A_DAY;
+    if days > MOST_DAYS {
+        warnings.push(format!(
+            "the frames span {} days, longer than a tracer stays: check the times and their unit",
+            number(days)
+        ));
+    }
+    Ok(())
 }
 
 /// Without dates, only the order of the files tells whether a midnight passed.
@@ -106,9 +157,25 @@ fn from_clocks(clocks: &[f64], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
 }
 
 impl FrameFile {
-    fn durations(&self) -> Result<Option<Vec<f64>>> {
-        match self.sidecar.durations.as_deref() {
+    /// Of its volumes, which began at these `times`.
+    fn durations(&self, times: &[f64], warnings: &mut Vec<String>) -> Result<Option<Vec<f64>>> {
+        let span = times[times.len() - 1] - times[0];
+        let whole = self.sidecar.whole_duration.as_deref();
+        match self.sidecar.durations.as_deref().or(whole) {
             None => Ok(None),
+            // What is longer than all its volumes are apart cannot be the duration of one.
+            Some(&[duration])
+                if self.sidecar.durations.is_none() && span > 0.0 && duration > (1.0 + AGREEMENT) * span =>
+            {
+                let [_, longest] = extremes(times.array_windows().map(|[a, b]| b - a));
+                if duration - span > 2.0 * longest {
+                    warnings.push(format!(
+                        "the frames of {} begin within {} minutes, but by its AcquisitionDuration they took {}: check the interval",
+                        self.path.display(), number(span), number(duration)
+                    ));
+                }
+                Ok(Some(vec![(duration - span).min(longest); self.volumes]))
+            }
             Some(&[duration]) => Ok(Some(vec![duration; self.volumes])),
             Some(durations) => self.one_for_each(durations, "durations").map(Some),
         }
@@ -167,6 +234,23 @@ impl FrameFile {
             let is_other_unit = (sidecar.max(header) / sidecar.min(header) / 1000.0 - 1.0).abs() < AGREEMENT;
             require!(!is_other_unit && !is_plausible(&sidecar.min(header)), "{contradiction}: give --interval");
             warnings.push(format!("{contradiction}; {} is used, unless --interval is given", number(chosen)));
+        }
+        let is_confirmed = |interval: f64| {
+            self.sidecar
+                .whole_duration
+                .as_deref()
+                .is_some_and(|whole| whole.iter().any(|whole| (whole / interval - self.volumes as f64).abs() < 1.01))
+        };
+        if let Some((averages, interval)) = self
+            .sidecar
+            .averages
+            .zip(plausible)
+            .filter(|&(averages, interval)| averages > 1.0 && !is_confirmed(interval))
+        {
+            warnings.push(format!(
+                "the frames of {path} are {} minutes apart by its RepetitionTime, which some releases of dcm2niix divide by the \
+                 NumberOfAverages, {averages}: check that, and give --interval", number(interval)
+            ));
         }
         plausible.ok_or_else(|| match stated.into_iter().flatten().next() {
             Some(short) => input_error!(

@@ -1,0 +1,42 @@
+//! The correction of motion on its own.
+
+use serde::Serialize;
+
+use crate::Result;
+use crate::error::require;
+use crate::image::Scan;
+use crate::study::data::{Checksum, Images, Trace, read_whole_frames};
+use crate::study::settings::Study;
+
+/// The numbers of a registration.
+#[derive(Serialize)]
+pub(crate) struct Registration {
+    /// In every voxel of the frames.
+    #[serde(skip)]
+    pub scan: Scan,
+    /// Of each frame, in minutes.
+    pub times: Vec<f64>,
+    /// Of each that is not blank or skipped.
+    pub traces: Vec<Trace>,
+    pub settings: Study,
+    pub inputs: Vec<Checksum>,
+    pub warnings: Vec<String>,
+}
+
+pub(crate) fn register(study: &Study) -> Result<Registration> {
+    require!(!study.input.frames.is_empty(), "there are no frames: give --frames and --mask");
+    let mut settings = study.clone();
+    settings.input.register = true;
+    settings.input.check()?;
+    let mut images = Images::new(&settings.input, None);
+    let read = read_whole_frames(&settings, &mut images)?;
+    let Images { files, warnings, .. } = images;
+    Ok(Registration {
+        times: read.scan.times().to_vec(),
+        scan: read.scan,
+        traces: read.traces,
+        settings,
+        inputs: files,
+        warnings,
+    })
+}

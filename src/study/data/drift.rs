@@ -1,0 +1,183 @@
+//! A drift or a jump of the scanner's gain, from tissue whose signal should stay as it is.
+//!
+//! Without a region from the user, that is the *core*: the voxels that gain least. Tracer reaches the *shell* of those
+//! that gain next least before it, and a gain changes both alike. So the core is free of tracer while the two agree.
+//! After that a jump still shows, but a drift can only be continued.
+
+use std::ops::Range;
+
+use super::faults::{GainChange, by_frame};
+use super::smoothed::Smoothed;
+use crate::image::{Mask, Scan};
+use crate::math::{difference, dot, finite, finite_mean, quantile};
+use crate::transport::has_long_interval;
+
+/// The shares of the mask at which the core and the shell end.
+const CORE: f64 = 0.05;
+const SHELL: f64 = 0.2;
+
+/// They are chosen on a map that is smoothed over this many voxels, so that noise has no say.
+const WIDTH: f64 = 3.0;
+
+/// Raw signal has a baseline of this many times its noise.
+const BRIGHT: f64 = 8.0;
+
+/// Tracer has reached the shell once that is brighter by this share, beyond its noise.
+const REACHED: f64 = 0.005;
+
+/// The least jump and the least whole drift that are corrected, as changes of the logarithm.
+const LEAST_CHANGE: f64 = 0.01;
+
+/// After the baseline, a greater step may be tracer that arrives everywhere at once. Nothing is estimated from there on.
+const GREATEST_JUMP: f64 = 0.25;
+
+/// A change counts from this many times its noise, and a jump from this many times what the tracer does around it.
+const SIGNIFICANT: f64 = 4.0;
+const SUDDEN: f64 = 3.0;
+const NEAREST_STEPS: usize = 4;
+
+#[derive(Clone, Debug)]
+pub(super) struct Drift {
+    /// What each frame is to be divided by. It is 1 at the end of the baseline.
+    pub gains: Vec<f64>,
+    /// Each with the index of its frame.
+    pub jumps: Vec<(usize, GainChange)>,
+    /// By what factor the gain has crept in the end, if that counts.
+    pub creep: Option<f64>,
+    /// The index of the first frame in which tracer may be everywhere.
+    pub reached: usize,
+}
+
+/// The logarithm of a region's signal over its baseline, in each frame.
+struct Course<'a> {
+    logs: Vec<f64>,
+    /// By how much the shell's exceeds it.
+    leads: Vec<f64>,
+    times: &'a [f64],
+    noise: f64,
+}
+
+impl Drift {
+    /// By a region that the user vouches for. `None` if it has no signal in some frame.
+    pub fn by_reference(scan: &Scan, baseline: Range<usize>, reference: &Mask) -> Option<Self> {
+        let within = scan.on(reference);
+        let logs = logs_over(&within, &within.means_in_time(baseline.clone()), &Vec::from_iter(0..reference.count()))?;
+        let course = Course { leads: vec![0.0; logs.len()], logs, times: scan.times(), noise: 0.0 };
+        let count = course.logs.len();
+        let jumps = course.jumps(count, count);
+        let crept = course.logs[count - 1] - course.logs[0] - jumps.iter().map(|(_, size)| size).sum::<f64>();
+        Some(Self::new(&course.logs, baseline, jumps, (crept.abs() > LEAST_CHANGE).then_some(crept), count))
+    }
+
+    /// By the core of the mask. `None` unless the frames are raw signal.
+    pub fn by_core(scan: &Scan, baseline: Range<usize>) -> Option<Self> {
+        let course = Course::of_core(scan, baseline.clone())?;
+        let count = course.logs.len();
+        let end = (baseline.end..count).find(|&n| course.step(n).abs() > GREATEST_JUMP).unwrap_or(count);
+        let has_tracer = |&n: &usize| course.leads[n].abs() > REACHED.max(SIGNIFICANT * course.noise);
+        let reached = (baseline.end..end).find(has_tracer).unwrap_or(end);
+        let jumps = course.jumps(reached, end);
+        let jumped = |frame: usize| jumps.iter().filter(|(n, _)| *n <= frame).map(|(_, size)| size).sum::<f64>();
+        let smooth = Vec::from_iter((0..count).map(|n| course.logs[n] - jumped(n)));
+        let line = course.trend(&smooth[..reached]);
+        let crept = |n: usize| match &line {
+            None => 0.0,
+            Some(_) if n < reached => smooth[n],
+            // Tracer only adds to the signal.
+            Some(line) if !has_long_interval(course.times) => line(course.times[n]).min(smooth[n]),
+            Some(_) => smooth[reached - 1],
+        };
+        let whole = crept(count - 1) - crept(0);
+        let creep = (whole.abs() > LEAST_CHANGE).then_some(whole);
+        let logs = Vec::from_iter((0..count).map(|n| jumped(n) + creep.map_or(0.0, |_| crept(n))));
+        Some(Self::new(&logs, baseline, jumps, creep, reached))
+    }
+
+    fn new(logs: &[f64], baseline: Range<usize>, jumps: Vec<(usize, f64)>, creep: Option<f64>, reached: usize) -> Self {
+        Self {
+            gains: logs.iter().map(|log| (log - logs[baseline.end - 1]).exp()).collect(),
+            jumps: by_frame(jumps, logs.len()),
+            creep: creep.map(f64::exp),
+            reached,
+        }
+    }
+}
+
+/// Of some voxels of a scan, which have the values `at_rest` in the baseline.
+fn logs_over(scan: &Scan, at_rest: &[f64], voxels: &[usize]) -> Option<Vec<f64>> {
+    let log = |frame: &Vec<f64>| {
+        let known = voxels.iter().filter(|&&voxel| (frame[voxel] + at_rest[voxel]).is_finite());
+        let [now, before] = [frame, at_rest].map(|values| known.clone().map(|&voxel| values[voxel]).sum::<f64>());
+        (now > 0.0 && before > 0.0).then(|| (now / before).ln())
+    };
+    scan.frames().iter().map(log).collect()
+}
+
+impl<'a> Course<'a> {
+    fn of_core(scan: &'a Scan, baseline: Range<usize>) -> Option<Self> {
+        let mask = scan.mask();
+        let at_rest = scan.means_in_time(baseline.clone());
+        let level = quantile(at_rest.iter().copied(), 0.5);
+        let noise = scan.noise();
+        if !(level > BRIGHT * noise && baseline.end < scan.frames().len()) {
+            return None;
+        }
+        let later = scan.means_in_time(baseline.end..scan.frames().len());
+        let ratio = |voxel: usize| if at_rest[voxel] > 0.25 * level { later[voxel] / at_rest[voxel] } else { f64::NAN };
+        let ratios = Vec::from_iter((0..mask.count()).map(ratio));
+        let smoothed = Smoothed::new(mask, &ratios, WIDTH, 0.0);
+        let scores = Vec::from_iter(mask.centres().into_iter().map(|centre| smoothed.at(centre)));
+        let mut voxels = Vec::from_iter((0..mask.count()).filter(|&voxel| ratios[voxel].is_finite()));
+        voxels.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+        let [core, shell] = [CORE, SHELL].map(|share| (share * voxels.len() as f64) as usize);
+        let logs = logs_over(scan, &at_rest, &voxels[..core])?;
+        let leads = difference(&logs_over(scan, &at_rest, &voxels[core..shell])?, &logs);
+        Some(Self { logs, leads, times: scan.times(), noise: noise / level / (core as f64).sqrt() })
+    }
+
+    fn step(&self, n: usize) -> f64 {
+        self.logs[n] - self.logs[n - 1]
+    }
+
+    /// The step to a frame that the nearest other steps would have one expect.
+    fn usual_step(&self, n: usize) -> f64 {
+        let mut others = Vec::from_iter((1..self.logs.len()).filter(|&other| other != n));
+        others.sort_by_key(|other| other.abs_diff(n));
+        let length = |n: usize| self.times[n] - self.times[n - 1];
+        let slopes =
+            others.into_iter().take(NEAREST_STEPS).map(|other| self.step(other) / length(other).max(length(n)));
+        finite(length(n) * quantile(slopes, 0.5)).unwrap_or(0.0)
+    }
+
+    /// The frames before `end` to which the logarithm jumps, and by how much. At `reached`, tracer may have come at once.
+    fn jumps(&self, reached: usize, end: usize) -> Vec<(usize, f64)> {
+        let excess = |n: usize| self.step(n) - self.usual_step(n);
+        let scatter = 1.5 * quantile((1..self.logs.len()).map(|n| excess(n).abs()), 0.4);
+        let least = LEAST_CHANGE.max(SIGNIFICANT * scatter.max(2.0 * self.noise));
+        let is_jump = |n: usize| {
+            let by_tracer = self.usual_step(n).abs().max((self.leads[n] - self.leads[n - 1]).abs());
+            let can_be_told = n < reached || (n > reached && !has_long_interval(self.times));
+            can_be_told && excess(n).abs() > least.max(SUDDEN * by_tracer)
+        };
+        // Of a frame that is wrong alone, the two steps count together or not at all.
+        let undoes = |n: usize, other: usize| {
+            (1..end).contains(&other) && is_jump(other) && (excess(n) / excess(other) + 1.0).abs() < 0.5
+        };
+        (1..end).filter(|&n| is_jump(n) || undoes(n, n - 1) || undoes(n, n + 1)).map(|n| (n, excess(n))).collect()
+    }
+
+    /// The line through the first `logs`, if neither noise nor the first traces of tracer can explain its slope.
+    fn trend(&self, logs: &[f64]) -> Option<impl Fn(f64) -> f64 + use<>> {
+        let times = &self.times[..logs.len()];
+        let [middle, mean] = [times, logs].map(|values| finite_mean(values.iter().copied()));
+        let centred = Vec::from_iter(times.iter().map(|time| time - middle));
+        let slope = dot(&centred, logs) / dot(&centred, &centred);
+        let line = move |time: f64| mean + slope * (time - middle);
+        let squares: f64 = times.iter().zip(logs).map(|(&time, log)| (log - line(time)).powi(2)).sum();
+        let scatter = (squares / (logs.len() as f64 - 2.0)).sqrt().max(self.noise);
+        let span = times[times.len() - 1] - times[0];
+        let by_noise = SIGNIFICANT * span * scatter / dot(&centred, &centred).sqrt();
+        let by_tracer = if slope > 0.0 { self.leads[..logs.len()].iter().copied().fold(0.0, f64::max) } else { 0.0 };
+        (logs.len() > 3 && span * slope.abs() > REACHED.max(by_noise + by_tracer)).then_some(line)
+    }
+}

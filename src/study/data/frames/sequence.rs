@@ -1,0 +1,97 @@
+//! Whether all frames were taken in one way, and in the way that the study says.
+
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::Result;
+use crate::error::require;
+use crate::image::sidecar_keys;
+use crate::study::settings::Input;
+use crate::text::number;
+
+/// Those of BIDS and dcm2niix that change a frame's brightness.
+const KEYS: [&str; 11] = [
+    "EchoTime",
+    "RepetitionTimeExcitation",
+    "RepetitionTimePreparation",
+    "FlipAngle",
+    "InversionTime",
+    "MagneticFieldStrength",
+    "ScanningSequence",
+    "SequenceName",
+    "ReceiveCoilName",
+    "MTState",
+    "ComplexImageComponent",
+];
+
+/// Two settings agree within this share.
+const AGREEMENT: f64 = 0.01;
+
+/// A longer `RepetitionTime`, in seconds, is that of whole volumes.
+const LONGEST_REPETITION: f64 = 10.0;
+
+struct Described<'a> {
+    path: &'a PathBuf,
+    keys: Value,
+}
+
+/// By the sidecars of these files.
+pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut Vec<String>) -> Result<()> {
+    let files = Vec::from_iter(paths.iter().filter_map(|path| Some(Described { path, keys: sidecar_keys(path)? })));
+    let echoes = difference(&files, "EchoNumber", |file| file.keys["EchoNumber"].clone());
+    require!(
+        echoes.is_none(),
+        "{}, so they are different echoes and no series: give the files of one echo",
+        echoes.unwrap_or_default()
+    );
+    let of_keys = KEYS.iter().filter_map(|&key| difference(&files, key, |file| file.keys[key].clone()));
+    let others = [
+        difference(&files, "RepetitionTime", |file| file.short_repetition().into()),
+        difference(&files, "phase in the ImageType", |file| file.is_phase()),
+    ];
+    warnings.extend(of_keys.chain(others.into_iter().flatten()).map(|found| {
+        format!("{found}. Frames that were taken differently differ in brightness, which passes for tracer: leave one kind out")
+    }));
+
+    let against = |flag: &str, given: Option<f64>, key: &str, stated: &dyn Fn(&Described) -> Option<f64>| {
+        let given = given?;
+        let (file, value) =
+            files.iter().find_map(|file| Some((file, stated(file).filter(|&value| differ(value, given))?)))?;
+        Some(format!(
+            "{flag} is {given}, which is used, but by the {key} beside {} it is {}: the concentrations are wrong unless the flag is right",
+            file.path.display(),
+            number(value)
+        ))
+    };
+    let milliseconds =
+        |file: &Described| Some(1000.0 * file.keys["RepetitionTimeExcitation"].as_f64().or(file.short_repetition())?);
+    warnings.extend(against("--tr", input.tr, "RepetitionTime", &milliseconds));
+    warnings.extend(against("--flip-angle", input.flip_angle, "FlipAngle", &|file| file.keys["FlipAngle"].as_f64()));
+    Ok(())
+}
+
+impl Described<'_> {
+    /// In seconds.
+    fn short_repetition(&self) -> Option<f64> {
+        self.keys["RepetitionTime"].as_f64().filter(|&seconds| seconds < LONGEST_REPETITION)
+    }
+
+    fn is_phase(&self) -> Value {
+        self.keys["ImageType"].as_array().map(|words| words.iter().any(|word| word == "P" || word == "PHASE")).into()
+    }
+}
+
+fn differ(a: f64, b: f64) -> bool {
+    (a - b).abs() > AGREEMENT * a.abs().max(b.abs())
+}
+
+/// Two files that both state a setting, and disagree.
+fn difference(files: &[Described], name: &str, setting: impl Fn(&Described) -> Value) -> Option<String> {
+    let mut stated =
+        files.iter().map(|file| (file.path.display(), setting(file))).filter(|(_, value)| !value.is_null());
+    let (first, usual) = stated.next()?;
+    let is_other = |value: &Value| value.as_f64().zip(usual.as_f64()).map_or(*value != usual, |(a, b)| differ(a, b));
+    let (other, value) = stated.find(|(_, value)| is_other(value))?;
+    Some(format!("the {name} is {usual} for {first}, and {value} for {other}"))
+}

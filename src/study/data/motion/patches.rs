@@ -1,0 +1,249 @@
+//! The rigid motion between two frames, whatever the tracer has done between them.
+//!
+//! The frames are compared in small patches. In each, the later may differ by a linear function of the position, and by
+//! multiples of the image and of its Laplacian: what inflow, a gain and diffusion would bring. Only what is left tells of
+//! motion, and each patch counts by the inverse of its own residual variance, so that one which a front crosses counts
+//! little. The error is the jackknife's over large blocks, since a front misleads only those that it is in.
+
+use std::array::from_fn;
+use std::collections::BTreeMap;
+
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
+
+use super::rigid::{Pivot, Rigid};
+use crate::image::Mask;
+use crate::math::{Point, add_scaled, cross, dot, finite_mean, indices, linear_index, norm, solve_small, sub};
+use crate::study::data::smoothed::Smoothed;
+
+/// The samples along a patch's edge. With one more on each side, for differences, they are its lattice.
+const EDGE: usize = 5;
+const LATTICE: [usize; 3] = [EDGE + 2; 3];
+const SAMPLES: usize = EDGE.pow(3);
+const LEAST_SAMPLES: usize = 40;
+const MOST_PATCHES: usize = 192;
+
+/// The blocks along each axis, and the fewest from which an error can be told.
+const BLOCKS: usize = 3;
+const LEAST_BLOCKS: usize = 7;
+
+/// The search ends after this many steps, or with one below this share of a sample's spacing.
+const MOST_STEPS: usize = 10;
+const SETTLED: f64 = 0.015;
+
+/// Keeps a motion that the image cannot show, such as the turn of a ball, near zero.
+const RIDGE: f64 = 1e-4;
+
+/// Images are taken to be no more exact than this share of their root mean square.
+const LEAST_NOISE: f64 = 1e-3;
+
+/// A motion counts if it is this many times its error.
+const SIGNIFICANT: f64 = 5.0;
+
+// The columns of a patch's regression: the tracer's terms, the motion by each frame's gradient, and the change.
+const EARLIER: usize = 6;
+const LATER: usize = 12;
+const CHANGE: usize = 18;
+const COLUMNS: usize = 19;
+
+type Matrix = [[f64; 6]; 6];
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    pub motion: Rigid,
+    /// The root mean square size of its error, in mm. It is infinite if the frames show nothing.
+    pub error: f64,
+}
+
+pub(super) struct Patches {
+    pivot: Pivot,
+    /// Each in model coordinates, with the number of its block.
+    centres: Vec<(Point, usize)>,
+    /// From one sample to the next.
+    spacing: Point,
+}
+
+/// What some patches add to the normal equations.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    slope: [f64; 6],
+    /// By the mean of both frames' gradients. It is never indefinite, and so serves for the steps.
+    curvature: Matrix,
+    /// By the product of the two, to which noise adds nothing. It serves for the error.
+    information: Matrix,
+    log_variance: f64,
+    patches: f64,
+}
+
+impl Estimate {
+    pub fn is_significant(self) -> bool {
+        self.motion.size() > SIGNIFICANT * self.error
+    }
+}
+
+impl Patches {
+    /// Over a mask, with samples that are `stride` voxels apart.
+    pub fn new(mask: &Mask, pivot: Pivot, stride: usize) -> Self {
+        let points = mask.centres();
+        let outermost = mask.outermost();
+        // Of each tile, a voxel at the surface if it has one, since the edge of the brain shows motion best.
+        let mut tiles = BTreeMap::new();
+        for (block, places) in mask.blocks(BLOCKS).into_iter().enumerate() {
+            for place in places {
+                let cell = mask.cells()[place];
+                let off_centre = norm(&cell.map(|index| (index % (EDGE * stride)) as f64 - (EDGE * stride / 2) as f64));
+                let merit = (!outermost[place], (100.0 * off_centre) as usize, place, block);
+                let best = tiles.entry(cell.map(|index| index / (EDGE * stride))).or_insert(merit);
+                *best = merit.min(*best);
+            }
+        }
+        let mut centres = Vec::from_iter(tiles.into_values().map(|(_, _, place, block)| (points[place], block)));
+        centres.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
+        centres.truncate(MOST_PATCHES);
+        Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64) }
+    }
+
+    /// The motion near `start` that takes the `earlier` frame to the `later`, and the mean logarithm of the variance
+    /// that it leaves.
+    pub fn fit(&self, earlier: &Smoothed, later: &Smoothed, start: Rigid) -> (Estimate, f64) {
+        let at_rest: Vec<Vec<f64>> =
+            self.centres.par_iter().map(|&(centre, _)| self.lattice(centre, |point| earlier.at(point))).collect();
+        let floor = LEAST_NOISE.powi(2) * finite_mean(at_rest.iter().flatten().map(|value| value * value));
+        let mut motion = start;
+        let mut blocks = Vec::new();
+        for _ in 0..MOST_STEPS {
+            let moving = motion.moving(self.pivot);
+            let of_patch = |(&(centre, block), before): (&(Point, usize), &Vec<f64>)| {
+                let after = self.lattice(centre, |point| later.at(moving(point)));
+                Some((block, self.sums(centre, before, &after, floor)?))
+            };
+            let patches: Vec<(usize, Sums)> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
+            blocks = vec![Sums::default(); BLOCKS.pow(3)];
+            patches.iter().for_each(|(block, sums)| blocks[*block].add(1.0, sums));
+            let total = Sums::of(&blocks);
+            let step = solved(total.curvature, total.ridge(), total.slope);
+            if !step.size().is_finite() {
+                break;
+            }
+            motion = motion.plus(-1.0, step);
+            if step.size() < SETTLED * self.spacing.iter().product::<f64>().cbrt() {
+                break;
+            }
+        }
+        let total = Sums::of(&blocks);
+        (Estimate { motion, error: jackknife(&blocks) }, total.log_variance / total.patches)
+    }
+
+    fn lattice(&self, centre: Point, value: impl Fn(Point) -> f64) -> Vec<f64> {
+        indices(LATTICE).map(|node| value(self.position(centre, node))).collect()
+    }
+
+    fn position(&self, centre: Point, node: [usize; 3]) -> Point {
+        from_fn(|axis| centre[axis] + (node[axis] as f64 - (LATTICE[0] / 2) as f64) * self.spacing[axis])
+    }
+
+    /// `None` if too much of the patch is missing.
+    fn sums(&self, centre: Point, before: &[f64], after: &[f64], floor: f64) -> Option<Sums> {
+        let mut columns = [[0.0; SAMPLES]; COLUMNS];
+        let mut count = 0;
+        for row in indices([EDGE; 3]).filter_map(|inner| self.row(centre, inner.map(|index| index + 1), before, after))
+        {
+            columns.iter_mut().zip(row).for_each(|(column, entry)| column[count] = entry);
+            count += 1;
+        }
+        if count < LEAST_SAMPLES {
+            return None;
+        }
+        remove_tracer(&mut columns);
+        let variance = dot(&columns[CHANGE], &columns[CHANGE]) / count as f64 + floor;
+        let mean: [[f64; SAMPLES]; 6] =
+            from_fn(|n| from_fn(|k| 0.5 * (columns[EARLIER + n][k] + columns[LATER + n][k])));
+        let gap: [[f64; SAMPLES]; 6] = from_fn(|n| from_fn(|k| columns[LATER + n][k] - mean[n][k]));
+        let products =
+            |of: &[[f64; SAMPLES]; 6]| -> Matrix { from_fn(|a| from_fn(|b| dot(&of[a], &of[b]) / variance)) };
+        let curvature = products(&mean);
+        let of_noise = products(&gap);
+        (variance > 0.0).then(|| Sums {
+            slope: from_fn(|n| dot(&mean[n], &columns[CHANGE]) / variance),
+            curvature,
+            information: from_fn(|a| from_fn(|b| curvature[a][b] - of_noise[a][b])),
+            log_variance: variance.ln(),
+            patches: 1.0,
+        })
+    }
+
+    fn row(&self, centre: Point, node: [usize; 3], before: &[f64], after: &[f64]) -> Option<[f64; COLUMNS]> {
+        let here = linear_index(LATTICE, node);
+        let strides = [1, LATTICE[0], LATTICE[0] * LATTICE[1]];
+        let position = self.position(centre, node);
+        let lever = sub(position, self.pivot.centre).map(|part| part / self.pivot.radius);
+        let of_motion = |values: &[f64]| {
+            let gradient: Point =
+                from_fn(|a| (values[here + strides[a]] - values[here - strides[a]]) / (2.0 * self.spacing[a]));
+            [gradient, cross(lever, gradient)]
+        };
+        let laplacian: f64 =
+            strides.iter().map(|stride| before[here + stride] + before[here - stride] - 2.0 * before[here]).sum();
+        let mut row = [1.0; COLUMNS];
+        row[1..4].copy_from_slice(&sub(position, centre));
+        row[4] = before[here] + after[here];
+        row[5] = laplacian;
+        row[EARLIER..LATER].copy_from_slice(of_motion(before).as_flattened());
+        row[LATER..CHANGE].copy_from_slice(of_motion(after).as_flattened());
+        row[CHANGE] = after[here] - before[here];
+        row.iter().sum::<f64>().is_finite().then_some(row)
+    }
+}
+
+/// Takes the span of the tracer's columns out of the others, by Gram and Schmidt.
+fn remove_tracer(columns: &mut [[f64; SAMPLES]; COLUMNS]) {
+    for n in 0..EARLIER {
+        let (done, rest) = columns.split_at_mut(n + 1);
+        let square = dot(&done[n], &done[n]);
+        for other in rest.iter_mut().filter(|_| square > 0.0) {
+            let share = dot(&done[n], other) / square;
+            add_scaled(other, -share, &done[n]);
+        }
+    }
+}
+
+/// From how far the motion would move without each block.
+fn jackknife(blocks: &[Sums]) -> f64 {
+    let total = Sums::of(blocks);
+    let filled = Vec::from_iter(blocks.iter().filter(|block| block.patches > 0.0));
+    let moved_by = |block: &&Sums| {
+        let mut others = total;
+        others.add(-1.0, block);
+        solved(others.information, total.ridge(), others.slope).size().powi(2)
+    };
+    let error = filled.iter().map(moved_by).sum::<f64>().sqrt();
+    if filled.len() >= LEAST_BLOCKS && error.is_finite() { error } else { f64::INFINITY }
+}
+
+fn solved(mut matrix: Matrix, ridge: f64, right: [f64; 6]) -> Rigid {
+    (0..6).for_each(|n| matrix[n][n] += ridge);
+    let [x, y, z, a, b, c] = solve_small(matrix, right);
+    Rigid { shift: [x, y, z], arc: [a, b, c] }
+}
+
+impl Sums {
+    fn of(parts: &[Self]) -> Self {
+        let mut total = Self::default();
+        parts.iter().for_each(|part| total.add(1.0, part));
+        total
+    }
+
+    fn add(&mut self, factor: f64, other: &Self) {
+        add_scaled(&mut self.slope, factor, &other.slope);
+        add_scaled(self.curvature.as_flattened_mut(), factor, other.curvature.as_flattened());
+        add_scaled(self.information.as_flattened_mut(), factor, other.information.as_flattened());
+        self.log_variance += factor * other.log_variance;
+        self.patches += factor * other.patches;
+    }
+
+    fn ridge(&self) -> f64 {
+        RIDGE * (0..6).map(|n| self.curvature[n][n]).sum::<f64>()
+    }
+}

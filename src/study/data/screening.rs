@@ -1,0 +1,189 @@
+//! Values that cannot be measurements. They become missing before any baseline, conversion or registration.
+
+use super::concentration::PLAUSIBLE_T1;
+use crate::Result;
+use crate::image::{Mask, Scan};
+use crate::math::{extremes, quantile};
+use crate::study::settings::{Input, Sequence};
+
+/// About the most values from which a quantile is taken.
+const MOST_SAMPLES: usize = 200_000;
+
+/// A voxel is bright if it has this many times the noise, which then never brings it to zero.
+const BRIGHT: f64 = 8.0;
+
+/// The greatest values of 8, 12 and 16 bits, each with the step by which a greater one wraps around.
+const INTEGERS: [(f64, f64); 4] = [(255.0, 256.0), (4095.0, 4096.0), (32767.0, 65536.0), (65535.0, 65536.0)];
+
+/// A wild value lies beyond all around it in space and time by this many times the noise, and by the spread of the whole
+/// series. A fit of T1 often fails, and at a bound that tissue comes near to, so there a share of the spread is enough.
+const WILD: f64 = 20.0;
+const SHARE_FOR_T1: f64 = 0.25;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Padding,
+    Overflow,
+    FailedFit,
+    Wild,
+}
+
+/// A scan in and around its mask, and what is typical of it.
+struct Screen<'a> {
+    wide: &'a Scan,
+    /// Of the values as [`level`](Self::level) gives them.
+    noise: f64,
+    spread: f64,
+    is_raw: bool,
+    /// The seconds in a unit, if the frames are maps of T1.
+    t1_unit: Option<f64>,
+    /// One of the [`INTEGERS`], if the series fills its range.
+    integers: Option<(f64, f64)>,
+}
+
+/// A scan without them, and a warning for each kind that lies in the `mask`. The scan reaches beyond that.
+pub(super) fn screened(wide: Scan, mask: &Mask, input: &Input, warnings: &mut Vec<String>) -> Result<Scan> {
+    let found = Screen::new(&wide, mask, input)?.findings();
+    if found.is_empty() {
+        return Ok(wide);
+    }
+    for cause in [Cause::Padding, Cause::Overflow, Cause::FailedFit, Cause::Wild] {
+        let within =
+            found.iter().filter(|&&(_, voxel, own)| own == cause && mask.place(wide.mask().cells()[voxel]).is_some());
+        if let count @ 1.. = within.count() {
+            warnings.push(format!("{count} values inside the mask {}, and count as missing", cause.description()));
+        }
+    }
+    let mut frames = wide.frames().to_vec();
+    found.into_iter().for_each(|(frame, voxel, _)| frames[frame][voxel] = f64::NAN);
+    Scan::from_lists(wide.mask().clone(), frames, wide.times().to_vec())
+}
+
+impl Cause {
+    fn description(self) -> &'static str {
+        match self {
+            Self::Padding => {
+                "are zero where other frames are bright, as where a registration has left the field of view"
+            }
+            Self::Overflow => {
+                "are negative or at the end of their range, as integers that have wrapped around or were clipped"
+            }
+            Self::FailedFit => "are no tissue's T1, as where its fit has failed",
+            Self::Wild => "are outliers, far from all around them in space and in time",
+        }
+    }
+}
+
+impl<'a> Screen<'a> {
+    fn new(wide: &'a Scan, mask: &Mask, input: &Input) -> Result<Self> {
+        let mut within = wide.on(mask);
+        let every = (mask.count() * within.frames().len()).div_ceil(MOST_SAMPLES);
+        let share = |scan: &Scan, share: f64| quantile(scan.frames().iter().flatten().copied().step_by(every), share);
+        let is_t1 =
+            |unit: &f64| input.signal == Some(Sequence::T1Maps) && PLAUSIBLE_T1.contains(&(unit * share(&within, 0.5)));
+        let t1_unit = input.t1_unit.map(|unit| unit.in_seconds()).filter(is_t1);
+        if t1_unit.is_some() {
+            let rates = within.frames().iter().map(|frame| frame.iter().map(|t1| t1.recip()).collect()).collect();
+            within = Scan::from_lists(mask.clone(), rates, wide.times().to_vec())?;
+        }
+        let noise = within.noise();
+        let at_rest = input.baseline.and_then(|baseline| within.frames().get(baseline.last() - 1));
+        let is_bright = at_rest.is_some_and(|frame| quantile(frame.iter().copied(), 0.5) > BRIGHT * noise);
+        let values = || wide.frames().iter().flatten().copied().filter(|value| value.is_finite());
+        let [_, greatest] = extremes(values());
+        let fills = |&(top, _): &(f64, f64)| {
+            (0.8 * top..=top).contains(&greatest) && values().all(|value| value.fract() == 0.0)
+        };
+        Ok(Self {
+            wide,
+            noise,
+            spread: share(&within, 0.995) - share(&within, 0.005),
+            is_raw: input.signal.is_some() || is_bright,
+            t1_unit,
+            integers: INTEGERS.into_iter().find(fills),
+        })
+    }
+
+    /// Each with the indices of its frame and its voxel.
+    fn findings(&self) -> Vec<(usize, usize, Cause)> {
+        let frames = self.wide.frames();
+        // A blank frame is named as a whole.
+        let filled = Vec::from_iter((0..frames.len()).filter(|&n| frames[n].iter().any(|value| value.is_normal())));
+        let mut found = Vec::new();
+        let mut course = Vec::new();
+        for voxel in 0..self.wide.mask().count() {
+            course.clear();
+            course.extend(filled.iter().map(|&frame| self.wide.frames()[frame][voxel]));
+            let mut has_wrapped = false;
+            for (n, &frame) in filled.iter().enumerate() {
+                has_wrapped = self.has_wrapped(&course, n, has_wrapped);
+                let cause = has_wrapped.then_some(Cause::Overflow).or_else(|| self.impossible(&course, n));
+                let cause = cause.or_else(|| self.is_wild(&course, n, frame, voxel).then_some(Cause::Wild));
+                found.extend(cause.map(|cause| (frame, voxel, cause)));
+            }
+        }
+        let is_clipped = |&(frame, voxel, _): &(usize, usize, Cause)| {
+            self.integers.is_some_and(|(top, _)| frames[frame][voxel] == top)
+        };
+        // A series that was scaled to fill its range has the top once.
+        if found.iter().filter(|finding| is_clipped(finding)).count() == 1 {
+            found.retain(|finding| !is_clipped(finding));
+        }
+        found
+    }
+
+    /// What is in proportion to the tracer.
+    fn level(&self, value: f64) -> f64 {
+        if self.t1_unit.is_some() { value.recip() } else { value }
+    }
+
+    /// Why the `n`-th value of a voxel's `course` cannot be a measurement, whatever its neighbours hold.
+    fn impossible(&self, course: &[f64], n: usize) -> Option<Cause> {
+        let value = course[n];
+        let is_bright = |values: &[f64]| values.iter().any(|&other| other > BRIGHT * self.noise);
+        let is_always_bright =
+            || quantile(course.iter().copied().filter(|&other| other > 0.0), 0.0) > BRIGHT * self.noise;
+        if let Some(unit) = self.t1_unit {
+            let has_failed = value.is_finite() && !PLAUSIBLE_T1.contains(&(unit * value));
+            return (has_failed && course.iter().any(|other| other.is_normal())).then_some(Cause::FailedFit);
+        }
+        match self.integers {
+            Some((top, _)) if value < -0.5 * top || (self.is_raw && value == top) => Some(Cause::Overflow),
+            _ if value > 0.0 || value.is_nan() => None,
+            _ if self.is_raw && is_always_bright() => Some(if value == 0.0 { Cause::Padding } else { Cause::Overflow }),
+            _ => {
+                // Tracer does not vanish and come back, but a faint value may have been rounded or clipped to zero.
+                let nearest =
+                    |values: &mut dyn Iterator<Item = &f64>| values.copied().find(|&other| other != 0.0).unwrap_or(0.0);
+                let is_hole = value == 0.0
+                    && is_bright(&[nearest(&mut course[..n].iter().rev()).min(nearest(&mut course[n..].iter()))]);
+                is_hole.then_some(Cause::Padding)
+            }
+        }
+    }
+
+    /// Whether a voxel is beyond the end of its integers, given whether it `was` in the frame before.
+    fn has_wrapped(&self, course: &[f64], n: usize, was: bool) -> bool {
+        let Some((_, period)) = self.integers.filter(|_| self.is_raw && n > 0) else { return false };
+        let step = (course[n] - course[n - 1]) / period;
+        if was { step < 0.5 } else { step < -0.5 && course[n] != 0.0 && course[n] < course[0] }
+    }
+
+    fn is_wild(&self, course: &[f64], n: usize, frame: usize, voxel: usize) -> bool {
+        // Tracer may start or end as a point.
+        if !self.is_raw && (n == 0 || n + 1 == course.len()) {
+            return false;
+        }
+        let margin = (WILD * self.noise).max(self.spread * self.t1_unit.map_or(1.0, |_| SHARE_FOR_T1));
+        let value = self.level(course[n]);
+        let [low, high] =
+            extremes([n.wrapping_sub(1), n + 1].iter().filter_map(|&other| Some(self.level(*course.get(other)?))));
+        if !(value.is_finite() && low <= high && (value > high + margin || value < low - margin)) {
+            return false;
+        }
+        let around = (0..3).flat_map(|axis| self.wide.mask().neighbours(voxel, axis)).flatten();
+        let levels = around.map(|other| self.level(self.wide.frames()[frame][other]));
+        // One neighbour may have failed too.
+        if value > high { value > quantile(levels, 0.75) + margin } else { value < quantile(levels, 0.25) - margin }
+    }
+}

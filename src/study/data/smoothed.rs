@@ -1,0 +1,59 @@
+//! A list of values as a smooth function of the position.
+
+use std::array::from_fn;
+
+use crate::geometry::blur::blurred;
+use crate::image::Mask;
+use crate::math::{Point, extremes, linear_index};
+
+/// The values in a box around a mask. NaN where too few were known.
+pub(super) struct Smoothed {
+    values: Vec<f64>,
+    shape: [usize; 3],
+    /// Of the box's first voxel, in model coordinates.
+    origin: Point,
+    spacing: Point,
+}
+
+impl Smoothed {
+    /// By a Gaussian of this `width` in voxels. A value is kept where the known ones hold the share `least` of its weight.
+    pub fn new(mask: &Mask, list: &[f64], width: f64, least: f64) -> Self {
+        let bounds = [0, 1, 2].map(|axis| extremes(mask.cells().iter().map(|cell| cell[axis] as f64)));
+        let corner = bounds.map(|[low, _]| low as usize);
+        let shape = bounds.map(|[low, high]| (high - low) as usize + 1);
+        let mut sums = vec![0.0; shape.iter().product()];
+        let mut weights = sums.clone();
+        for (cell, &value) in mask.cells().iter().zip(list).filter(|(_, value)| value.is_finite()) {
+            let place = linear_index(shape, from_fn(|axis| cell[axis] - corner[axis]));
+            sums[place] = value;
+            weights[place] = 1.0;
+        }
+        let [sums, weights] = [sums, weights].map(|values| blurred(&values, shape, [width; 3]));
+        let mean = |(sum, &weight): (&f64, &f64)| if weight > least { sum / weight } else { f64::NAN };
+        let spacing = mask.spacing();
+        let origin = mask.origin();
+        Self {
+            values: sums.iter().zip(&weights).map(mean).collect(),
+            shape,
+            origin: from_fn(|axis| origin[axis] + corner[axis] as f64 * spacing[axis]),
+            spacing,
+        }
+    }
+
+    /// By linear interpolation, at a point in model coordinates.
+    pub fn at(&self, point: Point) -> f64 {
+        let index: Point = from_fn(|axis| (point[axis] - self.origin[axis]) / self.spacing[axis]);
+        if !(0..3).all(|axis| (-1e-6..self.shape[axis] as f64 - 1.0 + 1e-6).contains(&index[axis])) {
+            return f64::NAN;
+        }
+        let low = index.map(|index| (index + 1e-6) as usize);
+        let fraction: Point = from_fn(|axis| index[axis] - low[axis] as f64);
+        // A neighbour without weight must not make the value missing.
+        let strides = [1, self.shape[0], self.shape[0] * self.shape[1]];
+        let [x, y, z]: [usize; 3] = from_fn(|axis| if fraction[axis] > 1e-6 { strides[axis] } else { 0 });
+        let first = linear_index(self.shape, low);
+        let along_x = |start: usize| self.values[start] + fraction[0] * (self.values[start + x] - self.values[start]);
+        let along_y = |start: usize| along_x(start) * (1.0 - fraction[1]) + along_x(start + y) * fraction[1];
+        along_y(first) * (1.0 - fraction[2]) + along_y(first + z) * fraction[2]
+    }
+}

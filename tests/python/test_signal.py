@@ -1,0 +1,247 @@
+"""Raw signal, its sidecars and its atlases: what is no measurement, and what a file states."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_allclose
+from scans import (
+    AFFINE, MASK, SERIES, SHAPE, SIDES, X, Y, Z, answer, assert_totals, calibrate, distance, inspect, inspect_files, load, refusal,
+    run, said, save, save_frames, save_hdf5, series, simulate, totals,
+)
+
+TRACER = np.concatenate([np.random.default_rng(3).normal(0, 0.5, (*SHAPE, 2)), SERIES], -1)
+RAW = 1000 + 5 * TRACER
+T1 = 1000 / (1 / 1.8 + 3.2 * 0.003 * TRACER)
+BASELINE = "--baseline 1:2"
+MAPS = f"{BASELINE} --signal t1 --relaxivity 3.2 --t1-unit ms"
+FIBRE = 3e-4 * np.eye(3) + 7.5e-4 * np.outer([1, 0, 1], [1, 0, 1])
+LPS = np.diag([-1.0, -1, 1])
+
+pytestmark = pytest.mark.usefixtures("scan")
+
+
+def inspected(frames, flags=""):
+    save("s.nii", frames.astype("f4") if frames.dtype == float else frames)
+    return answer(inspect(flags))
+
+
+def assert_missing(frames, spoilt, value, flags, words):
+    told = inspected(np.where(spoilt, value, frames), flags)
+    assert f"{spoilt[MASK].sum()} values inside the mask {words}" in said(told)
+    assert told["total_tracer"] == inspected(np.where(spoilt, np.nan, frames), flags)["total_tracer"]
+
+
+def scattered(frames):
+    """Twenty lone values of the mask."""
+    spoilt = np.zeros(frames.shape, bool)
+    for n, voxel in enumerate(np.argwhere(MASK)[50::125][:20]):
+        spoilt[(*voxel, n % frames.shape[3])] = True
+    return spoilt
+
+
+def write_nrrd(name, values, *lines, kind="list"):
+    head = ["NRRD0004", "dimension: 4", f"sizes: {values.shape[3]} 24 20 16", "encoding: raw", "endian: little"]
+    head += ["space: LPS", "space directions: none (-.5,0,0) (0,-.5,0) (0,0,.5)", "space origin: (5.75,4.75,-3.75)"]
+    head += [f"type: {values.dtype.name.replace('float64', 'double')}", f"kinds: {kind} space space space", *lines]
+    Path(name).write_bytes("\n".join(head).encode() + b"\n\n" + np.moveaxis(values, 3, 0).tobytes("F"))
+
+
+def frame_of(turn):
+    return "measurement frame: " + " ".join(f"({a},{b},{c})" for a, b, c in turn.T)
+
+
+@pytest.mark.parametrize(("frames", "flags"), [(RAW, BASELINE), (T1, MAPS), (np.round(RAW).astype("i2"), BASELINE)])
+def test_clean_signal_gets_no_warning(frames, flags):
+    assert inspected(frames, flags)["warnings"] == []
+
+
+@pytest.mark.parametrize("frame", [0, 5, 9])
+def test_zeros_of_a_registration_are_missing(frame):
+    assert_missing(RAW, (Z > 2)[..., None] & (np.arange(10) == frame), 0, BASELINE, "are zero")
+
+
+@pytest.mark.parametrize(("bound", "words"), [(1, "are no tissue's T1"), (0, "are no tissue's T1"), (1e4, "are no tissue's T1"), (100, "are outliers")])
+def test_failed_fits_of_t1_are_missing(bound, words):
+    assert_missing(T1, scattered(T1), bound, MAPS, words)
+
+
+def test_a_wild_value_is_missing():
+    assert_missing(RAW, scattered(RAW), 1e5, BASELINE, "are outliers")
+
+
+@pytest.mark.parametrize(("kind", "level"), [("i2", 24), ("u2", 47)])
+def test_integers_that_wrapped_are_missing(kind, level):
+    whole = np.round(level * RAW).astype(int)
+    over = whole > np.iinfo(kind).max
+    assert over.any()
+    assert_missing(whole.astype(float), over | (whole == np.iinfo(kind).max), whole.astype(kind), BASELINE, "are negative or at")
+
+
+def test_tracer_that_comes_out_negative_or_absurd_is_named():
+    assert "maps of R1" in said(inspected(1000 / T1, MAPS.replace("ms", "s")))
+    assert "darken" in said(inspected(2000 - RAW, BASELINE))
+    assert "--relaxivity" in said(inspected(T1, MAPS.replace("3.2", "3200")))
+    assert "is --t1 that of this scan" in said(inspected(T1, f"{MAPS} --t1 2400"))
+
+
+@pytest.mark.parametrize(("key", "usual", "other"), [("RepetitionTime", 0.015, 0.0135), ("FlipAngle", 15, 12), ("EchoTime", 0.002, 0.004)])
+def test_a_frame_of_another_sequence_is_named(key, usual, other):
+    save_frames(["f1", "f2", "f3"], [{key: other}, {key: usual}, {key: usual}])
+    assert f"the {key} is {other} for f/f1.nii, and {usual} for f/f2.nii" in said(answer(inspect_files("f", "--interval 5")))
+
+
+def test_two_echoes_are_no_series():
+    save_frames(["a_e1", "a_e2"], [{"EchoNumber": 1}, {"EchoNumber": 2}])
+    assert "different echoes" in refusal(inspect_files("f", "--interval 5"))
+
+
+def test_flags_are_compared_with_the_sidecar():
+    Path("s.json").write_text(json.dumps({"RepetitionTimeExcitation": 0.02, "FlipAngle": 15}))
+    flags = f"{BASELINE} --signal spgr --t1 1800 --t1-unit ms --relaxivity 3.2 --flip-angle 15 --tr"
+    assert inspected(RAW, f"{flags} 20")["warnings"] == []
+    assert "--tr is 15" in said(inspected(RAW, f"{flags} 15"))
+
+
+def test_times_of_any_source_are_checked():
+    assert "too short" in said(answer(inspect("--interval 0.01")))
+    Path("s.json").write_text(json.dumps({"FrameTimesStart": list(range(8))}))
+    assert "too short" in refusal(inspect())
+
+
+@pytest.mark.parametrize(
+    "sidecars",
+    [
+        [{"StudyDate": "20240517", "AcquisitionTime": time} for time in ("23:50:00", "00:00:00", "00:20:00")],
+        [{"StudyDate": "20240517", "StudyTime": "230000", "AcquisitionTime": time} for time in ("001000", "002000", "004000")],
+        [{"AcquisitionTime": time, "SAR": float("nan")} for time in (5000.0, 10000.0, 12000.0)],
+        [{"AcquisitionDateTime": f"2024-05-17T{time}"} for time in ("09:00:00+02:00", "09:10:00", "09:30:00+02:00")],
+        [{"AcquisitionTime": time, "FrameAcquisitionDuration": seconds} for time, seconds in [("09:00", 120), ("09:09", 240), ("09:28", 360)]],
+    ],
+)
+def test_keys_of_time_mean_what_their_standards_say(sidecars):
+    save_frames(["f1", "f2", "f3"], sidecars)
+    told = answer(inspect_files("f"))
+    assert_allclose(told["times"], [0, 10, 30], atol=1e-9)
+    assert told["warnings"] == []
+
+
+def test_the_duration_of_a_run_is_not_that_of_its_frames():
+    for name, part, clock in [("a1", SERIES[..., :3], "09:00"), ("a2", SERIES[..., 3:], "09:15")]:
+        save(f"f/{name}.nii", part)
+        Path(f"f/{name}.json").write_text(json.dumps({"AcquisitionDateTime": f"2024-05-17T{clock}", "AcquisitionDuration": 300 * part.shape[3]}))
+    assert_allclose(answer(inspect_files("f"))["times"], 5 * np.arange(8))
+
+
+@pytest.mark.parametrize(("keys", "words"), [({"NumberOfAverages": 2}, "NumberOfAverages"), ({"AcquisitionDuration": 4800}, "AcquisitionDuration")])
+def test_an_interval_that_may_be_halved_is_doubted(keys, words):
+    Path("s.json").write_text(json.dumps({"RepetitionTime": 300, **keys}))
+    assert words in said(answer(inspect()))
+
+
+@pytest.mark.parametrize("count", [11, 12, 25])
+def test_frames_in_the_order_of_the_alphabet_are_found(count):
+    order = np.argsort([str(number) for number in range(1, count + 1)])
+    assert "order of the alphabet" in said(inspected(series(frames=count)[..., order]))
+
+
+def test_a_first_frame_is_named_only_where_it_is_used():
+    bright = RAW * np.where(np.arange(10) == 0, 1.08, 1)
+    [warning] = inspected(bright, BASELINE)["warnings"]
+    assert "frame 1 " in warning and "steady state" in warning
+    assert inspected(bright, "--baseline 2:2 --window 3:10")["warnings"] == []
+
+
+def test_a_warning_is_printed_once():
+    save("s.nii", np.where(scattered(SERIES), np.nan, SERIES) * np.where(np.arange(8) == 3, 1.2, 1))
+    printed = run(calibrate("--plain")).stderr
+    assert printed.count("are NaN or infinite") == printed.count("at frame 4") == 1
+
+
+def test_every_label_but_zero_is_a_region_and_only_the_brains_are_the_mask():
+    save("signed.nii", (SIDES * np.sign(Y)).astype("i2"))
+    head = np.where(MASK, np.where(X < 0, 2, 41) + (Y < 0), np.where(Z > 0, 165, np.where(X < 0, 258, 257)))
+    save("head.nii", head.astype("i2"))
+    for flags in ("--labels signed.nii", "--mask signed.nii", "--labels head.nii"):
+        assert answer(f"inspect --frames s.nii {flags}")["voxels"] == MASK.sum()
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("Structure,right.label,left.label\namygdala,1,2\nfornix,3,4\n", ["amygdala", "amygdala"]),
+        ('<?xml version="1.0"?><atlas><type>Probabilistic</type><label index="0" x="4">a &amp; b</label><label index="1">c</label></atlas>', ["a & b", "c"]),
+        ("<atlas><label><index>1</index><name>a</name></label><label><index>2</index><name>c</name></label></atlas>", ["a", "c"]),
+        ('{"msg": [{"id": 1, "name": "a", "graph_order": 0, "children": [{"id": 2, "name": "c", "children": []}]}]}', ["a", "c"]),
+        ('{"1": "a", "2": "c"}', ["a", "c"]),
+    ],
+)
+def test_the_tables_of_atlases_are_read(text, names):
+    save("atlas.nii", SIDES)
+    Path("names.txt").write_text(text)
+    assert [region["name"] for region in answer(simulate("--labels atlas.nii --label-names names.txt"))["regions"][1:]] == names
+
+
+def predicted(flags):
+    told = answer(simulate(flags))
+    return load("out/predicted.nii.gz"), said(told)
+
+
+def everywhere(components):
+    return np.ones((*SHAPE, 1)) * components
+
+
+def test_a_tensor_is_read_as_its_file_states_and_a_wild_one_is_missing():
+    dti = "--adc-unit mm2/s --dti"
+    in_mrtrix = everywhere(FIBRE[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
+    save("t.nii", in_mrtrix)
+    expected, _ = predicted(f"{dti} t.nii --dti-layout mrtrix")
+    turn = np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])
+    stored = turn.T @ LPS @ FIBRE @ LPS @ turn
+    write_nrrd("six.nrrd", everywhere(stored[np.triu_indices(3)]), frame_of(turn), kind="3D-symmetric-matrix")
+    write_nrrd("nine.nrrd", everywhere(stored.ravel()), frame_of(turn), kind="3D-matrix")
+    mirror = np.diag([-1, 1, 1])
+    save("dipy.nii", everywhere((mirror @ FIBRE @ mirror)[np.tril_indices(3)])[..., None, :], intent=1005)
+    in_mrtrix[12, 10, 8] *= 1e4
+    save("wild.nii", in_mrtrix)
+    for given in ("six.nrrd", "nine.nrrd", "dipy.nii --dti-layout fsl", "wild.nii --dti-layout mrtrix"):
+        found, warnings = predicted(f"{dti} {given}")
+        assert distance(found, expected) < 1e-5
+        assert ("1 tensors in the mask are implausible" in warnings) == given.startswith("wild")
+
+
+def test_vectors_are_turned_by_their_measurement_frame():
+    velocity = 0.02 * np.stack([0 * X, -Z, Y], -1)
+    save("u.nii", velocity)
+    turn = np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])
+    write_nrrd("u.nrrd", velocity @ LPS @ turn, frame_of(turn), kind="vector")
+    assert distance(predicted("--velocity u.nrrd")[0], predicted("--velocity u.nii")[0]) < 1e-6
+
+
+def test_a_sequence_has_its_scale_and_its_times():
+    seconds = [0, 300, 900, 1200, 1500, 2400, 2700, 3000]
+    scale = [f"oldmin: {-32768 / 100 + 7}", f"oldmax: {32767 / 100 + 7}"]
+    times = ['units: "s" "" "" ""', f"axis 0 index values:={' '.join(map(str, seconds))}"]
+    write_nrrd("s.seq.nrrd", np.round(100 * (SERIES - 7)).astype("i2"), *scale, *times)
+    told = answer(inspect_files("s.seq.nrrd"))
+    assert_allclose(told["times"], np.divide(seconds, 60))
+    assert_totals(told, totals())
+
+
+def test_motion_that_spm_noted_beside_a_nifti_file_is_named():
+    from_one = AFFINE @ np.array([[1, 0, 0, -1], [0, 1, 0, -1], [0, 0, 1, -1], [0, 0, 0, 1]])
+    matrices = np.stack([0 * from_one] + [from_one] * 7, -1)
+    scipy.io.savemat("s.mat", {"mat": matrices})
+    assert answer(inspect())["warnings"] == []
+    matrices[0, 3, 4] += 0.4
+    scipy.io.savemat("s.mat", {"mat": matrices})
+    assert "SPM has noted motion" in said(answer(inspect()))
+
+
+def test_a_complex_variable_is_called_so():
+    scipy.io.savemat("old.mat", {"scan": SERIES + 1j})
+    save_hdf5("new.mat", {"scan": np.rec.fromarrays([SERIES, SERIES], names="real,imag")})
+    for name in ("old.mat", "new.mat"):
+        assert "`scan` is complex" in refusal(inspect_files(name, "--voxel-size 0.5 --interval 5 --variable scan"))
