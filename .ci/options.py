@@ -9,7 +9,18 @@ import textwrap
 
 from glymph._keywords import Flag, flags
 
-COMMANDS = ["calibrate", "simulate", "compare", "register", "convert", "correct", "phantom", "demo", "inspect", "check-gradient"]
+COMMANDS = [
+    "calibrate",
+    "simulate",
+    "compare",
+    "register",
+    "convert",
+    "correct",
+    "phantom",
+    "demo",
+    "inspect",
+    "check-gradient",
+]
 # These take no image before their keywords.
 MAKE_THEIR_FRAMES = ["phantom", "demo"]
 TAKE_PARTS = ["calibrate", "simulate", "compare", "demo"]

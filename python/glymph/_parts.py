@@ -166,7 +166,12 @@ def _apply_misfit(
 
 
 def _apply_parametrisation(
-    field: str, function: Callable[[Any, Tissue], Any], first: Array | None, arguments: Arrays, tissue: Tissue, _: Arrays
+    field: str,
+    function: Callable[[Any, Tissue], Any],
+    first: Array | None,
+    arguments: Arrays,
+    tissue: Tissue,
+    _: Arrays,
 ) -> Any:
     parameters = arguments["parameters"]
     values = function(parameters if first is None else parameters.reshape(first.shape), tissue)

@@ -125,9 +125,7 @@ def test_pytorch_accepts_the_gradient(simulation):
 @pytest.fixture(scope="module")
 def on_voxels():
     scan = dict(frames=SERIES, mask=MASK, interval=5, affine=TURN @ AFFINE, window=(1, 4), **OPEN)
-    return glymph.Simulation(
-        **scan, velocity=(0.01, 0, 0), source=(1, 0, 0), source_times=(2, 11), dose=500
-    )
+    return glymph.Simulation(**scan, velocity=(0.01, 0, 0), source=(1, 0, 0), source_times=(2, 11), dose=500)
 
 
 def test_a_split_run_is_the_whole_one(on_voxels):

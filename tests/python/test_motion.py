@@ -66,7 +66,9 @@ def test_a_still_head_gets_no_warning_and_is_not_moved(seed, snr):
     assert distance(load("moved/series.nii.gz"), series) < 0.01
 
 
-@pytest.mark.parametrize(("kind", "words"), [("drift", "slow motion"), ("jerk", "before frame 8"), ("twitch", "in frame 10 alone")])
+@pytest.mark.parametrize(
+    ("kind", "words"), [("drift", "slow motion"), ("jerk", "before frame 8"), ("twitch", "in frame 10 alone")]
+)
 def test_motion_is_named_measured_and_undone(kind, words):
     motions = np.outer(COURSES[kind], FAR)
     series, mask = raw(motions=motions)

@@ -1,6 +1,7 @@
 """Raw signal, its sidecars and its atlases: what is no measurement, and what a file states."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,30 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose
 from scans import (
-    AFFINE, MASK, SERIES, SHAPE, SIDES, X, Y, Z, answer, assert_totals, calibrate, distance, inspect, inspect_files, load, refusal,
-    run, said, save, save_frames, save_hdf5, series, simulate, totals,
+    AFFINE,
+    MASK,
+    SERIES,
+    SHAPE,
+    SIDES,
+    X,
+    Y,
+    Z,
+    answer,
+    assert_totals,
+    calibrate,
+    distance,
+    inspect,
+    inspect_files,
+    load,
+    refusal,
+    run,
+    said,
+    save,
+    save_frames,
+    save_hdf5,
+    series,
+    simulate,
+    totals,
 )
 
 TRACER = np.concatenate([np.random.default_rng(3).normal(0, 0.5, (*SHAPE, 2)), SERIES], -1)
@@ -63,7 +86,10 @@ def test_zeros_of_a_registration_are_missing(frame):
     assert_missing(RAW, (Z > 2)[..., None] & (np.arange(10) == frame), 0, BASELINE, "are zero")
 
 
-@pytest.mark.parametrize(("bound", "words"), [(1, "are no tissue's T1"), (0, "are no tissue's T1"), (1e4, "are no tissue's T1"), (100, "are outliers")])
+@pytest.mark.parametrize(
+    ("bound", "words"),
+    [(1, "are no tissue's T1"), (0, "are no tissue's T1"), (1e4, "are no tissue's T1"), (100, "are outliers")],
+)
 def test_failed_fits_of_t1_are_missing(bound, words):
     assert_missing(T1, scattered(T1), bound, MAPS, words)
 
@@ -77,7 +103,9 @@ def test_integers_that_wrapped_are_missing(kind, level):
     whole = np.round(level * RAW).astype(int)
     over = whole > np.iinfo(kind).max
     assert over.any()
-    assert_missing(whole.astype(float), over | (whole == np.iinfo(kind).max), whole.astype(kind), BASELINE, "are negative or at")
+    assert_missing(
+        whole.astype(float), over | (whole == np.iinfo(kind).max), whole.astype(kind), BASELINE, "are negative or at"
+    )
 
 
 def test_tracer_that_comes_out_negative_or_absurd_is_named():
@@ -87,10 +115,15 @@ def test_tracer_that_comes_out_negative_or_absurd_is_named():
     assert "is --t1 that of this scan" in said(inspected(T1, f"{MAPS} --t1 2400"))
 
 
-@pytest.mark.parametrize(("key", "usual", "other"), [("RepetitionTime", 0.015, 0.0135), ("FlipAngle", 15, 12), ("EchoTime", 0.002, 0.004)])
+@pytest.mark.parametrize(
+    ("key", "usual", "other"), [("RepetitionTime", 0.015, 0.0135), ("FlipAngle", 15, 12), ("EchoTime", 0.002, 0.004)]
+)
 def test_a_frame_of_another_sequence_is_named(key, usual, other):
     save_frames(["f1", "f2", "f3"], [{key: other}, {key: usual}, {key: usual}])
-    assert f"the {key} is {other} for f/f1.nii, and {usual} for f/f2.nii" in said(answer(inspect_files("f", "--interval 5")))
+    assert re.search(
+        rf"the {key} is {other} for \S*f1.nii, and {usual} for \S*f2.nii",
+        said(answer(inspect_files("f", "--interval 5"))),
+    )
 
 
 def test_two_echoes_are_no_series():
@@ -115,10 +148,16 @@ def test_times_of_any_source_are_checked():
     "sidecars",
     [
         [{"StudyDate": "20240517", "AcquisitionTime": time} for time in ("23:50:00", "00:00:00", "00:20:00")],
-        [{"StudyDate": "20240517", "StudyTime": "230000", "AcquisitionTime": time} for time in ("001000", "002000", "004000")],
+        [
+            {"StudyDate": "20240517", "StudyTime": "230000", "AcquisitionTime": time}
+            for time in ("001000", "002000", "004000")
+        ],
         [{"AcquisitionTime": time, "SAR": float("nan")} for time in (5000.0, 10000.0, 12000.0)],
         [{"AcquisitionDateTime": f"2024-05-17T{time}"} for time in ("09:00:00+02:00", "09:10:00", "09:30:00+02:00")],
-        [{"AcquisitionTime": time, "FrameAcquisitionDuration": seconds} for time, seconds in [("09:00", 120), ("09:09", 240), ("09:28", 360)]],
+        [
+            {"AcquisitionTime": time, "FrameAcquisitionDuration": seconds}
+            for time, seconds in [("09:00", 120), ("09:09", 240), ("09:28", 360)]
+        ],
     ],
 )
 def test_keys_of_time_mean_what_their_standards_say(sidecars):
@@ -131,11 +170,16 @@ def test_keys_of_time_mean_what_their_standards_say(sidecars):
 def test_the_duration_of_a_run_is_not_that_of_its_frames():
     for name, part, clock in [("a1", SERIES[..., :3], "09:00"), ("a2", SERIES[..., 3:], "09:15")]:
         save(f"f/{name}.nii", part)
-        Path(f"f/{name}.json").write_text(json.dumps({"AcquisitionDateTime": f"2024-05-17T{clock}", "AcquisitionDuration": 300 * part.shape[3]}))
+        Path(f"f/{name}.json").write_text(
+            json.dumps({"AcquisitionDateTime": f"2024-05-17T{clock}", "AcquisitionDuration": 300 * part.shape[3]})
+        )
     assert_allclose(answer(inspect_files("f"))["times"], 5 * np.arange(8))
 
 
-@pytest.mark.parametrize(("keys", "words"), [({"NumberOfAverages": 2}, "NumberOfAverages"), ({"AcquisitionDuration": 4800}, "AcquisitionDuration")])
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({"NumberOfAverages": 2}, "NumberOfAverages"), ({"AcquisitionDuration": 4800}, "AcquisitionDuration")],
+)
 def test_an_interval_that_may_be_halved_is_doubted(keys, words):
     Path("s.json").write_text(json.dumps({"RepetitionTime": 300, **keys}))
     assert words in said(answer(inspect()))
@@ -172,16 +216,27 @@ def test_every_label_but_zero_is_a_region_and_only_the_brains_are_the_mask():
     ("text", "names"),
     [
         ("Structure,right.label,left.label\namygdala,1,2\nfornix,3,4\n", ["amygdala", "amygdala"]),
-        ('<?xml version="1.0"?><atlas><type>Probabilistic</type><label index="0" x="4">a &amp; b</label><label index="1">c</label></atlas>', ["a & b", "c"]),
-        ("<atlas><label><index>1</index><name>a</name></label><label><index>2</index><name>c</name></label></atlas>", ["a", "c"]),
-        ('{"msg": [{"id": 1, "name": "a", "graph_order": 0, "children": [{"id": 2, "name": "c", "children": []}]}]}', ["a", "c"]),
+        (
+            '<?xml version="1.0"?><atlas><type>Probabilistic</type><label index="0" x="4">a &amp; b</label><label index="1">c</label></atlas>',
+            ["a & b", "c"],
+        ),
+        (
+            "<atlas><label><index>1</index><name>a</name></label><label><index>2</index><name>c</name></label></atlas>",
+            ["a", "c"],
+        ),
+        (
+            '{"msg": [{"id": 1, "name": "a", "graph_order": 0, "children": [{"id": 2, "name": "c", "children": []}]}]}',
+            ["a", "c"],
+        ),
         ('{"1": "a", "2": "c"}', ["a", "c"]),
     ],
 )
 def test_the_tables_of_atlases_are_read(text, names):
     save("atlas.nii", SIDES)
     Path("names.txt").write_text(text)
-    assert [region["name"] for region in answer(simulate("--labels atlas.nii --label-names names.txt"))["regions"][1:]] == names
+    assert [
+        region["name"] for region in answer(simulate("--labels atlas.nii --label-names names.txt"))["regions"][1:]
+    ] == names
 
 
 def predicted(flags):

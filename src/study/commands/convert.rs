@@ -16,7 +16,7 @@ pub(crate) struct Conversion {
     pub scan: Scan,
     /// Of each frame, in minutes.
     pub times: Vec<f64>,
-    /// The values in the mask whose signal cannot be inverted.
+    /// The values in the mask whose signal is no measurement, or cannot be inverted.
     pub not_inverted: usize,
     pub settings: Study,
     pub inputs: Vec<Checksum>,
@@ -29,7 +29,7 @@ pub(crate) fn convert(study: &Study) -> Result<Conversion> {
     let series = Series::new(&study.input, &data)?;
     Ok(Conversion {
         times: series.scan.times().to_vec(),
-        not_inverted: series.unconverted,
+        not_inverted: series.unconverted + data.screened_out,
         settings: study.clone(),
         inputs: data.files,
         warnings: [data.warnings, series.warnings(None)].concat(),

@@ -23,13 +23,16 @@ const MOST_LOST: f64 = 0.05;
 
 /// Of a scan less its `baseline`, or in mM; `lost` of its values could not be inverted.
 pub(super) fn doubts(scan: &Scan, input: &Input, baseline: Option<FrameRange>, lost: usize) -> Vec<String> {
+    if baseline.is_none() && input.signal.is_none() {
+        return Vec::new();
+    }
     let count = scan.mask().count() * scan.frames().len();
     let share =
         |share: f64| quantile(scan.frames().iter().flatten().copied().step_by(count.div_ceil(MOST_SAMPLES)), share);
     let (rise, fall) = (share(1.0 - TAIL), -share(TAIL));
     let least = CLEAR * scan.noise().max(0.0);
     let mut doubts = Vec::new();
-    if (baseline.is_some() || input.signal.is_some()) && fall > least.max(LOPSIDED * rise) && fall > 0.0 {
+    if fall > least.max(LOPSIDED * rise) && fall > 0.0 {
         let causes = match input.signal {
             Some(Sequence::T1Maps) => {
                 "Are these maps of R1, which is 1/T1? Or does the baseline hold tracer, or is --t1 too short?"

@@ -9,12 +9,12 @@ use std::ops::Range;
 use super::faults::{GainChange, by_frame};
 use super::smoothed::Smoothed;
 use crate::image::{Mask, Scan};
-use crate::math::{difference, dot, finite, finite_mean, quantile};
+use crate::math::{difference, dot, finite, finite_mean, greatest_size, quantile};
 use crate::transport::has_long_interval;
 
 /// The shares of the mask at which the core and the shell end.
 const CORE: f64 = 0.05;
-const SHELL: f64 = 0.2;
+const SHELL: f64 = 0.15;
 
 /// They are chosen on a map that is smoothed over this many voxels, so that noise has no say.
 const WIDTH: f64 = 3.0;
@@ -74,7 +74,10 @@ impl Drift {
         let course = Course::of_core(scan, baseline.clone())?;
         let count = course.logs.len();
         let end = (baseline.end..count).find(|&n| course.step(n).abs() > GREATEST_JUMP).unwrap_or(count);
-        let has_tracer = |&n: &usize| course.leads[n].abs() > REACHED.max(SIGNIFICANT * course.noise);
+        // Noise does not stay.
+        let has_tracer = |&n: &usize| {
+            course.leads[n..].iter().take(2).all(|lead| lead.abs() > REACHED.max(SIGNIFICANT * course.noise))
+        };
         let reached = (baseline.end..end).find(has_tracer).unwrap_or(end);
         let jumps = course.jumps(reached, end);
         let jumped = |frame: usize| jumps.iter().filter(|(n, _)| *n <= frame).map(|(_, size)| size).sum::<f64>();
@@ -125,14 +128,21 @@ impl<'a> Course<'a> {
         let later = scan.means_in_time(baseline.end..scan.frames().len());
         let ratio = |voxel: usize| if at_rest[voxel] > 0.25 * level { later[voxel] / at_rest[voxel] } else { f64::NAN };
         let ratios = Vec::from_iter((0..mask.count()).map(ratio));
-        let smoothed = Smoothed::new(mask, &ratios, WIDTH, 0.0);
+        let smoothed = Smoothed::new(mask, &ratios, 1, WIDTH, 0.0);
         let scores = Vec::from_iter(mask.centres().into_iter().map(|centre| smoothed.at(centre)));
         let mut voxels = Vec::from_iter((0..mask.count()).filter(|&voxel| ratios[voxel].is_finite()));
         voxels.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
         let [core, shell] = [CORE, SHELL].map(|share| (share * voxels.len() as f64) as usize);
         let logs = logs_over(scan, &at_rest, &voxels[..core])?;
         let leads = difference(&logs_over(scan, &at_rest, &voxels[core..shell])?, &logs);
-        Some(Self { logs, leads, times: scan.times(), noise: noise / level / (core as f64).sqrt() })
+        // If all voxels change alike, nothing tells a gain from tracer.
+        let contrast = greatest_size(&difference(&logs_over(scan, &at_rest, &voxels[voxels.len() - core..])?, &logs));
+        (contrast > REACHED).then(|| Self {
+            logs,
+            leads,
+            times: scan.times(),
+            noise: noise / level / (core as f64).sqrt(),
+        })
     }
 
     fn step(&self, n: usize) -> f64 {
@@ -177,7 +187,8 @@ impl<'a> Course<'a> {
         let scatter = (squares / (logs.len() as f64 - 2.0)).sqrt().max(self.noise);
         let span = times[times.len() - 1] - times[0];
         let by_noise = SIGNIFICANT * span * scatter / dot(&centred, &centred).sqrt();
-        let by_tracer = if slope > 0.0 { self.leads[..logs.len()].iter().copied().fold(0.0, f64::max) } else { 0.0 };
+        let late_lead = finite_mean(self.leads[logs.len() / 2..logs.len()].iter().copied());
+        let by_tracer = if slope > 0.0 { late_lead.max(0.0) } else { 0.0 };
         (logs.len() > 3 && span * slope.abs() > REACHED.max(by_noise + by_tracer)).then_some(line)
     }
 }

@@ -31,6 +31,8 @@ pub struct Data {
     pub(super) reference: Option<Mask>,
     /// How the frames were moved, if they were registered.
     pub(super) registration: Vec<Trace>,
+    /// The values in the mask that could be no measurements.
+    pub(crate) screened_out: usize,
     pub(crate) files: Vec<Checksum>,
     frame_files: Vec<PathBuf>,
     pub(crate) warnings: Vec<String>,
@@ -85,6 +87,7 @@ impl From<Scan> for Data {
             t1: None,
             reference: None,
             registration: Vec::new(),
+            screened_out: 0,
             files: Vec::new(),
             frame_files: Vec::new(),
             warnings: Vec::new(),
@@ -114,6 +117,7 @@ impl Study {
                     frame_files: read.files,
                     reference: read.reference,
                     registration: read.traces,
+                    screened_out: read.screened_out,
                     ..read.scan.into()
                 }
             }

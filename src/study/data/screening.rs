@@ -20,6 +20,9 @@ const INTEGERS: [(f64, f64); 4] = [(255.0, 256.0), (4095.0, 4096.0), (32767.0, 6
 const WILD: f64 = 20.0;
 const SHARE_FOR_T1: f64 = 0.25;
 
+/// Once the anatomy is subtracted, a vessel's spike may be this many times the spread. The fit discounts such spikes itself.
+const MULTIPLE_FOR_TRACER: f64 = 10.0;
+
 #[derive(Clone, Copy, PartialEq)]
 enum Cause {
     Padding,
@@ -118,6 +121,7 @@ impl<'a> Screen<'a> {
             for (n, &frame) in filled.iter().enumerate() {
                 has_wrapped = self.has_wrapped(&course, n, has_wrapped);
                 let cause = has_wrapped.then_some(Cause::Overflow).or_else(|| self.impossible(&course, n));
+                let cause = cause.or_else(|| self.is_hole(&course, n, frame, voxel).then_some(Cause::Padding));
                 let cause = cause.or_else(|| self.is_wild(&course, n, frame, voxel).then_some(Cause::Wild));
                 found.extend(cause.map(|cause| (frame, voxel, cause)));
             }
@@ -140,7 +144,7 @@ impl<'a> Screen<'a> {
     /// Why the `n`-th value of a voxel's `course` cannot be a measurement, whatever its neighbours hold.
     fn impossible(&self, course: &[f64], n: usize) -> Option<Cause> {
         let value = course[n];
-        let is_bright = |values: &[f64]| values.iter().any(|&other| other > BRIGHT * self.noise);
+
         let is_always_bright =
             || quantile(course.iter().copied().filter(|&other| other > 0.0), 0.0) > BRIGHT * self.noise;
         if let Some(unit) = self.t1_unit {
@@ -150,16 +154,27 @@ impl<'a> Screen<'a> {
         match self.integers {
             Some((top, _)) if value < -0.5 * top || (self.is_raw && value == top) => Some(Cause::Overflow),
             _ if value > 0.0 || value.is_nan() => None,
-            _ if self.is_raw && is_always_bright() => Some(if value == 0.0 { Cause::Padding } else { Cause::Overflow }),
-            _ => {
-                // Tracer does not vanish and come back, but a faint value may have been rounded or clipped to zero.
-                let nearest =
-                    |values: &mut dyn Iterator<Item = &f64>| values.copied().find(|&other| other != 0.0).unwrap_or(0.0);
-                let is_hole = value == 0.0
-                    && is_bright(&[nearest(&mut course[..n].iter().rev()).min(nearest(&mut course[n..].iter()))]);
-                is_hole.then_some(Cause::Padding)
-            }
+            _ => (self.is_raw && is_always_bright()).then_some(if value == 0.0 {
+                Cause::Padding
+            } else {
+                Cause::Overflow
+            }),
         }
+    }
+
+    /// Tracer does not vanish and come back, though noise may bring a lone voxel to zero.
+    fn is_hole(&self, course: &[f64], n: usize, frame: usize, voxel: usize) -> bool {
+        let is_bright = |nearest: Option<&f64>| nearest.is_some_and(|&value| value > BRIGHT * self.noise);
+        course[n] == 0.0
+            && is_bright(course[..n].iter().rfind(|&&value| value != 0.0))
+            && is_bright(course[n..].iter().find(|&&value| value != 0.0))
+            && self.around(frame, voxel).filter(|&value| value == 0.0).count() > 1
+    }
+
+    /// The values of a voxel's neighbours.
+    fn around(&self, frame: usize, voxel: usize) -> impl Iterator<Item = f64> {
+        let places = (0..3).flat_map(move |axis| self.wide.mask().neighbours(voxel, axis)).flatten();
+        places.map(move |place| self.wide.frames()[frame][place])
     }
 
     /// Whether a voxel is beyond the end of its integers, given whether it `was` in the frame before.
@@ -174,15 +189,19 @@ impl<'a> Screen<'a> {
         if !self.is_raw && (n == 0 || n + 1 == course.len()) {
             return false;
         }
-        let margin = (WILD * self.noise).max(self.spread * self.t1_unit.map_or(1.0, |_| SHARE_FOR_T1));
+        let spreads = match self.t1_unit {
+            Some(_) => SHARE_FOR_T1,
+            None if self.is_raw => 1.0,
+            None => MULTIPLE_FOR_TRACER,
+        };
+        let margin = (WILD * self.noise).max(spreads * self.spread);
         let value = self.level(course[n]);
         let [low, high] =
             extremes([n.wrapping_sub(1), n + 1].iter().filter_map(|&other| Some(self.level(*course.get(other)?))));
         if !(value.is_finite() && low <= high && (value > high + margin || value < low - margin)) {
             return false;
         }
-        let around = (0..3).flat_map(|axis| self.wide.mask().neighbours(voxel, axis)).flatten();
-        let levels = around.map(|other| self.level(self.wide.frames()[frame][other]));
+        let levels = self.around(frame, voxel).map(|other| self.level(other));
         // One neighbour may have failed too.
         if value > high { value > quantile(levels, 0.75) + margin } else { value < quantile(levels, 0.25) - margin }
     }

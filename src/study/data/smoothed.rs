@@ -16,17 +16,18 @@ pub(super) struct Smoothed {
 }
 
 impl Smoothed {
-    /// By a Gaussian of this `width` in voxels. A value is kept where the known ones hold the share `least` of its weight.
-    pub fn new(mask: &Mask, list: &[f64], width: f64, least: f64) -> Self {
+    /// Over bins of `stride` voxels along each axis, and by a Gaussian of this `width` in bins. A value is kept where the known ones hold the share `least` of its weight.
+    pub fn new(mask: &Mask, list: &[f64], stride: usize, width: f64, least: f64) -> Self {
         let bounds = [0, 1, 2].map(|axis| extremes(mask.cells().iter().map(|cell| cell[axis] as f64)));
         let corner = bounds.map(|[low, _]| low as usize);
-        let shape = bounds.map(|[low, high]| (high - low) as usize + 1);
+        let shape = bounds.map(|[low, high]| (high - low) as usize / stride + 1);
         let mut sums = vec![0.0; shape.iter().product()];
         let mut weights = sums.clone();
+        let share = (stride as f64).powi(-3);
         for (cell, &value) in mask.cells().iter().zip(list).filter(|(_, value)| value.is_finite()) {
-            let place = linear_index(shape, from_fn(|axis| cell[axis] - corner[axis]));
-            sums[place] = value;
-            weights[place] = 1.0;
+            let place = linear_index(shape, from_fn(|axis| (cell[axis] - corner[axis]) / stride));
+            sums[place] += share * value;
+            weights[place] += share;
         }
         let [sums, weights] = [sums, weights].map(|values| blurred(&values, shape, [width; 3]));
         let mean = |(sum, &weight): (&f64, &f64)| if weight > least { sum / weight } else { f64::NAN };
@@ -35,8 +36,8 @@ impl Smoothed {
         Self {
             values: sums.iter().zip(&weights).map(mean).collect(),
             shape,
-            origin: from_fn(|axis| origin[axis] + corner[axis] as f64 * spacing[axis]),
-            spacing,
+            origin: from_fn(|axis| origin[axis] + (corner[axis] as f64 + 0.5 * (stride - 1) as f64) * spacing[axis]),
+            spacing: spacing.map(|edge| stride as f64 * edge),
         }
     }
 

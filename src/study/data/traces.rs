@@ -37,8 +37,8 @@ impl Trace {
                 shift,
                 turn,
                 displacement: rigid.size(),
-                error: finite(motion.poses[n].error),
-                is_registered: moved.is_some() && rigid != Rigid::default(),
+                error: finite(motion.poses[n].error()),
+                is_registered: moved.is_some() && rigid != Rigid::NONE,
                 gain: None,
             }
         };

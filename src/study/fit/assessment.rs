@@ -63,8 +63,9 @@ impl Assessment {
                 numerical.push(at_minimum.change_from(&plan.levels.fine.maps(unknowns, x)?, |_| 1.0));
             }
             let parts = (resampled, numerical);
-            let (level, solution) = uncertainty.fine_solution.as_ref().map_or((coarse, solution), |fine| (&plan.levels.fine, fine));
-posterior = Some(Posterior::new(level, formulation, solution, parts, unknowns, found, experiment)?);
+            let (level, solution) =
+                uncertainty.fine_solution.as_ref().map_or((coarse, solution), |fine| (&plan.levels.fine, fine));
+            posterior = Some(Posterior::new(level, formulation, solution, parts, unknowns, found, experiment)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior })

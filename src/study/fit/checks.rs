@@ -34,8 +34,8 @@ pub(super) struct ModelChecks {
 pub(super) struct UncertaintyChecks {
     pub(super) resampled: Check<Resampled>,
     pub(super) error_of_step: Check<Maps>,
-/// The minimum on the fine level, if `resampled` is around that.
-pub(super) fine_solution: Option<Solution>,
+    /// The minimum on the fine level, if `resampled` is around that.
+    pub(super) fine_solution: Option<Solution>,
 }
 
 /// The result of a job, and the seconds that it took.
@@ -91,25 +91,40 @@ impl Checks {
         jobs.extend(self.of_model.jobs(plan, coarse, &solution));
         beside(jobs, || Ok(()))?;
         *fine_solution = rank.map(|_| solution);
-        Ok(()) }
+        Ok(())
+    }
 }
 
 impl UncertaintyChecks {
     fn jobs<'a>(&'a mut self, plan: &'a Plan, coarse: &'a Level, solution: &'a Solution) -> Vec<Job<'a>> {
         let Some(rank) = rank_of(plan) else { return Vec::new() };
-        let resampled = (!is_linearised_finely(plan)).then(|| resampling(&mut self.resampled, plan, coarse, solution, rank));
-        resampled.into_iter().chain([self.error_of_step.job(|| error_of_step(coarse, &plan.formulation, solution))]).collect()
+        let resampled =
+            (!is_linearised_finely(plan)).then(|| resampling(&mut self.resampled, plan, coarse, solution, rank));
+        resampled
+            .into_iter()
+            .chain([self.error_of_step.job(|| error_of_step(coarse, &plan.formulation, solution))])
+            .collect()
     }
 }
 
 /// `None` if no uncertainty is wanted.
-fn rank_of(plan: &Plan) -> Option<usize> { plan.study.fit.rank.filter(|&rank| rank > 0) }
+fn rank_of(plan: &Plan) -> Option<usize> {
+    plan.study.fit.rank.filter(|&rank| rank > 0)
+}
 
 /// Binned voxels blur the borders of regions, and would make their intervals too narrow. Regions have few enough unknowns
 /// for the voxels themselves.
-fn is_linearised_finely(plan: &Plan) -> bool { plan.formulation.is_by_region && !plan.levels.judges_coarsely }
+fn is_linearised_finely(plan: &Plan) -> bool {
+    plan.formulation.is_by_region && !plan.levels.judges_coarsely
+}
 
-fn resampling<'a>(check: &'a mut Check<Resampled>, plan: &'a Plan, level: &'a Level, solution: &'a Solution, rank: usize) -> Job<'a> {
+fn resampling<'a>(
+    check: &'a mut Check<Resampled>,
+    plan: &'a Plan,
+    level: &'a Level,
+    solution: &'a Solution,
+    rank: usize,
+) -> Job<'a> {
     check.job(move || Resampled::new(level, &plan.formulation, &solution.problem, &solution.x, rank))
 }
 

@@ -65,7 +65,8 @@ pub(super) fn error_of_mesh(plan: &Plan, on_coarse: &Maps, on_fine: &Maps) -> Ma
 impl Posterior {
     /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on a `level` that may be coarser.
     /// `numerical` are the errors of the time step, of the discretisation and of a search that ended early.
-    pub(super) fn new( level: &Level,
+    pub(super) fn new(
+        level: &Level,
         formulation: &Formulation,
         solution: &Solution,
         (resampled, numerical): (&Resampled, Vec<Maps>),

@@ -1,6 +1,6 @@
 //! What kind of motion a head has made.
 
-use crate::math::quantile;
+use crate::math::{norm, quantile};
 use crate::study::data::motion::{Estimate, Motion};
 
 /// The least motion that is a fault, in voxels.
@@ -23,14 +23,17 @@ pub(super) enum Movement {
 /// Each with the index of its frame.
 pub(super) fn movements(motion: &Motion) -> Vec<(usize, Movement)> {
     let Motion { steps, poses, .. } = motion;
-    let counts = |found: Estimate| found.is_significant() && found.motion.size() > LEAST_MOTION * motion.voxel;
-    let usual = quantile(steps.iter().map(|step| step.motion.size()), 0.3);
-    let is_jerk = |n: usize| counts(steps[n]) && steps[n].motion.size() > SUDDEN * usual;
+    let counts = |found: Estimate| found.sure().motion.size() > LEAST_MOTION * motion.voxel;
+    // A part that is in doubt would make every step seem large.
+    let usual = |part: usize| quantile(steps.iter().map(|step| norm(&step.motion.parts()[part])), 0.3);
+    let is_sudden = |step: Estimate| (0..2).any(|part| norm(&step.sure().motion.parts()[part]) > SUDDEN * usual(part));
+    let is_jerk = |n: usize| counts(steps[n]) && is_sudden(steps[n]);
     let mut movements = Vec::new();
     let mut jerks = (1..steps.len()).filter(|&n| is_jerk(n)).peekable();
     while let Some(n) = jerks.next() {
-        let there = steps[n].motion;
-        let undoes = |&next: &usize| next == n + 1 && there.plus(1.0, steps[next].motion).size() < 0.5 * there.size();
+        let there = steps[n].sure().motion;
+        let undoes =
+            |&next: &usize| next == n + 1 && there.plus(1.0, steps[next].sure().motion).size() < 0.5 * there.size();
         let kind = if jerks.next_if(undoes).is_some() { Movement::Twitch } else { Movement::Jerk };
         movements.push((n, kind(there.size())));
     }
@@ -38,12 +41,12 @@ pub(super) fn movements(motion: &Motion) -> Vec<(usize, Movement)> {
     let without_jerks = |frame: usize| {
         let undone = |pose: Estimate, n: usize| Estimate {
             motion: pose.motion.plus(-1.0, poses[n].motion).plus(1.0, poses[n - 1].motion),
-            error: pose.error.hypot(steps[n].error),
+            errors: [0, 1].map(|part| pose.errors[part].hypot(steps[n].errors[part])),
         };
         (1..=frame).filter(|&n| is_jerk(n)).fold(poses[frame], undone)
     };
     let drifted = Vec::from_iter((1..poses.len()).filter(|&frame| counts(without_jerks(frame))));
-    let farthest = drifted.iter().map(|&frame| without_jerks(frame).motion.size()).fold(0.0, f64::max);
+    let farthest = drifted.iter().map(|&frame| without_jerks(frame).sure().motion.size()).fold(0.0, f64::max);
     movements.extend(drifted.first().map(|&frame| (frame, Movement::Drift(farthest))));
     movements
 }

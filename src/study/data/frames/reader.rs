@@ -28,6 +28,8 @@ pub(crate) struct Frames {
     pub reference: Option<Mask>,
     /// If they were registered.
     pub traces: Vec<Trace>,
+    /// The values in the mask that could be no measurements.
+    pub screened_out: usize,
 }
 
 /// The frames in the mask and around it.
@@ -117,21 +119,21 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
     if input.check_frames {
         scan = screened(scan, &brain, input, &mut images.warnings)?;
     }
+    let screened_out = scan.on(&brain).missing() - missing;
     let mut traces = Vec::new();
     if input.register {
         let target = target(scan.mask())?;
         require_memory(24.0 * (target.count() * order.len()) as f64, "the series", "crop it")?;
         let stack =
             Stack { input, placement: images.placement.expect("a frame was opened"), paths: &paths, order: &order };
-        let missing = scan.on(&brain).missing();
         (scan, traces) = stack.registered(&scan, &brain, &target)?;
-        if let lost @ 1.. = scan.on(&brain).missing().saturating_sub(missing) {
+        if let lost @ 1.. = scan.on(&brain).missing().saturating_sub(missing + screened_out) {
             images.warnings.push(format!(
                 "{lost} values inside the mask have moved out of the field of view, and count as missing"
             ));
         }
     }
-    Ok(Frames { scan: scan.narrowed_to(&brain), files: in_time, reference, traces })
+    Ok(Frames { scan: scan.narrowed_to(&brain), files: in_time, reference, traces, screened_out })
 }
 
 /// The indices of the frames, which have these times and came from these files.

@@ -40,7 +40,7 @@ impl Stack<'_> {
                 let mut image = if image.grid() == mask.grid() { image } else { on_grid_of(mask, &image)? };
                 image.fill(wide.mask(), &wide.frames()[frame..=frame]);
                 frames[frame] = match used.binary_search(&frame).map(|n| corrections[n]) {
-                    Ok(moved) if moved != Rigid::default() => resampled(&image, target, &motion, moved),
+                    Ok(moved) if moved != Rigid::NONE => resampled(&image, target, &motion, moved),
                     _ => target.gather(&image)?.remove(0),
                 };
                 Ok(())

@@ -1,7 +1,8 @@
 //! The rigid motion between two frames, whatever the tracer has done between them.
 //!
 //! The frames are compared in small patches. In each, the later may differ by a linear function of the position, and by
-//! multiples of the image and of its Laplacian: what inflow, a gain and diffusion would bring. Only what is left tells of
+//! multiples of the image, of its square and of its Laplacian: what inflow, a gain, a filling edge and diffusion would bring.
+//! Only what is left tells of
 //! motion, and each patch counts by the inverse of its own residual variance, so that one which a front crosses counts
 //! little. The error is the jackknife's over large blocks, since a front misleads only those that it is in.
 
@@ -13,9 +14,10 @@ use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
+use super::Estimate;
 use super::rigid::{Pivot, Rigid};
 use crate::image::Mask;
-use crate::math::{Point, add_scaled, cross, dot, finite_mean, indices, linear_index, norm, solve_small, sub};
+use crate::math::{Point, add_scaled, cross, dot, finite, finite_mean, indices, linear_index, norm, solve_small, sub};
 use crate::study::data::smoothed::Smoothed;
 
 /// The samples along a patch's edge. With one more on each side, for differences, they are its lattice.
@@ -29,9 +31,10 @@ const MOST_PATCHES: usize = 192;
 const BLOCKS: usize = 3;
 const LEAST_BLOCKS: usize = 7;
 
-/// The search ends after this many steps, or with one below this share of a sample's spacing.
+/// The search ends after this many steps, or with one below this share of a sample's spacing or this share of the error.
 const MOST_STEPS: usize = 10;
 const SETTLED: f64 = 0.015;
+const WITHIN_ERROR: f64 = 0.2;
 
 /// Keeps a motion that the image cannot show, such as the turn of a ball, near zero.
 const RIDGE: f64 = 1e-4;
@@ -39,22 +42,22 @@ const RIDGE: f64 = 1e-4;
 /// Images are taken to be no more exact than this share of their root mean square.
 const LEAST_NOISE: f64 = 1e-3;
 
-/// A motion counts if it is this many times its error.
-const SIGNIFICANT: f64 = 5.0;
-
 // The columns of a patch's regression: the tracer's terms, the motion by each frame's gradient, and the change.
-const EARLIER: usize = 6;
-const LATER: usize = 12;
-const CHANGE: usize = 18;
-const COLUMNS: usize = 19;
+const EARLIER: usize = 7;
+const LATER: usize = 13;
+const CHANGE: usize = 19;
+const COLUMNS: usize = 20;
 
 type Matrix = [[f64; 6]; 6];
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Estimate {
-    pub motion: Rigid,
-    /// The root mean square size of its error, in mm. It is infinite if the frames show nothing.
-    pub error: f64,
+/// A motion, and how well it fits.
+#[derive(Clone, Copy)]
+pub(super) struct Fitted {
+    pub estimate: Estimate,
+    /// The mean logarithm of the patches' residual variance.
+    pub left: f64,
+    /// How many patches both frames had values in.
+    pub patches: f64,
 }
 
 pub(super) struct Patches {
@@ -75,12 +78,6 @@ struct Sums {
     information: Matrix,
     log_variance: f64,
     patches: f64,
-}
-
-impl Estimate {
-    pub fn is_significant(self) -> bool {
-        self.motion.size() > SIGNIFICANT * self.error
-    }
 }
 
 impl Patches {
@@ -105,35 +102,35 @@ impl Patches {
         Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64) }
     }
 
-    /// The motion near `start` that takes the `earlier` frame to the `later`, and the mean logarithm of the variance
-    /// that it leaves.
-    pub fn fit(&self, earlier: &Smoothed, later: &Smoothed, start: Rigid) -> (Estimate, f64) {
+    /// The motion near `start` that takes the `earlier` frame to the `later`.
+    pub fn fit(&self, earlier: &Smoothed, later: &Smoothed, start: Rigid) -> Fitted {
         let at_rest: Vec<Vec<f64>> =
             self.centres.par_iter().map(|&(centre, _)| self.lattice(centre, |point| earlier.at(point))).collect();
         let floor = LEAST_NOISE.powi(2) * finite_mean(at_rest.iter().flatten().map(|value| value * value));
-        let mut motion = start;
-        let mut blocks = Vec::new();
+        let edge = self.spacing.iter().product::<f64>().cbrt();
+        let mut found =
+            Fitted { estimate: Estimate { motion: start, ..Estimate::UNKNOWN }, left: f64::NAN, patches: 0.0 };
         for _ in 0..MOST_STEPS {
-            let moving = motion.moving(self.pivot);
+            let moving = found.estimate.motion.moving(self.pivot);
             let of_patch = |(&(centre, block), before): (&(Point, usize), &Vec<f64>)| {
                 let after = self.lattice(centre, |point| later.at(moving(point)));
                 Some((block, self.sums(centre, before, &after, floor)?))
             };
             let patches: Vec<(usize, Sums)> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
-            blocks = vec![Sums::default(); BLOCKS.pow(3)];
+            let mut blocks = vec![Sums::default(); BLOCKS.pow(3)];
             patches.iter().for_each(|(block, sums)| blocks[*block].add(1.0, sums));
             let total = Sums::of(&blocks);
             let step = solved(total.curvature, total.ridge(), total.slope);
             if !step.size().is_finite() {
                 break;
             }
-            motion = motion.plus(-1.0, step);
-            if step.size() < SETTLED * self.spacing.iter().product::<f64>().cbrt() {
+            let estimate = Estimate { motion: found.estimate.motion.plus(-1.0, step), errors: jackknife(&blocks) };
+            found = Fitted { estimate, left: total.log_variance / total.patches, patches: total.patches };
+            if step.size() < (SETTLED * edge).max(WITHIN_ERROR * estimate.error().min(0.5 * edge)) {
                 break;
             }
         }
-        let total = Sums::of(&blocks);
-        (Estimate { motion, error: jackknife(&blocks) }, total.log_variance / total.patches)
+        found
     }
 
     fn lattice(&self, centre: Point, value: impl Fn(Point) -> f64) -> Vec<f64> {
@@ -189,7 +186,8 @@ impl Patches {
         let mut row = [1.0; COLUMNS];
         row[1..4].copy_from_slice(&sub(position, centre));
         row[4] = before[here] + after[here];
-        row[5] = laplacian;
+        row[5] = row[4] * row[4];
+        row[6] = laplacian;
         row[EARLIER..LATER].copy_from_slice(of_motion(before).as_flattened());
         row[LATER..CHANGE].copy_from_slice(of_motion(after).as_flattened());
         row[CHANGE] = after[here] - before[here];
@@ -210,16 +208,17 @@ fn remove_tracer(columns: &mut [[f64; SAMPLES]; COLUMNS]) {
 }
 
 /// From how far the motion would move without each block.
-fn jackknife(blocks: &[Sums]) -> f64 {
+fn jackknife(blocks: &[Sums]) -> [f64; 2] {
     let total = Sums::of(blocks);
     let filled = Vec::from_iter(blocks.iter().filter(|block| block.patches > 0.0));
     let moved_by = |block: &&Sums| {
         let mut others = total;
         others.add(-1.0, block);
-        solved(others.information, total.ridge(), others.slope).size().powi(2)
+        solved(others.information, total.ridge(), others.slope)
     };
-    let error = filled.iter().map(moved_by).sum::<f64>().sqrt();
-    if filled.len() >= LEAST_BLOCKS && error.is_finite() { error } else { f64::INFINITY }
+    let moves = Vec::from_iter(filled.iter().map(moved_by));
+    let error = |part: usize| moves.iter().map(|moved| norm(&moved.parts()[part]).powi(2)).sum::<f64>().sqrt();
+    from_fn(|part| finite(error(part)).filter(|_| filled.len() >= LEAST_BLOCKS).unwrap_or(f64::INFINITY))
 }
 
 fn solved(mut matrix: Matrix, ridge: f64, right: [f64; 6]) -> Rigid {

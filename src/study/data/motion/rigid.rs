@@ -31,6 +31,17 @@ impl Pivot {
 }
 
 impl Rigid {
+    pub const NONE: Self = Self { shift: [0.0; 3], arc: [0.0; 3] };
+
+    pub fn parts(self) -> [Point; 2] {
+        [self.shift, self.arc]
+    }
+
+    /// With a factor for each of its parts.
+    pub fn scaled(self, [of_shift, of_arc]: [f64; 2]) -> Self {
+        Self { shift: self.shift.map(|x| of_shift * x), arc: self.arc.map(|x| of_arc * x) }
+    }
+
     /// About how far it moves a typical voxel, in mm.
     pub fn size(self) -> f64 {
         norm(&self.shift).hypot(norm(&self.arc))

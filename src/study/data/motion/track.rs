@@ -3,7 +3,8 @@
 //! Each frame is compared with the one before, which it resembles most, and with the first, so that a slow drift adds up
 //! and errors do not. The two answers are weighed by their errors.
 
-use super::patches::{Estimate, Patches};
+use super::Estimate;
+use super::patches::{Fitted, Patches};
 use super::rigid::{Pivot, Rigid};
 use crate::image::{Marks, Mask, Scan};
 use crate::math::Point;
@@ -13,13 +14,18 @@ use crate::study::data::smoothed::Smoothed;
 /// must be known. A coarse search only gives a start, and so takes what there is.
 const WIDTH: f64 = 0.7;
 const KNOWN: f64 = 0.95;
-const KNOWN_IF_COARSE: f64 = 0.5;
+const KNOWN_IF_COARSE: f64 = 0.4;
 
 /// The coarsest search has this many samples along the brain's radius.
 const LEAST_RADIUS: f64 = 3.0;
 
 /// A step whose size and error add to more voxels than this may be out of the fine search's reach.
 const WITHIN_REACH: f64 = 0.3;
+
+/// Interpolation alone lowers the logarithm of the variance by less than this. Two fits can be compared if one has this
+/// share of the other's patches.
+const CLEARLY_LESS: f64 = 0.2;
+const OVERLAP: f64 = 0.6;
 
 /// The first frame shows no anatomy if it places the next no better than to this many voxels.
 const FEATURELESS: f64 = 0.5;
@@ -56,7 +62,7 @@ impl Motion {
         match Tracker::new(scan, pivot, voxel) {
             Some(tracker) => motion.follow(&tracker),
             None => {
-                motion.poses.resize(scan.frames().len(), Estimate { error: f64::INFINITY, ..Estimate::default() });
+                motion.poses.resize(scan.frames().len(), Estimate::UNKNOWN);
                 motion.steps = motion.poses.clone();
             }
         }
@@ -64,23 +70,19 @@ impl Motion {
     }
 
     fn follow(&mut self, tracker: &Tracker) {
+        let count = tracker.frames.frames().len();
         let first = tracker.smoothed(0, 1);
         let mut before = None;
-        for frame in 1..tracker.frames.frames().len() {
+        let mut least_left = f64::NAN;
+        for frame in 1..count {
             let after = tracker.smoothed(frame, 1);
-            let step = tracker.step(frame, before.as_ref().unwrap_or(&first), &after);
-            let last = self.poses[frame - 1];
-            self.steps.push(step);
-            let chained = match step.is_significant() {
-                true => {
-                    Estimate { motion: last.motion.then(step.motion, self.pivot), error: last.error.hypot(step.error) }
-                }
-                // It is as likely the tracer's doing, and would add up to a drift.
-                false => Estimate { error: last.error.hypot(step.error).hypot(step.motion.size()), ..last },
-            };
-            let has_anatomy = self.steps[1].error < FEATURELESS * self.voxel;
-            let direct = has_anatomy.then(|| tracker.fine.fit(&first, &after, chained.motion).0);
-            self.poses.push(direct.map_or(chained, |direct| combined(chained, direct)));
+            let step = tracker.step(frame, before.as_ref().unwrap_or(&first), &after, least_left);
+            least_left = least_left.min(step.left);
+            self.steps.push(step.estimate);
+            let chained = self.poses[frame - 1].then(step.estimate.sure(), self.pivot);
+            let has_anatomy = self.steps[1].errors[0] < FEATURELESS * self.voxel;
+            let direct = has_anatomy.then(|| tracker.fine.fit(&first, &after, chained.motion).estimate);
+            self.poses.push(direct.map_or(chained, |direct| chained.with(direct)));
             before = Some(after);
         }
     }
@@ -88,12 +90,8 @@ impl Motion {
     /// What to undo in each frame: nothing, unless the head has surely moved in some.
     pub(in crate::study::data) fn corrections(&self) -> Vec<Rigid> {
         let counts = |motion: Rigid| motion.size() > NEGLIGIBLE * self.voxel;
-        let has_moved =
-            self.poses.iter().chain(&self.steps).any(|found| found.is_significant() && counts(found.motion));
-        self.poses
-            .iter()
-            .map(|pose| if has_moved && counts(pose.motion) { pose.motion } else { Rigid::default() })
-            .collect()
+        let has_moved = self.poses.iter().chain(&self.steps).any(|found| counts(found.sure().motion));
+        self.poses.iter().map(|pose| if has_moved && counts(pose.motion) { pose.motion } else { Rigid::NONE }).collect()
     }
 
     /// Of a motion: the shift in mm and the turn in degrees, along the world's axes.
@@ -101,15 +99,6 @@ impl Motion {
         let turn = motion.arc.map(|arc| (arc / self.pivot.radius).to_degrees());
         [motion.shift, turn].map(|vector| mask.grid().to_world(vector))
     }
-}
-
-/// Both share the later frame, so together they are no surer than the better one.
-fn combined(a: Estimate, b: Estimate) -> Estimate {
-    let share_of_b = 1.0 / (1.0 + (b.error / a.error).powi(2));
-    if share_of_b.is_nan() {
-        return a;
-    }
-    Estimate { motion: a.motion.plus(share_of_b, b.motion.plus(-1.0, a.motion)), error: a.error.min(b.error) }
 }
 
 impl Tracker {
@@ -130,19 +119,24 @@ impl Tracker {
 
     fn smoothed(&self, frame: usize, stride: usize) -> Smoothed {
         let known = if stride == 1 { KNOWN } else { KNOWN_IF_COARSE };
-        Smoothed::new(self.frames.mask(), &self.frames.frames()[frame], WIDTH * stride as f64, known)
+        Smoothed::new(self.frames.mask(), &self.frames.frames()[frame], stride, WIDTH, known)
     }
 
-    /// To a frame from the one before. The tracer can mislead a coarse search, so its answer must prove itself in the fine one.
-    fn step(&self, frame: usize, before: &Smoothed, after: &Smoothed) -> Estimate {
-        let (near, left_by_near) = self.fine.fit(before, after, Rigid::default());
-        if near.motion.size() + near.error < WITHIN_REACH * self.voxel {
+    /// To a frame from the one before, given the least that an earlier step has left. The tracer can mislead a coarse search,
+    /// so its answer must prove itself in the fine one.
+    fn step(&self, frame: usize, before: &Smoothed, after: &Smoothed, least_left: f64) -> Fitted {
+        let near = self.fine.fit(before, after, Rigid::NONE);
+        let Estimate { motion, errors: [error, _] } = near.estimate;
+        if motion.size() + error < WITHIN_REACH * self.voxel
+            || (least_left - CLEARLY_LESS..least_left + CLEARLY_LESS).contains(&near.left)
+        {
             return near;
         }
-        let start = self.coarse.iter().fold(Rigid::default(), |start, (stride, patches)| {
-            patches.fit(&self.smoothed(frame - 1, *stride), &self.smoothed(frame, *stride), start).0.motion
+        let start = self.coarse.iter().fold(Rigid::NONE, |start, (stride, patches)| {
+            patches.fit(&self.smoothed(frame - 1, *stride), &self.smoothed(frame, *stride), start).estimate.motion
         });
-        let (far, left_by_far) = self.fine.fit(before, after, start);
-        if far.is_significant() && left_by_far < left_by_near { far } else { near }
+        let far = self.fine.fit(before, after, start);
+        let is_better = far.left < near.left - CLEARLY_LESS && far.patches > OVERLAP * near.patches;
+        if is_better && far.estimate.sure().motion != Rigid::NONE { far } else { near }
     }
 }
