@@ -10,6 +10,7 @@ import textwrap
 from glymph._keywords import Flag, flags
 
 COMMANDS = [
+    "cohort",
     "calibrate",
     "simulate",
     "compare",
@@ -22,12 +23,19 @@ COMMANDS = [
     "check-gradient",
 ]
 # These take no image before their keywords.
-MAKE_THEIR_FRAMES = ["phantom", "demo"]
+MAKE_THEIR_FRAMES = ["phantom", "demo", "cohort"]
 TAKE_PARTS = ["calibrate", "simulate", "compare", "demo"]
 # The classes that hold a study without running a command.
 HOLDERS = {"Problem": "calibrate", "Simulation": "simulate"}
 # Keywords that take more in Python than their flags do.
-WIDER = {"set": "Mapping[str, Any]", "optimizers": 'str | Sequence[str | Callable[["Problem"], ArrayLike]]'}
+WIDER = {
+    "covariates": "_types.Names",
+    "pairs": "str",
+    "step": "str",
+    "jobs": "_types.Integer",
+    "set": "Mapping[str, Any]",
+    "optimizers": 'str | Sequence[str | Callable[["Problem"], ArrayLike]]',
+}
 
 HEAD = """\
 \"\"\"The keywords of each function, with their types. `.ci/options.py` writes this file from the flags.\"\"\"

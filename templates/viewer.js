@@ -1,4 +1,3 @@
-"use strict";
 // Draws the slices and surface views. Axes 0, 1 and 2 run right, anterior and superior.
 const data = JSON.parse(document.getElementById("images").textContent);
 const { shape, spacing } = data;
@@ -29,13 +28,14 @@ const isFluid = place => Boolean(fluid) && place >= 0 && fluid(place) > 0.5;
 const isTissue = place => place >= 0 && !isFluid(place);
 document.getElementById("fluid").hidden = !fluid;
 
-const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, pointer: null };
+const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1 };
 const measured = unpack(data.measured);
 const modelled = unpack(data.predicted);
 const predicted = (place, frame) => (isFluid(place) ? NaN : modelled(place, frame));
-const tracer = { unit: "signal", colours: "inferno", range: [0, data.tracerTop] };
+const tracer = { unit: data.tracerUnit, place: "tracer-maps", colours: "inferno", range: [0, data.tracerTop] };
 const maps = Object.values(data.maps).map(map => ({
   ...map,
+  onSurface: map.place.endsWith("surface"),
   value: unpack(map.values, map.logarithmic),
   arrows: map.arrows && unpack(map.arrows),
 }));
@@ -43,8 +43,8 @@ const layers = [
   { ...tracer, label: fluid ? "Measured, with the fluid outlined" : "Measured", outlinesFluid: Boolean(fluid), value: place => measured(place, state.frame) },
   { ...tracer, label: "Predicted", value: place => predicted(place, state.frame) },
   {
+    ...tracer,
     label: "Predicted − measured",
-    unit: "signal",
     colours: "diverging",
     range: [-data.tracerTop / 4, data.tracerTop / 4],
     value: place => predicted(place, state.frame) - measured(place, state.frame),
@@ -60,7 +60,6 @@ const LETTERS = ["LR", "PA", "IS"];
 const MARGIN = 34;
 const extent = axis => shape[axis] * spacing[axis];
 const zoom = 1700 / (2 * extent(1) + extent(0)); // Pixels in a millimetre.
-const format = value => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : "–");
 
 function colour({ colours, range, logarithmic }, plain) {
   if (Number.isNaN(plain)) return [200, 200, 200];
@@ -91,7 +90,7 @@ function stroke(pen, style, width, points) {
 
 function addCanvas(parent, width, height, label) {
   const canvas = Object.assign(document.createElement("canvas"), { width, height, role: "img", ariaLabel: label });
-  canvas.style.flex = width;
+  canvas.style.setProperty("--width", width);
   const pen = parent.appendChild(canvas).getContext("2d");
   return Object.assign(pen, { font: "24px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
 }
@@ -157,14 +156,15 @@ function outlineFluid(pen, view) {
 }
 
 // A captioned row of views with its colour bar. Gives their pens, and the caption's readout.
-function addRow(parent, layer, views) {
+function addRow(layer, views) {
   const figure = Object.assign(document.createElement("figure"), { className: "row" });
   const caption = Object.assign(document.createElement("figcaption"), { textContent: layer.label + (layer.logarithmic ? " (log scale)" : "") });
   const readout = document.createElement("output");
   const strip = document.createElement("div");
   caption.append(readout);
+  if (layer.isFlow && data.flowCaveat) caption.append(Object.assign(document.createElement("span"), { className: "caveat", textContent: data.flowCaveat }));
   figure.append(caption, strip);
-  document.getElementById(parent).append(figure);
+  document.getElementById(layer.place).append(figure);
   const size = axis => Math.round(zoom * extent(axis)) + 2 * MARGIN;
   const pens = views.map(view => addCanvas(strip, size(view.across), size(view.up), layer.label));
 
@@ -179,7 +179,7 @@ function addRow(parent, layer, views) {
 }
 
 const PLANES = [SAGITTAL, CORONAL, AXIAL];
-const rows = layers.map(layer => ({ layer, ...addRow("slices", layer, PLANES) }));
+const rows = layers.map(layer => ({ layer, ...addRow(layer, PLANES) }));
 const sliders = [0, 1, 2].map(axis => document.getElementById(`slice${axis}`));
 const clock = document.getElementById("time");
 
@@ -191,8 +191,19 @@ function reading(layer, place) {
 }
 
 function showValues() {
-  const place = placeOf(state.pointer ?? state.cell);
+  const place = placeOf(state.cell);
   for (const { layer, readout } of rows) readout.value = reading(layer, place);
+  const located = ([origin, ...next]) => origin.map((start, axis) => next.reduce((sum, end, n) => sum + state.cell[n] * (end[axis] - start), start));
+  const world = located(data.places.world).map(millimetres => millimetres.toFixed(2));
+  document.getElementById("position").value = `Voxel ${located(data.places.voxel).map(Math.round).join(", ")}, at ${world.join(", ")} mm`;
+
+  const course = series => data.frames.map((_, frame) => (place < 0 ? NaN : series(place, frame)));
+  const lines = [
+    { label: "measured", colour: "#0072b2", values: course(measured) },
+    { label: "model", colour: "#d55e00", values: course(predicted) },
+  ];
+  const times = data.frames.map(([, time]) => time);
+  drawCurves(document.getElementById("voxel-curve"), times, lines, [`${data.timeUnit}s since the first frame`, data.tracerUnit]);
 }
 
 function showSlices() {
@@ -227,8 +238,6 @@ for (const { pens } of rows) {
       const index = (offset, axis) => Math.floor(((offset * canvas.width) / canvas.clientWidth - MARGIN) / (zoom * spacing[axis]));
       return cellAt(view, index(event.offsetX, view.across), index(event.offsetY, view.up));
     };
-    canvas.onpointermove = event => ((state.pointer = under(event)), showValues());
-    canvas.onpointerleave = () => ((state.pointer = null), showValues());
     canvas.onclick = event => placeOf(under(event)) >= 0 && ((state.cell = under(event)), showSlices());
   });
 }
@@ -245,7 +254,7 @@ function nearest(view, cell) {
 
 const SIDES = [{ ...AXIAL, fromHigh: true }, { ...AXIAL, downwards: false }, { ...SAGITTAL, fromHigh: true }];
 for (const map of maps.filter(map => map.onSurface)) {
-  addRow("surface", { ...map, label: `${map.label}: from above, from below and from the right` }, SIDES).pens.forEach((pen, n) =>
+  addRow({ ...map, label: `${map.label}: from above, from below and from the right` }, SIDES).pens.forEach((pen, n) =>
     drawView(pen, SIDES[n], cell => {
       const place = nearest(SIDES[n], cell);
       return place >= 0 && colour(map, map.value(place));
@@ -254,8 +263,8 @@ for (const map of maps.filter(map => map.onSurface)) {
 }
 
 if (data.pathlines.length > 0) {
-  const speed = { ...data.maps.velocity, label: `Pathlines over ${format(data.duration)} ${data.timeUnit}s, each from its dot, by speed` };
-  addRow("surface", speed, PLANES).pens.forEach((pen, n) => {
+  const speed = { ...data.maps.velocity, place: "surface", label: `Pathlines over ${format(data.duration)} ${data.timeUnit}s, each from its dot, by speed` };
+  addRow(speed, PLANES).pens.forEach((pen, n) => {
     drawView(pen, PLANES[n], cell => nearest(PLANES[n], cell) >= 0 && [236, 236, 236]);
     for (const path of data.pathlines) {
       const pixels = path.map(([cell]) => toPixel(PLANES[n], cell.map(index => index / 100)));

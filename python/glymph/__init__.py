@@ -13,7 +13,19 @@ Units are mm and minutes. Frames count from 1, and ranges include both ends.
 
 from . import _core
 from ._benchmarks import benchmark, benchmarks
-from ._commands import calibrate, check_gradient, compare, convert, correct, demo, inspect, phantom, register, simulate
+from ._commands import (
+    calibrate,
+    check_gradient,
+    cohort,
+    compare,
+    convert,
+    correct,
+    demo,
+    inspect,
+    phantom,
+    register,
+    simulate,
+)
 from ._errors import ComputationError, FileError, GlymphError, GlymphWarning, InputError, UsageError
 from ._laplace import Laplace
 from ._linear import LinearMap
@@ -47,6 +59,7 @@ __all__ = [
     "benchmarks",
     "calibrate",
     "check_gradient",
+    "cohort",
     "compare",
     "convert",
     "correct",

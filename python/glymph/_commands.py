@@ -1,16 +1,18 @@
 """The commands of the command line, as functions."""
 
+import os
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, Unpack
 
 from . import _core, _options
+from ._errors import UsageError
 from ._keywords import Arguments, flags
 from ._listener import Listener, Search, new_worker
 from ._result import Result, make_way
 from ._scratch import new_scratch
 from ._searches import take_searches
-from ._types import Image, Images
+from ._types import Image, Images, Path
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -34,22 +36,24 @@ def _documented(function: Function) -> Function:
     helps["set"] = 'Any keys of the study, such as {"fit.plateau": 0.01}'
     if function.__name__ in TAKE_PARTS:
         helps["parts"] = "Terms, priors, parametrisations or a misfit of your own"
-    if "out" in own:
+    if "out" in own and function.__name__ != "cohort":
         helps["out"] = "Where results go [default: a temporary folder, until they are saved]"
     lines = (textwrap.fill(f"{name}: {text}", 116, subsequent_indent="    ") for name, text in helps.items())
     function.__doc__ = f"{function.__doc__}\n{SHARED_KEYWORDS}" + "\n".join(lines)
     return function
 
 
-def _answer(command: str, frames: Images | None, given: Mapping[str, Any]) -> dict[str, Any]:
-    """What the command would print as JSON."""
+def _answer(
+    command: str, frames: Images | None, given: Mapping[str, Any], operands: Sequence[str] = ()
+) -> dict[str, Any]:
+    """What the command would print as JSON. The `operands` stand before the study."""
     keywords = dict(given)
     threads = keywords.pop("threads", None)
     parts = keywords.pop("parts", None) if command in TAKE_PARTS else None
     searches: dict[str, Search] = take_searches(keywords, threads, parts) if command == "compare" else {}
     worker = new_worker(threads, parts, list(searches))
     with Listener(keywords.pop("progress", None), keywords.pop("callback", None), list(searches.values())) as listener:
-        arguments = Arguments(command, frames, keywords)
+        arguments = Arguments(command, frames, keywords, operands)
         _core.run(worker, listener, command, arguments.words)
         return dict(listener.answer)
 
@@ -72,6 +76,20 @@ def calibrate(
 ) -> Result:
     """Recovers D, u, γ and the exchange with the fluid from a series, and predicts the frames that are not fitted."""
     return _result("calibrate", frames, {"mask": mask, **keywords})
+
+
+@_documented
+def cohort(table: Path, **keywords: Unpack[_options.CohortOptions]) -> Result:
+    """Calibrates every subject of a `table` with shared choices, and compares the groups region by region.
+
+    The result's `tables` have the `effects` and the `subjects`, and each subject's results lie in a folder of its name.
+    Unless `out` is given, they go to `cohort`, so that a second call repeats only what has changed.
+    """
+    if keywords.get("step") in ("choose", "fit"):
+        raise UsageError("these steps are for the jobs of a cluster, and give no result: use the command line")
+    given: dict[str, Any] = {**keywords, "out": keywords.get("out") or "cohort"}
+    _answer("cohort", None, given, [os.fspath(table)])
+    return Result(given["out"])
 
 
 @_documented

@@ -53,7 +53,7 @@ def nearest(name: str, known: Iterable[str]) -> str:
 class Arguments:
     """The `words` after a command's name. Files that they name last as long as this object."""
 
-    def __init__(self, command: str, frames: object, keywords: Mapping[str, Any]) -> None:
+    def __init__(self, command: str, frames: object, keywords: Mapping[str, Any], operands: Sequence[str] = ()) -> None:
         given = {name: value for name, value in {"frames": frames, **keywords}.items() if value is not None}
         known = flags(command)
         for name in keywords:
@@ -73,8 +73,9 @@ class Arguments:
         # An unsaved result's folder lasts only while something holds it.
         self._study = given.pop("study", None)
         self.words = [word for name, value in given.items() for word in self._words(name, known[name], value)]
-        if self._study is not None:
-            self.words += ["--", _study_file(self._study)]
+        operands = [*operands, *([] if self._study is None else [_study_file(self._study)])]
+        if operands:
+            self.words += ["--", *operands]
         if self._affine is not None and not self._uses_affine:
             raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
 

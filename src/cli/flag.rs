@@ -71,11 +71,24 @@ impl Flag {
             matches.try_get_many::<String>(self.name).into_iter().flatten().flatten().map(String::as_str).collect();
         Some(match self.takes {
             Takes::Nothing => true.into(),
-            Takes::Image | Takes::Path | Takes::Text => texts[0].into(),
             Takes::Images => texts.into(),
-            Takes::Names => texts[0].split(',').collect::<Vec<_>>().into(),
-            _ => plain_value(texts[0]),
+            _ => self.value_of_text(texts[0]),
         })
+    }
+
+    /// Its value by one word of a command line, or one cell of a table.
+    pub fn value_of_text(&self, text: &str) -> Value {
+        match self.takes {
+            Takes::Nothing => match text.to_lowercase().as_str() {
+                "true" | "yes" | "1" => true.into(),
+                "false" | "no" | "0" => false.into(),
+                _ => text.into(),
+            },
+            Takes::Image | Takes::Path | Takes::Text => text.into(),
+            Takes::Images => vec![text].into(),
+            Takes::Names => text.split(',').collect::<Vec<_>>().into(),
+            _ => plain_value(text),
+        }
     }
 }
 

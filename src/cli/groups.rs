@@ -69,6 +69,7 @@ fn scan() -> Vec<Flag> {
     vec![
         Flag::new("frames", "FILE", "input.frames", Images, "One 4-D file, one 3-D file for each frame, or a folder of them"),
         Flag::new("mask", "FILE", "input.mask", Image, "The domain [default: the labelled tissue of --labels]"),
+        Flag::new("subject", "NAME", "input.subject", Text, "What the report calls the scan [default: its file]"),
         Flag::new("interval", "MIN", "input.interval", Number, "Minutes between frames, in place of the header's"),
         Flag::new("times", "MIN,MIN", "input.times", Numbers, "The minute of each frame, where they are not evenly spaced"),
         Flag::new("voxel-size", "MM", "input.voxel_size", Numbers, "One size, or X,Y,Z, in place of the header's"),

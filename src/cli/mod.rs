@@ -8,6 +8,7 @@ mod foreign;
 mod groups;
 mod request;
 mod subcommands;
+mod subjects;
 mod terminal;
 
 use std::ffi::OsString;
@@ -50,7 +51,8 @@ fn command() -> Command {
         .subcommand_required(true)
         .arg_required_else_help(true)
         .arg(global("json", "Print the summary as JSON on standard output").action(ArgAction::SetTrue))
-        .arg(threads.value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
+        .arg(global("verbose", "Print the frames and the diagnostics too").action(ArgAction::SetTrue))
+.arg(threads.value_name("N").value_parser(value_parser!(u16).range(1..=1024)))
         .subcommands(subcommands::ALL.iter().map(Subcommand::describe))
 }
 

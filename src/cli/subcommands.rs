@@ -80,6 +80,17 @@ pub(super) const ALL: &[Subcommand] = &[
         run: commands::calibrate,
     },
     Subcommand {
+        name: "cohort",
+        about: "Calibrate every subject of a table with shared choices, and compare the groups region by region",
+        examples: &[
+            "subjects.csv --out cohort",
+            "subjects.csv study.toml --by-region --pairs animal --covariates age,sex",
+        ],
+        groups: Some(&[Scan, Mesh, Model, Fit]),
+        out: Some("cohort"),
+        run: commands::cohort,
+    },
+    Subcommand {
         name: "simulate",
         about: "Run forward from given or calibrated fields",
         examples: &[
@@ -160,6 +171,7 @@ impl Subcommand {
             .help("Go on from where an interrupted run into --out stopped");
         command
             .args(outputs.into_iter().flatten())
+            .args((self.name == "cohort").then(commands::cohort_arguments).into_iter().flatten())
             .args(["calibrate", "demo"].contains(&self.name).then_some(resume))
             .args(study_arguments(groups))
     }

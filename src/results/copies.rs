@@ -11,7 +11,7 @@ use serde_json::Value;
 use super::folder::Folder;
 use super::layout::{Layout, listed};
 use super::names::INPUTS;
-use crate::error::input_error;
+use crate::error::{input_error, require};
 use crate::study::Checksum;
 use crate::{Error, Result};
 
@@ -40,6 +40,11 @@ impl Folder {
     pub(crate) fn copy(from: &Path, to: &Path, overwrite: bool) -> Result<()> {
         let no_results = || input_error!("{} holds no results of glymph's", from.display());
         let layout = Layout::of_results(from).ok_or_else(no_results)?;
+        require!(
+            !matches!(layout, Layout::Cohort),
+            "a cohort is not copied, since each subject has a folder of its own: copy {} whole",
+            from.display()
+        );
         let index_path = from.join(layout.index());
         let index = fs::read(&index_path).map_err(Error::at(&index_path))?;
         let index: Value = serde_json::from_slice(&index).map_err(|_| no_results())?;

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use super::names::{Aspect, FSL_VELOCITY, PECLET, image_file};
+use super::names::{AREA, Aspect, FSL_VELOCITY, PEAK, PECLET, TIME_TO_PEAK, image_file};
 use crate::Result;
 use crate::field::{AnyField, Field};
 use crate::image::Mask;
-use crate::study::{Maps, Outcome};
+use crate::study::{Curve, Maps, Outcome};
 
 /// One list of values, or three for a vector.
 pub(super) struct Layer {
@@ -59,4 +59,22 @@ pub(super) fn layers(outcome: &Outcome) -> Vec<Layer> {
         layers.extend(of_fields(Aspect::VarianceReduction, &uncertainty.variance_reduction));
     }
     layers
+}
+
+/// What the measured tracer does in each voxel.
+pub(super) fn curve_layers(outcome: &Outcome) -> Vec<Layer> {
+    let start = outcome.summary.start();
+    let frames = || outcome.summary.frames.iter().zip(&outcome.measured);
+    let curves = Vec::from_iter(
+        (0..outcome.mask().count())
+            .map(|voxel| Curve::of(frames().map(|(frame, values)| (start + frame.time, values[voxel])))),
+    );
+    let layer = |name: &str, part: fn(Curve) -> f64| {
+        Layer::scalar(name, curves.iter().map(|curve| curve.map_or(f64::NAN, part)).collect())
+    };
+    vec![
+        layer(TIME_TO_PEAK, |curve| curve.time_to_peak),
+        layer(PEAK, |curve| curve.peak),
+        layer(AREA, |curve| curve.area),
+    ]
 }

@@ -4,9 +4,10 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::names::{
-    Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, FLUID, FRAMES,
-    FSL_VELOCITY, HISTORY, MASK, MEASURED, MOTION, PECLET, PLOTS, PREDICTED, REGIONS, REPORT, SERIES, SERIES_TIMES,
-    STORED, STUDY, SUMMARY, TABLE, TISSUE, TRACKS, VTK, image_file,
+    AREA, Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, EFFECTS,
+    FLUID, FRAMES, FSL_VELOCITY, HISTORY, MASK, MEASURED, MOTION, PEAK, PECLET, PLOTS, PREDICTED, REGION_TRACER,
+    REGION_VALUES, REGIONS, REPORT, SERIES, SERIES_TIMES, STORED, STUDY, SUBJECT_VALUES, SUBJECTS, SUMMARY, TABLE,
+    TIME_TO_PEAK, TISSUE, TRACKS, VTK, image_file,
 };
 use crate::field::Field;
 use crate::study::StoredFields;
@@ -19,11 +20,19 @@ pub(super) enum Layout {
     Correction,
     Phantom,
     Registration,
+    Cohort,
 }
 
 impl Layout {
-    const ALL: [Self; 6] =
-        [Self::Run, Self::Comparison, Self::Conversion, Self::Correction, Self::Phantom, Self::Registration];
+    const ALL: [Self; 7] = [
+        Self::Run,
+        Self::Comparison,
+        Self::Conversion,
+        Self::Correction,
+        Self::Phantom,
+        Self::Registration,
+        Self::Cohort,
+    ];
 
     /// The kind of the results that an index in this folder lists.
     pub fn of_results(folder: &Path) -> Option<Self> {
@@ -45,8 +54,20 @@ impl Layout {
                 let maps = [Aspect::Value, Aspect::Deviation, Aspect::VarianceReduction, Aspect::Epochs]
                     .into_iter()
                     .flat_map(of_fields);
-                let images = [MEASURED, PREDICTED, PECLET, TISSUE, FLUID, FSL_VELOCITY].map(image_file);
-                let others = [REPORT, STUDY, PLOTS, VTK, TRACKS, REGIONS, CORRELATIONS, StoredFields::FILE_NAME];
+                let images = [MEASURED, PREDICTED, PECLET, TISSUE, FLUID, FSL_VELOCITY, TIME_TO_PEAK, PEAK, AREA]
+                    .map(image_file);
+                let others = [
+                    REPORT,
+                    STUDY,
+                    PLOTS,
+                    VTK,
+                    TRACKS,
+                    REGIONS,
+                    REGION_VALUES,
+                    REGION_TRACER,
+                    CORRELATIONS,
+                    StoredFields::FILE_NAME,
+                ];
                 maps.chain(images).chain(others.map(String::from)).collect()
             }
             Self::Comparison => [REPORT, STUDY, PLOTS, STORED, TABLE, FRAMES, HISTORY].map(String::from).into(),
@@ -54,6 +75,7 @@ impl Layout {
             Self::Correction => {
                 [Field::Velocity.key(), FSL_VELOCITY, DIVERGENCE_BEFORE, DIVERGENCE_AFTER].map(image_file).into()
             }
+            Self::Cohort => [REPORT, PLOTS, SUBJECTS, SUBJECT_VALUES, EFFECTS].map(String::from).into(),
             Self::Registration => vec![image_file(SERIES), SERIES_TIMES.into(), MOTION.into()],
             Self::Phantom => {
                 let scan = [SERIES, MASK, &Aspect::Truth.stem(Field::Diffusivity)].map(image_file);

@@ -1,5 +1,6 @@
 //! What a run leaves in its folder: images, numbers and a report.
 
+pub(crate) mod cohort;
 pub(crate) mod comparison;
 mod conversion;
 mod copies;
@@ -7,6 +8,7 @@ mod correction;
 mod files;
 mod filled;
 mod folder;
+mod intervals;
 mod layers;
 mod layout;
 mod names;

@@ -13,6 +13,15 @@ pub(super) const REGIONS: &str = "regions.csv";
 pub(super) const CORRELATIONS: &str = "correlations.csv";
 pub(super) const CONCENTRATION_TIMES: &str = "concentration.json";
 
+pub(super) const REGION_VALUES: &str = "region_values.csv";
+pub(super) const REGION_TRACER: &str = "region_tracer.csv";
+
+// Of a cohort.
+pub(super) const SUBJECTS: &str = "subjects.csv";
+pub(super) const SUBJECT_VALUES: &str = "subject_values.csv";
+pub(super) const EFFECTS: &str = "effects.csv";
+pub(super) const SHARED: &str = "shared.toml";
+
 // Of a registration.
 pub(super) const SERIES_TIMES: &str = "series.json";
 pub(super) const MOTION: &str = "motion.csv";
@@ -29,6 +38,9 @@ pub(super) const PREDICTED: &str = "predicted";
 pub(super) const TISSUE: &str = "tissue";
 pub(super) const FLUID: &str = "fluid";
 pub(super) const PECLET: &str = "peclet";
+pub(super) const TIME_TO_PEAK: &str = "time_to_peak";
+pub(super) const PEAK: &str = "peak";
+pub(super) const AREA: &str = "area_under_curve";
 pub(super) const FSL_VELOCITY: &str = "velocity_fsl";
 pub(super) const DIVERGENCE_BEFORE: &str = "divergence_before";
 pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";

@@ -5,31 +5,56 @@ use std::path::Path;
 use askama::Template;
 
 use super::files::write_whole;
-use super::names::{PLOTS, REPORT};
+use super::names::REPORT;
 use super::plot::Plot;
 use super::table::Table;
 use crate::study::Checksum;
+use crate::text::slug;
 use crate::{Error, Result};
 
-/// The parts of a report; any may be empty.
-#[derive(Template)]
+/// The parts of a report, in their order; any may be empty.
+#[derive(Default, Template)]
 #[template(path = "report.html")]
 pub(super) struct Page<'a> {
-    pub title: &'a str,
+    pub title: String,
     /// Its warnings are the reasons for this.
     pub status: Option<String>,
-    /// Pairs of a topic and what was found.
-    pub findings: Vec<(String, String)>,
     pub warnings: &'a [String],
-    pub tables: Vec<(&'static str, Table)>,
-    /// Pairs of a caption and its SVG.
-    pub figures: Vec<(String, String)>,
+    /// What was found, in a sentence, and its main numbers.
+    pub answer: Option<String>,
+    pub main_table: Option<Table>,
     /// The viewer's data.
     pub images: Option<String>,
+    pub sections: Vec<Section>,
+    /// A paragraph for a paper.
+    pub methods: Option<String>,
     pub inputs: &'a [Checksum],
     pub version: &'a str,
     /// The study as TOML.
     pub study: String,
+}
+
+#[derive(Default)]
+pub(super) struct Section {
+    pub heading: &'static str,
+    /// Whether it opens only on a click.
+    pub is_folded: bool,
+    pub note: &'static str,
+    /// Pairs of a topic and what was found.
+    pub findings: Vec<(String, String)>,
+    /// Pairs of a caption and its SVG.
+    pub figures: Vec<(String, String)>,
+    pub tables: Vec<(&'static str, Table)>,
+}
+
+impl Section {
+    pub fn new(heading: &'static str) -> Self {
+        Self { heading, ..Self::default() }
+    }
+
+    fn anchor(&self) -> String {
+        format!("on-{}", slug(self.heading))
+    }
 }
 
 impl Page<'_> {
@@ -42,6 +67,6 @@ impl Page<'_> {
 
 /// Writes each plot that shows something as files of its own, and gives them as the figures of a page.
 pub(super) fn write_figures(folder: &Path, plots: &[Plot]) -> Result<Vec<(String, String)>> {
-    let figure = |plot: &Plot| Ok((plot.title.clone(), plot.write(&folder.join(PLOTS))?));
+    let figure = |plot: &Plot| Ok((plot.title.clone(), plot.write(folder)?));
     plots.iter().filter(|plot| !plot.is_empty()).map(figure).collect()
 }

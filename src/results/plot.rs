@@ -6,24 +6,28 @@ use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::prelude::*;
 
 use super::files::write_whole;
+use super::names::PLOTS;
 use crate::math::extremes;
 use crate::text::time::TimeUnit;
 use crate::text::{cell, csv, number, printable};
 use crate::{Error, Result};
 
 /// The label of a time axis.
-pub(super) const MINUTES: &str = "minutes since the window's start";
+pub(super) const MINUTES: &str = "minutes since the first frame";
 
-const WIDTH: u32 = 560;
+pub(super) const WIDTH: u32 = 560;
 /// Without the legend.
 const HEIGHT: u32 = 330;
 const LEGEND_ROW: u32 = 19;
+
+/// As a share of the height.
+const LINE_WIDTH: f64 = 0.01;
 
 /// A logarithmic axis takes anything smaller for rounding, and leaves it out.
 const NEGLIGIBLE: f64 = 1e-25;
 
 /// Okabe and Ito's colours, which readers with colour blindness can tell apart.
-const COLOURS: [RGBColor; 8] = [
+pub(super) const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -35,7 +39,7 @@ const COLOURS: [RGBColor; 8] = [
 ];
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, plotters::coord::Shift>;
-type Drawing<T> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
+pub(super) type Drawing<T> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
 
 #[derive(Default)]
 pub(super) struct Plot {
@@ -87,6 +91,22 @@ impl Plot {
         self
     }
 
+    /// As [`line`](Self::line), but one that would hide an earlier line, or lie hidden, is left out.
+    pub fn distinct_line<Y: Into<Option<f64>>>(self, label: &str, points: impl IntoIterator<Item = (f64, Y)>) -> Self {
+        let count = self.lines.len();
+        let mut plot = self.line(label, points);
+        let [low, high] = extremes(plot.shown().flatten().map(|(_, y)| y).chain([0.0]));
+        let covers = |other: &[(f64, f64)], &(x, y): &(f64, f64)| {
+            other.iter().any(|&(a, b)| a == x && (b - y).abs() <= LINE_WIDTH * (high - low))
+        };
+        if let (earlier, [(_, own)]) = plot.lines.split_at(count)
+            && earlier.iter().any(|(_, other)| own.iter().all(|point| covers(other, point)))
+        {
+            plot.lines.pop();
+        }
+        plot
+    }
+
     pub fn band(mut self, label: &'static str, range: Option<[f64; 2]>) -> Self {
         self.bands.extend(range.map(|range| (label, range)));
         self
@@ -96,17 +116,14 @@ impl Plot {
         self.shown().all(|points| points.is_empty())
     }
 
-    /// Writes `NAME.svg` and `NAME.csv`, and gives the SVG.
+    /// Writes it with its numbers among the plots of a `folder` of results, and gives its SVG.
     pub fn write(&self, folder: &Path) -> Result<String> {
         let heading = ["series".to_owned(), self.axes[0].clone(), self.axes[1].clone()];
         let rows = self
             .lines
             .iter()
             .flat_map(|(label, points)| points.iter().map(|&(x, y)| [label.clone(), cell(x), cell(y)]));
-        write_whole(&folder.join(format!("{}.csv", self.name)), csv([heading].into_iter().chain(rows)))?;
-        let svg = self.svg().map_err(|error| Error::Computation(format!("a plot could not be drawn: {error}")))?;
-        write_whole(&folder.join(format!("{}.svg", self.name)), &svg)?;
-        Ok(svg)
+        write_plot(folder, &self.name, [heading].into_iter().chain(rows), self.svg())
     }
 
     fn shown(&self) -> impl Iterator<Item = Vec<(f64, f64)>> {
@@ -184,6 +201,19 @@ impl Plot {
         }
         Ok(())
     }
+}
+
+/// Writes `NAME.svg` and `NAME.csv`, and gives the SVG.
+pub(super) fn write_plot<Row: IntoIterator<Item = String>>(
+    folder: &Path,
+    name: &str,
+    rows: impl IntoIterator<Item = Row>,
+    svg: Drawing<String>,
+) -> Result<String> {
+    let svg = svg.map_err(|error| Error::Computation(format!("a plot could not be drawn: {error}")))?;
+    write_whole(&folder.join(PLOTS).join(format!("{name}.csv")), csv(rows))?;
+    write_whole(&folder.join(PLOTS).join(format!("{name}.svg")), &svg)?;
+    Ok(svg)
 }
 
 /// A range that is not empty.

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::names::SUMMARY;
-use super::{comparison, run};
+use super::{cohort, comparison, run};
 use crate::error::{input_error, require};
 use crate::{Error, Result};
 
@@ -17,6 +17,9 @@ pub fn write_report(folder: impl AsRef<Path>) -> Result<()> {
     let index: serde_json::Value =
         serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(damaged)?;
     require!(index.get("after").is_none(), "{} is that of a correction, which has no report", path.display());
+    if index.get("effects").is_some() {
+        return cohort::write_report(folder, &serde_json::from_value(index).map_err(damaged)?);
+    }
     match index.get("runs") {
         Some(_) => comparison::write_report(folder, &serde_json::from_value(index).map_err(damaged)?),
         None => run::write_report(folder, &serde_json::from_value(index).map_err(damaged)?),

@@ -13,6 +13,7 @@
 //! ```
 
 mod brain;
+pub(crate) mod cohort;
 pub(crate) mod commands;
 mod data;
 mod fit;
@@ -27,9 +28,10 @@ pub use commands::{
     calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
 };
 pub(crate) use commands::{Conversion, Registration, convert, register};
+pub(crate) use data::Regions;
 pub use data::{Checksum, Data, Inspection, Trace};
 pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
-pub use outcome::{Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
+pub use outcome::{Curve, Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
 pub use progress::{Progress, Record, Watch, quietly};
 pub use settings::{
     AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Minutes, Model,

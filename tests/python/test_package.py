@@ -304,3 +304,16 @@ result.save("saved")
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     assert Path("saved/predicted.nii.gz").exists()
+
+
+def test_a_minc_series_has_time_first():
+    image = nibabel.Minc1Image(np.moveaxis(SERIES, 3, 0), AFFINE)
+    image.header.set_zooms((300, 0.5, 0.5, 0.5))
+    told = glymph.inspect(image, nibabel.Nifti1Image(MASK.astype("u1"), AFFINE))
+    assert told["times"] == list(range(0, 40, 5)) and told["voxels"] == MASK.sum()
+
+
+def test_a_reoriented_series_says_that_its_sidecar_is_lost(scan):
+    turned = nibabel.load("s.nii").as_reoriented([[0, -1], [1, 1], [2, 1]])
+    with pytest.warns(glymph.GlymphWarning, match="sidecar"):
+        glymph.inspect(turned, "m.nii")

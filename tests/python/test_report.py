@@ -1,9 +1,12 @@
+import itertools
 import json
+import re
 import shutil
 from contextlib import contextmanager
 
 import nibabel
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import HOSTILE_NAME, glymph
 from playwright.sync_api import sync_playwright
@@ -40,7 +43,13 @@ def bath_page(bath):
 
 
 def picture(page, row, column):
-    return page.locator("#slices .row").nth(row).locator("canvas").nth(column).evaluate("canvas => canvas.toDataURL()")
+    return (
+        page.locator("#tracer-maps .row")
+        .nth(row)
+        .locator("canvas")
+        .nth(column)
+        .evaluate("canvas => canvas.toDataURL()")
+    )
 
 
 def test_each_slider_changes_the_picture(page):
@@ -51,6 +60,8 @@ def test_each_slider_changes_the_picture(page):
 
 
 def test_the_numbers_are_the_summarys(page, summary):
+    assert page.locator("#frames").is_hidden()
+    page.get_by_role("link", name="Diagnostics").click()
     rows = [row.split("\t") for row in page.locator("#frames tbody tr").all_inner_texts()]
     assert len(rows) == len(summary["frames"])
     for row, frame in zip(rows, summary["frames"]):
@@ -59,19 +70,117 @@ def test_the_numbers_are_the_summarys(page, summary):
     assert f"{summary['regions'][0]['diffusivity']['mean']:.3g} mm²/min" in page.locator("#findings").inner_text()
 
 
-def test_the_value_under_the_pointer_is_the_images(page, results):
+def test_a_clicked_voxel_keeps_its_place_its_values_and_its_curve(page, results):
     row = page.locator("#slices .row", has_text="Diffusivity D")
-    row.locator("canvas").first.hover(position={"x": 150, "y": 90})
-    cell = page.evaluate("state.pointer")
-    # The page counts from the corner of the mask's box, along the world's axes.
-    values = nibabel.as_closest_canonical(nibabel.load(results / "diffusivity.nii.gz")).get_fdata()
-    voxel = tuple(indices.min() + index for indices, index in zip(values.nonzero(), cell))
-    assert float(row.locator("output").inner_text().split()[0]) == pytest.approx(values[voxel], rel=1e-2)
+    curve = page.locator("#voxel-curve polyline").first
+    before = curve.get_attribute("points")
+    row.locator("canvas").first.click(position={"x": 150, "y": 90})
+    row.locator("canvas").first.hover(position={"x": 200, "y": 110})
+    numbers = [float(number) for number in re.findall(r"-?[\d.]+", page.locator("#position").inner_text())]
+    voxel, image = tuple(map(int, numbers[:3])), nibabel.load(results / "diffusivity.nii.gz")
+    assert numbers[3:] == pytest.approx(nibabel.affines.apply_affine(image.affine, voxel), abs=0.01)
+    assert float(row.locator("output").inner_text().split()[0]) == pytest.approx(image.get_fdata()[voxel], rel=1e-2)
+    heights = [-float(point.split(",")[1]) for point in curve.get_attribute("points").split()]
+    assert curve.get_attribute("points") != before
+    assert np.corrcoef(heights, nibabel.load(results / "measured.nii.gz").get_fdata()[voxel])[0, 1] > 0.9999
+
+
+def test_the_first_screen_has_the_answer(page):
+    page.set_viewport_size({"width": 1366, "height": 768})
+    for part in ("h1", "#status", "#answer", "#values", "#field-maps canvas"):
+        assert page.locator(part).first.bounding_box()["y"] < 600
+    assert "flow" in page.locator("#answer").inner_text()
+    assert "6 frames (1 to 6)" in page.locator("#methods").inner_text()
+
+
+@pytest.mark.parametrize(("figure", "start"), [("#field-maps", b"\x89PNG"), ("#on-tracer", b"<svg")])
+def test_maps_and_plots_can_be_saved(page, figure, start):
+    with page.expect_download() as saving:
+        page.locator(f"{figure} .save").first.click()
+    assert saving.value.path().read_bytes().startswith(start)
+
+
+def test_on_paper_no_table_is_cut(bath_page):
+    bath_page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    bath_page.emulate_media(media="print")
+    bath_page.set_viewport_size({"width": 680, "height": 1000})
+    edges = bath_page.locator("td").evaluate_all("cells => cells.map(cell => cell.getBoundingClientRect().right)")
+    assert min(edges) > 0 and max(edges) <= 680
+
+
+def test_on_a_phone_labels_can_be_read(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert (
+        min(
+            page.locator("#field-maps canvas").evaluate_all(
+                "all => all.map(view => 24 * view.clientWidth / view.width)"
+            )
+        )
+        > 9
+    )
+    assert page.locator("#on-tracer svg text").first.bounding_box()["height"] > 9
+
+
+def test_arrows_and_pathlines_carry_a_caveat_without_evidence_of_flow(bath_page):
+    for caption in ("Velocity", "Pathlines"):
+        assert "no evidence of flow" in bath_page.locator("figcaption", has_text=caption).first.inner_text()
+
+
+@pytest.fixture(scope="module")
+def late(tmp_path_factory):
+    """Thirty frames of a bath, from the third on."""
+    folder = tmp_path_factory.mktemp("late")
+    glymph(folder, "phantom --case bath --out . --voxel-size 0.6 --set phantom.steps=31 --set mesh.elements=200")
+    glymph(
+        folder, "simulate --frames series.nii.gz --mask mask.nii.gz --labels mask.nii.gz --window 3:32 --out results"
+    )
+    return folder / "results"
+
+
+def test_the_slider_has_every_frame_and_minutes_count_from_the_first(late):
+    with opened(late) as page:
+        assert page.locator("#time").get_attribute("max") == "29"
+        assert "Frame 32, minute 155" in page.locator("#moment").inner_text()
+        assert page.locator("#frames td").nth(1).text_content() == "10"
+    for plot in (late / "plots").glob("*.csv"):
+        assert pd.read_csv(plot)["minutes since the first frame"].max() == 155
+
+
+def test_the_total_tracer_is_that_of_the_images_and_no_curve_lies_hidden(late):
+    totals = pd.read_csv(late / "plots/total-tracer.csv").set_index("series").iloc[:, 1]
+    tissue = nibabel.load(late / "tissue.nii.gz").get_fdata() > 0
+    predicted = nibabel.load(late / "predicted.nii.gz").get_fdata()[tissue].sum(axis=0) * 0.6**3
+    assert list(totals["model"]) == pytest.approx(predicted, rel=1e-4, abs=1e-3)
+    errors = pd.read_csv(late / "plots/voxel-error.csv").pivot(columns="series", index="minutes since the first frame")
+    for first, second in itertools.combinations(errors.columns, 2):
+        assert (errors[first] - errors[second]).abs().max() > 0.01
+
+
+def test_the_tidy_tables_and_the_maps_without_a_model_are_those_of_the_images(late):
+    tissue = nibabel.load(late / "tissue.nii.gz").get_fdata() > 0
+    measured = nibabel.load(late / "measured.nii.gz").get_fdata()[tissue]
+    minutes = 5.0 * np.arange(2, 32)
+
+    def quoted(curves):
+        return {
+            "time_to_peak": minutes[curves.argmax(-1)],
+            "peak": curves.max(-1),
+            "area_under_curve": np.trapezoid(curves, minutes),
+        }
+
+    tracer = pd.read_csv(late / "region_tracer.csv").query("label == 1")
+    assert list(tracer.minute) == list(minutes) and list(tracer.measured) == pytest.approx(measured.mean(0), abs=1e-4)
+    values = pd.read_csv(late / "region_values.csv").query("label == 1").set_index(["field", "statistic"])
+    assert values.unit["diffusivity", "mean"] == "mm²/min"
+    for name, of_voxels in quoted(measured).items():
+        assert nibabel.load(late / f"{name}.nii.gz").get_fdata()[tissue] == pytest.approx(of_voxels, rel=1e-4, abs=1e-2)
+        assert values.value["tracer", name] == pytest.approx(quoted(measured.mean(0))[name], rel=1e-5)
 
 
 def test_names_stay_text(page):
     assert HOSTILE_NAME in page.locator("#regions").inner_text()
-    assert "<series>.nii" in page.locator("#inputs").inner_text()
+    assert "<series>.nii" in page.locator("#inputs").text_content()
     assert page.locator("img").count() == 0
 
 
@@ -95,6 +204,7 @@ def test_the_colours_span_the_tracer_of_a_run_that_starts_empty(bath_page, bath)
 
 
 def test_an_open_surface_has_its_exchange_in_the_table(bath_page, bath):
+    bath_page.get_by_role("link", name="Diagnostics").click()
     heading = bath_page.locator("#frames th").all_inner_texts()
     last = dict(zip(heading, bath_page.locator("#frames tbody tr").last.inner_text().split("\t")))
     frame = json.loads((bath / "summary.json").read_text())["frames"][-1]

@@ -1,6 +1,7 @@
 //! What each command does.
 
 mod check_gradient;
+mod cohort;
 mod compare;
 mod convert;
 mod correct;
@@ -10,6 +11,7 @@ mod report;
 mod run;
 
 pub(super) use check_gradient::check_gradient;
+pub(super) use cohort::{cohort, cohort_arguments};
 pub(super) use compare::compare;
 pub(super) use convert::convert;
 pub(super) use correct::correct;

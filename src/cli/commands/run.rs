@@ -13,8 +13,8 @@ use crate::error::require;
 use crate::inverse::Journal;
 use crate::own::Parts;
 use crate::results::Folder;
-use crate::results::run::{findings, frame_table, region_table, status};
-use crate::study::{self, Data, Outcome, Study, Watch};
+use crate::results::run::{against_truth, findings, frame_table, main_values, on_flow, region_table, status};
+use crate::study::{self, Data, Outcome, Study, Summary, Watch};
 use crate::text::file_names;
 use crate::{Error, Result};
 
@@ -35,7 +35,7 @@ pub(in crate::cli) fn simulate(matches: &ArgMatches, console: &dyn Console) -> R
     let study = request::study(matches)?;
     let folder = Folder::claim(out(matches), overwrites(matches))?;
     let folder = request::with_inputs(folder, matches, &study, console)?;
-    run_and_save(console, &study, &load(&study, console)?, folder, study::simulate_with)
+    run_and_save(matches, console, &study, &load(&study, console)?, folder, study::simulate_with)
 }
 
 /// Left to itself, the demo takes a folder that is free, so that it runs a second time too.
@@ -71,10 +71,11 @@ fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, ou
     let is_repeatable = console.parts().is_empty();
     require!(is_repeatable || !wants_to_resume, "a run with parts of your own cannot be resumed");
     data.journal = is_repeatable.then(|| Arc::new(journal));
-    run_and_save(console, study, &data, folder, study::calibrate_with)
+    run_and_save(matches, console, study, &data, folder, study::calibrate_with)
 }
 
 fn run_and_save(
+    matches: &ArgMatches,
     console: &dyn Console,
     study: &Study,
     data: &Data,
@@ -94,13 +95,27 @@ fn run_and_save(
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;
     let summary = &outcome.summary;
-    let table = frame_table(summary, MAX_ROWS);
-    let findings = columns(&findings(summary));
+    // A program that embeds the command line has no such flag.
+    let is_verbose = matches!(matches.try_get_one("verbose"), Ok(Some(&true)));
+    let details = if is_verbose {
+        format!("{}\n{}\n", frame_table(summary, MAX_ROWS), columns(&findings(summary)))
+    } else {
+        String::new()
+    };
+    console.answer(
+        summary,
+        format_args!("{}{details}Open {}", short_answer(summary), report.display()),
+        &summary.warnings,
+    );
+    Ok(())
+}
+
+fn short_answer(summary: &Summary) -> String {
+    let status = status(summary).unwrap_or_default();
+    let flow = on_flow(summary).map(|sentence| format!("{sentence}\n\n")).unwrap_or_default();
+    let reasons: String = summary.reasons.iter().map(|reason| format!("- {}\n", reason.text)).collect();
     let regions = region_table(summary).filter(|table| summary.settings.fit.by_region && table.rows.len() <= MAX_ROWS);
     let regions = regions.map(|table| format!("{table}\n")).unwrap_or_default();
-    let status = status(summary).unwrap_or_default();
-    let reasons: String = summary.reasons.iter().map(|reason| format!("- {}\n", reason.text)).collect();
-    let text = format!("Status: {status}\n{reasons}\n{table}\n{findings}\n{regions}Open {}", report.display());
-    console.answer(summary, text, &summary.warnings);
-    Ok(())
+    let truth = against_truth(summary).map(|errors| format!("Against the truth, {errors}.\n\n")).unwrap_or_default();
+    format!("Status: {status}\n{reasons}\n{flow}{}\n{regions}{truth}", main_values(summary))
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::charts::plots;
 use super::tables::{table, write_csv_files};
 use crate::Result;
-use crate::results::page::{Page, write_figures};
+use crate::results::page::{Page, Section, write_figures};
 use crate::study::Standings;
 
 /// How to read the table.
@@ -31,16 +31,20 @@ pub(in crate::results) fn write_report(folder: &Path, standings: &Standings) -> 
     write_csv_files(folder, standings)?;
     let first = standings.runs.iter().find_map(|entry| entry.summary.as_ref());
     let page = Page {
-        title: "Comparison",
-        status: None,
-        findings: NOTES.map(|(topic, text)| (topic.to_owned(), text.to_owned())).into(),
+        title: "Comparison".into(),
         warnings: &warnings(standings),
-        tables: vec![("Runs", table(standings))],
-        figures: write_figures(folder, &plots(standings))?,
-        images: None,
+        sections: vec![
+            Section {
+                findings: NOTES.map(|(topic, text)| (topic.to_owned(), text.to_owned())).into(),
+                tables: vec![("Runs", table(standings))],
+                ..Section::new("Standings")
+            },
+            Section { figures: write_figures(folder, &plots(standings))?, ..Section::new("Plots") },
+        ],
         inputs: first.map_or(&[], |summary| &summary.inputs),
         version: &standings.version,
         study: standings.settings.to_toml()?,
+        ..Page::default()
     };
     page.write(folder)
 }

@@ -4,8 +4,8 @@ use super::hours::findings_over_hours;
 use crate::field::{Extent, Field, OwnField};
 use crate::inverse::Prior;
 use crate::study::{
-    Agreement, DiscretizationChoice, Errors, Estimate, FieldErrors, FitSummary, FlowTest, FrameScore, Spread, Status,
-    Summary, Verdict,
+    Agreement, DiscretizationChoice, Errors, Estimate, FitSummary, FlowTest, FrameScore, Spread, Status, Summary,
+    Verdict,
 };
 use crate::text::{in_unit, number, optional, with_interval};
 
@@ -33,7 +33,7 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     findings_over_hours(summary).into_iter().for_each(|(topic, text)| add(topic, text));
     add("Exchange", exchange(summary));
     add("Conservation", Some(conservation(summary)));
-    add("Against the truth", summary.field_errors.map(|errors| against_truth(summary, errors)));
+    add("Against the truth", against_truth(summary));
     add("Fit", how_fitted(summary));
     let own_parts = [&summary.settings.model.own_terms[..], &summary.settings.fit.own_parts].concat();
     add("Own parts", (!own_parts.is_empty()).then(|| own_parts.join(", ")));
@@ -126,11 +126,13 @@ fn conservation(summary: &Summary) -> String {
     format!("|ΔM|/M is at most {:.0e} {how}", summary.greatest_imbalance())
 }
 
-fn against_truth(summary: &Summary, errors: FieldErrors) -> String {
+/// Of a phantom.
+pub(crate) fn against_truth(summary: &Summary) -> Option<String> {
+    let errors = summary.field_errors?;
     let part = |&field: &Field| format!("{} for {}", optional(*errors.of(field)), field.declaration().symbol);
     let mut parts: Vec<String> = summary.fields.iter().map(part).collect();
     let last = parts.pop().unwrap_or_default();
-    format!("relative L² errors are {} and {last}", parts.join(", "))
+    Some(format!("relative L² errors are {} and {last}", parts.join(", ")))
 }
 
 fn stop(summary: &Summary, fit: &FitSummary) -> String {

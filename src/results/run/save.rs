@@ -8,14 +8,16 @@ use super::correlations::correlations_csv;
 use super::pathlines::{pathlines, tck};
 use super::report::write_report;
 use super::tables::regions_csv;
+use super::tidy::{tracer_csv, values_csv};
 use super::vtk;
 use crate::Result;
 use crate::results::files::write_whole;
 use crate::results::folder::Folder;
-use crate::results::layers::{Layer, layers};
+use crate::results::layers::{Layer, curve_layers, layers};
 use crate::results::layout::Layout;
 use crate::results::names::{
-    Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGIONS, STUDY, TISSUE, TRACKS, VTK, image_file,
+    Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGION_TRACER, REGION_VALUES, REGIONS, STUDY, TISSUE, TRACKS,
+    VTK, image_file,
 };
 use crate::study::{Outcome, StoredFields};
 
@@ -32,7 +34,10 @@ impl Folder {
         let stage = self.stage();
         let summary = &*self.relocated(&outcome.summary)?;
         let mask = outcome.mask();
-        layers(outcome).par_iter().try_for_each(|layer| layer.write(&stage, mask))?;
+        [layers(outcome), curve_layers(outcome)]
+            .par_iter()
+            .flatten()
+            .try_for_each(|layer| layer.write(&stage, mask))?;
         [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]
             .par_iter()
             .try_for_each(|(name, lists)| outcome.series(lists)?.write(stage.join(image_file(name))))?;
@@ -48,6 +53,8 @@ impl Folder {
         outcome.fields.write(stage.join(StoredFields::FILE_NAME))?;
         write_whole(&stage.join(STUDY), summary.settings.to_toml()?)?;
         write_whole(&stage.join(REGIONS), regions_csv(summary))?;
+        write_whole(&stage.join(REGION_VALUES), values_csv(summary))?;
+        write_whole(&stage.join(REGION_TRACER), tracer_csv(summary))?;
         correlations_csv(summary).map_or(Ok(()), |table| write_whole(&stage.join(CORRELATIONS), table))?;
         let paths = pathlines(mask, &outcome.velocity()?, summary.duration());
         write_whole(&stage.join(TRACKS), tck(&paths))?;

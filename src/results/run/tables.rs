@@ -2,7 +2,7 @@
 
 use crate::field::{AnyField, Field};
 use crate::results::table::Table;
-use crate::study::{Estimate, FrameScore, RegionSummary, Summary};
+use crate::study::{Curve, Estimate, FrameScore, RegionSummary, Summary};
 use crate::text::time::TimeUnit;
 use crate::text::{cell, csv, number, optional};
 
@@ -12,20 +12,35 @@ type Column = (&'static str, fn(&FrameScore) -> String);
 /// Every frame, or an even choice of about `most` that ends with the last.
 pub(crate) fn frame_table(summary: &Summary, most: usize) -> Table {
     let columns = frame_columns(summary);
+    let unit = summary.time_unit();
     let frames = summary.frames.iter().rev().step_by(summary.frames.len().div_ceil(most).max(1)).rev();
-    Table {
-        heading: columns.iter().map(|&(heading, _)| heading.into()).collect(),
-        rows: frames.map(|frame| columns.iter().map(|(_, cell)| cell(frame)).collect()).collect(),
-    }
+    let row = |frame: &FrameScore| {
+        let when = [frame.frame.to_string(), number(unit.count(summary.start() + frame.time))];
+        when.into_iter().chain(columns.iter().map(|(_, cell)| cell(frame))).collect()
+    };
+    let heading = ["frame", unit.name()].into_iter().chain(columns.iter().map(|&(heading, _)| heading));
+    Table { heading: heading.map(String::from).collect(), rows: frames.map(row).collect() }
+}
+
+/// The measured curve of each region, unless an earlier release made the results.
+pub(super) fn curve_table(summary: &Summary) -> Option<Table> {
+    let unit = summary.time_unit();
+    let row = |region: &RegionSummary| {
+        let Curve { time_to_peak, peak, area } = region.curve?;
+        Some([region.name.clone(), number(unit.count(time_to_peak)), number(peak), number(unit.count(area))])
+    };
+    let (time, tracer) = (unit.name(), summary.tracer_unit());
+    let heading = [
+        "region",
+        &format!("time to peak ({time}s)"),
+        &format!("peak ({tracer})"),
+        &format!("area under the curve ({tracer} × {time}s)"),
+    ];
+    Some(Table::new(heading, summary.regions.iter().filter_map(row))).filter(|table| !table.rows.is_empty())
 }
 
 fn frame_columns(summary: &Summary) -> Vec<Column> {
     let mut columns: Vec<Column> = vec![
-        ("frame", |frame| frame.frame.to_string()),
-        match summary.time_unit() {
-            TimeUnit::Minute => ("minute", |frame| number(frame.time)),
-            TimeUnit::Hour => ("hour", |frame| number(TimeUnit::Hour.count(frame.time))),
-        },
         ("fitted", |frame| if frame.fitted { "yes" } else { "no" }.into()),
         ("ε_rel", |frame| optional(frame.errors.relative_error)),
         ("voxel error", |frame| optional(frame.errors.voxel_error)),

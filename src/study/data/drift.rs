@@ -31,8 +31,10 @@ const LEAST_CHANGE: f64 = 0.01;
 /// After the baseline, a greater step may be tracer that arrives everywhere at once. Nothing is estimated from there on.
 const GREATEST_JUMP: f64 = 0.25;
 
-/// A change counts from this many times its noise, and a jump from this many times what the tracer does around it.
+/// One of many frames stands out from this many times its noise, and the one slope from this many;
+/// and a jump from this many times what the tracer does around it.
 const SIGNIFICANT: f64 = 4.0;
+const SIGNIFICANT_SLOPE: f64 = 3.0;
 const SUDDEN: f64 = 3.0;
 const NEAREST_STEPS: usize = 4;
 
@@ -186,9 +188,10 @@ impl<'a> Course<'a> {
         let squares: f64 = times.iter().zip(logs).map(|(&time, log)| (log - line(time)).powi(2)).sum();
         let scatter = (squares / (logs.len() as f64 - 2.0)).sqrt().max(self.noise);
         let span = times[times.len() - 1] - times[0];
-        let by_noise = SIGNIFICANT * span * scatter / dot(&centred, &centred).sqrt();
+        let by_noise = SIGNIFICANT_SLOPE * span * scatter / dot(&centred, &centred).sqrt();
+        // The core holds less tracer than the shell is ahead by.
         let late_lead = finite_mean(self.leads[logs.len() / 2..logs.len()].iter().copied());
-        let by_tracer = if slope > 0.0 { late_lead.max(0.0) } else { 0.0 };
+        let by_tracer = if slope > 0.0 { 0.5 * late_lead.max(0.0) } else { 0.0 };
         (logs.len() > 3 && span * slope.abs() > REACHED.max(by_noise + by_tracer)).then_some(line)
     }
 }

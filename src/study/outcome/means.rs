@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{FrameScore, Prediction};
+use super::{Curve, FrameScore, Prediction};
 use crate::field::{AnyField, Field, per_field};
-use crate::math::{dot, finite, scaled};
-use crate::study::data::Regions;
+use crate::math::{dot, finite, finite_mean, scaled};
+
 use crate::study::fit::{Interval, Posterior, Quantity};
+use crate::study::plan::Experiment;
 
 /// A mean, with its 90% interval if the uncertainty was assessed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -95,6 +96,12 @@ per_field! {
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
         pub tracer: Vec<f64>,
+        /// The measured one, at each frame that was measured. A missing voxel counts as the region's mean.
+        #[serde(default)]
+        pub measured_tracer: Vec<Option<f64>>,
+        /// Of the mean of the measured tracer.
+        #[serde(default)]
+        pub curve: Option<Curve>,
         /// What clearance takes out through the region's part of Γ at each frame, ∫γc, in that unit per minute.
         pub efflux: Vec<f64>,
     }
@@ -108,6 +115,12 @@ impl RegionSummary {
         }
     }
 
+    /// The mean of the measured and of the predicted tracer, in the frame with this index.
+    pub(crate) fn concentrations(&self, n: usize) -> [Option<f64>; 2] {
+        [self.measured_tracer.get(n).copied().flatten(), self.tracer.get(n).copied()]
+            .map(|amount| Some(amount? / self.volume))
+    }
+
     fn set_mean(&mut self, field: &AnyField, estimate: Estimate) {
         match field.listed() {
             Some(field) => self.member_mut(field).set(estimate),
@@ -118,11 +131,12 @@ impl RegionSummary {
 
 /// If a flow `may_be_zero`, its intervals reach down to that.
 pub(super) fn by_region(
-    regions: &Regions,
+    experiment: &Experiment,
     prediction: &Prediction,
     posterior: Option<&Posterior>,
     may_be_zero: bool,
 ) -> Vec<RegionSummary> {
+    let Experiment { regions, window, .. } = experiment;
     let voxel_volume = prediction.stored.mask().grid().voxel_volume();
     let tracer: Vec<Vec<f64>> = prediction.voxels.iter().map(|frame| regions.sums(frame)).collect();
     let efflux: Vec<Vec<f64>> = (0..tracer.len()).map(|n| regions.sums(&efflux_by_voxel(prediction, n))).collect();
@@ -134,10 +148,16 @@ pub(super) fn by_region(
 
     let mut summaries = Vec::new();
     for (r, region) in regions.all().iter().enumerate() {
+        let volume = region.voxels.len() as f64 * voxel_volume;
+        let frames = window.scan.frames().iter().take(tracer.len());
+        let measured = Vec::from_iter(frames.map(|frame| finite_mean(region.voxels.iter().map(|&voxel| frame[voxel]))));
+        let minutes = prediction.frames.iter().map(|frame| window.start() + frame.time);
         let mut summary = RegionSummary {
             label: region.label,
             name: region.name.clone(),
-            volume: region.voxels.len() as f64 * voxel_volume,
+            volume,
+            measured_tracer: measured.iter().map(|mean| finite(mean * volume)).collect(),
+            curve: Curve::of(minutes.zip(measured)),
             tracer: tracer.iter().map(|sums| sums[r] * voxel_volume).collect(),
             efflux: efflux.iter().map(|sums| sums[r]).collect(),
             ..RegionSummary::default()

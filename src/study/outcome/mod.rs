@@ -1,5 +1,6 @@
 //! The last stage: maps, scores and the summary, however the fields were found.
 
+mod curve;
 mod detail;
 mod means;
 mod plausibility;
@@ -12,6 +13,7 @@ mod summary;
 mod voxels;
 mod warnings;
 
+pub use curve::Curve;
 pub use means::{Estimate, RegionSummary};
 pub(crate) use prediction::{Prediction, refuse_blow_up};
 pub(crate) use results::Account;

@@ -55,7 +55,7 @@ impl Outcome {
 
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
         let may_be_still = !has_flow && (experiment.regime.hides_flow || account.assessment.flow.is_some());
-        let regions = by_region(&experiment.regions, &prediction, posterior.as_ref(), may_be_still);
+        let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_still);
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::score::blow_up;
 use super::{Estimate, FrameScore, Reason, RegionSummary, Status};
 use crate::field::{AnyField, Field, OwnField, per_field};
-use crate::image::Mask;
+use crate::image::{Change, Mask};
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
 use crate::study::data::{Checksum, Trace};
@@ -123,6 +123,21 @@ impl Summary {
     /// The minutes from the first frame to the last.
     pub(crate) fn duration(&self) -> f64 {
         self.frames.last().map_or(0.0, |frame| frame.time)
+    }
+
+    /// The minute of its first frame, since the series' first.
+    pub(crate) fn start(&self) -> f64 {
+        let time = self.frames.first().and_then(|first| self.times.get(first.frame.wrapping_sub(1)));
+        time.map_or(0.0, |time| time - self.times[0])
+    }
+
+    /// That of the frames, as far as it is known.
+    pub(crate) fn tracer_unit(&self) -> &'static str {
+        match (self.settings.input.signal, self.settings.input.change) {
+            (Some(_), _) => "mM",
+            (_, Change::Percent) => "%",
+            _ => "signal",
+        }
     }
 
     pub(crate) fn time_unit(&self) -> TimeUnit {

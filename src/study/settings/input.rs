@@ -19,6 +19,8 @@ use crate::{Point, Result};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Input {
+    /// What the report calls the scan; by default its file.
+    pub subject: Option<String>,
     /// One 4-D file, or one 3-D file for each frame.
     #[serde(deserialize_with = "one_or_more")]
     pub frames: Vec<PathBuf>,

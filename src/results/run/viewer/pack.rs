@@ -14,11 +14,12 @@ use crate::field::Field;
 use crate::image::{Image, Mask};
 use crate::math::{Point, components, norm, vectors};
 use crate::results::names::{Aspect, MEASURED, PREDICTED, image_file};
+use crate::results::run::answer::has_unproven_flow;
 use crate::results::run::pathlines::{Pathline, pathlines};
 use crate::study::Summary;
 
 /// The most frames on the time slider.
-const MAX_FRAMES: usize = 25;
+const MAX_FRAMES: usize = 120;
 
 /// The most points drawn of a pathline.
 const MAX_POINTS: usize = 40;
@@ -32,8 +33,9 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     let predicted = read(PREDICTED, &shown.mask)?;
     require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
 
-    let frames: Vec<usize> = (0..predicted.len()).step_by(predicted.len().div_ceil(MAX_FRAMES)).collect();
-    let panels = panels(&summary.shown());
+    let count = predicted.len().min(MAX_FRAMES);
+    let frames = Vec::from_iter((0..count).map(|n| n * (predicted.len() - 1) / (count - 1).max(1)));
+    let panels = panels(summary);
     let arrows = panels.iter().filter(|panel| panel.style == Style::Arrows).count();
     let fluid = shown.fluid();
     let lists = 2 * frames.len() + 3 * arrows + panels.len() + usize::from(fluid.is_some());
@@ -49,7 +51,7 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     let moments = frames
         .iter()
         .map(|&n| &summary.frames[n])
-        .map(|frame| json!([frame.frame, unit.count(frame.time), frame.fitted]));
+        .map(|frame| json!([frame.frame, unit.count(summary.start() + frame.time), frame.fitted]));
     // A closed surface has the most tracer at the start, and an open one may have none. Fluid is often far brighter
     // than tissue, and is left to saturate.
     let telling = if summary.settings.model.is_open() || summary.has_source() { &measured[..] } else { &measured[..1] };
@@ -61,6 +63,9 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
         "fluid": fluid.map(|marks| sampling.pack([&marks])),
         "frames": moments.collect::<Value>(),
         "tracerTop": tracer_top,
+        "tracerUnit": summary.tracer_unit(),
+        "places": sampling.corners(&shown.mask),
+        "flowCaveat": has_unproven_flow(summary).then_some("There is no evidence of flow, so this may show only noise"),
         "measured": series(&measured),
         "predicted": series(&predicted),
         "maps": maps,
@@ -76,6 +81,7 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
 fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Sampling) -> Result<Value> {
     let length = |voxel: usize| norm(&lists.iter().map(|list| list[voxel]).collect::<Vec<_>>());
     let drawn = |voxel: usize| match panel.style {
+        Style::Size if lists.len() == 1 => lists[0][voxel],
         Style::Size | Style::Arrows => length(voxel),
         Style::Signed => lists[0][voxel],
         Style::Share => length(voxel) / (lists.len() as f64).sqrt(),
@@ -88,8 +94,8 @@ fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Samplin
     }
     let mut map = json!({
         "label": panel.label,
-        "unit": panel.unit,
-        "onSurface": panel.is_on_surface,
+        "unit": panel.unit, "isFlow": panel.is_flow,
+        "place": panel.place,
         "colours": scale.palette,
         "range": scale.range,
         "logarithmic": scale.is_logarithmic,

@@ -1,7 +1,8 @@
 //! Which maps the viewer shows, in what order and under which labels.
 
 use crate::field::{AnyField, Kind};
-use crate::results::names::{Aspect, PECLET};
+use crate::results::names::{AREA, Aspect, PEAK, PECLET, TIME_TO_PEAK};
+use crate::study::Summary;
 
 /// What the numbers of a map are, which decides how they are drawn.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,24 +23,34 @@ pub(super) struct Panel {
     pub label: String,
     pub unit: String,
     pub style: Style,
-    /// Whether it is seen from outside, and not in slices.
-    pub is_on_surface: bool,
+    /// The part of the page that shows it. In those of the surface it is seen from outside, and in the others in slices.
+    pub place: &'static str,
+    pub is_flow: bool,
     /// Whether a folder may lack its image.
     pub is_optional: bool,
 }
 
 /// The maps of the volume, kind by kind, and then those of the surface, field by field.
-pub(super) fn panels(fields: &[AnyField]) -> Vec<Panel> {
+pub(super) fn panels(summary: &Summary) -> Vec<Panel> {
+    let fields = summary.shown();
     let in_volume = || fields.iter().filter(|field| !field.is_on_surface() && !field.is_uniform());
     let mut panels: Vec<Panel> = in_volume().map(value).collect();
-    panels.push(Panel {
-        stem: PECLET.into(),
-        label: "Péclet number over 1 mm".into(),
-        unit: String::new(),
+    let other = |stem: &str, label: &str, unit: &str, place: &'static str| Panel {
+        stem: stem.into(),
+        label: label.into(),
+        unit: unit.into(),
         style: Style::Size,
-        is_on_surface: false,
+        place,
+        is_flow: stem == PECLET,
         is_optional: true,
-    });
+    };
+    let unit = summary.tracer_unit();
+    panels.extend([
+        other(TIME_TO_PEAK, "Time to peak", "min", "curve-maps"),
+        other(PEAK, "Peak", unit, "curve-maps"),
+        other(AREA, "Area under the curve", &format!("{unit} × min"), "curve-maps"),
+        other(PECLET, "Péclet number over 1 mm", "", "more-maps"),
+    ]);
     panels.extend(in_volume().map(|field| deviation(field, ", one standard deviation")));
     for (place, field) in in_volume().enumerate() {
         let remark = if place == 0 { ": the share of the prior's variance removed" } else { "" };
@@ -66,7 +77,8 @@ fn value(field: &AnyField) -> Panel {
         label,
         unit: field.unit().into(),
         style,
-        is_on_surface: field.is_on_surface(),
+        place: if field.is_on_surface() { "surface" } else { "field-maps" },
+        is_flow: field.is_flow(),
         is_optional: false,
     }
 }
@@ -77,7 +89,8 @@ fn deviation(field: &AnyField, remark: &str) -> Panel {
         label: format!("Uncertainty of {}{remark}", field.symbol()),
         unit: field.unit().into(),
         style: Style::Size,
-        is_on_surface: field.is_on_surface(),
+        place: place_of_doubt(field),
+        is_flow: false,
         is_optional: true,
     }
 }
@@ -88,7 +101,12 @@ fn variance_reduction(field: &AnyField, remark: &str) -> Panel {
         label: format!("What the data say of {}{remark}", field.symbol()),
         unit: String::new(),
         style: Style::Share,
-        is_on_surface: field.is_on_surface(),
+        place: place_of_doubt(field),
+        is_flow: false,
         is_optional: true,
     }
+}
+
+fn place_of_doubt(field: &AnyField) -> &'static str {
+    if field.is_on_surface() { "more-surface" } else { "more-maps" }
 }

@@ -10,7 +10,7 @@ use crate::image::Mask;
 use crate::math::{Point, extremes, indices};
 
 /// The most values in a page, each of which takes 8/3 bytes. Beyond it, voxels are skipped.
-const MAX_VALUES: f64 = 4.2e6;
+const MAX_VALUES: f64 = 5.5e6;
 
 /// Every `stride`-th voxel along each axis of the box around a mask.
 pub(super) struct Sampling {
@@ -52,6 +52,16 @@ impl Sampling {
         let code = |value: &f64| if value.is_finite() { ((value - low) / step).round() as u16 } else { u16::MAX };
         let bytes: Vec<u8> = values.iter().flat_map(|value| code(value).to_le_bytes()).collect();
         json!({ "low": low, "step": step, "codes": STANDARD.encode(bytes) })
+    }
+
+    /// The voxel's indices and the world position of the first sample, and of the next along each axis.
+    pub fn corners(&self, mask: &Mask) -> Value {
+        let (origin, spacing, grid) = (mask.origin(), mask.spacing(), mask.grid());
+        let at = |step: [usize; 3]| {
+            grid.to_world(from_fn(|a| origin[a] + (self.corner[a] + self.stride * step[a]) as f64 * spacing[a]))
+        };
+        let world = [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]].map(at);
+        json!({ "world": world, "voxel": world.map(|point| grid.voxel_at(point)) })
     }
 
     /// Turns a position in the world into hundredths of a sample from the box's corner.

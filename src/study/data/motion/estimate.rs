@@ -8,6 +8,9 @@ use crate::math::norm;
 /// A shift or a turn counts if it is this many times its error.
 const SIGNIFICANT: f64 = 5.0;
 
+/// The steps of a chain err alike, and so by this much more than if they were independent.
+const COHERENCE: f64 = 2.0;
+
 /// The shift and the turn are judged apart, since an image may show one well and the other not at all.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Estimate {
@@ -42,9 +45,11 @@ impl Estimate {
         }
     }
 
-    /// The mean of two, weighed by their errors. They share a frame, so it is no surer than the better one.
+    /// The mean of a chain of steps and an `other` estimate, weighed by their errors.
+    /// They share a frame, so it is no surer than the better one.
     pub(super) fn with(self, other: Self) -> Self {
-        let share_of_other = |n: usize| (1.0 / (1.0 + (other.errors[n] / self.errors[n]).powi(2))).max(0.0);
+        let share_of_other =
+            |n: usize| (1.0 / (1.0 + (other.errors[n] / (COHERENCE * self.errors[n])).powi(2))).max(0.0);
         Self {
             motion: self.motion.plus(1.0, other.motion.plus(-1.0, self.motion).scaled(from_fn(share_of_other))),
             errors: from_fn(|n| self.errors[n].min(other.errors[n])),

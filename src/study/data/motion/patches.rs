@@ -31,7 +31,8 @@ const MOST_PATCHES: usize = 192;
 const BLOCKS: usize = 3;
 const LEAST_BLOCKS: usize = 7;
 
-/// The search ends after this many steps, or with one below this share of a sample's spacing or this share of the error.
+/// The search ends after this many steps, or with one below this share of a sample's spacing. While it has moved
+/// by less than its error, this share of the error is enough.
 const MOST_STEPS: usize = 10;
 const SETTLED: f64 = 0.015;
 const WITHIN_ERROR: f64 = 0.2;
@@ -126,7 +127,9 @@ impl Patches {
             }
             let estimate = Estimate { motion: found.estimate.motion.plus(-1.0, step), errors: jackknife(&blocks) };
             found = Fitted { estimate, left: total.log_variance / total.patches, patches: total.patches };
-            if step.size() < (SETTLED * edge).max(WITHIN_ERROR * estimate.error().min(0.5 * edge)) {
+            let is_adrift = estimate.motion.plus(-1.0, start).size() < estimate.error()
+                && step.size() < WITHIN_ERROR * estimate.error().min(0.5 * edge);
+            if is_adrift || step.size() < SETTLED * edge {
                 break;
             }
         }

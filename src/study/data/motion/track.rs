@@ -7,7 +7,7 @@ use super::Estimate;
 use super::patches::{Fitted, Patches};
 use super::rigid::{Pivot, Rigid};
 use crate::image::{Marks, Mask, Scan};
-use crate::math::Point;
+use crate::math::{Point, norm, quantile};
 use crate::study::data::smoothed::Smoothed;
 
 /// The width in voxels over which frames are smoothed, so that they can be interpolated; and the share of that which
@@ -26,6 +26,10 @@ const WITHIN_REACH: f64 = 0.3;
 /// share of the other's patches.
 const CLEARLY_LESS: f64 = 0.2;
 const OVERLAP: f64 = 0.6;
+
+/// A step is set beside this many others, by which its error may fall by up to this factor.
+const NEAREST_STEPS: usize = 4;
+const OVERSTATED: f64 = 5.0;
 
 /// The first frame shows no anatomy if it places the next no better than to this many voxels.
 const FEATURELESS: f64 = 0.5;
@@ -58,33 +62,12 @@ impl Motion {
     pub fn of(scan: &Scan) -> Self {
         let pivot = Pivot::of(scan.mask());
         let voxel = scan.mask().grid().voxel_volume().cbrt();
-        let mut motion = Self { poses: vec![Estimate::default()], steps: vec![Estimate::default()], pivot, voxel };
-        match Tracker::new(scan, pivot, voxel) {
-            Some(tracker) => motion.follow(&tracker),
-            None => {
-                motion.poses.resize(scan.frames().len(), Estimate::UNKNOWN);
-                motion.steps = motion.poses.clone();
-            }
-        }
-        motion
-    }
-
-    fn follow(&mut self, tracker: &Tracker) {
-        let count = tracker.frames.frames().len();
-        let first = tracker.smoothed(0, 1);
-        let mut before = None;
-        let mut least_left = f64::NAN;
-        for frame in 1..count {
-            let after = tracker.smoothed(frame, 1);
-            let step = tracker.step(frame, before.as_ref().unwrap_or(&first), &after, least_left);
-            least_left = least_left.min(step.left);
-            self.steps.push(step.estimate);
-            let chained = self.poses[frame - 1].then(step.estimate.sure(), self.pivot);
-            let has_anatomy = self.steps[1].errors[0] < FEATURELESS * self.voxel;
-            let direct = has_anatomy.then(|| tracker.fine.fit(&first, &after, chained.motion).estimate);
-            self.poses.push(direct.map_or(chained, |direct| chained.with(direct)));
-            before = Some(after);
-        }
+        let Some(tracker) = Tracker::new(scan, pivot, voxel) else {
+            let unknown = vec![Estimate::UNKNOWN; scan.frames().len()];
+            return Self { poses: unknown.clone(), steps: unknown, pivot, voxel };
+        };
+        let steps = tracker.steps();
+        Self { poses: tracker.poses(&steps, pivot), steps, pivot, voxel }
     }
 
     /// What to undo in each frame: nothing, unless the head has surely moved in some.
@@ -99,6 +82,20 @@ impl Motion {
         let turn = motion.arc.map(|arc| (arc / self.pivot.radius).to_degrees());
         [motion.shift, turn].map(|vector| mask.grid().to_world(vector))
     }
+}
+
+/// Where tracer misleads opposite sides of a brain in opposite ways, the jackknife overstates a step's error. The true one
+/// then shows in the size of the nearest other steps.
+fn beside_its_neighbours(steps: &[Estimate], n: usize) -> Estimate {
+    let mut others = Vec::from_iter((0..steps.len()).filter(|&other| other != n));
+    others.sort_by_key(|other| other.abs_diff(n));
+    let Some(nearest) = others.get(..NEAREST_STEPS) else { return steps[n] };
+    let error = |part: usize| {
+        let usual = quantile(nearest.iter().map(|&other| norm(&steps[other].motion.parts()[part])), 0.5);
+        let own = steps[n].errors[part];
+        usual.max(own / OVERSTATED).min(own)
+    };
+    Estimate { errors: [0, 1].map(error), ..steps[n] }
 }
 
 impl Tracker {
@@ -122,14 +119,41 @@ impl Tracker {
         Smoothed::new(self.frames.mask(), &self.frames.frames()[frame], stride, WIDTH, known)
     }
 
+    /// To each frame from the one before.
+    fn steps(&self) -> Vec<Estimate> {
+        let mut steps = Vec::new();
+        let mut before = self.smoothed(0, 1);
+        let mut least_left = f64::NAN;
+        for frame in 1..self.frames.frames().len() {
+            let after = self.smoothed(frame, 1);
+            let step = self.step(frame, &before, &after, least_left);
+            least_left = least_left.min(step.left);
+            steps.push(step.estimate);
+            before = after;
+        }
+        [Estimate::default()].into_iter().chain((0..steps.len()).map(|n| beside_its_neighbours(&steps, n))).collect()
+    }
+
+    fn poses(&self, steps: &[Estimate], pivot: Pivot) -> Vec<Estimate> {
+        let has_anatomy = steps.get(1).is_some_and(|step| step.errors[0] < FEATURELESS * self.voxel);
+        let first = has_anatomy.then(|| self.smoothed(0, 1));
+        let mut poses = vec![Estimate::default()];
+        for (frame, step) in steps.iter().enumerate().skip(1) {
+            let chained = poses[frame - 1].then(step.sure(), pivot);
+            let start = poses[frame - 1].then(*step, pivot).motion;
+            let direct = first.as_ref().map(|first| self.fine.fit(first, &self.smoothed(frame, 1), start).estimate);
+            poses.push(direct.map_or(chained, |direct| chained.with(direct)));
+        }
+        poses
+    }
+
     /// To a frame from the one before, given the least that an earlier step has left. The tracer can mislead a coarse search,
     /// so its answer must prove itself in the fine one.
     fn step(&self, frame: usize, before: &Smoothed, after: &Smoothed, least_left: f64) -> Fitted {
         let near = self.fine.fit(before, after, Rigid::NONE);
         let Estimate { motion, errors: [error, _] } = near.estimate;
-        if motion.size() + error < WITHIN_REACH * self.voxel
-            || (least_left - CLEARLY_LESS..least_left + CLEARLY_LESS).contains(&near.left)
-        {
+        let leaves_only_noise = (near.left - least_left).abs() < CLEARLY_LESS && motion.size() < near.estimate.error();
+        if motion.size() + error < WITHIN_REACH * self.voxel || leaves_only_noise {
             return near;
         }
         let start = self.coarse.iter().fold(Rigid::NONE, |start, (stride, patches)| {

@@ -1,0 +1,104 @@
+//! The tables of a cohort.
+
+use std::path::Path;
+
+use super::report::write_report;
+use crate::Result;
+use crate::results::files::write_whole;
+use crate::results::folder::Folder;
+use crate::results::layout::Layout;
+use crate::results::names::{EFFECTS, SUBJECT_VALUES, SUBJECTS};
+use crate::study::cohort::{Cohort, Member, RegionalValue};
+use crate::text::{cell, csv};
+
+impl Folder {
+    pub(crate) fn claim_for_cohort(path: &Path, overwrite: bool) -> Result<Self> {
+        Self::claim_for(path, overwrite, Layout::Cohort)
+    }
+
+    pub(crate) fn save_cohort(self, cohort: &Cohort) -> Result<()> {
+        let stage = self.stage();
+        write_whole(&stage.join(SUBJECTS), subjects_csv(cohort))?;
+        write_whole(&stage.join(SUBJECT_VALUES), values_csv(cohort))?;
+        write_whole(&stage.join(EFFECTS), effects_csv(cohort))?;
+        write_report(&stage, cohort)?;
+        self.commit(cohort)
+    }
+}
+
+fn label_cell(label: Option<i64>) -> String {
+    label.map(|label| label.to_string()).unwrap_or_default()
+}
+
+/// A mean and the ends of its interval.
+fn cells(value: Option<&RegionalValue>) -> [String; 3] {
+    let end = |side: usize| Some(value?.ends?[side]);
+    [value.map(|value| value.mean), end(0), end(1)].map(cell)
+}
+
+/// A row for each subject, with its means over the whole brain.
+fn subjects_csv(cohort: &Cohort) -> String {
+    let fields =
+        Vec::from_iter(cohort.quantities().into_iter().filter(|value| value.label.is_none()).map(|value| &value.field));
+    let mut heading = Vec::from(["subject", "group", "status", "included", "flow", "reasons"].map(String::from));
+    heading.extend(fields.iter().flat_map(|field| ["", "_low", "_high"].map(|end| format!("{field}{end}"))));
+    let row = |member: &Member| {
+        let flow = member.flow.map(|verdict| verdict.to_string()).unwrap_or_default();
+        let status = member.status.to_string();
+        let mut row = vec![
+            member.subject.clone(),
+            member.group.clone(),
+            status,
+            member.is_included().to_string(),
+            flow,
+            member.reasons.join("; "),
+        ];
+        row.extend(fields.iter().flat_map(|field| cells(member.value(None, field))));
+        row
+    };
+    csv([heading].into_iter().chain(cohort.subjects.iter().map(row)))
+}
+
+/// A row for each subject that is included, each region and each field.
+fn values_csv(cohort: &Cohort) -> String {
+    let heading = ["subject", "group", "label", "name", "field", "unit", "mean", "low", "high", "deviation"];
+    let row = |member: &Member, value: &RegionalValue| {
+        let [mean, low, high] = cells(Some(value));
+        let RegionalValue { label, name, field, unit, deviation, .. } = value.clone();
+        [
+            member.subject.clone(),
+            member.group.clone(),
+            label_cell(label),
+            name,
+            field,
+            unit,
+            mean,
+            low,
+            high,
+            cell(deviation),
+        ]
+    };
+    let rows = cohort.included().flat_map(|member| member.values.iter().map(move |value| row(member, value)));
+    csv([heading.map(String::from)].into_iter().chain(rows))
+}
+
+fn effects_csv(cohort: &Cohort) -> String {
+    let heading = ["group", "label", "name", "field", "ratio", "low", "high", "p", "p_adjusted", "subjects"];
+    let rows = cohort.effects.iter().cloned().map(|effect| {
+        let [ratio, low, high, p, adjusted] =
+            [effect.ratio, effect.low, effect.high, effect.p, effect.p_adjusted].map(cell);
+        [
+            effect.group,
+            label_cell(effect.label),
+            effect.name,
+            effect.field,
+            ratio,
+            low,
+            high,
+            p,
+            adjusted,
+            effect.subjects.to_string(),
+        ]
+    });
+    csv([heading.map(String::from)].into_iter().chain(rows))
+}

@@ -1,0 +1,193 @@
+//! The ratio of each group to the first, for each region and field.
+
+use serde::{Deserialize, Serialize};
+
+use super::regression::{Regression, adjusted};
+use crate::field::Field;
+use crate::study::fit::Verdict;
+use crate::study::outcome::Status;
+use crate::study::settings::Study;
+
+/// Speeds are compared only if this share of the subjects shows a flow. Else they would be those of the noise.
+const WITH_FLOW: f64 = 0.25;
+
+/// A subject with its results.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Member {
+    pub subject: String,
+    pub group: String,
+    pub pair: Option<String>,
+    pub covariates: Vec<String>,
+    /// One that fails is left out.
+    pub status: Status,
+    pub flow: Option<Verdict>,
+    pub reasons: Vec<String>,
+    pub values: Vec<RegionalValue>,
+}
+
+/// The mean of a positive field in a region.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct RegionalValue {
+    /// None for the whole brain.
+    pub label: Option<i64>,
+    pub name: String,
+    pub field: String,
+    /// With its unit, for a reader.
+    pub title: String,
+    pub unit: String,
+    pub mean: f64,
+    /// The ends of its 90% interval.
+    pub ends: Option<[f64; 2]>,
+    /// The standard deviation of its logarithm by which it is weighed.
+    pub deviation: Option<f64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Effect {
+    pub group: String,
+    pub label: Option<i64>,
+    pub name: String,
+    pub field: String,
+    pub title: String,
+    pub ratio: f64,
+    /// The ends of its 95% interval.
+    pub low: f64,
+    pub high: f64,
+    pub p: f64,
+    /// For all effects of the cohort.
+    pub p_adjusted: f64,
+    /// Those that have this region.
+    pub subjects: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Cohort {
+    pub version: String,
+    /// What all subjects share.
+    pub settings: Study,
+    pub covariates: Vec<String>,
+    pub subjects: Vec<Member>,
+    pub effects: Vec<Effect>,
+    pub warnings: Vec<String>,
+}
+
+impl Member {
+    pub fn is_included(&self) -> bool {
+        self.status != Status::Fail
+    }
+
+    pub fn value(&self, label: Option<i64>, field: &str) -> Option<&RegionalValue> {
+        self.values.iter().find(|value| value.label == label && value.field == field)
+    }
+}
+
+impl Cohort {
+    pub fn new(settings: Study, covariates: Vec<String>, subjects: Vec<Member>) -> Self {
+        let version = env!("CARGO_PKG_VERSION").into();
+        let mut cohort = Self { version, settings, covariates, subjects, effects: Vec::new(), warnings: Vec::new() };
+        let mut effects = Vec::new();
+        let mut warnings =
+            Vec::from_iter(cohort.subjects.iter().filter(|member| !member.is_included()).map(|member| {
+                format!(
+                    "{} is left out: {}",
+                    member.subject,
+                    member.reasons.first().map_or("it has failed", String::as_str)
+                )
+            }));
+        let quantities = cohort.quantities();
+        for group in cohort.groups().into_iter().skip(1) {
+            let before = effects.len();
+            effects.extend(quantities.iter().filter_map(|quantity| cohort.effect(group, quantity)));
+            if effects.len() == before {
+                warnings.push(format!(
+                    "the group {group} cannot be compared with the first: too few subjects are left, or the pairs or covariates stand in for the groups"
+                ));
+            }
+        }
+        let p = adjusted(&Vec::from_iter(effects.iter().map(|effect| effect.p)));
+        effects.iter_mut().zip(p).for_each(|(effect, p)| effect.p_adjusted = p);
+        (cohort.effects, cohort.warnings) = (effects, warnings);
+        cohort
+    }
+
+    /// In the order of the table.
+    pub fn groups(&self) -> Vec<&str> {
+        distinct(self.subjects.iter().map(|member| member.group.as_str()))
+    }
+
+    pub fn included(&self) -> impl Iterator<Item = &Member> {
+        self.subjects.iter().filter(|member| member.is_included())
+    }
+
+    pub fn compares_flow(&self) -> bool {
+        let with_flow = self.included().filter(|member| member.flow == Some(Verdict::Flow)).count();
+        with_flow as f64 >= WITH_FLOW * self.included().count() as f64
+    }
+
+    /// One subject's value of each region and field that is compared.
+    pub fn quantities(&self) -> Vec<&RegionalValue> {
+        let flows = Vec::from_iter(
+            Field::all().filter(|field| !field.is_positive() && !self.compares_flow()).map(|field| field.size_key()),
+        );
+        let mut quantities: Vec<&RegionalValue> = Vec::new();
+        for value in
+            self.included().flat_map(|member| &member.values).filter(|value| !flows.contains(&value.field.as_str()))
+        {
+            if !quantities.iter().any(|other| other.label == value.label && other.field == value.field) {
+                quantities.push(value);
+            }
+        }
+        quantities.sort_by_key(|value| value.label);
+        quantities
+    }
+
+    fn effect(&self, group: &str, quantity: &RegionalValue) -> Option<Effect> {
+        let (members, found): (Vec<&Member>, Vec<&RegionalValue>) =
+            self.included().filter_map(|member| Some((member, member.value(quantity.label, &quantity.field)?))).unzip();
+        let is_in = |group: &str| Vec::from_iter(members.iter().map(|member| f64::from(member.group == group)));
+        let mut others = vec![vec![1.0; members.len()]];
+        others.extend(self.groups().into_iter().skip(1).filter(|&other| other != group).map(is_in));
+        others.extend(categories(&Vec::from_iter(
+            members.iter().map(|member| member.pair.as_deref().unwrap_or_default()),
+        )));
+        for covariate in 0..self.covariates.len() {
+            let cells = Vec::from_iter(members.iter().map(|member| member.covariates[covariate].as_str()));
+            let numbers: Option<Vec<f64>> = cells.iter().map(|cell| cell.parse().ok()).collect();
+            others.extend(numbers.map_or_else(
+                || categories(&cells),
+                |numbers| vec![numbers.iter().map(|number| number - numbers[0]).collect()],
+            ));
+        }
+        let logarithms = Vec::from_iter(found.iter().map(|value| value.mean.ln()));
+        let variances = Vec::from_iter(found.iter().map(|value| value.deviation.unwrap_or(0.0).powi(2)));
+        let found = Regression { values: &logarithms, variances: &variances, others: &others, tested: &is_in(group) }
+            .coefficient()?;
+        let [low, high] = found.interval.map(f64::exp);
+        Some(Effect {
+            group: group.into(),
+            label: quantity.label,
+            name: quantity.name.clone(),
+            field: quantity.field.clone(),
+            title: quantity.title.clone(),
+            ratio: found.value.exp(),
+            low,
+            high: high.min(f64::MAX),
+            p: found.p,
+            p_adjusted: found.p,
+            subjects: members.len(),
+        })
+    }
+}
+
+fn distinct<'a>(texts: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut seen = std::collections::HashSet::new();
+    texts.filter(|&text| seen.insert(text)).collect()
+}
+
+/// A column of the design for each text that occurs.
+fn categories(cells: &[&str]) -> Vec<Vec<f64>> {
+    distinct(cells.iter().copied())
+        .into_iter()
+        .map(|kind| cells.iter().map(|&cell| f64::from(cell == kind)).collect())
+        .collect()
+}

@@ -1,0 +1,10 @@
+//! Several subjects: the choices that they share, and the comparison of their groups.
+
+mod effects;
+mod regression;
+mod shared;
+mod subject;
+
+pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
+pub(crate) use shared::{choices_of, pilots, pooled};
+pub(crate) use subject::Subject;

@@ -1,0 +1,66 @@
+//! The choices that must be the same for all subjects, since the fields depend on them.
+
+use sha2::{Digest, Sha256};
+use toml::Table;
+
+use super::Subject;
+use crate::Result;
+use crate::field::Field;
+use crate::math::{finite, finite_mean, quantile};
+use crate::own::Parts;
+use crate::study::plan::{Experiment, Plan};
+use crate::study::progress::{Stopwatch, quietly};
+use crate::study::settings::{Source, Study, Surface, Task, merge, setting};
+
+/// The subjects in the order in which they serve for trial fits. It is that of a hash of their names, and so is blind to
+/// their groups and to the order of the table.
+pub(crate) fn pilots(subjects: &[Subject]) -> Vec<&Subject> {
+    let mut pilots = Vec::from_iter(subjects);
+    pilots.sort_by_cached_key(|subject| Sha256::digest(&subject.name).to_vec());
+    pilots
+}
+
+/// A study with all written out that a calibration would choose for it.
+pub(crate) fn choices_of(study: &Study) -> Result<Study> {
+    let data = study.load()?;
+    let experiment = Experiment::new(study, &data, &Parts::new(), Task::Calibrate)?;
+    Ok(Plan::new(&experiment, &mut quietly, &mut Stopwatch::start())?.study)
+}
+
+/// The settings for all, from the choices of the pilots. What describes a scan and not the tissue, such as its noise, its
+/// window and its fluid, is left to each.
+pub(crate) fn pooled(choices: &[Study]) -> Table {
+    let is_open = 2 * choices.iter().filter(|study| study.model.is_open()).count() >= choices.len();
+    let choices = Vec::from_iter(choices.iter().filter(|study| study.model.is_open() == is_open));
+    let mut shared = setting("model.surface", if is_open { Surface::Open } else { Surface::Closed }.name());
+
+    // A term that some need does little harm to the others, while without it γ would take its place in some alone.
+    let uptakes = Vec::from_iter(choices.iter().filter_map(|study| study.model.uptake.clone()));
+    let uptake = uptakes.iter().find(|&source| *source != Source::Absent).or(uptakes.first());
+    if let Some(source @ (Source::Absent | Source::Uniform(_))) = uptake {
+        merge(&mut shared, setting("model.uptake", source.clone()));
+    }
+    if is_open {
+        let holds = choices.iter().any(|study| study.prior.holds_partition == Some(true));
+        merge(&mut shared, setting("prior.holds_partition", holds));
+    }
+
+    let geometric_mean = |value: &dyn Fn(&Study) -> Option<f64>| {
+        finite(finite_mean(choices.iter().filter_map(|study| value(study)).map(f64::ln)).exp())
+    };
+    for field in Field::all() {
+        let deviation = geometric_mean(&|study| study.prior.of(field).deviation);
+        let length = geometric_mean(&|study| study.prior.of(field).length);
+        for (name, value) in [("deviation", deviation), ("length", length)] {
+            value
+                .into_iter()
+                .for_each(|value| merge(&mut shared, setting(&format!("prior.{}.{name}", field.key()), value)));
+        }
+    }
+
+    let size = quantile(choices.iter().filter_map(|study| study.mesh.size), 0.5);
+    if let Some(study) = choices.iter().find(|study| study.mesh.size == Some(size)) {
+        shared.extend(Table::try_from(&study.mesh).map(|mesh| ("mesh".to_owned(), mesh.into())));
+    }
+    shared
+}
