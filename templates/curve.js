@@ -1,6 +1,10 @@
 "use strict";
 // Draws the course of the tracer in one voxel.
-const format = value => (Number.isFinite(value) ? String(Number(value.toPrecision(3))).replace("-", "−") : "–");
+function format(value) {
+  if (!Number.isFinite(value)) return "–";
+  const rounded = Number(value.toPrecision(3));
+  return (rounded !== 0 && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded)).replace(/^-/, "−");
+}
 
 function roundTicks(low, high) {
   const decade = 10 ** Math.floor(Math.log10((high - low) / 4));

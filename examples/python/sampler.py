@@ -12,19 +12,16 @@ import glymph
 
 Array = NDArray[np.float64]
 
-SAMPLES, STEPS, STEP = 400, 3, 0.5
+SAMPLES, STEPS, STEP = 1000, 3, 0.5
 # A 90% interval spans this many standard deviations.
 SPAN = 3.29
 
-phantom = glymph.phantom(case="bath-regions", voxel_size=0.6, set={"phantom.steps": 10, "phantom.noise": 0.1})
+phantom = glymph.phantom(case="no-flow", voxel_size=0.6, set={"phantom.steps": 5, "mesh.elements": 500})
+inside = phantom.mask.get_fdata() > 0
+x, y, _ = np.indices(inside.shape)
+quarters = inside * (1 + (x > x[inside].mean()) + 2 * (y > y[inside].mean()))
 problem = glymph.Problem(
-    phantom.series,
-    phantom.mask,
-    labels=phantom.labels,
-    by_region=True,
-    velocity="none",
-    uptake="none",
-    fixed="partition",
+    phantom.series, phantom.mask, labels=quarters, by_region=True, velocity="none", surface="closed", mesh_size=2
 )
 minimum = scipy.optimize.minimize(problem.value_and_gradient, problem.start, jac=True, method="L-BFGS-B").x
 laplace = problem.laplace(minimum)
@@ -65,4 +62,4 @@ for block in problem.layout:
         gaussian = SPAN * laplace.variance(weights) ** 0.5
         reported = SPAN * region[block.field]["statistical"]
         print(f"{block.field:12} {region['name']:6} {high - low:8.4f} {gaussian:8.4f} {reported:7.4f}")
-        assert abs(gaussian / (high - low) - 1) < 0.2
+        assert abs(gaussian / (high - low) - 1) < 0.2 and abs(reported / (high - low) - 1) < 0.2

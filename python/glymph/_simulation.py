@@ -85,7 +85,7 @@ class Simulation:
         return self.means(self.states(**inputs))
 
     def states(self, **inputs: ArrayLike) -> Array:
-        """The coefficients of the tracer, with a row for each frame. Any row can be the `initial` state of another run."""
+        """The coefficients of the tracer, with a row for each frame. Any can be the `initial` state of another run."""
         return Run(self, inputs, is_taped=False).states
 
     def run(self, **inputs: ArrayLike) -> "Run":

@@ -177,7 +177,7 @@ class _States(torch.autograd.Function):
 
 
 class _Guard(torch.autograd.Function):
-    """A zero that is added to each derivative, which depends on the inputs too. So a second one cannot pass in silence."""
+    """A zero that is added to each derivative and depends on the inputs, so that a second one cannot pass unseen."""
 
     generate_vmap_rule = True
 

@@ -23,6 +23,11 @@ pub trait Console: Sync {
     /// The result, for a program and for a person.
     fn show(&self, json: serde_json::Value, text: &str);
 
+    /// Whether one person reads both the warnings and the text of the result, which then need not repeat each other.
+    fn is_read_with_text(&self) -> bool {
+        false
+    }
+
     /// What the program adds to each run.
     fn parts(&self) -> Parts {
         Parts::new()

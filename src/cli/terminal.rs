@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -47,6 +47,10 @@ impl Console for Terminal {
     fn watch(&self, study: &Study) -> Box<Watch<'_>> {
         let mut meter = Meter::new(study.fit.max_iterations);
         Box::new(move |progress| meter.show(progress))
+    }
+
+    fn is_read_with_text(&self) -> bool {
+        !self.prints_json && std::io::stdout().is_terminal() && std::io::stderr().is_terminal()
     }
 
     fn show(&self, json: serde_json::Value, text: &str) {

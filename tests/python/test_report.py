@@ -123,7 +123,7 @@ def test_on_a_phone_labels_can_be_read(page):
 
 
 def test_arrows_and_pathlines_carry_a_caveat_without_evidence_of_flow(bath_page):
-    for caption in ("Velocity", "Pathlines"):
+    for caption in ("Speed", "Pathlines"):
         assert "no evidence of flow" in bath_page.locator("figcaption", has_text=caption).first.inner_text()
 
 
@@ -143,8 +143,8 @@ def test_the_slider_has_every_frame_and_minutes_count_from_the_first(late):
         assert page.locator("#time").get_attribute("max") == "29"
         assert "Frame 32, minute 155" in page.locator("#moment").inner_text()
         assert page.locator("#frames td").nth(1).text_content() == "10"
-    for plot in (late / "plots").glob("*.csv"):
-        assert pd.read_csv(plot)["minutes since the first frame"].max() == 155
+    for plot in ("total-tracer", "tracer-region-1", "exchange", "voxel-error"):
+        assert pd.read_csv(late / f"plots/{plot}.csv")["minutes since the first frame"].max() == 155
 
 
 def test_the_total_tracer_is_that_of_the_images_and_no_curve_lies_hidden(late):

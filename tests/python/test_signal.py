@@ -217,7 +217,8 @@ def test_every_label_but_zero_is_a_region_and_only_the_brains_are_the_mask():
     [
         ("Structure,right.label,left.label\namygdala,1,2\nfornix,3,4\n", ["amygdala", "amygdala"]),
         (
-            '<?xml version="1.0"?><atlas><type>Probabilistic</type><label index="0" x="4">a &amp; b</label><label index="1">c</label></atlas>',
+            '<?xml version="1.0"?><atlas><type>Probabilistic</type>'
+            '<label index="0" x="4">a &amp; b</label><label index="1">c</label></atlas>',
             ["a & b", "c"],
         ),
         (

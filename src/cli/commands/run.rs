@@ -14,7 +14,7 @@ use crate::inverse::Journal;
 use crate::own::Parts;
 use crate::results::Folder;
 use crate::results::run::{against_truth, findings, frame_table, main_values, on_flow, region_table, status};
-use crate::study::{self, Data, Outcome, Study, Summary, Watch};
+use crate::study::{self, Data, Outcome, Progress, Study, Summary, Watch};
 use crate::text::file_names;
 use crate::{Error, Result};
 
@@ -86,7 +86,15 @@ fn run_and_save(
         console.note(&format!("Frames in this order: {}", file_names(data.frame_files())));
     }
     console.warn_of_all(data.warnings());
-    let outcome = console.watching(study, |watch| run(study, data, &console.parts(), watch));
+    let mut of_input = Vec::new();
+    let outcome = console.watching(study, |watch| {
+        run(study, data, &console.parts(), &mut |progress| {
+            if let Progress::Warning(warning) = progress {
+                of_input.push(warning.to_owned());
+            }
+            watch(progress)
+        })
+    });
     // A fault of the frames may be why a run cannot start.
     if let Err(Error::Input(_)) = outcome {
         console.warn_of_all(&data.faults(&study.input).unwrap_or_default());
@@ -102,18 +110,20 @@ fn run_and_save(
     } else {
         String::new()
     };
-    console.answer(
-        summary,
-        format_args!("{}{details}Open {}", short_answer(summary), report.display()),
-        &summary.warnings,
-    );
+    let text = format!("{}{details}Open {}", short_answer(summary, &of_input), report.display());
+    console.answer(summary, text, if console.is_read_with_text() { &[] } else { &summary.warnings });
     Ok(())
 }
 
-fn short_answer(summary: &Summary) -> String {
+/// The warnings `of_input` were given before the work began.
+fn short_answer(summary: &Summary, of_input: &[String]) -> String {
     let status = status(summary).unwrap_or_default();
     let flow = on_flow(summary).map(|sentence| format!("{sentence}\n\n")).unwrap_or_default();
-    let reasons: String = summary.reasons.iter().map(|reason| format!("- {}\n", reason.text)).collect();
+    let later = summary.warnings.iter().filter(|warning| !of_input.contains(warning)).map(String::as_str);
+    let reasons: String = later
+        .chain((!of_input.is_empty()).then_some("the warnings about the input, above"))
+        .map(|reason| format!("- {reason}\n"))
+        .collect();
     let regions = region_table(summary).filter(|table| summary.settings.fit.by_region && table.rows.len() <= MAX_ROWS);
     let regions = regions.map(|table| format!("{table}\n")).unwrap_or_default();
     let truth = against_truth(summary).map(|errors| format!("Against the truth, {errors}.\n\n")).unwrap_or_default();

@@ -129,10 +129,9 @@ fn conservation(summary: &Summary) -> String {
 /// Of a phantom.
 pub(crate) fn against_truth(summary: &Summary) -> Option<String> {
     let errors = summary.field_errors?;
-    let part = |&field: &Field| format!("{} for {}", optional(*errors.of(field)), field.declaration().symbol);
-    let mut parts: Vec<String> = summary.fields.iter().map(part).collect();
-    let last = parts.pop().unwrap_or_default();
-    Some(format!("relative L² errors are {} and {last}", parts.join(", ")))
+    let part = |&field: &Field| Some(format!("{} for {}", number((*errors.of(field))?), field.declaration().symbol));
+    let parts = Vec::from_iter(summary.fields.iter().filter_map(part));
+    (!parts.is_empty()).then(|| format!("the relative errors of the maps are {}", parts.join(", ")))
 }
 
 fn stop(summary: &Summary, fit: &FitSummary) -> String {
