@@ -48,7 +48,7 @@ def infuse(tissue: Any, kind: str, rng: np.random.Generator, folder: Path) -> tu
     """Into a Gaussian whose centre is given to the nearest voxel, or into a ball that is given as an image."""
     centre = np.array([1.5, 1.0, 0.0]) + rng.uniform(-0.5, 0.5, 3)
     squared = sum((axis - middle) ** 2 for axis, middle in zip(fv.points(SHAPE, CELL), centre, strict=True))
-    shape = np.exp(-0.5 * squared / 0.3**2) if kind == "point" else 1.0 * (squared < 0.6**2)
+    shape = np.asarray(np.exp(-0.5 * squared / 0.3**2) if kind == "point" else squared < 0.6**2, float)
     rate = DOSE / (PUMP[1] - PUMP[0]) * shape / (shape.sum() * CELL**3)
     frames = fv.solve(tissue, lambda _: 0 * rate, TIMES, source=lambda time: rate * (PUMP[0] <= time < PUMP[1]))
     save(folder / "source.nii", fv.halve(shape) >= 0.5)

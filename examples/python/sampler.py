@@ -18,8 +18,8 @@ SPAN = 3.29
 
 phantom = glymph.phantom(case="no-flow", voxel_size=0.6, set={"phantom.steps": 5, "mesh.elements": 500})
 inside = phantom.mask.get_fdata() > 0
-x, y, _ = np.indices(inside.shape)
-quarters = inside * (1 + (x > x[inside].mean()) + 2 * (y > y[inside].mean()))
+offsets = np.moveaxis(np.indices(inside.shape), 0, -1) - np.argwhere(inside).mean(axis=0)
+quarters = inside * (1 + (offsets[..., 0] > 0) + 2 * (offsets[..., 1] > 0))
 problem = glymph.Problem(
     phantom.series, phantom.mask, labels=quarters, by_region=True, velocity="none", surface="closed", mesh_size=2
 )

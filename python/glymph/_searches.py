@@ -19,7 +19,8 @@ def take_searches(keywords: dict[str, Any], threads: int | None, parts: Sequence
         return {}
     keywords["optimizers"] = [optimizer for optimizer in given if not callable(optimizer)] or None
     searches: dict[str, Search] = {}
-    for function in filter(callable, given):
+    functions: list[Any] = [optimizer for optimizer in given if callable(optimizer)]
+    for function in functions:
         name = name_of(function)
         searches[f"{name} {len(searches) + 1}" if name in searches else name] = _search(function, threads, parts)
     return searches

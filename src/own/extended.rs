@@ -14,12 +14,12 @@ use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
 use crate::transport::{Balance, Conditions, Fields, ForwardModel, Piece, Solving, Trajectory};
 
 #[derive(Clone)]
-pub(super) struct Extended {
-    pub base: Arc<dyn ForwardModel>,
-    pub parts: Parts,
-    pub domain: Arc<Domain>,
+struct Extended {
+    base: Arc<dyn ForwardModel>,
+    parts: Parts,
+    domain: Arc<Domain>,
     /// The minute of the series at which a schedule's clock is zero.
-    pub start: f64,
+    start: f64,
 }
 
 #[derive(Debug)]
@@ -37,6 +37,16 @@ struct Span {
     /// Its middle, as the terms count.
     minute: f64,
     ends_at_frame: bool,
+}
+
+impl Parts {
+    /// A model with the terms in it, for runs that start at this minute of the series.
+    pub(crate) fn extend(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Arc<dyn ForwardModel> {
+        if self.terms.is_empty() {
+            return base;
+        }
+        Arc::new(Extended { base, parts: self.clone(), domain: Arc::new(domain.clone()), start })
+    }
 }
 
 impl Extended {

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use super::extended::Extended;
 use super::{Domain, Likelihood, Parametrisation, Penalty, Term};
 use crate::Result;
 use crate::error::require;
 use crate::field::{AnyField, Field, OwnField, OwnMembers};
 use crate::ops::FieldSpace;
 use crate::text::named_enum::unknown;
-use crate::transport::{Fields, ForwardModel};
+use crate::transport::Fields;
 
 /// The parts that a run has beside glymph's. Each has a name, which the results give. Cloning is cheap.
 #[derive(Clone, Default)]
@@ -130,14 +129,6 @@ impl Parts {
             );
         }
         Ok(())
-    }
-
-    /// A model with the terms in it, for runs that start at this minute of the series.
-    pub(crate) fn extend(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Arc<dyn ForwardModel> {
-        if self.terms.is_empty() {
-            return base;
-        }
-        Arc::new(Extended { base, parts: self.clone(), domain: Arc::new(domain.clone()), start })
     }
 }
 

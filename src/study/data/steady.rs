@@ -35,7 +35,10 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
     } else {
         Faults::default()
     };
-    drift.iter().for_each(|drift| faults.note(drift, &filled));
+    if let Some(drift) = &drift {
+        drift.jumps.iter().for_each(|&(n, change)| faults.note_jump(filled[n], change));
+        drift.creep.into_iter().for_each(|factor| faults.note_creep(factor, filled.get(drift.reached).copied()));
+    }
     let mut traces = match &motion {
         _ if !data.registration.is_empty() => data.registration.clone(),
         Some(motion) => Trace::of_motion(motion, None, &filled, sound.mask()),

@@ -5,7 +5,7 @@ use super::motion::{Movement, movements};
 use super::order::misplaced;
 use super::raw::is_raw_signal;
 use crate::image::{FrameRange, Scan};
-use crate::study::data::drift::Drift;
+
 use crate::study::data::motion::Motion;
 use crate::study::settings::Input;
 use crate::text::number;
@@ -62,11 +62,14 @@ impl Faults {
         Self { of_frames, lacks_baseline: !has_baseline && is_raw_signal(scan, noise), is_registered: input.register }
     }
 
-    /// Notes what was corrected in the frames with these `numbers`.
-    pub(in crate::study::data) fn note(&mut self, drift: &Drift, numbers: &[usize]) {
-        self.of_frames.extend(drift.jumps.iter().map(|&(n, change)| (numbers[n], Fault::Rescaled(change))));
-        self.of_frames
-            .extend(drift.creep.map(|factor| (numbers[0], Fault::Crept(factor, numbers.get(drift.reached).copied()))));
+    /// Notes a jump at a frame that was undone.
+    pub(in crate::study::data) fn note_jump(&mut self, frame: usize, change: GainChange) {
+        self.of_frames.push((frame, Fault::Rescaled(change)));
+    }
+
+    /// Notes a drift by this factor that was undone; by its trend from the frame that tracer has `reached`.
+    pub(in crate::study::data) fn note_creep(&mut self, factor: f64, reached: Option<usize>) {
+        self.of_frames.push((1, Fault::Crept(factor, reached)));
     }
 
     /// Whether the frame with this number is wrong in itself, so that no run may start from it.
