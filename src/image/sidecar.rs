@@ -11,7 +11,7 @@ use crate::error::{input_error, require};
 use crate::text::read_text;
 
 const DATE_FORMATS: [&str; 4] = ["%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%Y.%m.%d"];
-const CLOCK_FORMATS: [&str; 3] = ["%H:%M:%S%.f", "%H:%M", "%H%M%S%.f"];
+const CLOCK_FORMATS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%H%M%S%.f", "%H%M"];
 const MOMENT_FORMATS: [&str; 5] =
     ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y%m%d%H%M%S%.f"];
 
@@ -105,6 +105,10 @@ fn parsed<T>(json: &Value, key: &str, example: &str, parse: impl Fn(&str) -> Opt
         Value::Null => return Ok(None),
         Value::String(text) if ["", "n/a", "null"].contains(&text.trim()) => return Ok(None),
         Value::String(text) => text.trim().to_owned(),
+        // DICOM's HHMMSS loses its leading zeros when it is stored as a number.
+        Value::Number(number) if let Some(time) = number.as_f64().filter(|_| key.ends_with("Time")) => {
+            format!("{time:010.3}")
+        }
         other => other.to_string(),
     };
     parse(&text).map(Some).ok_or_else(|| input_error!("its {key} is `{text}`: write it as {example}, or give --times"))
@@ -142,9 +146,9 @@ fn start(json: &Value) -> Result<Option<Start>> {
 }
 
 fn time_of_day(text: &str) -> Option<NaiveTime> {
-    // DICOM's HHMMSS loses its leading zeros when it is stored as a number.
-    let digits = text.split('.').next().filter(|whole| whole.bytes().all(|byte| byte.is_ascii_digit()));
-    let padded = "0".repeat(digits.map_or(0, |whole| 6usize.saturating_sub(whole.len()))) + text;
+    let lacks_zero =
+        text.split('.').next().is_some_and(|whole| whole.len() == 5 && whole.bytes().all(|byte| byte.is_ascii_digit()));
+    let padded = if lacks_zero { format!("0{text}") } else { text.into() };
     CLOCK_FORMATS.iter().find_map(|format| NaiveTime::parse_from_str(&padded, format).ok())
 }
 

@@ -32,7 +32,8 @@ impl Folder {
     pub(crate) fn save_registration(self, registration: &Registration) -> Result<()> {
         registration.scan.to_image()?.write(self.stage().join(image_file(SERIES)))?;
         // A header can hold only even times.
-        let sidecar = serde_json::json!({ "VolumeTiming": scaled(60.0, &registration.times) });
+        let mut sidecar = serde_json::Value::from(registration.sequence.clone());
+        sidecar["VolumeTiming"] = scaled(60.0, &registration.times).into();
         write_whole(&self.stage().join(SERIES_TIMES), format!("{sidecar:#}\n"))?;
         let row = |(frame, &time): (usize, &f64)| {
             let trace = registration.traces.iter().find(|trace| trace.frame == frame);

@@ -108,6 +108,25 @@ def test_integers_that_wrapped_are_missing(kind, level):
     )
 
 
+def test_clumps_and_rims_of_what_is_no_measurement_are_missing_too():
+    clump = np.zeros(RAW.shape, bool)
+    clump[10:13, 8:11, 6:9, 4:6] = True
+    assert_missing(RAW, clump, 1e6, BASELINE, "are outliers")
+    assert_missing(T1, clump, 100, MAPS, "are no tissue's T1")
+    padded = (Z > 1.5)[..., None] & (np.arange(10) == 5)
+    assert_missing(RAW, padded, np.where(Z[..., None] > 2, 1e-9, RAW / 2), BASELINE, "are zero")
+    steep = np.round(30000 + 400 * TRACER).astype(int)
+    assert_missing(steep.astype(float), steep > 65535, steep.astype("u2"), BASELINE, "are negative or at")
+
+
+def test_an_even_tracer_is_no_drift_and_a_drift_that_it_hides_is_named():
+    even = 1000 * (1 + np.maximum(np.arange(10) - 1, 0) / 100 * (1 + 0.03 * X[..., None]))
+    even += np.random.default_rng(4).normal(0, 1, even.shape)
+    assert inspected(even, BASELINE)["total_tracer"][-1] == pytest.approx(80 * 0.125 * MASK.sum(), rel=1e-3)
+    for drift in (0.03, -0.03):
+        assert "signal drifts" in said(inspected(RAW * (1 + drift * np.linspace(0, 1, 10)), BASELINE))
+
+
 def test_tracer_that_comes_out_negative_or_absurd_is_named():
     assert "maps of R1" in said(inspected(1000 / T1, MAPS.replace("ms", "s")))
     assert "darken" in said(inspected(2000 - RAW, BASELINE))
@@ -152,6 +171,7 @@ def test_times_of_any_source_are_checked():
             {"StudyDate": "20240517", "StudyTime": "230000", "AcquisitionTime": time}
             for time in ("001000", "002000", "004000")
         ],
+        [{"AcquisitionTime": time} for time in ("0850", "0900", "0920")],
         [{"AcquisitionTime": time, "SAR": float("nan")} for time in (5000.0, 10000.0, 12000.0)],
         [{"AcquisitionDateTime": f"2024-05-17T{time}"} for time in ("09:00:00+02:00", "09:10:00", "09:30:00+02:00")],
         [

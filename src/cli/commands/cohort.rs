@@ -14,8 +14,8 @@ use crate::machine::interruption;
 use crate::machine::jobs::{Job, beside};
 use crate::results::Folder;
 use crate::results::cohort::{Record, answer, effect_table};
-use crate::study::cohort::{Cohort, Subject, choices_of, pilots, pooled};
-use crate::study::{self, Study, quietly};
+use crate::study::cohort::{Cohort, Subject, choices_of, pilots, pooled, unshared};
+use crate::study::{self, quietly};
 use crate::text::named_enum::unknown;
 use crate::{Error, Result};
 
@@ -80,9 +80,9 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let jobs = matches.get_one::<u16>("jobs").map_or(rayon::current_num_threads(), |&jobs| jobs.into());
     let run = Run { record, console, jobs, overwrites: overwrites(matches) };
 
-    let shared = match run.record.shared(&base, &subjects)? {
+    let shared = match run.record.shared(&subjects)? {
         Some(shared) => shared,
-        None if does("choose") => run.choose(&base, &subjects)?,
+        None if does("choose") => run.choose(&subjects)?,
         None => return Err(input_error!("the choices for these settings have not been made: run --step choose first")),
     };
     let settings = base.overlaid(shared).map_err(|error| error.about("shared.toml"))?;
@@ -100,8 +100,9 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         console.answer(&serde_json::json!({ "step": step }), "Done", &[]);
         return Ok(());
     };
-    let cohort =
+    let mut cohort =
         Cohort::new(settings, design.covariates, subjects.iter().map(|subject| run.record.member(subject)).collect());
+    cohort.warnings.extend(unshared(&subjects));
     folder.save_cohort(&cohort)?;
     require!(cohort.included().count() > 0, "no subject could be fitted; {}", cohort.warnings[0]);
     let report = out(matches).join("report.html");
@@ -113,7 +114,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
 
 impl Run<'_> {
     /// A pilot that fails is replaced by the next.
-    fn choose(&self, base: &Study, subjects: &[Subject]) -> Result<Table> {
+    fn choose(&self, subjects: &[Subject]) -> Result<Table> {
         self.console.note("Making the choices that all subjects share");
         let mut waiting = pilots(subjects).into_iter();
         let mut used = Vec::new();
@@ -135,7 +136,7 @@ impl Run<'_> {
             return Err(error);
         }
         let shared = pooled(&choices);
-        self.record.keep_shared(&shared, base, &used)?;
+        self.record.keep_shared(&shared, &used)?;
         Ok(shared)
     }
 

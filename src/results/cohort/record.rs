@@ -12,8 +12,8 @@ use crate::error::input_error;
 use crate::results::files::write_whole;
 use crate::results::layout::{Layout, listed};
 use crate::results::names::{SHARED, SUMMARY};
+use crate::study::Status;
 use crate::study::cohort::{Member, Subject};
-use crate::study::{Status, Study};
 use crate::text::{hexadecimal, read_text};
 use crate::{Error, Result};
 
@@ -51,14 +51,14 @@ impl Record<'_> {
             .any(|own| own.eq_ignore_ascii_case(name))
     }
 
-    /// The shared choices, if they were made for these settings and on one of these subjects.
-    pub fn shared(&self, base: &Study, subjects: &[Subject]) -> Result<Option<Table>> {
+    /// The shared choices, if they were made on one of these subjects, with its present settings.
+    pub fn shared(&self, subjects: &[Subject]) -> Result<Option<Table>> {
         let path = self.folder.join(SHARED);
         if !path.exists() {
             return Ok(None);
         }
         let text = read_text(&path)?;
-        let marks: Vec<String> = subjects.iter().map(|subject| mark(base, subject)).collect::<Result<_>>()?;
+        let marks: Vec<String> = subjects.iter().map(mark).collect::<Result<_>>()?;
         let mut made_for = text.lines().filter_map(|line| line.strip_prefix(MADE_FOR)).peekable();
         if made_for.peek().is_some() && !made_for.any(|own| marks.iter().any(|mark| mark == own.trim())) {
             return Ok(None);
@@ -66,9 +66,9 @@ impl Record<'_> {
         text.parse().map(Some).map_err(|error| input_error!("{}: {error}", path.display()))
     }
 
-    pub fn keep_shared(&self, shared: &Table, base: &Study, pilots: &[&Subject]) -> Result<()> {
+    pub fn keep_shared(&self, shared: &Table, pilots: &[&Subject]) -> Result<()> {
         let marks: String =
-            pilots.iter().map(|pilot| Ok(format!("{MADE_FOR}{}\n", mark(base, pilot)?))).collect::<Result<_>>()?;
+            pilots.iter().map(|pilot| Ok(format!("{MADE_FOR}{}\n", mark(pilot)?))).collect::<Result<_>>()?;
         fs::create_dir_all(self.folder.join(NOTES)).map_err(Error::at(self.folder))?;
         write_whole(&self.folder.join(SHARED), format!("{PREAMBLE}{marks}\n{shared}"))
     }
@@ -120,11 +120,7 @@ impl Record<'_> {
     }
 }
 
-/// Stands for a subject's frames under the cohort's settings.
-fn mark(base: &Study, subject: &Subject) -> Result<String> {
-    let mut study = base.clone();
-    study.input.frames = subject.study.input.frames.clone();
-    study.input.mask = subject.study.input.mask.clone();
-    study.fit.by_region = subject.study.fit.by_region;
-    Ok(hexadecimal(&Sha256::digest(study.without_idle_atlas().to_toml()?)[..8]))
+/// Stands for a subject's settings, before any choice.
+fn mark(subject: &Subject) -> Result<String> {
+    Ok(hexadecimal(&Sha256::digest(subject.study.without_idle_atlas().to_toml()?)[..8]))
 }

@@ -6,5 +6,5 @@ mod shared;
 mod subject;
 
 pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
-pub(crate) use shared::{choices_of, pilots, pooled};
+pub(crate) use shared::{choices_of, pilots, pooled, unshared};
 pub(crate) use subject::Subject;

@@ -64,3 +64,23 @@ pub(crate) fn pooled(choices: &[Study]) -> Table {
     }
     shared
 }
+
+/// A warning, if the table gives subjects different models or priors.
+pub(crate) fn unshared(subjects: &[Subject]) -> Option<String> {
+    let choices = |Study { model, prior, fit, .. }: &Study| {
+        (
+            model.surface,
+            model.discretization,
+            model.uptake == Some(Source::Absent),
+            model.fixed.clone(),
+            prior.clone(),
+            fit.by_region,
+        )
+    };
+    let first = subjects.first()?;
+    let other = subjects.iter().find(|subject| choices(&subject.study) != choices(&first.study))?;
+    Some(format!(
+        "the table gives {} another model or prior than {}, which can pass for a difference between the groups",
+        other.name, first.name
+    ))
+}

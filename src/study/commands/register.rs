@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::Result;
 use crate::error::require;
 use crate::image::Scan;
-use crate::study::data::{Checksum, Images, Trace, read_whole_frames};
+use crate::study::data::{Checksum, Images, Trace, mark_as_resampled, read_whole_frames, sequence_of};
 use crate::study::settings::Study;
 
 /// The numbers of a registration.
@@ -18,6 +18,9 @@ pub(crate) struct Registration {
     pub times: Vec<f64>,
     /// Of each that is not blank or skipped.
     pub traces: Vec<Trace>,
+    /// What the frames' sidecars say of it.
+    #[serde(skip)]
+    pub sequence: serde_json::Map<String, serde_json::Value>,
     pub settings: Study,
     pub inputs: Vec<Checksum>,
     pub warnings: Vec<String>,
@@ -30,11 +33,16 @@ pub(crate) fn register(study: &Study) -> Result<Registration> {
     settings.input.check()?;
     let mut images = Images::new(&settings.input, None);
     let read = read_whole_frames(&settings, &mut images)?;
+    let mut sequence = sequence_of(&read.files);
+    if read.is_resampled {
+        mark_as_resampled(&mut sequence);
+    }
     let Images { files, warnings, .. } = images;
     Ok(Registration {
         times: read.scan.times().to_vec(),
         scan: read.scan,
         traces: read.traces,
+        sequence,
         settings,
         inputs: files,
         warnings,

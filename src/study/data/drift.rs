@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::faults::{GainChange, by_frame};
 use super::smoothed::Smoothed;
 use crate::image::{Mask, Scan};
-use crate::math::{difference, dot, finite, finite_mean, greatest_size, quantile};
+use crate::math::{difference, dot, extremes, finite, finite_mean, greatest_size, quantile};
 use crate::transport::has_long_interval;
 
 /// The shares of the mask at which the core and the shell end.
@@ -27,6 +27,9 @@ const REACHED: f64 = 0.005;
 
 /// The least jump and the least whole drift that are corrected, as changes of the logarithm.
 const LEAST_CHANGE: f64 = 0.01;
+
+/// The same for a drift that is continued, which magnifies the first traces of tracer.
+const LEAST_CONTINUED: f64 = 0.015;
 
 /// After the baseline, a greater step may be tracer that arrives everywhere at once. Nothing is estimated from there on.
 const GREATEST_JUMP: f64 = 0.25;
@@ -48,6 +51,8 @@ pub(super) struct Drift {
     pub creep: Option<f64>,
     /// The index of the first frame in which tracer may be everywhere.
     pub reached: usize,
+    /// Whether there are signs of a drift that tracer hides too soon.
+    pub is_unmeasured: bool,
 }
 
 /// The logarithm of a region's signal over its baseline, in each frame.
@@ -57,6 +62,10 @@ struct Course<'a> {
     leads: Vec<f64>,
     times: &'a [f64],
     noise: f64,
+    /// The most by which any other voxels outgrow the region.
+    contrast: f64,
+    /// The change of the whole mask within the baseline, if that is beyond doubt.
+    at_start: f64,
 }
 
 impl Drift {
@@ -64,7 +73,14 @@ impl Drift {
     pub fn by_reference(scan: &Scan, baseline: Range<usize>, reference: &Mask) -> Option<Self> {
         let within = scan.on(reference);
         let logs = logs_over(&within, &within.means_in_time(baseline.clone()), &Vec::from_iter(0..reference.count()))?;
-        let course = Course { leads: vec![0.0; logs.len()], logs, times: scan.times(), noise: 0.0 };
+        let course = Course {
+            leads: vec![0.0; logs.len()],
+            logs,
+            times: scan.times(),
+            noise: 0.0,
+            contrast: 0.0,
+            at_start: 0.0,
+        };
         let count = course.logs.len();
         let jumps = course.jumps(count, count);
         let crept = course.logs[count - 1] - course.logs[0] - jumps.iter().map(|(_, size)| size).sum::<f64>();
@@ -93,9 +109,18 @@ impl Drift {
             Some(_) => smooth[reached - 1],
         };
         let whole = crept(count - 1) - crept(0);
-        let creep = (whole.abs() > LEAST_CHANGE).then_some(whole);
+        let creep = (whole.abs() > if reached < count { LEAST_CONTINUED } else { LEAST_CHANGE }).then_some(whole);
         let logs = Vec::from_iter((0..count).map(|n| jumped(n) + creep.map_or(0.0, |_| crept(n))));
-        Some(Self::new(&logs, baseline, jumps, creep, reached))
+        // If all voxels rise much alike, nothing tells a gain from tracer.
+        let [_, rise] = extremes(logs[baseline.end..].iter().map(|log| log - logs[baseline.end - 1]));
+        if course.contrast <= rise.max(REACHED) {
+            return None;
+        }
+        let [fall, _] = extremes((0..end).map(|n| course.logs[n] - course.logs[0] - logs[n] + logs[0]));
+        let has_early_jump = jumps.iter().any(|(n, _)| baseline.contains(n));
+        let has_crept =
+            (course.at_start != 0.0 && !has_early_jump) || fall < -LEAST_CHANGE - 2.0 * SIGNIFICANT * course.noise;
+        Some(Self { is_unmeasured: has_crept && line.is_none(), ..Self::new(&logs, baseline, jumps, creep, reached) })
     }
 
     fn new(logs: &[f64], baseline: Range<usize>, jumps: Vec<(usize, f64)>, creep: Option<f64>, reached: usize) -> Self {
@@ -104,6 +129,7 @@ impl Drift {
             jumps: by_frame(jumps, logs.len()),
             creep: creep.map(f64::exp),
             reached,
+            is_unmeasured: false,
         }
     }
 }
@@ -137,14 +163,12 @@ impl<'a> Course<'a> {
         let [core, shell] = [CORE, SHELL].map(|share| (share * voxels.len() as f64) as usize);
         let logs = logs_over(scan, &at_rest, &voxels[..core])?;
         let leads = difference(&logs_over(scan, &at_rest, &voxels[core..shell])?, &logs);
-        // If all voxels change alike, nothing tells a gain from tracer.
         let contrast = greatest_size(&difference(&logs_over(scan, &at_rest, &voxels[voxels.len() - core..])?, &logs));
-        (contrast > REACHED).then(|| Self {
-            logs,
-            leads,
-            times: scan.times(),
-            noise: noise / level / (core as f64).sqrt(),
-        })
+        let whole = logs_over(scan, &at_rest, &voxels)?;
+        let in_baseline = whole[baseline.end - 1] - whole[baseline.start];
+        // Frames may be off as a whole, so a change between two counts only beside a single voxel's noise.
+        let at_start = if in_baseline.abs() > noise / level { in_baseline } else { 0.0 };
+        Some(Self { logs, leads, times: scan.times(), noise: noise / level / (core as f64).sqrt(), contrast, at_start })
     }
 
     fn step(&self, n: usize) -> f64 {

@@ -38,12 +38,21 @@ pub(super) fn from_json(json: &Value) -> BTreeMap<i64, String> {
         Value::Object(members) => members,
         _ => return BTreeMap::new(),
     };
-    let name_in = |object: &Value| OF_NAMES.iter().find_map(|key| object[key].as_str()).map(String::from);
-    let own = OF_LABELS.iter().find_map(|key| json[key].as_i64()).zip(name_in(json));
+    let name_in = |object: &Value| OF_NAMES.iter().find_map(|key| value_of(object, key)?.as_str()).map(String::from);
+    let own = OF_LABELS
+        .iter()
+        .filter_map(|key| value_of(json, key))
+        .find_map(|value| value.as_i64().or_else(|| value.as_str()?.parse().ok()))
+        .zip(name_in(json));
     let is_inverse = own.is_none() && members.values().all(Value::is_i64);
     let mapped = members.iter().filter_map(|(key, value)| match key.parse() {
         Ok(label) => Some((label, value.as_str().map(String::from).or(name_in(value))?)),
         Err(_) => Some((value.as_i64().filter(|_| is_inverse)?, key.clone())),
     });
     members.values().flat_map(from_json).chain(mapped).chain(own).collect()
+}
+
+/// By a key in any letter case.
+fn value_of<'a>(object: &'a Value, key: &str) -> Option<&'a Value> {
+    object.as_object()?.iter().find(|(own, _)| own.eq_ignore_ascii_case(key)).map(|(_, value)| value)
 }

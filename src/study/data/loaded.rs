@@ -31,6 +31,8 @@ pub struct Data {
     pub(super) reference: Option<Mask>,
     /// How the frames were moved, if they were registered.
     pub(super) registration: Vec<Trace>,
+    /// Whether glymph has moved any frame, now or before it was saved.
+    pub(crate) is_resampled: bool,
     /// The values in the mask that could be no measurements.
     pub(crate) screened_out: usize,
     pub(crate) files: Vec<Checksum>,
@@ -87,6 +89,7 @@ impl From<Scan> for Data {
             t1: None,
             reference: None,
             registration: Vec::new(),
+            is_resampled: false,
             screened_out: 0,
             files: Vec::new(),
             frame_files: Vec::new(),
@@ -117,6 +120,7 @@ impl Study {
                     frame_files: read.files,
                     reference: read.reference,
                     registration: read.traces,
+                    is_resampled: read.is_resampled,
                     screened_out: read.screened_out,
                     ..read.scan.into()
                 }

@@ -33,7 +33,7 @@ mod traces;
 pub(crate) use atlas::Atlas;
 pub use checksum::Checksum;
 pub(crate) use faults::Faults;
-pub(crate) use frames::read_whole_frames;
+pub(crate) use frames::{mark_as_resampled, read_whole_frames, sequence_of};
 pub(crate) use images::Images;
 pub use inspection::Inspection;
 pub use loaded::Data;

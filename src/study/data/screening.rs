@@ -1,5 +1,8 @@
 //! Values that cannot be measurements. They become missing before any baseline, conversion or registration.
 
+use std::collections::HashSet;
+use std::ops::Range;
+
 use super::concentration::PLAUSIBLE_T1;
 use crate::Result;
 use crate::image::{Mask, Scan};
@@ -14,6 +17,18 @@ const BRIGHT: f64 = 8.0;
 
 /// The greatest values of 8, 12 and 16 bits, each with the step by which a greater one wraps around.
 const INTEGERS: [(f64, f64); 4] = [(255.0, 256.0), (4095.0, 4096.0), (32767.0, 65536.0), (65535.0, 65536.0)];
+
+/// A value above this share of the greatest is near the end of its range.
+const FULL: f64 = 0.8;
+
+/// No tracer makes a T1 shorter, and no fluid has a longer one, in seconds.
+const MEASURABLE_T1: Range<f64> = 0.01..10.0;
+
+/// Interpolation leaves less than this share of the noise where it has padded with zeros.
+const EMPTY: f64 = 0.1;
+
+/// Raw signal this many times as bright as nearly all the rest is wild, whatever lies around it.
+const ABSURD: f64 = 20.0;
 
 /// A wild value lies beyond all around it in space and time by this many times the noise, and by the spread of the whole
 /// series. A fit of T1 often fails, and at a bound that tissue comes near to, so there a share of the spread is enough.
@@ -37,6 +52,9 @@ struct Screen<'a> {
     /// Of the values as [`level`](Self::level) gives them.
     noise: f64,
     spread: f64,
+    top: f64,
+    /// The least and the greatest T1, if several values sit there apart from all others, as at the bounds of a fit.
+    bounds: Vec<f64>,
     is_raw: bool,
     /// The seconds in a unit, if the frames are maps of T1.
     t1_unit: Option<f64>,
@@ -60,6 +78,20 @@ pub(super) fn screened(wide: Scan, mask: &Mask, input: &Input, warnings: &mut Ve
     let mut frames = wide.frames().to_vec();
     found.into_iter().for_each(|(frame, voxel, _)| frames[frame][voxel] = f64::NAN);
     Scan::from_lists(wide.mask().clone(), frames, wide.times().to_vec())
+}
+
+/// Of maps of T1, whose rates have this noise.
+fn bounds_of_fit(scan: &Scan, noise: f64) -> Vec<f64> {
+    let values = || scan.frames().iter().flatten().copied().filter(|&value| value.is_finite() && value > 0.0);
+    let count = values().count();
+    let is_bound = |&end: &f64| {
+        let there = values().filter(|&value| value == end).count();
+        let [gap, _] =
+            extremes(values().filter(|&value| value != end).map(|value| (value.recip() - end.recip()).abs()));
+        // A phantom without noise has its whole baseline at one value.
+        there > 2 && there < count / 50 && gap > BRIGHT * noise
+    };
+    extremes(values()).into_iter().filter(is_bound).collect()
 }
 
 impl Cause {
@@ -95,12 +127,14 @@ impl<'a> Screen<'a> {
         let values = || wide.frames().iter().flatten().copied().filter(|value| value.is_finite());
         let [_, greatest] = extremes(values());
         let fills = |&(top, _): &(f64, f64)| {
-            (0.8 * top..=top).contains(&greatest) && values().all(|value| value.fract() == 0.0)
+            (FULL * top..=top).contains(&greatest) && values().all(|value| value.fract() == 0.0)
         };
         Ok(Self {
             wide,
             noise,
             spread: share(&within, 0.995) - share(&within, 0.005),
+            top: share(&within, 0.995),
+            bounds: if t1_unit.is_some() { bounds_of_fit(&wide.on(mask), noise) } else { Vec::new() },
             is_raw: input.signal.is_some() || is_bright,
             t1_unit,
             integers: INTEGERS.into_iter().find(fills),
@@ -126,6 +160,7 @@ impl<'a> Screen<'a> {
                 found.extend(cause.map(|cause| (frame, voxel, cause)));
             }
         }
+        found.extend(self.rims(&found));
         let is_clipped = |&(frame, voxel, _): &(usize, usize, Cause)| {
             self.integers.is_some_and(|(top, _)| frames[frame][voxel] == top)
         };
@@ -134,6 +169,42 @@ impl<'a> Screen<'a> {
             found.retain(|finding| !is_clipped(finding));
         }
         found
+    }
+
+    /// Around padding, the voxels that interpolation has partly emptied; and from the top of a range of integers, the patches
+    /// that have wrapped. Both are darker than in the first other frame.
+    fn rims(&self, found: &[(usize, usize, Cause)]) -> Vec<(usize, usize, Cause)> {
+        if !self.is_raw || self.t1_unit.is_some() {
+            return Vec::new();
+        }
+        let frames = self.wide.frames();
+        let is_sunken = |frame: usize, voxel: usize| {
+            frames[frame][voxel] < frames[usize::from(frame == 0).min(frames.len() - 1)][voxel] - BRIGHT * self.noise
+        };
+        let mut edge = Vec::from_iter(found.iter().copied().filter(|&(_, _, cause)| cause == Cause::Padding));
+        if let Some((top, _)) = self.integers {
+            for (frame, values) in frames.iter().enumerate() {
+                edge.extend(
+                    (0..values.len())
+                        .filter(|&voxel| values[voxel] > FULL * top)
+                        .map(|voxel| (frame, voxel, Cause::Overflow)),
+                );
+            }
+        }
+        let mut known: HashSet<(usize, usize)> = found.iter().map(|&(frame, voxel, _)| (frame, voxel)).collect();
+        let mut rims = Vec::new();
+        while let Some((frame, voxel, cause)) = edge.pop() {
+            for other in self.neighbours(voxel).filter(|&other| is_sunken(frame, other) && known.insert((frame, other)))
+            {
+                rims.push((frame, other, cause));
+                edge.extend((cause == Cause::Overflow).then_some((frame, other, cause)));
+            }
+        }
+        rims
+    }
+
+    fn neighbours(&self, voxel: usize) -> impl Iterator<Item = usize> {
+        (0..3).flat_map(move |axis| self.wide.mask().neighbours(voxel, axis)).flatten()
     }
 
     /// What is in proportion to the tracer.
@@ -146,15 +217,17 @@ impl<'a> Screen<'a> {
         let value = course[n];
 
         let is_always_bright =
-            || quantile(course.iter().copied().filter(|&other| other > 0.0), 0.0) > BRIGHT * self.noise;
+            || quantile(course.iter().copied().filter(|&other| other > EMPTY * self.noise), 0.0) > BRIGHT * self.noise;
         if let Some(unit) = self.t1_unit {
-            let has_failed = value.is_finite() && !PLAUSIBLE_T1.contains(&(unit * value));
+            let has_failed =
+                value.is_finite() && (!MEASURABLE_T1.contains(&(unit * value)) || self.bounds.contains(&value));
             return (has_failed && course.iter().any(|other| other.is_normal())).then_some(Cause::FailedFit);
         }
         match self.integers {
             Some((top, _)) if value < -0.5 * top || (self.is_raw && value == top) => Some(Cause::Overflow),
-            _ if value > 0.0 || value.is_nan() => None,
-            _ => (self.is_raw && is_always_bright()).then_some(if value == 0.0 {
+            _ if self.is_raw && value > ABSURD * self.top => Some(Cause::Wild),
+            _ if value > EMPTY * self.noise || value.is_nan() => None,
+            _ => (self.is_raw && is_always_bright()).then_some(if value >= -EMPTY * self.noise {
                 Cause::Padding
             } else {
                 Cause::Overflow
@@ -173,8 +246,7 @@ impl<'a> Screen<'a> {
 
     /// The values of a voxel's neighbours.
     fn around(&self, frame: usize, voxel: usize) -> impl Iterator<Item = f64> {
-        let places = (0..3).flat_map(move |axis| self.wide.mask().neighbours(voxel, axis)).flatten();
-        places.map(move |place| self.wide.frames()[frame][place])
+        self.neighbours(voxel).map(move |place| self.wide.frames()[frame][place])
     }
 
     /// Whether a voxel is beyond the end of its integers, given whether it `was` in the frame before.

@@ -37,6 +37,9 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
     };
     if let Some(drift) = &drift {
         drift.jumps.iter().for_each(|&(n, change)| faults.note_jump(filled[n], change));
+        if drift.is_unmeasured {
+            faults.note_unmeasured_drift();
+        }
         drift.creep.into_iter().for_each(|factor| faults.note_creep(factor, filled.get(drift.reached).copied()));
     }
     let mut traces = match &motion {

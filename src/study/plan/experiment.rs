@@ -65,6 +65,8 @@ impl<'a> Experiment<'a> {
         let advice = inner_rise.as_ref().map(InnerRise::advice);
         let mut study = study.clone();
         study.fit.whole_window |= has_source && study.fit.steps.is_none();
+        // Lanczos's kernel takes only the shortest waves out of the noise, which would pass for a blur of all.
+        study.fit.blur = study.fit.blur.or(data.is_resampled.then_some([0.0; 3]));
         study.model.own_terms = own.term_names();
         study.fit.own_parts = if task == Task::Calibrate { own.fit_names() } else { Vec::new() };
         Self::of_series(&study, data, own, task, series, inner_rise).map_err(|error| match (error, advice) {

@@ -24,6 +24,8 @@ enum Fault {
     Rescaled(GainChange),
     /// A drift by this factor that was undone; by its trend from this frame on.
     Crept(f64, Option<usize>),
+    /// A drift that could not be.
+    Unmeasured,
 }
 
 #[derive(Clone, Default)]
@@ -62,6 +64,10 @@ impl Faults {
         Self { of_frames, lacks_baseline: !has_baseline && is_raw_signal(scan, noise), is_registered: input.register }
     }
 
+    pub(in crate::study::data) fn note_unmeasured_drift(&mut self) {
+        self.of_frames.push((1, Fault::Unmeasured));
+    }
+
     /// Notes a jump at a frame that was undone.
     pub(in crate::study::data) fn note_jump(&mut self, frame: usize, change: GainChange) {
         self.of_frames.push((frame, Fault::Rescaled(change)));
@@ -78,7 +84,7 @@ impl Faults {
             number == frame
                 && match fault {
                     Fault::Blank => true,
-                    Fault::Order { .. } | Fault::Rescaled(_) | Fault::Crept(..) => false,
+                    Fault::Order { .. } | Fault::Rescaled(_) | Fault::Crept(..) | Fault::Unmeasured => false,
                     Fault::Gain(change) => !change.lasts,
                     Fault::Motion(movement) => matches!(movement, Movement::Twitch(_)),
                 }
@@ -90,7 +96,7 @@ impl Faults {
         let is_within = |&(frame, fault): &(usize, Fault)| match fault {
             // A drift starts before it shows.
             Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } => true,
-            Fault::Rescaled(_) | Fault::Crept(..) => false,
+            Fault::Rescaled(_) | Fault::Crept(..) | Fault::Unmeasured => false,
             _ => first < frame && frame <= last,
         };
         self.lacks_baseline || self.is_bad(first) || self.of_frames.iter().any(is_within)
@@ -104,7 +110,7 @@ impl Faults {
         let first = window.iter().chain(&baseline).map(|range| range.first()).min().unwrap_or(0);
         let matters = |&&(frame, fault): &&(usize, Fault)| match fault {
             _ if window.is_none() => true,
-            Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } | Fault::Crept(..) => true,
+            Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } | Fault::Crept(..) | Fault::Unmeasured => true,
             Fault::Motion(Movement::Jerk(_))
             | Fault::Gain(GainChange { lasts: true, .. })
             | Fault::Rescaled(GainChange { lasts: true, .. }) => {
@@ -157,7 +163,8 @@ impl Fault {
                     limit.unwrap_or_default()
                 )
             }
-            Self::Order { last, after } => {
+            Self::Unmeasured => "the signal drifts, within the baseline or to below it, and tracer arrives too soon to tell by how much. That biases D: give a --reference region".into(),
+Self::Order { last, after } => {
                 let which = if last == frame {
                     format!("frame {frame} looks as if it")
                 } else {

@@ -36,19 +36,22 @@ pub(super) fn misplaced(scan: &Scan) -> Option<Misplaced> {
     let joint = |from: usize, to: usize| distances[from].get(to).copied().unwrap_or(0.0);
     let steps = Vec::from_iter((1..count).map(|n| joint(n - 1, n)));
     let mut best = None;
-    let mut most = (LEAST_SHARE * steps.iter().sum::<f64>()).max(LEAST_STEPS * quantile(steps, 0.5));
+    let usual = quantile(steps.iter().copied(), 0.5);
+    let mut most = (LEAST_SHARE * steps.iter().sum::<f64>()).max(LEAST_STEPS * usual);
     // Two runs of frames that follow each other change places.
     for start in 1..count {
         for middle in start + 1..count {
             for end in middle + 1..=count {
                 let now = joint(start - 1, start) + joint(middle - 1, middle) + joint(end - 1, end);
                 let then = joint(start - 1, middle) + joint(end - 1, start) + joint(middle - 1, end);
-                if then < CLOSER * now && now - then > most {
-                    most = now - then;
-                    best = Some(match middle - start <= end - middle {
-                        true => Misplaced { frames: start..middle, after: end - 1 },
-                        false => Misplaced { frames: middle..end, after: start - 1 },
-                    });
+                let moved = match middle - start <= end - middle {
+                    true => Misplaced { frames: start..middle, after: end - 1 },
+                    false => Misplaced { frames: middle..end, after: start - 1 },
+                };
+                // A frame that resembles no other would be best at the end.
+                let belongs = joint(moved.after, moved.frames.start) < LEAST_STEPS * usual;
+                if belongs && then < CLOSER * now && now - then > most {
+                    (most, best) = (now - then, Some(moved));
                 }
             }
         }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::files::frame_files;
 use super::order::by_names;
-use super::sequence::compare_sequences;
+use super::sequence::{compare_sequences, require_one_echo, were_resampled};
 use super::stack::Stack;
 use super::times::{FrameFile, check_pace, recorded_times};
 use crate::Result;
@@ -28,6 +28,8 @@ pub(crate) struct Frames {
     pub reference: Option<Mask>,
     /// If they were registered.
     pub traces: Vec<Trace>,
+    /// Whether any was moved, now or before it was saved.
+    pub is_resampled: bool,
     /// The values in the mask that could be no measurements.
     pub screened_out: usize,
 }
@@ -73,7 +75,7 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
     let paths = by_names(input, listed, &mut doubts)?;
     images.warnings.extend(doubts.into_iter().filter(|_| !are_dated));
 
-    compare_sequences(&paths, input, &mut images.warnings)?;
+    require_one_echo(&paths)?;
     let mut masks = None;
     let mut frames = Vec::new();
     let mut files = Vec::new();
@@ -102,6 +104,10 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
     let frames = order.iter().map(|&n| std::mem::take(&mut frames[n])).collect();
     let times = order.iter().map(|&n| times[n]).collect();
     let mut in_time: Vec<PathBuf> = order.iter().map(|&n| sources[n].clone()).collect();
+    let kept = (1..).zip(&in_time).filter(|(number, _)| !input.skip_frames.contains(number));
+    let mut used = Vec::from_iter(kept.map(|(_, path)| path.clone()));
+    used.dedup();
+    compare_sequences(&used, input, &mut images.warnings);
     in_time.dedup();
     if input.times.is_none() && in_time != paths {
         let order = file_names(&in_time);
@@ -133,7 +139,8 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
             ));
         }
     }
-    Ok(Frames { scan: scan.narrowed_to(&brain), files: in_time, reference, traces, screened_out })
+    let is_resampled = were_resampled(&paths) || traces.iter().any(|trace| trace.is_registered);
+    Ok(Frames { is_resampled, scan: scan.narrowed_to(&brain), files: in_time, reference, traces, screened_out })
 }
 
 /// The indices of the frames, which have these times and came from these files.

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::Result;
-use crate::error::require;
+use crate::error::input_error;
 use crate::image::sidecar_keys;
 use crate::study::settings::Input;
 use crate::text::number;
@@ -36,15 +36,41 @@ struct Described<'a> {
     keys: Value,
 }
 
+fn described(paths: &[PathBuf]) -> Vec<Described<'_>> {
+    paths.iter().filter_map(|path| Some(Described { path, keys: sidecar_keys(path)? })).collect()
+}
+
+pub(super) fn require_one_echo(paths: &[PathBuf]) -> Result<()> {
+    let echoes = difference(&described(paths), "EchoNumber", |file| file.keys["EchoNumber"].clone());
+    echoes.map_or(Ok(()), |found| {
+        Err(input_error!("{found}, so they are different echoes and no series: give the files of one echo"))
+    })
+}
+
+/// What the first sidecar of these files says of the sequence.
+pub(crate) fn sequence_of(paths: &[PathBuf]) -> Map<String, Value> {
+    let Some(file) = described(paths).into_iter().next() else { return Map::new() };
+    let repetition = file.short_repetition().map(|seconds| ("RepetitionTimeExcitation".into(), seconds.into()));
+    repetition
+        .into_iter()
+        .chain(KEYS.iter().filter_map(|&key| Some((key.into(), file.keys.get(key)?.clone()))))
+        .collect()
+}
+
+/// The key by which a sidecar says that `register` has moved the frames.
+const RESAMPLED: &str = "ResampledByGlymph";
+
+pub(crate) fn mark_as_resampled(keys: &mut Map<String, Value>) {
+    keys.insert(RESAMPLED.into(), true.into());
+}
+
+pub(super) fn were_resampled(paths: &[PathBuf]) -> bool {
+    described(paths).iter().any(|file| file.keys[RESAMPLED] == true)
+}
+
 /// By the sidecars of these files.
-pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut Vec<String>) -> Result<()> {
-    let files = Vec::from_iter(paths.iter().filter_map(|path| Some(Described { path, keys: sidecar_keys(path)? })));
-    let echoes = difference(&files, "EchoNumber", |file| file.keys["EchoNumber"].clone());
-    require!(
-        echoes.is_none(),
-        "{}, so they are different echoes and no series: give the files of one echo",
-        echoes.unwrap_or_default()
-    );
+pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut Vec<String>) {
+    let files = described(paths);
     let of_keys = KEYS.iter().filter_map(|&key| difference(&files, key, |file| file.keys[key].clone()));
     let others = [
         difference(&files, "RepetitionTime", |file| file.short_repetition().into()),
@@ -68,7 +94,6 @@ pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut
         |file: &Described| Some(1000.0 * file.keys["RepetitionTimeExcitation"].as_f64().or(file.short_repetition())?);
     warnings.extend(against("--tr", input.tr, "RepetitionTime", &milliseconds));
     warnings.extend(against("--flip-angle", input.flip_angle, "FlipAngle", &|file| file.keys["FlipAngle"].as_f64()));
-    Ok(())
 }
 
 impl Described<'_> {

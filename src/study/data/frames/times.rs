@@ -20,7 +20,7 @@ const AGREEMENT: f64 = 0.01;
 /// Frames this many minutes apart may be of different days.
 const LONG_GAP: f64 = 60.0;
 
-/// Files in an order that would take this many hours across a midnight are more likely named out of order.
+/// Two files in an order that would take this many hours across a midnight are more likely named out of order.
 const LONGEST_NIGHT: i64 = 18;
 
 /// No tracer is followed for longer.
@@ -107,7 +107,8 @@ fn past_midnight(moment: NaiveDateTime, files: &[FrameFile]) -> NaiveDateTime {
     let first = moments[0];
     let unwrapped = |own: NaiveDateTime| own.checked_add_days(Days::new(u64::from(own < first))).unwrap_or(own);
     let in_order = Vec::from_iter(moments.into_iter().map(unwrapped));
-    let is_one_night = in_order.is_sorted() && in_order.iter().all(|&own| (own - first).num_hours() < LONGEST_NIGHT);
+    let is_one_night = in_order.is_sorted()
+        && (in_order.len() > 2 || in_order.iter().all(|&own| (own - first).num_hours() < LONGEST_NIGHT));
     if is_one_night { unwrapped(moment) } else { moment }
 }
 
