@@ -11,7 +11,7 @@ import glymph
 import glymph.torch
 
 # What a step of one in ln D costs on each face, and the size below which a step is rounded off.
-WEIGHT, ROUNDING = 1.5, 0.05
+WEIGHT, ROUNDING = 0.5, 0.05
 
 
 def voxel_by_voxel(parameters: torch.Tensor, tissue: glymph.Tissue) -> torch.Tensor:
@@ -26,7 +26,7 @@ def total_variation(fields: dict[str, torch.Tensor], tissue: glymph.Tissue) -> t
 phantom = glymph.phantom(
     case="sharp-contrasts", voxel_size=0.5, set={"phantom.steps": 6, "phantom.noise": 0.005, "mesh.elements": 1500}
 )
-parts = [glymph.torch.parametrisation("diffusivity", voxel_by_voxel, deviation=2), glymph.torch.prior(total_variation)]
+parts = [glymph.torch.parametrisation("diffusivity", voxel_by_voxel, deviation=20), glymph.torch.prior(total_variation)]
 inside = phantom.mask.get_fdata() > 0
 truth = phantom.true_diffusivity.get_fdata()[inside]
 
@@ -38,7 +38,7 @@ for name, own in (("the usual prior", []), ("total variation", parts)):
         discretization="voxels",
         substeps=3,
         parts=own,
-        set={"fit.flow_test": False},
+        set={"fit.flow_test": False, "fit.plateau": 1e-4},
     )
     error = np.log(result.diffusivity.get_fdata()[inside] / truth)
     mean = result.summary["regions"][0]["diffusivity"]

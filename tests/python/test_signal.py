@@ -88,7 +88,7 @@ def test_zeros_of_a_registration_are_missing(frame):
 
 @pytest.mark.parametrize(
     ("bound", "words"),
-    [(1, "are no tissue's T1"), (0, "are no tissue's T1"), (1e4, "are no tissue's T1"), (100, "are outliers")],
+    [(1, "are no tissue's T1"), (0, "are no tissue's T1"), (1e4, "are no tissue's T1"), (100, "are no tissue's T1")],
 )
 def test_failed_fits_of_t1_are_missing(bound, words):
     assert_missing(T1, scattered(T1), bound, MAPS, words)

@@ -54,8 +54,9 @@ impl Bath {
         let labelled = atlas.map(|atlas| atlas.fluid(series.scan.mask())).filter(|marks| marks.count() > 0);
         let anatomy = match is_measured {
             // Around a source, tissue fills as fast as any fluid.
-            true if series.source_start.is_some() && known.is_none() => {
-                let fluid = given.or(labelled).unwrap_or_else(|| Marks::none(series.scan.mask().grid()));
+            true if series.source_start.is_some() => {
+                let as_before = known.map(|tissue| Marks::of(series.scan.mask()).without(&Marks::of(tissue)));
+                let fluid = given.or(as_before).or(labelled).unwrap_or_else(|| Marks::none(series.scan.mask().grid()));
                 Anatomy::find(seen, Some(&fluid), None, None)?
             }
             true => Anatomy::find(seen, given.as_ref(), known, labelled.as_ref())?,
