@@ -181,7 +181,7 @@ def _apply_parametrisation(
     return values.T if field == "velocity" else values
 
 
-def name_of(function: object) -> str:
+def name_of(function: Callable[..., object]) -> str:
     if not callable(function):
         raise UsageError(f"a function is needed, but this is a {type(function).__name__}")
     return str(getattr(function, "__name__", type(function).__name__))

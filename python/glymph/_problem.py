@@ -25,7 +25,7 @@ from ._scratch import new_scratch
 from ._types import Image, Images
 
 if TYPE_CHECKING:
-    from scipy.sparse.linalg import LinearOperator
+    from scipy.sparse.linalg import LinearOperator as _LinearOperator
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ class Problem:
         self._evaluated(at, 0.5 * float(residual @ residual))
         return residual
 
-    def residual_jacobian(self, x: ArrayLike) -> "LinearOperator":
+    def residual_jacobian(self, x: ArrayLike) -> "_LinearOperator":
         """Its Jacobian at x, as `scipy.optimize.least_squares` takes it. This needs SciPy."""
         from scipy.sparse.linalg import LinearOperator
 

@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Literal, Self, Unpack
+from enum import StrEnum
+from typing import Self, Unpack
 
 import nibabel
 import numpy as np
@@ -15,8 +16,13 @@ from ._keywords import without_output
 from ._listener import Listener, new_worker
 from ._types import Image, Images
 
-# The linear maps between coefficients and voxels.
-Transfer = Literal["sample", "means", "project"]
+
+class Transfer(StrEnum):
+    """The linear maps between coefficients and voxels."""
+
+    SAMPLE = "sample"
+    MEANS = "means"
+    PROJECT = "project"
 
 
 class Simulation:
@@ -95,21 +101,21 @@ class Simulation:
     def pull_back(self, weights: ArrayLike, /, **inputs: ArrayLike) -> dict[str, Array]:
         """The gradient of `(weights * simulation(**inputs)).sum()` by each input. It makes the run; `run` keeps one."""
         by_states = self._transfer(
-            "means", flat("weights", weights, self.shape).reshape(self.shape), is_transposed=True
+            Transfer.MEANS, flat("weights", weights, self.shape).reshape(self.shape), is_transposed=True
         )
         return self.run(**inputs).pull_back(by_states)
 
     def project(self, values: ArrayLike) -> Array:
         """The coefficients of the field closest to a value for each of the `voxels`, or to each row. NaN is missing."""
-        return self._transfer("project", values)
+        return self._transfer(Transfer.PROJECT, values)
 
     def sample(self, coefficients: ArrayLike) -> Array:
         """A field's value at each of the `voxels`, or those of each row."""
-        return self._transfer("sample", coefficients)
+        return self._transfer(Transfer.SAMPLE, coefficients)
 
     def means(self, states: ArrayLike) -> Array:
         """A state's mean over each of the `voxels`, as a scanner sees it; or those of each row."""
-        return self._transfer("means", states)
+        return self._transfer(Transfer.MEANS, states)
 
     def image(self, values: ArrayLike) -> nibabel.Nifti1Image:
         """An image on the scan's grid, of a value for each of the `voxels`, or of a row of them for each volume."""
@@ -132,15 +138,15 @@ class Simulation:
 
     def _sizes(self, name: Transfer, *, is_transposed: bool = False) -> tuple[int, int]:
         """Of what a map takes, and of what it gives."""
-        takes_voxels = (name == "project") != is_transposed
+        takes_voxels = (name == Transfer.PROJECT) != is_transposed
         return (len(self.voxels), len(self.points)) if takes_voxels else (len(self.points), len(self.voxels))
 
     def _transfer(self, name: Transfer, given: ArrayLike, *, is_transposed: bool = False) -> Array:
         """Along the last axis."""
         takes, gives = self._sizes(name, is_transposed=is_transposed)
-        called = "values" if name == "project" else "coefficients"
+        called = "values" if name == Transfer.PROJECT else "coefficients"
         leading = real_numbers(called, given).shape[:-1]
-        rows = flat(called, given, (*leading, takes), allows_missing=name == "project" and not is_transposed)
+        rows = flat(called, given, (*leading, takes), allows_missing=name == Transfer.PROJECT and not is_transposed)
         products = self._core.transfer(name, is_transposed, list(rows.reshape(-1, takes)))
         return np.frombuffer(products).reshape(*leading, gives)
 

@@ -51,17 +51,17 @@ def states(simulation: Simulation, /, **inputs: ArrayLike) -> jax.Array:
 
 def sample(simulation: Simulation, coefficients: ArrayLike) -> jax.Array:
     """`simulation.sample`, differentiably."""
-    return _transfer(simulation, "sample", coefficients)
+    return _transfer(simulation, Transfer.SAMPLE, coefficients)
 
 
 def means(simulation: Simulation, states: ArrayLike) -> jax.Array:
     """`simulation.means`, differentiably."""
-    return _transfer(simulation, "means", states)
+    return _transfer(simulation, Transfer.MEANS, states)
 
 
 def project(simulation: Simulation, values: ArrayLike) -> jax.Array:
     """`simulation.project`, differentiably. No value may be missing."""
-    return _transfer(simulation, "project", values)
+    return _transfer(simulation, Transfer.PROJECT, values)
 
 
 def prior(function: Callable[[dict[str, jax.Array], Tissue], jax.Array]) -> Part:

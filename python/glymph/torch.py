@@ -36,17 +36,17 @@ def states(simulation: Simulation, /, **inputs: torch.Tensor) -> torch.Tensor:
 
 def sample(simulation: Simulation, coefficients: torch.Tensor) -> torch.Tensor:
     """`simulation.sample`, differentiably."""
-    return _transfer(simulation, "sample", coefficients)
+    return _transfer(simulation, Transfer.SAMPLE, coefficients)
 
 
 def means(simulation: Simulation, states: torch.Tensor) -> torch.Tensor:
     """`simulation.means`, differentiably."""
-    return _transfer(simulation, "means", states)
+    return _transfer(simulation, Transfer.MEANS, states)
 
 
 def project(simulation: Simulation, values: torch.Tensor) -> torch.Tensor:
     """`simulation.project`, differentiably. No value may be missing."""
-    return _transfer(simulation, "project", values)
+    return _transfer(simulation, Transfer.PROJECT, values)
 
 
 def prior(function: Callable[[dict[str, torch.Tensor], Tissue], torch.Tensor]) -> Part:
