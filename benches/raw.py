@@ -75,7 +75,7 @@ def fitted(snr: float) -> None:
     still_value = None
     for course, gain in ("still", 0.0), ("drift", 0.0), ("jerk", 0.0), ("still", 0.03):
         folder, motions = scan(101, snr, course, gain)
-        summary = glymph(folder, "calibrate --register --overwrite --set fit.rank=0")
+        summary = glymph(folder, "calibrate --register --overwrite")
         value = summary["regions"][0]["diffusivity"]["mean"]
         still_value = still_value or value
         print(

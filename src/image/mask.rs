@@ -169,6 +169,23 @@ impl Mask {
         })
     }
 
+    /// The marked voxels that share a face with one.
+    pub(crate) fn around(&self, place: usize) -> impl Iterator<Item = usize> {
+        (0..3).flat_map(move |axis| self.neighbours(place, axis)).flatten()
+    }
+
+    /// How many layers of the mask lie outside each voxel, counted up to `most`.
+    pub(crate) fn depths(&self, most: usize) -> Vec<usize> {
+        let mut depths = vec![0; self.count()];
+        let is_outermost = self.outermost();
+        for _ in 0..most {
+            let below = |place: usize| self.around(place).map(|other| depths[other] + 1).min();
+            let deepened = |place: usize| below(place).filter(|_| !is_outermost[place]).unwrap_or(0);
+            depths = (0..self.count()).map(deepened).collect();
+        }
+        depths
+    }
+
     /// The places in a list, by which of `count`³ parts of the mask's box they lie in. A part may be empty.
     pub(crate) fn blocks(&self, count: usize) -> Vec<Vec<usize>> {
         let bounds = [0, 1, 2].map(|axis| extremes(self.cells.iter().map(|cell| cell[axis] as f64)));

@@ -10,6 +10,9 @@ use crate::math::{finite_mean, quantile};
 /// A voxel whose baseline is below this fraction of the median has no percent change.
 const FAINT_BASELINE: f64 = 0.05;
 
+/// About the most values from which a quantile is taken.
+const MOST_SAMPLES: usize = 200_000;
+
 crate::text::named_enum::named_enum! {
     /// How a frame is compared with the baseline.
     pub enum Change {
@@ -202,6 +205,12 @@ impl Scan {
         });
         const NORMAL_QUARTILE: f64 = 0.674_489_75;
         quantile(differences, 0.5) / (2.0 * NORMAL_QUARTILE)
+    }
+
+    /// The value below which this share of all lie, from an even choice of them.
+    pub(crate) fn quantile(&self, share: f64) -> f64 {
+        let every = (self.mask.count() * self.frames.len()).div_ceil(MOST_SAMPLES);
+        quantile(self.frames.iter().flatten().copied().step_by(every), share)
     }
 
     /// How many values are missing.

@@ -100,6 +100,21 @@ def test_motion_is_given_along_the_worlds_axes_however_the_file_is_stored():
     assert errors(answer("register --frames s.nii --mask m.nii --interval 5")["traces"], motions).max() < 0.15
 
 
+def test_frames_without_anatomy_cannot_be_registered_and_that_is_said():
+    series, mask = raw()
+    assert "too little anatomy" not in said(on_scan("register", series, mask, "--out sharp"))
+    noise = np.random.default_rng(0).normal(0, 30, series.shape)
+    assert "too little anatomy" in said(on_scan("register", 1000 + noise, mask, "--out blank"))
+
+
+@pytest.mark.parametrize("flags", ["", "--register"])
+def test_motion_is_not_taken_for_a_drift_of_the_signal(flags):
+    series, mask = raw(snr=100)
+    for n, share in enumerate(COURSES["drift"]):
+        series[..., n] = ndimage.shift(series[..., n], share * FAR[:3], order=1, mode="nearest")
+    assert "signal drifts" not in said(on_scan("inspect", series, mask, f"{RAW} {flags}"))
+
+
 def test_a_registered_head_gives_the_still_ones_diffusivity_and_no_flow():
     summary = calibrated(*raw(motions=np.outer(COURSES["drift"], FAR)), f"{RAW} --register")
     assert "Motion of the head, which was undone" in Path("out/report.html").read_text()

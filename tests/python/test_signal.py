@@ -135,7 +135,8 @@ def test_tracer_that_comes_out_negative_or_absurd_is_named():
 
 
 @pytest.mark.parametrize(
-    ("key", "usual", "other"), [("RepetitionTime", 0.015, 0.0135), ("FlipAngle", 15, 12), ("EchoTime", 0.002, 0.004)]
+    ("key", "usual", "other"),
+    [("RepetitionTime", 0.015, 0.0135), ("FlipAngle", 15, 12), ("EchoTime", 0.002, 0.004), ("ReceiverGain", 64, 101)],
 )
 def test_a_frame_of_another_sequence_is_named(key, usual, other):
     save_frames(["f1", "f2", "f3"], [{key: other}, {key: usual}, {key: usual}])
@@ -250,6 +251,10 @@ def test_every_label_but_zero_is_a_region_and_only_the_brains_are_the_mask():
             ["a", "c"],
         ),
         ('{"1": "a", "2": "c"}', ["a", "c"]),
+        ("1 0.5 0.1 0.9 left a\n2 1.0 0.0 0.2 right a\n", ["left a", "right a"]),
+        ("1 Precentral_L 2001\n2 Precentral_R 2002\n", ["Precentral_L", "Precentral_R"]),
+        ("1 Area 17\n2 Area 18\n", ["Area 17", "Area 18"]),
+        ("a\n1 255 0 0 255\nc\n2 0 255 0 255\n", ["a", "c"]),
     ],
 )
 def test_the_tables_of_atlases_are_read(text, names):
@@ -321,3 +326,66 @@ def test_a_complex_variable_is_called_so():
     save_hdf5("new.mat", {"scan": np.rec.fromarrays([SERIES, SERIES], names="real,imag")})
     for name in ("old.mat", "new.mat"):
         assert "`scan` is complex" in refusal(inspect_files(name, "--voxel-size 0.5 --interval 5 --variable scan"))
+
+
+@pytest.mark.parametrize("frame", [0, 4, 7])
+@pytest.mark.parametrize(("value", "words"), [(-100, "are outliers of one value"), (-9999, "are outliers")])
+def test_a_patch_that_a_program_has_filled_is_missing(frame, value, words):
+    assert_missing(SERIES.astype(float), (Z > 2)[..., None] & (np.arange(8) == frame), value, "", words)
+
+
+def test_zeros_are_padding_in_tracer_only_between_bright_frames():
+    centre = (np.abs(X - 1.5) < 1) & (np.abs(Y) < 1) & (np.abs(Z + 1) < 1)
+    assert_missing(SERIES.astype(float), centre[..., None] & (np.arange(8) == 4), 0, "", "are zero")
+    assert inspected(np.maximum(SERIES, 0))["warnings"] == []
+
+
+def test_a_difference_of_unsigned_integers_is_missing_where_it_wrapped():
+    whole = np.round(10 * SERIES).astype(int)
+    assert_missing(whole.astype(float), whole < 0, whole.astype("u2"), "", "are negative or at")
+
+
+def test_negative_tracer_is_named_without_a_baseline():
+    assert "negative" in said(inspected(-SERIES))
+
+
+def test_a_failed_fit_in_the_map_of_t1_is_missing():
+    flags = f"{BASELINE} --signal spgr --t1 t1.nii --t1-unit ms --relaxivity 3.2 --flip-angle 15 --tr 20"
+    failed = scattered(RAW).any(-1)
+    totals_by_value = []
+    for value in (100.0, np.nan):
+        save("t1.nii", np.where(failed, value, 1800.0))
+        totals_by_value.append(inspected(RAW, flags)["total_tracer"])
+    assert totals_by_value[0] == totals_by_value[1]
+
+
+def test_a_mask_of_islands_is_named():
+    save("m.nii", MASK & (np.indices(SHAPE) % 4 < 3).all(0))
+    assert "separate pieces" in said(answer(inspect()))
+
+
+def test_frames_from_ten_on_that_come_first_are_found():
+    order = np.argsort([f"{number}_" for number in range(1, 13)])
+    assert order[0] == 9 and "order of the alphabet" in said(inspected(series(frames=12)[..., order]))
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (("07:00:00Z", "09:10:00", "09:20:00", "09:30:00"), "only some sidecars state a time zone"),
+        (("09:00:00", "09:10:00", "09:10:02", "09:20:00"), "frames 2 and 3 are only 2"),
+    ],
+)
+def test_times_that_cannot_be_of_one_series_are_doubted(times, words):
+    save_frames(["f1", "f2", "f3", "f4"], [{"AcquisitionDateTime": f"2024-05-17T{time}"} for time in times])
+    assert words in said(answer(inspect_files("f")))
+
+
+def test_frames_that_last_far_longer_than_their_interval_are_doubted():
+    Path("s.json").write_text(json.dumps({"FrameTimesStart": list(range(0, 2400, 300)), "FrameDuration": [3e5] * 8}))
+    assert "check the units of both" in said(answer(inspect()))
+
+
+def test_the_volumes_of_one_file_are_compared_too():
+    Path("s.json").write_text(json.dumps({"FlipAngle": [15] * 7 + [12]}))
+    assert "12 for volume 8" in said(answer(inspect()))

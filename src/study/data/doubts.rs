@@ -1,12 +1,9 @@
-//! Whether what has come out of a conversion, or of a baseline's subtraction, can be a tracer.
+//! Whether what a run would take for tracer, after any conversion or baseline, can be one.
 
 use crate::image::{FrameRange, Scan};
 use crate::math::quantile;
 use crate::study::settings::{Input, Sequence};
 use crate::text::number;
-
-/// About the most values from which a quantile is taken.
-const MOST_SAMPLES: usize = 200_000;
 
 /// The tracer's rise and its fall are those that this share of all values pass.
 const TAIL: f64 = 0.02;
@@ -23,13 +20,9 @@ const MOST_LOST: f64 = 0.05;
 
 /// Of a scan less its `baseline`, or in mM; `lost` of its values could not be inverted.
 pub(super) fn doubts(scan: &Scan, input: &Input, baseline: Option<FrameRange>, lost: usize) -> Vec<String> {
-    if baseline.is_none() && input.signal.is_none() {
-        return Vec::new();
-    }
     let count = scan.mask().count() * scan.frames().len();
-    let share =
-        |share: f64| quantile(scan.frames().iter().flatten().copied().step_by(count.div_ceil(MOST_SAMPLES)), share);
-    let (rise, fall) = (share(1.0 - TAIL), -share(TAIL));
+    let rise = scan.quantile(1.0 - TAIL);
+    let fall = -scan.quantile(TAIL);
     let least = CLEAR * scan.noise().max(0.0);
     let mut doubts = Vec::new();
     if fall > least.max(LOPSIDED * rise) && fall > 0.0 {
@@ -48,10 +41,18 @@ pub(super) fn doubts(scan: &Scan, input: &Input, baseline: Option<FrameRange>, l
         return doubts;
     }
     if rise > least && !PLAUSIBLE_RISE.contains(&rise) {
-        doubts.push(format!("the concentration comes out at up to {} mM, which is implausible: check the units of --relaxivity, --t1 and --tr", number(rise)));
+        doubts.push(format!(
+            "the concentration comes out at up to {} mM, which is implausible: check the units of --relaxivity, --t1 \
+             and --tr",
+            number(rise)
+        ));
     }
     if lost as f64 > MOST_LOST * count as f64 {
-        doubts.push(format!("{}% of the values have no concentration: check --flip-angle, --tr and --t1, and that the frames are raw signal", number(100.0 * lost as f64 / count as f64)));
+        doubts.push(format!(
+            "{}% of the values have no concentration: check --flip-angle, --tr and --t1, and that the frames are raw \
+             signal",
+            number(100.0 * lost as f64 / count as f64)
+        ));
     }
     if let Some(baseline) = baseline {
         let at_rest = quantile(scan.means_in_time(baseline.first() - 1..baseline.last()), 0.5);

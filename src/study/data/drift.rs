@@ -1,8 +1,8 @@
 //! A drift or a jump of the scanner's gain, from tissue whose signal should stay as it is.
 //!
-//! Without a region from the user, that is the *core*: the voxels that gain least. Tracer reaches the *shell* of those
-//! that gain next least before it, and a gain changes both alike. So the core is free of tracer while the two agree.
-//! After that a jump still shows, but a drift can only be continued.
+//! Without a region from the user, that is the *core*: the deep voxels that gain least. Tracer reaches the *shell* of
+//! those that gain next least before it, and a gain changes both alike. So the core is free of tracer while the two
+//! agree. After that a jump still shows, but a drift can only be continued.
 
 use std::ops::Range;
 
@@ -15,6 +15,9 @@ use crate::transport::has_long_interval;
 /// The shares of the mask at which the core and the shell end.
 const CORE: f64 = 0.05;
 const SHELL: f64 = 0.15;
+
+/// Neither lies in this many outermost layers, where any motion or interpolation changes the signal more than a drift.
+const EDGE: usize = 2;
 
 /// They are chosen on a map that is smoothed over this many voxels, so that noise has no say.
 const WIDTH: f64 = 3.0;
@@ -87,11 +90,11 @@ impl Drift {
         Some(Self::new(&course.logs, baseline, jumps, (crept.abs() > LEAST_CHANGE).then_some(crept), count))
     }
 
-    /// By the core of the mask. `None` unless the frames are raw signal.
-    pub fn by_core(scan: &Scan, baseline: Range<usize>) -> Option<Self> {
-        let course = Course::of_core(scan, baseline.clone())?;
+    /// By the core of the mask, in the first frames in which the head is `still`. `None` unless they are raw signal.
+    pub fn by_core(scan: &Scan, baseline: Range<usize>, still: usize) -> Option<Self> {
+        let course = Course::of_core(scan, baseline.clone()).filter(|_| still >= baseline.end)?;
         let count = course.logs.len();
-        let end = (baseline.end..count).find(|&n| course.step(n).abs() > GREATEST_JUMP).unwrap_or(count);
+        let end = (baseline.end..still).find(|&n| course.step(n).abs() > GREATEST_JUMP).unwrap_or(still);
         // Noise does not stay.
         let has_tracer = |&n: &usize| {
             course.leads[n..].iter().take(2).all(|lead| lead.abs() > REACHED.max(SIGNIFICANT * course.noise))
@@ -154,15 +157,18 @@ impl<'a> Course<'a> {
             return None;
         }
         let later = scan.means_in_time(baseline.end..scan.frames().len());
-        let ratio = |voxel: usize| if at_rest[voxel] > 0.25 * level { later[voxel] / at_rest[voxel] } else { f64::NAN };
+        let depths = mask.depths(EDGE);
+        let is_usable = |voxel: usize| depths[voxel] == EDGE && at_rest[voxel] > 0.25 * level;
+        let ratio = |voxel: usize| if is_usable(voxel) { later[voxel] / at_rest[voxel] } else { f64::NAN };
         let ratios = Vec::from_iter((0..mask.count()).map(ratio));
         let smoothed = Smoothed::new(mask, &ratios, 1, WIDTH, 0.0);
         let scores = Vec::from_iter(mask.centres().into_iter().map(|centre| smoothed.at(centre)));
         let mut voxels = Vec::from_iter((0..mask.count()).filter(|&voxel| ratios[voxel].is_finite()));
         voxels.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
-        let [core, shell] = [CORE, SHELL].map(|share| (share * voxels.len() as f64) as usize);
+        let [core, shell] = [CORE, SHELL].map(|share| (share * mask.count() as f64) as usize);
+        let leading = logs_over(scan, &at_rest, voxels.get(core..shell)?)?;
         let logs = logs_over(scan, &at_rest, &voxels[..core])?;
-        let leads = difference(&logs_over(scan, &at_rest, &voxels[core..shell])?, &logs);
+        let leads = difference(&leading, &logs);
         let contrast = greatest_size(&difference(&logs_over(scan, &at_rest, &voxels[voxels.len() - core..])?, &logs));
         let whole = logs_over(scan, &at_rest, &voxels)?;
         let in_baseline = whole[baseline.end - 1] - whole[baseline.start];
@@ -199,7 +205,16 @@ impl<'a> Course<'a> {
         let undoes = |n: usize, other: usize| {
             (1..end).contains(&other) && is_jump(other) && (excess(n) / excess(other) + 1.0).abs() < 0.5
         };
-        (1..end).filter(|&n| is_jump(n) || undoes(n, n - 1) || undoes(n, n + 1)).map(|n| (n, excess(n))).collect()
+        let steps = (1..end).filter(|&n| is_jump(n) || undoes(n, n - 1) || undoes(n, n + 1));
+        let mut jumps = Vec::from_iter(steps.map(|n| (n, excess(n))));
+        // Where two leave less than a jump, the gain has come back to what it was.
+        for later in 1..jumps.len() {
+            let left = jumps[later - 1].1 + jumps[later].1;
+            if left.abs() < least {
+                jumps[later - 1..=later].iter_mut().for_each(|(_, size)| *size -= 0.5 * left);
+            }
+        }
+        jumps
     }
 
     /// The line through the first `logs`, if neither noise nor the first traces of tracer can explain its slope.

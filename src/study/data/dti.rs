@@ -2,8 +2,7 @@
 
 use ndarray::{ArrayView1, Axis};
 
-use super::images::plausible_around;
-
+use super::images::{OF_WATER, plausible_around};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Image, Mask, VectorAxes};
@@ -29,7 +28,10 @@ impl Tensors {
     /// The layout that is `given` chooses only what the file does not state.
     pub fn read(image: &Image, given: Option<TensorLayout>, mask: &Mask) -> Result<Self> {
         let volumes = image.tensor_volumes.or(given.map(volumes_in)).ok_or_else(|| {
-            input_error!("it does not state the order and the axes of its components: give --dti-layout mrtrix, fsl, dipy or ants")
+            input_error!(
+                "it does not state the order and the axes of its components: give --dti-layout mrtrix, fsl, dipy or \
+                 ants"
+            )
         });
         let count = image.tensor_volumes.map_or(6, |volumes| volumes[2] + 1);
         require!(image.volumes() == count, "a diffusion tensor has six volumes, but this has {}", image.volumes());
@@ -91,7 +93,7 @@ fn measured_entries(image: &Image, volumes: [usize; 6], mask: &Mask) -> Result<(
     let in_mask = Vec::from_iter(
         mask.voxels().filter_map(|voxel| sizes.nearest(mask.grid().world(voxel))).filter(|size| size.is_finite()),
     );
-    let plausible = plausible_around(&in_mask);
+    let plausible = plausible_around(&in_mask, OF_WATER);
     for mut tensor in values.lanes_mut(Axis(3)) {
         if !plausible.contains(&size(tensor.view())) {
             tensor.fill(f64::NAN);

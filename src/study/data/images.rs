@@ -8,21 +8,24 @@ use super::labels::Labels;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Grid, Image, Marking, Marks, Mask, Placement, VectorAxes, Volumes, companions};
-use crate::math::quantile;
+use crate::math::{connected_pieces, quantile};
 use crate::study::settings::Input;
 use crate::text::number;
 
 /// A mask that is resampled to fewer voxels than this has a header of another scale.
 const LEAST_RESAMPLED: f64 = 300.0;
 
-/// T1 and water's diffusivity in any tissue or fluid lie within these multiples of their medians in a brain.
-const LEAST_MULTIPLE: f64 = 0.03;
-const GREATEST_MULTIPLE: f64 = 12.0;
+/// A piece of a mask below this share of it is an island. Stray voxels never add up to that share.
+const ISLAND: f64 = 0.1;
+
+/// In any tissue or fluid, water's diffusivity and T1 lie within these multiples of their medians in a brain.
+pub(super) const OF_WATER: Range<f64> = 0.03..12.0;
+pub(super) const OF_T1: Range<f64> = 0.12..8.0;
 
 /// The values that a voxel may have, given those of a brain.
-pub(super) fn plausible_around(sizes: &[f64]) -> Range<f64> {
+pub(super) fn plausible_around(sizes: &[f64], multiples: Range<f64>) -> Range<f64> {
     let median = quantile(sizes.iter().copied(), 0.5);
-    LEAST_MULTIPLE * median..GREATEST_MULTIPLE * median
+    multiples.start * median..multiples.end * median
 }
 
 /// It keeps account of the files that were read, and of what was doubtful in them.
@@ -103,10 +106,9 @@ impl<'a> Images<'a> {
         Ok(image.along_world_axes(axes))
     }
 
-    /// A map of a positive quantity, with those values missing that are so far from its median in a mask that no tissue has them.
-    pub fn without_wild(&mut self, image: &Image, mask: &Mask, path: &Path) -> Image {
-        let sizes = mask.interpolate(image).remove(0);
-        let plausible = plausible_around(&sizes);
+    /// A map of a positive quantity. Values outside these `multiples` of its median in a mask become missing.
+    pub fn without_wild(&mut self, image: &Image, multiples: Range<f64>, mask: &Mask, path: &Path) -> Image {
+        let plausible = plausible_around(&mask.interpolate(image).remove(0), multiples);
         if let wild @ 1.. = mask
             .voxels()
             .filter_map(|voxel| image.nearest(mask.grid().world(voxel)))
@@ -152,6 +154,7 @@ impl<'a> Images<'a> {
         let grid = self.placement.expect("an image was opened").grid;
         let mask = own.and_then(|own| self.moved(&own, &grid)).map_err(|error| error.about(path.display()))?;
         self.warnings.extend(mask.implausibility());
+        self.warnings.extend(scattering(&mask));
         Ok(mask)
     }
 
@@ -196,4 +199,18 @@ impl<'a> Images<'a> {
             .push(format!("the mask ({}, {before} mm³) was resampled to the frames ({grid}, {after} mm³)", own.grid()));
         moved
     }
+}
+
+/// A warning, if much of a mask lies in islands.
+fn scattering(mask: &Mask) -> Option<String> {
+    let pieces = connected_pieces(mask.count(), |voxel| mask.around(voxel).collect());
+    let least = ISLAND * mask.count() as f64;
+    let in_islands: usize = pieces.iter().map(Vec::len).filter(|&size| (size as f64) < least).sum();
+    (in_islands as f64 > least).then(|| {
+        format!(
+            "the mask falls into {} separate pieces, between which no tracer moves: is it that of a whole brain? Each \
+             piece needs splines of its own, which is slow, and --discretization voxels does not",
+            pieces.len()
+        )
+    })
 }

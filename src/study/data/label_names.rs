@@ -1,4 +1,4 @@
-//! The names of an atlas's labels, from a table as spreadsheets, FreeSurfer, Slicer and ITK-SNAP write it.
+//! The names of an atlas's labels, from a table as spreadsheets, atlases and viewers write it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -34,7 +34,8 @@ fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
 
 fn from_table(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let readings = SEPARATORS.map(|separator| separated(&text, separator)).into_iter().chain([spaced(&text)]);
+    let readings =
+        SEPARATORS.map(|separator| separated(&text, separator)).into_iter().chain([spaced(&text), in_pairs(&text)]);
     let rows = readings.rev().max_by_key(|rows| rows.iter().filter(|row| is_entry(row)).count()).unwrap_or_default();
     let entries: Vec<&Row> = rows.iter().filter(|row| is_entry(row)).collect();
     require!(!entries.is_empty(), "it has no row of a label and its name");
@@ -76,17 +77,44 @@ fn tidy(cell: &str) -> String {
     unquoted.filter(|text| !text.contains('"')).unwrap_or(cell).to_owned()
 }
 
-/// Rows of a label and a name between spaces. A colour may follow the name, or come before it if that is in quotes.
+/// Rows of a label and a name between spaces. A colour may follow the name, or come before it.
 fn spaced(text: &str) -> Vec<Row> {
     let row = |line: &str| {
         let mut words: Vec<&str> = line.split_whitespace().collect();
         let label = if whole(words.first()?).is_some() { words.remove(0) } else { words.pop()? };
-        let numbers = words.iter().rev().take_while(|word| word.parse::<f64>().is_ok()).count();
-        words.truncate(words.len() - if numbers >= 3 { numbers.min(4) } else { 0 });
+        words.truncate(words.len() - colour_among(words.iter().rev().copied()));
+        words.drain(..colour_among(words.iter().copied()));
         let quoted = line.split_once('"').and_then(|(_, rest)| rest.rsplit_once('"'));
         Some(vec![label.to_owned(), quoted.map_or(words.join(" "), |(name, _)| name.to_owned())])
     };
-    text.lines().filter(|line| !line.trim_start().starts_with('#')).filter_map(row).collect()
+    without_codes(text.lines().filter(|line| !line.trim_start().starts_with('#')).filter_map(row).collect())
+}
+
+/// How many of the first words are the numbers of a colour.
+fn colour_among<'a>(words: impl Iterator<Item = &'a str>) -> usize {
+    let numbers = words.take_while(|word| word.parse::<f64>().is_ok()).count();
+    if numbers >= 3 { numbers.min(4) } else { 0 }
+}
+
+/// MRIcron follows each name with a second number. It is part of the name if the names need it to differ.
+fn without_codes(rows: Vec<Row>) -> Vec<Row> {
+    let shortened = |row: &Row| {
+        let (name, _) = row[1].rsplit_once(' ').filter(|(_, code)| whole(code).is_some())?;
+        Some(vec![row[0].clone(), name.to_owned()])
+    };
+    let short: Option<Vec<Row>> = rows.iter().map(shortened).collect();
+    let are_distinct = |short: &Vec<Row>| BTreeSet::from_iter(short.iter().map(|row| &row[1])).len() == short.len();
+    short.filter(|short| short.len() > 1 && are_distinct(short)).unwrap_or(rows)
+}
+
+/// The Connectome Workbench has a line with the name, and then one with the label and its colour.
+fn in_pairs(text: &str) -> Vec<Row> {
+    let lines = Vec::from_iter(text.lines().map(str::trim).filter(|line| !line.is_empty()));
+    let row = |[name, numbers]: &[&str; 2]| {
+        let numbers: Vec<i64> = numbers.split_whitespace().map(whole).collect::<Option<_>>()?;
+        (numbers.len() == 5).then(|| vec![numbers[0].to_string(), (*name).to_owned()])
+    };
+    lines.as_chunks().0.iter().map(row).collect::<Option<_>>().unwrap_or_default()
 }
 
 fn cell(row: &Row, column: usize) -> &str {

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::anatomy::Anatomy;
 use super::frames::{frame_files, read_scan};
+use super::images::OF_T1;
 use super::{Checksum, Images, Trace};
 use crate::Result;
 use crate::error::{input_error, require};
@@ -163,7 +164,7 @@ impl Study {
 fn read_t1(path: &Path, mask: &Mask, images: &mut Images) -> Result<Vec<f64>> {
     let image = images.read_over(mask, path, "t1")?;
     require!(image.volumes() == 1, "{}: a map of T1 has one volume, but this has {}", path.display(), image.volumes());
-    let measured = images.without_wild(&image.where_positive(), mask, path);
+    let measured = images.without_wild(&image.where_positive(), OF_T1, mask, path);
     mask.resample(&measured).map_err(|error| error.about(path.display()))?;
     Ok(mask.with_margin()?.interpolate(&measured).remove(0))
 }

@@ -9,6 +9,7 @@ use super::Images;
 use super::adc::{diffusivity_from_adc, diffusivity_from_water};
 use super::differences::velocity_by_differences;
 use super::dti::Tensors;
+use super::images::OF_WATER;
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::field::{Field, Kind};
@@ -83,7 +84,7 @@ impl Sources {
         }
         if let Some(path) = &model.adc {
             let image = images.read_over(mask, path, "adc")?;
-            let image = images.without_wild(&image.where_positive(), mask, path);
+            let image = images.without_wild(&image.where_positive(), OF_WATER, mask, path);
             let diffusivity = diffusivity_from_adc(&image, model, mask).map_err(|error| error.about(path.display()))?;
             loaded.insert(Field::Diffusivity, Loaded::Voxels(vec![diffusivity]));
         }

@@ -1,7 +1,7 @@
 //! The checks of the frames as they were read, and the correction of their gain.
 
 use super::drift::Drift;
-use super::faults::filled_frames;
+use super::faults::{filled_frames, still_frames};
 use super::motion::Motion;
 use super::{Data, Faults, Trace};
 use crate::Result;
@@ -23,13 +23,14 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
     }
     let filled = Vec::from_iter(indices.iter().map(|&n| numbers[n]));
     let mut sound = scan.select(&indices);
-    let drift = drift(&sound, &filled, input, data)?;
+    // A phantom of our own cannot move. The estimate of motion allows for any gain, but that of a drift for no motion.
+    let motion = (input.check_frames && data.truth.is_none()).then(|| Motion::of(&sound));
+    let still = motion.as_ref().map_or(filled.len(), still_frames);
+    let drift = drift(&sound, &filled, still, input, data)?;
     let gain_of = |number: usize| Some(drift.as_ref()?.gains[filled.binary_search(&number).ok()?]);
     scan.divide_by(&Vec::from_iter(numbers.iter().map(|&number| gain_of(number).unwrap_or(1.0))));
     drift.iter().for_each(|drift| sound.divide_by(&drift.gains));
 
-    // A phantom of our own cannot move.
-    let motion = (input.check_frames && data.truth.is_none()).then(|| Motion::of(&sound));
     let mut faults = if input.check_frames {
         Faults::find(&sound, [numbers, &filled], motion.as_ref(), input)
     } else {
@@ -51,16 +52,19 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
     Ok(Steadied { faults, traces })
 }
 
-fn drift(scan: &Scan, numbers: &[usize], input: &Input, data: &Data) -> Result<Option<Drift>> {
+fn drift(scan: &Scan, numbers: &[usize], still: usize, input: &Input, data: &Data) -> Result<Option<Drift>> {
     let up_to = |last: usize| numbers.partition_point(|&number| number <= last);
     let baseline = input.baseline.map(|baseline| up_to(baseline.first() - 1)..up_to(baseline.last()));
     let Some(baseline) = baseline.filter(|frames| !frames.is_empty()) else { return Ok(None) };
     match &data.reference {
         Some(reference) => Drift::by_reference(scan, baseline, reference).map(Some).ok_or_else(|| {
-            input_error!("the --reference region has no signal in some frame: mark tissue or a tube that is bright in the raw frames")
+            input_error!(
+                "the --reference region has no signal in some frame: mark tissue or a tube that is bright in the raw \
+                 frames"
+            )
         }),
         // A map of T1 has no gain.
         None if input.keeps_drift || !input.check_frames || input.signal == Some(Sequence::T1Maps) => Ok(None),
-        None => Ok(Drift::by_core(scan, baseline)),
+        None => Ok(Drift::by_core(scan, baseline, still)),
     }
 }

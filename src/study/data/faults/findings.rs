@@ -5,7 +5,6 @@ use super::motion::{Movement, movements};
 use super::order::misplaced;
 use super::raw::is_raw_signal;
 use crate::image::{FrameRange, Scan};
-
 use crate::study::data::motion::Motion;
 use crate::study::settings::Input;
 use crate::text::number;
@@ -37,7 +36,8 @@ pub(crate) struct Faults {
 }
 
 impl Faults {
-    /// Of frames with the `numbers`, all are blank but those with the `filled` ones. `scan` holds the latter, with any drift undone.
+    /// Of frames with the `numbers`, all are blank but those with the `filled` ones. `scan` holds the latter, with any
+    /// drift undone.
     pub(in crate::study::data) fn find(
         scan: &Scan,
         [numbers, filled]: [&[usize]; 2],
@@ -47,10 +47,11 @@ impl Faults {
         let noise = scan.noise().max(0.0);
         let blank = numbers.iter().filter(|number| !filled.contains(number));
         let mut of_frames = Vec::from_iter(blank.map(|&number| (number, Fault::Blank)));
+        let has_baseline = input.baseline.is_some() || input.signal.is_some();
         let changes = gain_changes(scan, noise);
         let has_wrong_gain = |frame: usize| changes.iter().any(|&(n, change)| n == frame && !change.lasts);
         // Each of the two faults can pass for the other.
-        match misplaced(scan).filter(|found| !found.frames.clone().all(has_wrong_gain)) {
+        match misplaced(scan, has_baseline).filter(|found| !found.frames.clone().all(has_wrong_gain)) {
             Some(found) => of_frames.push((
                 filled[found.frames.start],
                 Fault::Order { last: filled[found.frames.end - 1], after: filled[found.after] },
@@ -60,7 +61,6 @@ impl Faults {
         of_frames
             .extend(motion.into_iter().flat_map(movements).map(|(n, movement)| (filled[n], Fault::Motion(movement))));
         of_frames.sort_by_key(|&(frame, _)| frame);
-        let has_baseline = input.baseline.is_some() || input.signal.is_some();
         Self { of_frames, lacks_baseline: !has_baseline && is_raw_signal(scan, noise), is_registered: input.register }
     }
 
@@ -141,13 +141,15 @@ impl Fault {
                 let jump = format!("the intensity jumps by {:+.0}% at frame {frame}", 100.0 * (factor - 1.0));
                 match lasts {
                     true => format!(
-                        "{jump} and stays so, as by a change of gain: give a --reference region, rescale the frames, or fit on one side of it"
+                        "{jump} and stays so, as by a change of gain: give a --reference region, rescale the frames, \
+                         or fit on one side of it"
                     ),
                     false => format!("{jump}, as by a wrong gain: {skip}"),
                 }
             }
             Self::Rescaled(GainChange { factor, lasts: false }) if frame == 1 => format!(
-                "the signal of frame 1 is off by {}, as before the steady state. It is rescaled, but its contrast may differ too: {skip}",
+                "the signal of frame 1 is off by {}, as before the steady state. It is rescaled, but its contrast \
+                 may differ too: {skip}",
                 percent(factor)
             ),
             Self::Rescaled(GainChange { factor, lasts }) => format!(
@@ -156,22 +158,30 @@ impl Fault {
                 if lasts { " and stays so" } else { "" }
             ),
             Self::Crept(factor, reached) => {
-                let limit = reached.map(|frame| format!(". From frame {frame} on tracer may be everywhere, so the drift is only continued: give a --reference region to measure it"));
+                let limit = reached.map(|frame| {
+                    format!(
+                        ". From frame {frame} on tracer may be everywhere, so the drift is only continued: give a \
+                         --reference region to measure it"
+                    )
+                });
                 format!(
                     "the signal drifts by {} where there is no tracer, and is corrected{}",
                     percent(factor),
                     limit.unwrap_or_default()
                 )
             }
-            Self::Unmeasured => "the signal drifts, within the baseline or to below it, and tracer arrives too soon to tell by how much. That biases D: give a --reference region".into(),
-Self::Order { last, after } => {
+            Self::Unmeasured => "the signal drifts, within the baseline or to below it, and tracer arrives too soon \
+                                 to tell by how much. That biases D: give a --reference region"
+                .into(),
+            Self::Order { last, after } => {
                 let which = if last == frame {
                     format!("frame {frame} looks as if it")
                 } else {
                     format!("frame {frame} and those up to {last} look as if they")
                 };
                 format!(
-                    "{which} came after frame {after}: were the frames merged in the order of the alphabet, with 10 before 2?"
+                    "{which} came after frame {after}: were the frames merged in the order of the alphabet, with 10 \
+                     before 2?"
                 )
             }
             Self::Motion(Movement::Jerk(distance)) => {
@@ -187,7 +197,8 @@ Self::Order { last, after } => {
                 )
             }
             Self::Motion(Movement::Drift(distance)) => format!(
-                "from about frame {frame} on the whole image has moved, by up to {} mm, as in a slow motion of the head: {register}",
+                "from about frame {frame} on the whole image has moved, by up to {} mm, as in a slow motion of the \
+                 head: {register}",
                 number(distance)
             ),
         }

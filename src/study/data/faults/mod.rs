@@ -1,4 +1,5 @@
-//! What breaks the model's assumptions, found before any fit: blank frames, wrong gains, a wrong order, motion and raw signal.
+//! What breaks the model's assumptions, found before any fit: blank frames, wrong gains, a wrong order, motion and
+//! raw signal.
 
 mod blank;
 mod findings;
@@ -10,3 +11,4 @@ mod raw;
 pub(super) use blank::filled_frames;
 pub(crate) use findings::Faults;
 pub(super) use gain::{GainChange, by_frame};
+pub(super) use motion::still_frames;

@@ -20,6 +20,17 @@ pub(super) enum Movement {
     Drift(f64),
 }
 
+/// The number of frames before the head leaves its place for good.
+pub(in crate::study::data) fn still_frames(motion: &Motion) -> usize {
+    let end = |(frame, movement): (usize, Movement)| match movement {
+        Movement::Jerk(_) => Some(frame),
+        Movement::Twitch(_) => None,
+        // It starts before it shows.
+        Movement::Drift(_) => Some(0),
+    };
+    movements(motion).into_iter().filter_map(end).min().unwrap_or(motion.poses.len())
+}
+
 /// Each with the index of its frame.
 pub(super) fn movements(motion: &Motion) -> Vec<(usize, Movement)> {
     let Motion { steps, poses, .. } = motion;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::image::Scan;
-use crate::math::{finite_mean, quantile};
+use crate::math::{extremes, finite_mean, quantile};
 
 /// Frames are compared by their means over this many blocks along each axis, which hold little noise.
 const BLOCKS: usize = 6;
@@ -18,6 +18,9 @@ const CLOSER: f64 = 0.5;
 const LEAST_SHARE: f64 = 0.1;
 const LEAST_STEPS: f64 = 2.5;
 
+/// A first frame precedes the tracer if it holds less than this share of the most.
+const EMPTY: f64 = 0.1;
+
 /// By the indices of frames.
 pub(super) struct Misplaced {
     pub frames: Range<usize>,
@@ -25,28 +28,30 @@ pub(super) struct Misplaced {
     pub after: usize,
 }
 
-/// The frames whose move would most shorten the course from image to image. The first stays where it is, since the last
-/// may look like it once the tracer has cleared.
-pub(super) fn misplaced(scan: &Scan) -> Option<Misplaced> {
+/// The frames whose move would most shorten the course from image to image. A first frame without tracer stays where it
+/// is, since the last may look like it once the tracer has cleared.
+pub(super) fn misplaced(scan: &Scan, is_raw: bool) -> Option<Misplaced> {
     let count = scan.frames().len();
     if !FRAMES.contains(&count) {
         return None;
     }
     let distances = distances(scan);
-    let joint = |from: usize, to: usize| distances[from].get(to).copied().unwrap_or(0.0);
+    // Nothing is before the first frame or after the last.
+    let joint = |from: usize, to: usize| distances.get(from).and_then(|row| row.get(to)).copied().unwrap_or(0.0);
     let steps = Vec::from_iter((1..count).map(|n| joint(n - 1, n)));
     let mut best = None;
     let usual = quantile(steps.iter().copied(), 0.5);
     let mut most = (LEAST_SHARE * steps.iter().sum::<f64>()).max(LEAST_STEPS * usual);
     // Two runs of frames that follow each other change places.
-    for start in 1..count {
+    for start in usize::from(starts_empty(scan, is_raw))..count {
+        let before = start.wrapping_sub(1);
         for middle in start + 1..count {
             for end in middle + 1..=count {
-                let now = joint(start - 1, start) + joint(middle - 1, middle) + joint(end - 1, end);
-                let then = joint(start - 1, middle) + joint(end - 1, start) + joint(middle - 1, end);
-                let moved = match middle - start <= end - middle {
+                let now = joint(before, start) + joint(middle - 1, middle) + joint(end - 1, end);
+                let then = joint(before, middle) + joint(end - 1, start) + joint(middle - 1, end);
+                let moved = match start == 0 || middle - start <= end - middle {
                     true => Misplaced { frames: start..middle, after: end - 1 },
-                    false => Misplaced { frames: middle..end, after: start - 1 },
+                    false => Misplaced { frames: middle..end, after: before },
                 };
                 // A frame that resembles no other would be best at the end.
                 let belongs = joint(moved.after, moved.frames.start) < LEAST_STEPS * usual;
@@ -57,6 +62,13 @@ pub(super) fn misplaced(scan: &Scan) -> Option<Misplaced> {
         }
     }
     best
+}
+
+fn starts_empty(scan: &Scan, is_raw: bool) -> bool {
+    let totals = scan.totals();
+    let [least, greatest] = extremes(totals.iter().copied());
+    let at_rest = if is_raw { least } else { 0.0 };
+    totals[0] - at_rest < EMPTY * (greatest - at_rest)
 }
 
 /// The root mean square difference of each two frames.

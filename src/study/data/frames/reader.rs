@@ -132,7 +132,7 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
         require_memory(24.0 * (target.count() * order.len()) as f64, "the series", "crop it")?;
         let stack =
             Stack { input, placement: images.placement.expect("a frame was opened"), paths: &paths, order: &order };
-        (scan, traces) = stack.registered(&scan, &brain, &target)?;
+        (scan, traces) = stack.registered(&scan, &brain, &target, &mut images.warnings)?;
         if let lost @ 1.. = scan.on(&brain).missing().saturating_sub(missing + screened_out) {
             images.warnings.push(format!(
                 "{lost} values inside the mask have moved out of the field of view, and count as missing"

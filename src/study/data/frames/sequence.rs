@@ -7,11 +7,11 @@ use serde_json::{Map, Value};
 use crate::Result;
 use crate::error::input_error;
 use crate::image::sidecar_keys;
-use crate::study::settings::Input;
+use crate::study::settings::{Input, Sequence};
 use crate::text::number;
 
 /// Those of BIDS and dcm2niix that change a frame's brightness.
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 18] = [
     "EchoTime",
     "RepetitionTimeExcitation",
     "RepetitionTimePreparation",
@@ -19,8 +19,15 @@ const KEYS: [&str; 11] = [
     "InversionTime",
     "MagneticFieldStrength",
     "ScanningSequence",
+    "SequenceVariant",
     "SequenceName",
+    "PulseSequenceType",
+    "DeviceSerialNumber",
     "ReceiveCoilName",
+    "ReceiveCoilActiveElements",
+    "ReceiverGain",
+    "NumberOfAverages",
+    "ImageType",
     "MTState",
     "ComplexImageComponent",
 ];
@@ -71,13 +78,17 @@ pub(super) fn were_resampled(paths: &[PathBuf]) -> bool {
 /// By the sidecars of these files.
 pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut Vec<String>) {
     let files = described(paths);
+    // A map of T1 means the same however it was taken.
+    if input.signal == Some(Sequence::T1Maps) {
+        return;
+    }
     let of_keys = KEYS.iter().filter_map(|&key| difference(&files, key, |file| file.keys[key].clone()));
-    let others = [
-        difference(&files, "RepetitionTime", |file| file.short_repetition().into()),
-        difference(&files, "phase in the ImageType", |file| file.is_phase()),
-    ];
-    warnings.extend(of_keys.chain(others.into_iter().flatten()).map(|found| {
-        format!("{found}. Frames that were taken differently differ in brightness, which passes for tracer: leave one kind out")
+    let of_repetition = difference(&files, "RepetitionTime", |file| file.short_repetition().into());
+    warnings.extend(of_keys.chain(of_repetition).map(|found| {
+        format!(
+            "{found}. Frames that were taken differently differ in brightness, which passes for tracer: leave one \
+             kind out"
+        )
     }));
 
     let against = |flag: &str, given: Option<f64>, key: &str, stated: &dyn Fn(&Described) -> Option<f64>| {
@@ -85,38 +96,48 @@ pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, warnings: &mut
         let (file, value) =
             files.iter().find_map(|file| Some((file, stated(file).filter(|&value| differ(value, given))?)))?;
         Some(format!(
-            "{flag} is {given}, which is used, but by the {key} beside {} it is {}: the concentrations are wrong unless the flag is right",
+            "{flag} is {given}, which is used, but by the {key} beside {} it is {}: the concentrations are wrong \
+             unless the flag is right",
             file.path.display(),
             number(value)
         ))
     };
-    let milliseconds =
-        |file: &Described| Some(1000.0 * file.keys["RepetitionTimeExcitation"].as_f64().or(file.short_repetition())?);
+    let milliseconds = |file: &Described| {
+        Some(1000.0 * as_number(&file.keys["RepetitionTimeExcitation"]).or(file.short_repetition())?)
+    };
     warnings.extend(against("--tr", input.tr, "RepetitionTime", &milliseconds));
-    warnings.extend(against("--flip-angle", input.flip_angle, "FlipAngle", &|file| file.keys["FlipAngle"].as_f64()));
+    warnings.extend(against("--flip-angle", input.flip_angle, "FlipAngle", &|file| as_number(&file.keys["FlipAngle"])));
 }
 
 impl Described<'_> {
     /// In seconds.
     fn short_repetition(&self) -> Option<f64> {
-        self.keys["RepetitionTime"].as_f64().filter(|&seconds| seconds < LONGEST_REPETITION)
+        as_number(&self.keys["RepetitionTime"]).filter(|&seconds| seconds < LONGEST_REPETITION)
     }
+}
 
-    fn is_phase(&self) -> Value {
-        self.keys["ImageType"].as_array().map(|words| words.iter().any(|word| word == "P" || word == "PHASE")).into()
-    }
+/// Some converters write numbers as text, or as a list with one for each volume.
+fn as_number(value: &Value) -> Option<f64> {
+    value.as_f64().or_else(|| value.as_str()?.trim().parse().ok()).or_else(|| as_number(value.get(0)?))
 }
 
 fn differ(a: f64, b: f64) -> bool {
     (a - b).abs() > AGREEMENT * a.abs().max(b.abs())
 }
 
-/// Two files that both state a setting, and disagree.
+/// Two files that both state a setting, and disagree; or two volumes of one.
 fn difference(files: &[Described], name: &str, setting: impl Fn(&Described) -> Value) -> Option<String> {
-    let mut stated =
-        files.iter().map(|file| (file.path.display(), setting(file))).filter(|(_, value)| !value.is_null());
+    let of_file = |file: &Described| match setting(file) {
+        Value::Null => Vec::new(),
+        Value::Array(list) if list.iter().all(Value::is_number) => {
+            (1..).zip(list).map(|(n, value)| (format!("volume {n} of {}", file.path.display()), value)).collect()
+        }
+        value => vec![(file.path.display().to_string(), value)],
+    };
+    let mut stated = files.iter().flat_map(of_file);
     let (first, usual) = stated.next()?;
-    let is_other = |value: &Value| value.as_f64().zip(usual.as_f64()).map_or(*value != usual, |(a, b)| differ(a, b));
+    let is_other =
+        |value: &Value| as_number(value).zip(as_number(&usual)).map_or(*value != usual, |(a, b)| differ(a, b));
     let (other, value) = stated.find(|(_, value)| is_other(value))?;
     Some(format!("the {name} is {usual} for {first}, and {value} for {other}"))
 }

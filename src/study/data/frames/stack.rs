@@ -10,6 +10,9 @@ use crate::study::data::faults::filled_frames;
 use crate::study::data::motion::{Motion, Rigid, resampled};
 use crate::study::settings::Input;
 
+const TOO_VAGUE: &str = "the frames show too little anatomy to be registered to half a voxel: if their baseline was \
+                         subtracted, register the raw frames instead";
+
 pub(super) struct Stack<'a> {
     pub input: &'a Input,
     pub placement: Placement,
@@ -19,15 +22,22 @@ pub(super) struct Stack<'a> {
 }
 
 impl Stack<'_> {
-    /// The frames in the voxels of `target`, each as if the head lay as in the first; and how it did lie. `wide` is the scan
-    /// as it was read in and around the `mask`. What is missing there stays so.
-    pub fn registered(&self, wide: &Scan, mask: &Mask, target: &Mask) -> Result<(Scan, Vec<Trace>)> {
+    /// The frames in the voxels of `target`, each as if the head lay as in the first; and how it did lie. `wide` is the
+    /// scan as it was read in and around the `mask`. What is missing there stays so.
+    pub fn registered(
+        &self,
+        wide: &Scan,
+        mask: &Mask,
+        target: &Mask,
+        warnings: &mut Vec<String>,
+    ) -> Result<(Scan, Vec<Trace>)> {
         let kept = Vec::from_iter((0..self.order.len()).filter(|n| !self.input.skip_frames.contains(&(n + 1))));
         let scan = wide.narrowed_to(mask);
         let used = Vec::from_iter(filled_frames(&scan.select(&kept)).into_iter().map(|n| kept[n]));
         require!(!used.is_empty(), "there is no frame to register: all are skipped or blank");
         let motion = Motion::of(&scan.select(&used));
         let corrections = motion.corrections();
+        warnings.extend(motion.is_vague().then(|| TOO_VAGUE.into()));
 
         let mut frames = vec![Vec::new(); self.order.len()];
         let mut volume = 0;

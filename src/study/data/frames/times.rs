@@ -14,6 +14,9 @@ use crate::text::number;
 /// the sequence's repetition time, or a default.
 const LEAST_STATED_INTERVAL: f64 = 10.0 / 60.0;
 
+/// A frame that follows within this share of the usual interval is no frame of the same series.
+const ALL_BUT_AT_ONCE: f64 = 0.1;
+
 /// Two intervals agree within this share.
 const AGREEMENT: f64 = 0.01;
 
@@ -48,7 +51,9 @@ pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) ->
         let own = file.times(warnings)?;
         let origin = if extremes(starts.iter().copied()) == [0.0; 2] { 0.0 } else { start - own[0] };
         times.extend(own.iter().map(|time| origin + time));
-        durations.push(file.durations(&own, warnings)?);
+        let lengths = file.durations(&own, warnings)?;
+        warnings.extend(lengths.as_ref().and_then(|lengths| file.overlap(&own, lengths)));
+        durations.push(lengths);
     }
     let has_any = durations.iter().any(Option::is_some);
     let durations: Option<Vec<Vec<f64>>> = durations.into_iter().collect();
@@ -76,6 +81,9 @@ fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<
     // A time without a zone is local, and can be compared only with the others' local times.
     let are_zoned =
         files.iter().all(|file| matches!(file.sidecar.start, Some(Start::Dated { universal: Some(_), .. })));
+    if !are_zoned {
+        warnings.extend(doubt_of_zones(files));
+    }
     let mut dates = Vec::new();
     let mut clocks = Vec::new();
     for file in files {
@@ -97,6 +105,19 @@ fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<
     Ok(Some(starts).filter(|starts| starts.iter().any(|&start| start != 0.0)))
 }
 
+/// Local times can be compared if they are of one zone. Universal time says nothing of where the scanner stands.
+fn doubt_of_zones(files: &[FrameFile]) -> Option<String> {
+    let offset = |file: &FrameFile| match file.sidecar.start? {
+        Start::Dated { local, universal } => Some(local - universal?),
+        _ => None,
+    };
+    let offsets = Vec::from_iter(files.iter().filter_map(offset));
+    offsets.iter().any(|offset| offset.is_zero() || *offset != offsets[0]).then(|| {
+        "only some sidecars state a time zone, so all times are taken as they are written: check them, or give --times"
+            .into()
+    })
+}
+
 /// A moment on the date on which its study began, or on the next day if the order of that study's files shows a midnight.
 fn past_midnight(moment: NaiveDateTime, files: &[FrameFile]) -> NaiveDateTime {
     let of_study = |file: &FrameFile| match file.sidecar.start {
@@ -114,7 +135,8 @@ fn past_midnight(moment: NaiveDateTime, files: &[FrameFile]) -> NaiveDateTime {
 
 /// The final times, from whatever source, must be of a tracer's pace. Those that the user has given only get a warning.
 pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<String>) -> Result<()> {
-    let usual = quantile(times.array_windows().map(|[a, b]| b - a), 0.5);
+    let gaps = Vec::from_iter(times.array_windows().map(|[a, b]| b - a));
+    let usual = quantile(gaps.iter().copied(), 0.5);
     if usual < LEAST_STATED_INTERVAL {
         let fault =
             format!("the frames are about {} s apart, which is too short for a tracer to move", number(60.0 * usual));
@@ -123,6 +145,13 @@ pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<Stri
             "{fault}, and looks like a repetition time or another unit: give --interval or --times, in minutes"
         );
         warnings.push(format!("{fault}: are the given times in minutes?"));
+    } else if let Some(n) = gaps.iter().position(|&gap| gap < LEAST_STATED_INTERVAL.min(ALL_BUT_AT_ONCE * usual)) {
+        warnings.push(format!(
+            "frames {} and {} are only {} s apart: check their times, and whether they are of one scan",
+            n + 1,
+            n + 2,
+            number(60.0 * gaps[n])
+        ));
     }
     let days = (times[times.len() - 1] - times[0]) / MINUTES_IN_A_DAY;
     if days > MOST_DAYS {
@@ -171,8 +200,11 @@ impl FrameFile {
                 let [_, longest] = extremes(times.array_windows().map(|[a, b]| b - a));
                 if duration - span > 2.0 * longest {
                     warnings.push(format!(
-                        "the frames of {} begin within {} minutes, but by its AcquisitionDuration they took {}: check the interval",
-                        self.path.display(), number(span), number(duration)
+                        "the frames of {} begin within {} minutes, but by its AcquisitionDuration they took {}: check \
+                         the interval",
+                        self.path.display(),
+                        number(span),
+                        number(duration)
                     ));
                 }
                 Ok(Some(vec![(duration - span).min(longest); self.volumes]))
@@ -180,6 +212,19 @@ impl FrameFile {
             Some(&[duration]) => Ok(Some(vec![duration; self.volumes])),
             Some(durations) => self.one_for_each(durations, "durations").map(Some),
         }
+    }
+
+    /// A warning, if most of its volumes would not have ended when the next but one began.
+    fn overlap(&self, times: &[f64], durations: &[f64]) -> Option<String> {
+        let shares = times.array_windows().zip(durations).map(|([a, b], duration)| duration / (b - a));
+        let share = quantile(shares, 0.5);
+        (share > 2.0).then(|| {
+            format!(
+                "by {}, a frame's duration is {} times the interval: check the units of both",
+                self.sidecar.path.display(),
+                number(share)
+            )
+        })
     }
 
     fn one_for_each(&self, list: &[f64], what: &str) -> Result<Vec<f64>> {
@@ -227,7 +272,8 @@ impl FrameFile {
             && (sidecar / header - 1.0).abs() > AGREEMENT
         {
             let contradiction = format!(
-                "the frames of {path} are {} minutes apart by its header, and {} by its sidecar, which contradict each other",
+                "the frames of {path} are {} minutes apart by its header, and {} by its sidecar, which contradict \
+                 each other",
                 number(header),
                 number(sidecar)
             );
@@ -249,8 +295,9 @@ impl FrameFile {
             .filter(|&(averages, interval)| averages > 1.0 && !is_confirmed(interval))
         {
             warnings.push(format!(
-                "the frames of {path} are {} minutes apart by its RepetitionTime, which some releases of dcm2niix divide by the \
-                 NumberOfAverages, {averages}: check that, and give --interval", number(interval)
+                "the frames of {path} are {} minutes apart by its RepetitionTime, which some releases of dcm2niix \
+                 divide by the NumberOfAverages, {averages}: check that, and give --interval",
+                number(interval)
             ));
         }
         plausible.ok_or_else(|| match stated.into_iter().flatten().next() {

@@ -1,13 +1,13 @@
 //! The rigid motion between two frames, whatever the tracer has done between them.
 //!
-//! The frames are compared in small patches. In each, the later may differ by a linear function of the position, and by
-//! multiples of the image, of its square and of its Laplacian: what inflow, a gain, a filling edge and diffusion would bring.
-//! Only what is left tells of
-//! motion, and each patch counts by the inverse of its own residual variance, so that one which a front crosses counts
-//! little. The error is the jackknife's over large blocks, since a front misleads only those that it is in.
+//! The frames are compared in small patches. In each, the later may differ by a quadratic function of the position, by a
+//! linear one times the image, and by multiples of the image's square and of its Laplacian: what inflow, a gain, a
+//! filling edge and diffusion would bring. Only what is left tells of motion. A patch that leaves more than noise, as
+//! where a front crosses it, counts little. The error is the jackknife's over large blocks, since a front misleads only
+//! those that it is in.
 
 use std::array::from_fn;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
@@ -23,6 +23,7 @@ use crate::study::data::smoothed::Smoothed;
 /// The samples along a patch's edge. With one more on each side, for differences, they are its lattice.
 const EDGE: usize = 5;
 const LATTICE: [usize; 3] = [EDGE + 2; 3];
+const REACH: usize = LATTICE[0] / 2;
 const SAMPLES: usize = EDGE.pow(3);
 const LEAST_SAMPLES: usize = 40;
 const MOST_PATCHES: usize = 192;
@@ -44,10 +45,10 @@ const RIDGE: f64 = 1e-4;
 const LEAST_NOISE: f64 = 1e-3;
 
 // The columns of a patch's regression: the tracer's terms, the motion by each frame's gradient, and the change.
-const EARLIER: usize = 7;
-const LATER: usize = 13;
-const CHANGE: usize = 19;
-const COLUMNS: usize = 20;
+const EARLIER: usize = 16;
+const LATER: usize = EARLIER + 6;
+const CHANGE: usize = LATER + 6;
+const COLUMNS: usize = CHANGE + 1;
 
 type Matrix = [[f64; 6]; 6];
 
@@ -77,27 +78,38 @@ struct Sums {
     curvature: Matrix,
     /// By the product of the two, to which noise adds nothing. It serves for the error.
     information: Matrix,
-    log_variance: f64,
-    patches: f64,
+}
+
+/// What one patch says, before it is weighed.
+struct Patch {
+    block: usize,
+    sums: Sums,
+    /// Of what neither the tracer's terms nor the present motion explain.
+    variance: f64,
 }
 
 impl Patches {
     /// Over a mask, with samples that are `stride` voxels apart.
     pub fn new(mask: &Mask, pivot: Pivot, stride: usize) -> Self {
         let points = mask.centres();
-        let outermost = mask.outermost();
-        // Of each tile, a voxel at the surface if it has one, since the edge of the brain shows motion best.
+        let depths = mask.depths(REACH);
+        let side = EDGE * stride;
+        // Of each tile, a voxel at the surface, since the edge of the brain shows motion best; and its deepest, since
+        // tracer misleads least there.
         let mut tiles = BTreeMap::new();
         for (block, places) in mask.blocks(BLOCKS).into_iter().enumerate() {
             for place in places {
                 let cell = mask.cells()[place];
-                let off_centre = norm(&cell.map(|index| (index % (EDGE * stride)) as f64 - (EDGE * stride / 2) as f64));
-                let merit = (!outermost[place], (100.0 * off_centre) as usize, place, block);
-                let best = tiles.entry(cell.map(|index| index / (EDGE * stride))).or_insert(merit);
-                *best = merit.min(*best);
+                let off_centre = norm(&cell.map(|index| (index % side) as f64 - (side / 2) as f64));
+                for (kind, flaw) in [usize::from(depths[place] > 0), REACH - depths[place]].into_iter().enumerate() {
+                    let candidate = (flaw, (100.0 * off_centre) as usize, place, block);
+                    let best = tiles.entry((cell.map(|index| index / side), kind)).or_insert(candidate);
+                    *best = candidate.min(*best);
+                }
             }
         }
-        let mut centres = Vec::from_iter(tiles.into_values().map(|(_, _, place, block)| (points[place], block)));
+        let chosen = BTreeSet::from_iter(tiles.into_values().map(|(_, _, place, block)| (place, block)));
+        let mut centres = Vec::from_iter(chosen.into_iter().map(|(place, block)| (points[place], block)));
         centres.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
         centres.truncate(MOST_PATCHES);
         Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64) }
@@ -115,18 +127,19 @@ impl Patches {
             let moving = found.estimate.motion.moving(self.pivot);
             let of_patch = |(&(centre, block), before): (&(Point, usize), &Vec<f64>)| {
                 let after = self.lattice(centre, |point| later.at(moving(point)));
-                Some((block, self.sums(centre, before, &after, floor)?))
+                let (sums, variance) = self.sums(centre, before, &after)?;
+                Some(Patch { block, sums, variance: variance + floor }).filter(|patch| patch.variance > 0.0)
             };
-            let patches: Vec<(usize, Sums)> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
-            let mut blocks = vec![Sums::default(); BLOCKS.pow(3)];
-            patches.iter().for_each(|(block, sums)| blocks[*block].add(1.0, sums));
+            let patches: Vec<Patch> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
+            let blocks = weighed_by_block(&patches);
             let total = Sums::of(&blocks);
             let step = solved(total.curvature, total.ridge(), total.slope);
             if !step.size().is_finite() {
                 break;
             }
             let estimate = Estimate { motion: found.estimate.motion.plus(-1.0, step), errors: jackknife(&blocks) };
-            found = Fitted { estimate, left: total.log_variance / total.patches, patches: total.patches };
+            let left = finite_mean(patches.iter().map(|patch| patch.variance.ln()));
+            found = Fitted { estimate, left, patches: patches.len() as f64 };
             let is_adrift = estimate.motion.plus(-1.0, start).size() < estimate.error()
                 && step.size() < WITHIN_ERROR * estimate.error().min(0.5 * edge);
             if is_adrift || step.size() < SETTLED * edge {
@@ -141,11 +154,11 @@ impl Patches {
     }
 
     fn position(&self, centre: Point, node: [usize; 3]) -> Point {
-        from_fn(|axis| centre[axis] + (node[axis] as f64 - (LATTICE[0] / 2) as f64) * self.spacing[axis])
+        from_fn(|axis| centre[axis] + (node[axis] as f64 - REACH as f64) * self.spacing[axis])
     }
 
-    /// `None` if too much of the patch is missing.
-    fn sums(&self, centre: Point, before: &[f64], after: &[f64], floor: f64) -> Option<Sums> {
+    /// With the patch's residual variance; `None` if too much of it is missing.
+    fn sums(&self, centre: Point, before: &[f64], after: &[f64]) -> Option<(Sums, f64)> {
         let mut columns = [[0.0; SAMPLES]; COLUMNS];
         let mut count = 0;
         for row in indices([EDGE; 3]).filter_map(|inner| self.row(centre, inner.map(|index| index + 1), before, after))
@@ -157,21 +170,19 @@ impl Patches {
             return None;
         }
         remove_tracer(&mut columns);
-        let variance = dot(&columns[CHANGE], &columns[CHANGE]) / count as f64 + floor;
+        let variance = dot(&columns[CHANGE], &columns[CHANGE]) / count as f64;
         let mean: [[f64; SAMPLES]; 6] =
             from_fn(|n| from_fn(|k| 0.5 * (columns[EARLIER + n][k] + columns[LATER + n][k])));
         let gap: [[f64; SAMPLES]; 6] = from_fn(|n| from_fn(|k| columns[LATER + n][k] - mean[n][k]));
-        let products =
-            |of: &[[f64; SAMPLES]; 6]| -> Matrix { from_fn(|a| from_fn(|b| dot(&of[a], &of[b]) / variance)) };
+        let products = |of: &[[f64; SAMPLES]; 6]| -> Matrix { from_fn(|a| from_fn(|b| dot(&of[a], &of[b]))) };
         let curvature = products(&mean);
         let of_noise = products(&gap);
-        (variance > 0.0).then(|| Sums {
-            slope: from_fn(|n| dot(&mean[n], &columns[CHANGE]) / variance),
+        let sums = Sums {
+            slope: from_fn(|n| dot(&mean[n], &columns[CHANGE])),
             curvature,
             information: from_fn(|a| from_fn(|b| curvature[a][b] - of_noise[a][b])),
-            log_variance: variance.ln(),
-            patches: 1.0,
-        })
+        };
+        Some((sums, variance))
     }
 
     fn row(&self, centre: Point, node: [usize; 3], before: &[f64], after: &[f64]) -> Option<[f64; COLUMNS]> {
@@ -184,13 +195,15 @@ impl Patches {
                 from_fn(|a| (values[here + strides[a]] - values[here - strides[a]]) / (2.0 * self.spacing[a]));
             [gradient, cross(lever, gradient)]
         };
-        let laplacian: f64 =
-            strides.iter().map(|stride| before[here + stride] + before[here - stride] - 2.0 * before[here]).sum();
-        let mut row = [1.0; COLUMNS];
-        row[1..4].copy_from_slice(&sub(position, centre));
-        row[4] = before[here] + after[here];
-        row[5] = row[4] * row[4];
-        row[6] = laplacian;
+        let laplacian = |values: &[f64]| -> f64 {
+            strides.iter().map(|stride| values[here + stride] + values[here - stride] - 2.0 * values[here]).sum()
+        };
+        let [x, y, z] = sub(position, centre);
+        let image = before[here] + after[here];
+        let mut row = [0.0; COLUMNS];
+        row[..10].copy_from_slice(&[1.0, x, y, z, x * x, y * y, z * z, x * y, x * z, y * z]);
+        row[10..15].copy_from_slice(&[1.0, x, y, z, image].map(|factor| factor * image));
+        row[15] = laplacian(before) + laplacian(after);
         row[EARLIER..LATER].copy_from_slice(of_motion(before).as_flattened());
         row[LATER..CHANGE].copy_from_slice(of_motion(after).as_flattened());
         row[CHANGE] = after[here] - before[here];
@@ -210,18 +223,27 @@ fn remove_tracer(columns: &mut [[f64; SAMPLES]; COLUMNS]) {
     }
 }
 
+/// The sums of each block that has a patch. What tracer leaves in a patch is smooth, so the more variance a patch has,
+/// the fewer of its samples are independent. It therefore counts by the inverse of that variance squared.
+fn weighed_by_block(patches: &[Patch]) -> Vec<Sums> {
+    let mut blocks: BTreeMap<usize, Sums> = BTreeMap::new();
+    for Patch { block, sums, variance } in patches {
+        blocks.entry(*block).or_default().add(variance.powi(-2), sums);
+    }
+    blocks.into_values().collect()
+}
+
 /// From how far the motion would move without each block.
 fn jackknife(blocks: &[Sums]) -> [f64; 2] {
     let total = Sums::of(blocks);
-    let filled = Vec::from_iter(blocks.iter().filter(|block| block.patches > 0.0));
-    let moved_by = |block: &&Sums| {
+    let moved_by = |block: &Sums| {
         let mut others = total;
         others.add(-1.0, block);
         solved(others.information, total.ridge(), others.slope)
     };
-    let moves = Vec::from_iter(filled.iter().map(moved_by));
+    let moves = Vec::from_iter(blocks.iter().map(moved_by));
     let error = |part: usize| moves.iter().map(|moved| norm(&moved.parts()[part]).powi(2)).sum::<f64>().sqrt();
-    from_fn(|part| finite(error(part)).filter(|_| filled.len() >= LEAST_BLOCKS).unwrap_or(f64::INFINITY))
+    from_fn(|part| finite(error(part)).filter(|_| blocks.len() >= LEAST_BLOCKS).unwrap_or(f64::INFINITY))
 }
 
 fn solved(mut matrix: Matrix, ridge: f64, right: [f64; 6]) -> Rigid {
@@ -241,8 +263,6 @@ impl Sums {
         add_scaled(&mut self.slope, factor, &other.slope);
         add_scaled(self.curvature.as_flattened_mut(), factor, other.curvature.as_flattened());
         add_scaled(self.information.as_flattened_mut(), factor, other.information.as_flattened());
-        self.log_variance += factor * other.log_variance;
-        self.patches += factor * other.patches;
     }
 
     fn ridge(&self) -> f64 {

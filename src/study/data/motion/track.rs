@@ -31,7 +31,7 @@ const OVERLAP: f64 = 0.6;
 const NEAREST_STEPS: usize = 4;
 const OVERSTATED: f64 = 5.0;
 
-/// The first frame shows no anatomy if it places the next no better than to this many voxels.
+/// Frames show no anatomy if they place the head no better than to this many voxels.
 const FEATURELESS: f64 = 0.5;
 
 /// A frame that has moved by less than this many voxels is not worth resampling.
@@ -75,6 +75,12 @@ impl Motion {
         let counts = |motion: Rigid| motion.size() > NEGLIGIBLE * self.voxel;
         let has_moved = self.poses.iter().chain(&self.steps).any(|found| counts(found.sure().motion));
         self.poses.iter().map(|pose| if has_moved && counts(pose.motion) { pose.motion } else { Rigid::NONE }).collect()
+    }
+
+    /// Whether most frames do not show where the head lies.
+    pub(in crate::study::data) fn is_vague(&self) -> bool {
+        let known = self.poses.iter().filter(|pose| pose.error() < FEATURELESS * self.voxel);
+        2 * known.count() < self.poses.len()
     }
 
     /// Of a motion: the shift in mm and the turn in degrees, along the world's axes.
