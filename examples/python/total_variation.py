@@ -44,5 +44,6 @@ for name, own in (("the usual prior", []), ("total variation", parts)):
     mean = result.summary["regions"][0]["diffusivity"]
     print(f"With {name}, ln D is off by {np.abs(error).mean():.2f} on average.", end=" ")
     print(f"Its mean is {mean['low']:.4f} to {mean['high']:.4f} mm²/min, and truly {truth.mean():.4f}")
+    assert mean["high"] < 2 * mean["low"], "the data determine the mean of D under either prior"
 
 print("Open", result.save("total-variation", overwrite=True).folder / "report.html")

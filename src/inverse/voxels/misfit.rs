@@ -18,9 +18,10 @@ pub(super) const BATCH: usize = 512;
 
 /// Measured values at a sampler's points, for every frame after the initial one.
 ///
-/// The misfit sums w [Σ ρ((a (c + z) + b − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is Huber's
-/// loss, which is ½r² up to two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a and the offset
-/// b that make it least; with offsets, a term for the freedom of a is added too. A frame's offset z is a fixed share of its mean of d − c.
+/// The misfit sums w [Σ ρ((a (c + z) + b − d)/σ) + b²/2t²] + (a − 1)²/2s² over the voxels, which have weights w. ρ is
+/// Huber's loss, which is ½r² up to two deviations σ of the noise, and grows linearly beyond. Each voxel has the gain a
+/// and the offset b that make it least; with offsets, a term for the freedom of a is added too. A frame's offset z is a
+/// fixed share of its mean of d − c.
 #[derive(Clone, Debug)]
 pub struct Voxels {
     pub(in crate::inverse) sampler: Arc<dyn Sampling>,

@@ -54,7 +54,8 @@ pub(crate) fn answer(cohort: &Cohort) -> Option<String> {
     let finding = match found {
         _ if count == 0 => "No groups could be compared.".into(),
         0 => format!(
-            "None of {count} comparisons with the group {first} shows a difference, after the correction for their number. The intervals say how large one could still be."
+            "None of {count} comparisons with the group {first} shows a difference, after the correction for their \
+             number. The intervals say how large one could still be."
         ),
         _ => format!(
             "Of {count} comparisons with the group {first}, {found} show a difference after the correction for their number."

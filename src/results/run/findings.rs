@@ -242,7 +242,8 @@ fn prediction(summary: &Summary) -> Option<String> {
                 last.errors.relative_error < simple.relative_error && last.errors.voxel_error < simple.voxel_error;
             let verdict = if wins { "Better than the simple forecasts" } else { "No better than a simple forecast" };
             format!(
-                "{verdict}. At frame {frame}, which was held out, the error ε_rel is {own}. {unchanged}, and letting frame {} decay at one rate {}",
+                "{verdict}. At frame {frame}, which was held out, the error ε_rel is {own}. {unchanged}, and letting \
+                 frame {} decay at one rate {}",
                 fitted.frame,
                 pair(simple)
             )

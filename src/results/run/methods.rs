@@ -34,12 +34,14 @@ fn frames(summary: &Summary) -> String {
 fn preparation(summary: &Summary) -> Option<String> {
     let input = &summary.settings.input;
     let relaxivity = input.relaxivity.map(number).unwrap_or_default();
-    let conversion = input.signal.map(|sequence| match input.tr.zip(input.flip_angle).filter(|_| sequence == Sequence::Spgr) {
-        Some((repetition, angle)) => format!(
-            "converted to a concentration by the equation of the spoiled gradient echo (TR {repetition} ms, flip angle {angle}°, relaxivity {relaxivity}/(mM s))"
-        ),
-        None => format!("converted from T1 to a concentration (relaxivity {relaxivity}/(mM s))"),
-    });
+    let conversion =
+        input.signal.map(|sequence| match input.tr.zip(input.flip_angle).filter(|_| sequence == Sequence::Spgr) {
+            Some((repetition, angle)) => format!(
+                "converted to a concentration by the equation of the spoiled gradient echo (TR {repetition} ms, flip \
+             angle {angle}°, relaxivity {relaxivity}/(mM s))"
+            ),
+            None => format!("converted from T1 to a concentration (relaxivity {relaxivity}/(mM s))"),
+        });
     let kind = if input.change == Change::Percent { "percent change" } else { "difference" };
     let baseline = input
         .baseline

@@ -35,7 +35,8 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
         .chain(correlation_table(summary).map(|table| ("Strongest correlations", table)));
     let diagnostics = Section {
         is_folded: true,
-        note: "ε_rel and the voxel error are ratios of squares: the squared difference between prediction and measurement, over the squared measurement.",
+        note: "ε_rel and the voxel error are ratios of squares: the squared difference between prediction and \
+         measurement, over the squared measurement.",
         findings: findings(summary),
         figures: write_figures(folder, &diagnostics(summary))?,
         tables: tables.collect(),

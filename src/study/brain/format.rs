@@ -18,8 +18,8 @@ use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
-/// Fields on voxels, with offsets or of added terms have this version, and others the one before, which earlier releases read too. Version 1 is
-/// version 2 with the standard fields alone, no gains, and splines that span gaps.
+/// Fields on voxels, with offsets or of added terms have this version, and others the one before, which earlier
+/// releases read too. Version 1 is version 2 with the standard fields alone, no gains, and splines that span gaps.
 const VERSION: u32 = 3;
 
 /// In the lattice of one element, or of the cells.

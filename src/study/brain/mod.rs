@@ -1,4 +1,5 @@
-//! A mask with splines or finite volumes on it, and fields on it in their three shapes: tensors, voxels and files. Every later stage uses it.
+//! A mask with splines or finite volumes on it, and fields on it in their three shapes: tensors, voxels and files.
+//! Every later stage uses it.
 
 mod anisotropy;
 mod discrete;

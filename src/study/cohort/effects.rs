@@ -100,7 +100,8 @@ impl Cohort {
             effects.extend(quantities.iter().filter_map(|quantity| cohort.effect(group, quantity)));
             if effects.len() == before {
                 warnings.push(format!(
-                    "the group {group} cannot be compared with the first: too few subjects are left, or the pairs or covariates stand in for the groups"
+                    "the group {group} cannot be compared with the first: too few subjects are left, or the pairs or \
+                     covariates stand in for the groups"
                 ));
             }
         }

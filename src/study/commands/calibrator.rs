@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::Benchmark;
-
 use crate::inverse::Problem;
 use crate::ops::Work;
 use crate::optimize::{Objective, Optimizer, StopReason};

@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-
 use crate::inverse::Misfit;
 use crate::math::{extremes, finite, quantile};
 use crate::own::Epochs;

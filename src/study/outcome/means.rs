@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use super::{Curve, FrameScore, Prediction};
 use crate::field::{AnyField, Field, per_field};
 use crate::math::{dot, finite, finite_mean, scaled};
-
 use crate::study::fit::{Interval, Posterior, Quantity};
 use crate::study::plan::Experiment;
 

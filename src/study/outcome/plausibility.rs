@@ -94,6 +94,8 @@ fn undetermined(summary: &Summary, field: Field) -> Option<String> {
         "Too little of the infused tracer reached the surface"
     } else if numerical > statistical {
         "It depends on detail finer than the voxels or the mesh, so only a finer one can tell"
+    } else if !summary.settings.fit.own_parts.is_empty() {
+        "Too little tracer came, or fit.rank is too low for your own parts: raise it until the interval stays as it is"
     } else {
         "Too little tracer came, or other fields can stand in for it: fit more frames, of both the rise and the decline"
     };

@@ -4,7 +4,6 @@ use burn::tensor::Tensor;
 
 use super::responses::Concentrations;
 use crate::Result;
-
 use crate::study::brain::{DiscreteBrain, Responses, StoredFields};
 use crate::study::plan::{Experiment, Formulation};
 use crate::study::settings::Detail;

@@ -151,12 +151,13 @@ fn no_minimum(summary: &Summary) -> Option<String> {
 
 fn disagreement(summary: &Summary) -> Option<String> {
     summary.agreement.filter(|agreement| !agreement.agrees).map(|agreement| {
-    format!(
-        "the two halves of the experiment give different fields, so the model lacks something or a half says too little. \
-         The intervals do not include that. If the animal's state changed, give that frame as in --epochs {}",
-        summary.frames.get(agreement.early_steps).map_or(0, |frame| frame.frame)
-    )
-})
+        format!(
+            "the two halves of the experiment give different fields, so the model lacks something or a half says too \
+             little. The intervals do not include that. If the animal's state changed, give that frame as in \
+             --epochs {}",
+            summary.frames.get(agreement.early_steps).map_or(0, |frame| frame.frame)
+        )
+    })
 }
 
 fn unproven_velocity(summary: &Summary) -> Option<String> {

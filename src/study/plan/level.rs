@@ -161,7 +161,7 @@ impl Level {
         formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
     }
 
-    fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
+    pub(super) fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
         let guess = self.guess_for(formulation);
         let areas = self.brain.model().areas()?;
         let modes: Arc<dyn Expansion> = match &self.by_region {

@@ -15,6 +15,9 @@ use crate::text::number;
 /// The rank of the Laplace approximation lies in this range, unless it is given.
 const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
+/// The most that a user's penalty adds to it, beyond which its eigenpairs take minutes.
+const MOST_PENALISED: usize = 4000;
+
 /// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
 const LEAST_UPTAKE: f64 = 0.03;
 
@@ -117,8 +120,20 @@ pub(super) fn choose_weighting(
     }
     let prior = trial.prior.filter(|_| is_prior_open);
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
-    let rank = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
-    Ok(Weighting { trial, prior, has_uptake, rank: rank.clamp(*RANKS.start(), *RANKS.end()), reasons })
+    let of_data = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
+    let rank = of_data.clamp(*RANKS.start(), *RANKS.end()) + penalised(first, coarse)?.min(MOST_PENALISED);
+    Ok(Weighting { trial, prior, has_uptake, rank, reasons })
+}
+
+/// The number of a user's own parameters, if there is a penalty. It may say far more of each than their Gaussian prior.
+fn penalised(formulation: &Formulation, level: &Level) -> Result<usize> {
+    let parts = &formulation.parts;
+    if parts.penalties.is_empty() {
+        return Ok(0);
+    }
+    let unknowns = level.unknowns(formulation)?;
+    let parametrised = unknowns.moved().into_iter().filter(|field| parts.parametrisation_of(field).is_some());
+    Ok(parametrised.map(|field| unknowns.range_of(&field).len()).sum())
 }
 
 /// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above a guess of 1 or more is held there.

@@ -75,6 +75,5 @@ impl InnerRise {
 fn smoothed_rise(scan: &Scan, frame: usize) -> Vec<f64> {
     let mask = scan.mask();
     let rise = |voxel: usize| scan.frames()[frame][voxel] - scan.frames()[0][voxel];
-    let around = |voxel: usize| (0..3).flat_map(move |axis| mask.neighbours(voxel, axis)).flatten().chain([voxel]);
-    (0..mask.count()).map(|voxel| finite_mean(around(voxel).map(rise))).collect()
+    (0..mask.count()).map(|voxel| finite_mean(mask.around(voxel).chain([voxel]).map(rise))).collect()
 }
