@@ -16,7 +16,7 @@ use crate::text::number;
 const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
 /// The most that a user's penalty adds to it, beyond which its eigenpairs take minutes.
-const MOST_PENALISED: usize = 4000;
+const MOST_PENALISED: usize = 1500;
 
 /// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
 const LEAST_UPTAKE: f64 = 0.03;
@@ -125,7 +125,8 @@ pub(super) fn choose_weighting(
     Ok(Weighting { trial, prior, has_uptake, rank, reasons })
 }
 
-/// The number of a user's own parameters, if there is a penalty. It may say far more of each than their Gaussian prior.
+/// The directions in which a user's parameters can move their fields on a level, if there is a penalty. That may say
+/// far more of each than their Gaussian prior does.
 fn penalised(formulation: &Formulation, level: &Level) -> Result<usize> {
     let parts = &formulation.parts;
     if parts.penalties.is_empty() {
@@ -133,7 +134,8 @@ fn penalised(formulation: &Formulation, level: &Level) -> Result<usize> {
     }
     let unknowns = level.unknowns(formulation)?;
     let parametrised = unknowns.moved().into_iter().filter(|field| parts.parametrisation_of(field).is_some());
-    Ok(parametrised.map(|field| unknowns.range_of(&field).len()).sum())
+    let points = level.domain.points().len();
+    Ok(parametrised.map(|field| unknowns.range_of(&field).len().min(field.width() * points)).sum())
 }
 
 /// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above a guess of 1 or more is held there.
