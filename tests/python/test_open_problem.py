@@ -160,6 +160,13 @@ def test_a_wrong_benchmark_or_search_is_refused():
         glymph.compare(**SCAN, **SPLINES, optimizers=[lambda problem: [1.0]])
 
 
+def test_an_optimizer_that_does_not_suit_a_later_problem_is_refused_before_any_run():
+    searched = []
+    with pytest.raises(glymph.InputError, match="bath-regions.*use no lbfgs-b"):
+        glymph.compare(cases=["hot-spot", "bath-regions"], sizes="small", optimizers=[searched.append, "lbfgs-b"])
+    assert searched == []
+
+
 def test_the_keywords_have_the_types_of_their_flags(tmp_path):
     written = subprocess.run(
         [sys.executable, ROOT / ".ci/options.py"], check=True, capture_output=True, text=True

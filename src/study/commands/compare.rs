@@ -125,6 +125,11 @@ impl<'a> Comparison<'a> {
         let mut problems = Vec::new();
         for (name, study) in compare.problems(&self.study)? {
             let contenders = compare.contenders(&study, !self.optimizers.is_empty())?;
+            for (_, study) in &contenders {
+                for (optimizer, method, _) in &self.optimizers {
+                    study.check_optimizer(*method).map_err(|error| error.about(joined(&name, optimizer)))?;
+                }
+            }
             problems.push((name, study, contenders));
         }
         let mut runs = Vec::new();

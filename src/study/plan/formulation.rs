@@ -87,10 +87,7 @@ impl Formulation {
         let prior = study.prior.over(first_prior);
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
-        require!(
-            !study.fit.by_region || (study.prior.enabled && !is_bounded),
-            "--by-region needs the prior, for regions that tracer never reaches: enable it, and use no lbfgs-b"
-        );
+        study.check_optimizer(study.fit.optimizer)?;
         let misfit = if study.fit.optimizer == Method::FullGaussNewton { Misfit::Last } else { regime.misfit };
         let redundancy = Redundancy {
             least: study.fit.redundancy.unwrap_or(1.0),

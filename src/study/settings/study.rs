@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Comparing, DiscretizationChoice, Fit, Input, Meshing, Model, Phantom, PriorChoice, Surface};
+use crate::Result;
+use crate::error::require;
 use crate::optimize::Method;
 use crate::transport::{Form, Stabilization};
 
@@ -88,6 +90,15 @@ impl Study {
             study.model.discretization = DiscretizationChoice::Splines;
         }
         study
+    }
+
+    /// Whether an optimizer can fit the study's unknowns.
+    pub(crate) fn check_optimizer(&self, method: Method) -> Result<()> {
+        require!(
+            !self.fit.by_region || (self.prior.enabled && method != Method::BoundedLbfgs),
+            "--by-region needs the prior, for regions that tracer never reaches: enable it, and use no lbfgs-b"
+        );
+        Ok(())
     }
 
     /// The study as one plain fit from its starting guess.
