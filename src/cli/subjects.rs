@@ -1,6 +1,7 @@
 //! A cohort's table: a row for each subject, and a column for any flag.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::path::Path;
 
 use toml::Table;
@@ -16,6 +17,9 @@ use crate::text::named_enum::unknown;
 use crate::text::read_text;
 
 const GROUPS: [Group; 6] = [Group::Scan, Group::Signal, Group::Mesh, Group::Model, Group::Fit, Group::Run];
+
+/// In a name that is copied from a file's on macOS, an accent follows its letter.
+const ACCENTS: RangeInclusive<char> = '\u{300}'..='\u{36f}';
 
 /// The columns of the table that describe the design.
 pub(super) struct Design {
@@ -97,6 +101,8 @@ fn normalised(name: &str) -> String {
 
 /// The rows that hold anything, with the separator that the heading has most of.
 fn records(text: &str) -> Result<Vec<Vec<String>>> {
+    // A first line such as `sep=;` is a hint for Excel.
+    let text = text.strip_prefix("sep=").and_then(|rest| rest.split_once('\n')).map_or(text, |(_, table)| table);
     let heading = text.lines().find(|line| !line.trim().is_empty()).unwrap_or_default();
     let separator = b"\t;,"
         .iter()
@@ -135,7 +141,7 @@ fn check_subjects(subjects: &[&Subject], design: &Design) -> Result<()> {
     require!(!subjects.is_empty(), "it has no row of a subject");
     let mut seen = HashSet::new();
     for Subject { name, .. } in subjects {
-        let is_plain = |c: char| c.is_alphanumeric() || "_-. ".contains(c);
+        let is_plain = |c: char| c.is_alphanumeric() || ACCENTS.contains(&c) || "_-. ".contains(c);
         require!(
             name.starts_with(|c: char| c.is_alphanumeric() || c == '_')
                 && name.chars().all(is_plain)

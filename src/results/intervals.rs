@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use plotters::coord::types::RangedCoordf64;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -15,6 +16,7 @@ const ROW: i32 = 22;
 const LEFT: i32 = 190;
 const BELOW: i32 = 50;
 const LONGEST_LABEL: usize = 28;
+const MOST_TICKS: usize = 6;
 
 /// The axis reaches at most this factor beyond the values, so that one wide interval does not squeeze the others.
 const WIDEST: f64 = 5.0;
@@ -93,17 +95,14 @@ impl IntervalPlot {
     }
 }
 
-/// Round numbers within a range, each at least a seventh of it from the one before.
+/// Round numbers within a range: evenly spaced in a narrow one, and by decades in a wide one.
 fn ticks(low: f64, high: f64) -> Vec<f64> {
-    let gap = (high / low).powf(1.0 / 7.0);
-    let mut ticks: Vec<f64> = Vec::new();
-    let digits = if high / low > 3.0 { 1 } else { 2 };
-    for n in 0..=28 {
-        let value = low * gap.powf(f64::from(n) / 4.0);
-        let tick = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-        if (low..=high).contains(&tick) && ticks.last().is_none_or(|last| tick > last * gap) {
-            ticks.push(tick);
-        }
-    }
-    ticks
+    let leading: &[f64] = match high / low {
+        ..4.0 => return RangedCoordf64::from(low..high).key_points(MOST_TICKS),
+        ..200.0 => &[1.0, 2.0, 5.0],
+        _ => &[1.0],
+    };
+    let decades = (low.log10().floor() as i32..=high.log10().floor() as i32).take(2 * MOST_TICKS);
+    let round = decades.flat_map(|decade| leading.iter().map(move |digit| digit * 10f64.powi(decade)));
+    round.filter(|tick| (low..=high).contains(tick)).collect()
 }

@@ -123,6 +123,14 @@ def test_only_what_changed_is_repeated_and_a_failure_is_left_out():
         assert HOSTILE_NAME in page.locator("#subjects").inner_text() and page.locator("img").count() == 0
         assert page.locator("#on-animals svg").first.locator("circle").count() == 2 * 8
         assert page.locator("#on-effects svg").first.locator("circle").count() == 2 * 3
+        assert "1" in map(str.strip, page.locator("#on-effects svg").first.locator("text").all_text_contents())
+
+
+def test_a_table_from_excel_on_a_mac_is_read():
+    write_table([*ROWS, ["Zoe\u0308", "young", "scans/absent.nii", *ROWS[0][3:]]])
+    table = Path("subjects.csv")
+    table.write_text("sep=;\r\n" + table.read_text("utf-8").replace(",", ";"), "utf-8")
+    assert "Zoe\u0308 is left out" in said(answer(COMMAND))
 
 
 def test_another_atlas_needs_no_new_fit():

@@ -151,15 +151,19 @@ fn methods(cohort: &Cohort) -> String {
         is_paired.then_some("each animal").into_iter().chain(cohort.covariates.iter().map(String::as_str)),
     );
     let adjusted = if terms.is_empty() { String::new() } else { format!(", with terms for {}", terms.join(", ")) };
+    let left_out = match cohort.subjects.len() - cohort.included().count() {
+        0 => "none was left out".into(),
+        1 => "one was left out since its fit failed".into(),
+        count => format!("{count} were left out since their fits failed"),
+    };
     format!(
-        "Each of {} scans was calibrated with glymph {}, and {} of them were left out since their fits failed. The model and the prior \
-         were chosen once for all, without regard to the groups. The logarithm of each regional mean was regressed on the \
-         group{adjusted}. The model had random effects: a scan counted by the inverse of its own statistical variance plus a variance \
-         between subjects, which was estimated by the method of Paule and Mandel. Intervals (95%) and two-sided p-values follow Knapp \
-         and Hartung, and the p-values were adjusted by Holm's method over all {} comparisons.",
+        "Each of {} scans was calibrated with glymph {}, and {left_out}. The model and the prior were chosen once for \
+         all, without regard to the groups. The logarithm of each regional mean was regressed on the group{adjusted}. \
+         The model had random effects: a scan counted by the inverse of its own statistical variance plus a variance \
+         between subjects, which was estimated by the method of Paule and Mandel. Intervals (95%) and two-sided \
+         p-values follow Knapp and Hartung, and the p-values were adjusted by Holm's method over all {} comparisons.",
         cohort.subjects.len(),
         cohort.version,
-        cohort.subjects.len() - cohort.included().count(),
         cohort.effects.len()
     )
 }

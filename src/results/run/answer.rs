@@ -1,6 +1,7 @@
 //! What a reader wants first of a run: whose it is, whether anything flows, and the main values.
 
 use super::quantities::{Quantity, quantities};
+use crate::field::Field;
 use crate::results::table::Table;
 use crate::study::{FlowTest, Summary, Verdict};
 use crate::text::number;
@@ -53,7 +54,10 @@ pub(crate) fn main_values(summary: &Summary) -> Table {
     let rows = shown.filter_map(|quantity| {
         let estimate = quantity.of(summary.regions.first()?).filter(|estimate| estimate.mean != 0.0)?;
         let ends = estimate.low.zip(estimate.high).map(|(low, high)| format!("{} to {}", number(low), number(high)));
-        Some([quantity.title, number(estimate.mean), ends.unwrap_or("–".into()), quantity.unit])
+        // Its logarithm is fitted, so no interval of it can hold zero.
+        let is_unproven = quantity.factors == [Field::Uptake.into()] && summary.is_of_fit();
+        let title = if is_unproven { format!("{}, if any", quantity.title) } else { quantity.title };
+        Some([title, number(estimate.mean), ends.unwrap_or("–".into()), quantity.unit])
     });
     Table::new(["whole brain", "mean", "90% interval", "unit"], rows)
 }

@@ -164,8 +164,8 @@ fn unproven_velocity(summary: &Summary) -> Option<String> {
     let test = summary.flow?;
     let left = test.unexplained?;
     let times = number(left.with_flow);
-    let causes = "Motion, a change of the animal's state, or fluid within the mask can do that: compare measured and predicted \
-        frames in the report";
+    let causes = "Motion, a change of the animal's state, or fluid within the mask can do that, and in a very clean \
+                  scan so can the size of the voxels: compare measured and predicted frames in the report";
     if test.verdict != Verdict::Flow && !left.is_model_adequate() {
         return Some(format!(
             "the model does not explain these data: it leaves {times} times what their noise would. The fitted velocity may \
