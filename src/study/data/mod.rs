@@ -21,6 +21,7 @@ mod labels;
 mod loaded;
 mod motion;
 mod phantom;
+mod raw;
 mod regions;
 mod scanning;
 mod screening;

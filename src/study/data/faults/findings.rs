@@ -3,9 +3,9 @@
 use super::gain::{GainChange, gain_changes};
 use super::motion::{Movement, movements};
 use super::order::misplaced;
-use super::raw::is_raw_signal;
 use crate::image::{FrameRange, Scan};
 use crate::study::data::motion::Motion;
+use crate::study::data::raw::is_raw_signal;
 use crate::study::settings::Input;
 use crate::text::number;
 

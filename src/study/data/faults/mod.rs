@@ -6,7 +6,6 @@ mod findings;
 mod gain;
 mod motion;
 mod order;
-mod raw;
 
 pub(super) use blank::filled_frames;
 pub(crate) use findings::Faults;

@@ -1,10 +1,12 @@
 //! The rigid motion between two frames, whatever the tracer has done between them.
 //!
-//! The frames are compared in small patches. In each, the later may differ by a quadratic function of the position, by a
-//! linear one times the image, and by multiples of the image's square and of its Laplacian: what inflow, a gain, a
-//! filling edge and diffusion would bring. Only what is left tells of motion. A patch that leaves more than noise, as
-//! where a front crosses it, counts little. The error is the jackknife's over large blocks, since a front misleads only
-//! those that it is in.
+//! The frames are compared in small patches. In each, the later may differ by a linear function of the position, and by
+//! multiples of the image, of its square and of its Laplacian: what inflow, a gain, a filling edge and diffusion would
+//! bring. Only what is left tells of motion. A patch that leaves more than noise, as where a front crosses it, counts
+//! little. The error is the jackknife's over large blocks, since a front misleads only those that it is in.
+//!
+//! Where the frames show anatomy, that tells of motion in every patch, and the tracer can be trusted less: it gets terms
+//! of the next order, and the patches that it disturbs count less still. Without anatomy, the tracer is all there is.
 
 use std::array::from_fn;
 use std::collections::{BTreeMap, BTreeSet};
@@ -44,8 +46,10 @@ const RIDGE: f64 = 1e-4;
 /// Images are taken to be no more exact than this share of their root mean square.
 const LEAST_NOISE: f64 = 1e-3;
 
-// The columns of a patch's regression: the tracer's terms, the motion by each frame's gradient, and the change.
-const EARLIER: usize = 16;
+// The columns of a patch's regression: the tracer's terms and its finer ones, the motion by each frame's gradient, and
+// the change.
+const FINER: usize = 7;
+const EARLIER: usize = FINER + 9;
 const LATER: usize = EARLIER + 6;
 const CHANGE: usize = LATER + 6;
 const COLUMNS: usize = CHANGE + 1;
@@ -68,6 +72,7 @@ pub(super) struct Patches {
     centres: Vec<(Point, usize)>,
     /// From one sample to the next.
     spacing: Point,
+    has_anatomy: bool,
 }
 
 /// What some patches add to the normal equations.
@@ -90,18 +95,19 @@ struct Patch {
 
 impl Patches {
     /// Over a mask, with samples that are `stride` voxels apart.
-    pub fn new(mask: &Mask, pivot: Pivot, stride: usize) -> Self {
+    pub fn new(mask: &Mask, pivot: Pivot, stride: usize, has_anatomy: bool) -> Self {
         let points = mask.centres();
         let depths = mask.depths(REACH);
         let side = EDGE * stride;
-        // Of each tile, a voxel at the surface, since the edge of the brain shows motion best; and its deepest, since
-        // tracer misleads least there.
+        // Of each tile, a voxel at the surface, since the edge of the brain shows motion best; and with anatomy its
+        // deepest, since tracer misleads least there.
         let mut tiles = BTreeMap::new();
         for (block, places) in mask.blocks(BLOCKS).into_iter().enumerate() {
             for place in places {
                 let cell = mask.cells()[place];
                 let off_centre = norm(&cell.map(|index| (index % side) as f64 - (side / 2) as f64));
-                for (kind, flaw) in [usize::from(depths[place] > 0), REACH - depths[place]].into_iter().enumerate() {
+                let flaws = [Some(usize::from(depths[place] > 0)), has_anatomy.then(|| REACH - depths[place])];
+                for (kind, flaw) in flaws.into_iter().flatten().enumerate() {
                     let candidate = (flaw, (100.0 * off_centre) as usize, place, block);
                     let best = tiles.entry((cell.map(|index| index / side), kind)).or_insert(candidate);
                     *best = candidate.min(*best);
@@ -112,7 +118,7 @@ impl Patches {
         let mut centres = Vec::from_iter(chosen.into_iter().map(|(place, block)| (points[place], block)));
         centres.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
         centres.truncate(MOST_PATCHES);
-        Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64) }
+        Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64), has_anatomy }
     }
 
     /// The motion near `start` that takes the `earlier` frame to the `later`.
@@ -131,7 +137,7 @@ impl Patches {
                 Some(Patch { block, sums, variance: variance + floor }).filter(|patch| patch.variance > 0.0)
             };
             let patches: Vec<Patch> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
-            let blocks = weighed_by_block(&patches);
+            let blocks = weighed_by_block(&patches, if self.has_anatomy { 2 } else { 1 });
             let total = Sums::of(&blocks);
             let step = solved(total.curvature, total.ridge(), total.slope);
             if !step.size().is_finite() {
@@ -200,10 +206,13 @@ impl Patches {
         };
         let [x, y, z] = sub(position, centre);
         let image = before[here] + after[here];
+        let diffusion = laplacian(before) + if self.has_anatomy { laplacian(after) } else { 0.0 };
         let mut row = [0.0; COLUMNS];
-        row[..10].copy_from_slice(&[1.0, x, y, z, x * x, y * y, z * z, x * y, x * z, y * z]);
-        row[10..15].copy_from_slice(&[1.0, x, y, z, image].map(|factor| factor * image));
-        row[15] = laplacian(before) + laplacian(after);
+        row[..FINER].copy_from_slice(&[1.0, x, y, z, image, image * image, diffusion]);
+        if self.has_anatomy {
+            let finer = [x * x, y * y, z * z, x * y, x * z, y * z, x * image, y * image, z * image];
+            row[FINER..EARLIER].copy_from_slice(&finer);
+        }
         row[EARLIER..LATER].copy_from_slice(of_motion(before).as_flattened());
         row[LATER..CHANGE].copy_from_slice(of_motion(after).as_flattened());
         row[CHANGE] = after[here] - before[here];
@@ -223,12 +232,11 @@ fn remove_tracer(columns: &mut [[f64; SAMPLES]; COLUMNS]) {
     }
 }
 
-/// The sums of each block that has a patch. What tracer leaves in a patch is smooth, so the more variance a patch has,
-/// the fewer of its samples are independent. It therefore counts by the inverse of that variance squared.
-fn weighed_by_block(patches: &[Patch]) -> Vec<Sums> {
+/// The sums of each block that has a patch. A patch counts by the inverse of this `power` of its variance.
+fn weighed_by_block(patches: &[Patch], power: i32) -> Vec<Sums> {
     let mut blocks: BTreeMap<usize, Sums> = BTreeMap::new();
     for Patch { block, sums, variance } in patches {
-        blocks.entry(*block).or_default().add(variance.powi(-2), sums);
+        blocks.entry(*block).or_default().add(variance.powi(-power), sums);
     }
     blocks.into_values().collect()
 }

@@ -8,6 +8,7 @@ use super::patches::{Fitted, Patches};
 use super::rigid::{Pivot, Rigid};
 use crate::image::{Marks, Mask, Scan};
 use crate::math::{Point, norm, quantile};
+use crate::study::data::raw::shows_anatomy;
 use crate::study::data::smoothed::Smoothed;
 
 /// The width in voxels over which frames are smoothed, so that they can be interpolated; and the share of that which
@@ -112,10 +113,12 @@ impl Tracker {
             .rev()
             .map(|level| 1usize << level)
             .filter(|&stride| pivot.radius > LEAST_RADIUS * voxel * stride as f64);
+        let has_anatomy = shows_anatomy(scan);
+        let patches = |stride: usize| Patches::new(scan.mask(), pivot, stride, has_anatomy);
         Some(Self {
             frames: scan.on(&measured),
-            fine: Patches::new(scan.mask(), pivot, 1),
-            coarse: strides.map(|stride| (stride, Patches::new(scan.mask(), pivot, stride))).collect(),
+            fine: patches(1),
+            coarse: strides.map(|stride| (stride, patches(stride))).collect(),
             voxel,
         })
     }
@@ -141,8 +144,8 @@ impl Tracker {
     }
 
     fn poses(&self, steps: &[Estimate], pivot: Pivot) -> Vec<Estimate> {
-        let has_anatomy = steps.get(1).is_some_and(|step| step.errors[0] < FEATURELESS * self.voxel);
-        let first = has_anatomy.then(|| self.smoothed(0, 1));
+        let has_features = steps.get(1).is_some_and(|step| step.errors[0] < FEATURELESS * self.voxel);
+        let first = has_features.then(|| self.smoothed(0, 1));
         let mut poses = vec![Estimate::default()];
         for (frame, step) in steps.iter().enumerate().skip(1) {
             let chained = poses[frame - 1].then(step.sure(), pivot);

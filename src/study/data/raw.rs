@@ -18,7 +18,6 @@ pub(super) fn is_raw_signal(scan: &Scan, noise: f64) -> bool {
     let frames = scan.frames();
     let Some(first) = frames.first().filter(|_| frames.len() > 2) else { return false };
     let level = quantile(first.iter().copied(), 0.5);
-    let is_bright = quantile(first.iter().copied(), 0.1) > (DIM_SHARE * level).max(DIM_NOISE * noise);
 
     // Tracer that fills the brain at the start can only fall, or go on rising from little.
     let means: Vec<f64> = frames.iter().map(|frame| finite_mean(frame.iter().copied())).collect();
@@ -35,5 +34,17 @@ pub(super) fn is_raw_signal(scan: &Scan, noise: f64) -> bool {
     let changing = ranges.iter().filter(|[low, high]| high - low >= great);
     let is_on_top = quantile(changing.map(|[low, _]| *low), 0.5) > level;
     let is_still = change(0.5) < AT_REST * level && great > 10.0 * noise;
-    is_bright && ((rises_from_rest && starts_at_rest) || (is_still && is_on_top))
+    is_bright(first, noise) && ((rises_from_rest && starts_at_rest) || (is_still && is_on_top))
+}
+
+/// Whether the first frame is bright everywhere before the tracer has come.
+pub(super) fn shows_anatomy(scan: &Scan) -> bool {
+    let means = Vec::from_iter(scan.frames().iter().map(|frame| finite_mean(frame.iter().copied())));
+    let rises = means.iter().any(|&mean| mean > (1.0 + ALIKE) * means[0]);
+    rises && is_bright(&scan.frames()[0], scan.noise())
+}
+
+fn is_bright(frame: &[f64], noise: f64) -> bool {
+    let [dim, level] = [0.1, 0.5].map(|share| quantile(frame.iter().copied(), share));
+    dim > (DIM_SHARE * level).max(DIM_NOISE * noise)
 }
