@@ -105,10 +105,13 @@ def _with_time_last(image: SpatialImage, values: NDArray[Any]) -> nibabel.Nifti1
 
 
 def may_have_lost_times(image: object) -> bool:
-    """Whether nibabel has reoriented this series, which leaves a view of the array and no trace of the file."""
+    """Whether nibabel has reoriented this series, which leaves flipped or swapped axes and no trace of the file."""
     if not isinstance(image, SpatialImage) or image.ndim != 4 or SIDECAR in image.extra or image.get_filename():
         return False
-    return isinstance(image.dataobj, np.ndarray) and not image.dataobj.flags.forc
+    if not isinstance(image.dataobj, np.ndarray):
+        return False
+    strides = list(image.dataobj.strides)
+    return min(strides) < 0 or sorted(strides) not in (strides, strides[::-1])
 
 
 def _write_sidecar(image: SpatialImage, path: Path) -> None:

@@ -70,8 +70,8 @@ impl Sidecar {
         Ok(Self {
             path: path.to_owned(),
             times: volume_times.or(frame_times),
-            durations: minutes(&json, "FrameDuration")?.or(minutes(&json, "FrameAcquisitionDuration")?),
-            whole_duration: minutes(&json, "AcquisitionDuration")?,
+            durations: durations(&json, "FrameDuration")?.or(durations(&json, "FrameAcquisitionDuration")?),
+            whole_duration: durations(&json, "AcquisitionDuration")?,
             averages: json["NumberOfAverages"].as_f64(),
             interval: json["RepetitionTime"].as_f64().map(|seconds| seconds / 60.0),
             start: start(&json)?,
@@ -96,6 +96,12 @@ fn minutes(json: &Value, key: &str) -> Result<Option<Vec<f64>>> {
     let list = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
     let minutes: Option<Vec<f64>> = list.iter().map(|seconds| Some(seconds.as_f64()? / 60.0)).collect();
     require!(minutes.is_some(), "its {key} is not a list of seconds");
+    Ok(minutes)
+}
+
+fn durations(json: &Value, key: &str) -> Result<Option<Vec<f64>>> {
+    let minutes = minutes(json, key)?;
+    require!(minutes.iter().flatten().all(|&duration| duration >= 0.0), "its {key} is negative");
     Ok(minutes)
 }
 

@@ -317,3 +317,5 @@ def test_a_reoriented_series_says_that_its_sidecar_is_lost(scan):
     turned = nibabel.load("s.nii").as_reoriented([[0, -1], [1, 1], [2, 1]])
     with pytest.warns(glymph.GlymphWarning, match="sidecar"):
         glymph.inspect(turned, "m.nii")
+    with warnings.catch_warnings(action="error"):
+        glymph.inspect(nibabel.Nifti1Image(SERIES[..., :6], AFFINE, nibabel.load("s.nii").header), "m.nii")

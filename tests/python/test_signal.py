@@ -4,6 +4,7 @@ import json
 import re
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import scipy.io
@@ -119,6 +120,52 @@ def test_clumps_and_rims_of_what_is_no_measurement_are_missing_too():
     assert_missing(steep.astype(float), steep > 65535, steep.astype("u2"), BASELINE, "are negative or at")
 
 
+@pytest.mark.parametrize("value", [-9999, -100, 9999])
+@pytest.mark.parametrize("filled", [Z < -2, (X - 1.25) ** 2 + (Y - 0.25) ** 2 + (Z - 0.25) ** 2 < 0.1])
+def test_a_value_that_fills_every_frame_is_missing(filled, value):
+    assert_missing(SERIES.astype(float), filled[..., None] & np.ones(8, bool), value, "", "are outliers")
+
+
+@pytest.mark.parametrize("place", [np.s_[10:12, 8:10, 7:9, 5], np.s_[10, 8, 7, 4:7], np.s_[10:12, 8, 7, 4:6]])
+@pytest.mark.parametrize(
+    ("frames", "values", "flags"), [(T1, (20, 60), MAPS), (TRACER, (1e6, 2e6), ""), (RAW, (9000, 9001), BASELINE)]
+)
+def test_wild_values_do_not_vouch_for_each_other(place, frames, values, flags):
+    spoilt, lacking = frames.copy(), frames.copy()
+    spoilt[place] = np.random.default_rng(0).uniform(*values, frames[place].shape)
+    lacking[place] = np.nan
+    assert inspected(spoilt, flags)["total_tracer"] == inspected(lacking, flags)["total_tracer"]
+
+
+def test_fits_of_t1_that_fail_in_every_frame_are_missing():
+    failed = scattered(T1).any(-1, keepdims=True) & np.ones(10, bool)
+    assert_missing(T1, failed, np.random.default_rng(0).uniform(15, 200, T1.shape), MAPS, "are no tissue's T1")
+
+
+def test_a_bright_vessel_is_a_measurement():
+    vessel = (np.abs(Y - 0.25) < 0.1) & (np.abs(Z - 0.25) < 0.1) & (np.abs(X) < 2)
+    assert inspected(RAW + 5000 * vessel[..., None], BASELINE)["warnings"] == []
+
+
+def test_integers_are_known_under_a_scale():
+    clipped = np.minimum(np.round(3 * RAW), 4095).astype("i2")
+    image = nibabel.Nifti1Image(clipped, AFFINE)
+    image.header.set_slope_inter(1.37, 0)
+    nibabel.save(image, "s.nii")
+    count = (clipped[MASK] == 4095).sum()
+    assert f"{count} values inside the mask are negative or at" in said(answer(inspect(f"{BASELINE} --interval 5")))
+
+
+def test_a_rise_that_sets_in_with_the_tracer_is_no_drift():
+    since = np.maximum(np.arange(12) - 2, 0)
+    signal = 1000 * (1 + since * (0.005 + 0.03 * (X > 3)[..., None]))
+    signal += np.random.default_rng(4).normal(0, 5, signal.shape)
+    found, kept = (inspected(signal, f"--baseline 1:3 {flag}") for flag in ("", "--keep-drift"))
+    assert found["total_tracer"] == kept["total_tracer"]
+    drifting = signal / (1 + 0.005 * since) * (1 + 0.005 * np.arange(12))
+    assert "is corrected" in said(inspected(drifting, "--baseline 1:3"))
+
+
 def test_an_even_tracer_is_no_drift_and_a_drift_that_it_hides_is_named():
     even = 1000 * (1 + np.maximum(np.arange(10) - 1, 0) / 100 * (1 + 0.03 * X[..., None]))
     even += np.random.default_rng(4).normal(0, 1, even.shape)
@@ -229,7 +276,8 @@ def test_every_label_but_zero_is_a_region_and_only_the_brains_are_the_mask():
     save("signed.nii", (SIDES * np.sign(Y)).astype("i2"))
     head = np.where(MASK, np.where(X < 0, 2, 41) + (Y < 0), np.where(Z > 0, 165, np.where(X < 0, 258, 257)))
     save("head.nii", head.astype("i2"))
-    for flags in ("--labels signed.nii", "--mask signed.nii", "--labels head.nii"):
+    save("side.nii", np.where(MASK, 2 + (Y < 0), 165).astype("i2"))
+    for flags in ("--labels signed.nii", "--mask signed.nii", "--labels head.nii", "--labels side.nii"):
         assert answer(f"inspect --frames s.nii {flags}")["voxels"] == MASK.sum()
 
 
@@ -283,11 +331,14 @@ def test_a_tensor_is_read_as_its_file_states_and_a_wild_one_is_missing():
     stored = turn.T @ LPS @ FIBRE @ LPS @ turn
     write_nrrd("six.nrrd", everywhere(stored[np.triu_indices(3)]), frame_of(turn), kind="3D-symmetric-matrix")
     write_nrrd("nine.nrrd", everywhere(stored.ravel()), frame_of(turn), kind="3D-matrix")
+    masked = everywhere(np.r_[1, stored[np.triu_indices(3)]])
+    masked[X > 2] = [0, 2e-3, 0, 0, 2e-3, 0, 2e-3]
+    write_nrrd("masked.nrrd", masked, frame_of(turn), kind="3D-masked-symmetric-matrix")
     mirror = np.diag([-1, 1, 1])
     save("dipy.nii", everywhere((mirror @ FIBRE @ mirror)[np.tril_indices(3)])[..., None, :], intent=1005)
     in_mrtrix[12, 10, 8] *= 1e4
     save("wild.nii", in_mrtrix)
-    for given in ("six.nrrd", "nine.nrrd", "dipy.nii --dti-layout fsl", "wild.nii --dti-layout mrtrix"):
+    for given in ("six.nrrd", "nine.nrrd", "masked.nrrd", "dipy.nii --dti-layout fsl", "wild.nii --dti-layout mrtrix"):
         found, warnings = predicted(f"{dti} {given}")
         assert distance(found, expected) < 1e-5
         assert ("1 tensors in the mask are implausible" in warnings) == given.startswith("wild")
@@ -384,6 +435,11 @@ def test_times_that_cannot_be_of_one_series_are_doubted(times, words):
 def test_frames_that_last_far_longer_than_their_interval_are_doubted():
     Path("s.json").write_text(json.dumps({"FrameTimesStart": list(range(0, 2400, 300)), "FrameDuration": [3e5] * 8}))
     assert "check the units of both" in said(answer(inspect()))
+
+
+def test_a_negative_duration_is_refused():
+    Path("s.json").write_text(json.dumps({"FrameDuration": [300] * 7 + [-300]}))
+    assert "FrameDuration is negative" in refusal(inspect())
 
 
 def test_the_volumes_of_one_file_are_compared_too():

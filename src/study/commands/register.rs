@@ -37,7 +37,10 @@ pub(crate) fn register(study: &Study) -> Result<Registration> {
     if read.is_resampled {
         mark_as_resampled(&mut sequence);
     }
-    let Images { files, warnings, .. } = images;
+    let Images { files, mut warnings, .. } = images;
+    warnings.extend(settings.input.skip_frames.iter().map(|frame| {
+        format!("frame {frame} keeps its place in the series, and is not moved: give --skip-frames {frame} there too")
+    }));
     Ok(Registration {
         times: read.scan.times().to_vec(),
         scan: read.scan,

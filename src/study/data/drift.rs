@@ -67,8 +67,9 @@ struct Course<'a> {
     noise: f64,
     /// The most by which any other voxels outgrow the region.
     contrast: f64,
-    /// The change of the whole mask within the baseline, if that is beyond doubt.
+    /// The change of the whole mask within the baseline, and whether that is beyond doubt.
     at_start: f64,
+    changes_at_start: bool,
 }
 
 impl Drift {
@@ -83,6 +84,7 @@ impl Drift {
             noise: 0.0,
             contrast: 0.0,
             at_start: 0.0,
+            changes_at_start: false,
         };
         let count = course.logs.len();
         let jumps = course.jumps(count, count);
@@ -103,7 +105,9 @@ impl Drift {
         let jumps = course.jumps(reached, end);
         let jumped = |frame: usize| jumps.iter().filter(|(n, _)| *n <= frame).map(|(_, size)| size).sum::<f64>();
         let smooth = Vec::from_iter((0..count).map(|n| course.logs[n] - jumped(n)));
-        let line = course.trend(&smooth[..reached]);
+        let early_change = course.at_start - jumped(baseline.end - 1) + jumped(baseline.start);
+        let is_tracer = course.rises_with_tracer(&smooth[..reached], &baseline, early_change);
+        let line = course.trend(&smooth[..reached]).filter(|_| !is_tracer);
         let crept = |n: usize| match &line {
             None => 0.0,
             Some(_) if n < reached => smooth[n],
@@ -122,7 +126,7 @@ impl Drift {
         let [fall, _] = extremes((0..end).map(|n| course.logs[n] - course.logs[0] - logs[n] + logs[0]));
         let has_early_jump = jumps.iter().any(|(n, _)| baseline.contains(n));
         let has_crept =
-            (course.at_start != 0.0 && !has_early_jump) || fall < -LEAST_CHANGE - 2.0 * SIGNIFICANT * course.noise;
+            (course.changes_at_start && !has_early_jump) || fall < -LEAST_CHANGE - 2.0 * SIGNIFICANT * course.noise;
         Some(Self { is_unmeasured: has_crept && line.is_none(), ..Self::new(&logs, baseline, jumps, creep, reached) })
     }
 
@@ -171,10 +175,11 @@ impl<'a> Course<'a> {
         let leads = difference(&leading, &logs);
         let contrast = greatest_size(&difference(&logs_over(scan, &at_rest, &voxels[voxels.len() - core..])?, &logs));
         let whole = logs_over(scan, &at_rest, &voxels)?;
-        let in_baseline = whole[baseline.end - 1] - whole[baseline.start];
+        let at_start = whole[baseline.end - 1] - whole[baseline.start];
         // Frames may be off as a whole, so a change between two counts only beside a single voxel's noise.
-        let at_start = if in_baseline.abs() > noise / level { in_baseline } else { 0.0 };
-        Some(Self { logs, leads, times: scan.times(), noise: noise / level / (core as f64).sqrt(), contrast, at_start })
+        let changes_at_start = at_start.abs() > noise / level;
+        let noise = noise / level / (core as f64).sqrt();
+        Some(Self { logs, leads, times: scan.times(), noise, contrast, at_start, changes_at_start })
     }
 
     fn step(&self, n: usize) -> f64 {
@@ -191,11 +196,25 @@ impl<'a> Course<'a> {
         finite(length(n) * quantile(slopes, 0.5)).unwrap_or(0.0)
     }
 
+    /// How far a step is from the usual one as a rule.
+    fn scatter(&self) -> f64 {
+        1.5 * quantile((1..self.logs.len()).map(|n| (self.step(n) - self.usual_step(n)).abs()), 0.4)
+    }
+
+    /// Whether the `logs` rise right after the baseline, far faster than by the `early_change` within it. A scanner does
+    /// not know when the tracer comes.
+    fn rises_with_tracer(&self, logs: &[f64], baseline: &Range<usize>, early_change: f64) -> bool {
+        let last = baseline.end - 1;
+        let soon = (last + NEAREST_STEPS).min(logs.len() - 1);
+        let slope = (logs[soon] - logs[last]) / (self.times[soon] - self.times[last]);
+        let lack = slope * (self.times[last] - self.times[baseline.start]) - early_change;
+        lack > early_change.abs() && lack > SIGNIFICANT_SLOPE * self.scatter().max(self.noise)
+    }
+
     /// The frames before `end` to which the logarithm jumps, and by how much. At `reached`, tracer may have come at once.
     fn jumps(&self, reached: usize, end: usize) -> Vec<(usize, f64)> {
         let excess = |n: usize| self.step(n) - self.usual_step(n);
-        let scatter = 1.5 * quantile((1..self.logs.len()).map(|n| excess(n).abs()), 0.4);
-        let least = LEAST_CHANGE.max(SIGNIFICANT * scatter.max(2.0 * self.noise));
+        let least = LEAST_CHANGE.max(SIGNIFICANT * self.scatter().max(2.0 * self.noise));
         let is_jump = |n: usize| {
             let by_tracer = self.usual_step(n).abs().max((self.leads[n] - self.leads[n - 1]).abs());
             let can_be_told = n < reached || (n > reached && !has_long_interval(self.times));

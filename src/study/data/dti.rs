@@ -82,6 +82,15 @@ impl Tensors {
 /// than water allows. The number of the latter in the mask comes with it.
 fn measured_entries(image: &Image, volumes: [usize; 6], mask: &Mask) -> Result<(Image, usize)> {
     let mut values = image.values().select(Axis(3), &volumes);
+    // Only NRRD's masked matrix has a volume before these: the confidence, which is 0 or 1.
+    if !volumes.contains(&0) {
+        let confidences = image.values().index_axis(Axis(3), 0).to_owned();
+        for (mut tensor, confidence) in values.lanes_mut(Axis(3)).into_iter().zip(&confidences) {
+            if *confidence < 0.5 {
+                tensor.fill(f64::NAN);
+            }
+        }
+    }
     let size = |tensor: ArrayView1<f64>| {
         if tensor.iter().all(|entry| entry.is_finite()) {
             tensor.fold(0.0, |most: f64, entry| most.max(entry.abs()))

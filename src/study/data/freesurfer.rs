@@ -114,10 +114,11 @@ pub(super) fn is_fluid(label: i64) -> bool {
 }
 
 /// Whether an atlas with these labels is FreeSurfer's. Other atlases use small numbers too, so it must also have a
-/// parcel, or the white matter and the cortex of both sides.
+/// parcel, or the white matter and the cortex: of both sides, or of one side within a head.
 pub(super) fn recognises(labels: &BTreeSet<i64>) -> bool {
     let known = Vec::from_iter(labels.iter().filter(|&&label| look_up(label).is_some()));
-    let is_telling =
-        known.iter().any(|&&label| label >= 1000) || [2, 3, 41, 42].iter().all(|label| labels.contains(label));
+    let sides = [[2, 3], [41, 42]].iter().filter(|side| side.iter().all(|label| labels.contains(label))).count();
+    let has_head = labels.iter().any(|&label| is_of_head(label));
+    let is_telling = known.iter().any(|&&label| label >= 1000) || sides == 2 || (sides == 1 && has_head);
     is_telling && known.len() as f64 >= KNOWN * labels.iter().filter(|&&label| !is_of_head(label)).count() as f64
 }

@@ -121,6 +121,9 @@ fn interval(header: &Header, axis: usize, directions: &[Vec<f64>], spacings: &[f
     Some(minutes).filter(|&minutes| minutes > 0.0 && minutes.is_finite())
 }
 
+/// The times with these words in their names are settings of a sequence.
+const OF_SEQUENCES: [&str; 3] = ["Echo", "Repetition", "Inversion"];
+
 /// The minute of each volume of Slicer's sequence, or of its older multi-volume, if they are indexed by time.
 pub(super) fn listed_times(header: &Header, axis: usize) -> Option<Vec<f64>> {
     let (list, unit) = match header.pair(&format!("axis {axis} index values")) {
@@ -128,7 +131,7 @@ pub(super) fn listed_times(header: &Header, axis: usize) -> Option<Vec<f64>> {
         None => {
             header
                 .pair("MultiVolume.FrameIdentifyingDICOMTagName")
-                .filter(|name| name.contains("Time") && !name.contains("Echo") && !name.contains("Repetition"))?;
+                .filter(|name| name.contains("Time") && !OF_SEQUENCES.iter().any(|word| name.contains(word)))?;
             (header.pair("MultiVolume.FrameLabels")?, header.pair("MultiVolume.FrameIdentifyingDICOMTagUnits")?)
         }
     };

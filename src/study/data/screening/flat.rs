@@ -6,7 +6,7 @@
 use super::finding::{Cause, Finding};
 use super::typical::{ABSURD, BRIGHT, Typical};
 use crate::image::Scan;
-use crate::math::finite_mean;
+use crate::math::{extremes, finite_mean};
 
 /// A voxel is flat if this many of its neighbours have its value, as the corner of a box has.
 const LEAST_EQUAL: usize = 3;
@@ -44,7 +44,22 @@ pub(super) fn findings(scan: &Scan, typical: &Typical) -> Vec<Finding> {
         let cause = if value == 0.0 { Cause::Padding } else { Cause::Filled };
         voxels.into_iter().map(move |voxel| Finding { frame, voxel, cause })
     };
-    filled.flat_map(of_patch).collect()
+    filled.flat_map(of_patch).chain(never_measured(scan, typical)).collect()
+}
+
+/// The voxels that have one value in every frame, far outside the range of all that change.
+fn never_measured(scan: &Scan, typical: &Typical) -> Vec<Finding> {
+    let frames = scan.frames();
+    let (constant, changing): (Vec<usize>, Vec<usize>) =
+        (0..scan.mask().count()).partition(|&voxel| frames.iter().all(|frame| frame[voxel] == frames[0][voxel]));
+    let [low, high] = extremes(frames.iter().flat_map(|frame| changing.iter().map(|&voxel| frame[voxel])));
+    let spread = high - low;
+    // Anatomy may be dark, and a cistern bright.
+    let possible = low.min(0.0) - (BRIGHT * typical.noise).max(LEAST_SHARE * spread)..=high + spread;
+    let filled = constant.into_iter().filter(|&voxel| spread > 0.0 && !possible.contains(&frames[0][voxel]));
+    filled
+        .flat_map(|voxel| (0..frames.len()).map(move |frame| Finding { frame, voxel, cause: Cause::Filled }))
+        .collect()
 }
 
 impl<'a> Search<'a> {

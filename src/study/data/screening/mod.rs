@@ -2,6 +2,7 @@
 
 mod finding;
 mod flat;
+mod islands;
 mod typical;
 mod values;
 
@@ -13,26 +14,37 @@ use crate::Result;
 use crate::image::{Mask, Scan};
 use crate::study::settings::Input;
 
-/// A scan without them, and a warning for each kind that lies in the `mask`. The scan reaches beyond that.
-pub(super) fn screened(wide: Scan, mask: &Mask, input: &Input, warnings: &mut Vec<String>) -> Result<Scan> {
-    let typical = Typical::of(&wide, mask, input)?;
-    let mut found = values::findings(&wide, &typical);
-    found.extend(flat::findings(&wide, &typical));
-    found.extend(values::rims(&wide, &typical, &found));
-    if found.is_empty() {
-        return Ok(wide);
-    }
+/// Wild values can hide others, by the range that they give the series and by lying beside them.
+const MOST_PASSES: usize = 4;
 
-    let mut frames = wide.frames().to_vec();
+/// A scan without them, and a warning for each kind that lies in the `mask`. The scan reaches beyond that.
+pub(super) fn screened(mut wide: Scan, mask: &Mask, input: &Input, warnings: &mut Vec<String>) -> Result<Scan> {
     let mut counts: BTreeMap<Cause, usize> = BTreeMap::new();
-    for Finding { frame, voxel, cause } in found {
-        let is_new = std::mem::replace(&mut frames[frame][voxel], f64::NAN).is_finite();
-        if is_new && mask.place(wide.mask().cells()[voxel]).is_some() {
-            *counts.entry(cause).or_default() += 1;
+    for _ in 0..MOST_PASSES {
+        let found = findings(&wide, &Typical::of(&wide, mask, input)?);
+        if found.is_empty() {
+            break;
         }
+        let mut frames = wide.frames().to_vec();
+        for Finding { frame, voxel, cause } in found {
+            let is_new = std::mem::replace(&mut frames[frame][voxel], f64::NAN).is_finite();
+            if is_new && mask.place(wide.mask().cells()[voxel]).is_some() {
+                *counts.entry(cause).or_default() += 1;
+            }
+        }
+        wide = Scan::from_lists(wide.mask().clone(), frames, wide.times().to_vec())?;
     }
     for (cause, count) in counts {
         warnings.push(format!("{count} values inside the mask {}, and count as missing", cause.description()));
     }
-    Scan::from_lists(wide.mask().clone(), frames, wide.times().to_vec())
+    Ok(wide)
+}
+
+/// A value may be found more than once. Its first cause counts.
+fn findings(scan: &Scan, typical: &Typical) -> Vec<Finding> {
+    let mut found = values::findings(scan, typical);
+    found.extend(flat::findings(scan, typical));
+    found.extend(values::rims(scan, typical, &found));
+    found.extend(islands::findings(scan, typical));
+    found
 }

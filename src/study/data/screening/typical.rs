@@ -1,5 +1,6 @@
 //! What kind of values a series holds, and how large they and their noise are.
 
+use super::finding::Cause;
 use crate::Result;
 use crate::image::{Mask, Scan};
 use crate::math::extremes;
@@ -15,8 +16,19 @@ pub(super) const ABSURD: f64 = 20.0;
 /// A value above this share of the greatest integer is near the end of its range.
 pub(super) const FULL: f64 = 0.8;
 
+/// A wild value lies beyond all around it in space and time by this many times the noise, and by the spread of the
+/// whole series. A fit of T1 often fails, and at a bound that tissue comes near to, so there a share of it is enough.
+const WILD: f64 = 20.0;
+const SHARE_FOR_T1: f64 = 0.25;
+
+/// Without the anatomy, a vessel's spike may be this many times the spread. The fit discounts such spikes itself.
+const MULTIPLE_FOR_TRACER: f64 = 10.0;
+
 /// The share of all values that the spread leaves out at each end.
 const TAIL: f64 = 0.005;
+
+/// So many values show the step between integers that a header has scaled.
+const ENOUGH_FOR_STEP: usize = 100_000;
 
 /// Those of 8, 12 and 16 bits.
 const INTEGERS: [Integers; 4] = [
@@ -69,13 +81,9 @@ impl Typical {
             input.signal.is_some() || at_rest.filter(|&frame| frame < wide.frames().len()).is_some_and(is_bright);
 
         let values = || wide.frames().iter().flatten().copied().filter(|value| value.is_finite());
-        let [_, greatest] = extremes(values());
-        let is_filled = |range: &Integers| {
-            (FULL * range.greatest..=range.greatest).contains(&greatest) && values().all(|value| value.fract() == 0.0)
-        };
-        let integers = INTEGERS.into_iter().find(is_filled);
+        let integers = [1.0, least_step(values())].into_iter().find_map(|step| Integers::filled_by(values(), step));
         let has_gap = |range: Integers| !values().any(|value| (0.5..FULL).contains(&(value / range.greatest)));
-        let wraps_to_zero = |range: &Integers| range.greatest + 1.0 == range.period;
+        let wraps_to_zero = |range: &Integers| range.greatest > 0.5 * range.period;
         Ok(Self {
             noise,
             spread: top - levels.quantile(TAIL),
@@ -88,10 +96,44 @@ impl Typical {
         })
     }
 
+    /// By how much a wild [`level`](Self::level) lies beyond those around it.
+    pub fn wild_margin(&self) -> f64 {
+        let spreads = match self.t1_unit {
+            Some(_) => SHARE_FOR_T1,
+            None if self.is_raw => 1.0,
+            None => MULTIPLE_FOR_TRACER,
+        };
+        (WILD * self.noise).max(spreads * self.spread)
+    }
+
+    pub fn cause_of_wild(&self) -> Cause {
+        if self.t1_unit.is_some() { Cause::FailedFit } else { Cause::Wild }
+    }
+
     /// What is in proportion to the tracer.
     pub fn level(&self, value: f64) -> f64 {
         if self.t1_unit.is_some() { value.recip() } else { value }
     }
+}
+
+impl Integers {
+    /// The range that these values fill, if they are whole multiples of a step.
+    fn filled_by(mut values: impl Iterator<Item = f64> + Clone, step: f64) -> Option<Self> {
+        let [_, most] = extremes(values.clone());
+        let steps = (most / step).round();
+        let range = INTEGERS.into_iter().find(|range| (FULL * range.greatest..=range.greatest).contains(&steps))?;
+        let is_whole = |value: f64| (value / step - (value / step).round()).abs() < 1e-3;
+        // Clipped values are known by being equal to the greatest.
+        let greatest = if steps == range.greatest { most } else { step * range.greatest };
+        values.all(is_whole).then_some(Self { greatest, period: step * range.period })
+    }
+}
+
+/// The least difference between two values.
+fn least_step(values: impl Iterator<Item = f64>) -> f64 {
+    let mut some = Vec::from_iter(values.filter(|&value| value != 0.0).take(ENOUGH_FOR_STEP));
+    some.sort_by(f64::total_cmp);
+    extremes(some.array_windows().map(|[a, b]| b - a).filter(|&gap| gap > 0.0))[0]
 }
 
 fn reciprocal(scan: &Scan) -> Result<Scan> {

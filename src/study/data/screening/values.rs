@@ -14,14 +14,6 @@ const MEASURABLE_T1: Range<f64> = 0.01..10.0;
 /// Interpolation leaves less than this share of the noise where it has padded with zeros.
 const EMPTY: f64 = 0.1;
 
-/// A wild value lies beyond all around it in space and time by this many times the noise, and by the spread of the
-/// whole series. A fit of T1 often fails, and at a bound that tissue comes near to, so there a share of it is enough.
-const WILD: f64 = 20.0;
-const SHARE_FOR_T1: f64 = 0.25;
-
-/// Without the anatomy, a vessel's spike may be this many times the spread. The fit discounts such spikes itself.
-const MULTIPLE_FOR_TRACER: f64 = 10.0;
-
 /// One voxel's values, in the frames that are not blank.
 struct Course<'a> {
     scan: &'a Scan,
@@ -42,7 +34,7 @@ pub(super) fn findings(scan: &Scan, typical: &Typical) -> Vec<Finding> {
         for (n, &frame) in frames.iter().enumerate() {
             has_wrapped = course.has_wrapped(n, has_wrapped);
             let cause = has_wrapped.then_some(Cause::Overflow).or_else(|| course.impossible(n));
-            let cause = cause.or_else(|| course.is_wild(n).then_some(Cause::Wild));
+            let cause = cause.or_else(|| course.is_wild(n).then_some(typical.cause_of_wild()));
             found.extend(cause.map(|cause| Finding { frame, voxel, cause }));
         }
     }
@@ -126,12 +118,7 @@ impl<'a> Course<'a> {
 
     fn is_wild(&self, n: usize) -> bool {
         let typical = self.typical;
-        let spreads = match typical.t1_unit {
-            Some(_) => SHARE_FOR_T1,
-            None if typical.is_raw => 1.0,
-            None => MULTIPLE_FOR_TRACER,
-        };
-        let margin = (WILD * typical.noise).max(spreads * typical.spread);
+        let margin = typical.wild_margin();
         let value = typical.level(self.values[n]);
         let in_time = [n.wrapping_sub(1), n + 1].into_iter().filter_map(|other| self.values.get(other));
         let [low, high] = extremes(in_time.map(|&other| typical.level(other)));
