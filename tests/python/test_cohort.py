@@ -126,6 +126,28 @@ def test_only_what_changed_is_repeated_and_a_failure_is_left_out():
         assert "1" in map(str.strip, page.locator("#on-effects svg").first.locator("text").all_text_contents())
 
 
+def test_gathering_leaves_out_a_fit_that_is_stale():
+    answer(COMMAND)
+    shutil.copytree("cohort", "stale")
+    shutil.copy("scans/6.nii", "scans/other.nii")
+    write_table([*ROWS[:7], [*ROWS[7][:2], "scans/other.nii", *ROWS[7][3:]]])
+    told = answer(f"{COMMAND} --step gather --out stale")
+    assert "m7 is left out: its files or settings have changed" in said(told)
+    assert {effect["subjects"] for effect in told["effects"]} == {7}
+
+
+def test_a_label_with_two_meanings_and_a_scan_without_its_pair_are_named():
+    Path("left.csv").write_text("1,left\n2,right\n"), Path("right.csv").write_text("1,right\n2,left\n")
+    write_table(label_names=["left.csv"] * 4 + ["right.csv"] * 4, animal=list("abcdabce"))
+    told = answer(f"{COMMAND} --pairs animal")
+    assert {effect["label"] for effect in told["effects"]} == {None}
+    assert "label 1 is `left` in one atlas and `right` in another" in said(told) and "paired with m7" in said(told)
+
+
+def test_the_methods_name_only_the_fields_that_were_fitted():
+    assert "The fitted fields (Diffusivity D, Clearance γ)" in Path("cohort/m0/report.html").read_text()
+
+
 def test_a_table_from_excel_on_a_mac_is_read():
     write_table([*ROWS, ["Zoe\u0308", "young", "scans/absent.nii", *ROWS[0][3:]]])
     table = Path("subjects.csv")

@@ -100,8 +100,13 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         console.answer(&serde_json::json!({ "step": step }), "Done", &[]);
         return Ok(());
     };
-    let mut cohort =
-        Cohort::new(settings, design.covariates, subjects.iter().map(|subject| run.record.member(subject)).collect());
+    let member = |subject: &Subject| {
+        let is_current = |noted: &str| Ok(does("fit") || subject.fingerprint(&subject.study.load()?)? == noted);
+        run.record.member(subject, is_current)
+    };
+    let members = subjects.iter().map(member).collect();
+    interruption::check()?;
+    let mut cohort = Cohort::new(settings, design.covariates, members);
     cohort.warnings.extend(unshared(&subjects));
     folder.save_cohort(&cohort)?;
     require!(cohort.included().count() > 0, "no subject could be fitted; {}", cohort.warnings[0]);

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use toml::Table;
 
 use super::member::read_member;
-use crate::error::input_error;
+use crate::error::{input_error, require};
 use crate::results::files::write_whole;
 use crate::results::layout::{Layout, listed};
 use crate::results::names::{SHARED, SUMMARY};
@@ -99,14 +99,16 @@ impl Record<'_> {
         write_whole(&self.path_of_note(subject), serde_json::json!(note).to_string())
     }
 
-    /// With its results, or with the reason why it has none.
-    pub fn member(&self, subject: &Subject) -> Member {
+    /// With its results if their fingerprint `is_current`, or with the reason why it has none.
+    pub fn member(&self, subject: &Subject, is_current: impl Fn(&str) -> Result<bool>) -> Member {
         let note = self.note(subject).unwrap_or_default();
-        let read = || read_member(subject, &self.folder_of(subject)).map_err(|error| error.to_string());
-        let member = if note.fingerprint.is_some() {
-            read()
-        } else {
-            Err(note.failure.unwrap_or("it has not been fitted".into()))
+        let read = |fingerprint: &str| {
+            require!(is_current(fingerprint)?, "its files or settings have changed since it was fitted: fit it again");
+            read_member(subject, &self.folder_of(subject))
+        };
+        let member = match note.fingerprint {
+            Some(fingerprint) => read(&fingerprint).map_err(|error| error.to_string()),
+            None => Err(note.failure.unwrap_or("it has not been fitted".into())),
         };
         member.unwrap_or_else(|reason| Member::of(subject, Status::Fail, vec![reason]))
     }

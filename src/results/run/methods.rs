@@ -1,6 +1,6 @@
 //! A paragraph for a paper's methods, from the settings of a run.
 
-use super::quantities::quantities;
+use super::quantities::{Quantity, quantities};
 use crate::image::Change;
 use crate::study::{DiscretizationChoice, Sequence, Summary};
 use crate::text::number;
@@ -82,7 +82,7 @@ fn model(summary: &Summary) -> String {
 
 fn fit(summary: &Summary) -> Option<String> {
     let fitted =
-        quantities(summary).into_iter().filter(|quantity| quantity.factors.len() == 1 && quantity.has_ratios(summary));
+        quantities(summary).into_iter().filter(|quantity| quantity.factors.len() == 1 && quantity.is_fitted(summary));
     let titles = Vec::from_iter(fitted.map(|quantity| quantity.title));
     let settings = &summary.settings;
     let prior = match summary.choices.get("prior") {
@@ -102,7 +102,10 @@ fn fit(summary: &Summary) -> Option<String> {
 }
 
 fn assessment(summary: &Summary) -> Option<String> {
-    let intervals = summary.regions.iter().any(|region| region.diffusivity.low.is_some()).then_some(
+    let has_interval = |quantity: &Quantity| {
+        summary.regions.iter().any(|region| quantity.of(region).is_some_and(|mean| mean.low.is_some()))
+    };
+    let intervals = quantities(summary).iter().any(has_interval).then_some(
         "Intervals (90%) combine a Laplace approximation of the posterior with estimates of the numerical error.",
     );
     let flow = summary.flow.map(

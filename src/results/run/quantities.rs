@@ -42,10 +42,16 @@ impl Quantity {
         self.factors.iter().any(AnyField::is_flow)
     }
 
-    /// Whether it is never negative, and was fitted.
-    pub fn has_ratios(&self, summary: &Summary) -> bool {
+    /// Whether the model has it, and does not hold it fixed.
+    pub fn is_fitted(&self, summary: &Summary) -> bool {
         let is_fixed =
             |field: &AnyField| field.listed().is_some_and(|field| summary.settings.model.fixed.contains(&field));
-        self.factors.iter().all(|field| field.is_positive() || field.is_flow()) && !self.factors.iter().all(is_fixed)
+        let of_brain = summary.regions.first().and_then(|brain| self.of(brain));
+        of_brain.is_some_and(|estimate| estimate.mean != 0.0) && !self.factors.iter().all(is_fixed)
+    }
+
+    /// Whether it is never negative, and was fitted.
+    pub fn has_ratios(&self, summary: &Summary) -> bool {
+        self.factors.iter().all(|field| field.is_positive() || field.is_flow()) && self.is_fitted(summary)
     }
 }

@@ -1,5 +1,7 @@
 //! The ratio of each group to the first, for each region and field.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::regression::{Regression, adjusted};
@@ -94,6 +96,12 @@ impl Cohort {
                     member.reasons.first().map_or("it has failed", String::as_str)
                 )
             }));
+        warnings.extend(cohort.disputed_labels().into_iter().map(|(label, [name, other])| {
+            format!("label {label} is `{name}` in one atlas and `{other}` in another, so it is not compared")
+        }));
+        warnings.extend(cohort.unpaired().map(|member| {
+            format!("no other scan is paired with {}, so it adds nothing to the ratios", member.subject)
+        }));
         let quantities = cohort.quantities();
         for group in cohort.groups().into_iter().skip(1) {
             let before = effects.len();
@@ -138,8 +146,30 @@ impl Cohort {
                 quantities.push(value);
             }
         }
+        let disputed = self.disputed_labels();
+        quantities.retain(|value| value.label.is_none_or(|label| !disputed.contains_key(&label)));
         quantities.sort_by_key(|value| value.label);
         quantities
+    }
+
+    /// Those that name different regions in different subjects, each with two of its names.
+    fn disputed_labels(&self) -> BTreeMap<i64, [&str; 2]> {
+        let mut names: BTreeMap<i64, &str> = BTreeMap::new();
+        let mut disputed = BTreeMap::new();
+        for value in self.included().flat_map(|member| &member.values) {
+            let Some(label) = value.label else { continue };
+            let first = *names.entry(label).or_insert(&value.name);
+            if !first.eq_ignore_ascii_case(&value.name) {
+                disputed.entry(label).or_insert([first, value.name.as_str()]);
+            }
+        }
+        disputed
+    }
+
+    /// In a paired design, those that are the only scan of their animal.
+    fn unpaired(&self) -> impl Iterator<Item = &Member> {
+        let scans = |member: &Member| self.included().filter(|other| other.pair == member.pair).count();
+        self.included().filter(move |member| member.pair.is_some() && scans(member) == 1)
     }
 
     fn effect(&self, group: &str, quantity: &RegionalValue) -> Option<Effect> {

@@ -71,10 +71,12 @@ pub(crate) fn unshared(subjects: &[Subject]) -> Option<String> {
         (
             model.surface,
             model.discretization,
-            model.uptake == Some(Source::Absent),
+            model.scheme,
+            [&model.velocity, &model.clearance, &model.uptake].map(|source| *source == Some(Source::Absent)),
             model.fixed.clone(),
             prior.clone(),
             fit.by_region,
+            fit.misfit,
         )
     };
     let first = subjects.first()?;
