@@ -75,13 +75,32 @@ impl Sampler {
         self.basis.check_field(coefficients.len())?;
         let plain = self.basis.to_plain(coefficients);
         let mesh = &self.basis.mesh;
-        let unit = |level: u8| (0..3).map(|a| mesh.edges_at(level)[a].powi(-(orders[a] as i32))).product();
-        let units: Vec<f64> = (0..=mesh.finest).map(unit).collect();
+        let units = self.units(orders);
         let value = |&(element, local): &(u32, Point)| {
             let own = self.basis.plain_of[element as usize].map(|spline| plain[spline as usize]);
             dot(&own, &shapes(local, orders)) * units[mesh.elements[element as usize].level as usize]
         };
         Ok(self.sites.par_iter().with_min_len(4096).map(value).collect())
+    }
+
+    /// The transpose of [`Self::derivatives`].
+    pub(crate) fn spread_derivatives(&self, values: &[f64], orders: [usize; 3]) -> Vec<f64> {
+        let units = self.units(orders);
+        let mut bundle = Bundle::zeros(&self.basis, 1);
+        for (&(element, local), value) in self.sites.iter().zip(values) {
+            let scaled = value * units[self.basis.mesh.elements[element as usize].level as usize];
+            for (&spline, shape) in self.basis.plain_of[element as usize].iter().zip(shapes(local, orders)) {
+                bundle.at_mut(spline as usize)[0][0] += scaled * shape;
+            }
+        }
+        Bundle::collect(vec![bundle], &self.basis, 1)
+    }
+
+    /// On each level, what turns a derivative within an element into one by mm.
+    fn units(&self, orders: [usize; 3]) -> Vec<f64> {
+        let mesh = &self.basis.mesh;
+        let unit = |level: u8| (0..3).map(|a| mesh.edges_at(level)[a].powi(-(orders[a] as i32))).product();
+        (0..=mesh.finest).map(unit).collect()
     }
 
     /// The same points as the centres of voxels with these edges, for means over them.

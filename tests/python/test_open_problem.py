@@ -9,7 +9,7 @@ import pytest
 import scipy.optimize
 import scipy.sparse.linalg
 from numpy.testing import assert_allclose
-from scans import AFFINE, MASK, SERIES
+from scans import AFFINE, MASK, SERIES, SIDES
 
 import glymph
 
@@ -92,6 +92,16 @@ def test_the_layout_says_what_x_means_and_fields_lead_back_to_it(discretization)
     scalars = {name: fields[name] for name in ("diffusivity", "clearance")}
     back = problem.fields(problem.position(scalars))
     assert max(distance(back[name], values) for name, values in scalars.items()) < 0.01
+
+
+@pytest.mark.parametrize("keywords", [SPLINES, {**OPEN, "labels": SIDES, "by_region": True}])
+def test_the_corrected_velocity_leads_back_to_itself(keywords):
+    problem = glymph.Problem(**SCAN, **keywords, plain=True)
+    x = normal(problem.dimension)
+    fields = problem.fields(x)
+    back = problem.position(fields)
+    assert distance(problem.fields(back)["velocity"], fields["velocity"]) < 0.01
+    assert problem.penalty(back) < 1.01 * problem.penalty(x)
 
 
 def test_the_laplace_approximation_inverts_the_gauss_newton_matrix():

@@ -10,7 +10,7 @@ use crate::Result;
 use crate::field::{AnyField, Field, Kind};
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Regional};
-use crate::math::Point;
+use crate::math::{Point, vectors};
 use crate::ops::tape::to_vec;
 use crate::ops::{FieldSpace, LinearMap, Sampling};
 use crate::own::Domain;
@@ -62,8 +62,8 @@ pub(crate) trait DiscreteBrain: Send + Sync {
     /// The same for a field on Γ, which is zero but in the outermost voxels.
     fn sample_surface(&self, field: &Tensor<1>) -> Result<Vec<f64>>;
 
-    /// The corrected u in each voxel, along the model's axes.
-    fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>>;
+    /// The corrected u in each voxel, along the model's axes, if there is a flow.
+    fn sample_velocity(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>>;
 
     /// g less its mean over each connected piece of Γ.
     fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>>;
@@ -127,7 +127,10 @@ pub(crate) trait DiscreteBrain: Send + Sync {
         let mut maps = Maps::zeros(self.mask().count());
         for field in Field::all().map(AnyField::from).chain(fields.own.fields()) {
             let list = match (field.kind(), fields.of(&field)) {
-                (Kind::Vector, _) => self.sample_velocity(fields)?.into_iter().flat_map(&to_world).collect(),
+                (Kind::Vector, _) => match self.sample_velocity(fields)? {
+                    Some(velocity) => vectors(&velocity.map(to_vec)).into_iter().flat_map(&to_world).collect(),
+                    None => vec![0.0; 3 * self.mask().count()],
+                },
                 (Kind::Scalar, [values]) => self.sample(values)?,
                 (Kind::Surface, [values]) => self.sample_surface(values)?,
                 _ => continue,

@@ -12,7 +12,7 @@ use crate::error::require;
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
-use crate::math::{Point, norm, try_map, vectors};
+use crate::math::{Point, norm, try_map};
 use crate::ops::tape::to_vec;
 use crate::ops::{Discretization, Interpolation, LinearMap, Sampling};
 use crate::study::settings::Model;
@@ -171,6 +171,17 @@ impl Brain {
         self.projection.sampler()
     }
 
+    /// From a field to its derivative along an axis in each voxel.
+    fn slopes(&self, axis: usize) -> LinearMap {
+        let orders = from_fn(|other| usize::from(other == axis));
+        let [forward, backward] = [(); 2].map(|()| self.sampler().clone());
+        LinearMap::new(
+            [self.mask.count(), self.space().size],
+            move |field| forward.derivatives(field, orders),
+            move |values| Ok(backward.spread_derivatives(values, orders)),
+        )
+    }
+
     fn voxel_edge(&self) -> f64 {
         self.mask.grid().voxel_volume().cbrt()
     }
@@ -225,15 +236,17 @@ impl DiscreteBrain for Brain {
     }
 
     /// u = ū + ∇φ.
-    fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
-        let zeros = vec![[0.0; 3]; self.mask.count()];
-        let Some(potential) = self.transport.potential_of(fields)? else { return Ok(zeros) };
-        let fine = self.sampler().gradients(&to_vec(potential))?;
-        let coarse = match &fields.velocity {
-            Some(coarse) => vectors(&try_map(coarse.each_ref(), |component| self.sample(component))?),
-            None => zeros,
+    fn sample_velocity(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
+        let Some(potential) = self.transport.potential_of(fields)? else { return Ok(None) };
+        let values = LinearMap::of_sampling(self.sampling(false), self.space().size);
+        let component = |axis: usize| {
+            let correction = self.slopes(axis).apply(potential.clone())?;
+            match &fields.velocity {
+                Some(coarse) => Ok(values.apply(self.space().accept(coarse[axis].clone())?)? + correction),
+                None => Ok(correction),
+            }
         };
-        Ok(coarse.iter().zip(fine).map(|(coarse, fine)| [0, 1, 2].map(|a| coarse[a] + fine[a])).collect())
+        try_map([0, 1, 2], component).map(Some)
     }
 
     fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {

@@ -18,7 +18,7 @@ use crate::inverse::{Expansion, Lattice, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
 use crate::math::{Point, extremes, linear_index, squared_error_ratio};
 use crate::ops::tape::Numbers;
-use crate::ops::{Accuracy, Sampling};
+use crate::ops::{Accuracy, Places, Sampling};
 use crate::study::settings::Model;
 use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 
@@ -197,8 +197,9 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     /// A map needs few digits.
-    fn sample_velocity(&self, fields: &Fields) -> Result<Vec<Point>> {
-        Ok(self.in_voxels(&self.model.velocities(fields, Accuracy(1e-7))?))
+    fn sample_velocity(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
+        let owners = Places::new(&self.space().engine, self.owners.iter().copied(), self.model.cells.count());
+        Ok(self.model.velocities(fields, Accuracy(1e-7))?.map(|velocity| velocity.map(|part| owners.gather(part))))
     }
 
     fn balanced_through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {

@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 
 use crate::Result;
 use crate::error::require;
-use crate::field::{AnyField, Kind};
+use crate::field::{AnyField, Field, Kind};
 use crate::inverse::Unknowns;
 use crate::math::all_finite;
 use crate::ops::tape::to_vec;
@@ -14,13 +14,14 @@ use crate::ops::{FieldSpace, LinearMap};
 use crate::optimize::{Method, Objective, Stopping, minimize};
 use crate::study::brain::DiscreteBrain;
 use crate::text::named_enum::unknown;
-use crate::transport::turned;
+use crate::transport::{Fields, turned};
 
 /// No run is made, so iterations are cheap.
 const STOPPING: Stopping = Stopping { max_iterations: 1000, plateau: 1e-3, gradient_reduction: 1e-12 };
 
 /// Half the squared distance of one field from its given values: in the logarithm, if it is positive.
 struct Distance<'a> {
+    brain: &'a dyn DiscreteBrain,
     unknowns: &'a Unknowns,
     space: FieldSpace,
     field: &'a AnyField,
@@ -29,7 +30,7 @@ struct Distance<'a> {
     given: Vec<Tensor<1>>,
 }
 
-/// Of all x with the closest fields, the search finds about the one that the prior likes best. A velocity is taken as ū.
+/// Of all x with the closest fields, the search finds about the one that the prior likes best.
 pub(crate) fn position_of(
     brain: &dyn DiscreteBrain,
     unknowns: &Unknowns,
@@ -37,13 +38,17 @@ pub(crate) fn position_of(
 ) -> Result<Vec<f64>> {
     let moved = unknowns.moved();
     let mut x = vec![0.0; unknowns.dimension()];
+    // The velocity comes last, since the flow through the surface makes a part of it.
+    let mut fields = Vec::from_iter(fields);
+    fields.sort_by_key(|(key, _)| key == Field::Velocity.key());
     for (key, values) in fields {
         let field = moved.iter().find(|field| field.key() == key);
         let field = field
             .ok_or_else(|| unknown("field that x moves", key, &Vec::from_iter(moved.iter().map(AnyField::key))))?;
         let space = brain.space();
         let sampling = LinearMap::of_sampling(brain.sampling(field.is_on_surface()), space.size);
-        let mut distance = Distance { unknowns, field, sampling, given: components(brain, field, values)?, space };
+        let mut distance =
+            Distance { brain, unknowns, field, sampling, given: components(brain, field, values)?, space };
         x = minimize(&mut distance, &mut *Method::Lbfgs.optimizer(), x, &STOPPING, |_| ControlFlow::Continue(()))?.x;
     }
     Ok(x)
@@ -72,13 +77,22 @@ fn components(brain: &dyn DiscreteBrain, field: &AnyField, values: &[f64]) -> Re
     Ok(if field.kind() == Kind::Vector { turned(&lists, mask.grid().turn_to_model()) } else { lists })
 }
 
+impl Distance<'_> {
+    /// Each component of the field, as its map shows it.
+    fn in_voxels(&self, fields: Fields) -> Result<Vec<Tensor<1>>> {
+        if self.field.kind() == Kind::Vector {
+            let through_flow = fields.through_flow.clone().map(Tensor::detach);
+            return Ok(self.brain.sample_velocity(&Fields { through_flow, ..fields })?.into_iter().flatten().collect());
+        }
+        fields.of(self.field).iter().map(|component| self.sampling.apply(component.clone())).collect()
+    }
+}
+
 impl Objective for Distance<'_> {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let x = self.space.tensor(x).require_grad();
-        let fields = self.unknowns.fields(x.clone())?;
         let mut sum = self.space.tensor([0.0]);
-        for (component, given) in fields.of(self.field).iter().zip(&self.given) {
-            let values = self.sampling.apply(component.clone())?;
+        for (values, given) in self.in_voxels(self.unknowns.fields(x.clone())?)?.into_iter().zip(&self.given) {
             let parameters = if self.field.is_positive() { values.log() } else { values };
             sum = sum + (parameters - given.clone()).square().sum() * (0.5 / self.field.deviation().powi(2));
         }

@@ -7,7 +7,6 @@ use burn::tensor::Tensor;
 
 use crate::Result;
 use crate::geometry::cells::CutCells;
-use crate::math::Point;
 use crate::ops::voxels::{Network, Potential};
 use crate::ops::{Accuracy, FieldSpace, Places};
 
@@ -87,14 +86,14 @@ impl Correction {
     }
 
     /// The velocity in each cell, as the mean over its open faces along each axis.
-    pub fn velocities(&self, cells: &CutCells, flows: &[f64]) -> Vec<Point> {
-        let areas = Vec::from_iter(cells.faces().map(|(cell, axis)| cells.apertures[cell][axis]));
-        let [flows, areas] =
-            [flows, &areas].map(|values| self.components.each_ref().map(|places| places.summed(values)));
-        let component = |place: usize| {
-            (flows[0][place] + flows[1][place]) / (areas[0][place] + areas[1][place]).max(f64::MIN_POSITIVE)
+    pub fn velocities(&self, flows: Tensor<1>) -> [Tensor<1>; 3] {
+        let in_cells = |on_faces: Tensor<1>| {
+            let [first, second] = self.components.each_ref().map(|places| places.scatter(on_faces.clone()));
+            first + second
         };
-        (0..cells.count()).map(|cell| from_fn(|axis| component(axis * cells.count() + cell))).collect()
+        let areas = in_cells(self.half_areas.clone() * 2.0).clamp_min(f32::MIN_POSITIVE);
+        let components = (in_cells(flows) / areas).chunk(3, 0);
+        from_fn(|axis| components[axis].clone())
     }
 
     fn means(&self, on_patches: Tensor<1>) -> Tensor<1> {

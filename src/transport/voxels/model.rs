@@ -10,7 +10,7 @@ use crate::Result;
 use crate::error::require;
 use crate::geometry::cells::CutCells;
 use crate::machine::once::get_or_make;
-use crate::math::{Point, Symmetric, try_map};
+use crate::math::{Symmetric, try_map};
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, Counter, Engine, FieldSpace};
 use crate::transport::Fields;
@@ -44,12 +44,10 @@ impl FiniteVolumes {
         Ok(Self { cells, space, memory_budget, work, isotropic, shaped: Arc::default(), correction: Arc::default() })
     }
 
-    /// The corrected u in each cell.
-    pub fn velocities(&self, fields: &Fields, accuracy: Accuracy) -> Result<Vec<Point>> {
-        Ok(match self.flows(fields, self.flow_through_patches(fields)?, accuracy)? {
-            Some(flows) => self.correction()?.velocities(&self.cells, &to_vec(flows)),
-            None => vec![[0.0; 3]; self.cells.count()],
-        })
+    /// The corrected u in each cell, if there is a flow.
+    pub fn velocities(&self, fields: &Fields, accuracy: Accuracy) -> Result<Option<[Tensor<1>; 3]>> {
+        let flows = self.flows(fields, self.flow_through_patches(fields)?, accuracy)?;
+        flows.map(|flows| Ok(self.correction()?.velocities(flows))).transpose()
     }
 
     /// g less its mean over each connected piece of Γ, in each cell.
