@@ -17,7 +17,7 @@ use super::{Iterate, Objective};
 /// use glymph::optimize::Argmin;
 /// use glymph::study::{Calibration, Study, quietly};
 ///
-/// let study: Study = "mesh.size = 3\nphantom.voxel_size = 0.6\nfit.plain = true".parse()?;
+/// let study: Study = "mesh.size = 4\nphantom = { voxel_size = 1, steps = 2, mesh_size = 3 }\nfit.plain = true".parse()?;
 /// let data = study.load()?;
 /// let mut calibration = Calibration::new(&study, &data, &mut quietly)?;
 /// let start = calibration.start().to_vec();
