@@ -25,7 +25,7 @@ def benchmark(
     """
     studies = dict(_core.benchmarks())
     for whole, study in studies.items():
-        if whole == name or whole.startswith(f"{name}/{size}/"):
+        if (whole == name and size in ("small", whole.split("/")[1])) or whole.startswith(f"{name}/{size}/"):
             return problem_of(study, threads=threads, progress=progress, parts=None)
     cases, sizes, versions = (
         ", ".join(dict.fromkeys(part)) for part in zip(*(key.split("/") for key in studies), strict=True)

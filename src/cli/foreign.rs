@@ -152,6 +152,10 @@ impl Term for Foreign<Declared> {
         self.details.adds_to.is_none().then(|| self.details.minutes.unwrap_or([0.0, f64::INFINITY]))
     }
 
+    fn span(&self) -> Option<[f64; 2]> {
+        self.details.minutes
+    }
+
     fn breaks(&self) -> Vec<f64> {
         self.details.minutes.into_iter().flatten().collect()
     }

@@ -10,10 +10,11 @@ use crate::error::{require, require_positive};
 /// hardly pull on the result.
 pub(crate) const LEVEL_DEVIATION: f64 = 3.0;
 
-/// The names of other maps and inputs, and the endings of those that are made for each field.
-const TAKEN_KEYS: [&str; 9] =
-    ["measured", "predicted", "tissue", "fluid", "peclet", "velocity_fsl", "speed", "source", "initial"];
-const TAKEN_ENDINGS: [&str; 3] = ["_deviation", "_variance_reduction", "_epochs"];
+/// The names of other maps, columns and inputs, and the affixes of those that are made for each field or frame.
+const TAKEN_KEYS: &str = "measured predicted tissue fluid peclet velocity_fsl speed source initial peak time_to_peak \
+                          area_under_curve label name volume influx tracer";
+const TAKEN_BEGINNINGS: [&str; 3] = ["true_", "tracer_frame_", "efflux_frame_"];
+const TAKEN_ENDINGS: [&str; 5] = ["_deviation", "_variance_reduction", "_epochs", "_low", "_high"];
 const LONGEST_KEY: usize = 60;
 
 /// Where an [`OwnField`] has values.
@@ -108,8 +109,9 @@ impl OwnField {
                 && key.len() <= LONGEST_KEY,
             "{key:?} cannot name a field: use up to {LONGEST_KEY} small letters, digits and underscores, with a letter first"
         );
-        let is_taken = TAKEN_KEYS.contains(&key)
-            || Field::all().any(|field| field.key() == key)
+        let is_taken = TAKEN_KEYS.split(' ').any(|taken| taken == key)
+            || Field::all().any(|field| field.key() == key || field.size_key() == key)
+            || TAKEN_BEGINNINGS.iter().any(|beginning| key.starts_with(beginning))
             || TAKEN_ENDINGS.iter().any(|ending| key.ends_with(ending));
         require!(!is_taken, "`{key}` is a name of glymph's: give the field another");
         require!(self.guess.is_finite(), "the guess of `{key}` is not finite");

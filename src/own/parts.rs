@@ -17,7 +17,8 @@ pub struct Parts {
     pub(crate) penalties: Vec<(String, Arc<dyn Penalty>)>,
     /// By the key of their fields.
     pub(crate) parametrisations: Vec<(String, Arc<dyn Parametrisation>)>,
-    pub(crate) likelihood: Option<(String, Arc<dyn Likelihood>)>,
+    /// A run takes at most one.
+    pub(crate) likelihoods: Vec<(String, Arc<dyn Likelihood>)>,
 }
 
 impl Parts {
@@ -40,14 +41,14 @@ impl Parts {
 
     /// Sets the unknowns of the field with this key, such as `diffusivity`, or that of a term's own.
     pub fn with_parametrisation(mut self, key: &str, parametrisation: impl Parametrisation + 'static) -> Self {
-        self.parametrisations.retain(|(other, _)| other != key);
         self.parametrisations.push((key.into(), Arc::new(parametrisation)));
         self
     }
 
     /// Sets the misfit.
-    pub fn with_misfit(self, name: &str, likelihood: impl Likelihood + 'static) -> Self {
-        Self { likelihood: Some((name.into(), Arc::new(likelihood))), ..self }
+    pub fn with_misfit(mut self, name: &str, likelihood: impl Likelihood + 'static) -> Self {
+        self.likelihoods.push((name.into(), Arc::new(likelihood)));
+        self
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -73,7 +74,7 @@ impl Parts {
         let parametrisations = self.parametrisations.iter().map(|(key, _)| format!("parametrisation of {key}"));
         penalties
             .chain(parametrisations)
-            .chain(self.likelihood.iter().map(|(name, _)| format!("misfit {name}")))
+            .chain(self.likelihoods.iter().map(|(name, _)| format!("misfit {name}")))
             .collect()
     }
 
@@ -96,6 +97,11 @@ impl Parts {
         }
         for (name, term) in &self.terms {
             require!(!term.breaks().iter().any(|minute| minute.is_nan()), "a break of the term `{name}` is no number");
+        }
+        require!(self.likelihoods.len() < 2, "there is more than one misfit: give their sum as one");
+        for (n, (key, _)) in self.parametrisations.iter().enumerate() {
+            let is_first = self.parametrisations[..n].iter().all(|(other, _)| other != key);
+            require!(is_first, "there is more than one parametrisation of `{key}`");
         }
         let stray = self.parametrisations.iter().find(|(key, _)| !keys.contains(&key.as_str()));
         stray.map_or(Ok(()), |(key, _)| Err(unknown("field to parametrise", key, &keys)))

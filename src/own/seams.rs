@@ -27,6 +27,11 @@ pub trait Term: Send + Sync {
         None
     }
 
+    /// From which minute to which it acts, if not always. A calibration refuses a term that misses its frames.
+    fn span(&self) -> Option<[f64; 2]> {
+        self.inflow()
+    }
+
     /// The fields with this term in them, at a `minute` between two breaks. Vectors lie along the
     /// [model's axes](crate::image::Grid::to_model).
     fn apply(&self, fields: Fields, domain: &Domain, minute: f64) -> Result<Fields>;

@@ -156,6 +156,8 @@ def test_an_exception_of_a_part_is_raised_as_it_is():
     [
         (lambda: glymph.Term("../x", adds_to="uptake", guess=1), "cannot name a field"),
         (lambda: glymph.Term("measured", adds_to="uptake", guess=1), "a name of glymph's"),
+        (lambda: glymph.Term("peak", adds_to="uptake", guess=1), "a name of glymph's"),
+        (lambda: glymph.Term("x", adds_to="uptake", guess=1, minutes=(300, 900)), "does not run during"),
         (lambda: glymph.Term("x", adds_to="uptake", guess=0), "must be a positive number"),
         (lambda: glymph.Term("x", adds_to="velocity", guess=1), "a term adds to"),
         (
@@ -173,3 +175,11 @@ def test_an_exception_of_a_part_is_raised_as_it_is():
 def test_a_wrong_part_is_refused_with_the_cause(part, message):
     with pytest.raises(glymph.GlymphError, match=message):
         glymph.calibrate(**SCAN, **SPLINES, plain=True, parts=[part()])
+
+
+@pytest.mark.parametrize(
+    "part", [glymph.torch.misfit(torch.sum), glymph.torch.parametrisation("diffusivity", torch.exp)]
+)
+def test_a_second_part_does_not_replace_the_first(part):
+    with pytest.raises(glymph.GlymphError, match="more than one"):
+        glymph.Problem(**SCAN, **SPLINES, parts=[part, part])

@@ -56,7 +56,7 @@ impl Comparison {
         }
         // What noise alone would give is known only for glymph's own misfit and prior, and zero is no flow only in its unknowns.
         let mut full = plan.formulation.clone();
-        full.parts.likelihood = None;
+        full.parts.likelihoods.clear();
         full.parts.penalties.clear();
         full.parts.parametrisations.retain(|(key, _)| FLOWS.iter().all(|flow| flow.key() != key));
         if full.misfit == Misfit::Voxels && full.parts.fit_names() == plan.formulation.parts.fit_names() {

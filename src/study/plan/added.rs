@@ -58,8 +58,8 @@ pub(super) fn all_parts(
     let [first, last] = extremes(seen.times().iter().map(|time| time - window.times[0]));
     for (name, term) in parts.terms.iter().filter(|_| task == Task::Calibrate) {
         require!(
-            term.inflow().is_none_or(|[start, end]| start < last && end > first),
-            "the {name} does not run during the fitted frames, which span minutes {} to {}: check --source-times and --window",
+            term.span().is_none_or(|[start, end]| start < last && end > first),
+            "the {name} does not run during the fitted frames, which span minutes {} to {}: check its times and --window",
             number(first),
             number(last)
         );

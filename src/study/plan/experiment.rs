@@ -113,7 +113,7 @@ impl<'a> Experiment<'a> {
         let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
-        let fits_offsets = own.likelihood.is_none()
+        let fits_offsets = own.likelihoods.is_empty()
             && study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels
             && study.fit.offset_deviation != Some(0.0);
         let has_offsets =

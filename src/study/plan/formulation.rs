@@ -97,7 +97,7 @@ impl Formulation {
         require_positive("fit.gain_redundancy", gain_redundancy)?;
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
-        let has_own_misfit = experiment.parts.likelihood.is_some();
+        let has_own_misfit = !experiment.parts.likelihoods.is_empty();
         let misfit = study.fit.misfit.unwrap_or(if has_own_misfit { Misfit::Voxels } else { misfit });
         require!(
             !has_own_misfit || misfit == Misfit::Voxels,
@@ -148,7 +148,7 @@ impl Formulation {
 
     /// Whether its misfit is glymph's on voxels, which gives each a gain and an offset.
     pub fn has_responses(&self) -> bool {
-        self.misfit == Misfit::Voxels && self.parts.likelihood.is_none()
+        self.misfit == Misfit::Voxels && self.parts.likelihoods.is_empty()
     }
 
     /// Whether the scan's own noise can show how far its fit may be off, which needs glymph's own misfit and prior.

@@ -188,7 +188,7 @@ impl Level {
         let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
             let observations = Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?;
-            match &formulation.parts.likelihood {
+            match formulation.parts.likelihoods.first() {
                 Some((_, own)) => {
                     observations.with_likelihood(own.clone(), &self.brain.space(), self.start, &self.uncut)
                 }
