@@ -59,7 +59,7 @@ pub(super) fn all_parts(
     for (name, term) in parts.terms.iter().filter(|_| task == Task::Calibrate) {
         require!(
             term.span().is_none_or(|[start, end]| start < last && end > first),
-            "the {name} does not run during the fitted frames, which span minutes {} to {}: check its times and --window",
+            "the {name} does not run during the fitted frames, which span minutes {} to {}: check its times (--source-times for a source) and --window",
             number(first),
             number(last)
         );
