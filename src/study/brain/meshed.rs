@@ -171,12 +171,12 @@ impl Brain {
         self.projection.sampler()
     }
 
-    /// From a field to its derivative along an axis in each voxel.
-    fn slopes(&self, axis: usize) -> LinearMap {
+    /// From a field to its derivative along an axis, at each point of a sampler.
+    fn slopes(&self, sampler: &Arc<Sampler>, axis: usize) -> LinearMap {
         let orders = from_fn(|other| usize::from(other == axis));
-        let [forward, backward] = [(); 2].map(|()| self.sampler().clone());
+        let [forward, backward] = [sampler.clone(), sampler.clone()];
         LinearMap::new(
-            [self.mask.count(), self.space().size],
+            [sampler.count(), self.space().size],
             move |field| forward.derivatives(field, orders),
             move |values| Ok(backward.spread_derivatives(values, orders)),
         )
@@ -238,9 +238,10 @@ impl DiscreteBrain for Brain {
     /// u = ū + ∇φ.
     fn sample_velocity(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
         let Some(potential) = self.transport.potential_of(fields)? else { return Ok(None) };
-        let values = LinearMap::of_sampling(self.sampling(false), self.space().size);
+        let sampler = Arc::new(self.sampler().clone());
+        let values = LinearMap::of_sampling(sampler.clone(), self.space().size);
         let component = |axis: usize| {
-            let correction = self.slopes(axis).apply(potential.clone())?;
+            let correction = self.slopes(&sampler, axis).apply(potential.clone())?;
             match &fields.velocity {
                 Some(coarse) => Ok(values.apply(self.space().accept(coarse[axis].clone())?)? + correction),
                 None => Ok(correction),

@@ -3,12 +3,12 @@
 //! What tracer makes very bright fades into its surroundings, in one frame or another. A clump of values that are no
 //! measurements has a cliff all around.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use super::finding::Finding;
 use super::typical::Typical;
 use crate::image::Scan;
-use crate::math::{extremes, quantile};
+use crate::math::{connected_pieces, extremes, quantile};
 
 /// A larger one may be a cistern.
 const MOST_VOXELS: usize = 64;
@@ -53,20 +53,11 @@ impl Landscape<'_> {
     fn wild_places(&self) -> Vec<Place> {
         let voxels = 0..self.scan.mask().count();
         let all = (0..self.scan.frames().len()).flat_map(|frame| voxels.clone().map(move |voxel| (frame, voxel)));
-        let mut visited = HashSet::new();
-        let mut wild = Vec::new();
-        for seed in all.filter(|&place| self.is_land(place)) {
-            let mut island = Vec::from_iter(visited.insert(seed).then_some(seed));
-            let mut next = 0;
-            while let Some(&place) = island.get(next) {
-                island.extend(self.around(place).filter(|&other| self.is_land(other) && visited.insert(other)));
-                next += 1;
-            }
-            if !island.is_empty() && self.is_wild(&island) {
-                wild.extend(island);
-            }
-        }
-        wild
+        let land = Vec::from_iter(all.filter(|&place| self.is_land(place)));
+        let neighbours = |n: usize| self.around(land[n]).filter_map(|other| land.binary_search(&other).ok()).collect();
+        let pieces = connected_pieces(land.len(), neighbours);
+        let islands = pieces.into_iter().map(|piece| Vec::from_iter(piece.into_iter().map(|n| land[n])));
+        islands.filter(|island| self.is_wild(island)).flatten().collect()
     }
 
     fn is_wild(&self, island: &[Place]) -> bool {
