@@ -9,7 +9,7 @@ pub enum Error {
     /// An argument, a setting or the content of a file is unusable. The message names the cause.
     #[error("{0}")]
     Input(String),
-    /// A file or folder could not be read or written.
+    /// A file or folder could not be read.
     #[error("{}: {source}", path.display())]
     #[non_exhaustive]
     File {
@@ -18,6 +18,18 @@ pub enum Error {
         /// What the operating system said.
         source: std::io::Error,
     },
+    /// A file or folder could not be written.
+    #[error("{} could not be written: {source}", path.display())]
+    #[non_exhaustive]
+    Write {
+        /// The file or folder.
+        path: PathBuf,
+        /// What the operating system said.
+        source: std::io::Error,
+    },
+    /// A command has written its results, and their status is *fail*.
+    #[error("{0}")]
+    Failed(String),
     /// The input was sound, but a solve failed or a result was not finite.
     #[error("{0}")]
     Computation(String),
@@ -30,9 +42,14 @@ pub enum Error {
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    /// Wraps an I/O error with the path that it concerns, for `map_err`.
+    /// Wraps an error of reading with the path that it concerns, for `map_err`.
     pub(crate) fn at(path: &Path) -> impl Fn(std::io::Error) -> Self + '_ {
         move |source| Self::File { path: path.to_owned(), source }
+    }
+
+    /// The same for an error of writing.
+    pub(crate) fn writing(path: &Path) -> impl Fn(std::io::Error) -> Self + '_ {
+        move |source| Self::Write { path: path.to_owned(), source }
     }
 
     /// Says which file or setting an input error concerns.

@@ -26,7 +26,7 @@ from ._commands import (
     register,
     simulate,
 )
-from ._errors import ComputationError, FileError, GlymphError, GlymphWarning, InputError, UsageError
+from ._errors import ComputationError, FailedRun, FileError, GlymphError, GlymphWarning, InputError, UsageError
 from ._laplace import Laplace
 from ._linear import LinearMap
 from ._parts import Compared, Part, Term, Tissue
@@ -41,6 +41,7 @@ __all__ = [
     "Compared",
     "ComputationError",
     "Cost",
+    "FailedRun",
     "FileError",
     "GlymphError",
     "GlymphWarning",

@@ -3,10 +3,11 @@
 import os
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar, Unpack
 
 from . import _core, _options
-from ._errors import UsageError
+from ._errors import GlymphError, UsageError
 from ._keywords import Arguments, flags
 from ._listener import Listener, Search, new_worker
 from ._result import Result, make_way
@@ -44,9 +45,16 @@ def _documented(function: Function) -> Function:
 
 
 def _answer(
-    command: str, frames: Images | None, given: Mapping[str, Any], operands: Sequence[str] = ()
+    command: str,
+    frames: Images | None,
+    given: Mapping[str, Any],
+    operands: Sequence[str] = (),
+    written: Callable[[], Result] | None = None,
 ) -> dict[str, Any]:
-    """What the command would print as JSON. The `operands` stand before the study."""
+    """What the command would print as JSON. The `operands` stand before the study.
+
+    An error that follows the command's answer carries the results that it has `written`.
+    """
     keywords = dict(given)
     threads = keywords.pop("threads", None)
     parts = keywords.pop("parts", None) if command in TAKE_PARTS else None
@@ -54,7 +62,12 @@ def _answer(
     worker = new_worker(threads, parts, list(searches))
     with Listener(keywords.pop("progress", None), keywords.pop("callback", None), list(searches.values())) as listener:
         arguments = Arguments(command, frames, keywords, operands)
-        _core.run(worker, listener, command, arguments.words)
+        try:
+            _core.run(worker, listener, command, arguments.words)
+        except GlymphError as error:
+            if written is not None and listener.answer is not None:
+                error.result = written()
+            raise
         return dict(listener.answer)
 
 
@@ -66,8 +79,9 @@ def _result(command: str, frames: Images | None, given: Mapping[str, Any]) -> Re
         keywords["out"] = scratch.path
     elif keywords.get("overwrite"):
         keywords["out"] = make_way(keywords["out"])
-    _answer(command, frames, keywords)
-    return Result(keywords["out"], _scratch=scratch, _index="phantom.json" if command == "phantom" else "")
+    written = partial(Result, keywords["out"], _scratch=scratch, _index="phantom.json" if command == "phantom" else "")
+    _answer(command, frames, keywords, written=written)
+    return written()
 
 
 @_documented
@@ -88,8 +102,9 @@ def cohort(table: Path, **keywords: Unpack[_options.CohortOptions]) -> Result:
     if keywords.get("step") in ("choose", "fit"):
         raise UsageError("these steps are for the jobs of a cluster, and give no result: use the command line")
     given: dict[str, Any] = {**keywords, "out": keywords.get("out") or "cohort"}
-    _answer("cohort", None, given, [os.fspath(table)])
-    return Result(given["out"])
+    written = partial(Result, given["out"])
+    _answer("cohort", None, given, [os.fspath(table)], written)
+    return written()
 
 
 @_documented

@@ -1,8 +1,13 @@
 """What can go wrong, sorted by who can mend it. The messages are those of the command line."""
 
+from typing import Any
+
 
 class GlymphError(Exception):
     """The base of every exception of glymph's."""
+
+    result: Any = None
+    """The `Result` that the command had written when it ended so, if any."""
 
 
 class InputError(GlymphError, ValueError):
@@ -19,6 +24,10 @@ class FileError(InputError, OSError):
 
 class ComputationError(GlymphError, RuntimeError):
     """The input was sound, but a solve failed or a result was not finite."""
+
+
+class FailedRun(GlymphError, RuntimeError):
+    """The run ended with the status *fail*: its numbers do not describe the tissue. Its `result` shows why."""
 
 
 class GlymphWarning(UserWarning):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _options
 from ._arrays import Array, flat
-from ._errors import InputError
+from ._errors import FailedRun, InputError
 from ._keywords import without_output
 from ._laplace import Laplace
 from ._linear import LinearMap
@@ -270,7 +270,11 @@ class Problem:
         """
         scratch = new_scratch()
         with self._uncounted(), Listener(self._progress) as listener:
-            self._core.conclude(listener, self._vector("x", x), optimizer and str(optimizer), scratch.path)
+            try:
+                self._core.conclude(listener, self._vector("x", x), optimizer and str(optimizer), scratch.path)
+            except FailedRun as error:
+                error.result = Result(scratch.path, _scratch=scratch)
+                raise
         return Result(scratch.path, _scratch=scratch)
 
     @contextlib.contextmanager

@@ -39,10 +39,6 @@ class Result:
     summary: dict[str, Any]
     """The content of `summary.json`, or of a phantom's `phantom.json`."""
 
-    # The summary's file and its bytes. A result that release 0.2 pickled has neither.
-    _index = ""
-    _index_as_read = b""
-
     def __init__(self, folder: str | os.PathLike[str], *, _scratch: Scratch | None = None, _index: str = "") -> None:
         self.folder = _folder(folder).absolute()
         self._scratch = _scratch
@@ -125,7 +121,7 @@ class Result:
 
     def _own(self) -> Path:
         """The folder, if it still holds these results."""
-        if self._index and _read(self.folder / self._index) != self._index_as_read:
+        if _read(self.folder / self._index) != self._index_as_read:
             raise FileError(f"another run has replaced the results in {self.folder}: open that with `glymph.load`")
         return self.folder
 

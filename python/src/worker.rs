@@ -79,7 +79,8 @@ impl Worker {
         self.run_with(listener.py(), |event| listener.call1((event.kind, &event.json))?.extract(), job)
     }
 
-    /// An exception ends the wait at once, and the job at its next linear solve.
+    /// An exception ends the job at its next linear solve. It is raised then, so that the job's folder is free again; or at
+    /// once, after another Ctrl-C.
     fn run_with<T: Send + 'static>(
         &self,
         py: Python,
@@ -98,7 +99,14 @@ impl Worker {
             let result = pool.install(|| job(&relay));
             (result, failure.lock().take())
         })?;
-        answer_events(py, &mut events, listen).inspect_err(|_| self.interruption.set(true))?;
+        if let Err(exception) = answer_events(py, &mut events, listen) {
+            self.interruption.set(true);
+            drop(events);
+            while !thread.is_finished() && py.check_signals().is_ok() {
+                py.detach(|| std::thread::sleep(PATIENCE / 10));
+            }
+            return Err(exception);
+        }
         let (result, failure) =
             thread.join().map_err(|_| ComputationError::new_err("glymph has a fault, which ended this job"))?;
         failure.map_or(Ok(()), Err)?;

@@ -75,7 +75,7 @@ impl CommandLine {
     pub fn load(&self, console: &dyn Console) -> Result<(Study, Data)> {
         let study = request::study(&self.matches)?;
         let data = request::load(&study, console)?;
-        console.warn_of_all(&[data.warnings(), &data.faults(&study.input)?].concat());
+        console.warn_of_all(&data.faults(&study.input)?);
         Ok((study, data))
     }
 
@@ -93,7 +93,8 @@ impl CommandLine {
         let outcome = console
             .watching(study, |watch| calibration.conclude(x, optimizer.unwrap_or(Calibrator::UNNAMED), watch))?;
         console.warn_of_all(&outcome.summary.warnings);
-        folder.save(&outcome)
+        folder.save(&outcome)?;
+        outcome.summary.require_no_failure()
     }
 }
 

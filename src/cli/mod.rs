@@ -31,9 +31,9 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let Err(error) = run(name, matches, &terminal) else { return 0 };
     terminal.note(&format!("error: {error}"));
     match error {
-        Error::Computation(_) => 1,
-        Error::File { source, .. } if source.kind() == std::io::ErrorKind::StorageFull => 1,
-        _ => 2,
+        Error::Computation(_) | Error::Write { .. } | Error::Interrupted => 1,
+        Error::Input(_) | Error::File { .. } => 2,
+        Error::Failed(_) => 3,
     }
 }
 

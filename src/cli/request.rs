@@ -53,6 +53,13 @@ fn study_over(otherwise: Study, matches: &ArgMatches) -> Result<Study> {
     Ok(study)
 }
 
+/// The dotted keys of the study that flags set.
+pub(super) fn given_keys(matches: &ArgMatches) -> Vec<String> {
+    let flags = Group::ALL.into_iter().flat_map(Group::flags).filter(|flag| flag.value(matches).is_some());
+    let set = matches.get_many::<String>("set").into_iter().flatten().filter_map(|text| text.split_once('='));
+    flags.map(|flag| flag.key).chain(set.map(|(key, _)| key.trim().into())).collect()
+}
+
 /// The command line's study, with a phantom for its scan.
 pub(super) fn phantom_study(matches: &ArgMatches) -> Result<Study> {
     with_phantom(study(matches)?)

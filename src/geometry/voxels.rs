@@ -6,7 +6,7 @@ use ndarray::{Array3, ArrayView3, Zip, s};
 
 use super::distance::{signed_distance, smoothed};
 use super::gaps::Gaps;
-use crate::math::{Point, indices};
+use crate::math::{Point, trilinear};
 
 /// Empty voxels laid around a mask, so that its surface closes where it touches the image's edge.
 const MARGIN: usize = 4;
@@ -57,7 +57,7 @@ impl VoxelShape {
 
     pub fn level_set(&self, point: Point, keeps_gaps: bool) -> f64 {
         let opened = self.gaps.as_ref().filter(|_| keeps_gaps).map(|(_, opened)| opened);
-        trilinear(opened.unwrap_or(&self.smooth), self.position(point))
+        interpolate(opened.unwrap_or(&self.smooth), self.position(point))
     }
 
     /// The index among the [`gaps`](Self::gaps) of the voxel nearest to a point.
@@ -73,14 +73,9 @@ impl VoxelShape {
 }
 
 /// Interpolates between array entries; beyond the array, continues its edge.
-fn trilinear(values: &Array3<f64>, position: Point) -> f64 {
-    let last: [usize; 3] = from_fn(|axis| values.shape()[axis] - 1);
-    let clamped: Point = from_fn(|axis| position[axis].clamp(0.0, last[axis] as f64));
-    let base: [usize; 3] = from_fn(|axis| (clamped[axis] as usize).min(last[axis] - 1));
-    let term = |step: [usize; 3]| {
-        let index: [usize; 3] = from_fn(|axis| base[axis] + step[axis]);
-        let weight: f64 = (0..3).map(|a| 1.0 - (clamped[a] - index[a] as f64).abs()).product();
-        weight * values[index]
+fn interpolate(values: &Array3<f64>, position: Point) -> f64 {
+    let within = |corner: [isize; 3]| -> [usize; 3] {
+        from_fn(|axis| (corner[axis].max(0) as usize).min(values.shape()[axis] - 1))
     };
-    indices([2; 3]).map(term).sum()
+    trilinear(position).into_iter().map(|(corner, weight)| weight * values[within(corner)]).sum()
 }

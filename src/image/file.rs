@@ -11,6 +11,9 @@ use crate::Result;
 use crate::error::require;
 use crate::machine::memory::require_memory;
 
+/// For each voxel of a grid, beside its values and one copy of them: the masks and maps that are made on it at any one time.
+const WORKING_BYTES: f64 = 64.0;
+
 /// An open file, from which volumes are read one at a time.
 pub(crate) struct Volumes {
     pub(super) path: PathBuf,
@@ -65,7 +68,11 @@ impl Volumes {
     fn next(&mut self, volumes: usize) -> Result<Image> {
         let Contents { grid, encoding, stream, .. } = &mut self.contents;
         let [nx, ny, nz] = grid.shape();
-        require_memory(8.0 * (nx * ny * nz * volumes) as f64, "the image", "crop it, or split the series")?;
+        require_memory(
+            (nx * ny * nz) as f64 * (16.0 * volumes as f64 + WORKING_BYTES),
+            "the image",
+            "crop it, or split the series",
+        )?;
         let values = encoding.decode(stream, nx * ny * nz * volumes)?;
         Image::new(*grid, Array4::from_shape_vec([nx, ny, nz, volumes].f(), values).expect("as many values as voxels"))
     }

@@ -2,9 +2,11 @@
 
 use std::array::from_fn;
 
+use nalgebra::Matrix3;
+
 use crate::Result;
 use crate::error::{require, require_positive};
-use crate::math::{Point, all_finite, cross, dot, indices, norm, sub};
+use crate::math::{Point, all_finite, dot, indices, norm, sub};
 
 /// The most voxels in one volume: 512³.
 const MAX_VOXELS: f64 = 134_217_728.0;
@@ -175,7 +177,7 @@ impl Grid {
 
     /// Whether the axes are left-handed.
     pub(crate) fn is_mirrored(&self) -> bool {
-        dot(&cross(self.step(0), self.step(1)), &self.step(2)) < 0.0
+        Matrix3::from([0, 1, 2].map(|axis| self.step(axis))).determinant() < 0.0
     }
 
     pub(crate) fn is_placed(&self) -> bool {
@@ -206,10 +208,7 @@ impl Grid {
 
 /// The vectors whose products with any vector are its components along these three.
 fn duals(basis: [Point; 3]) -> [Point; 3] {
-    from_fn(|axis| {
-        let normal = cross(basis[(axis + 1) % 3], basis[(axis + 2) % 3]);
-        normal.map(|component| component / dot(&normal, &basis[axis]))
-    })
+    Matrix3::from(basis).try_inverse().map_or([[f64::NAN; 3]; 3], |inverse| inverse.transpose().into())
 }
 
 impl std::fmt::Display for Grid {

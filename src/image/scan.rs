@@ -69,6 +69,19 @@ impl Scan {
         Self { around: others.map(|others| Box::new(self.on(&others))), ..self.on(mask) }
     }
 
+    /// The scan in all voxels that it holds, in its mask and around it.
+    pub(crate) fn with_all_around(&self) -> Result<Self> {
+        let Some(around) = &self.around else { return Ok(self.clone()) };
+        Ok(self.on(&Marks::of(&self.mask).or(&Marks::of(&around.mask)).require_mask()?))
+    }
+
+    /// Makes the values of a frame missing in those cells, in or around the mask, that pass a test.
+    pub(crate) fn forget(&mut self, frame: usize, test: &dyn Fn([usize; 3]) -> bool) {
+        let values = self.frames[frame].iter_mut().zip(self.mask.cells());
+        values.filter(|(_, cell)| test(**cell)).for_each(|(value, _)| *value = f64::NAN);
+        self.around.iter_mut().for_each(|around| around.forget(frame, test));
+    }
+
     /// The scan in another mask of the same grid, with all else that it holds around that.
     pub(crate) fn remasked(&self, mask: &Mask) -> Result<Self> {
         Ok(self.on(&self.mask.with_margin()?).narrowed_to(mask))
@@ -164,6 +177,12 @@ impl Scan {
             times: indices.iter().map(|&n| self.times[n]).collect(),
             around: self.around.as_ref().map(|around| Box::new(around.select(indices))),
         }
+    }
+
+    /// Puts the frames of another scan of the same voxels in place of those with these indices.
+    pub(crate) fn replace_frames(&mut self, indices: &[usize], other: Self) {
+        indices.iter().zip(other.frames).for_each(|(&n, frame)| self.frames[n] = frame);
+        self.around.iter_mut().zip(other.around).for_each(|(around, other)| around.replace_frames(indices, *other));
     }
 
     /// The mask.

@@ -10,11 +10,6 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::text::read_text;
 
-const DATE_FORMATS: [&str; 4] = ["%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%Y.%m.%d"];
-const CLOCK_FORMATS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%H%M%S%.f", "%H%M"];
-const MOMENT_FORMATS: [&str; 5] =
-    ["%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M", "%Y-%m-%d %H:%M", "%Y%m%d%H%M%S%.f"];
-
 /// Two statements of one time agree within this many minutes.
 const SAME_TIME: f64 = 1.0 / 60.0;
 
@@ -36,7 +31,7 @@ pub(crate) enum Start {
 #[derive(Debug, Default)]
 pub(crate) struct Sidecar {
     pub path: PathBuf,
-    /// `VolumeTiming` or `FrameTimesStart`: when each volume began.
+    /// `VolumeTiming` or `FrameTimesStart`: when each volume began. Else by `FrameReferenceTime`, which is its middle.
     pub times: Option<Vec<f64>>,
     /// `FrameDuration` or `FrameAcquisitionDuration`: one for all volumes, or one for each.
     pub durations: Option<Vec<f64>>,
@@ -67,10 +62,18 @@ impl Sidecar {
                 "its VolumeTiming and its FrameTimesStart contradict each other: remove one, or give --times"
             );
         }
+        let lengths = durations(&json, "FrameDuration")?.or(durations(&json, "FrameAcquisitionDuration")?);
+        let times = match (volume_times.or(frame_times), minutes(&json, "FrameReferenceTime")?, &lengths) {
+            (None, Some(middles), Some(lengths)) => {
+                Some(middles.iter().zip(lengths.iter().cycle()).map(|(middle, length)| middle - 0.5 * length).collect())
+            }
+            (_, Some(middles), None) => Some(middles),
+            (starts, ..) => starts,
+        };
         Ok(Self {
             path: path.to_owned(),
-            times: volume_times.or(frame_times),
-            durations: durations(&json, "FrameDuration")?.or(durations(&json, "FrameAcquisitionDuration")?),
+            times,
+            durations: lengths,
             whole_duration: durations(&json, "AcquisitionDuration")?,
             averages: json["NumberOfAverages"].as_f64(),
             interval: json["RepetitionTime"].as_f64().map(|seconds| seconds / 60.0),
@@ -135,7 +138,7 @@ fn start(json: &Value) -> Result<Option<Start>> {
     let Some(clock) = clock else { return Ok(None) };
     let dated = |local: NaiveDateTime| Start::Dated { local, universal: None };
     for level in ["Acquisition", "Series", "Study"] {
-        let parse = |text: &str| DATE_FORMATS.iter().find_map(|format| NaiveDate::parse_from_str(text, format).ok());
+        let parse = |text: &str| NaiveDate::parse_from_str(&text.replace(['-', '/', '.'], " "), "%Y %m %d").ok();
         let Some(date) = parsed(json, &format!("{level}Date"), "2024-05-17", parse)? else { continue };
         let on_that_day = date.and_time(clock);
         return Ok(Some(match parsed(json, &format!("{level}Time"), "14:05:30", time_of_day)? {
@@ -151,17 +154,19 @@ fn start(json: &Value) -> Result<Option<Start>> {
     Ok(Some(Start::Clock(seconds / 60.0)))
 }
 
+/// As ISO 8601 has it, or as DICOM's HHMMSS, of which the seconds or a leading zero may be missing.
 fn time_of_day(text: &str) -> Option<NaiveTime> {
-    let lacks_zero =
-        text.split('.').next().is_some_and(|whole| whole.len() == 5 && whole.bytes().all(|byte| byte.is_ascii_digit()));
-    let padded = if lacks_zero { format!("0{text}") } else { text.into() };
-    CLOCK_FORMATS.iter().find_map(|format| NaiveTime::parse_from_str(&padded, format).ok())
+    let digits = text.find('.').unwrap_or(text.len());
+    let dicom = if digits == 4 { format!("{text}00") } else { format!("{}{text}", "0".repeat(digits % 2)) };
+    text.parse().or_else(|_| NaiveTime::parse_from_str(&dicom, "%H%M%S%.f")).ok()
 }
 
 /// By the local clock, and in universal time if the text has a zone, so that summer time does not count.
 fn moment(text: &str) -> Option<(NaiveDateTime, Option<NaiveDateTime>)> {
-    MOMENT_FORMATS.iter().find_map(|format| match DateTime::parse_from_str(text, &format!("{format}%#z")) {
-        Ok(zoned) => Some((zoned.naive_local(), Some(zoned.naive_utc()))),
-        Err(_) => NaiveDateTime::parse_from_str(text, format).ok().map(|local| (local, None)),
-    })
+    let (date, rest) =
+        NaiveDate::parse_and_remainder(text, if text.get(4..5) == Some("-") { "%F" } else { "%Y%m%d" }).ok()?;
+    let (clock, zone) = rest.split_at(rest.find(['Z', '+', '-']).unwrap_or(rest.len()));
+    let local = date.and_time(time_of_day(clock.trim_start_matches('T').trim())?);
+    let zoned = DateTime::parse_from_str(&format!("{local}{zone}"), "%F %T%.f%#z").ok();
+    (zone.is_empty() || zoned.is_some()).then(|| (local, zoned.map(|zoned| zoned.naive_utc())))
 }

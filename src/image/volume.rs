@@ -8,7 +8,7 @@ use ndarray::{Array4, ArrayView4};
 use super::{Grid, MeasurementFrame, VectorAxes};
 use crate::Result;
 use crate::error::{require, require_positive};
-use crate::math::{Point, indices};
+use crate::math::{Point, trilinear};
 
 /// Volumes on a [`Grid`]: one for a map, three for a vector field, or one for each frame of a series.
 #[derive(Clone, Debug)]
@@ -106,10 +106,8 @@ impl Image {
         }
         let mut sum = 0.0;
         let mut total = 0.0;
-        for step in indices([2; 3]) {
-            let corner: Point = from_fn(|axis| position[axis].floor() + step[axis] as f64);
-            let weight: f64 = (0..3).map(|axis| 1.0 - (position[axis] - corner[axis]).abs()).product();
-            let [i, j, k] = from_fn(|axis| (corner[axis].max(0.0) as usize).min(shape[axis] - 1));
+        for (corner, weight) in trilinear(position) {
+            let [i, j, k] = from_fn(|axis| (corner[axis].max(0) as usize).min(shape[axis] - 1));
             // A weight at the level of rounding must not let a neighbour stand in for a missing voxel.
             if self.values[[i, j, k, volume]].is_finite() && weight > 1e-4 {
                 sum += weight * self.values[[i, j, k, volume]];

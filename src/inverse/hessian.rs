@@ -28,7 +28,7 @@ impl Problem {
             let mut moved = x.to_vec();
             add_scaled(&mut moved, length, v);
             let moved = self.tensor(&moved)?.require_grad();
-            let run = self.simulate(&self.unknowns.fields(moved.clone())?)?;
+            let run = self.simulate(&self.fields_of(moved.clone())?)?;
             Ok([moved, Tensor::cat(run.frames().to_vec(), 0)])
         };
         let [ahead, frames_ahead] = run_at(step)?;

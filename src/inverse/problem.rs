@@ -12,6 +12,7 @@ use super::unknowns::require_length;
 use super::voxels::VoxelCurvature;
 use super::{Disturbance, Entry, Journal, Observations, OwnPenalty, Residuals, Unknowns};
 use crate::error::{input_error, require};
+use crate::field::Field;
 use crate::machine::once::get_or_make;
 use crate::math::{add_scaled, all_finite, dot};
 use crate::ops::Accuracy;
@@ -36,11 +37,20 @@ pub struct Problem {
     pub(super) unknowns: Unknowns,
     pub(super) observations: Observations,
     pub(super) own_penalty: Option<Arc<OwnPenalty>>,
-    /// The optimizer's last iterate and its fields, for lagged stabilisation.
-    lagged: Option<(Vec<f64>, Fields)>,
+    lagged: Option<Lagged>,
     journal: Option<Arc<Journal>>,
     /// The last point that was simulated, whose factorisations serve products with J.
     last: Option<Arc<Point>>,
+}
+
+/// What lagged stabilisation keeps of the optimizer's last iterate.
+#[derive(Clone, Debug)]
+struct Lagged {
+    x: Vec<f64>,
+    fields: Fields,
+    /// Added to ū. A gradient in ū leaves u alone, and so a lagged step cannot see it. But Hughes and Wells's stabilisation turns
+    /// it into diffusion one iteration later, and a fit that let it pile up would diverge.
+    absorbed: Option<[Tensor<1>; 3]>,
 }
 
 impl Problem {
@@ -150,7 +160,7 @@ impl Problem {
         compute: impl FnOnce(&mut Self) -> Result<Vec<f64>>,
     ) -> Result<Vec<f64>> {
         let Some(journal) = self.journal.clone() else { return compute(self) };
-        let lagged = self.lagged.as_ref().map_or(Vec::new(), |(x, _)| x.clone());
+        let lagged = self.lagged.as_ref().map_or(Vec::new(), |lagged| lagged.x.clone());
         journal.recall(Entry::Step, &[&lagged, inputs[0], inputs[1]], || compute(self))
     }
 
@@ -161,7 +171,7 @@ impl Problem {
         function: impl FnOnce(&Fields, &dyn Trajectory) -> Result<Tensor<1>>,
     ) -> Result<Vec<f64>> {
         let x = self.tensor(x)?.require_grad();
-        let fields = self.unknowns.fields(x.clone())?;
+        let fields = self.fields_of(x.clone())?;
         gradient(&function(&fields, &*self.simulate(&fields)?)?, &x)
     }
 
@@ -181,12 +191,24 @@ impl Problem {
 
     /// The fields at x.
     pub fn fields(&self, x: &[f64]) -> Result<Fields> {
-        self.unknowns.fields(self.tensor(x)?)
+        self.fields_of(self.tensor(x)?)
+    }
+
+    pub(super) fn fields_of(&self, x: Tensor<1>) -> Result<Fields> {
+        let absorbed = self.lagged.as_ref().and_then(|lagged| lagged.absorbed.as_ref());
+        Ok(with_added_velocity(self.unknowns.fields(x)?, absorbed))
+    }
+
+    fn lagged_at(&self, x: &[f64]) -> Result<Lagged> {
+        let fields = self.unknowns.fields(self.tensor(x)?)?;
+        let is_free = self.unknowns.free().contains(&Field::Velocity);
+        let absorbed = if is_free { self.model.gradient_to_absorb(&fields)? } else { None };
+        Ok(Lagged { x: x.to_vec(), fields: with_added_velocity(fields, absorbed.as_ref()), absorbed })
     }
 
     /// The objective as a tensor of one number, for `backward()` and burn's own optimizers.
     pub fn loss(&self, x: Tensor<1>) -> Result<Tensor<1>> {
-        let fields = self.unknowns.fields(x.clone())?;
+        let fields = self.fields_of(x.clone())?;
         self.objective(x, &fields, &*self.simulate(&fields)?)
     }
 
@@ -224,7 +246,7 @@ impl Problem {
     }
 
     pub(crate) fn simulate(&self, fields: &Fields) -> Result<Box<dyn Trajectory>> {
-        let lagged_at = self.lagged.as_ref().map(|(_, earlier)| earlier);
+        let lagged_at = self.lagged.as_ref().map(|lagged| &lagged.fields);
         let solving = Solving { accuracy: self.accuracy, lagged_at, ..Solving::default() };
         self.model.run(fields, &self.observations.conditions, solving)
     }
@@ -298,7 +320,7 @@ impl Objective for Problem {
     fn value_and_gradient(&mut self, x: &[f64]) -> Result<(f64, Vec<f64>)> {
         let mut both = self.journalled([x, &[]], |problem| {
             let tensor = problem.tensor(x)?.require_grad();
-            let fields = problem.unknowns.fields(tensor.clone())?;
+            let fields = problem.fields_of(tensor.clone())?;
             let run = problem.visit(x, &fields)?;
             let value = problem.objective(tensor.clone(), &fields, &*run)?;
             Ok([gradient(&value, &tensor)?, to_vec(value)].concat())
@@ -312,7 +334,7 @@ impl Objective for Problem {
 
     fn accept(&mut self, x: &[f64]) -> bool {
         if self.model.is_lagged() {
-            self.lagged = self.fields(x).ok().map(|fields| (x.to_vec(), fields));
+            self.lagged = self.lagged_at(x).ok();
             self.last = None;
         }
         self.lagged.is_some()
@@ -372,6 +394,13 @@ impl Objective for Problem {
     fn solves(&self) -> usize {
         self.model.work().solves
     }
+}
+
+fn with_added_velocity(mut fields: Fields, added: Option<&[Tensor<1>; 3]>) -> Fields {
+    for (component, added) in fields.velocity.iter_mut().flatten().zip(added.into_iter().flatten()) {
+        *component = component.clone() + added.clone();
+    }
+    fields
 }
 
 /// The reverse sweep.

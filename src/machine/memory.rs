@@ -13,8 +13,7 @@ pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()>
     static TOTAL: LazyLock<f64> = LazyLock::new(|| {
         let Ok(mut system) = System::new() else { return 0.0 };
         system.refresh_memory();
-        let machine = control_group(&mut system).unwrap_or(system.total_memory()) as f64;
-        address_space().map_or(machine, |limit| limit.min(machine))
+        control_group(&mut system).unwrap_or(system.total_memory()).min(process_limit()) as f64
     });
     let total = *TOTAL;
     let [needed, total_text] = [bytes, total].map(|bytes| number(bytes / 1e9));
@@ -43,14 +42,14 @@ fn control_group(system: &mut System) -> Option<u64> {
     own.or_else(|| system.cgroup_limits()).map(|limits| limits.total_memory)
 }
 
-/// What `ulimit -v` has set, on Linux.
-fn address_space() -> Option<f64> {
-    std::fs::read_to_string("/proc/self/limits")
-        .ok()?
-        .split_once("Max address space")?
-        .1
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()
+/// What `ulimit -v` and `ulimit -d` have set.
+#[cfg(unix)]
+fn process_limit() -> u64 {
+    let limits = [rlimit::Resource::AS, rlimit::Resource::DATA].map(|resource| resource.get_soft().unwrap_or(u64::MAX));
+    limits[0].min(limits[1])
+}
+
+#[cfg(not(unix))]
+fn process_limit() -> u64 {
+    u64::MAX
 }

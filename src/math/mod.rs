@@ -4,6 +4,7 @@ mod symmetric;
 
 use std::array::from_fn;
 
+use nalgebra::{SMatrix, SVector};
 use rand::RngExt;
 pub(crate) use symmetric::Symmetric;
 
@@ -153,19 +154,23 @@ pub(crate) fn connected_pieces(count: usize, neighbours: impl Fn(usize) -> Vec<u
     pieces
 }
 
-/// Solves a symmetric positive definite system of a few unknowns, by Gauss-Jordan elimination. A library's call would
-/// cost more than the work, which is done once for each voxel.
+/// Solves a system of a few unknowns. The answer is NaN if it is singular.
 #[inline]
-pub(crate) fn solve_small<const N: usize>(mut matrix: [[f64; N]; N], mut right: [f64; N]) -> [f64; N] {
-    for pivot in 0..N {
-        let pivot_row = matrix[pivot];
-        for row in (0..N).filter(|&row| row != pivot) {
-            let factor = matrix[row][pivot] / pivot_row[pivot];
-            matrix[row].iter_mut().zip(pivot_row).for_each(|(entry, of_pivot)| *entry -= factor * of_pivot);
-            right[row] -= factor * right[pivot];
-        }
-    }
-    std::array::from_fn(|row| right[row] / matrix[row][row])
+pub(crate) fn solve_small<const N: usize>(rows: [[f64; N]; N], right: [f64; N]) -> [f64; N] {
+    let inverse = SMatrix::<f64, N, N>::from(rows).transpose().try_inverse();
+    inverse.map_or([f64::NAN; N], |inverse| (inverse * SVector::from(right)).into())
+}
+
+/// The eight points of a lattice around a fractional index, each with its weight in trilinear interpolation.
+#[inline]
+pub(crate) fn trilinear(index: Point) -> [([isize; 3], f64); 8] {
+    let low = index.map(f64::floor);
+    std::array::from_fn(|corner| {
+        let is_high = |axis: usize| corner >> axis & 1 == 1;
+        let share = |axis: usize| if is_high(axis) { index[axis] - low[axis] } else { 1.0 - (index[axis] - low[axis]) };
+        let point = std::array::from_fn(|axis| (low[axis] as isize).saturating_add(is_high(axis).into()));
+        (point, share(0) * share(1) * share(2))
+    })
 }
 
 /// 1 or −1, with equal chance.

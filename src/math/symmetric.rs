@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use faer::{Mat, Side};
+use nalgebra::Matrix3;
 
 /// The entries in the order of [`Self::AXES`].
 #[derive(Clone, Copy, Debug)]
@@ -41,11 +41,9 @@ impl Symmetric {
         Self(Self::AXES.map(|[row, column]| rows[row][column]))
     }
 
-    /// Whether all eigenvalues pass a bound, by Sylvester's criterion.
+    /// Whether all eigenvalues pass a bound.
     pub fn exceeds(self, least: f64) -> bool {
-        let [xx, yy, zz, xy, xz, yz] = from_fn(|entry| self.0[entry] - least * Self::IDENTITY.0[entry]);
-        let determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz);
-        xx > 0.0 && xx * yy > xy * xy && determinant > 0.0
+        (self.matrix() - Matrix3::identity() * least).cholesky().is_some()
     }
 
     /// With every eigenvalue raised to at least this share of their mean; missing unless that mean is positive.
@@ -54,12 +52,17 @@ impl Symmetric {
         if self.mean() > 0.0 && self.exceeds(least) {
             return self;
         }
-        let rows = self.rows();
-        let eigen = (least > 0.0).then(|| Mat::from_fn(3, 3, |i, j| rows[i][j]).self_adjoint_eigen(Side::Lower));
-        let Some(Ok(eigen)) = eigen else { return Self::MISSING };
-        let vectors = eigen.U();
-        let term = |[i, j]: [usize; 2], k: usize| eigen.S()[k].max(least) * vectors[(i, k)] * vectors[(j, k)];
-        Self(Self::AXES.map(|axes| (0..3).map(|k| term(axes, k)).sum()))
+        if !(least > 0.0 && self.0.iter().all(|entry| entry.is_finite())) {
+            return Self::MISSING;
+        }
+        let mut eigen = self.matrix().symmetric_eigen();
+        eigen.eigenvalues.apply(|value| *value = value.max(least));
+        let raised = eigen.recompose();
+        Self(Self::AXES.map(|[i, j]| raised[(i, j)]))
+    }
+
+    fn matrix(self) -> Matrix3<f64> {
+        self.rows().into()
     }
 
     /// aᵀ T b.

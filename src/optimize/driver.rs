@@ -8,7 +8,10 @@ use super::counted::Counted;
 use super::{Cost, Iterate, Objective, Optimizer};
 use crate::Result;
 use crate::error::require;
-use crate::math::norm;
+use crate::math::{extremes, norm};
+
+/// How often a step is halved, if the objective has changed with it for the worse.
+const RELAXATIONS: usize = 6;
 
 /// When to stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,7 +19,7 @@ use crate::math::norm;
 pub struct Stopping {
     /// The most iterations.
     pub max_iterations: usize,
-    /// A plateau is reached when the objective has fallen by less than this fraction of itself
+    /// A plateau is reached when the objective has changed by less than this fraction of itself
     /// over the optimizer's [patience](Optimizer::patience).
     pub plateau: f64,
     /// The run ends when the gradient's norm has fallen to this fraction of its first.
@@ -77,7 +80,7 @@ pub struct Iteration<'a> {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Minimum {
-    /// The last point.
+    /// The best point that the run has visited.
     pub x: Vec<f64>,
     /// The objective there.
     pub value: f64,
@@ -103,21 +106,42 @@ pub fn minimize(
     let mut iterate = Iterate::at(objective, start)?;
     let first_gradient = norm(&iterate.gradient);
     let mut history = vec![iterate.value];
+    let mut best = iterate.clone();
     let reason = loop {
         let number = history.len() - 1;
-        let earlier = number.checked_sub(optimizer.patience().max(1)).map(|earlier| history[earlier]);
+        // An optimizer may climb for a while, which is no plateau.
+        let recent =
+            number.checked_sub(optimizer.patience().max(1)).map(|earlier| extremes(history[earlier..].iter().copied()));
         if watch(&Iteration { number, iterate: &iterate, cost: objective.cost() }).is_break() {
             break StopReason::Stopped;
         } else if norm(&iterate.gradient) <= stopping.gradient_reduction * first_gradient {
             break StopReason::SmallGradient;
-        } else if earlier.is_some_and(|earlier| earlier - iterate.value < stopping.plateau * iterate.value.abs()) {
+        } else if recent.is_some_and(|[low, high]| high - low < stopping.plateau * iterate.value.abs()) {
             break StopReason::Plateau;
         } else if number >= stopping.max_iterations {
             break StopReason::MaxIterations;
         }
         let Some(next) = optimizer.step(objective, &iterate)? else { break StopReason::NoProgress };
-        iterate = if objective.accept(&next.x) { Iterate::at(objective, next.x)? } else { next };
+        let next = if objective.accept(&next.x) { relaxed(objective, &iterate, next.x)? } else { Some(next) };
+        let Some(next) = next else { break StopReason::NoProgress };
+        iterate = next;
         history.push(iterate.value);
+        if iterate.value <= best.value {
+            best = iterate.clone();
+        }
     };
-    Ok(Minimum { x: iterate.x, value: iterate.value, history, reason, cost: objective.cost() })
+    objective.accept(&best.x);
+    Ok(Minimum { x: best.x, value: best.value, history, reason, cost: objective.cost() })
+}
+
+/// The longest part of the step to `x` that is still a descent once the lagged terms have followed it.
+fn relaxed(objective: &mut dyn Objective, from: &Iterate, mut x: Vec<f64>) -> Result<Option<Iterate>> {
+    for _ in 0..RELAXATIONS {
+        if let Some(lower) = Iterate::try_at(objective, x.clone())?.filter(|to| to.value < from.value) {
+            return Ok(Some(lower));
+        }
+        x.iter_mut().zip(&from.x).for_each(|(to, from)| *to = 0.5 * (*to + from));
+        objective.accept(&x);
+    }
+    Ok(None)
 }

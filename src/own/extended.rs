@@ -136,6 +136,10 @@ impl ForwardModel for Extended {
         self.base.is_lagged()
     }
 
+    fn gradient_to_absorb(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
+        self.base.gradient_to_absorb(fields)
+    }
+
     fn has_exact_tangent(&self) -> bool {
         self.base.has_exact_tangent()
     }

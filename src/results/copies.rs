@@ -1,18 +1,17 @@
 //! Results that stand on their own: with copies of inputs that will not last, and copied whole to another folder.
 
-use std::borrow::Cow;
-use std::fs;
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::folder::Folder;
 use super::layout::{Layout, listed};
-use super::names::INPUTS;
+use super::names::{INPUTS, STUDY};
+use super::paths::relocate;
 use crate::error::{input_error, require};
-use crate::study::Checksum;
+use crate::study::{Checksum, Study};
 use crate::{Error, Result};
 
 impl Folder {
@@ -27,15 +26,6 @@ impl Folder {
         Ok(self)
     }
 
-    /// As [`relocated_json`](Self::relocated_json), in the summary's own type.
-    pub(super) fn relocated<'a, T: Clone + Serialize + DeserializeOwned>(&self, summary: &'a T) -> Result<Cow<'a, T>> {
-        if self.kept_from.is_none() {
-            return Ok(Cow::Borrowed(summary));
-        }
-        let relocated = serde_json::from_value(self.relocated_json(summary)?);
-        relocated.map(Cow::Owned).map_err(|error| input_error!("the summary cannot be written: {error}"))
-    }
-
     /// Copies the results in one folder to another, with the care of a run that writes them.
     pub(crate) fn copy(from: &Path, to: &Path, overwrite: bool) -> Result<()> {
         let no_results = || input_error!("{} holds no results of glymph's", from.display());
@@ -47,18 +37,30 @@ impl Folder {
         );
         let index_path = from.join(layout.index());
         let index = fs::read(&index_path).map_err(Error::at(&index_path))?;
-        let index: Value = serde_json::from_slice(&index).map_err(|_| no_results())?;
+        let mut index: Value = serde_json::from_slice(&index).map_err(|_| no_results())?;
+        relocate(&mut index, |path| from.join(path).to_string_lossy().into());
         let inputs: Vec<Checksum> = serde_json::from_value(index["inputs"].clone()).unwrap_or_default();
-        let spared = Vec::from_iter(inputs.iter().map(|input| from.join(&input.path)));
+        let spared = Vec::from_iter(inputs.into_iter().map(|input| input.path));
 
-        let folder = Self::claim_for(to, overwrite, layout)?.sparing(&spared)?;
-        listed(&index_path).iter().try_for_each(|file| folder.stage_copy(&from.join(file), file))?;
+        let mut folder = Self::claim_for(to, overwrite, layout)?.sparing(&spared)?;
+        let files = listed(&index_path);
+        folder.kept_from = files.iter().any(|file| file.starts_with(INPUTS)).then(|| from.join(INPUTS));
+        for file in &files {
+            match file == Path::new(STUDY) {
+                true => folder.stage_study(&Study::read(from.join(file))?)?,
+                false => folder.stage_copy(&from.join(file), file)?,
+            }
+        }
         folder.commit(&index)
     }
 
     fn stage_copy(&self, source: &Path, name: &Path) -> Result<()> {
         let target = self.stage().join(name);
-        target.parent().map_or(Ok(()), fs::create_dir_all).map_err(Error::at(&target))?;
-        fs::copy(source, &target).map(drop).map_err(Error::at(source))
+        target.parent().map_or(Ok(()), fs::create_dir_all).map_err(Error::writing(&target))?;
+        let mut file = File::open(source).map_err(Error::at(source))?;
+        File::create(&target)
+            .and_then(|mut copy| io::copy(&mut file, &mut copy))
+            .map(drop)
+            .map_err(Error::writing(&target))
     }
 }

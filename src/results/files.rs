@@ -8,16 +8,16 @@ use crate::{Error, Result};
 
 /// Writes a file under another name and renames it, so that it is whole or as it was. Makes its folder if need be.
 pub(super) fn write_whole(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
-    let draft = path.with_added_extension("partial");
+    let folder = Path::new(".").join(path.parent().unwrap_or(path));
     let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = File::create(&draft)?;
-        file.write_all(content.as_ref())?;
-        file.sync_all()?;
-        fs::rename(&draft, path)?;
-        path.parent().map_or(Ok(()), sync_folder)
+        fs::create_dir_all(&folder)?;
+        let mut draft = tempfile::Builder::new().make_in(&folder, |draft| File::create_new(draft))?;
+        draft.write_all(content.as_ref())?;
+        draft.as_file().sync_all()?;
+        draft.persist(path)?;
+        sync_folder(&folder)
     };
-    write().inspect_err(|_| drop(fs::remove_file(&draft))).map_err(Error::at(path))
+    write().map_err(Error::writing(path))
 }
 
 /// Makes the names in a folder last. Windows cannot open a folder, and some file systems cannot sync one.

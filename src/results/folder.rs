@@ -9,13 +9,14 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use serde_json::Value;
 
 use super::files::{sync_folder, write_whole};
 use super::layout::{Layout, listed};
-use super::names::INPUTS;
+use super::names::{INPUTS, STUDY};
+use super::paths::{normalised, relative, relocate};
 use crate::error::{input_error, require};
 use crate::machine::interruption;
+use crate::study::Study;
 use crate::{Error, Result};
 
 const WORK: &str = ".glymph-partial";
@@ -63,14 +64,14 @@ impl Folder {
             ));
         }
         remove(&folder.stage(), |path| fs::remove_dir_all(path))?;
-        fs::create_dir(folder.stage()).map_err(Error::at(path))?;
+        fs::create_dir(folder.stage()).map_err(Error::writing(path))?;
         Ok(folder)
     }
 
     fn take_lock(&mut self) -> Result<()> {
-        fs::create_dir_all(self.work()).map_err(Error::at(&self.path))?;
+        fs::create_dir_all(self.work()).map_err(Error::writing(&self.path))?;
         let lock_path = self.work().join(LOCK);
-        let lock = File::create(&lock_path).map_err(Error::at(&self.path))?;
+        let lock = File::create(&lock_path).map_err(Error::writing(&self.path))?;
         // A file system without locks must not keep its users from all results.
         let is_free = !matches!(lock.try_lock(), Err(TryLockError::WouldBlock)) && lock_path.exists();
         require!(is_free, "another run is writing to {}: wait for it, or choose another --out", self.path.display());
@@ -103,6 +104,11 @@ impl Folder {
         Self::journal_in(path).exists() || path.join(WORK).join(STAGE).join(Layout::Run.index()).exists()
     }
 
+    /// Whether it holds results that the new ones will replace.
+    pub(crate) fn holds_results(&self) -> bool {
+        !self.threatened().is_empty()
+    }
+
     /// Where the results go.
     pub fn path(&self) -> &Path {
         &self.path
@@ -118,14 +124,18 @@ impl Folder {
         self.work().join(STAGE)
     }
 
-    /// A summary as JSON, in which the path of each input that was kept is that of its copy, relative to the results.
-    pub(super) fn relocated_json(&self, summary: &impl Serialize) -> Result<Value> {
-        let mut json =
-            serde_json::to_value(summary).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
-        if let Some(source) = &self.kept_from {
-            replace_in_texts(&mut json, &source.to_string_lossy(), INPUTS);
-        }
-        Ok(json)
+    /// The path of an input as the results hold it: relative to them, and that of its copy if it was kept.
+    fn path_of(&self, input: &Path) -> String {
+        let kept = self
+            .kept_from
+            .as_ref()
+            .and_then(|source| normalised(input).strip_prefix(normalised(source)).ok().map(Path::to_owned));
+        kept.map_or_else(|| relative(input, &self.path), |name| Path::new(INPUTS).join(name)).to_string_lossy().into()
+    }
+
+    /// Writes the study that repeats the run.
+    pub(super) fn stage_study(&self, study: &Study) -> Result<()> {
+        write_whole(&self.stage().join(STUDY), study.with_paths(|path| self.path_of(path))?.to_toml()?)
     }
 
     /// Writes the index, with the list of staged `files` added, and moves all into place.
@@ -142,9 +152,15 @@ impl Folder {
                 "{} is in the way of a result: give --overwrite to replace it, or choose another --out",
                 target.display()
             );
-            File::options().write(true).open(&staged).and_then(|file| file.sync_all()).map_err(Error::at(&target))?;
+            File::options()
+                .write(true)
+                .open(&staged)
+                .and_then(|file| file.sync_all())
+                .map_err(Error::writing(&target))?;
         }
-        let mut index = self.relocated_json(index)?;
+        let mut index =
+            serde_json::to_value(index).map_err(|error| input_error!("the summary cannot be written: {error}"))?;
+        relocate(&mut index, |path| self.path_of(path));
         index["files"] = files.iter().map(|file| file.to_string_lossy()).collect();
         write_whole(&self.staged_index(), format!("{index:#}\n"))?;
         self.sync_folders(&self.stage(), &files)?;
@@ -166,17 +182,17 @@ impl Folder {
         remove(&index, |path| fs::remove_file(path))?;
         for file in waiting {
             let target = self.path.join(file);
-            fs::create_dir_all(target.parent().unwrap_or(&self.path)).map_err(Error::at(&target))?;
-            fs::rename(self.stage().join(file), &target).map_err(Error::at(&target))?;
+            fs::create_dir_all(target.parent().unwrap_or(&self.path)).map_err(Error::writing(&target))?;
+            fs::rename(self.stage().join(file), &target).map_err(Error::writing(&target))?;
         }
         // The index must not outlast a power cut that the files do not.
         self.sync_folders(&self.path, &files)?;
-        fs::rename(self.staged_index(), &index).and_then(|()| sync_folder(&self.path)).map_err(Error::at(&index))
+        fs::rename(self.staged_index(), &index).and_then(|()| sync_folder(&self.path)).map_err(Error::writing(&index))
     }
 
     fn sync_folders(&self, root: &Path, files: &[PathBuf]) -> Result<()> {
         let folders: BTreeSet<&Path> = files.iter().filter_map(|file| file.parent()).collect();
-        folders.into_iter().try_for_each(|folder| sync_folder(&root.join(folder))).map_err(Error::at(&self.path))
+        folders.into_iter().try_for_each(|folder| sync_folder(&root.join(folder))).map_err(Error::writing(&self.path))
     }
 
     fn staged_index(&self) -> PathBuf {
@@ -201,22 +217,14 @@ impl Drop for Folder {
 }
 
 fn remove(path: &Path, how: impl Fn(&Path) -> std::io::Result<()>) -> Result<()> {
-    how(path).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(Error::at(path)(error)) })
-}
-
-fn replace_in_texts(json: &mut Value, old: &str, new: &str) {
-    match json {
-        Value::String(text) => *text = text.replace(old, new),
-        Value::Array(items) => items.iter_mut().for_each(|item| replace_in_texts(item, old, new)),
-        Value::Object(members) => members.values_mut().for_each(|member| replace_in_texts(member, old, new)),
-        _ => {}
-    }
+    how(path)
+        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(Error::writing(path)(error)) })
 }
 
 fn files_in(root: &Path, relative: &Path) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
-    for entry in fs::read_dir(root.join(relative)).map_err(Error::at(root))? {
-        let file = relative.join(entry.map_err(Error::at(root))?.file_name());
+    for entry in fs::read_dir(root.join(relative)).map_err(Error::writing(root))? {
+        let file = relative.join(entry.map_err(Error::writing(root))?.file_name());
         files.extend(if root.join(&file).is_dir() { files_in(root, &file)? } else { vec![file] });
     }
     files.sort();

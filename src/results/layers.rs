@@ -53,7 +53,7 @@ pub(super) fn layers(outcome: &Outcome) -> Vec<Layer> {
         mapped.map(|field| Layer::of_field(&field, aspect, maps)).collect()
     };
     let mut layers = of_fields(Aspect::Value, &outcome.maps);
-    layers.push(Layer::scalar(PECLET, outcome.maps.peclet()));
+    layers.extend(outcome.summary.shows_flow().then(|| Layer::scalar(PECLET, outcome.maps.peclet())));
     if let Some(uncertainty) = &outcome.uncertainty {
         layers.extend(of_fields(Aspect::Deviation, &uncertainty.deviation));
         layers.extend(of_fields(Aspect::VarianceReduction, &uncertainty.variance_reduction));

@@ -7,7 +7,7 @@ use super::names::{
     AREA, Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, EFFECTS,
     FLUID, FRAMES, FSL_VELOCITY, HISTORY, MASK, MEASURED, MOTION, PEAK, PECLET, PLOTS, PREDICTED, REGION_TRACER,
     REGION_VALUES, REGIONS, REPORT, SERIES, SERIES_TIMES, STORED, STUDY, SUBJECT_VALUES, SUBJECTS, SUMMARY, TABLE,
-    TIME_TO_PEAK, TISSUE, TRACKS, VTK, image_file,
+    TIME_TO_PEAK, TISSUE, TRACKS, VELOCITY_BEFORE, VTK, image_file,
 };
 use crate::field::Field;
 use crate::study::StoredFields;
@@ -73,7 +73,9 @@ impl Layout {
             Self::Comparison => [REPORT, STUDY, PLOTS, STORED, TABLE, FRAMES, HISTORY].map(String::from).into(),
             Self::Conversion => vec![CONCENTRATION_TIMES.into(), image_file(CONCENTRATION)],
             Self::Correction => {
-                [Field::Velocity.key(), FSL_VELOCITY, DIVERGENCE_BEFORE, DIVERGENCE_AFTER].map(image_file).into()
+                [Field::Velocity.key(), FSL_VELOCITY, VELOCITY_BEFORE, DIVERGENCE_BEFORE, DIVERGENCE_AFTER]
+                    .map(image_file)
+                    .into()
             }
             Self::Cohort => [REPORT, PLOTS, SUBJECTS, SUBJECT_VALUES, EFFECTS].map(String::from).into(),
             Self::Registration => vec![image_file(SERIES), SERIES_TIMES.into(), MOTION.into()],

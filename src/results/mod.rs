@@ -13,6 +13,7 @@ mod layers;
 mod layout;
 mod names;
 mod page;
+mod paths;
 mod phantom;
 mod plot;
 mod registration;

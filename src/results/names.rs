@@ -42,6 +42,7 @@ pub(super) const TIME_TO_PEAK: &str = "time_to_peak";
 pub(super) const PEAK: &str = "peak";
 pub(super) const AREA: &str = "area_under_curve";
 pub(super) const FSL_VELOCITY: &str = "velocity_fsl";
+pub(super) const VELOCITY_BEFORE: &str = "velocity_before";
 pub(super) const DIVERGENCE_BEFORE: &str = "divergence_before";
 pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";
 pub(super) const CONCENTRATION: &str = "concentration";

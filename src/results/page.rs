@@ -1,15 +1,16 @@
 //! `report.html`: one page that needs nothing beside it.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use askama::Template;
 
 use super::files::write_whole;
 use super::names::REPORT;
+use super::paths::Folders;
 use super::plot::Plot;
 use super::table::Table;
-use crate::study::Checksum;
-use crate::text::slug;
+use crate::study::{Checksum, Study};
+use crate::text::{file_name, slug};
 use crate::{Error, Result};
 
 /// The parts of a report, in their order; any may be empty.
@@ -19,7 +20,7 @@ pub(super) struct Page<'a> {
     pub title: String,
     /// Its warnings are the reasons for this.
     pub status: Option<String>,
-    pub warnings: &'a [String],
+    pub warnings: Vec<String>,
     /// What was found, in a sentence, and its main numbers.
     pub answer: Option<String>,
     pub main_table: Option<Table>,
@@ -30,8 +31,7 @@ pub(super) struct Page<'a> {
     pub methods: Option<String>,
     pub inputs: &'a [Checksum],
     pub version: &'a str,
-    /// The study as TOML.
-    pub study: String,
+    pub study: Study,
 }
 
 #[derive(Default)]
@@ -58,7 +58,11 @@ impl Section {
 }
 
 impl Page<'_> {
-    pub fn write(&self, folder: &Path) -> Result<()> {
+    /// A report is passed around, so it shows the names of files without their folders.
+    pub fn write(mut self, folder: &Path) -> Result<()> {
+        let folders = Folders::above(self.study.paths()?.iter().map(PathBuf::as_path));
+        self.warnings.iter_mut().for_each(|warning| *warning = folders.left_out_of(warning));
+        self.study = Study { chosen: None, ..self.study.with_paths(file_name)? };
         let page =
             self.render().map_err(|error| Error::Computation(format!("the report could not be made: {error}")))?;
         write_whole(&folder.join(REPORT), page)

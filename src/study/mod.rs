@@ -38,4 +38,4 @@ pub use settings::{
     Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout,
     Terms, Variant,
 };
-pub(crate) use settings::{anchor, merge, setting};
+pub(crate) use settings::{anchor, is_path, leaves, merge, remove, setting};

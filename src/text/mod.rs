@@ -1,39 +1,44 @@
 //! Text in and out: files, numbers as people read them, and cells of tables.
 
 pub(crate) mod named_enum;
+pub(crate) mod sheet;
 pub(crate) mod time;
 
+use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
 use crate::error::require;
 use crate::{Error, Result};
 
-/// No study, sidecar or table of names is longer.
-const MAX_BYTES: u64 = 1 << 22;
+/// No study, sidecar or table is longer.
+const MAX_MEGABYTES: u64 = 4;
 
-/// Reads a short file in UTF-8 or UTF-16, or else in the encoding of Windows in western Europe.
-pub(crate) fn read_text(path: &Path) -> Result<String> {
+/// Reads a study, a sidecar or a table. A longer one than its limit is refused.
+pub(crate) fn read_short(path: &Path) -> Result<Vec<u8>> {
+    let most = MAX_MEGABYTES << 20;
     let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(Error::at(path))?;
-    // A byte-order mark overrides this; UTF-16 without one shows by its zero bytes.
-    let encoding = match bytes[..] {
-        [0, 1..=127, ..] => encoding_rs::UTF_16BE,
-        [1..=127, 0, ..] => encoding_rs::UTF_16LE,
-        _ => encoding_rs::UTF_8,
-    };
-    let (mut text, used, mut malformed) = encoding.decode(&bytes);
-    if malformed && used == encoding_rs::UTF_8 {
-        text = encoding_rs::WINDOWS_1252.decode_without_bom_handling(&bytes).0;
-        malformed = text.contains(|c: char| c.is_control() && !c.is_whitespace());
-    }
+    File::open(path).and_then(|file| file.take(most + 1).read_to_end(&mut bytes)).map_err(Error::at(path))?;
     require!(
-        !malformed && bytes.len() as u64 <= MAX_BYTES,
-        "this is not a short text in UTF-8, UTF-16 or Windows-1252 (an image goes after --frames or --mask)"
+        bytes.len() as u64 <= most,
+        "it is larger than the limit of {MAX_MEGABYTES} MB for a study, a sidecar or a table"
     );
-    Ok(text.into_owned())
+    Ok(bytes)
+}
+
+/// The same as text, in the encoding that a browser would take it to have, and with `\n` at the end of each line.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let bytes = read_short(path)?;
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&bytes, true);
+    let (text, ..) = detector.guess(None, Utf8Detection::Allow).decode(&bytes);
+    require!(
+        !text.contains('\0'),
+        "this is no text: an image goes after --frames or --mask, and text is best saved as UTF-8"
+    );
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// Three significant digits, or all digits before the point, without trailing zeros.
@@ -61,10 +66,6 @@ pub(crate) fn in_unit(value: f64, unit: &str) -> String {
 pub(crate) fn with_interval(value: f64, ends: Option<[f64; 2]>, unit: &str) -> String {
     let interval = ends.map(|[low, high]| format!(" (90% interval {} to {})", number(low), number(high)));
     in_unit(value, unit) + &interval.unwrap_or_default()
-}
-
-pub(crate) fn hexadecimal(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// A [`number`], or a dash.
@@ -98,6 +99,11 @@ pub(crate) fn slug(name: &str) -> String {
     words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(100).collect()
 }
 
+/// Without the folders, which may name a patient.
+pub(crate) fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into()
+}
+
 pub(crate) fn file_names(paths: &[PathBuf]) -> String {
-    paths.iter().map(|path| path.file_name().unwrap_or_default().to_string_lossy()).collect::<Vec<_>>().join(", ")
+    paths.iter().map(|path| file_name(path)).collect::<Vec<_>>().join(", ")
 }

@@ -7,38 +7,27 @@ macro_rules! named_enum {
     ($(#[$meta:meta])* $visibility:vis enum $name:ident { $($(#[$variant_meta:meta])* $variant:ident = $text:literal $(| $alias:literal)*,)+ }) => {
         $(#[$meta])*
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        #[derive(strum::Display, strum::EnumString, strum::IntoStaticStr, strum::VariantArray)]
+        #[strum(ascii_case_insensitive, parse_err_ty = $crate::Error, parse_err_fn = Self::unknown)]
         #[serde(try_from = "String", into = "String")]
         #[non_exhaustive]
-        $visibility enum $name { $($(#[$variant_meta])* $variant,)+ }
+        $visibility enum $name { $($(#[$variant_meta])* #[strum(to_string = $text $(, serialize = $alias)*)] $variant,)+ }
 
         impl $name {
             /// Every choice.
-            pub const ALL: &[Self] = &[$(Self::$variant),+];
+            pub const ALL: &[Self] = <Self as strum::VariantArray>::VARIANTS;
 
             /// The name in flags and study files.
             pub fn name(self) -> &'static str {
-                match self { $(Self::$variant => $text,)+ }
+                self.into()
             }
-        }
 
-        impl std::str::FromStr for $name {
-            type Err = $crate::Error;
-
-            fn from_str(text: &str) -> $crate::Result<Self> {
-                match text.trim().to_lowercase().replace('_', "-").as_str() {
-                    $($text $(| $alias)* => Ok(Self::$variant),)+
-                    _ => Err($crate::text::named_enum::unknown("choice", text, &[$($text),+])),
-                }
+            fn unknown(text: &str) -> $crate::Error {
+                $crate::text::named_enum::unknown("choice", text, &[$($text),+])
             }
         }
 
         $crate::text::named_enum::serde_as_text!($name);
-
-        impl std::fmt::Display for $name {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.pad(self.name())
-            }
-        }
     };
 }
 
@@ -49,7 +38,7 @@ macro_rules! serde_as_text {
             type Error = $crate::Error;
 
             fn try_from(text: String) -> $crate::Result<Self> {
-                text.parse()
+                text.trim().replace('_', "-").parse()
             }
         }
 

@@ -60,6 +60,11 @@ pub(crate) trait ForwardModel: Debug + Send + Sync {
         false
     }
 
+    /// The gradient that takes ū nearest to u, if the stabilisation depends on how u is split into ū and its correction.
+    fn gradient_to_absorb(&self, _fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
+        Ok(None)
+    }
+
     /// Whether a run's [tangent](Trajectory::tangent) is the transpose of its gradient.
     fn has_exact_tangent(&self) -> bool {
         true

@@ -10,7 +10,8 @@ use super::{
 };
 use crate::Result;
 use crate::machine::once::get_or_make;
-use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
+use crate::math::try_map;
+use crate::ops::{Accuracy, Derivative, FieldSpace, LinearMap, WeakForm, Work};
 use crate::sparse::{multiply_by, square_root};
 
 #[derive(Debug)]
@@ -78,6 +79,18 @@ impl ForwardModel for Transport {
 
     fn is_lagged(&self) -> bool {
         self.stabilization == Stabilization::Lagged
+    }
+
+    fn gradient_to_absorb(&self, fields: &Fields) -> Result<Option<[Tensor<1>; 3]>> {
+        let Some(velocity) = fields.velocity.as_ref().filter(|_| self.form == Form::HughesWells) else {
+            return Ok(None);
+        };
+        let potential = self.potential(velocity)?;
+        let projected = |along: Derivative| {
+            let derivative = self.ops.assemble(WeakForm::volume(self.ops.constant(1.0), Derivative::VALUE, along))?;
+            self.mass.solve(derivative.apply(potential.clone())?)
+        };
+        try_map(Derivative::GRADIENT, projected).map(Some)
     }
 
     fn has_exact_tangent(&self) -> bool {

@@ -9,13 +9,16 @@ use toml::Table;
 use crate::cli::console::Console;
 use crate::cli::request::{self, out, overwrites};
 use crate::cli::subjects::{Design, Subjects};
+use crate::cli::terminal::columns;
 use crate::error::{input_error, require};
 use crate::machine::interruption;
 use crate::machine::jobs::{Job, beside};
 use crate::results::Folder;
 use crate::results::cohort::{Record, answer, effect_table};
-use crate::study::cohort::{Cohort, Subject, choices_of, pilots, pooled, unshared};
-use crate::study::{self, quietly};
+use crate::study::cohort::{
+    Cohort, Subject, pilots, pooled, require_distinct_files, require_distinct_values, trial_of, unshared,
+};
+use crate::study::{self, Status, Summary, quietly};
 use crate::text::named_enum::unknown;
 use crate::{Error, Result};
 
@@ -58,7 +61,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let text = |name: &str| matches.get_one::<String>(name).cloned();
     let step = text("step");
     let does = |name: &str| step.as_deref().is_none_or(|step| step == name);
-    let mut base = request::study(matches)?;
+    let mut base = request::study(matches)?.as_asked()?;
     let only = base.input.subject.take();
     require!(
         only.is_none() || step.as_deref() == Some("fit"),
@@ -70,6 +73,11 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let path = matches.get_one::<PathBuf>("table").expect("the table is required");
     let table = Subjects::read(path, &design)?;
     let subjects = table.under(&base)?;
+    if step.as_deref() != Some("fit") {
+        console.note(columns(&table.reading).trim_end());
+        console.warn_of_all(&table.warnings);
+        require_distinct_files(&subjects)?;
+    }
 
     let record = Record { folder: out(matches) };
     let replaces = overwrites(matches) || record.exists();
@@ -100,21 +108,21 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         console.answer(&serde_json::json!({ "step": step }), "Done", &[]);
         return Ok(());
     };
-    let member = |subject: &Subject| {
-        let is_current = |noted: &str| Ok(does("fit") || subject.fingerprint(&subject.study.load()?)? == noted);
-        run.record.member(subject, is_current)
-    };
-    let members = subjects.iter().map(member).collect();
+    let members: Vec<_> =
+        subjects.iter().map(|subject| run.record.member(subject, does("fit"))).collect::<Result<_>>()?;
+    require_distinct_values(&members)?;
     interruption::check()?;
-    let mut cohort = Cohort::new(settings, design.covariates, members);
-    cohort.warnings.extend(unshared(&subjects));
+    let mut cohort = Cohort { design: table.reading, ..Cohort::new(settings, design.covariates, members) };
+    cohort.warnings.extend(table.warnings.into_iter().chain(unshared(&subjects)));
     folder.save_cohort(&cohort)?;
-    require!(cohort.included().count() > 0, "no subject could be fitted; {}", cohort.warnings[0]);
     let report = out(matches).join("report.html");
     let text =
         format!("{}\n\n{}\nOpen {}", answer(&cohort).unwrap_or_default(), effect_table(&cohort), report.display());
     console.answer(&cohort, text, &cohort.warnings);
-    Ok(())
+    match cohort.included().count() {
+        0 => Err(Error::Failed(format!("no subject could be fitted; {}", cohort.warnings[0]))),
+        _ => Ok(()),
+    }
 }
 
 impl Run<'_> {
@@ -122,65 +130,59 @@ impl Run<'_> {
     fn choose(&self, subjects: &[Subject]) -> Result<Table> {
         self.console.note("Making the choices that all subjects share");
         let mut waiting = pilots(subjects).into_iter();
-        let mut used = Vec::new();
-        let mut choices = Vec::new();
-        let mut failure = None;
-        while let next @ [_, ..] = &Vec::from_iter(waiting.by_ref().take(PILOTS - used.len()))[..] {
-            for (&pilot, result) in next.iter().zip(self.side_by_side(next, |pilot| choices_of(&pilot.study))) {
-                match result {
-                    Ok(study) => {
-                        used.push(pilot);
-                        choices.push(study);
-                    }
-                    Err(error) => failure = failure.or(Some(error.about(&pilot.name))),
+        let mut sound: Vec<(&Subject, Summary)> = Vec::new();
+        let mut failed = Vec::new();
+        let mut first_error = None;
+        while let next @ [_, ..] = &Vec::from_iter(waiting.by_ref().take(PILOTS - sound.len()))[..] {
+            for (&pilot, trial) in next.iter().zip(self.side_by_side(next, |pilot| trial_of(&pilot.study))) {
+                match trial {
+                    Ok(trial) if trial.status == Some(Status::Fail) => failed.push((pilot, trial)),
+                    Ok(trial) => sound.push((pilot, trial)),
+                    Err(error) => first_error = first_error.or(Some(error.about(&pilot.name))),
                 }
             }
             interruption::check()?;
         }
-        if let Some(error) = failure.filter(|_| used.is_empty()) {
+        // If all fail, their own results are to show why.
+        let trials = if sound.is_empty() { failed } else { sound };
+        if let Some(error) = first_error.filter(|_| trials.is_empty()) {
             return Err(error);
         }
-        let shared = pooled(&choices);
-        self.record.keep_shared(&shared, &used)?;
-        Ok(shared)
+        let (used, choices): (Vec<_>, Vec<_>) =
+            trials.into_iter().map(|(pilot, trial)| (pilot, trial.settings)).unzip();
+        self.record.keep_shared(pooled(&choices), &used)
     }
 
-    /// A failure of the subject's own is noted, and is no error.
+    /// A fault of the subject's own files or settings is noted, and is no error. One of the folder is.
     fn fit(&self, subject: &Subject) -> Result<()> {
-        let name = &subject.name;
-        match self.calibrate(subject) {
-            Ok(Some(fingerprint)) => {
-                self.record.keep(subject, Ok(fingerprint)).inspect(|()| self.console.note(&format!("{name} is fitted")))
-            }
-            Ok(None) => {
-                self.console.note(&format!("{name} is as it was"));
-                Ok(())
-            }
-            Err(Error::Interrupted) => Err(Error::Interrupted),
-            Err(error) => {
-                self.console.note(&format!("{name} has failed: {error}"));
-                self.record.keep(subject, Err(error.to_string()))
-            }
-        }
-    }
-
-    /// The fingerprint of its new results; `None` if it has them already.
-    fn calibrate(&self, subject: &Subject) -> Result<Option<String>> {
         interruption::check()?;
-        let study = &subject.study;
-        let data = request::load(study, self.console)?;
-        let fingerprint = subject.fingerprint(&data)?;
-        if self.record.is_done(subject, &fingerprint) {
-            return Ok(None);
-        }
-        let files = study.files_read()?;
+        let Subject { name, study, .. } = subject;
+        let has_failed = |error: Error| {
+            if matches!(error, Error::Interrupted) {
+                return Err(error);
+            }
+            self.console.note(&format!("{name} has failed: {error}"));
+            self.record.note_failure(subject, &error)
+        };
+        let (fingerprint, files) =
+            match subject.fingerprint().and_then(|fingerprint| Ok((fingerprint, study.files_read()?))) {
+                Ok((fingerprint, _)) if self.record.is_done(subject, &fingerprint) => {
+                    self.console.note(&format!("{name} is as it was"));
+                    return Ok(());
+                }
+                Ok(read) => read,
+                Err(error) => return has_failed(error),
+            };
         let folder =
-            Folder::claim(self.record.folder_of(subject), self.overwrites || self.record.has_results(subject))?
-                .sparing(&files)?;
-        let folder = folder.keeping(&files, self.console.temporary_folder())?;
-        self.record.keep(subject, Err("its fit was interrupted".into()))?;
-        folder.save(&study::calibrate(study, &data, &mut quietly)?)?;
-        Ok(Some(fingerprint))
+            Folder::claim(self.record.folder_of(subject), self.overwrites || self.record.owns_folder_of(subject))?;
+        let folder = folder.sparing(&files)?.keeping(&files, self.console.temporary_folder())?;
+        self.record.note_start(subject)?;
+        match request::load(study, self.console).and_then(|data| study::calibrate(study, &data, &mut quietly)) {
+            Ok(outcome) => folder.save(&outcome)?,
+            Err(error) => return has_failed(error),
+        }
+        self.console.note(&format!("{name} is fitted"));
+        self.record.note_results(subject, fingerprint)
     }
 
     /// The results are in the order of the subjects.

@@ -72,5 +72,6 @@ fn described(inspection: &Inspection) -> String {
         ("Suggested window", format!("{window}. An open surface starts before the tracer arrives")),
         ("Mesh size", format!("{} mm", number(inspection.mesh_size))),
     ]);
+    pairs.extend(inspection.motion.clone().map(|limit| ("Motion", limit)));
     columns(&pairs)
 }

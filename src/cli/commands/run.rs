@@ -56,7 +56,7 @@ fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, ou
     let folder = Folder::claim(out, overwrites(matches) || resumes)?;
     let folder = request::with_inputs(folder, matches, study, console)?;
     let mut data = load(study, console)?;
-    let fingerprint = study.fingerprint(&data)?;
+    let fingerprint = study.fingerprint()?;
     let journal = if resumes && journal_path.exists() {
         Journal::resume(&journal_path, &fingerprint)?
     } else {
@@ -85,7 +85,6 @@ fn run_and_save(
     if data.frame_files().len() > 1 {
         console.note(&format!("Frames in this order: {}", file_names(data.frame_files())));
     }
-    console.warn_of_all(data.warnings());
     let mut of_input = Vec::new();
     let outcome = console.watching(study, |watch| {
         run(study, data, &console.parts(), &mut |progress| {
@@ -96,8 +95,9 @@ fn run_and_save(
         })
     });
     // A fault of the frames may be why a run cannot start.
-    if let Err(Error::Input(_)) = outcome {
-        console.warn_of_all(&data.faults(&study.input).unwrap_or_default());
+    if let Err(Error::Input(message)) = &outcome {
+        let faults = data.faults(&study.input).unwrap_or_else(|_| data.warnings().to_vec());
+        faults.iter().filter(|fault| !message.contains(*fault)).for_each(|fault| console.warn(fault));
     }
     let outcome = outcome?;
     let report = folder.path().join("report.html");
@@ -112,7 +112,7 @@ fn run_and_save(
     };
     let text = format!("{}{details}Open {}", short_answer(summary, &of_input), report.display());
     console.answer(summary, text, if console.is_read_with_text() { &[] } else { &summary.warnings });
-    Ok(())
+    summary.require_no_failure()
 }
 
 /// The warnings `of_input` were given before the work began.

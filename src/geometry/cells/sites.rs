@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use crate::geometry::blur::blurred;
-use crate::math::{Point, indices, linear_index, norm, sub};
+use crate::math::{Point, indices, linear_index, norm, sub, trilinear};
 
 /// A box of lattice points, of which some are numbered, with the first axis running fastest.
 #[derive(Clone, Debug, PartialEq)]
@@ -56,13 +56,10 @@ impl Sites {
 
     /// The sites around a position, with the weights of linear interpolation among them; or else the nearest.
     pub fn around(&self, position: Point) -> Vec<(usize, f64)> {
-        let steps = self.in_steps(position);
-        let corner = |offset: [usize; 3]| {
-            let index: Point = from_fn(|axis| steps[axis].floor() + offset[axis] as f64);
-            let weight: f64 = (0..3).map(|axis| 1.0 - (steps[axis] - index[axis]).abs()).product();
-            Some((self.number(index.map(|index| index as isize as usize))?, weight)).filter(|_| weight > 0.0)
+        let site = |(corner, weight): ([isize; 3], f64)| {
+            Some((self.number(corner.map(|index| index as usize))?, weight)).filter(|_| weight > 0.0)
         };
-        let corners: Vec<(usize, f64)> = indices([2; 3]).filter_map(corner).collect();
+        let corners = Vec::from_iter(trilinear(self.in_steps(position)).into_iter().filter_map(site));
         let total: f64 = corners.iter().map(|(_, weight)| weight).sum();
         match corners.is_empty() {
             true => vec![(self.nearest(position), 1.0)],

@@ -176,12 +176,8 @@ impl Voxels {
         record_many(vec![values], states, to_states).remove(0)
     }
 
-    /// What a voxel costs for the freedom of its gain. The slopes of that by the model are added to `slopes`. The misfit of
-    /// release 0.2 had neither offsets nor this.
+    /// What a voxel costs for the freedom of its gain. The slopes of that by the model are added to `slopes`.
     pub(super) fn freedom_of_gain(&self, voxel: &Voxel, slopes: &mut [f64]) -> f64 {
-        if self.signal.offset_deviation == 0.0 {
-            return 0.0;
-        }
         self.signal.occam_penalty([voxel.weight, self.gain_redundancy], voxel.model, voxel.measured, slopes)
     }
 

@@ -19,7 +19,17 @@ impl Member {
     /// Without values.
     pub(super) fn of(subject: &Subject, status: Status, reasons: Vec<String>) -> Self {
         let Subject { name, group, pair, covariates, .. } = subject.clone();
-        Self { subject: name, group, pair, covariates, status, flow: None, reasons, values: Vec::new() }
+        Self {
+            subject: name,
+            group,
+            pair,
+            covariates,
+            status,
+            flow: None,
+            reasons,
+            values: Vec::new(),
+            measured: Vec::new(),
+        }
     }
 }
 
@@ -40,6 +50,7 @@ pub(super) fn read_member(subject: &Subject, folder: &Path) -> Result<Member> {
     Ok(Member {
         flow: summary.flow.map(|test| test.verdict),
         values,
+        measured: summary.regions.first().map(|brain| brain.measured_tracer.clone()).unwrap_or_default(),
         ..Member::of(subject, summary.status.unwrap_or_default(), summary.warnings)
     })
 }
@@ -55,6 +66,7 @@ fn value(quantity: &Quantity, label: Option<i64>, name: &str, estimate: Estimate
         mean: estimate.mean,
         ends: estimate.low.zip(estimate.high).map(Into::into),
         deviation: estimate.statistical,
+        undetermined: estimate.undetermined,
     })
 }
 
@@ -80,7 +92,7 @@ fn from_maps(quantity: &Quantity, regions: &Regions, tissue: &Mask, folder: &Pat
             quantity,
             region.label,
             &region.name,
-            Estimate { mean: means[n], low, high, statistical: deviation, numerical: None },
+            Estimate { mean: means[n], low, high, statistical: deviation, ..Estimate::default() },
         )
     };
     Ok((1..means.len()).filter_map(of_region).collect())

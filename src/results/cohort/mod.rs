@@ -1,5 +1,6 @@
 //! The results of a cohort: a folder for each subject, and the tables and the report that compare them.
 
+mod choices;
 mod member;
 mod record;
 mod report;

@@ -5,33 +5,32 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use toml::Table;
 
 use super::member::read_member;
-use crate::error::{input_error, require};
+use crate::error::input_error;
 use crate::results::files::write_whole;
 use crate::results::layout::{Layout, listed};
-use crate::results::names::{SHARED, SUMMARY};
-use crate::study::Status;
+use crate::results::names::{PLOTS, REPORT, SHARED, SUMMARY};
+use crate::results::paths::Folders;
 use crate::study::cohort::{Member, Subject};
-use crate::text::{hexadecimal, read_text};
+use crate::study::{Checksum, Status};
 use crate::{Error, Result};
 
 /// It holds a note on each subject. Each job writes only its own.
 const NOTES: &str = ".glymph-cohort";
-
-const PREAMBLE: &str =
-    "# The choices that all subjects share. Edit them, or remove this file to have them made again.\n";
-const MADE_FOR: &str = "# made for ";
 
 pub(crate) struct Record<'a> {
     pub folder: &'a Path,
 }
 
 #[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
 struct Note {
-    /// Of the subject's results, once they are complete.
-    fingerprint: Option<String>,
+    /// Whether the cohort has begun to fit it, so that all in its folder may be replaced.
+    has_folder: bool,
+    /// Of its files and settings, and then of its results, once those are complete.
+    fingerprints: Option<[String; 2]>,
+    /// Why it cannot be fitted.
     failure: Option<String>,
 }
 
@@ -51,78 +50,84 @@ impl Record<'_> {
             .any(|own| own.eq_ignore_ascii_case(name))
     }
 
-    /// The shared choices, if they were made on one of these subjects, with its present settings.
-    pub fn shared(&self, subjects: &[Subject]) -> Result<Option<Table>> {
-        let path = self.folder.join(SHARED);
-        if !path.exists() {
-            return Ok(None);
-        }
-        let text = read_text(&path)?;
-        let marks: Vec<String> = subjects.iter().map(mark).collect::<Result<_>>()?;
-        let mut made_for = text.lines().filter_map(|line| line.strip_prefix(MADE_FOR)).peekable();
-        if made_for.peek().is_some() && !made_for.any(|own| marks.iter().any(|mark| mark == own.trim())) {
-            return Ok(None);
-        }
-        text.parse().map(Some).map_err(|error| input_error!("{}: {error}", path.display()))
-    }
-
-    pub fn keep_shared(&self, shared: &Table, pilots: &[&Subject]) -> Result<()> {
-        let marks: String =
-            pilots.iter().map(|pilot| Ok(format!("{MADE_FOR}{}\n", mark(pilot)?))).collect::<Result<_>>()?;
-        fs::create_dir_all(self.folder.join(NOTES)).map_err(Error::at(self.folder))?;
-        write_whole(&self.folder.join(SHARED), format!("{PREAMBLE}{marks}\n{shared}"))
-    }
-
     pub fn folder_of(&self, subject: &Subject) -> PathBuf {
         self.folder.join(&subject.name)
     }
 
-    /// Whether its folder holds results that were made under its name.
-    pub fn has_results(&self, subject: &Subject) -> bool {
+    /// Whether its folder is the cohort's, or holds results that were made under its name.
+    pub fn owns_folder_of(&self, subject: &Subject) -> bool {
         let summary = fs::read(self.folder_of(subject).join(SUMMARY)).unwrap_or_default();
-        serde_json::from_slice(&summary)
-            .is_ok_and(|summary: serde_json::Value| summary["settings"]["input"]["subject"] == subject.name)
+        let is_named = |summary: serde_json::Value| summary["settings"]["input"]["subject"] == subject.name;
+        self.note(subject).has_folder || serde_json::from_slice(&summary).is_ok_and(is_named)
     }
 
-    /// Whether its results are whole, and of this fingerprint.
+    /// Whether its results are undamaged, and of this fingerprint.
     pub fn is_done(&self, subject: &Subject, fingerprint: &str) -> bool {
+        let noted = self.note(subject).fingerprints;
+        noted.is_some_and(|[own, results]| {
+            own == fingerprint && self.fingerprint_of_results(subject).is_ok_and(|now| now == results)
+        })
+    }
+
+    pub fn note_start(&self, subject: &Subject) -> Result<()> {
+        self.keep(subject, &Note { has_folder: true, ..Note::default() })
+    }
+
+    pub fn note_results(&self, subject: &Subject, fingerprint: String) -> Result<()> {
+        let fingerprints = Some([fingerprint, self.fingerprint_of_results(subject)?]);
+        self.keep(subject, &Note { has_folder: true, fingerprints, failure: None })
+    }
+
+    /// For a fault of its own files or settings.
+    pub fn note_failure(&self, subject: &Subject, error: &Error) -> Result<()> {
+        let folders = Folders::above(subject.study.paths()?.iter().map(PathBuf::as_path));
+        let failure = Some(folders.left_out_of(&error.to_string()));
+        self.keep(subject, &Note { fingerprints: None, failure, ..self.note(subject) })
+    }
+
+    /// With its results, or with the reason why it has none. It is an error if they were lost through no fault of its own.
+    /// Unless it `was_just_fitted`, its files may have changed.
+    pub fn member(&self, subject: &Subject, was_just_fitted: bool) -> Result<Member> {
+        let left_out = |reason: &str| Ok(Member::of(subject, Status::Fail, vec![reason.into()]));
+        let lost =
+            |cause: &str| input_error!("{}: {cause}, so fit it again before the groups are compared", subject.name);
+        match self.note(subject) {
+            Note { failure: Some(failure), .. } => left_out(&failure),
+            Note { fingerprints: Some([noted, _]), .. } => {
+                if !was_just_fitted && subject.fingerprint().ok().as_ref() != Some(&noted) {
+                    return left_out("its files or settings have changed since it was fitted: fit it again");
+                }
+                if !was_just_fitted && !self.is_done(subject, &noted) {
+                    return Err(lost("its results are damaged"));
+                }
+                read_member(subject, &self.folder_of(subject)).map_err(|error| error.about(&subject.name))
+            }
+            Note { has_folder: true, .. } => Err(lost("its fit was cut off")),
+            _ => left_out("it has not been fitted"),
+        }
+    }
+
+    /// Without the report and its plots, which can be made again at any time.
+    fn fingerprint_of_results(&self, subject: &Subject) -> Result<String> {
         let folder = self.folder_of(subject);
-        let files = listed(&folder.join(SUMMARY));
-        self.note(subject).is_some_and(|note| note.fingerprint.as_deref() == Some(fingerprint))
-            && !files.is_empty()
-            && files.iter().all(|file| folder.join(file).exists())
+        let files = listed(&folder.join(SUMMARY)).into_iter().chain([SUMMARY.into()]);
+        let mut hasher = Sha256::new();
+        for file in files {
+            let checksum = Checksum::of(&folder.join(&file))?;
+            hasher.update(if file.starts_with(REPORT) || file.starts_with(PLOTS) { "" } else { &checksum.sha256 });
+        }
+        Ok(hex::encode(hasher.finalize()))
     }
 
-    /// Notes how its fit has ended: with results of a fingerprint, or with an error.
-    pub fn keep(&self, subject: &Subject, end: std::result::Result<String, String>) -> Result<()> {
-        let note = Note { fingerprint: end.clone().ok(), failure: end.err() };
-        write_whole(&self.path_of_note(subject), serde_json::json!(note).to_string())
+    fn note(&self, subject: &Subject) -> Note {
+        serde_json::from_slice(&fs::read(self.path_of_note(&subject.name)).unwrap_or_default()).unwrap_or_default()
     }
 
-    /// With its results if their fingerprint `is_current`, or with the reason why it has none.
-    pub fn member(&self, subject: &Subject, is_current: impl Fn(&str) -> Result<bool>) -> Member {
-        let note = self.note(subject).unwrap_or_default();
-        let read = |fingerprint: &str| {
-            require!(is_current(fingerprint)?, "its files or settings have changed since it was fitted: fit it again");
-            read_member(subject, &self.folder_of(subject))
-        };
-        let member = match note.fingerprint {
-            Some(fingerprint) => read(&fingerprint).map_err(|error| error.to_string()),
-            None => Err(note.failure.unwrap_or("it has not been fitted".into())),
-        };
-        member.unwrap_or_else(|reason| Member::of(subject, Status::Fail, vec![reason]))
+    fn keep(&self, subject: &Subject, note: &Note) -> Result<()> {
+        write_whole(&self.path_of_note(&subject.name), serde_json::json!(note).to_string())
     }
 
-    fn note(&self, subject: &Subject) -> Option<Note> {
-        serde_json::from_slice(&fs::read(self.path_of_note(subject)).ok()?).ok()
+    pub(super) fn path_of_note(&self, name: &str) -> PathBuf {
+        self.folder.join(NOTES).join(format!("{name}.json"))
     }
-
-    fn path_of_note(&self, subject: &Subject) -> PathBuf {
-        self.folder.join(NOTES).join(format!("{}.json", subject.name))
-    }
-}
-
-/// Stands for a subject's settings, before any choice.
-fn mark(subject: &Subject) -> Result<String> {
-    Ok(hexadecimal(&Sha256::digest(subject.study.without_idle_atlas().to_toml()?)[..8]))
 }

@@ -21,7 +21,7 @@ pub(in crate::results) fn write_report(folder: &Path, cohort: &Cohort) -> Result
     };
     let page = Page {
         title: format!("Cohort of {} subjects", cohort.subjects.len()),
-        warnings: &cohort.warnings,
+        warnings: cohort.warnings.clone(),
         answer: answer(cohort),
         main_table: Some(effect_table(cohort)).filter(|table| !table.rows.is_empty()),
         sections: vec![
@@ -37,10 +37,11 @@ pub(in crate::results) fn write_report(folder: &Path, cohort: &Cohort) -> Result
                 tables: vec![("Subjects", subject_table(cohort))],
                 ..Section::new("Animals")
             },
+            Section { findings: cohort.design.clone(), ..Section::new("How the table was read") },
         ],
         methods: Some(methods(cohort)),
         version: &cohort.version,
-        study: cohort.settings.to_toml()?,
+        study: cohort.settings.clone(),
         ..Page::default()
     };
     page.write(folder)
@@ -62,7 +63,7 @@ pub(crate) fn answer(cohort: &Cohort) -> Option<String> {
         ),
     };
     let flow =
-        if cohort.compares_flow() { "" } else { " Speeds are not compared, since too few subjects show a flow." };
+        if cohort.compares_flow() { "" } else { " Speeds are not compared, since not every subject shows a flow." };
     Some(finding + flow)
 }
 

@@ -8,6 +8,8 @@ use crate::results::files::write_whole;
 use crate::results::folder::Folder;
 use crate::results::layout::Layout;
 use crate::results::names::{EFFECTS, SUBJECT_VALUES, SUBJECTS};
+use crate::results::run::UNDETERMINED;
+use crate::study::Status;
 use crate::study::cohort::{Cohort, Member, RegionalValue};
 use crate::text::{cell, csv};
 
@@ -28,6 +30,16 @@ impl Folder {
 
 fn label_cell(label: Option<i64>) -> String {
     label.map(|label| label.to_string()).unwrap_or_default()
+}
+
+/// The gravest that can be said of these values of subjects that are included.
+fn status_cell<'a>(values: impl IntoIterator<Item = (&'a Member, &'a RegionalValue)>) -> String {
+    let values = Vec::from_iter(values);
+    let has_warning = values.iter().any(|(member, _)| member.status != Status::Pass);
+    match values.iter().any(|(_, value)| value.undetermined) {
+        true => UNDETERMINED.into(),
+        false => if has_warning { Status::Warn } else { Status::Pass }.to_string(),
+    }
 }
 
 /// A mean and the ends of its interval.
@@ -61,7 +73,7 @@ fn subjects_csv(cohort: &Cohort) -> String {
 
 /// A row for each subject that is included, each region and each field.
 fn values_csv(cohort: &Cohort) -> String {
-    let heading = ["subject", "group", "label", "name", "field", "unit", "mean", "low", "high", "deviation"];
+    let heading = ["subject", "group", "label", "name", "field", "unit", "mean", "low", "high", "deviation", "status"];
     let row = |member: &Member, value: &RegionalValue| {
         let [mean, low, high] = cells(Some(value));
         let RegionalValue { label, name, field, unit, deviation, .. } = value.clone();
@@ -76,6 +88,7 @@ fn values_csv(cohort: &Cohort) -> String {
             low,
             high,
             cell(deviation),
+            status_cell([(member, value)]),
         ]
     };
     let rows = cohort.included().flat_map(|member| member.values.iter().map(move |value| row(member, value)));
@@ -83,10 +96,12 @@ fn values_csv(cohort: &Cohort) -> String {
 }
 
 fn effects_csv(cohort: &Cohort) -> String {
-    let heading = ["group", "label", "name", "field", "ratio", "low", "high", "p", "p_adjusted", "subjects"];
+    let heading = ["group", "label", "name", "field", "ratio", "low", "high", "p", "p_adjusted", "subjects", "status"];
     let rows = cohort.effects.iter().cloned().map(|effect| {
         let [ratio, low, high, p, adjusted] =
             [effect.ratio, effect.low, effect.high, effect.p, effect.p_adjusted].map(cell);
+        let values = cohort.included().filter_map(|member| Some((member, member.value(effect.label, &effect.field)?)));
+        let status = status_cell(values);
         [
             effect.group,
             label_cell(effect.label),
@@ -98,6 +113,7 @@ fn effects_csv(cohort: &Cohort) -> String {
             p,
             adjusted,
             effect.subjects.to_string(),
+            status,
         ]
     });
     csv([heading.map(String::from)].into_iter().chain(rows))

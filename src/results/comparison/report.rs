@@ -17,12 +17,16 @@ const NOTES: [(&str, &str); 3] = [
 
 /// Failures, and the runs' own warnings.
 pub(crate) fn warnings(standings: &Standings) -> Vec<String> {
-    let mut warnings = Vec::new();
+    let mut warnings = standings.warnings.clone();
     for entry in &standings.runs {
         let name = format!("{} {}", entry.problem, entry.name);
         let texts = entry.failure.iter().chain(entry.summary.iter().flat_map(|summary| &summary.warnings));
         warnings.extend(texts.map(|text| format!("{}: {text}", name.trim())));
     }
+    warnings.extend(
+        (standings.unfinished > 0)
+            .then(|| format!("the comparison was cut off before its last {} runs", standings.unfinished)),
+    );
     warnings
 }
 
@@ -32,7 +36,7 @@ pub(in crate::results) fn write_report(folder: &Path, standings: &Standings) -> 
     let first = standings.runs.iter().find_map(|entry| entry.summary.as_ref());
     let page = Page {
         title: "Comparison".into(),
-        warnings: &warnings(standings),
+        warnings: warnings(standings),
         sections: vec![
             Section {
                 findings: NOTES.map(|(topic, text)| (topic.to_owned(), text.to_owned())).into(),
@@ -43,7 +47,7 @@ pub(in crate::results) fn write_report(folder: &Path, standings: &Standings) -> 
         ],
         inputs: first.map_or(&[], |summary| &summary.inputs),
         version: &standings.version,
-        study: standings.settings.to_toml()?,
+        study: standings.settings.clone(),
         ..Page::default()
     };
     page.write(folder)

@@ -3,10 +3,9 @@
 use std::path::Path;
 
 use super::report::write_report;
-use crate::results::files::write_whole;
 use crate::results::folder::Folder;
 use crate::results::layout::Layout;
-use crate::results::names::{STORED, STUDY};
+use crate::results::names::STORED;
 use crate::study::Standings;
 use crate::text::slug;
 use crate::{Error, Result};
@@ -21,15 +20,14 @@ impl Folder {
     pub fn save_standings(self, standings: &Standings) -> Result<()> {
         let stage = self.stage();
         let stored = stage.join(STORED);
-        std::fs::create_dir(&stored).map_err(Error::at(&stored))?;
+        std::fs::create_dir(&stored).map_err(Error::writing(&stored))?;
         for (number, entry) in (1..).zip(&standings.runs) {
             if let Some(fields) = &entry.fields {
                 let name = slug(&format!("{number} {} {}", entry.problem, entry.name));
                 fields.write(stored.join(format!("{name}.glymph")))?;
             }
         }
-        let standings = &*self.relocated(standings)?;
-        write_whole(&stage.join(STUDY), standings.settings.to_toml()?)?;
+        self.stage_study(&standings.settings)?;
         write_report(&stage, standings)?;
         self.commit(standings)
     }

@@ -19,11 +19,11 @@ pub(crate) fn table(standings: &Standings) -> Table {
     let names_problems = runs.iter().any(|entry| !entry.problem.is_empty());
 
     let mut heading = Vec::from_iter(names_problems.then(|| "problem".to_owned()));
-    heading.extend(["run", "end"].map(String::from));
+    heading.extend(["run", "status", "end"].map(String::from));
     heading.extend(columns.iter().map(|column| column.heading.clone()));
     let row = |entry: &Entry| {
         let mut row = Vec::from_iter(names_problems.then(|| entry.problem.clone()));
-        row.extend([entry.name.clone(), ending(entry)]);
+        row.extend([entry.name.clone(), status(entry), ending(entry)]);
         row.extend(columns.iter().map(|column| optional(column.value(entry))));
         row
     };
@@ -35,6 +35,10 @@ pub(super) fn write_csv_files(folder: &Path, standings: &Standings) -> Result<()
     write_whole(&folder.join(TABLE), table_csv(&standings.runs, &fields))?;
     write_whole(&folder.join(HISTORY), history_csv(&standings.runs, &fields))?;
     write_whole(&folder.join(FRAMES), frames_csv(&standings.runs))
+}
+
+fn status(entry: &Entry) -> String {
+    entry.status().map(|status| status.to_string()).unwrap_or_default()
 }
 
 fn table_csv(runs: &[Entry], fields: &[Field]) -> String {
@@ -79,11 +83,14 @@ fn csv_by_run(
     keys: impl IntoIterator<Item = String>,
     rows_of: impl Fn(&Entry) -> Vec<Vec<String>>,
 ) -> String {
-    let heading: Vec<String> = ["problem", "run"].map(String::from).into_iter().chain(keys).collect();
+    let heading: Vec<String> =
+        ["problem", "run"].map(String::from).into_iter().chain(keys).chain(["status".into()]).collect();
     let mut lines = vec![heading];
     for entry in runs {
         for row in rows_of(entry) {
-            lines.push([entry.problem.clone(), entry.name.clone()].into_iter().chain(row).collect());
+            lines.push(
+                [entry.problem.clone(), entry.name.clone()].into_iter().chain(row).chain([status(entry)]).collect(),
+            );
         }
     }
     csv(lines)

@@ -45,8 +45,11 @@ pub(super) fn traces(summary: &Summary) -> Vec<Plot> {
             Some((summary.times.get(trace.frame.wrapping_sub(1))? - summary.times[0], value(trace)))
         })
     };
-    let title =
-        if summary.settings.input.register { "Motion of the head, which was undone" } else { "Motion of the head" };
+    let title = if summary.traces.iter().any(|trace| trace.is_registered) {
+        "Motion of the head, which was undone"
+    } else {
+        "Motion of the head"
+    };
     let motion = Plot::new("motion", title, MINUTES, "mm")
         .line("displacement", line(|trace| trace.error.map(|_| trace.displacement)))
         .line("its standard error", line(|trace| trace.error));

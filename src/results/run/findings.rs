@@ -56,11 +56,12 @@ pub(crate) fn status(summary: &Summary) -> Option<String> {
     })
 }
 
-fn estimate(Estimate { mean, low, high, statistical, numerical }: Estimate, unit: &str) -> String {
+fn estimate(Estimate { mean, low, high, statistical, numerical, undetermined }: Estimate, unit: &str) -> String {
     let parts = statistical.zip(numerical).map(|(statistical, numerical)| {
         format!(", off by {:.0}% from noise and {:.0}% from numerics", 100.0 * statistical, 100.0 * numerical)
     });
-    with_interval(mean, low.zip(high).map(Into::into), unit) + &parts.unwrap_or_default()
+    let caveat = if undetermined { "undetermined, and fitted as " } else { "" };
+    format!("{caveat}{}{}", with_interval(mean, low.zip(high).map(Into::into), unit), parts.unwrap_or_default())
 }
 
 fn own_mean(field: &OwnField, mean: Estimate) -> String {

@@ -48,7 +48,7 @@ fn preparation(summary: &Summary) -> Option<String> {
         .map(|frames| format!("taken as their {kind} from the mean of frames {} to {}", frames.first(), frames.last()));
     let has_drifted = summary.traces.iter().any(|trace| trace.gain.is_some_and(|gain| gain != 1.0));
     let steps = [
-        input.register.then(|| "rigidly registered".into()),
+        summary.traces.iter().any(|trace| trace.is_registered).then(|| "rigidly registered".into()),
         has_drifted.then(|| "corrected for a drift of the signal".into()),
         conversion.or(baseline),
     ];

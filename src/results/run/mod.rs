@@ -19,4 +19,5 @@ pub(crate) use answer::{main_values, on_flow};
 pub(crate) use findings::{against_truth, findings, status};
 pub(super) use quantities::{Quantity, quantities};
 pub(super) use report::write_report;
+pub(super) use tables::UNDETERMINED;
 pub(crate) use tables::{frame_table, region_table};

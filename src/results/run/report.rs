@@ -46,7 +46,7 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
     let page = Page {
         title: format!("{} of {}", if summary.is_of_fit() { "Calibration" } else { "Simulation" }, subject(summary)),
         status: status(summary),
-        warnings: &summary.warnings,
+        warnings: summary.warnings.clone(),
         answer: on_flow(summary),
         main_table: Some(main_values(summary)),
         images: Some(viewer::pack(folder, StoredFields::read(folder)?.mask(), summary)?),
@@ -54,7 +54,7 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
         methods: Some(methods(summary)),
         inputs: &summary.inputs,
         version: &summary.version,
-        study: summary.settings.to_toml()?,
+        study: summary.settings.clone(),
     };
     page.write(folder)
 }

@@ -16,8 +16,8 @@ use crate::results::folder::Folder;
 use crate::results::layers::{Layer, curve_layers, layers};
 use crate::results::layout::Layout;
 use crate::results::names::{
-    Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGION_TRACER, REGION_VALUES, REGIONS, STUDY, TISSUE, TRACKS,
-    VTK, image_file,
+    Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGION_TRACER, REGION_VALUES, REGIONS, TISSUE, TRACKS, VTK,
+    image_file,
 };
 use crate::study::{Outcome, StoredFields};
 
@@ -32,7 +32,7 @@ impl Folder {
     /// Writes images, spline fields, exports, the resolved study, the summary and the report.
     pub fn save(self, outcome: &Outcome) -> Result<()> {
         let stage = self.stage();
-        let summary = &*self.relocated(&outcome.summary)?;
+        let summary = &outcome.summary;
         let mask = outcome.mask();
         [layers(outcome), curve_layers(outcome)]
             .par_iter()
@@ -51,13 +51,16 @@ impl Folder {
             Layer::scalar(name, vec![1.0; marked.count()]).write(&stage, marked)?;
         }
         outcome.fields.write(stage.join(StoredFields::FILE_NAME))?;
-        write_whole(&stage.join(STUDY), summary.settings.to_toml()?)?;
+        self.stage_study(&summary.settings)?;
         write_whole(&stage.join(REGIONS), regions_csv(summary))?;
         write_whole(&stage.join(REGION_VALUES), values_csv(summary))?;
         write_whole(&stage.join(REGION_TRACER), tracer_csv(summary))?;
         correlations_csv(summary).map_or(Ok(()), |table| write_whole(&stage.join(CORRELATIONS), table))?;
-        let paths = pathlines(mask, &outcome.velocity()?, summary.duration());
-        write_whole(&stage.join(TRACKS), tck(&paths))?;
+        let mut paths = Vec::new();
+        if summary.shows_flow() {
+            paths = pathlines(mask, &outcome.velocity()?, summary.duration());
+            write_whole(&stage.join(TRACKS), tck(&paths))?;
+        }
         vtk::write(&stage.join(VTK), outcome, &paths)?;
         write_report(&stage, summary)?;
         self.commit(summary)

@@ -1,10 +1,13 @@
 //! The frames and the regions of a run, as tables.
 
+use super::quantities::quantities;
 use crate::field::{AnyField, Field};
 use crate::results::table::Table;
 use crate::study::{Curve, Estimate, FrameScore, RegionSummary, Summary};
 use crate::text::time::TimeUnit;
 use crate::text::{cell, csv, number, optional};
+
+pub(in crate::results) const UNDETERMINED: &str = "undetermined";
 
 /// A heading, and the cell of a frame beneath it.
 type Column = (&'static str, fn(&FrameScore) -> String);
@@ -66,9 +69,19 @@ fn field_heading(field: &AnyField) -> String {
     if field.unit().is_empty() { name } else { format!("{name} ({})", field.unit()) }
 }
 
-fn with_ends(Estimate { mean, low, high, .. }: Estimate) -> String {
-    let ends = low.zip(high).map(|(low, high)| format!(" ({}–{})", number(low), number(high)));
-    number(mean) + &ends.unwrap_or_default()
+/// As a reader gets it.
+pub(super) fn shown_mean(estimate: Estimate) -> String {
+    estimate.determined().map_or(UNDETERMINED.into(), number)
+}
+
+fn with_ends(estimate: Estimate) -> String {
+    let ends = estimate.low.zip(estimate.high).map(|(low, high)| format!(" ({}–{})", number(low), number(high)));
+    shown_mean(estimate) + &ends.unwrap_or_default()
+}
+
+/// The run's, which every row of a table carries.
+pub(super) fn status_cell(summary: &Summary) -> String {
+    summary.status.map(|status| status.to_string()).unwrap_or_default()
 }
 
 /// The regions of the atlas, if there is one. Means have their 90% intervals.
@@ -76,16 +89,17 @@ pub(crate) fn region_table(summary: &Summary) -> Option<Table> {
     let mut heading = vec!["region".to_owned(), "mm³".to_owned()];
     let fields = Vec::from_iter(summary.shown().into_iter().filter(|field| !field.is_uniform()));
     heading.extend(fields.iter().map(field_heading));
-    heading.push("Péclet".into());
+    heading.extend(summary.shows_flow().then(|| "Péclet".into()));
     let is_long = summary.time_unit() == TimeUnit::Hour;
     heading.extend(["D / D_ext", "|u| (µm/min)"].into_iter().filter(|_| is_long).map(String::from));
 
     let row = |region: &RegionSummary| {
         let mut row = vec![region.name.clone(), number(region.volume)];
         row.extend(fields.iter().map(|field| region.mean(field).map_or("–".into(), with_ends)));
-        row.push(optional(region.peclet));
-        let relative = region.diffusivity.mean / summary.settings.model.extracellular_diffusivity;
-        row.extend([relative, 1000.0 * region.speed.mean].into_iter().filter(|_| is_long).map(number));
+        row.extend(summary.shows_flow().then(|| optional(region.peclet)));
+        let relative = region.diffusivity.determined().map(|d| d / summary.settings.model.extracellular_diffusivity);
+        let speed = region.speed.determined().map(|speed| 1000.0 * speed);
+        row.extend([relative, speed].into_iter().filter(|_| is_long).map(optional));
         row
     };
     (summary.regions.len() > 1).then(|| Table { heading, rows: summary.regions.iter().map(row).collect() })
@@ -106,6 +120,8 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
     for field in &summary.own_fields {
         heading.extend(["", "_low", "_high"].map(|end| format!("{}{end}", field.key)));
     }
+    heading.extend(["status", UNDETERMINED].map(String::from));
+    let quantities = quantities(summary);
 
     let row = |region: &RegionSummary| {
         let label = region.label.map_or(String::new(), |label| label.to_string());
@@ -117,6 +133,12 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
         row.extend(region.tracer.iter().chain(&region.efflux).copied().map(cell));
         row.extend(cells(region.influx).into_iter().filter(|_| has_influx));
         row.extend(summary.own_fields.iter().flat_map(|field| cells(region.own.get(&field.key).copied())));
+        let undetermined =
+            quantities.iter().filter(|quantity| quantity.of(region).is_some_and(|mean| mean.undetermined));
+        row.extend([
+            status_cell(summary),
+            Vec::from_iter(undetermined.map(|quantity| quantity.key.as_str())).join(" "),
+        ]);
         row
     };
     csv([heading].into_iter().chain(summary.regions.iter().map(row)))
@@ -124,5 +146,5 @@ pub(super) fn regions_csv(summary: &Summary) -> String {
 
 /// A mean and the ends of its interval.
 fn cells(estimate: Option<Estimate>) -> [String; 3] {
-    estimate.map(|estimate| [Some(estimate.mean), estimate.low, estimate.high]).unwrap_or_default().map(cell)
+    estimate.map(|estimate| [estimate.determined(), estimate.low, estimate.high]).unwrap_or_default().map(cell)
 }

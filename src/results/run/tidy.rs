@@ -1,7 +1,8 @@
 //! Tables with one value to a row, which a statistics program reads as they are.
 
 use super::quantities::quantities;
-use crate::study::{FrameScore, RegionSummary, Summary};
+use super::tables::{UNDETERMINED, status_cell};
+use crate::study::{FrameScore, RegionSummary, Status, Summary};
 use crate::text::{cell, csv};
 
 fn row(region: &RegionSummary, rest: impl IntoIterator<Item = String>) -> Vec<String> {
@@ -14,15 +15,24 @@ fn row(region: &RegionSummary, rest: impl IntoIterator<Item = String>) -> Vec<St
 /// A row for each region, field and statistic.
 pub(super) fn values_csv(summary: &Summary) -> String {
     let unit = summary.tracer_unit();
-    let mut rows = vec![["label", "name", "field", "statistic", "value", "unit"].map(String::from).into()];
+    let status = status_cell(summary);
+    let mut rows = vec![["label", "name", "field", "statistic", "value", "unit", "status"].map(String::from).into()];
     for region in &summary.regions {
         let mut add = |field: &str, statistic: &str, value: Option<f64>, unit: &str| {
-            rows.extend(value.map(|value| row(region, [field.into(), statistic.into(), cell(value), unit.into()])));
+            // A value that is not determined keeps its row, with an empty cell.
+            let status = if value.is_some_and(f64::is_nan) && summary.status != Some(Status::Fail) {
+                UNDETERMINED
+            } else {
+                &status
+            };
+            let cells = |value: f64| [field.into(), statistic.into(), cell(value), unit.into(), status.into()];
+            rows.extend(value.map(|value| row(region, cells(value))));
         };
         add("tissue", "volume", Some(region.volume), "mm³");
         for quantity in quantities(summary) {
             let Some(estimate) = quantity.of(region) else { continue };
-            for (statistic, value) in [("mean", Some(estimate.mean)), ("low", estimate.low), ("high", estimate.high)] {
+            let mean = estimate.determined().or(Some(f64::NAN));
+            for (statistic, value) in [("mean", mean), ("low", estimate.low), ("high", estimate.high)] {
                 add(&quantity.key, statistic, value, &quantity.unit);
             }
         }
@@ -36,8 +46,9 @@ pub(super) fn values_csv(summary: &Summary) -> String {
 
 /// A row for each region and frame, with the mean of the measured and of the predicted tracer.
 pub(super) fn tracer_csv(summary: &Summary) -> String {
-    let heading =
-        ["label", "name", "frame", "minute", "fitted", "measured", "predicted", "unit"].map(String::from).into();
+    let heading = ["label", "name", "frame", "minute", "fitted", "measured", "predicted", "unit", "status"]
+        .map(String::from)
+        .into();
     let of_region = |region: &RegionSummary| {
         let of_frame = |(n, frame): (usize, &FrameScore)| {
             let [measured, predicted] = region.concentrations(n).map(cell);
@@ -50,6 +61,7 @@ pub(super) fn tracer_csv(summary: &Summary) -> String {
                     measured,
                     predicted,
                     summary.tracer_unit().into(),
+                    status_cell(summary),
                 ],
             )
         };

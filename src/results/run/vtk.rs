@@ -69,7 +69,8 @@ impl Mesh {
             file_path: None,
         };
         let mut bytes = Vec::new();
-        file.write_legacy(&mut bytes).map_err(|error| Error::at(path)(std::io::Error::other(error.to_string())))?;
+        file.write_legacy(&mut bytes)
+            .map_err(|error| Error::writing(path)(std::io::Error::other(error.to_string())))?;
         write_whole(path, bytes)
     }
 }

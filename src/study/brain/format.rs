@@ -11,23 +11,31 @@ use crate::field::{AnyField, Extent, Field, OwnField};
 use crate::geometry::Part;
 use crate::geometry::cells::Sites;
 use crate::image::{Grid, Mask};
+use crate::machine::memory::require_memory;
 use crate::math::{Point, all_finite};
 use crate::spline::{Element, Mesh};
-use crate::text::hexadecimal;
 use crate::{MeshSettings, Result, Space};
 
 const MAGIC: &str = "glymph-fields";
 
-/// Fields on voxels, with offsets or of added terms have this version, and others the one before, which earlier
-/// releases read too. Version 1 is version 2 with the standard fields alone, no gains, and splines that span gaps.
-const VERSION: u32 = 3;
+/// Each version only adds keys to the one before, so all are read alike.
+pub(super) const VERSION: u32 = 3;
 
 /// In the lattice of one element, or of the cells.
 const MAX_NODES: usize = 1 << 28;
 
+/// While a file is parsed, each of its numbers is held twice, in 32 bytes of a list that grows by doubling.
+const BYTES_PER_ENTRY: f64 = 128.0;
+/// What each point of a grid or a lattice then takes: its mark, its number, and its indices if it is marked.
+const BYTES_PER_POINT: f64 = 40.0;
+pub(super) const LARGER_MACHINE: &str = "open it on a machine with more";
+
 /// The file's JSON. It changes only with [`VERSION`], so it shares no type with the rest of the crate.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Content {
+    /// That of the file's first line.
+    #[serde(skip)]
+    pub version: u32,
     pub shape: [usize; 3],
     pub affine: [[f64; 4]; 3],
     pub world_code: i16,
@@ -104,6 +112,8 @@ impl Cells {
     pub fn sites(&self) -> Result<Sites> {
         self.spacing.iter().try_for_each(|&edge| require_positive("the edge of a cell", edge))?;
         let points = self.shape.iter().fold(1usize, |product, &count| product.saturating_mul(count));
+        require!(points <= MAX_NODES, "its lattice has more than the limit of {MAX_NODES} points");
+        require_memory(BYTES_PER_POINT * points as f64, "its lattice", LARGER_MACHINE)?;
         let marks = from_runs(&self.runs, MAX_NODES).filter(|marks| marks.len() == points && marks.contains(&true));
         let marks = marks.ok_or_else(|| input_error!("its cells do not fill their lattice"))?;
         Ok(Sites::new(self.origin, self.spacing, self.shape, &marks))
@@ -164,6 +174,9 @@ impl Splines {
         let whole = vec![Vec::new(); self.elements.len()];
         let parts = self.parts.as_ref().unwrap_or(&whole);
         require!(parts.len() == self.elements.len(), "its parts do not fit its elements");
+        let nodes: f64 = parts.iter().flatten().map(|&run| run as f64).sum();
+        require!(nodes <= MAX_NODES as f64 * 8.0, "its elements have more than the limit of {} nodes", 8 * MAX_NODES);
+        require_memory(2.0 * nodes, "its mesh", LARGER_MACHINE)?;
         let member = |(&(level, index), runs): (&(u8, [u32; 3]), &Vec<usize>)| {
             let part = from_runs(runs, MAX_NODES).and_then(Part::from_marks);
             require!(part.is_some() || runs.is_empty(), "a part of an element does not fill a cube");
@@ -194,9 +207,7 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        let version =
-            if self.cells.is_some() || self.offsets.is_some() || !self.own.is_empty() { VERSION } else { VERSION - 1 };
-        format!("{MAGIC} {version} {}\n{body}", hexadecimal(&Sha256::digest(&body)))
+        format!("{MAGIC} {VERSION} {}\n{body}", hex::encode(Sha256::digest(&body)))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
@@ -204,13 +215,17 @@ impl Content {
         let [MAGIC, version, rest @ ..] = &head.split_whitespace().collect::<Vec<_>>()[..] else {
             return Err(input_error!("this is not a file of glymph's fields, or it is damaged"));
         };
+        let number = version.parse().unwrap_or(0);
         require!(
-            version.parse().is_ok_and(|version| (1..=VERSION).contains(&version)),
+            (1..=VERSION).contains(&number),
             "it has format version {version}, and glymph {} reads up to version {VERSION}: upgrade glymph",
             env!("CARGO_PKG_VERSION")
         );
-        require!(rest == [hexadecimal(&Sha256::digest(body))], "it is damaged: its checksum does not match");
-        serde_json::from_str(body).map_err(|error| input_error!("it is damaged: {error}"))
+        require!(rest == [hex::encode(Sha256::digest(body))], "it is damaged: its checksum does not match");
+        let entries = body.bytes().filter(|byte| b",[{".contains(byte)).count();
+        require_memory(2.0 * bytes.len() as f64 + BYTES_PER_ENTRY * entries as f64, "reading it", LARGER_MACHINE)?;
+        let content = serde_json::from_str(body).map_err(|error| input_error!("it is damaged: {error}"))?;
+        Ok(Self { version: number, ..content })
     }
 
     /// The coefficients of each component of a field; none if it is absent.
@@ -232,6 +247,7 @@ impl Content {
         let mut grid = Grid::new(self.shape, self.affine)?;
         grid.code = self.world_code;
         let voxels: usize = self.shape.iter().product();
+        require_memory(BYTES_PER_POINT * voxels as f64, "its grid", LARGER_MACHINE)?;
         let marks = from_runs(&self.mask_runs, voxels).and_then(|marks| Array3::from_shape_vec(self.shape, marks).ok());
         Mask::new(grid, marks.ok_or_else(|| input_error!("its mask does not fill its grid"))?.view())
     }

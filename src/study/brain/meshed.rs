@@ -39,8 +39,6 @@ pub struct Brain {
     /// For each outermost voxel: its place in a list, and a sampler on Γ beside it.
     rim: Vec<usize>,
     surface: Sampler,
-    /// See [`Model::projects_regions`].
-    projects_regions: bool,
 }
 
 impl Brain {
@@ -71,7 +69,7 @@ impl Brain {
             from_fn(|a| centres[voxel][a] + reach(a) * spacing[a] * outward[a] / norm(&outward).max(1.0))
         };
         let surface = space.sampler(&rim.iter().map(beyond).collect::<Vec<_>>())?;
-        Ok(Self { mask: mask.clone(), transport, projection, rim, surface, projects_regions: model.projects_regions })
+        Ok(Self { mask: mask.clone(), transport, projection, rim, surface })
     }
 
     /// Refuses a mask that is too small or a mesh that is too large, from the mask alone.
@@ -277,7 +275,7 @@ impl DiscreteBrain for Brain {
                 let weights = projection.project(&indicator)?.into_iter().enumerate();
                 shares.extend(weights.map(|(coefficient, weight)| Share { coefficient, region, weight }));
             }
-            Ok(if self.projects_regions { shares } else { convex(shares, self.space().size) })
+            Ok(convex(shares, self.space().size))
         };
         let of_rim = Vec::from_iter(self.rim.iter().map(|&voxel| owners[voxel]));
         Ok(Regional::new(&self.space(), count, &shares(&self.projection, owners)?, &shares(&on_surface, &of_rim)?))

@@ -6,18 +6,21 @@ use std::sync::Arc;
 
 use super::anisotropy::project_shapes;
 use super::discrete::{Probes, Projector};
-use super::format::{Carrier, Coefficients, Content, Own, to_runs};
+use super::format::{Carrier, Coefficients, Content, LARGER_MACHINE, Own, VERSION, to_runs};
 use super::{Brain, DiscreteBrain};
 use crate::error::{input_error, require};
 use crate::field::{Field, Kind};
 use crate::geometry::cells::Sites;
 use crate::image::Mask;
+use crate::machine::memory::require_memory;
 use crate::math::{Point, Symmetric, components, vectors};
 use crate::ops::tape::to_vec;
 use crate::spline::Basis;
 use crate::study::settings::{Detail, Meshing};
 use crate::transport::Fields;
 use crate::{Error, MeshSettings, Result, Sampler};
+
+const MAX_GIGABYTES: u64 = 4;
 
 /// Fields cover another mask if this much of it lies in their own.
 const LEAST_OVERLAP: f64 = 0.8;
@@ -94,6 +97,7 @@ impl StoredFields {
             Carrier::Cells(cells) => (None, Some(cells)),
         };
         let content = Content {
+            version: VERSION,
             shape: mask.grid().shape(),
             affine: mask.grid().affine(),
             world_code: mask.grid().code,
@@ -115,14 +119,21 @@ impl StoredFields {
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = Self::file_in(path.as_ref());
         require!(path.exists(), "{} does not exist: give the folder of a calibration or a simulation", path.display());
-        Content::decode(&std::fs::read(&path).map_err(Error::at(&path))?)
-            .and_then(Self::checked)
-            .map_err(|error| error.about(path.display()))
+        let read = || {
+            let size = path.metadata().map_err(Error::at(&path))?.len();
+            require!(
+                size <= MAX_GIGABYTES << 30,
+                "it is larger than the limit of {MAX_GIGABYTES} GB for stored fields"
+            );
+            require_memory(2.0 * size as f64, "reading it", LARGER_MACHINE)?;
+            Self::checked(Content::decode(&std::fs::read(&path).map_err(Error::at(&path))?)?)
+        };
+        read().map_err(|error| error.about(path.display()))
     }
 
     /// Writes the file.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        std::fs::write(&path, self.content.encode()).map_err(Error::at(path.as_ref()))
+        std::fs::write(&path, self.content.encode()).map_err(Error::writing(path.as_ref()))
     }
 
     /// The mask that the fields were found on.
@@ -218,6 +229,12 @@ impl StoredFields {
         self.content.offsets = responses.as_ref().and_then(|responses| responses.offsets.clone());
         self.content.gains = responses.map(|responses| responses.gains);
         self
+    }
+
+    /// Whether their run took this mask as it was. An open surface stores only its tissue, and before version 3 no
+    /// mask was corrected.
+    pub(crate) fn were_found_on(&self, mask: &Mask) -> bool {
+        self.mask == *mask || (self.content.version < 3 && self.has(Field::Partition))
     }
 
     pub(crate) fn has_offsets(&self) -> bool {

@@ -10,9 +10,6 @@ use crate::study::fit::Verdict;
 use crate::study::outcome::Status;
 use crate::study::settings::Study;
 
-/// Speeds are compared only if this share of the subjects shows a flow. Else they would be those of the noise.
-const WITH_FLOW: f64 = 0.25;
-
 /// A subject with its results.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Member {
@@ -25,6 +22,9 @@ pub(crate) struct Member {
     pub flow: Option<Verdict>,
     pub reasons: Vec<String>,
     pub values: Vec<RegionalValue>,
+    /// The tracer in its brain, in each frame of its window.
+    #[serde(skip)]
+    pub measured: Vec<Option<f64>>,
 }
 
 /// The mean of a positive field in a region.
@@ -42,6 +42,9 @@ pub(crate) struct RegionalValue {
     pub ends: Option<[f64; 2]>,
     /// The standard deviation of its logarithm by which it is weighed.
     pub deviation: Option<f64>,
+    /// Whether its own run says that the data do not determine it.
+    #[serde(default)]
+    pub undetermined: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -66,8 +69,12 @@ pub(crate) struct Effect {
 pub(crate) struct Cohort {
     pub version: String,
     /// What all subjects share.
+    #[serde(deserialize_with = "Study::in_summary")]
     pub settings: Study,
     pub covariates: Vec<String>,
+    /// How its table was read, by topic.
+    #[serde(default)]
+    pub design: Vec<(String, String)>,
     pub subjects: Vec<Member>,
     pub effects: Vec<Effect>,
     pub warnings: Vec<String>,
@@ -86,7 +93,15 @@ impl Member {
 impl Cohort {
     pub fn new(settings: Study, covariates: Vec<String>, subjects: Vec<Member>) -> Self {
         let version = env!("CARGO_PKG_VERSION").into();
-        let mut cohort = Self { version, settings, covariates, subjects, effects: Vec::new(), warnings: Vec::new() };
+        let mut cohort = Self {
+            version,
+            settings,
+            covariates,
+            design: Vec::new(),
+            subjects,
+            effects: Vec::new(),
+            warnings: Vec::new(),
+        };
         let mut effects = Vec::new();
         let mut warnings =
             Vec::from_iter(cohort.subjects.iter().filter(|member| !member.is_included()).map(|member| {
@@ -96,6 +111,7 @@ impl Cohort {
                     member.reasons.first().map_or("it has failed", String::as_str)
                 )
             }));
+        warnings.extend(cohort.warnings_of_subjects());
         warnings.extend(cohort.disputed_labels().into_iter().map(|(label, [name, other])| {
             format!("label {label} is `{name}` in one atlas and `{other}` in another, so it is not compared")
         }));
@@ -128,9 +144,9 @@ impl Cohort {
         self.subjects.iter().filter(|member| member.is_included())
     }
 
+    /// Only if every subject shows one. The speed of any other is that of its noise.
     pub fn compares_flow(&self) -> bool {
-        let with_flow = self.included().filter(|member| member.flow == Some(Verdict::Flow)).count();
-        with_flow as f64 >= WITH_FLOW * self.included().count() as f64
+        self.included().all(|member| member.flow == Some(Verdict::Flow))
     }
 
     /// One subject's value of each region and field that is compared.
@@ -139,8 +155,10 @@ impl Cohort {
             Field::all().filter(|field| !field.is_positive() && !self.compares_flow()).map(|field| field.size_key()),
         );
         let mut quantities: Vec<&RegionalValue> = Vec::new();
-        for value in
-            self.included().flat_map(|member| &member.values).filter(|value| !flows.contains(&value.field.as_str()))
+        for value in self
+            .included()
+            .flat_map(|member| &member.values)
+            .filter(|value| !flows.iter().any(|flow| value.field.starts_with(flow)))
         {
             if !quantities.iter().any(|other| other.label == value.label && other.field == value.field) {
                 quantities.push(value);
@@ -150,6 +168,24 @@ impl Cohort {
         quantities.retain(|value| value.label.is_none_or(|label| !disputed.contains_key(&label)));
         quantities.sort_by_key(|value| value.label);
         quantities
+    }
+
+    /// Of those that are included. One stands for all that differ only in their numbers.
+    fn warnings_of_subjects(&self) -> Vec<String> {
+        let mut by_cause: BTreeMap<String, (&str, Vec<&str>)> = BTreeMap::new();
+        for member in self.included() {
+            for reason in &member.reasons {
+                let cause = reason.replace(|c: char| c.is_ascii_digit() || ".+-".contains(c), "");
+                by_cause.entry(cause).or_insert((reason, Vec::new())).1.push(&member.subject);
+            }
+        }
+        let warning = |(reason, mut subjects): (&str, Vec<&str>)| {
+            subjects.dedup();
+            let others =
+                if subjects.len() > 1 { format!(", and likewise {}", subjects[1..].join(", ")) } else { String::new() };
+            format!("{}{others}: {reason}", subjects[0])
+        };
+        by_cause.into_values().map(warning).collect()
     }
 
     /// Those that name different regions in different subjects, each with two of its names.

@@ -4,7 +4,9 @@ mod effects;
 mod regression;
 mod shared;
 mod subject;
+mod twins;
 
 pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
-pub(crate) use shared::{choices_of, pilots, pooled, unshared};
+pub(crate) use shared::{pilots, pooled, trial_of, unshared};
 pub(crate) use subject::Subject;
+pub(crate) use twins::{require_distinct_files, require_distinct_values};

@@ -7,10 +7,10 @@ use super::Subject;
 use crate::Result;
 use crate::field::Field;
 use crate::math::{finite, finite_mean, quantile};
-use crate::own::Parts;
-use crate::study::plan::{Experiment, Plan};
-use crate::study::progress::{Stopwatch, quietly};
-use crate::study::settings::{Source, Study, Surface, Task, merge, setting};
+use crate::study::commands::calibrate;
+use crate::study::outcome::Summary;
+use crate::study::progress::quietly;
+use crate::study::settings::{Fit, Source, Study, Surface, merge, setting};
 
 /// The subjects in the order in which they serve for trial fits. It is that of a hash of their names, and so is blind to
 /// their groups and to the order of the table.
@@ -20,11 +20,10 @@ pub(crate) fn pilots(subjects: &[Subject]) -> Vec<&Subject> {
     pilots
 }
 
-/// A study with all written out that a calibration would choose for it.
-pub(crate) fn choices_of(study: &Study) -> Result<Study> {
-    let data = study.load()?;
-    let experiment = Experiment::new(study, &data, &Parts::new(), Task::Calibrate)?;
-    Ok(Plan::new(&experiment, &mut quietly, &mut Stopwatch::start())?.study)
+/// A trial fit, whose settings have all written out that a calibration chooses, and whose status says if that can be trusted.
+pub(crate) fn trial_of(study: &Study) -> Result<Summary> {
+    let study = Study { fit: Fit { flow_test: false, ..study.fit.clone() }, ..study.clone() };
+    Ok(calibrate(&study, &study.load()?, &mut quietly)?.summary)
 }
 
 /// The settings for all, from the choices of the pilots. What describes a scan and not the tissue, such as its noise, its

@@ -2,9 +2,10 @@
 
 use crate::Result;
 use crate::image::Mask;
-use crate::study::data::{Atlas, Checksum, Data, Images, Regions};
+use crate::study::data::{Atlas, Checksum, Images, Regions};
 use crate::study::outcome::Summary;
-use crate::study::settings::Study;
+use crate::study::settings::{Input, Study};
+use crate::text::file_name;
 
 #[derive(Clone)]
 pub(crate) struct Subject {
@@ -32,8 +33,8 @@ impl Study {
 
 impl Subject {
     /// Changes with all that its fields depend on.
-    pub fn fingerprint(&self, data: &Data) -> Result<String> {
-        self.study.without_idle_atlas().fingerprint(data)
+    pub fn fingerprint(&self) -> Result<String> {
+        self.study.without_idle_atlas().fingerprint()
     }
 
     /// Its regions in the `tissue` of its results, unless their summary has just those.
@@ -41,9 +42,10 @@ impl Subject {
         let [now, then] = [&self.study.input, &summary.settings.input];
         let files = now.labels.iter().chain(&now.label_names);
         let checksums: Vec<Checksum> = files.map(|path| Checksum::of(path)).collect::<Result<_>>()?;
-        let is_same = (&now.labels, &now.label_names, now.group_labels)
-            == (&then.labels, &then.label_names, then.group_labels)
-            && checksums.iter().all(|checksum| summary.inputs.contains(checksum));
+        let was_read = |checksum: &Checksum| summary.inputs.iter().any(|input| input.sha256 == checksum.sha256);
+        let kind =
+            |input: &Input| (input.labels.as_deref().map(file_name), input.label_names.is_some(), input.group_labels);
+        let is_same = kind(now) == kind(then) && checksums.iter().all(was_read);
         if is_same || self.study.fit.by_region {
             return Ok(None);
         }

@@ -25,8 +25,7 @@ pub fn calibrate_with(study: &Study, data: &Data, parts: &Parts, watch: &mut Wat
 }
 
 /// A study's inverse problem, ready for an optimizer of your choice. [`calibrate`] is [`new`](Self::new) and then
-/// [`run`](Self::run), with one difference: a calibration hands out spline fields and their [`Brain`], so it works on
-/// splines unless the study names [voxels](crate::study::DiscretizationChoice::Voxels).
+/// [`run`](Self::run).
 pub struct Calibration<'a> {
     calibrator: Calibrator<'a>,
     brain: Arc<Brain>,
@@ -37,10 +36,10 @@ impl<'a> Calibration<'a> {
     /// Checks the settings and discretises the mask. Unless the fit is [plain](crate::study::Fit::plain), it also
     /// chooses mesh, noise and prior, and finds a start.
     pub fn new(study: &Study, data: &'a Data, watch: &mut Watch) -> Result<Self> {
-        Self::with_parts(&study.preferring_splines(), data, &Parts::new(), watch)
+        Self::with_parts(study, data, &Parts::new(), watch)
     }
 
-    /// The same with [parts of your own](crate::own). It chooses between splines and voxels as [`calibrate`] does.
+    /// The same with [parts of your own](crate::own).
     pub fn with_parts(study: &Study, data: &'a Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
         let calibrator = Calibrator::new(study, data, parts, watch)?;
         Ok(Self { brain: calibrator.splines()?, calibrator, optimizer: Calibrator::UNNAMED.into() })

@@ -184,11 +184,7 @@ impl<'a> Calibrator<'a> {
         stopwatch.restart();
         announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
         let unknowns = problem.unknowns();
-        let mut prediction = predict(experiment, plan, problem.fields(x)?)?;
-        if plan.study.model.projects_regions && plan.formulation.is_by_region {
-            // Release 0.2 showed the values that it fitted, and not its splines.
-            prediction.maps = plan.levels.fine.maps(unknowns, x)?;
-        }
+        let prediction = predict(experiment, plan, problem.fields(x)?)?;
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
 
@@ -202,7 +198,7 @@ impl<'a> Calibrator<'a> {
             timings: stopwatch.seconds,
             ..optimized
         };
-        Ok(Outcome::new(experiment, prediction, account))
+        Outcome::new(experiment, prediction, account)
     }
 }
 

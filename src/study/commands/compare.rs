@@ -12,7 +12,7 @@ use crate::optimize::{Method, Optimizer, Stopping};
 use crate::own::Parts;
 use crate::study::brain::{FieldErrors, Maps, StoredFields};
 use crate::study::data::Data;
-use crate::study::outcome::{Outcome, Summary};
+use crate::study::outcome::{Outcome, Status, Summary};
 use crate::study::plan::Experiment;
 use crate::study::progress::{Progress, Record, Watch, announce};
 use crate::study::settings::{Study, Task, joined};
@@ -56,9 +56,16 @@ pub struct Standings {
     /// The version of glymph.
     pub version: String,
     /// The study.
+    #[serde(deserialize_with = "Study::in_summary")]
     pub settings: Study,
     /// Each run, problem by problem.
     pub runs: Vec<Entry>,
+    /// How many more were still to come when this was saved.
+    #[serde(default)]
+    pub unfinished: usize,
+    /// Where the command line and the study's `[compare]` disagree, and which holds.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// One run of a comparison.
@@ -85,6 +92,9 @@ pub struct Entry {
     pub solves_to_target: Option<usize>,
     /// The seconds that this took.
     pub seconds_to_target: Option<f64>,
+    /// Whether its failure is one of its input, and no finding.
+    #[serde(skip)]
+    pub(crate) has_bad_input: bool,
     #[serde(skip)]
     pub(crate) fields: Option<StoredFields>,
 }
@@ -114,8 +124,18 @@ impl<'a> Comparison<'a> {
         self
     }
 
-    /// Runs all. A run whose computation fails is listed as failed; bad input ends the comparison.
+    /// Runs all. Bad input that shows before the first run is an error. After that, a run that fails is listed as failed, and
+    /// the others go on.
     pub fn run(&self, watch: &mut Watch) -> Result<Standings> {
+        self.run_keeping(watch, &mut |_| Ok(()))
+    }
+
+    /// The same, handing the standings so far to `keep` before each further run.
+    pub(crate) fn run_keeping(
+        &self,
+        watch: &mut Watch,
+        keep: &mut dyn FnMut(&Standings) -> Result<()>,
+    ) -> Result<Standings> {
         let compare = self.study.compare.clone().unwrap_or_default();
         require!(
             compare.task == Task::Calibrate || self.optimizers.is_empty(),
@@ -132,54 +152,77 @@ impl<'a> Comparison<'a> {
             }
             problems.push((name, study, contenders));
         }
-        let mut runs = Vec::new();
-        for (name, study, contenders) in problems {
-            runs.extend(self.run_problem(&name, &study, contenders, compare.task, watch)?);
+        let mut standings = Standings {
+            version: env!("CARGO_PKG_VERSION").into(),
+            settings: self.study.clone(),
+            runs: Vec::new(),
+            warnings: Vec::new(),
+            unfinished: problems.iter().map(|(.., contenders)| contenders.len() * self.optimizers.len().max(1)).sum(),
+        };
+        for problem in problems {
+            self.run_problem(problem, compare.task, watch, &mut standings, keep)?;
         }
-        Ok(Standings { version: env!("CARGO_PKG_VERSION").into(), settings: self.study.clone(), runs })
+        Ok(standings)
     }
 
     fn run_problem(
         &self,
-        problem_name: &str,
-        problem: &Study,
-        contenders: Vec<(String, Study)>,
+        (problem_name, problem, contenders): (String, Study, Vec<(String, Study)>),
         task: Task,
         watch: &mut Watch,
-    ) -> Result<Vec<Entry>> {
-        announce(watch, &joined("Loading", problem_name));
-        let data = problem.load()?;
+        standings: &mut Standings,
+        keep: &mut dyn FnMut(&Standings) -> Result<()>,
+    ) -> Result<()> {
+        announce(watch, &joined("Loading", &problem_name));
+        let first = standings.runs.len();
         let shares_data =
             |study: &Study| study.input.reads_the_same_as(&problem.input) && study.phantom == problem.phantom;
-        for (name, study) in contenders.iter().filter(|(_, study)| shares_data(study)) {
-            check(study, &data, &self.parts, task).map_err(|error| error.about(name))?;
+        let data = match problem.load() {
+            Err(error) if first == 0 => return Err(error),
+            data => data.ok(),
+        };
+        if let Some(data) = data.as_ref().filter(|_| first == 0) {
+            for (name, study) in contenders.iter().filter(|(_, study)| shares_data(study)) {
+                check(study, data, &self.parts, task).map_err(|error| error.about(name))?;
+            }
         }
         let mut first_maps = None;
-        let mut entries = Vec::new();
         for (name, study) in contenders {
-            let own_data = (!shares_data(&study)).then(|| study.load()).transpose()?;
-            let data = own_data.as_ref().unwrap_or(&data);
             let own_method = study.fit.optimizer;
             let own_optimizer =
                 [(String::new(), own_method, Contender::Optimizer(Box::new(|| own_method.optimizer())))];
             let optimizers = if self.optimizers.is_empty() { &own_optimizer[..] } else { &self.optimizers };
             for (optimizer_name, method, contender) in optimizers {
                 let name = joined(&name, optimizer_name);
-                announce(watch, &joined(problem_name, &name));
-                let mut study = if self.optimizers.is_empty() { study.clone() } else { study.without_choices() };
-                if !self.optimizers.is_empty() && study.fit.plateau == Stopping::default().plateau {
-                    study.fit.plateau /= FLATTER;
-                }
-                study.fit.optimizer = *method;
-                study.fit.flow_test = false;
-                study.fit.rank = Some(0);
+                announce(watch, &joined(&problem_name, &name));
+                let study = self.as_run(&study, *method);
                 let called = if optimizer_name.is_empty() { method.name() } else { optimizer_name };
-                let outcome = contend(&study, data, &self.parts, task, (called, contender), watch);
-                entries.push(Entry::new(problem_name, name, outcome, &mut first_maps)?);
+                let mut run_on = |data: &Data| contend(&study, data, &self.parts, task, (called, contender), watch);
+                let outcome = match data.as_ref().filter(|_| shares_data(&study)) {
+                    Some(data) => run_on(data),
+                    None => study.load().and_then(|data| run_on(&data)),
+                };
+                standings.runs.push(Entry::new(&problem_name, name, outcome, &mut first_maps)?);
+                standings.unfinished -= 1;
+                time_to_target(&mut standings.runs[first..]);
+                if standings.unfinished > 0 {
+                    keep(standings)?;
+                }
             }
         }
-        time_to_target(&mut entries);
-        Ok(entries)
+        Ok(())
+    }
+
+    /// A contender's study, without the checks that no comparison needs.
+    fn as_run(&self, study: &Study, method: Method) -> Study {
+        let mut study = if self.optimizers.is_empty() { study.clone() } else { study.without_choices() };
+        if !self.optimizers.is_empty() && study.fit.plateau == Stopping::default().plateau {
+            study.fit.plateau /= FLATTER;
+        }
+        study.fit.optimizer = method;
+        study.fit.flow_test = false;
+        study.fit.rank = Some(0);
+        study
     }
 }
 
@@ -215,10 +258,11 @@ fn contend(
 
 impl Entry {
     fn new(problem: &str, name: String, outcome: Result<Outcome>, first: &mut Option<Maps>) -> Result<Self> {
+        let has_bad_input = matches!(outcome, Err(Error::Input(_) | Error::File { .. }));
         let (outcome, failure) = match outcome {
             Ok(outcome) => (Some(outcome), None),
-            Err(Error::Computation(message)) => (None, Some(message)),
-            Err(error) => return Err(error.about(name)),
+            Err(Error::Interrupted) => return Err(Error::Interrupted),
+            Err(error) => (None, Some(error.to_string())),
         };
         let distance_from_first = outcome.as_ref().and_then(|Outcome { maps, .. }| {
             let first = first.get_or_insert_with(|| maps.clone());
@@ -235,8 +279,14 @@ impl Entry {
             best: None,
             solves_to_target: None,
             seconds_to_target: None,
+            has_bad_input,
             fields,
         })
+    }
+
+    /// Its run's, or *fail* if that gave no results.
+    pub(crate) fn status(&self) -> Option<Status> {
+        self.summary.as_ref().map_or(Some(Status::Fail), |summary| summary.status)
     }
 
     pub(crate) fn history(&self) -> &[Record] {

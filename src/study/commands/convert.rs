@@ -27,12 +27,14 @@ pub(crate) fn convert(study: &Study) -> Result<Conversion> {
     require!(study.input.signal.is_some(), "it is not said what the frames hold: give --signal spgr or --signal t1");
     let data = study.load()?;
     let series = Series::new(&study.input, &data)?;
+    let mut settings = study.clone();
+    settings.input.baseline = series.baseline;
     Ok(Conversion {
         times: series.scan.times().to_vec(),
         not_inverted: series.unconverted + data.screened_out,
-        settings: study.clone(),
+        settings,
         inputs: data.files,
-        warnings: [data.warnings, series.warnings(None)].concat(),
+        warnings: series.remarks(None).accepted(&study.input)?,
         scan: series.scan,
     })
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Mask, Scan};
-use crate::math::{Point, add_scaled, dot, norm, root_mean_square};
+use crate::math::{Point, add_scaled, dot, norm, root_mean_square, vectors};
 use crate::ops::tape::to_vec;
 use crate::study::brain::Brain;
 use crate::study::data::{Images, Series, Sources};
@@ -21,6 +21,8 @@ pub struct Correction {
     pub mask: Mask,
     /// u = ū + ∇φ, in mm/min along the world's axes.
     pub velocity: Vec<Point>,
+    /// ū, before the correction.
+    pub uncorrected: Vec<Point>,
     /// ∇·ū, per minute.
     pub divergence_before: Vec<f64>,
     /// ∇·u, per minute.
@@ -72,16 +74,14 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         let window = Window::new(&series, &series.scan, Window::range(&series, Regime::CLOSED)?, Regime::CLOSED)?;
         written.input.window = Some(window.range);
         images.placement = Some(data.placement);
-        images.warnings = [data.warnings, series.warnings(Some(window.range))].concat();
+        images.remarks = series.remarks(Some(window.range));
         window.scan
     };
     let mask = scan.mask();
     let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, mask, &mut images)?;
     announce(watch, "Correcting");
     if study.model.discretization == DiscretizationChoice::Voxels {
-        images
-            .warnings
-            .push("only splines have a divergence at each point to map, so the correction is made on those".into());
+        images.remarks.warn("only splines have a divergence at each point to map, so the correction is made on those");
     }
     written.model.discretization = DiscretizationChoice::Splines;
     let mesh = study.mesh.for_mask(mask)?;
@@ -96,12 +96,12 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
 
     let mut before = vec![0.0; mask.count()];
     let mut after = vec![0.0; mask.count()];
-    let mut squares = 0.0;
+    let mut uncorrected = [const { Vec::new() }; 3];
     for (axis, component) in coarse.iter().enumerate() {
         let along = |order: usize| std::array::from_fn(|a| if a == axis { order } else { 0 });
         add_scaled(&mut before, 1.0, &brain.sampler().derivatives(&to_vec(component.clone()), along(1))?);
         add_scaled(&mut after, 1.0, &brain.sampler().derivatives(&to_vec(potential.clone()), along(2))?);
-        squares += root_mean_square(&brain.sample(component)?).powi(2);
+        uncorrected[axis] = brain.sample(component)?;
     }
     add_scaled(&mut after, 1.0, &before);
     let maps = brain.maps(&fields)?;
@@ -112,14 +112,15 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         Ok(Divergence { pointwise: pointwise / mask.volume(), weak: weak / mask.volume(), speed })
     };
     let summary = CorrectionSummary {
-        before: size(&before, load.clone(), squares.sqrt())?,
+        before: size(&before, load.clone(), norm(&uncorrected.each_ref().map(|list| root_mean_square(list))))?,
         after: size(&after, load - poisson.stiffness.apply(potential)?, root_mean_square(&maps.speed()))?,
         settings: written,
-        warnings: images.warnings,
+        warnings: images.remarks.accepted(&study.input)?,
     };
     Ok(Correction {
         mask: mask.clone(),
         velocity: maps.velocity,
+        uncorrected: vectors(&uncorrected).into_iter().map(mask.grid().turn_to_world()).collect(),
         divergence_before: before,
         divergence_after: after,
         summary,

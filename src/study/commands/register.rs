@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::Result;
 use crate::error::require;
 use crate::image::Scan;
-use crate::study::data::{Checksum, Images, Trace, mark_as_resampled, read_whole_frames, sequence_of};
+use crate::study::data::{Checksum, Trace, mark_as_resampled, registered, sequence_of};
 use crate::study::settings::Study;
 
 /// The numbers of a registration.
@@ -30,24 +30,17 @@ pub(crate) fn register(study: &Study) -> Result<Registration> {
     require!(!study.input.frames.is_empty(), "there are no frames: give --frames and --mask");
     let mut settings = study.clone();
     settings.input.register = true;
-    settings.input.check()?;
-    let mut images = Images::new(&settings.input, None);
-    let read = read_whole_frames(&settings, &mut images)?;
-    let mut sequence = sequence_of(&read.files);
-    if read.is_resampled {
+    let data = settings.load()?;
+    let (scan, traces, faults) = registered(&settings.input, &data)?;
+    let mut sequence = sequence_of(data.frame_files());
+    if data.is_resampled || traces.iter().any(|trace| trace.is_registered) {
         mark_as_resampled(&mut sequence);
     }
-    let Images { files, mut warnings, .. } = images;
+    let mut remarks = data.remarks;
+    remarks.append(faults.remarks(None, None));
+    let mut warnings = remarks.accepted(&settings.input)?;
     warnings.extend(settings.input.skip_frames.iter().map(|frame| {
         format!("frame {frame} keeps its place in the series, and is not moved: give --skip-frames {frame} there too")
     }));
-    Ok(Registration {
-        times: read.scan.times().to_vec(),
-        scan: read.scan,
-        traces: read.traces,
-        sequence,
-        settings,
-        inputs: files,
-        warnings,
-    })
+    Ok(Registration { times: scan.times().to_vec(), scan, traces, sequence, settings, inputs: data.files, warnings })
 }

@@ -31,7 +31,7 @@ pub(super) fn run_forward(study: &Study, data: &Data, parts: &Parts, watch: &mut
     let mut stopwatch = Stopwatch::start();
     let experiment = Experiment::new(study, data, parts, Task::Simulate)?;
     warn_early(watch, &experiment.warnings);
-    let SetUp { times, meshing, brain, fields } = SetUp::new(study, &experiment, watch)?;
+    let SetUp { times, meshing, brain, fields } = SetUp::new(&experiment, watch)?;
     stopwatch.finished("set-up");
 
     announce(watch, "Simulating");
@@ -44,7 +44,7 @@ pub(super) fn run_forward(study: &Study, data: &Data, parts: &Parts, watch: &mut
         timings: stopwatch.seconds,
         ..Account::default()
     };
-    Ok(Outcome::new(&experiment, prediction, account))
+    Outcome::new(&experiment, prediction, account)
 }
 
 /// What a forward run starts with.
@@ -57,7 +57,8 @@ pub(super) struct SetUp {
 }
 
 impl SetUp {
-    pub fn new(study: &Study, experiment: &Experiment, watch: &mut Watch) -> Result<Self> {
+    pub fn new(experiment: &Experiment, watch: &mut Watch) -> Result<Self> {
+        let study = &experiment.given;
         let scan = &experiment.window.scan;
         let mask = scan.mask();
         let times = times(study, &experiment.window)?;

@@ -64,7 +64,7 @@ impl Simulator {
     /// The run that `simulate` would make of a study.
     pub fn new(study: &Study, data: &Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
         let experiment = Experiment::new(study, data, parts, Task::Simulate)?;
-        let SetUp { times, brain, fields, .. } = SetUp::new(study, &experiment, watch)?;
+        let SetUp { times, brain, fields, .. } = SetUp::new(&experiment, watch)?;
         let shared = Shared {
             model: experiment.model(&brain)?,
             settings: experiment.study.model.clone(),

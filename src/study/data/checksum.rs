@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::text::hexadecimal;
 use crate::{Error, Result};
 
 /// A file, and the hash of its bytes.
@@ -27,6 +26,6 @@ impl Checksum {
         while let count @ 1.. = file.read(&mut buffer).map_err(Error::at(path))? {
             hasher.update(&buffer[..count]);
         }
-        Ok(Self { path: path.into(), sha256: hexadecimal(&hasher.finalize()) })
+        Ok(Self { path: path.into(), sha256: hex::encode(hasher.finalize()) })
     }
 }

@@ -44,12 +44,18 @@ const SIGNIFICANT_SLOPE: f64 = 3.0;
 const SUDDEN: f64 = 3.0;
 const NEAREST_STEPS: usize = 4;
 
+/// A gain changes all of this many blocks along each axis. Tracer may hide that in this share of them.
+const BLOCKS: usize = 3;
+const MOST_LACKING: f64 = 0.25;
+
 #[derive(Clone, Debug)]
 pub(super) struct Drift {
     /// What each frame is to be divided by. It is 1 at the end of the baseline.
     pub gains: Vec<f64>,
     /// Each with the index of its frame.
     pub jumps: Vec<(usize, GainChange)>,
+    /// Those of the core that much of the brain lacks. They are no gain, and are left as they are.
+    pub partial_jumps: Vec<(usize, GainChange)>,
     /// By what factor the gain has crept in the end, if that counts.
     pub creep: Option<f64>,
     /// The index of the first frame in which tracer may be everywhere.
@@ -77,15 +83,7 @@ impl Drift {
     pub fn by_reference(scan: &Scan, baseline: Range<usize>, reference: &Mask) -> Option<Self> {
         let within = scan.on(reference);
         let logs = logs_over(&within, &within.means_in_time(baseline.clone()), &Vec::from_iter(0..reference.count()))?;
-        let course = Course {
-            leads: vec![0.0; logs.len()],
-            logs,
-            times: scan.times(),
-            noise: 0.0,
-            contrast: 0.0,
-            at_start: 0.0,
-            changes_at_start: false,
-        };
+        let course = Course::alone(logs, scan.times());
         let count = course.logs.len();
         let jumps = course.jumps(count, count);
         let crept = course.logs[count - 1] - course.logs[0] - jumps.iter().map(|(_, size)| size).sum::<f64>();
@@ -102,8 +100,19 @@ impl Drift {
             course.leads[n..].iter().take(2).all(|lead| lead.abs() > REACHED.max(SIGNIFICANT * course.noise))
         };
         let reached = (baseline.end..end).find(has_tracer).unwrap_or(end);
-        let jumps = course.jumps(reached, end);
+        let (jumps, partial): (Vec<_>, Vec<_>) = course
+            .jumps(reached, end)
+            .into_iter()
+            .partition(|&(n, size)| is_everywhere(scan, baseline.clone(), n, size));
         let jumped = |frame: usize| jumps.iter().filter(|(n, _)| *n <= frame).map(|(_, size)| size).sum::<f64>();
+        if !partial.is_empty() {
+            // The core has changed for another reason, and so shows no drift.
+            let logs = Vec::from_iter((0..count).map(jumped));
+            return Some(Self {
+                partial_jumps: by_frame(partial, count),
+                ..Self::new(&logs, baseline, jumps, None, reached)
+            });
+        }
         let smooth = Vec::from_iter((0..count).map(|n| course.logs[n] - jumped(n)));
         let early_change = course.at_start - jumped(baseline.end - 1) + jumped(baseline.start);
         let is_tracer = course.rises_with_tracer(&smooth[..reached], &baseline, early_change);
@@ -134,11 +143,26 @@ impl Drift {
         Self {
             gains: logs.iter().map(|log| (log - logs[baseline.end - 1]).exp()).collect(),
             jumps: by_frame(jumps, logs.len()),
+            partial_jumps: Vec::new(),
             creep: creep.map(f64::exp),
             reached,
             is_unmeasured: false,
         }
     }
+}
+
+/// Whether nearly every block of the brain jumps by this `size` at a frame, as far as its tracer lets that be seen.
+fn is_everywhere(scan: &Scan, baseline: Range<usize>, frame: usize, size: f64) -> bool {
+    let at_rest = scan.means_in_time(baseline);
+    let blocks = scan.mask().blocks(BLOCKS);
+    let courses =
+        blocks.iter().filter_map(|block| Some(Course::alone(logs_over(scan, &at_rest, block)?, scan.times())));
+    let lacks_it = |course: &Course| {
+        let usual = course.usual_step(frame);
+        let by_tracer = (SUDDEN * usual.abs()).max(SIGNIFICANT * course.scatter());
+        (course.step(frame) - usual - size).abs() > by_tracer.max(0.5 * size.abs())
+    };
+    courses.filter(lacks_it).count() as f64 <= MOST_LACKING * blocks.len() as f64
 }
 
 /// Of some voxels of a scan, which have the values `at_rest` in the baseline.
@@ -152,6 +176,19 @@ fn logs_over(scan: &Scan, at_rest: &[f64], voxels: &[usize]) -> Option<Vec<f64>>
 }
 
 impl<'a> Course<'a> {
+    /// Of a region that is set beside no other.
+    fn alone(logs: Vec<f64>, times: &'a [f64]) -> Self {
+        Self {
+            leads: vec![0.0; logs.len()],
+            logs,
+            times,
+            noise: 0.0,
+            contrast: 0.0,
+            at_start: 0.0,
+            changes_at_start: false,
+        }
+    }
+
     fn of_core(scan: &'a Scan, baseline: Range<usize>) -> Option<Self> {
         let mask = scan.mask();
         let at_rest = scan.means_in_time(baseline.clone());

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::Checksum;
 use super::labels::Labels;
+use super::{Checksum, Remarks};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Grid, Image, Marking, Marks, Mask, Placement, VectorAxes, Volumes, companions};
@@ -34,12 +34,12 @@ pub(crate) struct Images<'a> {
     /// Set by the first image.
     pub placement: Option<Placement>,
     pub files: Vec<Checksum>,
-    pub warnings: Vec<String>,
+    pub remarks: Remarks,
 }
 
 impl<'a> Images<'a> {
     pub fn new(input: &'a Input, placement: Option<Placement>) -> Self {
-        Self { input, placement, files: Vec::new(), warnings: Vec::new() }
+        Self { input, placement, files: Vec::new(), remarks: Remarks::default() }
     }
 
     pub fn note_file(&mut self, path: &Path) -> Result<()> {
@@ -48,7 +48,7 @@ impl<'a> Images<'a> {
     }
 
     pub fn warn(&mut self, path: &Path, warning: impl std::fmt::Display) {
-        self.warnings.push(format!("{}: {warning}", path.display()));
+        self.remarks.warn(format!("{}: {warning}", path.display()));
     }
 
     pub(super) fn open(&mut self, path: &Path, variable: Option<&str>) -> Result<Volumes> {
@@ -57,7 +57,7 @@ impl<'a> Images<'a> {
             Some(placement) => placement.place(&mut volumes)?,
             None => self.placement = Some(Placement::by_first(&mut volumes, self.input.voxel_size)?),
         }
-        self.warnings.extend(volumes.warnings());
+        self.remarks.warnings.extend(volumes.warnings());
         self.note_file(path)?;
         companions(path).iter().try_for_each(|other| self.note_file(other))?;
         Ok(volumes)
@@ -153,8 +153,11 @@ impl<'a> Images<'a> {
         };
         let grid = self.placement.expect("an image was opened").grid;
         let mask = own.and_then(|own| self.moved(&own, &grid)).map_err(|error| error.about(path.display()))?;
-        self.warnings.extend(mask.implausibility());
-        self.warnings.extend(scattering(&mask));
+        match mask.implausibility() {
+            Some(doubt) if self.input.voxel_size.is_none() => self.remarks.doubt(doubt),
+            warning => self.remarks.warnings.extend(warning),
+        }
+        self.remarks.warnings.extend(scattering(&mask));
         Ok(mask)
     }
 
@@ -179,7 +182,7 @@ impl<'a> Images<'a> {
             return Err(misfit(format!("{:.0}% of it lies outside them", 100.0 * lost)));
         }
         if outside > 0 {
-            self.warnings.push(format!(
+            self.remarks.warn(format!(
                 "{outside} of the mask's {} voxels ({}%) lie outside the frames, and are lost: is it registered to them?",
                 own.count(),
                 number(100.0 * lost)
@@ -195,8 +198,8 @@ impl<'a> Images<'a> {
             return Err(misfit(format!("its {} mm³ are too small for their voxels", number(before))));
         }
         let [before, after] = [before, after].map(number);
-        self.warnings
-            .push(format!("the mask ({}, {before} mm³) was resampled to the frames ({grid}, {after} mm³)", own.grid()));
+        self.remarks
+            .warn(format!("the mask ({}, {before} mm³) was resampled to the frames ({grid}, {after} mm³)", own.grid()));
         moved
     }
 }

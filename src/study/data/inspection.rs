@@ -40,6 +40,10 @@ pub struct Inspection {
     pub suggested_window: Option<FrameRange>,
     /// The finest element size that a calibration would choose, in mm.
     pub mesh_size: f64,
+    /// The study's baseline, or the one that was found.
+    pub baseline: Option<FrameRange>,
+    /// How far the frames can show a motion, if not fully.
+    pub motion: Option<String>,
     /// Where the head lay in each frame, and its gain.
     pub traces: Vec<Trace>,
     /// What was doubtful.
@@ -49,6 +53,7 @@ pub struct Inspection {
 impl Inspection {
     /// Looks at a study's data.
     pub fn new(study: &Study, data: &Data) -> Result<Self> {
+        let study = &study.for_run(&data.identity(&study.input), false)?;
         let series = Series::new(&study.input, data)?;
         let scan = &series.scan;
         let mask = scan.mask();
@@ -67,7 +72,9 @@ impl Inspection {
             noise: finite(scan.noise()),
             suggested_window: series.clearance_range().map(|range| series.numbered(range)).transpose()?,
             mesh_size: study.mesh.for_mask(mask)?.size,
-            warnings: [data.warnings.clone(), series.warnings(study.input.window)].concat(),
+            warnings: series.remarks(study.input.window).warnings,
+            baseline: series.baseline,
+            motion: series.limit_of_motion.map(String::from),
             traces: series.traces.clone(),
         })
     }

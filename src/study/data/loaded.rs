@@ -1,21 +1,22 @@
 //! The scan that a study names.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use sha2::{Digest, Sha256};
 
 use super::anatomy::Anatomy;
-use super::frames::{frame_files, read_scan};
+use super::frames::{Stack, frame_files, read_scan};
 use super::images::OF_T1;
-use super::{Checksum, Images, Trace};
+use super::{Checksum, Images, Remarks};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Format, Image, Mask, Placement, Scan, companions, partner};
 use crate::inverse::Journal;
 use crate::math::Symmetric;
 use crate::study::brain::{Maps, StoredFields};
-use crate::study::settings::{Phantom, Source, Study};
+use crate::study::settings::{Input, Phantom, Source, Study};
 
 /// A scan, and what is known of its origin.
 #[derive(Clone, Debug)]
@@ -30,21 +31,23 @@ pub struct Data {
     pub(super) t1: Option<Vec<f64>>,
     /// A region without tracer, whose values the scan holds.
     pub(super) reference: Option<Mask>,
-    /// How the frames were moved, if they were registered.
-    pub(super) registration: Vec<Trace>,
-    /// Whether glymph has moved any frame, now or before it was saved.
+    /// Where the whole frames are, unless the scan was made in memory.
+    pub(super) stack: Option<Stack>,
+    /// Whether glymph has moved any frame, as it was read or before it was saved.
     pub(crate) is_resampled: bool,
+    /// That of the frames, if they are known to hold a concentration.
+    pub(crate) unit: Option<String>,
     /// The values in the mask that could be no measurements.
     pub(crate) screened_out: usize,
     pub(crate) files: Vec<Checksum>,
     frame_files: Vec<PathBuf>,
-    pub(crate) warnings: Vec<String>,
+    pub(crate) remarks: Remarks,
     /// Where a calibration notes its progress.
     pub(crate) journal: Option<Arc<Journal>>,
 }
 
 impl Data {
-    /// The frames, before any baseline or window is applied.
+    /// The frames as they were read, before any motion is undone or any baseline or window is applied.
     pub fn scan(&self) -> &Scan {
         &self.scan
     }
@@ -75,7 +78,15 @@ impl Data {
 
     /// What was doubtful in the files.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.remarks.warnings
+    }
+
+    /// A hash of what the choices of a run depend on: the frames, and what makes a tracer of them.
+    pub(crate) fn identity(&self, input: &Input) -> String {
+        let numbers = self.scan.totals().into_iter().chain(self.scan.times().iter().copied());
+        let rounded = String::from_iter(numbers.map(|number| format!("{number:.6e} ")));
+        let conversion = (input.change, input.signal, input.tr, input.flip_angle, input.relaxivity);
+        hex::encode(&Sha256::digest(format!("{rounded}{conversion:?}"))[..8])
     }
 }
 
@@ -89,12 +100,13 @@ impl From<Scan> for Data {
             anatomy: Anatomy::default(),
             t1: None,
             reference: None,
-            registration: Vec::new(),
+            stack: None,
+            unit: None,
             is_resampled: false,
             screened_out: 0,
             files: Vec::new(),
             frame_files: Vec::new(),
-            warnings: Vec::new(),
+            remarks: Remarks::default(),
             journal: None,
         }
     }
@@ -104,7 +116,8 @@ impl Study {
     /// Reads the study's frames and mask, or makes its phantom if it names no frames.
     pub fn load(&self) -> Result<Data> {
         self.input.check()?;
-        let mut images = Images::new(&self.input, None);
+        let study = if self.model.fields.is_some() { &self.as_predicted()? } else { self };
+        let mut images = Images::new(&study.input, None);
         let data = match (&self.input.frames[..], &self.phantom) {
             ([], None) => {
                 return Err(input_error!("there are no frames: give --frames and --mask, or try `glymph demo`"));
@@ -116,11 +129,12 @@ impl Study {
                 Data { truth: Some(made.truth), phantom: Some(phantom), anatomy: made.anatomy, ..made.scan.into() }
             }
             _ => {
-                let read = read_scan(self, &mut images)?;
+                let read = read_scan(study, &mut images)?;
                 Data {
                     frame_files: read.files,
                     reference: read.reference,
-                    registration: read.traces,
+                    stack: Some(read.stack),
+                    unit: read.unit,
                     is_resampled: read.is_resampled,
                     screened_out: read.screened_out,
                     ..read.scan.into()
@@ -132,7 +146,7 @@ impl Study {
             _ => None,
         };
         let placement = images.placement.unwrap_or(data.placement);
-        Ok(Data { placement, t1, files: images.files, warnings: images.warnings, ..data })
+        Ok(Data { placement, t1, files: images.files, remarks: images.remarks, ..data })
     }
 
     /// Every file that a run of the study, or of one of its variants, may read.
@@ -147,17 +161,25 @@ impl Study {
         Ok(files.iter().flat_map(with_others).filter(|file| file.is_file()).collect())
     }
 
-    /// Changes with the settings, with any file that they name, and with glymph's version.
-    pub(crate) fn fingerprint(&self, data: &Data) -> Result<String> {
-        let mut anonymous = self.clone();
-        anonymous.input.frames.clear();
-        anonymous.input.mask = None;
-        let sources: Vec<Checksum> =
-            anonymous.files_read()?.iter().map(|file| Checksum::of(file)).collect::<Result<_>>()?;
-        let checksums: String = data.files.iter().chain(&sources).map(|file| file.sha256.as_str()).collect();
-        Ok(crate::text::hexadecimal(&Sha256::digest(
-            [env!("CARGO_PKG_VERSION"), &anonymous.to_toml_without_paths()?, &checksums].concat(),
-        )))
+    /// Of the files of its frames.
+    pub(crate) fn checksums_of_frames(&self) -> Result<BTreeSet<String>> {
+        let files = frame_files(self, &mut Vec::new())?;
+        files
+            .iter()
+            .flat_map(|file| companions(file).into_iter().chain([file.clone()]))
+            .map(|file| Ok(Checksum::of(&file)?.sha256))
+            .collect()
+    }
+
+    /// Changes with the settings, with the content of any file that they name, and with glymph's version; but not with
+    /// where those files are.
+    pub(crate) fn fingerprint(&self) -> Result<String> {
+        let mut hasher = Sha256::new_with_prefix(env!("CARGO_PKG_VERSION"));
+        hasher.update(self.with_paths(|_| "file".into())?.to_toml()?);
+        for file in self.files_read()? {
+            hasher.update(Checksum::of(&file)?.sha256);
+        }
+        Ok(hex::encode(hasher.finalize()))
     }
 }
 

@@ -13,6 +13,36 @@ const ALIKE: f64 = 0.02;
 /// Most voxels are at rest if they change by less than this share.
 const AT_REST: f64 = 0.1;
 
+/// Tracer has arrived in one of this many blocks along each axis once that has risen by this many times its noise, and by this
+/// share of the greatest rise. Less than that does a baseline no harm.
+const BLOCKS: usize = 6;
+const CLEAR: f64 = 5.0;
+const ARRIVED: f64 = 0.02;
+
+/// How many frames of raw signal precede the tracer, in the mask and around it.
+pub(super) fn frames_at_rest(scan: &Scan) -> usize {
+    let wide = scan.mask().widened().map_or_else(|_| scan.clone(), |mask| scan.on(&mask));
+    let blocks = wide.mask().blocks(BLOCKS);
+    let course = |block: &Vec<usize>| {
+        Vec::from_iter(wide.frames().iter().map(|frame| finite_mean(block.iter().map(|&voxel| frame[voxel]))))
+    };
+    let courses = Vec::from_iter(blocks.iter().map(course));
+    let [_, greatest] = extremes(courses.iter().flat_map(|course| course.iter().map(|mean| mean - course[0])));
+    let noise = scan.noise().max(0.0);
+    let has_arrived = |&frame: &usize| {
+        let rise =
+            |block: usize, later: usize| courses[block][later] - finite_mean(courses[block][..frame].iter().copied());
+        let spread = |block: usize| ((1.0 + 1.0 / frame as f64) / blocks[block].len() as f64).sqrt();
+        // Tracer only adds to the signal, so the falls show how much noise the voxels of a block share.
+        let falls = (0..blocks.len()).map(|block| rise(block, frame) / spread(block)).filter(|&rise| rise < 0.0);
+        let noise = noise.max(finite_mean(falls.map(|fall| fall * fall)).sqrt());
+        let least = |block: usize| (CLEAR * noise * spread(block)).max(ARRIVED * greatest);
+        let lasting = frame..scan.frames().len().min(frame + 2);
+        (0..blocks.len()).any(|block| lasting.clone().all(|later| rise(block, later) > least(block)))
+    };
+    (1..scan.frames().len()).find(has_arrived).unwrap_or(scan.frames().len())
+}
+
 /// Whether the scan is bright everywhere from its start, with tracer only on top of that.
 pub(super) fn is_raw_signal(scan: &Scan, noise: f64) -> bool {
     let frames = scan.frames();

@@ -3,7 +3,7 @@
 use super::concentration::{Converted, convert};
 use super::doubts::doubts;
 use super::steady::{Steadied, steady};
-use super::{Data, Faults, Trace};
+use super::{Data, Faults, Remarks, Trace};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Change, FrameRange, Mask, Scan};
@@ -21,8 +21,13 @@ pub(crate) struct Series {
     pub all_times: Vec<f64>,
     pub faults: Faults,
     pub traces: Vec<Trace>,
-    /// As users count.
-    baseline: Option<FrameRange>,
+    /// Whether glymph has moved any frame, now or before it was saved.
+    pub is_resampled: bool,
+    /// How far the frames can show a motion, if not fully.
+    pub limit_of_motion: Option<&'static str>,
+    /// The study's, or the one that was found; as users count.
+    pub baseline: Option<FrameRange>,
+    of_files: Remarks,
     /// What is wrong with the tracer that has come out.
     doubts: Vec<String>,
     pub is_phantom: bool,
@@ -33,31 +38,40 @@ pub(crate) struct Series {
 }
 
 impl Data {
-    /// What breaks the model's assumptions in the frames that a study uses.
+    /// What was doubtful in the files, and what breaks the model's assumptions in the frames that a study uses.
     pub(crate) fn faults(&self, input: &Input) -> Result<Vec<String>> {
-        Ok(Series::new(input, self)?.warnings(input.window))
+        Ok(Series::new(input, self)?.remarks(input.window).warnings)
     }
 }
 
 impl Series {
     pub fn new(input: &Input, data: &Data) -> Result<Self> {
-        require!(input.baseline.is_some() || input.change == Change::default(), "a percent change needs --baseline");
         let count = data.scan.frames().len();
         if let Some(number) = input.skip_frames.iter().find(|number| !(1..=count).contains(number)) {
             return Err(input_error!("--skip-frames names frame {number}, but the series has frames 1:{count}"));
         }
-        let numbers: Vec<usize> = (1..=count).filter(|number| !input.skip_frames.contains(number)).collect();
+        let mut numbers: Vec<usize> = (1..=count).filter(|number| !input.skip_frames.contains(number)).collect();
         require!(!numbers.is_empty(), "--skip-frames leaves no frame");
+        let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
+        let Steadied { faults, traces, baseline: numbered_baseline, limit_of_motion } =
+            steady(&mut scan, &numbers, input, data)?;
+        require!(numbered_baseline.is_some() || input.change == Change::default(), "a percent change needs --baseline");
+        if numbers.iter().any(|&number| faults.leaves_out(number)) {
+            scan = scan.select(&Vec::from_iter((0..numbers.len()).filter(|&n| !faults.leaves_out(numbers[n]))));
+            numbers.retain(|&number| !faults.leaves_out(number));
+            require!(!numbers.is_empty(), "every frame is blank or has a wrong gain");
+        }
         let range_of = |numbered: FrameRange, name: &str| {
             numbered.within(count, name)?;
             let first = numbers.partition_point(|&number| number < numbered.first()) + 1;
             let last = numbers.partition_point(|&number| number <= numbered.last());
-            FrameRange::new(first, last)
-                .map_err(|_| input_error!("--skip-frames leaves no frame of the {name} {numbered}"))
+            FrameRange::new(first, last).map_err(|_| {
+                input_error!(
+                    "no frame of the {name} {numbered} is left: each is blank, has a wrong gain or is in --skip-frames"
+                )
+            })
         };
-        let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
-        let Steadied { faults, traces } = steady(&mut scan, &numbers, input, data)?;
-        let baseline = input.baseline.map(|baseline| range_of(baseline, "baseline")).transpose()?;
+        let baseline = numbered_baseline.map(|baseline| range_of(baseline, "baseline")).transpose()?;
         let mut unconverted = 0;
         if let Some(sequence) = input.signal {
             let indices = baseline.map(|range| range.first() - 1..range.last());
@@ -67,16 +81,18 @@ impl Series {
         }
         let doubts = if input.check_frames { doubts(&scan, input, baseline, unconverted) } else { Vec::new() };
         let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
-        let all_times = data.scan.times().to_vec();
         Ok(Self {
             given_mask: scan.mask().clone(),
             scan,
             numbers,
             given_range,
-            all_times,
+            all_times: data.scan.times().to_vec(),
             faults,
+            is_resampled: data.is_resampled || traces.iter().any(|trace| trace.is_registered),
             traces,
-            baseline: input.baseline,
+            limit_of_motion,
+            baseline: numbered_baseline,
+            of_files: data.remarks.clone(),
             doubts,
             is_phantom: data.truth.is_some(),
             source_start: None,
@@ -84,14 +100,18 @@ impl Series {
         })
     }
 
-    /// Of the frames that a run on this `window` uses, as users count; or of all.
-    pub fn warnings(&self, window: Option<FrameRange>) -> Vec<String> {
-        let lost = format!(
-            "{} values in the mask have a signal that cannot be inverted, and count as missing",
-            self.unconverted
-        );
-        let of_frames = self.faults.warnings(window, self.baseline);
-        of_frames.into_iter().chain((self.unconverted > 0).then_some(lost)).chain(self.doubts.clone()).collect()
+    /// On the files, and on the frames that a run on this `window` uses, as users count; or on all.
+    pub fn remarks(&self, window: Option<FrameRange>) -> Remarks {
+        let mut remarks = self.of_files.clone();
+        remarks.append(self.faults.remarks(window, self.baseline));
+        if self.unconverted > 0 {
+            let count = self.unconverted;
+            remarks.warn(format!(
+                "{count} values in the mask have a signal that cannot be inverted, and count as missing"
+            ));
+        }
+        self.doubts.iter().for_each(|doubt| remarks.doubt(doubt));
+        remarks
     }
 
     /// Where its frames stand among those of the files.

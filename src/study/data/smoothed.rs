@@ -4,15 +4,17 @@ use std::array::from_fn;
 
 use crate::geometry::blur::blurred;
 use crate::image::Mask;
-use crate::math::{Point, extremes, linear_index};
+use crate::math::{Point, extremes, linear_index, trilinear};
 
 /// The values in a box around a mask. NaN where too few were known.
 pub(super) struct Smoothed {
-    values: Vec<f64>,
-    shape: [usize; 3],
+    pub values: Vec<f64>,
+    pub shape: [usize; 3],
     /// Of the box's first voxel, in model coordinates.
     origin: Point,
-    spacing: Point,
+    pub spacing: Point,
+    /// Along which axes its faces continue beyond it.
+    pub continues: [bool; 3],
 }
 
 impl Smoothed {
@@ -38,23 +40,22 @@ impl Smoothed {
             shape,
             origin: from_fn(|axis| origin[axis] + (corner[axis] as f64 + 0.5 * (stride - 1) as f64) * spacing[axis]),
             spacing: spacing.map(|edge| stride as f64 * edge),
+            continues: [false; 3],
         }
     }
 
     /// By linear interpolation, at a point in model coordinates.
     pub fn at(&self, point: Point) -> f64 {
         let index: Point = from_fn(|axis| (point[axis] - self.origin[axis]) / self.spacing[axis]);
-        if !(0..3).all(|axis| (-1e-6..self.shape[axis] as f64 - 1.0 + 1e-6).contains(&index[axis])) {
+        let index: Point = from_fn(|axis| {
+            if self.continues[axis] { index[axis].clamp(0.0, self.shape[axis] as f64 - 1.0) } else { index[axis] }
+        });
+        if !(0..3).all(|axis| (-1e-7..self.shape[axis] as f64 - 1.0 + 1e-7).contains(&index[axis])) {
             return f64::NAN;
         }
-        let low = index.map(|index| (index + 1e-6) as usize);
-        let fraction: Point = from_fn(|axis| index[axis] - low[axis] as f64);
         // A neighbour without weight must not make the value missing.
-        let strides = [1, self.shape[0], self.shape[0] * self.shape[1]];
-        let [x, y, z]: [usize; 3] = from_fn(|axis| if fraction[axis] > 1e-6 { strides[axis] } else { 0 });
-        let first = linear_index(self.shape, low);
-        let along_x = |start: usize| self.values[start] + fraction[0] * (self.values[start + x] - self.values[start]);
-        let along_y = |start: usize| along_x(start) * (1.0 - fraction[1]) + along_x(start + y) * fraction[1];
-        along_y(first) * (1.0 - fraction[2]) + along_y(first + z) * fraction[2]
+        let corners = trilinear(index).into_iter().filter(|&(_, weight)| weight > 1e-6);
+        let value = |corner: [isize; 3]| self.values[linear_index(self.shape, corner.map(|index| index as usize))];
+        corners.map(|(corner, weight)| weight * value(corner)).sum()
     }
 }

@@ -27,6 +27,9 @@ pub struct Estimate {
     /// The same for the errors of the discretisation, the time step and the surface's place. The two add in squares.
     #[serde(default)]
     pub numerical: Option<f64>,
+    /// Whether the run knows that the data do not determine it. The mean is then only where the fit ended.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub undetermined: bool,
 }
 
 impl Estimate {
@@ -38,7 +41,13 @@ impl Estimate {
             high: part(&|interval| interval.around(mean)[1]),
             statistical: part(&|interval| interval.statistical),
             numerical: part(&|interval| interval.numerical),
+            undetermined: false,
         }
+    }
+
+    /// The mean, if it may be reported.
+    pub(crate) fn determined(self) -> Option<f64> {
+        (!self.undetermined).then_some(self.mean)
     }
 }
 
@@ -91,7 +100,7 @@ per_field! {
         /// The mean of each field that a source, the epochs or a term of your own brought along, by its key.
         #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
         pub own: BTreeMap<String, Estimate>,
-        /// The Péclet number of those means, over one millimetre.
+        /// The Péclet number of those means, over one millimetre, if there is a flow.
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
         pub tracer: Vec<f64>,
@@ -120,7 +129,7 @@ impl RegionSummary {
             .map(|amount| Some(amount? / self.volume))
     }
 
-    fn set_mean(&mut self, field: &AnyField, estimate: Estimate) {
+    pub(super) fn set_mean(&mut self, field: &AnyField, estimate: Estimate) {
         match field.listed() {
             Some(field) => self.member_mut(field).set(estimate),
             None => self.own.extend(estimate.mean.is_finite().then(|| (field.key().into(), estimate))),

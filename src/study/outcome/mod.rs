@@ -10,6 +10,7 @@ mod results;
 mod score;
 mod status;
 mod summary;
+mod undetermined;
 mod voxels;
 mod warnings;
 

@@ -1,5 +1,6 @@
 //! Signs that a calibration's data could not give its values, or that no tissue has them.
 
+use super::undetermined::{is_too_wide, lacks_barrier};
 use super::{Estimate, Reason, Summary};
 use crate::field::Field;
 use crate::math::root_mean_square;
@@ -10,14 +11,8 @@ use crate::text::number;
 /// Water itself diffuses no faster in brain tissue, in mm²/min, and a contrast agent less than half as fast even in fluid.
 const GREATEST_DIFFUSIVITY: f64 = 0.06;
 
-/// Beyond this Biot number γh/D, the surface holds tracer back a tenth as much as one voxel of tissue does.
-const GREATEST_BIOT: f64 = 10.0;
-
 /// Tissue at rest holds no more tracer than the fluid. This much more is beyond a scan's errors.
 const GREATEST_PARTITION: f64 = 1.5;
-
-/// An interval whose ends differ by this factor gives not even an order of magnitude.
-const WIDEST_INTERVAL: f64 = 10.0;
 
 /// The shallowest voxels that the surface does not cut lie about this many voxels deep.
 const LEAST_DEPTH: f64 = 1.25;
@@ -89,7 +84,7 @@ fn fast_diffusion(summary: &Summary) -> Option<String> {
 }
 
 fn undetermined(summary: &Summary, field: Field) -> Option<String> {
-    let Estimate { low, high, statistical, numerical, .. } = fitted_mean(summary, field)?;
+    let estimate @ Estimate { statistical, numerical, .. } = fitted_mean(summary, field)?;
     let cause = if field.is_on_surface() && summary.has_source() {
         "Too little of the infused tracer reached the surface"
     } else if numerical > statistical {
@@ -100,7 +95,7 @@ fn undetermined(summary: &Summary, field: Field) -> Option<String> {
         "Too little tracer came, or other fields can stand in for it: fit more frames, of both the rise and the decline"
     };
     let symbol = field.declaration().symbol;
-    (high? > WIDEST_INTERVAL * low?).then(|| {
+    is_too_wide(estimate).then(|| {
         format!("these data do not determine {symbol}: its mean's interval spans over a factor of ten. {cause}")
     })
 }
@@ -153,7 +148,7 @@ fn no_fluid(experiment: &Experiment) -> Option<String> {
 
 fn no_barrier(summary: &Summary, voxel: f64) -> Option<String> {
     let mean = fitted_mean(summary, Field::Clearance)?.mean;
-    (mean * voxel > GREATEST_BIOT * summary.regions[0].diffusivity.mean).then(|| {
+    lacks_barrier(&summary.regions[0], voxel).then(|| {
         format!(
             "the mean γ, {} mm/min, is so large that the surface holds nothing back, and any larger one would fit as well. \
              The mask may hold fluid or background: check it on the frames, and take γ as a lower bound",

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::means::{by_region, mean_k_eff};
-use super::{Prediction, Reason, Spread, Status, Summary, plausibility, warnings};
+use super::{Prediction, Reason, Spread, Status, Summary, plausibility, undetermined, warnings};
 use crate::Result;
 use crate::field::Field;
 use crate::image::{Image, Mask, Scan};
@@ -49,7 +49,7 @@ pub(crate) struct Account {
 }
 
 impl Outcome {
-    pub(crate) fn new(experiment: &Experiment, prediction: Prediction, account: Account) -> Self {
+    pub(crate) fn new(experiment: &Experiment, prediction: Prediction, account: Account) -> Result<Self> {
         let window = &experiment.window;
         let posterior = account.assessment.posterior;
 
@@ -77,6 +77,7 @@ impl Outcome {
             optimizer: account.optimizer,
             above_minimum: account.above_minimum,
             frames: prediction.frames.clone(),
+            unit: experiment.data.unit.clone(),
             times: window.times.clone(),
             total_tracer: window.totals.clone(),
             traces: experiment.traces.clone(),
@@ -84,12 +85,14 @@ impl Outcome {
             ..Summary::default()
         };
         summary.settings.model.detail = Some(prediction.stored.detail());
+        summary.settings.note_choices(&experiment.given, experiment.data.identity(&experiment.given.input))?;
         for field in Field::all() {
             *summary.spread_mut(field) = Spread::of(field, &prediction.maps, experiment.mask());
         }
         let doubts = plausibility::of_calibration(&summary, experiment);
         let is_void = summary.above_minimum.is_some() || doubts.iter().any(|reason| reason.status == Status::Fail);
         settle_flow(&mut summary, experiment, is_void);
+        undetermined::mark(&mut summary, experiment.mask().grid().voxel_volume().cbrt());
         let warnings = [
             experiment.warnings.clone(),
             warnings::of_experiment(experiment, summary.frames.len(), summary.is_of_fit()),
@@ -99,7 +102,7 @@ impl Outcome {
         summary.reasons.sort_by_key(|reason| reason.status != Status::Fail);
         summary.status = Some(summary.reasons.first().map_or(Status::Pass, |reason| reason.status));
         summary.warnings = summary.reasons.iter().map(|reason| reason.text.clone()).collect();
-        Self {
+        Ok(Self {
             measured: window.scan.frames().iter().take(summary.frames.len()).cloned().collect(),
             summary,
             maps: prediction.maps,
@@ -107,7 +110,7 @@ impl Outcome {
             fields: prediction.stored,
             predicted: prediction.voxels,
             fluid: experiment.bath.as_ref().and_then(|bath| bath.fluid.clone()),
-        }
+        })
     }
 
     /// The tissue: the mask, less its fluid if the surface is open.

@@ -11,9 +11,10 @@ use crate::image::{Change, Mask};
 use crate::math::quantile;
 use crate::study::brain::{FieldErrors, Maps};
 use crate::study::data::{Checksum, Trace};
-use crate::study::fit::{Agreement, Correlations, FitSummary, FlowTest};
-use crate::study::settings::{Study, Surface};
+use crate::study::fit::{Agreement, Correlations, FitSummary, FlowTest, Verdict};
+use crate::study::settings::Study;
 use crate::text::time::TimeUnit;
+use crate::{Error, Result};
 
 per_field! {
     /// What a run did and found.
@@ -75,6 +76,9 @@ per_field! {
         pub field_errors: Option<FieldErrors>,
         /// Each frame of the window, and of the run beyond it.
         pub frames: Vec<FrameScore>,
+        /// The unit of the frames, if their sidecars state a concentration.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub unit: Option<String>,
         /// The time of every frame of the whole series, in minutes.
         pub times: Vec<f64>,
         /// The measured total of tracer in each of them.
@@ -87,14 +91,9 @@ per_field! {
     }
 }
 
-/// A run's surface is settled, so settings that name none are of release 0.1, in which it was closed. Likewise, those
-/// that name no discretisation are from before there were voxels.
+/// A run's discretisation is settled, so settings that name none are from before there were voxels.
 fn settings_of_a_run<'de, D: Deserializer<'de>>(from: D) -> Result<Study, D::Error> {
-    let mut study = Study::deserialize(from)?;
-    if study.model.surface == Surface::Auto {
-        study.keep_first_releases_model();
-    }
-    Ok(study.preferring_splines())
+    Ok(Study::in_summary(from)?.preferring_splines())
 }
 
 impl Summary {
@@ -120,6 +119,27 @@ impl Summary {
         self.frames.iter().any(|frame| frame.fitted)
     }
 
+    /// An [`Error::Failed`] if its status is *fail*.
+    pub(crate) fn require_no_failure(&self) -> Result<()> {
+        let failure = self.reasons.iter().find(|reason| reason.status == Status::Fail);
+        failure.map_or(Ok(()), |reason| Err(Error::Failed(format!("the run has the status fail: {}", reason.text))))
+    }
+
+    /// Whether a flow was fitted that may be only noise.
+    pub(crate) fn has_unproven_flow(&self) -> bool {
+        let size =
+            |field: Field| self.regions.first().and_then(|brain| brain.mean(field)).map_or(0.0, |size| size.mean);
+        let is_free = |field: Field| size(field) > 0.0 && !self.settings.model.fixed.contains(&field);
+        self.is_of_fit()
+            && Field::all().any(|field| !field.is_positive() && is_free(field))
+            && self.flow.is_none_or(|test| test.verdict != Verdict::Flow)
+    }
+
+    /// Whether it has a flow that was given, or that the data need. Nothing is derived from any other.
+    pub(crate) fn shows_flow(&self) -> bool {
+        self.speed.high > 0.0 && !self.has_unproven_flow()
+    }
+
     /// The minutes from the first frame to the last.
     pub(crate) fn duration(&self) -> f64 {
         self.frames.last().map_or(0.0, |frame| frame.time)
@@ -132,11 +152,11 @@ impl Summary {
     }
 
     /// That of the frames, as far as it is known.
-    pub(crate) fn tracer_unit(&self) -> &'static str {
+    pub(crate) fn tracer_unit(&self) -> &str {
         match (self.settings.input.signal, self.settings.input.change) {
             (Some(_), _) => "mM",
             (_, Change::Percent) => "%",
-            _ => "signal",
+            _ => self.unit.as_deref().unwrap_or("signal"),
         }
     }
 

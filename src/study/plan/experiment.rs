@@ -13,6 +13,7 @@ use super::{Bath, Regime, Window};
 use crate::field::Field;
 use crate::image::{Mask, Scan};
 use crate::inverse::Misfit;
+use crate::machine::memory::require_memory;
 use crate::own::{Infusion, Parts};
 use crate::study::brain::{DiscreteBrain, Maps, StoredFields, domain_of};
 use crate::study::data::{Atlas, Checksum, Data, Images, Regions, Series, Sources, Trace};
@@ -23,6 +24,8 @@ use crate::{Error, Result};
 /// The frames of the window, and all else that a study names, read and checked before any long work.
 pub(crate) struct Experiment<'a> {
     pub data: &'a Data,
+    /// The study as it holds for this scan.
+    pub given: Study,
     /// The study of this one run, with its surface, its discretisation and its window written out.
     pub study: Study,
     pub regime: &'static Regime,
@@ -52,6 +55,8 @@ pub(crate) struct Experiment<'a> {
 
 impl<'a> Experiment<'a> {
     pub fn new(study: &Study, data: &'a Data, own: &Parts, task: Task) -> Result<Self> {
+        let given = study.for_run(&data.identity(&study.input), task == Task::Simulate)?;
+        let study = &given;
         check_own_parts(study, own, task)?;
         let mut series = Series::new(&study.input, data)?;
         let infusion =
@@ -66,17 +71,18 @@ impl<'a> Experiment<'a> {
         let mut study = study.clone();
         study.fit.whole_window |= has_source && study.fit.steps.is_none();
         // Lanczos's kernel takes only the shortest waves out of the noise, which would pass for a blur of all.
-        study.fit.blur = study.fit.blur.or(data.is_resampled.then_some([0.0; 3]));
+        study.fit.blur = study.fit.blur.or(series.is_resampled.then_some([0.0; 3]));
+        study.input.baseline = series.baseline;
         study.model.own_terms = own.term_names();
         study.fit.own_parts = if task == Task::Calibrate { own.fit_names() } else { Vec::new() };
-        Self::of_series(&study, data, own, task, series, inner_rise).map_err(|error| match (error, advice) {
+        Self::of_series([&given, &study], data, own, task, series, inner_rise).map_err(|error| match (error, advice) {
             (Error::Input(message), Some(advice)) => Error::Input(format!("{message}. Also, {advice}")),
             (error, _) => error,
         })
     }
 
     fn of_series(
-        study: &Study,
+        [given, study]: [&Study; 2],
         data: &'a Data,
         own: &Parts,
         task: Task,
@@ -85,16 +91,19 @@ impl<'a> Experiment<'a> {
     ) -> Result<Self> {
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
-        // An open surface stores its tissue, and not its mask. One without offsets is from before masks were corrected.
-        let has_given_mask = |stored: &StoredFields| {
-            stored.mask() == &series.given_mask || (stored.has(Field::Partition) && !stored.has_offsets())
-        };
-        let by_default = task != Task::Calibrate && stored.as_ref().is_none_or(has_given_mask);
+        let by_default =
+            task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.were_found_on(&series.given_mask));
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
-        let corrections = if keeps_mask { Vec::new() } else { correct_mask(study, &mut series, stored.as_ref())? };
+        // Tracer from a source ends wherever it has got to, and shows no edge of the brain.
+        let corrections = if keeps_mask || inner_rise.as_ref().is_some_and(|rise| !rise.has_bath) {
+            Vec::new()
+        } else {
+            correct_mask(study, &mut series, stored.as_ref())?
+        };
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;
+        let warnings = series.remarks(Some(series.numbered(range)?)).accepted(&study.input)?;
         let mut model = with_surface(&study.model, regime);
         model.discretization = choose_discretization(study, regime, stored.as_ref())?;
         if has_long_interval(&series.all_times) {
@@ -113,6 +122,9 @@ impl<'a> Experiment<'a> {
         let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
+        // The measured and the predicted series are written side by side, each in double and then in single precision.
+        let values = window.scan.frames().len() * tissue.mask().grid().shape().iter().product::<usize>();
+        require_memory(32.0 * values as f64, "the results on the frames' grid", "crop the images around the brain")?;
         let fits_offsets = own.likelihoods.is_empty()
             && study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels
             && study.fit.offset_deviation != Some(0.0);
@@ -139,13 +151,18 @@ impl<'a> Experiment<'a> {
         model.detail.map_or(Ok(()), Detail::check)?;
 
         let files = [data.files.clone(), images.files].concat();
-        let warnings = [data.warnings.clone(), images.warnings, series.warnings(Some(window.range))].concat();
-        let reasons = [("surface", surface.reason), ("surroundings", bath.as_ref().map(|bath| bath.reason.clone()))];
+        let warnings = [warnings, images.remarks.warnings].concat();
+        let reasons = [
+            ("motion", series.limit_of_motion.map(String::from)),
+            ("surface", surface.reason),
+            ("surroundings", bath.as_ref().map(|bath| bath.reason.clone())),
+        ];
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
         study.input.window = Some(window.range);
         Ok(Self {
             data,
+            given: given.clone(),
             study,
             regime,
             window,

@@ -10,7 +10,7 @@ use crate::image::Scan;
 use crate::inverse::{Misfit, Prior, Signal};
 use crate::optimize::{Method, Stopping};
 use crate::own::Parts;
-use crate::study::settings::{DiscretizationChoice, Study};
+use crate::study::settings::Study;
 use crate::transport::has_long_interval;
 
 /// The declared guesses and deviations suit an experiment of up to this many minutes.
@@ -63,8 +63,6 @@ pub(crate) struct Formulation {
     pub pace: f64,
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
-    /// The most time steps in a product that weighs the evidence, unless it takes all.
-    pub evidence_steps: Option<usize>,
     pub stopping: Stopping,
     /// Whether its solves stop short of rounding while it is fitted.
     pub solves_roughly: bool,
@@ -139,9 +137,6 @@ impl Formulation {
             has_long_interval,
             pace,
             is_by_region: study.fit.by_region,
-            // Those of splines stay as the released studies had them.
-            evidence_steps: (study.model.discretization == DiscretizationChoice::Voxels)
-                .then_some(regime.laplace_steps),
             stopping,
         })
     }

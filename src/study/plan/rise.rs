@@ -1,7 +1,8 @@
 //! Tracer that rises first within the tissue, as it does around a cannula.
 
+use super::signs::Signs;
 use crate::image::{Marks, Mask, Scan};
-use crate::math::{Point, extremes, finite_mean};
+use crate::math::{Point, extremes, finite_mean, norm, sub};
 use crate::text::number;
 
 /// A rise counts from this many deviations of a voxel's noise, in the mean over it and its neighbours; and from this share
@@ -13,9 +14,15 @@ const LEAD: f64 = 3.0;
 /// Tracer that is only carried about keeps its total. With a source, the total gains at least this share of its peak.
 const LEAST_GAIN: f64 = 0.5;
 
+/// A spot of tracer has fallen by that lead within this share of the brain's radius.
+const SPOT: f64 = 0.75;
+
 pub(crate) struct InnerRise {
     /// Where it is greatest, in the world.
     point: Point,
+    is_in_depth: bool,
+    /// Whether the fluid around the brain gets tracer too.
+    pub has_bath: bool,
     /// The number of the frame with the most tracer.
     pub peak: usize,
     /// Of the frame before it shows, and of that one.
@@ -43,21 +50,28 @@ impl InnerRise {
         let anywhere = |frame: usize| greatest(frame, true).max(greatest(frame, false));
         let least = (LEAST_RISE * scan.noise()).max(LEAST_SHARE * extremes((0..=peak).map(anywhere))[1]);
         let first = (1..=peak).find(|&frame| anywhere(frame) > least)?;
-        let height = greatest(first, true);
-        let top = rises[first].iter().position(|&rise| rise == height)?;
+        let top_of = |frame: usize| rises[frame].iter().position(|&rise| rise == anywhere(frame));
+        let height = anywhere(first);
+        let top = top_of(first)?;
         // A spike is gone in the next frame.
         let lasts = rises.get(first + 1).is_none_or(|next| next[top] > 0.5 * height);
 
-        (lasts && height > LEAD * greatest(first, false)).then(|| Self {
+        let is_in_depth = height > LEAD * greatest(first, false);
+        let has_bath = Signs::of(scan).is_around();
+        let is_spot = || !has_bath && is_spot_in_tissue(scan, &wide, &rises[first..], top);
+
+        (lasts && (is_in_depth || is_spot())).then(|| Self {
+            is_in_depth,
+            has_bath,
             point: wide.mask().grid().world(wide.mask().voxels().nth(top).expect("a voxel of the list")),
             minutes: [first - 1, peak].map(|frame| scan.times()[frame] - origin),
             peak: numbers[peak],
         })
     }
 
-    /// Whether it starts in some tissue, and not at its surface or outside.
+    /// Whether it starts in some tissue, and not in a ventricle. A spot below the surface may have been taken for one.
     pub fn lies_within(&self, tissue: &Mask) -> bool {
-        Marks::of(tissue).eroded().to_mask().is_some_and(|inner| inner.contains(self.point))
+        !self.is_in_depth || Marks::of(tissue).eroded().to_mask().is_some_and(|inner| inner.contains(self.point))
     }
 
     /// What was seen, and what to do.
@@ -69,6 +83,19 @@ impl InnerRise {
              infused, give --source {x},{y},{z} with the pump's --source-times; if into a ventricle, give that as --fluid"
         )
     }
+}
+
+/// Whether tracer that rises near the surface stays a spot within the brain, around the voxel `top` of `wide`, in all these
+/// `rises`. What comes from the fluid is brightest outside the mask, or else spreads along the surface.
+fn is_spot_in_tissue(scan: &Scan, wide: &Scan, rises: &[Vec<f64>], top: usize) -> bool {
+    let centres = wide.mask().centres();
+    let radius = SPOT * (0.75 * scan.mask().volume() / std::f64::consts::PI).cbrt();
+    let stays = |rise: &Vec<f64>| {
+        let is_far = |voxel: usize| norm(&sub(centres[voxel], centres[top])) > radius;
+        rise.iter().enumerate().all(|(voxel, &value)| !(is_far(voxel) && LEAD * value > rise[top]))
+    };
+    let has_surroundings = scan.measured(&Marks::of(scan.mask()).next_layer()).count() > 0;
+    has_surroundings && scan.mask().place(wide.mask().cells()[top]).is_some() && rises.iter().all(stays)
 }
 
 /// What each voxel has gained since the first frame, on average with its neighbours.

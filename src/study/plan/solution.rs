@@ -67,8 +67,7 @@ impl Solution {
 
     /// What it says about the prior of its formulation.
     pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
-        let thinned = formulation.evidence_steps.map(|steps| self.problem.thinned(steps)).transpose()?;
-        Evidence::new(&mut thinned.unwrap_or_else(|| self.problem.clone()), &self.x)
+        Evidence::new(&mut self.problem.thinned(formulation.regime.laplace_steps)?, &self.x)
     }
 
     pub fn fields(&self) -> Result<Fields> {

@@ -33,7 +33,7 @@ pub struct Input {
     /// The edges of a voxel in mm, in place of the header's.
     #[serde(deserialize_with = "one_or_three")]
     pub voxel_size: Option<Point>,
-    /// Frames whose mean is subtracted from all.
+    /// Frames whose mean is subtracted from all; by default those before the tracer, if the frames are raw signal.
     pub baseline: Option<FrameRange>,
     /// The frames to start from and to predict; by default from the peak of the tracer on.
     pub window: Option<FrameRange>,
@@ -54,8 +54,13 @@ pub struct Input {
     /// The numbers of frames to leave out. The others keep their numbers and times.
     #[serde(deserialize_with = "one_or_more")]
     pub skip_frames: Vec<usize>,
-    /// Whether the rigid motion of the head is undone as the frames are read.
+    /// Whether even the least motion that can be told is undone. By default the head must have moved by a quarter of a voxel.
     pub register: bool,
+    /// Whether the frames stay where they are, even if the head has moved.
+    pub keeps_motion: bool,
+    /// Whether the frames are taken as they are: no baseline is looked for, no frame or slice is left out, and a doubt that
+    /// would stop the run only warns.
+    pub keeps_frames: bool,
     /// A region that tracer never reaches, by whose signal every frame is divided.
     pub reference: Option<PathBuf>,
     /// Whether a drift or a jump of raw signal is left as it is.
@@ -95,6 +100,10 @@ impl Input {
         require!(
             self.reference.is_none() || (self.baseline.is_some() && !self.keeps_drift),
             "--reference corrects a drift against the baseline: give --baseline, and no --keep-drift"
+        );
+        require!(
+            !(self.register && self.keeps_motion),
+            "--register undoes the motion that --keep-motion leaves: give one"
         );
         let keys = Vec::from_iter(
             ["labels", "reference", "adc", "dti", "t1", "fluid", "surroundings", "source"]

@@ -1,5 +1,6 @@
 //! The first stage: what the user asked for, from a file and flags. It knows nothing of the images.
 
+mod chosen;
 mod comparing;
 mod discretization;
 mod file;
@@ -7,6 +8,7 @@ mod fit;
 mod input;
 mod lists;
 mod meshing;
+mod migration;
 mod minutes;
 mod model;
 mod phantom;
@@ -31,5 +33,5 @@ pub use sequence::{Sequence, T1Unit};
 pub use source::{AdcUnit, Side, Source, TensorLayout};
 pub use study::{Forward, Study};
 pub use surface::{Fluid, Surface};
-pub(crate) use tables::{anchor, merge, setting};
+pub(crate) use tables::{anchor, is_path, leaves, merge, remove, setting};
 pub(crate) use variants::{benchmark_settings, joined};

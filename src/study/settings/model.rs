@@ -88,10 +88,6 @@ per_field! {
         pub fixed: Vec<Field>,
         /// The first frame's detail that predicted voxels keep. A calibration fits it, unless it is given.
         pub detail: Option<Detail>,
-        /// Whether a fit by region on splines is that of release 0.2, whose fields overshoot at the borders of regions
-        /// and can blow up there. The studies that it wrote are read with this, so that they repeat.
-        #[serde(skip_serializing_if = "std::ops::Not::not")]
-        pub projects_regions: bool,
         /// Where to compute.
         pub device: Backend,
         /// The megabytes that the states of a run may take: see [`Transport::with_memory_budget`](crate::transport::Transport::with_memory_budget).

@@ -1,18 +1,24 @@
 //! Every setting of a run, as a study file holds them.
 
 use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
 
-use super::{Comparing, DiscretizationChoice, Fit, Input, Meshing, Model, Phantom, PriorChoice, Surface};
+use super::chosen::Chosen;
+use super::migration::VERSION;
+use super::{Comparing, DiscretizationChoice, Fit, Input, Meshing, Model, Phantom, PriorChoice};
 use crate::Result;
 use crate::error::require;
 use crate::optimize::Method;
 use crate::transport::{Form, Stabilization};
 
 /// The settings of a run. Start from `Study::default()`, from [`Study::read`], or parse TOML.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, SmartDefault, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Study {
+    /// Of the study's format.
+    #[default(VERSION)]
+    pub(crate) version: u32,
     /// The scan.
     pub input: Input,
     /// A synthetic scan, used if `input` names no frames.
@@ -31,6 +37,9 @@ pub struct Study {
     pub simulate: Forward,
     /// A comparison.
     pub compare: Option<Comparing>,
+    /// Which of the settings a run has chosen from its scan.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) chosen: Option<Chosen>,
 }
 
 /// How far `simulate` runs.
@@ -43,29 +52,6 @@ pub struct Forward {
 }
 
 impl Study {
-    /// Release 0.1 wrote no setting for these, since it knew no other way.
-    pub(crate) fn keep_first_releases_model(&mut self) {
-        self.model.surface = Surface::Closed;
-        self.keep_mask_and_independent_noise();
-        self.mesh.keeps_gaps = false;
-        self.forward_mesh.iter_mut().for_each(|mesh| mesh.keeps_gaps = false);
-    }
-
-    /// The same for release 0.2.
-    pub(crate) fn keep_second_releases_model(&mut self) {
-        self.keep_mask_and_independent_noise();
-        self.model.projects_regions = self.fit.by_region;
-    }
-
-    fn keep_mask_and_independent_noise(&mut self) {
-        self.model.keeps_mask.get_or_insert(true);
-        self.prior.holds_partition.get_or_insert(false);
-        self.fit.offset_deviation.get_or_insert(0.0);
-        self.fit.frame_deviation.get_or_insert(0.0);
-        self.fit.gain_redundancy.get_or_insert(1.0);
-        self.fit.blur.get_or_insert([0.0; 3]);
-    }
-
     /// The first setting that only splines have, as a user would name it.
     pub(crate) fn setting_of_splines(&self) -> Option<&'static str> {
         let usual = Meshing::default();
@@ -78,7 +64,6 @@ impl Study {
             ("a choice of --form", self.model.form != Form::default()),
             ("--stabilization", self.model.stabilization != Stabilization::None),
             ("--optimizer gauss-newton-full", self.fit.optimizer == Method::FullGaussNewton),
-            ("model.projects_regions", self.model.projects_regions),
         ];
         settings.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
     }

@@ -1,5 +1,6 @@
 //! Settings as plain TOML tables: their paths, and how one is laid over another.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use toml::{Table, Value};
@@ -9,32 +10,17 @@ use crate::error::{input_error, require};
 use crate::field::Field;
 use crate::{Error, Result};
 
-/// Whether the text of this key may be a path.
-fn may_be_path(section: &str, key: &str) -> bool {
-    match section {
-        "input" => ["frames", "mask", "labels", "label_names", "t1", "reference"].contains(&key),
-        "model" => {
-            ["fields", "adc", "dti", "fluid", "surroundings", "source"].contains(&key)
-                || Field::all().any(|field| field.key() == key)
+/// Whether this text of a key is a path, and no word such as `none`.
+pub(crate) fn is_path(section: &str, key: &str, text: &str) -> bool {
+    match (section, key) {
+        ("input", "frames" | "mask" | "labels" | "label_names" | "t1" | "reference") => true,
+        ("model", "fields" | "adc" | "dti") => true,
+        ("model", "fluid") => matches!(text.to_owned().into(), Fluid::Image(_)),
+        ("model", _) if ["surroundings", "source"].contains(&key) || Field::all().any(|field| field.key() == key) => {
+            matches!(Source::from_text(text), Source::Image(_))
         }
         _ => false,
     }
-}
-
-/// Whether the text of a key of the model is a path, and no word such as `none`.
-fn names_a_file(key: &str, text: &str) -> bool {
-    match key {
-        "fluid" => matches!(text.to_owned().into(), Fluid::Image(_)),
-        _ => matches!(Source::from_text(text), Source::Image(_)),
-    }
-}
-
-/// Whether a release from before this key of the model wrote the study. Each release writes out every default.
-pub(super) fn is_from_before(key: &str, table: &Table) -> bool {
-    const ALWAYS_WRITTEN: [&str; 6] =
-        ["adc_factor", "clearance_scale", "device", "diffusivity_scale", "fixed", "velocity_scale"];
-    let model = table.get("model").and_then(Value::as_table);
-    model.is_some_and(|model| !model.contains_key(key) && ALWAYS_WRITTEN.iter().all(|&key| model.contains_key(key)))
 }
 
 /// The keys of the same section that would take the place of this one, if they stayed beneath it.
@@ -42,6 +28,8 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
     let fields = Field::all().map(Field::key);
     match (section, key) {
         ("input", "times") => vec!["interval"],
+        ("input", "register") => vec!["keeps_motion"],
+        ("input", "keeps_motion") => vec!["register"],
         ("model", "adc") => vec!["diffusivity", "dti", "dti_layout"],
         ("model", "dti") => vec!["diffusivity", "adc"],
         ("model", "diffusivity") => vec!["adc", "adc_unit", "dti", "dti_layout"],
@@ -49,7 +37,6 @@ fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
             .chain(Field::all().map(Field::scale_key))
             .chain(["adc", "adc_unit", "dti", "dti_layout", "sealed", "detail", "dose"])
             .collect(),
-        ("model", "discretization") => vec!["projects_regions"],
         ("prior", "length") => fields.collect(),
         _ => Vec::new(),
     }
@@ -86,10 +73,25 @@ pub(crate) fn setting(key: &str, value: impl Into<Value>) -> Table {
     }
 }
 
+/// Each value that is no table, by its dotted key.
+pub(crate) fn leaves(table: &Table) -> BTreeMap<String, Value> {
+    let of_entry = |(key, value): (&String, &Value)| match value {
+        Value::Table(inner) => leaves(inner).into_iter().map(|(rest, leaf)| (format!("{key}.{rest}"), leaf)).collect(),
+        leaf => vec![(key.clone(), leaf.clone())],
+    };
+    table.iter().flat_map(of_entry).collect()
+}
+
+/// Takes out the value of a dotted key.
+pub(crate) fn remove(table: &mut Table, key: &str) -> Option<Value> {
+    match key.split_once('.') {
+        Some((section, rest)) => remove(table.get_mut(section)?.as_table_mut()?, rest),
+        None => table.remove(key),
+    }
+}
+
 /// Makes the paths of an overlay absolute, taking them as relative to `folder`.
 pub(crate) fn anchor(table: &mut Table, folder: &Path) -> Result<()> {
-    let variants = table.get_mut("compare").and_then(|compare| compare.get_mut("variants")?.as_array_mut());
-    variants.into_iter().flatten().filter_map(Value::as_table_mut).try_for_each(|variant| anchor(variant, folder))?;
     for (key, text) in paths_in(table) {
         require!(!text.is_empty(), "`{key}` is an empty path");
         let path = folder.join(&*text);
@@ -99,19 +101,23 @@ pub(crate) fn anchor(table: &mut Table, folder: &Path) -> Result<()> {
     Ok(())
 }
 
-/// Each text that is a path, with its key.
-pub(super) fn paths_in(table: &mut Table) -> impl Iterator<Item = (&str, &mut String)> {
-    let sections = table.iter_mut().filter_map(|(name, section)| Some((name.as_str(), section.as_table_mut()?)));
-    let entries =
-        sections.flat_map(|(name, section)| section.iter_mut().map(move |(key, value)| (name, key.as_str(), value)));
-    entries.filter(|&(name, key, _)| may_be_path(name, key)).flat_map(|(name, key, value)| {
-        let items = match value {
-            Value::Array(items) => &mut items[..],
-            item => std::slice::from_mut(item),
-        };
-        items.iter_mut().filter_map(move |item| match item {
-            Value::String(text) if name != "model" || names_a_file(key, text) => Some((key, text)),
-            _ => None,
-        })
-    })
+/// Each text that is a path, with its key. Those of a comparison's variants are among them.
+pub(super) fn paths_in(table: &mut Table) -> Vec<(&str, &mut String)> {
+    let mut paths = Vec::new();
+    for (name, section) in table {
+        for (key, value) in section.as_table_mut().into_iter().flatten() {
+            let items = match value {
+                Value::Array(items) => &mut items[..],
+                item => std::slice::from_mut(item),
+            };
+            for item in items {
+                match item {
+                    Value::String(text) if is_path(name, key, text) => paths.push((key.as_str(), text)),
+                    Value::Table(variant) if key == "variants" => paths.extend(paths_in(variant)),
+                    _ => {}
+                }
+            }
+        }
+    }
+    paths
 }

@@ -2,7 +2,7 @@
 
 use toml::{Table, Value};
 
-use super::{Case, Comparing, Size, Study, Terms, Variant, merge, setting};
+use super::{Case, Comparing, Size, Study, Terms, Variant, merge, remove, setting};
 use crate::Result;
 use crate::error::require;
 use crate::optimize::Method;
@@ -30,6 +30,39 @@ impl Variant {
 }
 
 impl Comparing {
+    /// Lets the settings with these keys hold in every variant too, as flags override all else in a study. It says where they do
+    /// so, and where a list of what is compared sets them aside.
+    pub(crate) fn yield_to(&mut self, keys: &[String]) -> Vec<String> {
+        let varied = [
+            ("model.form", "forms", !self.forms.is_empty() || self.is_empty()),
+            ("model.discretization", "discretizations", !self.discretizations.is_empty()),
+            ("fit.optimizer", "optimizers", !self.optimizers.is_empty()),
+            ("phantom.case", "cases", !self.cases.is_empty()),
+            ("mesh.elements", "sizes", !self.sizes.is_empty()),
+        ];
+        let mut warnings = Vec::new();
+        for key in keys {
+            for variant in &mut self.variants {
+                if let Some(value) = remove(&mut variant.settings, key) {
+                    warnings.push(format!(
+                        "the given {key} is used in the variant `{}` too, in place of its {value}",
+                        variant.name
+                    ));
+                }
+            }
+            let list = varied.iter().find(|&&(own, _, is_varied)| is_varied && own == key);
+            warnings.extend(list.map(|(_, list, _)| {
+                format!("the given {key} is not used, since the {list} are compared: give --{list}")
+            }));
+        }
+        warnings
+    }
+
+    /// Whether it names nothing to compare.
+    fn is_empty(&self) -> bool {
+        *self == Self { task: self.task, ..Self::default() }
+    }
+
     /// The studies of the problems, by name.
     pub(crate) fn problems(&self, base: &Study) -> Result<Vec<(String, Study)>> {
         require!(
@@ -60,12 +93,7 @@ impl Comparing {
 
     /// The studies that run on one problem, by name, before optimizers are varied.
     pub(crate) fn contenders(&self, problem: &Study, has_optimizers: bool) -> Result<Vec<(String, Study)>> {
-        let is_idle = self.discretizations.is_empty()
-            && self.forms.is_empty()
-            && self.models.is_empty()
-            && self.variants.is_empty()
-            && !has_optimizers;
-        let forms = if is_idle && self.cases.is_empty() && self.sizes.is_empty() { Form::ALL } else { &self.forms };
+        let forms = if self.is_empty() && !has_optimizers { Form::ALL } else { &self.forms };
         let model = |terms: &Terms| match terms {
             Terms::Full => Variant { name: terms.to_string(), ..Variant::default() },
             Terms::DiffusionOnly => Variant::of(terms, "model.velocity", "none"),

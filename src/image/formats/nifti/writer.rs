@@ -36,7 +36,7 @@ pub(in crate::image) fn write(image: &Image, path: &Path, intent: Intent) -> Res
     let with_ending = |ending: &str| {
         name.stem.with_added_extension(if name.is_packed { format!("{ending}.gz") } else { ending.into() })
     };
-    let write = |path: &Path, parts: &[&[u8]]| write_parts(path, parts, name.is_packed).map_err(Error::at(path));
+    let write = |path: &Path, parts: &[&[u8]]| write_parts(path, parts, name.is_packed).map_err(Error::writing(path));
     match name.format {
         Some(Format::Nifti) => write(path, &[&header, &voxels]),
         Some(Format::Header) => write(path, &[&header]).and_then(|()| write(&with_ending("img"), &[&voxels])),

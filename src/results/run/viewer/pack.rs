@@ -14,7 +14,6 @@ use crate::field::Field;
 use crate::image::{Image, Mask};
 use crate::math::{Point, components, norm, vectors};
 use crate::results::names::{Aspect, MEASURED, PREDICTED, image_file};
-use crate::results::run::answer::has_unproven_flow;
 use crate::results::run::pathlines::{Pathline, pathlines};
 use crate::study::Summary;
 
@@ -45,7 +44,8 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     for panel in panels.iter().filter(|panel| !panel.is_optional || folder.join(image_file(&panel.stem)).exists()) {
         maps.insert(panel.stem.clone(), pack_map(panel, &read(&panel.stem, tissue)?, &shown, &sampling)?);
     }
-    let paths = pathlines(tissue, &image(&Aspect::Value.stem(Field::Velocity))?, summary.duration());
+    let velocity = summary.shows_flow().then(|| image(&Aspect::Value.stem(Field::Velocity))).transpose()?;
+    let paths = velocity.map(|velocity| pathlines(tissue, &velocity, summary.duration())).unwrap_or_default();
     let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
     let unit = summary.time_unit();
     let moments = frames
@@ -65,7 +65,7 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
         "tracerTop": tracer_top,
         "tracerUnit": summary.tracer_unit(),
         "places": sampling.corners(&shown.mask),
-        "flowCaveat": has_unproven_flow(summary).then_some("There is no evidence of flow, so this may show only noise"),
+        "flowCaveat": summary.has_unproven_flow().then_some("There is no evidence of flow, so this may show only noise"),
         "measured": series(&measured),
         "predicted": series(&predicted),
         "maps": maps,

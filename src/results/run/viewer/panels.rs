@@ -41,7 +41,7 @@ pub(super) fn panels(summary: &Summary) -> Vec<Panel> {
         unit: unit.into(),
         style: Style::Size,
         place,
-        is_flow: stem == PECLET,
+        is_flow: false,
         is_optional: true,
     };
     let unit = summary.tracer_unit();
@@ -49,8 +49,8 @@ pub(super) fn panels(summary: &Summary) -> Vec<Panel> {
         other(TIME_TO_PEAK, "Time to peak", "min", "curve-maps"),
         other(PEAK, "Peak", unit, "curve-maps"),
         other(AREA, "Area under the curve", &format!("{unit} × min"), "curve-maps"),
-        other(PECLET, "Péclet number over 1 mm", "", "more-maps"),
     ]);
+    panels.extend(summary.shows_flow().then(|| other(PECLET, "Péclet number over 1 mm", "", "more-maps")));
     panels.extend(in_volume().map(|field| deviation(field, ", one standard deviation")));
     for (place, field) in in_volume().enumerate() {
         let remark = if place == 0 { ": the share of the prior's variance removed" } else { "" };

@@ -1,13 +1,16 @@
-//! What breaks the model's assumptions, found before any fit: blank frames, wrong gains, a wrong order, motion and
-//! raw signal.
+//! What breaks the model's assumptions, found before any fit: blank or repeated frames, wrong gains, a wrong order and
+//! motion.
 
 mod blank;
 mod findings;
+mod frames;
 mod gain;
 mod motion;
 mod order;
 
 pub(super) use blank::filled_frames;
+pub(super) use findings::Fault;
 pub(crate) use findings::Faults;
+pub(super) use frames::frame_faults;
 pub(super) use gain::{GainChange, by_frame};
-pub(super) use motion::still_frames;
+pub(super) use motion::{movements, still_frames};

@@ -11,7 +11,7 @@ const SUDDEN: f64 = 2.0;
 
 /// Each with its distance in mm.
 #[derive(Clone, Copy)]
-pub(super) enum Movement {
+pub(in crate::study::data) enum Movement {
     /// Before a frame.
     Jerk(f64),
     /// In one frame, and back.
@@ -28,13 +28,13 @@ pub(in crate::study::data) fn still_frames(motion: &Motion) -> usize {
         // It starts before it shows.
         Movement::Drift(_) => Some(0),
     };
-    movements(motion).into_iter().filter_map(end).min().unwrap_or(motion.poses.len())
+    movements(motion).into_iter().filter_map(end).chain(motion.lost.iter().copied()).min().unwrap_or(motion.poses.len())
 }
 
 /// Each with the index of its frame.
-pub(super) fn movements(motion: &Motion) -> Vec<(usize, Movement)> {
+pub(in crate::study::data) fn movements(motion: &Motion) -> Vec<(usize, Movement)> {
     let Motion { steps, poses, .. } = motion;
-    let counts = |found: Estimate| found.sure().motion.size() > LEAST_MOTION * motion.voxel;
+    let counts = |found: Estimate| found.sure().motion.in_voxels(motion.spacing) > LEAST_MOTION;
     // A part that is in doubt would make every step seem large.
     let usual = |part: usize| quantile(steps.iter().map(|step| norm(&step.motion.parts()[part])), 0.3);
     let is_sudden = |step: Estimate| (0..2).any(|part| norm(&step.sure().motion.parts()[part]) > SUDDEN * usual(part));

@@ -9,5 +9,5 @@ mod times;
 
 pub(super) use files::frame_files;
 pub(super) use reader::read_scan;
-pub(crate) use reader::read_whole_frames;
 pub(crate) use sequence::{mark_as_resampled, sequence_of};
+pub(super) use stack::Stack;

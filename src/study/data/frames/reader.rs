@@ -4,44 +4,37 @@ use std::path::{Path, PathBuf};
 
 use super::files::frame_files;
 use super::order::by_names;
-use super::sequence::{compare_sequences, require_one_echo, were_resampled};
+use super::sequence::{compare_sequences, concentration_unit, require_one_echo, were_resampled};
 use super::stack::Stack;
 use super::times::{FrameFile, check_pace, recorded_times};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::image::{Image, Marks, Mask, Scan, Sidecar, Start};
+use crate::image::{Grid, Image, Marks, Mask, Scan, Sidecar, Start};
 use crate::machine::memory::require_memory;
 use crate::math::extremes;
+use crate::study::data::motion::resampled;
 use crate::study::data::screening::screened;
-use crate::study::data::{Images, Trace};
+use crate::study::data::{Images, Remarks};
 use crate::study::settings::{Input, Study};
 use crate::text::{file_names, number};
 
 /// Given times differ from the recorded ones if a frame is off by this share of the whole experiment.
 const DIFFERENT: f64 = 0.05;
 
-pub(crate) struct Frames {
+pub(in crate::study::data) struct Frames {
+    /// In the mask and around it.
     pub scan: Scan,
     /// In the order of time.
     pub files: Vec<PathBuf>,
+    pub stack: Stack,
     /// The study's region without tracer, whose values the scan holds too.
     pub reference: Option<Mask>,
-    /// If they were registered.
-    pub traces: Vec<Trace>,
-    /// Whether any was moved, now or before it was saved.
+    /// Whether glymph has moved any, now or before it was saved.
     pub is_resampled: bool,
     /// The values in the mask that could be no measurements.
     pub screened_out: usize,
-}
-
-/// The frames in the mask and around it.
-pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
-    read(study, images, |mask| Ok(mask.clone()))
-}
-
-/// The same in every voxel, for a study that registers them.
-pub(crate) fn read_whole_frames(study: &Study, images: &mut Images) -> Result<Frames> {
-    read(study, images, |mask| Mask::whole(mask.grid()))
+    /// If they hold a concentration.
+    pub unit: Option<String>,
 }
 
 /// The voxels whose values are read.
@@ -66,19 +59,19 @@ impl Masks {
     }
 }
 
-/// `target` says in which voxels registered frames are wanted, given those that were read.
-fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -> Result<Frames> {
+pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
     let input = &study.input;
-    let listed = frame_files(study, &mut images.warnings)?;
+    let listed = frame_files(study, &mut images.remarks.warnings)?;
     let are_dated = input.times.is_none() && listed.iter().all(|path| is_dated(path));
     let mut doubts = Vec::new();
     let paths = by_names(input, listed, &mut doubts)?;
-    images.warnings.extend(doubts.into_iter().filter(|_| !are_dated));
+    images.remarks.warnings.extend(doubts.into_iter().filter(|_| !are_dated));
 
     require_one_echo(&paths)?;
     let mut masks = None;
     let mut frames = Vec::new();
     let mut files = Vec::new();
+    let mut moved_grids = Vec::new();
     for path in &paths {
         let volumes = images.open(path, input.variable.as_deref())?;
         let Masks { wide, .. } = match &mut masks {
@@ -94,9 +87,24 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
             interval: volumes.interval(),
             sidecar: Sidecar { path: path.clone(), times: volumes.times(), ..Sidecar::default() },
         });
-        frames.extend(volumes.map(|volume: Image| Ok(wide.gather_voxelwise(&volume)?.remove(0)))?);
+        let mut is_elsewhere = false;
+        frames.extend(volumes.map(|volume: Image| match wide.gather_voxelwise(&volume) {
+            Err(_) if is_moved_grid(volume.grid(), wide) => {
+                is_elsewhere = true;
+                Ok(resampled(&volume, wide, |point| point))
+            }
+            lists => Ok(lists?.remove(0)),
+        })?);
+        moved_grids.extend(is_elsewhere.then(|| path.clone()));
     }
     let Masks { brain, reference, wide } = masks.ok_or_else(|| input_error!("there are no frames"))?;
+
+    if !moved_grids.is_empty() {
+        images.remarks.warn(format!(
+            "by its header the field of view has moved for {}, whose frames were resampled to the grid of the first",
+            file_names(&moved_grids)
+        ));
+    }
 
     let times = times(input, &mut files, images)?;
     let sources: Vec<&PathBuf> = files.iter().flat_map(|file| std::iter::repeat_n(&file.path, file.volumes)).collect();
@@ -107,40 +115,45 @@ fn read(study: &Study, images: &mut Images, target: fn(&Mask) -> Result<Mask>) -
     let kept = (1..).zip(&in_time).filter(|(number, _)| !input.skip_frames.contains(number));
     let mut used = Vec::from_iter(kept.map(|(_, path)| path.clone()));
     used.dedup();
-    compare_sequences(&used, input, &mut images.warnings);
+    let unit = concentration_unit(&used, input)?;
+    compare_sequences(&used, input, &mut images.remarks);
     in_time.dedup();
     if input.times.is_none() && in_time != paths {
         let order = file_names(&in_time);
         images
+            .remarks
             .warnings
             .push(format!("the frames' names disagree with their recorded times, which give the order {order}"));
     }
 
     let mut scan = Scan::from_lists(wide, frames, times)?;
-    check_pace(scan.times(), input.times.is_some() || input.interval.is_some(), &mut images.warnings)?;
+    check_pace(scan.times(), input.times.is_some() || input.interval.is_some(), &mut images.remarks)?;
     let missing = scan.on(&brain).missing();
+    require!(
+        missing < brain.count() * order.len(),
+        "every value of the frames inside the mask is NaN or infinite: check how the series was made"
+    );
     if missing > 0 {
-        images.warnings.push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
+        images
+            .remarks
+            .warnings
+            .push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
     }
     if input.check_frames {
-        scan = screened(scan, &brain, input, &mut images.warnings)?;
+        scan = screened(scan, &brain, input, unit.is_some(), &mut images.remarks.warnings)?;
     }
     let screened_out = scan.on(&brain).missing() - missing;
-    let mut traces = Vec::new();
-    if input.register {
-        let target = target(scan.mask())?;
-        require_memory(24.0 * (target.count() * order.len()) as f64, "the series", "crop it")?;
-        let stack =
-            Stack { input, placement: images.placement.expect("a frame was opened"), paths: &paths, order: &order };
-        (scan, traces) = stack.registered(&scan, &brain, &target, &mut images.warnings)?;
-        if let lost @ 1.. = scan.on(&brain).missing().saturating_sub(missing + screened_out) {
-            images.warnings.push(format!(
-                "{lost} values inside the mask have moved out of the field of view, and count as missing"
-            ));
-        }
-    }
-    let is_resampled = were_resampled(&paths) || traces.iter().any(|trace| trace.is_registered);
-    Ok(Frames { is_resampled, scan: scan.narrowed_to(&brain), files: in_time, reference, traces, screened_out })
+    let is_resampled = were_resampled(&paths) || !moved_grids.is_empty();
+    let placement = images.placement.expect("a frame was opened");
+    let stack = Stack { variable: input.variable.clone(), placement, paths, order };
+    Ok(Frames { scan: scan.narrowed_to(&brain), files: in_time, stack, reference, is_resampled, screened_out, unit })
+}
+
+/// Whether a grid is that of a mask, placed elsewhere in the scanner but still over most of it.
+fn is_moved_grid(grid: &Grid, mask: &Mask) -> bool {
+    let own = mask.grid();
+    let has_same_voxels = (0..3).all(|axis| (grid.voxel_size()[axis] / own.voxel_size()[axis] - 1.0).abs() < 0.01);
+    has_same_voxels && grid.shape() == own.shape() && 2 * mask.count_outside(grid) < mask.count()
 }
 
 /// The indices of the frames, which have these times and came from these files.
@@ -161,8 +174,8 @@ fn is_dated(path: &Path) -> bool {
 /// The time of each frame, file by file: from the study, or else as recorded.
 fn times(input: &Input, files: &mut [FrameFile], images: &mut Images) -> Result<Vec<f64>> {
     let count = files.iter().map(|file| file.volumes).sum();
-    let mut warnings = Vec::new();
-    let recorded = read_sidecars(files, images).and_then(|()| recorded_times(files, &mut warnings));
+    let mut remarks = Remarks::default();
+    let recorded = read_sidecars(files, images).and_then(|()| recorded_times(files, &mut remarks));
     let given = match (input.interval, &input.times) {
         (Some(interval), _) => {
             require_positive("the interval", interval)?;
@@ -176,7 +189,7 @@ fn times(input: &Input, files: &mut [FrameFile], images: &mut Images) -> Result<
         (None, Some(times)) => times.clone(),
         (None, None) if count == 1 => return Ok(vec![0.0]),
         (None, None) => {
-            images.warnings.append(&mut warnings);
+            images.remarks.append(remarks);
             return recorded;
         }
     };
@@ -184,7 +197,7 @@ fn times(input: &Input, files: &mut [FrameFile], images: &mut Images) -> Result<
     let is_each_recorded =
         files.iter().all(|file| file.sidecar.times.is_some() || (files.len() > 1 && file.sidecar.start.is_some()));
     if let (Ok(recorded), true) = (recorded, is_each_recorded) {
-        images.warnings.extend(difference(&given, &recorded));
+        images.remarks.warnings.extend(difference(&given, &recorded));
     }
     Ok(given)
 }

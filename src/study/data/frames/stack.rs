@@ -1,69 +1,33 @@
-//! The frames' files in the order of time, to be read once more and moved.
+//! The frames' files in the order of time, to be read once more.
 
 use std::path::PathBuf;
 
 use crate::Result;
-use crate::error::require;
-use crate::image::{Image, Mask, Placement, Scan, Volumes};
-use crate::study::data::Trace;
-use crate::study::data::faults::filled_frames;
-use crate::study::data::motion::{Motion, Rigid, resampled};
-use crate::study::settings::Input;
+use crate::error::input_error;
+use crate::image::{Image, Placement, Volumes};
 
-const TOO_VAGUE: &str = "the frames show too little anatomy to be registered to half a voxel: if their baseline was \
-                         subtracted, register the raw frames instead";
-
-pub(super) struct Stack<'a> {
-    pub input: &'a Input,
-    pub placement: Placement,
-    pub paths: &'a [PathBuf],
+#[derive(Clone, Debug)]
+pub(in crate::study::data) struct Stack {
+    pub(super) variable: Option<String>,
+    pub(super) placement: Placement,
+    pub(super) paths: Vec<PathBuf>,
     /// For each frame, which of the files' volumes it is.
-    pub order: &'a [usize],
+    pub(super) order: Vec<usize>,
 }
 
-impl Stack<'_> {
-    /// The frames in the voxels of `target`, each as if the head lay as in the first; and how it did lie. `wide` is the
-    /// scan as it was read in and around the `mask`. What is missing there stays so.
-    pub fn registered(
-        &self,
-        wide: &Scan,
-        mask: &Mask,
-        target: &Mask,
-        warnings: &mut Vec<String>,
-    ) -> Result<(Scan, Vec<Trace>)> {
-        let kept = Vec::from_iter((0..self.order.len()).filter(|n| !self.input.skip_frames.contains(&(n + 1))));
-        let scan = wide.narrowed_to(mask);
-        let used = Vec::from_iter(filled_frames(&scan.select(&kept)).into_iter().map(|n| kept[n]));
-        require!(!used.is_empty(), "there is no frame to register: all are skipped or blank");
-        let motion = Motion::of(&scan.select(&used));
-        let corrections = motion.corrections();
-        warnings.extend(motion.is_vague().then(|| TOO_VAGUE.into()));
-
-        let mut frames = vec![Vec::new(); self.order.len()];
+impl Stack {
+    /// Hands over each whole frame with its number.
+    pub fn for_each(&self, mut take: impl FnMut(usize, Image) -> Result<()>) -> Result<()> {
         let mut volume = 0;
-        for path in self.paths {
-            let mut volumes = Volumes::open(path, self.input.variable.as_deref())?;
+        for path in &self.paths {
+            let mut volumes = Volumes::open(path, self.variable.as_deref())?;
             self.placement.place(&mut volumes)?;
-            volumes.map(|image: Image| {
-                let frame = self.order.iter().position(|&other| other == volume).expect("the files were read before");
+            volumes.map(|image| {
+                let index = self.order.iter().position(|&other| other == volume);
                 volume += 1;
-                let mut image = if image.grid() == mask.grid() { image } else { on_grid_of(mask, &image)? };
-                image.fill(wide.mask(), &wide.frames()[frame..=frame]);
-                frames[frame] = match used.binary_search(&frame).map(|n| corrections[n]) {
-                    Ok(moved) if moved != Rigid::NONE => resampled(&image, target, &motion, moved),
-                    _ => target.gather(&image)?.remove(0),
-                };
-                Ok(())
+                take(1 + index.ok_or_else(|| input_error!("it has changed since it was first read"))?, image)
             })?;
         }
-        let numbers = Vec::from_iter(used.iter().map(|n| n + 1));
-        let traces = Trace::of_motion(&motion, Some(&corrections), &numbers, mask);
-        Ok((Scan::from_lists(target.clone(), frames, wide.times().to_vec())?, traces))
+        Ok(())
     }
-}
-
-/// A volume whose axes may be stored in another order.
-fn on_grid_of(mask: &Mask, image: &Image) -> Result<Image> {
-    let whole = Mask::whole(mask.grid())?;
-    whole.scatter(&whole.gather_voxelwise(image)?)
 }

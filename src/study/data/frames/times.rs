@@ -8,6 +8,7 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Sidecar, Start};
 use crate::math::{extremes, quantile};
+use crate::study::data::Remarks;
 use crate::text::number;
 
 /// A tracer moves too little to see in less than this many minutes, so a header that says so gives
@@ -40,19 +41,24 @@ pub(super) struct FrameFile {
 }
 
 /// The middle of each frame's acquisition, file by file, in minutes. The first frame keeps the time of its start.
-pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
-    let starts = if files.len() == 1 { Some(vec![0.0]) } else { starts(files, warnings)? };
+pub(super) fn recorded_times(files: &[FrameFile], remarks: &mut Remarks) -> Result<Vec<f64>> {
+    let starts = if files.len() == 1 { Some(vec![0.0]) } else { starts(files, remarks)? };
     // Listed times may all count from one moment, such as the injection.
     let is_listed = files.iter().all(|file| file.sidecar.times.is_some());
-    let starts = starts.or(is_listed.then(|| vec![0.0; files.len()])).ok_or_else(|| untimed(files))?;
+    let by_durations = || {
+        let whole = |file: &FrameFile| Some(file.frame_durations()?.iter().sum());
+        Some(without_pauses(&files.iter().map(whole).collect::<Option<Vec<f64>>>()?, remarks))
+    };
+    let starts =
+        starts.or(is_listed.then(|| vec![0.0; files.len()])).or_else(by_durations).ok_or_else(|| untimed(files))?;
     let mut times = Vec::new();
     let mut durations = Vec::new();
     for (file, start) in files.iter().zip(&starts) {
-        let own = file.times(warnings)?;
+        let own = file.times(remarks)?;
         let origin = if extremes(starts.iter().copied()) == [0.0; 2] { 0.0 } else { start - own[0] };
         times.extend(own.iter().map(|time| origin + time));
-        let lengths = file.durations(&own, warnings)?;
-        warnings.extend(lengths.as_ref().and_then(|lengths| file.overlap(&own, lengths)));
+        let lengths = file.durations(&own, remarks)?;
+        lengths.iter().filter_map(|lengths| file.overlap(&own, lengths)).for_each(|doubt| remarks.doubt(doubt));
         durations.push(lengths);
     }
     let has_any = durations.iter().any(Option::is_some);
@@ -61,9 +67,18 @@ pub(super) fn recorded_times(files: &[FrameFile], warnings: &mut Vec<String>) ->
         let first = (0..times.len()).min_by(|&a, &b| times[a].total_cmp(&times[b])).unwrap_or(0);
         times.iter_mut().zip(&durations).for_each(|(time, duration)| *time += 0.5 * (duration - durations[first]));
     } else if has_any {
-        warnings.push("only some sidecars say how long their frames took, so each frame stands for its start".into());
+        remarks.warn("only some sidecars say how long their frames took, so each frame stands for its start");
     }
     Ok(times)
+}
+
+/// The starts of frames of which only the durations are known.
+fn without_pauses(durations: &[f64], remarks: &mut Remarks) -> Vec<f64> {
+    remarks.warn(
+        "the frames' FrameDuration is stated, but not when they began, so each is taken to follow the last without a \
+         pause: else give --times",
+    );
+    durations.iter().scan(0.0, |end, duration| Some(std::mem::replace(end, *end + duration))).collect()
 }
 
 fn untimed(files: &[FrameFile]) -> crate::Error {
@@ -77,12 +92,12 @@ fn untimed(files: &[FrameFile]) -> crate::Error {
 }
 
 /// When each file began, from the earliest; `None` unless all say so, and differ.
-fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<f64>>> {
+fn starts(files: &[FrameFile], remarks: &mut Remarks) -> Result<Option<Vec<f64>>> {
     // A time without a zone is local, and can be compared only with the others' local times.
     let are_zoned =
         files.iter().all(|file| matches!(file.sidecar.start, Some(Start::Dated { universal: Some(_), .. })));
     if !are_zoned {
-        warnings.extend(doubt_of_zones(files));
+        doubt_of_zones(files).into_iter().for_each(|doubt| remarks.doubt(doubt));
     }
     let mut dates = Vec::new();
     let mut clocks = Vec::new();
@@ -100,7 +115,7 @@ fn starts(files: &[FrameFile], warnings: &mut Vec<String>) -> Result<Option<Vec<
     );
     let starts = match dates.iter().min() {
         Some(&first) => dates.iter().map(|&moment| (moment - first).as_seconds_f64() / 60.0).collect(),
-        None => from_clocks(&clocks, warnings)?,
+        None => from_clocks(&clocks, remarks)?,
     };
     Ok(Some(starts).filter(|starts| starts.iter().any(|&start| start != 0.0)))
 }
@@ -113,8 +128,7 @@ fn doubt_of_zones(files: &[FrameFile]) -> Option<String> {
     };
     let offsets = Vec::from_iter(files.iter().filter_map(offset));
     offsets.iter().any(|offset| offset.is_zero() || *offset != offsets[0]).then(|| {
-        "only some sidecars state a time zone, so all times are taken as they are written: check them, or give --times"
-            .into()
+        "only some sidecars state a time zone, so their times cannot be compared: mend them, or give --times".into()
     })
 }
 
@@ -134,9 +148,10 @@ fn past_midnight(moment: NaiveDateTime, files: &[FrameFile]) -> NaiveDateTime {
 }
 
 /// The final times, from whatever source, must be of a tracer's pace. Those that the user has given only get a warning.
-pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<String>) -> Result<()> {
+pub(super) fn check_pace(times: &[f64], are_given: bool, remarks: &mut Remarks) -> Result<()> {
     let gaps = Vec::from_iter(times.array_windows().map(|[a, b]| b - a));
     let usual = quantile(gaps.iter().copied(), 0.5);
+    let mut remark = |text: String| if are_given { remarks.warn(text) } else { remarks.doubt(text) };
     if usual < LEAST_STATED_INTERVAL {
         let fault =
             format!("the frames are about {} s apart, which is too short for a tracer to move", number(60.0 * usual));
@@ -144,9 +159,9 @@ pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<Stri
             are_given,
             "{fault}, and looks like a repetition time or another unit: give --interval or --times, in minutes"
         );
-        warnings.push(format!("{fault}: are the given times in minutes?"));
+        remark(format!("{fault}: are the given times in minutes?"));
     } else if let Some(n) = gaps.iter().position(|&gap| gap < LEAST_STATED_INTERVAL.min(ALL_BUT_AT_ONCE * usual)) {
-        warnings.push(format!(
+        remark(format!(
             "frames {} and {} are only {} s apart: check their times, and whether they are of one scan",
             n + 1,
             n + 2,
@@ -155,7 +170,7 @@ pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<Stri
     }
     let days = (times[times.len() - 1] - times[0]) / MINUTES_IN_A_DAY;
     if days > MOST_DAYS {
-        warnings.push(format!(
+        remark(format!(
             "the frames span {} days, longer than a tracer stays: check the times and their unit",
             number(days)
         ));
@@ -164,7 +179,7 @@ pub(super) fn check_pace(times: &[f64], are_given: bool, warnings: &mut Vec<Stri
 }
 
 /// Without dates, only the order of the files tells whether a midnight passed.
-fn from_clocks(clocks: &[f64], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+fn from_clocks(clocks: &[f64], remarks: &mut Remarks) -> Result<Vec<f64>> {
     let gaps = |times: &[f64]| -> Vec<f64> { times.array_windows().map(|[a, b]| b - a).collect() };
     let mut sorted = clocks.to_vec();
     sorted.sort_by(f64::total_cmp);
@@ -180,15 +195,24 @@ fn from_clocks(clocks: &[f64], warnings: &mut Vec<String>) -> Result<Vec<f64>> {
         "the sidecars have no date, and their times of day do not follow the order of the files: {remedy}"
     );
     if extremes(gaps(&times))[1] >= LONG_GAP {
-        warnings
-            .push(format!("the sidecars have no date, so all frames are taken to lie within one day: else {remedy}"));
+        remarks.doubt(format!(
+            "the sidecars have no date, so it is not known whether all frames lie within one day: {remedy}"
+        ));
     }
     Ok(times)
 }
 
 impl FrameFile {
+    /// Of each of its volumes, if the sidecar states them as such.
+    fn frame_durations(&self) -> Option<Vec<f64>> {
+        match self.sidecar.durations.as_deref()? {
+            &[duration] => Some(vec![duration; self.volumes]),
+            durations => (durations.len() == self.volumes).then(|| durations.to_vec()),
+        }
+    }
+
     /// Of its volumes, which began at these `times`.
-    fn durations(&self, times: &[f64], warnings: &mut Vec<String>) -> Result<Option<Vec<f64>>> {
+    fn durations(&self, times: &[f64], remarks: &mut Remarks) -> Result<Option<Vec<f64>>> {
         let span = times[times.len() - 1] - times[0];
         let whole = self.sidecar.whole_duration.as_deref();
         match self.sidecar.durations.as_deref().or(whole) {
@@ -199,9 +223,9 @@ impl FrameFile {
             {
                 let [_, longest] = extremes(times.array_windows().map(|[a, b]| b - a));
                 if duration - span > 2.0 * longest {
-                    warnings.push(format!(
-                        "the frames of {} begin within {} minutes, but by its AcquisitionDuration they took {}: check \
-                         the interval",
+                    remarks.doubt(format!(
+                        "the frames of {} begin within {} minutes, but by its AcquisitionDuration they took {}: give \
+                         --interval",
                         self.path.display(),
                         number(span),
                         number(duration)
@@ -220,7 +244,7 @@ impl FrameFile {
         let share = quantile(shares, 0.5);
         (share > 2.0).then(|| {
             format!(
-                "by {}, a frame's duration is {} times the interval: check the units of both",
+                "by {}, a frame's duration is {} times the interval: check the units of both, or give --times",
                 self.sidecar.path.display(),
                 number(share)
             )
@@ -239,9 +263,17 @@ impl FrameFile {
     }
 
     /// When each of its volumes began.
-    fn times(&self, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    fn times(&self, remarks: &mut Remarks) -> Result<Vec<f64>> {
         let Some(listed) = &self.sidecar.times else {
-            let interval = if self.volumes > 1 { self.even_interval(warnings)? } else { 0.0 };
+            let has_interval = [self.sidecar.interval, self.interval].iter().flatten().any(is_plausible);
+            let is_uneven =
+                |durations: &Vec<f64>| durations.iter().any(|own| (own / durations[0] - 1.0).abs() > AGREEMENT);
+            if let Some(durations) =
+                self.frame_durations().filter(|own| self.volumes > 1 && (!has_interval || is_uneven(own)))
+            {
+                return Ok(without_pauses(&durations, remarks));
+            }
+            let interval = if self.volumes > 1 { self.even_interval(remarks)? } else { 0.0 };
             return Ok((0..self.volumes).map(|n| n as f64 * interval).collect());
         };
         let times = self.one_for_each(listed, "times")?;
@@ -255,7 +287,7 @@ impl FrameFile {
         let is_apart = |stated: &f64| !((1.0 - AGREEMENT) * shortest..(1.0 + AGREEMENT) * longest).contains(stated);
         let stated = [self.interval, self.sidecar.interval].into_iter().flatten().filter(is_plausible);
         if let Some(stated) = stated.filter(|_| self.volumes > 1).find(is_apart) {
-            warnings.push(format!(
+            remarks.warn(format!(
                 "the times listed in {sidecar}, about {} minutes apart, are used; they contradict a stated interval of {}",
                 number(quantile(gaps, 0.5)),
                 number(stated)
@@ -264,7 +296,7 @@ impl FrameFile {
         Ok(times)
     }
 
-    fn even_interval(&self, warnings: &mut Vec<String>) -> Result<f64> {
+    fn even_interval(&self, remarks: &mut Remarks) -> Result<f64> {
         let path = self.path.display();
         let stated = [self.sidecar.interval, self.interval];
         let plausible = stated.into_iter().flatten().find(is_plausible);
@@ -280,7 +312,7 @@ impl FrameFile {
             // Milliseconds under the name of seconds could be either's mistake.
             let is_other_unit = (sidecar.max(header) / sidecar.min(header) / 1000.0 - 1.0).abs() < AGREEMENT;
             require!(!is_other_unit && !is_plausible(&sidecar.min(header)), "{contradiction}: give --interval");
-            warnings.push(format!("{contradiction}; {} is used, unless --interval is given", number(chosen)));
+            remarks.warn(format!("{contradiction}; {} is used, unless --interval is given", number(chosen)));
         }
         let is_confirmed = |interval: f64| {
             self.sidecar
@@ -294,7 +326,7 @@ impl FrameFile {
             .zip(plausible)
             .filter(|&(averages, interval)| averages > 1.0 && !is_confirmed(interval))
         {
-            warnings.push(format!(
+            remarks.doubt(format!(
                 "the frames of {path} are {} minutes apart by its RepetitionTime, which some releases of dcm2niix \
                  divide by the NumberOfAverages, {averages}: check that, and give --interval",
                 number(interval)

@@ -4,6 +4,7 @@ mod estimate;
 mod patches;
 mod resample;
 mod rigid;
+mod search;
 mod track;
 
 pub(super) use estimate::Estimate;

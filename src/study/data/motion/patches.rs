@@ -23,12 +23,13 @@ use crate::math::{Point, add_scaled, cross, dot, finite, finite_mean, indices, l
 use crate::study::data::smoothed::Smoothed;
 
 /// The samples along a patch's edge. With one more on each side, for differences, they are its lattice.
-const EDGE: usize = 5;
+pub(super) const EDGE: usize = 5;
 const LATTICE: [usize; 3] = [EDGE + 2; 3];
 const REACH: usize = LATTICE[0] / 2;
 const SAMPLES: usize = EDGE.pow(3);
 const LEAST_SAMPLES: usize = 40;
 const MOST_PATCHES: usize = 192;
+const PATCHES_FOR_LIKENESS: usize = 64;
 
 /// The blocks along each axis, and the fewest from which an error can be told.
 const BLOCKS: usize = 3;
@@ -73,6 +74,8 @@ pub(super) struct Patches {
     /// From one sample to the next.
     spacing: Point,
     has_anatomy: bool,
+    /// Across which axes the scan is too thin to show a motion.
+    is_thin: [bool; 3],
 }
 
 /// What some patches add to the normal equations.
@@ -95,7 +98,7 @@ struct Patch {
 
 impl Patches {
     /// Over a mask, with samples that are `stride` voxels apart.
-    pub fn new(mask: &Mask, pivot: Pivot, stride: usize, has_anatomy: bool) -> Self {
+    pub fn new(mask: &Mask, pivot: Pivot, stride: usize, has_anatomy: bool, is_thin: [bool; 3]) -> Self {
         let points = mask.centres();
         let depths = mask.depths(REACH);
         let side = EDGE * stride;
@@ -118,7 +121,7 @@ impl Patches {
         let mut centres = Vec::from_iter(chosen.into_iter().map(|(place, block)| (points[place], block)));
         centres.shuffle(&mut ChaCha8Rng::seed_from_u64(0));
         centres.truncate(MOST_PATCHES);
-        Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64), has_anatomy }
+        Self { pivot, centres, spacing: mask.spacing().map(|edge| edge * stride as f64), has_anatomy, is_thin }
     }
 
     /// The motion near `start` that takes the `earlier` frame to the `later`.
@@ -153,6 +156,23 @@ impl Patches {
             }
         }
         found
+    }
+
+    /// How much better the patches fit their own places after a motion than each other's: the fall of the logarithm of their
+    /// variance. It is about zero where the motion is wrong by the size of the anatomy, or there is none.
+    pub fn likeness(&self, earlier: &Smoothed, later: &Smoothed, motion: Rigid) -> f64 {
+        let moving = motion.moving(self.pivot);
+        let of_patch = |&(centre, _): &(Point, usize)| {
+            let before = self.lattice(centre, |point| earlier.at(point));
+            let after = self.lattice(centre, |point| later.at(moving(point)));
+            let (_, variance) = self.sums(centre, &before, &after)?;
+            Some((centre, before, after, variance))
+        };
+        let patches: Vec<_> = self.centres.par_iter().take(PATCHES_FOR_LIKENESS).filter_map(of_patch).collect();
+        let fall = |[(centre, before, _, variance), (_, _, elsewhere, _)]: &[(Point, Vec<f64>, Vec<f64>, f64); 2]| {
+            Some((self.sums(*centre, before, elsewhere)?.1 / variance).ln())
+        };
+        finite(finite_mean(patches.array_windows().filter_map(fall))).unwrap_or(0.0)
     }
 
     fn lattice(&self, centre: Point, value: impl Fn(Point) -> f64) -> Vec<f64> {
@@ -199,7 +219,13 @@ impl Patches {
         let of_motion = |values: &[f64]| {
             let gradient: Point =
                 from_fn(|a| (values[here + strides[a]] - values[here - strides[a]]) / (2.0 * self.spacing[a]));
-            [gradient, cross(lever, gradient)]
+            // Within a slab, a head can only slide, and turn about the slab's normal.
+            let turning = cross(lever, gradient);
+            let tilts = |axis: usize| self.is_thin[(axis + 1) % 3] || self.is_thin[(axis + 2) % 3];
+            [
+                from_fn::<_, 3, _>(|axis| if self.is_thin[axis] { 0.0 } else { gradient[axis] }),
+                from_fn(|axis| if tilts(axis) { 0.0 } else { turning[axis] }),
+            ]
         };
         let laplacian = |values: &[f64]| -> f64 {
             strides.iter().map(|stride| values[here + stride] + values[here - stride] - 2.0 * values[here]).sum()

@@ -5,7 +5,6 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::{Motion, Rigid};
 use crate::image::{Image, Mask};
 use crate::math::{Point, indices};
 
@@ -13,9 +12,12 @@ use crate::math::{Point, indices};
 /// would then show through.
 const LOBES: usize = 3;
 
-/// The values that have moved away from a mask's voxels. Those that have left the image are missing.
-pub(in crate::study::data) fn resampled(image: &Image, mask: &Mask, motion: &Motion, moved: Rigid) -> Vec<f64> {
-    let moving = moved.moving(motion.pivot);
+/// An image's values where the voxels of a mask have moved to, in model coordinates. Those beyond the image are missing.
+pub(in crate::study::data) fn resampled(
+    image: &Image,
+    mask: &Mask,
+    moving: impl Fn(Point) -> Point + Sync,
+) -> Vec<f64> {
     let to_world = mask.grid().turn_to_world();
     mask.centres()
         .into_par_iter()

@@ -2,8 +2,10 @@
 
 use std::array::from_fn;
 
+use nalgebra::{Rotation3, Vector3};
+
 use crate::image::Mask;
-use crate::math::{Point, cross, dot, finite_mean, norm, sub};
+use crate::math::{Point, finite_mean, norm, sub};
 
 /// Along the model's axes. Both parts are in mm, so that they can be compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -47,6 +49,12 @@ impl Rigid {
         norm(&self.shift).hypot(norm(&self.arc))
     }
 
+    /// The same in voxels of these edges. A turn moves a voxel across its axis.
+    pub fn in_voxels(self, spacing: Point) -> f64 {
+        let turned = |axis: usize| 0.5 * (norm(&self.arc).powi(2) - self.arc[axis].powi(2));
+        (0..3).map(|axis| (self.shift[axis].powi(2) + turned(axis)) / spacing[axis].powi(2)).sum::<f64>().sqrt()
+    }
+
     /// Itself plus a multiple of another, which for small turns is the one after the other.
     pub fn plus(self, factor: f64, other: Self) -> Self {
         Self {
@@ -61,16 +69,10 @@ impl Rigid {
         Self { shift, ..self.plus(1.0, later) }
     }
 
-    /// Where it takes each point, by Rodrigues' formula.
+    /// Where it takes each point.
     pub(super) fn moving(self, pivot: Pivot) -> impl Fn(Point) -> Point + Sync {
-        let length = norm(&self.arc);
-        let axis = self.arc.map(|part| if length > 0.0 { part / length } else { 0.0 });
-        let (sine, cosine) = (length / pivot.radius).sin_cos();
-        move |point| {
-            let offset = sub(point, pivot.centre);
-            let across = cross(axis, offset);
-            let along = dot(&axis, &offset) * (1.0 - cosine);
-            from_fn(|a| pivot.centre[a] + self.shift[a] + cosine * offset[a] + sine * across[a] + along * axis[a])
-        }
+        let rotation = Rotation3::new(Vector3::from(self.arc) / pivot.radius);
+        let target = Vector3::from(pivot.centre) + Vector3::from(self.shift);
+        move |point| (target + rotation * Vector3::from(sub(point, pivot.centre))).into()
     }
 }

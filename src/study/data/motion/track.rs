@@ -4,10 +4,11 @@
 //! and errors do not. The two answers are weighed by their errors.
 
 use super::Estimate;
-use super::patches::{Fitted, Patches};
+use super::patches::{EDGE, Fitted, Patches};
 use super::rigid::{Pivot, Rigid};
+use super::search::best_shift;
 use crate::image::{Marks, Mask, Scan};
-use crate::math::{Point, norm, quantile};
+use crate::math::{Point, extremes, norm, quantile};
 use crate::study::data::raw::shows_anatomy;
 use crate::study::data::smoothed::Smoothed;
 
@@ -28,6 +29,11 @@ const WITHIN_REACH: f64 = 0.3;
 const CLEARLY_LESS: f64 = 0.2;
 const OVERLAP: f64 = 0.6;
 
+/// Two frames show the same anatomy if their [likeness](Patches::likeness) is above the first of these, and none in common if it
+/// is below the second.
+const ALIKE: f64 = 2.0;
+const UNLIKE: f64 = 1.0;
+
 /// A step is set beside this many others, by which its error may fall by up to this factor.
 const NEAREST_STEPS: usize = 4;
 const OVERSTATED: f64 = 5.0;
@@ -44,9 +50,15 @@ pub(crate) struct Motion {
     pub(in crate::study::data) poses: Vec<Estimate>,
     /// The same since the frame before.
     pub(in crate::study::data) steps: Vec<Estimate>,
-    pub(super) pivot: Pivot,
-    /// The mean edge of a voxel, in mm.
-    pub voxel: f64,
+    /// The indices of the frames that share no anatomy with the one before, however they are moved.
+    pub(in crate::study::data) lost: Vec<usize>,
+    pub(in crate::study::data) has_anatomy: bool,
+    /// Whether the scan has so few slices that only the motion within them shows.
+    pub(in crate::study::data) is_slab: bool,
+    pivot: Pivot,
+    /// The edges of a voxel in mm, and their mean.
+    pub(in crate::study::data) spacing: Point,
+    voxel: f64,
 }
 
 struct Tracker {
@@ -56,6 +68,8 @@ struct Tracker {
     /// Each with its stride, the coarsest first.
     coarse: Vec<(usize, Patches)>,
     voxel: f64,
+    has_anatomy: bool,
+    is_thin: [bool; 3],
 }
 
 impl Motion {
@@ -63,19 +77,47 @@ impl Motion {
     pub fn of(scan: &Scan) -> Self {
         let pivot = Pivot::of(scan.mask());
         let voxel = scan.mask().grid().voxel_volume().cbrt();
-        let Some(tracker) = Tracker::new(scan, pivot, voxel) else {
-            let unknown = vec![Estimate::UNKNOWN; scan.frames().len()];
-            return Self { poses: unknown.clone(), steps: unknown, pivot, voxel };
+        let has_anatomy = shows_anatomy(scan);
+        let unknown = vec![Estimate::UNKNOWN; scan.frames().len()];
+        let spacing = scan.mask().spacing();
+        let unmeasured = Self {
+            poses: unknown.clone(),
+            steps: unknown,
+            lost: Vec::new(),
+            has_anatomy,
+            is_slab: false,
+            pivot,
+            spacing,
+            voxel,
         };
-        let steps = tracker.steps();
-        Self { poses: tracker.poses(&steps, pivot), steps, pivot, voxel }
+        let Some(tracker) = Tracker::new(scan, pivot, voxel, has_anatomy) else { return unmeasured };
+        let (steps, lost) = tracker.steps();
+        Self {
+            poses: tracker.poses(&steps, pivot),
+            steps,
+            lost,
+            is_slab: tracker.is_thin.contains(&true),
+            ..unmeasured
+        }
     }
 
     /// What to undo in each frame: nothing, unless the head has surely moved in some.
     pub(in crate::study::data) fn corrections(&self) -> Vec<Rigid> {
-        let counts = |motion: Rigid| motion.size() > NEGLIGIBLE * self.voxel;
+        let counts = |motion: Rigid| motion.in_voxels(self.spacing) > NEGLIGIBLE;
         let has_moved = self.poses.iter().chain(&self.steps).any(|found| counts(found.sure().motion));
         self.poses.iter().map(|pose| if has_moved && counts(pose.motion) { pose.motion } else { Rigid::NONE }).collect()
+    }
+
+    /// Its poses after frames that were moved back by `corrections` have shown that a motion is `left`.
+    pub(in crate::study::data) fn refine(&mut self, corrections: &[Rigid], left: &Self) {
+        for ((pose, left), &correction) in self.poses.iter_mut().zip(&left.poses).zip(corrections) {
+            *pose = Estimate { motion: left.motion.then(correction, self.pivot), ..*left };
+        }
+    }
+
+    /// Where a motion takes each point, in model coordinates.
+    pub(in crate::study::data) fn moving(&self, motion: Rigid) -> impl Fn(Point) -> Point + Sync + use<> {
+        motion.moving(self.pivot)
     }
 
     /// Whether most frames do not show where the head lies.
@@ -106,31 +148,39 @@ fn beside_its_neighbours(steps: &[Estimate], n: usize) -> Estimate {
 }
 
 impl Tracker {
-    fn new(scan: &Scan, pivot: Pivot, voxel: f64) -> Option<Self> {
+    fn new(scan: &Scan, pivot: Pivot, voxel: f64, has_anatomy: bool) -> Option<Self> {
         // Where a skull was stripped, the edge is the mask's and not the head's.
         let measured = scan.measured(&Marks::of(&scan.mask().with_margin().ok()?)).to_mask()?;
         let strides = (1..6)
             .rev()
             .map(|level| 1usize << level)
             .filter(|&stride| pivot.radius > LEAST_RADIUS * voxel * stride as f64);
-        let has_anatomy = shows_anatomy(scan);
-        let patches = |stride: usize| Patches::new(scan.mask(), pivot, stride, has_anatomy);
+        let is_thin = [0, 1, 2].map(|axis| {
+            let [low, high] = extremes(measured.cells().iter().map(|cell| cell[axis] as f64));
+            high - low + 1.0 < EDGE as f64
+        });
+        let patches = |stride: usize| Patches::new(scan.mask(), pivot, stride, has_anatomy, is_thin);
         Some(Self {
             frames: scan.on(&measured),
             fine: patches(1),
             coarse: strides.map(|stride| (stride, patches(stride))).collect(),
             voxel,
+            has_anatomy,
+            is_thin,
         })
     }
 
     fn smoothed(&self, frame: usize, stride: usize) -> Smoothed {
         let known = if stride == 1 { KNOWN } else { KNOWN_IF_COARSE };
-        Smoothed::new(self.frames.mask(), &self.frames.frames()[frame], stride, WIDTH, known)
+        let mut smoothed = Smoothed::new(self.frames.mask(), &self.frames.frames()[frame], stride, WIDTH, known);
+        smoothed.continues = self.is_thin;
+        smoothed
     }
 
-    /// To each frame from the one before.
-    fn steps(&self) -> Vec<Estimate> {
+    /// To each frame from the one before, and the indices of the frames for which there is none.
+    fn steps(&self) -> (Vec<Estimate>, Vec<usize>) {
         let mut steps = Vec::new();
+        let mut likenesses = Vec::new();
         let mut before = self.smoothed(0, 1);
         let mut least_left = f64::NAN;
         for frame in 1..self.frames.frames().len() {
@@ -138,9 +188,54 @@ impl Tracker {
             let step = self.step(frame, &before, &after, least_left);
             least_left = least_left.min(step.left);
             steps.push(step.estimate);
+            likenesses.push(self.fine.likeness(&before, &after, step.estimate.motion));
             before = after;
         }
-        [Estimate::default()].into_iter().chain((0..steps.len()).map(|n| beside_its_neighbours(&steps, n))).collect()
+        let usual = quantile(likenesses.iter().copied(), 0.5);
+        if std::env::var("DBG").is_ok() {
+            for (s, l) in steps.iter().zip(&likenesses) {
+                eprintln!(
+                    "DBG {} like {l:.2} {:.3?} {:.3?} err {:.3?}",
+                    self.has_anatomy, s.motion.shift, s.motion.arc, s.errors
+                );
+            }
+        }
+        let mut lost = Vec::new();
+        for (n, likeness) in likenesses.into_iter().enumerate() {
+            let is_suspect = (usual > ALIKE && likeness < 0.5 * usual) || (self.has_anatomy && likeness < UNLIKE);
+            match is_suspect.then(|| self.jump(n + 1)) {
+                Some((jump, better)) if better > likeness + UNLIKE => steps[n] = jump,
+                _ if self.has_anatomy && usual > ALIKE && likeness < UNLIKE => {
+                    steps[n] = Estimate::UNKNOWN;
+                    lost.push(n + 1);
+                }
+                _ => {}
+            }
+        }
+        let judged = (0..steps.len()).map(|n| beside_its_neighbours(&steps, n));
+        ([Estimate::default()].into_iter().chain(judged).collect(), lost)
+    }
+
+    /// A step to a frame that may be of any length, with its likeness.
+    fn jump(&self, frame: usize) -> (Estimate, f64) {
+        let [before, after] = [frame - 1, frame].map(|frame| self.smoothed(frame, 1));
+        let shift = best_shift(&self.frames, [frame - 1, frame]);
+        let with_likeness = |start: Rigid| {
+            let estimate = self.fine.fit(&before, &after, start).estimate;
+            (estimate, self.fine.likeness(&before, &after, estimate.motion))
+        };
+        let [direct, by_levels] = [shift, self.coarsely(frame, shift)].map(with_likeness);
+        if std::env::var("DBG").is_ok() {
+            eprintln!("DBG jump {frame} {:.2?} {direct:.2?} {by_levels:.2?}", shift.shift);
+        }
+        if by_levels.1 > direct.1 { by_levels } else { direct }
+    }
+
+    /// A step to a frame, from the coarsest patches down.
+    fn coarsely(&self, frame: usize, start: Rigid) -> Rigid {
+        self.coarse.iter().fold(start, |start, (stride, patches)| {
+            patches.fit(&self.smoothed(frame - 1, *stride), &self.smoothed(frame, *stride), start).estimate.motion
+        })
     }
 
     fn poses(&self, steps: &[Estimate], pivot: Pivot) -> Vec<Estimate> {
@@ -165,10 +260,7 @@ impl Tracker {
         if motion.size() + error < WITHIN_REACH * self.voxel || leaves_only_noise {
             return near;
         }
-        let start = self.coarse.iter().fold(Rigid::NONE, |start, (stride, patches)| {
-            patches.fit(&self.smoothed(frame - 1, *stride), &self.smoothed(frame, *stride), start).estimate.motion
-        });
-        let far = self.fine.fit(before, after, start);
+        let far = self.fine.fit(before, after, self.coarsely(frame, Rigid::NONE));
         let is_better = far.left < near.left - CLEARLY_LESS && far.patches > OVERLAP * near.patches;
         if is_better && far.estimate.sure().motion != Rigid::NONE { far } else { near }
     }

@@ -5,6 +5,7 @@ mod flat;
 mod islands;
 mod typical;
 mod values;
+mod wrapped;
 
 use std::collections::BTreeMap;
 
@@ -18,10 +19,23 @@ use crate::study::settings::Input;
 const MOST_PASSES: usize = 4;
 
 /// A scan without them, and a warning for each kind that lies in the `mask`. The scan reaches beyond that.
-pub(super) fn screened(mut wide: Scan, mask: &Mask, input: &Input, warnings: &mut Vec<String>) -> Result<Scan> {
+pub(super) fn screened(
+    mut wide: Scan,
+    mask: &Mask,
+    input: &Input,
+    is_concentration: bool,
+    warnings: &mut Vec<String>,
+) -> Result<Scan> {
+    if let Some((whole, count)) = wrapped::unwrapped(&wide).filter(|_| !input.keeps_frames) {
+        wide = whole;
+        warnings.push(format!(
+            "{count} values in and around the mask are far below zero, as unsigned integers that have wrapped around in a \
+             signed type, and are read as unsigned"
+        ));
+    }
     let mut counts: BTreeMap<Cause, usize> = BTreeMap::new();
     for _ in 0..MOST_PASSES {
-        let found = findings(&wide, &Typical::of(&wide, mask, input)?);
+        let found = findings(&wide, &Typical::of(&wide, mask, input, is_concentration)?);
         if found.is_empty() {
             break;
         }

@@ -5,6 +5,7 @@ use crate::Result;
 use crate::image::{Mask, Scan};
 use crate::math::extremes;
 use crate::study::data::concentration::PLAUSIBLE_T1;
+use crate::study::data::raw::is_raw_signal;
 use crate::study::settings::{Input, Sequence};
 
 /// A voxel is bright if it has this many times the noise, which then never brings it to zero.
@@ -64,7 +65,7 @@ pub(super) struct Typical {
 
 impl Typical {
     /// Of a scan that reaches beyond its `mask`.
-    pub fn of(wide: &Scan, mask: &Mask, input: &Input) -> Result<Self> {
+    pub fn of(wide: &Scan, mask: &Mask, input: &Input, is_concentration: bool) -> Result<Self> {
         let given = wide.on(mask);
         let holds_t1 =
             |unit: &f64| input.signal == Some(Sequence::T1Maps) && PLAUSIBLE_T1.contains(&(unit * given.quantile(0.5)));
@@ -77,8 +78,11 @@ impl Typical {
         // Frames are registered before their baseline is subtracted.
         let at_rest = input.baseline.map(|baseline| baseline.last() - 1).or(input.register.then_some(0));
         let is_bright = |frame: usize| levels.select(&[frame]).quantile(0.5) > BRIGHT * noise;
-        let is_raw =
-            input.signal.is_some() || at_rest.filter(|&frame| frame < wide.frames().len()).is_some_and(is_bright);
+        let is_raw = match at_rest {
+            _ if input.signal.is_some() => true,
+            Some(frame) => frame < wide.frames().len() && is_bright(frame),
+            None => !is_concentration && !input.keeps_frames && is_raw_signal(&given, noise),
+        };
 
         let values = || wide.frames().iter().flatten().copied().filter(|value| value.is_finite());
         let integers = [1.0, least_step(values())].into_iter().find_map(|step| Integers::filled_by(values(), step));
@@ -130,7 +134,7 @@ impl Integers {
 }
 
 /// The least difference between two values.
-fn least_step(values: impl Iterator<Item = f64>) -> f64 {
+pub(super) fn least_step(values: impl Iterator<Item = f64>) -> f64 {
     let mut some = Vec::from_iter(values.filter(|&value| value != 0.0).take(ENOUGH_FOR_STEP));
     some.sort_by(f64::total_cmp);
     extremes(some.array_windows().map(|[a, b]| b - a).filter(|&gap| gap > 0.0))[0]

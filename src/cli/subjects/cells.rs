@@ -1,0 +1,131 @@
+//! What the cells of a cohort's table mean.
+
+use std::collections::BTreeMap;
+
+use chrono::{Datelike, NaiveDate};
+use toml::Value;
+
+use crate::Result;
+use crate::cli::flag::{Flag, Takes};
+use crate::error::{input_error, require};
+use crate::text::number;
+
+/// What BIDS, R, pandas, Excel and people write for a value that is missing.
+const MISSING: [&str; 12] = ["", "n/a", "na", "n.a.", "nan", "null", "<na>", "#n/a", "?", "-", "–", "unknown"];
+
+pub(super) fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+}
+
+/// One column, with the subject of each cell.
+pub(super) struct Column<'a> {
+    pub name: &'a str,
+    pub cells: Vec<(&'a str, &'a str)>,
+}
+
+/// The cells of a column as the statistics take them, and that in words.
+pub(super) struct Reading {
+    pub values: Vec<String>,
+    pub description: String,
+}
+
+impl Column<'_> {
+    /// As words. Those that differ only in letter case or in spaces are one, in its first spelling.
+    pub fn words(&self, warnings: &mut Vec<String>) -> Result<Reading> {
+        self.require_all()?;
+        let mut spellings: BTreeMap<String, &str> = BTreeMap::new();
+        let mut values = Vec::new();
+        for &(subject, cell) in &self.cells {
+            let first = *spellings.entry(cell.to_lowercase().replace([' ', '_', '\u{a0}'], "")).or_insert(cell);
+            warnings.extend(
+                (first != cell).then(|| format!("the {} `{cell}` of {subject} is read as `{first}`", self.name)),
+            );
+            values.push(first.to_owned());
+        }
+        let mut kinds = Vec::from_iter(spellings.into_values());
+        kinds.sort_by_key(|kind| values.iter().position(|value| value == kind));
+        let counted = |kind: &&str| format!("{kind} ({})", values.iter().filter(|value| value == kind).count());
+        let description = Vec::from_iter(kinds.iter().map(counted)).join(", ");
+        Ok(Reading { values, description })
+    }
+
+    /// As numbers if they are, with one unit or none; as days if they are dates; and else as words.
+    pub fn covariate(&self, warnings: &mut Vec<String>) -> Result<Reading> {
+        self.require_all()?;
+        let refusal = |&(subject, cell): &(&str, &str), remedy: &str| {
+            input_error!("the {} of {subject} is `{cell}`: {remedy}", self.name)
+        };
+        if self.cells.iter().any(|(_, cell)| looks_like_date(cell)) {
+            let date = |entry: &(&str, &str)| {
+                let date =
+                    NaiveDate::parse_and_remainder(&entry.1.replace(['/', '.'], "-"), "%F").ok().map(|(date, _)| date);
+                date.filter(|date| date.year() > 1000).ok_or_else(|| refusal(entry, "write every date as 2024-05-17"))
+            };
+            let dates: Vec<NaiveDate> = self.cells.iter().map(date).collect::<Result<_>>()?;
+            let values = dates.iter().map(|&date| (date - dates[0]).num_days().to_string()).collect();
+            return Ok(Reading { values, description: "dates, as a number of days".into() });
+        }
+        let quantities = Vec::from_iter(self.cells.iter().map(|(_, cell)| quantity(cell)));
+        if quantities.iter().all(Option::is_none)
+            || quantities.iter().any(Option::is_none) && quantities.iter().flatten().all(|(_, unit)| !unit.is_empty())
+        {
+            let words = self.words(warnings)?;
+            return Ok(Reading { description: format!("categories: {}", words.description), ..words });
+        }
+        let unit = quantities.iter().flatten().next().map(|(_, unit)| unit.clone()).unwrap_or_default();
+        let value = |(entry, quantity): (&(&str, &str), &Option<(&str, String)>)| match quantity {
+            Some((digits, own)) if *own == unit => decimal(digits).map_err(|error| refusal(entry, &error.to_string())),
+            _ => Err(refusal(entry, "write all as numbers in one unit, or all as words")),
+        };
+        let numbers: Vec<f64> = self.cells.iter().zip(&quantities).map(value).collect::<Result<_>>()?;
+        let [low, high] = crate::math::extremes(numbers.iter().copied()).map(number);
+        let description = format!("numbers from {low} to {high} {unit}").trim_end().into();
+        Ok(Reading { values: numbers.iter().map(f64::to_string).collect(), description })
+    }
+
+    fn require_all(&self) -> Result<()> {
+        let Some((subject, cell)) = self.cells.iter().find(|(_, cell)| is_missing(cell)) else { return Ok(()) };
+        let found = if cell.is_empty() { "it is empty".into() } else { format!("`{cell}` means that it is missing") };
+        Err(input_error!("the row of `{subject}` has no {}: {found}. Fill it in, or remove the row", self.name))
+    }
+}
+
+/// What a cell gives its flag.
+pub(super) fn flag_value(flag: &Flag, cell: &str) -> Result<Value> {
+    let is_one_number = matches!(flag.takes, Takes::Number | Takes::Scalar) || flag.name == "voxel-size";
+    let has_decimal_comma = cell.replacen(',', ".", 1).parse::<f64>().is_ok() && cell.contains(',');
+    let text = match flag.takes {
+        _ if is_one_number && has_decimal_comma => return decimal(cell).map(Value::from),
+        // pandas writes the whole numbers of a column with gaps so, and Excel takes a range for a time of day.
+        Takes::Nothing | Takes::Integer | Takes::Integers => cell.strip_suffix(".0"),
+        Takes::FrameRange | Takes::MinuteRange => cell.strip_suffix(":00").filter(|range| range.contains(':')),
+        _ => None,
+    };
+    Ok(flag.value_of_text(text.unwrap_or(cell)))
+}
+
+/// With a decimal point or a decimal comma.
+fn decimal(digits: &str) -> Result<f64> {
+    let may_be_thousands = digits
+        .split_once(',')
+        .is_some_and(|(whole, rest)| rest.len() == 3 && !whole.trim_start_matches(['-', '0']).is_empty());
+    require!(
+        !may_be_thousands,
+        "its comma may mark thousands or decimals, so write it with a decimal point or with neither"
+    );
+    digits.replace(',', ".").parse().map_err(|_| input_error!("this is no number"))
+}
+
+/// The digits and the unit of a cell such as `12 weeks`. A unit is the same in the plural and in any letter case.
+fn quantity(cell: &str) -> Option<(&str, String)> {
+    let digits = cell.trim_end_matches(|c: char| c.is_alphabetic() || c.is_whitespace() || "%°/².".contains(c));
+    let unit = cell[digits.len()..].trim().to_lowercase();
+    let singular = unit.strip_suffix('s').filter(|stem| stem.len() > 1).unwrap_or(&unit);
+    digits.replace(',', ".").parse::<f64>().is_ok_and(f64::is_finite).then(|| (digits, singular.into()))
+}
+
+/// Three numbers with slashes, hyphens or points between them.
+fn looks_like_date(cell: &str) -> bool {
+    let parts = Vec::from_iter(cell.split([' ', 'T']).next().unwrap_or_default().split(['-', '/', '.']));
+    parts.len() == 3 && parts.iter().all(|part| part.parse::<u16>().is_ok())
+}

@@ -1,0 +1,103 @@
+//! Slices that are brighter or darker throughout in one frame, as when a converter has lost their own scale.
+//!
+//! Tracer changes smoothly from frame to frame, or from slice to slice, or only in a part of a slice. Such a fault does none
+//! of these.
+
+use crate::image::Scan;
+use crate::math::{extremes, finite_mean, quantile};
+
+/// A slice is cut into this many tiles along each of its axes, and this share of them must agree.
+const TILES: usize = 3;
+const AGREEING: f64 = 0.75;
+
+/// It is set beside this many slices on each side, and must stand out by this many times what they and the noise vary by.
+const NEIGHBOURS: usize = 3;
+const SIGNIFICANT: f64 = 4.0;
+
+/// The least share of its own value by which it is off. A smaller error is lost among the model's.
+const LEAST_SHARE: f64 = 0.03;
+
+#[derive(Clone, Copy)]
+pub(super) struct Slice {
+    /// The index of its frame.
+    pub frame: usize,
+    /// The model's axis across it, and its index along that.
+    pub axis: usize,
+    pub index: usize,
+}
+
+/// In a scan that has no blank frames.
+pub(super) fn odd_slices(scan: &Scan) -> Vec<Slice> {
+    let count = scan.frames().len();
+    let noise = scan.noise().max(0.0);
+    let mut found = Vec::new();
+    for axis in (0..3).filter(|_| count >= 3) {
+        let stack = Tiled::new(scan, axis, noise);
+        for frame in 0..count {
+            // The two nearest, of which a wrong frame differs from both, and its neighbours from one.
+            let start = frame.clamp(1, count - 2) - 1;
+            let others = Vec::from_iter((start..start + 3).filter(|&other| other != frame));
+            let is_odd = |index: usize| {
+                let signs = Vec::from_iter(others.iter().map(|&other| stack.sign_of_excess(index, [frame, other])));
+                signs[0] != 0.0 && signs[0] == signs[1]
+            };
+            found.extend((0..stack.means.len()).filter(|&index| is_odd(index)).map(|index| Slice {
+                frame,
+                axis,
+                index,
+            }));
+        }
+    }
+    found
+}
+
+struct Tiled {
+    /// By slice, tile and frame. NaN where a tile has no values.
+    means: Vec<Vec<Vec<f64>>>,
+    /// The deviation of the difference of two of those.
+    noises: Vec<Vec<f64>>,
+}
+
+impl Tiled {
+    fn new(scan: &Scan, axis: usize, noise: f64) -> Self {
+        let cells = scan.mask().cells();
+        let slices = 1 + cells.iter().map(|cell| cell[axis]).max().unwrap_or(0);
+        let across = [(axis + 1) % 3, (axis + 2) % 3];
+        let bounds = across.map(|other| extremes(cells.iter().map(|cell| cell[other] as f64)));
+        let mut voxels = vec![vec![Vec::new(); TILES * TILES]; slices];
+        for (voxel, cell) in cells.iter().enumerate() {
+            let [a, b] = [0, 1].map(|n| {
+                let [low, high] = bounds[n];
+                (TILES as f64 * (cell[across[n]] as f64 - low) / (high + 1.0 - low)) as usize
+            });
+            voxels[cell[axis]][a * TILES + b].push(voxel);
+        }
+        let means = |tile: &Vec<usize>| {
+            Vec::from_iter(scan.frames().iter().map(|frame| finite_mean(tile.iter().map(|&voxel| frame[voxel]))))
+        };
+        let noise = |tile: &Vec<usize>| noise * (2.0 / tile.len() as f64).sqrt();
+        Self {
+            means: voxels.iter().map(|tiles| tiles.iter().map(means).collect()).collect(),
+            noises: voxels.iter().map(|tiles| tiles.iter().map(noise).collect()).collect(),
+        }
+    }
+
+    /// 1 or −1 if nearly all of a slice changes more or less between two frames than the slices around it, and else 0.
+    fn sign_of_excess(&self, index: usize, [frame, other]: [usize; 2]) -> f64 {
+        let near = index.saturating_sub(NEIGHBOURS)..self.means.len().min(index + NEIGHBOURS + 1);
+        let sign = |tile: usize| {
+            let change = |slice: usize| self.means[slice][tile][frame] - self.means[slice][tile][other];
+            let changes = Vec::from_iter(near.clone().map(change).filter(|change| change.is_finite()));
+            let usual = quantile(changes.iter().copied(), 0.5);
+            let scatter = quantile(changes.iter().map(|change| (change - usual).abs()), 0.5);
+            let least = (SIGNIFICANT * scatter.max(self.noises[index][tile]))
+                .max(LEAST_SHARE * self.means[index][tile][other].abs());
+            let excess = change(index) - usual;
+            (excess.is_finite() && changes.len() > NEIGHBOURS)
+                .then(|| if excess.abs() > least { excess.signum() } else { 0.0 })
+        };
+        let signs = Vec::from_iter((0..TILES * TILES).filter_map(sign));
+        let mean = finite_mean(signs.iter().copied());
+        if signs.len() > TILES * TILES / 2 && mean.abs() >= AGREEING { mean.signum() } else { 0.0 }
+    }
+}

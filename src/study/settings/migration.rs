@@ -1,0 +1,84 @@
+//! The door through which the studies of earlier releases come in. Nothing behind it knows of them.
+
+use toml::{Table, Value};
+
+use super::chosen::Chosen;
+use super::tables::{leaves, merge, remove, setting};
+use crate::Result;
+use crate::error::require;
+
+/// Of the studies that are written today. Releases 0.1, 0.2 and 0.3 wrote versions 1, 2 and 3, and did not say so.
+pub(super) const VERSION: u32 = 4;
+
+/// Every release has written these out, and nobody types them all.
+const ALWAYS_WRITTEN: [&str; 6] =
+    ["adc_factor", "clearance_scale", "device", "diffusivity_scale", "fixed", "velocity_scale"];
+
+/// For versions 2, 3 and 4: keys that it was the first to write, and always writes.
+const FIRST_WRITTEN: [[&str; 2]; 3] = [
+    ["model.fluid", "input.check_frames"],
+    ["model.discretization", "input.keeps_drift"],
+    ["input.keeps_motion", "input.keeps_frames"],
+];
+
+/// The keys of `[fit]` that describe a scan's noise.
+const OF_NOISE: [&str; 8] = [
+    "noise",
+    "gain_deviation",
+    "gain_redundancy",
+    "offset_deviation",
+    "frame_deviation",
+    "blur",
+    "redundancy",
+    "model_error",
+];
+
+/// The settings in today's keys, if an earlier release wrote them. They keep its version.
+pub(super) fn migrated(mut table: Table) -> Result<Option<Table>> {
+    if let Some(version) = table.get("version").and_then(Value::as_integer) {
+        require!(
+            (1..=VERSION.into()).contains(&version),
+            "the study has version {version}, and glymph {} reads up to version {VERSION}: upgrade glymph",
+            env!("CARGO_PKG_VERSION")
+        );
+        return Ok(None);
+    }
+    let mut stated = leaves(&table);
+    let later = FIRST_WRITTEN.iter().rposition(|keys| keys.iter().any(|&key| stated.contains_key(key)));
+    let version = later.map_or(1, |place| place as u32 + 2);
+    if version == VERSION || !ALWAYS_WRITTEN.iter().all(|key| stated.contains_key(&format!("model.{key}"))) {
+        return Ok(None);
+    }
+    table.insert("version".into(), version.into());
+    remove(&mut table, "model.projects_regions");
+    if version == 1 && !stated.contains_key("model.surface") {
+        merge(&mut table, setting("model.surface", "closed"));
+    }
+    stated.retain(|key, _| match key.split_once('.') {
+        Some(("fit", name)) => OF_NOISE.contains(&name),
+        Some(("prior", name)) => name.contains('.'),
+        _ => false,
+    });
+    table.extend(Value::try_from(Chosen { scan: None, settings: stated }).map(|chosen| ("chosen".into(), chosen)));
+    Ok(Some(table))
+}
+
+/// The settings under which today's glymph predicts what the release of this study did. A fit follows today's defaults.
+pub(super) fn as_predicted(study: &Table) -> Table {
+    let stated = leaves(study);
+    let version = study.get("version").and_then(Value::as_integer).unwrap_or(VERSION.into());
+    let was_registered = stated.get("input.register") == Some(&Value::Boolean(true));
+    let settings = [
+        (version <= 3, "input.keeps_frames", true),
+        (version <= 3 && !was_registered, "input.keeps_motion", true),
+        (version <= 2 && !stated.contains_key("input.reference"), "input.keeps_drift", true),
+        (version <= 2, "model.keeps_mask", true),
+        (version == 1, "mesh.keeps_gaps", false),
+        (version == 1 && study.contains_key("forward_mesh"), "forward_mesh.keeps_gaps", false),
+    ];
+    let mut overlay = Table::new();
+    for (_, key, value) in settings.into_iter().filter(|&(applies, ..)| applies) {
+        merge(&mut overlay, setting(key, value));
+    }
+    overlay
+}
