@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::faults::{GainChange, by_frame};
+use super::faults::{GainChange, LEAST_FAULT, by_frame};
 use super::smoothed::Smoothed;
 use crate::image::{Mask, Scan};
 use crate::math::{difference, dot, extremes, finite, finite_mean, greatest_size, quantile};
@@ -105,6 +105,7 @@ impl Drift {
             .into_iter()
             .partition(|&(n, size)| is_everywhere(scan, baseline.clone(), n, size));
         let jumped = |frame: usize| jumps.iter().filter(|(n, _)| *n <= frame).map(|(_, size)| size).sum::<f64>();
+        let partial = Vec::from_iter(partial.into_iter().filter(|(_, size)| size.abs() > LEAST_FAULT));
         if !partial.is_empty() {
             // The core has changed for another reason, and so shows no drift.
             let logs = Vec::from_iter((0..count).map(jumped));

@@ -30,7 +30,7 @@ impl Registration {
         let mask = scan.mask().clone();
         let mut move_back = |found: &Motion, corrections: &[Rigid]| -> Result<Motion> {
             let correction = |number: usize| Some(corrections[numbers.binary_search(&number).ok()?]);
-            *scan = data.moved_back(&wide, numbers, wide.mask(), found, correction)?.narrowed_to(&mask);
+            *scan = data.moved_back(&wide, numbers, wide.mask(), (found, input.lobes), correction)?.narrowed_to(&mask);
             Ok(Motion::of(scan))
         };
         let mut left = move_back(&found, &corrections)?;
@@ -54,11 +54,11 @@ impl Registration {
     }
 
     /// All frames of the data in every voxel, of which those with the `numbers` were registered.
-    pub fn whole_frames(&self, numbers: &[usize], data: &Data) -> Result<Scan> {
+    pub fn whole_frames(&self, numbers: &[usize], input: &Input, data: &Data) -> Result<Scan> {
         let wide = data.scan.with_all_around()?;
         let all = Vec::from_iter(1..=wide.frames().len());
         let correction = |number: usize| Some(self.corrections.as_ref()?[numbers.binary_search(&number).ok()?]);
-        data.moved_back(&wide, &all, &Mask::whole(wide.mask().grid())?, &self.found, correction)
+        data.moved_back(&wide, &all, &Mask::whole(wide.mask().grid())?, (&self.found, input.lobes), correction)
     }
 }
 
@@ -70,7 +70,7 @@ impl Data {
         wide: &Scan,
         numbers: &[usize],
         target: &Mask,
-        motion: &Motion,
+        (motion, lobes): (&Motion, usize),
         correction: impl Fn(usize) -> Option<Rigid>,
     ) -> Result<Scan> {
         require_memory(24.0 * (target.count() * numbers.len()) as f64, "the series", "crop it")?;
@@ -85,7 +85,7 @@ impl Data {
             }
             frames[frame] = match correction(number).unwrap_or_default() {
                 Rigid::NONE if image.grid() == target.grid() => target.gather(&image)?.remove(0),
-                moved => resampled(&image, target, motion.moving(moved)),
+                moved => resampled(&image, target, motion.moving(moved), lobes),
             };
             Ok(())
         };

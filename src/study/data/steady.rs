@@ -83,7 +83,7 @@ pub(crate) fn registered(input: &Input, data: &Data) -> Result<(Scan, Vec<Trace>
     sound.faults.clear();
     let registration = sound.register()?;
     let traces = registration.traces(&sound.numbers, scan.mask(), input);
-    Ok((registration.whole_frames(&sound.numbers, data)?, traces, Faults::new(sound.faults, input)))
+    Ok((registration.whole_frames(&sound.numbers, input, data)?, traces, Faults::new(sound.faults, input)))
 }
 
 impl<'a> Sound<'a> {

@@ -58,6 +58,9 @@ pub struct Input {
     pub register: bool,
     /// Whether the frames stay where they are, even if the head has moved.
     pub keeps_motion: bool,
+    /// The lobes of Lanczos's kernel, by which frames are moved.
+    #[default(2)]
+    pub lobes: usize,
     /// Whether the frames are taken as they are: no baseline is looked for, no frame or slice is left out, and a doubt that
     /// would stop the run only warns.
     pub keeps_frames: bool,
@@ -105,6 +108,7 @@ impl Input {
             !(self.register && self.keeps_motion),
             "--register undoes the motion that --keep-motion leaves: give one"
         );
+        require!((2..=4).contains(&self.lobes), "input.lobes is {}, but must be from 2 to 4", self.lobes);
         let keys = Vec::from_iter(
             ["labels", "reference", "adc", "dti", "t1", "fluid", "surroundings", "source"]
                 .into_iter()

@@ -68,13 +68,14 @@ pub(super) fn as_predicted(study: &Table) -> Table {
     let stated = leaves(study);
     let version = study.get("version").and_then(Value::as_integer).unwrap_or(VERSION.into());
     let was_registered = stated.get("input.register") == Some(&Value::Boolean(true));
-    let settings = [
-        (version <= 3, "input.keeps_frames", true),
-        (version <= 3 && !was_registered, "input.keeps_motion", true),
-        (version <= 2 && !stated.contains_key("input.reference"), "input.keeps_drift", true),
-        (version <= 2, "model.keeps_mask", true),
-        (version == 1, "mesh.keeps_gaps", false),
-        (version == 1 && study.contains_key("forward_mesh"), "forward_mesh.keeps_gaps", false),
+    let settings: [(bool, &str, Value); _] = [
+        (version <= 3 && was_registered, "input.lobes", 3.into()),
+        (version <= 3, "input.keeps_frames", true.into()),
+        (version <= 3 && !was_registered, "input.keeps_motion", true.into()),
+        (version <= 2 && !stated.contains_key("input.reference"), "input.keeps_drift", true.into()),
+        (version <= 2, "model.keeps_mask", true.into()),
+        (version == 1, "mesh.keeps_gaps", false.into()),
+        (version == 1 && study.contains_key("forward_mesh"), "forward_mesh.keeps_gaps", false.into()),
     ];
     let mut overlay = Table::new();
     for (_, key, value) in settings.into_iter().filter(|&(applies, ..)| applies) {

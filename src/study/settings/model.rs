@@ -131,7 +131,7 @@ impl Model {
 
 /// After t minutes, `share` × exp(−`rate` t) of the first frame's detail remains.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Detail {
     /// From 0 to 1.

@@ -82,10 +82,17 @@ pub(crate) fn leaves(table: &Table) -> BTreeMap<String, Value> {
     table.iter().flat_map(of_entry).collect()
 }
 
-/// Takes out the value of a dotted key.
+/// Takes out the value of a dotted key, and any table that this empties.
 pub(crate) fn remove(table: &mut Table, key: &str) -> Option<Value> {
     match key.split_once('.') {
-        Some((section, rest)) => remove(table.get_mut(section)?.as_table_mut()?, rest),
+        Some((name, rest)) => {
+            let section = table.get_mut(name)?.as_table_mut()?;
+            let value = remove(section, rest)?;
+            if section.is_empty() {
+                table.remove(name);
+            }
+            Some(value)
+        }
         None => table.remove(key),
     }
 }

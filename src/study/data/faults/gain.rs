@@ -15,7 +15,7 @@ const AGREEING: f64 = 0.75;
 const CLEAR: f64 = 30.0;
 
 /// The least change of a logarithm that is a fault.
-const LEAST_CHANGE: f64 = 0.03;
+pub(in crate::study::data) const LEAST_FAULT: f64 = 0.03;
 
 /// A single step can be judged only among frames whose logarithms differ by less than this.
 const CALM: f64 = 0.25;
@@ -80,7 +80,7 @@ pub(in crate::study::data) fn by_frame(mut steps: Vec<(usize, f64)>, count: usiz
 }
 
 fn greatest(sizes: impl Iterator<Item = (usize, f64)>) -> Option<(usize, f64)> {
-    sizes.filter(|(_, size)| size.abs() > LEAST_CHANGE).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+    sizes.filter(|(_, size)| size.abs() > LEAST_FAULT).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
 }
 
 impl Curves {
@@ -120,7 +120,7 @@ impl Curves {
             if usual > CALM || excess.is_nan() {
                 return f64::NAN;
             }
-            if excess.abs() < LEAST_CHANGE + 0.5 * usual { 0.0 } else { excess }
+            if excess.abs() < LEAST_FAULT + 0.5 * usual { 0.0 } else { excess }
         })
     }
 

@@ -12,5 +12,5 @@ pub(super) use blank::filled_frames;
 pub(super) use findings::Fault;
 pub(crate) use findings::Faults;
 pub(super) use frames::frame_faults;
-pub(super) use gain::{GainChange, by_frame};
+pub(super) use gain::{GainChange, LEAST_FAULT, by_frame};
 pub(super) use motion::{movements, still_frames};

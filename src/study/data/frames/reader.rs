@@ -91,7 +91,7 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
         frames.extend(volumes.map(|volume: Image| match wide.gather_voxelwise(&volume) {
             Err(_) if is_moved_grid(volume.grid(), wide) => {
                 is_elsewhere = true;
-                Ok(resampled(&volume, wide, |point| point))
+                Ok(resampled(&volume, wide, |point| point, input.lobes))
             }
             lists => Ok(lists?.remove(0)),
         })?);

@@ -19,7 +19,9 @@ use rayon::prelude::*;
 use super::Estimate;
 use super::rigid::{Pivot, Rigid};
 use crate::image::Mask;
-use crate::math::{Point, add_scaled, cross, dot, finite, finite_mean, indices, linear_index, norm, solve_small, sub};
+use crate::math::{
+    Point, add_scaled, cross, dot, extremes, finite, finite_mean, indices, linear_index, norm, solve_small, sub,
+};
 use crate::study::data::smoothed::Smoothed;
 
 /// The samples along a patch's edge. With one more on each side, for differences, they are its lattice.
@@ -40,6 +42,9 @@ const LEAST_BLOCKS: usize = 7;
 const MOST_STEPS: usize = 10;
 const SETTLED: f64 = 0.015;
 const WITHIN_ERROR: f64 = 0.2;
+
+/// Slices are thick from this many times the finest edge of a voxel.
+const THICK: f64 = 1.9;
 
 /// Keeps a motion that the image cannot show, such as the turn of a ball, near zero.
 const RIDGE: f64 = 1e-4;
@@ -155,12 +160,37 @@ impl Patches {
                 break;
             }
         }
+        found.estimate.motion = self.resolved(found.estimate.motion);
         found
+    }
+
+    /// Without anatomy, a front that crosses a thick slice looks just like a shift by a part of one. So across such slices only
+    /// half of one counts, as a shift or as a tilt.
+    fn resolved(&self, motion: Rigid) -> Rigid {
+        let [finest, _] = extremes(self.spacing);
+        let is_thick = |axis: usize| !self.has_anatomy && self.spacing[axis] > THICK * finest;
+        let least = |axis: usize| if is_thick(axis) { 0.5 * self.spacing[axis] } else { 0.0 };
+        let beyond = |size: f64, least: f64| if size.abs() < least { 0.0 } else { size };
+        Rigid {
+            shift: from_fn(|axis| beyond(motion.shift[axis], least(axis))),
+            arc: from_fn(|axis| beyond(motion.arc[axis], least((axis + 1) % 3).max(least((axis + 2) % 3)))),
+        }
     }
 
     /// How much better the patches fit their own places after a motion than each other's: the fall of the logarithm of their
     /// variance. It is about zero where the motion is wrong by the size of the anatomy, or there is none.
     pub fn likeness(&self, earlier: &Smoothed, later: &Smoothed, motion: Rigid) -> f64 {
+        let variances = self.in_and_out_of_place(earlier, later, motion);
+        finite(finite_mean(variances.into_iter().map(|[own, other]| (other / own).ln()))).unwrap_or(0.0)
+    }
+
+    /// What a frame would [leave](Fitted::left) beside one of another place. Only noise leaves as little as that without anatomy.
+    pub fn texture(&self, frame: &Smoothed) -> f64 {
+        finite_mean(self.in_and_out_of_place(frame, frame, Rigid::NONE).into_iter().map(|[_, other]| other.ln()))
+    }
+
+    /// The variance of some patches against their own place in the later frame, and against the next patch's.
+    fn in_and_out_of_place(&self, earlier: &Smoothed, later: &Smoothed, motion: Rigid) -> Vec<[f64; 2]> {
         let moving = motion.moving(self.pivot);
         let of_patch = |&(centre, _): &(Point, usize)| {
             let before = self.lattice(centre, |point| earlier.at(point));
@@ -169,10 +199,10 @@ impl Patches {
             Some((centre, before, after, variance))
         };
         let patches: Vec<_> = self.centres.par_iter().take(PATCHES_FOR_LIKENESS).filter_map(of_patch).collect();
-        let fall = |[(centre, before, _, variance), (_, _, elsewhere, _)]: &[(Point, Vec<f64>, Vec<f64>, f64); 2]| {
-            Some((self.sums(*centre, before, elsewhere)?.1 / variance).ln())
-        };
-        finite(finite_mean(patches.array_windows().filter_map(fall))).unwrap_or(0.0)
+        let pairs = patches.array_windows().map(|[(centre, before, _, own), (_, _, elsewhere, _)]| {
+            self.sums(*centre, before, elsewhere).map(|(_, other)| [*own, other])
+        });
+        pairs.flatten().collect()
     }
 
     fn lattice(&self, centre: Point, value: impl Fn(Point) -> f64) -> Vec<f64> {

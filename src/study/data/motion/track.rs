@@ -187,25 +187,24 @@ impl Tracker {
             let after = self.smoothed(frame, 1);
             let step = self.step(frame, &before, &after, least_left);
             least_left = least_left.min(step.left);
-            steps.push(step.estimate);
-            likenesses.push(self.fine.likeness(&before, &after, step.estimate.motion));
+            let likeness = |motion: Rigid| self.fine.likeness(&before, &after, motion);
+            let moved = likeness(step.estimate.motion);
+            // In frames of mere noise, a search may end anywhere.
+            let is_astray = step.estimate.motion.size() > self.voxel
+                && moved < UNLIKE
+                && moved < likeness(Rigid::NONE) + CLEARLY_LESS;
+            steps.push(if is_astray { Estimate::UNKNOWN } else { step.estimate });
+            likenesses.push(moved);
             before = after;
         }
         let usual = quantile(likenesses.iter().copied(), 0.5);
-        if std::env::var("DBG").is_ok() {
-            for (s, l) in steps.iter().zip(&likenesses) {
-                eprintln!(
-                    "DBG {} like {l:.2} {:.3?} {:.3?} err {:.3?}",
-                    self.has_anatomy, s.motion.shift, s.motion.arc, s.errors
-                );
-            }
-        }
+        let has_texture = |frame: usize| self.fine.texture(&self.smoothed(frame, 1)) > least_left + ALIKE;
         let mut lost = Vec::new();
         for (n, likeness) in likenesses.into_iter().enumerate() {
             let is_suspect = (usual > ALIKE && likeness < 0.5 * usual) || (self.has_anatomy && likeness < UNLIKE);
             match is_suspect.then(|| self.jump(n + 1)) {
                 Some((jump, better)) if better > likeness + UNLIKE => steps[n] = jump,
-                _ if self.has_anatomy && usual > ALIKE && likeness < UNLIKE => {
+                _ if self.has_anatomy && likeness < UNLIKE && has_texture(n) && has_texture(n + 1) => {
                     steps[n] = Estimate::UNKNOWN;
                     lost.push(n + 1);
                 }
@@ -225,9 +224,6 @@ impl Tracker {
             (estimate, self.fine.likeness(&before, &after, estimate.motion))
         };
         let [direct, by_levels] = [shift, self.coarsely(frame, shift)].map(with_likeness);
-        if std::env::var("DBG").is_ok() {
-            eprintln!("DBG jump {frame} {:.2?} {direct:.2?} {by_levels:.2?}", shift.shift);
-        }
         if by_levels.1 > direct.1 { by_levels } else { direct }
     }
 
