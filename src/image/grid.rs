@@ -58,7 +58,7 @@ impl Grid {
     }
 
     /// The same grid with voxels of another size, scaled about the world's origin.
-    pub fn with_voxel_size(self, voxel_size: Point) -> Result<Self> {
+    pub(crate) fn with_voxel_size(self, voxel_size: Point) -> Result<Self> {
         voxel_size.iter().try_for_each(|&size| require_positive("the voxel size", size))?;
         let old_size = self.voxel_size();
         let origin = self.voxel_at([0.0; 3]);

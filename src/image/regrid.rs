@@ -52,8 +52,8 @@ impl Mask {
                 && [[0; 3], [1, 0, 0], [0, 1, 0], [0, 0, 1], self.grid().shape()].into_iter().all(is_centre))
     }
 
-    /// A warning, if the volume suggests that the header's voxel size is wrong.
-    pub(crate) fn implausibility(&self) -> Option<String> {
+    /// A warning, if the volume suggests that the header's voxel size is wrong; and whether a usual scale explains it.
+    pub(crate) fn implausibility(&self) -> Option<(String, bool)> {
         let volume = self.volume();
         let sizes = self.grid().voxel_size();
         let factor = [10.0f64, 100.0, 1000.0, 0.1, 0.001]
@@ -66,6 +66,9 @@ impl Mask {
             let mended = sizes.map(|size| number(size / factor)).join(",");
             format!("if it is a rodent's, the header is scaled by {factor}: give --voxel-size {mended}")
         });
-        Some(format!("the mask has {} mm³, which is implausible for a brain; {advice}", number(volume)))
+        Some((
+            format!("the mask has {} mm³, which is implausible for a brain; {advice}", number(volume)),
+            factor.is_some(),
+        ))
     }
 }

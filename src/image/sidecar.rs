@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::{Format, partner};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::text::read_text;
+use crate::text::{parse_json, read_text};
 
 /// Two statements of one time agree within this many minutes.
 const SAME_TIME: f64 = 1.0 / 60.0;
@@ -90,7 +90,7 @@ pub(crate) fn sidecar_keys(image: &Path) -> Option<Value> {
 fn read_keys(path: &Path) -> Result<Value> {
     // Python writes these words, which JSON lacks. In a text they do no harm, since no key that is read could hold them.
     let text = ["-Infinity", "Infinity", "NaN"].iter().fold(read_text(path)?, |text, word| text.replace(word, "null"));
-    serde_json::from_str(&text).map_err(|error| input_error!("this sidecar is not JSON: {error}"))
+    parse_json(&text)
 }
 
 /// From a number of seconds, or a list of them.

@@ -133,7 +133,7 @@ impl Iterate {
     }
 
     /// The iterate at `x`, or `None` where the objective cannot be computed.
-    pub fn try_at(objective: &mut dyn Objective, x: Vec<f64>) -> Result<Option<Self>> {
+    pub(super) fn try_at(objective: &mut dyn Objective, x: Vec<f64>) -> Result<Option<Self>> {
         match Self::at(objective, x) {
             Err(Error::Computation(_)) => Ok(None),
             other => other.map(Some),

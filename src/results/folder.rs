@@ -41,7 +41,9 @@ impl Folder {
     pub(super) fn claim_for(path: &Path, overwrite: bool, layout: Layout) -> Result<Self> {
         let shown = path.display();
         require!(!path.as_os_str().is_empty(), "the folder for the results is an empty path");
-        require!(path.is_dir() || !path.exists(), "{shown} is a file, but results need a folder");
+        if let Some(file) = path.ancestors().find(|place| place.exists() && !place.is_dir()) {
+            return Err(input_error!("{} is a file, but results need a folder", file.display()));
+        }
         let missing = path.ancestors().take_while(|folder| !folder.as_os_str().is_empty() && !folder.exists());
         let mut folder = Self {
             path: path.to_owned(),

@@ -28,8 +28,8 @@ pub use commands::{
     calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
 };
 pub(crate) use commands::{Conversion, Registration, convert, register};
-pub(crate) use data::Regions;
 pub use data::{Checksum, Data, Inspection, Trace};
+pub(crate) use data::{Regions, mark_as_resampled};
 pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
 pub use outcome::{Curve, Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
 pub use progress::{Progress, Record, Watch, quietly};

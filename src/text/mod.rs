@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
-use crate::error::require;
+use crate::error::{input_error, require};
 use crate::{Error, Result};
 
 /// No study, sidecar or table is longer.
@@ -39,6 +39,14 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
         "this is no text: an image goes after --frames or --mask, and text is best saved as UTF-8"
     );
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// JSON, to the depth that its parser allows.
+pub(crate) fn parse_json(text: &str) -> Result<serde_json::Value> {
+    serde_json::from_str(text).map_err(|error| match error.to_string().starts_with("recursion limit") {
+        true => input_error!("it is nested deeper than the limit of 127 levels"),
+        false => input_error!("it is not JSON: {error}"),
+    })
 }
 
 /// Three significant digits, or all digits before the point, without trailing zeros.

@@ -33,7 +33,7 @@ impl Velocity {
 impl Transport {
     /// The potential φ that makes u = ū + ∇φ weakly solenoidal, with u·n = g on Γ:
     /// (∇q, ∇φ) = −(∇q, ū) + ∫ q g over Γ, for every q. `None` if there is neither ū nor g.
-    pub fn potential_of(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
+    pub(crate) fn potential_of(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
         let of_velocity = fields.velocity.as_ref().map(|velocity| self.poisson()?.load(velocity)).transpose()?;
         let of_surface = self.through_flow(fields)?.map(|flow| self.surface()?.mass.apply(flow)).transpose()?;
         let load = of_velocity.into_iter().chain(of_surface).reduce(|sum, term| sum + term);

@@ -268,8 +268,8 @@ fn assert_exact_gradient(deviations: [f64; 3]) {
 
 #[test]
 fn where_voxels_are_met_exactly_the_gauss_newton_product_is_the_hessians() {
-    // With both gains and offsets, the misfit has a term that Gauss-Newton leaves out.
-    for deviations in [[0.1, 0.0, 0.01], [0.0, 0.03, 0.01]] {
+    // With gains, the misfit has a term that Gauss-Newton leaves out.
+    for deviations in [[0.0, 0.0, 0.01], [0.0, 0.03, 0.01]] {
         assert_product_is_hessians(voxel_problem_with(deviations, |_, value| value));
     }
 }

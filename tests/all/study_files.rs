@@ -16,11 +16,12 @@ fn encodings_line_ends_and_spellings_change_nothing() {
     let expected = read(PLAIN.into());
     let marked = format!("\u{feff}{PLAIN}");
     assert_eq!(expected.input.frames, [sandbox.path("études 1/é a.nii")]);
-    let variants: [Vec<u8>; 6] = [
+    let variants: [Vec<u8>; 7] = [
         marked.clone().into(),
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        PLAIN.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         PLAIN.replace('\n', "\r\n").replace(".0", "").into(),
+        PLAIN.replace('\n', "\r").into(),
         PLAIN.replace("hughes-wells", "Hughes_Wells").into(),
         expected.to_toml().unwrap().into(),
     ];

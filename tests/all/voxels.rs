@@ -64,7 +64,7 @@ fn what_only_splines_have_chooses_them_or_is_named() {
         "voxels"
     );
     assert_eq!(discretization(&chosen("--fields splines")), "splines");
-    assert!(sandbox.text("splines/fields.glymph").starts_with("glymph-fields 2 "));
+    assert!(sandbox.text("splines/fields.glymph").starts_with("glymph-fields 3 "));
 }
 
 #[test]
@@ -103,15 +103,17 @@ fn a_problem_has_an_exact_gradient_within_any_memory() {
 }
 
 #[test]
-fn a_calibration_hands_out_splines_unless_voxels_are_named() {
+fn a_calibration_chooses_voxels_as_the_command_line_does() {
     let sandbox = in_bath();
     let mut study: Study = "fit = { plain = true, steps = 3 }".parse().unwrap();
     study.input.frames = vec![sandbox.path("scan/series.nii.gz")];
     study.input.mask = Some(sandbox.path("scan/mask.nii.gz"));
     let data = study.load().unwrap();
     let calibration = Calibration::new(&study, &data, &mut quietly).unwrap();
-    let fields = calibration.problem().fields(calibration.start()).unwrap();
-    assert_close(calibration.brain().maps(&fields).unwrap().diffusivity[0], 0.005, 1e-9, "the guess");
+    let start = calibration.start().to_vec();
+    assert_close(calibration.maps(&start).unwrap().diffusivity[0], 0.005, 1e-9, "the guess");
+    let settings = calibration.conclude(&start, &mut quietly).unwrap().summary.settings;
+    assert_eq!(settings.model.discretization.name(), "voxels");
 }
 
 #[test]

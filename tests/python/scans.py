@@ -93,6 +93,13 @@ def answer(line):
     return json.loads(done.stdout)
 
 
+def failure(line):
+    """The summary of a run whose status is fail."""
+    done = run(line)
+    assert done.returncode == 3, done.stderr
+    return json.loads(done.stdout)
+
+
 def refusal(line):
     done = run(line)
     assert done.returncode == 2, done.stderr

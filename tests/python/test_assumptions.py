@@ -30,7 +30,7 @@ def test_a_clean_scan_gets_no_warning(start):
 @pytest.mark.parametrize("gain", [1.2, 0.85, 0])
 def test_a_wrong_gain_is_named_and_never_starts_the_window(frame, gain):
     told = inspected(SERIES * np.where(np.arange(1, 9) == frame, gain, 1))
-    assert told["suggested_window"] == ("2:8" if frame == 1 else "1:8")
+    assert told["suggested_window"] == {1: "2:8", 8: "1:7"}.get(frame, "1:8")
     # A first frame with nothing in it is one before the tracer.
     assert [f"frame {frame}" in warning for warning in told["warnings"]] == [True] * ((frame, gain) != (1, 0))
 
@@ -42,10 +42,11 @@ def test_a_gain_that_stays_is_named():
 def test_a_bad_frame_can_be_left_out():
     clean = answer(calibrate("--plain"))
     save("s.nii", (SERIES * [1, 1, 1, 1.2, 1, 1, 1, 1]).astype("f4"))
-    assert "cannot start there" in refusal(calibrate("--plain --window 4:8"))
+    assert "cannot start there" in refusal(calibrate("--plain --window 4:8 --keep-frames"))
+    by_default = answer(calibrate("--plain"))
     told = answer(calibrate("--plain --skip-frames 4"))
     assert [(frame["frame"], frame["time"]) for frame in told["frames"]][2:4] == [(3, 10), (5, 20)]
-    assert "frame 4" not in said(told)
+    assert "frame 4" not in said(told) and by_default["frames"] == told["frames"]
     for field in ("diffusivity", "clearance"):
         assert_allclose(told[field]["median"], clean[field]["median"], rtol=0.05)
     assert nibabel.load("out/predicted.nii.gz").shape[3] == 7

@@ -108,11 +108,11 @@ def test_the_shared_choices_are_blind_to_groups_and_order():
 
 
 def test_only_what_changed_is_repeated_and_a_failure_is_left_out():
-    shutil.copy("scans/7.nii", "scans/extra.nii")
+    save("scans/extra.nii", load("scans/7.nii") + 1)
     write_table([*ROWS, ["extra", "young", "scans/extra.nii", *ROWS[0][3:]]])
     assert refitted()[1] == ["extra"]
     assert refitted()[1] == []
-    shutil.copy("scans/6.nii", "scans/extra.nii")
+    save("scans/extra.nii", load("scans/6.nii") + 1)
     assert refitted()[1] == ["extra"]
     Path("scans/extra.nii").write_text("damaged")
     told, _ = refitted()
@@ -185,8 +185,11 @@ def test_a_wrong_table_is_refused(change, flags, words):
 
 
 def test_the_workflow_runs_the_same_steps():
-    write_table(ROWS[2:6])
+    shutil.copytree("scans", "own")
+    write_table([[*row[:2], row[2].replace("scans", "own"), *row[3:]] for row in ROWS[2:6]])
     settings = ["--config", "study=study.toml", "threads=1", "out=by-jobs"]
-    subprocess.run(["snakemake", "--snakefile", SNAKEFILE, "--cores", "2", *settings], check=True)
+    for change in (0, 1):
+        save("own/3.nii", load("scans/3.nii") + change)
+        subprocess.run(["snakemake", "--snakefile", SNAKEFILE, "--cores", "2", *settings], check=True)
     answer(f"{COMMAND} --out at-once")
     assert Path("by-jobs/effects.csv").read_text() == Path("at-once/effects.csv").read_text()

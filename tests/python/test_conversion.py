@@ -88,7 +88,7 @@ def test_calibrate_converts_in_one_step():
         ("--t1-unit ms", "--t1-unit s", "check --t1-unit"),
         ("--tr 16", "--tr 0.016", "meant in ms"),
         ("--tr 16", "", "needs --tr"),
-        ("--baseline 1:2", "", "needs --baseline"),
+        ("--baseline 1:2", "--keep-frames", "needs --baseline"),
         ("--relaxivity 3.2", "", "needs --relaxivity"),
         ("--flip-angle 15", "--flip-angle 0", "--flip-angle is 0"),
     ],

@@ -123,8 +123,9 @@ def test_the_laplace_approximation_inverts_the_gauss_newton_matrix():
 def test_an_x_that_is_no_minimum_is_named_and_its_interval_holds_the_minimum():
     problem = glymph.Problem(**SCAN, **SPLINES, diffusivity=0.002, set={"fit.rank": 60})
     at_minimum = problem.conclude(minimum_of(problem), optimizer="SciPy <b>")
-    with pytest.warns(glymph.GlymphWarning, match="no minimum"):
-        at_guess = problem.conclude(np.zeros(problem.dimension)).summary
+    with pytest.warns(glymph.GlymphWarning, match="no minimum"), pytest.raises(glymph.FailedRun) as failure:
+        problem.conclude(np.zeros(problem.dimension))
+    at_guess = failure.value.result.summary
     assert at_minimum.summary["above_minimum"] is None and at_guess["above_minimum"] > 0
     best, guessed = (summary["regions"][0]["diffusivity"] for summary in (at_minimum.summary, at_guess))
     assert guessed["mean"] == pytest.approx(0.002) and guessed["low"] < best["mean"] < guessed["high"]

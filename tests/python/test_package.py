@@ -34,9 +34,11 @@ TIMES = 5.0 * np.arange(8)
 def test_results_are_those_of_the_command_line():
     told = scans.answer(f"calibrate --frames s.nii --mask m.nii {FLAGS} --out by_command")
     result = glymph.calibrate(nibabel.load("s.nii"), mask="m.nii", **QUICK)
-    for key in ("settings", "inputs", "frames", "regions", "flow", "warnings"):
+    for key in ("frames", "regions", "flow", "warnings"):
         assert result.summary[key] == told[key], key
     saved = result.save("saved")
+    for key in ("settings", "inputs"):
+        assert saved.summary[key] == glymph.load("by_command").summary[key], key
     for file in result.summary["files"]:
         assert file == "report.html" or (Path("saved") / file).read_bytes() == (Path("by_command") / file).read_bytes()
     for found in (result, saved, glymph.load("by_command"), pickle.loads(pickle.dumps(saved))):

@@ -122,9 +122,9 @@ def test_on_a_phone_labels_can_be_read(page):
     assert page.locator("#on-tracer svg text").first.bounding_box()["height"] > 9
 
 
-def test_arrows_and_pathlines_carry_a_caveat_without_evidence_of_flow(bath_page):
-    for caption in ("Speed", "Pathlines"):
-        assert "no evidence of flow" in bath_page.locator("figcaption", has_text=caption).first.inner_text()
+def test_without_evidence_of_flow_arrows_carry_a_caveat_and_there_are_no_pathlines(bath_page):
+    assert "no evidence of flow" in bath_page.locator("figcaption", has_text="Speed").first.inner_text()
+    assert bath_page.locator("figcaption", has_text="Pathlines").count() == 0
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import nibabel
 import numpy as np
 import pytest
 import scans
-from scans import answer, load, refusal, said, save
+from scans import answer, failure, load, refusal, said, save
 from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "reference"))
@@ -172,7 +172,7 @@ def test_with_epochs_a_diffusivity_that_doubles_is_seen_to_and_the_clearance_is_
 def test_pure_noise_fails_and_says_so_first():
     series, mask = scanned()
     noise = series - scanner.scanned(experiment()[0], mask, seed=1, noise=0)
-    summary = calibrated(noise, mask, "--surface open --set fit.rank=20")
+    summary = failure(line(noise, mask, "--surface open --set fit.rank=20"))
     assert summary["status"] == "fail" and "no more than their noise" in summary["reasons"][0]["text"]
     assert (summary["flow"]["verdict"], summary["flow"]["speed_bound"]) == ("cannot-tell", None)
     page = Path("out/report.html").read_text()

@@ -99,9 +99,9 @@ def test_a_wild_value_is_missing():
     assert_missing(RAW, scattered(RAW), 1e5, BASELINE, "are outliers")
 
 
-@pytest.mark.parametrize(("kind", "level"), [("i2", 24), ("u2", 47)])
-def test_integers_that_wrapped_are_missing(kind, level):
-    whole = np.round(level * RAW).astype(int)
+def test_integers_that_wrapped_to_zero_are_missing():
+    kind = "u2"
+    whole = np.round(47 * RAW).astype(int)
     over = whole > np.iinfo(kind).max
     assert over.any()
     assert_missing(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scans import answer, distance, load, refusal, said, save
+from scans import answer, failure, distance, load, refusal, said, save
 from test_scanner import AFFINE, CELL, CLEARANCE, DIFFUSIVITY, fv, holds, line, scanner
 
 SHAPE = (48, 52, 44)
@@ -55,7 +55,7 @@ def test_an_infusion_gives_its_dose_and_the_diffusivity_around_it(site):
 @pytest.mark.parametrize(("flags", "status"), [("--window 1:16", "fail"), ("--window 10:16 --surface closed", "warn")])
 def test_an_infusion_that_is_not_given_is_named_with_its_place(flags, status):
     series, mask, _ = infusion()
-    summary = answer(line(series, mask, f"--plain --max-iterations 30 {flags}"))
+    summary = (failure if status == "fail" else answer)(line(series, mask, f"--plain --max-iterations 30 {flags}"))
     assert summary["status"] == status and "gain" not in said(summary)
     place = re.search(r"rises first within the tissue.*--source (\S+)", said(summary))[1]
     assert np.linalg.norm(np.array(place.split(","), float) - IN_WORLD) < 0.5

@@ -15,9 +15,7 @@ use crate::machine::interruption;
 use crate::machine::jobs::{Job, beside};
 use crate::results::Folder;
 use crate::results::cohort::{Record, answer, effect_table};
-use crate::study::cohort::{
-    Cohort, Subject, pilots, pooled, require_distinct_files, require_distinct_values, trial_of, unshared,
-};
+use crate::study::cohort::{Cohort, Subject, leave_out_twins, pilots, pooled, trial_of, unshared};
 use crate::study::{self, Status, Summary, quietly};
 use crate::text::named_enum::unknown;
 use crate::{Error, Result};
@@ -76,7 +74,6 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     if step.as_deref() != Some("fit") {
         console.note(columns(&table.reading).trim_end());
         console.warn_of_all(&table.warnings);
-        require_distinct_files(&subjects)?;
     }
 
     let record = Record { folder: out(matches) };
@@ -108,9 +105,9 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         console.answer(&serde_json::json!({ "step": step }), "Done", &[]);
         return Ok(());
     };
-    let members: Vec<_> =
+    let mut members: Vec<_> =
         subjects.iter().map(|subject| run.record.member(subject, does("fit"))).collect::<Result<_>>()?;
-    require_distinct_values(&members)?;
+    leave_out_twins(&mut members, &subjects);
     interruption::check()?;
     let mut cohort = Cohort { design: table.reading, ..Cohort::new(settings, design.covariates, members) };
     cohort.warnings.extend(table.warnings.into_iter().chain(unshared(&subjects)));

@@ -103,6 +103,7 @@ fn run_and_save(
     let report = folder.path().join("report.html");
     folder.save(&outcome)?;
     let summary = &outcome.summary;
+    summary.choices.get("motion").into_iter().for_each(|limit| console.note(&format!("Motion {limit}")));
     // A program that embeds the command line has no such flag.
     let is_verbose = matches!(matches.try_get_one("verbose"), Ok(Some(&true)));
     let details = if is_verbose {

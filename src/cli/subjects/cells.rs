@@ -85,8 +85,11 @@ impl Column<'_> {
 
     fn require_all(&self) -> Result<()> {
         let Some((subject, cell)) = self.cells.iter().find(|(_, cell)| is_missing(cell)) else { return Ok(()) };
-        let found = if cell.is_empty() { "it is empty".into() } else { format!("`{cell}` means that it is missing") };
-        Err(input_error!("the row of `{subject}` has no {}: {found}. Fill it in, or remove the row", self.name))
+        let name = self.name;
+        require!(!cell.is_empty(), "the row of `{subject}` has no {name}: fill it in, or remove the row");
+        Err(input_error!(
+            "the {name} of {subject} is `{cell}`, which means that it is missing: fill it in, or remove the row"
+        ))
     }
 }
 

@@ -116,7 +116,7 @@ fn settings(row: &Row, heading: &Heading, folder: &Path) -> Result<Table> {
             anchor(&mut own, folder)?;
             Study::default().overlaid(own.clone()).map(|_| own)
         };
-        let about = |error| input_error!("the {} of {subject} is `{text}`: {error}", heading.names[*place]);
+        let about = |error| input_error!("the row of {subject} has the {} `{text}`: {error}", heading.names[*place]);
         merge(&mut settings, tried().map_err(about)?);
     }
     Ok(settings)

@@ -91,7 +91,7 @@ impl Brain {
             number(mask.volume()),
             number(functions.round())
         );
-        let doubt = mask.implausibility();
+        let doubt = mask.implausibility().map(|(doubt, _)| doubt);
         let remedy = doubt.clone().unwrap_or("raise the mesh size, or refine less".into());
         let limit = if doubt.is_some() { MAX_DOUBTFUL_FUNCTIONS } else { MAX_FUNCTIONS };
         require!(functions <= limit, "{what} is past the limit of {limit}: {remedy}");
@@ -116,11 +116,6 @@ impl Brain {
     /// The spline field closest to a [list of values](Mask). A value that is not finite is missing.
     pub fn project(&self, values: &[f64]) -> Result<Tensor<1>> {
         DiscreteBrain::project(self, values)
-    }
-
-    /// Every frame of a scan as a spline field.
-    pub fn project_frames(&self, scan: &Scan) -> Result<Vec<Tensor<1>>> {
-        DiscreteBrain::project_frames(self, scan)
     }
 
     /// What was measured outside the mask, as the surroundings of its surface. `outside` is a scan of the voxels

@@ -9,4 +9,4 @@ mod twins;
 pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
 pub(crate) use shared::{pilots, pooled, trial_of, unshared};
 pub(crate) use subject::Subject;
-pub(crate) use twins::{require_distinct_files, require_distinct_values};
+pub(crate) use twins::leave_out_twins;

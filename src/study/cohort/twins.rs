@@ -1,46 +1,37 @@
 //! One scan that stands in two rows of a table, and would count as two animals.
 
-use std::collections::HashMap;
-
-use super::{Member, Subject};
-use crate::error::input_error;
+use super::effects::Member;
+use super::subject::Subject;
 use crate::image::Marks;
-use crate::{Error, Result};
+use crate::study::outcome::Status;
 
-/// By the content of their files. One that cannot be read is left to fail later.
-pub(crate) fn require_distinct_files(subjects: &[Subject]) -> Result<()> {
-    let mut seen: HashMap<_, Vec<&Subject>> = HashMap::new();
-    for subject in subjects {
-        let Ok(checksums) = subject.study.checksums_of_frames() else { continue };
-        let earlier = seen.entry((checksums, &subject.study.input.variable)).or_default();
-        if let Some(twin) = earlier.iter().find(|other| are_twins(other, subject)) {
-            return Err(twins(&twin.name, &subject.name));
+/// Leaves out the later of two such `members`; and both if their groups differ, since either row may be the wrong one.
+pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
+    let included = Vec::from_iter((0..members.len()).filter(|&n| members[n].is_included()));
+    let files = Vec::from_iter(subjects.iter().map(|subject| subject.study.checksums_of_frames().ok()));
+    for (place, &later) in included.iter().enumerate() {
+        // What was measured also shows a copy in another format.
+        let is_twin = |&&earlier: &&usize| {
+            members[earlier].measured == members[later].measured
+                || (files[earlier] == files[later] && show_one_brain(&subjects[earlier], &subjects[later]))
+        };
+        let Some(&earlier) = included[..place].iter().find(is_twin) else { continue };
+        let [first, second] = [earlier, later].map(|n| &subjects[n]);
+        for n in [later].into_iter().chain((first.group != second.group).then_some(earlier)) {
+            let reason = format!(
+                "{} and {} have the same scan, which would count twice: mend the table",
+                first.name, second.name
+            );
+            members[n].status = Status::Fail;
+            members[n].reasons.insert(0, reason);
         }
-        earlier.push(subject);
     }
-    Ok(())
 }
 
-/// By what was measured, which also finds a copy in another format.
-pub(crate) fn require_distinct_values(members: &[Member]) -> Result<()> {
-    let included = Vec::from_iter(members.iter().filter(|member| member.is_included()));
-    for (n, member) in included.iter().enumerate() {
-        if let Some(twin) = included[..n].iter().find(|other| other.measured == member.measured) {
-            return Err(twins(&twin.subject, &member.subject));
-        }
-    }
-    Ok(())
-}
-
-/// Of two subjects with the same frames. Those may hold two heads, or two states of an animal that is paired with itself.
-fn are_twins(a: &Subject, b: &Subject) -> bool {
-    let are_two_states = a.pair.is_some() && a.pair == b.pair && a.study.input.window != b.study.input.window;
+/// Of two subjects with the same files. Those may hold two heads, or two states of an animal that is paired with itself.
+fn show_one_brain(a: &Subject, b: &Subject) -> bool {
+    let [first, second] = [a, b].map(|subject| &subject.study.input);
+    let are_two_states = a.pair.is_some() && a.pair == b.pair && first.window != second.window;
     let [a, b] = [a, b].map(|subject| subject.study.load().map(|data| Marks::of(data.scan().mask())));
-    !are_two_states && a.is_ok_and(|a| b.is_ok_and(|b| a.and(&b).count() > 0))
-}
-
-fn twins(first: &str, second: &str) -> Error {
-    input_error!(
-        "{first} and {second} have the same scan, which would count twice: mend the frames of one, or remove its row"
-    )
+    first.variable == second.variable && !are_two_states && a.is_ok_and(|a| b.is_ok_and(|b| a.and(&b).count() > 0))
 }

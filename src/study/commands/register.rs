@@ -37,7 +37,7 @@ pub(crate) fn register(study: &Study) -> Result<Registration> {
         mark_as_resampled(&mut sequence);
     }
     let mut remarks = data.remarks;
-    remarks.append(faults.remarks(None, None));
+    remarks.append(faults.remarks(None, None, usize::MAX));
     let mut warnings = remarks.accepted(&settings.input)?;
     warnings.extend(settings.input.skip_frames.iter().map(|frame| {
         format!("frame {frame} keeps its place in the series, and is not moved: give --skip-frames {frame} there too")

@@ -154,8 +154,8 @@ impl<'a> Images<'a> {
         let grid = self.placement.expect("an image was opened").grid;
         let mask = own.and_then(|own| self.moved(&own, &grid)).map_err(|error| error.about(path.display()))?;
         match mask.implausibility() {
-            Some(doubt) if self.input.voxel_size.is_none() => self.remarks.doubt(doubt),
-            warning => self.remarks.warnings.extend(warning),
+            Some((doubt, true)) if self.input.voxel_size.is_none() => self.remarks.doubt(doubt),
+            other => self.remarks.warnings.extend(other.map(|(warning, _)| warning)),
         }
         self.remarks.warnings.extend(scattering(&mask));
         Ok(mask)

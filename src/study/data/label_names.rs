@@ -6,7 +6,7 @@ use std::path::Path;
 use super::label_trees::{from_json, from_xml};
 use crate::Result;
 use crate::error::{input_error, require};
-use crate::text::read_text;
+use crate::text::{parse_json, read_text};
 
 /// In the order in which they win a tie.
 const SEPARATORS: [u8; 6] = *b"\t;,|=:";
@@ -23,9 +23,10 @@ pub(super) fn read_names(path: &Path, labels: &BTreeSet<i64>) -> Result<BTreeMap
 }
 
 fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
-    let names = match serde_json::from_str(text) {
+    let names = match parse_json(text) {
         Ok(json) => from_json(&json),
         Err(_) if text.trim_start().starts_with('<') => from_xml(text.trim_start())?,
+        Err(error) if text.trim_start().starts_with("[[") || text.trim_start().starts_with('{') => return Err(error),
         Err(_) => from_table(text, labels)?,
     };
     require!(!names.is_empty(), "it has no row of a label and its name");
@@ -33,9 +34,8 @@ fn parse(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
 }
 
 fn from_table(text: &str, labels: &BTreeSet<i64>) -> Result<BTreeMap<i64, String>> {
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
     let readings =
-        SEPARATORS.map(|separator| separated(&text, separator)).into_iter().chain([spaced(&text), in_pairs(&text)]);
+        SEPARATORS.map(|separator| separated(text, separator)).into_iter().chain([spaced(text), in_pairs(text)]);
     let rows = readings.rev().max_by_key(|rows| rows.iter().filter(|row| is_entry(row)).count()).unwrap_or_default();
     let entries: Vec<&Row> = rows.iter().filter(|row| is_entry(row)).collect();
     require!(!entries.is_empty(), "it has no row of a label and its name");

@@ -1,6 +1,6 @@
 //! Frames as they would be if the head had lain still.
 
-use super::faults::movements;
+use super::faults::{Movement, movements, still_frames};
 use super::motion::{Motion, Rigid, resampled};
 use super::{Data, Trace};
 use crate::Result;
@@ -13,6 +13,8 @@ pub(super) struct Registration {
     pub found: Motion,
     /// By what each frame is moved back, if any is.
     corrections: Option<Vec<Rigid>>,
+    /// What that undoes, each with the index of its frame.
+    pub undone: Vec<(usize, Movement)>,
     /// What the frames still show then.
     pub left: Motion,
 }
@@ -21,10 +23,9 @@ impl Registration {
     /// Undoes the motion in a scan whose frames have these `numbers`, as far as the study wants that. None may be blank.
     pub fn apply_to(scan: &mut Scan, numbers: &[usize], input: &Input, data: &Data) -> Result<Self> {
         let mut found = Motion::of(scan);
-        let is_wanted = !input.keeps_motion && (input.register || !movements(&found).is_empty());
-        let mut corrections = found.corrections();
-        if !is_wanted || corrections.iter().all(|&motion| motion == Rigid::NONE) {
-            return Ok(Self { left: found.clone(), found, corrections: None });
+        let mut corrections = wanted(&found, input);
+        if corrections.iter().all(|&motion| motion == Rigid::NONE) {
+            return Ok(Self { left: found.clone(), found, corrections: None, undone: Vec::new() });
         }
         let wide = scan.with_all_around()?;
         let mask = scan.mask().clone();
@@ -33,18 +34,16 @@ impl Registration {
             *scan = data.moved_back(&wide, numbers, wide.mask(), (found, input.lobes), correction)?.narrowed_to(&mask);
             Ok(Motion::of(scan))
         };
+        let undone = movements(&found);
         let mut left = move_back(&found, &corrections)?;
         // After a long jump, the first estimate had only the part of the brain that stayed near the mask.
         if !movements(&left).is_empty() {
             found.refine(&corrections, &left);
-            corrections = found.corrections();
+            let moved = corrections.iter_mut().zip(&found.poses).filter(|(correction, _)| **correction != Rigid::NONE);
+            moved.for_each(|(correction, pose)| *correction = pose.motion);
             left = move_back(&found, &corrections)?;
         }
-        Ok(Self { found, corrections: Some(corrections), left })
-    }
-
-    pub fn has_moved_frames(&self) -> bool {
-        self.corrections.is_some()
+        Ok(Self { found, corrections: Some(corrections), undone, left })
     }
 
     /// Of the frames with these numbers.
@@ -60,6 +59,24 @@ impl Registration {
         let correction = |number: usize| Some(self.corrections.as_ref()?[numbers.binary_search(&number).ok()?]);
         data.moved_back(&wide, &all, &Mask::whole(wide.mask().grid())?, (&self.found, input.lobes), correction)
     }
+}
+
+/// By what each frame is to be moved back.
+fn wanted(found: &Motion, input: &Input) -> Vec<Rigid> {
+    let movements = movements(found);
+    // Without anatomy, a slow motion cannot be told from a flow.
+    let is_ambiguous =
+        !found.has_anatomy && movements.iter().any(|(_, movement)| matches!(movement, Movement::Drift(_)));
+    let still = still_frames(found);
+    let has_moved = |n: usize| n >= still || movements.iter().any(|&(frame, _)| frame == n);
+    let is_wanted =
+        |n: usize| input.register || (!input.keeps_motion && !is_ambiguous && !movements.is_empty() && has_moved(n));
+    found
+        .corrections()
+        .into_iter()
+        .enumerate()
+        .map(|(n, motion)| if is_wanted(n) { motion } else { Rigid::NONE })
+        .collect()
 }
 
 impl Data {

@@ -21,8 +21,6 @@ pub(crate) struct Series {
     pub all_times: Vec<f64>,
     pub faults: Faults,
     pub traces: Vec<Trace>,
-    /// Whether glymph has moved any frame, now or before it was saved.
-    pub is_resampled: bool,
     /// How far the frames can show a motion, if not fully.
     pub limit_of_motion: Option<&'static str>,
     /// The study's, or the one that was found; as users count.
@@ -46,6 +44,15 @@ impl Data {
 
 impl Series {
     pub fn new(input: &Input, data: &Data) -> Result<Self> {
+        Self::prepared(input, data, true)
+    }
+
+    /// With the frames that a run would leave out, for a series that is written and must keep its numbers.
+    pub fn with_faulty_frames(input: &Input, data: &Data) -> Result<Self> {
+        Self::prepared(input, data, false)
+    }
+
+    fn prepared(input: &Input, data: &Data, leaves_out: bool) -> Result<Self> {
         let count = data.scan.frames().len();
         if let Some(number) = input.skip_frames.iter().find(|number| !(1..=count).contains(number)) {
             return Err(input_error!("--skip-frames names frame {number}, but the series has frames 1:{count}"));
@@ -53,9 +60,10 @@ impl Series {
         let mut numbers: Vec<usize> = (1..=count).filter(|number| !input.skip_frames.contains(number)).collect();
         require!(!numbers.is_empty(), "--skip-frames leaves no frame");
         let mut scan = data.scan.select(&Vec::from_iter(numbers.iter().map(|number| number - 1)));
-        let Steadied { faults, traces, baseline: numbered_baseline, limit_of_motion } =
+        let Steadied { mut faults, traces, baseline: numbered_baseline, limit_of_motion } =
             steady(&mut scan, &numbers, input, data)?;
         require!(numbered_baseline.is_some() || input.change == Change::default(), "a percent change needs --baseline");
+        faults.keeps_frames |= !leaves_out;
         if numbers.iter().any(|&number| faults.leaves_out(number)) {
             scan = scan.select(&Vec::from_iter((0..numbers.len()).filter(|&n| !faults.leaves_out(numbers[n]))));
             numbers.retain(|&number| !faults.leaves_out(number));
@@ -88,7 +96,6 @@ impl Series {
             given_range,
             all_times: data.scan.times().to_vec(),
             faults,
-            is_resampled: data.is_resampled || traces.iter().any(|trace| trace.is_registered),
             traces,
             limit_of_motion,
             baseline: numbered_baseline,
@@ -102,8 +109,13 @@ impl Series {
 
     /// On the files, and on the frames that a run on this `window` uses, as users count; or on all.
     pub fn remarks(&self, window: Option<FrameRange>) -> Remarks {
+        self.remarks_up_to(window, usize::MAX)
+    }
+
+    /// The same for a run that rests on no frame after the one with this number.
+    pub fn remarks_up_to(&self, window: Option<FrameRange>, last: usize) -> Remarks {
         let mut remarks = self.of_files.clone();
-        remarks.append(self.faults.remarks(window, self.baseline));
+        remarks.append(self.faults.remarks(window, self.baseline, last));
         if self.unconverted > 0 {
             let count = self.unconverted;
             remarks.warn(format!(

@@ -46,15 +46,17 @@ impl Smoothed {
 
     /// By linear interpolation, at a point in model coordinates.
     pub fn at(&self, point: Point) -> f64 {
-        let index: Point = from_fn(|axis| (point[axis] - self.origin[axis]) / self.spacing[axis]);
-        let index: Point = from_fn(|axis| {
-            if self.continues[axis] { index[axis].clamp(0.0, self.shape[axis] as f64 - 1.0) } else { index[axis] }
-        });
-        if !(0..3).all(|axis| (-1e-7..self.shape[axis] as f64 - 1.0 + 1e-7).contains(&index[axis])) {
+        let along = |axis: usize| {
+            let index = (point[axis] - self.origin[axis]) / self.spacing[axis];
+            let index = if self.continues[axis] { index.clamp(0.0, self.shape[axis] as f64 - 1.0) } else { index };
+            // A neighbour with only the weight of rounding must not make the value missing.
+            if (index - index.round()).abs() < 1e-6 { index.round() } else { index }
+        };
+        let index: Point = from_fn(along);
+        if !(0..3).all(|axis| (0.0..=self.shape[axis] as f64 - 1.0).contains(&index[axis])) {
             return f64::NAN;
         }
-        // A neighbour without weight must not make the value missing.
-        let corners = trilinear(index).into_iter().filter(|&(_, weight)| weight > 1e-6);
+        let corners = trilinear(index).into_iter().filter(|&(_, weight)| weight > 0.0);
         let value = |corner: [isize; 3]| self.values[linear_index(self.shape, corner.map(|index| index as usize))];
         corners.map(|(corner, weight)| weight * value(corner)).sum()
     }

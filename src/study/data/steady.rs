@@ -117,22 +117,17 @@ impl<'a> Sound<'a> {
     fn register(&mut self) -> Result<Registration> {
         let missing = self.scan.missing();
         let registration = Registration::apply_to(&mut self.scan, &self.numbers, self.input, self.data)?;
-        let Registration { found, left, .. } = &registration;
-        let undone = movements(found).into_iter().filter(|_| registration.has_moved_frames());
+        let Registration { found, undone, left, .. } = &registration;
         let faults = undone
-            .map(|(n, movement)| (n, Fault::Registered(movement, found.has_anatomy)))
+            .iter()
+            .map(|&(n, movement)| (n, Fault::Registered(movement, found.has_anatomy)))
             .chain(movements(left).into_iter().map(|(n, movement)| (n, Fault::Motion(movement))))
             .chain(left.lost.iter().map(|&n| (n, Fault::Lost)));
         self.faults.extend(faults.map(|(n, fault)| (self.numbers[n], fault)));
         if let count @ 1.. = self.scan.missing().saturating_sub(missing) {
             self.faults.push((1, Fault::OutOfView(count)));
         }
-        // Frames of tracer alone often cannot show it, and have usually been registered before.
-        if found.is_vague()
-            && left.lost.is_empty()
-            && (found.has_anatomy || self.input.register)
-            && !self.input.keeps_motion
-        {
+        if found.is_vague() && left.lost.is_empty() && self.input.register {
             self.faults.push((1, Fault::UnmeasuredMotion));
         }
         Ok(registration)

@@ -70,8 +70,6 @@ impl<'a> Experiment<'a> {
         let advice = inner_rise.as_ref().map(InnerRise::advice);
         let mut study = study.clone();
         study.fit.whole_window |= has_source && study.fit.steps.is_none();
-        // Lanczos's kernel takes only the shortest waves out of the noise, which would pass for a blur of all.
-        study.fit.blur = study.fit.blur.or(series.is_resampled.then_some([0.0; 3]));
         study.input.baseline = series.baseline;
         study.model.own_terms = own.term_names();
         study.fit.own_parts = if task == Task::Calibrate { own.fit_names() } else { Vec::new() };
@@ -103,7 +101,9 @@ impl<'a> Experiment<'a> {
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
         let range = Window::range(&series, regime)?;
-        let warnings = series.remarks(Some(series.numbered(range)?)).accepted(&study.input)?;
+        let steps = if task == Task::Calibrate { Window::steps(study, range, regime) } else { 0 };
+        let last_fitted = series.numbers[range.first().saturating_add(steps).min(range.last()) - 1];
+        let warnings = series.remarks_up_to(Some(series.numbered(range)?), last_fitted).accepted(&study.input)?;
         let mut model = with_surface(&study.model, regime);
         model.discretization = choose_discretization(study, regime, stored.as_ref())?;
         if has_long_interval(&series.all_times) {
@@ -160,6 +160,10 @@ impl<'a> Experiment<'a> {
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
         study.input.window = Some(window.range);
+        // Lanczos's kernel takes only the shortest waves out of the noise, which would pass for a blur of all.
+        let is_resampled =
+            data.is_resampled || series.traces.iter().any(|trace| trace.is_registered && trace.frame <= last_fitted);
+        study.fit.blur = study.fit.blur.or(is_resampled.then_some([0.0; 3]));
         Ok(Self {
             data,
             given: given.clone(),

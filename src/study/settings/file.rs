@@ -141,6 +141,7 @@ fn explain(error: &toml::de::Error) -> Error {
     let quoted: Vec<&str> = error.message().split('`').skip(1).step_by(2).collect();
     match &quoted[..] {
         [found, valid @ ..] if error.message().starts_with("unknown field") => unknown("key", found, valid),
+        _ if error.message().contains("recursion") => input_error!("it is nested deeper than the limit of 80 levels"),
         _ => input_error!("{}", error.message().trim()),
     }
 }

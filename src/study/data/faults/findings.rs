@@ -46,12 +46,14 @@ pub(crate) struct Faults {
     /// Each with the number of its frame; that of the whole series with 1.
     of_frames: Vec<(usize, Fault)>,
     input: Input,
+    /// Whether a frame that is blank or has a wrong gain stays.
+    pub keeps_frames: bool,
 }
 
 impl Faults {
     pub(in crate::study::data) fn new(mut of_frames: Vec<(usize, Fault)>, input: &Input) -> Self {
         of_frames.sort_by_key(|&(frame, _)| frame);
-        Self { of_frames, input: input.clone() }
+        Self { of_frames, input: input.clone(), keeps_frames: input.keeps_frames }
     }
 
     /// Whether the frame with this number is left out.
@@ -60,7 +62,7 @@ impl Faults {
     }
 
     fn is_left_out(&self, fault: Fault) -> bool {
-        !self.input.keeps_frames && matches!(fault, Fault::Blank | Fault::Gain(GainChange { lasts: false, .. }))
+        !self.keeps_frames && matches!(fault, Fault::Blank | Fault::Gain(GainChange { lasts: false, .. }))
     }
 
     /// Whether the frame with this number is wrong in itself, so that no run may start from it.
@@ -78,6 +80,8 @@ impl Faults {
     pub fn disturb(&self, first: usize, last: usize) -> bool {
         let disturbs = |&(frame, fault): &(usize, Fault)| match fault {
             _ if self.is_left_out(fault) => false,
+            // What a moved baseline has left in the frames stays.
+            Fault::Registered(_, has_anatomy) => !has_anatomy && !self.input.register && frame <= last,
             // A drift starts before it shows.
             Fault::Motion(Movement::Drift(_)) | Fault::Order { .. } | Fault::Raw(None) => true,
             Fault::Blank | Fault::Repeated(_) | Fault::Gain(_) | Fault::Motion(_) | Fault::Lost => {
@@ -88,8 +92,9 @@ impl Faults {
         self.is_bad(first) || self.of_frames.iter().any(disturbs)
     }
 
-    /// On what bears on the frames of a `window` and of the `baseline`.
-    pub fn remarks(&self, window: Option<FrameRange>, baseline: Option<FrameRange>) -> Remarks {
+    /// On what bears on the frames of a `window` and of the `baseline`. No result rests on a frame after the `last` fitted
+    /// one, so a fault there only warns.
+    pub fn remarks(&self, window: Option<FrameRange>, baseline: Option<FrameRange>, last: usize) -> Remarks {
         let holds = |range: Option<FrameRange>, frame: usize| {
             range.is_some_and(|range| (range.first()..=range.last()).contains(&frame))
         };
@@ -115,7 +120,7 @@ impl Faults {
         let mut remarks = Remarks::default();
         for &(frame, fault) in self.of_frames.iter().filter(matters) {
             let text = self.described(frame, fault);
-            if self.needs_the_user(fault) { remarks.doubt(text) } else { remarks.warn(text) }
+            if frame <= last && self.needs_the_user(fault) { remarks.doubt(text) } else { remarks.warn(text) }
         }
         remarks
     }
@@ -128,6 +133,10 @@ impl Faults {
             Fault::Motion(_) | Fault::Lost => !self.input.keeps_motion,
             _ => false,
         }
+    }
+
+    fn has_tried_registration(&self) -> bool {
+        self.input.register || self.of_frames.iter().any(|(_, fault)| matches!(fault, Fault::Registered(..)))
     }
 
     fn described(&self, frame: usize, fault: Fault) -> String {
@@ -161,7 +170,7 @@ impl Faults {
                     format!("frame {frame} and those up to {last} look as if they")
                 };
                 format!(
-                    "{which} came after frame {after}, as when frames are merged with 10 before 2: check their order"
+                    "{which} came after frame {after}, as when frames are merged in the order of the alphabet, with 10 before 2: check their order"
                 )
             }
             Fault::Gain(GainChange { factor, lasts: true }) => format!(
@@ -206,6 +215,11 @@ impl Faults {
             Fault::Motion(movement) if self.input.keeps_motion => {
                 format!("{}, and motion imitates flow: leave out --keep-motion", moved(frame, movement))
             }
+            Fault::Motion(movement) if !self.has_tried_registration() => format!(
+                "{}, or else the tracer flows as a whole, which looks the same without anatomy: give --register if it is motion, \
+                 and --keep-motion if it is not",
+                moved(frame, movement)
+            ),
             Fault::Motion(movement) => {
                 format!("{}, and that motion could not be undone: {elsewhere}", moved(frame, movement))
             }
@@ -248,7 +262,7 @@ fn moved(frame: usize, movement: Movement) -> String {
         Movement::Jerk(distance) => format!("the head moved by about {} mm before frame {frame}", number(distance)),
         Movement::Twitch(distance) => format!("the head moved by about {} mm in frame {frame} alone", number(distance)),
         Movement::Drift(distance) => {
-            format!("from about frame {frame} on the head moved slowly, by up to {} mm", number(distance))
+            format!("from about frame {frame} on the head moved by up to {} mm, in a slow motion", number(distance))
         }
     }
 }

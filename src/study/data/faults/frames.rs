@@ -2,7 +2,7 @@
 
 use super::Fault;
 use super::gain::gain_changes;
-use super::order::misplaced;
+use super::order::{Misplaced, misplaced};
 use crate::image::Scan;
 
 /// Each with the number of its frame, in a scan whose frames have these `numbers` and are not blank. It `is_raw` if it is
@@ -13,7 +13,10 @@ pub(in crate::study::data) fn frame_faults(scan: &Scan, numbers: &[usize], is_ra
     if let repeated @ [_, ..] = &repeated(scan)[..] {
         return repeated.iter().map(|&(n, first)| (numbers[n], Fault::Repeated(numbers[first]))).collect();
     }
-    match misplaced(scan, is_raw).filter(|found| !found.frames.clone().all(has_wrong_gain)) {
+    let others = Vec::from_iter((0..numbers.len()).filter(|&frame| !has_wrong_gain(frame)));
+    let is_beyond_gain =
+        |_: &Misplaced| others.len() == numbers.len() || misplaced(&scan.select(&others), is_raw).is_some();
+    match misplaced(scan, is_raw).filter(is_beyond_gain) {
         Some(found) => {
             let fault = Fault::Order { last: numbers[found.frames.end - 1], after: numbers[found.after] };
             vec![(numbers[found.frames.start], fault)]

@@ -13,4 +13,4 @@ pub(super) use findings::Fault;
 pub(crate) use findings::Faults;
 pub(super) use frames::frame_faults;
 pub(super) use gain::{GainChange, LEAST_FAULT, by_frame};
-pub(super) use motion::{movements, still_frames};
+pub(super) use motion::{Movement, movements, still_frames};

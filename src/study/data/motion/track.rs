@@ -182,23 +182,25 @@ impl Tracker {
         let mut steps = Vec::new();
         let mut likenesses = Vec::new();
         let mut before = self.smoothed(0, 1);
-        let mut least_left = f64::NAN;
+        let mut lefts = Vec::new();
         for frame in 1..self.frames.frames().len() {
             let after = self.smoothed(frame, 1);
-            let step = self.step(frame, &before, &after, least_left);
-            least_left = least_left.min(step.left);
+            let step = self.step(frame, &before, &after, lefts.iter().copied().fold(f64::NAN, f64::min));
+            lefts.push(step.left);
             let likeness = |motion: Rigid| self.fine.likeness(&before, &after, motion);
             let moved = likeness(step.estimate.motion);
-            // In frames of mere noise, a search may end anywhere.
-            let is_astray = step.estimate.motion.size() > self.voxel
-                && moved < UNLIKE
-                && moved < likeness(Rigid::NONE) + CLEARLY_LESS;
+            // In frames that show nothing, a search may end anywhere.
+            let is_astray = match step.estimate.motion.size() > self.voxel {
+                true => moved < UNLIKE && moved < likeness(Rigid::NONE) + CLEARLY_LESS,
+                false => moved < CLEARLY_LESS && step.estimate.sure().motion != Rigid::NONE,
+            };
             steps.push(if is_astray { Estimate::UNKNOWN } else { step.estimate });
             likenesses.push(moved);
             before = after;
         }
         let usual = quantile(likenesses.iter().copied(), 0.5);
-        let has_texture = |frame: usize| self.fine.texture(&self.smoothed(frame, 1)) > least_left + ALIKE;
+        let usual_left = quantile(lefts, 0.4);
+        let has_texture = |frame: usize| self.fine.texture(&self.smoothed(frame, 1)) > usual_left + ALIKE;
         let mut lost = Vec::new();
         for (n, likeness) in likenesses.into_iter().enumerate() {
             let is_suspect = (usual > ALIKE && likeness < 0.5 * usual) || (self.has_anatomy && likeness < UNLIKE);
