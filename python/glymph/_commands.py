@@ -99,7 +99,7 @@ def cohort(table: Path, **keywords: Unpack[_options.CohortOptions]) -> Result:
     The result's `tables` have the `effects` and the `subjects`, and each subject's results lie in a folder of its name.
     Unless `out` is given, they go to `cohort`, so that a second call repeats only what has changed.
     """
-    if keywords.get("step") in ("choose", "fit"):
+    if keywords.get("step") in ("list", "choose", "fit"):
         raise UsageError("these steps are for the jobs of a cluster, and give no result: use the command line")
     given: dict[str, Any] = {**keywords, "out": keywords.get("out") or "cohort"}
     written = partial(Result, given["out"])

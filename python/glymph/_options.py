@@ -42,7 +42,7 @@ class _Cohort(TypedDict, total=False):
     jobs: _types.Integer | None
     """Subjects to fit at once [default: one for each thread]"""
     step: str | None
-    """Do one step alone, as a job of a cluster: choose, fit (with --subject) or gather"""
+    """Do one step alone, as a job of a cluster: list, choose, fit (with --subject) or gather"""
 
 
 class _Run(TypedDict, total=False):
@@ -71,11 +71,16 @@ class _Scan(TypedDict, total=False):
     voxel_size: _types.Numbers | None
     """One size, or X,Y,Z, in place of the header's"""
     baseline: _types.FrameRange | None
-    """Subtract the mean of these frames"""
+    """Subtract the mean of these frames [default: those before the tracer, if the frames are raw signal]"""
     change: _types.Name | None
     """Compare with the baseline by difference, or in percent [default: difference]"""
     register: bool | None
-    """Undo the rigid motion of the head before anything else"""
+    """Undo even the least motion of the head that can be told [default: from a quarter of a voxel]"""
+    keep_motion: bool | None
+    """Leave the frames where they are, even if the head has moved"""
+    keep_frames: bool | None
+    """Take the frames as they are: look for no baseline, leave none out, and only warn of a doubt that would stop the
+    run"""
     reference: _types.Image | None
     """A region without tracer, by which a drift of raw signal is corrected [default: tissue that tracer has not
     reached]"""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scans import answer, failure, distance, load, refusal, said, save
+from scans import answer, distance, failure, load, refusal, said, save
 from test_scanner import AFFINE, CELL, CLEARANCE, DIFFUSIVITY, fv, holds, line, scanner
 
 SHAPE = (48, 52, 44)

@@ -1,4 +1,4 @@
-"""A cohort's table is read as it was meant, or a message names the cell; and a cohort's state survives what can befall it."""
+"""A cohort's table is read as it was meant, or a message names the cell; and its state survives accidents."""
 
 import datetime
 import os

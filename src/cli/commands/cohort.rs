@@ -42,8 +42,12 @@ pub(in crate::cli) fn cohort_arguments() -> Vec<Arg> {
         ),
         option("jobs", "N", "Subjects to fit at once [default: one for each thread]")
             .value_parser(value_parser!(u16).range(1..)),
-        option("step", "NAME", "Do one step alone, as a job of a cluster: choose, fit (with --subject) or gather")
-            .value_parser(["choose", "fit", "gather"]),
+        option(
+            "step",
+            "NAME",
+            "Do one step alone, as a job of a cluster: list, choose, fit (with --subject) or gather",
+        )
+        .value_parser(["list", "choose", "fit", "gather"]),
     ]
 }
 
@@ -71,6 +75,11 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let path = matches.get_one::<PathBuf>("table").expect("the table is required");
     let table = Subjects::read(path, &design)?;
     let subjects = table.under(&base)?;
+    let names = Vec::from_iter(subjects.iter().map(|subject| subject.name.as_str()));
+    if step.as_deref() == Some("list") {
+        console.answer(&serde_json::json!({ "subjects": names }), names.join("\n"), &[]);
+        return Ok(());
+    }
     if step.as_deref() != Some("fit") {
         console.note(columns(&table.reading).trim_end());
         console.warn_of_all(&table.warnings);
@@ -93,7 +102,6 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let settings = base.overlaid(shared).map_err(|error| error.about("shared.toml"))?;
     let subjects = table.under(&settings)?;
     if does("fit") {
-        let names = Vec::from_iter(subjects.iter().map(|subject| subject.name.as_str()));
         only.as_ref()
             .filter(|name| !names.contains(&name.as_str()))
             .map_or(Ok(()), |name| Err(unknown("subject", name, &names)))?;
