@@ -10,6 +10,7 @@ import json
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -59,22 +60,29 @@ def figures(run: dict[str, Any]) -> dict[str, float | None]:
     }
     if summary["fit"]:
         found["misfit"] = summary["fit"]["history"][-1]["misfit"]
-        for kind, errors in ("error of", summary["field_errors"]), ("moved", run["distance_from_first"]):
+        for kind, errors in ("error of", summary["field_errors"]), ("moved", run.get("distance_from_first")):
             found |= {
                 f"{kind} {field}": (errors or {}).get(field) for field in ("diffusivity", "velocity", "clearance")
             }
     return found
 
 
-def compared(study: str, flags: str, out: str) -> None:
-    for run in glymph(f"compare {shlex.quote(str(MODELS / study))}.toml {flags}", out)["runs"]:
+def runs(study: str, flags: str, out: str) -> Any:
+    path = MODELS / f"{study}.toml"
+    if "compare" in tomllib.loads(path.read_text()):
+        return glymph(f"compare {shlex.quote(str(path))} {flags}", out)["runs"]
+    return [{"name": study, "summary": glymph(f"calibrate {shlex.quote(str(path))} {flags}", out)}]
+
+
+def measure(study: str, flags: str, out: str) -> None:
+    for run in runs(study, flags, out):
         found = figures(run) if run["summary"] else {}
         shown = ", ".join(f"{name} {value:.3g}" for name, value in found.items() if value)
-        print(f"  {run['name']}: {run['failure'] or shown}", flush=True)
+        print(f"  {run['name']}: {run.get('failure') or shown}", flush=True)
 
 
 for study in sys.argv[3:] or STUDIES:
-    compared(study, "", f"phantom-{study}")
-    compared(study, f"{SCAN} {STUDIES[study]}", f"rat-{study}")
+    measure(study, "", f"phantom-{study}")
+    measure(study, f"{SCAN} {STUDIES[study]}", f"rat-{study}")
 sizes = glymph(f"correct --surface closed --velocity finite-differences {SCAN}", "rat-correction")
 print(f"  before: {sizes['before']}\n  after: {sizes['after']}")

@@ -63,13 +63,12 @@ impl Sidecar {
             );
         }
         let lengths = durations(&json, "FrameDuration")?.or(durations(&json, "FrameAcquisitionDuration")?);
-        let times = match (volume_times.or(frame_times), minutes(&json, "FrameReferenceTime")?, &lengths) {
-            (None, Some(middles), Some(lengths)) => {
-                Some(middles.iter().zip(lengths.iter().cycle()).map(|(middle, length)| middle - 0.5 * length).collect())
-            }
-            (_, Some(middles), None) => Some(middles),
-            (starts, ..) => starts,
+        let starts_by = |middles: Vec<f64>| {
+            let lengths = lengths.as_deref().unwrap_or(&[0.0]).iter().cycle();
+            middles.iter().zip(lengths).map(|(middle, length)| middle - 0.5 * length).collect()
         };
+        let middles = minutes(&json, "FrameReferenceTime")?.filter(|middles| middles.first() != middles.last());
+        let times = volume_times.or(frame_times).or(middles.map(starts_by));
         Ok(Self {
             path: path.to_owned(),
             times,

@@ -8,6 +8,9 @@ use crate::Result;
 use crate::error::require;
 use crate::text::number;
 
+/// The bytes that the program, its threads and its allocator take before any work.
+const OF_PROGRAM: f64 = 2e8;
+
 /// Checks that the machine, the process's control group and its own limit allow `bytes` of memory in all.
 pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()> {
     static TOTAL: LazyLock<f64> = LazyLock::new(|| {
@@ -16,6 +19,7 @@ pub(crate) fn require_memory(bytes: f64, what: &str, remedy: &str) -> Result<()>
         control_group(&mut system).unwrap_or(system.total_memory()).min(process_limit()) as f64
     });
     let total = *TOTAL;
+    let bytes = bytes + OF_PROGRAM;
     let [needed, total_text] = [bytes, total].map(|bytes| number(bytes / 1e9));
     require!(
         bytes <= total || total == 0.0,

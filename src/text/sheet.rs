@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Cursor;
 use std::path::Path;
 
-use calamine::{DataRef, DataType, Reader, Xlsx};
+use calamine::{DataRef, DataType, Reader, SheetVisible, Xlsx};
 
 use super::{read_short, read_text};
 use crate::Result;
@@ -17,21 +17,33 @@ const MAX_UNPACKED_MEGABYTES: u128 = 64;
 /// The cells of a row, up to the last that holds anything.
 pub(crate) type Row = Vec<String>;
 
-/// The rows that hold anything, from the first that `is_heading` on; or all of them, if none is.
+/// The rows that hold anything, from the first that `is_heading` on; or all of them, if none is. Of a workbook, they are
+/// those of the first sheet that has a heading and is not hidden.
 pub(crate) fn read_rows(path: &Path, is_heading: impl Fn(&Row) -> bool) -> Result<Vec<Row>> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
-    let readings = match extension.as_str() {
-        "xlsx" | "xlsm" => worksheets(read_short(path)?)?,
+    let heading = |rows: &Vec<Row>| rows.iter().position(&is_heading);
+    let mut rows = match extension.as_str() {
+        "xlsx" | "xlsm" => worksheets(read_short(path)?)?.into_iter().min_by_key(|rows| heading(rows).is_none()),
         "xls" | "xlsb" | "ods" | "numbers" => return Err(input_error!("save this table as .xlsx or as CSV")),
         _ => {
             let text = read_text(path)?;
-            b"\t;,".map(|separator| delimited(&text, separator)).into()
+            let width = |rows: &Vec<Row>| rows.iter().take(1 + heading(rows).unwrap_or(0)).map(Vec::len).max();
+            b",;\t"
+                .map(|separator| delimited(&text, separator))
+                .into_iter()
+                .max_by_key(|rows| (heading(rows).is_some(), width(rows)))
         }
-    };
-    let heading = |rows: &Vec<Row>| rows.iter().position(&is_heading);
-    let width = |rows: &Vec<Row>| rows.iter().take(1 + heading(rows).unwrap_or(0)).map(Vec::len).max();
-    let mut rows =
-        readings.into_iter().rev().max_by_key(|rows| (heading(rows).is_some(), width(rows))).unwrap_or_default();
+    }
+    .unwrap_or_default();
+    let separators = rows.get(heading(&rows).unwrap_or(0)).map_or(0, Vec::len).max(3) - 1;
+    let holds_rows =
+        |cell: &&String| cell.lines().skip(1).any(|line| line.matches([',', ';', '\t']).count() >= separators);
+    if let Some(cell) = rows.iter().flatten().find(holds_rows) {
+        return Err(input_error!(
+            "the quote before `{}` is not closed, and swallows the rows after it",
+            cell.lines().next().unwrap_or_default()
+        ));
+    }
     require!(rows.len() <= MAX_ROWS, "it has more than the limit of {MAX_ROWS} rows");
     require!(rows.iter().all(|row| row.len() <= MAX_COLUMNS), "it has more than the limit of {MAX_COLUMNS} columns");
     Ok(rows.split_off(heading(&rows).unwrap_or(0)))
@@ -59,7 +71,8 @@ fn worksheets(bytes: Vec<u8>) -> Result<Vec<Vec<Row>>> {
     );
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
     let mut sheets = Vec::new();
-    for name in workbook.sheet_names() {
+    let shown = workbook.sheets_metadata().iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
+    for name in Vec::from_iter(shown.map(|sheet| sheet.name.clone())) {
         // A sheet may be a chart.
         let Ok(mut cells) = workbook.worksheet_cells_reader(&name) else { continue };
         let mut rows: BTreeMap<u32, Row> = BTreeMap::new();

@@ -47,8 +47,9 @@ fn frames_after_the_fit_do_not_shape_the_fields() {
 
 #[test]
 fn the_last_frame_misfit_reads_no_frame_between() {
-    let study =
-        small_study("input.window = '1:4'\nfit = { misfit = 'last', noise = 2, max_iterations = 5 }\nprior.length = 3");
+    let study = small_study(
+        "input = { window = '1:4', keeps_frames = true }\nfit = { misfit = 'last', noise = 2, max_iterations = 5 }\nprior.length = 3",
+    );
     let scan = study.load().unwrap().scan().clone();
     let changed = with_frames(&scan, |frame, value| if frame == 1 { 2.0 * value } else { value });
     let [first, second] = [scan, changed].map(|scan| calibrate(&study, &scan.into(), &mut quietly).unwrap());

@@ -151,6 +151,21 @@ fn every_step_control_recovers_from_a_direction_that_climbs() {
 }
 
 #[test]
+fn a_run_that_climbs_after_its_best_point_returns_that_point() {
+    struct Marching;
+    impl Optimizer for Marching {
+        fn step(&mut self, objective: &mut dyn Objective, from: &Iterate) -> Result<Option<Iterate>> {
+            from.moved(objective, 1.0, &[1.0])
+        }
+    }
+    let mut stopping = Stopping::default();
+    stopping.max_iterations = 6;
+    let bowl = &mut Squares(|x| vec![x[0] - 2.25]);
+    let found = minimize(bowl, &mut Marching, vec![0.0], &stopping, |_| ControlFlow::Continue(())).unwrap();
+    assert_eq!((found.x, found.value, found.reason), (vec![2.0], 0.5 / 16.0, StopReason::MaxIterations));
+}
+
+#[test]
 fn bounded_lbfgs_ends_on_the_bound() {
     struct Bounded(Squares);
     impl Objective for Bounded {

@@ -43,6 +43,23 @@ fn every_study_of_a_phantom_runs_at_a_coarse_size() {
 }
 
 #[test]
+fn a_flag_holds_in_every_variant_and_a_bad_variant_costs_only_itself() {
+    let sandbox = Sandbox::with_scan();
+    let variants =
+        "compare.variants = [{ name = 'fine', model.substeps = 4 }, { name = 'lost', input.frames = ['absent.nii'] }]";
+    sandbox.write(
+        "study.toml",
+        format!("input = {{ frames = ['scan/series.nii.gz'], mask = 'scan/mask.nii.gz' }}\n{variants}"),
+    );
+    let flags = "--task simulate --diffusivity 0.01 --set model.substeps=2 --out out";
+    let words = ["model.substeps is used in the variant `fine` too", "absent.nii"];
+    sandbox.fails(&format!("compare study.toml {COARSE} {flags}"), 2, &words);
+    let saved: serde_json::Value = serde_json::from_slice(&sandbox.read("out/summary.json")).unwrap();
+    assert_eq!(saved["runs"][0]["summary"]["settings"]["model"]["substeps"], 2);
+    assert!(saved["runs"][1]["summary"].is_null());
+}
+
+#[test]
 fn over_a_long_run_each_form_keeps_what_theory_says() {
     let sandbox = Sandbox::with_scan();
     // This velocity converges on the plane x = 0, where the conservative form piles tracer up.

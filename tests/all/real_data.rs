@@ -35,6 +35,23 @@ fn the_rat_is_forecast_better_than_the_papers_worst() {
     assert_close(last.decaying_last_fitted.voxel_error.unwrap(), 0.19, 0.03, "frame 23, decaying");
 }
 
+/// The paper reports 0.1 for its mouse.
+#[test]
+#[ignore = "needs the test data"]
+fn the_papers_own_settings_end_at_their_least_misfit_and_forecast_as_well_as_the_paper() {
+    let paper = "mesh = { boundary_levels = 1, elements = 480 }
+        model = { surface = 'closed', form = 'hughes-wells', stabilization = 'lagged' }
+        fit = { misfit = 'last', optimizer = 'gauss-newton', max_iterations = 12 }
+        prior.enabled = false";
+    let mut study: Study = paper.parse().unwrap();
+    study.input = rat().input;
+    let summary = run(&study).summary;
+    let misfits: Vec<f64> = summary.fit.unwrap().history.iter().map(|entry| entry.misfit).collect();
+    assert!(misfits.is_sorted_by(|earlier, later| later <= earlier), "{misfits:?}");
+    let last = summary.frames.last().unwrap();
+    assert!(last.frame == 30 && last.errors.relative_error.unwrap() <= 0.1, "{last:?}");
+}
+
 #[test]
 #[ignore = "needs the test data"]
 fn the_published_matlab_files_agree_with_the_nifti_copy() {

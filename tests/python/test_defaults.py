@@ -52,6 +52,26 @@ def test_the_baseline_of_raw_signal_is_found():
     assert_allclose(diffusivity(found), diffusivity(named), rtol=0.05)
 
 
+@pytest.mark.parametrize("kind", ["faint tracer", "surface coil", "before the steady state"])
+def test_raw_signal_of_any_kind_gets_its_baseline(kind):
+    series, mask = raw(snr=100)
+    if kind == "faint tracer":
+        tracer = series - series[..., :3].mean(-1, keepdims=True)
+        series = series - 0.99 * tracer + np.random.default_rng(0).normal(0, 10, series.shape)
+    elif kind == "surface coil":
+        series = series * np.exp(-np.arange(mask.shape[1]) / 5)[:, None, None]
+    else:
+        series[..., 0] *= 1.1
+    assert "taken as the baseline" in said(on_scan("inspect", series, mask))
+
+
+def test_a_still_head_without_anatomy_is_not_moved():
+    clean, mask = experiment()
+    for seed in range(6):
+        noise = np.random.default_rng(seed).normal(0, 0.03 * clean[mask].mean(0).max(), clean.shape)
+        assert on_scan("inspect", clean + noise, mask)["warnings"] == []
+
+
 def test_a_baseline_of_one_frame_is_not_guessed():
     series, mask = raw()
     arrival = np.argmax(experiment()[0].sum((0, 1, 2)) > 0.05 * experiment()[0].sum((0, 1, 2)).max()) + 2
@@ -136,6 +156,15 @@ def test_bright_slices_are_missing_and_no_gain(slices):
     told = inspected()
     assert "of frame 6" in said(told) and "slice" in said(told) and "gain" not in said(told)
     assert_allclose(told["total_tracer"][2:], sound["total_tracer"][2:], rtol=0.12)
+
+
+def test_a_slice_that_stays_bright_is_missing_and_interleaved_ones_cost_their_frame():
+    signal = head((32, 28, 24), (0.4, 0.4, 0.4))
+    signal[:, :, 11, 6:] *= 1.3
+    signal[:, :, ::2, 3] *= 1.2
+    save("s.nii", signal, np.diag([0.4, 0.4, 0.4, 1]))
+    told = inspected()
+    assert told["total_tracer"][3] is None and all(f"one slice of frame {n}" in said(told) for n in (7, 8))
 
 
 def test_half_a_bright_frame_is_left_out_and_not_rescaled():

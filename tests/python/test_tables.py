@@ -81,6 +81,9 @@ def test_ages_dates_and_doses_are_numbers(table, column, cells, name):
         ("animal", [*"abcdab", "n/a", "n/a"], "--pairs animal", "animal of m6 is `n/a`"),
         ("age", ["3m"] + ["12w"] * 7, "--covariates age", "age of m1 is `12w`"),
         ("day", ["01/02/2024"] * 8, "--covariates day", "day of m0 is `01/02/2024`"),
+        ("age", ["12w"] * 7 + ["tbd"], "--covariates age", "age of m7 is `tbd`"),
+        ("day", [f"{n + 1}-May-2024" for n in range(8)], "--covariates day", "day of m0 is `1-May-2024`"),
+        ("group", ["#REF!", *"aaabbbb"], "", "group of m0 is `#REF!`"),
         ("weight", ["1,250"] * 8, "--covariates weight", "thousands"),
         ("interval", ["5 min"] * 8, "", "row of m0 has the interval `5 min`"),
     ],
@@ -96,6 +99,13 @@ def test_a_copy_of_a_scan_is_no_second_animal(table, original, left):
     told = answer(read(table.assign(frames=[*table.frames[:7], "scans/copy.nii.gz"])))
     assert f"m{original} and m7 have the same scan" in said(told)
     assert {effect["subjects"] for effect in told["effects"]} == {left}
+
+
+def test_an_open_quote_swallows_no_subject():
+    lines = Path("subjects.csv").read_text().splitlines()
+    notes = ["note", "", "", '"limps', "", "", "", "", ""]
+    Path("other.csv").write_text("".join(f"{line},{note}\n" for line, note in zip(lines, notes)))
+    assert "quote before `limps`" in refusal("cohort other.csv study.toml")
 
 
 def test_a_subjects_own_warnings_are_the_cohorts():

@@ -94,7 +94,10 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let jobs = matches.get_one::<u16>("jobs").map_or(rayon::current_num_threads(), |&jobs| jobs.into());
     let run = Run { record, console, jobs, overwrites: overwrites(matches) };
 
-    let shared = match run.record.shared(&subjects)? {
+    // Gathering alone compares what was fitted, and leaves out a pilot that has changed since.
+    let shared =
+        if step.as_deref() == Some("gather") { run.record.as_edited()? } else { run.record.shared(&subjects)? };
+    let shared = match shared {
         Some(shared) => shared,
         None if does("choose") => run.choose(&subjects)?,
         None => return Err(input_error!("the choices for these settings have not been made: run --step choose first")),

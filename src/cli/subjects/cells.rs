@@ -1,6 +1,6 @@
 //! What the cells of a cohort's table mean.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{Datelike, NaiveDate};
 use toml::Value;
@@ -11,10 +11,12 @@ use crate::error::{input_error, require};
 use crate::text::number;
 
 /// What BIDS, R, pandas, Excel and people write for a value that is missing.
-const MISSING: [&str; 12] = ["", "n/a", "na", "n.a.", "nan", "null", "<na>", "#n/a", "?", "-", "–", "unknown"];
+const MISSING: [&str; 15] =
+    ["", "n/a", "na", "n.a.", "n.d.", "nan", "null", "<na>", "#n/a", "?", ".", "-", "–", "unknown", "missing"];
 
+/// Excel's errors, such as `#REF!`, are missing too.
 pub(super) fn is_missing(cell: &str) -> bool {
-    MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell))
+    MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell)) || (cell.starts_with('#') && cell.ends_with(['!', '?']))
 }
 
 /// One column, with the subject of each cell.
@@ -30,13 +32,13 @@ pub(super) struct Reading {
 }
 
 impl Column<'_> {
-    /// As words. Those that differ only in letter case or in spaces are one, in its first spelling.
+    /// As words. Those that differ only in their spelling are one, in its first spelling.
     pub fn words(&self, warnings: &mut Vec<String>) -> Result<Reading> {
         self.require_all()?;
         let mut spellings: BTreeMap<String, &str> = BTreeMap::new();
         let mut values = Vec::new();
         for &(subject, cell) in &self.cells {
-            let first = *spellings.entry(cell.to_lowercase().replace([' ', '_', '\u{a0}'], "")).or_insert(cell);
+            let first = *spellings.entry(meaning_of(cell)).or_insert(cell);
             warnings.extend(
                 (first != cell).then(|| format!("the {} `{cell}` of {subject} is read as `{first}`", self.name)),
             );
@@ -55,10 +57,14 @@ impl Column<'_> {
         let refusal = |&(subject, cell): &(&str, &str), remedy: &str| {
             input_error!("the {} of {subject} is `{cell}`: {remedy}", self.name)
         };
-        if self.cells.iter().any(|(_, cell)| looks_like_date(cell)) {
+        let is_compact_date = |cell: &str| cell.len() == 8 && NaiveDate::parse_from_str(cell, "%Y%m%d").is_ok();
+        if self.cells.iter().any(|(_, cell)| looks_like_date(cell))
+            || self.cells.iter().all(|(_, cell)| is_compact_date(cell))
+        {
             let date = |entry: &(&str, &str)| {
-                let date =
-                    NaiveDate::parse_and_remainder(&entry.1.replace(['/', '.'], "-"), "%F").ok().map(|(date, _)| date);
+                let date = NaiveDate::parse_and_remainder(&entry.1.replace(['-', '/', '.'], " "), "%Y %m %d")
+                    .ok()
+                    .map(|(date, _)| date);
                 date.filter(|date| date.year() > 1000).ok_or_else(|| refusal(entry, "write every date as 2024-05-17"))
             };
             let dates: Vec<NaiveDate> = self.cells.iter().map(date).collect::<Result<_>>()?;
@@ -66,10 +72,20 @@ impl Column<'_> {
             return Ok(Reading { values, description: "dates, as a number of days".into() });
         }
         let quantities = Vec::from_iter(self.cells.iter().map(|(_, cell)| quantity(cell)));
-        if quantities.iter().all(Option::is_none)
-            || quantities.iter().any(Option::is_none) && quantities.iter().flatten().all(|(_, unit)| !unit.is_empty())
-        {
+        let are_numbers =
+            |(_, unit): &(&str, String)| unit.is_empty() || 2 * quantities.iter().flatten().count() > quantities.len();
+        if !quantities.iter().flatten().any(are_numbers) {
             let words = self.words(warnings)?;
+            // With so many levels, categories would take up all that the subjects can say.
+            let levels = BTreeSet::from_iter(&words.values).len();
+            if 2 * levels > self.cells.len()
+                && self.cells.iter().all(|(_, cell)| cell.contains(|c: char| c.is_ascii_digit()))
+            {
+                return Err(refusal(
+                    &self.cells[0],
+                    "as categories, most would have one subject: write numbers, or dates as 2024-05-17",
+                ));
+            }
             return Ok(Reading { description: format!("categories: {}", words.description), ..words });
         }
         let unit = quantities.iter().flatten().next().map(|(_, unit)| unit.clone()).unwrap_or_default();
@@ -84,7 +100,10 @@ impl Column<'_> {
     }
 
     fn require_all(&self) -> Result<()> {
-        let Some((subject, cell)) = self.cells.iter().find(|(_, cell)| is_missing(cell)) else { return Ok(()) };
+        // Beside a plus, a minus is a genotype.
+        let has_plus = self.cells.iter().any(|&(_, cell)| cell == "+");
+        let missing = self.cells.iter().find(|&&(_, cell)| is_missing(cell) && !(has_plus && cell == "-"));
+        let Some((subject, cell)) = missing else { return Ok(()) };
         let name = self.name;
         require!(!cell.is_empty(), "the row of `{subject}` has no {name}: fill it in, or remove the row");
         Err(input_error!(
@@ -105,6 +124,16 @@ pub(super) fn flag_value(flag: &Flag, cell: &str) -> Result<Value> {
         _ => None,
     };
     Ok(flag.value_of_text(text.unwrap_or(cell)))
+}
+
+/// Of a word: without its letter case, and with one space between its parts. That of a number is its value.
+fn meaning_of(cell: &str) -> String {
+    let is_words =
+        cell.split('-').all(|part| part.starts_with(char::is_alphabetic) && part.ends_with(char::is_alphabetic));
+    let parts =
+        cell.split(|c: char| c.is_whitespace() || c == '_' || (c == '-' && is_words)).filter(|part| !part.is_empty());
+    let whole = cell.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok());
+    whole.map_or_else(|| Vec::from_iter(parts).join(" ").to_lowercase(), String::from)
 }
 
 /// With a decimal point or a decimal comma.

@@ -47,7 +47,7 @@ impl Subjects {
     fn of_rows(mut rows: Vec<Row>, folder: &Path, design: &Design) -> Result<Self> {
         require!(!rows.is_empty(), "it is empty");
         let heading = Heading::new(rows.remove(0), design)?;
-        rows.retain(|row| !row[0].starts_with('#'));
+        rows.retain(|row| row.len() > 1 || !row[0].starts_with('#'));
         let names = Vec::from_iter(rows.iter().map(|row| cell(row, heading.subject)));
         for (row, name) in rows.iter().zip(&names) {
             require!(

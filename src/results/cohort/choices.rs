@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 use toml::Table;
 
 use super::record::Record;
-use crate::Result;
 use crate::error::input_error;
 use crate::results::files::write_whole;
 use crate::results::names::SHARED;
 use crate::study::cohort::Subject;
 use crate::study::{leaves, merge, remove, setting};
 use crate::text::read_text;
+use crate::{Error, Result};
 
 const PREAMBLE: &str =
     "# The choices that all subjects share. Your edits stay. Remove this file to have them made again.\n";
@@ -57,10 +57,13 @@ impl Record<'_> {
         Ok(shared)
     }
 
-    fn as_edited(&self) -> Result<Option<Table>> {
+    /// As the file has them. One that is empty has none.
+    pub fn as_edited(&self) -> Result<Option<Table>> {
         let path = self.folder.join(SHARED);
         let read = || read_text(&path)?.parse().map_err(|error| input_error!("{error}"));
-        path.exists().then(read).transpose().map_err(|error| error.about(path.display()))
+        let table: Option<Table> =
+            path.exists().then(read).transpose().map_err(|error: Error| error.about(path.display()))?;
+        Ok(table.filter(|table| !table.is_empty()))
     }
 
     fn origin(&self) -> Option<Origin> {

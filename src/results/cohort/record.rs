@@ -120,7 +120,8 @@ impl Record<'_> {
     }
 
     fn note(&self, subject: &Subject) -> Note {
-        serde_json::from_slice(&fs::read(self.path_of_note(&subject.name)).unwrap_or_default()).unwrap_or_default()
+        let Ok(bytes) = fs::read(self.path_of_note(&subject.name)) else { return Note::default() };
+        serde_json::from_slice(&bytes).unwrap_or(Note { has_folder: true, ..Note::default() })
     }
 
     fn keep(&self, subject: &Subject, note: &Note) -> Result<()> {

@@ -3,7 +3,11 @@
 use super::effects::Member;
 use super::subject::Subject;
 use crate::image::Marks;
+use crate::math::{difference, norm};
 use crate::study::outcome::Status;
+
+/// What 16 bits leave of a total. The noise of any scan leaves more.
+const ROUNDING: f64 = 1e-5;
 
 /// Leaves out the later of two such `members`; and both if their groups differ, since either row may be the wrong one.
 pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
@@ -12,7 +16,7 @@ pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
     for (place, &later) in included.iter().enumerate() {
         // What was measured also shows a copy in another format.
         let is_twin = |&&earlier: &&usize| {
-            members[earlier].measured == members[later].measured
+            are_alike(&members[earlier].measured, &members[later].measured)
                 || (files[earlier] == files[later] && show_one_brain(&subjects[earlier], &subjects[later]))
         };
         let Some(&earlier) = included[..place].iter().find(is_twin) else { continue };
@@ -26,6 +30,12 @@ pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
             members[n].reasons.insert(0, reason);
         }
     }
+}
+
+/// Whether two courses of the tracer differ only as by the rounding of a file.
+fn are_alike(a: &[Option<f64>], b: &[Option<f64>]) -> bool {
+    let [a, b] = [a, b].map(|course| Vec::from_iter(course.iter().flatten().copied()));
+    a.len() == b.len() && norm(&difference(&a, &b)) <= ROUNDING * norm(&a)
 }
 
 /// Of two subjects with the same files. Those may hold two heads, or two states of an animal that is paired with itself.

@@ -166,6 +166,13 @@ fn is_everywhere(scan: &Scan, baseline: Range<usize>, frame: usize, size: f64) -
     courses.filter(lacks_it).count() as f64 <= MOST_LACKING * blocks.len() as f64
 }
 
+/// Of the line of least squares.
+fn slope_of(times: &[f64], values: &[f64]) -> f64 {
+    let middle = finite_mean(times.iter().copied());
+    let centred = Vec::from_iter(times.iter().map(|time| time - middle));
+    dot(&centred, values) / dot(&centred, &centred)
+}
+
 /// Of some voxels of a scan, which have the values `at_rest` in the baseline.
 fn logs_over(scan: &Scan, at_rest: &[f64], voxels: &[usize]) -> Option<Vec<f64>> {
     let log = |frame: &Vec<f64>| {
@@ -279,7 +286,7 @@ impl<'a> Course<'a> {
         let times = &self.times[..logs.len()];
         let [middle, mean] = [times, logs].map(|values| finite_mean(values.iter().copied()));
         let centred = Vec::from_iter(times.iter().map(|time| time - middle));
-        let slope = dot(&centred, logs) / dot(&centred, &centred);
+        let slope = slope_of(times, logs);
         let line = move |time: f64| mean + slope * (time - middle);
         let squares: f64 = times.iter().zip(logs).map(|(&time, log)| (log - line(time)).powi(2)).sum();
         let scatter = (squares / (logs.len() as f64 - 2.0)).sqrt().max(self.noise);
@@ -288,6 +295,9 @@ impl<'a> Course<'a> {
         // The core holds less tracer than the shell is ahead by.
         let late_lead = finite_mean(self.leads[logs.len() / 2..logs.len()].iter().copied());
         let by_tracer = if slope > 0.0 { 0.5 * late_lead.max(0.0) } else { 0.0 };
-        (logs.len() > 3 && span * slope.abs() > REACHED.max(by_noise + by_tracer)).then_some(line)
+        // A scanner drifts from the start, while tracer takes its time to reach the core.
+        let half = logs.len() / 2;
+        let sets_in_late = slope > 0.0 && slope_of(&times[..=half], &logs[..=half]) < 0.5 * slope;
+        (logs.len() > 3 && !sets_in_late && span * slope.abs() > REACHED.max(by_noise + by_tracer)).then_some(line)
     }
 }

@@ -19,34 +19,95 @@ const BLOCKS: usize = 6;
 const CLEAR: f64 = 5.0;
 const ARRIVED: f64 = 0.02;
 
+/// A median of this many deviations of the noise is no zero, though a coil may leave parts of the brain dark.
+const LEAST_LEVEL: f64 = 3.0;
+
 /// How many frames of raw signal precede the tracer, in the mask and around it.
 pub(super) fn frames_at_rest(scan: &Scan) -> usize {
-    let wide = scan.mask().widened().map_or_else(|_| scan.clone(), |mask| scan.on(&mask));
-    let blocks = wide.mask().blocks(BLOCKS);
-    let course = |block: &Vec<usize>| {
-        Vec::from_iter(wide.frames().iter().map(|frame| finite_mean(block.iter().map(|&voxel| frame[voxel]))))
-    };
-    let courses = Vec::from_iter(blocks.iter().map(course));
-    let [_, greatest] = extremes(courses.iter().flat_map(|course| course.iter().map(|mean| mean - course[0])));
-    let noise = scan.noise().max(0.0);
+    let blocks = Blocks::of(&scan.mask().widened().map_or_else(|_| scan.clone(), |mask| scan.on(&mask)));
+    let count = scan.frames().len();
+    let [_, greatest] = blocks.range_of_changes();
     let has_arrived = |&frame: &usize| {
-        let rise =
-            |block: usize, later: usize| courses[block][later] - finite_mean(courses[block][..frame].iter().copied());
-        let spread = |block: usize| ((1.0 + 1.0 / frame as f64) / blocks[block].len() as f64).sqrt();
+        let rise = |block: &Block, later: usize| block.means[later] - finite_mean(block.means[..frame].iter().copied());
+        let spread = |block: &Block| ((1.0 + 1.0 / frame as f64) / block.voxels).sqrt();
         // Tracer only adds to the signal, so the falls show how much noise the voxels of a block share.
-        let falls = (0..blocks.len()).map(|block| rise(block, frame) / spread(block)).filter(|&rise| rise < 0.0);
-        let noise = noise.max(finite_mean(falls.map(|fall| fall * fall)).sqrt());
-        let least = |block: usize| (CLEAR * noise * spread(block)).max(ARRIVED * greatest);
-        let lasting = frame..scan.frames().len().min(frame + 2);
-        (0..blocks.len()).any(|block| lasting.clone().all(|later| rise(block, later) > least(block)))
+        let falls = blocks.all.iter().map(|block| rise(block, frame) / spread(block)).filter(|&rise| rise < 0.0);
+        let noise = blocks.noise.max(finite_mean(falls.map(|fall| fall * fall)).sqrt());
+        let least = |block: &Block| (CLEAR * noise * spread(block)).max(ARRIVED * greatest);
+        blocks.all.iter().any(|block| (frame..count.min(frame + 2)).all(|later| rise(block, later) > least(block)))
     };
-    (1..scan.frames().len()).find(has_arrived).unwrap_or(scan.frames().len())
+    (1..count).find(has_arrived).unwrap_or(count)
 }
 
-/// Whether the scan is bright everywhere from its start, with tracer only on top of that.
+/// The mean signal in parts of a scan.
+struct Blocks {
+    all: Vec<Block>,
+    /// Of a voxel.
+    noise: f64,
+}
+
+struct Block {
+    /// In each frame.
+    means: Vec<f64>,
+    voxels: f64,
+}
+
+impl Blocks {
+    /// Where most blocks fall below the first frame, as after one before the steady state, that is undone.
+    fn of(scan: &Scan) -> Self {
+        let block = |voxels: &Vec<usize>| Block {
+            means: scan.frames().iter().map(|frame| finite_mean(voxels.iter().map(|&voxel| frame[voxel]))).collect(),
+            voxels: voxels.len() as f64,
+        };
+        let mut all = Vec::from_iter(scan.mask().blocks(BLOCKS).iter().filter(|voxels| !voxels.is_empty()).map(block));
+        let mut gain = 1.0;
+        for frame in 1..scan.frames().len() {
+            gain = quantile(all.iter().map(|block| block.means[frame] / block.means[0]), 0.5).min(gain);
+            all.iter_mut().for_each(|block| block.means[frame] /= gain);
+        }
+        Self { all, noise: scan.noise().max(0.0) }
+    }
+
+    /// The greatest fall and the greatest rise of any, since the first frame.
+    fn range_of_changes(&self) -> [f64; 2] {
+        extremes(self.all.iter().flat_map(|block| block.means.iter().map(|mean| mean - block.means[0])))
+    }
+
+    /// The root mean square change between two frames, times the root of a block's voxels: by noise alone, √2 times a voxel's.
+    fn change(&self, earlier: usize, later: usize) -> f64 {
+        finite_mean(self.all.iter().map(|block| block.voxels * (block.means[later] - block.means[earlier]).powi(2)))
+            .sqrt()
+    }
+}
+
+/// Whether the frames hold a signal of the tissue's own, with tracer only on top of that.
 pub(super) fn is_raw_signal(scan: &Scan, noise: f64) -> bool {
+    scan.frames().len() > 2 && (is_bright_throughout(scan, noise) || rests_above_zero(scan, noise))
+}
+
+/// Tracer that is there from the start changes at once, and mostly falls. So a scan is raw if it starts at rest and changes
+/// later, or if little of it ever changes and that rises.
+fn rests_above_zero(scan: &Scan, noise: f64) -> bool {
+    let level = quantile(scan.frames()[0].iter().copied(), 0.5);
+    let blocks = Blocks::of(scan);
+    // However little noise there is, the far tail of a cloud of tracer is no signal of the tissue's.
+    let [_, brightest] = extremes(blocks.all.iter().map(|block| block.means[0]));
+    if !(level > LEAST_LEVEL * noise && level > ARRIVED * brightest) {
+        return false;
+    }
+    let times = scan.times();
+    let rate = |frame: usize| blocks.change(frame - 1, frame) / (times[frame] - times[frame - 1]);
+    let [_, fastest] = extremes((2..times.len()).map(rate));
+    let [fall, rise] = blocks.range_of_changes();
+    let [_, farthest] = extremes((1..times.len()).map(|frame| blocks.change(0, frame)));
+    let rises_a_little = farthest > 0.5 * CLEAR * noise && rise > -2.0 * fall && rise < AT_REST * level;
+    fastest > CLEAR * rate(1) || rises_a_little
+}
+
+/// Whether the scan is bright everywhere from its start, and only ever brighter. One frame before the tracer shows that.
+fn is_bright_throughout(scan: &Scan, noise: f64) -> bool {
     let frames = scan.frames();
-    let Some(first) = frames.first().filter(|_| frames.len() > 2) else { return false };
+    let first = &frames[0];
     let level = quantile(first.iter().copied(), 0.5);
 
     // Tracer that fills the brain at the start can only fall, or go on rising from little.

@@ -1,7 +1,6 @@
-//! Slices that are brighter or darker throughout in one frame, as when a converter has lost their own scale.
+//! Slices that are brighter or darker throughout in some frames, as when a converter has lost their own scale.
 //!
-//! Tracer changes smoothly from frame to frame, or from slice to slice, or only in a part of a slice. Such a fault does none
-//! of these.
+//! Tracer changes smoothly from slice to slice, or only in a part of a slice. Such a fault does neither.
 
 use crate::image::Scan;
 use crate::math::{extremes, finite_mean, quantile};
@@ -33,15 +32,14 @@ pub(super) fn odd_slices(scan: &Scan) -> Vec<Slice> {
     let mut found = Vec::new();
     for axis in (0..3).filter(|_| count >= 3) {
         let stack = Tiled::new(scan, axis, noise);
-        for frame in 0..count {
-            // The two nearest, of which a wrong frame differs from both, and its neighbours from one.
-            let start = frame.clamp(1, count - 2) - 1;
-            let others = Vec::from_iter((start..start + 3).filter(|&other| other != frame));
-            let is_odd = |index: usize| {
-                let signs = Vec::from_iter(others.iter().map(|&other| stack.sign_of_excess(index, [frame, other])));
-                signs[0] != 0.0 && signs[0] == signs[1]
-            };
-            found.extend((0..stack.means.len()).filter(|&index| is_odd(index)).map(|index| Slice {
+        for index in 0..stack.means.len() {
+            // Where it jumps and jumps back, its scale is the same again. The right one is that of the most frames.
+            let mut scales = vec![0];
+            (1..count).for_each(|frame| {
+                scales.push(scales[frame - 1] + stack.sign_of_excess(index, [frame, frame - 1]) as i32)
+            });
+            let usual = scales.iter().rev().max_by_key(|&scale| scales.iter().filter(|&other| other == scale).count());
+            found.extend((0..count).filter(|&frame| Some(&scales[frame]) != usual).map(|frame| Slice {
                 frame,
                 axis,
                 index,
@@ -88,13 +86,24 @@ impl Tiled {
         let sign = |tile: usize| {
             let change = |slice: usize| self.means[slice][tile][frame] - self.means[slice][tile][other];
             let changes = Vec::from_iter(near.clone().map(change).filter(|change| change.is_finite()));
-            let usual = quantile(changes.iter().copied(), 0.5);
-            let scatter = quantile(changes.iter().map(|change| (change - usual).abs()), 0.5);
-            let least = (SIGNIFICANT * scatter.max(self.noises[index][tile]))
-                .max(LEAST_SHARE * self.means[index][tile][other].abs());
-            let excess = change(index) - usual;
-            (excess.is_finite() && changes.len() > NEIGHBOURS)
-                .then(|| if excess.abs() > least { excess.signum() } else { 0.0 })
+            let median = quantile(changes.iter().copied(), 0.5);
+            let among_all = (median, quantile(changes.iter().map(|change| (change - median).abs()), 0.5));
+            // Every other slice may be wrong, which only the two next ones show.
+            let is_between = index > 0 && index + 1 < self.means.len();
+            let next = is_between
+                .then(|| [index - 1, index + 1].map(change))
+                .map(|[a, b]| (0.5 * (a + b), 0.5 * (a - b).abs()));
+            let size = self.means[index][tile][other].abs();
+            let stands_out = |&(usual, scatter): &(f64, f64)| {
+                (change(index) - usual).abs()
+                    > (SIGNIFICANT * scatter.max(self.noises[index][tile])).max(LEAST_SHARE * size)
+            };
+            let sign = [among_all]
+                .into_iter()
+                .chain(next)
+                .find(stands_out)
+                .map_or(0.0, |(usual, _)| (change(index) - usual).signum());
+            (change(index).is_finite() && changes.len() > NEIGHBOURS).then_some(sign)
         };
         let signs = Vec::from_iter((0..TILES * TILES).filter_map(sign));
         let mean = finite_mean(signs.iter().copied());

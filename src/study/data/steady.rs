@@ -9,7 +9,7 @@ use super::registration::Registration;
 use super::slices::{Slice, odd_slices};
 use super::{Data, Faults, Trace};
 use crate::Result;
-use crate::error::{input_error, require};
+use crate::error::{input_error, require, require_positive};
 use crate::image::{Change, FrameRange, Scan};
 use crate::study::settings::{Input, Sequence};
 
@@ -156,6 +156,14 @@ impl<'a> Sound<'a> {
 
     /// Gives what each frame was divided by. The head lies `still` in this many of them.
     fn undo_drift(&mut self, baseline: Option<FrameRange>, still: usize) -> Result<Option<Vec<f64>>> {
+        if let Some(given) = &self.input.gains {
+            let count = self.data.scan.frames().len();
+            require!(given.len() == count, "input.gains has {} numbers, but there are {count} frames", given.len());
+            given.iter().try_for_each(|&gain| require_positive("each of input.gains", gain))?;
+            let gains = Vec::from_iter(self.numbers.iter().map(|number| given[number - 1]));
+            self.scan.divide_by(&gains);
+            return Ok(Some(gains));
+        }
         let up_to = |last: usize| self.numbers.partition_point(|&number| number <= last);
         let baseline = baseline.map(|baseline| up_to(baseline.first() - 1)..up_to(baseline.last()));
         let drift = baseline.filter(|frames| !frames.is_empty()).map(|frames| self.drift(frames, still)).transpose()?;

@@ -66,6 +66,8 @@ pub struct Input {
     pub keeps_frames: bool,
     /// A region that tracer never reaches, by whose signal every frame is divided.
     pub reference: Option<PathBuf>,
+    /// A gain for each frame, by which it is divided in place of any drift that would be measured.
+    pub gains: Option<Vec<f64>>,
     /// Whether a drift or a jump of raw signal is left as it is.
     pub keeps_drift: bool,
     /// Whether to look for values that are no measurements, and for blank frames, wrong gains, motion and raw signal.

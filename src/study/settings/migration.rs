@@ -1,5 +1,7 @@
 //! The door through which the studies of earlier releases come in. Nothing behind it knows of them.
 
+use std::path::Path;
+
 use toml::{Table, Value};
 
 use super::chosen::Chosen;
@@ -81,5 +83,23 @@ pub(super) fn as_predicted(study: &Table) -> Table {
     for (_, key, value) in settings.into_iter().filter(|&(applies, ..)| applies) {
         merge(&mut overlay, setting(key, value));
     }
+    // The record of its choices goes when other frames are named.
+    let results =
+        stated.get("model.fields").and_then(Value::as_str).filter(|_| version == 3 && study.contains_key("chosen"));
+    results
+        .and_then(|results| gains_in(Path::new(results)))
+        .into_iter()
+        .for_each(|gains| merge(&mut overlay, setting("input.gains", gains)));
     overlay
+}
+
+/// What the run in a folder divided each frame by, if it looked for a drift.
+fn gains_in(results: &Path) -> Option<Vec<f64>> {
+    let summary: serde_json::Value = serde_json::from_slice(&std::fs::read(results.join("summary.json")).ok()?).ok()?;
+    summary["settings"]["input"]["baseline"].as_str().filter(|_| summary["settings"]["version"].is_null())?;
+    let mut gains = vec![1.0; summary["times"].as_array()?.len()];
+    for trace in summary["traces"].as_array()? {
+        *gains.get_mut((trace["frame"].as_u64()? as usize).checked_sub(1)?)? = trace["gain"].as_f64().unwrap_or(1.0);
+    }
+    Some(gains)
 }

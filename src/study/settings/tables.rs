@@ -27,6 +27,7 @@ pub(crate) fn is_path(section: &str, key: &str, text: &str) -> bool {
 fn superseded_by(section: &str, key: &str) -> Vec<&'static str> {
     let fields = Field::all().map(Field::key);
     match (section, key) {
+        ("input", "frames") => vec!["gains"],
         ("input", "times") => vec!["interval"],
         ("input", "register") => vec!["keeps_motion"],
         ("input", "keeps_motion") => vec!["register"],

@@ -7,6 +7,9 @@ use crate::study::data::Remarks;
 use crate::study::settings::Input;
 use crate::text::number;
 
+/// A frame with this many wrong slices may have more that do not show.
+const MANY_SLICES: usize = 4;
+
 #[derive(Clone, Copy)]
 pub(in crate::study::data) enum Fault {
     Blank,
@@ -62,7 +65,11 @@ impl Faults {
     }
 
     fn is_left_out(&self, fault: Fault) -> bool {
-        !self.keeps_frames && matches!(fault, Fault::Blank | Fault::Gain(GainChange { lasts: false, .. }))
+        !self.keeps_frames
+            && matches!(
+                fault,
+                Fault::Blank | Fault::Slices(MANY_SLICES..) | Fault::Gain(GainChange { lasts: false, .. })
+            )
     }
 
     /// Whether the frame with this number is wrong in itself, so that no run may start from it.
@@ -153,6 +160,9 @@ impl Faults {
             Fault::Blank => format!("frame {frame} is blank{left_out}"),
             Fault::Slices(1) => {
                 format!("one slice of frame {frame} has another scale than those around it, and counts as missing")
+            }
+            Fault::Slices(count @ MANY_SLICES..) => {
+                format!("{count} slices of frame {frame} have another scale, so the frame is unsound{left_out}")
             }
             Fault::Slices(count) => {
                 format!(

@@ -52,6 +52,23 @@ const OF_GAIN: [&str; 12] = [
 const OF_PHILIPS: [&str; 3] = ["PhilipsScaleSlope", "PhilipsRescaleSlope", "PhilipsRWVSlope"];
 const IS_UNSCALED: &str = "UsePhilipsFloatNotDisplayScaling";
 
+/// The usual names of sequences that are prepared, unspoiled or spin echoes.
+const OTHER_SEQUENCES: [&str; 13] = [
+    "MPRAGE",
+    "MP2RAGE",
+    "RAGE",
+    "BRAVO",
+    "MDEFT",
+    "IR",
+    "INVERSION",
+    "SPIN",
+    "RARE",
+    "MSME",
+    "BSSFP",
+    "TRUEFISP",
+    "FIESTA",
+];
+
 /// `Units` that are a concentration.
 const CONCENTRATIONS: [&str; 8] = ["mM", "mmol/L", "µM", "μM", "uM", "µmol/L", "umol/L", "mol/L"];
 
@@ -181,7 +198,9 @@ impl Described<'_> {
             // DICOM's terms for inversion recovery, spin echo and a prepared magnetisation.
             "ScanningSequence" => has_word(value, &["IR", "SE"]),
             "SequenceVariant" => has_word(value, &["MP"]),
-            "PulseSequenceType" => has_word(value, &["MPRAGE", "MP2RAGE", "RAGE", "IR", "INVERSION", "SPIN"]),
+            "PulseSequenceType" | "SequenceName" | "PulseSequenceName" | "SeriesDescription" | "ProtocolName" => {
+                has_word(value, &OTHER_SEQUENCES)
+            }
             "SpoilingState" => **value == false,
             _ => false,
         };

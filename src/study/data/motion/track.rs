@@ -189,9 +189,11 @@ impl Tracker {
             lefts.push(step.left);
             let likeness = |motion: Rigid| self.fine.likeness(&before, &after, motion);
             let moved = likeness(step.estimate.motion);
-            // In frames that show nothing, a search may end anywhere.
-            let is_astray = match step.estimate.motion.size() > self.voxel {
-                true => moved < UNLIKE && moved < likeness(Rigid::NONE) + CLEARLY_LESS,
+            // In frames that show little, a search may end anywhere. A step must then make them clearly more alike.
+            let size = step.estimate.motion.size() / self.voxel;
+            let is_doubtful = if self.has_anatomy { size > 1.0 && moved < UNLIKE } else { size > WITHIN_REACH };
+            let is_astray = match is_doubtful {
+                true => moved < likeness(Rigid::NONE) + CLEARLY_LESS,
                 false => moved < CLEARLY_LESS && step.estimate.sure().motion != Rigid::NONE,
             };
             steps.push(if is_astray { Estimate::UNKNOWN } else { step.estimate });
