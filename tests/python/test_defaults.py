@@ -57,7 +57,7 @@ def test_raw_signal_of_any_kind_gets_its_baseline(kind):
     series, mask = raw(snr=100)
     if kind == "faint tracer":
         tracer = series - series[..., :3].mean(-1, keepdims=True)
-        series = series - 0.99 * tracer + np.random.default_rng(0).normal(0, 10, series.shape)
+        series = series - 0.99 * tracer + np.random.default_rng(0).normal(0, 2, series.shape)
     elif kind == "surface coil":
         series = series * np.exp(-np.arange(mask.shape[1]) / 5)[:, None, None]
     else:

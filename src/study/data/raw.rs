@@ -96,12 +96,14 @@ fn rests_above_zero(scan: &Scan, noise: f64) -> bool {
         return false;
     }
     let times = scan.times();
-    let rate = |frame: usize| blocks.change(frame - 1, frame) / (times[frame] - times[frame - 1]);
-    let [_, fastest] = extremes((2..times.len()).map(rate));
+    let rate = |earlier: usize, later: usize| blocks.change(earlier, later) / (times[later] - times[earlier]);
+    // These two pairs share no frame, so one that is spoilt makes no change.
+    let lasting = |frame: usize| rate(frame - 2, frame).min(rate(frame - 1, frame + 1));
+    let [_, fastest] = extremes((2..times.len() - 1).map(lasting));
     let [fall, rise] = blocks.range_of_changes();
     let [_, farthest] = extremes((1..times.len()).map(|frame| blocks.change(0, frame)));
     let rises_a_little = farthest > 0.5 * CLEAR * noise && rise > -2.0 * fall && rise < AT_REST * level;
-    fastest > CLEAR * rate(1) || rises_a_little
+    fastest > CLEAR * rate(0, 1) || rises_a_little
 }
 
 /// Whether the scan is bright everywhere from its start, and only ever brighter. One frame before the tracer shows that.

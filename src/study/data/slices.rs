@@ -33,11 +33,8 @@ pub(super) fn odd_slices(scan: &Scan) -> Vec<Slice> {
     for axis in (0..3).filter(|_| count >= 3) {
         let stack = Tiled::new(scan, axis, noise);
         for index in 0..stack.means.len() {
-            // Where it jumps and jumps back, its scale is the same again. The right one is that of the most frames.
-            let mut scales = vec![0];
-            (1..count).for_each(|frame| {
-                scales.push(scales[frame - 1] + stack.sign_of_excess(index, [frame, frame - 1]) as i32)
-            });
+            // The right scale is that of the most frames.
+            let scales = stack.scales(index, count);
             let usual = scales.iter().rev().max_by_key(|&scale| scales.iter().filter(|&other| other == scale).count());
             found.extend((0..count).filter(|&frame| Some(&scales[frame]) != usual).map(|frame| Slice {
                 frame,
@@ -78,6 +75,25 @@ impl Tiled {
             means: voxels.iter().map(|tiles| tiles.iter().map(means).collect()).collect(),
             noises: voxels.iter().map(|tiles| tiles.iter().map(noise).collect()).collect(),
         }
+    }
+
+    /// In each of `count` frames, how often a slice has jumped up, less how often down.
+    fn scales(&self, index: usize, count: usize) -> Vec<i32> {
+        let jump = |earlier: usize, later: usize| self.sign_of_excess(index, [later, earlier]) as i32;
+        let mut jumps = Vec::from_iter((0..count).map(|frame| if frame > 0 { jump(frame - 1, frame) } else { 0 }));
+        // A jump lasts only if it also shows across the frames beside it. Otherwise one of those is off alone.
+        for frame in 1..count {
+            let has_way_back = jumps[frame - 1] != 0 || jumps.get(frame + 1).is_some_and(|&next| next != 0);
+            if jumps[frame] == 0 || has_way_back {
+                continue;
+            }
+            if frame + 1 < count && jump(frame - 1, frame + 1) == 0 {
+                jumps[frame + 1] = -jumps[frame];
+            } else if frame > 1 && jump(frame - 2, frame) == 0 {
+                jumps[frame - 1] = -jumps[frame];
+            }
+        }
+        (0..count).map(|frame| jumps[..=frame].iter().sum()).collect()
     }
 
     /// 1 or −1 if nearly all of a slice changes more or less between two frames than the slices around it, and else 0.

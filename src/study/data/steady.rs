@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::drift::Drift;
-use super::faults::{Fault, filled_frames, frame_faults, movements, still_frames};
+use super::faults::{Fault, MANY_SLICES, filled_frames, frame_faults, movements, still_frames};
 use super::raw::{frames_at_rest, is_raw_signal};
 use super::registration::Registration;
 use super::slices::{Slice, odd_slices};
@@ -110,6 +110,13 @@ impl<'a> Sound<'a> {
             if let count @ 1.. = slices.iter().filter(|slice| slice.frame == frame).count() {
                 self.faults.push((number, Fault::Slices(count)));
             }
+        }
+        // What is left of a frame with many such slices must not mislead the other checks.
+        let is_sound = |&frame: &usize| slices.iter().filter(|slice| slice.frame == frame).count() < MANY_SLICES;
+        let sound = Vec::from_iter((0..self.numbers.len()).filter(is_sound));
+        if (1..self.numbers.len()).contains(&sound.len()) {
+            self.scan = self.scan.select(&sound);
+            self.numbers = sound.iter().map(|&frame| self.numbers[frame]).collect();
         }
         Ok(())
     }

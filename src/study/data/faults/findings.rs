@@ -8,7 +8,7 @@ use crate::study::settings::Input;
 use crate::text::number;
 
 /// A frame with this many wrong slices may have more that do not show.
-const MANY_SLICES: usize = 4;
+pub(in crate::study::data) const MANY_SLICES: usize = 4;
 
 #[derive(Clone, Copy)]
 pub(in crate::study::data) enum Fault {

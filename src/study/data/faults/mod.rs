@@ -9,8 +9,8 @@ mod motion;
 mod order;
 
 pub(super) use blank::filled_frames;
-pub(super) use findings::Fault;
 pub(crate) use findings::Faults;
+pub(super) use findings::{Fault, MANY_SLICES};
 pub(super) use frames::frame_faults;
 pub(super) use gain::{GainChange, LEAST_FAULT, by_frame};
 pub(super) use motion::{Movement, movements, still_frames};

@@ -8,7 +8,7 @@ use super::patches::{EDGE, Fitted, Patches};
 use super::rigid::{Pivot, Rigid};
 use super::search::best_shift;
 use crate::image::{Marks, Mask, Scan};
-use crate::math::{Point, extremes, norm, quantile};
+use crate::math::{Point, extremes, finite_mean, norm, quantile};
 use crate::study::data::raw::shows_anatomy;
 use crate::study::data::smoothed::Smoothed;
 
@@ -67,6 +67,7 @@ struct Tracker {
     fine: Patches,
     /// Each with its stride, the coarsest first.
     coarse: Vec<(usize, Patches)>,
+    pivot: Pivot,
     voxel: f64,
     has_anatomy: bool,
     is_thin: [bool; 3],
@@ -92,13 +93,7 @@ impl Motion {
         };
         let Some(tracker) = Tracker::new(scan, pivot, voxel, has_anatomy) else { return unmeasured };
         let (steps, lost) = tracker.steps();
-        Self {
-            poses: tracker.poses(&steps, pivot),
-            steps,
-            lost,
-            is_slab: tracker.is_thin.contains(&true),
-            ..unmeasured
-        }
+        Self { poses: tracker.poses(&steps), steps, lost, is_slab: tracker.is_thin.contains(&true), ..unmeasured }
     }
 
     /// What to undo in each frame: nothing, unless the head has surely moved in some.
@@ -164,6 +159,7 @@ impl Tracker {
             frames: scan.on(&measured),
             fine: patches(1),
             coarse: strides.map(|stride| (stride, patches(stride))).collect(),
+            pivot,
             voxel,
             has_anatomy,
             is_thin,
@@ -179,9 +175,10 @@ impl Tracker {
 
     /// To each frame from the one before, and the indices of the frames for which there is none.
     fn steps(&self) -> (Vec<Estimate>, Vec<usize>) {
-        let mut steps = Vec::new();
+        let mut steps: Vec<Estimate> = Vec::new();
         let mut likenesses = Vec::new();
         let mut before = self.smoothed(0, 1);
+        let mut earlier: Option<Smoothed> = None;
         let mut lefts = Vec::new();
         for frame in 1..self.frames.frames().len() {
             let after = self.smoothed(frame, 1);
@@ -192,13 +189,17 @@ impl Tracker {
             // In frames that show little, a search may end anywhere. A step must then make them clearly more alike.
             let size = step.estimate.motion.size() / self.voxel;
             let is_doubtful = if self.has_anatomy { size > 1.0 && moved < UNLIKE } else { size > WITHIN_REACH };
+            let roughens = || {
+                let (Some(earlier), Some(last)) = (&earlier, steps.last()) else { return false };
+                self.roughens(frame, [earlier, &before, &after], [last.sure().motion, step.estimate.motion])
+            };
             let is_astray = match is_doubtful {
-                true => moved < likeness(Rigid::NONE) + CLEARLY_LESS,
+                true => moved < likeness(Rigid::NONE) + CLEARLY_LESS || (!self.has_anatomy && roughens()),
                 false => moved < CLEARLY_LESS && step.estimate.sure().motion != Rigid::NONE,
             };
             steps.push(if is_astray { Estimate::UNKNOWN } else { step.estimate });
             likenesses.push(moved);
-            before = after;
+            earlier = Some(std::mem::replace(&mut before, after));
         }
         let usual = quantile(likenesses.iter().copied(), 0.5);
         let usual_left = quantile(lefts, 0.4);
@@ -217,6 +218,19 @@ impl Tracker {
         }
         let judged = (0..steps.len()).map(|n| beside_its_neighbours(&steps, n));
         ([Estimate::default()].into_iter().chain(judged).collect(), lost)
+    }
+
+    /// Whether undoing the second of two `steps` takes a frame farther from the trend of the two before it. Tracer changes smoothly
+    /// in time and a jerk does not, whereas a front that sweeps over the surface may look just like one in a single pair.
+    fn roughens(&self, frame: usize, [earlier, before, after]: [&Smoothed; 3], steps: [Rigid; 2]) -> bool {
+        let times = &self.frames.times()[frame - 2..=frame];
+        let ahead = (times[2] - times[1]) / (times[1] - times[0]);
+        let [back, on] = [Rigid::NONE.plus(-1.0, steps[0]), steps[1]].map(|step| step.moving(self.pivot));
+        let excess = |point: Point| {
+            let trend = (1.0 + ahead) * before.at(point) - ahead * earlier.at(back(point));
+            (after.at(on(point)) - trend).powi(2) - (after.at(point) - trend).powi(2)
+        };
+        finite_mean(self.frames.mask().centres().into_iter().map(excess)) > 0.0
     }
 
     /// A step to a frame that may be of any length, with its likeness.
@@ -238,13 +252,13 @@ impl Tracker {
         })
     }
 
-    fn poses(&self, steps: &[Estimate], pivot: Pivot) -> Vec<Estimate> {
+    fn poses(&self, steps: &[Estimate]) -> Vec<Estimate> {
         let has_features = steps.get(1).is_some_and(|step| step.errors[0] < FEATURELESS * self.voxel);
         let first = has_features.then(|| self.smoothed(0, 1));
         let mut poses = vec![Estimate::default()];
         for (frame, step) in steps.iter().enumerate().skip(1) {
-            let chained = poses[frame - 1].then(step.sure(), pivot);
-            let start = poses[frame - 1].then(*step, pivot).motion;
+            let chained = poses[frame - 1].then(step.sure(), self.pivot);
+            let start = poses[frame - 1].then(*step, self.pivot).motion;
             let direct = first.as_ref().map(|first| self.fine.fit(first, &self.smoothed(frame, 1), start).estimate);
             poses.push(direct.map_or(chained, |direct| chained.with(direct)));
         }
