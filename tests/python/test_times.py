@@ -103,6 +103,8 @@ def test_sources_that_contradict_each_other_are_reported():
     Path("s.json").write_text(json.dumps({"VolumeTiming": list(range(0, 480, 60))}))
     assert "contradict" in said(answer(inspect()))
     assert "differ" in said(answer(inspect("--interval 5")))
+    Path("s.json").write_text(json.dumps({"FrameReferenceTime": list(range(0, 2_400_000, 300_000))}))
+    assert "another unit" in refusal("calibrate --frames s.nii --mask m.nii")
     Path("s.json").write_text('{"AcquisitionTime": "09:00:00", "AcquisitionDateTime": "2000-01-01T11:00:00"}')
     assert "contradicts" in refusal(inspect())
 

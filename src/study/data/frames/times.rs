@@ -21,6 +21,9 @@ const ALL_BUT_AT_ONCE: f64 = 0.1;
 /// Two intervals agree within this share.
 const AGREEMENT: f64 = 0.01;
 
+/// Two that differ by more than this factor are in different units, and either may be the wrong one.
+const OTHER_UNIT: f64 = 30.0;
+
 /// Frames this many minutes apart may be of different days.
 const LONG_GAP: f64 = 60.0;
 
@@ -287,11 +290,16 @@ impl FrameFile {
         let is_apart = |stated: &f64| !((1.0 - AGREEMENT) * shortest..(1.0 + AGREEMENT) * longest).contains(stated);
         let stated = [self.interval, self.sidecar.interval].into_iter().flatten().filter(is_plausible);
         if let Some(stated) = stated.filter(|_| self.volumes > 1).find(is_apart) {
-            remarks.warn(format!(
-                "the times listed in {sidecar}, about {} minutes apart, are used; they contradict a stated interval of {}",
-                number(quantile(gaps, 0.5)),
+            let listed = quantile(gaps, 0.5);
+            let contradiction = format!(
+                "the times listed in {sidecar}, about {} minutes apart, contradict a stated interval of {}",
+                number(listed),
                 number(stated)
-            ));
+            );
+            match listed.max(stated) / listed.min(stated) > OTHER_UNIT {
+                true => remarks.doubt(format!("{contradiction}, as if by another unit: give --interval or --times")),
+                false => remarks.warn(format!("{contradiction}; the listed ones are used")),
+            }
         }
         Ok(times)
     }

@@ -135,8 +135,11 @@ fn beside_its_neighbours(steps: &[Estimate], n: usize) -> Estimate {
     others.sort_by_key(|other| other.abs_diff(n));
     let Some(nearest) = others.get(..NEAREST_STEPS) else { return steps[n] };
     let error = |part: usize| {
-        let usual = quantile(nearest.iter().map(|&other| norm(&steps[other].motion.parts()[part])), 0.5);
         let own = steps[n].errors[part];
+        // A step that could not be measured is no sign of a small error.
+        let size =
+            |other: Estimate| if other.errors[part].is_finite() { norm(&other.motion.parts()[part]) } else { own };
+        let usual = quantile(nearest.iter().map(|&other| size(steps[other])), 0.5);
         usual.max(own / OVERSTATED).min(own)
     };
     Estimate { errors: [0, 1].map(error), ..steps[n] }
@@ -194,7 +197,7 @@ impl Tracker {
                 self.roughens(frame, [earlier, &before, &after], [last.sure().motion, step.estimate.motion])
             };
             let is_astray = match is_doubtful {
-                true => moved < likeness(Rigid::NONE) + CLEARLY_LESS || (!self.has_anatomy && roughens()),
+                true => moved < likeness(Rigid::NONE).max(0.0) + CLEARLY_LESS || (!self.has_anatomy && roughens()),
                 false => moved < CLEARLY_LESS && step.estimate.sure().motion != Rigid::NONE,
             };
             steps.push(if is_astray { Estimate::UNKNOWN } else { step.estimate });
