@@ -112,7 +112,7 @@ impl Journal {
             return file
                 .seek(SeekFrom::Start(start))
                 .and_then(|_| Ok(read_record(file)?.1))
-                .map_err(Error::writing(&self.path));
+                .map_err(Error::at(&self.path));
         }
         let numbers = compute()?;
         self.append(&mut lock(), key, &numbers, entry.room()).map_err(Error::writing(&self.path))?;
