@@ -103,17 +103,15 @@ impl<'a> Sound<'a> {
 
     fn drop_odd_slices(&mut self) -> Result<()> {
         let slices = odd_slices(&self.scan.on(&self.scan.mask().with_margin()?));
-        for &Slice { frame, axis, index } in &slices {
+        let mut counts = vec![0; self.numbers.len()];
+        for Slice { frame, axis, index } in slices {
             self.scan.forget(frame, &|cell| cell[axis] == index);
+            counts[frame] += 1;
         }
-        for (frame, &number) in self.numbers.iter().enumerate() {
-            if let count @ 1.. = slices.iter().filter(|slice| slice.frame == frame).count() {
-                self.faults.push((number, Fault::Slices(count)));
-            }
-        }
+        let spoilt = self.numbers.iter().zip(&counts).filter(|&(_, &count)| count > 0);
+        self.faults.extend(spoilt.map(|(&number, &count)| (number, Fault::Slices(count))));
         // What is left of a frame with many such slices must not mislead the other checks.
-        let is_sound = |&frame: &usize| slices.iter().filter(|slice| slice.frame == frame).count() < MANY_SLICES;
-        let sound = Vec::from_iter((0..self.numbers.len()).filter(is_sound));
+        let sound = Vec::from_iter((0..counts.len()).filter(|&frame| counts[frame] < MANY_SLICES));
         if (1..self.numbers.len()).contains(&sound.len()) {
             self.scan = self.scan.select(&sound);
             self.numbers = sound.iter().map(|&frame| self.numbers[frame]).collect();

@@ -8,11 +8,11 @@ use crate::image::Scan;
 /// Each with the number of its frame, in a scan whose frames have these `numbers` and are not blank. It `is_raw` if it is
 /// bright without tracer.
 pub(in crate::study::data) fn frame_faults(scan: &Scan, numbers: &[usize], is_raw: bool) -> Vec<(usize, Fault)> {
-    let changes = gain_changes(scan, scan.noise().max(0.0));
-    let has_wrong_gain = |frame: usize| changes.iter().any(|&(n, change)| n == frame && !change.lasts);
     if let repeated @ [_, ..] = &repeated(scan)[..] {
         return repeated.iter().map(|&(n, first)| (numbers[n], Fault::Repeated(numbers[first]))).collect();
     }
+    let changes = gain_changes(scan, scan.noise().max(0.0));
+    let has_wrong_gain = |frame: usize| changes.iter().any(|&(n, change)| n == frame && !change.lasts);
     let others = Vec::from_iter((0..numbers.len()).filter(|&frame| !has_wrong_gain(frame)));
     let is_beyond_gain =
         |_: &Misplaced| others.len() == numbers.len() || misplaced(&scan.select(&others), is_raw).is_some();

@@ -116,14 +116,13 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
     let mut used = Vec::from_iter(kept.map(|(_, path)| path.clone()));
     used.dedup();
     let unit = concentration_unit(&used, input)?;
-    compare_sequences(&used, input, &mut images.remarks);
+    compare_sequences(&used, input, unit.is_some(), &mut images.remarks);
     in_time.dedup();
     if input.times.is_none() && in_time != paths {
         let order = file_names(&in_time);
         images
             .remarks
-            .warnings
-            .push(format!("the frames' names disagree with their recorded times, which give the order {order}"));
+            .warn(format!("the frames' names disagree with their recorded times, which give the order {order}"));
     }
 
     let mut scan = Scan::from_lists(wide, frames, times)?;
@@ -134,10 +133,7 @@ pub(in crate::study::data) fn read_scan(study: &Study, images: &mut Images) -> R
         "every value of the frames inside the mask is NaN or infinite: check how the series was made"
     );
     if missing > 0 {
-        images
-            .remarks
-            .warnings
-            .push(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
+        images.remarks.warn(format!("{missing} values inside the mask are NaN or infinite, and count as missing"));
     }
     if input.check_frames {
         scan = screened(scan, &brain, input, unit.is_some(), &mut images.remarks.warnings)?;

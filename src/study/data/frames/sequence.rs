@@ -133,7 +133,7 @@ pub(super) fn concentration_unit(paths: &[PathBuf], input: &Input) -> Result<Opt
 }
 
 /// By the sidecars of these files.
-pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, remarks: &mut Remarks) {
+pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, is_concentration: bool, remarks: &mut Remarks) {
     let files = described(paths);
     // A map of T1 means the same however it was taken.
     if input.signal == Some(Sequence::T1Maps) {
@@ -149,10 +149,7 @@ pub(super) fn compare_sequences(paths: &[PathBuf], input: &Input, remarks: &mut 
     let is_scaled = files.iter().any(|file| file.keys[IS_UNSCALED] != 1 && file.keys[IS_UNSCALED] != true);
     let mut of_gain = OF_GAIN.iter().chain(OF_PHILIPS.iter().filter(|_| is_scaled)).filter_map(differing).peekable();
     // A concentration has no gain, and a reference measures it.
-    if of_gain.peek().is_some()
-        && input.reference.is_none()
-        && concentration_unit(paths, input).is_ok_and(|unit| unit.is_none())
-    {
+    if of_gain.peek().is_some() && input.reference.is_none() && !is_concentration {
         remarks.doubt(format!(
             "{}. So the scanner's gain may have changed, which passes for tracer: give a --reference region, or leave one \
              kind out",
