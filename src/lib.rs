@@ -27,22 +27,33 @@
 
 #![warn(missing_docs)]
 
+mod anatomy;
 #[doc(hidden)]
 pub mod cli;
+mod discretization;
 mod error;
+mod estimation;
 mod field;
 mod geometry;
 pub mod image;
+mod input;
 pub mod inverse;
 mod machine;
 mod math;
 pub mod ops;
 pub mod optimize;
 pub mod own;
+mod phantom;
+mod preprocess;
+mod progress;
 pub mod results;
+mod scanner;
+mod settings;
 mod sparse;
 mod spline;
+mod statistics;
 mod stencil;
+mod stored;
 pub mod study;
 mod text;
 pub mod transport;

@@ -6,8 +6,9 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::own::Parts;
+use crate::progress::{Progress, Watch};
+use crate::settings::Study;
 use crate::study::commands::Search;
-use crate::study::{Progress, Study, Watch};
 
 /// Takes all that a command has to say.
 pub trait Console: Sync {

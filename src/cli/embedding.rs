@@ -13,10 +13,11 @@ use super::request;
 use super::subcommands::Subcommand;
 use crate::Result;
 use crate::error::input_error;
+use crate::input::Data;
 pub use crate::machine::interruption::Interruption;
 use crate::results::Folder;
+use crate::settings::Study;
 pub use crate::study::commands::{Calibrator, KeptRun, Named, Search, Searched, Simulator, Transfer};
-use crate::study::{Data, Study};
 
 /// A flag of a command.
 #[derive(Serialize)]

@@ -10,8 +10,9 @@ use super::flag::plain_value;
 use super::groups::Group;
 use crate::Result;
 use crate::error::{input_error, require};
+use crate::input::Data;
 use crate::results::Folder;
-use crate::study::{Case, Data, DiscretizationChoice, Study, Surface, anchor, merge, setting};
+use crate::settings::{Case, DiscretizationChoice, Study, Surface, anchor, merge, setting};
 
 /// The study file, with the flags laid over it.
 pub(super) fn study(matches: &ArgMatches) -> Result<Study> {

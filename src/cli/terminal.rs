@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::console::Console;
-use crate::study::{Progress, Study, Watch};
+use crate::progress::{Progress, Watch};
+use crate::settings::Study;
 use crate::text::{number, printable};
 
 /// A log gets a line after this many seconds of iterations.

@@ -7,8 +7,9 @@ use super::folder::Folder;
 use super::layout::Layout;
 use super::names::{CONCENTRATION, CONCENTRATION_TIMES, image_file};
 use crate::Result;
+use crate::input::mark_as_resampled;
 use crate::math::scaled;
-use crate::study::{Conversion, mark_as_resampled};
+use crate::study::Conversion;
 
 impl Folder {
     pub(crate) fn claim_for_conversion(path: &Path, overwrite: bool) -> Result<Self> {

@@ -11,7 +11,8 @@ use super::layout::{Layout, listed};
 use super::names::{INPUTS, STUDY};
 use super::paths::relocate;
 use crate::error::{input_error, require};
-use crate::study::{Checksum, Study};
+use crate::input::Checksum;
+use crate::settings::Study;
 use crate::{Error, Result};
 
 impl Folder {

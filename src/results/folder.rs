@@ -16,7 +16,7 @@ use super::names::{INPUTS, STUDY};
 use super::paths::{normalised, relative, relocate};
 use crate::error::{input_error, require};
 use crate::machine::interruption;
-use crate::study::Study;
+use crate::settings::Study;
 use crate::{Error, Result};
 
 const WORK: &str = ".glymph-partial";

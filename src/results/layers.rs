@@ -4,9 +4,10 @@ use std::path::Path;
 
 use super::names::{AREA, Aspect, FSL_VELOCITY, PEAK, PECLET, TIME_TO_PEAK, image_file};
 use crate::Result;
+use crate::discretization::Maps;
 use crate::field::{AnyField, Field};
 use crate::image::Mask;
-use crate::study::{Curve, Maps, Outcome};
+use crate::study::{Curve, Outcome};
 
 /// One list of values, or three for a vector.
 pub(super) struct Layer {

@@ -10,7 +10,7 @@ use super::names::{
     TIME_TO_PEAK, TISSUE, TRACKS, VELOCITY_BEFORE, VTK, image_file,
 };
 use crate::field::Field;
-use crate::study::StoredFields;
+use crate::stored::StoredFields;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Layout {

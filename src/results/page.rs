@@ -9,7 +9,8 @@ use super::names::REPORT;
 use super::paths::Folders;
 use super::plot::Plot;
 use super::table::Table;
-use crate::study::{Checksum, Study};
+use crate::input::Checksum;
+use crate::settings::Study;
 use crate::text::{file_name, slug};
 use crate::{Error, Result};
 

@@ -5,7 +5,7 @@ use std::path::{Component, MAIN_SEPARATOR, Path, PathBuf};
 
 use serde_json::Value;
 
-use crate::study::is_path;
+use crate::settings::is_path;
 
 /// The way from a folder to a file.
 pub(super) fn relative(file: &Path, folder: &Path) -> PathBuf {

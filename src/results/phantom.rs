@@ -7,8 +7,11 @@ use super::layers::Layer;
 use super::layout::Layout;
 use super::names::{Aspect, LABELS, MASK, SERIES, TENSOR, image_file};
 use crate::Result;
+use crate::discretization::Maps;
 use crate::field::Field;
-use crate::study::{Data, Inspection, Maps, Study};
+use crate::input::Data;
+use crate::settings::Study;
+use crate::study::Inspection;
 
 impl Folder {
     pub(crate) fn claim_for_phantom(path: &Path, overwrite: bool) -> Result<Self> {

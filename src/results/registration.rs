@@ -8,7 +8,8 @@ use super::layout::Layout;
 use super::names::{MOTION, SERIES, SERIES_TIMES, image_file};
 use crate::Result;
 use crate::math::scaled;
-use crate::study::{Registration, Trace};
+use crate::preprocess::Trace;
+use crate::study::Registration;
 use crate::text::{cell, csv};
 
 const HEADING: [&str; 10] = [

@@ -12,30 +12,28 @@
 //! # Ok::<(), glymph::Error>(())
 //! ```
 
-mod brain;
 pub(crate) mod cohort;
 pub(crate) mod commands;
-mod data;
 mod fit;
+mod load;
 mod outcome;
 mod plan;
-mod progress;
-mod settings;
 
-pub use brain::{Brain, FieldErrors, Maps, StoredFields};
-pub use commands::{
-    Benchmark, Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Standings,
-    calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
-};
-pub(crate) use commands::{Conversion, Registration, convert, register};
-pub use data::{Checksum, Data, Inspection, Trace};
-pub(crate) use data::{Regions, mark_as_resampled};
-pub use fit::{Agreement, Correlations, FitSummary, FlowTest, Uncertainty, Unexplained, Verdict};
-pub use outcome::{Curve, Errors, Estimate, FrameScore, Outcome, Reason, RegionSummary, Spread, Status, Summary};
-pub use progress::{Progress, Record, Watch, quietly};
-pub use settings::{
+pub use crate::discretization::{Brain, FieldErrors, Maps};
+pub use crate::input::{Checksum, Data};
+pub use crate::preprocess::Trace;
+pub use crate::progress::{Progress, Record, Watch, quietly};
+pub use crate::settings::{
     AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Minutes, Model,
     Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout,
     Terms, Variant,
 };
-pub(crate) use settings::{anchor, is_path, leaves, merge, remove, setting};
+pub use crate::statistics::{Agreement, Correlations, FlowTest, Reason, Status, Uncertainty, Unexplained, Verdict};
+pub use crate::stored::StoredFields;
+pub use commands::{
+    Benchmark, Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Inspection,
+    Standings, calibrate, calibrate_with, check_gradient, correct, simulate, simulate_with,
+};
+pub(crate) use commands::{Conversion, Registration, convert, register};
+pub use fit::FitSummary;
+pub use outcome::{Curve, Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};

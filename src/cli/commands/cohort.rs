@@ -13,10 +13,14 @@ use crate::cli::terminal::columns;
 use crate::error::{input_error, require};
 use crate::machine::interruption;
 use crate::machine::jobs::{Job, beside};
+use crate::progress::quietly;
 use crate::results::Folder;
 use crate::results::cohort::{Record, answer, effect_table};
-use crate::study::cohort::{Cohort, Subject, leave_out_twins, pilots, pooled, trial_of, unshared};
-use crate::study::{self, Status, Summary, quietly};
+use crate::statistics::Cohort;
+use crate::statistics::Status;
+use crate::study;
+use crate::study::Summary;
+use crate::study::cohort::{Subject, leave_out_twins, pilots, pooled, trial_of, unshared};
 use crate::text::named_enum::unknown;
 use crate::{Error, Result};
 

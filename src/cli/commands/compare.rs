@@ -8,7 +8,8 @@ use crate::cli::console::Console;
 use crate::cli::request::{self, out, overwrites};
 use crate::error::input_error;
 use crate::results::{Folder, comparison};
-use crate::study::{Comparison, Standings, Status};
+use crate::statistics::Status;
+use crate::study::{Comparison, Standings};
 use crate::{Error, Result};
 
 /// The runs that have finished are saved this often at most, so that an interruption loses little.

@@ -10,11 +10,15 @@ use crate::cli::console::Console;
 use crate::cli::request::{self, load, out, overwrites};
 use crate::cli::terminal::columns;
 use crate::error::require;
+use crate::input::Data;
 use crate::inverse::Journal;
 use crate::own::Parts;
+use crate::progress::{Progress, Watch};
 use crate::results::Folder;
 use crate::results::run::{against_truth, findings, frame_table, main_values, on_flow, region_table, status};
-use crate::study::{self, Data, Outcome, Progress, Study, Summary, Watch};
+use crate::settings::Study;
+use crate::study;
+use crate::study::{Outcome, Summary};
 use crate::text::file_names;
 use crate::{Error, Result};
 

@@ -11,8 +11,8 @@ use super::heading::{Design, Heading};
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::results::cohort::Record;
+use crate::settings::{Study, anchor, merge, setting};
 use crate::study::cohort::Subject;
-use crate::study::{Study, anchor, merge, setting};
 use crate::text::sheet::{Row, read_rows};
 
 /// In a name that is copied from a file's on macOS, an accent follows its letter.

@@ -10,8 +10,8 @@ use super::record::Record;
 use crate::error::input_error;
 use crate::results::files::write_whole;
 use crate::results::names::SHARED;
+use crate::settings::{leaves, merge, remove, setting};
 use crate::study::cohort::Subject;
-use crate::study::{leaves, merge, remove, setting};
 use crate::text::read_text;
 use crate::{Error, Result};
 

@@ -2,14 +2,18 @@
 
 use std::path::Path;
 
+use crate::anatomy::Regions;
 use crate::error::input_error;
 use crate::field::AnyField;
 use crate::image::{Image, Mask};
 use crate::math::{finite, norm};
 use crate::results::names::{Aspect, SUMMARY, image_file};
 use crate::results::run::{Quantity, quantities};
-use crate::study::cohort::{Member, RegionalValue, Subject};
-use crate::study::{Estimate, Regions, Status, StoredFields, Summary};
+use crate::statistics::Status;
+use crate::statistics::{Member, RegionalValue};
+use crate::stored::StoredFields;
+use crate::study::cohort::Subject;
+use crate::study::{Estimate, Summary};
 use crate::{Error, Result};
 
 /// A 90% interval reaches this many deviations to each side.

@@ -8,12 +8,14 @@ use sha2::{Digest, Sha256};
 
 use super::member::read_member;
 use crate::error::input_error;
+use crate::input::Checksum;
 use crate::results::files::write_whole;
 use crate::results::layout::{Layout, listed};
 use crate::results::names::{PLOTS, REPORT, SHARED, SUMMARY};
 use crate::results::paths::Folders;
-use crate::study::cohort::{Member, Subject};
-use crate::study::{Checksum, Status};
+use crate::statistics::Member;
+use crate::statistics::Status;
+use crate::study::cohort::Subject;
 use crate::{Error, Result};
 
 /// It holds a note on each subject. Each job writes only its own.

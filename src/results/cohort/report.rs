@@ -6,8 +6,8 @@ use crate::Result;
 use crate::results::intervals::{IntervalPlot, Row};
 use crate::results::page::{Page, Section};
 use crate::results::table::Table;
-use crate::study::Verdict;
-use crate::study::cohort::{Cohort, Effect, Member, RegionalValue};
+use crate::statistics::Verdict;
+use crate::statistics::{Cohort, Effect, Member, RegionalValue};
 use crate::text::{number, slug};
 
 /// An adjusted p below this is a finding.

@@ -9,8 +9,8 @@ use crate::results::folder::Folder;
 use crate::results::layout::Layout;
 use crate::results::names::{EFFECTS, SUBJECT_VALUES, SUBJECTS};
 use crate::results::run::UNDETERMINED;
-use crate::study::Status;
-use crate::study::cohort::{Cohort, Member, RegionalValue};
+use crate::statistics::Status;
+use crate::statistics::{Cohort, Member, RegionalValue};
 use crate::text::{cell, csv};
 
 impl Folder {

@@ -3,9 +3,10 @@
 use super::columns::{error, shown_fields};
 use crate::field::Field;
 use crate::math::{extremes, finite_mean};
+use crate::progress::Record;
 use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
-use crate::study::{Entry, FrameScore, Record, Standings};
+use crate::study::{Entry, FrameScore, Standings};
 use crate::text::slug;
 
 pub(super) fn plots(standings: &Standings) -> Vec<Plot> {

@@ -1,7 +1,8 @@
 //! What a comparison says of each run.
 
 use crate::field::Field;
-use crate::study::{Entry, FrameScore, Record, Standings, Summary};
+use crate::progress::Record;
+use crate::study::{Entry, FrameScore, Standings, Summary};
 use crate::text::number;
 
 type Reader = Box<dyn Fn(&Entry) -> Option<f64>>;

@@ -5,10 +5,11 @@ use std::path::Path;
 use super::columns::{columns, ending, error, error_key, shown_fields};
 use crate::Result;
 use crate::field::Field;
+use crate::progress::Record;
 use crate::results::files::write_whole;
 use crate::results::names::{FRAMES, HISTORY, TABLE};
 use crate::results::table::Table;
-use crate::study::{Entry, FrameScore, Record, Standings};
+use crate::study::{Entry, FrameScore, Standings};
 use crate::text::{cell, csv, optional};
 
 /// A row for each run, without the columns that no run fills.

@@ -4,7 +4,8 @@ use super::quantities::quantities;
 use super::tables::shown_mean;
 use crate::field::Field;
 use crate::results::table::Table;
-use crate::study::{FlowTest, Summary, Verdict};
+use crate::statistics::{FlowTest, Verdict};
+use crate::study::Summary;
 use crate::text::{file_name, number};
 
 /// As it was given, or else the name of the first frame's file.

@@ -1,8 +1,9 @@
 //! The plots of one run. Their time counts from the series' first frame.
 
+use crate::preprocess::Trace;
 use crate::results::filled::filled_frames;
 use crate::results::plot::{MINUTES, Plot};
-use crate::study::{Errors, FrameScore, RegionSummary, Summary, Trace};
+use crate::study::{Errors, FrameScore, RegionSummary, Summary};
 
 /// The most regions that get a plot. The tables have all.
 const MAX_REGIONS: usize = 48;

@@ -1,7 +1,8 @@
 //! The correlations of a fit by region, as tables.
 
 use crate::results::table::Table;
-use crate::study::{Correlations, Summary};
+use crate::statistics::Correlations;
+use crate::study::Summary;
 use crate::text::{cell, csv};
 
 /// The pairs that a report lists.

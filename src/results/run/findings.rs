@@ -3,10 +3,9 @@
 use super::hours::findings_over_hours;
 use crate::field::{Extent, Field, OwnField};
 use crate::inverse::Prior;
-use crate::study::{
-    Agreement, DiscretizationChoice, Errors, Estimate, FitSummary, FlowTest, FrameScore, Spread, Status, Summary,
-    Verdict,
-};
+use crate::settings::DiscretizationChoice;
+use crate::statistics::{Agreement, FlowTest, Status, Verdict};
+use crate::study::{Errors, Estimate, FitSummary, FrameScore, Spread, Summary};
 use crate::text::{in_unit, number, optional, with_interval};
 
 /// Pairs of a topic and what was found.

@@ -2,7 +2,8 @@
 
 use super::quantities::{Quantity, quantities};
 use crate::image::Change;
-use crate::study::{DiscretizationChoice, Sequence, Summary};
+use crate::settings::{DiscretizationChoice, Sequence};
+use crate::study::Summary;
 use crate::text::number;
 
 pub(super) fn methods(summary: &Summary) -> String {

@@ -11,7 +11,8 @@ use super::tables::{curve_table, frame_table, region_table};
 use super::viewer;
 use crate::Result;
 use crate::results::page::{Page, Section, write_figures};
-use crate::study::{StoredFields, Summary};
+use crate::stored::StoredFields;
+use crate::study::Summary;
 
 /// The most rows in the table of frames.
 const MAX_ROWS: usize = 60;

@@ -19,7 +19,8 @@ use crate::results::names::{
     Aspect, CORRELATIONS, FLUID, MEASURED, PREDICTED, REGION_TRACER, REGION_VALUES, REGIONS, TISSUE, TRACKS, VTK,
     image_file,
 };
-use crate::study::{Outcome, StoredFields};
+use crate::stored::StoredFields;
+use crate::study::Outcome;
 
 impl Folder {
     /// Claims a folder before the work starts, and so finds out early whether it can be written.

@@ -2,7 +2,8 @@
 
 use super::quantities::quantities;
 use super::tables::{UNDETERMINED, status_cell};
-use crate::study::{FrameScore, RegionSummary, Status, Summary};
+use crate::statistics::Status;
+use crate::study::{FrameScore, RegionSummary, Summary};
 use crate::text::{cell, csv};
 
 fn row(region: &RegionSummary, rest: impl IntoIterator<Item = String>) -> Vec<String> {

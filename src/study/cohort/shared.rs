@@ -3,14 +3,14 @@
 use sha2::{Digest, Sha256};
 use toml::Table;
 
-use super::Subject;
+use super::subject::Subject;
 use crate::Result;
 use crate::field::Field;
 use crate::math::{finite, finite_mean, quantile};
+use crate::progress::quietly;
+use crate::settings::{Fit, Source, Study, Surface, merge, setting};
 use crate::study::commands::calibrate;
 use crate::study::outcome::Summary;
-use crate::study::progress::quietly;
-use crate::study::settings::{Fit, Source, Study, Surface, merge, setting};
 
 /// The subjects in the order in which they serve for trial fits. It is that of a hash of their names, and so is blind to
 /// their groups and to the order of the table.

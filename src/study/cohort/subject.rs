@@ -1,10 +1,11 @@
 //! One row of a cohort's table.
 
 use crate::Result;
+use crate::anatomy::{Atlas, Regions};
 use crate::image::Mask;
-use crate::study::data::{Atlas, Checksum, Images, Regions};
+use crate::input::{Checksum, Images};
+use crate::settings::{Input, Study};
 use crate::study::outcome::Summary;
-use crate::study::settings::{Input, Study};
 use crate::text::file_name;
 
 #[derive(Clone)]

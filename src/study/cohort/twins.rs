@@ -1,10 +1,10 @@
 //! One scan that stands in two rows of a table, and would count as two animals.
 
-use super::effects::Member;
 use super::subject::Subject;
 use crate::image::Marks;
 use crate::math::{difference, norm};
-use crate::study::outcome::Status;
+use crate::statistics::Member;
+use crate::statistics::Status;
 
 /// What 16 bits leave of a total. The noise of any scan leaves more.
 const ROUNDING: f64 = 1e-5;

@@ -2,7 +2,7 @@
 
 use crate::Result;
 use crate::error::input_error;
-use crate::study::settings::{Case, Size, Study, Surface, benchmark_settings};
+use crate::settings::{Case, Size, Study, Surface, benchmark_settings};
 
 /// Two objectives are the same if they start within this share of each other.
 const SAME: f64 = 1e-7;

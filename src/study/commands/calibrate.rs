@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Calibrator;
+use super::calibrator::Calibrator;
 use crate::Result;
+use crate::discretization::{Brain, Maps};
+use crate::input::Data;
 use crate::inverse::Problem;
 use crate::optimize::Optimizer;
 use crate::own::Parts;
-use crate::study::brain::{Brain, Maps};
-use crate::study::data::Data;
+use crate::progress::Watch;
+use crate::settings::Study;
 use crate::study::outcome::Outcome;
-use crate::study::progress::Watch;
-use crate::study::settings::Study;
 
 /// Recovers the fields from the first frames of the study's window, and predicts the rest.
 pub fn calibrate(study: &Study, data: &Data, watch: &mut Watch) -> Result<Outcome> {

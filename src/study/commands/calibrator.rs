@@ -2,20 +2,21 @@
 
 use std::sync::Arc;
 
-use super::Benchmark;
+use super::benchmark::Benchmark;
+use crate::discretization::{Brain, DiscreteBrain, Maps};
+use crate::estimation::Solution;
+use crate::estimation::position_of;
+use crate::input::Data;
 use crate::inverse::Problem;
 use crate::ops::Work;
 use crate::optimize::{Objective, Optimizer, StopReason};
 use crate::own::{Domain, Parts};
-use crate::study::brain::{Brain, DiscreteBrain, Maps, StoredFields};
-use crate::study::data::Data;
-use crate::study::fit::{
-    Assessment, Checks, FitSummary, Fitting, Found, Optimized, Polished, fit_coarsely, position_of,
-};
+use crate::progress::{Milestone, Record, Stopwatch, Watch, announce, reach, warn_early};
+use crate::settings::{Study, Task};
+use crate::stored::StoredFields;
+use crate::study::fit::{Assessment, Checks, FitSummary, Fitting, Found, Optimized, Polished, fit_coarsely};
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
-use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::{Milestone, Record, Stopwatch, Watch, announce, reach, warn_early};
-use crate::study::settings::{Study, Task};
+use crate::study::plan::{Experiment, Plan};
 use crate::transport::Fields;
 use crate::{Error, Result};
 

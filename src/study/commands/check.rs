@@ -5,15 +5,15 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 use serde::Serialize;
 
-use super::Calibrator;
+use super::calibrator::Calibrator;
 use crate::Result;
+use crate::input::Data;
 use crate::inverse::{Derivation, Field, Problem, Sensitivities};
 use crate::math::{dot, finite, scaled};
 use crate::optimize::Objective;
 use crate::own::Parts;
-use crate::study::data::Data;
-use crate::study::progress::{Watch, announce};
-use crate::study::settings::Study;
+use crate::progress::{Watch, announce};
+use crate::settings::Study;
 use crate::transport::{Fields, Stabilization, Trajectory};
 
 /// The longer step of the central difference, along a direction in which the fields change by about their size.

@@ -4,18 +4,21 @@ use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
+use super::benchmark::Benchmark;
+use super::calibrator::Calibrator;
 use super::simulate::run_forward;
-use super::{Benchmark, Calibrator};
+use crate::discretization::{FieldErrors, Maps};
 use crate::error::require;
+use crate::input::Data;
 use crate::math::extremes;
 use crate::optimize::{Method, Optimizer, Stopping};
 use crate::own::Parts;
-use crate::study::brain::{FieldErrors, Maps, StoredFields};
-use crate::study::data::Data;
-use crate::study::outcome::{Outcome, Status, Summary};
+use crate::progress::{Progress, Record, Watch, announce};
+use crate::settings::{Study, Task, joined};
+use crate::statistics::Status;
+use crate::stored::StoredFields;
+use crate::study::outcome::{Outcome, Summary};
 use crate::study::plan::Experiment;
-use crate::study::progress::{Progress, Record, Watch, announce};
-use crate::study::settings::{Study, Task, joined};
 use crate::{Error, Result};
 
 /// A run has reached its problem's target when its objective is within this of the least known. The posterior's density is

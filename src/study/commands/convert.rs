@@ -5,8 +5,9 @@ use serde::Serialize;
 use crate::Result;
 use crate::error::require;
 use crate::image::Scan;
-use crate::study::data::{Checksum, Series};
-use crate::study::settings::Study;
+use crate::input::Checksum;
+use crate::preprocess::Series;
+use crate::settings::Study;
 
 /// The numbers of a conversion.
 #[derive(Serialize)]

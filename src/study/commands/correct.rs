@@ -3,15 +3,17 @@
 use serde::Serialize;
 
 use crate::Result;
+use crate::discretization::Brain;
 use crate::error::{input_error, require};
+use crate::estimation::Regime;
 use crate::image::{Mask, Scan};
+use crate::input::{Images, Sources};
 use crate::math::{Point, add_scaled, dot, norm, root_mean_square, vectors};
 use crate::ops::tape::to_vec;
-use crate::study::brain::Brain;
-use crate::study::data::{Images, Series, Sources};
-use crate::study::plan::{Regime, Window};
-use crate::study::progress::{Watch, announce};
-use crate::study::settings::{DiscretizationChoice, Study};
+use crate::preprocess::Series;
+use crate::progress::{Watch, announce};
+use crate::settings::{DiscretizationChoice, Study};
+use crate::study::plan::Window;
 
 /// A velocity before and after its correction, as [lists of values](Mask).
 #[derive(Clone, Debug)]

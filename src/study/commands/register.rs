@@ -5,8 +5,9 @@ use serde::Serialize;
 use crate::Result;
 use crate::error::require;
 use crate::image::Scan;
-use crate::study::data::{Checksum, Trace, mark_as_resampled, registered, sequence_of};
-use crate::study::settings::Study;
+use crate::input::{Checksum, mark_as_resampled, sequence_of};
+use crate::preprocess::{Trace, registered};
+use crate::settings::Study;
 
 /// The numbers of a registration.
 #[derive(Serialize)]

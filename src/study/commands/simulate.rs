@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use crate::Result;
+use crate::discretization::{Brain, DiscreteBrain, VoxelBrain};
 use crate::error::{input_error, require, require_positive};
+use crate::input::Data;
 use crate::machine::memory::require_memory;
 use crate::own::Parts;
-use crate::study::brain::{Brain, DiscreteBrain, StoredFields, VoxelBrain};
-use crate::study::data::Data;
+use crate::progress::{Stopwatch, Watch, announce, warn_early};
+use crate::settings::{DiscretizationChoice, Meshing, Study, Task};
+use crate::stored::StoredFields;
 use crate::study::outcome::{Account, Outcome, Prediction, refuse_blow_up};
 use crate::study::plan::{Experiment, Window};
-use crate::study::progress::{Stopwatch, Watch, announce, warn_early};
-use crate::study::settings::{DiscretizationChoice, Meshing, Study, Task};
 use crate::transport::{Fields, MAX_STEPS};
 
 /// Runs the study's fields from the first frame of its window, and scores the later frames.

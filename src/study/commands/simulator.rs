@@ -4,21 +4,21 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::KeptRun;
+use super::kept_run::KeptRun;
 use super::simulate::SetUp;
 use crate::Result;
+use crate::discretization::domain_of;
 use crate::error::require;
 use crate::field::{AnyField, Field, Kind};
 use crate::image::Grid;
+use crate::input::Data;
 use crate::math::{Point, all_finite};
 use crate::ops::LinearMap;
 use crate::ops::tape::to_vec;
 use crate::own::{Domain, Parts};
-use crate::study::brain::domain_of;
-use crate::study::data::Data;
+use crate::progress::Watch;
+use crate::settings::{Model, Study, Task};
 use crate::study::plan::Experiment;
-use crate::study::progress::Watch;
-use crate::study::settings::{Model, Study, Task};
 use crate::text::named_enum::{named_enum, unknown};
 use crate::transport::{Conditions, Fields, ForwardModel, Solving, Trajectory, turned};
 

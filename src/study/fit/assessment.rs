@@ -1,12 +1,14 @@
 //! How far a fit can be trusted.
 
-use super::uncertainty::error_of_mesh;
-use super::{Agreement, Checks, FlowTest, Posterior, Verdict};
+use super::checks::Checks;
 use crate::Result;
+use crate::discretization::Maps;
+use crate::estimation::Solution;
 use crate::inverse::Unknowns;
-use crate::study::brain::Maps;
-use crate::study::plan::{Experiment, Plan, Solution};
-use crate::study::progress::Stopwatch;
+use crate::progress::Stopwatch;
+use crate::statistics::error_of_mesh;
+use crate::statistics::{Agreement, FlowTest, Posterior, Verdict};
+use crate::study::plan::{Experiment, Plan};
 
 /// What the plan asks for of the test for flow and the uncertainty. A plain fit has neither.
 #[derive(Default)]
@@ -41,7 +43,7 @@ impl Assessment {
         let mut flow = None;
         if let Some(comparison) = of_model.comparison.take(stopwatch, "flow test")? {
             let test = comparison.map_or(Ok(FlowTest::default()), |comparison| {
-                comparison.conclude(plan, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
+                comparison.conclude(&plan.levels, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
             })?;
             let is_disturbed = experiment.is_disturbed(plan.formulation.steps);
             let cannot_tell = is_disturbed || experiment.is_closed_in_bath();
@@ -58,14 +60,16 @@ impl Assessment {
         if let Some((resampled, of_step)) = resampled.as_ref().zip(error_of_step) {
             let formulation = &plan.formulation;
             let at_minimum = plan.levels.fine.maps(unknowns, minimum)?;
-            let mut numerical = vec![of_step, error_of_mesh(plan, &solution.maps(coarse)?, &at_minimum)];
+            let mut numerical =
+                vec![of_step, error_of_mesh(&plan.formulation, &plan.levels, &solution.maps(coarse)?, &at_minimum)];
             if minimum != x {
                 numerical.push(at_minimum.change_from(&plan.levels.fine.maps(unknowns, x)?, |_| 1.0));
             }
             let parts = (resampled, numerical);
             let (level, solution) =
                 uncertainty.fine_solution.as_ref().map_or((coarse, solution), |fine| (&plan.levels.fine, fine));
-            posterior = Some(Posterior::new(level, formulation, solution, parts, unknowns, found, experiment)?);
+            posterior =
+                Some(Posterior::new(level, formulation, solution, parts, unknowns, found, &experiment.regions)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior })

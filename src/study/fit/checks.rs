@@ -2,19 +2,20 @@
 
 use std::time::Instant;
 
-use super::agreement::compare_halves;
-use super::flow::Comparison;
-use super::held_out::held_out_errors;
-use super::resampled::Resampled;
-use super::uncertainty::error_of_step;
-use super::{Agreement, FlowTest};
 use crate::Result;
+use crate::discretization::Maps;
+use crate::estimation::{Level, Solution};
 use crate::field::Field;
 use crate::inverse::Problem;
 use crate::machine::jobs::{Job, beside};
-use crate::study::brain::Maps;
-use crate::study::plan::{Level, Plan, Solution};
-use crate::study::progress::Stopwatch;
+use crate::progress::Stopwatch;
+use crate::statistics::Comparison;
+use crate::statistics::Resampled;
+use crate::statistics::compare_halves;
+use crate::statistics::error_of_step;
+use crate::statistics::held_out_errors;
+use crate::statistics::{Agreement, FlowTest};
+use crate::study::plan::Plan;
 
 /// Each is absent unless the plan asks for it.
 #[derive(Default)]
@@ -138,8 +139,10 @@ impl ModelChecks {
         let level = levels.judging();
         let free = solution.problem.unknowns().free();
         let has_null_model = free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity);
-        let mut jobs =
-            Vec::from_iter(has_null_model.then_some(self.comparison.job(|| Comparison::new(plan, coarse, solution))));
+        let mut jobs = Vec::from_iter(
+            has_null_model
+                .then_some(self.comparison.job(|| Comparison::new(&plan.formulation, &plan.levels, coarse, solution))),
+        );
         if formulation.regime.holds_frames_out {
             jobs.extend(has_null_model.then_some(self.held_out.job(|| held_out_errors(level, formulation))));
         } else if study.model.epochs.is_empty() {

@@ -6,12 +6,13 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::discretization::Maps;
+use crate::estimation::Solution;
 use crate::inverse::{Prior, Problem};
 use crate::ops::Work;
 use crate::optimize::{Iteration, Method, Optimizer, StopReason, Stopping, minimize};
-use crate::study::brain::Maps;
-use crate::study::plan::{Plan, Solution};
-use crate::study::progress::{Milestone, Progress, Record, Watch, reach};
+use crate::progress::{Milestone, Progress, Record, Watch, reach};
+use crate::study::plan::Plan;
 
 /// The most iterations of the fit on the coarse level.
 const COARSE_ITERATIONS: usize = 80;

@@ -4,7 +4,7 @@
 //! while the tracer in it rises and falls with its surroundings. Noise does not stay, and gets no share.
 
 use crate::math::{add_scaled, dot, root_mean_square};
-use crate::study::settings::Detail;
+use crate::settings::Detail;
 
 /// Concentrations below this fraction of the first frame's root mean square say little about a ratio.
 const FAINT: f64 = 0.25;

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Curve, FrameScore, Prediction};
+use super::curve::Curve;
+use super::prediction::Prediction;
+use super::score::FrameScore;
 use crate::field::{AnyField, Field, per_field};
 use crate::math::{dot, finite, finite_mean, scaled};
-use crate::study::fit::{Interval, Posterior, Quantity};
+use crate::statistics::{Interval, Posterior, Quantity};
 use crate::study::plan::Experiment;
 
 /// A mean, with its 90% interval if the uncertainty was assessed.

@@ -1,11 +1,15 @@
 //! Signs that a calibration's data could not give its values, or that no tissue has them.
 
+use super::means::Estimate;
+use super::summary::Summary;
 use super::undetermined::{is_too_wide, lacks_barrier};
-use super::{Estimate, Reason, Summary};
+use crate::estimation::MANY_STEPS;
 use crate::field::Field;
 use crate::math::root_mean_square;
-use crate::study::fit::LEAST_STEPS;
-use crate::study::plan::{Experiment, MANY_STEPS, shows_change};
+use crate::scanner::shows_change;
+use crate::statistics::LEAST_STEPS;
+use crate::statistics::Reason;
+use crate::study::plan::Experiment;
 use crate::text::number;
 
 /// Water itself diffuses no faster in brain tissue, in mm²/min, and a contrast agent less than half as fast even in fluid.

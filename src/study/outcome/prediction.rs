@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::FrameScore;
+use super::score::FrameScore;
 use super::score::{blow_up, score};
 use super::voxels::PredictedVoxels;
+use crate::discretization::{DiscreteBrain, Maps, domain_of};
+use crate::estimation::Formulation;
 use crate::field::Field;
 use crate::math::finite_mean;
-use crate::study::brain::{DiscreteBrain, Maps, StoredFields, domain_of};
-use crate::study::plan::{Experiment, Formulation};
+use crate::stored::StoredFields;
+use crate::study::plan::Experiment;
 use crate::transport::{Fields, Form, Solving};
 use crate::{Error, Result};
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use crate::inverse::{Signal, huber_weight};
 use crate::math::{add_scaled, dot, solve_small};
-use crate::study::brain::Responses;
+use crate::stored::Responses;
 
 /// A voxel that the surface cuts holds a share of fluid, of 0 ± this, and less tissue by as much.
 const MIXING: f64 = 0.3;

@@ -3,16 +3,21 @@
 use std::collections::BTreeMap;
 
 use super::means::{by_region, mean_k_eff};
-use super::{Prediction, Reason, Spread, Status, Summary, plausibility, undetermined, warnings};
+use super::prediction::Prediction;
+use super::summary::{Spread, Summary};
+use super::{plausibility, undetermined, warnings};
 use crate::Result;
+use crate::discretization::Maps;
 use crate::field::Field;
 use crate::image::{Image, Mask, Scan};
 use crate::math::components;
 use crate::own::Epochs;
-use crate::study::brain::{Maps, StoredFields};
-use crate::study::fit::{Assessment, FitSummary, Uncertainty, Verdict};
+use crate::settings::Study;
+use crate::statistics::{Reason, Status};
+use crate::statistics::{Uncertainty, Verdict};
+use crate::stored::StoredFields;
+use crate::study::fit::{Assessment, FitSummary};
 use crate::study::plan::Experiment;
-use crate::study::settings::Study;
 
 /// Fields, predicted frames and their summary. [`Folder::save`](crate::results::Folder::save) writes them.
 #[derive(Clone, Debug)]

@@ -4,8 +4,8 @@ use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::discretization::DiscreteBrain;
 use crate::math::{finite, scaled, squared_error_ratio};
-use crate::study::brain::DiscreteBrain;
 use crate::study::plan::Experiment;
 use crate::transport::{Balance, Trajectory};
 

@@ -4,15 +4,19 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::means::{Estimate, RegionSummary};
+use super::score::FrameScore;
 use super::score::blow_up;
-use super::{Estimate, FrameScore, Reason, RegionSummary, Status};
+use crate::discretization::{FieldErrors, Maps};
 use crate::field::{AnyField, Field, OwnField, per_field};
 use crate::image::{Change, Mask};
+use crate::input::Checksum;
 use crate::math::quantile;
-use crate::study::brain::{FieldErrors, Maps};
-use crate::study::data::{Checksum, Trace};
-use crate::study::fit::{Agreement, Correlations, FitSummary, FlowTest, Verdict};
-use crate::study::settings::Study;
+use crate::preprocess::Trace;
+use crate::settings::Study;
+use crate::statistics::{Agreement, Correlations, FlowTest, Verdict};
+use crate::statistics::{Reason, Status};
+use crate::study::fit::FitSummary;
 use crate::text::time::TimeUnit;
 use crate::{Error, Result};
 

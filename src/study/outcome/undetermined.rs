@@ -1,6 +1,7 @@
 //! Marks the numbers that a fit does not determine, and takes out those that would be derived from them.
 
-use super::{Estimate, RegionSummary, Summary};
+use super::means::{Estimate, RegionSummary};
+use super::summary::Summary;
 use crate::field::{AnyField, Field};
 
 /// An interval whose ends differ by this factor gives not even an order of magnitude.

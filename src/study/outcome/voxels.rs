@@ -4,9 +4,11 @@ use burn::tensor::Tensor;
 
 use super::responses::Concentrations;
 use crate::Result;
-use crate::study::brain::{DiscreteBrain, Responses, StoredFields};
-use crate::study::plan::{Experiment, Formulation};
-use crate::study::settings::Detail;
+use crate::discretization::DiscreteBrain;
+use crate::estimation::Formulation;
+use crate::settings::Detail;
+use crate::stored::{Responses, StoredFields};
+use crate::study::plan::Experiment;
 
 /// The predicted frames, and what they have beyond the mesh.
 pub(super) struct PredictedVoxels {

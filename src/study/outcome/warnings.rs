@@ -1,11 +1,12 @@
 //! Signs that the data break the model, or that a result should not be trusted.
 
-use super::{Prediction, Summary};
+use super::prediction::Prediction;
+use super::summary::Summary;
 use crate::math::{extremes, quantile};
 use crate::optimize::StopReason;
-use crate::study::fit::Verdict;
+use crate::settings::Source;
+use crate::statistics::Verdict;
 use crate::study::plan::{Experiment, Window};
-use crate::study::settings::Source;
 use crate::text::number;
 
 /// A rise of the total by this fraction, beyond its noise, is tracer that still arrives.

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Window;
+use super::window::Window;
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Marks, Mask, Scan};
+use crate::input::Images;
 use crate::math::{Point, all_finite, extremes, norm, sub};
 use crate::optimize::Method;
 use crate::own::{Epochs, Infusion, Parts, Site};
-use crate::study::brain::StoredFields;
-use crate::study::data::Images;
-use crate::study::settings::{Model, Source, Study, Task};
+use crate::settings::{Model, Source, Study, Task};
+use crate::stored::StoredFields;
 use crate::text::number;
 
 /// A cannula's tip may lie this many voxels from the nearest one of the tissue.

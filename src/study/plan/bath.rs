@@ -2,16 +2,18 @@
 
 use burn::tensor::Tensor;
 
-use super::probe::random_signs;
-use super::spikes::without_spikes;
-use super::tissue::{Anatomy, TOO_THIN};
 use crate::Result;
+use crate::anatomy::Atlas;
+use crate::anatomy::{Anatomy, TOO_THIN};
+use crate::discretization::DiscreteBrain;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
+use crate::input::Images;
 use crate::math::{difference, root_mean_square};
-use crate::study::brain::DiscreteBrain;
-use crate::study::data::{Atlas, Images, Series};
-use crate::study::settings::{Fluid, Model, Source};
+use crate::preprocess::Series;
+use crate::scanner::without_spikes;
+use crate::settings::{Fluid, Model, Source};
+use crate::statistics::random_signs;
 use crate::transport::Surroundings;
 
 /// A first frame is empty unless its smooth part is this many times what noise alone would give.

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::prior::choose_weighting;
-use super::{Experiment, Formulation, Levels};
+use super::experiment::Experiment;
+use crate::discretization::Brain;
 use crate::error::require;
+use crate::estimation::{Formulation, Levels};
 use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
-use crate::study::brain::Brain;
-use crate::study::progress::{Stopwatch, Watch, reach};
-use crate::study::settings::{Source, Study};
+use crate::progress::{Stopwatch, Watch, reach};
+use crate::settings::{Source, Study};
+use crate::statistics::choose_weighting;
 use crate::{MeshSettings, Result};
 
 /// The problem to solve, and the levels to solve it on.

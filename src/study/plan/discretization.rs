@@ -1,10 +1,10 @@
 //! Whether a study runs on splines or on voxels.
 
-use super::Regime;
 use crate::Result;
 use crate::error::input_error;
-use crate::study::brain::StoredFields;
-use crate::study::settings::{DiscretizationChoice, Study};
+use crate::estimation::Regime;
+use crate::settings::{DiscretizationChoice, Study};
+use crate::stored::StoredFields;
 
 /// `stored` are the earlier results that the study names.
 pub(super) fn choose_discretization(

@@ -1,38 +1,21 @@
-//! The discretisations on which a calibration works.
+//! The levels of a calibration, made from its experiment.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::experiment::Experiment;
 use super::mesh::{choose_mesh, coarsening, coarser};
-use super::{Experiment, Level};
+use crate::discretization::{Brain, DiscreteBrain, VoxelBrain, domain_of};
+use crate::estimation::ByRegion;
+use crate::estimation::{Level, Levels};
 use crate::image::Scan;
-use crate::study::brain::{Brain, DiscreteBrain, VoxelBrain, domain_of};
-use crate::study::settings::{DiscretizationChoice, Study};
+use crate::settings::{DiscretizationChoice, Study};
 use crate::{MeshSettings, Result};
 
 /// Up to this many cells, residuals are judged on the voxels themselves. Binned voxels blur a front that is only a
 /// voxel deep, so they serve only where a study would otherwise take many minutes.
 const MOST_JUDGED_CELLS: usize = 200_000;
 
-/// The discretisations of one calibration.
-pub(crate) struct Levels {
-    /// That of the result.
-    pub fine: Level,
-    /// Where the fit is started and its uncertainty is found. A plain fit has none.
-    pub coarse: Option<Level>,
-    /// Its shortest edge over the fine level's.
-    pub coarsening: f64,
-    /// Whether it also serves for all that judges the model by its residuals: the last trial, and the test for flow.
-    pub judges_coarsely: bool,
-    /// The fine level's brain, if it has splines.
-    pub splines: Option<Arc<Brain>>,
-}
-
 impl Levels {
-    /// The level on which residuals are judged.
-    pub fn judging(&self) -> &Level {
-        self.coarse.as_ref().filter(|_| self.judges_coarsely).unwrap_or(&self.fine)
-    }
-
     /// With the reason for a mesh, if one was chosen.
     pub(super) fn new(experiment: &Experiment, fitted: &Scan, is_plain: bool) -> Result<(Self, Option<String>)> {
         let (levels, reason) = match experiment.study.model.discretization {
@@ -71,5 +54,29 @@ impl Levels {
         let fine = Level::new(experiment, fitted, brain.clone())?;
         let coarse = (!is_plain).then(|| Level::new(experiment, fitted, meshed(&coarser(&mesh))?)).transpose()?;
         Ok((Self { fine, coarse, coarsening: coarsening(&mesh), judges_coarsely: true, splines: Some(brain) }, reason))
+    }
+}
+
+impl Level {
+    fn new(experiment: &Experiment, fitted: &Scan, brain: Arc<dyn DiscreteBrain>) -> Result<Self> {
+        let outermost = fitted.mask().outermost();
+
+        Ok(Self {
+            domain: domain_of(&brain)?,
+            fitted: fitted.clone(),
+            start: experiment.window.start(),
+            conditions: experiment.conditions(&*brain, fitted.times())?,
+            uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
+            by_region: experiment
+                .study
+                .fit
+                .by_region
+                .then(|| ByRegion::new(&*brain, &experiment.regions))
+                .transpose()?,
+            projected: OnceLock::new(),
+            guess: experiment.given_fields(&*brain, fitted)?,
+            journal: experiment.data.journal.clone(),
+            brain,
+        })
     }
 }

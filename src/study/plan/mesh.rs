@@ -1,10 +1,10 @@
 //! The mesh, from the fitted frames alone.
 
-use super::Regime;
-use super::probe::random_signs;
+use crate::estimation::Regime;
 use crate::image::Scan;
 use crate::math::{difference, dot, root_mean_square};
-use crate::study::settings::Meshing;
+use crate::settings::Meshing;
+use crate::statistics::random_signs;
 use crate::text::number;
 use crate::{MeshSettings, Projection, Region, Result, Space};
 

@@ -1,44 +1,17 @@
-//! The third stage: every open choice, made once and with its reason.
+//! The second stage: every open choice, made once and with its reason.
 
 mod added;
 mod bath;
-mod blocks;
-mod blur;
-mod by_region;
-mod change;
 mod choices;
 mod discretization;
 mod experiment;
-mod formulation;
-mod level;
+mod first;
 mod levels;
-mod limits;
 mod mesh;
-mod noise;
 mod outline;
-mod own_noise;
-mod prior;
-mod probe;
-mod redundancy;
-mod regime;
-mod rise;
-mod signs;
-mod solution;
-mod spikes;
 mod surface;
-mod tissue;
 mod window;
 
-pub(crate) use bath::Bath;
-pub(crate) use blocks::Blocks;
-pub(crate) use change::shows_change;
 pub(crate) use choices::Plan;
 pub(crate) use experiment::Experiment;
-pub(crate) use formulation::{Formulation, MANY_STEPS};
-pub(crate) use level::Level;
-pub(crate) use levels::Levels;
-pub(crate) use own_noise::{OwnNoise, Yardstick};
-pub(crate) use redundancy::Redundancy;
-pub(crate) use regime::Regime;
-pub(crate) use solution::Solution;
 pub(crate) use window::Window;

@@ -1,16 +1,17 @@
 //! The mask, corrected by what the frames show of the brain's surface.
 
-use super::signs::Signs;
 use super::surface::choose_surface;
-use super::tissue::LEAST_PIECE;
-use super::{Regime, Window};
+use super::window::Window;
 use crate::Result;
+use crate::anatomy::LEAST_PIECE;
+use crate::anatomy::Signs;
+use crate::estimation::Regime;
 use crate::geometry::edge::{Edge, Shell};
 use crate::image::{Marks, Mask, Scan};
 use crate::math::{add_scaled, dot, finite_mean, norm, quantile};
-use crate::study::brain::StoredFields;
-use crate::study::data::Series;
-use crate::study::settings::{Fluid, Study, Surface};
+use crate::preprocess::Series;
+use crate::settings::{Fluid, Study, Surface};
+use crate::stored::StoredFields;
 use crate::text::number;
 
 /// A mask stays as it is unless it is off by this many voxels, in the root mean square. Noise, and tissue that fills

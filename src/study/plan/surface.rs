@@ -1,14 +1,15 @@
 //! Whether the surface is open.
 
-use super::signs::Signs;
-use super::{Regime, Window};
+use super::window::Window;
 use crate::Result;
+use crate::anatomy::Signs;
 use crate::error::input_error;
+use crate::estimation::Regime;
 use crate::field::Field;
 use crate::image::FrameRange;
-use crate::study::brain::StoredFields;
-use crate::study::data::Series;
-use crate::study::settings::{Study, Surface};
+use crate::preprocess::Series;
+use crate::settings::{Study, Surface};
+use crate::stored::StoredFields;
 
 pub(super) struct SurfaceChoice {
     pub regime: &'static Regime,

@@ -1,16 +1,13 @@
 //! The frames that a run starts from, fits and is scored on.
 
-use super::Regime;
-use super::signs::Signs;
 use crate::Result;
+use crate::anatomy::Signs;
 use crate::error::{input_error, require};
+use crate::estimation::Regime;
 use crate::image::{FrameRange, Scan};
 use crate::math::root_mean_square;
-use crate::study::data::{Faults, Series};
-use crate::study::settings::Study;
-
-/// Images are taken to be no more exact than this fraction of their root mean square.
-const LEAST_NOISE: f64 = 0.005;
+use crate::preprocess::{Faults, Series};
+use crate::settings::Study;
 
 pub(crate) struct Window {
     /// As users count.
@@ -120,10 +117,4 @@ impl Window {
         }
         self.scan.window(FrameRange::new(1, steps + 1)?)
     }
-}
-
-/// The deviation of a voxel's noise, as the frames show it. With an open surface, the first may hold no tracer.
-pub(super) fn noise_of(scan: &Scan, regime: &Regime) -> f64 {
-    let frames = if regime.starts_empty { scan.frames() } else { &scan.frames()[..1] };
-    scan.noise().max(LEAST_NOISE * frames.iter().map(|frame| root_mean_square(frame)).fold(0.0, f64::max))
 }

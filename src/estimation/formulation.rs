@@ -1,0 +1,95 @@
+//! One inverse problem, apart from its mesh.
+
+use super::redundancy::Redundancy;
+use super::regime::Regime;
+use crate::field::Field;
+use crate::inverse::{Misfit, Prior, Signal};
+use crate::optimize::Stopping;
+use crate::own::Parts;
+use crate::scanner::Blur;
+
+/// The offsets of voxels and of frames before they are chosen, in deviations of the noise. A baseline of four frames gives the first.
+pub(crate) const FIRST_OFFSET_DEVIATION: f64 = 0.5;
+const FIRST_FRAME_DEVIATION: f64 = 0.2;
+
+/// A voxel's gain and offset take two of its values. Unless three more are left, the offsets of frames and the tissue's
+/// uptake cannot be told from each other or from the rest of the model, and neither is fitted by default.
+pub(crate) const MANY_STEPS: usize = 5;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Formulation {
+    pub regime: &'static Regime,
+    pub prior: Option<Prior>,
+    /// Whether the mean κ is held near its guess.
+    pub holds_partition: bool,
+    /// Whether bounds, and not logarithms, keep fields positive.
+    pub is_bounded: bool,
+    /// The fields that stay at their guess.
+    pub fixed: Vec<Field>,
+    /// The fields that are left out of the model.
+    pub omitted: Vec<Field>,
+    /// The fields that it gains, at their declared guess, if it lacks them.
+    pub added: Vec<Field>,
+    pub misfit: Misfit,
+    /// What is undone in the frames. The noise and the offsets of voxels are those that they have then.
+    pub blur: Blur,
+    pub noise: f64,
+    /// For a misfit on voxels: see [`Voxels`](crate::inverse::Voxels).
+    pub gain_deviation: f64,
+    pub gain_redundancy: f64,
+    pub offset_deviation: f64,
+    pub frame_deviation: f64,
+    pub redundancy: Redundancy,
+    pub parts: Parts,
+    /// The frames to fit after the first.
+    pub steps: usize,
+    /// Into how many steps each of the model's is divided.
+    pub refinement: usize,
+    /// Whether any two fitted frames are over half an hour apart.
+    pub has_long_interval: bool,
+    /// At most 1: what a long experiment scales the guess of a rate by.
+    pub pace: f64,
+    /// Whether each field has one value in each region.
+    pub is_by_region: bool,
+    pub stopping: Stopping,
+    /// Whether its solves stop short of rounding while it is fitted.
+    pub solves_roughly: bool,
+}
+
+impl Formulation {
+    /// Whether its misfit is glymph's on voxels, which gives each a gain and an offset.
+    pub fn has_responses(&self) -> bool {
+        self.misfit == Misfit::Voxels && self.parts.likelihoods.is_empty()
+    }
+
+    /// Whether the scan's own noise can show how far its fit may be off, which needs glymph's own misfit and prior.
+    pub fn can_be_resampled(&self) -> bool {
+        self.has_responses() && self.parts.penalties.is_empty()
+    }
+
+    /// Whether there are enough frames to fit their offsets, and to try uptake.
+    pub(crate) fn has_many_steps(&self) -> bool {
+        self.steps >= MANY_STEPS
+    }
+
+    /// How a voxel of the scan itself, with its blur, shows the concentration.
+    pub fn signal(&self) -> Signal {
+        let [noise, offset_deviation] =
+            [self.noise, self.offset_deviation].map(|sharp| sharp * self.blur.attenuation());
+        Signal { noise, gain_deviation: self.gain_deviation, offset_deviation }
+    }
+
+    /// The same problem with a misfit on voxels, and first guesses of their offsets.
+    pub(crate) fn on_voxels(&self) -> Self {
+        Self {
+            misfit: Misfit::Voxels,
+            offset_deviation: FIRST_OFFSET_DEVIATION * self.noise,
+            frame_deviation: first_frame_deviation(self.steps, self.noise),
+            ..self.clone()
+        }
+    }
+}
+
+pub(crate) fn first_frame_deviation(steps: usize, noise: f64) -> f64 {
+    if steps >= MANY_STEPS { FIRST_FRAME_DEVIATION * noise } else { 0.0 }
+}

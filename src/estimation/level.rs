@@ -1,0 +1,193 @@
+//! The fitted frames on one discretisation, and the inverse problems that can be posed there.
+
+use std::sync::{Arc, OnceLock};
+
+use burn::tensor::Tensor;
+
+use super::by_region::ByRegion;
+use super::formulation::Formulation;
+use crate::Result;
+use crate::anatomy::TOO_THIN;
+use crate::discretization::{DiscreteBrain, Maps};
+use crate::error::{input_error, require};
+use crate::field::{AnyField, Field};
+use crate::image::Scan;
+use crate::inverse::{
+    Amplitudes, Expansion, Journal, Misfit, Observations, OwnPenalty, Problem, Residuals, Unknowns, Voxels,
+};
+use crate::machine::once::get_or_make;
+use crate::math::finite_mean;
+use crate::ops::tape::to_vec;
+use crate::optimize::{Objective, Stopping};
+use crate::own::Domain;
+use crate::scanner::without_lone_spike;
+use crate::transport::{Conditions, Fields};
+
+/// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
+const PLATEAU_SCALE: f64 = 20_000.0;
+
+/// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
+pub(crate) const HELD_DEVIATION: f64 = 0.03;
+
+pub(crate) struct Level {
+    pub brain: Arc<dyn DiscreteBrain>,
+    pub domain: Domain,
+    pub fitted: Scan,
+    /// The minute of their first, since the series' first frame.
+    pub start: f64,
+    pub conditions: Conditions,
+    pub guess: Fields,
+    /// The voxels that the surface does not cut.
+    pub uncut: Vec<usize>,
+    pub by_region: Option<ByRegion>,
+    pub projected: OnceLock<Vec<Tensor<1>>>,
+    pub journal: Option<Arc<Journal>>,
+}
+
+impl Level {
+    /// The fields at x, in voxels.
+    pub fn maps(&self, unknowns: &Unknowns, x: &[f64]) -> Result<Maps> {
+        let maps_at = |x: &[f64]| self.brain.maps(&unknowns.fields(self.brain.space().tensor(x))?);
+        let mut maps = maps_at(x)?;
+        if let Some(by_region) = &self.by_region {
+            let guess = maps_at(&vec![0.0; x.len()])?;
+            by_region.sharpen(&mut maps, unknowns, x, |field, voxel, change| guess.of(field)[voxel] * change.exp());
+        }
+        Ok(maps)
+    }
+
+    /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
+    pub fn change_of_maps(&self, unknowns: &Unknowns, x: &[f64], change: &[f64]) -> Result<Maps> {
+        let mut maps = self.brain.maps(&unknowns.change_of_parameters(x, self.brain.space().tensor(change))?)?;
+        self.by_region
+            .iter()
+            .for_each(|by_region| by_region.sharpen(&mut maps, unknowns, change, |_, _, change| change));
+        Ok(maps)
+    }
+
+    /// The frames as states.
+    pub fn projected(&self) -> Result<&[Tensor<1>]> {
+        get_or_make(&self.projected, || self.brain.project_frames(&self.fitted)).map(Vec::as_slice)
+    }
+
+    /// What the fields of an earlier result, from any mesh, leave of the voxels here.
+    pub fn residuals(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Residuals> {
+        let problem = self.problem(formulation)?;
+        let fields = problem.fields(&problem.unknowns().position(Some(amplitudes)))?;
+        problem.residuals(&*problem.simulate(&fields)?).ok_or_else(|| input_error!("the misfit compares no voxels"))
+    }
+
+    /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
+    pub fn squared_signals(&self, noise: f64) -> Vec<f64> {
+        let mean_square = |values: &Vec<f64>| finite_mean(values.iter().map(|value| (value / noise).powi(2))).max(0.0);
+        self.uncut_values(noise).iter().map(mean_square).collect()
+    }
+
+    /// The fitted frames of each uncut voxel.
+    fn uncut_values(&self, noise: f64) -> Vec<Vec<f64>> {
+        let values = |voxel: usize| self.fitted.frames().iter().map(|frame| frame[voxel]).collect();
+        self.uncut.iter().map(|&voxel| without_lone_spike(values(voxel), noise)).collect()
+    }
+
+    /// Of the uncut voxels.
+    fn weights(&self, formulation: &Formulation) -> Vec<f64> {
+        self.squared_signals(formulation.noise)
+            .into_iter()
+            .map(|signal| formulation.redundancy.at(signal).recip())
+            .collect()
+    }
+
+    /// When a fit ends.
+    pub fn stopping(&self, formulation: &Formulation) -> Stopping {
+        let values = self.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
+        let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
+        Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
+    }
+
+    /// The problem, and where to start: at an `earlier` result, or else at the guess.
+    pub fn pose(&self, formulation: &Formulation, earlier: Option<&Amplitudes>) -> Result<(Problem, Vec<f64>)> {
+        let mut problem = self.problem(formulation)?;
+
+        // Fields from another mesh can be unstable on this one, in the forms that allow it.
+        let mut value_at = |start| problem.value(&problem.unknowns().position(start)).unwrap_or(f64::INFINITY);
+        let is_stable = self.brain.model().is_stable();
+        let earlier = earlier.filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
+        let unbalanced_start = problem.unknowns().position(earlier);
+        let problem = problem.balanced(&unbalanced_start)?;
+        let start = problem.unknowns().position(earlier);
+        Ok((problem, start))
+    }
+
+    fn problem(&self, formulation: &Formulation) -> Result<Problem> {
+        let model = formulation.parts.extend(self.brain.model(), &self.domain, self.start);
+        let problem = Problem::of_model(model, self.unknowns(formulation)?, self.observations(formulation)?)?;
+        let mut problem = problem.with_own_penalty(OwnPenalty::new(&formulation.parts, &self.domain));
+        problem.solve_roughly(formulation.solves_roughly);
+        Ok(problem)
+    }
+
+    /// The fields at x = 0.
+    fn guess_for(&self, formulation: &Formulation) -> Fields {
+        let space = self.brain.space();
+        let mut guess = self.guess.clone();
+        for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
+            let value = field.declaration().guess * if field == Field::Uptake { formulation.pace } else { 1.0 };
+            guess.set(field, vec![space.uniform(value); field.width()]);
+        }
+        formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
+        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
+    }
+
+    pub(crate) fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
+        let guess = self.guess_for(formulation);
+        let areas = self.brain.model().areas()?;
+        let modes: Arc<dyn Expansion> = match &self.by_region {
+            Some(by_region) => by_region.modes.clone(),
+            None => self.brain.cosines(),
+        };
+        let mut unknowns = Unknowns::none(&self.brain.space(), &guess, formulation.is_bounded);
+        let is_free = |field: &&AnyField| field.listed().is_none_or(|field| !formulation.fixed.contains(&field));
+        for field in guess.present().iter().filter(is_free) {
+            match (formulation.parts.parametrisation_of(field), &formulation.prior) {
+                (Some(own), prior) => unknowns.add_own(field, own, &self.domain, prior.is_some())?,
+                (None, Some(prior)) => unknowns.add_modes(field, prior, &modes)?,
+                (None, None) => unknowns.add_coefficients(field, &to_vec(areas.clone()))?,
+            }
+        }
+        if formulation.holds_partition && formulation.prior.is_some() {
+            unknowns = unknowns.with_mean_held(Field::Partition, areas, HELD_DEVIATION);
+        }
+        unknowns.complete()
+    }
+
+    fn observations(&self, formulation: &Formulation) -> Result<Observations> {
+        let Conditions { initial, schedule, surroundings } = &self.conditions;
+        let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
+        let observations = if formulation.misfit == Misfit::Voxels {
+            let observations = Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?;
+            match formulation.parts.likelihoods.first() {
+                Some((_, own)) => {
+                    observations.with_likelihood(own.clone(), &self.brain.space(), self.start, &self.uncut)
+                }
+                None => observations,
+            }
+        } else {
+            let frames = [std::slice::from_ref(initial), &self.projected()?[1..=formulation.steps]].concat();
+            let voxel_volume = self.brain.mask().grid().voxel_volume();
+            Observations::new(frames, schedule, formulation.noise, voxel_volume)?.with_misfit(formulation.misfit)
+        };
+        Ok(surroundings.iter().fold(observations, Observations::in_surroundings))
+    }
+
+    fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
+        require!(!self.uncut.is_empty(), "{TOO_THIN}");
+        let values = self.uncut_values(formulation.noise);
+        let frame = |n: usize| values.iter().map(|values| values[n]).collect();
+        let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
+        Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
+            .with_gain_deviation(formulation.gain_deviation)?
+            .with_gain_redundancy(formulation.gain_redundancy)
+            .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?
+            .with_weights(&self.weights(formulation))
+    }
+}

@@ -1,0 +1,81 @@
+//! A level's problem, minimised.
+
+use std::ops::ControlFlow;
+
+use super::formulation::Formulation;
+use super::level::Level;
+use crate::Result;
+use crate::discretization::Maps;
+use crate::inverse::{Amplitudes, Entry, Evidence, Problem};
+use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
+use crate::transport::Fields;
+
+/// A problem at its minimum.
+pub(crate) struct Solution {
+    pub problem: Problem,
+    pub x: Vec<f64>,
+    value: f64,
+    /// Whether the search for it ended before its iterations did.
+    pub has_converged: bool,
+}
+
+impl Level {
+    /// Poses a problem and minimises it by L-BFGS, in at most `iterations`.
+    pub fn solve(
+        &self,
+        formulation: &Formulation,
+        earlier: Option<&Amplitudes>,
+        iterations: usize,
+    ) -> Result<Solution> {
+        let (mut problem, start) = self.pose(formulation, earlier)?;
+        let max_iterations = iterations.min(formulation.stopping.max_iterations);
+        let stopping = Stopping { max_iterations, ..self.stopping(formulation) };
+        let mut minimise = || {
+            let optimizer = &mut *Method::Lbfgs.optimizer();
+            let found = minimize(&mut problem, optimizer, start.clone(), &stopping, |_| ControlFlow::Continue(()))?;
+            Ok([found.x, vec![found.value, f64::from(found.reason != StopReason::MaxIterations)]].concat())
+        };
+        let mut x = match &self.journal {
+            Some(journal) => {
+                journal.recall(Entry::Minimum(&format!("{formulation:?} {iterations}")), &[&start], minimise)?
+            }
+            None => minimise()?,
+        };
+        let has_converged = x.pop() == Some(1.0);
+        let value = x.pop().expect("the value follows x");
+        Ok(Solution { problem, x, value, has_converged })
+    }
+}
+
+impl Solution {
+    /// The minimum `x` of a formulation's problem, however it was found.
+    pub fn at(problem: &Problem, x: &[f64], formulation: &Formulation) -> Result<Self> {
+        let mut problem = problem.clone();
+        problem.keep_journal(None);
+        problem.solve_roughly(formulation.solves_roughly);
+        problem.forget_last_run();
+        Ok(Self { value: problem.value(x)?, problem, x: x.to_vec(), has_converged: true })
+    }
+
+    pub fn amplitudes(&self) -> Amplitudes {
+        self.problem.unknowns().amplitudes(&self.x)
+    }
+
+    /// `frames` are those that it was posed on.
+    pub fn maps(&self, frames: &Level) -> Result<Maps> {
+        frames.maps(self.problem.unknowns(), &self.x)
+    }
+
+    /// What it says about the prior of its formulation.
+    pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
+        Evidence::new(&mut self.problem.thinned(formulation.regime.laplace_steps)?, &self.x)
+    }
+
+    pub fn fields(&self) -> Result<Fields> {
+        self.problem.fields(&self.x)
+    }
+
+    pub fn misfit(&self) -> Result<f64> {
+        Ok(self.value - self.problem.penalty(&self.x)?)
+    }
+}

@@ -1,0 +1,13 @@
+//! The frames of a scan: which files they are, in what order, and at what times.
+
+mod files;
+mod order;
+mod reader;
+mod sequence;
+mod stack;
+mod times;
+
+pub(crate) use files::frame_files;
+pub(crate) use reader::read_scan;
+pub(crate) use sequence::{mark_as_resampled, sequence_of};
+pub(crate) use stack::Stack;

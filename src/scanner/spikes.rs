@@ -1,0 +1,67 @@
+//! Spikes in the voxels that drive the model or weigh the data, where no robust misfit can discount them.
+
+use crate::Result;
+use crate::image::{Mask, Scan};
+use crate::math::{indices, quantile};
+
+/// A spike departs from its neighbours' change by this many times the typical departure in its frame,
+const TYPICAL_MULTIPLE: f64 = 8.0;
+
+/// and on top of that by this many times a large change among them.
+const LOCAL_MULTIPLE: f64 = 2.0;
+
+/// A voxel's greatest value is a spike if it passes this many times its next, by this many deviations of the noise.
+const SPIKE_FACTOR: f64 = 3.0;
+const SPIKE_MARGIN: f64 = 6.0;
+
+/// Among fewer frames than this, a true peak may stand alone.
+pub(crate) const MANY_FRAMES: usize = 9;
+
+/// A voxel's frames, with a lone spike as missing. Huber's loss would bound its pull, but it would still take the
+/// voxel's weight, and swell the objective until a fit seemed to have reached its plateau.
+pub(crate) fn without_lone_spike(mut values: Vec<f64>, noise: f64) -> Vec<f64> {
+    if values.len() < MANY_FRAMES {
+        return values;
+    }
+    let mut finite: Vec<&mut f64> = values.iter_mut().filter(|value| value.is_finite()).collect();
+    finite.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+    if let [.., next, greatest] = &mut finite[..]
+        && greatest.abs() > SPIKE_FACTOR * next.abs() + SPIKE_MARGIN * noise
+    {
+        **greatest = f64::NAN;
+    }
+    values
+}
+
+/// The scan with each value that jumps alone, or is missing, carried on by its neighbours' change. A frame depends
+/// on no later one.
+pub(crate) fn without_spikes(scan: &Scan) -> Result<Scan> {
+    let neighbours = neighbours(scan.mask());
+    let mut frames: Vec<Vec<f64>> = Vec::new();
+    let mut before = vec![0.0; neighbours.len()];
+    for frame in scan.frames() {
+        let changes: Vec<f64> = frame.iter().zip(&before).map(|(now, before)| now - before).collect();
+        let among = |place: usize| neighbours[place].iter().map(|&other| changes[other]);
+        let expected: Vec<f64> = (0..frame.len()).map(|place| quantile(among(place), 0.5)).collect();
+        let typical = quantile(changes.iter().zip(&expected).map(|(change, expected)| (change - expected).abs()), 0.5);
+        let mended = |place: usize| {
+            let allowed = TYPICAL_MULTIPLE * typical + LOCAL_MULTIPLE * quantile(among(place).map(f64::abs), 0.75);
+            let is_spike = (changes[place] - expected[place]).abs() > allowed || !frame[place].is_finite();
+            let change = if expected[place].is_finite() { expected[place] } else { 0.0 };
+            if is_spike { before[place] + change } else { frame[place] }
+        };
+        before = frames.push_mut((0..frame.len()).map(mended).collect()).clone();
+    }
+    Scan::from_lists(scan.mask().clone(), frames, scan.times().to_vec())
+}
+
+/// Of each voxel, those that share a face, an edge or a corner with it.
+fn neighbours(mask: &Mask) -> Vec<Vec<usize>> {
+    let around = |cell: &[usize; 3]| {
+        let steps = indices([3; 3]).filter(|&step| step != [1; 3]);
+        steps
+            .filter_map(|step| mask.place(std::array::from_fn(|axis| (cell[axis] + step[axis]).wrapping_sub(1))))
+            .collect()
+    };
+    mask.cells().iter().map(around).collect()
+}

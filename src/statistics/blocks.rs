@@ -1,0 +1,94 @@
+//! Sums of residuals over blocks of voxels and frames. Noise averages out in them, and a fault of the model does not.
+
+use std::collections::HashMap;
+
+use crate::estimation::{Level, Redundancy};
+use crate::inverse::MEAN_SQUARED_PULL;
+use crate::math::{dot, finite_mean};
+
+/// A block is at least this many voxels wide, and at least one element.
+const LEAST_WIDTH: f64 = 4.0;
+
+/// The spans into which the frames are cut.
+const SPANS: usize = 4;
+
+pub(crate) struct Blocks {
+    /// For each compared voxel.
+    pub(super) block_of: Vec<usize>,
+    /// For each block: the mean square of its voxels' signal, over that of the noise.
+    pub(super) squared_signals: Vec<f64>,
+}
+
+/// For each block and span of frames: its squared signal; and the squared sum of its values, over what independent noise gives that.
+pub(crate) struct Energies(Vec<[f64; 2]>);
+
+impl Energies {
+    /// What they would have been, had this many parameters not been fitted to them.
+    pub fn before_fit(self, determined: f64) -> Self {
+        let freedom = (1.0 - determined / self.0.len() as f64).max(0.3);
+        self.over(freedom)
+    }
+
+    pub fn over(self, divisor: f64) -> Self {
+        Self(self.0.into_iter().map(|[signal, energy]| [signal, energy / divisor]).collect())
+    }
+
+    pub fn redundancy(&self) -> Redundancy {
+        Redundancy::fit(&self.0)
+    }
+
+    /// Their mean, with the weights of a fit. Independent noise alone makes it 1.
+    pub fn mean(&self, redundancy: Redundancy) -> f64 {
+        let weighted = self.0.iter().map(|&[signal, energy]| energy / redundancy.at(signal));
+        weighted.sum::<f64>() / self.weights(redundancy).sum::<f64>()
+    }
+
+    fn weights(&self, redundancy: Redundancy) -> impl Iterator<Item = f64> {
+        self.0.iter().map(move |&[signal, _]| redundancy.at(signal).recip())
+    }
+}
+
+impl Blocks {
+    pub fn new(frames: &Level, noise: f64) -> Self {
+        let mask = frames.brain.mask();
+        let element = frames.brain.resolution().of_fields;
+        let width = element.max(LEAST_WIDTH * mask.grid().voxel_volume().cbrt());
+        let widths = mask.spacing().map(|spacing| (width / spacing).round().max(1.0) as usize);
+        let mut numbers: HashMap<[usize; 3], usize> = HashMap::new();
+        let block_of = frames.uncut.iter().map(|&voxel| {
+            let next = numbers.len();
+            *numbers.entry(std::array::from_fn(|axis| mask.cells()[voxel][axis] / widths[axis])).or_insert(next)
+        });
+        let block_of: Vec<usize> = block_of.collect();
+        let mut signals = vec![Vec::new(); numbers.len()];
+        block_of.iter().zip(frames.squared_signals(noise)).for_each(|(&block, signal)| signals[block].push(signal));
+        Self { block_of, squared_signals: signals.into_iter().map(finite_mean).collect() }
+    }
+
+    /// How many of some values count as one: the squares of their sums in the blocks, over their own. It is at least 1.
+    pub fn redundancy_of(&self, values: &[f64]) -> f64 {
+        let mut sums = vec![0.0; self.squared_signals.len()];
+        self.block_of.iter().zip(values).for_each(|(&block, value)| sums[block] += value);
+        (dot(&sums, &sums) / dot(values, values)).max(1.0)
+    }
+
+    /// `values` has those of each voxel's `frames` in turn, and NaN for a missing one.
+    pub fn energies(&self, values: &[f64], frames: usize) -> Energies {
+        let mut sums = vec![[0.0; 2]; self.squared_signals.len() * SPANS];
+        for (&block, values) in self.block_of.iter().zip(values.chunks(frames)) {
+            for (frame, value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+                let [sum, count] = &mut sums[block * SPANS + frame * SPANS / frames];
+                *sum += value;
+                *count += 1.0;
+            }
+        }
+        let filled = sums.iter().enumerate().filter(|(_, [_, count])| *count > 0.0);
+        Energies(
+            filled
+                .map(|(place, [sum, count])| {
+                    [self.squared_signals[place / SPANS], sum * sum / (count * MEAN_SQUARED_PULL)]
+                })
+                .collect(),
+        )
+    }
+}

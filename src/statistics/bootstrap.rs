@@ -1,0 +1,111 @@
+//! Other noise that a scan might have had, drawn from its own: a wild bootstrap.
+//!
+//! A model's error is smooth in time, so differences of the residuals from frame to frame hold hardly any of it. They
+//! are images of noise, with all its correlation in space, whatever that is. A draw deals them out with random signs:
+//! one to each frame, and one to all frames as the baseline that they share.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::blocks::Blocks;
+use crate::estimation::{Formulation, Redundancy};
+use crate::inverse::{Disturbance, MEAN_SQUARED_PULL, Residuals};
+use crate::math::{dot, finite_mean, random_sign};
+
+/// Differences of order 0, 1 and 2, each with the variance of the values themselves.
+const DIFFERENCES: [&[f64]; 3] = [
+    &[1.0],
+    &[std::f64::consts::FRAC_1_SQRT_2, -std::f64::consts::FRAC_1_SQRT_2],
+    &[0.408_248_290_463_863, -0.816_496_580_927_726, 0.408_248_290_463_863],
+];
+
+/// The draws that show what noise leaves in blocks.
+const YARDSTICK_DRAWS: usize = 16;
+
+pub(crate) struct OwnNoise<'a> {
+    blocks: &'a Blocks,
+    frames: usize,
+    /// For each voxel in turn: its value in each of `images` images of noise, in deviations of the noise.
+    pool: Vec<f64>,
+    images: usize,
+    /// Each voxel's gain less one.
+    gains: &'a [f64],
+    noise: f64,
+    offset_deviation: f64,
+}
+
+/// What noise alone gives the mean energy of the blocks.
+#[derive(Clone, Copy)]
+pub(crate) struct Yardstick {
+    pub mean: f64,
+    /// Its standard deviation, over that mean.
+    pub chance: f64,
+}
+
+impl<'a> OwnNoise<'a> {
+    pub fn new(residuals: &'a Residuals, formulation: &Formulation, blocks: &'a Blocks) -> Self {
+        let frames = residuals.frames;
+        let mut pool = Vec::from_iter(residuals.pulls.chunks(frames).flat_map(rough_part));
+
+        // What the misfit takes for noise and the differences do not show is independent. So is a missing value's noise.
+        let lacking = (MEAN_SQUARED_PULL - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
+        let mut rng = ChaCha8Rng::seed_from_u64(5);
+        for value in &mut pool {
+            let sign = random_sign(&mut rng);
+            *value = if value.is_nan() { sign } else { *value + sign * lacking.sqrt() };
+        }
+        Self {
+            blocks,
+            frames,
+            images: pool.len() / residuals.gains.values.len(),
+            pool,
+            gains: &residuals.gains.values,
+            noise: formulation.noise,
+            offset_deviation: formulation.offset_deviation,
+        }
+    }
+
+    /// How many voxels of a frame count as one, for the noise that they share.
+    pub fn redundancy(&self) -> f64 {
+        let image = |image: usize| Vec::from_iter(self.pool.iter().skip(image).step_by(self.images).copied());
+        finite_mean((0..self.images).map(|number| self.blocks.redundancy_of(&image(number))))
+    }
+
+    /// `residuals` are those that it was drawn from, and `redundancy` weighs the blocks.
+    pub fn yardstick(&self, residuals: &Residuals, redundancy: Redundancy) -> Yardstick {
+        let energy = |draw: Disturbance| {
+            self.blocks.energies(&residuals.curvature.pulls_of(&draw), self.frames).mean(redundancy)
+        };
+        let energies = Vec::from_iter(self.draws(Redundancy::NONE).take(YARDSTICK_DRAWS).map(energy));
+        let mean = finite_mean(energies.iter().copied());
+        Yardstick { mean, chance: finite_mean(energies.iter().map(|energy| (energy / mean - 1.0).powi(2))).sqrt() }
+    }
+
+    /// Each is greater where the model's error adds to this `redundancy`. The gains that were found change their signs
+    /// block by block.
+    pub fn draws(&self, redundancy: Redundancy) -> impl Iterator<Item = Disturbance> {
+        let mut rng = ChaCha8Rng::seed_from_u64(6);
+        std::iter::repeat_with(move || {
+            let mut deal = |deviation: f64| (rng.random_range(0..self.images), deviation * random_sign(&mut rng));
+            let (shared, of_shared) = deal(self.offset_deviation);
+            let dealt = Vec::from_iter((0..self.frames).map(|_| deal(self.noise)));
+            let signs = Vec::from_iter(self.blocks.squared_signals.iter().map(|_| random_sign(&mut rng)));
+
+            let mut errors = Vec::with_capacity(self.frames * self.gains.len());
+            for (own, &block) in self.pool.chunks(self.images).zip(&self.blocks.block_of) {
+                let growth = (redundancy.at(self.blocks.squared_signals[block]) / redundancy.least).sqrt();
+                errors.extend(
+                    dealt.iter().map(|&(image, scale)| growth * (scale * own[image] + of_shared * own[shared])),
+                );
+            }
+            let gains = self.gains.iter().zip(&self.blocks.block_of).map(|(gain, &block)| signs[block] * gain);
+            Disturbance { errors, gains: gains.collect() }
+        })
+    }
+}
+
+/// What is left of some values in time without anything smooth: their differences, of the highest order that gives two.
+pub(super) fn rough_part(values: &[f64]) -> impl Iterator<Item = f64> {
+    let difference = DIFFERENCES[values.len().saturating_sub(2).min(2)];
+    values.windows(difference.len()).map(|window| dot(window, difference))
+}

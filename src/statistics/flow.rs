@@ -1,0 +1,162 @@
+//! Is there flow? The fitted one must be greater than any that the scan's own noise makes, and be what the model
+//! without flow lacks.
+
+use super::blocks::Blocks;
+use super::bootstrap::{OwnNoise, Yardstick};
+use super::resampled::{Resampled, normals};
+use super::verdict::{FlowTest, Unexplained, Verdict};
+use crate::Result;
+use crate::estimation::{Formulation, Level, Levels, Solution};
+use crate::field::Field;
+use crate::inverse::{Amplitudes, Misfit};
+use crate::math::{difference, extremes};
+
+/// With fewer frames after the first, the noise cannot be dealt out in as many ways as there are draws.
+pub(crate) const LEAST_STEPS: usize = 3;
+
+/// The statistic looks along this many of the directions that the data determine best. Its rate of error is the same
+/// for any number.
+const RANK: usize = 100;
+
+const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
+
+/// The model with flow beside the null model, on the level that judges.
+pub(crate) struct Comparison {
+    judge: Judge,
+    statistic: f64,
+    /// The greatest that any draw of the noise gave.
+    critical: f64,
+    has_null_converged: bool,
+    /// Its numerical error is only that of the time step.
+    unexplained: Unexplained,
+}
+
+/// Measures what a fit leaves, in multiples of what the scan's own noise would.
+struct Judge {
+    formulation: Formulation,
+    blocks: Blocks,
+    yardstick: Yardstick,
+}
+
+impl Judge {
+    fn energy(&self, pulls: &[f64]) -> f64 {
+        self.blocks.energies(pulls, self.formulation.steps).mean(self.formulation.redundancy) / self.yardstick.mean
+    }
+
+    fn left_with_flow(&self, level: &Level, found: &Amplitudes) -> Result<f64> {
+        Ok(self.energy(&level.residuals(&self.formulation, found)?.pulls))
+    }
+}
+
+impl Comparison {
+    /// `solution` is the minimum of the `stated` problem on the level that judges. `None` if too few frames are fitted, or
+    /// no voxel lies wholly within the tissue.
+    pub fn new(stated: &Formulation, levels: &Levels, coarse: &Level, solution: &Solution) -> Result<Option<Self>> {
+        let level = levels.judging();
+        if stated.steps < LEAST_STEPS || level.uncut.is_empty() {
+            return Ok(None);
+        }
+        // What noise alone would give is known only for glymph's own misfit and prior, and zero is no flow only in its unknowns.
+        let mut full = stated.clone();
+        full.parts.likelihoods.clear();
+        full.parts.penalties.clear();
+        full.parts.parametrisations.retain(|(key, _)| FLOWS.iter().all(|flow| flow.key() != key));
+        if full.misfit == Misfit::Voxels && full.parts.fit_names() == stated.parts.fit_names() {
+            return Self::on_voxels(level, coarse, full, solution).map(Some);
+        }
+        // Only the voxels show the noise, so the model is fitted to them too.
+        if full.misfit != Misfit::Voxels {
+            full = full.judged_on_voxels(level, solution)?;
+        }
+        let refit = level.solve(&full, Some(&solution.amplitudes()), usize::MAX)?;
+        Self::on_voxels(level, coarse, full, &refit).map(Some)
+    }
+
+    fn on_voxels(level: &Level, coarse: &Level, full: Formulation, solution: &Solution) -> Result<Self> {
+        let found = solution.amplitudes();
+        let (statistic, critical) = wald_test(coarse, &full, &found)?;
+
+        // The null model is as free as one without flow can be, whatever the study holds fixed.
+        let still = Formulation {
+            omitted: FLOWS.into(),
+            added: vec![Field::Clearance, Field::Uptake],
+            fixed: Vec::new(),
+            holds_partition: false,
+            ..full.clone()
+        };
+        let null = level.solve(&still, Some(&found), usize::MAX)?;
+        let of_null = level.residuals(&still, &null.amplitudes())?;
+        let of_full = level.residuals(&full, &found)?;
+        let blocks = Blocks::new(level, full.noise);
+        let judge = Judge {
+            yardstick: OwnNoise::new(&of_full, &full, &blocks).yardstick(&of_full, full.redundancy),
+            blocks,
+            formulation: full,
+        };
+
+        // By Richardson's rule, from the null model's run in half the step.
+        let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?;
+        let order = level.conditions.schedule.scheme().order();
+        let of_step = judge.energy(&difference(&halved.pulls, &of_null.pulls)) / (1.0 - 0.5f64.powi(order)).powi(2);
+
+        // Studies of people ask whether diffusion alone will do.
+        let mut diffusion_alone = None;
+        if still.has_long_interval {
+            let plain = Formulation { omitted: [&FLOWS[..], &[Field::Uptake]].concat(), ..still };
+            let alone = level.solve(&plain, Some(&null.amplitudes()), usize::MAX)?;
+            diffusion_alone = Some(judge.energy(&level.residuals(&plain, &alone.amplitudes())?.pulls));
+        }
+        let unexplained = Unexplained {
+            with_flow: judge.energy(&of_full.pulls),
+            without_flow: judge.energy(&of_null.pulls),
+            diffusion_alone,
+            numerical: of_step,
+            chance: judge.yardstick.chance,
+        };
+        Ok(Self { judge, statistic, critical, has_null_converged: null.has_converged, unexplained })
+    }
+
+    /// The test, once the minima on the coarse level and on the fine one are known.
+    pub fn conclude(
+        &self,
+        levels: &Levels,
+        coarse: &Level,
+        on_coarse: &Amplitudes,
+        on_fine: &Amplitudes,
+    ) -> Result<FlowTest> {
+        // By Richardson's rule, from what the fine level's fit no longer leaves.
+        let mended =
+            self.judge.left_with_flow(coarse, on_coarse)? - self.judge.left_with_flow(&levels.fine, on_fine)?;
+        let growth = levels.coarsening.powi(2 * coarse.brain.resolution().order);
+        let of_mesh = mended.max(0.0) / (growth - 1.0) * if levels.judges_coarsely { growth } else { 1.0 };
+        let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
+
+        let is_significant = self.statistic > self.critical;
+        let verdict = if !self.has_null_converged {
+            Verdict::CannotTell
+        } else if is_significant && unexplained.is_mostly_flow() {
+            Verdict::Flow
+        } else if !is_significant && unexplained.is_noise_without_flow() {
+            Verdict::DiffusionSuffices
+        } else {
+            Verdict::CannotTell
+        };
+        Ok(FlowTest {
+            verdict,
+            statistic: Some(self.statistic),
+            critical: Some(self.critical),
+            is_cut_short: !self.has_null_converged,
+            unexplained: Some(unexplained),
+            ..FlowTest::default()
+        })
+    }
+}
+
+/// Wald's statistic of the flow that was `found`, and the greatest of those that draws of the noise give without flow.
+fn wald_test(coarse: &Level, full: &Formulation, found: &Amplitudes) -> Result<(f64, f64)> {
+    let (problem, x) = coarse.pose(full, Some(found))?;
+    let Resampled { laplace, pulls } = Resampled::new(coarse, full, &problem, &x, RANK)?;
+    let tested = FLOWS.map(|field| problem.unknowns().range(field));
+    let (statistic, by_chance) = laplace.wald_statistics(&tested, &x, pulls.into_iter().zip(normals(x.len())));
+    Ok((statistic, extremes(by_chance)[1]))
+}

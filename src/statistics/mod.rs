@@ -1,0 +1,34 @@
+//! The noise and the prior, intervals, tests, and the comparison of groups.
+
+mod agreement;
+mod blocks;
+mod bootstrap;
+mod correlations;
+mod effects;
+mod flow;
+mod held_out;
+mod limits;
+mod noise;
+mod prior;
+mod probe;
+mod regional;
+mod regression;
+mod resampled;
+mod status;
+mod uncertainty;
+mod verdict;
+
+pub use agreement::Agreement;
+pub(crate) use agreement::compare_halves;
+pub use correlations::Correlations;
+pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
+pub(crate) use flow::{Comparison, LEAST_STEPS};
+pub(crate) use held_out::held_out_errors;
+pub(crate) use prior::choose_weighting;
+pub(crate) use probe::random_signs;
+pub(crate) use regional::{Interval, Quantity};
+pub(crate) use resampled::Resampled;
+pub use status::{Reason, Status};
+pub use uncertainty::Uncertainty;
+pub(crate) use uncertainty::{Posterior, error_of_mesh, error_of_step};
+pub use verdict::{FlowTest, Unexplained, Verdict};

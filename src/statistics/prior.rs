@@ -1,0 +1,165 @@
+//! The noise and the prior, from the fitted frames alone.
+
+use super::limits::Limits;
+use super::noise;
+use crate::Result;
+use crate::discretization::Maps;
+use crate::estimation::HELD_DEVIATION;
+use crate::estimation::{Formulation, Level, Solution};
+use crate::field::Field;
+use crate::inverse::{Prior, Smoothness};
+use crate::math::finite_mean;
+use crate::progress::{Milestone, Watch, reach};
+use crate::settings::{DiscretizationChoice, SmoothnessChoice, Study};
+use crate::text::number;
+
+/// The rank of the Laplace approximation lies in this range, unless it is given.
+const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
+
+/// The most that a user's penalty adds to it, beyond which its eigenpairs take minutes.
+const MOST_PENALISED: usize = 1500;
+
+/// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
+const LEAST_UPTAKE: f64 = 0.03;
+
+/// In deviations of a prior.
+const FAR_HIGHER: f64 = 5.0;
+
+/// What trial fits made of the noise and the prior.
+pub(crate) struct Weighting {
+    /// The last trial, with its noise.
+    pub trial: Formulation,
+    /// `None` if the study leaves nothing of it open.
+    pub prior: Option<Prior>,
+    /// Whether the data call for uptake; `None` unless that was left to them.
+    pub has_uptake: Option<bool>,
+    /// The rank that the Laplace approximation needs.
+    pub rank: usize,
+    /// By topic.
+    pub reasons: Vec<(&'static str, String)>,
+}
+
+/// Chooses what the study leaves open, starting from the `first` formulation.
+pub(crate) fn choose_weighting(
+    study: &Study,
+    first: &Formulation,
+    coarse: &Level,
+    judging: &Level,
+    watch: &mut Watch,
+) -> Result<Weighting> {
+    let trials = &first.regime.trials;
+    let is_uptake_open = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
+    let tries_uptake = is_uptake_open && first.has_many_steps();
+    // A few regions say too little of how much regions differ.
+    // Nor does the evidence know a user's penalty.
+    let is_prior_open = !first.is_by_region
+        && first.parts.penalties.is_empty()
+        && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
+    let limits = Limits::new(trials, &*coarse.brain);
+    let has_choice = tries_uptake || noise::is_left_to_choose(&study.fit, first.misfit);
+    let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
+    let admit = |before: &Prior, field: Field, candidate: Smoothness| {
+        let SmoothnessChoice { deviation, length } = *study.prior.of(field);
+        let admitted = limits.admit(field, *before.of(field), candidate);
+        Smoothness::new(deviation.unwrap_or(admitted.deviation), length.unwrap_or(admitted.length))
+    };
+
+    let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
+    let mut last: Option<Solution> = None;
+    let mut determined = 0.0;
+    for round in 0..rounds {
+        let name = format!("Choosing the noise and the prior, trial {} of {rounds}", round + 1);
+        reach(watch, Milestone::Trials.towards(Milestone::CoarseFit, round as f64 / rounds as f64), &name);
+        // The last trial settles the noise, which the errors of a coarse level would swell.
+        let level = if round + 1 < rounds { coarse } else { judging };
+        let earlier = last.take().map(|solution| solution.amplitudes());
+        let solution = last.insert(level.solve(&trial, earlier.as_ref(), trials.iterations)?);
+        let evidence = solution.evidence(&trial)?;
+        determined = evidence.determined();
+        trial = noise::reweighted(&study.fit, &trial, level, solution, determined)?;
+        if study.prior.holds_partition.is_none() {
+            trial.holds_partition = should_hold_partition(trial.holds_partition, level, solution, round + 1 == rounds)?;
+        }
+        if is_prior_open {
+            trial.prior = trial.prior.map(|prior| {
+                evidence.improve(
+                    prior,
+                    |field, candidate| admit(&prior, field, candidate),
+                    |field| limits.caution(field),
+                )
+            });
+        }
+    }
+
+    let mut reasons = Vec::from_iter(noise::reason(&study.fit, &trial, coarse).map(|reason| ("noise", reason)));
+    if is_prior_open {
+        let place = if study.model.discretization == DiscretizationChoice::Splines { " on a coarser mesh" } else { "" };
+        let shown = format!("the data determine about {determined:.0} parameters");
+        reasons.push(("prior", format!("by evidence, in {rounds} rounds{place}; {shown}")));
+    }
+    if trial.holds_partition && study.prior.holds_partition.is_none() {
+        let reason = "its mean is held near its guess, since a trial took it higher, and tissue at rest holds no more tracer than the fluid";
+        reasons.push(("partition", reason.into()));
+    }
+    let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
+    let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
+    reasons.extend(taken_up.map(|share| {
+        let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
+        (
+            "uptake",
+            format!(
+                "{verdict}, since in a trial it took up {}% of the most tracer that the tissue held",
+                number(100.0 * share)
+            ),
+        )
+    }));
+    if is_uptake_open && !tries_uptake {
+        reasons.push((
+            "uptake",
+            "left out, since so few frames cannot tell it from their offsets: give --uptake to fit it".into(),
+        ));
+    }
+    let prior = trial.prior.filter(|_| is_prior_open);
+    let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
+    let of_data = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
+    let rank = of_data.clamp(*RANKS.start(), *RANKS.end()) + penalised(first, coarse)?.min(MOST_PENALISED);
+    Ok(Weighting { trial, prior, has_uptake, rank, reasons })
+}
+
+/// The directions in which a user's parameters can move their fields on a level, if there is a penalty. That may say
+/// far more of each than their Gaussian prior does.
+fn penalised(formulation: &Formulation, level: &Level) -> Result<usize> {
+    let parts = &formulation.parts;
+    if parts.penalties.is_empty() {
+        return Ok(0);
+    }
+    let unknowns = level.unknowns(formulation)?;
+    let parametrised = unknowns.moved().into_iter().filter(|field| parts.parametrisation_of(field).is_some());
+    let points = level.domain.points().len();
+    Ok(parametrised.map(|field| unknowns.range_of(&field).len().min(field.width() * points)).sum())
+}
+
+/// Tissue at rest holds no more tracer than the fluid, so a mean κ that rises above a guess of 1 or more is held there.
+/// The last trial lets it go if that takes it lower, or far higher: the signal's scale then differs between tissue and fluid.
+fn should_hold_partition(is_held: bool, level: &Level, solution: &Solution, is_last: bool) -> Result<bool> {
+    let outermost = level.brain.mask().outermost();
+    let mean =
+        |maps: Maps| finite_mean(maps.partition.into_iter().zip(&outermost).filter(|pair| *pair.1).map(|pair| pair.0));
+    let guess = mean(level.brain.maps(&level.guess)?);
+    let rise = mean(level.change_of_maps(solution.problem.unknowns(), &solution.x, &solution.x)?);
+    let is_too_high = rise > 0.0 && guess > 1.0 - HELD_DEVIATION;
+    Ok(if is_last { is_too_high && rise < FAR_HIGHER * HELD_DEVIATION } else { is_held || is_too_high })
+}
+
+/// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.
+fn share_taken_up(solution: &Solution) -> Result<f64> {
+    let balances = solution.problem.simulate(&solution.fields()?)?.balance()?;
+    let most = balances.iter().map(|balance| balance.mass).fold(0.0, f64::max);
+    Ok(balances.iter().map(|balance| balance.taken_up).sum::<f64>() / most)
+}
+
+/// To three digits, so that the study file is easy to read and small changes of the input change nothing.
+fn rounded(smoothness: Smoothness) -> Smoothness {
+    let round = |value: f64| format!("{value:.2e}").parse().unwrap_or(value);
+    Smoothness::new(round(smoothness.deviation), round(smoothness.length))
+}

@@ -1,0 +1,162 @@
+//! Intervals for the mean of each quantity in each region, from changes of the fields.
+
+use std::collections::HashMap;
+
+use crate::anatomy::Regions;
+use crate::discretization::Maps;
+use crate::estimation::Regime;
+use crate::field::{AnyField, Field};
+
+/// A 90% interval reaches this many deviations to each side.
+const REACH: f64 = 1.645;
+
+/// What the data leave open of a flow is known only through its prior's deviation, and that to about this share.
+const DOUBT_OF_PRIOR: f64 = 0.2;
+
+/// What has a mean in each region.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Quantity {
+    Size(AnyField),
+    /// γκ.
+    Influx,
+}
+
+impl Quantity {
+    /// In each region.
+    pub fn means(&self, maps: &Maps, regions: &Regions) -> Vec<f64> {
+        match self {
+            Self::Size(field) => regions.means(field, &maps.size(field)),
+            Self::Influx => {
+                let products =
+                    maps.clearance.iter().zip(&maps.partition).map(|(clearance, partition)| clearance * partition);
+                regions.means(&Field::Clearance.into(), &Vec::from_iter(products))
+            }
+        }
+    }
+
+    /// How many fields it is the product of. The surface's place shifts them alike.
+    fn factors(&self) -> f64 {
+        if *self == Self::Influx { 2.0 } else { 1.0 }
+    }
+
+    fn is_flow(&self) -> bool {
+        matches!(self, Self::Size(field) if field.is_flow())
+    }
+
+    /// Whether its mean may have either sign, so that its errors are differences and not factors.
+    fn is_signed(&self) -> bool {
+        matches!(self, Self::Size(field) if !field.is_positive() && !field.is_flow())
+    }
+}
+
+/// How far a mean could be off.
+#[derive(Clone, Copy)]
+pub(crate) struct Interval {
+    /// The ends of its 90% interval, as multiples of it.
+    pub ends: [f64; 2],
+    /// The deviations of its logarithm that noise and prior cause, and that discretisation, time step and surface do.
+    pub statistical: f64,
+    pub numerical: f64,
+    /// Whether all of these are differences from the mean instead.
+    pub is_additive: bool,
+}
+
+impl Interval {
+    /// Alike on both sides, in the logarithm.
+    pub fn even(statistical: f64, numerical: f64) -> Self {
+        Self {
+            ends: [-1.0, 1.0].map(|side| (side * REACH * statistical.hypot(numerical)).exp()),
+            statistical,
+            numerical,
+            is_additive: false,
+        }
+    }
+
+    fn additive(statistical: f64, numerical: f64) -> Self {
+        Self {
+            ends: [-1.0, 1.0].map(|side| side * REACH * statistical.hypot(numerical)),
+            statistical,
+            numerical,
+            is_additive: true,
+        }
+    }
+
+    /// Its ends around a mean.
+    pub fn around(self, mean: f64) -> [f64; 2] {
+        self.ends.map(|end| if self.is_additive { mean + end } else { mean * end })
+    }
+}
+
+/// Moments of the logarithm of a mean, over the one that was found.
+#[derive(Clone, Copy, Default)]
+struct Moments {
+    /// The mean and the mean square over the draws.
+    shift: f64,
+    square: f64,
+    /// The sum of the squares of the numerical errors.
+    numerical: f64,
+}
+
+pub(super) struct RegionalSpread<'a> {
+    found: &'a Maps,
+    regions: &'a Regions,
+    /// For each region: the mean that was found, and the moments around it.
+    quantities: HashMap<Quantity, Vec<(f64, Moments)>>,
+}
+
+impl<'a> RegionalSpread<'a> {
+    /// Of the `fields` that were fitted.
+    pub fn new(found: &'a Maps, regions: &'a Regions, fields: &[AnyField]) -> Self {
+        let has_influx = [Field::Clearance, Field::Partition].into_iter().any(|field| fields.contains(&field.into()));
+        let quantities = fields.iter().cloned().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
+        let start = |quantity: Quantity| {
+            let means = quantity.means(found, regions);
+            (quantity, means.into_iter().map(|mean| (mean, Moments::default())).collect())
+        };
+        Self { found, regions, quantities: quantities.map(start).collect() }
+    }
+
+    pub fn add_error(&mut self, error: &Maps) {
+        self.add(error, |moments, distance| moments.numerical += distance * distance);
+    }
+
+    pub fn add_draw(&mut self, change: &Maps, weight: f64) {
+        self.add(change, |moments, distance| {
+            moments.shift += weight * distance;
+            moments.square += weight * distance * distance;
+        });
+    }
+
+    /// A mean is not linear in the change, and its draws lie more to one side than to the other. Their distance from
+    /// the value found includes that. But on an open surface much of a flow is hardly determined, and is found as
+    /// zero. Its interval then reaches from what was found to above the draws.
+    pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
+        let interval = |quantity: &Quantity, Moments { shift, square, numerical }: Moments| {
+            if quantity.is_signed() {
+                return Interval::additive(square.sqrt(), numerical.sqrt());
+            }
+            let even =
+                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.factors()));
+            if !(quantity.is_flow() && regime.hides_flow) {
+                return even;
+            }
+            let scatter = (square - shift * shift).max(0.0).sqrt().hypot(even.numerical);
+            let doubt = DOUBT_OF_PRIOR * (1.0 - (-2.0 * shift).exp());
+            Interval { ends: [(-REACH * scatter).exp(), (shift + REACH * scatter.hypot(doubt)).exp()], ..even }
+        };
+        let of_regions = |(quantity, regions): (Quantity, Vec<(f64, Moments)>)| {
+            let intervals = regions.into_iter().map(|(_, moments)| interval(&quantity, moments)).collect();
+            (quantity, intervals)
+        };
+        self.quantities.into_iter().map(of_regions).collect()
+    }
+
+    fn add(&mut self, change: &Maps, count: impl Fn(&mut Moments, f64)) {
+        let changed = self.found.changed_by(change);
+        for (quantity, regions) in &mut self.quantities {
+            for ((centre, moments), mean) in regions.iter_mut().zip(quantity.means(&changed, self.regions)) {
+                count(moments, if quantity.is_signed() { mean - *centre } else { (mean / *centre).ln() });
+            }
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! How far the fields could be off: maps and intervals, from draws of the Laplace approximation.
+
+use std::collections::HashMap;
+
+use burn::tensor::Tensor;
+
+use super::correlations::Correlations;
+use super::regional::{Interval, Quantity, RegionalSpread};
+use super::resampled::{DRAWS, Resampled, normals};
+use crate::Result;
+use crate::anatomy::Regions;
+use crate::discretization::Maps;
+use crate::estimation::{Formulation, Level, Levels, Solution};
+use crate::field::{AnyField, Kind};
+use crate::inverse::Unknowns;
+use crate::math::{dot, finite};
+use crate::transport::{Fields, ForwardModel, Trajectory};
+
+const REFIT_ITERATIONS: usize = 10;
+
+/// The posterior's spread in each voxel.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Uncertainty {
+    /// The standard deviation of each component of each field, in its unit, with the estimated errors of the time
+    /// step and the mesh included. For a positive field it is the field times the deviation of its logarithm.
+    pub deviation: Maps,
+    /// The share of the prior's variance that the data removed, less what those errors put back: near 0 where they say nothing.
+    pub variance_reduction: Maps,
+}
+
+/// The spread of the fields, and of the numbers that a summary derives from them.
+pub(crate) struct Posterior {
+    pub uncertainty: Uncertainty,
+    /// For each quantity that was fitted, and each region: the interval of its mean.
+    pub intervals: HashMap<Quantity, Vec<Interval>>,
+    /// After a fit by region.
+    pub correlations: Option<Correlations>,
+    /// The variance of the mean k_eff.
+    pub k_eff_variance: f64,
+    /// The square of its relative numerical error.
+    pub k_eff_numerical: f64,
+}
+
+/// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
+/// refit with half the step.
+pub(crate) fn error_of_step(coarse: &Level, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
+    let halved = Formulation { refinement: 2, ..formulation.clone() };
+    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
+    let order = coarse.conditions.schedule.scheme().order();
+    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, |_| 1.0 / (1.0 - 0.5f64.powi(order))))
+}
+
+/// The same for the discretisation, from the fields on both levels.
+pub(crate) fn error_of_mesh(formulation: &Formulation, levels: &Levels, on_coarse: &Maps, on_fine: &Maps) -> Maps {
+    // A jump between regions is blurred over an element or a bin, which is an error of first order. So is that of the
+    // cut cells of voxels, where the fields on Γ stand.
+    let is_on_voxels = levels.splines.is_none();
+    let order = |field: &AnyField| match formulation.is_by_region || (is_on_voxels && field.is_on_surface()) {
+        true => 1,
+        false => levels.fine.brain.resolution().order,
+    };
+    on_fine.change_from(on_coarse, |field| 1.0 / (levels.coarsening.powi(order(field)) - 1.0))
+}
+
+impl Posterior {
+    /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on a `level` that may be coarser.
+    /// `numerical` are the errors of the time step, of the discretisation and of a search that ended early.
+    pub(crate) fn new(
+        level: &Level,
+        formulation: &Formulation,
+        solution: &Solution,
+        (resampled, numerical): (&Resampled, Vec<Maps>),
+        fine_unknowns: &Unknowns,
+        found: &Maps,
+        regions: &Regions,
+    ) -> Result<Self> {
+        let regime = formulation.regime;
+        let unknowns = solution.problem.unknowns();
+        let change = |change: &[f64]| level.change_of_maps(unknowns, &solution.x, change);
+
+        let mut regional = RegionalSpread::new(found, regions, &unknowns.moved());
+        numerical.iter().for_each(|error| regional.add_error(error));
+        let mut posterior = found.zeroed();
+        let mut prior = found.zeroed();
+        // Prior and posterior share their random numbers, so that their ratio is far more exact than either.
+        for (draw, normals) in normals(unknowns.dimension()).enumerate() {
+            let drawn = change(&resampled.error(draw, &normals)?)?;
+            posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
+            regional.add_draw(&drawn, 1.0 / DRAWS as f64);
+            prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);
+        }
+
+        for field in &unknowns.moved() {
+            // The coarse modes leave out short waves, of whose variance the correction keeps two thirds.
+            let unresolved = (fine_unknowns.variance(field) - unknowns.variance(field)).max(0.0);
+            let missing = unresolved * if field.kind() == Kind::Vector { 2.0 / 3.0 } else { 1.0 };
+            let variances = posterior.of_mut(field).iter_mut().zip(prior.of_mut(field));
+            for (posterior, prior) in variances.filter(|(_, prior)| **prior > 0.0) {
+                *posterior += missing;
+                *prior += missing;
+            }
+        }
+        numerical.iter().for_each(|error| posterior.add_squares(error, 1.0));
+        let variance_reduction = posterior
+            .combined(&prior, |_, after, before| if before > 0.0 { (1.0 - after / before).max(0.0) } else { 0.0 });
+
+        let deviation = posterior
+            .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
+
+        let model = solution.problem.model();
+        let starts_empty = regime.starts_empty || formulation.parts.start_of_inflow().is_some();
+        let gradient =
+            solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(model, fields, run, starts_empty))?;
+        Ok(Self {
+            uncertainty: Uncertainty { deviation, variance_reduction },
+            intervals: regional.intervals(regime),
+            correlations: Correlations::new(&resampled.laplace, unknowns, regions)?,
+            k_eff_variance: resampled.laplace.variance(&gradient)?,
+            k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),
+        })
+    }
+}
+
+/// A draw of the prior, from standard normal numbers, without the level of any logarithm. That is all
+/// but free, so any data at all would seem to explain most of the variance.
+fn prior_draw(unknowns: &Unknowns, normals: &[f64]) -> Vec<f64> {
+    let mut x: Vec<f64> =
+        normals.iter().zip(unknowns.precisions()).map(|(normal, precision)| normal / precision.sqrt()).collect();
+    unknowns.levels().for_each(|level| x[level] = 0.0);
+    x
+}
+
+/// The relative change of k_eff, which is in proportion to γ.
+fn k_eff_change(found: &Maps, change: &Maps) -> f64 {
+    dot(&found.clearance, &change.clearance) / found.clearance.iter().sum::<f64>()
+}
+
+/// The mean of k_eff over the fitted frames, on the tape; weighted by their mass, if the run starts empty.
+fn mean_k_eff(
+    model: &dyn ForwardModel,
+    fields: &Fields,
+    run: &dyn Trajectory,
+    starts_empty: bool,
+) -> Result<Tensor<1>> {
+    let cleared = Tensor::cat(run.cleared(fields)?, 0);
+    let masses = run.frames().iter().map(|state| Ok(model.weighted(state.clone())?.sum()));
+    let masses = Tensor::cat(masses.collect::<Result<_>>()?, 0);
+    Ok(if starts_empty { cleared.sum() / masses.sum() } else { (cleared / masses).mean() })
+}
