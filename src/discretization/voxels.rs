@@ -41,7 +41,7 @@ const MIXING: f64 = 0.6;
 const LEAST_ERROR: f64 = 0.02;
 
 pub(crate) struct VoxelBrain {
-    voxels: Arc<Voxels>,
+    voxels: Arc<MaskCells>,
     model: FiniteVolumes,
     /// If the cells are binned: the bin of each of the voxels' own cells.
     bins: Option<Vec<usize>>,
@@ -51,7 +51,7 @@ pub(crate) struct VoxelBrain {
 }
 
 /// The mask and its own cells.
-struct Voxels {
+struct MaskCells {
     mask: Mask,
     outermost: Vec<bool>,
     cells: Arc<CutCells>,
@@ -70,7 +70,7 @@ impl VoxelBrain {
         let owner = |&centre: &Point| cells.sites.index_at(centre).and_then(|index| cells.sites.number(index));
         let usual = mask.volume().cbrt() / HALF_WAVES;
         let half_wave = given_length.map_or(usual, |length| usual.min(length / 3.0));
-        let voxels = Voxels {
+        let voxels = MaskCells {
             mask: mask.clone(),
             outermost: mask.outermost(),
             owners: centres.iter().map(|centre| owner(centre).expect("each voxel of the mask is a cell")).collect(),
@@ -86,7 +86,7 @@ impl VoxelBrain {
         Self::on_cells(self.voxels.clone(), Arc::new(cells), Some(bins), model)
     }
 
-    fn on_cells(voxels: Arc<Voxels>, cells: Arc<CutCells>, bins: Option<Vec<usize>>, model: &Model) -> Result<Self> {
+    fn on_cells(voxels: Arc<MaskCells>, cells: Arc<CutCells>, bins: Option<Vec<usize>>, model: &Model) -> Result<Self> {
         let engine = model.device.open()?;
         let centres = voxels.mask.centres();
         let spans = [0, 1, 2].map(|axis| extremes(centres.iter().map(|centre| centre[axis])));
@@ -117,7 +117,7 @@ impl VoxelBrain {
     }
 }
 
-impl Voxels {
+impl MaskCells {
     /// A Gaussian that is so many voxels wide on average, and as many mm along each axis.
     fn widths(&self, voxels: f64) -> Point {
         self.mask.spacing().map(|edge| voxels * self.mask.grid().voxel_volume().cbrt() / edge)
@@ -159,7 +159,7 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     fn coefficients(&self, values: &[f64]) -> Result<Vec<f64>> {
-        let Voxels { cells, owners, .. } = &*self.voxels;
+        let MaskCells { cells, owners, .. } = &*self.voxels;
         require!(values.len() == owners.len(), "there are {} values, but {} voxels", values.len(), owners.len());
         require!(values.iter().any(|value| value.is_finite()), "there is no finite value to project");
         let mut in_cells = vec![f64::NAN; cells.count()];
@@ -172,7 +172,7 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     fn spread_coefficients(&self, by_coefficients: &[f64]) -> Result<Vec<f64>> {
-        let Voxels { cells, owners, .. } = &*self.voxels;
+        let MaskCells { cells, owners, .. } = &*self.voxels;
         let share = |(&bin, volume): (&usize, &f64)| by_coefficients[bin] * volume / self.model.cells.volumes[bin];
         let by_cells = self
             .bins
@@ -215,7 +215,7 @@ impl DiscreteBrain for VoxelBrain {
     /// Each cell takes the mean of the voxels near it, weighted by their precision. So unmixed fluid counts wherever there
     /// is any, and in a narrow sulcus the mixed voxels must serve.
     fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
-        let Voxels { cells, owners, .. } = &*self.voxels;
+        let MaskCells { cells, owners, .. } = &*self.voxels;
         let sites = &cells.sites;
         let mut tissue = vec![0.0; sites.shape.iter().product()];
         owners.iter().for_each(|&cell| tissue[linear_index(sites.shape, sites.indices[cell])] = 1.0);
@@ -280,7 +280,7 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     fn smoothed(&self, values: &[f64]) -> Result<Vec<f64>> {
-        let Voxels { cells, owners, .. } = &*self.voxels;
+        let MaskCells { cells, owners, .. } = &*self.voxels;
         let samples = owners.iter().zip(values).map(|(&cell, &value)| (cells.sites.indices[cell], value, 1.0));
         let means = cells.sites.local_means(samples, self.voxels.widths(SMOOTHING));
         Ok(owners.iter().map(|&cell| means[cell]).collect())

@@ -1,6 +1,6 @@
 //! One inverse problem, apart from its mesh.
 
-use super::redundancy::Redundancy;
+use super::inflation::VarianceInflation;
 use super::regime::Regime;
 use crate::field::Field;
 use crate::inverse::{Misfit, Prior, Signal};
@@ -39,7 +39,7 @@ pub(crate) struct Formulation {
     pub gain_redundancy: f64,
     pub offset_deviation: f64,
     pub frame_deviation: f64,
-    pub redundancy: Redundancy,
+    pub redundancy: VarianceInflation,
     pub parts: Parts,
     /// The frames to fit after the first.
     pub steps: usize,

@@ -32,7 +32,7 @@ pub(crate) struct Regime {
     /// The time steps in a product of the Laplace approximation, which takes hundreds.
     pub laplace_steps: usize,
     /// The least relative deviation of a field's mean.
-    pub doubt_of_surface: f64,
+    pub systematic_error: f64,
     /// Whether much of a flow is hardly determined, and so is found as zero.
     pub hides_flow: bool,
 }
@@ -53,7 +53,7 @@ pub(crate) struct Trials {
     pub greatest_factor: f64,
     /// The prior of a flow stays wide enough for the data to determine about this many more of its parameters than
     /// they show. Where they show none, its width is then what they could have seen, and not zero.
-    pub caution: f64,
+    pub pseudo_count: f64,
 }
 
 impl Regime {
@@ -75,12 +75,12 @@ impl Regime {
             // Beyond that, a logarithm's Gaussian means little.
             greatest_deviation: 2.0,
             greatest_factor: f64::INFINITY,
-            caution: 0.0,
+            pseudo_count: 0.0,
         },
         keeps_detail: true,
         holds_frames_out: true,
         laplace_steps: 6,
-        doubt_of_surface: 0.0,
+        systematic_error: 0.0,
         hides_flow: false,
     };
 
@@ -102,7 +102,7 @@ impl Regime {
             lengths: [0.25, 0.5],
             greatest_deviation: 1.0,
             greatest_factor: 2.0,
-            caution: 5.0,
+            pseudo_count: 5.0,
         },
         keeps_detail: false,
         holds_frames_out: false,
@@ -110,7 +110,7 @@ impl Regime {
         laplace_steps: 10,
         // Where the surface lies, and what is just outside it, are known only to a fraction of a voxel. That shifts a
         // whole field alike, which no number of voxels averages out. On independent phantoms it is about this much.
-        doubt_of_surface: 0.04,
+        systematic_error: 0.04,
         hides_flow: true,
     };
 }

@@ -44,8 +44,8 @@ impl Evidence {
         let size = |precision: &f64| precision.sqrt().recip().min(GREATEST_CHANGE);
         let change: Vec<f64> =
             precisions.iter().map(|precision| if rng.random() { size(precision) } else { -size(precision) }).collect();
-        let pull = difference(&problem.gauss_newton_product(x, &change)?, &problem.penalty_product(x, &change)?);
-        let recovered = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, pull, 0.0)?;
+        let score = difference(&problem.gauss_newton_product(x, &change)?, &problem.penalty_product(x, &change)?);
+        let recovered = GaussNewton::new(1e-3, PRODUCTS).solve(problem, x, score, 0.0)?;
 
         let unknowns = &problem.unknowns;
         let wavenumbers = unknowns.of_each_mode(|_, mode| mode.wavenumber_squared);
@@ -68,13 +68,13 @@ impl Evidence {
         self.modes.iter().flat_map(|(_, modes)| modes).map(|[.., resolution]| resolution).sum()
     }
 
-    /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate. `caution` counts as so many
+    /// The next prior. `admit` replaces what is fixed, or out of range, in a candidate. `pseudo_count` counts as so many
     /// more amplitudes of the prior's own size.
     pub fn improve(
         &self,
         mut prior: Prior,
         admit: impl Fn(Field, Smoothness) -> Smoothness,
-        caution: impl Fn(Field) -> f64,
+        pseudo_count: impl Fn(Field) -> f64,
     ) -> Prior {
         for (field, modes) in &self.modes {
             let Some(field) = self.tunable.iter().find(|&&tunable| field.listed() == Some(tunable)) else { continue };
@@ -88,7 +88,7 @@ impl Evidence {
             let candidate = |step: i32| {
                 let length = old.length * LENGTH_FACTOR.powf(f64::from(step) / f64::from(LENGTH_TRIALS));
                 let trial = admit(*field, Smoothness::new(old.deviation, length));
-                let factor = ((sum(trial, |ratio, fit, _| fit / ratio) + caution(*field))
+                let factor = ((sum(trial, |ratio, fit, _| fit / ratio) + pseudo_count(*field))
                     / sum(trial, |_, _, resolution| resolution).max(1.0))
                 .sqrt();
                 admit(
@@ -102,7 +102,8 @@ impl Evidence {
             // This function of the prior has the gradient of minus twice the log evidence.
             let cost = |new: &Smoothness| {
                 let narrowing = (old.deviation / new.deviation).powi(2);
-                sum(*new, |ratio, fit, resolution| resolution * ratio.ln() + fit / ratio) + caution(*field) * narrowing
+                sum(*new, |ratio, fit, resolution| resolution * ratio.ln() + fit / ratio)
+                    + pseudo_count(*field) * narrowing
             };
             let candidates = (-LENGTH_TRIALS..=LENGTH_TRIALS)
                 .map(candidate)

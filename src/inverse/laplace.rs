@@ -111,17 +111,17 @@ impl Laplace {
             .collect())
     }
 
-    /// As [`draw`](Self::draw), but for errors of the data that have this `pull` on x, and need not be those that the
+    /// As [`draw`](Self::draw), but for errors of the data that have this `score` on x, and need not be those that the
     /// misfit assumes. That is the sandwich estimate.
-    pub(crate) fn draw_under(&self, pull: &[f64], normals: &[f64]) -> Vec<f64> {
+    pub(crate) fn draw_under(&self, score: &[f64], normals: &[f64]) -> Vec<f64> {
         let normals = ColRef::from_slice(normals);
-        let whitened = &self.vectors * self.recovered(pull, normals) - normals;
+        let whitened = &self.vectors * self.recovered(score, normals) - normals;
         whitened.iter().zip(self.deviations.iter()).map(|(whitened, deviation)| whitened * deviation).collect()
     }
 
     /// Wald's statistic for the hypothesis that the unknowns of some ranges are zero: about twice what the objective
     /// would rise by, if they were. It is given for `x`; and for the fit that each of the `trials` would lead to if the
-    /// hypothesis held. A trial is the pull of the data's errors, and standard normal numbers for the other unknowns.
+    /// hypothesis held. A trial is the score of the data's errors, and standard normal numbers for the other unknowns.
     pub(crate) fn wald_statistics(
         &self,
         tested: &[Range<usize>],
@@ -138,17 +138,17 @@ impl Laplace {
         let factors = Mat::from_fn(rank, rank, entry).partial_piv_lu();
         let statistic = |along: Col<f64>| along.transpose() * (&overlaps * factors.solve(&along));
 
-        let simulate = |(pull, mut normals): (Vec<f64>, Vec<f64>)| {
+        let simulate = |(score, mut normals): (Vec<f64>, Vec<f64>)| {
             tested.iter().for_each(|range| normals[range.clone()].fill(0.0));
-            statistic(self.recovered(&pull, ColRef::from_slice(&normals)))
+            statistic(self.recovered(&score, ColRef::from_slice(&normals)))
         };
         let whitened = Col::from_fn(x.len(), |k| x[k] / self.deviations[k]);
         (statistic(self.vectors.transpose() * whitened), trials.map(simulate).collect())
     }
 
-    /// What a fit finds along each eigenvector, if the whitened unknowns are `truth` and the data's errors have this pull.
-    fn recovered(&self, pull: &[f64], truth: ColRef<f64>) -> Col<f64> {
-        let of_errors = self.vectors.transpose() * Col::from_fn(pull.len(), |k| pull[k] * self.deviations[k]);
+    /// What a fit finds along each eigenvector, if the whitened unknowns are `truth` and the data's errors have this score.
+    fn recovered(&self, score: &[f64], truth: ColRef<f64>) -> Col<f64> {
+        let of_errors = self.vectors.transpose() * Col::from_fn(score.len(), |k| score[k] * self.deviations[k]);
         let of_truth = self.vectors.transpose() * truth;
         Col::from_fn(self.values.len(), |j| (of_errors[j] + self.values[j] * of_truth[j]) / (1.0 + self.values[j]))
     }

@@ -46,6 +46,6 @@ pub(crate) use regional::{Regional, Share};
 pub use sensitivities::Sensitivities;
 pub use unknowns::Unknowns;
 pub use voxels::Voxels;
-pub(crate) use voxels::{Disturbance, MEAN_SQUARED_PULL, Residuals, Signal, huber_weight};
+pub(crate) use voxels::{Disturbance, MEAN_SQUARED_INFLUENCE, Residuals, Signal, huber_weight};
 
 pub use crate::field::Field;

@@ -93,7 +93,7 @@ impl Problem {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let mut curvatures = vec![0.0; x.len()];
         for _ in 0..PROBES {
-            let slopes = self.pull_of_noise(x, &mut rng)?;
+            let slopes = self.score_of_noise(x, &mut rng)?;
             curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope / PROBES as f64);
         }
         self.unknowns.balance(&curvatures);
@@ -103,7 +103,7 @@ impl Problem {
 
     /// The gradient that one draw of the noise gives the misfit. Its covariance is the misfit's
     /// Gauss-Newton matrix.
-    fn pull_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
+    fn score_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         let point = self.point(x)?;
         self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
             point.curvature(&problem.observations)?.overlap_with_noise(&*problem.model, &changes, rng)
@@ -111,7 +111,7 @@ impl Problem {
     }
 
     /// The fall of the misfit's gradient at `x` that each of some disturbances of the voxels would cause.
-    pub(crate) fn pulls_of(
+    pub(crate) fn scores_of(
         &mut self,
         x: &[f64],
         disturbances: impl Iterator<Item = Disturbance>,
@@ -120,12 +120,12 @@ impl Problem {
         let voxels = self.observations.voxels().ok_or_else(|| input_error!("the misfit compares no voxels"))?;
         let curvature = VoxelCurvature::new(voxels, &point.run.frames()[1..]);
         let accuracy = self.model.accuracy_of_products();
-        let pull = |disturbance: Disturbance| {
+        let score = |disturbance: Disturbance| {
             self.through_tangent(x, &vec![0.0; x.len()], accuracy, |_, changes| {
                 Ok(curvature.overlap_with(&changes, &disturbance))
             })
         };
-        disturbances.map(pull).collect()
+        disturbances.map(score).collect()
     }
 
     /// A problem of at most `steps` longer steps. J varies slowly in time, so its Gauss-Newton matrix

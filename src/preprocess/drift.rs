@@ -65,7 +65,7 @@ pub(super) struct Drift {
 }
 
 /// The logarithm of a region's signal over its baseline, in each frame.
-struct Course<'a> {
+struct LogSignal<'a> {
     logs: Vec<f64>,
     /// By how much the shell's exceeds it.
     leads: Vec<f64>,
@@ -83,7 +83,7 @@ impl Drift {
     pub fn by_reference(scan: &Scan, baseline: Range<usize>, reference: &Mask) -> Option<Self> {
         let within = scan.on(reference);
         let logs = logs_over(&within, &within.means_in_time(baseline.clone()), &Vec::from_iter(0..reference.count()))?;
-        let course = Course::alone(logs, scan.times());
+        let course = LogSignal::alone(logs, scan.times());
         let count = course.logs.len();
         let jumps = course.jumps(count, count);
         let crept = course.logs[count - 1] - course.logs[0] - jumps.iter().map(|(_, size)| size).sum::<f64>();
@@ -92,7 +92,7 @@ impl Drift {
 
     /// By the core of the mask, in the first frames in which the head is `still`. `None` unless they are raw signal.
     pub fn by_core(scan: &Scan, baseline: Range<usize>, still: usize) -> Option<Self> {
-        let course = Course::of_core(scan, baseline.clone()).filter(|_| still >= baseline.end)?;
+        let course = LogSignal::of_core(scan, baseline.clone()).filter(|_| still >= baseline.end)?;
         let count = course.logs.len();
         let end = (baseline.end..still).find(|&n| course.step(n).abs() > GREATEST_JUMP).unwrap_or(still);
         // Noise does not stay.
@@ -157,8 +157,8 @@ fn is_everywhere(scan: &Scan, baseline: Range<usize>, frame: usize, size: f64) -
     let at_rest = scan.means_in_time(baseline);
     let blocks = scan.mask().blocks(BLOCKS);
     let courses =
-        blocks.iter().filter_map(|block| Some(Course::alone(logs_over(scan, &at_rest, block)?, scan.times())));
-    let lacks_it = |course: &Course| {
+        blocks.iter().filter_map(|block| Some(LogSignal::alone(logs_over(scan, &at_rest, block)?, scan.times())));
+    let lacks_it = |course: &LogSignal| {
         let usual = course.usual_step(frame);
         let by_tracer = (SUDDEN * usual.abs()).max(SIGNIFICANT * course.scatter());
         (course.step(frame) - usual - size).abs() > by_tracer.max(0.5 * size.abs())
@@ -183,7 +183,7 @@ fn logs_over(scan: &Scan, at_rest: &[f64], voxels: &[usize]) -> Option<Vec<f64>>
     scan.frames().iter().map(log).collect()
 }
 
-impl<'a> Course<'a> {
+impl<'a> LogSignal<'a> {
     /// Of a region that is set beside no other.
     fn alone(logs: Vec<f64>, times: &'a [f64]) -> Self {
         Self {

@@ -17,7 +17,7 @@ const SPIKE_MARGIN: f64 = 6.0;
 /// Among fewer frames than this, a true peak may stand alone.
 pub(crate) const MANY_FRAMES: usize = 9;
 
-/// A voxel's frames, with a lone spike as missing. Huber's loss would bound its pull, but it would still take the
+/// A voxel's frames, with a lone spike as missing. Huber's loss would bound its influence, but it would still take the
 /// voxel's weight, and swell the objective until a fit seemed to have reached its plateau.
 pub(crate) fn without_lone_spike(mut values: Vec<f64>, noise: f64) -> Vec<f64> {
     if values.len() < MANY_FRAMES {

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::estimation::{Level, Redundancy};
-use crate::inverse::MEAN_SQUARED_PULL;
+use crate::estimation::{Level, VarianceInflation};
+use crate::inverse::MEAN_SQUARED_INFLUENCE;
 use crate::math::{dot, finite_mean};
 
 /// A block is at least this many voxels wide, and at least one element.
@@ -33,17 +33,17 @@ impl Energies {
         Self(self.0.into_iter().map(|[signal, energy]| [signal, energy / divisor]).collect())
     }
 
-    pub fn redundancy(&self) -> Redundancy {
-        Redundancy::fit(&self.0)
+    pub fn redundancy(&self) -> VarianceInflation {
+        VarianceInflation::fit(&self.0)
     }
 
     /// Their mean, with the weights of a fit. Independent noise alone makes it 1.
-    pub fn mean(&self, redundancy: Redundancy) -> f64 {
+    pub fn mean(&self, redundancy: VarianceInflation) -> f64 {
         let weighted = self.0.iter().map(|&[signal, energy]| energy / redundancy.at(signal));
         weighted.sum::<f64>() / self.weights(redundancy).sum::<f64>()
     }
 
-    fn weights(&self, redundancy: Redundancy) -> impl Iterator<Item = f64> {
+    fn weights(&self, redundancy: VarianceInflation) -> impl Iterator<Item = f64> {
         self.0.iter().map(move |&[signal, _]| redundancy.at(signal).recip())
     }
 }
@@ -86,7 +86,7 @@ impl Blocks {
         Energies(
             filled
                 .map(|(place, [sum, count])| {
-                    [self.squared_signals[place / SPANS], sum * sum / (count * MEAN_SQUARED_PULL)]
+                    [self.squared_signals[place / SPANS], sum * sum / (count * MEAN_SQUARED_INFLUENCE)]
                 })
                 .collect(),
         )

@@ -8,8 +8,8 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::blocks::Blocks;
-use crate::estimation::{Formulation, Redundancy};
-use crate::inverse::{Disturbance, MEAN_SQUARED_PULL, Residuals};
+use crate::estimation::{Formulation, VarianceInflation};
+use crate::inverse::{Disturbance, MEAN_SQUARED_INFLUENCE, Residuals};
 use crate::math::{dot, finite_mean, random_sign};
 
 /// Differences of order 0, 1 and 2, each with the variance of the values themselves.
@@ -20,9 +20,9 @@ const DIFFERENCES: [&[f64]; 3] = [
 ];
 
 /// The draws that show what noise leaves in blocks.
-const YARDSTICK_DRAWS: usize = 16;
+const NULL_DRAWS: usize = 16;
 
-pub(crate) struct OwnNoise<'a> {
+pub(crate) struct WildBootstrap<'a> {
     blocks: &'a Blocks,
     frames: usize,
     /// For each voxel in turn: its value in each of `images` images of noise, in deviations of the noise.
@@ -36,19 +36,19 @@ pub(crate) struct OwnNoise<'a> {
 
 /// What noise alone gives the mean energy of the blocks.
 #[derive(Clone, Copy)]
-pub(crate) struct Yardstick {
+pub(crate) struct NullDistribution {
     pub mean: f64,
     /// Its standard deviation, over that mean.
     pub chance: f64,
 }
 
-impl<'a> OwnNoise<'a> {
+impl<'a> WildBootstrap<'a> {
     pub fn new(residuals: &'a Residuals, formulation: &Formulation, blocks: &'a Blocks) -> Self {
         let frames = residuals.frames;
-        let mut pool = Vec::from_iter(residuals.pulls.chunks(frames).flat_map(rough_part));
+        let mut pool = Vec::from_iter(residuals.influences.chunks(frames).flat_map(rough_part));
 
         // What the misfit takes for noise and the differences do not show is independent. So is a missing value's noise.
-        let lacking = (MEAN_SQUARED_PULL - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
+        let lacking = (MEAN_SQUARED_INFLUENCE - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
         let mut rng = ChaCha8Rng::seed_from_u64(5);
         for value in &mut pool {
             let sign = random_sign(&mut rng);
@@ -72,18 +72,21 @@ impl<'a> OwnNoise<'a> {
     }
 
     /// `residuals` are those that it was drawn from, and `redundancy` weighs the blocks.
-    pub fn yardstick(&self, residuals: &Residuals, redundancy: Redundancy) -> Yardstick {
+    pub fn null_distribution(&self, residuals: &Residuals, redundancy: VarianceInflation) -> NullDistribution {
         let energy = |draw: Disturbance| {
-            self.blocks.energies(&residuals.curvature.pulls_of(&draw), self.frames).mean(redundancy)
+            self.blocks.energies(&residuals.curvature.influences_of(&draw), self.frames).mean(redundancy)
         };
-        let energies = Vec::from_iter(self.draws(Redundancy::NONE).take(YARDSTICK_DRAWS).map(energy));
+        let energies = Vec::from_iter(self.draws(VarianceInflation::NONE).take(NULL_DRAWS).map(energy));
         let mean = finite_mean(energies.iter().copied());
-        Yardstick { mean, chance: finite_mean(energies.iter().map(|energy| (energy / mean - 1.0).powi(2))).sqrt() }
+        NullDistribution {
+            mean,
+            chance: finite_mean(energies.iter().map(|energy| (energy / mean - 1.0).powi(2))).sqrt(),
+        }
     }
 
     /// Each is greater where the model's error adds to this `redundancy`. The gains that were found change their signs
     /// block by block.
-    pub fn draws(&self, redundancy: Redundancy) -> impl Iterator<Item = Disturbance> {
+    pub fn draws(&self, redundancy: VarianceInflation) -> impl Iterator<Item = Disturbance> {
         let mut rng = ChaCha8Rng::seed_from_u64(6);
         std::iter::repeat_with(move || {
             let mut deal = |deviation: f64| (rng.random_range(0..self.images), deviation * random_sign(&mut rng));

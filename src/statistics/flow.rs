@@ -2,7 +2,7 @@
 //! without flow lacks.
 
 use super::blocks::Blocks;
-use super::bootstrap::{OwnNoise, Yardstick};
+use super::bootstrap::{NullDistribution, WildBootstrap};
 use super::resampled::{Resampled, normals};
 use super::verdict::{FlowTest, Unexplained, Verdict};
 use crate::Result;
@@ -22,7 +22,7 @@ const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
 
 /// The model with flow beside the null model, on the level that judges.
 pub(crate) struct Comparison {
-    judge: Judge,
+    lack_of_fit: LackOfFit,
     statistic: f64,
     /// The greatest that any draw of the noise gave.
     critical: f64,
@@ -32,19 +32,20 @@ pub(crate) struct Comparison {
 }
 
 /// Measures what a fit leaves, in multiples of what the scan's own noise would.
-struct Judge {
+struct LackOfFit {
     formulation: Formulation,
     blocks: Blocks,
-    yardstick: Yardstick,
+    null_distribution: NullDistribution,
 }
 
-impl Judge {
-    fn energy(&self, pulls: &[f64]) -> f64 {
-        self.blocks.energies(pulls, self.formulation.steps).mean(self.formulation.redundancy) / self.yardstick.mean
+impl LackOfFit {
+    fn energy(&self, influences: &[f64]) -> f64 {
+        self.blocks.energies(influences, self.formulation.steps).mean(self.formulation.redundancy)
+            / self.null_distribution.mean
     }
 
     fn left_with_flow(&self, level: &Level, found: &Amplitudes) -> Result<f64> {
-        Ok(self.energy(&level.residuals(&self.formulation, found)?.pulls))
+        Ok(self.energy(&level.residuals(&self.formulation, found)?.influences))
     }
 }
 
@@ -88,8 +89,9 @@ impl Comparison {
         let of_null = level.residuals(&still, &null.amplitudes())?;
         let of_full = level.residuals(&full, &found)?;
         let blocks = Blocks::new(level, full.noise);
-        let judge = Judge {
-            yardstick: OwnNoise::new(&of_full, &full, &blocks).yardstick(&of_full, full.redundancy),
+        let lack_of_fit = LackOfFit {
+            null_distribution: WildBootstrap::new(&of_full, &full, &blocks)
+                .null_distribution(&of_full, full.redundancy),
             blocks,
             formulation: full,
         };
@@ -97,23 +99,24 @@ impl Comparison {
         // By Richardson's rule, from the null model's run in half the step.
         let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?;
         let order = level.conditions.schedule.scheme().order();
-        let of_step = judge.energy(&difference(&halved.pulls, &of_null.pulls)) / (1.0 - 0.5f64.powi(order)).powi(2);
+        let of_step = lack_of_fit.energy(&difference(&halved.influences, &of_null.influences))
+            / (1.0 - 0.5f64.powi(order)).powi(2);
 
         // Studies of people ask whether diffusion alone will do.
         let mut diffusion_alone = None;
         if still.has_long_interval {
             let plain = Formulation { omitted: [&FLOWS[..], &[Field::Uptake]].concat(), ..still };
             let alone = level.solve(&plain, Some(&null.amplitudes()), usize::MAX)?;
-            diffusion_alone = Some(judge.energy(&level.residuals(&plain, &alone.amplitudes())?.pulls));
+            diffusion_alone = Some(lack_of_fit.energy(&level.residuals(&plain, &alone.amplitudes())?.influences));
         }
         let unexplained = Unexplained {
-            with_flow: judge.energy(&of_full.pulls),
-            without_flow: judge.energy(&of_null.pulls),
+            with_flow: lack_of_fit.energy(&of_full.influences),
+            without_flow: lack_of_fit.energy(&of_null.influences),
             diffusion_alone,
             numerical: of_step,
-            chance: judge.yardstick.chance,
+            chance: lack_of_fit.null_distribution.chance,
         };
-        Ok(Self { judge, statistic, critical, has_null_converged: null.has_converged, unexplained })
+        Ok(Self { lack_of_fit, statistic, critical, has_null_converged: null.has_converged, unexplained })
     }
 
     /// The test, once the minima on the coarse level and on the fine one are known.
@@ -125,8 +128,8 @@ impl Comparison {
         on_fine: &Amplitudes,
     ) -> Result<FlowTest> {
         // By Richardson's rule, from what the fine level's fit no longer leaves.
-        let mended =
-            self.judge.left_with_flow(coarse, on_coarse)? - self.judge.left_with_flow(&levels.fine, on_fine)?;
+        let mended = self.lack_of_fit.left_with_flow(coarse, on_coarse)?
+            - self.lack_of_fit.left_with_flow(&levels.fine, on_fine)?;
         let growth = levels.coarsening.powi(2 * coarse.brain.resolution().order);
         let of_mesh = mended.max(0.0) / (growth - 1.0) * if levels.judges_coarsely { growth } else { 1.0 };
         let unexplained = Unexplained { numerical: of_mesh + self.unexplained.numerical, ..self.unexplained };
@@ -155,8 +158,8 @@ impl Comparison {
 /// Wald's statistic of the flow that was `found`, and the greatest of those that draws of the noise give without flow.
 fn wald_test(coarse: &Level, full: &Formulation, found: &Amplitudes) -> Result<(f64, f64)> {
     let (problem, x) = coarse.pose(full, Some(found))?;
-    let Resampled { laplace, pulls } = Resampled::new(coarse, full, &problem, &x, RANK)?;
+    let Resampled { laplace, scores } = Resampled::new(coarse, full, &problem, &x, RANK)?;
     let tested = FLOWS.map(|field| problem.unknowns().range(field));
-    let (statistic, by_chance) = laplace.wald_statistics(&tested, &x, pulls.into_iter().zip(normals(x.len())));
+    let (statistic, by_chance) = laplace.wald_statistics(&tested, &x, scores.into_iter().zip(normals(x.len())));
     Ok((statistic, extremes(by_chance)[1]))
 }

@@ -30,7 +30,7 @@ impl Limits {
         )
     }
 
-    pub fn caution(&self, field: Field) -> f64 {
-        if field.is_positive() { 0.0 } else { self.trials.caution }
+    pub fn pseudo_count(&self, field: Field) -> f64 {
+        if field.is_positive() { 0.0 } else { self.trials.pseudo_count }
     }
 }

@@ -1,13 +1,13 @@
 //! The weight of the data, from what a fit leaves.
 
 use super::blocks::Blocks;
-use super::bootstrap::OwnNoise;
+use super::bootstrap::WildBootstrap;
 use super::bootstrap::rough_part;
 use super::probe::random_signs;
 use crate::Result;
 use crate::estimation::noise_of;
-use crate::estimation::{Formulation, Level, Redundancy, Solution};
-use crate::inverse::{Amplitudes, MEAN_SQUARED_PULL, Misfit, Signal};
+use crate::estimation::{Formulation, Level, Solution, VarianceInflation};
+use crate::inverse::{Amplitudes, MEAN_SQUARED_INFLUENCE, Misfit, Signal};
 use crate::math::{finite_mean, root_mean_square};
 use crate::settings::Fit;
 use crate::text::number;
@@ -72,10 +72,11 @@ fn with_noise_of_voxels(
     let mut trial = trial.clone();
     for _ in 0..PASSES {
         let residuals = frames.residuals(&trial, found)?;
-        let values = residuals.pulls.iter().filter(|pull| !pull.is_nan()).count() as f64;
+        let values = residuals.influences.iter().filter(|influence| !influence.is_nan()).count() as f64;
         let parameters = determined + residuals.gains.determined + residuals.offsets.determined;
         let freedom = (1.0 - parameters / values).max(0.2);
-        let variance = finite_mean(residuals.pulls.iter().map(|pull| pull * pull)) / (MEAN_SQUARED_PULL * freedom);
+        let variance = finite_mean(residuals.influences.iter().map(|influence| influence * influence))
+            / (MEAN_SQUARED_INFLUENCE * freedom);
         let gain_deviation = residuals.gains.deviation().clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1]);
         // Whatever is smooth in time may be the model's error, which a fit must not pass off as offsets.
         let of_frames = root_mean_square(&Vec::from_iter(rough_part(&residuals.mean_errors)));
@@ -88,12 +89,12 @@ fn with_noise_of_voxels(
 
     let residuals = frames.residuals(&trial, found)?;
     let blocks = Blocks::new(frames, trial.noise);
-    let noise = OwnNoise::new(&residuals, &trial, &blocks);
-    let by_chance = noise.yardstick(&residuals, trial.redundancy).mean;
+    let noise = WildBootstrap::new(&residuals, &trial, &blocks);
+    let by_chance = noise.null_distribution(&residuals, trial.redundancy).mean;
     let beyond =
-        blocks.energies(&residuals.pulls, residuals.frames).before_fit(determined).over(by_chance).redundancy();
+        blocks.energies(&residuals.influences, residuals.frames).before_fit(determined).over(by_chance).redundancy();
     let shared = beyond.times(noise.redundancy());
-    let redundancy = Redundancy {
+    let redundancy = VarianceInflation {
         least: fit.redundancy.unwrap_or(shared.least),
         model_error: fit.model_error.unwrap_or(shared.model_error),
     };

@@ -85,7 +85,7 @@ pub(crate) fn choose_weighting(
                 evidence.improve(
                     prior,
                     |field, candidate| admit(&prior, field, candidate),
-                    |field| limits.caution(field),
+                    |field| limits.pseudo_count(field),
                 )
             });
         }

@@ -136,7 +136,7 @@ impl<'a> RegionalSpread<'a> {
                 return Interval::additive(square.sqrt(), numerical.sqrt());
             }
             let even =
-                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.doubt_of_surface * quantity.factors()));
+                Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.systematic_error * quantity.factors()));
             if !(quantity.is_flow() && regime.hides_flow) {
                 return even;
             }

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
 
 use super::blocks::Blocks;
-use super::bootstrap::OwnNoise;
+use super::bootstrap::WildBootstrap;
 use crate::Result;
 use crate::estimation::{Formulation, Level};
 use crate::inverse::{Laplace, Problem};
@@ -16,9 +16,9 @@ pub(super) const DRAWS: usize = 64;
 /// A problem, linearised at its minimum.
 pub(crate) struct Resampled {
     pub laplace: Laplace,
-    /// The pull on x of each draw of the noise. Projected frames have none: their noise is measured on the mesh, where it
+    /// The score on x of each draw of the noise. Projected frames have none: their noise is measured on the mesh, where it
     /// is what the misfit assumes. A user's misfit or penalty is taken at its word too.
-    pub pulls: Vec<Vec<f64>>,
+    pub scores: Vec<Vec<f64>>,
 }
 
 impl Resampled {
@@ -29,18 +29,18 @@ impl Resampled {
         let mut thinned = problem.thinned(steps)?;
         let laplace = Laplace::new(&mut thinned, x, rank)?;
         if !formulation.can_be_resampled() {
-            return Ok(Self { laplace, pulls: Vec::new() });
+            return Ok(Self { laplace, scores: Vec::new() });
         }
         let residuals = level.residuals(formulation, &problem.unknowns().amplitudes(x))?;
         let blocks = Blocks::new(level, formulation.noise);
-        let noise = OwnNoise::new(&residuals, formulation, &blocks);
-        Ok(Self { laplace, pulls: thinned.pulls_of(x, noise.draws(formulation.redundancy).take(DRAWS))? })
+        let noise = WildBootstrap::new(&residuals, formulation, &blocks);
+        Ok(Self { laplace, scores: thinned.scores_of(x, noise.draws(formulation.redundancy).take(DRAWS))? })
     }
 
     /// The error of x in one of the draws, from its [`normals`].
     pub fn error(&self, draw: usize, normals: &[f64]) -> Result<Vec<f64>> {
-        match self.pulls.get(draw) {
-            Some(pull) => Ok(self.laplace.draw_under(pull, normals)),
+        match self.scores.get(draw) {
+            Some(score) => Ok(self.laplace.draw_under(score, normals)),
             None => self.laplace.draw(normals),
         }
     }

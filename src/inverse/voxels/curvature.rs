@@ -65,14 +65,14 @@ impl VoxelCurvature {
 
     /// The slope of each voxel's loss that a disturbance alone would give; NaN where a value is missing. A disturbance of
     /// more frames than these is averaged over those that each stands for.
-    pub fn pulls_of(&self, disturbance: &Disturbance) -> Vec<f64> {
-        let mut pulls = self.standardised(disturbance);
-        pulls
+    pub fn influences_of(&self, disturbance: &Disturbance) -> Vec<f64> {
+        let mut influences = self.standardised(disturbance);
+        influences
             .iter_mut()
             .zip(&self.voxels.measured[..])
             .filter(|(_, value)| value.is_nan())
-            .for_each(|(pull, _)| *pull = f64::NAN);
-        pulls
+            .for_each(|(influence, _)| *influence = f64::NAN);
+        influences
     }
 
     /// δcᵀ W δd for the disturbance δd, on the tape.
@@ -88,12 +88,12 @@ impl VoxelCurvature {
             let means = errors.chunks(self.voxels.stride).map(|errors| finite_mean(errors.iter().copied()));
             values.extend(means.zip(model).map(|(error, model)| error + gain * model));
         }
-        self.turn_into_pulls(&mut values, |_| 1.0);
+        self.turn_into_influences(&mut values, |_| 1.0);
         values
     }
 
-    /// Turns changes of the samples, or of the data, into those of the pulls. It gives the square of S times them.
-    fn turn_into_pulls(&self, values: &mut [f64], gain: impl Fn(&Factors) -> f64 + Sync) -> f64 {
+    /// Turns changes of the samples, or of the data, into those of the influences. It gives the square of S times them.
+    fn turn_into_influences(&self, values: &mut [f64], gain: impl Fn(&Factors) -> f64 + Sync) -> f64 {
         self.voxels.frame_offsets.take_from(values);
         let precision = self.voxels.signal.noise.recip();
         self.each_voxel(values, |values, own| {
@@ -107,18 +107,18 @@ impl VoxelCurvature {
     }
 
     /// From the slope of each voxel's loss by its residuals, to that of the misfit by the samples.
-    fn slopes(&self, mut pulls: Vec<f64>) -> Vec<f64> {
-        self.each_voxel(&mut pulls, |pulls, own| {
+    fn slopes(&self, mut influences: Vec<f64>) -> Vec<f64> {
+        self.each_voxel(&mut influences, |influences, own| {
             let scale = own.weight / self.voxels.signal.noise * own.gain;
-            pulls.iter_mut().for_each(|pull| *pull *= scale);
+            influences.iter_mut().for_each(|influence| *influence *= scale);
             0.0
         });
-        self.voxels.frame_offsets.take_from_slopes(&mut pulls);
-        pulls
+        self.voxels.frame_offsets.take_from_slopes(&mut influences);
+        influences
     }
 
-    fn overlap(&self, changes: &[Tensor<1>], pulls: Vec<f64>) -> Tensor<1> {
-        let slopes = self.slopes(pulls);
+    fn overlap(&self, changes: &[Tensor<1>], influences: Vec<f64>) -> Tensor<1> {
+        let slopes = self.slopes(influences);
         self.voxels.record(changes, dot(&self.voxels.sample(changes), &slopes), slopes)
     }
 
@@ -148,7 +148,7 @@ fn absorbed_share(along: &[f64], scale: f64) -> f64 {
 impl Curvature for VoxelCurvature {
     fn quadratic_form(&self, _: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
         let mut values = self.voxels.sample(changes);
-        let square = self.turn_into_pulls(&mut values, |own| own.gain);
+        let square = self.turn_into_influences(&mut values, |own| own.gain);
         Ok(self.voxels.record(changes, 0.5 * square, self.slopes(values)))
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use burn::tensor::Tensor;
 
-use super::response::pull;
+use super::response::influence;
 use super::roots::VoxelRoots;
 use super::{VoxelCurvature, Voxels};
 use crate::Result;
@@ -20,7 +20,7 @@ impl Observation for Voxels {
     fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
         let (mut slopes, costs) = self.by_voxel(&self.expected(states), |voxel, slopes| {
             let scale = voxel.weight / self.signal.noise * voxel.response.gain;
-            slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * pull(residual));
+            slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * influence(residual));
             voxel.weight * voxel.response.cost + self.freedom_of_gain(&voxel, slopes)
         });
         self.frame_offsets.take_from_slopes(&mut slopes);

@@ -2,7 +2,7 @@
 
 use burn::tensor::Tensor;
 
-use super::response::pull;
+use super::response::influence;
 use super::{VoxelCurvature, Voxels};
 use crate::math::root_mean_square;
 
@@ -10,7 +10,7 @@ pub(crate) struct Residuals {
     /// The frames of each voxel.
     pub frames: usize,
     /// The slope of the loss, voxel by voxel: the residual in deviations of the noise, clipped. NaN where missing.
-    pub pulls: Vec<f64>,
+    pub influences: Vec<f64>,
     /// Each voxel's gain less one, and its offset.
     pub gains: Departures,
     pub offsets: Departures,
@@ -36,9 +36,9 @@ impl Departures {
 
 impl Residuals {
     pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
-        let (pulls, found) = voxels.by_voxel(&voxels.expected(states), |voxel, pulls| {
-            for (clipped, residual) in pulls.iter_mut().zip(voxel.residuals()) {
-                *clipped = if residual.is_nan() { residual } else { pull(residual) };
+        let (influences, found) = voxels.by_voxel(&voxels.expected(states), |voxel, influences| {
+            for (clipped, residual) in influences.iter_mut().zip(voxel.residuals()) {
+                *clipped = if residual.is_nan() { residual } else { influence(residual) };
             }
             // A voxel's gain is its own, so errors that it shares with others hide nothing of how much gains vary.
             let response = voxels.signal.best_response(voxel.model, voxel.measured);
@@ -50,7 +50,7 @@ impl Residuals {
         });
         Self {
             frames: voxels.frames,
-            pulls,
+            influences,
             gains,
             offsets,
             mean_errors: voxels.mean_errors(&voxels.sample(states)),

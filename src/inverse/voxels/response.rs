@@ -5,21 +5,21 @@ use crate::math::solve_small;
 /// Residuals beyond this many deviations of the noise count by their size, and not by its square: Huber's loss.
 const THRESHOLD: f64 = 2.0;
 
-/// The mean of the squared [`pull`] of standard normal noise.
-pub(crate) const MEAN_SQUARED_PULL: f64 = 0.9205;
+/// The mean of the squared [`influence`] of standard normal noise.
+pub(crate) const MEAN_SQUARED_INFLUENCE: f64 = 0.9205;
 
 /// Newton's method ends after a few steps, unless nearly every value of a voxel is an outlier.
 const MOST_STEPS: usize = 200;
 const ROUNDING: f64 = 1e-12;
 
 /// The slope of the loss at a residual, both in deviations of the noise. A missing value has none.
-pub(super) fn pull(residual: f64) -> f64 {
+pub(super) fn influence(residual: f64) -> f64 {
     if residual.is_nan() { 0.0 } else { residual.clamp(-THRESHOLD, THRESHOLD) }
 }
 
 pub(super) fn loss(residual: f64) -> f64 {
-    let pull = pull(residual);
-    if residual.is_nan() { 0.0 } else { pull * (residual - 0.5 * pull) }
+    let influence = influence(residual);
+    if residual.is_nan() { 0.0 } else { influence * (residual - 0.5 * influence) }
 }
 
 /// The loss's own second derivative.
@@ -147,9 +147,9 @@ impl Signal {
         let mut sums = [[0.0; 4]; 6];
         let mut add = |lane: usize, model: f64, measured: f64| {
             let residual = (gain * model + offset - measured) * precision;
-            let pull = pull(residual);
+            let influence = influence(residual);
             let weight = bend(residual);
-            let terms = [loss(residual), pull * model, pull, weight * model * model, weight * model, weight];
+            let terms = [loss(residual), influence * model, influence, weight * model * model, weight * model, weight];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| sum[lane] += term);
         };
         let (model, model_rest) = model.as_chunks::<4>();

@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 
 use super::Voxels;
 use super::misfit::Voxel;
-use super::response::{bend, loss, pull};
+use super::response::{bend, influence, loss};
 use crate::Result;
 use crate::inverse::observation::{Roots, single_root};
 use crate::math::{add_scaled, dot, solve_small};
@@ -101,8 +101,8 @@ impl Linearised {
                 .for_each(|(row, effect)| add_scaled(row, bend(residual) * effect, &effects));
             let root = (2.0 * loss(residual)).sqrt().copysign(residual);
             let [by_gain, by_offset] = effects.map(|effect| bend(residual) * direct * effect);
-            let slope = if root == 0.0 { bend(residual) } else { pull(residual) / root };
-            Frame { root, slope, effects, coupling: [by_gain + pull(residual) * of_gain, by_offset] }
+            let slope = if root == 0.0 { bend(residual) } else { influence(residual) / root };
+            Frame { root, slope, effects, coupling: [by_gain + influence(residual) * of_gain, by_offset] }
         };
         let frames = voxel.residuals().zip(voxel.model).map(frame).collect();
         let in_deviations = |departure: f64, deviation: f64| if deviation > 0.0 { departure / deviation } else { 0.0 };

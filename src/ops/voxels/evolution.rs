@@ -4,7 +4,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Course, Network, Rates};
+use super::{Integration, Network, Rates};
 use crate::Result;
 use crate::machine::once::get_or_make;
 use crate::machine::parallel::update_with;
@@ -20,7 +20,7 @@ const ROUNDINGS: f64 = 8.0;
 
 pub(super) struct Evolution<T> {
     network: Arc<Network>,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
     operator: Operator<T>,
     transposed: OnceLock<Weights<T>>,
     /// For each length of step.
@@ -86,7 +86,12 @@ impl<T: Real> Operator<T> {
 }
 
 impl<T: Real> Evolution<T> {
-    pub fn new(network: &Arc<Network>, rates: &Rates<Numbers>, initial: &[f64], course: Arc<Course>) -> Result<Self> {
+    pub fn new(
+        network: &Arc<Network>,
+        rates: &Rates<Numbers>,
+        initial: &[f64],
+        integration: Arc<Integration>,
+    ) -> Result<Self> {
         let layout = &network.layout;
         let operator = Operator::new(network, rates);
         let mut skew = vec![0.0; network.cells.count()];
@@ -94,7 +99,7 @@ impl<T: Real> Evolution<T> {
             end.iter().zip(flow.as_slice()).for_each(|(cell, flow)| skew[cell] += 0.5 * flow.abs());
         }
         let mut systems = Vec::new();
-        for interval in &course.intervals {
+        for interval in &integration.intervals {
             if interval.system == systems.len() {
                 let capacity = network.cells.volumes.iter().map(|volume| volume / interval.implicit_length);
                 let diagonal = capacity.clone().zip(&operator.diagonal).map(|(capacity, entry)| capacity + entry);
@@ -104,7 +109,7 @@ impl<T: Real> Evolution<T> {
         }
         let mut evolution = Self {
             network: network.clone(),
-            course: course.clone(),
+            integration: integration.clone(),
             operator,
             transposed: OnceLock::new(),
             systems,
@@ -112,8 +117,9 @@ impl<T: Real> Evolution<T> {
             frames: vec![layout.arranged(initial.iter().copied())],
             kept: Vec::new(),
         };
-        let keeps_states = course.intervals.iter().flat_map(Stepping::stages).count() <= evolution.affordable_states();
-        for (number, interval) in course.intervals.iter().enumerate() {
+        let keeps_states =
+            integration.intervals.iter().flat_map(Stepping::stages).count() <= evolution.affordable_states();
+        for (number, interval) in integration.intervals.iter().enumerate() {
             let mut kept = Vec::new();
             let keep = |state: Vec<T>| kept.extend(keeps_states.then_some(state));
             let end = evolution.advance(interval, &interval.steps, &evolution.frames[number], keep)?;
@@ -135,7 +141,7 @@ impl<T: Real> Evolution<T> {
         let diagonal = layout.arranged(change.diagonal.iter().copied());
         let mut before = layout.arranged(initial.iter().copied());
         let mut frames = Vec::new();
-        for (number, interval) in self.course.intervals.iter().enumerate() {
+        for (number, interval) in self.integration.intervals.iter().enumerate() {
             self.for_each_step(number, |stages, states| {
                 let add_load = |stage: usize, load: &mut [T]| {
                     self.add_load(interval, &stages[stage], &change, load);
@@ -166,7 +172,7 @@ impl<T: Real> Evolution<T> {
             by_supply: has_supply.then(|| vec![T::default(); layout.size()]),
             accuracy,
         };
-        for (number, interval) in self.course.intervals.iter().enumerate().rev() {
+        for (number, interval) in self.integration.intervals.iter().enumerate().rev() {
             if let Some(by_frame) = &by_frames[number] {
                 layout.add(
                     by_frame.as_slice().iter().zip(volumes).map(|(slope, volume)| slope / volume),
@@ -208,11 +214,11 @@ impl<T: Real> Evolution<T> {
             })?;
             Ok(integral)
         };
-        (0..self.course.intervals.len()).map(over_interval).collect()
+        (0..self.integration.intervals.len()).map(over_interval).collect()
     }
 
     fn affordable_states(&self) -> usize {
-        self.course.memory_budget / (size_of::<T>() * self.network.layout.size())
+        self.integration.memory_budget / (size_of::<T>() * self.network.layout.size())
     }
 
     /// The state after some steps of an interval. `visit` is handed that after each stage.
@@ -233,7 +239,7 @@ impl<T: Real> Evolution<T> {
 
     /// Visits the stages of each step of an interval with their states, which are recomputed if they were not kept.
     fn for_each_step(&self, number: usize, mut visit: impl FnMut(&[Stage], &[Vec<T>]) -> Result<()>) -> Result<()> {
-        let interval = &self.course.intervals[number];
+        let interval = &self.integration.intervals[number];
         if let Some(kept) = self.kept.get(number) {
             let mut steps = interval.steps.iter().zip(kept.chunks(interval.steps[0].len()));
             return steps.try_for_each(|(stages, states)| visit(stages, states));
@@ -248,7 +254,7 @@ impl<T: Real> Evolution<T> {
 
     /// A step of the run itself.
     fn own_step(&self, interval: &Stepping, stages: &[Stage], before: &[T]) -> Result<Vec<Vec<T>>> {
-        self.step(interval, stages, before, self.course.accuracy, |stage, load| {
+        self.step(interval, stages, before, self.integration.accuracy, |stage, load| {
             self.add_load(interval, &stages[stage], &self.operator, load);
         })
     }
@@ -298,7 +304,7 @@ impl<T: Real> Evolution<T> {
         let mut outside = vec![0.0; self.surface.len()];
         vectorised!(|_| {
             for &(load, weight) in &stage.weights {
-                add_scaled(&mut outside, weight / interval.implicit_length, &self.course.outside[load]);
+                add_scaled(&mut outside, weight / interval.implicit_length, &self.integration.outside[load]);
             }
         });
         outside

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 
 use super::evolution::Evolution;
-use super::{Course, Marched, Network, Rates};
+use super::{Integration, Marched, Network, Rates};
 use crate::Result;
 use crate::ops::Accuracy;
 use crate::ops::tape::{Numbers, record_many};
@@ -15,11 +15,11 @@ pub(super) fn march<T: Real>(
     network: &Arc<Network>,
     rates: &Rates,
     initial: Tensor<1>,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
 ) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
-    let accuracy = course.accuracy;
+    let accuracy = integration.accuracy;
     let start = Numbers::of(initial.clone());
-    let evolution = Arc::new(Evolution::<T>::new(network, &numbers(rates), start.as_slice(), course)?);
+    let evolution = Arc::new(Evolution::<T>::new(network, &numbers(rates), start.as_slice(), integration)?);
     Ok((record(evolution.clone(), evolution.later_frames(), rates, initial, accuracy), evolution))
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::{Course, Marched, Network, Rates, kernel, portable};
+use super::{Integration, Marched, Network, Rates, kernel, portable};
 use crate::Result;
 
 /// Solves that may stop at this relative error, or at a greater one, are made in single precision, at half the traffic.
@@ -15,14 +15,14 @@ pub(crate) fn march(
     network: &Arc<Network>,
     rates: &Rates,
     initial: Tensor<1>,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
 ) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
     network.work.count(|work| work.assemblies += 1);
     if network.engine.is_portable {
-        portable::march(network, rates, initial, course)
-    } else if course.accuracy.0 >= SINGLE_FROM {
-        kernel::march::<f32>(network, rates, initial, course)
+        portable::march(network, rates, initial, integration)
+    } else if integration.accuracy.0 >= SINGLE_FROM {
+        kernel::march::<f32>(network, rates, initial, integration)
     } else {
-        kernel::march::<f64>(network, rates, initial, course)
+        kernel::march::<f64>(network, rates, initial, integration)
     }
 }

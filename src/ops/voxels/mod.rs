@@ -10,5 +10,5 @@ mod portable;
 mod potential;
 
 pub(crate) use march::march;
-pub(crate) use network::{Course, Marched, Network, Rates};
+pub(crate) use network::{Integration, Marched, Network, Rates};
 pub(crate) use potential::Potential;

@@ -37,7 +37,7 @@ pub(crate) struct Rates<T = Tensor<1>> {
 }
 
 /// The steps of a run, and what drives it.
-pub(crate) struct Course {
+pub(crate) struct Integration {
     pub intervals: Vec<Stepping>,
     /// For each load that a stage may name: c_out at each patch.
     pub outside: Vec<Vec<f64>>,

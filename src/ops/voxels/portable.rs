@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::{Course, Marched, Network, Rates};
+use super::{Integration, Marched, Network, Rates};
 use crate::Result;
 use crate::math::add_scaled;
 use crate::ops::portable::bicgstab;
@@ -14,7 +14,7 @@ use crate::ops::{Accuracy, Stepping};
 /// All that a run and its tangents share, off the tape.
 struct Systems {
     network: Arc<Network>,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
     rates: Rates,
     volumes: Tensor<1>,
     /// That of A.
@@ -31,10 +31,10 @@ pub(super) fn march(
     network: &Arc<Network>,
     rates: &Rates,
     initial: Tensor<1>,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
 ) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
-    let accuracy = course.accuracy;
-    let systems = Arc::new(Systems::new(network, rates, course));
+    let accuracy = integration.accuracy;
+    let systems = Arc::new(Systems::new(network, rates, integration));
     let mut states = Vec::new();
     let frames = systems.walk(initial, rates, |interval, load| {
         let state = systems.solve(interval, load.clone(), false, accuracy)?;
@@ -66,12 +66,12 @@ impl Marched for Run {
                 .for_each(|(stage, state)| add_scaled(&mut integral, stage.duration, &state));
             integral
         };
-        Ok(self.systems.course.intervals.iter().map(over).collect())
+        Ok(self.systems.integration.intervals.iter().map(over).collect())
     }
 }
 
 impl Systems {
-    fn new(network: &Arc<Network>, rates: &Rates, course: Arc<Course>) -> Self {
+    fn new(network: &Arc<Network>, rates: &Rates, integration: Arc<Integration>) -> Self {
         let rates = rates.map(|rate| rate.clone().without_autodiff());
         let [first, second] = network.ends.each_ref().map(|end| end.scatter(rates.mixing.clone()));
         let carried = rates.flow.iter().map(|flow| network.divergence(flow.clone()) * 0.5);
@@ -79,7 +79,7 @@ impl Systems {
             diagonal: carried.fold(first + second + rates.sink.clone(), |sum, term| sum + term),
             volumes: network.engine.tensor(&network.cells.volumes[..]).without_autodiff(),
             network: network.clone(),
-            course,
+            integration,
             rates,
         }
     }
@@ -93,10 +93,10 @@ impl Systems {
     ) -> Result<Vec<Tensor<1>>> {
         let Network { engine, patches, .. } = &*self.network;
         let load = |outside: &Vec<f64>| patches.scatter(rates.entry.clone() * engine.tensor(&outside[..]));
-        let loads = Vec::from_iter(self.course.outside.iter().map(load));
+        let loads = Vec::from_iter(self.integration.outside.iter().map(load));
         let mut state = initial.clone();
         let mut frames = vec![initial];
-        for interval in &self.course.intervals {
+        for interval in &self.integration.intervals {
             for stages in &interval.steps {
                 let before = state.clone();
                 for stage in stages {

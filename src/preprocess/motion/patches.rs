@@ -94,7 +94,7 @@ struct Sums {
 }
 
 /// What one patch says, before it is weighed.
-struct Patch {
+struct Block {
     block: usize,
     sums: Sums,
     /// Of what neither the tracer's terms nor the present motion explain.
@@ -142,9 +142,9 @@ impl Patches {
             let of_patch = |(&(centre, block), before): (&(Point, usize), &Vec<f64>)| {
                 let after = self.lattice(centre, |point| later.at(moving(point)));
                 let (sums, variance) = self.sums(centre, before, &after)?;
-                Some(Patch { block, sums, variance: variance + floor }).filter(|patch| patch.variance > 0.0)
+                Some(Block { block, sums, variance: variance + floor }).filter(|patch| patch.variance > 0.0)
             };
-            let patches: Vec<Patch> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
+            let patches: Vec<Block> = self.centres.par_iter().zip(&at_rest).filter_map(of_patch).collect();
             let blocks = weighed_by_block(&patches, if self.has_anatomy { 2 } else { 1 });
             let total = Sums::of(&blocks);
             let step = solved(total.curvature, total.ridge(), total.slope);
@@ -289,9 +289,9 @@ fn remove_tracer(columns: &mut [[f64; SAMPLES]; COLUMNS]) {
 }
 
 /// The sums of each block that has a patch. A patch counts by the inverse of this `power` of its variance.
-fn weighed_by_block(patches: &[Patch], power: i32) -> Vec<Sums> {
+fn weighed_by_block(patches: &[Block], power: i32) -> Vec<Sums> {
     let mut blocks: BTreeMap<usize, Sums> = BTreeMap::new();
-    for Patch { block, sums, variance } in patches {
+    for Block { block, sums, variance } in patches {
         blocks.entry(*block).or_default().add(variance.powi(-power), sums);
     }
     blocks.into_values().collect()

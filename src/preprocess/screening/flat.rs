@@ -25,7 +25,7 @@ struct Search<'a> {
 }
 
 /// Connected voxels of one frame that have one value.
-struct Patch {
+struct Plateau {
     frame: usize,
     value: f64,
     voxels: Vec<usize>,
@@ -40,7 +40,7 @@ pub(super) fn findings(scan: &Scan, typical: &Typical) -> Vec<Finding> {
     let search = Search::new(scan, typical);
     let filled =
         (0..scan.frames().len()).flat_map(|frame| search.patches(frame)).filter(|patch| search.is_filled(patch));
-    let of_patch = |Patch { frame, value, voxels, .. }: Patch| {
+    let of_patch = |Plateau { frame, value, voxels, .. }: Plateau| {
         let cause = if value == 0.0 { Cause::Padding } else { Cause::Filled };
         voxels.into_iter().map(move |voxel| Finding { frame, voxel, cause })
     };
@@ -77,7 +77,7 @@ impl<'a> Search<'a> {
         Self { scan, typical, is_flat, is_measured }
     }
 
-    fn patches(&self, frame: usize) -> Vec<Patch> {
+    fn patches(&self, frame: usize) -> Vec<Plateau> {
         let values = &self.scan.frames()[frame];
         let mut is_taken = vec![false; values.len()];
         let mut patches = Vec::new();
@@ -85,7 +85,7 @@ impl<'a> Search<'a> {
             if std::mem::replace(&mut is_taken[seed], true) {
                 continue;
             }
-            let mut patch = Patch { frame, value: values[seed], voxels: vec![seed], border: Vec::new() };
+            let mut patch = Plateau { frame, value: values[seed], voxels: vec![seed], border: Vec::new() };
             let mut visited = 0;
             while let Some(&voxel) = patch.voxels.get(visited) {
                 for other in self.scan.mask().around(voxel).filter(|&other| self.is_measured[other]) {
@@ -102,7 +102,7 @@ impl<'a> Search<'a> {
         patches
     }
 
-    fn is_filled(&self, patch: &Patch) -> bool {
+    fn is_filled(&self, patch: &Plateau) -> bool {
         let Typical { noise, spread, is_raw, .. } = *self.typical;
         let border = finite_mean(patch.border.iter().copied());
         let before = self.nearest_measured(patch, (0..patch.frame).rev());
@@ -118,7 +118,7 @@ impl<'a> Search<'a> {
     }
 
     /// The mean over a patch of each voxel's value in the first of these frames where it has noise; NaN if none has.
-    fn nearest_measured(&self, patch: &Patch, frames: impl Iterator<Item = usize> + Clone) -> f64 {
+    fn nearest_measured(&self, patch: &Plateau, frames: impl Iterator<Item = usize> + Clone) -> f64 {
         let of_voxel = |&voxel: &usize| {
             let with_noise = frames.clone().filter(|&frame| !self.is_flat[frame][voxel]);
             let mut values = with_noise.map(|frame| self.scan.frames()[frame][voxel]);

@@ -15,7 +15,7 @@ const MEASURABLE_T1: Range<f64> = 0.01..10.0;
 const EMPTY: f64 = 0.1;
 
 /// One voxel's values, in the frames that are not blank.
-struct Course<'a> {
+struct TimeSeries<'a> {
     scan: &'a Scan,
     typical: &'a Typical,
     frames: &'a [usize],
@@ -29,7 +29,7 @@ pub(super) fn findings(scan: &Scan, typical: &Typical) -> Vec<Finding> {
     let frames = Vec::from_iter((0..all.len()).filter(|&n| all[n].iter().any(|value| value.is_normal())));
     let mut found = Vec::new();
     for voxel in 0..scan.mask().count() {
-        let course = Course::new(scan, typical, &frames, voxel);
+        let course = TimeSeries::new(scan, typical, &frames, voxel);
         let mut has_wrapped = false;
         for (n, &frame) in frames.iter().enumerate() {
             has_wrapped = course.has_wrapped(n, has_wrapped);
@@ -77,7 +77,7 @@ pub(super) fn rims(scan: &Scan, typical: &Typical, found: &[Finding]) -> Vec<Fin
     rims
 }
 
-impl<'a> Course<'a> {
+impl<'a> TimeSeries<'a> {
     fn new(scan: &'a Scan, typical: &'a Typical, frames: &'a [usize], voxel: usize) -> Self {
         let values = frames.iter().map(|&frame| scan.frames()[frame][voxel]).collect();
         Self { scan, typical, frames, voxel, values }

@@ -114,14 +114,14 @@ struct Face {
 }
 
 /// How a mask's voxels lie in the world.
-struct Voxels<'a> {
+struct VoxelGrid<'a> {
     mask: &'a Mask,
     /// From a voxel to the next, along each axis.
     steps: [Point; 3],
     is_mirrored: bool,
 }
 
-impl<'a> Voxels<'a> {
+impl<'a> VoxelGrid<'a> {
     fn new(mask: &'a Mask) -> Self {
         let grid = mask.grid();
         let steps = [[1, 0, 0], [0, 1, 0], [0, 0, 1]].map(|step| sub(grid.world(step), grid.world([0; 3])));
@@ -168,7 +168,7 @@ impl<'a> Voxels<'a> {
 
 /// Writes `volume.vtk`, `surface.vtk`, `pathlines.vtk` and the series `tracer.vtk.series`.
 pub(super) fn write(folder: &Path, outcome: &Outcome, paths: &[Pathline]) -> Result<()> {
-    let voxels = Voxels::new(outcome.mask());
+    let voxels = VoxelGrid::new(outcome.mask());
     let volume = voxels.volume();
     write_series(folder, &volume, outcome)?;
     write_maps(folder, volume, outcome)?;
@@ -199,7 +199,7 @@ fn write_maps(folder: &Path, volume: Mesh, outcome: &Outcome) -> Result<()> {
     volume.write(&folder.join("volume.vtk"), on_cells(arrays.collect()))
 }
 
-fn write_surface(folder: &Path, voxels: &Voxels, outcome: &Outcome) -> Result<()> {
+fn write_surface(folder: &Path, voxels: &VoxelGrid, outcome: &Outcome) -> Result<()> {
     let (surface, places) = voxels.surface();
     let mut arrays = Vec::new();
     for &field in outcome.summary.fields.iter().filter(|field| field.is_on_surface()) {

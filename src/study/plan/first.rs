@@ -5,7 +5,7 @@ use crate::Result;
 use crate::error::{require, require_positive};
 use crate::estimation::noise_of;
 use crate::estimation::{FIRST_OFFSET_DEVIATION, first_frame_deviation};
-use crate::estimation::{Formulation, Redundancy};
+use crate::estimation::{Formulation, VarianceInflation};
 use crate::field::Field;
 use crate::image::Scan;
 use crate::inverse::{Misfit, Prior};
@@ -40,7 +40,7 @@ impl Formulation {
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
         study.check_optimizer(study.fit.optimizer)?;
         let misfit = if study.fit.optimizer == Method::FullGaussNewton { Misfit::Last } else { regime.misfit };
-        let redundancy = Redundancy {
+        let redundancy = VarianceInflation {
             least: study.fit.redundancy.unwrap_or(1.0),
             model_error: study.fit.model_error.unwrap_or(FIRST_MODEL_ERROR),
         };

@@ -25,12 +25,12 @@ const FADED: f64 = 0.01;
 const FLUID: std::ops::Range<f64> = 1.0..3.0;
 
 /// A better mask, and what was wrong with the one before.
-struct Correction {
+struct CorrectedMask {
     mask: Mask,
     reason: String,
 }
 
-impl Correction {
+impl CorrectedMask {
     /// It gives the reason.
     fn apply_to(self, series: &mut Series) -> Result<String> {
         series.scan = series.scan.remasked(&self.mask)?;
@@ -68,7 +68,7 @@ fn until_last_fitted(study: &Study, series: &Series, stored: Option<&StoredField
 
 /// Without the voxels that hold nothing in any frame, as outside a stripped brain. Within the brain, those that are
 /// missing and specks of zeros are gaps of the data, and stay.
-fn without_empty_voxels(scan: &Scan) -> Option<Correction> {
+fn without_empty_voxels(scan: &Scan) -> Option<CorrectedMask> {
     let given = Marks::of(scan.mask());
     let measured = scan.measured(&given);
     let zeros = Marks::of_those(scan.mask(), |place| scan.frames().iter().all(|frame| frame[place] == 0.0));
@@ -79,7 +79,7 @@ fn without_empty_voxels(scan: &Scan) -> Option<Correction> {
         "{} voxels of the mask hold nothing in any frame, as outside a stripped brain, and were left out",
         scan.mask().count() - mask.count()
     );
-    has_sharp_border(scan, &mask).then_some(Correction { mask, reason })
+    has_sharp_border(scan, &mask).then_some(CorrectedMask { mask, reason })
 }
 
 /// Whether the values end at once where a mask does. A simulation without noise may fade to zero, which is then a
@@ -94,7 +94,7 @@ fn has_sharp_border(scan: &Scan, mask: &Mask) -> bool {
 }
 
 /// Moved to where the tracer ends, if there is none around the brain.
-fn at_end_of_tracer(scan: &Scan) -> Result<Option<Correction>> {
+fn at_end_of_tracer(scan: &Scan) -> Result<Option<CorrectedMask>> {
     at_edge(scan, |_, frames| {
         let mean = |voxel: usize| finite_mean(frames.iter().map(|frame| frame[voxel]));
         Vec::from_iter((0..frames[0].len()).map(mean).map(|mean| if mean.is_finite() { -mean } else { 0.0 }))
@@ -102,7 +102,7 @@ fn at_end_of_tracer(scan: &Scan) -> Result<Option<Correction>> {
 }
 
 /// Moved to where the fluid begins, if that holds tracer.
-fn at_start_of_fluid(scan: &Scan) -> Result<Option<Correction>> {
+fn at_start_of_fluid(scan: &Scan) -> Result<Option<CorrectedMask>> {
     at_edge(scan, |shell, frames| {
         let is_empty = |voxel: usize| !frames.iter().any(|frame| frame[voxel].is_normal());
         let blanks = Vec::from_iter((0..frames[0].len()).map(|voxel| if is_empty(voxel) { f64::NAN } else { 1.0 }));
@@ -116,7 +116,7 @@ fn at_start_of_fluid(scan: &Scan) -> Result<Option<Correction>> {
 }
 
 /// `image` makes one from the frames in and around the mask, which is greater outside the tissue than within.
-fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> Result<Option<Correction>> {
+fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> Result<Option<CorrectedMask>> {
     let given = Marks::of(scan.mask());
     let wide = scan.mask().with_margin()?;
     let outside = scan.measured(&Marks::of(&wide).without(&given));
@@ -143,7 +143,7 @@ fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> 
         given.without(&found).count(),
         found.without(&given).count()
     );
-    Ok(found.to_mask().filter(|_| shift > LEAST_SHIFT).map(|mask| Correction { mask, reason }))
+    Ok(found.to_mask().filter(|_| shift > LEAST_SHIFT).map(|mask| CorrectedMask { mask, reason }))
 }
 
 /// How much of the `fluid` a voxel follows at once, in the images' unit. While the fluid rises, tissue gains in

@@ -11,7 +11,7 @@ use crate::ops::voxels::{Network, Potential};
 use crate::ops::{Accuracy, FieldSpace, Places};
 
 #[derive(Debug)]
-pub(super) struct Correction {
+pub(super) struct VelocityCorrection {
     faces: Arc<Network>,
     conductances: Tensor<1>,
     /// For each face: the components of ū along its axis in its two cells, and half its area.
@@ -26,7 +26,7 @@ pub(super) struct Correction {
     potential: Arc<Potential>,
 }
 
-impl Correction {
+impl VelocityCorrection {
     pub fn new(space: &FieldSpace, cells: &CutCells, faces: &Arc<Network>, conductances: &Tensor<1>) -> Self {
         let engine = &space.engine;
         let (numbers, count) = cells.pieces();

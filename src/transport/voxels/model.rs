@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use burn::tensor::Tensor;
 
 use super::assembly::{Assembly, Coefficients};
-use super::correction::Correction;
+use super::correction::VelocityCorrection;
 use crate::Result;
 use crate::error::require;
 use crate::geometry::cells::CutCells;
@@ -32,7 +32,7 @@ pub(crate) struct FiniteVolumes {
     /// The last that a run had. The runs of a study all have the same.
     shaped: Arc<Mutex<Option<Shaped>>>,
     /// Made when there is first a flow.
-    correction: Arc<OnceLock<Correction>>,
+    correction: Arc<OnceLock<VelocityCorrection>>,
 }
 
 impl FiniteVolumes {
@@ -106,8 +106,8 @@ impl FiniteVolumes {
         self.correction()?.flows(velocity.transpose()?, through_flow, accuracy)
     }
 
-    fn correction(&self) -> Result<&Correction> {
+    fn correction(&self) -> Result<&VelocityCorrection> {
         let Assembly { network, conductances, .. } = &*self.isotropic;
-        get_or_make(&self.correction, || Ok(Correction::new(&self.space, &self.cells, network, conductances)))
+        get_or_make(&self.correction, || Ok(VelocityCorrection::new(&self.space, &self.cells, network, conductances)))
     }
 }

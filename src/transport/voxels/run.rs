@@ -13,7 +13,7 @@ use crate::field::Field;
 use crate::machine::once::get_or_make;
 use crate::math::{dot, extremes};
 use crate::ops::tape::{Numbers, to_vec};
-use crate::ops::voxels::{Course, Marched, march};
+use crate::ops::voxels::{Integration, Marched, march};
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
 use crate::transport::{Balance, Conditions, Fields, ForwardModel, Solving, Trajectory};
 
@@ -29,7 +29,7 @@ struct Kept {
     fields: Fields,
     coefficients: Coefficients,
     conditions: Conditions,
-    course: Arc<Course>,
+    integration: Arc<Integration>,
     marched: Arc<dyn Marched>,
     linearisation: OnceLock<Linearisation>,
 }
@@ -51,7 +51,7 @@ impl ForwardModel for FiniteVolumes {
             Ok(assembly.network.patches.picked(Numbers::of(self.space.accept(frame.clone())?).as_slice()))
         };
         let outside = conditions.surroundings.iter().flat_map(|surroundings| &surroundings.frames);
-        let course = Arc::new(Course {
+        let integration = Arc::new(Integration {
             intervals: conditions.schedule.steppings(conditions.surroundings.as_ref()),
             outside: outside.map(on_patches).collect::<Result<_>>()?,
             accuracy: solving.accuracy,
@@ -59,14 +59,14 @@ impl ForwardModel for FiniteVolumes {
         });
         let rates = assembly.rates(&coefficients, &fields.partition);
         let initial = self.space.accept(conditions.initial.clone())?;
-        let (frames, marched) = march(&assembly.network, &rates, initial, course.clone())?;
+        let (frames, marched) = march(&assembly.network, &rates, initial, integration.clone())?;
         let kept = Kept {
             model: self.clone(),
             assembly,
             fields: fields.map(Tensor::detach),
             coefficients: coefficients.detach(),
             conditions: Conditions { initial: conditions.initial.clone().detach(), ..conditions.clone() },
-            course,
+            integration,
             marched,
             linearisation: OnceLock::new(),
         };
@@ -138,20 +138,20 @@ impl Trajectory for VoxelRun {
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
-        let Kept { model, assembly, fields, coefficients, course, marched, .. } = &*self.kept;
+        let Kept { model, assembly, fields, coefficients, integration, marched, .. } = &*self.kept;
         let Crossing { exit, entry, returned, .. } = assembly.crossing(coefficients, &fields.partition);
         let exits = to_vec(assembly.network.patches.scatter(exit));
         let sinks = coefficients.decay.clone().map_or(vec![0.0; exits.len()], to_vec);
         let supplied: f64 = coefficients.supply.clone().map_or(0.0, |supply| supply.sum().into_scalar());
         let [entered, returned] = [entry, returned]
             .map(to_vec)
-            .map(|rates| Vec::from_iter(course.outside.iter().map(|outside| dot(&rates, outside))));
+            .map(|rates| Vec::from_iter(integration.outside.iter().map(|outside| dot(&rates, outside))));
         let at_frame = |(state, cleared): (&Tensor<1>, Tensor<1>)| {
             let state = to_vec(state.clone());
             Balance::at_frame(dot(&model.cells.volumes, &state), cleared.into_scalar(), extremes(state))
         };
         let mut balances: Vec<Balance> = self.frames.iter().zip(self.cleared(fields)?).map(at_frame).collect();
-        for (before, (interval, integral)) in course.intervals.iter().zip(marched.integrals()?).enumerate() {
+        for (before, (interval, integral)) in integration.intervals.iter().zip(marched.integrals()?).enumerate() {
             let influx = interval.integral(&entered) + interval.integral(&returned);
             let efflux = dot(&exits, &integral) + interval.integral(&returned);
             let gained = [influx, supplied * interval.duration()];

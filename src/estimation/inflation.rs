@@ -5,14 +5,14 @@ const SHARING: f64 = 400.0;
 
 /// So many values of a voxel count as one: `least` + [`SHARING`] (`model_error` × its signal / its noise)².
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Redundancy {
+pub(crate) struct VarianceInflation {
     /// That of a voxel without tracer.
     pub least: f64,
     /// The model's error as a share of the signal.
     pub model_error: f64,
 }
 
-impl Redundancy {
+impl VarianceInflation {
     /// Every value counts in full.
     pub const NONE: Self = Self { least: 1.0, model_error: 0.0 };
 
