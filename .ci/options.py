@@ -34,22 +34,20 @@ WIDER = {
     "step": "str",
     "jobs": "_types.Integer",
     "set": "Mapping[str, Any]",
-    "optimizers": 'str | Sequence[str | Callable[["Problem"], ArrayLike]]',
 }
+# Its type needs `Problem`, which needs these types, so `compare` declares it itself.
+DECLARED_ELSEWHERE = "optimizers"
 
 HEAD = """\
 \"\"\"The keywords of each function, with their types. `.ci/options.py` writes this file from the flags.\"\"\"
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
 from . import _types
 from ._parts import Part
-
-if TYPE_CHECKING:
-    from ._problem import Problem
 
 
 class _Study(TypedDict, total=False):
@@ -95,6 +93,8 @@ def main() -> None:
     for command in COMMANDS:
         own = ["_Study", *(["_Parts"] if command in TAKE_PARTS else [])]
         for name, flag in flags(command).items():
+            if name == DECLARED_ELSEWHERE:
+                continue
             members.setdefault(group_of(name, flag), {})[name] = member(name, flag)
             own.append(group_of(name, flag))
         groups_of[command] = [

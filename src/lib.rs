@@ -1,5 +1,25 @@
-//! Recovers how a brain moves and clears a tracer from a series of MR images: the diffusivity D, a
-//! divergence-free velocity u, and the clearance γ of its surface.
+//! A differentiable solver of advection and diffusion in any shape, and on it the recovery of how a brain moves and
+//! clears a tracer from MR images.
+//!
+//! A [`Simulation`] needs only a mask, or a level set, of two or three dimensions. Each of its [`Inputs`] is a number, an
+//! array or a tensor of burn, and `backward()` through a run is the discrete adjoint:
+//!
+//! ```
+//! use glymph::{Inputs, Simulation, ndarray::Array2};
+//!
+//! let disc = Array2::from_shape_fn([41, 41], |(i, j)| 18.0 - (i as f64 - 20.0).hypot(j as f64 - 20.0));
+//! let run = Simulation::on(&disc, 0.25, &[0.0, 4.0, 9.0, 20.0])?;
+//!
+//! let diffusivity = run.tensor([0.01]).require_grad();
+//! let inputs = Inputs::new().diffusivity(&diffusivity).velocity([0.02, -0.01]).clearance(0.02).surroundings(1.0);
+//! let states = run.states(&inputs)?; // times × cells
+//!
+//! let slope: f64 = diffusivity.grad(&states.sum().backward()).unwrap().into_scalar();
+//! assert!(slope > 0.0, "faster diffusion lets more tracer in");
+//! # Ok::<(), glymph::Error>(())
+//! ```
+//!
+//! A [study] fits the diffusivity D, a divergence-free velocity u and the clearance γ of the surface to a scan:
 //!
 //! ```no_run
 //! use glymph::results::Folder;
@@ -18,9 +38,10 @@
 //!
 //! | To | Start at |
 //! |---|---|
+//! | solve on voxels, with first and second derivatives | [`simulation`] |
 //! | calibrate, simulate or compare as the command line does | [`study`], then [`results`] |
 //! | add a term, a prior or a misfit to a calibration | [`own`] |
-//! | write a whole inversion in tensors, and call `backward()` | [`transport`] and [`ops`] |
+//! | write weak forms of your own on splines | [`transport`] and [`ops`] |
 //! | try an optimizer | [`optimize`], on an [`inverse::Problem`] |
 //!
 //! Units are mm and minutes. Bad arguments give an [`Error`].
@@ -34,6 +55,7 @@ mod discretization;
 mod error;
 mod estimation;
 mod field;
+mod files;
 mod geometry;
 pub mod image;
 mod input;
@@ -49,6 +71,7 @@ mod progress;
 pub mod results;
 mod scanner;
 mod settings;
+pub mod simulation;
 mod sparse;
 mod spline;
 mod statistics;
@@ -61,6 +84,7 @@ pub mod transport;
 pub use error::{Error, Result};
 pub use geometry::Region;
 pub use math::Point;
+pub use simulation::{Inputs, Simulation};
 pub use spline::{MeshSettings, Projection, Sampler, Space};
 pub use {burn, ndarray, sprs};
 

@@ -1,13 +1,14 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
 //! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax`,
-//! `growth` and `stencil` for the voxels. Three more run only if they are named:
+//! `growth`, `stencil` and `derivatives` for the voxels. Three more run only if they are named:
 //! `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
 
 mod measure;
 mod problems;
 mod runs;
+mod solver;
 mod voxels;
 
 use glymph::optimize::Objective;
@@ -33,7 +34,7 @@ fn main() -> glymph::Result<()> {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
     type Section = (&'static str, fn() -> glymph::Result<()>);
-    let usual: [Section; 9] = [
+    let usual: [Section; 10] = [
         ("gradient", || against_fenicsx(1)),
         ("long", || against_fenicsx(12)),
         ("open", open),
@@ -43,6 +44,7 @@ fn main() -> glymph::Result<()> {
         ("jax", voxels::against_jax),
         ("growth", voxels::growth),
         ("stencil", voxels::stencil),
+        ("derivatives", solver::derivatives),
     ];
     let costly: [Section; 3] = [("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
     let all = [&usual[..], &costly].concat();
@@ -238,6 +240,7 @@ fn run_child(task: &str, number: f64) -> glymph::Result<()> {
             println!("{} {}", resident_megabytes("self", "VmHWM"), case.functions());
         }
         "voxels" => voxels::measure_ellipsoid(number)?,
+        "binding" => solver::for_bindings(number as usize)?,
         "long" => {
             let mut case = Ellipsoid::new(UNIFORM[0])?;
             case.problem.value_and_gradient(&case.origin)?;

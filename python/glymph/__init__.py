@@ -5,8 +5,8 @@
     result.save("results")
 
 Each command of the command line is a function, and each flag a keyword. `Problem` is a calibration's objective, for an
-optimizer of your own. `Simulation` is a differentiable forward run, which `glymph.torch` and `glymph.jax` put on their
-tapes. Those also make parts of a calibration from functions of your own, as `Term` does from a coefficient.
+optimizer of your own. `Simulation` is the solver, with a scan or without, which `glymph.torch` and `glymph.jax` put on
+their tapes. Those also make parts of a calibration from functions of your own, as `Term` does from a coefficient.
 
 Units are mm and minutes. Frames count from 1, and ranges include both ends.
 """
@@ -32,7 +32,8 @@ from ._linear import LinearMap
 from ._parts import Compared, Part, Term, Tissue
 from ._problem import Block, Cost, Problem
 from ._result import Result, load
-from ._simulation import Run, Simulation
+from ._run import Run
+from ._simulation import Simulation, Surface
 
 __version__ = _core.VERSION
 
@@ -53,6 +54,7 @@ __all__ = [
     "Result",
     "Run",
     "Simulation",
+    "Surface",
     "Term",
     "Tissue",
     "UsageError",

@@ -31,3 +31,19 @@ def flat(name: str, given: object, shape: tuple[int, ...], *, allows_missing: bo
     if not allows_missing and not np.isfinite(values).all():
         raise InputError(f"`{name}` is not finite")
     return np.array(values, np.float64, order="C").ravel()
+
+
+def one_number(name: str, given: object) -> float:
+    number = real_numbers(name, given)
+    if number.ndim:
+        raise UsageError(f"`{name}` is one number")
+    return float(number)
+
+
+def doubles(name: str, given: object) -> Array:
+    """Of any shape, with the last axis running fastest."""
+    return np.asarray(real_numbers(name, given), np.float64, order="C")
+
+
+def indices(content: bytearray) -> NDArray[np.intp]:
+    return np.frombuffer(content).astype(np.intp)

@@ -6,12 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar, Unpack
 
+from numpy.typing import ArrayLike
+
 from . import _core, _options
 from ._errors import GlymphError, UsageError
 from ._keywords import Arguments, flags
-from ._listener import Listener, Search, new_worker
+from ._listener import Listener, Search, Worker
+from ._problem import Problem
 from ._result import Result, make_way
-from ._scratch import new_scratch
+from ._scratch import Scratch
 from ._searches import take_searches
 from ._types import Image, Images, Path
 
@@ -59,11 +62,11 @@ def _answer(
     threads = keywords.pop("threads", None)
     parts = keywords.pop("parts", None) if command in TAKE_PARTS else None
     searches: dict[str, Search] = take_searches(keywords, threads, parts) if command == "compare" else {}
-    worker = new_worker(threads, parts, list(searches))
+    worker = Worker(threads, parts, list(searches))
     with Listener(keywords.pop("progress", None), keywords.pop("callback", None), list(searches.values())) as listener:
         arguments = Arguments(command, frames, keywords, operands)
         try:
-            _core.run(worker, listener, command, arguments.words)
+            _core.run(worker.core, listener, command, arguments.settings, arguments.words)
         except GlymphError as error:
             if written is not None and listener.answer is not None:
                 error.result = written()
@@ -75,7 +78,7 @@ def _result(command: str, frames: Images | None, given: Mapping[str, Any]) -> Re
     keywords = dict(given)
     scratch = None
     if keywords.get("out") is None:
-        scratch = new_scratch()
+        scratch = Scratch()
         keywords["out"] = scratch.path
     elif keywords.get("overwrite"):
         keywords["out"] = make_way(keywords["out"])
@@ -117,14 +120,18 @@ def simulate(
 
 @_documented
 def compare(
-    frames: Images | None = None, mask: Image | None = None, **keywords: Unpack[_options.CompareOptions]
+    frames: Images | None = None,
+    mask: Image | None = None,
+    *,
+    optimizers: str | Sequence[str | Callable[[Problem], ArrayLike]] | None = None,
+    **keywords: Unpack[_options.CompareOptions],
 ) -> Result:
     """Runs several forms, models or optimizers side by side; on a phantom unless frames are given.
 
     Among the `optimizers` may be functions of your own, each of which takes a `Problem` and returns the x that it
     found.
     """
-    return _result("compare", frames, {"mask": mask, **keywords})
+    return _result("compare", frames, {"mask": mask, "optimizers": optimizers, **keywords})
 
 
 @_documented

@@ -1,9 +1,8 @@
-"""Images in memory become files, so that the one reader gives them the same meaning."""
+"""Images in memory take the form of NIfTI there, so that the one reader gives them the same meaning as files."""
 
 import json
 import os
 import re
-import shutil
 import zlib
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 
 from ._arrays import flat, real_numbers
 from ._errors import FileError, InputError
+from ._scratch import HeldFiles
 
 # The key of an image's `extra` that holds what its JSON sidecar would.
 SIDECAR = "sidecar"
@@ -73,7 +73,7 @@ def _values(name: str, image: SpatialImage) -> NDArray[Any]:
     return real_numbers(name, image.dataobj if edited is None else edited)
 
 
-def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
+def hold_image(name: str, image: SpatialImage, files: HeldFiles) -> Path:
     """With its values as they are in memory, whatever type its header would round them to."""
     try:
         values = _storable(_values(name, image))
@@ -84,9 +84,9 @@ def write_image(name: str, image: SpatialImage, folder: Path) -> Path:
         copy = kind(values, image.affine, image.header, dtype=values.dtype)
         if isinstance(image, nibabel.MGHImage) and values.ndim == 4:
             copy.header.set_xyzt_units("mm", "msec")
-        path = folder / f"{name}.nii"
-        copy.to_filename(path)
-        _write_sidecar(image, path)
+        path = files.add(f"{name}.nii", copy.to_bytes())
+        if (sidecar := _sidecar(image)) is not None:
+            files.add(f"{name}.json", sidecar)
     except InputError:
         raise
     except OSError as error:
@@ -114,12 +114,11 @@ def may_have_lost_times(image: object) -> bool:
     return min(strides) < 0 or sorted(strides) not in (strides, strides[::-1])
 
 
-def _write_sidecar(image: SpatialImage, path: Path) -> None:
-    source = image.get_filename()
+def _sidecar(image: SpatialImage) -> bytes | None:
     if SIDECAR in image.extra:
-        sidecar_of(path).write_text(json.dumps(image.extra[SIDECAR]))
-    elif source is not None and sidecar_of(source).is_file():
-        shutil.copyfile(sidecar_of(source), sidecar_of(path))
+        return json.dumps(image.extra[SIDECAR]).encode()
+    source = image.get_filename()
+    return sidecar_of(source).read_bytes() if source is not None and sidecar_of(source).is_file() else None
 
 
 def _storable(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,6 +1,7 @@
-"""Keywords become the arguments of a command line. What each means is defined in Rust, with its flag."""
+"""Keywords become the settings of a study. What each means is defined in Rust, with its flag."""
 
 import difflib
+import functools
 import json
 import os
 import warnings
@@ -15,8 +16,8 @@ from nibabel.spatialimages import SpatialImage
 from . import _core
 from ._arrays import real_numbers
 from ._errors import GlymphWarning, InputError, UsageError
-from ._images import image_of_array, may_have_lost_times, opened, own_file, write_image
-from ._scratch import Scratch, new_scratch
+from ._images import hold_image, image_of_array, may_have_lost_times, opened, own_file
+from ._scratch import HeldFiles
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,7 @@ class Flag:
 # These keywords have no flag.
 OTHERS = ("study", "affine", "threads", "progress", "callback", "parts")
 
-# Of what a flag can take: the kinds that are two ends, and those that may be an image.
-RANGES = ("frame-range", "minute-range")
+# Of what a flag can take, the kinds that may be an image.
 IMAGES = ("image", "images", "scalar", "vector")
 
 LOST_TIMES = (
@@ -41,6 +41,7 @@ LOST_TIMES = (
 )
 
 
+@functools.cache
 def flags(command: str) -> dict[str, Flag]:
     """By keyword."""
     return {flag["name"].replace("-", "_"): Flag(**flag) for flag in json.loads(_core.keywords(command))}
@@ -51,7 +52,10 @@ def nearest(name: str, known: Iterable[str]) -> str:
 
 
 class Arguments:
-    """The `words` after a command's name. Files that they name last as long as this object."""
+    """The `settings` of a command's study, and the `words` for the rest, such as its folder.
+
+    The images that they name stay in memory for as long as this object.
+    """
 
     def __init__(self, command: str, frames: object, keywords: Mapping[str, Any], operands: Sequence[str] = ()) -> None:
         given = {name: value for name, value in {"frames": frames, **keywords}.items() if value is not None}
@@ -65,61 +69,79 @@ class Arguments:
             given["study"] = given.pop("frames")
         if may_have_lost_times(given.get("frames")) and not {"times", "interval", "study"} & given.keys():
             warnings.warn(LOST_TIMES, GlymphWarning, stacklevel=5)
-        self._scratch = new_scratch()
+        self._files = HeldFiles()
         self._affine = given.pop("affine", None)
-        self._uses_affine = False
+        self._arrays: dict[str, tuple[int, ...]] = {}
         self._given = given
 
         # An unsaved result's folder lasts only while something holds it.
         self._study = given.pop("study", None)
-        self.words = [word for name, value in given.items() for word in self._words(name, known[name], value)]
-        operands = [*operands, *([] if self._study is None else [_study_file(self._study)])]
-        if operands:
-            self.words += ["--", *operands]
-        if self._affine is not None and not self._uses_affine:
-            raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
+        self.words: list[str] = []
+        self._flags: list[tuple[str, object]] = []
+        self._keys: list[tuple[str, object]] = []
+        for name, value in given.items():
+            self._take(name, known[name], value)
+        self.words += ["--", *operands] if operands else []
+        self.settings = _core.Settings(
+            None if self._study is None else _study_file(self._study), self._flags, self._keys
+        )
+        if self._affine is not None:
+            self._check_affine()
 
-    def keep(self, scratch: Scratch) -> None:
-        """Lets another folder last as long."""
-        self._kept = scratch
-
-    def _words(self, name: str, flag: Flag, value: Any) -> Iterator[str]:
-        if flag.takes == "nothing":
-            yield from _switch(name, flag, value)
-        elif name == "set":
-            yield from _keys(value)
-        elif flag.takes == "images" and isinstance(value, list | tuple):
-            yield from self._many(name, flag, value)
+    def _take(self, name: str, flag: Flag, value: Any) -> None:
+        if flag.takes == "nothing" and not isinstance(value, bool | np.bool_):
+            raise UsageError(f"`{name}` is True or False, but not {value!r}")
+        if name == "set":
+            self._keys += _keys(value)
+        elif flag.key is not None:
+            self._flags.append(
+                (flag.name, bool(value) if flag.takes == "nothing" else self._setting(name, flag, value))
+            )
+        elif flag.takes == "nothing":
+            self.words += [f"--{flag.name}"] if value else []
         else:
-            yield f"--{flag.name}={self._text(name, flag, value)}"
+            self.words.append(f"--{flag.name}={self._value(name, flag, value)}")
 
-    def _many(self, name: str, flag: Flag, values: Sequence[object]) -> Iterator[str]:
-        if not values:
+    def _setting(self, name: str, flag: Flag, value: object) -> object:
+        if flag.takes != "images" or not isinstance(value, list | tuple):
+            return self._value(name, flag, value)
+        if not value:
             raise InputError(f"`{name}` is an empty list")
-        for number, value in enumerate(values, 1):
-            yield f"--{flag.name}={self._text(f'{name}_{number}', flag, value)}"
-        if not all(map(_is_path, values)):
+        if not all(map(_is_path, value)):
             # The names of their files say nothing of the order of images.
-            yield "--set=input.sort_frames=false"
+            self._keys.append(("input.sort_frames", False))
+        return [self._value(f"{name}_{number}", flag, image) for number, image in enumerate(value, 1)]
 
-    def _text(self, name: str, flag: Flag, value: object) -> str:
-        if isinstance(value, str):
-            return _unicode(value)
+    def _value(self, name: str, flag: Flag, value: object) -> object:
         if _is_path(value):
-            return _path(value)
+            return _plain(value)
         if isinstance(value, SpatialImage):
-            return _path(own_file(value) or write_image(name, value, self._scratch.path))
+            return _path(own_file(value) or hold_image(name, value, self._files))
         if isinstance(value, list | tuple) and value and all(isinstance(item, str) for item in value):
             return _unicode(",".join(value))
         numbers = real_numbers(name, value)
+        if numbers.ndim == 2 and flag.takes in IMAGES and name not in ("frames", "velocity"):
+            # It is one slice.
+            numbers = numbers[..., None]
         if numbers.ndim >= 3 and flag.takes in IMAGES:
-            return _path(write_image(name, self._image(name, numbers), self._scratch.path))
+            return _path(hold_image(name, self._image(name, numbers), self._files))
         if numbers.ndim >= 2 or numbers.dtype.kind == "b" or flag.takes == "images":
             raise UsageError(f"`{name}` cannot be a {type(value).__name__} of shape {numbers.shape}: {flag.help}")
-        return (":" if flag.takes in RANGES else ",").join(map(str, numbers.ravel().tolist()))
+        return numbers.item() if numbers.size == 1 else numbers.tolist()
+
+    def _check_affine(self) -> None:
+        if not self._arrays:
+            raise UsageError("`affine` places arrays, but none is given: a file or an image has its own")
+        (first, shape), *others = self._arrays.items()
+        for name, other in others:
+            if other != shape:
+                raise InputError(
+                    f"`{name}` has {other} voxels and `{first}` has {shape}, so one `affine` cannot place both: "
+                    "give one of them as a nibabel image, with an affine of its own"
+                )
 
     def _image(self, name: str, values: np.ndarray[Any, Any]) -> SpatialImage:
-        self._uses_affine = True
+        self._arrays[name] = values.shape[:3]
         frames = self._given.get("frames")
         first = frames[0] if isinstance(frames, list | tuple) and frames else frames
         models = (opened(first), opened(self._given.get("mask")), opened(self._given.get("labels")))
@@ -156,16 +178,7 @@ def _study_file(study: object) -> str:
     return str(path / "study.toml" if path.is_dir() else path)
 
 
-def _switch(name: str, flag: Flag, value: object) -> Iterator[str]:
-    if not isinstance(value, bool | np.bool_):
-        raise UsageError(f"`{name}` is True or False, but not {value!r}")
-    if value:
-        yield f"--{flag.name}"
-    elif flag.key is not None:
-        yield f"--set={flag.key}=false"
-
-
-def _keys(settings: object, table: str = "") -> Iterator[str]:
+def _keys(settings: object, table: str = "") -> Iterator[tuple[str, object]]:
     """Any keys of the study, dotted or in nested dictionaries."""
     if not isinstance(settings, Mapping):
         raise UsageError('`set` is a dictionary of keys of the study, such as {"fit.plateau": 0.01}')
@@ -173,22 +186,23 @@ def _keys(settings: object, table: str = "") -> Iterator[str]:
         if isinstance(value, Mapping):
             yield from _keys(value, f"{table}{key}.")
         else:
-            yield _unicode(f"--set={table}{key}={_toml(value)}")
+            yield _unicode(f"{table}{key}"), _plain(value)
 
 
-def _toml(value: object) -> str:
+def _plain(value: object) -> object:
+    """In Python's own types."""
     if isinstance(value, np.ndarray | np.generic):
-        return _toml(value.tolist())
+        return _plain(value.tolist())
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
+        return [_plain(item) for item in value]
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_toml(str(key))} = {_toml(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, bool | str):
-        return json.dumps(value, ensure_ascii=False)
+        return {_unicode(str(key)): _plain(item) for key, item in value.items()}
     if isinstance(value, int | float):
-        return repr(value)
+        return value
+    if isinstance(value, str):
+        return _unicode(value)
     if _is_path(value):
-        return _toml(_path(value))
+        return _path(value)
     raise UsageError(f"a key of `set` cannot be a {type(value).__name__}")
 
 

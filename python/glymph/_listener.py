@@ -4,6 +4,7 @@ import json
 import numbers
 import sys
 import warnings
+import weakref
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -20,10 +21,16 @@ Search = Callable[[str], dict[str, Any]]
 MOST_THREADS = 1024
 
 
-def new_worker(threads: int | None, parts: Sequence[Part] | None, searches: Sequence[str] = ()) -> _core.Worker:
-    if threads is not None and not (isinstance(threads, numbers.Integral) and 1 <= threads <= MOST_THREADS):
-        raise InputError(f"`threads` must be a whole number from 1 to {MOST_THREADS}, but is {threads!r}")
-    return _core.Worker(int(threads or 0), temporary_folder(), described(parts), list(searches))
+class Worker:
+    """The threads that do the work, and the user's parts that they call."""
+
+    def __init__(self, threads: int | None, parts: Sequence[Part] | None = None, searches: Sequence[str] = ()) -> None:
+        if threads is not None and not (isinstance(threads, numbers.Integral) and 1 <= threads <= MOST_THREADS):
+            raise InputError(f"`threads` must be a whole number from 1 to {MOST_THREADS}, but is {threads!r}")
+        # The collector cannot see what Rust holds, so a part that refers to its `Problem` is held here alone.
+        self._parts = described(parts)
+        lent: list[tuple[str, object]] = [(role, own and weakref.proxy(own)) for role, own in self._parts]
+        self.core = _core.Worker(int(threads or 0), temporary_folder(), lent, list(searches))
 
 
 class Listener:

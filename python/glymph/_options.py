@@ -1,15 +1,12 @@
 """The keywords of each function, with their types. `.ci/options.py` writes this file from the flags."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
 from . import _types
 from ._parts import Part
-
-if TYPE_CHECKING:
-    from ._problem import Problem
 
 
 class _Study(TypedDict, total=False):
@@ -74,6 +71,8 @@ class _Scan(TypedDict, total=False):
     """Subtract the mean of these frames [default: those before the tracer, if the frames are raw signal]"""
     change: _types.Name | None
     """Compare with the baseline by difference, or in percent [default: difference]"""
+    specimen: _types.Name | None
+    """brain, or generic, which assumes nothing of a head and needs no mask [default: brain]"""
     register: bool | None
     """Undo even the least motion of the head that can be told [default: from a quarter of a voxel]"""
     keep_motion: bool | None
@@ -234,8 +233,6 @@ class _Comparison(TypedDict, total=False):
     """Weak forms, with commas between them [default: all, if nothing else varies]"""
     models: _types.Names | None
     """Any of full,diffusion-only,advection-only"""
-    optimizers: str | Sequence[str | Callable[["Problem"], ArrayLike]] | None
-    """Any that --optimizer takes"""
     cases: _types.Names | None
     """Benchmark problems: any that --case takes"""
     sizes: _types.Names | None

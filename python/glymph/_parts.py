@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._arrays import Array, real_numbers
+from ._arrays import Array, one_number, real_numbers
 from ._errors import InputError, UsageError
 
 Named = list[tuple[str, bytearray]]
@@ -119,7 +119,7 @@ class Term(Part):
             "role": "term",
             "key": name,
             "unit": unit,
-            "guess": _number("guess", guess),
+            "guess": one_number("guess", guess),
             "is_uniform": bool(uniform),
             "adds_to": None if adds_to == "source" else adds_to,
             "minutes": None if ends is None else ends.tolist(),
@@ -146,7 +146,7 @@ def parametrisation(
         "role": "parametrisation",
         "key": field,
         "start": None if first is None else first.ravel().tolist(),
-        "deviation": _number("deviation", deviation),
+        "deviation": one_number("deviation", deviation),
     }
     return Part(role, partial(_Function, framework, partial(_apply_parametrisation, field, function, first)))
 
@@ -239,10 +239,3 @@ def _arrays(named: Iterable[tuple[str, bytearray]]) -> dict[str, Array]:
 
 def _flat(values: ArrayLike) -> Array:
     return np.array(values, np.float64, order="C").ravel()
-
-
-def _number(name: str, value: object) -> float:
-    number = real_numbers(name, value)
-    if number.ndim:
-        raise UsageError(f"`{name}` is one number")
-    return float(number)

@@ -5,23 +5,23 @@ import dataclasses
 import functools
 import json
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core, _options
 from ._arrays import Array, flat
-from ._errors import FailedRun, InputError
+from ._errors import ComputationError, FailedRun, InputError
 from ._keywords import without_output
 from ._laplace import Laplace
 from ._linear import LinearMap
-from ._listener import Listener, new_worker
+from ._listener import Listener, Worker
 from ._parts import Part, Tissue, tissue_from
 from ._result import Result
-from ._scratch import new_scratch
+from ._scratch import HeldFiles, Scratch
 from ._types import Image, Images
 
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ class Problem:
     """The misfit plus the prior's penalty, as a function of a vector x of unknowns. It takes `calibrate`'s keywords.
 
     With `plain=True` it is ready at once. Otherwise it first chooses mesh, noise and prior, and finds a start.
+    `on_failure` says what the objective is where a solve fails: an error, or a value that a line search or a sampler
+    can reject, "inf" or "nan". The gradient is NaN there.
 
         problem = glymph.Problem("series.nii.gz", mask="mask.nii.gz", plain=True)
         found = scipy.optimize.minimize(problem.value_and_gradient, problem.start, jac=True, method="L-BFGS-B")
@@ -88,13 +90,17 @@ class Problem:
         *,
         threads: int | None = None,
         progress: bool | None = None,
+        on_failure: Literal["raise", "inf", "nan"] = "raise",
         **keywords: Unpack[_options.ProblemOptions],
     ) -> None:
-        worker = new_worker(threads, keywords.pop("parts", None))
+        if on_failure not in ("raise", "inf", "nan"):
+            raise InputError(f'`on_failure` is "raise", "inf" or "nan", but not {on_failure!r}')
+        self._on_failure = on_failure
+        self._worker = Worker(threads, keywords.pop("parts", None))
         self._arguments = without_output(frames, "calibrate", {"mask": mask, **keywords})
         self._progress = progress
         with Listener(progress) as listener:
-            self._core = _core.Problem(worker, listener, self._arguments.words)
+            self._core = _core.Problem(self._worker.core, listener, self._arguments.settings)
         self.dimension = len(self.start)
         self.basis_functions = self._core.basis_functions()
         self._rows = self._core.jacobian_rows()
@@ -103,6 +109,7 @@ class Problem:
         self._other_solves = self._core.solves()
         self._history: list[dict[str, Any]] | None = None
         self._began = 0.0
+        self._study_file: HeldFiles | None = None
 
     @property
     def start(self) -> Array:
@@ -152,14 +159,11 @@ class Problem:
 
     def value(self, x: ArrayLike) -> float:
         """The objective alone, at about half the cost."""
-        at = self._vector("x", x)
-        return self._evaluated(at, self._core.value(at))
+        return self._objective(x, lambda at: (self._core.value(at), bytearray()))[0]
 
     def value_and_gradient(self, x: ArrayLike) -> tuple[float, Array]:
         """The objective, and its gradient by the discrete adjoint."""
-        at = self._vector("x", x)
-        value, gradient = self._core.value_and_gradient(at)
-        return self._evaluated(at, value), np.frombuffer(gradient)
+        return self._objective(x, self._core.value_and_gradient)
 
     def misfit(self, x: ArrayLike) -> float:
         """The objective without the penalty."""
@@ -213,7 +217,7 @@ class Problem:
         )
 
     def hessian_product(self, x: ArrayLike, v: ArrayLike) -> Array:
-        """The whole Hessian of the objective times v, to about seven digits, at the cost of two gradients."""
+        """The whole Hessian of the objective times v, by the second-order adjoint."""
         return self._counted(self._core.hessian_product(self._vector("x", x), self._vector("v", v)))
 
     def laplace(self, x: ArrayLike, rank: int = 200) -> Laplace:
@@ -268,7 +272,7 @@ class Problem:
 
         It warns if x is no minimum. `optimizer` is what the report calls whatever found x.
         """
-        scratch = new_scratch()
+        scratch = Scratch()
         with self._uncounted(), Listener(self._progress) as listener:
             try:
                 self._core.conclude(listener, self._vector("x", x), optimizer and str(optimizer), scratch.path)
@@ -307,6 +311,15 @@ class Problem:
         row = {"iteration": len(self._history), "objective": value, "misfit": value - self._core.penalty(x)}
         self._history.append({**row, **dataclasses.asdict(self.cost), "seconds": seconds})
 
+    def _objective(self, x: ArrayLike, evaluate: Callable[[Array], tuple[float, bytearray]]) -> tuple[float, Array]:
+        raises = self._on_failure == "raise"
+        at = flat("x", x, (self.dimension,), allows_missing=not raises)
+        with contextlib.nullcontext() if raises else contextlib.suppress(ComputationError):
+            if np.isfinite(at).all():
+                value, gradient = evaluate(at)
+                return self._evaluated(at, value), np.frombuffer(gradient)
+        return self._evaluated(at, float(self._on_failure)), np.full(self.dimension, np.nan)
+
     def _evaluated(self, x: Array, value: float) -> float:
         self._evaluations += 1
         if self._history and value < self._history[-1]["objective"]:
@@ -329,9 +342,7 @@ class Problem:
 
 def problem_of(study: str, *, threads: int | None, progress: bool | None, parts: Sequence[Part] | None) -> Problem:
     """From the text of a study."""
-    scratch = new_scratch()
-    path = scratch.path / "posed.toml"
-    path.write_text(study, encoding="utf-8")
-    problem = Problem(study=path, threads=threads, progress=progress, parts=parts)
-    problem._arguments.keep(scratch)
+    files = HeldFiles()
+    problem = Problem(study=files.add("posed.toml", study.encode()), threads=threads, progress=progress, parts=parts)
+    problem._study_file = files
     return problem

@@ -16,7 +16,7 @@ from . import _core
 from ._errors import FileError, InputError, UsageError
 from ._images import SIDECAR, UNREADABLE, sidecar_of
 from ._keywords import nearest
-from ._scratch import Scratch, new_scratch
+from ._scratch import Scratch
 
 Table = list[dict[str, Any]]
 
@@ -126,7 +126,7 @@ class Result:
         return self.folder
 
     def _move_to_scratch(self) -> None:
-        scratch = new_scratch()
+        scratch = Scratch()
         _core.copy_results(self._own(), scratch.path, False)
         self.folder, self._scratch = scratch.path, scratch
         self._index_as_read = _read(self.folder / self._index)

@@ -4,8 +4,8 @@ glymph works in double precision on the CPU. A result has the inputs' type and t
 """
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,25 +13,30 @@ import torch
 from numpy.typing import ArrayLike
 
 from . import _parts
-from ._arrays import Array, flat
+from ._arrays import Array, doubles
 from ._errors import UsageError
+from ._operations import NO_THIRD_DERIVATIVE, Call, Derivative, KeptRuns, Operation, product
 from ._parts import Compared, Part, Tissue
-from ._simulation import Run, Simulation, Transfer
+from ._simulation import Simulation, Transfer
 
 __all__ = ["means", "misfit", "parametrisation", "prior", "project", "sample", "simulate", "states"]
 
+Input = torch.Tensor | ArrayLike | Sequence[Any]
 
-def simulate(simulation: Simulation, /, **inputs: torch.Tensor) -> torch.Tensor:
-    """`simulation(**inputs)`, differentiable once by each input, in either mode. A second derivative raises."""
+
+def simulate(simulation: Simulation, /, **inputs: Input) -> torch.Tensor:
+    """`simulation(**inputs)`, differentiable twice in either mode, also under `vmap`."""
     return means(simulation, states(simulation, **inputs))
 
 
-def states(simulation: Simulation, /, **inputs: torch.Tensor) -> torch.Tensor:
+def states(simulation: Simulation, /, **inputs: Input) -> torch.Tensor:
     """The same for `simulation.states(**inputs)`."""
-    _require_floats(list(inputs.values()))
-    is_taped = torch.is_grad_enabled() and any(tensor.requires_grad for tensor in inputs.values())
-    found: torch.Tensor = _States.apply(_Call(simulation, tuple(inputs), is_taped), *inputs.values())
-    return found
+    tensors = {name: _in_doubles(name, value) for name, value in inputs.items()}
+    shapes = tuple((name, tuple(tensor.shape)) for name, tensor in tensors.items())
+    taped = tuple(name for name, tensor in tensors.items() if tensor.requires_grad and torch.is_grad_enabled())
+    # The runs go with the graph.
+    [found] = _apply(Call(Derivative(simulation, KeptRuns(), shapes, taped), list(tensors.values())))
+    return _like(found, list(inputs.values()))
 
 
 def sample(simulation: Simulation, coefficients: torch.Tensor) -> torch.Tensor:
@@ -77,107 +82,58 @@ def parametrisation(
     return _parts.parametrisation(_Framework(), field, function, start, deviation)
 
 
-def _transfer(simulation: Simulation, name: Transfer, tensor: torch.Tensor) -> torch.Tensor:
-    _require_floats([tensor])
-    linear = _Map(
-        lambda values: [simulation._transfer(name, flat("values", values, values.shape).reshape(values.shape))],
-        lambda weights: [simulation._transfer(name, weights, is_transposed=True)],
-    )
-    product: torch.Tensor = _Linear.apply(linear, tensor)[0]
-    return product
+def _transfer(simulation: Simulation, name: Transfer, given: torch.Tensor) -> torch.Tensor:
+    tensor = _in_doubles(name, given)
+    [found] = _apply(Call(product(simulation, name, tuple(tensor.shape)), [tensor]))
+    return _like(found, [given])
 
 
-@dataclass(frozen=True)
-class _Map:
-    """A linear map from some arrays to others."""
-
-    product: Callable[..., Sequence[Array]]
-    transposed: Callable[..., Sequence[Array]]
-
-    def reversed(self) -> "_Map":
-        return _Map(self.transposed, self.product)
+def _apply(call: Call) -> Sequence[torch.Tensor]:
+    final = call.operation.final()
+    fixed = [operand.detach() for operand in call.operands[:final]]
+    results: Sequence[torch.Tensor] = _Operation.apply(call.operation, *fixed, *call.operands[final:])
+    return [result + _Guard.apply(*call.operands[:final]) for result in results] if final else results
 
 
-class _Linear(torch.autograd.Function):
-    """Its derivatives are linear maps too, so it has them all."""
-
+class _Operation(torch.autograd.Function):
     @staticmethod
-    def forward(linear: _Map, *tensors: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        return tuple(_like(product, tensors) for product in linear.product(*map(_array, tensors)))
+    def forward(operation: Operation, *tensors: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        return tuple(torch.from_numpy(result) for result in operation(*map(_array, tensors)))
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Any) -> None:
-        ctx.linear = inputs[0]
+        ctx.operation, *operands = inputs
+        ctx.set_materialize_grads(False)
+        ctx.save_for_backward(*operands)
+        ctx.save_for_forward(*operands)
 
     @staticmethod
-    def backward(ctx: Any, *weights: torch.Tensor) -> Any:
-        return (None, *_Linear.apply(ctx.linear.reversed(), *weights))
+    def backward(ctx: Any, *weights: torch.Tensor | None) -> Any:
+        wanted = [place for place, is_needed in enumerate(ctx.needs_input_grad[1:]) if is_needed]
+        operands = ctx.saved_tensors
+        gradients: dict[int, torch.Tensor] = {}
+        if any(weight is not None for weight in weights):
+            for call, places in ctx.operation.gradients(operands, weights, wanted):
+                gradients.update(zip(places, _apply(call), strict=True))
+        return (None, *map(gradients.get, range(len(operands))))
 
     @staticmethod
-    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Any:
-        return _Linear.apply(ctx.linear, *changes)
+    def jvp(ctx: Any, *changes: torch.Tensor | None) -> Any:
+        _, calls = ctx.operation.tangents(ctx.saved_tensors, changes[1:])
+        return tuple(functools.reduce(operator.add, terms) for terms in zip(*map(_apply, calls), strict=True))
 
     @staticmethod
-    def vmap(info: Any, axes: tuple[int | None, ...], linear: _Map, *tensors: torch.Tensor) -> Any:
-        def member(number: int) -> Any:
-            pairs = zip(tensors, axes[1:], strict=True)
-            return _Linear.apply(
-                linear, *(tensor if axis is None else tensor.select(axis, number) for tensor, axis in pairs)
-            )
-
-        products = tuple(map(torch.stack, zip(*map(member, range(info.batch_size)), strict=True)))
-        return products, (0,) * len(products)
-
-
-@dataclass
-class _Call:
-    """One call of a simulation, and then its run."""
-
-    simulation: Simulation
-    names: tuple[str, ...]
-    is_taped: bool
-    run: Run | None = None
-
-    def jacobian(self) -> _Map:
-        run = self.run
-        assert run is not None
-        return _Map(
-            lambda *changes: [run.push_forward(**dict(zip(self.names, changes, strict=True)))],
-            lambda weights: list(run.pull_back(weights).values()),
-        )
-
-
-class _States(torch.autograd.Function):
-    @staticmethod
-    def forward(call: _Call, *tensors: torch.Tensor) -> torch.Tensor:
-        inputs = dict(zip(call.names, map(_array, tensors), strict=True))
-        call.run = Run(call.simulation, inputs, is_taped=call.is_taped)
-        return _like(call.run.states.copy(), tensors)
-
-    @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
-        ctx.call = inputs[0]
-        ctx.save_for_backward(*inputs[1:])
-        ctx.save_for_forward(*inputs[1:])
-
-    @staticmethod
-    def backward(ctx: Any, weights: torch.Tensor) -> Any:
-        inputs = ctx.saved_tensors
-        gradients = _Linear.apply(ctx.call.jacobian().reversed(), weights)
-        guard = _Guard.apply(*inputs)
-        return (None, *(_moved(gradient + guard, tensor) for gradient, tensor in zip(gradients, inputs, strict=True)))
-
-    @staticmethod
-    def jvp(ctx: Any, _: None, *changes: torch.Tensor) -> Any:
-        return _Linear.apply(ctx.call.jacobian(), *changes)[0] + _Guard.apply(*ctx.saved_tensors)
-
-    @staticmethod
-    def vmap(info: Any, axes: tuple[int | None, ...], call: _Call, *tensors: torch.Tensor) -> NoReturn:
-        raise RuntimeError("glymph's simulation takes one set of inputs at a time: loop over them")
+    def vmap(info: Any, axes: tuple[int | None, ...], operation: Operation, *tensors: torch.Tensor) -> Any:
+        batched = [
+            tensor.expand(info.batch_size, *tensor.shape) if axis is None else tensor.movedim(axis, 0)
+            for tensor, axis in zip(tensors, axes[1:], strict=True)
+        ]
+        results = _Operation.apply(operation.batched(info.batch_size), *batched)
+        return results, (0,) * len(results)
 
 
 class _Guard(torch.autograd.Function):
-    """A zero that is added to each derivative and depends on the inputs, so that a second one cannot pass unseen."""
+    """A zero that depends on the inputs. PyTorch visits it only for a derivative by them, which it refuses."""
 
     generate_vmap_rule = True
 
@@ -191,9 +147,7 @@ class _Guard(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *_: torch.Tensor) -> NoReturn:
-        raise RuntimeError(
-            "glymph's simulation is differentiable once, and has no second derivative: see `Problem.hessian_product`"
-        )
+        raise RuntimeError(NO_THIRD_DERIVATIVE)
 
     jvp = backward
 
@@ -228,20 +182,27 @@ def _tensor(value: object) -> torch.Tensor:
     return value
 
 
-def _require_floats(tensors: Sequence[object]) -> None:
-    if not tensors or not all(isinstance(value, torch.Tensor) and value.is_floating_point() for value in tensors):
-        raise UsageError("the inputs must be one or more tensors of floating-point numbers, given by name")
+def _tensors_in(values: Sequence[object]) -> list[torch.Tensor]:
+    nested = (_tensors_in(value) if isinstance(value, list | tuple) else [value] for value in values)
+    return [value for own in nested for value in own if isinstance(value, torch.Tensor)]
 
 
 # Apple's GPUs have no double precision, so types change on the CPU alone.
+def _in_doubles(name: str, value: object) -> torch.Tensor:
+    if isinstance(value, list | tuple) and _tensors_in(value):
+        return torch.stack([_in_doubles(name, item) for item in value])
+    if not isinstance(value, torch.Tensor):
+        return torch.tensor(doubles(name, value))
+    if value.is_complex():
+        raise UsageError(f"`{name}` must hold real numbers")
+    return value.cpu().to(torch.float64)
+
+
 def _array(tensor: torch.Tensor) -> Array:
     return np.asarray(tensor.detach().cpu().to(torch.float64).numpy(force=True))
 
 
-def _like(values: Array, tensors: Sequence[torch.Tensor]) -> torch.Tensor:
-    precision = functools.reduce(torch.promote_types, (tensor.dtype for tensor in tensors))
-    return torch.from_numpy(values).to(precision).to(tensors[0].device)
-
-
-def _moved(tensor: torch.Tensor, model: torch.Tensor) -> torch.Tensor:
-    return tensor.to(model.dtype).to(model.device)
+def _like(result: torch.Tensor, inputs: Sequence[object]) -> torch.Tensor:
+    floats = [tensor for tensor in _tensors_in(inputs) if tensor.is_floating_point()] or [result]
+    precision = functools.reduce(torch.promote_types, (tensor.dtype for tensor in floats))
+    return result.to(precision).to(floats[0].device)

@@ -2,6 +2,7 @@
 //! side can change what the other is reading.
 
 use glymph::cli::embedding::Named;
+use glymph::simulation::{Inputs, Value};
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
@@ -29,10 +30,29 @@ impl<'py> IntoPyObject<'py> for Array {
     }
 }
 
+impl<'a> FromIterator<&'a f64> for Array {
+    fn from_iter<I: IntoIterator<Item = &'a f64>>(numbers: I) -> Self {
+        Self(numbers.into_iter().copied().collect())
+    }
+}
+
+pub fn indices<'a>(places: impl IntoIterator<Item = &'a usize>) -> Array {
+    Array(places.into_iter().map(|&place| place as f64).collect())
+}
+
 pub fn arrays(named: &[Named]) -> Vec<(String, Array)> {
     named.iter().map(|(name, values)| (name.clone(), Array(values.clone()))).collect()
 }
 
 pub fn named(arrays: Vec<(String, Array)>) -> Vec<Named> {
     arrays.into_iter().map(|(name, values)| (name, values.0)).collect()
+}
+
+/// The name, the entries and the shape of each.
+pub type Shaped = Vec<(String, Array, Vec<usize>)>;
+
+pub fn inputs(shaped: Shaped) -> glymph::Result<Inputs> {
+    shaped
+        .into_iter()
+        .try_fold(Inputs::new(), |all, (name, entries, shape)| Ok(all.with(&name, Value::new(entries.0, shape)?)))
 }

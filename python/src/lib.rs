@@ -6,17 +6,20 @@ mod laplace;
 mod parts;
 mod problem;
 mod relay;
-mod simulator;
+mod scan;
+mod settings;
+mod simulation;
 mod worker;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use glymph::cli::embedding::{self, CommandLine};
+use glymph::cli::embedding;
 use glymph::study::Benchmark;
 use pyo3::prelude::*;
 
 use errors::raised;
+use settings::Settings;
 use worker::Worker;
 
 /// As in the binary.
@@ -34,8 +37,14 @@ fn keywords(command: &str) -> PyResult<String> {
 }
 
 #[pyfunction]
-fn run(worker: &Worker, listener: &Bound<PyAny>, command: String, arguments: Vec<String>) -> PyResult<()> {
-    worker.run_telling(listener, move |console| CommandLine::parse(&command, &arguments)?.run(console))
+fn run(
+    worker: &Worker,
+    listener: &Bound<PyAny>,
+    command: String,
+    settings: &Settings,
+    arguments: Vec<String>,
+) -> PyResult<()> {
+    worker.run_telling(listener, settings.0.clone(), move |console| embedding::run(&command, &arguments, console))
 }
 
 #[pyfunction]
@@ -57,7 +66,11 @@ mod _core {
     #[pymodule_export]
     use super::problem::Problem;
     #[pymodule_export]
-    use super::simulator::{Run, Simulator};
+    use super::scan::Scan;
+    #[pymodule_export]
+    use super::settings::{Held, Settings};
+    #[pymodule_export]
+    use super::simulation::{Run, Simulation};
     #[pymodule_export]
     use super::{Worker, benchmarks, copy_results, keywords, main, run};
 

@@ -9,7 +9,7 @@ use glymph::own::{Domain, Parts};
 use pyo3::call::PyCallArgs;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, arrays};
+use crate::arrays::{Array, arrays, indices};
 use crate::errors::InputError;
 
 /// The first exception of a user's function. It ends the job, and is raised in place of the job's own error.
@@ -35,11 +35,10 @@ pub fn gather(given: Vec<(String, Option<Py<PyAny>>)>, failure: &Failure) -> PyR
 
 /// The arrays of Python's `Tissue`.
 pub fn tissue_of(domain: &Domain) -> Vec<(String, Array)> {
-    let counted = |places: &[usize]| places.iter().map(|&place| place as f64).collect();
     arrays(&[
-        ("voxels".into(), counted(domain.indices().as_flattened())),
+        ("voxels".into(), indices(domain.indices().as_flattened()).0),
         ("points".into(), domain.centres().into_flattened()),
-        ("neighbours".into(), counted(domain.neighbours().as_flattened())),
+        ("neighbours".into(), indices(domain.neighbours().as_flattened()).0),
         ("outermost".into(), domain.mask().outermost().into_iter().map(f64::from).collect()),
     ])
 }

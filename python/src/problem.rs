@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use glymph::cli::embedding::{Calibrator, CommandLine};
+use glymph::cli::embedding::{self, Calibrator};
 use glymph::inverse;
 use glymph::optimize::Objective;
 use glymph::study::{Data, Study};
@@ -13,10 +13,10 @@ use self_cell::self_cell;
 use crate::arrays::{Array, arrays, named};
 use crate::laplace::Laplace;
 use crate::parts::tissue_of;
+use crate::settings::Settings;
 use crate::worker::Worker;
 
 struct Given {
-    line: CommandLine,
     study: Study,
     data: Data,
 }
@@ -32,22 +32,21 @@ self_cell!(
 #[pyclass(frozen, module = "glymph._core")]
 pub struct Problem {
     worker: Worker,
+    settings: embedding::Settings,
     posed: Arc<Mutex<Posed>>,
 }
 
 #[pymethods]
 impl Problem {
-    /// The arguments are those of `calibrate`.
     #[new]
-    fn new(worker: &Worker, listener: &Bound<PyAny>, arguments: Vec<String>) -> PyResult<Self> {
-        let posed = worker.run_telling(listener, move |console| {
-            let line = CommandLine::parse("calibrate", &arguments)?;
-            let (study, data) = line.load(console)?;
-            Posed::try_new(Given { line, study, data }, |Given { study, data, .. }| {
+    fn new(worker: &Worker, listener: &Bound<PyAny>, settings: &Settings) -> PyResult<Self> {
+        let posed = worker.run_telling(listener, settings.0.clone(), |console| {
+            let (study, data) = embedding::load(console)?;
+            Posed::try_new(Given { study, data }, |Given { study, data }| {
                 Calibrator::new(study, data, &console.parts(), &mut *console.watch(study))
             })
         })?;
-        Ok(Self { worker: worker.clone(), posed: Arc::new(Mutex::new(posed)) })
+        Ok(Self { worker: worker.clone(), settings: settings.0.clone(), posed: Arc::new(Mutex::new(posed)) })
     }
 
     fn start(&self, py: Python) -> PyResult<Array> {
@@ -150,10 +149,10 @@ impl Problem {
 
     fn conclude(&self, listener: &Bound<PyAny>, x: Array, optimizer: Option<String>, out: PathBuf) -> PyResult<()> {
         let posed = self.posed.clone();
-        self.worker.run_telling(listener, move |console| {
+        self.worker.run_telling(listener, self.settings.clone(), move |console| {
             let posed = posed.lock().unwrap_or_else(PoisonError::into_inner);
-            posed.with_dependent(|Given { line, study, .. }, calibration| {
-                line.conclude(study, calibration, &x.0, optimizer.as_deref(), &out, console)
+            posed.with_dependent(|Given { study, .. }, calibration| {
+                embedding::conclude(study, calibration, &x.0, optimizer.as_deref(), &out, console)
             })
         })
     }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{Sender, channel};
 
-use glymph::cli::embedding::{Console, Search};
+use glymph::cli::embedding::{Console, Search, Settings};
 use glymph::own::Parts;
 use glymph::study::{Progress, Study, Watch};
 use serde::de::DeserializeOwned;
@@ -20,6 +20,7 @@ pub struct Event {
 pub struct Relay {
     pub events: Sender<Event>,
     pub temporary_folder: PathBuf,
+    pub settings: Settings,
     pub parts: Parts,
     pub searches: Vec<String>,
 }
@@ -63,6 +64,10 @@ impl Console for Relay {
 
     fn show(&self, json: Value, _: &str) {
         let _ = self.tell("answer", json);
+    }
+
+    fn settings(&self) -> Settings {
+        self.settings.clone()
     }
 
     fn parts(&self) -> Parts {

@@ -5,7 +5,7 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use glymph::cli::embedding::{Console, Interruption};
+use glymph::cli::embedding::{Console, Interruption, Settings};
 use glymph::own::Parts;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -67,16 +67,17 @@ impl Worker {
         py: Python,
         job: impl FnOnce() -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        self.run_with(py, |_| Ok("true".into()), |_| job())
+        self.run_with(py, Settings::default(), |_| Ok("true".into()), |_| job())
     }
 
-    /// Runs a job, and calls `listener(kind, json)` with each event.
+    /// Runs a job on a study with these settings, and calls `listener(kind, json)` with each event.
     pub fn run_telling<T: Send + 'static>(
         &self,
         listener: &Bound<PyAny>,
+        settings: Settings,
         job: impl FnOnce(&dyn Console) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        self.run_with(listener.py(), |event| listener.call1((event.kind, &event.json))?.extract(), job)
+        self.run_with(listener.py(), settings, |event| listener.call1((event.kind, &event.json))?.extract(), job)
     }
 
     /// An exception ends the job at its next linear solve. It is raised then, so that the job's folder is free again; or at
@@ -84,6 +85,7 @@ impl Worker {
     fn run_with<T: Send + 'static>(
         &self,
         py: Python,
+        settings: Settings,
         listen: impl Fn(&Event) -> PyResult<String>,
         job: impl FnOnce(&dyn Console) -> glymph::Result<T> + Send + 'static,
     ) -> PyResult<T> {
@@ -93,7 +95,7 @@ impl Worker {
         let (sender, mut events) = channel();
         let Self { pool, interruption, temporary_folder, parts, failure, searches, .. } = self.clone();
         let thread = std::thread::Builder::new().spawn(move || {
-            let relay = Relay { events: sender, temporary_folder, parts, searches };
+            let relay = Relay { events: sender, temporary_folder, settings, parts, searches };
             let pool = pool.lock().unwrap_or_else(PoisonError::into_inner);
             interruption.set(false);
             let result = pool.install(|| job(&relay));

@@ -83,6 +83,20 @@ impl Anatomy {
         })
     }
 
+    /// Of a specimen that is no brain, and has no fluid but what is given. Where it reaches the image's edge, its own outermost
+    /// voxels show what lies beyond.
+    pub fn generic(mask: &Mask, fluid: Option<&Marks>) -> Result<Self> {
+        let marks = fluid.into_iter().fold(Marks::of(mask), |marks, fluid| marks.without(fluid));
+        let tissue = marks.to_mask().ok_or_else(nothing_left)?.between_plates();
+        let on_border = Marks::of_those(&tissue, |place| tissue.is_on_border(place));
+        Ok(Self {
+            beside: beside(&marks, &marks.complement()).or(&on_border).to_mask().ok_or_else(nothing_left)?,
+            tissue,
+            is_stripped: false,
+            reason: "read up to two voxels outside the specimen, and in its own voxels at the image's edge".into(),
+        })
+    }
+
     /// For surroundings that are given, and so need no voxel of the scan.
     pub fn given(mask: &Mask, fluid: Option<&Marks>, known: Option<&Mask>) -> Result<Self> {
         let whole = Marks::of(mask);

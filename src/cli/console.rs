@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::overlay::Settings;
 use crate::own::Parts;
 use crate::progress::{Progress, Watch};
 use crate::settings::Study;
@@ -27,6 +28,11 @@ pub trait Console: Sync {
     /// Whether one person reads both the warnings and the text of the result, which then need not repeat each other.
     fn is_read_with_text(&self) -> bool {
         false
+    }
+
+    /// What the program sets of the study, beside any flags.
+    fn settings(&self) -> Settings {
+        Settings::default()
     }
 
     /// What the program adds to each run.

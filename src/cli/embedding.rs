@@ -1,23 +1,25 @@
-//! The command line within another program, which is how the Python package gets every setting and every message.
+//! Studies and commands within another program, which is how the Python package gets every setting and every message.
 
 use std::path::Path;
 
-use clap::{Arg, ArgMatches};
+use clap::Arg;
 use serde::Serialize;
 
 pub use super::console::Console;
 use super::flag::Takes;
 pub use super::foreign::{Function, Role, add_part};
 use super::groups::Group;
+pub use super::overlay::Settings;
 use super::request;
 use super::subcommands::Subcommand;
 use crate::Result;
 use crate::error::input_error;
+pub use crate::files::Held;
 use crate::input::Data;
 pub use crate::machine::interruption::Interruption;
 use crate::results::Folder;
 use crate::settings::Study;
-pub use crate::study::commands::{Calibrator, KeptRun, Named, Search, Searched, Simulator, Transfer};
+pub use crate::study::commands::{Calibrator, Named, Search, Searched, Simulator, Transfer};
 
 /// A flag of a command.
 #[derive(Serialize)]
@@ -51,52 +53,38 @@ pub fn keywords(command: &str) -> Result<Vec<Keyword>> {
     Ok(Subcommand::named(command)?.describe().get_arguments().filter_map(keyword).collect())
 }
 
-/// A command with its arguments.
-pub struct CommandLine {
-    subcommand: &'static Subcommand,
-    matches: ArgMatches,
+/// Runs a command on the current pool of threads. The `arguments` are those that set nothing of its study.
+pub fn run(command: &str, arguments: &[String], console: &dyn Console) -> Result<()> {
+    let subcommand = Subcommand::named(command)?;
+    let matches = subcommand.describe().no_binary_name(true).try_get_matches_from(arguments).map_err(|error| {
+        input_error!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
+    })?;
+    (subcommand.run)(&matches, console)
 }
 
-impl CommandLine {
-    /// The arguments are those after the command's name.
-    pub fn parse(command: &str, arguments: &[String]) -> Result<Self> {
-        let subcommand = Subcommand::named(command)?;
-        let matches = subcommand.describe().no_binary_name(true).try_get_matches_from(arguments).map_err(|error| {
-            input_error!("{}", error.to_string().lines().next().unwrap_or_default().trim_start_matches("error: "))
-        })?;
-        Ok(Self { subcommand, matches })
-    }
+/// The console's study and its data, for a caller that does the work itself.
+pub fn load(console: &dyn Console) -> Result<(Study, Data)> {
+    let study = console.settings().study()?;
+    let data = request::load(&study, console)?;
+    console.warn_of_all(&data.faults(&study.input)?);
+    Ok((study, data))
+}
 
-    /// Runs it on the current pool of threads.
-    pub fn run(&self, console: &dyn Console) -> Result<()> {
-        (self.subcommand.run)(&self.matches, console)
-    }
-
-    /// Its study and the data, for a caller that does the work itself.
-    pub fn load(&self, console: &dyn Console) -> Result<(Study, Data)> {
-        let study = request::study(&self.matches)?;
-        let data = request::load(&study, console)?;
-        console.warn_of_all(&data.faults(&study.input)?);
-        Ok((study, data))
-    }
-
-    /// Saves the results of its `study` at the unknowns `x`, in a folder that holds none yet.
-    pub fn conclude(
-        &self,
-        study: &Study,
-        calibration: &Calibrator,
-        x: &[f64],
-        optimizer: Option<&str>,
-        out: &Path,
-        console: &dyn Console,
-    ) -> Result<()> {
-        let folder = request::with_inputs(Folder::claim(out, false)?, &self.matches, study, console)?;
-        let outcome = console
-            .watching(study, |watch| calibration.conclude(x, optimizer.unwrap_or(Calibrator::UNNAMED), watch))?;
-        console.warn_of_all(&outcome.summary.warnings);
-        folder.save(&outcome)?;
-        outcome.summary.require_no_failure()
-    }
+/// Saves the results of that `study` at the unknowns `x`, in a folder that holds none yet.
+pub fn conclude(
+    study: &Study,
+    calibration: &Calibrator,
+    x: &[f64],
+    optimizer: Option<&str>,
+    out: &Path,
+    console: &dyn Console,
+) -> Result<()> {
+    let folder = request::with_inputs(Folder::claim(out, false)?, &console.settings(), study, console)?;
+    let outcome =
+        console.watching(study, |watch| calibration.conclude(x, optimizer.unwrap_or(Calibrator::UNNAMED), watch))?;
+    console.warn_of_all(&outcome.summary.warnings);
+    folder.save(&outcome)?;
+    outcome.summary.require_no_failure()
 }
 
 /// Copies the results of any command to another folder, as if it had written them there.

@@ -76,6 +76,18 @@ impl Flag {
         })
     }
 
+    /// Its value by one that a program gives. A text means what it would on a command line, and a pair is a range.
+    pub fn value_of_typed(&self, value: Value) -> Value {
+        match (self.takes, value) {
+            (_, Value::String(text)) => self.value_of_text(&text),
+            (Takes::FrameRange | Takes::MinuteRange, Value::Array(ends)) => {
+                Vec::from_iter(ends.iter().map(Value::to_string)).join(":").into()
+            }
+            (Takes::Image | Takes::Path | Takes::Text | Takes::Names, other) => self.value_of_text(&other.to_string()),
+            (_, other) => other,
+        }
+    }
+
     /// Its value by one word of a command line, or one cell of a table.
     pub fn value_of_text(&self, text: &str) -> Value {
         match self.takes {

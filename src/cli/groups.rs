@@ -75,6 +75,7 @@ fn scan() -> Vec<Flag> {
         Flag::new("voxel-size", "MM", "input.voxel_size", Numbers, "One size, or X,Y,Z, in place of the header's"),
         Flag::new("baseline", "A:B", "input.baseline", FrameRange, "Subtract the mean of these frames [default: those before the tracer, if the frames are raw signal]"),
         Flag::new("change", "NAME", "input.change", Name, "Compare with the baseline by difference, or in percent [default: difference]"),
+        Flag::new("specimen", "NAME", "input.specimen", Name, "brain, or generic, which assumes nothing of a head and needs no mask [default: brain]"),
         Flag::new("register", "", "input.register", Nothing, "Undo even the least motion of the head that can be told [default: from a quarter of a voxel]"),
         Flag::new("keep-motion", "", "input.keeps_motion", Nothing, "Leave the frames where they are, even if the head has moved"),
         Flag::new("keep-frames", "", "input.keeps_frames", Nothing, "Take the frames as they are: look for no baseline, leave none out, and only warn of a doubt that would stop the run"),

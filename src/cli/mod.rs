@@ -6,6 +6,7 @@ pub mod embedding;
 mod flag;
 mod foreign;
 mod groups;
+mod overlay;
 mod request;
 mod subcommands;
 mod subjects;

@@ -3,76 +3,39 @@
 use std::path::{Path, PathBuf};
 
 use clap::ArgMatches;
-use toml::Table;
 
 use super::console::Console;
-use super::flag::plain_value;
-use super::groups::Group;
+use super::overlay::Settings;
 use crate::Result;
-use crate::error::{input_error, require};
+use crate::error::require;
 use crate::input::Data;
 use crate::results::Folder;
-use crate::settings::{Case, DiscretizationChoice, Study, Surface, anchor, merge, setting};
+use crate::settings::{Case, Study, Surface, setting};
+
+/// Those of the program that embeds the command line, and the flags.
+pub(super) fn settings(matches: &ArgMatches, console: &dyn Console) -> Result<Settings> {
+    console.settings().and(matches)
+}
 
 /// The study file, with the flags laid over it.
-pub(super) fn study(matches: &ArgMatches) -> Result<Study> {
-    study_over(Study::default(), matches)
-}
-
-/// The same, with `otherwise` in place of a study file if none is given.
-fn study_over(otherwise: Study, matches: &ArgMatches) -> Result<Study> {
-    let from_file = matches.get_one::<PathBuf>("study").map_or(Ok(otherwise), Study::read)?;
-    let mut overlays = Table::new();
-    // Each flag is tried alone, so that an error can name it.
-    let mut apply = |name: &str, mut overlay: Table| -> Result<()> {
-        anchor(&mut overlay, Path::new(""))?;
-        from_file.overlaid(overlay.clone()).map_err(|error| error.about(format_args!("--{name}")))?;
-        merge(&mut overlays, overlay);
-        Ok(())
-    };
-    for flag in Group::ALL.into_iter().flat_map(Group::flags) {
-        if let Some(value) = flag.value(matches) {
-            apply(flag.name, setting(&flag.key, value))?;
-        }
-    }
-    for text in matches.get_many::<String>("set").into_iter().flatten() {
-        let (key, value) = text.split_once('=').ok_or_else(|| input_error!("--set {text}: write it as KEY=VALUE"))?;
-        let value = value.trim().parse().unwrap_or_else(|_| plain_value(value.trim()));
-        apply(&format!("set {text}"), setting(key.trim(), value))?;
-    }
-    let is_of_phantom = overlays.contains_key("phantom");
-    let names_discretization = overlays.get("model").is_some_and(|model| model.get("discretization").is_some());
-    let mut study = from_file.overlaid(overlays)?;
-    // Results write out the voxels that were chosen for them, and a flag that only splines have overrides that too.
-    if !names_discretization && from_file.setting_of_splines().is_none() && study.setting_of_splines().is_some() {
-        study.model.discretization = DiscretizationChoice::Splines;
-    }
-    require!(
-        !is_of_phantom || study.input.frames.is_empty(),
-        "the settings of a phantom mean nothing for a scan's --frames"
-    );
-    Ok(study)
-}
-
-/// The dotted keys of the study that flags set.
-pub(super) fn given_keys(matches: &ArgMatches) -> Vec<String> {
-    let flags = Group::ALL.into_iter().flat_map(Group::flags).filter(|flag| flag.value(matches).is_some());
-    let set = matches.get_many::<String>("set").into_iter().flatten().filter_map(|text| text.split_once('='));
-    flags.map(|flag| flag.key).chain(set.map(|(key, _)| key.trim().into())).collect()
+pub(super) fn study(matches: &ArgMatches, console: &dyn Console) -> Result<Study> {
+    settings(matches, console)?.study()
 }
 
 /// The command line's study, with a phantom for its scan.
-pub(super) fn phantom_study(matches: &ArgMatches) -> Result<Study> {
-    with_phantom(study(matches)?)
+pub(super) fn phantom_study(matches: &ArgMatches, console: &dyn Console) -> Result<Study> {
+    with_phantom(study(matches, console)?)
 }
 
 /// The same, in a bath unless another case or a closed surface is asked for.
-pub(super) fn demo_study(matches: &ArgMatches) -> Result<Study> {
-    let asked = phantom_study(matches)?;
+pub(super) fn demo_study(matches: &ArgMatches, console: &dyn Console) -> Result<Study> {
+    let asked = phantom_study(matches, console)?;
     if asked.model.surface == Surface::Closed {
         return Ok(asked);
     }
-    with_phantom(study_over(Study::default().overlaid(setting("phantom.case", Case::Bath.name()))?, matches)?)
+    with_phantom(
+        settings(matches, console)?.over(Study::default().overlaid(setting("phantom.case", Case::Bath.name()))?)?,
+    )
 }
 
 fn with_phantom(mut study: Study) -> Result<Study> {
@@ -87,9 +50,9 @@ fn with_phantom(mut study: Study) -> Result<Study> {
 }
 
 /// The command line's study, with a phantom if it has no frames.
-pub(super) fn study_or_phantom(matches: &ArgMatches) -> Result<Study> {
-    let study = study(matches)?;
-    if study.input.frames.is_empty() { phantom_study(matches) } else { Ok(study) }
+pub(super) fn study_or_phantom(matches: &ArgMatches, console: &dyn Console) -> Result<Study> {
+    let study = study(matches, console)?;
+    if study.input.frames.is_empty() { phantom_study(matches, console) } else { Ok(study) }
 }
 
 pub(super) fn load(study: &Study, console: &dyn Console) -> Result<Data> {
@@ -101,14 +64,9 @@ pub(super) fn load(study: &Study, console: &dyn Console) -> Result<Data> {
 }
 
 /// Makes sure that the results in a folder neither replace the study's inputs nor lose them.
-pub(super) fn with_inputs(
-    folder: Folder,
-    matches: &ArgMatches,
-    study: &Study,
-    console: &dyn Console,
-) -> Result<Folder> {
+pub(super) fn with_inputs(folder: Folder, settings: &Settings, study: &Study, console: &dyn Console) -> Result<Folder> {
     let mut files = study.files_read()?;
-    files.extend(matches.get_one::<PathBuf>("study").cloned());
+    files.extend(settings.file.clone());
     folder.sparing(&files)?.keeping(&files, console.temporary_folder())
 }
 

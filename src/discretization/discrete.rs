@@ -6,14 +6,13 @@ use burn::tensor::Tensor;
 
 use super::maps::Maps;
 use crate::field::{AnyField, Field, Kind};
-use crate::geometry::cells::Sites;
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Regional};
 use crate::math::{Point, vectors};
 use crate::ops::tape::to_vec;
 use crate::ops::{FieldSpace, LinearMap, Sampling};
 use crate::own::Domain;
-use crate::transport::{Fields, ForwardModel, Surroundings};
+use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 use crate::{Result, Space};
 
 /// What a discretisation can show.
@@ -30,7 +29,7 @@ pub(crate) struct Resolution {
 /// What the coefficients belong to.
 pub(crate) enum Carrier<'a> {
     Splines(&'a Space),
-    Cells(&'a Sites),
+    Cells(&'a FiniteVolumes),
 }
 
 /// Points at which a brain reads the fields of another, and its way from their values to coefficients.

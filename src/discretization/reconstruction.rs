@@ -44,11 +44,11 @@ impl Reconstruction {
     pub fn linear(self, cells: &CutCells, centroids: impl IntoIterator<Item = Point>) -> Self {
         let difference = |cell: usize, axis: usize| {
             let [before, after] = cells.neighbours(cell, axis).map(|other| other.unwrap_or(cell));
-            let distance = cells.centroids[after][axis] - cells.centroids[before][axis];
+            let distance = cells.nodes[after][axis] - cells.nodes[before][axis];
             let over_distance = distance.max(0.5 * cells.sites.spacing[axis]).recip();
             Difference { cells: [before as u32, after as u32], over_distance }
         };
-        let offset = |(centroid, &cell): (Point, &u32)| sub(centroid, cells.centroids[cell as usize]);
+        let offset = |(centroid, &cell): (Point, &u32)| sub(centroid, cells.nodes[cell as usize]);
         let slopes = Slopes {
             differences: (0..cells.count()).map(|cell| from_fn(|axis| difference(cell, axis))).collect(),
             offsets: centroids.into_iter().zip(&self.owners).map(offset).collect(),

@@ -11,15 +11,15 @@ use super::reconstruction::Reconstruction;
 use crate::Result;
 use crate::error::require;
 use crate::geometry::blur::blurred;
-use crate::geometry::cells::{CutCells, LevelSet};
+use crate::geometry::cells::{Border, CutCells, LevelSet, Nodes};
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Lattice, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
-use crate::math::{Point, extremes, linear_index, squared_error_ratio};
+use crate::math::{Point, extremes, indices, linear_index, squared_error_ratio, without_thickness};
 use crate::ops::tape::Numbers;
 use crate::ops::{Accuracy, Places, Sampling};
-use crate::settings::Model;
-use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
+use crate::settings::{Model, Specimen};
+use crate::transport::{Fields, FiniteVolumes, ForwardModel, Rules, Surroundings, TimeCourse};
 
 /// The tape, the kernels' matrices and the geometry of a gradient.
 const BYTES_PER_VOXEL: f64 = 3000.0;
@@ -53,6 +53,7 @@ pub(crate) struct VoxelBrain {
 /// The mask and its own cells.
 struct MaskCells {
     mask: Mask,
+    specimen: Specimen,
     outermost: Vec<bool>,
     cells: Arc<CutCells>,
     /// The cell of each voxel of the mask.
@@ -62,20 +63,21 @@ struct MaskCells {
 
 impl VoxelBrain {
     /// Fitted fields resolve a `given_length` of correlation, if that is shorter than usual.
-    pub fn new(mask: &Mask, model: &Model, given_length: Option<f64>) -> Result<Self> {
+    pub fn new(mask: &Mask, model: &Model, specimen: Specimen, given_length: Option<f64>) -> Result<Self> {
         let what = format!("a model on {} voxels", mask.count());
         require_memory(BYTES_PER_VOXEL * mask.count() as f64, &what, "use larger voxels, or --discretization splines")?;
         let centres = mask.centres();
-        let cells = Arc::new(CutCells::new(&LevelSet::of_voxels(mask.cells(), centres[0], mask.spacing())));
+        let cells = Arc::new(cells_of(mask, specimen));
         let owner = |&centre: &Point| cells.sites.index_at(centre).and_then(|index| cells.sites.number(index));
-        let usual = mask.volume().cbrt() / HALF_WAVES;
+        let usual = mask.extent() / HALF_WAVES;
         let half_wave = given_length.map_or(usual, |length| usual.min(length / 3.0));
         let voxels = MaskCells {
             mask: mask.clone(),
+            specimen,
             outermost: mask.outermost(),
             owners: centres.iter().map(|centre| owner(centre).expect("each voxel of the mask is a cell")).collect(),
             cells: cells.clone(),
-            half_wave: half_wave.max(LEAST_HALF_WAVE * mask.grid().voxel_volume().cbrt()),
+            half_wave: half_wave.max(LEAST_HALF_WAVE * mask.edge()),
         };
         Self::on_cells(Arc::new(voxels), cells, None, model)
     }
@@ -89,14 +91,17 @@ impl VoxelBrain {
     fn on_cells(voxels: Arc<MaskCells>, cells: Arc<CutCells>, bins: Option<Vec<usize>>, model: &Model) -> Result<Self> {
         let engine = model.device.open()?;
         let centres = voxels.mask.centres();
-        let spans = [0, 1, 2].map(|axis| extremes(centres.iter().map(|centre| centre[axis])));
+        let span = |axis: usize| extremes(centres.iter().map(|centre| centre[axis]));
+        let spans = [0, 1, 2].map(|axis| if voxels.mask.is_flat()[axis] { [0.0; 2] } else { span(axis) });
+        let passes_flow = voxels.specimen == Specimen::Generic;
+        let rules = Rules { passes_flow, has_fields_on_patches: false, is_upwind: true };
         let sites = &cells.sites;
         let lattice = Lattice { origin: sites.origin, spacing: sites.spacing, points: sites.indices.clone() };
         let bounds = [0, 1].map(|end| spans.map(|span| span[end]));
         Ok(Self {
             cosines: Arc::new(Modes::new(&engine, bounds, [voxels.half_wave; 3], &[lattice])),
             owners: voxels.owners.iter().map(|&cell| bins.as_ref().map_or(cell, |bins| bins[cell])).collect(),
-            model: FiniteVolumes::new(cells, engine, model.memory_budget.saturating_mul(1_000_000))?,
+            model: FiniteVolumes::new(cells, rules, engine, model.memory_budget.saturating_mul(1_000_000))?,
             voxels,
             bins,
         })
@@ -120,7 +125,7 @@ impl VoxelBrain {
 impl MaskCells {
     /// A Gaussian that is so many voxels wide on average, and as many mm along each axis.
     fn widths(&self, voxels: f64) -> Point {
-        self.mask.spacing().map(|edge| voxels * self.mask.grid().voxel_volume().cbrt() / edge)
+        without_thickness(self.mask.spacing(), self.mask.shape()).map(|edge| voxels * self.mask.edge() / edge)
     }
 
     /// The region of each cell. One outside the mask has that of a neighbour within.
@@ -134,7 +139,7 @@ impl MaskCells {
 
     /// The area of Γ in each cell, and a trace of it in those that have none.
     fn areas(&self) -> Vec<f64> {
-        let mut areas = vec![f64::EPSILON * self.mask.grid().voxel_volume().cbrt().powi(2); self.cells.count()];
+        let mut areas = vec![f64::EPSILON * self.mask.edge().powi(2); self.cells.count()];
         self.cells.patches.iter().for_each(|patch| areas[patch.cell] += patch.area);
         areas
     }
@@ -150,12 +155,12 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     fn resolution(&self) -> Resolution {
-        let edge = self.model.cells.sites.spacing.iter().product::<f64>().cbrt();
+        let edge = self.mask().edge() * if self.bins.is_some() { 2.0 } else { 1.0 };
         Resolution { edge, of_fields: self.voxels.half_wave, order: 2 }
     }
 
     fn centres(&self) -> Vec<Point> {
-        self.model.cells.centroids.clone()
+        self.model.cells.nodes.clone()
     }
 
     fn coefficients(&self, values: &[f64]) -> Result<Vec<f64>> {
@@ -208,7 +213,7 @@ impl DiscreteBrain for VoxelBrain {
     fn voxel_means(&self, voxels: &[usize]) -> Result<Arc<dyn Sampling>> {
         let cells = &self.model.cells;
         let constant = Reconstruction::constant(cells, voxels.iter().map(|&voxel| self.owners[voxel]));
-        let centroids = voxels.iter().map(|&voxel| self.voxels.cells.centroids[self.voxels.owners[voxel]]);
+        let centroids = voxels.iter().map(|&voxel| self.voxels.cells.nodes[self.voxels.owners[voxel]]);
         Ok(Arc::new(if self.bins.is_some() { constant.linear(cells, centroids) } else { constant }))
     }
 
@@ -239,7 +244,12 @@ impl DiscreteBrain for VoxelBrain {
         };
         let frames: Vec<Vec<f64>> = outside.frames().par_iter().map(frame).collect::<Result<_>>()?;
         let times = outside.times().iter().map(|time| time - outside.times()[0]).collect();
-        Surroundings::new(frames.into_iter().map(|frame| self.space().tensor(frame)).collect(), times)
+        let frames = frames.into_iter().map(|frame| self.space().tensor(frame)).collect();
+        match self.voxels.specimen {
+            Specimen::Brain => Surroundings::new(frames, times),
+            // No number of minutes makes an interval long.
+            Specimen::Generic => Ok(Surroundings(TimeCourse::of_parabolas(frames, times, f64::INFINITY))),
+        }
     }
 
     fn cosines(&self) -> Arc<dyn Expansion> {
@@ -268,7 +278,7 @@ impl DiscreteBrain for VoxelBrain {
     }
 
     fn carrier(&self) -> Carrier<'_> {
-        Carrier::Cells(&self.model.cells.sites)
+        Carrier::Cells(&self.model)
     }
 
     fn stored_potential(&self, _: &Fields) -> Result<Option<Vec<f64>>> {
@@ -285,6 +295,22 @@ impl DiscreteBrain for VoxelBrain {
         let means = cells.sites.local_means(samples, self.voxels.widths(SMOOTHING));
         Ok(owners.iter().map(|&cell| means[cell]).collect())
     }
+}
+
+/// A brain's surface closes smoothly where it touches the image's edge. Any other specimen goes on beyond it.
+fn cells_of(mask: &Mask, specimen: Specimen) -> CutCells {
+    let is_flat = mask.is_flat();
+    let (border, nodes) = match specimen {
+        Specimen::Brain => (Border::Surface, Nodes::Centroids),
+        Specimen::Generic => (Border::Imposed, Nodes::Centres),
+    };
+    if specimen == Specimen::Brain && !is_flat.contains(&true) {
+        return CutCells::new(&LevelSet::of_voxels(mask.cells(), mask.centres()[0], mask.spacing()), nodes);
+    }
+    let marks = Vec::from_iter(indices(mask.shape()).map(|cell| mask.place(cell).is_some()));
+    let level_set = LevelSet::of_marks(mask.origin(), mask.spacing(), mask.shape(), &marks);
+    let borders = is_flat.map(|is_flat| if is_flat { Border::Sealed } else { border });
+    CutCells::new(&LevelSet { borders, ..level_set }, nodes)
 }
 
 /// With one share for each coefficient and region.

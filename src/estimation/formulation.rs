@@ -1,5 +1,6 @@
 //! One inverse problem, apart from its mesh.
 
+use super::Scales;
 use super::inflation::VarianceInflation;
 use super::regime::Regime;
 use crate::field::Field;
@@ -49,6 +50,8 @@ pub(crate) struct Formulation {
     pub has_long_interval: bool,
     /// At most 1: what a long experiment scales the guess of a rate by.
     pub pace: f64,
+    /// Those of a specimen that is no brain.
+    pub scales: Option<Scales>,
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
     pub stopping: Stopping,
@@ -57,6 +60,12 @@ pub(crate) struct Formulation {
 }
 
 impl Formulation {
+    /// The uniform value at which a field that is added starts.
+    pub fn guess_of(&self, field: Field) -> f64 {
+        let pace = if field == Field::Uptake { self.pace } else { 1.0 };
+        if field.is_positive() { Scales::typical(self.scales, field) * pace } else { 0.0 }
+    }
+
     /// Whether its misfit is glymph's on voxels, which gives each a gain and an offset.
     pub fn has_responses(&self) -> bool {
         self.misfit == Misfit::Voxels && self.parts.likelihoods.is_empty()

@@ -58,7 +58,9 @@ impl Level {
 
     /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
     pub fn change_of_maps(&self, unknowns: &Unknowns, x: &[f64], change: &[f64]) -> Result<Maps> {
-        let mut maps = self.brain.maps(&unknowns.change_of_parameters(x, self.brain.space().tensor(change))?)?;
+        let mut maps = self
+            .brain
+            .maps(&unknowns.change_of_parameters(self.brain.space().tensor(x), self.brain.space().tensor(change))?)?;
         self.by_region
             .iter()
             .for_each(|by_region| by_region.sharpen(&mut maps, unknowns, change, |_, _, change| change));
@@ -108,10 +110,14 @@ impl Level {
     pub fn pose(&self, formulation: &Formulation, earlier: Option<&Amplitudes>) -> Result<(Problem, Vec<f64>)> {
         let mut problem = self.problem(formulation)?;
 
+        // From rest, a fit may not find a flow that carries the tracer further than it spreads.
+        let drifting = formulation.scales.filter(|_| earlier.is_none());
+        let drifting = drifting.map(|scales| Amplitudes::of_constants(Field::Velocity.into(), &scales.drift));
         // Fields from another mesh can be unstable on this one, in the forms that allow it.
         let mut value_at = |start| problem.value(&problem.unknowns().position(start)).unwrap_or(f64::INFINITY);
-        let is_stable = self.brain.model().is_stable();
-        let earlier = earlier.filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
+        let is_stable = self.brain.model().is_stable() && drifting.is_none();
+        let earlier =
+            earlier.or(drifting.as_ref()).filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
         let unbalanced_start = problem.unknowns().position(earlier);
         let problem = problem.balanced(&unbalanced_start)?;
         let start = problem.unknowns().position(earlier);
@@ -131,8 +137,7 @@ impl Level {
         let space = self.brain.space();
         let mut guess = self.guess.clone();
         for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
-            let value = field.declaration().guess * if field == Field::Uptake { formulation.pace } else { 1.0 };
-            guess.set(field, vec![space.uniform(value); field.width()]);
+            guess.set(field, vec![space.uniform(formulation.guess_of(field)); field.width()]);
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
         formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
@@ -161,7 +166,7 @@ impl Level {
     }
 
     fn observations(&self, formulation: &Formulation) -> Result<Observations> {
-        let Conditions { initial, schedule, surroundings } = &self.conditions;
+        let Conditions { initial, schedule, surroundings, .. } = &self.conditions;
         let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
             let observations = Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?;

@@ -7,6 +7,7 @@ mod level;
 mod levels;
 mod position;
 mod regime;
+mod scales;
 mod solution;
 
 pub(crate) use by_region::ByRegion;
@@ -16,4 +17,5 @@ pub(crate) use level::{HELD_DEVIATION, Level};
 pub(crate) use levels::Levels;
 pub(crate) use position::position_of;
 pub(crate) use regime::{Regime, Trials, noise_of};
+pub(crate) use scales::Scales;
 pub(crate) use solution::Solution;

@@ -9,6 +9,9 @@ use crate::error::require;
 use crate::math::{Point, extremes, indices, linear_index};
 use crate::{Region, Result};
 
+/// With fewer voxels than this along an axis, the two layers at which data are imposed would leave too few between them.
+const LEAST_THICKNESS: usize = 10;
+
 /// The marked voxels of a grid.
 ///
 /// A *list of values* has one number for each of them, in the order of [`centres`](Self::centres).
@@ -22,6 +25,8 @@ pub struct Mask {
     places: Array3<Option<u32>>,
     /// The index of each marked voxel along the model's axes.
     cells: Vec<[usize; 3]>,
+    /// Along which of those the image holds the specimen's whole thickness, so that its edge is no surface.
+    is_flat: [bool; 3],
 }
 
 impl Mask {
@@ -39,7 +44,42 @@ impl Mask {
         require!(!cells.is_empty(), "the mask is empty: no voxel is marked");
         let mut places = Array3::from_elem(shape, None);
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
-        Ok(Self { grid, axes, places, cells })
+        Ok(Self { grid, axes, places, cells, is_flat: shape.map(|count| count == 1) })
+    }
+
+    /// The same voxels, of a specimen that may lie between two plates: a few slices count as one does.
+    pub(crate) fn between_plates(self) -> Self {
+        let shape = self.shape();
+        let is_wide = shape.iter().any(|&count| count >= LEAST_THICKNESS);
+        Self { is_flat: shape.map(|count| count == 1 || (is_wide && count < LEAST_THICKNESS)), ..self }
+    }
+
+    pub(crate) fn is_flat(&self) -> [bool; 3] {
+        self.is_flat
+    }
+
+    /// The grid's, along the model's axes.
+    pub(crate) fn shape(&self) -> [usize; 3] {
+        self.places.dim().into()
+    }
+
+    /// The mean edge of a voxel in mm, over the axes that are not flat.
+    pub(crate) fn edge(&self) -> f64 {
+        self.side_of(1.0)
+    }
+
+    /// The edge in mm of a cube of the mask's volume, or of a square of a flat one's area.
+    pub(crate) fn extent(&self) -> f64 {
+        let slices: usize = (0..3).filter(|&axis| self.is_flat[axis]).map(|axis| self.shape()[axis]).product();
+        self.side_of(self.count() as f64 / slices as f64)
+    }
+
+    fn side_of(&self, voxels: f64) -> f64 {
+        let edges = Vec::from_iter((0..3).filter(|&axis| !self.is_flat[axis]).map(|axis| self.spacing()[axis]));
+        match edges.len() {
+            count @ (1 | 2) => (voxels * edges.iter().product::<f64>()).powf(1.0 / count as f64),
+            _ => (voxels * self.grid.voxel_volume()).cbrt(),
+        }
     }
 
     /// Every voxel of a grid.
@@ -153,11 +193,23 @@ impl Mask {
         cell.iter().all(|&index| index >= 0.0) && self.place(cell.map(|index| index as usize)).is_some()
     }
 
-    /// Whether each marked voxel has a face on an unmarked one, or on the image's edge.
+    /// Whether each marked voxel has a face on an unmarked one, or on the image's edge. The faces of a single slice do not count.
     pub fn outermost(&self) -> Vec<bool> {
-        (0..self.count())
-            .map(|place| (0..3).flat_map(|axis| self.neighbours(place, axis)).any(|other| other.is_none()))
-            .collect()
+        let is_exposed = |place: usize, axis: usize| {
+            let sides = self.neighbours(place, axis).into_iter().zip(self.ends_at(place, axis));
+            sides.into_iter().any(|(other, is_at_end)| other.is_none() && !(is_at_end && self.is_flat[axis]))
+        };
+        (0..self.count()).map(|place| (0..3).any(|axis| is_exposed(place, axis))).collect()
+    }
+
+    /// Whether a voxel has a face on the image's edge, along an axis that is not flat.
+    pub(crate) fn is_on_border(&self, place: usize) -> bool {
+        (0..3).any(|axis| !self.is_flat[axis] && self.ends_at(place, axis).contains(&true))
+    }
+
+    /// Whether a voxel is the first along an axis, and the last.
+    fn ends_at(&self, place: usize, axis: usize) -> [bool; 2] {
+        [0, self.shape()[axis] - 1].map(|end| self.cells[place][axis] == end)
     }
 
     /// The marked voxels before and after one, along a model axis.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::files;
 use crate::{Error, Result};
 
 /// A file, and the hash of its bytes.
@@ -20,7 +21,7 @@ pub struct Checksum {
 
 impl Checksum {
     pub(crate) fn of(path: &Path) -> Result<Self> {
-        let mut file = std::fs::File::open(path).map_err(Error::at(path))?;
+        let (mut file, _) = files::open(path).map_err(Error::at(path))?;
         let mut hasher = Sha256::new();
         let mut buffer = vec![0; 1 << 16];
         while let count @ 1.. = file.read(&mut buffer).map_err(Error::at(path))? {

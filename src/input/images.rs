@@ -150,11 +150,14 @@ impl<'a> Images<'a> {
                 (path, self.marks_of(path, &image)?.require_mask())
             }
             (None, Some(path)) => (path, Labels::new(&self.read(path, "labels")?).and_then(|labels| labels.tissue())),
+            (None, None) if let Some(placement) = self.placement.filter(|_| !self.input.specimen.is_brain()) => {
+                return Mask::whole(&placement.grid);
+            }
             (None, None) => return Err(input_error!("there is no mask: give --mask, or an atlas as --labels")),
         };
         let grid = self.placement.expect("an image was opened").grid;
         let mask = own.and_then(|own| self.moved(&own, &grid)).map_err(|error| error.about(path.display()))?;
-        match mask.implausibility() {
+        match mask.implausibility().filter(|_| self.input.specimen.is_brain()) {
             Some((doubt, true)) if self.input.voxel_size.is_none() => self.remarks.doubt(doubt),
             other => self.remarks.warnings.extend(other.map(|(warning, _)| warning)),
         }

@@ -16,6 +16,14 @@ pub(crate) struct Amplitudes(HashMap<Name, f64>);
 /// The field, its axis unless the unknowns are a user's own, and the mode.
 type Name = (AnyField, Option<usize>, [usize; 3]);
 
+impl Amplitudes {
+    /// The guess, with a constant added to each component of one field.
+    pub fn of_constants(field: AnyField, constants: &[f64]) -> Self {
+        let named = |(axis, &constant): (usize, &f64)| ((field.clone(), Some(axis), [0; 3]), constant);
+        Self(constants.iter().enumerate().map(named).collect())
+    }
+}
+
 impl Unknowns {
     /// Rescales the unknowns, given an estimate of the diagonal of the misfit's Hessian.
     ///

@@ -72,7 +72,7 @@ impl Component {
     }
 
     /// Their change along a `change` of the amplitudes, which stand `at` some values.
-    pub fn change(&self, at: &[f64], change: Tensor<1>) -> Result<Vec<Tensor<1>>> {
+    pub fn change(&self, at: Tensor<1>, change: Tensor<1>) -> Result<Vec<Tensor<1>>> {
         let own = match &self.shape {
             Shape::Linear(linear) => return Ok(vec![linear.expand(&self.field, change)]),
             Shape::Own(own) => own,
@@ -80,7 +80,7 @@ impl Component {
         let size = greatest_size(Numbers::of(change.clone()).as_slice()) / own.deviation;
         let step = step_along(size, change.dtype());
         let parameters = |amplitudes: Vec<Tensor<1>>| own.parameters(&self.field, amplitudes[0].clone());
-        tangent_of(parameters, &vec![own.domain.tensor(at)], &vec![change], step)
+        tangent_of(parameters, &vec![at], &vec![change], step)
     }
 }
 

@@ -34,6 +34,8 @@ pub(crate) struct Evidence {
     modes: Vec<(AnyField, Vec<[f64; 3]>)>,
     /// The fields of those whose prior it can improve.
     tunable: Vec<Field>,
+    /// Those in which the fields vary.
+    dimensions: usize,
 }
 
 impl Evidence {
@@ -60,6 +62,7 @@ impl Evidence {
         Ok(Self {
             modes: unknowns.moved().into_iter().map(of).collect(),
             tunable: unknowns.free().into_iter().filter(has_cosines).collect(),
+            dimensions: unknowns.dimensions(),
         })
     }
 
@@ -79,10 +82,13 @@ impl Evidence {
         for (field, modes) in &self.modes {
             let Some(field) = self.tunable.iter().find(|&&tunable| field.listed() == Some(tunable)) else { continue };
             let old = *prior.of(*field);
+            let density = |prior: Smoothness, square: f64| prior.density(square, self.dimensions);
             let sum = |new: Smoothness, term: fn(f64, f64, f64) -> f64| -> f64 {
                 modes
                     .iter()
-                    .map(|&[square, fit, resolution]| term(new.density(square) / old.density(square), fit, resolution))
+                    .map(|&[square, fit, resolution]| {
+                        term(density(new, square) / density(old, square), fit, resolution)
+                    })
                     .sum()
             };
             let candidate = |step: i32| {

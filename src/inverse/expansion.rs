@@ -40,6 +40,11 @@ pub(crate) trait Expansion: Debug + Send + Sync {
         Vec::new()
     }
 
+    /// The axes along which the modes vary.
+    fn dimensions(&self) -> usize {
+        3
+    }
+
     fn basis(&self) -> Basis;
 }
 

@@ -1,61 +1,59 @@
-//! Products with the whole Hessian.
+//! Products with the whole Hessian, by the second-order adjoint.
 //!
-//! With the frames c(x) and the misfit's gradient g(c) by them, the objective's gradient is Jᵀg. Its change along v is
-//! taken by central differences in two steps. The run is smooth but only as exact as its solves, so it gets a long step.
-//! g is exact to rounding but has the kinks of Huber's loss, so it gets a short one, along the change of the frames.
+//! With the frames c(x), and the misfit's gradient g and Hessian W by them, the product with v is the gradient of
+//! g·δc + (W δc)·c, where δc is the tangent along v, and g and W δc are held constant.
 
 use burn::tensor::Tensor;
 
 use super::Problem;
 use super::problem::gradient;
 use crate::Result;
-use crate::math::{add_scaled, difference, greatest_size, scaled};
-use crate::ops::differences::change_of_gradient;
-use crate::ops::tape::to_vec;
+use crate::math::add_scaled;
+use crate::ops::Accuracy;
+use crate::ops::differences::Tensors;
+use crate::ops::tape::split;
 use crate::transport::Trajectory;
 
-/// The relative changes of the fields in the long step, and of the frames in the short one.
-const LONG_STEP: f64 = 1e-4;
-const SHORT_STEP: f64 = 1e-8;
+/// The relative change of the fields in a difference of two runs, which are only as exact as their solves.
+const STEP: f64 = 1e-4;
 
 impl Problem {
-    /// The Hessian of the objective at x, times v, to about seven digits. It costs two gradients, and the run at x.
+    /// The Hessian of the objective at x, times v. It is exact to the residual of the solves, and costs between two and
+    /// three gradients. Parts of your own have no second derivative on burn's tape, and give theirs to ten digits by a
+    /// difference; SUPG gives seven.
     pub fn hessian_product(&mut self, x: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        let frames = stacked(&*self.point(x)?.run);
-        self.tensor(v)?;
-        let step = LONG_STEP / self.unknowns.reach(x, v)?.max(f64::EPSILON);
-        let run_at = |length: f64| -> Result<[Tensor<1>; 2]> {
-            let mut moved = x.to_vec();
-            add_scaled(&mut moved, length, v);
-            let moved = self.tensor(&moved)?.require_grad();
-            let run = self.simulate(&self.fields_of(moved.clone())?)?;
-            Ok([moved, Tensor::cat(run.frames().to_vec(), 0)])
+        let direction = self.tensor(v)?;
+        let at = self.tensor(x)?.require_grad();
+        let fields = self.fields_of(at.clone())?;
+        let run = self.simulate(&fields)?;
+        let changes = match self.model.has_exact_tangent() {
+            true => run.tangent(&self.unknowns.tangent(at.clone(), &fields, direction)?.into(), Accuracy::default())?,
+            false => self.difference_of_runs(&at, direction, STEP / self.unknowns.reach(x, v)?.max(f64::EPSILON))?,
         };
-        let [ahead, frames_ahead] = run_at(step)?;
-        let [behind, frames_behind] = run_at(-step)?;
-        let change_of_frames = scaled(0.5, &to_vec(frames_ahead.clone().detach() - frames_behind.clone().detach()));
-        let (slopes, change_of_slopes) = self.slopes_by_frames(&frames, &change_of_frames)?;
 
-        let [slopes, change_of_slopes] = [slopes, change_of_slopes].map(|values| self.unknowns.space.tensor(values));
-        let gradient_ahead = gradient(&(frames_ahead * (slopes.clone() + change_of_slopes.clone())).sum(), &ahead)?;
-        let gradient_behind = gradient(&(frames_behind * (slopes - change_of_slopes)).sum(), &behind)?;
+        let observation = self.observations.observation();
+        let [states, changes] = [run.frames(), &changes].map(|frames| &frames[observation.compared()]);
+        let slopes = slopes_at(states, |states| observation.misfit(&*self.model, states))?;
+        let bends = slopes_at(changes, |changes| observation.hessian_form(&*self.model, states, changes))?;
+        let [states, changes] = [states, changes].map(|frames| Tensor::cat(frames.to_vec(), 0));
         let mut product = self.penalty_product(x, v)?;
-        add_scaled(&mut product, 0.5 / step, &difference(&gradient_ahead, &gradient_behind));
+        add_scaled(&mut product, 1.0, &gradient(&(changes * slopes + states * bends).sum(), &at)?);
         Ok(product)
     }
 
-    /// g at these frames, and its change along a change of them.
-    fn slopes_by_frames(&self, frames: &[f64], change: &[f64]) -> Result<(Vec<f64>, Vec<f64>)> {
-        let space = &self.unknowns.space;
-        let slopes = |frames: &[f64]| {
-            let all = space.tensor(frames).require_grad();
-            gradient(&self.misfit_of(&all.clone().chunk(frames.len() / space.size, 0))?, &all)
+    /// In place of a tangent.
+    fn difference_of_runs(&self, x: &Tensor<1>, v: Tensor<1>, step: f64) -> Result<Vec<Tensor<1>>> {
+        let run = |length: f64| -> Result<Box<dyn Trajectory>> {
+            self.simulate(&self.fields_of(x.clone() + v.clone() * length)?)
         };
-        let [size, size_of_change] = [frames, change].map(|values| greatest_size(values).max(f64::MIN_POSITIVE.sqrt()));
-        Ok((slopes(frames)?, change_of_gradient(slopes, frames, change, SHORT_STEP * size / size_of_change)?))
+        let [ahead, behind] = [run(step)?, run(-step)?].map(|run| run.frames().to_vec());
+        Ok(ahead.combined(&behind, |ahead, behind| (ahead - behind) / (2.0 * step)))
     }
 }
 
-fn stacked(run: &dyn Trajectory) -> Vec<f64> {
-    run.frames().iter().cloned().flat_map(to_vec).collect()
+/// The gradient of a function of some frames, one frame after another and off the tape.
+fn slopes_at(frames: &[Tensor<1>], function: impl Fn(&[Tensor<1>]) -> Result<Tensor<1>>) -> Result<Tensor<1>> {
+    let all = Tensor::cat(frames.iter().cloned().map(Tensor::detach).collect(), 0).require_grad();
+    let slopes = gradient(&function(&split(all.clone(), frames.len()))?, &all)?;
+    Ok(Tensor::from_data(&slopes[..], (&all.device(), all.dtype())))
 }

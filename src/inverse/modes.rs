@@ -6,6 +6,7 @@
 
 use std::array::from_fn;
 use std::f64::consts::{PI, SQRT_2};
+use std::ops::Add;
 
 use burn::tensor::Tensor;
 use faer::Mat;
@@ -22,6 +23,7 @@ const PADDING: f64 = 0.12;
 #[derive(Debug)]
 pub(crate) struct Modes {
     counts: [usize; 3],
+    /// Zero along an axis on which the modes are constant.
     lengths: Point,
     /// For each lattice.
     cosines: Vec<Separable>,
@@ -36,10 +38,12 @@ pub(crate) struct Lattice {
 }
 
 impl Modes {
-    /// On a box around these bounds, down to a wavelength of twice the `resolution`.
+    /// On a box around these bounds, down to a wavelength of twice the `resolution`. Along an axis on which the bounds
+    /// agree, all modes are constant.
     pub fn new(engine: &Engine, [lower, upper]: [Point; 2], resolution: Point, lattices: &[Lattice]) -> Self {
-        let padding = PADDING * (0..3).map(|axis| upper[axis] - lower[axis]).sum::<f64>() / 3.0;
-        let lengths: Point = from_fn(|axis| upper[axis] - lower[axis] + 2.0 * padding);
+        let spans: Point = from_fn(|axis| upper[axis] - lower[axis]);
+        let padding = PADDING * spans.iter().sum::<f64>() / spans.iter().filter(|&&span| span > 0.0).count() as f64;
+        let lengths = spans.map(|span| if span > 0.0 { span + 2.0 * padding } else { 0.0 });
         let counts: [usize; 3] = from_fn(|axis| (lengths[axis] / resolution[axis]).round() as usize + 1);
         let on_lattice = |Lattice { origin, spacing, points }: &Lattice| {
             let table = |axis: usize| {
@@ -86,14 +90,22 @@ impl Expansion for Modes {
     fn modes(&self) -> Vec<Mode> {
         let lowest = (PI / self.lengths.into_iter().fold(0.0, f64::max)).powi(2);
         let mode = |name: [usize; 3]| {
-            let square: f64 = (0..3).map(|axis| (PI * name[axis] as f64 / self.lengths[axis]).powi(2)).sum();
+            let square: f64 = (0..3)
+                .filter(|&axis| name[axis] > 0)
+                .map(|axis| (PI * name[axis] as f64 / self.lengths[axis]).powi(2))
+                .fold(0.0, Add::add);
             Mode { name, band: ((square / lowest).log2() + 1.001) as usize, wavenumber_squared: square }
         };
         indices(self.counts).map(mode).collect()
     }
 
     fn deviations(&self, smoothness: Smoothness) -> Vec<f64> {
-        let volume: f64 = self.lengths.iter().product();
-        self.modes().iter().map(|mode| (smoothness.density(mode.wavenumber_squared) / volume).sqrt()).collect()
+        let volume: f64 = self.lengths.iter().filter(|&&length| length > 0.0).product();
+        let density = |mode: &Mode| smoothness.density(mode.wavenumber_squared, self.dimensions());
+        self.modes().iter().map(|mode| (density(mode) / volume).sqrt()).collect()
+    }
+
+    fn dimensions(&self) -> usize {
+        self.lengths.iter().filter(|&&length| length > 0.0).count()
     }
 }

@@ -20,6 +20,11 @@ pub(super) trait Observation {
 
     fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature>;
 
+    /// ½ δcᵀ H δc on the tape of the `changes`, where H is the misfit's whole Hessian.
+    fn hessian_form(&self, model: &dyn ForwardModel, states: &[Tensor<1>], changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        self.curvature(states).quadratic_form(model, changes)
+    }
+
     fn roots(&self, model: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Box<dyn Roots>>;
 }
 

@@ -43,20 +43,14 @@ impl Observations {
         let initial = frames[0].clone();
         let projected =
             ProjectedFrames { frames, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() };
-        Ok(Self {
-            conditions: Conditions { initial, schedule, surroundings: None },
-            measured: Measured::Projected(projected),
-        })
+        Ok(Self { conditions: Conditions::new(initial, schedule), measured: Measured::Projected(projected) })
     }
 
     /// An initial state, and the voxels of each later frame of the schedule.
     pub fn of_voxels(initial: Tensor<1>, voxels: Voxels, schedule: Schedule) -> Result<Self> {
         let later = schedule.frames() - 1;
         require!(voxels.frames == later, "there are {} frames after the initial one, but {later} times", voxels.frames);
-        Ok(Self {
-            conditions: Conditions { initial, schedule, surroundings: None },
-            measured: Measured::Voxels(voxels),
-        })
+        Ok(Self { conditions: Conditions::new(initial, schedule), measured: Measured::Voxels(voxels) })
     }
 
     /// Chooses the projected frames that the misfit compares. Voxels are always all compared.

@@ -25,10 +25,16 @@ impl Smoothness {
         Self { deviation, length }
     }
 
-    /// The spectral density at a squared wavenumber.
-    pub(super) fn density(&self, wavenumber_squared: f64) -> f64 {
+    /// The spectral density at a squared wavenumber, in so many dimensions.
+    pub(super) fn density(&self, wavenumber_squared: f64, dimensions: usize) -> f64 {
         let kappa = 3f64.sqrt() / self.length;
-        32.0 * PI * kappa.powi(3) * self.deviation.powi(2) / (kappa * kappa + wavenumber_squared).powi(3)
+        let sum = kappa * kappa + wavenumber_squared;
+        let (factor, power) = match dimensions {
+            1 => (4.0, sum.powi(2)),
+            2 => (6.0 * PI, sum.powf(2.5)),
+            _ => (32.0 * PI, sum.powi(3)),
+        };
+        factor * kappa.powi(3) * self.deviation.powi(2) / power
     }
 }
 

@@ -298,7 +298,8 @@ impl Problem {
     /// J·v on the tape, by compared frame.
     pub(super) fn tangent(&mut self, x: &[f64], v: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         let point = self.point(x)?;
-        let changes = point.run.tangent(&self.unknowns.tangent(x, point.run.fields(), v)?, None, accuracy)?;
+        let changes =
+            point.run.tangent(&self.unknowns.tangent(self.tensor(x)?, point.run.fields(), v)?.into(), accuracy)?;
         Ok(changes[self.observations.observation().compared()].to_vec())
     }
 

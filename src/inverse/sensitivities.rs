@@ -95,8 +95,7 @@ impl Sensitivities {
                 for solve in step? {
                     let origin = &before * (1.0 - solve.stage.reach) + &change * solve.stage.reach;
                     let mut load = interval.recurrence.right.on_host().apply_to_columns(&origin);
-                    let outside =
-                        self.run.surroundings.as_ref().map_or(nothing.clone(), |around| around.at(solve.stage.time));
+                    let outside = self.run.outside(solve.stage.time).unwrap_or(nothing.clone());
                     let at = Linearisation::new(
                         &self.transport,
                         self.derivation,

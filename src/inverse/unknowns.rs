@@ -237,8 +237,8 @@ impl Unknowns {
         })
     }
 
-    /// The change of the free fields along a change v of x. They stand at `fields`.
-    pub(crate) fn tangent(&self, x: &[f64], fields: &Fields, v: Tensor<1>) -> Result<Fields> {
+    /// The change of the free fields along a change v of x. They stand at `fields`. It is on the tape of all three.
+    pub(crate) fn tangent(&self, x: Tensor<1>, fields: &Fields, v: Tensor<1>) -> Result<Fields> {
         let mut changes = self.change_of_parameters(x, v)?;
         for field in self.moved().iter().filter(|field| self.is_logarithmic(field)) {
             changes.set(field, vec![changes.of(field)[0].clone() * fields.of(field)[0].clone()]);
@@ -247,17 +247,17 @@ impl Unknowns {
     }
 
     /// The change of their parameters along it: of each positive field's logarithm, and of each other field itself.
-    pub(crate) fn change_of_parameters(&self, x: &[f64], v: Tensor<1>) -> Result<Fields> {
-        require_length(x.len(), self.dimension())?;
+    pub(crate) fn change_of_parameters(&self, x: Tensor<1>, v: Tensor<1>) -> Result<Fields> {
+        require_length(x.dims()[0], self.dimension())?;
         self.distribute(Fields::new(), v, |component, change| {
-            component.change(&Vec::from_iter(component.unknowns.clone().map(|k| x[k] * self.scales[k])), change)
+            component.change(self.amplitudes_of(component, &x), change)
         })
     }
 
     /// How far a change v takes the fields from those at x, relative to their sizes.
     pub(super) fn reach(&self, x: &[f64], v: &[f64]) -> Result<f64> {
         let fields = self.fields(self.space.tensor(x))?;
-        Ok(self.tangent(x, &fields, self.space.tensor(v))?.size_relative_to(&fields))
+        Ok(self.tangent(self.space.tensor(x), &fields, self.space.tensor(v))?.size_relative_to(&fields))
     }
 
     /// The [tangents](Self::tangent) along each of a range of unknowns, which must be linear ones of glymph's fields.
@@ -289,8 +289,18 @@ impl Unknowns {
         self.components.iter().filter(move |component| component.field == *field)
     }
 
+    /// Those in which the fields vary.
+    pub(super) fn dimensions(&self) -> usize {
+        self.components.iter().filter_map(Component::linear).map(|own| own.expansion.dimensions()).min().unwrap_or(3)
+    }
+
     pub(super) fn is_logarithmic(&self, field: &AnyField) -> bool {
         field.is_positive() && self.lower_bounds.is_none()
+    }
+
+    fn amplitudes_of(&self, component: &Component, x: &Tensor<1>) -> Tensor<1> {
+        let own = x.clone().narrow(0, component.unknowns.start, component.unknowns.len());
+        own * self.space.tensor(&self.scales[component.unknowns.clone()])
     }
 
     /// Puts into `fields` what `map` makes of each component, and of the amplitudes that x gives it.
@@ -303,10 +313,7 @@ impl Unknowns {
         require_length(x.dims()[0], self.dimension())?;
         self.space.engine.check_device(&x)?;
         let x = self.space.engine.in_working_precision(x);
-        let mapped = |component: &Component| {
-            let own = x.clone().narrow(0, component.unknowns.start, component.unknowns.len());
-            map(component, own * self.space.tensor(&self.scales[component.unknowns.clone()]))
-        };
+        let mapped = |component: &Component| map(component, self.amplitudes_of(component, &x));
         for field in self.moved() {
             fields.set(&field, self.components_of(&field).map(mapped).collect::<Result<Vec<_>>>()?.concat());
         }

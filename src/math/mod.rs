@@ -182,3 +182,11 @@ pub(crate) fn random_sign(rng: &mut impl RngExt) -> f64 {
 pub(crate) fn greatest_size(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |greatest, value| value.abs().max(greatest))
 }
+
+/// The edges of a voxel, with the geometric mean of the others along any axis that has a single one. The thickness of a
+/// lone slice then changes nothing.
+pub(crate) fn without_thickness(edges: Point, shape: [usize; 3]) -> Point {
+    let others = Vec::from_iter((0..3).filter(|&axis| shape[axis] > 1).map(|axis| edges[axis]));
+    let mean = others.iter().product::<f64>().powf(1.0 / others.len().max(1) as f64);
+    std::array::from_fn(|axis| if shape[axis] > 1 { edges[axis] } else { mean })
+}

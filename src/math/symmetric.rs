@@ -70,6 +70,11 @@ impl Symmetric {
         self.rows().iter().zip(a).map(|(row, a)| a * (row[0] * b[0] + row[1] * b[1] + row[2] * b[2])).sum()
     }
 
+    /// The factor of each entry in aᵀ T b.
+    pub fn factors_between(a: [f64; 3], b: [f64; 3]) -> [f64; 6] {
+        Self::AXES.map(|[i, j]| if i == j { a[i] * b[i] } else { a[i] * b[j] + a[j] * b[i] })
+    }
+
     fn rows(self) -> [[f64; 3]; 3] {
         let [xx, yy, zz, xy, xz, yz] = self.0;
         [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]]

@@ -56,7 +56,7 @@ impl Engine {
         let [found, expected] = [tensor.device(), self.device.clone()].map(Device::without_autodiff);
         require!(
             found == expected,
-            "a tensor is on {found:?}, but the model on {expected:?}: make it with `Discretization::tensor`"
+            "a tensor is on {found:?}, but the model on {expected:?}: make it with `Simulation::tensor` or `Discretization::tensor`"
         );
         Ok(())
     }

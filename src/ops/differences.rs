@@ -26,12 +26,13 @@ pub(crate) fn step_along(relative_change: f64, precision: DType) -> f64 {
     rounding.cbrt() / relative_change.max(1e-20)
 }
 
-/// The change of a function's value along a `change` of its argument, which is off the tape. `backward()` through the
-/// result applies the exact transpose.
+/// The change of a function's value along a `change` of its argument. `backward()` through the result applies the exact
+/// transpose, and reaches `at` too if that is on the tape.
 pub(crate) fn tangent_of<T: Tensors>(function: impl Fn(T) -> Result<T>, at: &T, change: &T, step: f64) -> Result<T> {
     let moved = |length: f64| function(at.combined(change, |at, change| at + change.detach() * length));
     let slopes = moved(step)?.combined(&moved(-step)?, |ahead, behind| (ahead - behind) / (2.0 * step));
-    let on_tape = function(at.combined(change, |at, change| at + weightless(change)))?;
+    let on_tape =
+        function(at.combined(at, |at, _| at.detach()).combined(change, |at, change| at + weightless(change)))?;
     Ok(slopes.combined(&on_tape, |slope, value| slope + weightless(value)))
 }
 

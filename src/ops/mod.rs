@@ -37,7 +37,6 @@ pub use form::{Derivative, NodalVector, WeakForm};
 pub(crate) use linear_map::LinearMap;
 pub use operator::Operator;
 pub(crate) use places::Places;
-pub(crate) use pointwise::Slopes;
 pub(crate) use recurrence::Recurrence;
 pub(crate) use sample::Sampling;
 pub(crate) use separable::Separable;

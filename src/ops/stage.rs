@@ -18,6 +18,8 @@ pub(crate) struct Stage {
 /// The equal steps from one frame to the next.
 #[derive(Clone, Debug)]
 pub(crate) struct Stepping {
+    /// The frame that it starts from: the one before its own, unless that ends a detour.
+    pub from: usize,
     /// Intervals with equal steps share a number, and so a matrix. The numbers count up from zero.
     pub system: usize,
     /// τ, in L = M + τ A.
@@ -31,19 +33,9 @@ impl Stepping {
         self.steps.iter().flatten()
     }
 
-    /// Lets every stage take the load at this place in full.
-    pub fn add_constant_load(&mut self, place: usize) {
-        self.steps.iter_mut().flatten().for_each(|stage| stage.weights.push((place, self.implicit_length)));
-    }
-
-    /// In minutes.
-    pub fn duration(&self) -> f64 {
-        self.stages().map(|stage| stage.duration).sum()
-    }
-
     /// The integral over the interval of a quantity that is known for each load.
-    pub fn integral(&self, of_loads: &[f64]) -> f64 {
-        let at = |stage: &Stage| stage.weights.iter().map(|&(load, weight)| weight * of_loads[load]).sum::<f64>();
+    pub fn integral(&self, of_load: impl Fn(usize) -> f64) -> f64 {
+        let at = |stage: &Stage| stage.weights.iter().map(|&(load, weight)| weight * of_load(load)).sum::<f64>();
         self.stages().map(|stage| stage.duration * at(stage) / self.implicit_length).sum()
     }
 }

@@ -162,6 +162,19 @@ pub(crate) fn record_many(
     outputs.into_iter().enumerate().map(output).collect()
 }
 
+/// A tensor in so many equal parts. burn's own would make a whole tensor for each part in the backward pass.
+pub(crate) fn split(tensor: Tensor<1>, count: usize) -> Vec<Tensor<1>> {
+    let size = tensor.dims()[0] / count;
+    let parts = Numbers::of(tensor.clone()).as_slice().chunks(size).map(Vec::from).collect();
+    record_many(parts, &[tensor], move |by_parts| {
+        let mut by_whole = vec![0.0; count * size];
+        for (own, by_part) in by_whole.chunks_mut(size).zip(by_parts) {
+            by_part.iter().for_each(|by_part| own.copy_from_slice(by_part.as_slice()));
+        }
+        vec![by_whole]
+    })
+}
+
 /// What one backward pass leaves for a later one.
 struct Slots<T>(Mutex<Vec<Option<T>>>);
 

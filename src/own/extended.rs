@@ -11,7 +11,7 @@ use crate::error::require;
 use crate::ops::differences::{step_along, tangent_of};
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
-use crate::transport::{Balance, Conditions, Fields, ForwardModel, Piece, Solving, Trajectory};
+use crate::transport::{Balance, Change, Conditions, Fields, ForwardModel, Piece, Solving, Trajectory};
 
 #[derive(Clone)]
 struct Extended {
@@ -25,7 +25,7 @@ struct Extended {
 #[derive(Debug)]
 struct ExtendedRun {
     model: Extended,
-    fields: Arc<Fields>,
+    fields: Fields,
     spans: Vec<Span>,
     frames: Vec<Tensor<1>>,
 }
@@ -47,6 +47,14 @@ impl Parts {
         }
         Arc::new(Extended { base, parts: self.clone(), domain: Arc::new(domain.clone()), start })
     }
+
+    /// Those of all terms in their order, in minutes since one of the series.
+    pub(crate) fn breaks_since(&self, start: f64) -> Vec<f64> {
+        let mut breaks =
+            Vec::from_iter(self.terms.iter().flat_map(|(_, term)| term.breaks()).map(|minute| minute - start));
+        breaks.sort_by(f64::total_cmp);
+        breaks
+    }
 }
 
 impl Extended {
@@ -60,28 +68,19 @@ impl Extended {
         );
         Ok(changed)
     }
-
-    /// On a schedule's clock, in their order.
-    fn breaks(&self) -> Vec<f64> {
-        let mut breaks = Vec::from_iter(
-            self.parts.terms.iter().flat_map(|(_, term)| term.breaks()).map(|minute| minute - self.start),
-        );
-        breaks.sort_by(f64::total_cmp);
-        breaks
-    }
 }
 
 impl ForwardModel for Extended {
     fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
         let mut spans: Vec<Span> = Vec::new();
         let mut initial = conditions.initial.clone();
-        for Piece { schedule, ends_at_frame } in conditions.schedule.split_at(&self.breaks()) {
+        for Piece { schedule, ends_at_frame } in conditions.schedule.split_at(&self.parts.breaks_since(self.start)) {
             let clock = schedule.clock();
             let minute = self.start + 0.5 * (clock[0] + clock[clock.len() - 1]);
             let earlier = solving.lagged_at.map(|earlier| self.coefficients(earlier.clone(), minute)).transpose()?;
             let run = self.base.run(
                 &self.coefficients(fields.clone(), minute)?,
-                &Conditions { initial, schedule, surroundings: conditions.surroundings.clone() },
+                &Conditions { initial, schedule, ..conditions.clone() },
                 Solving { lagged_at: earlier.as_ref(), ..solving },
             )?;
             let has_ended_early = run.frames().len() < clock.len();
@@ -92,12 +91,7 @@ impl ForwardModel for Extended {
             }
         }
         let frames = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
-        Ok(Box::new(ExtendedRun {
-            model: self.clone(),
-            fields: fields.clone().map(Tensor::detach).into(),
-            spans,
-            frames,
-        }))
+        Ok(Box::new(ExtendedRun { model: self.clone(), fields: fields.clone(), spans, frames }))
     }
 
     fn space(&self) -> FieldSpace {
@@ -161,18 +155,20 @@ impl Trajectory for ExtendedRun {
     fn detach(&self) -> Box<dyn Trajectory> {
         Box::new(Self {
             model: self.model.clone(),
-            fields: self.fields.clone(),
+            fields: self.fields.clone().map(Tensor::detach),
             spans: self.spans.iter().map(|span| Span { run: span.run.detach(), ..*span }).collect(),
             frames: self.frames.iter().cloned().map(Tensor::detach).collect(),
         })
     }
 
-    fn tangent(&self, change: &Fields, mut initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let step = step_along(change.size_relative_to(&self.fields), self.model.domain.space.engine.precision);
+    fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let step = step_along(change.fields.size_relative_to(&self.fields), self.model.domain.space.engine.precision);
+        let mut initial = change.initial.clone();
         joined(&self.spans, |span| {
-            let of_coefficients =
-                tangent_of(|fields| self.model.coefficients(fields, span.minute), &*self.fields, change, step)?;
-            let changes = span.run.tangent(&of_coefficients, initial.take(), accuracy)?;
+            let coefficients = |fields| self.model.coefficients(fields, span.minute);
+            let mut fields = tangent_of(coefficients, &self.fields, &change.fields, step)?;
+            fields.anisotropy.clone_from(&change.fields.anisotropy);
+            let changes = span.run.tangent(&Change { fields, initial: initial.take(), ..change.clone() }, accuracy)?;
             initial = changes.last().cloned();
             Ok(changes)
         })

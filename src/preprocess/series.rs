@@ -89,7 +89,7 @@ impl Series {
         } else if let Some(baseline) = baseline {
             scan = scan.subtract_baseline(baseline, input.change)?;
         }
-        let doubts = if input.check_frames { doubts(&scan, input, baseline, unconverted) } else { Vec::new() };
+        let doubts = if input.checks_head() { doubts(&scan, input, baseline, unconverted) } else { Vec::new() };
         let given_range = input.window.map(|window| range_of(window, "window")).transpose()?;
         Ok(Self {
             given_mask: scan.mask().clone(),

@@ -49,7 +49,7 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
         });
     };
     // A phantom of our own has no such faults.
-    let is_scanned = input.check_frames && data.truth.is_none();
+    let is_scanned = input.checks_head() && data.truth.is_none();
     if is_scanned && !input.keeps_frames {
         sound.drop_odd_slices()?;
     }
@@ -60,7 +60,7 @@ pub(super) fn steady(scan: &mut Scan, numbers: &[usize], input: &Input, data: &D
     let gains = sound.undo_drift(baseline, still)?;
 
     let Sound { scan: mended, numbers: filled, mut faults, .. } = sound;
-    if input.check_frames {
+    if input.checks_head() {
         let found = frame_faults(&mended, &filled, baseline.is_some() || input.signal.is_some());
         let is_known =
             |frame: usize| faults.iter().any(|&(other, fault)| other == frame && matches!(fault, Fault::Gain(_)));
@@ -185,10 +185,10 @@ impl<'a> Sound<'a> {
     }
 
     fn drift(&self, baseline: Range<usize>, still: usize) -> Result<Option<Drift>> {
-        let Input { keeps_drift, check_frames, signal, .. } = *self.input;
+        let Input { keeps_drift, signal, .. } = *self.input;
         let Some(reference) = &self.data.reference else {
             // A map of T1 has no gain.
-            let is_wanted = check_frames && !keeps_drift && signal != Some(Sequence::T1Maps);
+            let is_wanted = self.input.checks_head() && !keeps_drift && signal != Some(Sequence::T1Maps);
             return Ok(is_wanted.then(|| Drift::by_core(&self.scan, baseline, still)).flatten());
         };
         let drift = Drift::by_reference(&self.scan, baseline, reference);

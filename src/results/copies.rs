@@ -11,6 +11,7 @@ use super::layout::{Layout, listed};
 use super::names::{INPUTS, STUDY};
 use super::paths::relocate;
 use crate::error::{input_error, require};
+use crate::files;
 use crate::input::Checksum;
 use crate::settings::Study;
 use crate::{Error, Result};
@@ -58,7 +59,7 @@ impl Folder {
     fn stage_copy(&self, source: &Path, name: &Path) -> Result<()> {
         let target = self.stage().join(name);
         target.parent().map_or(Ok(()), fs::create_dir_all).map_err(Error::writing(&target))?;
-        let mut file = File::open(source).map_err(Error::at(source))?;
+        let (mut file, _) = files::open(source).map_err(Error::at(source))?;
         File::create(&target)
             .and_then(|mut copy| io::copy(&mut file, &mut copy))
             .map(drop)

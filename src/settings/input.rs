@@ -9,6 +9,7 @@ use smart_default::SmartDefault;
 use super::lists::{one_or_more, one_or_three};
 use super::sequence::{Sequence, T1Unit};
 use super::source::Source;
+use super::specimen::Specimen;
 use crate::error::require;
 use crate::field::Field;
 use crate::image::{Change, FrameRange, VectorAxes};
@@ -22,10 +23,14 @@ use crate::{Point, Result};
 pub struct Input {
     /// What the report calls the scan; by default its file.
     pub subject: Option<String>,
+    /// What was imaged.
+    #[serde(skip_serializing_if = "Specimen::is_brain")]
+    pub specimen: Specimen,
     /// One 4-D file, or one 3-D file for each frame.
     #[serde(deserialize_with = "one_or_more")]
     pub frames: Vec<PathBuf>,
-    /// The domain; by default the labelled voxels of the atlas, less those that FreeSurfer calls fluid.
+    /// The domain; by default the labelled voxels of the atlas, less those that FreeSurfer calls fluid. Without either, a
+    /// generic specimen fills the image.
     pub mask: Option<PathBuf>,
     /// Minutes from one frame to the next, in place of the header's.
     pub interval: Option<f64>,
@@ -119,6 +124,11 @@ impl Input {
         );
         let stray = self.variables.keys().find(|key| !keys.contains(&key.as_str()));
         stray.map_or(Ok(()), |key| Err(unknown("key of input.variables", key, &keys)))
+    }
+
+    /// Whether the frames are checked for all that goes wrong in a scan of a head.
+    pub(crate) fn checks_head(&self) -> bool {
+        self.check_frames && self.specimen.is_brain()
     }
 
     /// Whether the two differ only in what is done once the files are read.

@@ -52,8 +52,9 @@ impl Blocks {
     pub fn new(frames: &Level, noise: f64) -> Self {
         let mask = frames.brain.mask();
         let element = frames.brain.resolution().of_fields;
-        let width = element.max(LEAST_WIDTH * mask.grid().voxel_volume().cbrt());
-        let widths = mask.spacing().map(|spacing| (width / spacing).round().max(1.0) as usize);
+        let width = element.max(LEAST_WIDTH * mask.edge());
+        let across = |axis: usize| (width / mask.spacing()[axis]).round().max(1.0) as usize;
+        let widths = [0, 1, 2].map(|axis| if mask.is_flat()[axis] { usize::MAX } else { across(axis) });
         let mut numbers: HashMap<[usize; 3], usize> = HashMap::new();
         let block_of = frames.uncut.iter().map(|&voxel| {
             let next = numbers.len();

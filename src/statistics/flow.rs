@@ -85,7 +85,11 @@ impl Comparison {
             holds_partition: false,
             ..full.clone()
         };
-        let null = level.solve(&still, Some(&found), usize::MAX)?;
+        // Where the flow matters, the other fields have far to go without it, and do most of that on the coarse level.
+        let is_far = statistic > critical && !std::ptr::eq(level, coarse);
+        let start = is_far.then(|| coarse.solve(&still, Some(&found), usize::MAX)).transpose()?;
+        let null =
+            level.solve(&still, Some(start.map(|start| start.amplitudes()).as_ref().unwrap_or(&found)), usize::MAX)?;
         let of_null = level.residuals(&still, &null.amplitudes())?;
         let of_full = level.residuals(&full, &found)?;
         let blocks = Blocks::new(level, full.noise);

@@ -14,7 +14,7 @@ pub(super) struct Limits {
 
 impl Limits {
     pub fn new(trials: &'static Trials, brain: &dyn DiscreteBrain) -> Self {
-        let [shortest, longest] = trials.lengths.map(|share| share * brain.mask().volume().cbrt());
+        let [shortest, longest] = trials.lengths.map(|share| share * brain.mask().extent());
         Self { trials, lengths: shortest.max(brain.resolution().of_fields)..longest }
     }
 

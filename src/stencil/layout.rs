@@ -13,6 +13,9 @@ use std::ops::Range;
 use super::real::{LANES, Real};
 use crate::geometry::cells::{Link, Sites};
 
+/// A kernel is called for each plane. Where those have fewer cells than this, as in two dimensions, several count as one.
+const LEAST_PLANE: usize = 1024;
+
 #[derive(Debug)]
 pub(crate) struct Layout {
     /// For each cell.
@@ -111,14 +114,20 @@ fn end_of(planes: &[[Range<usize>; 2]]) -> usize {
     planes.last().map_or(0, |[_, second]| (second.end + 1) * LANES)
 }
 
-/// The slot of each site if rows run along this axis, and the chunks of each plane. Planes are as small as they can be.
+/// The slot of each site if rows run along this axis, and the chunks of each plane. They lie across the longer other axis.
 fn slots_in_rows(sites: &Sites, axis: usize) -> (Vec<u32>, Vec<[Range<usize>; 2]>) {
     let mut others = [(axis + 1) % 3, (axis + 2) % 3];
     others.sort_by_key(|&other| sites.shape[other]);
     let [across, outer] = others;
-    let rows = sites.shape[across];
-    let row_of = |index: &[usize; 3]| (2 * index[outer] + index.iter().sum::<usize>() % 2) * rows + index[across];
-    let mut spans: Vec<Option<Range<usize>>> = vec![None; 2 * rows * sites.shape[outer]];
+    let thickness = (LEAST_PLANE * sites.shape[outer]).div_ceil(sites.count().max(1)).min(sites.shape[outer]);
+    let rows = sites.shape[across] * thickness;
+    let row_of = |index: &[usize; 3]| {
+        let colour = index.iter().sum::<usize>() % 2;
+        (2 * (index[outer] / thickness) + colour) * rows
+            + index[outer] % thickness * sites.shape[across]
+            + index[across]
+    };
+    let mut spans: Vec<Option<Range<usize>>> = vec![None; 2 * rows * sites.shape[outer].div_ceil(thickness)];
     for index in &sites.indices {
         let place = index[axis] / 2;
         spans[row_of(index)].get_or_insert(place..place).end = place + 1;

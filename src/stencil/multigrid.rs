@@ -107,9 +107,9 @@ impl Multigrid {
         let Laplacian { weights, diagonal, inverse } = &self.levels[level];
         let parents = self.parents.get(level);
         let sweeps = if parents.is_some() { SWEEPS } else { COARSEST_SWEEPS };
-        let equation = Equation { weights, inverse, load, excess: None };
+        let equation = Equation { weights, inverse, loads: &[load], excess: None };
         let mut x = vec![0.0; load.len()];
-        equation.relax(&plain_sweeps(sweeps, 0), &mut x);
+        equation.relax(&plain_sweeps(sweeps, 0), &mut [&mut x]);
         if let Some(parents) = parents {
             let mut residual = load.to_vec();
             weights.subtract_product(diagonal, &x, &mut residual);
@@ -120,7 +120,7 @@ impl Multigrid {
             let correction = self.cycle(level + 1, &coarse_load);
             first_colour().for_each(|slot| x[slot] += correction[parents[slot] as usize]);
         }
-        equation.relax(&plain_sweeps(sweeps, 1), &mut x);
+        equation.relax(&plain_sweeps(sweeps, 1), &mut [&mut x]);
         x
     }
 }

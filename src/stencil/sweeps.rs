@@ -3,7 +3,8 @@
 //! A plane can take its next half-sweep as soon as its two neighbours have taken their last. So the half-sweeps follow
 //! one another through the planes as a wavefront, and all but the first find their data in the cache. Threads each take
 //! a slab of planes, as far as they can without the others, and then the wedges that are left between them. Every cell
-//! gets the same numbers as from plain sweeps, however many threads there are.
+//! gets the same numbers as from plain sweeps, however many threads there are. The members of a batch take each
+//! plane in turn, and so share one reading of its weights.
 
 use std::ops::Range;
 
@@ -20,13 +21,13 @@ const DEPTH: usize = 12;
 /// Fewer slots than this are not worth a thread.
 const SLOTS_PER_SLAB: usize = 1 << 15;
 
-/// (diag(d) − W) x = b.
+/// (diag(d) − W) x = b, for each of some loads b.
 #[derive(Clone, Copy)]
 pub(super) struct Equation<'a, T> {
     pub weights: &'a Weights<T>,
     /// 1/d.
     pub inverse: &'a [T],
-    pub load: &'a [T],
+    pub loads: &'a [&'a [T]],
     /// ω − 1, where ω is the factor of over-relaxation that suits a cell.
     pub excess: Option<&'a [T]>,
 }
@@ -46,8 +47,8 @@ pub(super) struct Progress {
 }
 
 impl<T: Real> Equation<'_, T> {
-    /// Makes these half-sweeps, whose colours take turns, and gives the progress of the last.
-    pub fn relax(self, half_sweeps: &[HalfSweep], x: &mut [T]) -> Progress {
+    /// Makes these half-sweeps, whose colours take turns, on an `x` for each load. It gives the progress of each in the last.
+    pub fn relax(self, half_sweeps: &[HalfSweep], x: &mut [&mut [T]]) -> Vec<Progress> {
         let layout = self.weights.layout();
         let planes = layout.planes.len();
         // Longer links reach past the neighbouring planes, so their half-sweeps cannot overlap.
@@ -66,9 +67,13 @@ impl<T: Real> Equation<'_, T> {
                 wedge.start + front.len() - lag..wedge.end - front.len() + lag
             }));
         }
-        last.sort_by_key(|&(plane, _)| plane);
-        let sum = |part: fn(&Progress) -> f64| last.iter().map(|(_, progress)| part(progress)).sum();
-        Progress { size: sum(|progress| progress.size), change: sum(|progress| progress.change) }
+        last.sort_by_key(|&(plane, ..)| plane);
+        let mut sums = vec![Progress::default(); x.len()];
+        for (_, member, Progress { size, change }) in last {
+            sums[member].size += size;
+            sums[member].change += change;
+        }
+        sums
     }
 
     /// The first plane of each of up to `count` slabs of equal work, and the end. None is thinner than `least`.
@@ -84,29 +89,37 @@ impl<T: Real> Equation<'_, T> {
     }
 
     /// Runs a wavefront through each of some separate ranges of planes. `moved` gives the planes of a range that the
-    /// half-sweep with this number moves. The result is the progress of each plane in the last.
+    /// half-sweep with this number moves. The result is the progress of each plane and member in the last.
     fn in_parts(
         self,
         front: &[HalfSweep],
-        x: &mut [T],
+        x: &mut [&mut [T]],
         parts: &[Range<usize>],
         moved: impl Fn(&Range<usize>, usize) -> Range<usize> + Sync,
-    ) -> Vec<(usize, Progress)> {
+    ) -> Vec<(usize, usize, Progress)> {
         let layout = self.weights.layout();
         let bounds = parts.iter().flat_map(|part| [part.start, part.end]).map(|plane| layout.start_of(plane));
-        let windows = Vec::from_iter(split_at_ends(x, bounds).into_iter().skip(1).step_by(2));
-        let run = |(window, part): (&mut [T], &Range<usize>)| {
+        let mut windows = Vec::from_iter(parts.iter().map(|_| Vec::new()));
+        for member in x {
+            let own = split_at_ends(member, bounds.clone()).into_iter().skip(1).step_by(2);
+            windows.iter_mut().zip(own).for_each(|(windows, window)| windows.push(window));
+        }
+        let run = |(mut windows, part): (Vec<&mut [T]>, &Range<usize>)| {
             let offset = layout.start_of(part.start);
             let mut last = Vec::new();
             for head in part.start..part.end + front.len() {
                 for (lag, &half_sweep) in front.iter().enumerate().take(head + 1) {
                     let plane = head - lag;
-                    if moved(part, lag).contains(&plane) {
+                    if !moved(part, lag).contains(&plane) {
+                        continue;
+                    }
+                    for (member, (window, load)) in windows.iter_mut().zip(self.loads).enumerate() {
                         let chunks = layout.planes[plane][half_sweep.colour].clone();
                         if lag + 1 == front.len() {
-                            last.push((plane, self.relax_chunks::<true>(chunks, half_sweep, window, offset)));
+                            let progress = self.relax_chunks::<true>(chunks, half_sweep, load, window, offset);
+                            last.push((plane, member, progress));
                         } else {
-                            self.relax_chunks::<false>(chunks, half_sweep, window, offset);
+                            self.relax_chunks::<false>(chunks, half_sweep, load, window, offset);
                         }
                     }
                 }
@@ -121,6 +134,7 @@ impl<T: Real> Equation<'_, T> {
         self,
         chunks: Range<usize>,
         half_sweep: HalfSweep,
+        load: &[T],
         x: &mut [T],
         offset: usize,
     ) -> Progress {
@@ -129,7 +143,7 @@ impl<T: Real> Equation<'_, T> {
         vectorised!(wide, |_| {
             let mut sizes: Lanes<T> = Default::default();
             let mut changes: Lanes<T> = Default::default();
-            let own = chunks_from(self.load, chunks.start)
+            let own = chunks_from(load, chunks.start)
                 .iter()
                 .zip(chunks_from(self.inverse, chunks.start))
                 .zip(chunks_from(excess, chunks.start));
@@ -149,8 +163,8 @@ impl<T: Real> Equation<'_, T> {
                 }
                 keep_lanes();
             }
-            let [size, change] = [sizes, changes].map(|sums| sums.iter().map(|sum| sum.widened()).sum());
-            Progress { size, change }
+            let total = |sums: Lanes<T>| if MEASURES { sums.iter().map(|sum| sum.widened()).sum() } else { 0.0 };
+            Progress { size: total(sizes), change: total(changes) }
         })
     }
 }

@@ -40,6 +40,12 @@ impl<T: Real> Weights<T> {
         self.layout.lanes_of_links.iter().map(|lanes| lanes.map(|lane| entries[lane as usize].widened()))
     }
 
+    /// But for rounding.
+    pub fn are_never_negative(&self) -> bool {
+        let rounding = T::EPSILON.sqrt();
+        self.of_links().all(|[a, b]| a.min(b) >= -rounding * a.max(b) || a == b)
+    }
+
     pub fn transposed(&self) -> Self {
         Self::new(&self.layout, self.of_links().map(|[first, second]| [second, first]))
     }
@@ -111,14 +117,12 @@ impl<T: Real> Arms<'_, T> {
     /// sum + W x, where `x` starts at the slot `offset`.
     #[inline(always)]
     pub fn add_to(self, mut sum: Lanes<T>, x: &[T], offset: usize) -> Lanes<T> {
-        // Nearly every chunk has its six faces, whose products need not wait for one another.
-        if let (Ok(weights), Ok(starts)) = (<&[_; 6]>::try_from(self.weights), <&[_; 6]>::try_from(self.starts)) {
-            let mut halves = [sum, [T::default(); LANES]];
-            for arm in 0..6 {
-                let neighbours = lanes_at(x, starts[arm] as usize - offset);
-                halves[arm % 2] = lanes(|lane| halves[arm % 2][lane] + weights[arm][lane] * neighbours[lane]);
-            }
-            return lanes(|lane| halves[0][lane] + halves[1][lane]);
+        // Nearly every chunk has its six faces, or four in two dimensions.
+        if let Some(sum) = self.add_exactly::<6>(sum, x, offset) {
+            return sum;
+        }
+        if let Some(sum) = self.add_exactly::<4>(sum, x, offset) {
+            return sum;
         }
         for (weights, &start) in self.weights.iter().zip(self.starts) {
             let neighbours = lanes_at(x, start as usize - offset);
@@ -126,5 +130,20 @@ impl<T: Real> Arms<'_, T> {
             keep_lanes();
         }
         sum
+    }
+
+    /// If there are so many arms. Their products then need not wait for one another.
+    #[inline(always)]
+    fn add_exactly<const ARMS: usize>(&self, sum: Lanes<T>, x: &[T], offset: usize) -> Option<Lanes<T>> {
+        let (Ok(weights), Ok(starts)) = (<&[_; ARMS]>::try_from(self.weights), <&[_; ARMS]>::try_from(self.starts))
+        else {
+            return None;
+        };
+        let mut halves = [sum, [T::default(); LANES]];
+        for arm in 0..ARMS {
+            let neighbours = lanes_at(x, starts[arm] as usize - offset);
+            halves[arm % 2] = lanes(|lane| halves[arm % 2][lane] + weights[arm][lane] * neighbours[lane]);
+        }
+        Some(lanes(|lane| halves[0][lane] + halves[1][lane]))
     }
 }

@@ -15,7 +15,7 @@ use crate::image::Mask;
 use crate::machine::memory::require_memory;
 use crate::math::{Point, Symmetric, components, vectors};
 use crate::ops::tape::to_vec;
-use crate::settings::{Detail, Meshing};
+use crate::settings::{Detail, Meshing, Specimen};
 use crate::spline::Basis;
 use crate::transport::Fields;
 use crate::{Error, MeshSettings, Result, Sampler};
@@ -94,7 +94,7 @@ impl StoredFields {
             mask.scatter(&[vec![1.0; mask.count()]])?.values().iter().map(|&mark| mark > 0.0).collect::<Vec<_>>();
         let (splines, cells) = match brain.carrier() {
             Carrier::Splines(space) => (Some(Splines::of(space)), None),
-            Carrier::Cells(sites) => (None, Some(Cells::of(sites))),
+            Carrier::Cells(model) => (None, Some(Cells::of(&model.cells.sites))),
         };
         let content = Content {
             version: VERSION,
@@ -104,6 +104,7 @@ impl StoredFields {
             mask_runs: to_runs(&marks),
             splines,
             cells,
+            is_generic: matches!(brain.carrier(), Carrier::Cells(model) if model.rules.passes_flow),
             anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
             potential: brain.stored_potential(fields)?,
             fields: coefficients,
@@ -148,6 +149,10 @@ impl StoredFields {
             Some(splines) => splines.settings(),
             None => Meshing::default().for_mask(&self.mask).expect("a mask has a volume"),
         }
+    }
+
+    pub(crate) fn specimen(&self) -> Specimen {
+        if self.content.is_generic { Specimen::Generic } else { Specimen::Brain }
     }
 
     pub(crate) fn are_on_voxels(&self) -> bool {
@@ -204,7 +209,7 @@ impl StoredFields {
             Carrier::Splines(other) => {
                 self.content.splines.as_ref().is_some_and(|own| own.has_mesh_of(&Splines::of(other)))
             }
-            Carrier::Cells(other) => self.content.cells == Some(Cells::of(other)),
+            Carrier::Cells(other) => self.content.cells == Some(Cells::of(&other.cells.sites)),
         };
         is_same && self.mask.grid().matches(brain.mask().grid())
     }

@@ -19,7 +19,10 @@ use crate::{MeshSettings, Result, Space};
 const MAGIC: &str = "glymph-fields";
 
 /// Each version only adds keys to the one before, so all are read alike.
-pub(super) const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
+
+/// A file without the keys of the last version is written as this, which more releases open.
+const OF_BRAINS: u32 = 3;
 
 /// In the lattice of one element, or of the cells.
 const MAX_NODES: usize = 1 << 28;
@@ -45,6 +48,9 @@ pub(super) struct Content {
     pub splines: Option<Splines>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cells: Option<Cells>,
+    /// Whether the specimen is no brain, so that ū passes through the surface.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_generic: bool,
     /// The six components of D's shape.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anisotropy: Option<[Vec<f64>; 6]>,
@@ -201,7 +207,8 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        format!("{MAGIC} {VERSION} {}\n{body}", hex::encode(Sha256::digest(&body)))
+        let version = if self.is_generic { VERSION } else { OF_BRAINS };
+        format!("{MAGIC} {version} {}\n{body}", hex::encode(Sha256::digest(&body)))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {

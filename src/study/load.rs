@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use crate::Result;
 use crate::error::{input_error, require};
+use crate::files::is_file;
 use crate::image::{Format, Mask, companions, partner};
 use crate::input::OF_T1;
 use crate::input::{Checksum, Data, Images};
@@ -50,7 +51,7 @@ impl Study {
         let with_others = |path: &PathBuf| {
             [StoredFields::file_in(path)].into_iter().chain(companions(path)).chain(partner(path, Format::Json))
         };
-        Ok(files.iter().flat_map(with_others).filter(|file| file.is_file()).collect())
+        Ok(files.iter().flat_map(with_others).filter(|file| is_file(file)).collect())
     }
 
     /// Of the files of its frames.
@@ -79,7 +80,7 @@ fn read_and_screen(study: &Study, images: &mut Images) -> Result<Data> {
     let read = read_scan(study, images)?;
     let missing = read.scan.on(&read.brain).missing();
     let mut scan = read.scan;
-    if study.input.check_frames {
+    if study.input.checks_head() {
         scan = screened(scan, &read.brain, &study.input, read.unit.is_some(), &mut images.remarks.warnings)?;
     }
     Ok(Data {

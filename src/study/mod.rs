@@ -25,8 +25,8 @@ pub use crate::preprocess::Trace;
 pub use crate::progress::{Progress, Record, Watch, quietly};
 pub use crate::settings::{
     AdcUnit, Case, Comparing, Detail, DiscretizationChoice, Fit, Fluid, Forward, Input, Meshing, Minutes, Model,
-    Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Study, Surface, T1Unit, Task, TensorLayout,
-    Terms, Variant,
+    Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Specimen, Study, Surface, T1Unit, Task,
+    TensorLayout, Terms, Variant,
 };
 pub use crate::statistics::{Agreement, Correlations, FlowTest, Reason, Status, Uncertainty, Unexplained, Verdict};
 pub use crate::stored::StoredFields;

@@ -4,13 +4,13 @@ pub(crate) mod named_enum;
 pub(crate) mod sheet;
 pub(crate) mod time;
 
-use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 
 use crate::error::{input_error, require};
+use crate::files;
 use crate::{Error, Result};
 
 /// No study, sidecar or table is longer.
@@ -20,7 +20,7 @@ const MAX_MEGABYTES: u64 = 4;
 pub(crate) fn read_short(path: &Path) -> Result<Vec<u8>> {
     let most = MAX_MEGABYTES << 20;
     let mut bytes = Vec::new();
-    File::open(path).and_then(|file| file.take(most + 1).read_to_end(&mut bytes)).map_err(Error::at(path))?;
+    files::open(path).and_then(|(file, _)| file.take(most + 1).read_to_end(&mut bytes)).map_err(Error::at(path))?;
     require!(
         bytes.len() as u64 <= most,
         "it is larger than the limit of {MAX_MEGABYTES} MB for a study, a sidecar or a table"

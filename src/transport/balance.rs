@@ -2,12 +2,9 @@
 
 use serde::Serialize;
 
-use super::terms::Terms;
-use super::{Fields, Run, Transport};
 use crate::Result;
-use crate::math::{add_scaled, dot, extremes};
-use crate::ops::WeakForm;
-use crate::ops::tape::to_vec;
+use crate::math::dot;
+use crate::ops::Stepping;
 
 /// The tracer's balance at one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -34,27 +31,6 @@ pub struct Balance {
 }
 
 impl Balance {
-    /// At a frame with this mass, of which clearance takes out so much in a minute. Nothing has crossed Γ yet.
-    pub(super) fn at_frame(mass: f64, cleared: f64, [minimum, maximum]: [f64; 2]) -> Self {
-        Self {
-            mass,
-            delta_m: 0.0,
-            influx: 0.0,
-            efflux: 0.0,
-            taken_up: 0.0,
-            infused: 0.0,
-            k_eff: cleared / mass,
-            minimum,
-            maximum,
-        }
-    }
-
-    /// With what has entered, been infused, left and been taken up since the frame `before`.
-    pub(super) fn since(self, before: &Self, [influx, infused]: [f64; 2], [efflux, taken_up]: [f64; 2]) -> Self {
-        let delta_m = before.mass - self.mass + influx + infused - efflux - taken_up;
-        Self { delta_m, influx, infused, efflux, taken_up, ..self }
-    }
-
     /// The same, counted from the frame before an `earlier` balance that directly precedes it.
     pub(crate) fn including(self, earlier: &Self) -> Self {
         Self {
@@ -68,36 +44,59 @@ impl Balance {
     }
 }
 
-impl Transport {
-    /// The balance at every frame of a run with these fields.
-    pub fn balance(&self, fields: &Fields, run: &Run) -> Result<Vec<Balance>> {
-        let ones = self.ops.tensor(vec![1.0; self.ops.space().size()]);
-        let integrals = |form: WeakForm| self.ops.assemble(form.detach())?.apply(ones.clone()).map(to_vec);
-        let volumes = to_vec(self.mass.apply(ones.clone())?);
-        let clearances = integrals(self.on_surface(fields.clearance.clone())?)?;
-        let exits = integrals(self.on_surface(self.exchange_of(fields)?.outward())?)?;
-        let sinks = integrals(self.uptake(fields)?)?;
-        let mut entries: Vec<f64> = run.loads.iter().map(|load| to_vec(load.clone()).iter().sum()).collect();
-        let supplied = entries.last_mut().filter(|_| run.fields.source.is_some()).map_or(0.0, std::mem::take);
-        let probes = self.ops.space().probes();
+/// What a discretisation says of the fluxes of one run.
+pub(super) struct Fluxes {
+    /// For each coefficient of the state: its share of the mass, of what leaves through Γ in a minute, and of what is taken up.
+    pub volumes: Vec<f64>,
+    pub exits: Vec<f64>,
+    pub sinks: Vec<f64>,
+    /// For each frame of the surroundings: what enters in a minute, and the part of that which leaves again at once.
+    pub inflows: Vec<[f64; 2]>,
+    /// For each frame of the sources: what is supplied in a minute.
+    pub supplies: Vec<f64>,
+}
 
-        let mut balances: Vec<Balance> = Vec::new();
-        for (frame, state) in run.frames().iter().enumerate() {
-            let coefficients = to_vec(state.clone());
-            let range = extremes(probes.values(&coefficients)?);
-            let mut balance = Balance::at_frame(dot(&volumes, &coefficients), dot(&clearances, &coefficients), range);
-            if let Some(before) = balances.last() {
-                let interval = &run.intervals[frame - 1];
-                let mut integral = vec![0.0; coefficients.len()];
-                for step in run.steps(interval) {
-                    step?
-                        .into_iter()
-                        .for_each(|solve| add_scaled(&mut integral, solve.stage.duration, &to_vec(solve.state)));
-                }
-                let gained = [interval.stepping.integral(&entries), supplied * interval.stepping.duration()];
-                balance = balance.since(before, gained, [dot(&exits, &integral), dot(&sinks, &integral)]);
+/// The tracer at one frame.
+pub(super) struct Stock {
+    pub state: Vec<f64>,
+    /// ∫γc over Γ.
+    pub cleared: f64,
+    pub extremes: [f64; 2],
+}
+
+impl Fluxes {
+    /// The balance at every frame. Each interval comes with ∫ c dt over it, by the scheme's own weights.
+    pub fn balances<'a>(
+        &self,
+        stocks: impl Iterator<Item = Result<Stock>>,
+        intervals: impl Iterator<Item = Result<(&'a Stepping, Vec<f64>)>>,
+    ) -> Result<Vec<Balance>> {
+        let at_frame = |Stock { state, cleared, extremes: [minimum, maximum] }: Stock| {
+            let mass = dot(&self.volumes, &state);
+            let k_eff = cleared / mass;
+            Balance {
+                mass,
+                delta_m: 0.0,
+                influx: 0.0,
+                efflux: 0.0,
+                taken_up: 0.0,
+                infused: 0.0,
+                k_eff,
+                minimum,
+                maximum,
             }
-            balances.push(balance);
+        };
+        let mut balances: Vec<Balance> = stocks.map(|stock| stock.map(at_frame)).collect::<Result<_>>()?;
+        for (frame, interval) in (1..).zip(intervals) {
+            let (stepping, integral) = interval?;
+            let [influx, returned] =
+                [0, 1].map(|part| stepping.integral(|load| self.inflows.get(load).map_or(0.0, |inflow| inflow[part])));
+            let supply = |load: usize| load.checked_sub(self.inflows.len()).map_or(0.0, |own| self.supplies[own]);
+            let infused = stepping.integral(supply);
+            let efflux = dot(&self.exits, &integral) + returned;
+            let taken_up = dot(&self.sinks, &integral);
+            let delta_m = balances[stepping.from].mass - balances[frame].mass + influx + infused - efflux - taken_up;
+            balances[frame] = Balance { delta_m, influx, efflux, taken_up, infused, ..balances[frame] };
         }
         Ok(balances)
     }

@@ -3,7 +3,7 @@
 use super::galerkin::Velocity;
 use super::supg::Supg;
 use super::terms::Terms;
-use super::{Fields, Stabilization, Surroundings, Transport};
+use super::{Fields, Stabilization, Surroundings, TimeCourse, Transport};
 use crate::Result;
 use crate::ops::WeakForm;
 
@@ -17,6 +17,8 @@ pub struct Equation {
     /// The fields that it was made of.
     pub(super) fields: Fields,
     pub(super) surroundings: Option<Surroundings>,
+    /// One that changes in time, beside that of the fields.
+    pub(super) source: Option<TimeCourse>,
 }
 
 impl Equation {
@@ -52,6 +54,6 @@ impl Transport {
 
     fn stabilised(&self, fields: &Fields, velocity: Option<Velocity>, supg: Supg) -> Result<Equation> {
         let operator = supg.operator + self.operator(fields, velocity.as_ref(), &self.exchange_of(fields)?)?;
-        Ok(Equation { inertia: supg.inertia, operator, fields: fields.clone(), surroundings: None })
+        Ok(Equation { inertia: supg.inertia, operator, fields: fields.clone(), surroundings: None, source: None })
     }
 }

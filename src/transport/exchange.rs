@@ -4,15 +4,14 @@
 //! (c u − D∇c)·n = (γ + ½|g| + ½g) c − (γ + ½|g| − ½g) b.
 //! ```
 
+use std::ops::Add;
+
 use burn::tensor::Tensor;
 
-use super::{Fields, Surroundings, Transport};
-use crate::Result;
-use crate::error::require;
-use crate::ops::{Engine, Operator, WeakForm};
+use crate::ops::Engine;
 
-/// |g| is smoothed to g²/√(g² + ε²), on the coefficients, with this ε in mm/min. Any stand-in that is not negative
-/// keeps mass, constants and the bound on ∫c².
+/// |g| is smoothed to g²/√(g² + ε²), on the coefficients. Any stand-in that is not negative keeps mass, constants and the
+/// bound on ∫c². In a brain, ε is this many mm/min.
 pub(crate) const SMOOTHING: f64 = 1e-3;
 
 /// The coefficients in which that flux is linear; or their changes.
@@ -23,20 +22,50 @@ pub(super) struct Exchange {
     pub through_flow: Option<[Tensor<1>; 2]>,
 }
 
+/// A flow g through Γ that takes out what it brings in; or its change.
+#[derive(Clone, Debug)]
+pub(super) struct ThroughFlow {
+    pub values: Tensor<1>,
+    /// ε² as one number, if it is not that of [`SMOOTHING`].
+    pub smoothing: Option<Tensor<1>>,
+}
+
+impl ThroughFlow {
+    /// √(g² + ε²).
+    fn length(&self, engine: &Engine) -> Tensor<1> {
+        let squares = self.values.clone().square();
+        engine.sqrt(match self.smoothing.clone() {
+            Some(smoothing) => squares + smoothing,
+            None => squares + SMOOTHING * SMOOTHING,
+        })
+    }
+
+    pub fn detach(&self) -> Self {
+        Self { values: self.values.clone().detach(), smoothing: self.smoothing.clone().map(Tensor::detach) }
+    }
+}
+
 impl Exchange {
-    /// From γ, and from a g that takes out what it brings in.
-    pub fn new(engine: &Engine, clearance: Option<Tensor<1>>, flow: Option<Tensor<1>>) -> Self {
-        let with_size = |flow: Tensor<1>| [flow.clone(), flow.clone().square() / smoothed_length(engine, flow)];
+    pub fn new(engine: &Engine, clearance: Option<Tensor<1>>, flow: Option<&ThroughFlow>) -> Self {
+        let with_size = |flow: &ThroughFlow| [flow.values.clone(), flow.values.clone().square() / flow.length(engine)];
         Self { clearance, through_flow: flow.map(with_size) }
     }
 
-    /// Its change along these changes of γ and g.
-    pub fn change(&self, engine: &Engine, clearance: Option<Tensor<1>>, flow: Option<Tensor<1>>) -> Self {
-        let with_size = |([flow, _], change): ([Tensor<1>; 2], Tensor<1>)| {
-            let cosine = flow.clone() / smoothed_length(engine, flow);
-            [change.clone(), change * cosine.clone() * (2.0 - cosine.square())]
+    /// The change of that `at` a flow, along changes of γ and of the flow.
+    pub fn change(
+        engine: &Engine,
+        at: Option<&ThroughFlow>,
+        clearance: Option<Tensor<1>>,
+        flow: Option<&ThroughFlow>,
+    ) -> Self {
+        let with_size = |(at, change): (&ThroughFlow, &ThroughFlow)| {
+            let length = at.length(engine);
+            let cosine = at.values.clone() / length.clone();
+            let of_flow = change.values.clone() * cosine.clone() * (2.0 - cosine.clone().square());
+            let of_smoothing = change.smoothing.clone().map(|smoothing| cosine.square() / length * smoothing * -0.5);
+            [change.values.clone(), of_smoothing.into_iter().fold(of_flow, Add::add)]
         };
-        Self { clearance, through_flow: self.through_flow.clone().zip(flow).map(with_size) }
+        Self { clearance, through_flow: at.zip(flow).map(with_size) }
     }
 
     /// The rate that multiplies c in the flux.
@@ -57,57 +86,5 @@ impl Exchange {
     fn with_share_of_flow(&self, share: f64) -> Option<Tensor<1>> {
         let carried = self.through_flow.clone().map(|[flow, size]| size * 0.5 + flow * share);
         self.clearance.clone().into_iter().chain(carried).reduce(|sum, term| sum + term)
-    }
-}
-
-fn smoothed_length(engine: &Engine, flow: Tensor<1>) -> Tensor<1> {
-    engine.sqrt(flow.square() + SMOOTHING * SMOOTHING)
-}
-
-impl Transport {
-    /// g less its mean over each connected piece of Γ, since an incompressible flow takes out what it brings in.
-    pub fn through_flow(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
-        let Some(flow) = &fields.through_flow else { return Ok(None) };
-        Ok(Some(self.surface()?.without_means(&self.ops, self.ops.accept(flow.clone())?)))
-    }
-
-    pub(super) fn exchange_of(&self, fields: &Fields) -> Result<Exchange> {
-        require!(
-            fields.through_flow.is_none() || self.form.is_corrected(),
-            "the {} form has no correction, and so cannot take flow through the surface: use skew or hughes-wells, \
-             or --through-flow none",
-            self.form
-        );
-        Ok(Exchange::new(self.ops.engine(), fields.clearance.clone(), self.through_flow(fields)?))
-    }
-
-    /// ∫ rate w c over Γ.
-    pub(super) fn on_surface(&self, rate: Option<Tensor<1>>) -> Result<WeakForm> {
-        rate.map_or(Ok(WeakForm::default()), |rate| self.ops.values(rate).map(WeakForm::boundary))
-    }
-
-    /// The matrix of ∫ rate w b over Γ.
-    pub(super) fn entry(&self, rate: Option<Tensor<1>>) -> Result<Operator> {
-        self.ops.assemble(self.on_surface(rate)?)
-    }
-
-    /// Its product with b = κ c_out on the coefficients, for each frame of the surroundings. κ is 1 if absent.
-    pub(super) fn loads(
-        &self,
-        entry: &Operator,
-        partition: &Option<Tensor<1>>,
-        surroundings: &Surroundings,
-    ) -> Result<Vec<Tensor<1>>> {
-        let partition = partition.clone().map(|partition| self.ops.accept(partition)).transpose()?;
-        let load = |frame: &Tensor<1>| {
-            let outside = self.ops.accept(frame.clone())?;
-            entry.apply(partition.iter().fold(outside, |outside, partition| outside * partition.clone()))
-        };
-        surroundings.frames.iter().map(load).collect()
-    }
-
-    /// γ + ½|g| − ½g.
-    pub(crate) fn inward_rate(&self, fields: &Fields) -> Result<Option<Tensor<1>>> {
-        Ok(self.exchange_of(fields)?.inward())
     }
 }

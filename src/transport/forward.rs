@@ -5,18 +5,9 @@ use std::fmt::Debug;
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
-use super::{Balance, Fields, Run, Schedule, Surroundings, Transport};
+use super::{Balance, Change, Conditions, Fields, Run, Transport};
 use crate::Result;
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
-
-/// All that a run needs beside its fields.
-#[derive(Clone, Debug)]
-pub(crate) struct Conditions {
-    pub initial: Tensor<1>,
-    pub schedule: Schedule,
-    /// `None` if the surface is closed.
-    pub surroundings: Option<Surroundings>,
-}
 
 /// How a run is solved.
 #[derive(Clone, Copy, Default)]
@@ -86,15 +77,19 @@ pub(crate) trait Trajectory: Debug + Send + Sync {
     /// The state at each frame, the initial one first.
     fn frames(&self) -> &[Tensor<1>];
 
-    /// Its fields, off the tape.
     fn fields(&self) -> &Fields;
 
     /// The same run off the tape.
     fn detach(&self) -> Box<dyn Trajectory>;
 
-    /// The change of each frame along a change of the fields, and of the `initial` state if there is one.
-    /// `backward()` through it applies the transpose.
-    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+    /// The change of each frame along a change. `backward()` through it applies the transpose. While the run itself is on
+    /// the tape, that also reaches its fields and conditions, and is the second-order adjoint.
+    fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+
+    /// The same along each of several changes, for a run that is off the tape.
+    fn tangents(&self, changes: &[Change], accuracy: Accuracy) -> Result<Vec<Vec<Tensor<1>>>> {
+        changes.iter().map(|change| self.tangent(change, accuracy)).collect()
+    }
 
     fn balance(&self) -> Result<Vec<Balance>>;
 

@@ -77,7 +77,7 @@ impl Terms for Transport {
 
     /// Of the g c that the flow carries out, the skew term holds half, and the plain one all.
     fn exchange(&self, exchange: &Exchange) -> Result<WeakForm> {
-        self.on_surface(if self.form == Form::Skew { exchange.mean() } else { exchange.inward() })
+        self.over_surface(if self.form == Form::Skew { exchange.mean() } else { exchange.inward() })
     }
 
     /// (w, rate c).

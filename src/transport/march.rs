@@ -2,11 +2,12 @@
 
 use burn::tensor::Tensor;
 
+use super::forcing::{Forcing, Loads};
 use super::run::Interval;
-use super::{Equation, Fields, Run, Schedule, Surroundings, Transport};
+use super::{Equation, Fields, Run, Schedule, Transport};
 use crate::Result;
 use crate::error::require;
-use crate::ops::{Operator, Recurrence, Stepping, Sweep, WeakForm};
+use crate::ops::{Recurrence, Stepping, Sweep, WeakForm};
 
 /// What the tape holds for each solve, if nothing is recomputed.
 const VECTORS_PER_SOLVE: usize = 4;
@@ -43,12 +44,11 @@ impl Transport {
         let mass = WeakForm::mass(self.ops.constant(1.0)) + equation.inertia.clone();
         let right = if equation.inertia.is_empty() { self.mass.clone() } else { self.ops.assemble(mass.clone())? };
         let mut run = self.start(equation, initial)?;
-        let mut intervals = schedule.steppings(equation.surroundings.as_ref());
-        if let Some(source) = &equation.fields.source {
-            require!(equation.inertia.is_empty(), "SUPG's residual does not see a source: use --stabilization none");
-            intervals.iter_mut().for_each(|stepping| stepping.add_constant_load(run.loads.len()));
-            run.loads.push(self.mass.apply(source.clone())?);
-        }
+        require!(
+            equation.inertia.is_empty() || !run.forcing.has_source(),
+            "SUPG's residual does not see a source: use --stabilization none"
+        );
+        let intervals = run.forcing.steppings(schedule);
         let slots = self.memory_budget / (size_of::<f64>() * self.ops.space().size());
         let solves = intervals.iter().flat_map(Stepping::stages).count();
         let keeps_states = VECTORS_PER_SOLVE * solves <= slots;
@@ -60,7 +60,7 @@ impl Transport {
                 recurrences.push(Recurrence { left, right: right.clone(), sweep: sweep.clone() });
             }
             let recurrence = recurrences[stepping.system].clone();
-            let start = run.last();
+            let start = run.frames[stepping.from].clone();
             let mut end = start.clone();
             let mut kept = Vec::new();
             if keeps_states {
@@ -80,19 +80,17 @@ impl Transport {
 
     /// A run that has not yet taken a step.
     fn start(&self, equation: &Equation, initial: Tensor<1>) -> Result<Run> {
-        let Equation { fields, surroundings, .. } = equation;
-        let entry = surroundings.as_ref().map(|_| self.entry(self.inward_rate(fields)?)).transpose()?;
-        let loads = match entry.as_ref().zip(surroundings.as_ref()) {
-            Some((entry, surroundings)) => self.loads(entry, &fields.partition, surroundings)?,
-            None => Vec::new(),
-        };
+        let Equation { fields, surroundings, source, .. } = equation;
+        let forcing = Forcing::new(self, fields, surroundings.as_ref(), source.as_ref())?;
+        let entry = surroundings.iter().map(|_| self.inlet(self.inward_rate(fields)?, &fields.partition));
+        let entry = entry.collect::<Result<_>>()?;
+        let Loads { inflows, supplies } = forcing.loads(self, &entry)?;
         Ok(Run {
             frames: vec![self.ops.accept(initial)?],
-            fields: fields.clone().map(Tensor::detach),
-            surroundings: surroundings.as_ref().map(Surroundings::detach),
-            entry: entry.as_ref().map(Operator::detach),
-            loads,
-
+            fields: fields.clone(),
+            forcing,
+            entry,
+            loads: [inflows, supplies].concat(),
             intervals: Vec::new(),
         })
     }

@@ -23,15 +23,19 @@
 //! ```
 
 mod balance;
+mod boundary;
+mod conditions;
 mod equation;
 mod exchange;
 mod fields;
+mod forcing;
 mod form;
 mod forward;
 mod galerkin;
 mod march;
 mod model;
 mod on_splines;
+mod outputs;
 mod poisson;
 mod run;
 mod schedule;
@@ -42,19 +46,23 @@ mod surface;
 mod surroundings;
 mod tangent;
 mod terms;
+mod time_course;
 mod voxels;
 
 pub use balance::Balance;
+pub(crate) use conditions::{Change, Conditions};
 pub use equation::Equation;
 pub(crate) use exchange::SMOOTHING;
 pub use fields::Fields;
 pub(crate) use fields::turned;
 pub use form::{Form, Stabilization};
-pub(crate) use forward::{Conditions, ForwardModel, Solving, Trajectory};
+pub(crate) use forward::{ForwardModel, Solving, Trajectory};
 pub use model::Transport;
+pub(crate) use outputs::Outputs;
 pub use run::Run;
 pub use schedule::Schedule;
 pub(crate) use schedule::{MAX_STEPS, Piece, has_long_interval};
 pub use scheme::Scheme;
 pub use surroundings::Surroundings;
-pub(crate) use voxels::FiniteVolumes;
+pub(crate) use time_course::TimeCourse;
+pub(crate) use voxels::{FiniteVolumes, Rules};

@@ -5,12 +5,17 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
+use super::balance::{Fluxes, Stock};
+use super::run::Interval;
+use super::terms::Terms;
 use super::{
-    Balance, Conditions, Equation, Fields, Form, ForwardModel, Run, Solving, Stabilization, Trajectory, Transport,
+    Balance, Change, Conditions, Equation, Fields, Form, ForwardModel, Run, Solving, Stabilization, Trajectory,
+    Transport,
 };
 use crate::Result;
 use crate::machine::once::get_or_make;
-use crate::math::try_map;
+use crate::math::{add_scaled, dot, extremes, try_map};
+use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, Derivative, FieldSpace, LinearMap, WeakForm, Work};
 use crate::sparse::{multiply_by, square_root};
 
@@ -18,6 +23,40 @@ use crate::sparse::{multiply_by, square_root};
 struct SplineRun {
     transport: Transport,
     run: Run,
+}
+
+impl Transport {
+    /// The balance at every frame of a run with these fields.
+    pub fn balance(&self, fields: &Fields, run: &Run) -> Result<Vec<Balance>> {
+        let ones = self.ops.tensor(vec![1.0; self.ops.space().size()]);
+        let integrals = |form: WeakForm| self.ops.assemble(form.detach())?.apply(ones.clone()).map(to_vec);
+        let totals = Vec::from_iter(run.loads.iter().map(|load| to_vec(load.clone()).iter().sum::<f64>()));
+        let (inflows, supplies) = totals.split_at(run.forcing.outside().len());
+        let fluxes = Fluxes {
+            volumes: to_vec(self.mass.apply(ones.clone())?),
+            exits: integrals(self.over_surface(self.exchange_of(fields)?.outward())?)?,
+            sinks: integrals(self.uptake(fields)?)?,
+            inflows: inflows.iter().map(|&inflow| [inflow, 0.0]).collect(),
+            supplies: supplies.to_vec(),
+        };
+        let clearances = integrals(self.over_surface(fields.clearance.clone())?)?;
+        let probes = self.ops.space().probes();
+        let stock = |state: &Tensor<1>| {
+            let state = to_vec(state.clone());
+            Ok(Stock { cleared: dot(&clearances, &state), extremes: extremes(probes.values(&state)?), state })
+        };
+        let integral = |interval: &Interval| {
+            let mut integral = vec![0.0; fluxes.volumes.len()];
+            for step in run.steps(interval) {
+                step?
+                    .into_iter()
+                    .for_each(|solve| add_scaled(&mut integral, solve.stage.duration, &to_vec(solve.state)));
+            }
+            Ok::<_, crate::Error>(integral)
+        };
+        let intervals = run.intervals.iter().map(|interval| Ok((&interval.stepping, integral(interval)?)));
+        fluxes.balances(run.frames().iter().map(stock), intervals)
+    }
 }
 
 impl ForwardModel for Transport {
@@ -35,7 +74,8 @@ impl ForwardModel for Transport {
             Some(earlier) => transport.equation_lagged_at(fields, earlier)?,
             None => transport.equation(fields)?,
         };
-        let equation = conditions.surroundings.iter().fold(equation, Equation::in_surroundings);
+        let equation =
+            Equation { surroundings: conditions.surroundings.clone(), source: conditions.source.clone(), ..equation };
         let march = if solving.ends_early { Self::march_until_overflow } else { Self::march };
         let run = march(&transport, &equation, conditions.initial.clone(), &conditions.schedule)?;
         Ok(Box::new(SplineRun { transport, run }))
@@ -115,8 +155,8 @@ impl Trajectory for SplineRun {
         Box::new(Self { transport: self.transport.clone(), run: self.run.detach() })
     }
 
-    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        self.transport.clone().with_accuracy(accuracy).tangent(&self.run, change, initial)
+    fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        self.transport.clone().with_accuracy(accuracy).tangent(&self.run, change)
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
@@ -124,7 +164,7 @@ impl Trajectory for SplineRun {
     }
 
     fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
-        let exits = self.transport.ops.assemble(self.transport.on_surface(fields.clearance.clone())?)?;
+        let exits = self.transport.ops.assemble(self.transport.over_surface(fields.clearance.clone())?)?;
         self.frames().iter().map(|state| Ok(exits.apply(state.clone())?.sum())).collect()
     }
 

@@ -2,9 +2,11 @@
 
 use burn::tensor::Tensor;
 
-use super::{Fields, Surroundings};
+use super::Fields;
+use super::boundary::Inlet;
+use super::forcing::Forcing;
 use crate::Result;
-use crate::ops::{Operator, Recurrence, Stage, Stepping};
+use crate::ops::{Recurrence, Stage, Stepping};
 
 /// The steps from one frame to the next.
 #[derive(Clone, Debug)]
@@ -28,15 +30,12 @@ pub(crate) struct Solve<'a> {
 #[derive(Clone, Debug)]
 pub struct Run {
     pub(super) frames: Vec<Tensor<1>>,
-    /// The fields of its equation, off the tape.
+    /// Those of its equation.
     pub(crate) fields: Fields,
-    /// Its surroundings, off the tape.
-    pub(crate) surroundings: Option<Surroundings>,
-    /// What makes loads of them, off the tape.
-    pub(super) entry: Option<Operator>,
-    /// f for each of their frames, and then for the source if there is one.
+    pub(super) forcing: Forcing,
+    pub(super) entry: Vec<Inlet>,
+    /// f for each frame of the forcing.
     pub(super) loads: Vec<Tensor<1>>,
-
     pub(crate) intervals: Vec<Interval>,
 }
 
@@ -49,6 +48,11 @@ impl Run {
     /// The coefficients of c at the last frame.
     pub fn last(&self) -> Tensor<1> {
         self.frames[self.frames.len() - 1].clone()
+    }
+
+    /// c_out at a time, if the surface is open.
+    pub(crate) fn outside(&self, time: f64) -> Option<Tensor<1>> {
+        self.forcing.surroundings.as_ref().map(|course| course.at(time))
     }
 
     /// The solves of each step of an interval, recomputed if they were not kept.
@@ -74,13 +78,13 @@ impl Run {
             stepping: interval.stepping.clone(),
             kept: interval.kept.iter().map(detach).collect(),
         });
+        let detach_inlet = |(matrix, partition): &Inlet| (matrix.detach(), partition.clone().map(Tensor::detach));
         Self {
             frames: detach(&self.frames),
-            fields: self.fields.clone(),
-            surroundings: self.surroundings.clone(),
-            entry: self.entry.clone(),
+            fields: self.fields.clone().map(Tensor::detach),
+            forcing: self.forcing.detach(),
+            entry: self.entry.iter().map(detach_inlet).collect(),
             loads: detach(&self.loads),
-
             intervals: intervals.collect(),
         }
     }

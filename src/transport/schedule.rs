@@ -27,6 +27,8 @@ pub struct Schedule {
     pub(super) intervals: Vec<f64>,
     /// The equal steps in each interval.
     pub(super) substeps: Vec<usize>,
+    /// Whether each interval is a *detour*: the next does not go on from its end, but starts where it started.
+    pub(super) detours: Vec<bool>,
     pub(super) scheme: Scheme,
     /// The minute of the first frame, as the surroundings count. It is zero unless this continues another run.
     pub(super) start: f64,
@@ -47,7 +49,8 @@ impl Schedule {
     fn from_intervals(intervals: Vec<f64>) -> Result<Self> {
         require!(!intervals.is_empty(), "a run needs at least two frames");
         intervals.iter().try_for_each(|&interval| require_positive("the time from one frame to the next", interval))?;
-        Self { intervals, substeps: Vec::new(), scheme: Scheme::default(), start: 0.0 }.with_substeps(1)
+        let detours = vec![false; intervals.len()];
+        Self { intervals, substeps: Vec::new(), detours, scheme: Scheme::default(), start: 0.0 }.with_substeps(1)
     }
 
     /// Takes this many equal steps from each frame to the next.
@@ -100,11 +103,17 @@ impl Schedule {
 
     /// The time of each frame, in minutes after the first.
     pub fn times(&self) -> Vec<f64> {
-        let later = self.intervals.iter().scan(0.0, |time, interval| {
-            *time += interval;
-            Some(*time)
-        });
-        std::iter::once(0.0).chain(later).collect()
+        let mut times = vec![0.0];
+        self.origins().zip(&self.intervals).for_each(|(from, interval)| times.push(times[from] + interval));
+        times
+    }
+
+    /// The frame from which each interval starts.
+    pub(super) fn origins(&self) -> impl Iterator<Item = usize> {
+        self.detours
+            .iter()
+            .zip(1..)
+            .scan(0, |from, (&is_detour, own)| Some(std::mem::replace(from, if is_detour { *from } else { own })))
     }
 
     /// The same steps, from this minute of the surroundings on.
@@ -120,37 +129,53 @@ impl Schedule {
     /// The schedule in pieces that end at these increasing minutes of its clock, and at its last frame. Both parts of an
     /// interval that is cut have its number of steps.
     pub(crate) fn split_at(&self, breaks: &[f64]) -> Vec<Piece> {
-        let empty = |start: f64| Self { intervals: Vec::new(), substeps: Vec::new(), scheme: self.scheme, start };
+        let clock = self.clock();
         let mut pieces = Vec::new();
-        let mut open = empty(self.start);
-        for ((&interval, &substeps), start) in self.intervals.iter().zip(&self.substeps).zip(self.clock()) {
-            let slack = COINCIDENCE * interval;
+        let mut open = self.empty_from(self.start);
+        let mut slack = 0.0;
+        for (number, from) in self.origins().enumerate() {
+            let start = clock[from];
+            let is_detour = self.detours[number];
+            // A detour is part of the step that follows it, and so holds no break.
+            let interval = if is_detour { 0.0 } else { self.intervals[number] };
+            slack = if is_detour { slack } else { COINCIDENCE * interval };
             let mut reached = 0.0;
-            for elapsed in breaks.iter().map(|minute| minute - start).filter(|&elapsed| elapsed < interval - slack) {
+            let is_early = |&elapsed: &f64| elapsed < (interval - slack).max(slack);
+            for elapsed in breaks.iter().map(|minute| minute - start).filter(is_early) {
                 let is_within = elapsed > reached + slack;
                 if is_within {
-                    open.push(elapsed - reached, substeps);
+                    open.push(elapsed - reached, self.substeps[number], false);
                     reached = elapsed;
                 }
-                if elapsed >= -slack && !open.intervals.is_empty() {
-                    let schedule = std::mem::replace(&mut open, empty(start + reached));
+                if elapsed >= -slack && open.detours.last() == Some(&false) {
+                    let schedule = std::mem::replace(&mut open, self.empty_from(start + reached));
                     pieces.push(Piece { schedule, ends_at_frame: !is_within });
                 }
             }
-            open.push(interval - reached, substeps);
+            open.push(self.intervals[number] - reached, self.substeps[number], is_detour);
         }
         pieces.push(Piece { schedule: open, ends_at_frame: true });
         pieces
     }
 
-    fn push(&mut self, interval: f64, substeps: usize) {
+    pub(super) fn empty_from(&self, start: f64) -> Self {
+        Self { intervals: Vec::new(), substeps: Vec::new(), detours: Vec::new(), scheme: self.scheme, start }
+    }
+
+    pub(super) fn push(&mut self, interval: f64, substeps: usize, is_detour: bool) {
         self.intervals.push(interval);
         self.substeps.push(substeps);
+        self.detours.push(is_detour);
     }
 
     /// The schedule up to and including frame `last`, counted from 0.
     pub(crate) fn until(&self, last: usize) -> Self {
-        Self { intervals: self.intervals[..last].to_vec(), substeps: self.substeps[..last].to_vec(), ..*self }
+        Self {
+            intervals: self.intervals[..last].to_vec(),
+            substeps: self.substeps[..last].to_vec(),
+            detours: self.detours[..last].to_vec(),
+            ..*self
+        }
     }
 }
 

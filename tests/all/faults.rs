@@ -148,7 +148,7 @@ fn stored_fields_that_are_newer_or_damaged_are_refused() {
     let sandbox = Sandbox::empty();
     let text = std::fs::read_to_string(format!("{FIXTURE}/fields.glymph")).unwrap();
     for (changed, word) in [
-        (text.replacen("fields 1", "fields 4", 1), "version 4"),
+        (text.replacen("fields 1", "fields 5", 1), "version 5"),
         (text.replacen("0.002", "0.003", 1), "checksum"),
         (String::new(), "not a file"),
     ] {

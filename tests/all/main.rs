@@ -22,6 +22,7 @@ mod real_data;
 mod releases;
 mod robin;
 mod sensitivities;
+mod solver;
 mod study_files;
 mod trust;
 mod uptake;

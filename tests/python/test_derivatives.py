@@ -175,7 +175,7 @@ def test_each_map_and_each_run_has_its_transpose(request, which):
     )
 
 
-def test_both_frameworks_have_a_forward_mode_and_refuse_a_second_derivative(on_voxels):
+def test_both_frameworks_have_a_forward_mode(on_voxels):
     start = np.log(on_voxels.defaults["diffusivity"])
     change = normal(len(start))
     expected = (
@@ -197,17 +197,6 @@ def test_both_frameworks_have_a_forward_mode_and_refuse_a_second_derivative(on_v
         jax.jacfwd(lambda t: by_jax(start + t * change))(0.0),
     ]
     assert max(scans.distance(np.asarray(own), expected) for own in found) < 1e-5
-
-    one = torch.ones((), dtype=torch.float64, requires_grad=True)
-    for second in [
-        lambda: torch.autograd.functional.vhp(lambda x: by_torch(x).square().sum(), at, along),
-        lambda: torch.autograd.gradgradcheck(lambda t: by_torch(t * at).sum(), one),
-        lambda: torch.func.hessian(lambda t: by_torch(t * at).sum())(one),
-        lambda: jax.grad(jax.grad(lambda t: by_jax(t * start).sum()))(1.0),
-        lambda: jax.hessian(lambda t: by_jax(t * start).sum())(1.0),
-    ]:
-        with pytest.raises(RuntimeError, match="differentiable once"):
-            second()
 
 
 def test_an_even_state_stays_within_its_bounds_in_the_outermost_voxels():

@@ -14,7 +14,7 @@ const HEADING: [&str; 7] =
     ["field", "autodiff slope", "hand-derived", "finite difference", "Taylor order", "printed appendix", "its tangent"];
 
 pub(in crate::cli) fn check_gradient(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study_or_phantom(matches)?;
+    let study = request::study_or_phantom(matches, console)?;
     let data = load(&study, console)?;
     let checks = console.watching(&study, |watch| study::check_gradient(&study, &data, watch))?;
     let table = Table::new(HEADING, checks.iter().map(row));

@@ -67,7 +67,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let text = |name: &str| matches.get_one::<String>(name).cloned();
     let step = text("step");
     let does = |name: &str| step.as_deref().is_none_or(|step| step == name);
-    let mut base = request::study(matches)?.as_asked()?;
+    let mut base = request::study(matches, console)?.as_asked()?;
     let only = base.input.subject.take();
     require!(
         only.is_none() || step.as_deref() == Some("fit"),
@@ -91,7 +91,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
 
     let record = Record { folder: out(matches) };
     let replaces = overwrites(matches) || record.exists();
-    let inputs = Vec::from_iter([path].into_iter().chain(matches.get_one("study")).cloned());
+    let inputs = Vec::from_iter([path.clone()].into_iter().chain(request::settings(matches, console)?.file));
     // The jobs that fit run side by side, and each claims only its subject's folder.
     let claim = || Folder::claim_for_cohort(out(matches), replaces)?.sparing(&inputs);
     let folder = (does("choose") || does("gather")).then(claim).transpose()?;

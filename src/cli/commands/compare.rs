@@ -16,12 +16,17 @@ use crate::{Error, Result};
 const SAVING: Duration = Duration::from_secs(2);
 
 pub(in crate::cli) fn compare(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let mut study = request::study_or_phantom(matches)?;
-    let given = request::given_keys(matches);
+    let mut study = request::study_or_phantom(matches, console)?;
+    let given = request::settings(matches, console)?.keys();
     let overruled = study.compare.get_or_insert_default().yield_to(&given);
     console.warn_of_all(&overruled);
     let claim = |replaces: bool| {
-        request::with_inputs(Folder::claim_for_standings(out(matches), replaces)?, matches, &study, console)
+        request::with_inputs(
+            Folder::claim_for_standings(out(matches), replaces)?,
+            &request::settings(matches, console)?,
+            &study,
+            console,
+        )
     };
     let mut folder = Some(claim(overwrites(matches))?);
     // Earlier results last until the new ones are complete.

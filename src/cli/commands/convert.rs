@@ -9,9 +9,9 @@ use crate::results::Folder;
 use crate::study;
 
 pub(in crate::cli) fn convert(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study(matches)?;
+    let study = request::study(matches, console)?;
     let folder = Folder::claim_for_conversion(out(matches), overwrites(matches))?;
-    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, &study, console)?;
     let conversion = study::convert(&study)?;
     folder.save_conversion(&conversion)?;
     let text = format!(

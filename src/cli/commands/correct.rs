@@ -11,9 +11,9 @@ use crate::study::{self, Divergence};
 use crate::text::number;
 
 pub(in crate::cli) fn correct(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study(matches)?;
+    let study = request::study(matches, console)?;
     let folder = Folder::claim_for_correction(out(matches), overwrites(matches))?;
-    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, &study, console)?;
     let correction = console.watching(&study, |watch| study::correct(&study, watch))?;
     folder.save_correction(&correction)?;
     let summary = &correction.summary;

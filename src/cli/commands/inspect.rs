@@ -16,7 +16,7 @@ use crate::text::{file_names, number, optional};
 const BAR_LENGTH: f64 = 40.0;
 
 pub(in crate::cli) fn inspect(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study(matches)?;
+    let study = request::study(matches, console)?;
     let inspection = Inspection::new(&study, &load(&study, console)?)?;
     let text = format!("{}\n{}", tracer_table(&inspection), described(&inspection).trim_end());
     console.answer(&inspection, text, &inspection.warnings);
@@ -24,9 +24,9 @@ pub(in crate::cli) fn inspect(matches: &ArgMatches, console: &dyn Console) -> Re
 }
 
 pub(in crate::cli) fn phantom(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::phantom_study(matches)?;
+    let study = request::phantom_study(matches, console)?;
     let folder = Folder::claim_for_phantom(out(matches), overwrites(matches))?;
-    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, &study, console)?;
     let data = load(&study, console)?;
     let inspection = Inspection::new(&study, &data)?;
     folder.save_phantom(&study, &data, &inspection)?;

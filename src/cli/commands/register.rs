@@ -10,9 +10,9 @@ use crate::study;
 use crate::text::number;
 
 pub(in crate::cli) fn register(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study(matches)?;
+    let study = request::study(matches, console)?;
     let folder = Folder::claim_for_registration(out(matches), overwrites(matches))?;
-    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, &study, console)?;
     let registration = study::register(&study)?;
     folder.save_registration(&registration)?;
     let moved = Vec::from_iter(registration.traces.iter().filter(|trace| trace.is_registered));

@@ -28,17 +28,17 @@ pub(in crate::cli) const DEMO_FOLDER: &str = "glymph-demo";
 const MAX_ROWS: usize = 24;
 
 pub(in crate::cli) fn calibrate(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    calibrate_into(matches, console, &request::study(matches)?, out(matches))
+    calibrate_into(matches, console, &request::study(matches, console)?, out(matches))
 }
 
 pub(in crate::cli) fn demo(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    calibrate_into(matches, console, &request::demo_study(matches)?, &demo_folder(matches))
+    calibrate_into(matches, console, &request::demo_study(matches, console)?, &demo_folder(matches))
 }
 
 pub(in crate::cli) fn simulate(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let study = request::study(matches)?;
+    let study = request::study(matches, console)?;
     let folder = Folder::claim(out(matches), overwrites(matches))?;
-    let folder = request::with_inputs(folder, matches, &study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, &study, console)?;
     run_and_save(matches, console, &study, &load(&study, console)?, folder, study::simulate_with)
 }
 
@@ -58,7 +58,7 @@ fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, ou
     let resumes = wants_to_resume && Folder::was_interrupted(out);
     // An interrupted run had leave to replace what is there.
     let folder = Folder::claim(out, overwrites(matches) || resumes)?;
-    let folder = request::with_inputs(folder, matches, study, console)?;
+    let folder = request::with_inputs(folder, &request::settings(matches, console)?, study, console)?;
     let mut data = load(study, console)?;
     let fingerprint = study.fingerprint()?;
     let journal = if resumes && journal_path.exists() {

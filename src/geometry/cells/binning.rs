@@ -18,11 +18,11 @@ impl CutCells {
         let parents: Vec<usize> = bins().map(|bin| sites.number(bin).expect("just marked")).collect();
 
         let mut volumes = vec![0.0; sites.count()];
-        let mut centroids = vec![[0.0; 3]; sites.count()];
+        let mut nodes = vec![[0.0; 3]; sites.count()];
         let mut apertures = vec![[0.0; 3]; sites.count()];
         parents.iter().zip(&self.volumes).for_each(|(&parent, volume)| volumes[parent] += volume);
         for (cell, &parent) in parents.iter().enumerate() {
-            add_scaled(&mut centroids[parent], self.volumes[cell] / volumes[parent], &self.centroids[cell]);
+            add_scaled(&mut nodes[parent], self.volumes[cell] / volumes[parent], &self.nodes[cell]);
             for axis in (0..3).filter(|&axis| indices[cell][axis] % 2 == 1) {
                 apertures[parent][axis] += self.apertures[cell][axis];
             }
@@ -30,13 +30,14 @@ impl CutCells {
 
         let moved = |patch: &Patch| {
             let parent = parents[patch.cell];
-            let sinking = dot(&patch.normal, &sub(self.centroids[patch.cell], centroids[parent]));
+            let sinking = dot(&patch.normal, &sub(self.nodes[patch.cell], nodes[parent]));
             Patch { cell: parent, depth: patch.depth + sinking.max(0.0), ..*patch }
         };
         let mut patches: Vec<Patch> = self.patches.iter().map(moved).collect();
-        patches.sort_by_key(|patch| patch.cell);
-        let patches = patches.chunk_by(|a, b| a.cell == b.cell).map(merged).collect();
-        (Self { sites, volumes, centroids, apertures, patches }, parents)
+        let key = |patch: &Patch| (patch.cell, patch.is_imposed);
+        patches.sort_by_key(key);
+        let patches = patches.chunk_by(|a, b| key(a) == key(b)).map(merged).collect();
+        (Self { sites, volumes, nodes, apertures, patches }, parents)
     }
 }
 
@@ -45,9 +46,10 @@ fn merged(patches: &[Patch]) -> Patch {
     let mean =
         |value: &dyn Fn(&Patch) -> f64| patches.iter().map(|patch| patch.area * value(patch)).sum::<f64>() / area;
     Patch {
-        cell: patches[0].cell,
         area,
         normal: from_fn(|axis| mean(&|patch| patch.normal[axis])),
+        centre: from_fn(|axis| mean(&|patch| patch.centre[axis])),
         depth: mean(&|patch| patch.depth),
+        ..patches[0]
     }
 }

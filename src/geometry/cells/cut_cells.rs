@@ -4,13 +4,34 @@ use std::array::from_fn;
 
 use rayon::prelude::*;
 
-use super::LevelSet;
 use super::plane::Plane;
 use super::sites::{Sites, along, moved};
-use crate::math::{Point, between, connected_pieces, finite_mean, linear_index, norm};
+use super::{Border, LevelSet};
+use crate::math::{Point, between, connected_pieces, linear_index, norm};
 
-/// A voxel with less than this share of tissue is left out.
-const LEAST_SHARE: f64 = 0.01;
+/// Surroundings that are imposed were measured in the outermost cells themselves, and so lie only this share of an edge
+/// beyond their nodes.
+const IMPOSED_DEPTH: f64 = 0.05;
+
+/// Where the value of a cut cell stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Nodes {
+    /// At its voxel's centre, even if that lies outside. Two nodes then face each other squarely, and the error is of
+    /// second order (Papac, Gibou and Ratsch, 2010).
+    Centres,
+    /// At the centroid of its tissue, whose mean it is. The error is of first order.
+    Centroids,
+}
+
+impl Nodes {
+    /// A voxel with less than this share of tissue is left out, which tilts the patches beside it by the root of that.
+    fn least_share(self) -> f64 {
+        match self {
+            Self::Centres => 1e-4,
+            Self::Centroids => 1e-2,
+        }
+    }
+}
 
 /// One cell for each voxel of a mask, and for each voxel beside it that the surface cuts.
 #[derive(Debug)]
@@ -18,28 +39,32 @@ pub(crate) struct CutCells {
     pub sites: Sites,
     /// In mm³.
     pub volumes: Vec<f64>,
-    pub centroids: Vec<Point>,
+    /// Where the value of each stands.
+    pub nodes: Vec<Point>,
     /// The open area of each cell's face towards the next along each axis, in mm².
     pub apertures: Vec<Point>,
     /// In the order of their cells.
     pub patches: Vec<Patch>,
 }
 
-/// The part of Γ in one cell.
+/// The part of Γ that cuts one cell, or one of its faces on the border of the box.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Patch {
     pub cell: usize,
     pub area: f64,
     /// The mean outward normal. It is shorter than one where the cell has a surface on opposite sides.
     pub normal: Point,
-    /// Of the cell's centroid below it.
+    pub centre: Point,
+    /// Of the cell's node below it.
     pub depth: f64,
+    /// Whether it is a [`Border::Imposed`].
+    pub is_imposed: bool,
 }
 
 impl CutCells {
-    /// Within each voxel the surface is taken as a plane. No voxel inside may lie within two of the box's faces.
-    pub fn new(level_set: &LevelSet) -> Self {
-        let sites = occupied(level_set);
+    /// Within each voxel the surface is taken as a plane.
+    pub fn new(level_set: &LevelSet, placing: Nodes) -> Self {
+        let sites = occupied(level_set, placing.least_share());
         let edges = sites.spacing;
         let planes: Vec<Plane> = sites.indices.par_iter().map(|&index| plane_at(level_set, index)).collect();
         let shares: Vec<f64> = planes.par_iter().map(|plane| plane.share(edges)).collect();
@@ -53,33 +78,29 @@ impl CutCells {
             })
         };
         let openings: Vec<Point> = (0..sites.count()).into_par_iter().map(openings_of).collect();
-        let volume: f64 = edges.iter().product();
-        let faces = edges.map(|edge| volume / edge);
-
-        // By the divergence theorem, the surface makes up for what opposite faces differ by.
-        let patch = |cell: usize| {
-            let before = |axis: usize| sites.beyond(cell, along(axis, -1)).map_or(0.0, |other| openings[other][axis]);
-            let sides: [[f64; 2]; 3] = from_fn(|axis| [before(axis), openings[cell][axis]]);
-            let shadow =
-                |axis: usize| faces[axis] * sides[axis].map(|side| (side - shares[cell]).abs()).iter().sum::<f64>();
-            let area = norm(&[0, 1, 2].map(shadow));
-            let to_closed_faces = (0..3).filter(|&axis| sides[axis].contains(&0.0)).map(|axis| 0.5 * edges[axis]);
-            (area > 0.0).then(|| Patch {
-                cell,
-                area,
-                normal: from_fn(|axis| faces[axis] * (sides[axis][0] - sides[axis][1]) / area),
-                depth: to_closed_faces.fold(planes[cell].depth(edges).min(0.5 * norm(&edges)), f64::min),
-            })
-        };
-        let centroid = |(&index, plane): (&[usize; 3], &Plane)| {
-            let sinking = plane.depth(edges) + plane.height;
+        let node = |(&index, plane): (&[usize; 3], &Plane)| {
+            let sinking = if placing == Nodes::Centroids { plane.depth(edges) + plane.height } else { 0.0 };
             from_fn(|axis| sites.position(index)[axis] - sinking * plane.normal[axis])
         };
+        let nodes: Vec<Point> = sites.indices.par_iter().zip(&planes).map(node).collect();
+        let patches_of = |cell: usize| {
+            let before = |axis: usize| sites.beyond(cell, along(axis, -1)).map_or(0.0, |other| openings[other][axis]);
+            let voxel = Voxel {
+                level_set,
+                cell,
+                index: sites.indices[cell],
+                plane: planes[cell],
+                share: shares[cell],
+                node: nodes[cell],
+            };
+            voxel.patches(from_fn(|axis| [before(axis), openings[cell][axis]]), placing)
+        };
+        let volume: f64 = edges.iter().product();
         Self {
             volumes: shares.iter().map(|share| share * volume).collect(),
-            centroids: sites.indices.par_iter().zip(&planes).map(centroid).collect(),
-            apertures: openings.iter().map(|opening| from_fn(|axis| opening[axis] * faces[axis])).collect(),
-            patches: (0..sites.count()).into_par_iter().filter_map(patch).collect(),
+            apertures: openings.iter().map(|opening| from_fn(|axis| opening[axis] * (volume / edges[axis]))).collect(),
+            patches: (0..sites.count()).into_par_iter().flat_map_iter(patches_of).collect(),
+            nodes,
             sites,
         }
     }
@@ -107,67 +128,80 @@ impl CutCells {
         (numbers, pieces.len())
     }
 
-    /// Gives each cell whose value is not finite the mean of its neighbours', layer by layer from those that have one.
-    /// A piece that has none takes the mean of all.
-    pub fn filled(&self, mut values: Vec<f64>) -> Vec<f64> {
-        let overall = finite_mean(values.iter().copied());
-        for layer in self.layers_around(values.iter().map(|value| value.is_finite()).collect()) {
-            let means = Vec::from_iter(
-                layer.iter().map(|&cell| finite_mean(self.all_neighbours(cell).map(|other| values[other]))),
-            );
-            layer.into_iter().zip(means).for_each(|(cell, mean)| values[cell] = mean);
-        }
-        values.into_iter().map(|value| if value.is_finite() { value } else { overall }).collect()
-    }
-
-    /// The transpose of that, for values that are known in these cells. Only their entries of the result count.
-    pub fn unfilled(&self, is_known: &[bool], mut by_values: Vec<f64>) -> Vec<f64> {
-        let layers = self.layers_around(is_known.to_vec());
-        let mut is_filled = is_known.to_vec();
-        layers.iter().flatten().for_each(|&cell| is_filled[cell] = true);
-        let by_overall: f64 =
-            by_values.iter().zip(&is_filled).filter(|(_, is_filled)| !**is_filled).map(|(by, _)| by).sum();
-        for layer in layers.iter().rev() {
-            layer.iter().for_each(|&cell| is_filled[cell] = false);
-            for &cell in layer {
-                let sources = Vec::from_iter(self.all_neighbours(cell).filter(|&other| is_filled[other]));
-                sources.iter().for_each(|&source| by_values[source] += by_values[cell] / sources.len() as f64);
-            }
-        }
-        let known = is_known.iter().filter(|&&is_known| is_known).count();
-        by_values.into_iter().map(|by_value| by_value + by_overall / known as f64).collect()
-    }
-
-    /// The cells that can be reached from the known ones, by their distance from those.
-    fn layers_around(&self, mut is_known: Vec<bool>) -> Vec<Vec<usize>> {
-        let touches_known = |&cell: &usize| !is_known[cell] && self.all_neighbours(cell).any(|other| is_known[other]);
-        let mut layer = Vec::from_iter((0..self.count()).filter(touches_known));
-        let mut layers = Vec::new();
-        while !layer.is_empty() {
-            layer.iter().for_each(|&cell| is_known[cell] = true);
-            let mut next = Vec::from_iter(
-                layer.iter().flat_map(|&cell| self.all_neighbours(cell)).filter(|&other| !is_known[other]),
-            );
-            next.sort_unstable();
-            next.dedup();
-            layers.push(std::mem::replace(&mut layer, next));
-        }
-        layers
-    }
-
-    fn all_neighbours(&self, cell: usize) -> impl Iterator<Item = usize> {
+    pub(super) fn all_neighbours(&self, cell: usize) -> impl Iterator<Item = usize> {
         (0..3).flat_map(move |axis| self.neighbours(cell, axis)).flatten()
     }
 }
 
+/// One cell, while its surface is found.
+struct Voxel<'a> {
+    level_set: &'a LevelSet,
+    cell: usize,
+    index: [usize; 3],
+    plane: Plane,
+    share: f64,
+    node: Point,
+}
+
+impl Voxel<'_> {
+    /// `sides` are the open shares of its faces towards other cells, before and after it along each axis.
+    fn patches(&self, mut sides: [[f64; 2]; 3], placing: Nodes) -> Vec<Patch> {
+        let Sites { shape, spacing: edges, .. } = self.level_set.inside;
+        let faces = edges.map(|edge| edges.iter().product::<f64>() / edge);
+        let middle = self.level_set.inside.position(self.index);
+        let mut patches = Vec::new();
+        for (axis, side) in (0..3).flat_map(|axis| [(axis, 0), (axis, 1)]) {
+            if self.index[axis] != side * (shape[axis] - 1) {
+                continue;
+            }
+            let border = self.level_set.borders[axis];
+            let step = (side as f64 - 0.5) * edges[axis];
+            let at_face = Plane { height: self.plane.height + step * self.plane.normal[axis], ..self.plane };
+            sides[axis][side] = if shape[axis] == 1 { self.share } else { at_face.share(face_across(edges, axis)) };
+            let mut centre = self.node;
+            centre[axis] = middle[axis] + step;
+            let is_imposed = border == Border::Imposed;
+            patches.extend((border != Border::Sealed && sides[axis][side] > 0.0).then(|| Patch {
+                cell: self.cell,
+                area: faces[axis] * sides[axis][side],
+                normal: along(axis, 2 * side as isize - 1).map(|step| step as f64),
+                centre,
+                depth: if is_imposed { IMPOSED_DEPTH * edges[axis] } else { (centre[axis] - self.node[axis]).abs() },
+                is_imposed,
+            }));
+        }
+
+        // By the divergence theorem, the surface makes up for what opposite faces differ by.
+        let shadow = |axis: usize| faces[axis] * sides[axis].map(|side| (side - self.share).abs()).iter().sum::<f64>();
+        let area = norm(&[0, 1, 2].map(shadow));
+        let to_closed_faces = (0..3).filter(|&axis| sides[axis].contains(&0.0)).map(|axis| 0.5 * edges[axis]);
+        let to_corner = 0.5 * norm(&edges);
+        patches.extend((area > 0.0).then(|| {
+            let offset = self.plane.centre(edges);
+            Patch {
+                cell: self.cell,
+                area,
+                normal: from_fn(|axis| faces[axis] * (sides[axis][0] - sides[axis][1]) / area),
+                centre: from_fn(|axis| middle[axis] + if shape[axis] > 1 { offset[axis] } else { 0.0 }),
+                depth: match placing {
+                    Nodes::Centroids => to_closed_faces.fold(self.plane.depth(edges).min(to_corner), f64::min),
+                    Nodes::Centres => (-self.plane.height).min(self.plane.reach(edges)),
+                },
+                is_imposed: false,
+            }
+        }));
+        patches
+    }
+}
+
 /// The voxels inside, and those beside them that hold some tissue of one bank.
-fn occupied(level_set: &LevelSet) -> Sites {
+fn occupied(level_set: &LevelSet, least_share: f64) -> Sites {
     let inside = &level_set.inside;
     let mut marks = inside.marks();
     let beside = inside.indices.iter().flat_map(|&index| steps_through_faces().map(move |steps| moved(index, steps)));
-    for index in beside.filter(|&index| inside.number(index).is_none()) {
+    for index in beside.filter(|&index| inside.contains(index) && inside.number(index).is_none()) {
         marks[linear_index(inside.shape, index)] =
-            !is_in_gap(inside, index) && plane_at(level_set, index).share(inside.spacing) >= LEAST_SHARE;
+            !is_in_gap(inside, index) && plane_at(level_set, index).share(inside.spacing) >= least_share;
     }
     Sites::new(inside.origin, inside.spacing, inside.shape, &marks)
 }
@@ -199,5 +233,10 @@ fn share_of_face(level_set: &LevelSet, index: [usize; 3], axis: usize) -> f64 {
     let next = moved(index, along(axis, 1));
     let value = 0.5 * (level_set.value(index) + level_set.value(next));
     let plane = Plane::new(value, between(level_set.gradient(index), level_set.gradient(next), 0.5));
-    plane.share(from_fn(|other| if other == axis { 0.0 } else { level_set.inside.spacing[other] }))
+    plane.share(face_across(level_set.inside.spacing, axis))
+}
+
+/// The edges of a voxel's face across an axis.
+fn face_across(edges: Point, axis: usize) -> Point {
+    from_fn(|other| if other == axis { 0.0 } else { edges[other] })
 }

@@ -1,6 +1,7 @@
-//! A smooth surface that has each marked voxel's centre inside, and every other outside.
+//! A shape within a box of voxels.
 //!
-//! So it leaves every sulcus open that the mask shows.
+//! That of a mask is a smooth surface that has each marked voxel's centre inside, and every other outside. So it leaves
+//! every sulcus open that the mask shows.
 
 use std::array::from_fn;
 
@@ -9,7 +10,7 @@ use ndarray::{Array3, ShapeBuilder};
 use super::sites::{Sites, along, moved};
 use crate::geometry::blur::blurred;
 use crate::geometry::distance::{signed_distance, smoothing_widths};
-use crate::math::{Point, extremes, linear_index};
+use crate::math::{Point, extremes, linear_index, without_thickness};
 
 /// Empty voxels laid around a mask, so that its surface closes where it touches the image's edge.
 const MARGIN: usize = 4;
@@ -18,15 +19,34 @@ const MARGIN: usize = 4;
 const ROUNDS: usize = 3;
 const CLEARANCE: f64 = 0.2;
 
+/// What the two faces of the box along one axis are to a shape that reaches them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Border {
+    /// A part of its surface like any other.
+    Surface,
+    /// No surface: nothing crosses it. So is the axis that two dimensions lack.
+    Sealed,
+    /// The end of the view, at which the concentration is that of the surroundings.
+    Imposed,
+}
+
 /// A function on the voxels of a box, which is negative inside.
 pub(crate) struct LevelSet {
     /// Those inside.
     pub inside: Sites,
     pub values: Vec<f64>,
+    pub borders: [Border; 3],
 }
 
 impl LevelSet {
-    /// From the index of each marked voxel, and the position of the first.
+    /// From its value at each voxel, with the first axis running fastest.
+    pub fn new(origin: Point, spacing: Point, shape: [usize; 3], values: Vec<f64>) -> Self {
+        let marks = Vec::from_iter(values.iter().map(|&value| value < 0.0));
+        let borders = shape.map(|count| if count == 1 { Border::Sealed } else { Border::Surface });
+        Self { inside: Sites::new(origin, spacing, shape, &marks), values, borders }
+    }
+
+    /// From the index of each marked voxel, and the position of the first. The box leaves room around them.
     pub fn of_voxels(voxels: &[[usize; 3]], first_centre: Point, spacing: Point) -> Self {
         let span =
             [0, 1, 2].map(|axis| extremes(voxels.iter().map(|voxel| voxel[axis] as f64)).map(|end| end as usize));
@@ -35,30 +55,40 @@ impl LevelSet {
         let origin = from_fn(|axis| first_centre[axis] - in_box(&voxels[0])[axis] as f64 * spacing[axis]);
         let mut marks = vec![false; shape.iter().product()];
         voxels.iter().for_each(|voxel| marks[linear_index(shape, in_box(voxel))] = true);
+        Self::of_marks(origin, spacing, shape, &marks)
+    }
 
-        let voxel = spacing.into_iter().fold(f64::INFINITY, f64::min);
-        let array = Array3::from_shape_vec(shape.f(), marks.clone()).expect("a mark for each voxel");
+    /// From a mark for each voxel of a box, which cuts the shape off where that reaches it.
+    pub fn of_marks(origin: Point, spacing: Point, shape: [usize; 3], marks: &[bool]) -> Self {
+        if !marks.contains(&false) {
+            return Self::new(origin, spacing, shape, vec![-1.0; marks.len()]);
+        }
+        let edges = without_thickness(spacing, shape);
+        let voxel = edges.into_iter().fold(f64::INFINITY, f64::min);
+        let array = Array3::from_shape_vec(shape.f(), marks.to_vec()).expect("a mark for each voxel");
         // Distances run from centre to centre, and the surface lies between.
-        let distances = signed_distance(&array, spacing);
+        let distances = signed_distance(&array, edges);
         let mut values =
             Vec::from_iter(distances.t().iter().map(|distance| distance - 0.5 * voxel * distance.signum()));
         for _ in 0..ROUNDS {
-            put_on_sides(&mut values, &marks, CLEARANCE * voxel);
-            values = smoothed_twice(&values, shape, smoothing_widths(spacing));
+            put_on_sides(&mut values, marks, CLEARANCE * voxel);
+            values = smoothed_twice(&values, shape, smoothing_widths(edges));
         }
-        put_on_sides(&mut values, &marks, f64::EPSILON * voxel);
-        Self { inside: Sites::new(origin, spacing, shape, &marks), values }
+        put_on_sides(&mut values, marks, f64::EPSILON * voxel);
+        Self::new(origin, spacing, shape, values)
     }
 
     pub fn value(&self, index: [usize; 3]) -> f64 {
         self.values[linear_index(self.inside.shape, index)]
     }
 
-    /// By central differences, at a voxel that is not on the box's faces.
+    /// By central differences, which are one-sided on the box's faces.
     pub(super) fn gradient(&self, index: [usize; 3]) -> Point {
+        let Sites { shape, spacing, .. } = self.inside;
         from_fn(|axis| {
-            let [before, after] = [-1, 1].map(|step| self.value(moved(index, along(axis, step))));
-            (after - before) / (2.0 * self.inside.spacing[axis])
+            let steps = [-isize::from(index[axis] > 0), isize::from(index[axis] + 1 < shape[axis])];
+            let [before, after] = steps.map(|step| self.value(moved(index, along(axis, step))));
+            (after - before) / ((steps[1] - steps[0]).max(1) as f64 * spacing[axis])
         })
     }
 }

@@ -39,20 +39,47 @@ impl Plane {
         }
     }
 
+    /// The centroid of the plane's section of the box, from the box's centre. If it misses the box, that is the box's point
+    /// towards it.
+    pub fn centre(self, edges: Point) -> Point {
+        let reach = self.reach(edges);
+        if self.height.abs() >= (1.0 - LEAST_EXTENT) * reach {
+            return self.normal.map(|component| -self.height.clamp(-reach, reach) * component);
+        }
+        // Each cone's section is a triangle, whose area grows with the square of its depth.
+        let extents = self.extents(edges);
+        let moment = |axis: usize| {
+            self.over_corners(edges, |corner, depth| {
+                depth * depth * (corner[axis] as f64 - 0.5 + depth / (3.0 * extents[axis]))
+            })
+        };
+        let area = self.powers(edges, 2);
+        [0, 1, 2].map(|axis| moment(axis) / area * edges[axis] * self.normal[axis].signum())
+    }
+
     /// The height of the highest corner above the centre.
-    fn reach(self, edges: Point) -> f64 {
+    pub fn reach(self, edges: Point) -> f64 {
         0.5 * (0..3).map(|axis| self.normal[axis].abs() * edges[axis]).sum::<f64>()
     }
 
-    /// The alternating sum of a power of the corners' depths, over the product of the edges' extents along the normal.
-    /// By inclusion and exclusion, the box is a sum of cones at its corners, and those have such powers as moments.
     fn powers(self, edges: Point, power: i32) -> f64 {
-        let least = LEAST_EXTENT * self.reach(edges);
-        let extents = [0, 1, 2].map(|axis| (self.normal[axis].abs() * edges[axis]).max(least));
+        self.over_corners(edges, |_, depth| depth.powi(power))
+    }
+
+    /// The alternating sum of a function of each corner and its depth, over the product of the [extents](Self::extents).
+    /// By inclusion and exclusion, the box is a sum of cones at its corners, whose moments are powers of their depths.
+    fn over_corners(self, edges: Point, function: impl Fn([usize; 3], f64) -> f64) -> f64 {
+        let extents = self.extents(edges);
         let term = |corner: [usize; 3]| {
             let depth = -self.height - (0..3).map(|axis| (corner[axis] as f64 - 0.5) * extents[axis]).sum::<f64>();
-            depth.max(0.0).powi(power) * if corner.iter().sum::<usize>() % 2 == 0 { 1.0 } else { -1.0 }
+            function(corner, depth.max(0.0)) * if corner.iter().sum::<usize>() % 2 == 0 { 1.0 } else { -1.0 }
         };
         indices([2; 3]).map(term).sum::<f64>() / extents.iter().product::<f64>()
+    }
+
+    /// Of the edges along the normal.
+    fn extents(self, edges: Point) -> Point {
+        let least = LEAST_EXTENT * self.reach(edges);
+        [0, 1, 2].map(|axis| (self.normal[axis].abs() * edges[axis]).max(least))
     }
 }

@@ -39,6 +39,11 @@ impl Sites {
         from_fn(|axis| self.origin[axis] + index[axis] as f64 * self.spacing[axis])
     }
 
+    /// Whether an index lies in the box.
+    pub fn contains(&self, index: [usize; 3]) -> bool {
+        (0..3).all(|axis| index[axis] < self.shape[axis])
+    }
+
     pub fn number(&self, index: [usize; 3]) -> Option<usize> {
         self.numbers[self.place_in_box(index)?].map(|number| number as usize)
     }
@@ -101,7 +106,7 @@ impl Sites {
     }
 
     fn place_in_box(&self, index: [usize; 3]) -> Option<usize> {
-        (0..3).all(|axis| index[axis] < self.shape[axis]).then(|| linear_index(self.shape, index))
+        self.contains(index).then(|| linear_index(self.shape, index))
     }
 }
 

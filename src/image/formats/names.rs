@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::files;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Format {
     Nifti,
@@ -49,9 +51,7 @@ impl FileName {
 /// The file of this format that has the stem of `path`; of several, one that is packed if `path` is.
 pub(crate) fn partner(path: &Path, format: Format) -> Option<PathBuf> {
     let own = FileName::of(path);
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let others = std::fs::read_dir(folder).ok()?.filter_map(|entry| Some(path.with_file_name(entry.ok()?.file_name())));
-    let named = others.map(|other| (FileName::of(&other), other));
+    let named = files::beside(path).into_iter().map(|other| (FileName::of(&other), other));
     let matching = named.filter(|(name, _)| name.format == Some(format) && name.stem == own.stem);
     matching.map(|(name, other)| (name.is_packed != own.is_packed, other)).min().map(|(_, other)| other)
 }

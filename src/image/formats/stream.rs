@@ -1,12 +1,12 @@
 //! A file's bytes, unpacked as they are read, and how many there can be.
 
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use flate2::bufread::MultiGzDecoder;
 
 use super::voxels::{Encoding, damaged};
+use crate::files;
 use crate::{Error, Result};
 
 /// Deflate packs no tighter than this.
@@ -20,10 +20,8 @@ pub(super) struct Stream {
 
 impl Stream {
     pub fn plain(path: &Path) -> Result<Self> {
-        let file = File::open(path).map_err(Error::at(path))?;
-        let metadata = file.metadata().ok().filter(|metadata| metadata.is_file());
-        let room = metadata.map_or(f64::INFINITY, |metadata| metadata.len() as f64);
-        Ok(Self { bytes: Box::new(BufReader::new(file)), room })
+        let (bytes, length) = files::open(path).map_err(Error::at(path))?;
+        Ok(Self { bytes, room: length.map_or(f64::INFINITY, |length| length as f64) })
     }
 
     /// Unpacked, if its first bytes say that it is gzipped.

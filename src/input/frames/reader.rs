@@ -125,7 +125,9 @@ pub(crate) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
     }
 
     let scan = Scan::from_lists(wide, frames, times)?;
-    check_pace(scan.times(), input.times.is_some() || input.interval.is_some(), &mut images.remarks)?;
+    if input.specimen.is_brain() {
+        check_pace(scan.times(), input.times.is_some() || input.interval.is_some(), &mut images.remarks)?;
+    }
     let missing = scan.on(&brain).missing();
     require!(
         missing < brain.count() * order.len(),

@@ -41,6 +41,7 @@ pub struct Voxels {
 
 /// One voxel, with its frames.
 pub(super) struct Voxel<'a> {
+    pub number: usize,
     pub weight: f64,
     pub signal: Signal,
     pub response: Response,
@@ -204,13 +205,14 @@ impl Voxels {
     ) -> (Vec<f64>, Vec<T>) {
         let mut lists = vec![0.0; model.len()];
         let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
-        let voxels = inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).with_min_len(BATCH);
-        let results = voxels.map(|(((model, measured), list), &weight)| {
+        let voxels =
+            inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).enumerate().with_min_len(BATCH);
+        let results = voxels.map(|(number, (((model, measured), list), &weight))| {
             // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
             let gain_deviation = self.signal.gain_deviation * (weight * self.gain_redundancy).sqrt();
             let signal = Signal { gain_deviation, ..self.signal };
             let response = signal.best_response(model, measured);
-            function(Voxel { weight, signal, response, model, measured }, list)
+            function(Voxel { number, weight, signal, response, model, measured }, list)
         });
         let results = results.collect();
         (lists, results)

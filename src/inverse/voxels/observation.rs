@@ -5,10 +5,11 @@ use std::ops::Range;
 use burn::tensor::Tensor;
 
 use super::response::influence;
-use super::roots::VoxelRoots;
+use super::roots::{Linearised, VoxelRoots};
 use super::{VoxelCurvature, Voxels};
 use crate::Result;
 use crate::inverse::observation::{Curvature, Observation, Roots};
+use crate::math::dot;
 use crate::transport::ForwardModel;
 
 impl Observation for Voxels {
@@ -29,6 +30,20 @@ impl Observation for Voxels {
 
     fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {
         Box::new(VoxelCurvature::new(self, states))
+    }
+
+    fn hessian_form(&self, _: &dyn ForwardModel, states: &[Tensor<1>], changes: &[Tensor<1>]) -> Result<Tensor<1>> {
+        let samples = self.sample(changes);
+        let mut of_model = samples.clone();
+        self.frame_offsets.take_from(&mut of_model);
+        let (mut of_slopes, _) = self.by_voxel(&self.expected(states), |voxel, of_slopes| {
+            let changes = &of_model[voxel.number * self.frames..][..self.frames];
+            Linearised::new(&voxel).change_of_slopes(changes, of_slopes);
+            let shares = [voxel.weight, self.gain_redundancy];
+            self.signal.change_of_occam_slopes(shares, voxel.model, voxel.measured, changes, of_slopes);
+        });
+        self.frame_offsets.take_from_slopes(&mut of_slopes);
+        Ok(self.record(changes, 0.5 * dot(&samples, &of_slopes), of_slopes))
     }
 
     fn roots(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Box<dyn Roots>> {

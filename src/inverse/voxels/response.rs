@@ -112,19 +112,45 @@ impl Signal {
         measured: &[f64],
         slopes: &mut [f64],
     ) -> f64 {
-        let present = || model.iter().zip(measured).filter(|(_, measured)| !measured.is_nan()).map(|(model, _)| model);
-        let [of_gain, of_offset] = self.scales();
-        let [squares, values, ones] =
-            present().fold([0.0; 3], |[a, b, c], model| [a + model * model, b + model, c + 1.0]);
-        // What an offset would absorb in any case.
-        let centre = of_offset * of_offset * values / (1.0 + of_offset * of_offset * ones);
-        let added = of_gain * of_gain * (squares - centre * values);
+        let [of_gain, _] = self.scales();
+        let [centre, added] = self.freedom_along(model, model, measured);
         let k = weight * redundancy;
         let slope = weight * k * (1.0 + added) / (1.0 + k * added).powi(2) * of_gain * of_gain;
         for ((own, model), measured) in slopes.iter_mut().zip(model).zip(measured) {
             *own += if measured.is_nan() { 0.0 } else { slope * (model - centre) };
         }
         ((k * added).ln_1p() - (1.0 - k) * k * added / (1.0 + k * added)) / (2.0 * redundancy)
+    }
+
+    /// Adds the change of those slopes along `changes` of the model.
+    pub(super) fn change_of_occam_slopes(
+        self,
+        [weight, redundancy]: [f64; 2],
+        model: &[f64],
+        measured: &[f64],
+        changes: &[f64],
+        of_slopes: &mut [f64],
+    ) {
+        let [centre, added] = self.freedom_along(model, model, measured);
+        let [of_centre, half_of_added] = self.freedom_along(changes, model, measured);
+        let k = weight * redundancy;
+        let factor = weight * k * self.scales()[0].powi(2) / (1.0 + k * added).powi(2);
+        let of_slope = factor * (1.0 - 2.0 * k * (1.0 + added) / (1.0 + k * added)) * 2.0 * half_of_added;
+        for (((own, model), change), measured) in of_slopes.iter_mut().zip(model).zip(changes).zip(measured) {
+            let sum = of_slope * (model - centre) + factor * (1.0 + added) * (change - of_centre);
+            *own += if measured.is_nan() { 0.0 } else { sum };
+        }
+    }
+
+    /// Over the frames that were measured: the part of some `values` that an offset would absorb in any case, and the
+    /// product of the rest with the `model`, in units of the gain's variance over the noise's.
+    fn freedom_along(self, values: &[f64], model: &[f64], measured: &[f64]) -> [f64; 2] {
+        let present = values.iter().zip(model).zip(measured).filter(|(_, measured)| !measured.is_nan());
+        let [products, sum, of_model, ones] = present
+            .fold([0.0; 4], |[a, b, c, d], ((value, model), _)| [a + value * model, b + value, c + model, d + 1.0]);
+        let [of_gain, of_offset] = self.scales();
+        let centre = of_offset * of_offset * sum / (1.0 + of_offset * of_offset * ones);
+        [centre, of_gain * of_gain * (products - centre * of_model)]
     }
 
     /// The deviations of gain and offset, over that of the noise.

@@ -24,7 +24,7 @@ pub(super) struct VoxelRoots {
 
 /// One voxel. Its response θ minimises its cost, so a change δm of the model moves it by δθ = −H⁻¹ Σ coupling · δm.
 #[derive(Debug)]
-struct Linearised {
+pub(super) struct Linearised {
     root_of_weight: f64,
     /// The derivative of a residual by the model, at a fixed response.
     direct: f64,
@@ -39,6 +39,8 @@ struct Frame {
     root: f64,
     /// The derivative of the root by the residual.
     slope: f64,
+    /// The loss's second derivative by it.
+    bend: f64,
     /// That of the residual by θ.
     effects: [f64; 2],
     coupling: [f64; 2],
@@ -88,7 +90,7 @@ impl Roots for VoxelRoots {
 }
 
 impl Linearised {
-    fn new(voxel: &Voxel) -> Self {
+    pub fn new(voxel: &Voxel) -> Self {
         let Voxel { signal, response, .. } = voxel;
         let [of_gain, of_offset] = signal.scales();
         let direct = response.gain / signal.noise;
@@ -102,7 +104,13 @@ impl Linearised {
             let root = (2.0 * loss(residual)).sqrt().copysign(residual);
             let [by_gain, by_offset] = effects.map(|effect| bend(residual) * direct * effect);
             let slope = if root == 0.0 { bend(residual) } else { influence(residual) / root };
-            Frame { root, slope, effects, coupling: [by_gain + influence(residual) * of_gain, by_offset] }
+            Frame {
+                root,
+                slope,
+                bend: bend(residual),
+                effects,
+                coupling: [by_gain + influence(residual) * of_gain, by_offset],
+            }
         };
         let frames = voxel.residuals().zip(voxel.model).map(frame).collect();
         let in_deviations = |departure: f64, deviation: f64| if deviation > 0.0 { departure / deviation } else { 0.0 };
@@ -113,10 +121,23 @@ impl Linearised {
         Self { root_of_weight: voxel.weight.sqrt(), direct, response, curvatures, frames }
     }
 
-    fn along(&self, changes: &[f64]) -> Vec<f64> {
+    /// The change of the slopes of the voxel's cost by the model, along `changes` of the model.
+    pub fn change_of_slopes(&self, changes: &[f64], of_slopes: &mut [f64]) {
+        let of_response = self.change_of_response(changes);
+        for ((own, frame), change) in of_slopes.iter_mut().zip(&self.frames).zip(changes) {
+            let unweighted = frame.bend * self.direct.powi(2) * change + dot(&frame.coupling, &of_response);
+            *own = self.root_of_weight.powi(2) * unweighted;
+        }
+    }
+
+    fn change_of_response(&self, changes: &[f64]) -> [f64; 2] {
         let mut load = [0.0; 2];
         self.frames.iter().zip(changes).for_each(|(frame, change)| add_scaled(&mut load, -change, &frame.coupling));
-        let of_response = solve_small(self.curvatures, load);
+        solve_small(self.curvatures, load)
+    }
+
+    fn along(&self, changes: &[f64]) -> Vec<f64> {
+        let of_response = self.change_of_response(changes);
         let of_frame =
             |(frame, change): (&Frame, &f64)| frame.slope * (self.direct * change + dot(&frame.effects, &of_response));
         self.frames

@@ -2,13 +2,16 @@
 //!
 //! Each has a portable form in tensor operations, and a kernel for the CPU.
 
+mod adjoint;
+mod checkpoints;
 mod evolution;
 mod kernel;
 mod march;
 mod network;
+mod operator;
 mod portable;
 mod potential;
 
 pub(crate) use march::march;
-pub(crate) use network::{Integration, Marched, Network, Rates};
+pub(crate) use network::{Arguments, Integration, Marched, Network, Rates};
 pub(crate) use potential::Potential;

@@ -19,6 +19,8 @@ pub(crate) struct Network {
     /// The cell of each patch.
     pub patches: Places,
     pub(super) layout: Arc<Layout>,
+    /// The slot of each patch.
+    pub(super) surface: Vec<usize>,
     pub(super) work: Arc<Counter>,
 }
 
@@ -30,26 +32,42 @@ pub(crate) struct Rates<T = Tensor<1>> {
     pub flow: Option<T>,
     /// For each cell: it loses sink · c.
     pub sink: T,
-    /// For each patch: its cell gains entry · c_out.
-    pub entry: T,
-    /// For each cell: what a source adds to it in a minute.
-    pub supply: Option<T>,
+    /// For each load of the surroundings, and each patch in turn: what its cell gains in a minute.
+    pub inflows: Option<T>,
+    /// For each later load, and each cell: what a source adds to it in a minute.
+    pub supplies: Vec<T>,
 }
 
-/// The steps of a run, and what drives it.
+/// How a run is integrated in time.
 pub(crate) struct Integration {
     pub intervals: Vec<Stepping>,
-    /// For each load that a stage may name: c_out at each patch.
-    pub outside: Vec<Vec<f64>>,
     pub accuracy: Accuracy,
     /// The bytes that the states between the frames may take.
     pub memory_budget: usize,
 }
 
+/// All that a run is a function of; or a change of that.
+#[derive(Clone, Debug)]
+pub(crate) struct Arguments<T = Tensor<1>> {
+    pub rates: Rates<T>,
+    pub initial: T,
+}
+
 /// What is kept of a run, off the tape.
 pub(crate) trait Marched: Send + Sync {
-    /// The change of each frame along a change of the rates and of the initial state, on the tape.
-    fn tangent(self: Arc<Self>, change: &Rates, initial: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>>;
+    /// The change of each frame along a `change`, on the tape as a function of that; and of the run's `own` arguments, if
+    /// they are given.
+    fn tangent(
+        self: Arc<Self>,
+        change: &Arguments,
+        own: Option<&Arguments>,
+        accuracy: Accuracy,
+    ) -> Result<Vec<Tensor<1>>>;
+
+    /// The same along each of several changes.
+    fn tangents(self: Arc<Self>, changes: &[Arguments], accuracy: Accuracy) -> Result<Vec<Vec<Tensor<1>>>> {
+        changes.iter().map(|change| self.clone().tangent(change, None, accuracy)).collect()
+    }
 
     /// ∫ c dt in each cell over each interval, by the scheme's own weights.
     fn integrals(&self) -> Result<Vec<Vec<f64>>>;
@@ -57,12 +75,14 @@ pub(crate) trait Marched: Send + Sync {
 
 impl Network {
     pub fn new(engine: &Engine, cells: &Arc<CutCells>, links: &[Link], work: &Arc<Counter>) -> Self {
+        let layout = Arc::new(Layout::new(&cells.sites, links));
         Self {
             engine: engine.clone(),
             cells: cells.clone(),
             ends: [0, 1].map(|end| Places::new(engine, links.iter().map(|link| link.cells[end]), cells.count())),
             patches: Places::new(engine, cells.patches.iter().map(|patch| patch.cell), cells.count()),
-            layout: Arc::new(Layout::new(&cells.sites, links)),
+            surface: cells.patches.iter().map(|patch| layout.slot(patch.cell)).collect(),
+            layout,
             work: work.clone(),
         }
     }
@@ -78,18 +98,21 @@ impl Network {
     }
 }
 
-impl<T> Rates<T> {
-    pub(super) fn map<U>(&self, function: impl Fn(&T) -> U) -> Rates<U> {
-        Rates {
-            mixing: function(&self.mixing),
-            flow: self.flow.as_ref().map(&function),
-            sink: function(&self.sink),
-            entry: function(&self.entry),
-            supply: self.supply.as_ref().map(&function),
-        }
+impl<T> Arguments<T> {
+    pub(super) fn map<U>(&self, function: impl Fn(&T) -> U) -> Arguments<U> {
+        let Rates { mixing, flow, sink, inflows, supplies } = &self.rates;
+        let rates = Rates {
+            mixing: function(mixing),
+            flow: flow.as_ref().map(&function),
+            sink: function(sink),
+            inflows: inflows.as_ref().map(&function),
+            supplies: supplies.iter().map(&function).collect(),
+        };
+        Arguments { rates, initial: function(&self.initial) }
     }
 
-    pub(super) fn into_list(self) -> Vec<T> {
-        [self.mixing, self.sink, self.entry].into_iter().chain(self.flow).chain(self.supply).collect()
+    pub fn into_list(self) -> Vec<T> {
+        let Rates { mixing, flow, sink, inflows, supplies } = self.rates;
+        [self.initial, mixing, sink].into_iter().chain(flow).chain(inflows).chain(supplies).collect()
     }
 }

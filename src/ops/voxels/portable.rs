@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::{Integration, Marched, Network, Rates};
+use super::{Arguments, Integration, Marched, Network, Rates};
 use crate::Result;
 use crate::math::add_scaled;
 use crate::ops::portable::bicgstab;
@@ -29,30 +29,43 @@ struct Run {
 
 pub(super) fn march(
     network: &Arc<Network>,
-    rates: &Rates,
-    initial: Tensor<1>,
+    arguments: &Arguments,
     integration: Arc<Integration>,
 ) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
     let accuracy = integration.accuracy;
-    let systems = Arc::new(Systems::new(network, rates, integration));
+    let systems = Arc::new(Systems::new(network, arguments, integration));
     let mut states = Vec::new();
-    let frames = systems.walk(initial, rates, |interval, load| {
-        let state = systems.solve(interval, load.clone(), false, accuracy)?;
-        // A change of the rates acts as the load −δA x.
-        let load = load - product(network, rates, state.clone(), false) * interval.implicit_length;
-        Ok(systems.record(interval, states.push_mut(state).clone(), load, accuracy))
+    let frames = systems.walk(arguments, |interval, load| {
+        let state = states.push_mut(systems.solve(interval, load.clone(), false, accuracy)?).clone();
+        Ok(systems.record(interval, state, load, Some(&arguments.rates), accuracy))
     })?;
     Ok((frames, Arc::new(Run { systems, states })))
 }
 
 impl Marched for Run {
-    fn tangent(self: Arc<Self>, change: &Rates, initial: Tensor<1>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+    fn tangent(
+        self: Arc<Self>,
+        change: &Arguments,
+        own: Option<&Arguments>,
+        accuracy: Accuracy,
+    ) -> Result<Vec<Tensor<1>>> {
         let systems = &self.systems;
-        let mut states = self.states.iter().cloned();
-        systems.walk(initial, change, |interval, load| {
+        let rates = own.map(|own| &own.rates);
+        let mut states = self.states.clone();
+        // The run's states go back on the tape, which takes no solve.
+        if let Some(own) = own {
+            let mut known = states.iter_mut();
+            systems.walk(own, |interval, load| {
+                let state = known.next().expect("a state for each stage");
+                *state = systems.record(interval, state.clone(), load, rates, accuracy);
+                Ok(state.clone())
+            })?;
+        }
+        let mut states = states.into_iter();
+        systems.walk(change, |interval, load| {
             let state = states.next().expect("a state for each stage");
-            let load = load - product(&systems.network, change, state, false) * interval.implicit_length;
-            Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, accuracy))
+            let load = load - product(&systems.network, &change.rates, state, false) * interval.implicit_length;
+            Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, rates, accuracy))
         })
     }
 
@@ -71,8 +84,8 @@ impl Marched for Run {
 }
 
 impl Systems {
-    fn new(network: &Arc<Network>, rates: &Rates, integration: Arc<Integration>) -> Self {
-        let rates = rates.map(|rate| rate.clone().without_autodiff());
+    fn new(network: &Arc<Network>, arguments: &Arguments, integration: Arc<Integration>) -> Self {
+        let rates = arguments.map(|tensor| tensor.clone().without_autodiff()).rates;
         let [first, second] = network.ends.each_ref().map(|end| end.scatter(rates.mixing.clone()));
         let carried = rates.flow.iter().map(|flow| network.divergence(flow.clone()) * 0.5);
         Self {
@@ -87,26 +100,23 @@ impl Systems {
     /// The frames of a run, in which `solve` takes each stage's load V origin + τ f to its state.
     fn walk(
         &self,
-        initial: Tensor<1>,
-        rates: &Rates,
+        Arguments { rates, initial }: &Arguments,
         mut solve: impl FnMut(&Stepping, Tensor<1>) -> Result<Tensor<1>>,
     ) -> Result<Vec<Tensor<1>>> {
-        let Network { engine, patches, .. } = &*self.network;
-        let load = |outside: &Vec<f64>| patches.scatter(rates.entry.clone() * engine.tensor(&outside[..]));
-        let loads = Vec::from_iter(self.integration.outside.iter().map(load));
-        let mut state = initial.clone();
-        let mut frames = vec![initial];
+        let Network { patches, surface, .. } = &*self.network;
+        let inflows = rates.inflows.iter().flat_map(|inflows| inflows.clone().split(surface.len(), 0));
+        let loads = Vec::from_iter(inflows.map(|inflow| patches.scatter(inflow)).chain(rates.supplies.iter().cloned()));
+        let mut frames = vec![initial.clone()];
         for interval in &self.integration.intervals {
+            let mut state = frames[interval.from].clone();
             for stages in &interval.steps {
                 let before = state.clone();
                 for stage in stages {
                     let kept = stage.origin(&before, &state) * self.volumes.clone();
-                    let supplied =
-                        rates.supply.iter().fold(kept, |sum, supply| sum + supply.clone() * interval.implicit_length);
-                    state = solve(interval, stage.add_loads(supplied, &loads))?;
+                    state = solve(interval, stage.add_loads(kept, &loads))?;
                 }
             }
-            frames.push(state.clone());
+            frames.push(state);
         }
         Ok(frames)
     }
@@ -124,14 +134,20 @@ impl Systems {
         Ok(x)
     }
 
-    /// Puts a solution on the tape as a function of its load. If the adjoint solve fails, the gradient is NaN.
+    /// Puts a solution on the tape as a function of its load, and of the matrix's `rates` if they are given. If the adjoint
+    /// solve fails, the gradient is NaN.
     fn record(
         self: &Arc<Self>,
         interval: &Stepping,
         solution: Tensor<1>,
         load: Tensor<1>,
+        rates: Option<&Rates>,
         accuracy: Accuracy,
     ) -> Tensor<1> {
+        // A change of the rates acts as the load −δA x.
+        let load = rates.into_iter().fold(load, |load, rates| {
+            load - product(&self.network, rates, solution.clone(), false) * interval.implicit_length
+        });
         let systems = self.clone();
         let interval = Stepping { steps: Vec::new(), ..*interval };
         let nothing = solution.zeros_like();

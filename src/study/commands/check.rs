@@ -63,7 +63,7 @@ pub fn check_gradient(study: &Study, data: &Data, watch: &mut Watch) -> Result<V
     for field in problem.unknowns().free() {
         let mut direction = origin.clone();
         direction[problem.unknowns().range(field)].fill_with(|| rng.sample(StandardNormal));
-        let change = problem.unknowns().tangent(&origin, &fields, problem.tensor(&direction)?)?;
+        let change = problem.unknowns().tangent(problem.tensor(&origin)?, &fields, problem.tensor(&direction)?)?;
         let derived = derive_by_hand(problem, &*run, &change)?;
 
         let autodiff = dot(&gradient, &direction);

@@ -68,7 +68,9 @@ impl SetUp {
 
         announce(watch, "Discretising the brain");
         let (brain, meshing): (Arc<dyn DiscreteBrain>, Meshing) = match experiment.study.model.discretization {
-            DiscretizationChoice::Voxels => (Arc::new(VoxelBrain::new(mask, &study.model, None)?), Meshing::default()),
+            DiscretizationChoice::Voxels => {
+                (Arc::new(VoxelBrain::new(mask, &study.model, study.input.specimen, None)?), Meshing::default())
+            }
             _ => {
                 let meshing = meshing(study, experiment.sources.stored.as_ref());
                 let mesh = meshing.for_mask(mask)?;

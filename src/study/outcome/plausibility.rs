@@ -34,15 +34,16 @@ pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<
     {
         return vec![Reason::failure(failure)];
     }
-    let voxel = experiment.mask().grid().voxel_volume().cbrt();
-    let is_bathed = experiment.is_surrounded || !summary.has_source();
-    let failures = [fast_diffusion(summary), undetermined(summary, Field::Diffusivity)];
+    let voxel = experiment.mask().edge();
+    let is_brain = summary.settings.input.specimen.is_brain();
+    let is_bathed = is_brain && (experiment.is_surrounded || !summary.has_source());
+    let failures = [fast_diffusion(summary).filter(|_| is_brain), undetermined(summary, Field::Diffusivity)];
     let warnings = [
         few_frames(summary, steps).or_else(|| untried_uptake(summary, experiment, steps)),
         coarse_voxels(summary, voxel).filter(|_| is_bathed),
         no_fluid(experiment).filter(|_| is_bathed),
         no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
-        high_partition(summary),
+        high_partition(summary).filter(|_| is_brain),
     ];
     let failures = failures.into_iter().flatten().map(Reason::failure);
     failures.chain(warnings.into_iter().flatten().map(Reason::warning)).collect()

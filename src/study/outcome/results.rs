@@ -97,7 +97,7 @@ impl Outcome {
         let doubts = plausibility::of_calibration(&summary, experiment);
         let is_void = summary.above_minimum.is_some() || doubts.iter().any(|reason| reason.status == Status::Fail);
         settle_flow(&mut summary, experiment, is_void);
-        undetermined::mark(&mut summary, experiment.mask().grid().voxel_volume().cbrt());
+        undetermined::mark(&mut summary, experiment.mask().edge());
         let warnings = [
             experiment.warnings.clone(),
             warnings::of_experiment(experiment, summary.frames.len(), summary.is_of_fit()),

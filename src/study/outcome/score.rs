@@ -80,9 +80,15 @@ pub(super) fn score(
     fit_steps: usize,
 ) -> Result<Vec<FrameScore>> {
     let window = &experiment.window;
-    let voxels = window.scan.frames();
+    // A voxel that informs the prediction is not scored.
+    let scored = |frame: &[f64]| {
+        Vec::from_iter(
+            frame.iter().enumerate().map(|(voxel, &c)| if experiment.is_imposed(voxel) { f64::NAN } else { c }),
+        )
+    };
+    let voxels = Vec::from_iter(window.scan.frames().iter().map(|frame| scored(frame)));
     let totals = window.scan.totals();
-    let projected = brain.project_frames(&window.scan)?;
+    let projected: Vec<Tensor<1>> = voxels.iter().map(|frame| brain.project(frame)).collect::<Result<_>>()?;
     let errors = |n: usize, field: Tensor<1>, list: &[f64]| -> Result<Errors> {
         let relative_error = finite(brain.relative_error(field, projected[n].clone())?);
         Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(list, &voxels[n])) })

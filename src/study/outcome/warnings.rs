@@ -24,6 +24,9 @@ const IMBALANCE: f64 = 0.01;
 /// With an open surface, only frames with this share of the most tracer are steady enough to show a dip.
 const FILLED: f64 = 0.5;
 
+/// Cisterns and ventricles are never this share of a brain.
+const MOSTLY_FLUID: f64 = 0.5;
+
 /// Of an experiment, over which a run of `frames` frames was made.
 pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool) -> Vec<String> {
     let window = &experiment.window;
@@ -35,6 +38,13 @@ pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool
     warnings.extend(rise.map(|rise| rise.advice()));
     warnings.extend(experiment.corrections.iter().map(|correction| {
         format!("{correction}. Check tissue.nii.gz on the frames, or give --keep-mask if the mask is right")
+    }));
+    warnings.extend(experiment.bath.as_ref().filter(|bath| bath.share_of_fluid > MOSTLY_FLUID).map(|bath| {
+        format!(
+            "{:.0}% of the mask was taken for fluid, and only the rest is fitted. Check tissue.nii.gz on the frames, and give \
+             --fluid; or --specimen generic if this is no brain",
+            100.0 * bath.share_of_fluid
+        )
     }));
     match &experiment.bath {
         _ if experiment.is_closed_in_bath() => warnings.push(
@@ -106,7 +116,9 @@ fn imbalance(summary: &Summary) -> Option<String> {
 }
 
 fn uniform_velocity(summary: &Summary) -> Option<String> {
-    let is_uniform = summary.fit.is_none() && matches!(summary.settings.model.velocity, Some(Source::Vector(_)));
+    let is_uniform = summary.fit.is_none()
+        && summary.settings.input.specimen.is_brain()
+        && matches!(summary.settings.model.velocity, Some(Source::Vector(_)));
     is_uniform.then(|| {
         "a uniform velocity is a gradient, which the correction removes: only the advective and conservative forms \
          feel it"

@@ -109,7 +109,7 @@ fn infusion(model: &Model, seen: &Scan, is_known: bool, images: &mut Images) -> 
 }
 
 fn at_point(centre: Point, mask: &Mask) -> Result<Site> {
-    let voxel = mask.grid().voxel_volume().cbrt();
+    let voxel = mask.edge();
     let [gap, _] = extremes(mask.voxels().map(|index| norm(&sub(mask.grid().world(index), centre))));
     require!(
         mask.contains(centre) || gap <= GREATEST_GAP * voxel,

@@ -12,7 +12,7 @@ use crate::input::Images;
 use crate::math::{difference, root_mean_square};
 use crate::preprocess::Series;
 use crate::scanner::without_spikes;
-use crate::settings::{Fluid, Model, Source};
+use crate::settings::{Fluid, Model, Source, Specimen};
 use crate::statistics::random_signs;
 use crate::transport::Surroundings;
 
@@ -26,6 +26,8 @@ pub(crate) struct Bath {
     outside: Outside,
     /// Whether the mask's outermost layer stands in for the fluid, since nothing outside it shows that.
     pub is_stripped: bool,
+    /// The share of the mask that was found to be fluid.
+    pub share_of_fluid: f64,
     /// Where the surroundings come from, for a reader.
     pub reason: String,
 }
@@ -38,7 +40,7 @@ enum Outside {
 impl Bath {
     /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results.
     pub(super) fn new(
-        model: &Model,
+        (model, specimen): (&Model, Specimen),
         series: &Series,
         seen: &Scan,
         range: FrameRange,
@@ -55,6 +57,7 @@ impl Bath {
         };
         let labelled = atlas.map(|atlas| atlas.fluid(series.scan.mask())).filter(|marks| marks.count() > 0);
         let anatomy = match is_measured {
+            _ if !specimen.is_brain() => Anatomy::generic(series.scan.mask(), given.as_ref())?,
             // Around a source, tissue fills as fast as any fluid.
             true if series.source_start.is_some() => {
                 let as_before = known.map(|tissue| Marks::of(series.scan.mask()).without(&Marks::of(tissue)));
@@ -83,7 +86,16 @@ impl Bath {
             .without(&Marks::of(&anatomy.tissue))
             .to_mask();
         let fluid = fluid.map(|fluid| series.scan.on(&fluid).window(range)).transpose()?;
-        Ok(Self { tissue: anatomy.tissue, fluid, outside, is_stripped: anatomy.is_stripped, reason: anatomy.reason })
+        let is_found = is_measured && model.fluid == Fluid::Auto;
+        let share_of_fluid = f64::from(is_found) * (1.0 - anatomy.tissue.volume() / series.scan.mask().volume());
+        Ok(Self {
+            tissue: anatomy.tissue,
+            fluid,
+            outside,
+            share_of_fluid,
+            is_stripped: anatomy.is_stripped,
+            reason: anatomy.reason,
+        })
     }
 
     /// The surroundings of the first `count` frames of the window, on a mesh.

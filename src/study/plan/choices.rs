@@ -77,7 +77,7 @@ impl Plan {
         written.prior.holds_partition = weighting.trial.holds_partition.then_some(true).or(study.prior.holds_partition);
         let mut added = Vec::new();
         if let Some(has_uptake) = weighting.has_uptake {
-            let guess = Source::Uniform(Field::Uptake.declaration().guess * first.pace / study.model.uptake_scale);
+            let guess = Source::Uniform(first.guess_of(Field::Uptake) / study.model.uptake_scale);
             written.model.uptake = Some(if has_uptake { guess } else { Source::Absent });
             added.extend(has_uptake.then_some(Field::Uptake));
         }

@@ -3,6 +3,7 @@
 use crate::Result;
 use crate::error::input_error;
 use crate::estimation::Regime;
+use crate::image::Mask;
 use crate::settings::{DiscretizationChoice, Study};
 use crate::stored::StoredFields;
 
@@ -10,6 +11,7 @@ use crate::stored::StoredFields;
 pub(super) fn choose_discretization(
     study: &Study,
     regime: &Regime,
+    mask: &Mask,
     stored: Option<&StoredFields>,
 ) -> Result<DiscretizationChoice> {
     use DiscretizationChoice::{Auto, Splines, Voxels};
@@ -19,7 +21,9 @@ pub(super) fn choose_discretization(
         }
         (Auto, Some(_)) => Ok(Splines),
         (Auto, None) => {
-            Ok(stored.map_or(regime.discretization, |stored| if stored.are_on_voxels() { Voxels } else { Splines }))
+            // Splines have no form for two dimensions.
+            let usual = if mask.is_flat().contains(&true) { Voxels } else { regime.discretization };
+            Ok(stored.map_or(usual, |stored| if stored.are_on_voxels() { Voxels } else { Splines }))
         }
         (given, _) => Ok(given),
     }

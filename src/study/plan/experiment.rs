@@ -7,6 +7,7 @@ use super::added::{all_parts, check_own_parts};
 use super::bath::Bath;
 use super::bath::initial_state;
 use super::discretization::choose_discretization;
+use super::generic::{settle_specimen, with_guesses};
 use super::outline::correct_mask;
 use super::surface::choose_surface;
 use super::window::Window;
@@ -14,6 +15,7 @@ use crate::anatomy::InnerRise;
 use crate::anatomy::{Atlas, Regions};
 use crate::discretization::{DiscreteBrain, Maps, domain_of};
 use crate::estimation::Regime;
+use crate::estimation::Scales;
 use crate::field::Field;
 use crate::image::{Mask, Scan};
 use crate::input::{Checksum, Data, Images, Sources};
@@ -34,6 +36,8 @@ pub(crate) struct Experiment<'a> {
     /// The study of this one run, with its surface, its discretisation and its window written out.
     pub study: Study,
     pub regime: &'static Regime,
+    /// Those of a specimen that is no brain.
+    pub scales: Option<Scales>,
     /// The tissue's frames.
     pub window: Window,
     /// `None` if the surface is closed.
@@ -69,7 +73,7 @@ impl<'a> Experiment<'a> {
         series.source_start = infusion.into_iter().chain(own.start_of_inflow()).reduce(f64::min);
         let has_source = series.source_start.is_some();
         let has_inlet = has_source || matches!(study.model.fluid, Fluid::Image(_));
-        let inner_rise = (!has_inlet && study.input.check_frames)
+        let inner_rise = (!has_inlet && study.input.checks_head())
             .then(|| InnerRise::of(&series.scan, series.all_times[0], &series.numbers))
             .flatten();
         let advice = inner_rise.as_ref().map(InnerRise::advice);
@@ -94,6 +98,10 @@ impl<'a> Experiment<'a> {
     ) -> Result<Self> {
         let mut images = Images::new(&study.input, Some(data.placement));
         let stored = Sources::read_stored(&study.model)?;
+        let study = &mut study.clone();
+        settle_specimen(study, stored.as_ref())?;
+        let study = &*study;
+        let is_brain = study.input.specimen.is_brain();
         let by_default =
             task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.were_found_on(&series.given_mask));
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
@@ -105,12 +113,13 @@ impl<'a> Experiment<'a> {
         };
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
-        let range = Window::range(&series, regime)?;
+        // Nothing says that tracer comes to any other specimen from around it.
+        let range = if is_brain { Window::range(&series, regime)? } else { Window::whole(&series)? };
         let steps = if task == Task::Calibrate { Window::steps(study, range, regime) } else { 0 };
         let last_fitted = series.numbers[range.first().saturating_add(steps).min(range.last()) - 1];
         let warnings = series.remarks_up_to(Some(series.numbered(range)?), last_fitted).accepted(&study.input)?;
         let mut model = with_surface(&study.model, regime);
-        model.discretization = choose_discretization(study, regime, stored.as_ref())?;
+        model.discretization = choose_discretization(study, regime, series.scan.mask(), stored.as_ref())?;
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
         }
@@ -120,7 +129,15 @@ impl<'a> Experiment<'a> {
         if model.is_open() {
             let seen = Window::until_last_fitted(study, &series.scan, range, regime)?;
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
-            bath = Some(Bath::new(&model, &series, &seen, range, known, atlas.as_ref(), &mut images)?);
+            bath = Some(Bath::new(
+                (&model, study.input.specimen),
+                &series,
+                &seen,
+                range,
+                known,
+                atlas.as_ref(),
+                &mut images,
+            )?);
         }
         // What rises in a ventricle reaches the tissue through its surface.
         let inner_rise = inner_rise.filter(|rise| bath.as_ref().is_none_or(|bath| rise.lies_within(&bath.tissue)));
@@ -149,7 +166,12 @@ impl<'a> Experiment<'a> {
                 );
             }
         }
-        let implied = with_implied_fields(&model, stored.as_ref(), task);
+        let mut scales = None;
+        if !is_brain {
+            scales = Scales::of(&if task == Task::Calibrate { window.fitted(study)? } else { window.scan.clone() });
+            model = with_guesses(model, scales, tissue.mask());
+        }
+        let implied = with_implied_fields(&model, stored.as_ref(), task == Task::Calibrate && is_brain);
         let sources =
             Sources::read(&implied, stored, tissue.mask(), &mut images)?.shaped_by(data.tensor()?, tissue.mask())?;
         let regions = Regions::new(atlas.as_ref(), tissue.mask(), study.fit.by_region)?;
@@ -174,6 +196,7 @@ impl<'a> Experiment<'a> {
             given: given.clone(),
             study,
             regime,
+            scales,
             window,
             bath,
             is_surrounded: surface.is_surrounded,
@@ -216,6 +239,13 @@ impl<'a> Experiment<'a> {
         self.bath.is_none() && self.is_surrounded
     }
 
+    /// Whether the frames themselves are imposed on a voxel of the tissue.
+    pub fn is_imposed(&self, voxel: usize) -> bool {
+        !self.study.input.specimen.is_brain()
+            && self.study.model.surroundings.is_none()
+            && self.mask().is_on_border(voxel)
+    }
+
     /// The tissue.
     pub fn mask(&self) -> &Mask {
         self.window.scan.mask()
@@ -236,6 +266,7 @@ impl<'a> Experiment<'a> {
             } else {
                 brain.project(first)?
             },
+            source: None,
             surroundings: self.bath.as_ref().map(|bath| bath.surroundings(brain, times.len())).transpose()?,
         })
     }
@@ -252,11 +283,11 @@ fn with_surface(model: &Model, regime: &Regime) -> Model {
     settled
 }
 
-/// An open surface has κ, and also g wherever a velocity is fitted that can pass through it. The written study
+/// An open surface has κ, and a brain's also g wherever a velocity is fitted that can pass through it. The written study
 /// does not name them, so that they go if a user closes its surface or takes its velocity out.
-fn with_implied_fields(model: &Model, stored: Option<&StoredFields>, task: Task) -> Model {
+fn with_implied_fields(model: &Model, stored: Option<&StoredFields>, may_fit_through_flow: bool) -> Model {
     let lacks_velocity = model.velocity == Some(Source::Absent) || model.fixed.contains(&Field::Velocity);
-    let fits_flow = task == Task::Calibrate && !lacks_velocity && model.form.is_corrected();
+    let fits_flow = may_fit_through_flow && !lacks_velocity && model.form.is_corrected();
     let mut whole = model.clone();
     for (field, is_implied) in [(Field::Partition, true), (Field::ThroughFlow, fits_flow)] {
         if model.is_open() && is_implied && !stored.is_some_and(|stored| stored.has(field)) {

@@ -3,6 +3,7 @@
 use super::experiment::Experiment;
 use crate::Result;
 use crate::error::{require, require_positive};
+use crate::estimation::Scales;
 use crate::estimation::noise_of;
 use crate::estimation::{FIRST_OFFSET_DEVIATION, first_frame_deviation};
 use crate::estimation::{Formulation, VarianceInflation};
@@ -26,15 +27,15 @@ impl Formulation {
     pub(super) fn new(study: &Study, experiment: &Experiment, fitted: &Scan) -> Result<Self> {
         let regime = experiment.regime;
         let stopping = study.fit.stopping()?;
-        let mut first_prior = Prior::with_length(regime.first_length * fitted.mask().volume().cbrt());
+        let mut first_prior = Prior::with_length(regime.first_length * fitted.mask().extent());
         let times = fitted.times();
-        let has_long_interval = has_long_interval(times);
+        let has_long_interval = has_long_interval(times) && study.input.specimen.is_brain();
         let is_paced = study.model.splits_long_intervals() && has_long_interval;
         let pace = if is_paced { (USUAL_DURATION / (times[times.len() - 1] - times[0])).min(1.0) } else { 1.0 };
         // Diffusion covers a distance that grows with the root of the time, and a flow that rivals it is as much slower.
-        Field::all()
-            .filter(|field| !field.is_positive())
-            .for_each(|field| first_prior.of_mut(field).deviation *= pace.sqrt());
+        Field::all().filter(|field| !field.is_positive()).for_each(|field| {
+            first_prior.of_mut(field).deviation = Scales::typical(experiment.scales, field) * pace.sqrt()
+        });
         let prior = study.prior.over(first_prior);
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
@@ -89,6 +90,7 @@ impl Formulation {
             refinement: 1,
             has_long_interval,
             pace,
+            scales: experiment.scales,
             is_by_region: study.fit.by_region,
             stopping,
         })

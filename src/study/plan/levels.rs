@@ -29,8 +29,8 @@ impl Levels {
     }
 
     fn on_voxels(experiment: &Experiment, fitted: &Scan, is_plain: bool) -> Result<Self> {
-        let Study { model, prior, .. } = &experiment.study;
-        let brain = Arc::new(VoxelBrain::new(experiment.mask(), model, prior.length)?);
+        let Study { input, model, prior, .. } = &experiment.study;
+        let brain = Arc::new(VoxelBrain::new(experiment.mask(), model, input.specimen, prior.length)?);
         let coarse = || Level::new(experiment, fitted, Arc::new(brain.binned(model)?));
         Ok(Self {
             fine: Level::new(experiment, fitted, brain.clone())?,

@@ -6,6 +6,7 @@ mod choices;
 mod discretization;
 mod experiment;
 mod first;
+mod generic;
 mod levels;
 mod mesh;
 mod outline;

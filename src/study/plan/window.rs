@@ -44,6 +44,13 @@ impl Window {
         }
     }
 
+    /// The study's window, or else all frames from the first that is sound.
+    pub fn whole(series: &Series) -> Result<FrameRange> {
+        let count = series.numbers.len();
+        let first = (0..count).find(|&index| !series.is_bad(index)).unwrap_or(0);
+        series.given_range.map_or_else(|| FrameRange::new(1 + first, count), Ok)
+    }
+
     /// The frames that a calibration fits after the first of a window. A study may ask for more than there are.
     pub fn steps(study: &Study, range: FrameRange, regime: &Regime) -> usize {
         let available = range.last() - range.first();

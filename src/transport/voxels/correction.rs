@@ -1,7 +1,7 @@
 //! From ū and g to flows through the faces that leave no cell more than they bring.
 
 use std::array::from_fn;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 
@@ -24,10 +24,14 @@ pub(super) struct VelocityCorrection {
     /// For each patch: its share of its piece's surface.
     shares: Tensor<1>,
     potential: Arc<Potential>,
+    /// From ū to its normal part at each patch: the components that it reads, their weights, and the patch of each.
+    normal_parts: OnceLock<(Places, Tensor<1>, Places)>,
+    space: FieldSpace,
+    cells: Arc<CutCells>,
 }
 
 impl VelocityCorrection {
-    pub fn new(space: &FieldSpace, cells: &CutCells, faces: &Arc<Network>, conductances: &Tensor<1>) -> Self {
+    pub fn new(space: &FieldSpace, cells: &Arc<CutCells>, faces: &Arc<Network>, conductances: &Tensor<1>) -> Self {
         let engine = &space.engine;
         let (numbers, count) = cells.pieces();
         let pieces_of_patches = Places::new(engine, cells.patches.iter().map(|patch| numbers[patch.cell]), count);
@@ -49,6 +53,9 @@ impl VelocityCorrection {
             pieces_of_patches,
             shares: space.tensor(Vec::from_iter(areas.iter().zip(totals).map(|(area, total)| area / total))),
             areas: space.tensor(areas),
+            normal_parts: OnceLock::new(),
+            space: space.clone(),
+            cells: cells.clone(),
         }
     }
 
@@ -57,10 +64,39 @@ impl VelocityCorrection {
         field.clone() - self.pieces.gather(self.means(self.faces.patches.gather(field)))
     }
 
-    /// The same at each patch.
-    pub fn balanced_on_patches(&self, field: Tensor<1>) -> Tensor<1> {
-        let on_patches = self.faces.patches.gather(field);
+    /// The same for values at the patches.
+    pub fn balanced_on_patches(&self, on_patches: Tensor<1>) -> Tensor<1> {
         on_patches.clone() - self.pieces_of_patches.gather(self.means(on_patches))
+    }
+
+    /// ū·n at each patch. ū is carried from the cell's node to the patch's centre along its own slopes, so that a flow along
+    /// a curved surface does not leak through it.
+    pub fn normal_part(&self, velocity: &[Tensor<1>; 3]) -> Tensor<1> {
+        let (components, weights, patches) = self.normal_parts.get_or_init(|| {
+            let Self { cells, space, .. } = self;
+            let mut terms = Vec::new();
+            for (number, patch) in cells.patches.iter().enumerate() {
+                let mut shares = vec![(patch.cell, 1.0)];
+                for axis in 0..3 {
+                    let [before, after] = cells.neighbours(patch.cell, axis).map(|other| other.unwrap_or(patch.cell));
+                    let distance =
+                        (cells.nodes[after][axis] - cells.nodes[before][axis]).max(cells.sites.spacing[axis]);
+                    let share = (patch.centre[axis] - cells.nodes[patch.cell][axis]) / distance;
+                    shares.extend([(before, -share), (after, share)].into_iter().filter(|_| before != after));
+                }
+                for axis in (0..3).filter(|&axis| patch.normal[axis] != 0.0) {
+                    let term =
+                        |&(cell, share): &(usize, f64)| (axis * space.size + cell, share * patch.normal[axis], number);
+                    terms.extend(shares.iter().map(term));
+                }
+            }
+            (
+                Places::new(&space.engine, terms.iter().map(|term| term.0), 3 * space.size),
+                space.tensor(Vec::from_iter(terms.iter().map(|term| term.1))),
+                Places::new(&space.engine, terms.iter().map(|term| term.2), cells.patches.len()),
+            )
+        });
+        patches.scatter(components.gather(Tensor::cat(velocity.to_vec(), 0)) * weights.clone())
     }
 
     /// The flow of u = ū + ∇φ through each face, in mm³/min, where `through_flow` is balanced and on the patches.
@@ -91,7 +127,7 @@ impl VelocityCorrection {
             let [first, second] = self.components.each_ref().map(|places| places.scatter(on_faces.clone()));
             first + second
         };
-        let areas = in_cells(self.half_areas.clone() * 2.0).clamp_min(f32::MIN_POSITIVE);
+        let areas = in_cells(self.half_areas.clone() * 2.0).clamp_min(self.space.engine.tiny());
         let components = (in_cells(flows) / areas).chunk(3, 0);
         from_fn(|axis| components[axis].clone())
     }

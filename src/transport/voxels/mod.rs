@@ -2,9 +2,12 @@
 
 mod assembly;
 mod correction;
+mod crossing;
+mod mixing;
 mod model;
 mod run;
+mod shaping;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use model::FiniteVolumes;
+pub(crate) use model::{FiniteVolumes, Rules};

@@ -7,31 +7,43 @@ use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
 use super::FiniteVolumes;
-use super::assembly::{Assembly, Coefficients, Crossing, Linearisation};
+use super::assembly::{Assembly, Coefficients, Linearisation};
+use super::crossing::Passage;
 use crate::Result;
-use crate::field::Field;
 use crate::machine::once::get_or_make;
 use crate::math::{dot, extremes};
-use crate::ops::tape::{Numbers, to_vec};
-use crate::ops::voxels::{Integration, Marched, march};
+use crate::ops::tape::to_vec;
+use crate::ops::voxels::{Arguments, Integration, Marched, march};
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
-use crate::transport::{Balance, Conditions, Fields, ForwardModel, Solving, Trajectory};
+use crate::transport::balance::{Fluxes, Stock};
+use crate::transport::exchange::ThroughFlow;
+use crate::transport::forcing::Forcing;
+use crate::transport::{Balance, Change, Conditions, Fields, ForwardModel, Solving, Trajectory};
 
+/// So many tangents share one reading of the matrix. More would push it out of the cache.
+const BATCH: usize = 4;
+
+/// A run, with all that led to it.
 struct VoxelRun {
     frames: Vec<Tensor<1>>,
+    fields: Fields,
+    coefficients: Coefficients,
+    flow: Option<ThroughFlow>,
+    forcing: Forcing,
+    /// Absent unless any is on the tape.
+    arguments: Option<Arguments>,
+    linearisation: OnceLock<Linearisation>,
     kept: Arc<Kept>,
 }
 
-/// All of a run that is off the tape.
+/// What is never on the tape.
 struct Kept {
     model: FiniteVolumes,
     assembly: Arc<Assembly>,
-    fields: Fields,
-    coefficients: Coefficients,
-    conditions: Conditions,
+    /// The minute of each frame.
+    clock: Vec<f64>,
     integration: Arc<Integration>,
     marched: Arc<dyn Marched>,
-    linearisation: OnceLock<Linearisation>,
 }
 
 impl ForwardModel for FiniteVolumes {
@@ -46,35 +58,34 @@ impl ForwardModel for FiniteVolumes {
     fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
         let fields = self.accept(fields)?;
         let assembly = self.assembly(&fields)?;
-        let coefficients = self.coefficients(&assembly, &fields, None, solving.accuracy)?;
-        let on_patches = |frame: &Tensor<1>| {
-            Ok(assembly.network.patches.picked(Numbers::of(self.space.accept(frame.clone())?).as_slice()))
+        let (coefficients, flow) = self.coefficients(&assembly, &fields, solving.accuracy)?;
+        let forcing = Forcing::new(self, &fields, conditions.surroundings.as_ref(), conditions.source.as_ref())?;
+        let (mixing, Passage { exit, entry }) = assembly.exchanges(&coefficients, self.rules.is_upwind);
+        let arguments = Arguments {
+            rates: assembly.rates(&coefficients, mixing, exit, forcing.loads(self, &entry)?),
+            initial: self.space.accept(conditions.initial.clone())?,
         };
-        let outside = conditions.surroundings.iter().flat_map(|surroundings| &surroundings.frames);
         let integration = Arc::new(Integration {
-            intervals: conditions.schedule.steppings(conditions.surroundings.as_ref()),
-            outside: outside.map(on_patches).collect::<Result<_>>()?,
+            intervals: forcing.steppings(&conditions.schedule),
             accuracy: solving.accuracy,
             memory_budget: self.memory_budget,
         });
-        let rates = assembly.rates(&coefficients, &fields.partition);
-        let initial = self.space.accept(conditions.initial.clone())?;
-        let (frames, marched) = march(&assembly.network, &rates, initial, integration.clone())?;
-        let kept = Kept {
-            model: self.clone(),
-            assembly,
-            fields: fields.map(Tensor::detach),
-            coefficients: coefficients.detach(),
-            conditions: Conditions { initial: conditions.initial.clone().detach(), ..conditions.clone() },
-            integration,
-            marched,
+        let (frames, marched) = march(&assembly.network, &arguments, integration.clone())?;
+        let kept = Kept { model: self.clone(), assembly, clock: conditions.schedule.clock(), integration, marched };
+        Ok(Box::new(VoxelRun {
+            frames,
+            fields,
+            coefficients,
+            flow,
+            forcing,
+            arguments: arguments.clone().into_list().iter().any(Tensor::is_tracked).then_some(arguments),
             linearisation: OnceLock::new(),
-        };
-        Ok(Box::new(VoxelRun { frames, kept: Arc::new(kept) }))
+            kept: Arc::new(kept),
+        }))
     }
 
     fn weighted(&self, c: Tensor<1>) -> Result<Tensor<1>> {
-        Ok(self.space.accept(c)? * self.space.tensor(&self.cells.volumes[..]))
+        Ok(self.space.accept(c)? * self.isotropic.volumes.clone())
     }
 
     fn root_of_mass(&self) -> Result<LinearMap> {
@@ -86,7 +97,7 @@ impl ForwardModel for FiniteVolumes {
     }
 
     fn areas(&self) -> Result<Tensor<1>> {
-        Ok(self.isotropic.network.patches.scatter(self.isotropic.areas.clone()))
+        Ok(self.patches().scatter(self.isotropic.patches.areas.clone()))
     }
 
     /// These bound the error itself, and not a residual that a small cell could hide in.
@@ -104,15 +115,20 @@ impl ForwardModel for FiniteVolumes {
     }
 }
 
-impl FiniteVolumes {
-    fn accept(&self, fields: &Fields) -> Result<Fields> {
-        let mut accepted = fields.clone();
-        for field in Field::all() {
-            let components = fields.of(field).iter().map(|component| self.space.accept(component.clone()));
-            accepted.set(field, components.collect::<Result<_>>()?);
-        }
-        accepted.source = fields.source.clone().map(|source| self.space.accept(source)).transpose()?;
-        Ok(accepted)
+impl VoxelRun {
+    /// The change of the run's arguments along a change of its fields and conditions.
+    fn change_of_arguments(&self, change: &Change, accuracy: Accuracy) -> Result<Arguments> {
+        let Kept { model, assembly, .. } = &*self.kept;
+        let at =
+            get_or_make(&self.linearisation, || Ok(assembly.linearise(&self.coefficients, model.rules.is_upwind)))?;
+        let own = (&self.fields, self.flow.as_ref());
+        let coefficients = model.change_of_coefficients(assembly, own, &model.accept(&change.fields)?, accuracy)?;
+        let (mixing, Passage { exit, entry }) = assembly.change_of_exchanges(&self.coefficients, at, &coefficients);
+        let loads = self.forcing.change_of_loads(model, [&at.crossing.passage().entry, &entry], change)?;
+        Ok(Arguments {
+            rates: assembly.rates(&coefficients, mixing, exit, loads),
+            initial: model.space.accept(change.initial.clone().unwrap_or_else(|| model.space.uniform(0.0)))?,
+        })
     }
 }
 
@@ -122,57 +138,69 @@ impl Trajectory for VoxelRun {
     }
 
     fn fields(&self) -> &Fields {
-        &self.kept.fields
+        &self.fields
     }
 
     fn detach(&self) -> Box<dyn Trajectory> {
-        Box::new(Self { frames: self.frames.iter().cloned().map(Tensor::detach).collect(), kept: self.kept.clone() })
+        Box::new(Self {
+            frames: self.frames.iter().cloned().map(Tensor::detach).collect(),
+            fields: self.fields.clone().map(Tensor::detach),
+            coefficients: self.coefficients.detach(),
+            flow: self.flow.as_ref().map(ThroughFlow::detach),
+            forcing: self.forcing.detach(),
+            arguments: None,
+            linearisation: OnceLock::new(),
+            kept: self.kept.clone(),
+        })
     }
 
-    fn tangent(&self, change: &Fields, initial: Option<Tensor<1>>, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let Kept { model, assembly, fields, coefficients, marched, linearisation, .. } = &*self.kept;
-        let at = get_or_make(linearisation, || Ok(assembly.linearise(coefficients, &fields.partition)))?;
-        let changes = model.coefficients(assembly, change, Some(&coefficients.exchange), accuracy)?;
-        let initial = model.space.accept(initial.unwrap_or_else(|| model.space.uniform(0.0)))?;
-        marched.clone().tangent(&assembly.change_of_rates(at, &changes, &change.partition), initial, accuracy)
+    fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        let change = self.change_of_arguments(change, accuracy)?;
+        self.kept.marched.clone().tangent(&change, self.arguments.as_ref(), accuracy)
+    }
+
+    fn tangents(&self, changes: &[Change], accuracy: Accuracy) -> Result<Vec<Vec<Tensor<1>>>> {
+        let mut tangents = Vec::new();
+        for batch in changes.chunks(BATCH) {
+            let batch = batch.iter().map(|change| self.change_of_arguments(change, accuracy));
+            tangents.extend(self.kept.marched.clone().tangents(&batch.collect::<Result<Vec<_>>>()?, accuracy)?);
+        }
+        Ok(tangents)
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
-        let Kept { model, assembly, fields, coefficients, integration, marched, .. } = &*self.kept;
-        let Crossing { exit, entry, returned, .. } = assembly.crossing(coefficients, &fields.partition);
-        let exits = to_vec(assembly.network.patches.scatter(exit));
-        let sinks = coefficients.decay.clone().map_or(vec![0.0; exits.len()], to_vec);
-        let supplied: f64 = coefficients.supply.clone().map_or(0.0, |supply| supply.sum().into_scalar());
-        let [entered, returned] = [entry, returned]
-            .map(to_vec)
-            .map(|rates| Vec::from_iter(integration.outside.iter().map(|outside| dot(&rates, outside))));
-        let at_frame = |(state, cleared): (&Tensor<1>, Tensor<1>)| {
-            let state = to_vec(state.clone());
-            Balance::at_frame(dot(&model.cells.volumes, &state), cleared.into_scalar(), extremes(state))
+        let Kept { model, assembly, integration, marched, .. } = &*self.kept;
+        let crossing = assembly.crossing(&self.coefficients, false);
+        let Passage { exit, entry } = crossing.passage();
+        let supplies = self.forcing.loads(model, &entry)?.supplies;
+        let [entry, returned] = [entry, crossing.returned()].map(to_vec);
+        let inflow = |outside: Vec<f64>| [dot(&entry, &outside) + dot(&returned, &outside), dot(&returned, &outside)];
+        let fluxes = Fluxes {
+            volumes: model.cells.volumes.clone(),
+            exits: to_vec(model.patches().scatter(exit)),
+            sinks: self.coefficients.decay.clone().map_or(vec![0.0; model.cells.count()], to_vec),
+            inflows: self.forcing.outside().iter().cloned().map(to_vec).map(inflow).collect(),
+            supplies: supplies.into_iter().map(|supply| supply.sum().into_scalar()).collect(),
         };
-        let mut balances: Vec<Balance> = self.frames.iter().zip(self.cleared(fields)?).map(at_frame).collect();
-        for (before, (interval, integral)) in integration.intervals.iter().zip(marched.integrals()?).enumerate() {
-            let influx = interval.integral(&entered) + interval.integral(&returned);
-            let efflux = dot(&exits, &integral) + interval.integral(&returned);
-            let gained = [influx, supplied * interval.duration()];
-            balances[before + 1] =
-                balances[before + 1].since(&balances[before], gained, [efflux, dot(&sinks, &integral)]);
-        }
-        Ok(balances)
+        let stock = |(state, cleared): (&Tensor<1>, Tensor<1>)| {
+            let state = to_vec(state.clone());
+            Ok(Stock { cleared: cleared.into_scalar(), extremes: extremes(state.iter().copied()), state })
+        };
+        let intervals = integration.intervals.iter().zip(marched.integrals()?).map(Ok);
+        fluxes.balances(self.frames.iter().zip(self.cleared(&self.fields)?).map(stock), intervals)
     }
 
     fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
-        let Kept { model, assembly, conditions, .. } = &*self.kept;
-        let patches = &assembly.network.patches;
+        let Kept { model, assembly, clock, .. } = &*self.kept;
         let still = Fields { velocity: None, through_flow: None, ..fields.clone() };
-        let coefficients = model.coefficients(assembly, &still, None, Accuracy::default())?;
-        let Crossing { cleared, returned, .. } = assembly.crossing(&coefficients, &fields.partition);
-        let at = |(state, time): (&Tensor<1>, f64)| {
-            let outside = conditions.surroundings.iter().map(|surroundings| patches.gather(surroundings.at(time)));
-            let from_tissue = cleared.clone() * patches.gather(state.clone());
+        let crossing = assembly.crossing(&model.coefficients(assembly, &still, Accuracy::default())?.0, false);
+        let [cleared, returned] = [crossing.cleared(), crossing.returned()];
+        let at = |(state, &time): (&Tensor<1>, &f64)| {
+            let outside = self.forcing.surroundings.iter().map(|course| course.at(time));
+            let from_tissue = cleared.clone() * model.patches().gather(state.clone());
             outside.fold(from_tissue, |sum, outside| sum + returned.clone() * outside).sum()
         };
-        Ok(self.frames.iter().zip(conditions.schedule.clock()).map(at).collect())
+        Ok(self.frames.iter().zip(clock).map(at).collect())
     }
 }
 

@@ -8,13 +8,15 @@ use burn::tensor::Tensor;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::FiniteVolumes;
+use super::{FiniteVolumes, Rules};
 use crate::field::Field;
-use crate::geometry::cells::{CutCells, LevelSet, Sites};
+use crate::geometry::cells::{CutCells, LevelSet, Nodes};
 use crate::math::{Point, Symmetric, difference, dot, extremes, indices, norm, squared_error_ratio, sub};
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, Engine};
-use crate::transport::{Conditions, Fields, ForwardModel, Schedule, Scheme, Solving, Surroundings, Trajectory};
+use crate::transport::{Change, Conditions, Fields, ForwardModel, Schedule, Scheme, Solving, Surroundings, Trajectory};
+
+const RULES: Rules = Rules { passes_flow: false, has_fields_on_patches: false, is_upwind: true };
 
 const TIMES: [f64; 4] = [0.0, 4.0, 10.0, 13.0];
 
@@ -24,12 +26,11 @@ fn cells(reach: Point, spacing: Point, level: impl Fn(Point) -> f64) -> Arc<CutC
     let origin: Point = from_fn(|axis| -reach[axis] - (3.13 + 0.29 * axis as f64) * spacing[axis]);
     let at = |index: [usize; 3]| level(from_fn(|axis| origin[axis] + index[axis] as f64 * spacing[axis]));
     let values: Vec<f64> = indices(shape).map(at).collect();
-    let inside = Sites::new(origin, spacing, shape, &Vec::from_iter(values.iter().map(|&value| value < 0.0)));
-    Arc::new(CutCells::new(&LevelSet { inside, values }))
+    Arc::new(CutCells::new(&LevelSet::new(origin, spacing, shape, values), Nodes::Centroids))
 }
 
 fn on(cells: Arc<CutCells>) -> FiniteVolumes {
-    FiniteVolumes::new(cells, Engine::default(), usize::MAX).unwrap()
+    FiniteVolumes::new(cells, RULES, Engine::default(), usize::MAX).unwrap()
 }
 
 fn ball(edge: f64) -> FiniteVolumes {
@@ -42,7 +43,7 @@ fn two_pieces() -> Arc<CutCells> {
 }
 
 fn field(model: &FiniteVolumes, function: impl Fn(Point) -> f64) -> Tensor<1> {
-    model.space.tensor(Vec::from_iter(model.cells.centroids.iter().copied().map(function)))
+    model.space.tensor(Vec::from_iter(model.cells.nodes.iter().copied().map(function)))
 }
 
 fn random(model: &FiniteVolumes, seed: u64, range: std::ops::Range<f64>) -> Tensor<1> {
@@ -77,13 +78,14 @@ fn in_rough_bath(model: &FiniteVolumes, scheme: Scheme) -> Conditions {
         initial: random(model, 9, 0.0..2.0),
         schedule: Schedule::at_times(&TIMES).unwrap().with_scheme(scheme).with_substeps(3).unwrap(),
         surroundings: Some(Surroundings::new(frames, TIMES.into()).unwrap()),
+        source: None,
     }
 }
 
 /// With an error in time that is far below that in space.
 fn over(time: f64, initial: Tensor<1>, surroundings: Option<Surroundings>) -> Conditions {
     let schedule = Schedule::uniform(time, 1).unwrap().with_scheme(Scheme::Sdirk2).with_substeps(40).unwrap();
-    Conditions { initial, schedule, surroundings }
+    Conditions { surroundings, ..Conditions::new(initial, schedule) }
 }
 
 fn run(model: &FiniteVolumes, fields: &Fields, conditions: &Conditions) -> Box<dyn Trajectory> {
@@ -124,7 +126,7 @@ fn a_mask_has_the_volume_and_the_area_of_the_shape_that_it_marks() {
     for spacing in [[0.1; 3], [0.08, 0.08, 0.2]] {
         let centre = |index: [usize; 3]| -> Point { from_fn(|axis| index[axis] as f64 * spacing[axis] - 1.23) };
         let voxels = Vec::from_iter(indices([32; 3]).filter(|&index| norm(&centre(index)) < 1.0));
-        let cells = CutCells::new(&LevelSet::of_voxels(&voxels, centre(voxels[0]), spacing));
+        let cells = CutCells::new(&LevelSet::of_voxels(&voxels, centre(voxels[0]), spacing), Nodes::Centroids);
         for cells in [&cells, &cells.binned().0] {
             let volume = cells.volumes.iter().sum::<f64>() / (4.0 / 3.0 * PI);
             let area = cells.patches.iter().map(|patch| patch.area).sum::<f64>() / (4.0 * PI);
@@ -207,7 +209,7 @@ fn a_cloud_spreads_along_a_tensor_and_stays_positive() {
 #[test]
 fn the_border_between_two_regions_is_sharp() {
     let voxels = Vec::from_iter(indices([12, 16, 16]));
-    let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, [0.05; 3], [0.1; 3]))));
+    let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, [0.05; 3], [0.1; 3]), Nodes::Centroids)));
     let diffusivity = field(&model, |[x, ..]| if x < 0.6 { 1.0 } else { 0.1 });
     let fields = Fields::new()
         .with_diffusivity(diffusivity)
@@ -230,11 +232,7 @@ fn sdirk2_is_of_second_order_and_backward_euler_of_first() {
     for (scheme, order) in [(Scheme::BackwardEuler, 1.0), (Scheme::Sdirk2, 2.0)] {
         let [coarse, middle, fine] = [32, 64, 128].map(|steps| {
             let schedule = Schedule::uniform(1.0, 1).unwrap().with_scheme(scheme).with_substeps(steps).unwrap();
-            to_vec(last(
-                &model,
-                &fields,
-                &Conditions { initial: field(&model, |p| 2.0 + p[0]), schedule, surroundings: None },
-            ))
+            to_vec(last(&model, &fields, &Conditions::new(field(&model, |p| 2.0 + p[0]), schedule)))
         });
         let found = (norm(&difference(&coarse, &middle)) / norm(&difference(&middle, &fine))).log2();
         assert!((found - order).abs() < 0.05, "{scheme}: {found}");
@@ -275,11 +273,7 @@ fn a_fast_flow_makes_no_new_extreme() {
     // It crosses up to fifty cells in a step, around and around, and nothing damps it.
     let fields =
         Fields::new().with_velocity([field(&model, |p| -p[1]), field(&model, |p| p[0]), random(&model, 1, -0.3..0.3)]);
-    let conditions = Conditions {
-        initial: random(&model, 9, 1.0..2.0),
-        schedule: Schedule::uniform(5.0, 2).unwrap(),
-        surroundings: None,
-    };
+    let conditions = Conditions::new(random(&model, 9, 1.0..2.0), Schedule::uniform(5.0, 2).unwrap());
     let [least, greatest] = extremes(to_vec(last(&model, &fields, &conditions)));
     assert!(least >= 1.0 && greatest <= 2.0, "{least}, {greatest}");
 }
@@ -293,14 +287,14 @@ fn no_tracer_crosses_a_gap_however_it_lies() {
         let is_marked = |point: Point| norm(&sub(point, [7.2; 3])) < 7.0 && !(0.0..width).contains(&height(point));
         let voxels = Vec::from_iter(indices([16; 3]).filter(|voxel| is_marked(voxel.map(|index| index as f64))));
         let first = voxels[0].map(|index| index as f64);
-        let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, first, [1.0; 3]))));
+        let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, first, [1.0; 3]), Nodes::Centroids)));
         let fields =
             Fields::new()
                 .with_diffusivity(model.space.uniform(1.0))
                 .with_anisotropy(elongated(&model, 9.0, |_| normal));
         let state =
             to_vec(last(&model, &fields, &over(50.0, field(&model, |point| f64::from(height(point) < -2.0)), None)));
-        let beyond = state.iter().zip(&model.cells.centroids).filter(|(_, centroid)| height(**centroid) > width);
+        let beyond = state.iter().zip(&model.cells.nodes).filter(|(_, centroid)| height(**centroid) > width);
         assert!(extremes(beyond.map(|(value, _)| value.abs()))[1] < 1e-12, "{normal:?}, {width}");
     }
 }
@@ -321,7 +315,8 @@ fn derivatives(model: &FiniteVolumes, has_tensor: bool, scheme: Scheme, accuracy
     };
     let by_all = gradient(frames.clone().square().sum() * 0.5, [parts(&fields), vec![conditions.initial]].concat());
     let change = rough_fields(model, 30).map(Tensor::require_grad);
-    let tangent = Tensor::cat(kept.tangent(&change, None, accuracy).unwrap(), 0);
+    let tangent =
+        Tensor::cat(kept.tangent(&Change { fields: change.clone(), ..Change::default() }, accuracy).unwrap(), 0);
     let transposed = gradient((tangent.clone() * frames.clone().detach()).sum(), parts(&change));
     [to_vec(frames), by_all, to_vec(tangent), transposed]
 }
@@ -354,7 +349,7 @@ fn gradient_and_tangent_agree_with_differences() {
 #[test]
 fn the_kernels_agree_with_the_tensor_operations_in_any_precision_and_memory() {
     let cells = two_pieces();
-    let model = |engine: Engine, budget: usize| FiniteVolumes::new(cells.clone(), engine, budget).unwrap();
+    let model = |engine: Engine, budget: usize| FiniteVolumes::new(cells.clone(), RULES, engine, budget).unwrap();
     for (has_tensor, scheme) in [(false, Scheme::Sdirk2), (true, Scheme::BackwardEuler)] {
         let expected = derivatives(&model(Engine::default().portable(), 0), has_tensor, scheme, Accuracy::default());
         for (budget, accuracy, tolerance) in

@@ -1,0 +1,115 @@
+//! A field that is given at several times.
+
+use burn::tensor::Tensor;
+
+/// An interval may be this many times as long as the one before, and still follow its bend in full.
+const LONGEST_REACH: f64 = 2.0;
+
+/// Before its first time and after its last, it stays as it is there.
+#[derive(Clone, Debug)]
+pub(crate) struct TimeCourse {
+    /// One for each time, and after them the bend of each interval whose bend is limited.
+    pub frames: Vec<Tensor<1>>,
+    times: Vec<f64>,
+    curve: Curve,
+}
+
+/// What it does between two times.
+#[derive(Clone, Debug)]
+enum Curve {
+    Line,
+    /// Through them and the time before. The frames that end an interval with a limited bend are listed.
+    Parabola {
+        limited: Vec<usize>,
+    },
+}
+
+impl TimeCourse {
+    pub fn constant(frame: Tensor<1>) -> Self {
+        Self::of_lines(vec![frame], vec![0.0])
+    }
+
+    /// The times increase.
+    pub fn of_lines(frames: Vec<Tensor<1>>, times: Vec<f64>) -> Self {
+        Self { frames, times, curve: Curve::Line }
+    }
+
+    /// In an interval of over `long` minutes, each coefficient goes from one frame to the next without overshoot.
+    pub fn of_parabolas(mut frames: Vec<Tensor<1>>, times: Vec<f64>, long: f64) -> Self {
+        let limited = Vec::from_iter((2..times.len()).filter(|&end| times[end] - times[end - 1] > long));
+        limited.iter().for_each(|&end| frames.push(limited_bend(&frames[end - 2..=end], &times[end - 2..=end])));
+        Self { frames, times, curve: Curve::Parabola { limited } }
+    }
+
+    pub fn at(&self, time: f64) -> Tensor<1> {
+        let terms = self.weights(time).into_iter().map(|(frame, weight)| self.frames[frame].clone() * weight);
+        terms.reduce(|sum, term| sum + term).expect("some frame has a weight")
+    }
+
+    pub(super) fn detach(&self) -> Self {
+        Self { frames: self.frames.iter().cloned().map(Tensor::detach).collect(), ..self.clone() }
+    }
+
+    /// The [weights](Self::weights) for a stage of a step with these ends. Where lines meet within the step, the stage takes
+    /// the one line that is closest to them. So no frame is stepped over, and a source delivers all that it should.
+    pub(super) fn weights_in_step(&self, [start, end]: [f64; 2], time: f64) -> Vec<(usize, f64)> {
+        let length = end - start;
+        let within =
+            [start + 1e-9 * length, end - 1e-9 * length].map(|end| self.times.partition_point(|&own| own < end));
+        if !matches!(self.curve, Curve::Line) || self.times.len() == 1 || within[0] == within[1] {
+            return self.weights(time);
+        }
+        let corners = [&[start], &self.times[within[0]..within[1]], &[end]].concat();
+        let from_middle = |time: f64| (time - start) / length - 0.5;
+        let mut weights: Vec<(usize, f64)> = Vec::new();
+        for [from, to] in corners.array_windows() {
+            // Gauss's rule of two points is exact for the product of two lines.
+            for node in [-1.0, 1.0].map(|side| 0.5 * (from + to + side * (to - from) / 3f64.sqrt())) {
+                let share = 0.5 * (to - from) / length * (1.0 + 12.0 * from_middle(time) * from_middle(node));
+                for (frame, weight) in self.weights(node) {
+                    match weights.iter_mut().rfind(|(known, _)| *known == frame) {
+                        Some((_, sum)) => *sum += share * weight,
+                        None => weights.push((frame, share * weight)),
+                    }
+                }
+            }
+        }
+        weights
+    }
+
+    /// The frames that make up it at a time, and their weights.
+    fn weights(&self, time: f64) -> Vec<(usize, f64)> {
+        let times = &self.times;
+        // A sum of steps may pass a frame's time by a rounding error.
+        let slack = 1e-9 * (times[times.len() - 1] - times[0]);
+        let next = times.partition_point(|&frame_time| frame_time < time - slack);
+        if next == 0 || next == times.len() || times[next] <= time + slack {
+            return vec![(next.min(times.len() - 1), 1.0)];
+        }
+        let length = times[next] - times[next - 1];
+        let s = (time - times[next - 1]) / length;
+        let limited = match &self.curve {
+            Curve::Parabola { limited } if next > 1 => limited,
+            _ => return vec![(next - 1, 1.0 - s), (next, s)],
+        };
+        if let Ok(bend) = limited.binary_search(&next) {
+            return vec![(next - 1, 1.0 - s), (next, s), (times.len() + bend, s * (1.0 - s))];
+        }
+        // The parabola departs from the chord by this times the change of slope. A much shorter interval before
+        // says little of this one, and would make it overshoot.
+        let before = times[next - 1] - times[next - 2];
+        let trust = (LONGEST_REACH * before / length).min(1.0).powi(2);
+        let bend = -trust * s * (1.0 - s) * length * length / (length + before);
+        vec![(next - 2, bend / before), (next - 1, 1.0 - s - bend / length - bend / before), (next, s + bend / length)]
+    }
+}
+
+/// Between the last two of three frames, their parabola is the chord plus s (1 − s) times a bend. It is monotonic
+/// while that bend is no greater than the change.
+fn limited_bend(frames: &[Tensor<1>], times: &[f64]) -> Tensor<1> {
+    let [earlier, change] = [0, 1].map(|n| frames[n + 1].clone() - frames[n].clone());
+    let [before, length] = [0, 1].map(|n| times[n + 1] - times[n]);
+    let bend = (earlier / before - change.clone() / length) * (length * length / (length + before));
+    let limit = change.abs();
+    bend.min_pair(limit.clone()).max_pair(-limit)
+}
