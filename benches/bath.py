@@ -154,6 +154,12 @@ def report(scores: list[Score]) -> None:
         print(f"90% intervals of the {field} cover {of_means:.0%} of whole-brain means{in_voxels}")
 
 
+def own_arguments(parser: argparse.ArgumentParser) -> tuple[argparse.Namespace, list[str]]:
+    """And the flags after `--`."""
+    end = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    return parser.parse_args(sys.argv[1:end]), sys.argv[end + 1 :]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path)
@@ -162,10 +168,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="cases to run at a time")
     parser.add_argument("--results", default="results", help="the folder of results within each case's")
     parser.add_argument("--check", action="store_true", help="fail on a wrong verdict, a false fault, or a large error")
-    own, flags = sys.argv[1:], []
-    if "--" in own:
-        own, flags = own[: own.index("--")], own[own.index("--") + 1 :]
-    asked = parser.parse_args(own)
+    asked, flags = own_arguments(parser)
 
     def measure(case: str) -> Score:
         folder = asked.folder / case

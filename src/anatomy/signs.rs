@@ -4,7 +4,7 @@ use crate::image::{Marks, Scan};
 use crate::math::extremes;
 
 /// A mean below this many deviations of a voxel's noise may be drift of the scanner.
-const FAINT: f64 = 0.5;
+pub(super) const FAINT: f64 = 0.5;
 
 /// Tracer is around the mask if its mean there reaches this share of the greatest mean within.
 const AROUND: f64 = 0.1;

@@ -57,7 +57,9 @@ impl Anatomy {
             (Some(fluid), _) => envelope.without(fluid),
             (None, Some(known)) => Marks::of(known).and(&mask),
             (None, None) => {
-                let fast = fast_filling(scan, &within, &unmixed(envelope, &readable));
+                // Deep fluid is purest in the second layer, and a film lies in the first.
+                let layers = [unmixed(envelope, &readable), envelope.next_layer().and(&readable)];
+                let fast = fast_filling(scan, &within, &layers);
                 envelope.without(&labelled.into_iter().fold(fast, |fluid, labelled| fluid.or(labelled)))
             }
         };
@@ -135,9 +137,9 @@ fn unmixed(tissue: &Marks, readable: &Marks) -> Marks {
 
 /// The voxels of the mask that fill faster than diffusion could bring tracer there: cisterns and ventricles.
 /// `within` is the mask less its outermost layer, which mixes tissue and fluid in any case.
-fn fast_filling(scan: &Scan, within: &Marks, beside: &Marks) -> Marks {
-    let around = beside.to_mask().map_or(Vec::new(), |beside| steepest_rises(&scan.on(&beside)));
-    let of_fluid = quantile(around, FLUID_QUANTILE);
+fn fast_filling(scan: &Scan, within: &Marks, layers: &[Marks]) -> Marks {
+    let of_layer = |layer: Mask| quantile(steepest_rises(&scan.on(&layer)), FLUID_QUANTILE);
+    let of_fluid = layers.iter().filter_map(Marks::to_mask).map(of_layer).fold(f64::NAN, f64::max);
     let rises = steepest_rises(scan);
     let least = LEAST_RISE * scan.noise();
     // Within hours, tissue fills to a depth of millimetres. Only what outruns the fluid itself is then surely none.

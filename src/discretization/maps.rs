@@ -108,9 +108,10 @@ impl Maps {
     }
 
     /// Each field's `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
-    /// the field itself.
+    /// the field itself. For one that may vanish, it is a share of the field.
     pub(crate) fn change_from(&self, other: &Self, factor: impl Fn(&AnyField) -> f64 + Sync) -> Self {
         self.combined(other, |field, new, old| match field.is_positive() {
+            true if field.may_vanish() => finite(factor(field) * (1.0 - old / new)).unwrap_or(0.0),
             true => finite(factor(field) * (new / old).ln()).unwrap_or(0.0),
             false => factor(field) * (new - old),
         })
@@ -118,10 +119,11 @@ impl Maps {
 
     /// These fields after such a change.
     pub(crate) fn changed_by(&self, change: &Self) -> Self {
-        self.combined(
-            change,
-            |field, value, change| if field.is_positive() { value * change.exp() } else { value + change },
-        )
+        self.combined(change, |field, value, change| match field.is_positive() {
+            true if field.may_vanish() => value * (1.0 + change),
+            true => value * change.exp(),
+            false => value + change,
+        })
     }
 
     /// A function of each field, and of its numbers here and in `other`.

@@ -94,7 +94,8 @@ impl VoxelBrain {
         let span = |axis: usize| extremes(centres.iter().map(|centre| centre[axis]));
         let spans = [0, 1, 2].map(|axis| if voxels.mask.is_flat()[axis] { [0.0; 2] } else { span(axis) });
         let passes_flow = voxels.specimen == Specimen::Generic;
-        let rules = Rules { passes_flow, has_fields_on_patches: false, is_upwind: true };
+        // Such a flow is often fast, and upwinding would pass for a part of D.
+        let rules = Rules { passes_flow, has_fields_on_patches: false, is_upwind: !passes_flow };
         let sites = &cells.sites;
         let lattice = Lattice { origin: sites.origin, spacing: sites.spacing, points: sites.indices.clone() };
         let bounds = [0, 1].map(|end| spans.map(|span| span[end]));

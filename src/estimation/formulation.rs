@@ -1,10 +1,13 @@
 //! One inverse problem, apart from its mesh.
 
+use std::sync::Arc;
+
 use super::Scales;
 use super::inflation::VarianceInflation;
 use super::regime::Regime;
+use crate::Result;
 use crate::field::Field;
-use crate::inverse::{Misfit, Prior, Signal};
+use crate::inverse::{Misfit, Prior, Problem, Signal, Sketch};
 use crate::optimize::Stopping;
 use crate::own::Parts;
 use crate::scanner::Blur;
@@ -29,6 +32,10 @@ pub(crate) struct Formulation {
     pub fixed: Vec<Field>,
     /// The fields that are left out of the model.
     pub omitted: Vec<Field>,
+    /// Whether the prior of a flow is centred on zero, whatever the guess.
+    pub guesses_no_flow: bool,
+    /// Whether the flow is the same in all epochs. Else a fit could shrink it to nothing, and let a ratio make up for that.
+    pub has_steady_flow: bool,
     /// The fields that it gains, at their declared guess, if it lacks them.
     pub added: Vec<Field>,
     pub misfit: Misfit,
@@ -39,6 +46,7 @@ pub(crate) struct Formulation {
     pub gain_deviation: f64,
     pub gain_redundancy: f64,
     pub offset_deviation: f64,
+    pub share_deviation: f64,
     pub frame_deviation: f64,
     pub redundancy: VarianceInflation,
     pub parts: Parts,
@@ -54,6 +62,8 @@ pub(crate) struct Formulation {
     pub scales: Option<Scales>,
     /// Whether each field has one value in each region.
     pub is_by_region: bool,
+    /// From an earlier fit of the same data.
+    pub sketch: Option<Arc<Sketch>>,
     pub stopping: Stopping,
     /// Whether its solves stop short of rounding while it is fitted.
     pub solves_roughly: bool,
@@ -81,11 +91,22 @@ impl Formulation {
         self.steps >= MANY_STEPS
     }
 
+    /// Whether the fluid is fitted under a prior. It can stand in for γ, κ and uptake in part, so a fit has far to go.
+    pub fn has_long_valleys(&self) -> bool {
+        self.parts.saturation.is_some() && self.prior.is_some()
+    }
+
+    /// One of its problems in fewer steps, for products by the hundred.
+    pub fn thinned(&self, problem: &Problem) -> Result<Problem> {
+        // Fewer frames could skip all that lies between two breaks.
+        problem.thinned(if self.parts.have_breaks() { self.steps } else { self.regime.laplace_steps })
+    }
+
     /// How a voxel of the scan itself, with its blur, shows the concentration.
     pub fn signal(&self) -> Signal {
         let [noise, offset_deviation] =
             [self.noise, self.offset_deviation].map(|sharp| sharp * self.blur.attenuation());
-        Signal { noise, gain_deviation: self.gain_deviation, offset_deviation }
+        Signal { noise, gain_deviation: self.gain_deviation, offset_deviation, share_deviation: self.share_deviation }
     }
 
     /// The same problem with a misfit on voxels, and first guesses of their offsets.

@@ -19,8 +19,8 @@ use crate::machine::once::get_or_make;
 use crate::math::finite_mean;
 use crate::ops::tape::to_vec;
 use crate::optimize::{Objective, Stopping};
-use crate::own::Domain;
-use crate::scanner::without_lone_spike;
+use crate::own::{Domain, FluidSignal, Saturation};
+use crate::scanner::{reach_of_fluid, without_lone_spike};
 use crate::transport::{Conditions, Fields};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
@@ -29,6 +29,11 @@ const PLATEAU_SCALE: f64 = 20_000.0;
 /// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
 pub(crate) const HELD_DEVIATION: f64 = 0.03;
 
+/// Where the fluid's concentration is fitted, κ is the share of the tissue that tracer can reach. That is the extracellular
+/// fraction, of 0.15 to 0.3 (Syková and Nicholson, 2008). Twice or half of it lies one deviation of the logarithm away.
+pub(crate) const EXTRACELLULAR_FRACTION: f64 = 0.2;
+const PARTITION_DEVIATION: f64 = 0.7;
+
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
     pub domain: Domain,
@@ -36,6 +41,8 @@ pub(crate) struct Level {
     /// The minute of their first, since the series' first frame.
     pub start: f64,
     pub conditions: Conditions,
+    /// Its surroundings again, if those are a signal that may saturate.
+    pub fluid: Option<FluidSignal>,
     pub guess: Fields,
     /// The voxels that the surface does not cut.
     pub uncut: Vec<usize>,
@@ -120,12 +127,13 @@ impl Level {
             earlier.or(drifting.as_ref()).filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
         let unbalanced_start = problem.unknowns().position(earlier);
         let problem = problem.balanced(&unbalanced_start)?;
+        let problem = formulation.sketch.iter().try_fold(problem, |problem, sketch| problem.preconditioned(sketch))?;
         let start = problem.unknowns().position(earlier);
         Ok((problem, start))
     }
 
     fn problem(&self, formulation: &Formulation) -> Result<Problem> {
-        let model = formulation.parts.extend(self.brain.model(), &self.domain, self.start);
+        let model = formulation.parts.observe(self.brain.model(), &self.domain, self.start, self.fluid.clone());
         let problem = Problem::of_model(model, self.unknowns(formulation)?, self.observations(formulation)?)?;
         let mut problem = problem.with_own_penalty(OwnPenalty::new(&formulation.parts, &self.domain));
         problem.solve_roughly(formulation.solves_roughly);
@@ -139,8 +147,12 @@ impl Level {
         for &field in formulation.added.iter().filter(|&&field| self.guess.of(field).is_empty()) {
             guess.set(field, vec![space.uniform(formulation.guess_of(field)); field.width()]);
         }
+        for field in Field::all().filter(|field| formulation.guesses_no_flow && !field.is_positive()) {
+            guess.set(field, guess.of(field).iter().map(Tensor::zeros_like).collect());
+        }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
-        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
+        let is_steady = |field: Field| formulation.has_steady_flow && field == Field::Velocity;
+        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field) && !is_steady(field))
     }
 
     pub(crate) fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
@@ -155,12 +167,18 @@ impl Level {
         for field in guess.present().iter().filter(is_free) {
             match (formulation.parts.parametrisation_of(field), &formulation.prior) {
                 (Some(own), prior) => unknowns.add_own(field, own, &self.domain, prior.is_some())?,
+                // A film's thickness knows no regions.
+                (None, Some(prior)) if field.key() == Saturation::FACTOR => {
+                    unknowns.add_modes(field, prior, &self.brain.cosines())?
+                }
                 (None, Some(prior)) => unknowns.add_modes(field, prior, &modes)?,
                 (None, None) => unknowns.add_coefficients(field, &to_vec(areas.clone()))?,
             }
         }
-        if formulation.holds_partition && formulation.prior.is_some() {
-            unknowns = unknowns.with_mean_held(Field::Partition, areas, HELD_DEVIATION);
+        let of_tissue = formulation.parts.saturation.map(|_| PARTITION_DEVIATION);
+        let held = formulation.holds_partition.then_some(HELD_DEVIATION).or(of_tissue);
+        if let Some(deviation) = held.filter(|_| formulation.prior.is_some()) {
+            unknowns = unknowns.with_mean_held(Field::Partition, areas, deviation);
         }
         unknowns.complete()
     }
@@ -189,7 +207,20 @@ impl Level {
         let values = self.uncut_values(formulation.noise);
         let frame = |n: usize| values.iter().map(|values| values[n]).collect();
         let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
-        Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?
+        let mut voxels = Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?;
+        if let Some(around) = self.conditions.surroundings.as_ref().filter(|_| formulation.share_deviation > 0.0) {
+            let reach = reach_of_fluid(self.brain.mask());
+            let frame = |&time: &f64| {
+                let nearest = self.brain.sample(&around.at(time))?;
+                Ok(Vec::from_iter(self.uncut.iter().map(|&voxel| reach[voxel] * nearest[voxel])))
+            };
+            let fluid = self.conditions.schedule.times()[1..=formulation.steps]
+                .iter()
+                .map(frame)
+                .collect::<Result<Vec<_>>>()?;
+            voxels = voxels.with_fluid(&fluid, formulation.share_deviation)?;
+        }
+        voxels
             .with_gain_deviation(formulation.gain_deviation)?
             .with_gain_redundancy(formulation.gain_redundancy)
             .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?

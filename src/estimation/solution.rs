@@ -6,9 +6,12 @@ use super::formulation::Formulation;
 use super::level::Level;
 use crate::Result;
 use crate::discretization::Maps;
-use crate::inverse::{Amplitudes, Entry, Evidence, Problem};
+use crate::inverse::{Amplitudes, Entry, Evidence, Problem, Sketch};
 use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
 use crate::transport::Fields;
+
+/// On the coarse level, so many products cost about as much as 25 iterations on the fine one.
+const SKETCH_RANK: usize = 150;
 
 /// A problem at its minimum.
 pub(crate) struct Solution {
@@ -69,6 +72,15 @@ impl Solution {
     /// What it says about the prior of its formulation.
     pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
         Evidence::new(&mut self.problem.thinned(formulation.regime.laplace_steps)?, &self.x)
+    }
+
+    /// Its formulation, for fits that start from its own linearisation if they need that.
+    pub fn sketched(&self, formulation: &Formulation) -> Result<Formulation> {
+        if !formulation.has_long_valleys() {
+            return Ok(formulation.clone());
+        }
+        let sketch = Sketch::new(&mut formulation.thinned(&self.problem)?, &self.x, SKETCH_RANK)?;
+        Ok(Formulation { sketch: Some(sketch.into()), ..formulation.clone() })
     }
 
     pub fn fields(&self) -> Result<Fields> {

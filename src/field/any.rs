@@ -75,6 +75,11 @@ impl AnyField {
         self.listed().is_some_and(|field| !field.is_positive())
     }
 
+    /// Whether it is a positive field that may be as good as zero. Its changes are then shares of it, and no logarithms.
+    pub fn may_vanish(&self) -> bool {
+        self.listed() == Some(Field::Uptake)
+    }
+
     pub fn is_on_surface(&self) -> bool {
         self.kind() == Kind::Surface
     }

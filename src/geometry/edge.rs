@@ -4,10 +4,15 @@
 //! is its share of the outside. The surface is moved until those shares, averaged along it, are what its place implies.
 
 use std::array::from_fn;
+use std::f64::consts::{PI, SQRT_2};
 use std::ops::Range;
 
+use rayon::prelude::*;
+use statrs::function::erf::erfc;
+
+use super::blur::blurred;
 use super::cells::{LevelSet, Sites};
-use crate::math::{finite_mean, linear_index, root_mean_square};
+use crate::math::{difference, dot, extremes, finite, finite_mean, linear_index, root_mean_square};
 
 /// The Gaussian that averages along the surface, in voxels. A mask errs smoothly, and noise does not.
 const SMOOTHING: f64 = 2.0;
@@ -25,10 +30,21 @@ const ROUNDS: usize = 10;
 /// more than any step.
 const CLEARLY: f64 = 2.0;
 
+/// A film is fitted within this height, by slabs of these thicknesses, in voxels. A thinner one looks like the first.
+const FILM_REACH: f64 = 3.0;
+const THICKNESSES: [f64; 3] = [0.8, 1.5, f64::INFINITY];
+
+/// The Gaussian that stands for a scanner's point spread, in voxels: about a box of one voxel's.
+const POINT_SPREAD: f64 = 0.33;
+
+/// How far a mask may be off, in voxels; and how many voxels share an error of the slab, which makes them count as one.
+const SHIFT_DEVIATION: f64 = 0.7;
+const SHARING: f64 = 8.0;
+
 /// Voxels in and around a mask, each with its height above the surface, in voxels.
 pub(crate) struct Shell {
     sites: Sites,
-    heights: Vec<f64>,
+    pub heights: Vec<f64>,
 }
 
 /// Where the surface was found.
@@ -38,6 +54,19 @@ pub(crate) struct Edge {
     /// The mean and the root mean square of how far it lies within the mask's, in voxels.
     pub mean_shift: f64,
     pub shift: f64,
+}
+
+impl Edge {
+    /// From the height of each voxel above the mask's surface, and above the one that was found.
+    fn new(before: &[f64], after: &[f64]) -> Self {
+        let on_surface = before.iter().zip(after).filter(|(before, _)| CUT.contains(before));
+        let shifts = Vec::from_iter(on_surface.map(|(before, after)| after - before));
+        Self {
+            is_inside: after.iter().map(|&height| height < 0.0).collect(),
+            mean_shift: finite_mean(shifts.iter().copied()),
+            shift: root_mean_square(&shifts),
+        }
+    }
 }
 
 impl Shell {
@@ -59,6 +88,57 @@ impl Shell {
         self.sites.local_means(samples, [SMOOTHING; 3])
     }
 
+    /// At each voxel: the mean of the finite values under these weights, and under a Gaussian of so many voxels.
+    pub fn weighted_means(&self, values: &[f64], weights: &[f64], width: f64) -> Vec<f64> {
+        let all = self.sites.indices.iter().zip(values).zip(weights);
+        self.sites.local_means(all.map(|((&index, &value), &weight)| (index, value, weight)), [width; 3])
+    }
+
+    /// The inner edge of a bright film in an `image`, whose voxels have these `precisions`.
+    ///
+    /// Around each place, a blurred slab of any brightness and of some thicknesses is fitted at each shift. The surface moves
+    /// by the posterior mean of those, and so stays where there is no film.
+    pub fn edge_of_film(self, image: &[f64], precisions: &[f64]) -> Edge {
+        let is_near =
+            |voxel: usize| self.heights[voxel].abs() < FILM_REACH && (image[voxel] * precisions[voxel]).is_finite();
+        let near = Vec::from_iter((0..image.len()).filter(|&voxel| is_near(voxel)));
+        // The Gaussian is wide enough to be taken on bins of two voxels.
+        let shape = self.sites.shape.map(|count| count.div_ceil(2));
+        let bin = |voxel: usize| linear_index(shape, self.sites.indices[voxel].map(|index| index / 2));
+        let sums = |term: &dyn Fn(usize) -> f64| {
+            let mut sums = vec![0.0; shape.iter().product()];
+            near.iter().for_each(|&voxel| sums[bin(voxel)] += term(voxel));
+            blurred(&sums, shape, [0.5 * SMOOTHING; 3])
+        };
+        let squares = sums(&|voxel| precisions[voxel] * image[voxel].powi(2));
+        let counts = sums(&|_| (PI * SMOOTHING * SMOOTHING).powf(1.5) / SHARING);
+        let step = |height: f64| 0.5 * erfc(-height / (SQRT_2 * POINT_SPREAD));
+        let left_by = |shift: f64, thickness: f64| {
+            let slab = Vec::from_iter(
+                self.heights.iter().map(|height| step(height - shift) - step(height - shift - thickness)),
+            );
+            let overlaps = sums(&|voxel| precisions[voxel] * slab[voxel] * image[voxel]);
+            let norms = sums(&|voxel| precisions[voxel] * slab[voxel].powi(2));
+            let left = |bin: usize| squares[bin] - overlaps[bin].max(0.0).powi(2) / norms[bin].max(f64::MIN_POSITIVE);
+            Vec::from_iter((0..squares.len()).map(|bin| left(bin).max(f64::EPSILON * squares[bin])))
+        };
+        let shifts = Vec::from_iter((-6..=6).map(|quarter| 0.25 * f64::from(quarter)));
+        let left: Vec<[Vec<f64>; 3]> =
+            shifts.par_iter().map(|&shift| THICKNESSES.map(|own| left_by(shift, own))).collect();
+        let mean_shift = |bin: usize| {
+            let costs = Vec::from_iter(shifts.iter().zip(&left).map(|(shift, left)| {
+                counts[bin] * extremes(left.iter().map(|own| own[bin]))[0].ln() + (shift / SHIFT_DEVIATION).powi(2)
+            }));
+            let least = extremes(costs.iter().copied())[0];
+            let odds = Vec::from_iter(costs.iter().map(|cost| (0.5 * (least - cost)).exp()));
+            finite(dot(&odds, &shifts) / odds.iter().sum::<f64>()).unwrap_or(0.0)
+        };
+        let in_bins = Vec::from_iter((0..squares.len()).map(mean_shift));
+        let shifts = Vec::from_iter((0..image.len()).map(|voxel| in_bins[bin(voxel)]));
+        let shifts = self.weighted_means(&shifts, &vec![1.0; shifts.len()], 1.0);
+        Edge::new(&self.heights, &difference(&self.heights, &shifts))
+    }
+
     /// The edge at which an `image` with this noise steps up towards the outside. Where it shows none, the surface stays.
     pub fn edge(mut self, image: &[f64], noise: f64) -> Edge {
         let before = self.heights.clone();
@@ -67,13 +147,7 @@ impl Shell {
             let moved = self.heights.iter_mut().zip(shifts).filter(|(_, shift)| shift.is_finite());
             moved.for_each(|(height, shift)| *height += (CUT.end - CUT.start) * shift);
         }
-        let on_surface = before.iter().zip(&self.heights).filter(|(before, _)| CUT.contains(before));
-        let shifts = Vec::from_iter(on_surface.map(|(before, after)| after - before));
-        Edge {
-            is_inside: self.heights.iter().map(|&height| height < 0.0).collect(),
-            mean_shift: finite_mean(shifts.iter().copied()),
-            shift: root_mean_square(&shifts),
-        }
+        Edge::new(&before, &self.heights)
     }
 
     /// The share of the outside that each voxel shows, less that which its height implies.

@@ -14,7 +14,7 @@ const BALANCE: f64 = 0.75;
 pub(crate) struct Amplitudes(HashMap<Name, f64>);
 
 /// The field, its axis unless the unknowns are a user's own, and the mode.
-type Name = (AnyField, Option<usize>, [usize; 3]);
+pub(super) type Name = (AnyField, Option<usize>, [usize; 3]);
 
 impl Amplitudes {
     /// The guess, with a constant added to each component of one field.
@@ -97,7 +97,7 @@ impl Unknowns {
             .collect()
     }
 
-    fn names(&self) -> Vec<Name> {
+    pub(super) fn names(&self) -> Vec<Name> {
         self.of_each_mode(|component, mode| {
             (component.field.clone(), component.linear().map(|linear| linear.axis), mode.name)
         })

@@ -87,6 +87,11 @@ impl Laplace {
         })
     }
 
+    /// V √λ.
+    pub(super) fn into_factor(self) -> Mat<f64> {
+        self.vectors * Col::from_fn(self.values.len(), |pair| self.values[pair].sqrt()).as_diagonal()
+    }
+
     /// The posterior variance of a quantity with this gradient by x.
     pub fn variance(&self, gradient: &[f64]) -> Result<f64> {
         Ok(norm(&self.spread(gradient)?).powi(2))

@@ -8,6 +8,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::normal::SensitivityMatrix;
 use super::point::Point;
+use super::preconditioner::{Preconditioner, Sketch};
 use super::unknowns::require_length;
 use super::voxels::VoxelCurvature;
 use super::{Disturbance, Entry, Journal, Observations, OwnPenalty, Residuals, Unknowns};
@@ -37,6 +38,7 @@ pub struct Problem {
     pub(super) unknowns: Unknowns,
     pub(super) observations: Observations,
     pub(super) own_penalty: Option<Arc<OwnPenalty>>,
+    preconditioner: Option<Arc<Preconditioner>>,
     lagged: Option<Lagged>,
     journal: Option<Arc<Journal>>,
     /// The last point that was simulated, whose factorisations serve products with J.
@@ -76,6 +78,7 @@ impl Problem {
             unknowns,
             observations,
             own_penalty: None,
+            preconditioner: None,
             lagged: None,
             journal: None,
             last: None,
@@ -97,8 +100,14 @@ impl Problem {
             curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope / PROBES as f64);
         }
         self.unknowns.balance(&curvatures);
+        self.preconditioner = None;
         self.last = None;
         Ok(self)
+    }
+
+    /// Lets L-BFGS start from the curvature of a sketch. The unknowns must keep their scales from here on.
+    pub(crate) fn preconditioned(self, sketch: &Sketch) -> Result<Self> {
+        Ok(Self { preconditioner: Some(Preconditioner::new(sketch, &self.unknowns)?.into()), ..self })
     }
 
     /// The gradient that one draw of the noise gives the misfit. Its covariance is the misfit's
@@ -386,6 +395,10 @@ impl Objective for Problem {
             let diagonal: Vec<f64> = unknowns.precisions().iter().map(|precision| precision + damping).collect();
             matrix.solve(transport.mass(), frames, &diagonal, b)
         })
+    }
+
+    fn precondition(&self, gradient: &[f64]) -> Option<Vec<f64>> {
+        self.preconditioner.as_ref().map(|preconditioner| preconditioner.apply(gradient))
     }
 
     fn lower_bounds(&self) -> Option<Vec<f64>> {

@@ -57,6 +57,10 @@ impl Objective for Counted<'_> {
         self.objective.gauss_newton_solve(x, b, damping)
     }
 
+    fn precondition(&self, gradient: &[f64]) -> Option<Vec<f64>> {
+        self.objective.precondition(gradient)
+    }
+
     fn lower_bounds(&self) -> Option<Vec<f64>> {
         self.objective.lower_bounds()
     }

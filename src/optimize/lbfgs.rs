@@ -33,8 +33,12 @@ impl Direction for Lbfgs {
         // The damped curvature H + λI takes s to y + λs.
         let damped_dot =
             |[s, y]: &[Vec<f64>; 2], v: &[f64]| dot(y, v) + if damping > 0.0 { damping * dot(s, v) } else { 0.0 };
-        let Some(latest) = self.pairs.back() else { return Downhill.propose(objective, at, damping) };
+        let preconditioned = |vector: &[f64]| objective.precondition(vector).filter(|_| damping == 0.0);
         let mut step = scaled(-1.0, &at.gradient);
+        let Some(latest) = self.pairs.back() else {
+            let cautious = |step: Vec<f64>| scaled(dot(&step, &at.gradient).abs().sqrt().max(1.0).recip(), &step);
+            return preconditioned(&step).map(cautious).map_or_else(|| Downhill.propose(objective, at, damping), Ok);
+        };
         let mut history = Vec::new();
         for pair @ [s, y] in self.pairs.iter().rev() {
             let curvature = damped_dot(pair, s);
@@ -45,8 +49,9 @@ impl Direction for Lbfgs {
             }
             history.push((share, curvature));
         }
-        let stiffness = dot(&latest[1], &latest[1]) / dot(&latest[0], &latest[1]);
-        step = scaled(1.0 / (stiffness + damping), &step);
+        let stiffness =
+            dot(&latest[1], preconditioned(&latest[1]).as_ref().unwrap_or(&latest[1])) / dot(&latest[0], &latest[1]);
+        step = scaled(1.0 / (stiffness + damping), &preconditioned(&step).unwrap_or(step));
         for (pair, (share, curvature)) in self.pairs.iter().zip(history.into_iter().rev()) {
             let correction = share - damped_dot(pair, &step) / curvature;
             add_scaled(&mut step, correction, &pair[0]);

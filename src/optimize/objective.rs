@@ -67,6 +67,11 @@ pub trait Objective {
         Ok(matrix.partial_piv_lu().solve(ColRef::from_slice(b)).iter().copied().collect())
     }
 
+    /// An estimate of H⁻¹ times a gradient, if the objective has one. [`Lbfgs`](super::Lbfgs) starts from that.
+    fn precondition(&self, _gradient: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// The least value of each unknown, if there are bounds. [`Backtracking`](super::Backtracking)
     /// keeps to them; the other step controls do not.
     fn lower_bounds(&self) -> Option<Vec<f64>> {

@@ -1,11 +1,12 @@
 //! A forward model with more terms. Between two of their breaks it is the plain model, with other coefficients.
+//! For a fit, it may also take and give a signal that saturates.
 
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
-use super::{Domain, Parts};
+use super::{Domain, Echo, FluidSignal, Parts};
 use crate::Result;
 use crate::error::require;
 use crate::ops::differences::{step_along, tangent_of};
@@ -20,6 +21,9 @@ struct Extended {
     domain: Arc<Domain>,
     /// The minute of the series at which a schedule's clock is zero.
     start: f64,
+    /// Whether its conditions and its frames are a signal, and not a concentration.
+    is_of_signal: bool,
+    fluid: Option<FluidSignal>,
 }
 
 #[derive(Debug)]
@@ -27,6 +31,7 @@ struct ExtendedRun {
     model: Extended,
     fields: Fields,
     spans: Vec<Span>,
+    states: Vec<Tensor<1>>,
     frames: Vec<Tensor<1>>,
 }
 
@@ -42,10 +47,32 @@ struct Span {
 impl Parts {
     /// A model with the terms in it, for runs that start at this minute of the series.
     pub(crate) fn extend(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Arc<dyn ForwardModel> {
-        if self.terms.is_empty() {
-            return base;
+        if self.terms.is_empty() { base } else { Arc::new(self.extended(base, domain, start)) }
+    }
+
+    /// The same from signal to signal.
+    pub(crate) fn observe(
+        &self,
+        base: Arc<dyn ForwardModel>,
+        domain: &Domain,
+        start: f64,
+        fluid: Option<FluidSignal>,
+    ) -> Arc<dyn ForwardModel> {
+        match self.saturation {
+            Some(_) => Arc::new(Extended { is_of_signal: true, fluid, ..self.extended(base, domain, start) }),
+            None => self.extend(base, domain, start),
         }
-        Arc::new(Extended { base, parts: self.clone(), domain: Arc::new(domain.clone()), start })
+    }
+
+    fn extended(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Extended {
+        Extended {
+            base,
+            parts: self.clone(),
+            domain: Arc::new(domain.clone()),
+            start,
+            is_of_signal: false,
+            fluid: None,
+        }
     }
 
     /// Those of all terms in their order, in minutes since one of the series.
@@ -58,6 +85,10 @@ impl Parts {
 }
 
 impl Extended {
+    fn echo(&self, fields: &Fields) -> Option<Echo> {
+        Echo::of(fields).filter(|_| self.is_of_signal)
+    }
+
     fn coefficients(&self, fields: Fields, minute: f64) -> Result<Fields> {
         let shape = |fields: &Fields| fields.anisotropy.clone().map(|components| components.map(to_vec));
         let given_shape = shape(&fields);
@@ -72,6 +103,9 @@ impl Extended {
 
 impl ForwardModel for Extended {
     fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
+        let echo = self.echo(fields);
+        let conditions =
+            &echo.as_ref().map_or(conditions.clone(), |echo| echo.conditions(conditions, self.fluid.as_ref()));
         let mut spans: Vec<Span> = Vec::new();
         let mut initial = conditions.initial.clone();
         for Piece { schedule, ends_at_frame } in conditions.schedule.split_at(&self.parts.breaks_since(self.start)) {
@@ -90,8 +124,10 @@ impl ForwardModel for Extended {
                 break;
             }
         }
-        let frames = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
-        Ok(Box::new(ExtendedRun { model: self.clone(), fields: fields.clone(), spans, frames }))
+        let states = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
+        let frames =
+            echo.map_or(states.clone(), |echo| states.iter().map(|state| echo.signal(state.clone())).collect());
+        Ok(Box::new(ExtendedRun { model: self.clone(), fields: fields.clone(), spans, states, frames }))
     }
 
     fn space(&self) -> FieldSpace {
@@ -157,21 +193,15 @@ impl Trajectory for ExtendedRun {
             model: self.model.clone(),
             fields: self.fields.clone().map(Tensor::detach),
             spans: self.spans.iter().map(|span| Span { run: span.run.detach(), ..*span }).collect(),
+            states: self.states.iter().cloned().map(Tensor::detach).collect(),
             frames: self.frames.iter().cloned().map(Tensor::detach).collect(),
         })
     }
 
     fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let step = step_along(change.fields.size_relative_to(&self.fields), self.model.domain.space.engine.precision);
-        let mut initial = change.initial.clone();
-        joined(&self.spans, |span| {
-            let coefficients = |fields| self.model.coefficients(fields, span.minute);
-            let mut fields = tangent_of(coefficients, &self.fields, &change.fields, step)?;
-            fields.anisotropy.clone_from(&change.fields.anisotropy);
-            let changes = span.run.tangent(&Change { fields, initial: initial.take(), ..change.clone() }, accuracy)?;
-            initial = changes.last().cloned();
-            Ok(changes)
-        })
+        let Some(echo) = self.model.echo(&self.fields) else { return self.change_of_states(change, accuracy) };
+        let change = echo.change_of_conditions(change, self.states[0].clone(), self.model.fluid.as_ref());
+        Ok(echo.change_of_signals(&self.states, self.change_of_states(&change, accuracy)?, &change.fields))
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
@@ -186,6 +216,24 @@ impl Trajectory for ExtendedRun {
 
     fn cleared(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
         joined(&self.spans, |span| span.run.cleared(&self.model.coefficients(fields.clone(), span.minute)?))
+    }
+}
+
+impl ExtendedRun {
+    fn change_of_states(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
+        if self.model.parts.terms.is_empty() {
+            return self.spans[0].run.tangent(change, accuracy);
+        }
+        let step = step_along(change.fields.size_relative_to(&self.fields), self.model.domain.space.engine.precision);
+        let mut initial = change.initial.clone();
+        joined(&self.spans, |span| {
+            let coefficients = |fields| self.model.coefficients(fields, span.minute);
+            let mut fields = tangent_of(coefficients, &self.fields, &change.fields, step)?;
+            fields.anisotropy.clone_from(&change.fields.anisotropy);
+            let changes = span.run.tangent(&Change { fields, initial: initial.take(), ..change.clone() }, accuracy)?;
+            initial = changes.last().cloned();
+            Ok(changes)
+        })
     }
 }
 

@@ -34,12 +34,14 @@ mod epochs;
 mod extended;
 mod infusion;
 mod parts;
+mod saturation;
 mod seams;
 
 pub use domain::Domain;
 pub(crate) use epochs::Epochs;
 pub(crate) use infusion::{Infusion, Site};
 pub use parts::Parts;
+pub(crate) use saturation::{Echo, FluidSignal, Saturation};
 pub use seams::{Compared, Likelihood, Parametrisation, Penalty, Term};
 
 pub use crate::field::{Extent, OwnField};

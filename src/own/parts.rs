@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Domain, Likelihood, Parametrisation, Penalty, Term};
+use super::{Domain, Likelihood, Parametrisation, Penalty, Saturation, Term};
 use crate::Result;
 use crate::error::require;
 use crate::field::{AnyField, Field, OwnField, OwnMembers};
@@ -19,6 +19,8 @@ pub struct Parts {
     pub(crate) parametrisations: Vec<(String, Arc<dyn Parametrisation>)>,
     /// A run takes at most one.
     pub(crate) likelihoods: Vec<(String, Arc<dyn Likelihood>)>,
+    /// That of the study's signal.
+    pub(crate) saturation: Option<Saturation>,
 }
 
 impl Parts {
@@ -78,9 +80,10 @@ impl Parts {
             .collect()
     }
 
-    /// The fields that the terms declare.
+    /// The fields that the terms and the signal declare.
     pub(crate) fn fields(&self) -> Vec<OwnField> {
-        self.terms.iter().flat_map(|(_, term)| term.fields()).collect()
+        let of_signal = self.saturation.into_iter().flat_map(Saturation::fields);
+        self.terms.iter().flat_map(|(_, term)| term.fields()).chain(of_signal).collect()
     }
 
     pub(crate) fn parametrisation_of(&self, field: &AnyField) -> Option<Arc<dyn Parametrisation>> {
@@ -140,6 +143,6 @@ impl Parts {
 
 impl std::fmt::Debug for Parts {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.term_names()).entries(self.fit_names()).finish()
+        f.debug_list().entries(self.term_names()).entries(self.fit_names()).entries(self.saturation).finish()
     }
 }

@@ -8,12 +8,14 @@ use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Change, FrameRange, Mask, Scan};
 use crate::input::{Data, Remarks};
-use crate::scanner::{Converted, convert};
+use crate::scanner::{Converted, Enhancement, convert};
 use crate::settings::Input;
 
 /// Users count frames by their *numbers* in the files. A *range* here counts the frames of [`scan`](Self::scan).
 pub(crate) struct Series {
     pub scan: Scan,
+    /// The same frames before they were converted from a gradient echo.
+    pub enhancement: Option<Enhancement>,
     /// The scan's before any correction.
     pub given_mask: Mask,
     pub numbers: Vec<usize>,
@@ -83,9 +85,11 @@ impl Series {
         };
         let baseline = numbered_baseline.map(|baseline| range_of(baseline, "baseline")).transpose()?;
         let mut unconverted = 0;
+        let mut enhancement = None;
         if let Some(sequence) = input.signal {
             let indices = baseline.map(|range| range.first() - 1..range.last());
-            Converted { scan, lost: unconverted } = convert(&scan, input, sequence, indices, data.t1.as_deref())?;
+            Converted { scan, lost: unconverted, enhancement } =
+                convert(&scan, input, sequence, indices, data.t1.as_deref())?;
         } else if let Some(baseline) = baseline {
             scan = scan.subtract_baseline(baseline, input.change)?;
         }
@@ -94,6 +98,7 @@ impl Series {
         Ok(Self {
             given_mask: scan.mask().clone(),
             scan,
+            enhancement,
             numbers,
             given_range,
             all_times: data.scan.times().to_vec(),
@@ -126,6 +131,27 @@ impl Series {
         }
         self.doubts.iter().for_each(|doubt| remarks.doubt(doubt));
         remarks
+    }
+
+    /// The frames in which tissue and fluid add up.
+    pub fn signal(&self) -> &Scan {
+        self.enhancement.as_ref().map_or(&self.scan, |enhancement| &enhancement.scan)
+    }
+
+    /// Says whether a fit compares the enhancement, which lacks no value that could not be converted.
+    pub fn keep_enhancement(&mut self, is_compared: bool) {
+        self.enhancement.take_if(|_| !is_compared);
+        if self.enhancement.is_some() {
+            self.unconverted = 0;
+        }
+    }
+
+    /// Takes another mask.
+    pub fn remask(&mut self, mask: &Mask) -> Result<()> {
+        for scan in self.enhancement.iter_mut().map(|own| &mut own.scan).chain([&mut self.scan]) {
+            *scan = scan.remasked(mask)?;
+        }
+        Ok(())
     }
 
     /// Where its frames stand among those of the files.

@@ -12,6 +12,9 @@ use crate::text::number;
 /// The median T1 of any tissue or fluid lies well within this range, in seconds.
 pub(crate) const PLAUSIBLE_T1: Range<f64> = 0.05..10.0;
 
+/// That of cerebrospinal fluid, in seconds, which hardly depends on the field strength (Rooney and others, 2007).
+const FLUID_T1: f64 = 4.3;
+
 /// A repetition time below this many ms was meant in seconds.
 const LEAST_REPETITION: f64 = 0.5;
 
@@ -20,6 +23,29 @@ pub(crate) struct Converted {
     pub scan: Scan,
     /// The values within the mask that were measured, but could not be inverted.
     pub lost: usize,
+    /// Of a gradient echo.
+    pub enhancement: Option<Enhancement>,
+}
+
+/// The change of a signal over its baseline, scaled to rise as the concentration does at first. Unlike that, it is the sum of
+/// what the tissue and the fluid in a voxel give.
+///
+/// While TR is well below T1, a spoiled echo is in proportion to R / (R + K), with R = 1/T1 and K = 2 tan²(α/2) / TR. So
+/// this is c / (1 + s c), with the curvature s = r₁ / (R + K).
+#[derive(Clone)]
+pub(crate) struct Enhancement {
+    pub scan: Scan,
+    /// In the median voxel of the mask, per mM.
+    pub curvature: f64,
+    /// That in the fluid, over this.
+    pub of_fluid: f64,
+}
+
+impl Enhancement {
+    /// In mM. A value near the greatest that there can be says only that it is high.
+    pub fn concentration(&self, value: f64) -> f64 {
+        value / (1.0 - self.curvature * value).max(0.1)
+    }
 }
 
 /// How a voxel's signal follows from its T1.
@@ -115,7 +141,25 @@ pub(crate) fn convert(
     };
     let frames = wide.frames().iter().map(convert).collect();
     let converted = Scan::from_lists(wide.mask().clone(), frames, scan.times().to_vec())?.narrowed_to(scan.mask());
-    Ok(Converted { lost: converted.missing().saturating_sub(scan.missing()), scan: converted })
+    let mut enhancement = None;
+    if let Signal::Spoiled { repetition, cosine } = signal {
+        let knee = 2.0 * (1.0 - cosine) / (1.0 + cosine) / repetition;
+        let within = |voxel: &usize| scan.mask().place(wide.mask().cells()[*voxel]).is_some();
+        let usual = quantile((0..t1.len()).filter(within).map(|voxel| t1[voxel]).filter(|&own| own > 0.0), 0.5);
+        let rate = |t1: f64| (if t1 > 0.0 { t1 } else { usual } * unit.in_seconds()).recip();
+        let scaled = |(voxel, value): (usize, &f64)| {
+            let at_rest = rate(t1[voxel]);
+            let change = if baselines[voxel] > 0.0 { value / baselines[voxel] - 1.0 } else { f64::NAN };
+            if is_empty(voxel) { 0.0 } else { change * at_rest * (at_rest + knee) / (relaxivity * knee) }
+        };
+        let frames = wide.frames().iter().map(|frame| frame.iter().enumerate().map(scaled).collect()).collect();
+        enhancement = Some(Enhancement {
+            scan: Scan::from_lists(wide.mask().clone(), frames, scan.times().to_vec())?.narrowed_to(scan.mask()),
+            curvature: relaxivity / (rate(usual) + knee),
+            of_fluid: (rate(usual) + knee) / (FLUID_T1.recip() + knee),
+        });
+    }
+    Ok(Converted { lost: converted.missing().saturating_sub(scan.missing()), scan: converted, enhancement })
 }
 
 fn needed<T>(value: Option<T>, flag: &str) -> Result<T> {

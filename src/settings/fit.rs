@@ -39,6 +39,10 @@ pub struct Fit {
     /// With a misfit on voxels: the deviation of the offset that a voxel has in all frames, such as the noise of its
     /// baseline, in the images' unit; estimated by default.
     pub offset_deviation: Option<f64>,
+    /// With a misfit on voxels: the deviation of the share of the fluid's signal that rings into the shallowest. By default it
+    /// is estimated if the fluid is a film or the signal saturates, and else zero.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_deviation: Option<f64>,
     /// With a misfit on voxels: the deviation of the offset that a frame has in all voxels; estimated by default.
     pub frame_deviation: Option<f64>,
     /// With a misfit on voxels: the share of itself that interpolation gave each neighbour of a voxel, along the three

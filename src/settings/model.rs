@@ -40,6 +40,9 @@ per_field! {
         /// With an open surface: the concentration around it, as a number or a series with a volume for each frame.
         /// By default it is measured.
         pub surroundings: Option<Source>,
+        /// With an open surface: whether the signal saturates, and shows only a share of the fluid. By default it does for a
+        /// gradient echo, does not for a concentration, and is otherwise found from the frames.
+        pub saturates: Option<bool>,
         /// Where tracer is infused into the tissue: an image that marks a region, or a point in the world as a vector. Its
         /// key is `source`.
         #[serde(rename = "source")]

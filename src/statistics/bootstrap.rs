@@ -28,8 +28,9 @@ pub(crate) struct WildBootstrap<'a> {
     /// For each voxel in turn: its value in each of `images` images of noise, in deviations of the noise.
     pool: Vec<f64>,
     images: usize,
-    /// Each voxel's gain less one.
+    /// Each voxel's gain less one, and its share of the fluid.
     gains: &'a [f64],
+    shares: &'a [f64],
     noise: f64,
     offset_deviation: f64,
 }
@@ -60,6 +61,7 @@ impl<'a> WildBootstrap<'a> {
             images: pool.len() / residuals.gains.values.len(),
             pool,
             gains: &residuals.gains.values,
+            shares: &residuals.shares.values,
             noise: formulation.noise,
             offset_deviation: formulation.offset_deviation,
         }
@@ -84,7 +86,7 @@ impl<'a> WildBootstrap<'a> {
         }
     }
 
-    /// Each is greater where the model's error adds to this `redundancy`. The gains that were found change their signs
+    /// Each is greater where the model's error adds to this `redundancy`. The gains and shares that were found change their signs
     /// block by block.
     pub fn draws(&self, redundancy: VarianceInflation) -> impl Iterator<Item = Disturbance> {
         let mut rng = ChaCha8Rng::seed_from_u64(6);
@@ -101,8 +103,10 @@ impl<'a> WildBootstrap<'a> {
                     dealt.iter().map(|&(image, scale)| growth * (scale * own[image] + of_shared * own[shared])),
                 );
             }
-            let gains = self.gains.iter().zip(&self.blocks.block_of).map(|(gain, &block)| signs[block] * gain);
-            Disturbance { errors, gains: gains.collect() }
+            let signed = |found: &[f64]| {
+                found.iter().zip(&self.blocks.block_of).map(|(own, &block)| signs[block] * own).collect()
+            };
+            Disturbance { errors, gains: signed(self.gains), shares: signed(self.shares) }
         })
     }
 }

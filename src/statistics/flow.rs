@@ -9,7 +9,8 @@ use crate::Result;
 use crate::estimation::{Formulation, Level, Levels, Solution};
 use crate::field::Field;
 use crate::inverse::{Amplitudes, Misfit};
-use crate::math::{difference, extremes};
+use crate::math::{difference, extremes, root_mean_square};
+use crate::ops::tape::to_vec;
 
 /// With fewer frames after the first, the noise cannot be dealt out in as many ways as there are draws.
 pub(crate) const LEAST_STEPS: usize = 3;
@@ -18,7 +19,7 @@ pub(crate) const LEAST_STEPS: usize = 3;
 /// for any number.
 const RANK: usize = 100;
 
-const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
+pub(crate) const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
 
 /// The model with flow beside the null model, on the level that judges.
 pub(crate) struct Comparison {
@@ -27,6 +28,8 @@ pub(crate) struct Comparison {
     /// The greatest that any draw of the noise gave.
     critical: f64,
     has_null_converged: bool,
+    /// The minimum of the null model.
+    pub without_flow: Amplitudes,
     /// Its numerical error is only that of the time step.
     unexplained: Unexplained,
 }
@@ -62,7 +65,17 @@ impl Comparison {
         full.parts.likelihoods.clear();
         full.parts.penalties.clear();
         full.parts.parametrisations.retain(|(key, _)| FLOWS.iter().all(|flow| flow.key() != key));
-        if full.misfit == Misfit::Voxels && full.parts.fit_names() == stated.parts.fit_names() {
+        // Nor is it zero in those, if a flow was guessed. The prior must then reach as far as the guess.
+        for field in FLOWS {
+            let guessed = root_mean_square(&Vec::from_iter(level.guess.of(field).iter().cloned().flat_map(to_vec)));
+            if let Some(prior) = full.prior.as_mut().filter(|_| guessed > 0.0) {
+                prior.of_mut(field).deviation = prior.of(field).deviation.hypot(guessed);
+                full.guesses_no_flow = true;
+            }
+        }
+        full.has_steady_flow = stated.parts.fields().iter().any(|field| field.needs == Some(Field::Velocity));
+        let is_restated = full.guesses_no_flow || full.has_steady_flow;
+        if full.misfit == Misfit::Voxels && !is_restated && full.parts.fit_names() == stated.parts.fit_names() {
             return Self::on_voxels(level, coarse, full, solution).map(Some);
         }
         // Only the voxels show the noise, so the model is fitted to them too.
@@ -97,7 +110,8 @@ impl Comparison {
             null_distribution: WildBootstrap::new(&of_full, &full, &blocks)
                 .null_distribution(&of_full, full.redundancy),
             blocks,
-            formulation: full,
+            // It judges the amplitudes of the stated problem.
+            formulation: Formulation { guesses_no_flow: false, has_steady_flow: false, ..full },
         };
 
         // By Richardson's rule, from the null model's run in half the step.
@@ -120,7 +134,14 @@ impl Comparison {
             numerical: of_step,
             chance: lack_of_fit.null_distribution.chance,
         };
-        Ok(Self { lack_of_fit, statistic, critical, has_null_converged: null.has_converged, unexplained })
+        Ok(Self {
+            lack_of_fit,
+            statistic,
+            critical,
+            has_null_converged: null.has_converged,
+            without_flow: null.amplitudes(),
+            unexplained,
+        })
     }
 
     /// The test, once the minima on the coarse level and on the fine one are known.

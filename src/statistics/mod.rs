@@ -22,7 +22,7 @@ pub use agreement::Agreement;
 pub(crate) use agreement::compare_halves;
 pub use correlations::Correlations;
 pub(crate) use effects::{Cohort, Effect, Member, RegionalValue};
-pub(crate) use flow::{Comparison, LEAST_STEPS};
+pub(crate) use flow::{Comparison, FLOWS, LEAST_STEPS};
 pub(crate) use held_out::held_out_errors;
 pub(crate) use prior::choose_weighting;
 pub(crate) use probe::random_signs;

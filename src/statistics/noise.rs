@@ -73,7 +73,8 @@ fn with_noise_of_voxels(
     for _ in 0..PASSES {
         let residuals = frames.residuals(&trial, found)?;
         let values = residuals.influences.iter().filter(|influence| !influence.is_nan()).count() as f64;
-        let parameters = determined + residuals.gains.determined + residuals.offsets.determined;
+        let parameters =
+            determined + residuals.gains.determined + residuals.offsets.determined + residuals.shares.determined;
         let freedom = (1.0 - parameters / values).max(0.2);
         let variance = finite_mean(residuals.influences.iter().map(|influence| influence * influence))
             / (MEAN_SQUARED_INFLUENCE * freedom);
@@ -84,6 +85,7 @@ fn with_noise_of_voxels(
         trial.noise = sharp(fit.noise).unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
         trial.gain_deviation = fit.gain_deviation.unwrap_or(gain_deviation);
         trial.offset_deviation = sharp(fit.offset_deviation).unwrap_or(residuals.offsets.deviation().max(least_offset));
+        trial.share_deviation = fit.share_deviation.unwrap_or(residuals.shares.deviation());
         trial.frame_deviation = fit.frame_deviation.unwrap_or(if trial.has_many_steps() { of_frames } else { 0.0 });
     }
 
@@ -104,7 +106,7 @@ fn with_noise_of_voxels(
 
 /// Why the weight is what it is, if any of it was chosen.
 pub(super) fn reason(fit: &Fit, chosen: &Formulation, frames: &Level) -> Option<String> {
-    let Signal { noise, gain_deviation, offset_deviation } = chosen.signal();
+    let Signal { noise, gain_deviation, offset_deviation, share_deviation } = chosen.signal();
     let shown = number(noise_of(&frames.fitted, chosen.regime) * chosen.blur.attenuation());
     let mut reason = format!("{}, from what the fit leaves; neighbouring voxels alone show {shown}", number(noise));
     if chosen.misfit == Misfit::Voxels {
@@ -118,6 +120,9 @@ pub(super) fn reason(fit: &Fit, chosen: &Formulation, frames: &Level) -> Option<
             number(chosen.redundancy.least),
             number(100.0 * chosen.redundancy.model_error)
         );
+    }
+    if share_deviation > 0.0 {
+        reason += &format!(". The shallowest voxels take ±{} of the fluid's signal", number(share_deviation));
     }
     is_left_to_choose(fit, chosen.misfit).then_some(reason)
 }

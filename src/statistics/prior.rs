@@ -50,6 +50,8 @@ pub(crate) fn choose_weighting(
     let trials = &first.regime.trials;
     let is_uptake_open = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
     let tries_uptake = is_uptake_open && first.has_many_steps();
+    // Where the fluid is fitted, uptake stands in for it in part. So it stays, and the others' intervals include its doubt.
+    let keeps_uptake = first.parts.saturation.is_some();
     // A few regions say too little of how much regions differ.
     // Nor does the evidence know a user's penalty.
     let is_prior_open = !first.is_by_region
@@ -60,11 +62,16 @@ pub(crate) fn choose_weighting(
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
-        let admitted = limits.admit(field, *before.of(field), candidate);
+        let is_tuned = !(keeps_uptake && field == Field::Uptake);
+        let admitted = if is_tuned { limits.admit(field, *before.of(field), candidate) } else { *before.of(field) };
         Smoothness::new(deviation.unwrap_or(admitted.deviation), length.unwrap_or(admitted.length))
     };
 
-    let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
+    let mut trial = Formulation {
+        added: tries_uptake.then_some(Field::Uptake).into_iter().collect(),
+        has_steady_flow: true,
+        ..first.clone()
+    };
     let mut last: Option<Solution> = None;
     let mut determined = 0.0;
     for round in 0..rounds {
@@ -74,6 +81,9 @@ pub(crate) fn choose_weighting(
         let level = if round + 1 < rounds { coarse } else { judging };
         let earlier = last.take().map(|solution| solution.amplitudes());
         let solution = last.insert(level.solve(&trial, earlier.as_ref(), trials.iterations)?);
+        if round == 0 && rounds > 1 {
+            trial = solution.sketched(&trial)?;
+        }
         let evidence = solution.evidence(&trial)?;
         determined = evidence.determined();
         trial = noise::reweighted(&study.fit, &trial, level, solution, determined)?;
@@ -102,8 +112,8 @@ pub(crate) fn choose_weighting(
         reasons.push(("partition", reason.into()));
     }
     let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
-    let has_uptake = taken_up.map(|share| share > LEAST_UPTAKE);
-    reasons.extend(taken_up.map(|share| {
+    let has_uptake = taken_up.map(|share| keeps_uptake || share > LEAST_UPTAKE);
+    reasons.extend(taken_up.filter(|_| !keeps_uptake).map(|share| {
         let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
         (
             "uptake",

@@ -43,6 +43,10 @@ impl Quantity {
         matches!(self, Self::Size(field) if field.is_flow())
     }
 
+    fn may_vanish(&self) -> bool {
+        matches!(self, Self::Size(field) if field.may_vanish())
+    }
+
     /// Whether its mean may have either sign, so that its errors are differences and not factors.
     fn is_signed(&self) -> bool {
         matches!(self, Self::Size(field) if !field.is_positive() && !field.is_flow())
@@ -70,6 +74,12 @@ impl Interval {
             numerical,
             is_additive: false,
         }
+    }
+
+    /// Alike on both sides, as shares of the mean; but not below zero.
+    pub fn linear(statistical: f64, numerical: f64) -> Self {
+        let reach = REACH * statistical.hypot(numerical);
+        Self { ends: [(1.0 - reach).max(0.0), 1.0 + reach], statistical, numerical, is_additive: false }
     }
 
     fn additive(statistical: f64, numerical: f64) -> Self {
@@ -137,6 +147,9 @@ impl<'a> RegionalSpread<'a> {
             }
             let even =
                 Interval::even(square.sqrt(), numerical.sqrt().hypot(regime.systematic_error * quantity.factors()));
+            if quantity.may_vanish() {
+                return Interval::linear(even.statistical, even.numerical);
+            }
             if !(quantity.is_flow() && regime.hides_flow) {
                 return even;
             }
@@ -155,7 +168,12 @@ impl<'a> RegionalSpread<'a> {
         let changed = self.found.changed_by(change);
         for (quantity, regions) in &mut self.quantities {
             for ((centre, moments), mean) in regions.iter_mut().zip(quantity.means(&changed, self.regions)) {
-                count(moments, if quantity.is_signed() { mean - *centre } else { (mean / *centre).ln() });
+                let distance = match quantity {
+                    _ if quantity.is_signed() => mean - *centre,
+                    _ if quantity.may_vanish() => mean / *centre - 1.0,
+                    _ => (mean / *centre).ln(),
+                };
+                count(moments, distance);
             }
         }
     }

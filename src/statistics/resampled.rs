@@ -24,9 +24,7 @@ pub(crate) struct Resampled {
 impl Resampled {
     /// `problem` is that of the `formulation` on this `level`.
     pub fn new(level: &Level, formulation: &Formulation, problem: &Problem, x: &[f64], rank: usize) -> Result<Self> {
-        // Fewer frames could skip all that lies between two breaks.
-        let steps = if formulation.parts.have_breaks() { formulation.steps } else { formulation.regime.laplace_steps };
-        let mut thinned = problem.thinned(steps)?;
+        let mut thinned = formulation.thinned(problem)?;
         let laplace = Laplace::new(&mut thinned, x, rank)?;
         if !formulation.can_be_resampled() {
             return Ok(Self { laplace, scores: Vec::new() });

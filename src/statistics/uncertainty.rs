@@ -7,16 +7,20 @@ use burn::tensor::Tensor;
 use super::correlations::Correlations;
 use super::regional::{Interval, Quantity, RegionalSpread};
 use super::resampled::{DRAWS, Resampled, normals};
-use crate::Result;
 use crate::anatomy::Regions;
 use crate::discretization::Maps;
 use crate::estimation::{Formulation, Level, Levels, Solution};
 use crate::field::{AnyField, Kind};
 use crate::inverse::Unknowns;
+use crate::machine::parallel::update_with;
 use crate::math::{dot, finite};
 use crate::transport::{Fields, ForwardModel, Trajectory};
+use crate::{Error, Result};
 
 const REFIT_ITERATIONS: usize = 10;
+
+/// The fields on Γ stand in those. On a ball, their closed forms converge at orders 1.2 and 1.6.
+const ORDER_OF_CUT_CELLS: f64 = 1.4;
 
 /// The posterior's spread in each voxel.
 #[derive(Clone, Debug)]
@@ -53,14 +57,14 @@ pub(crate) fn error_of_step(coarse: &Level, formulation: &Formulation, solution:
 
 /// The same for the discretisation, from the fields on both levels.
 pub(crate) fn error_of_mesh(formulation: &Formulation, levels: &Levels, on_coarse: &Maps, on_fine: &Maps) -> Maps {
-    // A jump between regions is blurred over an element or a bin, which is an error of first order. So is that of the
-    // cut cells of voxels, where the fields on Γ stand.
+    // A jump between regions is blurred over an element or a bin, which is an error of first order.
     let is_on_voxels = levels.splines.is_none();
-    let order = |field: &AnyField| match formulation.is_by_region || (is_on_voxels && field.is_on_surface()) {
-        true => 1,
-        false => levels.fine.brain.resolution().order,
+    let order = |field: &AnyField| match field.is_on_surface() {
+        _ if formulation.is_by_region => 1.0,
+        true if is_on_voxels => ORDER_OF_CUT_CELLS,
+        _ => levels.fine.brain.resolution().order.into(),
     };
-    on_fine.change_from(on_coarse, |field| 1.0 / (levels.coarsening.powi(order(field)) - 1.0))
+    on_fine.change_from(on_coarse, |field| 1.0 / (levels.coarsening.powf(order(field)) - 1.0))
 }
 
 impl Posterior {
@@ -70,14 +74,29 @@ impl Posterior {
         level: &Level,
         formulation: &Formulation,
         solution: &Solution,
-        (resampled, numerical): (&Resampled, Vec<Maps>),
+        (resampled, mut numerical): (&Resampled, Vec<Maps>),
         fine_unknowns: &Unknowns,
         found: &Maps,
         regions: &Regions,
     ) -> Result<Self> {
         let regime = formulation.regime;
         let unknowns = solution.problem.unknowns();
-        let change = |change: &[f64]| level.change_of_maps(unknowns, &solution.x, change);
+        // The data are nearly linear in a field that may vanish, so its error is the same whatever a level has found of it.
+        let scales = solution
+            .maps(level)?
+            .combined(found, |field, own, found| if field.may_vanish() && found > 0.0 { own / found } else { 1.0 });
+        let change = |change: &[f64]| {
+            let mut maps = level.change_of_maps(unknowns, &solution.x, change)?;
+            update_with(&mut maps.uptake, &scales.uptake, |change, scale| change * scale);
+            Ok::<_, Error>(maps)
+        };
+
+        // An error of the fluid's course that grows over the experiment passes for an uptake.
+        let duration = level.conditions.schedule.times()[formulation.steps];
+        let share = |field: &AnyField, rate: f64| {
+            if field.may_vanish() && rate > 0.0 { regime.systematic_error / (duration * rate) } else { 0.0 }
+        };
+        numerical.push(found.combined(found, |field, rate, _| share(field, rate)));
 
         let mut regional = RegionalSpread::new(found, regions, &unknowns.moved());
         numerical.iter().for_each(|error| regional.add_error(error));

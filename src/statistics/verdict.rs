@@ -96,7 +96,7 @@ impl Unexplained {
 
     /// Whether flow explains much more than the model may still lack, and than the discretisation may have added.
     pub(super) fn is_mostly_flow(&self) -> bool {
-        let lacking = (self.with_flow - 1.0).max(0.0) + WITHIN_CHANCE * self.chance;
+        let lacking = (self.with_flow - 1.0 + WITHIN_CHANCE * self.chance).max(self.chance);
         self.without_flow - self.with_flow > (DOMINANCE * lacking).max(self.numerical)
     }
 

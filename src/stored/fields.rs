@@ -105,6 +105,8 @@ impl StoredFields {
             splines,
             cells,
             is_generic: matches!(brain.carrier(), Carrier::Cells(model) if model.rules.passes_flow),
+            last_seen: None,
+            is_film: false,
             anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
             potential: brain.stored_potential(fields)?,
             fields: coefficients,
@@ -230,6 +232,20 @@ impl StoredFields {
 
     pub(crate) fn detail(&self) -> Detail {
         Detail { share: self.content.detail[0], rate: self.content.detail[1] }
+    }
+
+    pub(crate) fn with_fluid(mut self, last_seen: Option<usize>, is_film: bool) -> Self {
+        self.content = Content { last_seen, is_film, ..self.content };
+        self
+    }
+
+    /// The number of the last frame that showed how to read the fluid, if that depends on any.
+    pub(crate) fn last_seen(&self) -> Option<usize> {
+        self.content.last_seen
+    }
+
+    pub(crate) fn has_film(&self) -> bool {
+        self.content.is_film
     }
 
     pub(crate) fn with_responses(mut self, responses: Option<Responses>) -> Self {

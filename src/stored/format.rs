@@ -22,7 +22,7 @@ const MAGIC: &str = "glymph-fields";
 pub(super) const VERSION: u32 = 4;
 
 /// A file without the keys of the last version is written as this, which more releases open.
-const OF_BRAINS: u32 = 3;
+const EARLIER_VERSION: u32 = 3;
 
 /// In the lattice of one element, or of the cells.
 const MAX_NODES: usize = 1 << 28;
@@ -51,6 +51,11 @@ pub(super) struct Content {
     /// Whether the specimen is no brain, so that ū passes through the surface.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_generic: bool,
+    /// If the signal saturates or the fluid is a film: the number of the last frame that showed how to read it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_seen: Option<usize>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_film: bool,
     /// The six components of D's shape.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anisotropy: Option<[Vec<f64>; 6]>,
@@ -207,7 +212,7 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        let version = if self.is_generic { VERSION } else { OF_BRAINS };
+        let version = if self.is_generic || self.last_seen.is_some() { VERSION } else { EARLIER_VERSION };
         format!("{MAGIC} {version} {}\n{body}", hex::encode(Sha256::digest(&body)))
     }
 

@@ -5,6 +5,9 @@ use burn::tensor::Tensor;
 /// An interval may be this many times as long as the one before, and still follow its bend in full.
 const LONGEST_REACH: f64 = 2.0;
 
+/// So many lines follow a parabola to a fiftieth of its bend.
+const LINES: u8 = 4;
+
 /// Before its first time and after its last, it stays as it is there.
 #[derive(Clone, Debug)]
 pub(crate) struct TimeCourse {
@@ -44,6 +47,23 @@ impl TimeCourse {
     pub fn at(&self, time: f64) -> Tensor<1> {
         let terms = self.weights(time).into_iter().map(|(frame, weight)| self.frames[frame].clone() * weight);
         terms.reduce(|sum, term| sum + term).expect("some frame has a weight")
+    }
+
+    /// The same curve through other frames.
+    pub fn through(&self, frames: Vec<Tensor<1>>) -> Self {
+        Self { frames, ..self.clone() }
+    }
+
+    /// Nearly the same course, as a linear function of values at times. A limited bend is none, and becomes short lines.
+    pub fn linear_in_frames(&self) -> Self {
+        if self.frames.len() == self.times.len() {
+            return self.clone();
+        }
+        let within = |&[start, end]: &[f64; 2]| {
+            (0..LINES).map(move |line| start + (end - start) * f64::from(line) / f64::from(LINES))
+        };
+        let times = Vec::from_iter(self.times.array_windows().flat_map(within).chain(self.times.last().copied()));
+        Self::of_lines(times.iter().map(|&time| self.at(time)).collect(), times)
     }
 
     pub(super) fn detach(&self) -> Self {

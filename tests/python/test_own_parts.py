@@ -91,10 +91,11 @@ def test_a_term_is_fitted_as_the_field_that_it_copies_and_reaches_every_result()
     binding = glymph.Term("binding", adds_to="uptake", guess=0.002, unit="<b>/min")
     result = glymph.calibrate(**study, parts=[binding])
     assert_allclose(result.binding.get_fdata(), usual.uptake.get_fdata(), rtol=1e-3)
-    assert_allclose(result.binding_deviation.get_fdata(), usual.uptake_deviation.get_fdata(), rtol=0.02)
-    assert result.summary["regions"][0]["own"]["binding"] == pytest.approx(
-        usual.summary["regions"][0]["uptake"], rel=0.02
-    )
+    # The errors of uptake itself are linear and those of a term's logarithm are not, but both do the same to D.
+    assert_allclose(result.diffusivity_deviation.get_fdata(), usual.diffusivity_deviation.get_fdata(), rtol=0.02)
+    whole, usual_whole = (own.summary["regions"][0] for own in (result, usual))
+    assert whole["diffusivity"] == pytest.approx(usual_whole["diffusivity"], rel=0.02)
+    assert whole["own"]["binding"]["mean"] == pytest.approx(usual_whole["uptake"]["mean"], rel=0.02)
     assert result.tables["regions"][0]["binding_high"] > result.tables["regions"][0]["binding"]
     page = (result.folder / "report.html").read_text()
     assert "Uncertainty of binding" in page and "<b>/min" not in page

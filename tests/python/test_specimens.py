@@ -50,14 +50,8 @@ def test_the_real_gel_flows_as_its_dye_does():
 
 @pytest.mark.skipif(not GEL.exists(), reason="it needs the real data")
 def test_a_brain_that_is_mostly_taken_for_fluid_gets_a_warning():
-    series = np.repeat(nibabel.load(GEL).get_fdata()[::2, ::2], 9, axis=2)
-    with pytest.warns(glymph.GlymphWarning, match="--specimen generic"):
-        glymph.Problem(
-            series,
-            np.ones(series.shape[:3]),
-            affine=np.diag([0.3] * 3 + [1]),
-            interval=1,
-            plain=True,
-            keep_frames=True,
-            keep_motion=True,
-        )
+    series = nibabel.load(GEL).get_fdata()
+    mask = np.pad(np.ones((96, 96)), 2)
+    as_it_is = dict(plain=True, max_iterations=1, keep_frames=True, keep_motion=True)
+    with pytest.warns(glymph.GlymphWarning, match="taken for fluid.*--specimen generic"):
+        glymph.calibrate(series, mask, affine=np.diag([0.3, 0.3, 0.3, 1]), interval=1, **as_it_is)

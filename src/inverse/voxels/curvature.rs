@@ -16,21 +16,22 @@ use crate::transport::ForwardModel;
 pub(crate) struct Disturbance {
     /// The frames of each voxel in turn.
     pub errors: Vec<f64>,
-    /// The change of each voxel's gain.
+    /// The change of each voxel's gain, and of its share of the fluid.
     pub gains: Vec<f64>,
+    pub shares: Vec<f64>,
 }
 
 /// The misfit's Gauss-Newton matrix SᵀS by the samples. S takes the offsets of the frames away, and then is
-/// a√w/σ · (I − q qᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p and q point along the changes
-/// that another offset and another gain would absorb.
+/// a√w/σ · (I − q qᵀ)(I − f fᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p, f and q point along the changes
+/// that another offset, another share of the fluid and another gain would absorb.
 #[derive(Debug)]
 pub(crate) struct VoxelCurvature {
     voxels: Voxels,
     model: Vec<f64>,
     /// √h.
     roots: Vec<f64>,
-    /// q.
-    absorbed: Vec<f64>,
+    /// f and q.
+    absorbed: [Vec<f64>; 2],
     /// For each voxel: its gain, and the square of p over √h.
     factors: Vec<[f64; 2]>,
 }
@@ -41,7 +42,7 @@ struct Factors<'a> {
     weight: f64,
     offset_share: f64,
     roots: &'a [f64],
-    absorbed: &'a [f64],
+    absorbed: [&'a [f64]; 2],
 }
 
 impl VoxelCurvature {
@@ -51,16 +52,23 @@ impl VoxelCurvature {
             roots.iter_mut().zip(voxel.residuals()).for_each(|(root, residual)| *root = huber_weight(residual).sqrt());
             (voxel.response.gain, voxel.signal.scales())
         });
-        let mut absorbed: Vec<f64> = roots.iter().zip(&model).map(|(root, model)| root * model).collect();
-        let each = absorbed.chunks_mut(voxels.frames).zip(roots.chunks(voxels.frames)).zip(found);
-        let factors = each.map(|((absorbed, roots), (gain, [of_gain, of_offset]))| {
+        let weighted = |values: &[f64]| Vec::from_iter(roots.iter().zip(values).map(|(root, value)| root * value));
+        let [mut by_share, mut by_gain] = [&voxels.fluid[..], &model].map(weighted);
+        let absorbed = by_share.chunks_mut(voxels.frames).zip(by_gain.chunks_mut(voxels.frames));
+        let each = absorbed.zip(roots.chunks(voxels.frames)).zip(found);
+        let factors = each.map(|(((by_share, by_gain), roots), (gain, [of_gain, of_offset, of_share]))| {
             let offset_share = absorbed_share(roots, of_offset);
-            add_scaled(absorbed, -offset_share * dot(roots, absorbed), roots);
-            let length = absorbed_share(absorbed, of_gain).sqrt();
-            absorbed.iter_mut().for_each(|entry| *entry *= length);
+            let absorb = |own: &mut [f64], earlier: &[f64], scale: f64| {
+                add_scaled(own, -offset_share * dot(roots, own), roots);
+                add_scaled(own, -dot(earlier, own), earlier);
+                let length = absorbed_share(own, scale).sqrt();
+                own.iter_mut().for_each(|entry| *entry *= length);
+            };
+            absorb(by_share, &vec![0.0; roots.len()], of_share);
+            absorb(by_gain, by_share, of_gain);
             [gain, offset_share]
         });
-        Self { voxels: voxels.clone(), factors: factors.collect(), model, roots, absorbed }
+        Self { voxels: voxels.clone(), factors: factors.collect(), model, roots, absorbed: [by_share, by_gain] }
     }
 
     /// The slope of each voxel's loss that a disturbance alone would give; NaN where a value is missing. A disturbance of
@@ -80,13 +88,18 @@ impl VoxelCurvature {
         self.overlap(changes, self.standardised(disturbance))
     }
 
-    fn standardised(&self, Disturbance { errors, gains }: &Disturbance) -> Vec<f64> {
+    fn standardised(&self, Disturbance { errors, gains, shares }: &Disturbance) -> Vec<f64> {
         let frames = self.voxels.frames;
         let own_frames = errors.len() / gains.len();
         let mut values = Vec::with_capacity(self.model.len());
-        for ((errors, gain), model) in errors.chunks(own_frames).zip(gains).zip(self.model.chunks(frames)) {
+        let courses = self.model.chunks(frames).zip(self.voxels.fluid.chunks(frames));
+        for ((errors, (gain, share)), (model, fluid)) in
+            errors.chunks(own_frames).zip(gains.iter().zip(shares)).zip(courses)
+        {
             let means = errors.chunks(self.voxels.stride).map(|errors| finite_mean(errors.iter().copied()));
-            values.extend(means.zip(model).map(|(error, model)| error + gain * model));
+            values.extend(
+                means.zip(model).zip(fluid).map(|((error, model), fluid)| error + gain * model + share * fluid),
+            );
         }
         self.turn_into_influences(&mut values, |_| 1.0);
         values
@@ -131,7 +144,8 @@ impl VoxelCurvature {
                 let own = voxel * frames..(voxel + 1) * frames;
                 let weight = self.voxels.weights[voxel];
                 let roots = &self.roots[own.clone()];
-                function(values, Factors { gain, weight, offset_share, roots, absorbed: &self.absorbed[own] })
+                let absorbed = self.absorbed.each_ref().map(|all| &all[own.clone()]);
+                function(values, Factors { gain, weight, offset_share, roots, absorbed })
             };
             (batch * BATCH..).zip(values.chunks_mut(frames)).map(one).sum()
         };
@@ -174,12 +188,12 @@ impl Factors<'_> {
     fn whiten(&self, values: &mut [f64]) {
         values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
         add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
-        add_scaled(values, -dot(self.absorbed, values), self.absorbed);
+        self.absorbed.iter().for_each(|along| add_scaled(values, -dot(along, values), along));
     }
 
     #[inline(always)]
     fn whiten_transposed(&self, values: &mut [f64]) {
-        add_scaled(values, -dot(self.absorbed, values), self.absorbed);
+        self.absorbed.iter().rev().for_each(|along| add_scaled(values, -dot(along, values), along));
         add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
         values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
     }

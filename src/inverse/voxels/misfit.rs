@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 use rayon::prelude::*;
 
 use super::frame_offsets::FrameOffsets;
-use super::response::{Response, Signal};
+use super::response::{Courses, Response, Signal};
 use crate::error::{require, require_positive};
 use crate::math::scaled;
 use crate::ops::Sampling;
@@ -27,6 +27,8 @@ pub struct Voxels {
     pub(in crate::inverse) sampler: Arc<dyn Sampling>,
     /// Voxel by voxel, with a value for each frame.
     pub(super) measured: Arc<[f64]>,
+    /// In the same order: what reaches a voxel of the fluid's signal. It is zero unless that is given.
+    pub(super) fluid: Arc<[f64]>,
     pub(in crate::inverse) frames: usize,
     pub(super) signal: Signal,
     /// For each voxel.
@@ -45,15 +47,14 @@ pub(super) struct Voxel<'a> {
     pub weight: f64,
     pub signal: Signal,
     pub response: Response,
-    /// With the offsets of the frames.
-    pub model: &'a [f64],
-    pub measured: &'a [f64],
+    /// Its model has the offsets of the frames.
+    pub courses: Courses<'a>,
 }
 
 impl Voxel<'_> {
     /// In deviations of the noise; NaN where a value is missing.
     pub fn residuals(&self) -> impl Iterator<Item = f64> {
-        self.signal.residuals(self.response, self.model, self.measured)
+        self.signal.residuals(self.response, self.courses)
     }
 }
 
@@ -76,15 +77,16 @@ impl Voxels {
             sampler.points()
         );
         require_positive("the noise", noise)?;
-        let values = (0..sampler.points()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]));
-        let measured: Arc<[f64]> = values.map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
+        let measured: Arc<[f64]> =
+            by_voxel(frames).map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
         let weights: Arc<[f64]> = vec![1.0; sampler.points()].into();
         Ok(Self {
             frame_offsets: FrameOffsets::new(&measured, &weights, 0.0),
             sampler,
+            fluid: vec![0.0; measured.len()].into(),
             measured,
             frames: frames.len(),
-            signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0 },
+            signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0, share_deviation: 0.0 },
             weights,
             stride: 1,
             gain_redundancy: 1.0,
@@ -112,6 +114,13 @@ impl Voxels {
         Ok(Self { signal, frame_deviation: of_frames, ..self }.with_frame_offsets_renewed())
     }
 
+    /// Gives each voxel a share of 0 ± `deviation` of its own course of the `fluid`, which is listed as the frames are.
+    pub(crate) fn with_fluid(self, fluid: &[Vec<f64>], deviation: f64) -> Result<Self> {
+        require_deviation("shares'", deviation)?;
+        let fluid = by_voxel(fluid).collect();
+        Ok(Self { fluid, signal: Signal { share_deviation: deviation, ..self.signal }, ..self })
+    }
+
     /// Gives each voxel a weight. Errors that many values share say less than independent ones.
     pub fn with_weights(self, weights: &[f64]) -> Result<Self> {
         require!(
@@ -131,13 +140,24 @@ impl Voxels {
 
     /// Every `stride`-th frame, which stands for the mean of those left out.
     pub(in crate::inverse) fn thinned(&self, stride: usize) -> Self {
-        let kept = self.measured.chunks(self.frames).flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride));
+        let kept = |values: &[f64]| {
+            values
+                .chunks(self.frames)
+                .flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride))
+                .copied()
+                .collect()
+        };
         let root = (stride as f64).sqrt();
         let thinned = Self {
-            measured: kept.copied().collect(),
+            measured: kept(&self.measured),
+            fluid: kept(&self.fluid),
             frames: self.frames / stride,
             stride: self.stride * stride,
-            signal: Signal { offset_deviation: self.signal.offset_deviation * root, ..self.signal },
+            signal: Signal {
+                offset_deviation: self.signal.offset_deviation * root,
+                share_deviation: self.signal.share_deviation * root,
+                ..self.signal
+            },
             weights: self.weights.iter().map(|weight| weight * stride as f64).collect(),
             frame_deviation: self.frame_deviation / root,
             ..self.clone()
@@ -179,7 +199,7 @@ impl Voxels {
 
     /// What a voxel costs for the freedom of its gain. The slopes of that by the model are added to `slopes`.
     pub(super) fn freedom_of_gain(&self, voxel: &Voxel, slopes: &mut [f64]) -> f64 {
-        self.signal.occam_penalty([voxel.weight, self.gain_redundancy], voxel.model, voxel.measured, slopes)
+        self.signal.occam_penalty([voxel.weight, self.gain_redundancy], voxel.courses, slopes)
     }
 
     /// The mean over each frame of what was measured, less the model.
@@ -211,12 +231,17 @@ impl Voxels {
             // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
             let gain_deviation = self.signal.gain_deviation * (weight * self.gain_redundancy).sqrt();
             let signal = Signal { gain_deviation, ..self.signal };
-            let response = signal.best_response(model, measured);
-            function(Voxel { number, weight, signal, response, model, measured }, list)
+            let courses = Courses { model, fluid: &self.fluid[number * self.frames..][..self.frames], measured };
+            function(Voxel { number, weight, signal, response: signal.best_response(courses), courses }, list)
         });
         let results = results.collect();
         (lists, results)
     }
+}
+
+/// The frames of each voxel in turn.
+fn by_voxel(frames: &[Vec<f64>]) -> impl Iterator<Item = f64> {
+    (0..frames[0].len()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]))
 }
 
 fn require_deviation(whose: &str, deviation: f64) -> Result<()> {

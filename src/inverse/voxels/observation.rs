@@ -40,7 +40,7 @@ impl Observation for Voxels {
             let changes = &of_model[voxel.number * self.frames..][..self.frames];
             Linearised::new(&voxel).change_of_slopes(changes, of_slopes);
             let shares = [voxel.weight, self.gain_redundancy];
-            self.signal.change_of_occam_slopes(shares, voxel.model, voxel.measured, changes, of_slopes);
+            self.signal.change_of_occam_slopes(shares, voxel.courses, changes, of_slopes);
         });
         self.frame_offsets.take_from_slopes(&mut of_slopes);
         Ok(self.record(changes, 0.5 * dot(&samples, &of_slopes), of_slopes))

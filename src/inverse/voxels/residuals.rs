@@ -11,9 +11,10 @@ pub(crate) struct Residuals {
     pub frames: usize,
     /// The slope of the loss, voxel by voxel: the residual in deviations of the noise, clipped. NaN where missing.
     pub influences: Vec<f64>,
-    /// Each voxel's gain less one, and its offset.
+    /// Each voxel's gain less one, its offset and its share of the fluid.
     pub gains: Departures,
     pub offsets: Departures,
+    pub shares: Departures,
     /// The mean over each frame of what was measured, less the model.
     pub mean_errors: Vec<f64>,
     /// What the misfit would make of other errors.
@@ -41,10 +42,10 @@ impl Residuals {
                 *clipped = if residual.is_nan() { residual } else { influence(residual) };
             }
             // A voxel's gain is its own, so errors that it shares with others hide nothing of how much gains vary.
-            let response = voxels.signal.best_response(voxel.model, voxel.measured);
-            ([response.gain - 1.0, response.offset], voxels.signal.resolutions(response, voxel.model, voxel.measured))
+            let response = voxels.signal.best_response(voxel.courses);
+            ([response.gain - 1.0, response.offset, response.share], voxels.signal.resolutions(response, voxel.courses))
         });
-        let [gains, offsets] = [0, 1].map(|part| Departures {
+        let [gains, offsets, shares] = [0, 1, 2].map(|part| Departures {
             values: found.iter().map(|(values, _)| values[part]).collect(),
             determined: found.iter().map(|(_, resolutions)| resolutions[part]).sum(),
         });
@@ -53,6 +54,7 @@ impl Residuals {
             influences,
             gains,
             offsets,
+            shares,
             mean_errors: voxels.mean_errors(&voxels.sample(states)),
             curvature: VoxelCurvature::new(voxels, states),
         }

@@ -1,6 +1,8 @@
-//! One voxel against the model: its own gain and offset, under a loss that outliers cannot steer.
+//! One voxel against the model: its own gain, offset and share of the fluid, under a loss that outliers cannot steer.
 
-use crate::math::solve_small;
+use std::array::from_fn;
+
+use crate::math::{add_scaled, dot, solve_small};
 
 /// Residuals beyond this many deviations of the noise count by their size, and not by its square: Huber's loss.
 const THRESHOLD: f64 = 2.0;
@@ -32,13 +34,24 @@ pub(crate) fn huber_weight(residual: f64) -> f64 {
     if residual.is_nan() { 0.0 } else { (THRESHOLD / residual.abs()).min(1.0) }
 }
 
-/// A voxel's signal is its gain times the concentration, plus its offset, plus noise. Gains are 1 ± `gain_deviation`,
-/// and offsets 0 ± `offset_deviation`.
+/// A voxel's signal is its gain times the tissue's, plus its offset, plus its share of the fluid's, plus noise. Gains are
+/// 1 ± `gain_deviation`, offsets 0 ± `offset_deviation`, and shares 0 ± `share_deviation`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Signal {
     pub noise: f64,
     pub gain_deviation: f64,
     pub offset_deviation: f64,
+    pub share_deviation: f64,
+}
+
+/// The frames of one voxel.
+#[derive(Clone, Copy)]
+pub(crate) struct Courses<'a> {
+    pub model: &'a [f64],
+    /// What reaches it of the fluid's signal, as an edge rings or is blurred, but for a factor.
+    pub fluid: &'a [f64],
+    /// NaN where a value is missing.
+    pub measured: &'a [f64],
 }
 
 /// How one voxel shows the concentration.
@@ -46,34 +59,47 @@ pub(crate) struct Signal {
 pub(crate) struct Response {
     pub gain: f64,
     pub offset: f64,
-    /// Its loss over the frames, with the penalties on both.
+    pub share: f64,
+    /// How far each of those lies from the centre of its prior, in deviations of that.
+    pub departures: [f64; 3],
+    /// Its loss over the frames, with the penalties on all three.
     pub cost: f64,
 }
 
-/// A voxel's cost around a gain and an offset, each counted in deviations of its prior.
+/// A voxel's cost around some departures.
 struct Parabola {
     cost: f64,
-    slopes: [f64; 2],
-    curvatures: [[f64; 2]; 2],
+    slopes: [f64; 3],
+    curvatures: [[f64; 3]; 3],
+}
+
+impl Courses<'_> {
+    /// What a unit of gain, of offset and of share adds to each frame, with what was measured there.
+    pub(super) fn frames(self) -> impl Iterator<Item = ([f64; 3], f64)> {
+        let all = self.model.iter().zip(self.fluid).zip(self.measured);
+        all.map(|((&model, &fluid), &measured)| ([model, 1.0, fluid], measured))
+    }
 }
 
 impl Signal {
     /// In deviations of the noise; NaN where a value is missing.
-    pub fn residuals(self, response: Response, model: &[f64], measured: &[f64]) -> impl Iterator<Item = f64> {
+    pub fn residuals(self, response: Response, courses: Courses) -> impl Iterator<Item = f64> {
         let precision = self.noise.recip();
-        let Response { gain, offset, .. } = response;
-        model.iter().zip(measured).map(move |(model, measured)| (gain * model + offset - measured) * precision)
+        let Response { gain, offset, share, .. } = response;
+        courses
+            .frames()
+            .map(move |([model, _, fluid], measured)| (gain * model + offset + share * fluid - measured) * precision)
     }
 
     /// The response of least cost. The cost is convex and piecewise quadratic, so Newton's method finds it exactly, if
     /// a step that raises the cost is halved.
-    pub fn best_response(self, model: &[f64], measured: &[f64]) -> Response {
-        let mut best = [0.0; 2];
+    pub fn best_response(self, courses: Courses) -> Response {
+        let mut best = [0.0; 3];
         let mut least = f64::INFINITY;
-        let mut step = [0.0; 2];
+        let mut step = [0.0; 3];
         for _ in 0..MOST_STEPS {
-            let trial = [best[0] - step[0], best[1] - step[1]];
-            let Parabola { cost, slopes, curvatures } = self.parabola(trial, model, measured);
+            let trial = [0, 1, 2].map(|part| best[part] - step[part]);
+            let Parabola { cost, slopes, curvatures } = self.parabola(trial, courses);
             if cost > least * (1.0 + ROUNDING) {
                 step = step.map(|step| 0.5 * step);
                 continue;
@@ -85,39 +111,33 @@ impl Signal {
                 break;
             }
         }
-        Response { gain: 1.0 + self.gain_deviation * best[0], offset: self.offset_deviation * best[1], cost: least }
+        self.response(best, least)
     }
 
-    /// The shares of the priors' variances of gain and offset that the voxel's frames take away.
-    pub fn resolutions(self, response: Response, model: &[f64], measured: &[f64]) -> [f64; 2] {
-        let mut sums = [0.0; 3];
-        for (model, residual) in model.iter().zip(self.residuals(response, model, measured)) {
-            let weight = huber_weight(residual);
-            sums = [sums[0] + weight * model * model, sums[1] + weight * model, sums[2] + weight];
+    /// The shares of the priors' variances of gain, offset and share that the voxel's frames take away.
+    pub fn resolutions(self, response: Response, courses: Courses) -> [f64; 3] {
+        let mut sums = [[0.0; 3]; 3];
+        for ((effects, _), residual) in courses.frames().zip(self.residuals(response, courses)) {
+            sums.iter_mut()
+                .zip(effects)
+                .for_each(|(row, effect)| add_scaled(row, huber_weight(residual) * effect, &effects));
         }
         let curvatures = self.curvatures(sums);
-        [1.0 - solve_small(curvatures, [1.0, 0.0])[0], 1.0 - solve_small(curvatures, [0.0, 1.0])[1]]
+        [0, 1, 2].map(|part| 1.0 - solve_small(curvatures, [0, 1, 2].map(|other| f64::from(other == part)))[part])
     }
 
-    /// What a voxel costs for the freedom that its gain has, with the slopes of that by the `model`.
+    /// What a voxel costs for the freedom that its gain has, with the slopes of that by the model.
     ///
     /// A greater concentration lets a gain absorb more, so the least cost alone would favour it. This is the logarithm of
     /// the determinant that integrating the gain out adds, amended for a `weight` w and a `redundancy` G of the gains so
     /// that the expected cost is flat at the truth. With k = wG, and ρ the variance that the gain adds over that of the
     /// noise, it is [ln(1 + kρ) − (1 − k) kρ / (1 + kρ)] / 2G.
-    pub(super) fn occam_penalty(
-        self,
-        [weight, redundancy]: [f64; 2],
-        model: &[f64],
-        measured: &[f64],
-        slopes: &mut [f64],
-    ) -> f64 {
-        let [of_gain, _] = self.scales();
-        let [centre, added] = self.freedom_along(model, model, measured);
+    pub(super) fn occam_penalty(self, [weight, redundancy]: [f64; 2], courses: Courses, slopes: &mut [f64]) -> f64 {
+        let (absorbed, added) = self.freedom_along(courses.model, courses);
         let k = weight * redundancy;
-        let slope = weight * k * (1.0 + added) / (1.0 + k * added).powi(2) * of_gain * of_gain;
-        for ((own, model), measured) in slopes.iter_mut().zip(model).zip(measured) {
-            *own += if measured.is_nan() { 0.0 } else { slope * (model - centre) };
+        let slope = weight * k * (1.0 + added) / (1.0 + k * added).powi(2) * self.scales()[0].powi(2);
+        for (own, ([model, _, fluid], measured)) in slopes.iter_mut().zip(courses.frames()) {
+            *own += if measured.is_nan() { 0.0 } else { slope * (model - absorbed[0] - absorbed[1] * fluid) };
         }
         ((k * added).ln_1p() - (1.0 - k) * k * added / (1.0 + k * added)) / (2.0 * redundancy)
     }
@@ -126,71 +146,91 @@ impl Signal {
     pub(super) fn change_of_occam_slopes(
         self,
         [weight, redundancy]: [f64; 2],
-        model: &[f64],
-        measured: &[f64],
+        courses: Courses,
         changes: &[f64],
         of_slopes: &mut [f64],
     ) {
-        let [centre, added] = self.freedom_along(model, model, measured);
-        let [of_centre, half_of_added] = self.freedom_along(changes, model, measured);
+        let (absorbed, added) = self.freedom_along(courses.model, courses);
+        let (of_absorbed, half_of_added) = self.freedom_along(changes, courses);
         let k = weight * redundancy;
         let factor = weight * k * self.scales()[0].powi(2) / (1.0 + k * added).powi(2);
         let of_slope = factor * (1.0 - 2.0 * k * (1.0 + added) / (1.0 + k * added)) * 2.0 * half_of_added;
-        for (((own, model), change), measured) in of_slopes.iter_mut().zip(model).zip(changes).zip(measured) {
-            let sum = of_slope * (model - centre) + factor * (1.0 + added) * (change - of_centre);
-            *own += if measured.is_nan() { 0.0 } else { sum };
+        for ((own, change), ([model, _, fluid], measured)) in of_slopes.iter_mut().zip(changes).zip(courses.frames()) {
+            let [left, of_left] =
+                [(model, absorbed), (*change, of_absorbed)].map(|(value, part)| value - part[0] - part[1] * fluid);
+            *own += if measured.is_nan() { 0.0 } else { of_slope * left + factor * (1.0 + added) * of_left };
         }
     }
 
-    /// Over the frames that were measured: the part of some `values` that an offset would absorb in any case, and the
-    /// product of the rest with the `model`, in units of the gain's variance over the noise's.
-    fn freedom_along(self, values: &[f64], model: &[f64], measured: &[f64]) -> [f64; 2] {
-        let present = values.iter().zip(model).zip(measured).filter(|(_, measured)| !measured.is_nan());
-        let [products, sum, of_model, ones] = present
-            .fold([0.0; 4], |[a, b, c, d], ((value, model), _)| [a + value * model, b + value, c + model, d + 1.0]);
-        let [of_gain, of_offset] = self.scales();
-        let centre = of_offset * of_offset * sum / (1.0 + of_offset * of_offset * ones);
-        [centre, of_gain * of_gain * (products - centre * of_model)]
+    /// Over the frames that were measured: the offset and the share that would absorb a part of some `values` in any case;
+    /// and the product of the rest with the model, in units of the gain's variance over the noise's.
+    fn freedom_along(self, values: &[f64], courses: Courses) -> ([f64; 2], f64) {
+        let mut sums = [0.0; 8];
+        for (value, ([model, _, fluid], _)) in
+            values.iter().zip(courses.frames()).filter(|(_, frame)| !frame.1.is_nan())
+        {
+            let terms = [value * model, *value, value * fluid, model, model * fluid, 1.0, fluid, fluid * fluid];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        }
+        let [product, sum, along_fluid, of_model, model_along_fluid, ones, fluids, squares] = sums;
+        let [of_gain, of_offset, of_share] = self.scales().map(|scale| scale * scale);
+        let matrix = [[1.0 + of_offset * ones, of_offset * fluids], [of_share * fluids, 1.0 + of_share * squares]];
+        let absorbed = solve_small(matrix, [of_offset * sum, of_share * along_fluid]);
+        (absorbed, of_gain * (product - dot(&absorbed, &[of_model, model_along_fluid])))
     }
 
-    /// The deviations of gain and offset, over that of the noise.
-    pub(super) fn scales(self) -> [f64; 2] {
-        [self.gain_deviation / self.noise, self.offset_deviation / self.noise]
+    /// The deviations of gain, offset and share, over that of the noise.
+    pub(super) fn scales(self) -> [f64; 3] {
+        [self.gain_deviation, self.offset_deviation, self.share_deviation].map(|deviation| deviation / self.noise)
     }
 
-    /// From the weighted sums of the model's square, of the model, and of one.
-    fn curvatures(self, [squares, values, ones]: [f64; 3]) -> [[f64; 2]; 2] {
-        let [of_gain, of_offset] = self.scales();
-        let mixed = of_gain * of_offset * values;
-        [[1.0 + of_gain * of_gain * squares, mixed], [mixed, 1.0 + of_offset * of_offset * ones]]
+    fn response(self, departures: [f64; 3], cost: f64) -> Response {
+        Response {
+            gain: 1.0 + self.gain_deviation * departures[0],
+            offset: self.offset_deviation * departures[1],
+            share: self.share_deviation * departures[2],
+            departures,
+            cost,
+        }
+    }
+
+    /// From the weighted sums of the products of the three effects.
+    fn curvatures(self, sums: [[f64; 3]; 3]) -> [[f64; 3]; 3] {
+        let scales = self.scales();
+        from_fn(|i| from_fn(|j| f64::from(i == j) + scales[i] * scales[j] * sums[i][j]))
     }
 
     /// Each sum has four lanes, so that additions need not wait.
-    fn parabola(self, at: [f64; 2], model: &[f64], measured: &[f64]) -> Parabola {
+    fn parabola(self, at: [f64; 3], courses: Courses) -> Parabola {
         let precision = self.noise.recip();
-        let gain = 1.0 + self.gain_deviation * at[0];
-        let offset = self.offset_deviation * at[1];
-        let mut sums = [[0.0; 4]; 6];
-        let mut add = |lane: usize, model: f64, measured: f64| {
-            let residual = (gain * model + offset - measured) * precision;
-            let influence = influence(residual);
+        let Response { gain, offset, share, .. } = self.response(at, 0.0);
+        let mut sums = [[0.0; 4]; 10];
+        let mut add = |lane: usize, model: f64, fluid: f64, measured: f64| {
+            let residual = (gain * model + offset + share * fluid - measured) * precision;
+            let slope = influence(residual);
             let weight = bend(residual);
-            let terms = [loss(residual), influence * model, influence, weight * model * model, weight * model, weight];
+            let [of_model, of_fluid] = [weight * model, weight * fluid];
+            #[rustfmt::skip]
+            let terms = [
+                loss(residual), slope * model, slope, slope * fluid,
+                of_model * model, of_model, of_model * fluid, weight, of_fluid, of_fluid * fluid,
+            ];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| sum[lane] += term);
         };
-        let (model, model_rest) = model.as_chunks::<4>();
-        let (measured, measured_rest) = measured.as_chunks::<4>();
-        for (model, measured) in model.iter().zip(measured) {
-            (0..4).for_each(|lane| add(lane, model[lane], measured[lane]));
+        let [(model, model_rest), (fluid, fluid_rest), (measured, measured_rest)] =
+            [courses.model, courses.fluid, courses.measured].map(|course| course.as_chunks::<4>());
+        for ((model, fluid), measured) in model.iter().zip(fluid).zip(measured) {
+            (0..4).for_each(|lane| add(lane, model[lane], fluid[lane], measured[lane]));
         }
-        model_rest.iter().zip(measured_rest).for_each(|(&model, &measured)| add(0, model, measured));
+        (0..model_rest.len()).for_each(|frame| add(0, model_rest[frame], fluid_rest[frame], measured_rest[frame]));
 
-        let [losses, by_gain, by_offset, squares, values, ones] = sums.map(|lanes| lanes.iter().sum::<f64>());
-        let [of_gain, of_offset] = self.scales();
+        let [losses, by_gain, by_offset, by_share, mm, m, mf, ones, f, ff] =
+            sums.map(|lanes| lanes.iter().sum::<f64>());
+        let (scales, slopes) = (self.scales(), [by_gain, by_offset, by_share]);
         Parabola {
-            cost: losses + 0.5 * (at[0] * at[0] + at[1] * at[1]),
-            slopes: [at[0] + of_gain * by_gain, at[1] + of_offset * by_offset],
-            curvatures: self.curvatures([squares, values, ones]),
+            cost: losses + 0.5 * dot(&at, &at),
+            slopes: from_fn(|part| at[part] + scales[part] * slopes[part]),
+            curvatures: self.curvatures([[mm, m, mf], [m, ones, f], [mf, f, ff]]),
         }
     }
 }

@@ -11,7 +11,7 @@ use crate::Result;
 use crate::inverse::observation::{Roots, single_root};
 use crate::math::{add_scaled, dot, solve_small};
 
-/// For each voxel: the signed root of twice each frame's loss, and then its gain and its offset in deviations of their
+/// For each voxel: the signed root of twice each frame's loss, and then its gain, its offset and its share in deviations of their
 /// priors. The last of all is the root of the terms for the freedom of the gains.
 #[derive(Clone, Debug)]
 pub(super) struct VoxelRoots {
@@ -28,9 +28,9 @@ pub(super) struct Linearised {
     root_of_weight: f64,
     /// The derivative of a residual by the model, at a fixed response.
     direct: f64,
-    response: [f64; 2],
+    response: [f64; 3],
     /// H.
-    curvatures: [[f64; 2]; 2],
+    curvatures: [[f64; 3]; 3],
     frames: Vec<Frame>,
 }
 
@@ -42,8 +42,8 @@ struct Frame {
     /// The loss's second derivative by it.
     bend: f64,
     /// That of the residual by θ.
-    effects: [f64; 2],
-    coupling: [f64; 2],
+    effects: [f64; 3],
+    coupling: [f64; 3],
 }
 
 impl VoxelRoots {
@@ -59,7 +59,7 @@ impl VoxelRoots {
 
     /// From gradients by the roots to those by the samples.
     fn transposed(&self, by_roots: &[f64]) -> Vec<f64> {
-        let each = self.linearised.iter().zip(by_roots.chunks(self.voxels.frames + 2));
+        let each = self.linearised.iter().zip(by_roots.chunks(self.voxels.frames + 3));
         let mut by_model = Vec::from_iter(each.flat_map(|(voxel, by_roots)| voxel.transposed(by_roots)));
         add_scaled(&mut by_model, by_roots[by_roots.len() - 1], &self.last_slopes);
         self.voxels.frame_offsets.take_from_slopes(&mut by_model);
@@ -92,33 +92,28 @@ impl Roots for VoxelRoots {
 impl Linearised {
     pub fn new(voxel: &Voxel) -> Self {
         let Voxel { signal, response, .. } = voxel;
-        let [of_gain, of_offset] = signal.scales();
+        let scales = signal.scales();
         let direct = response.gain / signal.noise;
-        let mut curvatures = [[1.0, 0.0], [0.0, 1.0]];
-        let frame = |(residual, model): (f64, &f64)| {
-            let effects = [of_gain * model, of_offset];
+        let mut curvatures = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+        let frame = |(residual, (effects, _)): (f64, ([f64; 3], f64))| {
+            let effects = [0, 1, 2].map(|part| scales[part] * effects[part]);
             curvatures
                 .iter_mut()
                 .zip(effects)
                 .for_each(|(row, effect)| add_scaled(row, bend(residual) * effect, &effects));
             let root = (2.0 * loss(residual)).sqrt().copysign(residual);
-            let [by_gain, by_offset] = effects.map(|effect| bend(residual) * direct * effect);
+            let [by_gain, by_offset, by_share] = effects.map(|effect| bend(residual) * direct * effect);
             let slope = if root == 0.0 { bend(residual) } else { influence(residual) / root };
             Frame {
                 root,
                 slope,
                 bend: bend(residual),
                 effects,
-                coupling: [by_gain + influence(residual) * of_gain, by_offset],
+                coupling: [by_gain + influence(residual) * scales[0], by_offset, by_share],
             }
         };
-        let frames = voxel.residuals().zip(voxel.model).map(frame).collect();
-        let in_deviations = |departure: f64, deviation: f64| if deviation > 0.0 { departure / deviation } else { 0.0 };
-        let response = [
-            in_deviations(response.gain - 1.0, signal.gain_deviation),
-            in_deviations(response.offset, signal.offset_deviation),
-        ];
-        Self { root_of_weight: voxel.weight.sqrt(), direct, response, curvatures, frames }
+        let frames = voxel.residuals().zip(voxel.courses.frames()).map(frame).collect();
+        Self { root_of_weight: voxel.weight.sqrt(), direct, response: response.departures, curvatures, frames }
     }
 
     /// The change of the slopes of the voxel's cost by the model, along `changes` of the model.
@@ -130,8 +125,8 @@ impl Linearised {
         }
     }
 
-    fn change_of_response(&self, changes: &[f64]) -> [f64; 2] {
-        let mut load = [0.0; 2];
+    fn change_of_response(&self, changes: &[f64]) -> [f64; 3] {
+        let mut load = [0.0; 3];
         self.frames.iter().zip(changes).for_each(|(frame, change)| add_scaled(&mut load, -change, &frame.coupling));
         solve_small(self.curvatures, load)
     }
@@ -152,7 +147,7 @@ impl Linearised {
     fn transposed(&self, by_roots: &[f64]) -> Vec<f64> {
         let by_residuals =
             Vec::from_iter(self.frames.iter().zip(by_roots).map(|(frame, by_root)| frame.slope * by_root));
-        let mut by_response = [0, 1].map(|part| by_roots[self.frames.len() + part]);
+        let mut by_response = [0, 1, 2].map(|part| by_roots[self.frames.len() + part]);
         self.frames.iter().zip(&by_residuals).for_each(|(frame, &by)| add_scaled(&mut by_response, by, &frame.effects));
         let by_load = solve_small(self.curvatures, by_response);
         let by_model =

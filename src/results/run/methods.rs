@@ -78,7 +78,17 @@ fn model(summary: &Summary) -> String {
     } else {
         format!(" Its fields could change at frame {}.", changes.join(" and "))
     };
-    format!("The model had {}, and the brain's surface {surface}. It was solved by {space}.{epochs}", terms.join(", "))
+    let signal = match model.saturates {
+        Some(true) if summary.is_of_fit() => {
+            " It was compared with the scanner's signal through a saturating curve, whose curvature was fitted with the \
+             fluid's concentration."
+        }
+        _ => "",
+    };
+    format!(
+        "The model had {}, and the brain's surface {surface}. It was solved by {space}.{signal}{epochs}",
+        terms.join(", ")
+    )
 }
 
 fn fit(summary: &Summary) -> Option<String> {

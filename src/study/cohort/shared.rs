@@ -42,6 +42,8 @@ pub(crate) fn pooled(choices: &[Study]) -> Table {
     if is_open {
         let holds = choices.iter().any(|study| study.prior.holds_partition == Some(true));
         merge(&mut shared, setting("prior.holds_partition", holds));
+        let saturating = choices.iter().filter(|study| study.model.saturates == Some(true)).count();
+        merge(&mut shared, setting("model.saturates", 2 * saturating >= choices.len()));
     }
 
     let geometric_mean = |value: &dyn Fn(&Study) -> Option<f64>| {

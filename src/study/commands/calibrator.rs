@@ -39,8 +39,9 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, parts, Task::Calibrate)?;
         warn_early(watch, &experiment.warnings);
-        let plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
-        let coarse = fit_coarsely(&plan, watch)?.map(Box::new);
+        let experiment = experiment.with_saturation_tried()?;
+        let mut plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
+        let coarse = fit_coarsely(&mut plan, watch)?.map(Box::new);
         let fitting = Box::new(Fitting::new(&plan, coarse.as_deref())?);
         stopwatch.finished("fit");
         Ok(Self { experiment, plan, coarse, fitting, stopwatch })
@@ -191,7 +192,13 @@ impl<'a> Calibrator<'a> {
 
         let found = Found { unknowns, x, maps: &prediction.maps, minimum };
         let assessment = Assessment::new(experiment, plan, coarse.as_deref(), found, checks, &mut stopwatch)?;
+        let still = assessment.without_flow.clone().map(|fields| predict(experiment, plan, fields)).transpose()?;
+        let (prediction, with_flow) = match still {
+            Some(still) => (still, Some(prediction.maps)),
+            None => (prediction, None),
+        };
         let account = Account {
+            with_flow,
             basis_functions: self.basis_functions(),
             study: plan.study.clone(),
             reasons: plan.reasons.clone(),

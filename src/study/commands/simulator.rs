@@ -61,7 +61,8 @@ impl Simulator {
             volumes: to_vec(domain.volumes.clone()).into(),
             cells: finite_volumes.as_ref().map(|model| model.cells.clone()),
         };
-        let defaults = (fields, experiment.conditions(&*brain, &times)?);
+        let conditions = experiment.unsaturated(&*brain, &experiment.conditions(&*brain, &times)?, &fields)?;
+        let defaults = (fields, conditions);
         let breaks = experiment.parts.breaks_since(experiment.window.start());
         Ok(Self {
             simulation: Simulation::new(experiment.model(&brain)?, finite_volumes, geometry, defaults, breaks, &times)?,

@@ -3,12 +3,13 @@
 use super::checks::Checks;
 use crate::Result;
 use crate::discretization::Maps;
-use crate::estimation::Solution;
+use crate::estimation::{Formulation, Solution};
 use crate::inverse::Unknowns;
 use crate::progress::Stopwatch;
 use crate::statistics::error_of_mesh;
-use crate::statistics::{Agreement, FlowTest, Posterior, Verdict};
+use crate::statistics::{Agreement, FLOWS, FlowTest, Posterior, Verdict};
 use crate::study::plan::{Experiment, Plan};
+use crate::transport::Fields;
 
 /// What the plan asks for of the test for flow and the uncertainty. A plain fit has neither.
 #[derive(Default)]
@@ -16,6 +17,8 @@ pub(crate) struct Assessment {
     pub flow: Option<FlowTest>,
     pub agreement: Option<Agreement>,
     pub posterior: Option<Posterior>,
+    /// The fields to report in place of those that were found, if their flow is only noise that disturbs the others.
+    pub without_flow: Option<Fields>,
 }
 
 /// The result on the fine level.
@@ -41,8 +44,9 @@ impl Assessment {
         let Checks { of_model, uncertainty } = checks;
         let scores = of_model.held_out.take(stopwatch, "flow test")?.unwrap_or_default();
         let mut flow = None;
+        let mut without_flow = None;
         if let Some(comparison) = of_model.comparison.take(stopwatch, "flow test")? {
-            let test = comparison.map_or(Ok(FlowTest::default()), |comparison| {
+            let test = comparison.as_ref().map_or(Ok(FlowTest::default()), |comparison| {
                 comparison.conclude(&plan.levels, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
             })?;
             let is_disturbed = experiment.is_disturbed(plan.formulation.steps);
@@ -50,6 +54,12 @@ impl Assessment {
             let verdict = if cannot_tell { Verdict::CannotTell } else { test.verdict };
             let FlowTest { held_out, full, diffusion_only, unchanged, .. } = scores;
             flow = Some(FlowTest { verdict, is_disturbed, held_out, full, diffusion_only, unchanged, ..test });
+            let is_own_minimum = minimum == x && plan.formulation.has_long_valleys();
+            if let Some(comparison) = comparison.filter(|_| verdict == Verdict::DiffusionSuffices && is_own_minimum) {
+                let still = Formulation { omitted: FLOWS.into(), ..plan.formulation.clone() };
+                without_flow =
+                    Some(plan.levels.fine.solve(&still, Some(&comparison.without_flow), usize::MAX)?.fields()?);
+            }
             stopwatch.finished("flow test");
         }
         let agreement = of_model.agreement.take(stopwatch, "halves")?.flatten();
@@ -72,6 +82,6 @@ impl Assessment {
                 Some(Posterior::new(level, formulation, solution, parts, unknowns, found, &experiment.regions)?);
             stopwatch.finished("uncertainty");
         }
-        Ok(Self { flow, agreement, posterior })
+        Ok(Self { flow, agreement, posterior, without_flow })
     }
 }

@@ -63,11 +63,16 @@ pub(crate) struct Polished {
 }
 
 /// The minimum on the coarse level, if the plan has one.
-pub(crate) fn fit_coarsely(plan: &Plan, watch: &mut Watch) -> Result<Option<Solution>> {
+pub(crate) fn fit_coarsely(plan: &mut Plan, watch: &mut Watch) -> Result<Option<Solution>> {
     let Some(coarse) = &plan.levels.coarse else { return Ok(None) };
     reach(watch, Milestone::CoarseFit.share(), "Fitting at a coarser resolution");
     // From the guess, and not from the plan's last trial, so that the written study repeats the run.
-    coarse.solve(&plan.formulation, None, COARSE_ITERATIONS).map(Some)
+    let rough = || coarse.solve(&plan.formulation, None, plan.formulation.regime.trials.iterations);
+    let first = plan.formulation.has_long_valleys().then(rough).transpose()?;
+    if let Some(first) = &first {
+        plan.formulation = first.sketched(&plan.formulation)?;
+    }
+    coarse.solve(&plan.formulation, first.map(|first| first.amplitudes()).as_ref(), COARSE_ITERATIONS).map(Some)
 }
 
 impl Fitting {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::curve::Curve;
 use super::prediction::Prediction;
 use super::score::FrameScore;
+use crate::discretization::Maps;
 use crate::field::{AnyField, Field, per_field};
 use crate::math::{dot, finite, finite_mean, scaled};
 use crate::statistics::{Interval, Posterior, Quantity};
@@ -139,12 +140,14 @@ impl RegionSummary {
     }
 }
 
-/// If a flow `may_be_zero`, its intervals reach down to that.
+/// If a flow `may_be_zero`, its intervals reach down to that. The posterior is that of the fit
+/// `with_flow`, if that is another.
 pub(super) fn by_region(
     experiment: &Experiment,
     prediction: &Prediction,
     posterior: Option<&Posterior>,
     may_be_zero: bool,
+    with_flow: Option<&Maps>,
 ) -> Vec<RegionSummary> {
     let Experiment { regions, window, .. } = experiment;
     let voxel_volume = prediction.stored.mask().grid().voxel_volume();
@@ -153,6 +156,8 @@ pub(super) fn by_region(
     let fields = prediction.maps.fields();
     let means: Vec<Vec<f64>> = fields.iter().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
 
+    let assessed = fields.iter().map(|field| regions.means(field, &with_flow.unwrap_or(&prediction.maps).size(field)));
+    let assessed = Vec::from_iter(assessed);
     let influx =
         prediction.shown.contains(&Field::Partition).then(|| Quantity::Influx.means(&prediction.maps, regions));
 
@@ -173,10 +178,15 @@ pub(super) fn by_region(
             ..RegionSummary::default()
         };
         let interval = |quantity: Quantity| Some(posterior?.intervals.get(&quantity)?[r]);
-        for (field, means) in fields.iter().zip(&means) {
+        for ((field, means), assessed) in fields.iter().zip(&means).zip(&assessed) {
             let mut interval = interval(Quantity::Size(field.clone()));
             interval.iter_mut().filter(|_| may_be_zero && field.is_flow()).for_each(|own| own.ends[0] = 0.0);
-            summary.set_mean(field, Estimate::new(means[r], interval));
+            // Its error is no share of what was found.
+            let ratio = assessed[r] / means[r];
+            let widened = |own: Interval| Interval::linear(ratio * own.statistical, ratio * own.numerical);
+            let interval = if field.may_vanish() { interval.map(widened) } else { interval };
+            let centre = if field.is_flow() { assessed[r] } else { means[r] };
+            summary.set_mean(field, Estimate { mean: means[r], ..Estimate::new(centre, interval) });
         }
         influx.iter().for_each(|means| summary.influx.set(Estimate::new(means[r], interval(Quantity::Influx))));
         summary.peclet = finite(summary.speed.mean / summary.diffusivity.mean);

@@ -41,7 +41,7 @@ pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<
     let warnings = [
         few_frames(summary, steps).or_else(|| untried_uptake(summary, experiment, steps)),
         coarse_voxels(summary, voxel).filter(|_| is_bathed),
-        no_fluid(experiment).filter(|_| is_bathed),
+        no_fluid(experiment).or_else(|| film_taken_as_it_is(experiment)).filter(|_| is_bathed),
         no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
         high_partition(summary).filter(|_| is_brain),
     ];
@@ -147,6 +147,16 @@ fn no_fluid(experiment: &Experiment) -> Option<String> {
     experiment.bath.as_ref().filter(|bath| bath.is_stripped).map(|_| {
         "the series holds nothing around the brain, so the mask's outermost layer stands in for the fluid. γ and κ describe \
          the exchange with that layer, and not the brain's surface: for those, give frames that were not stripped"
+            .into()
+    })
+}
+
+fn film_taken_as_it_is(experiment: &Experiment) -> Option<String> {
+    let is_film = experiment.bath.as_ref().is_some_and(|bath| bath.is_film);
+    (is_film && experiment.parts.saturation.is_none()).then(|| {
+        "the fluid is a film that fills no voxel, and this fit takes its signal for its concentration. So κ is too large. If the \
+         frames were converted from a gradient echo, γ and the uptake are off too: give the raw frames with --signal spgr, and \
+         fit on voxels"
             .into()
     })
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use burn::tensor::Tensor;
+
 use super::score::FrameScore;
 use super::score::{blow_up, score};
 use super::voxels::PredictedVoxels;
@@ -9,9 +11,10 @@ use crate::discretization::{DiscreteBrain, Maps, domain_of};
 use crate::estimation::Formulation;
 use crate::field::Field;
 use crate::math::finite_mean;
+use crate::own::Echo;
 use crate::stored::StoredFields;
 use crate::study::plan::Experiment;
-use crate::transport::{Fields, Form, Solving};
+use crate::transport::{Fields, Form, Solving, Surroundings};
 use crate::{Error, Result};
 
 pub(crate) struct Prediction {
@@ -41,29 +44,46 @@ impl Prediction {
         let model = experiment.model(brain)?;
         let clearances = clearances(experiment, brain, fields, times)?;
         let brain = &**brain;
-        let conditions = experiment.conditions(brain, times)?;
+        let seen = experiment.conditions(brain, times)?;
+        let conditions = experiment.unsaturated(brain, &seen, fields)?;
         let times = conditions.schedule.times();
         let surroundings = &conditions.surroundings;
         let run = model.run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
 
-        let fluid_at = |time: &f64| match surroundings {
-            Some(surroundings) => brain.sample(&surroundings.at(*time)),
+        let fluid_at = |surroundings: &Option<Surroundings>, time: f64| match surroundings {
+            Some(surroundings) => brain.sample(&surroundings.at(time)),
             None => Ok(vec![0.0; brain.mask().count()]),
         };
-        let fluid: Vec<Vec<f64>> = times.iter().map(fluid_at).collect::<Result<_>>()?;
+        let fluid = |surroundings| times.iter().map(|&time| fluid_at(surroundings, time)).collect::<Result<Vec<_>>>();
+        let echo = Echo::of(fields);
+        let signal = |state: &Tensor<1>| echo.as_ref().map_or(state.clone(), |echo| echo.signal(state.clone()));
+        let signals = Vec::from_iter(run.frames().iter().map(signal));
         let outermost = brain.mask().outermost();
         let mean_around =
             |frame: &[f64]| finite_mean((0..frame.len()).filter(|&voxel| outermost[voxel]).map(|voxel| frame[voxel]));
         let around: Vec<Option<f64>> =
-            fluid.iter().map(|frame| surroundings.is_some().then(|| mean_around(frame))).collect();
+            fluid(surroundings)?.iter().map(|frame| surroundings.is_some().then(|| mean_around(frame))).collect();
         let PredictedVoxels { frames: voxels, responses, detail } =
-            PredictedVoxels::new(experiment, brain, run.frames(), fluid, &times, fit)?;
+            PredictedVoxels::new(experiment, brain, &signals, fluid(&seen.surroundings)?, &times, fit)?;
+        let states = if experiment.window.enhancement.is_some() { run.frames() } else { &signals };
+        let is_film = experiment.bath.as_ref().is_some_and(|bath| bath.is_film);
         Ok(Self {
             shown: fields.shown(),
             maps: brain.maps(fields)?,
             edge: brain.resolution().edge,
-            stored: StoredFields::of(brain, fields)?.with_detail(detail).with_responses(responses),
-            frames: score(brain, experiment, &*run, &voxels, &times, &around, fit.map_or(0, |fit| fit.steps))?,
+            stored: StoredFields::of(brain, fields)?
+                .with_detail(detail)
+                .with_responses(responses)
+                .with_fluid(experiment.mixes_fluid().then_some(experiment.last_seen), is_film),
+            frames: score(
+                brain,
+                experiment,
+                (&*run, states),
+                &voxels,
+                &times,
+                &around,
+                fit.map_or(0, |fit| fit.steps),
+            )?,
             voxels,
             clearances,
         })

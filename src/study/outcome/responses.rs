@@ -2,8 +2,10 @@
 
 use rayon::prelude::*;
 
-use crate::inverse::{Signal, huber_weight};
+use crate::image::Mask;
+use crate::inverse::{Courses, Signal, huber_weight};
 use crate::math::{add_scaled, dot, solve_small};
+use crate::scanner::reach_of_fluid;
 use crate::stored::Responses;
 
 /// A voxel that the surface cuts holds a share of fluid, of 0 ± this, and less tissue by as much.
@@ -20,7 +22,9 @@ pub(super) struct Concentrations {
 
 impl Concentrations {
     /// From the `fitted` frames after the first.
-    pub fn best_responses(&self, signal: Signal, fitted: &[Vec<f64>], is_cut: &[bool]) -> Responses {
+    pub fn best_responses(&self, signal: Signal, fitted: &[Vec<f64>], tissue: &Mask) -> Responses {
+        let is_cut = tissue.outermost();
+        let reach = reach_of_fluid(tissue);
         let of_voxel = |(voxel, &is_cut): (usize, &bool)| {
             let [tissue, fluid, measured] = [&self.tissue[..], &self.fluid, fitted]
                 .map(|frames| frames[1..fitted.len()].iter().map(|frame| frame[voxel]).collect::<Vec<f64>>());
@@ -29,8 +33,9 @@ impl Concentrations {
             if is_cut && signal.gain_deviation > 0.0 {
                 return best_mixture(signal, &tissue, &fluid, &measured);
             }
-            let response = signal.best_response(&tissue, &measured);
-            [response.gain, 0.0, response.offset]
+            let signal = Signal { share_deviation: signal.share_deviation * reach[voxel], ..signal };
+            let response = signal.best_response(Courses { model: &tissue, fluid: &fluid, measured: &measured });
+            [response.gain, response.share, response.offset]
         };
         let found: Vec<[f64; 3]> = is_cut.par_iter().enumerate().map(of_voxel).collect();
         Responses {

@@ -50,6 +50,8 @@ pub(crate) struct Account {
     pub optimizer: Option<String>,
     pub above_minimum: Option<f64>,
     pub assessment: Assessment,
+    /// The fit with a flow, if the prediction is that of one without.
+    pub with_flow: Option<Maps>,
     pub timings: BTreeMap<String, f64>,
 }
 
@@ -60,7 +62,7 @@ impl Outcome {
 
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
         let may_be_still = !has_flow && (experiment.regime.hides_flow || account.assessment.flow.is_some());
-        let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_still);
+        let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_still, account.with_flow.as_ref());
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,

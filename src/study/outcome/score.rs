@@ -69,11 +69,11 @@ pub struct FrameScore {
     pub decaying_last_fitted: Errors,
 }
 
-/// Scores a run whose frames lie at `times`. `fit_steps` is 0 if nothing was fitted.
+/// Scores a run whose frames lie at `times`, and are these `states` in the images' unit. `fit_steps` is 0 if nothing was fitted.
 pub(super) fn score(
     brain: &dyn DiscreteBrain,
     experiment: &Experiment,
-    run: &dyn Trajectory,
+    (run, states): (&dyn Trajectory, &[Tensor<1>]),
     predicted: &[Vec<f64>],
     times: &[f64],
     surroundings: &[Option<f64>],
@@ -145,7 +145,7 @@ pub(super) fn score(
             decaying_last_fitted,
         })
     };
-    run.frames().iter().zip(balances).enumerate().map(frame).collect()
+    states.iter().zip(balances).enumerate().map(frame).collect()
 }
 
 /// The minute by which the concentration had grown a thousandfold, if it did.

@@ -41,6 +41,8 @@ pub(super) fn mark(summary: &mut Summary, voxel: f64) {
             let undetermined = match field.listed() {
                 _ if field.is_flow() => has_failed_test,
                 Some(Field::Clearance) => is_too_wide(estimate) || lacks_barrier(region, voxel),
+                // An interval from zero is a bound.
+                _ if field.may_vanish() => false,
                 _ => field.is_positive() && is_too_wide(estimate),
             };
             region.set_mean(field, Estimate { undetermined, ..estimate });

@@ -18,7 +18,7 @@ pub(super) struct PredictedVoxels {
 }
 
 impl PredictedVoxels {
-    /// `fluid` is the concentration around the surface at each frame. After a `fit` on voxels each has its response, and
+    /// `states` are signals, as is the `fluid` around the surface at each frame. After a `fit` on voxels each has its response, and
     /// after another with a closed surface there is fine detail. Stored fields bring along what they had.
     pub fn new(
         experiment: &Experiment,
@@ -29,7 +29,7 @@ impl PredictedVoxels {
         fit: Option<&Formulation>,
     ) -> Result<Self> {
         let study = &experiment.study;
-        let measured = experiment.window.scan.frames();
+        let measured = experiment.window.signal().frames();
         let stored = experiment.sources.stored.as_ref().filter(|_| fit.is_none());
         let mut responses = stored
             .and_then(|stored| stored.responses_on(brain.mask()))
@@ -40,9 +40,8 @@ impl PredictedVoxels {
 
         let smooth = if responses.is_some() || fit_on_voxels.is_some() {
             let concentrations = Concentrations { tissue: brain.means_of(states)?, fluid };
-            let best = |fit: &Formulation| {
-                concentrations.best_responses(fit.signal(), &measured[..=fit.steps], &brain.mask().outermost())
-            };
+            let best =
+                |fit: &Formulation| concentrations.best_responses(fit.signal(), &measured[..=fit.steps], brain.mask());
             responses = fit_on_voxels.map(best).or(responses);
             responses.as_ref().map_or(Vec::new(), |responses| concentrations.shown_by(responses))
         } else {
@@ -54,6 +53,10 @@ impl PredictedVoxels {
             }
             _ => stored.map(StoredFields::detail).unwrap_or_default(),
         });
-        Ok(Self { frames: detail.add_to(&measured[0], smooth, times), responses, detail })
+        let mut frames = detail.add_to(&measured[0], smooth, times);
+        if let Some(enhancement) = &experiment.window.enhancement {
+            frames.iter_mut().flatten().for_each(|value| *value = enhancement.concentration(*value));
+        }
+        Ok(Self { frames, responses, detail })
     }
 }

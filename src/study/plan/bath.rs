@@ -4,12 +4,13 @@ use burn::tensor::Tensor;
 
 use crate::Result;
 use crate::anatomy::Atlas;
-use crate::anatomy::{Anatomy, TOO_THIN};
+use crate::anatomy::{Anatomy, Rim, TOO_THIN};
 use crate::discretization::DiscreteBrain;
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
 use crate::input::Images;
-use crate::math::{difference, root_mean_square};
+use crate::math::{difference, extremes, root_mean_square};
+use crate::own::{FluidSignal, Saturation};
 use crate::preprocess::Series;
 use crate::scanner::without_spikes;
 use crate::settings::{Fluid, Model, Source, Specimen};
@@ -19,11 +20,18 @@ use crate::transport::Surroundings;
 /// A first frame is empty unless its smooth part is this many times what noise alone would give.
 const CLEARLY_MORE: f64 = 1.5;
 
+/// The quantile of the fluid's peaks that counts as bright.
+const BRIGHT: f64 = 0.9;
+
 pub(crate) struct Bath {
     pub tissue: Mask,
     /// The voxels of the mask that are no tissue.
     pub fluid: Option<Scan>,
     outside: Outside,
+    /// If that was measured: the greatest value of each of its voxels, up to the last fitted frame.
+    peaks: Option<Scan>,
+    /// Whether it is thinner than the voxels.
+    pub is_film: bool,
     /// Whether the mask's outermost layer stands in for the fluid, since nothing outside it shows that.
     pub is_stripped: bool,
     /// The share of the mask that was found to be fluid.
@@ -38,11 +46,12 @@ enum Outside {
 }
 
 impl Bath {
-    /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results.
+    /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results. Whether the fluid
+    /// `is_film` is found, unless it is given.
     pub(super) fn new(
         (model, specimen): (&Model, Specimen),
         series: &Series,
-        seen: &Scan,
+        (seen, is_film): (&Scan, Option<bool>),
         range: FrameRange,
         known: Option<&Mask>,
         atlas: Option<&Atlas>,
@@ -69,8 +78,16 @@ impl Bath {
                 Anatomy::given(series.scan.mask(), given.or(labelled.filter(|_| known.is_none())).as_ref(), known)?
             }
         };
+        let may_be_film = is_measured && specimen.is_brain() && !anatomy.is_stripped && is_film != Some(false);
+        let rim = may_be_film.then(|| Rim::new(seen, &anatomy.tissue)).transpose()?.flatten();
+        let film = rim.filter(|rim| is_film.unwrap_or_else(|| rim.has_film()));
+        let read = |scan: &Scan| match &film {
+            Some(rim) => rim.course(scan, &anatomy.beside),
+            None => without_spikes(&scan.on(&anatomy.beside)),
+        };
+        let peaks = is_measured.then(|| greatest_in_time(&read(seen)?)).transpose()?;
         let outside = match &model.surroundings {
-            None => Outside::Voxels(without_spikes(&series.scan.window(range)?.on(&anatomy.beside))?.into()),
+            None => Outside::Voxels(read(&series.signal().window(range)?)?.into()),
             Some(Source::Absent) => Outside::Uniform(0.0),
             Some(Source::Uniform(value)) if value.is_finite() => Outside::Uniform(*value),
             Some(Source::Image(path)) => {
@@ -92,9 +109,12 @@ impl Bath {
             tissue: anatomy.tissue,
             fluid,
             outside,
+            peaks,
+            is_film: film.is_some(),
             share_of_fluid,
             is_stripped: anatomy.is_stripped,
-            reason: anatomy.reason,
+            reason: anatomy.reason
+                + if film.is_some() { ". The fluid is a film, so each voxel counts by its signal" } else { "" },
         })
     }
 
@@ -108,10 +128,34 @@ impl Bath {
         }
     }
 
+    /// The same as a signal that may saturate, unless they were given.
+    pub fn signal(
+        &self,
+        brain: &dyn DiscreteBrain,
+        surroundings: &Surroundings,
+        saturation: Saturation,
+    ) -> Result<Option<FluidSignal>> {
+        self.peaks
+            .as_ref()
+            .map(|peaks| Ok(FluidSignal::new(surroundings, &brain.surroundings(peaks)?.at(0.0), saturation)))
+            .transpose()
+    }
+
+    /// What the brighter voxels of the fluid reach, if it was measured.
+    pub fn brightness(&self) -> Option<f64> {
+        self.peaks.as_ref().map(|peaks| peaks.quantile(BRIGHT)).filter(|&peak| peak > 0.0)
+    }
+
     /// Whether the surroundings are known only as long as the window lasts.
     pub fn ends_with_window(&self) -> bool {
         matches!(self.outside, Outside::Voxels(_))
     }
+}
+
+/// As a scan of one frame.
+fn greatest_in_time(scan: &Scan) -> Result<Scan> {
+    let of_voxel = |voxel: usize| extremes(scan.frames().iter().map(|frame| frame[voxel]))[1];
+    Scan::from_lists(scan.mask().clone(), vec![(0..scan.mask().count()).map(of_voxel).collect()], vec![0.0])
 }
 
 /// The state that a run in a bath starts from. It is zero if the frame shows nothing but noise, which the model

@@ -99,6 +99,8 @@ fn write_weight(study: &mut Study, formulation: &Formulation) {
     if formulation.misfit == Misfit::Voxels {
         study.fit.gain_deviation = Some(formulation.gain_deviation);
         study.fit.offset_deviation = Some(signal.offset_deviation);
+        study.fit.share_deviation =
+            Some(formulation.share_deviation).filter(|&deviation| deviation > 0.0).or(study.fit.share_deviation);
         study.fit.gain_redundancy = Some(formulation.gain_redundancy);
         study.fit.blur = Some(formulation.blur.0);
         study.fit.frame_deviation = Some(formulation.frame_deviation);

@@ -9,21 +9,22 @@ use super::bath::initial_state;
 use super::discretization::choose_discretization;
 use super::generic::{settle_specimen, with_guesses};
 use super::outline::correct_mask;
+use super::signal::Curve;
 use super::surface::choose_surface;
 use super::window::Window;
 use crate::anatomy::InnerRise;
 use crate::anatomy::{Atlas, Regions};
 use crate::discretization::{DiscreteBrain, Maps, domain_of};
-use crate::estimation::Regime;
 use crate::estimation::Scales;
+use crate::estimation::{EXTRACELLULAR_FRACTION, Regime};
 use crate::field::Field;
-use crate::image::{Mask, Scan};
+use crate::image::{FrameRange, Mask, Scan};
 use crate::input::{Checksum, Data, Images, Sources};
 use crate::inverse::Misfit;
 use crate::machine::memory::require_memory;
-use crate::own::{Infusion, Parts};
+use crate::own::{Echo, FluidSignal, Infusion, Parts};
 use crate::preprocess::{Series, Trace};
-use crate::settings::{Detail, Fluid, Model, Source, Study, Task};
+use crate::settings::{Detail, DiscretizationChoice, Fluid, Model, Source, Study, Task};
 use crate::stored::StoredFields;
 use crate::transport::{Conditions, Fields, ForwardModel, has_long_interval};
 use crate::{Error, Result};
@@ -44,6 +45,10 @@ pub(crate) struct Experiment<'a> {
     pub bath: Option<Bath>,
     /// Whether the data show tracer around the mask, or entering it.
     pub is_surrounded: bool,
+    /// Whether a trial must still show that the signal saturates.
+    pub doubts_saturation: bool,
+    /// The number of the last frame that may shape the fields.
+    pub last_seen: usize,
     /// What was wrong with the mask, and was mended.
     pub corrections: Vec<String>,
     /// Whether the voxels have offsets, which carry the noise that the first frame shares with the others.
@@ -102,6 +107,8 @@ impl<'a> Experiment<'a> {
         settle_specimen(study, stored.as_ref())?;
         let study = &*study;
         let is_brain = study.input.specimen.is_brain();
+        // A simulation reads the fluid as the fit of its stored fields did.
+        let predicted = stored.as_ref().filter(|_| task != Task::Calibrate);
         let by_default =
             task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.were_found_on(&series.given_mask));
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
@@ -109,7 +116,7 @@ impl<'a> Experiment<'a> {
         let corrections = if keeps_mask || inner_rise.as_ref().is_some_and(|rise| !rise.has_bath) {
             Vec::new()
         } else {
-            correct_mask(study, &mut series, stored.as_ref())?
+            correct_mask(study, &mut series, stored.as_ref(), predicted.is_none_or(StoredFields::has_film))?
         };
         let surface = choose_surface(study, &series, stored.as_ref())?;
         let regime = surface.regime;
@@ -117,22 +124,28 @@ impl<'a> Experiment<'a> {
         let range = if is_brain { Window::range(&series, regime)? } else { Window::whole(&series)? };
         let steps = if task == Task::Calibrate { Window::steps(study, range, regime) } else { 0 };
         let last_fitted = series.numbers[range.first().saturating_add(steps).min(range.last()) - 1];
-        let warnings = series.remarks_up_to(Some(series.numbered(range)?), last_fitted).accepted(&study.input)?;
         let mut model = with_surface(&study.model, regime);
         model.discretization = choose_discretization(study, regime, series.scan.mask(), stored.as_ref())?;
+        let curve = Curve::stated((study, &model), data, own, task, stored.as_ref())?;
+        series.keep_enhancement(curve == Curve::Saturating);
+        let warnings = series.remarks_up_to(Some(series.numbered(range)?), last_fitted).accepted(&study.input)?;
         if has_long_interval(&series.all_times) {
             model.splits_long_intervals = Some(study.model.splits_long_intervals());
         }
 
         let atlas = Atlas::read(&mut images, series.scan.mask(), data.atlas()?)?;
+        let seen = match predicted.and_then(StoredFields::last_seen) {
+            Some(last) => FrameRange::new(1, series.numbers.partition_point(|&number| number <= last).max(1))?,
+            None => FrameRange::new(1, Window::until_last_fitted(study, &series.scan, range, regime)?.frames().len())?,
+        };
+        let last_seen = series.numbers[seen.last() - 1];
         let mut bath = None;
         if model.is_open() {
-            let seen = Window::until_last_fitted(study, &series.scan, range, regime)?;
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
             bath = Some(Bath::new(
                 (&model, study.input.specimen),
                 &series,
-                &seen,
+                (&series.signal().window(seen)?, predicted.map(StoredFields::has_film)),
                 range,
                 known,
                 atlas.as_ref(),
@@ -152,7 +165,18 @@ impl<'a> Experiment<'a> {
             && study.fit.offset_deviation != Some(0.0);
         let has_offsets =
             if task == Task::Calibrate { fits_offsets } else { stored.as_ref().is_some_and(StoredFields::has_offsets) };
-        let parts = all_parts(study, own, task, &window, stored.as_ref(), &mut images)?;
+        let mut parts = all_parts(study, own, task, &window, stored.as_ref(), &mut images)?;
+        let is_film = bath.as_ref().is_some_and(|bath| bath.is_film);
+        let curve = curve.in_bath(bath.as_ref(), study, &window);
+        parts.saturation = curve.saturation(bath.as_ref(), &window);
+        parts.check()?;
+        if task == Task::Calibrate
+            && model.is_open()
+            && is_brain
+            && model.discretization == DiscretizationChoice::Voxels
+        {
+            model.saturates = Some(parts.saturation.is_some());
+        }
         let declared = Vec::from_iter(parts.fields().into_iter().map(|field| field.key));
         if let Some((stored, path)) = stored.as_ref().zip(model.fields.as_ref()) {
             let unused = Vec::from_iter(stored.own_keys().into_iter().filter(|key| !declared.contains(key)));
@@ -187,6 +211,8 @@ impl<'a> Experiment<'a> {
         let reasons = reasons.into_iter().filter_map(|(topic, reason)| Some((topic.into(), reason?))).collect();
         let mut study = Study { model, phantom: data.phantom.clone(), compare: None, ..study.clone() };
         study.input.window = Some(window.range);
+        // A film shows less than the fluid holds, so nothing bounds the κ that refers to it.
+        study.prior.holds_partition = study.prior.holds_partition.or(is_film.then_some(false));
         // Lanczos's kernel takes only the shortest waves out of the noise, which would pass for a blur of all.
         let is_resampled =
             data.is_resampled || series.traces.iter().any(|trace| trace.is_registered && trace.frame <= last_fitted);
@@ -200,6 +226,8 @@ impl<'a> Experiment<'a> {
             window,
             bath,
             is_surrounded: surface.is_surrounded,
+            doubts_saturation: curve == Curve::Unknown,
+            last_seen,
             corrections,
             has_offsets,
             sources,
@@ -226,7 +254,31 @@ impl<'a> Experiment<'a> {
         if self.study.model.dose.is_some() {
             fields.own.retain(|key| key != Infusion::DOSE);
         }
+        let is_stored = self.sources.stored.as_ref().is_some_and(|stored| stored.has(Field::Partition))
+            && Echo::of(&fields).is_some();
+        if self.parts.saturation.is_some() && self.study.model.partition.is_none() && !is_stored {
+            fields.partition = Some(brain.space().uniform(EXTRACELLULAR_FRACTION));
+        }
         Ok(fields)
+    }
+
+    /// Whether the fluid is so bright beside the tissue that it must be modelled within the tissue's voxels.
+    pub fn mixes_fluid(&self) -> bool {
+        self.parts.saturation.is_some() || self.bath.as_ref().is_some_and(|bath| bath.is_film)
+    }
+
+    /// The surroundings of some [conditions](Self::conditions) as a signal, if they are one that saturates.
+    pub fn fluid_signal(&self, brain: &dyn DiscreteBrain, seen: &Conditions) -> Result<Option<FluidSignal>> {
+        match (&self.bath, &seen.surroundings, self.parts.saturation) {
+            (Some(bath), Some(surroundings), Some(saturation)) => bath.signal(brain, surroundings, saturation),
+            _ => Ok(None),
+        }
+    }
+
+    /// Those conditions as concentrations, under some fields.
+    pub fn unsaturated(&self, brain: &dyn DiscreteBrain, seen: &Conditions, fields: &Fields) -> Result<Conditions> {
+        Echo::of(fields)
+            .map_or(Ok(seen.clone()), |echo| Ok(echo.conditions(seen, self.fluid_signal(brain, seen)?.as_ref())))
     }
 
     /// A brain's model, with the terms in it.
@@ -256,9 +308,9 @@ impl<'a> Experiment<'a> {
         self.data.truth().filter(|truth| truth.voxels() == self.mask().count())
     }
 
-    /// For a run from the window's first frame through frames at these times.
+    /// For a run from the window's first frame through frames at these times, as the voxels show them.
     pub fn conditions(&self, brain: &dyn DiscreteBrain, times: &[f64]) -> Result<Conditions> {
-        let first = &self.window.scan.frames()[0];
+        let first = &self.window.signal().frames()[0];
         Ok(Conditions {
             schedule: self.study.model.schedule(times)?,
             initial: if self.regime.starts_empty {

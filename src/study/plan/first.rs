@@ -22,11 +22,19 @@ const USUAL_DURATION: f64 = 300.0;
 const FIRST_GAIN_DEVIATION: f64 = 0.1;
 const FIRST_MODEL_ERROR: f64 = 0.02;
 
+/// A sharp edge rings by 9% of its height.
+pub(super) const FIRST_SHARE_DEVIATION: f64 = 0.09;
+
+/// Where the fluid is fitted, a rough uptake would take up what that leaves. So its logarithm has this deviation. And the
+/// objective falls slowly along its valleys, so its plateau is this share of the usual.
+const UPTAKE_DEVIATION: f64 = 0.3;
+const VALLEY_PLATEAU: f64 = 0.1;
+
 impl Formulation {
     /// The study's problem on all fitted frames. What it leaves open of noise and prior gets a first guess.
     pub(super) fn new(study: &Study, experiment: &Experiment, fitted: &Scan) -> Result<Self> {
         let regime = experiment.regime;
-        let stopping = study.fit.stopping()?;
+        let mut stopping = study.fit.stopping()?;
         let mut first_prior = Prior::with_length(regime.first_length * fitted.mask().extent());
         let times = fitted.times();
         let has_long_interval = has_long_interval(times) && study.input.specimen.is_brain();
@@ -36,6 +44,10 @@ impl Formulation {
         Field::all().filter(|field| !field.is_positive()).for_each(|field| {
             first_prior.of_mut(field).deviation = Scales::typical(experiment.scales, field) * pace.sqrt()
         });
+        if experiment.parts.saturation.is_some() {
+            first_prior.uptake.deviation = UPTAKE_DEVIATION;
+            stopping.plateau *= VALLEY_PLATEAU;
+        }
         let prior = study.prior.over(first_prior);
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
@@ -75,11 +87,18 @@ impl Formulation {
             is_bounded,
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
+            guesses_no_flow: false,
+            has_steady_flow: false,
             misfit,
             blur,
             gain_redundancy,
             noise: noise / blur.attenuation(),
             offset_deviation: study.fit.offset_deviation.unwrap_or(FIRST_OFFSET_DEVIATION * noise) / blur.attenuation(),
+            share_deviation: study.fit.share_deviation.unwrap_or(if experiment.mixes_fluid() {
+                FIRST_SHARE_DEVIATION
+            } else {
+                0.0
+            }),
             frame_deviation: study.fit.frame_deviation.unwrap_or(first_frame_deviation(steps, noise)),
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
@@ -92,6 +111,7 @@ impl Formulation {
             pace,
             scales: experiment.scales,
             is_by_region: study.fit.by_region,
+            sketch: None,
             stopping,
         })
     }

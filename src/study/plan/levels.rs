@@ -60,12 +60,13 @@ impl Levels {
 impl Level {
     fn new(experiment: &Experiment, fitted: &Scan, brain: Arc<dyn DiscreteBrain>) -> Result<Self> {
         let outermost = fitted.mask().outermost();
-
+        let conditions = experiment.conditions(&*brain, fitted.times())?;
         Ok(Self {
             domain: domain_of(&brain)?,
             fitted: fitted.clone(),
             start: experiment.window.start(),
-            conditions: experiment.conditions(&*brain, fitted.times())?,
+            fluid: experiment.fluid_signal(&*brain, &conditions)?,
+            conditions,
             uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
             by_region: experiment
                 .study

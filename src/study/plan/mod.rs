@@ -10,6 +10,8 @@ mod generic;
 mod levels;
 mod mesh;
 mod outline;
+mod probe;
+mod signal;
 mod surface;
 mod window;
 

@@ -4,10 +4,10 @@ use super::surface::choose_surface;
 use super::window::Window;
 use crate::Result;
 use crate::anatomy::LEAST_PIECE;
-use crate::anatomy::Signs;
+use crate::anatomy::{Rim, Signs};
 use crate::estimation::Regime;
 use crate::geometry::edge::{Edge, Shell};
-use crate::image::{Marks, Mask, Scan};
+use crate::image::{FrameRange, Marks, Mask, Scan};
 use crate::math::{add_scaled, dot, finite_mean, norm, quantile};
 use crate::preprocess::Series;
 use crate::settings::{Fluid, Study, Surface};
@@ -17,6 +17,9 @@ use crate::text::number;
 /// A mask stays as it is unless it is off by this many voxels, in the root mean square. Noise, and tissue that fills
 /// within a frame, make a right one seem off by up to 0.15.
 const LEAST_SHIFT: f64 = 0.25;
+
+/// The shifts of a film are posterior means, which are shrunk towards none.
+const LEAST_SHIFT_OF_FILM: f64 = 0.2;
 
 /// Values have faded if they are below this share of their mean size, which no scan's noise is.
 const FADED: f64 = 0.01;
@@ -33,13 +36,18 @@ struct CorrectedMask {
 impl CorrectedMask {
     /// It gives the reason.
     fn apply_to(self, series: &mut Series) -> Result<String> {
-        series.scan = series.scan.remasked(&self.mask)?;
+        series.remask(&self.mask)?;
         Ok(self.reason)
     }
 }
 
 /// Corrects the mask of a series, and says how. Whoever gives the fluid or the surroundings has drawn that border.
-pub(super) fn correct_mask(study: &Study, series: &mut Series, stored: Option<&StoredFields>) -> Result<Vec<String>> {
+pub(super) fn correct_mask(
+    study: &Study,
+    series: &mut Series,
+    stored: Option<&StoredFields>,
+    seeks_film: bool,
+) -> Result<Vec<String>> {
     let mut reasons = Vec::new();
     let (seen, _) = until_last_fitted(study, series, stored)?;
     reasons.extend(without_empty_voxels(&seen).map(|correction| correction.apply_to(series)).transpose()?);
@@ -47,7 +55,11 @@ pub(super) fn correct_mask(study: &Study, series: &mut Series, stored: Option<&S
     let (seen, regime) = until_last_fitted(study, series, stored)?;
     let finds_fluid =
         regime.surface == Surface::Open && study.model.surroundings.is_none() && study.model.fluid == Fluid::Auto;
+    let seeks_film = finds_fluid && series.source_start.is_none() && seeks_film;
+    let signal = series.signal().window(FrameRange::new(1, seen.frames().len())?)?;
+    let film = seeks_film.then(|| Rim::new(&signal, signal.mask())).transpose()?.flatten().filter(Rim::has_film);
     let correction = match Signs::of(&seen).is_around() {
+        _ if let Some(rim) = film => at_film(&signal, rim),
         // Tracer from a source ends wherever it has got to.
         false if series.source_start.is_some() => None,
         false => at_end_of_tracer(&seen)?,
@@ -109,24 +121,33 @@ fn at_start_of_fluid(scan: &Scan) -> Result<Option<CorrectedMask>> {
         let measured = |frame: &Vec<f64>| Vec::from_iter(frame.iter().zip(&blanks).map(|(value, blank)| value * blank));
         let frames = Vec::from_iter(frames.iter().map(measured));
         let fluid = Vec::from_iter(frames.iter().map(|frame| shell.local_means(frame, FLUID)));
-        let course = |frames: &[Vec<f64>], voxel: usize| Vec::from_iter(frames.iter().map(|frame| frame[voxel]));
-        let prompt = |voxel: usize| prompt_part(&course(&frames, voxel), &course(&fluid, voxel), scan.times());
-        (0..blanks.len()).map(prompt).collect()
+        prompt_parts(&frames, &fluid, scan.times())
     })
+}
+
+/// Moved to where a film of fluid begins. That may lie on either side of the mask's surface.
+fn at_film(scan: &Scan, rim: Rim) -> Option<CorrectedMask> {
+    let frames = scan.on(&rim.mask);
+    let image = prompt_parts(frames.frames(), &rim.brightest_course(&frames), scan.times());
+    moved(scan, &rim.mask, rim.shell.edge_of_film(&image, &rim.precisions), LEAST_SHIFT_OF_FILM)
 }
 
 /// `image` makes one from the frames in and around the mask, which is greater outside the tissue than within.
 fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> Result<Option<CorrectedMask>> {
-    let given = Marks::of(scan.mask());
     let wide = scan.mask().with_margin()?;
-    let outside = scan.measured(&Marks::of(&wide).without(&given));
-    if outside.count() == 0 {
-        return Ok(None);
-    }
     let shell = Shell::new(scan.mask().cells(), wide.cells());
     let image = image(&shell, scan.on(&wide).frames());
-    let Edge { is_inside, mean_shift, shift } = shell.edge(&image, scan.noise().max(0.0));
-    let found = Marks::of_those(&wide, |place| is_inside[place]).and(&given.or(&outside));
+    Ok(moved(scan, &wide, shell.edge(&image, scan.noise().max(0.0)), LEAST_SHIFT))
+}
+
+/// To an edge that was found among the voxels of a `wide` mask, if it lies further off than the `least` shift.
+fn moved(scan: &Scan, wide: &Mask, Edge { is_inside, mean_shift, shift }: Edge, least: f64) -> Option<CorrectedMask> {
+    let given = Marks::of(scan.mask());
+    let outside = scan.measured(&Marks::of(wide).without(&given));
+    if outside.count() == 0 {
+        return None;
+    }
+    let found = Marks::of_those(wide, |place| is_inside[place]).and(&given.or(&outside));
     // A speck that is new is noise.
     let found = found.without(&found.pieces_apart_from(&given));
 
@@ -143,7 +164,13 @@ fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> 
         given.without(&found).count(),
         found.without(&given).count()
     );
-    Ok(found.to_mask().filter(|_| shift > LEAST_SHIFT).map(|mask| CorrectedMask { mask, reason }))
+    found.to_mask().filter(|_| shift > least).map(|mask| CorrectedMask { mask, reason })
+}
+
+/// That of each voxel of some frames.
+fn prompt_parts(frames: &[Vec<f64>], fluid: &[Vec<f64>], times: &[f64]) -> Vec<f64> {
+    let course = |frames: &[Vec<f64>], voxel: usize| Vec::from_iter(frames.iter().map(|frame| frame[voxel]));
+    (0..frames[0].len()).map(|voxel| prompt_part(&course(frames, voxel), &course(fluid, voxel), times)).collect()
 }
 
 /// How much of the `fluid` a voxel follows at once, in the images' unit. While the fluid rises, tissue gains in

@@ -1,13 +1,14 @@
 //! The frames that a run starts from, fits and is scored on.
 
-use crate::Result;
 use crate::anatomy::Signs;
 use crate::error::{input_error, require};
 use crate::estimation::Regime;
 use crate::image::{FrameRange, Scan};
 use crate::math::root_mean_square;
 use crate::preprocess::{Faults, Series};
+use crate::scanner::Enhancement;
 use crate::settings::Study;
+use crate::{Error, Result};
 
 pub(crate) struct Window {
     /// As users count.
@@ -15,6 +16,8 @@ pub(crate) struct Window {
     numbers: Vec<usize>,
     /// The frames of the window, less the baseline.
     pub scan: Scan,
+    /// The same before they were converted from a gradient echo, if a fit compares those.
+    pub enhancement: Option<Enhancement>,
     /// The total tracer in every frame of the files, and its time.
     pub totals: Vec<Option<f64>>,
     pub times: Vec<f64>,
@@ -84,7 +87,11 @@ impl Window {
             "frame {first} is blank, has moved or has a wrong gain, so the window cannot start there: start at another, \
              or set input.check_frames = false if it is sound"
         );
+        let within = |own: &Enhancement| {
+            Ok::<_, Error>(Enhancement { scan: own.scan.remasked(tissue.mask())?.window(range)?, ..*own })
+        };
         Ok(Self {
+            enhancement: series.enhancement.as_ref().map(within).transpose()?,
             range: series.numbered(range)?,
             numbers,
             scan,
@@ -122,6 +129,11 @@ impl Window {
                 "the baseline {baseline} reaches past frame {last}, into frames kept for scoring"
             );
         }
-        self.scan.window(FrameRange::new(1, steps + 1)?)
+        self.signal().window(FrameRange::new(1, steps + 1)?)
+    }
+
+    /// The frames as a fit compares them.
+    pub fn signal(&self) -> &Scan {
+        self.enhancement.as_ref().map_or(&self.scan, |enhancement| &enhancement.scan)
     }
 }
