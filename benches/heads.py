@@ -19,7 +19,7 @@ import numpy as np
 from bath import REFERENCE, load, outermost, own_arguments
 from scipy import ndimage
 
-# The method was designed on seeds 1 to 6, so these are an independent test of it.
+# The method was designed on seeds 1 to 6.
 SEEDS = {"none": range(101, 113), "flow": range(131, 137), "vessels": range(151, 153)}
 SEQUENCE = "--signal spgr --tr 15 --flip-angle 15 --relaxivity 3.2 --t1-unit ms --baseline 1:3".split()
 MEANS = ("diffusivity", "clearance", "partition", "uptake")
@@ -86,10 +86,9 @@ def score(folder: Path, case: str, results: Path) -> Score:
 
 
 def is_sound(one: Score) -> bool:
-    """The verdict is right, and D and γ are close. Without a flow, which can pass for one, no uptake is false."""
-    has_flow = one.case.startswith("flow")
-    verdict = "flow" if has_flow else "diffusion-suffices"
-    has_false_uptake = one.claims_uptake and np.isnan(one.means["uptake"]) and not has_flow
+    """The verdict is right, no uptake is claimed without cause, and D and γ are close."""
+    verdict = "flow" if one.case.startswith("flow") else "diffusion-suffices"
+    has_false_uptake = one.claims_uptake and np.isnan(one.means["uptake"])
     is_close = one.errors["diffusivity"] < 0.18 and abs(one.means["clearance"] - 1) < 0.25
     return one.verdict == verdict and is_close and not has_false_uptake
 

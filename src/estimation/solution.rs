@@ -6,7 +6,7 @@ use super::formulation::Formulation;
 use super::level::Level;
 use crate::Result;
 use crate::discretization::Maps;
-use crate::inverse::{Amplitudes, Entry, Evidence, Problem, Sketch};
+use crate::inverse::{Amplitudes, Entry, Evidence, Laplace, Problem};
 use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
 use crate::transport::Fields;
 
@@ -79,7 +79,8 @@ impl Solution {
         if !formulation.has_long_valleys() {
             return Ok(formulation.clone());
         }
-        let sketch = Sketch::new(&mut formulation.thinned(&self.problem)?, &self.x, SKETCH_RANK)?;
+        let mut thinned = formulation.thinned(&self.problem)?;
+        let sketch = Laplace::new(&mut thinned, &self.x, SKETCH_RANK)?.into_sketch(thinned.unknowns());
         Ok(Formulation { sketch: Some(sketch.into()), ..formulation.clone() })
     }
 

@@ -9,8 +9,8 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::Problem;
 use super::unknowns::require_length;
+use super::{Problem, Sketch, Unknowns};
 use crate::error::require;
 use crate::machine::memory::require_memory;
 use crate::math::norm;
@@ -87,9 +87,13 @@ impl Laplace {
         })
     }
 
-    /// V √λ.
-    pub(super) fn into_factor(self) -> Mat<f64> {
-        self.vectors * Col::from_fn(self.values.len(), |pair| self.values[pair].sqrt()).as_diagonal()
+    /// For a preconditioner. The `unknowns` are those of its problem.
+    pub(crate) fn into_sketch(self, unknowns: &Unknowns) -> Sketch {
+        // About two thirds of the pairs have converged, and the others stand for all that the sketch lacks. Those are left as they
+        // are, and the leading ones are brought down to them.
+        let rest = self.values[self.values.len() * 2 / 3].max(1.0);
+        let roots = Col::from_fn(self.values.len(), |pair| (self.values[pair] / rest).sqrt());
+        Sketch::new(&(self.vectors * roots.as_diagonal()), unknowns)
     }
 
     /// The posterior variance of a quantity with this gradient by x.

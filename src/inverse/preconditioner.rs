@@ -9,8 +9,8 @@ use std::collections::HashMap;
 use faer::linalg::solvers::{Llt, Solve};
 use faer::{Col, Mat, Side};
 
+use super::Unknowns;
 use super::amplitudes::Name;
-use super::{Laplace, Problem, Unknowns};
 use crate::{Error, Result};
 
 /// The misfit's Gauss-Newton matrix by the amplitudes, as F Fᵀ.
@@ -30,17 +30,11 @@ pub(super) struct Preconditioner {
 }
 
 impl Sketch {
-    /// From so many products at `x`.
-    pub fn new(problem: &mut Problem, x: &[f64], rank: usize) -> Result<Self> {
-        let laplace = Laplace::new(problem, x, rank)?;
-        // About two thirds of the pairs have converged, and the others stand for all that the sketch lacks. Those are left as they
-        // are, and the leading ones are brought down to them.
-        let rest = laplace.eigenvalues()[laplace.eigenvalues().len() * 2 / 3].max(1.0);
-        let mut factor = laplace.into_factor();
-        let unknowns = problem.unknowns();
-        let whitening = Col::from_fn(x.len(), |k| unknowns.precisions()[k].sqrt() / unknowns.scales[k] / rest.sqrt());
-        factor = whitening.as_diagonal() * factor;
-        Ok(Self { rows: unknowns.names().into_iter().zip(0..).collect(), factor })
+    /// From a `factor` by these unknowns, each in deviations of its prior.
+    pub(super) fn new(factor: &Mat<f64>, unknowns: &Unknowns) -> Self {
+        let precisions = unknowns.precisions();
+        let whitening = Col::from_fn(precisions.len(), |k| precisions[k].sqrt() / unknowns.scales[k]);
+        Self { rows: unknowns.names().into_iter().zip(0..).collect(), factor: whitening.as_diagonal() * factor }
     }
 }
 

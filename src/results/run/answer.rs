@@ -43,9 +43,7 @@ pub(crate) fn main_values(summary: &Summary) -> Table {
     let rows = shown.filter_map(|quantity| {
         let estimate = quantity.of(summary.regions.first()?).filter(|estimate| estimate.mean != 0.0)?;
         let ends = estimate.low.zip(estimate.high).map(|(low, high)| format!("{} to {}", number(low), number(high)));
-        // What the map of a flow misses can pass for an uptake, which no interval includes.
-        let is_needed = estimate.low.is_some_and(|low| low > 0.0)
-            && summary.flow.is_some_and(|test| test.verdict == Verdict::DiffusionSuffices);
+        let is_needed = estimate.low.is_some_and(|low| low > 0.0);
         let is_unproven = quantity.factors == [Field::Uptake.into()] && summary.is_of_fit() && !is_needed;
         let title = if is_unproven { format!("{}, if any", quantity.title) } else { quantity.title };
         Some([title, shown_mean(estimate), ends.unwrap_or("–".into()), quantity.unit])

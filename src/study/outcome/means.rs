@@ -140,13 +140,13 @@ impl RegionSummary {
     }
 }
 
-/// If a flow `may_be_zero`, its intervals reach down to that. The posterior is that of the fit
-/// `with_flow`, if that is another.
+/// The intervals of a field that `may_be_zero` reach down to that. The posterior is that of the fit `with_flow`, if that is
+/// another.
 pub(super) fn by_region(
     experiment: &Experiment,
     prediction: &Prediction,
     posterior: Option<&Posterior>,
-    may_be_zero: bool,
+    may_be_zero: impl Fn(&AnyField) -> bool,
     with_flow: Option<&Maps>,
 ) -> Vec<RegionSummary> {
     let Experiment { regions, window, .. } = experiment;
@@ -179,12 +179,12 @@ pub(super) fn by_region(
         };
         let interval = |quantity: Quantity| Some(posterior?.intervals.get(&quantity)?[r]);
         for ((field, means), assessed) in fields.iter().zip(&means).zip(&assessed) {
-            let mut interval = interval(Quantity::Size(field.clone()));
-            interval.iter_mut().filter(|_| may_be_zero && field.is_flow()).for_each(|own| own.ends[0] = 0.0);
+            let interval = interval(Quantity::Size(field.clone()));
             // Its error is no share of what was found.
             let ratio = assessed[r] / means[r];
             let widened = |own: Interval| Interval::linear(ratio * own.statistical, ratio * own.numerical);
-            let interval = if field.may_vanish() { interval.map(widened) } else { interval };
+            let mut interval = if field.may_vanish() { interval.map(widened) } else { interval };
+            interval.iter_mut().filter(|_| may_be_zero(field)).for_each(|own| own.ends[0] = 0.0);
             let centre = if field.is_flow() { assessed[r] } else { means[r] };
             summary.set_mean(field, Estimate { mean: means[r], ..Estimate::new(centre, interval) });
         }

@@ -8,7 +8,7 @@ use super::summary::{Spread, Summary};
 use super::{plausibility, undetermined, warnings};
 use crate::Result;
 use crate::discretization::Maps;
-use crate::field::Field;
+use crate::field::{AnyField, Field};
 use crate::image::{Image, Mask, Scan};
 use crate::math::components;
 use crate::own::Epochs;
@@ -62,7 +62,10 @@ impl Outcome {
 
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
         let may_be_still = !has_flow && (experiment.regime.hides_flow || account.assessment.flow.is_some());
-        let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_still, account.with_flow.as_ref());
+        // What the map of a flow misses passes for an uptake, which is then only a bound.
+        let may_flow = account.assessment.flow.is_some_and(|test| test.verdict != Verdict::DiffusionSuffices);
+        let may_be_zero = |field: &AnyField| (field.is_flow() && may_be_still) || (field.may_vanish() && may_flow);
+        let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_zero, account.with_flow.as_ref());
         let mut summary = Summary {
             version: env!("CARGO_PKG_VERSION").into(),
             settings: account.study,
