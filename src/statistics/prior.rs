@@ -67,11 +67,7 @@ pub(crate) fn choose_weighting(
         Smoothness::new(deviation.unwrap_or(admitted.deviation), length.unwrap_or(admitted.length))
     };
 
-    let mut trial = Formulation {
-        added: tries_uptake.then_some(Field::Uptake).into_iter().collect(),
-        has_steady_flow: true,
-        ..first.clone()
-    };
+    let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
     let mut last: Option<Solution> = None;
     let mut determined = 0.0;
     for round in 0..rounds {

@@ -159,6 +159,7 @@ def test_with_epochs_a_diffusivity_that_doubles_is_seen_to_and_the_clearance_is_
     series, mask = scanned(later_factor=2.0)
     summary = calibrated(series, mask, f"--epochs {FRAMES // 2}")
     assert summary["status"] == "pass" and summary["flow"]["verdict"] != "flow"
+    assert summary["flow"]["speed_bound"] is None
     ratios = summary["regions"][0]["own"]
     assert holds(ratios["diffusivity_ratio_2"], 2) and not holds(ratios["diffusivity_ratio_2"], 1)
     assert holds(ratios["clearance_ratio_2"], 1)

@@ -182,9 +182,11 @@ fn settle_flow(summary: &mut Summary, experiment: &Experiment, is_void: bool) {
         }
     }
     let is_sound = !is_void && !test.is_disturbed && !experiment.is_closed_in_bath();
-    // A fit by region tries only flows that are uniform in each, and so bounds no other.
+    // A fit by region tries only flows that are uniform in each, and so bounds no other. With epochs, a ratio can make
+    // up for a flow that the prior has shrunk to nothing, whose interval is then far too narrow.
     let is_bounded = test.verdict != Verdict::Flow
         && !summary.settings.fit.by_region
+        && summary.settings.model.epochs.is_empty()
         && test.unexplained.is_some_and(|left| left.is_model_adequate());
     test.speed_bound = summary.regions[0].speed.high.filter(|_| is_sound && is_bounded);
 }
