@@ -1,10 +1,11 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
 //! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax`,
-//! `growth`, `stencil` and `derivatives` for the voxels. Three more run only if they are named:
-//! `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
+//! `growth`, `stencil` and `derivatives` for the voxels. Four more run only if they are named:
+//! `gpu` needs `--features wgpu`, `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
 
+mod gpu;
 mod measure;
 mod problems;
 mod runs;
@@ -46,7 +47,8 @@ fn main() -> glymph::Result<()> {
         ("stencil", voxels::stencil),
         ("derivatives", solver::derivatives),
     ];
-    let costly: [Section; 3] = [("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
+    let costly: [Section; 4] =
+        [("gpu", gpu::against_one_core), ("nutils", nutils), ("huge", huge), ("runs", runs::whole_runs)];
     let all = [&usual[..], &costly].concat();
     let named = words.iter().map(|word| all.iter().find(|(name, _)| name == word).copied());
     let Some(sections) = (if words.is_empty() { Some(usual.to_vec()) } else { named.collect() }) else {

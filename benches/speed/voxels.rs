@@ -17,6 +17,9 @@ const ITERATIONS: usize = 20;
 /// What a sweep reads of each: six weights, the diagonal, the factor of relaxation, the load and the state.
 const NUMBERS_OF_A_CELL: usize = 10;
 
+/// The edge of its voxels in mm, and its frames.
+pub const MOUSE: (f64, usize) = (0.3, 30);
+
 const SETTINGS: &str = "input.window = '1:30'\nfit.plain = true\n\
                         model = { discretization = 'voxels', surface = 'open', fluid = 'none' }";
 
@@ -97,7 +100,7 @@ pub fn growth() -> glymph::Result<()> {
 /// The sweeps of a fit at ten times a mouse's size, against this machine's bandwidth. They are charged with the time of the
 /// whole run, so this is the least that they reach.
 pub fn stencil() -> glymph::Result<()> {
-    let data = ellipsoid(10f64.cbrt())?;
+    let data = ellipsoid(10f64.cbrt(), MOUSE)?;
     let cells = data.scan().mask().count();
     let mut study: Study = SETTINGS.parse()?;
     study.fit.max_iterations = ITERATIONS;
@@ -113,28 +116,29 @@ pub fn stencil() -> glymph::Result<()> {
 
 /// Prints the voxels, the seconds and the peak megabytes for an [`ellipsoid`].
 pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
-    let data = ellipsoid(scale)?;
+    let data = ellipsoid(scale, MOUSE)?;
     // One iteration brings a flow, and leaves the fields of all sizes alike.
     let seconds = Case::new(&SETTINGS.parse()?, &data, 1)?.seconds();
     println!("{} {seconds} {}", data.scan().mask().count(), resident_megabytes("self", "VmHWM"));
     Ok(())
 }
 
-/// It is `scale` times a mouse's brain along each axis, in the same voxels. Tracer follows its bath into it, ever later and
-/// fainter.
-fn ellipsoid(scale: f64) -> glymph::Result<Data> {
+/// It is `scale` times a mouse's brain along each axis, in voxels of this edge and so many frames over 150 minutes. Tracer follows its
+/// bath into it, ever later and fainter.
+pub fn ellipsoid(scale: f64, (voxel, frames): (f64, usize)) -> glymph::Result<Data> {
     let radii = [4.6, 7.2, 3.4].map(|radius| scale * radius);
-    let grid = Grid::regular(radii.map(|radius| (radius / 0.15) as usize + 8), [0.3; 3])?;
+    let grid = Grid::regular(radii.map(|radius| (2.0 * radius / voxel) as usize + 8), [voxel; 3])?;
+    let interval = 150.0 / frames as f64;
     let depth = |voxel: [usize; 3]| {
         let position = grid.world(voxel);
         radii[2] * (1.0 - (0..3).map(|axis| (position[axis] / radii[axis]).powi(2)).sum::<f64>().sqrt())
     };
     let [nx, ny, nz] = grid.shape();
-    let series = Array4::from_shape_fn([nx, ny, nz, 30], |(i, j, k, frame)| {
+    let series = Array4::from_shape_fn([nx, ny, nz, frames], |(i, j, k, frame)| {
         let depth = depth([i, j, k]).max(0.0);
-        let age = (frame as f64 / 4.0 - depth).max(0.0);
+        let age = (frame as f64 * interval / 20.0 - depth).max(0.0);
         age * age * (-2.0 * age - depth).exp()
     });
     let mask = Mask::new(grid, Array3::from_shape_fn(grid.shape(), |voxel| depth(voxel.into()) > 0.0).view())?;
-    Ok(Scan::new(&Image::new(grid, series)?.with_interval(5.0)?, mask)?.into())
+    Ok(Scan::new(&Image::new(grid, series)?.with_interval(interval)?, mask)?.into())
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use burn::tensor::{IndexingUpdateOp, Int, Tensor};
+use burn::tensor::{Int, Tensor};
 use rayon::prelude::*;
 
 use super::Engine;
-use super::tape::{Numbers, record_unary};
+use super::portable::Sums;
+use super::tape::{Numbers, record, record_unary};
 
 /// Enough work to pay for waking a thread.
 const ENTRIES_PER_TASK: usize = 1 << 16;
@@ -17,13 +18,26 @@ pub(crate) struct Places {
     places: Arc<[u32]>,
     size: usize,
     /// Present if the primitives are plain tensor operations.
-    on_device: Option<Tensor<1, Int>>,
+    on_device: Option<Arc<OnDevice>>,
+}
+
+/// Both directions gather, off the tape.
+#[derive(Debug)]
+struct OnDevice {
+    places: Tensor<1, Int>,
+    sums: Sums,
+    /// The second input of an operation that has only one.
+    nothing: Tensor<1>,
 }
 
 impl Places {
     pub fn new(engine: &Engine, places: impl IntoIterator<Item = usize>, size: usize) -> Self {
         let places: Arc<[u32]> = places.into_iter().map(|place| place as u32).collect();
-        let on_device = engine.is_portable.then(|| engine.places(places.iter().map(|&place| place as usize)));
+        let on_device = engine.is_portable.then(|| {
+            let all = || places.iter().map(|&place| place as usize);
+            let nothing = engine.floats(vec![0.0], [1]);
+            Arc::new(OnDevice { places: engine.places(all()), sums: Sums::new(engine, all(), size), nothing })
+        });
         Self { places, size, on_device }
     }
 
@@ -33,8 +47,8 @@ impl Places {
 
     /// The entry at each place.
     pub fn gather(&self, vector: Tensor<1>) -> Tensor<1> {
-        if let Some(places) = &self.on_device {
-            return vector.select(0, places.clone());
+        if let Some(own) = &self.on_device {
+            return own.record(vector, [OnDevice::picked, OnDevice::summed]);
         }
         let own = self.clone();
         record_unary(self.picked(Numbers::of(vector.clone()).as_slice()), vector, move |by_entry| own.summed(by_entry))
@@ -42,9 +56,8 @@ impl Places {
 
     /// The transpose: a vector with the sum of the entries for each place.
     pub fn scatter(&self, entries: Tensor<1>) -> Tensor<1> {
-        if let Some(places) = &self.on_device {
-            let zeros = Tensor::zeros([self.size], (&entries.device(), entries.dtype()));
-            return zeros.select_assign(0, places.clone(), entries, IndexingUpdateOp::Add);
+        if let Some(own) = &self.on_device {
+            return own.record(entries, [OnDevice::summed, OnDevice::picked]);
         }
         let own = self.clone();
         record_unary(self.summed(Numbers::of(entries.clone()).as_slice()), entries, move |by_sum| own.picked(by_sum))
@@ -60,5 +73,24 @@ impl Places {
         let mut sums = vec![0.0; self.size];
         self.places.iter().zip(entries).for_each(|(&place, entry)| sums[place as usize] += entry);
         sums
+    }
+}
+
+/// A linear map, off the tape.
+type Map = fn(&OnDevice, Tensor<1>) -> Tensor<1>;
+
+impl OnDevice {
+    fn record(self: &Arc<Self>, input: Tensor<1>, [map, transpose]: [Map; 2]) -> Tensor<1> {
+        let own = self.clone();
+        let output = map(self, input.clone().without_autodiff());
+        record(output, [input, self.nothing.clone()], move |gradient| [transpose(&own, gradient), own.nothing.clone()])
+    }
+
+    fn picked(&self, vector: Tensor<1>) -> Tensor<1> {
+        vector.select(0, self.places.clone())
+    }
+
+    fn summed(&self, entries: Tensor<1>) -> Tensor<1> {
+        self.sums.of(entries)
     }
 }

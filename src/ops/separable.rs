@@ -3,13 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use burn::tensor::{Int, Tensor};
+use burn::tensor::Tensor;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-use super::Engine;
 use super::tape::{Numbers, record_unary};
+use super::{Engine, Places};
 use crate::machine::parallel::split_at_ends;
 use crate::math::linear_index;
 
@@ -35,7 +35,7 @@ pub(crate) struct Kernel {
 #[derive(Clone, Debug)]
 pub(crate) struct Portable {
     tables: [Tensor<2>; 3],
-    places: Tensor<1, Int>,
+    places: Places,
 }
 
 impl Separable {
@@ -47,7 +47,11 @@ impl Separable {
             let rows = |table: &Mat<f64>| table.row_iter().flat_map(|row| row.iter().copied()).collect();
             return Self::Device(Box::new(Portable {
                 tables: tables.each_ref().map(|table| engine.floats(rows(table), table.shape().into())),
-                places: engine.places(points.iter().map(|&point| linear_index(shape, point))),
+                places: Places::new(
+                    engine,
+                    points.iter().map(|&point| linear_index(shape, point)),
+                    shape.iter().product(),
+                ),
             }));
         }
         let mut end = 0;
@@ -79,7 +83,7 @@ impl Portable {
         let along_x = amplitudes.reshape([mz * my, mx]).matmul(x.transpose());
         let along_y = y.unsqueeze::<3>().matmul(along_x.reshape([mz, my, nx]));
         let along_z = z.matmul(along_y.reshape([mz, ny * nx]));
-        along_z.reshape([nz * ny * nx]).select(0, self.places.clone())
+        self.places.gather(along_z.reshape([nz * ny * nx]))
     }
 }
 

@@ -1,8 +1,10 @@
 //! Each device against the default: `cargo test --all-features --test all devices`.
 
+use glymph::ndarray::Array3;
 use glymph::ops::Backend;
 use glymph::optimize::{Objective, StopReason};
 use glymph::study::{Calibration, Case, DiscretizationChoice, Study, calibrate, quietly};
+use glymph::{Inputs, Simulation};
 
 use crate::common::*;
 
@@ -78,4 +80,23 @@ fn wgpu_in_double_precision_agrees_with_the_default() {
 #[test]
 fn wgpu_in_single_precision_agrees_with_the_default() {
     check(Backend::Wgpu, cfg!(feature = "wgpu"), 1e-3);
+}
+
+/// Mesa ends a thread's loop after 65,535 turns, and gives no error.
+#[test]
+fn a_gpu_agrees_beyond_a_hundred_thousand_cells() {
+    const SIDE: usize = 47;
+    let on_cpu = Simulation::on(&Array3::from_elem([SIDE; 3], true), 0.25, &[0.0, 1.0]).unwrap();
+    let Ok(on_gpu) =
+        on_cpu.clone().on_backend(Backend::Wgpu).inspect_err(|error| assert!(error.to_string().contains("--features")))
+    else {
+        return;
+    };
+    let [expected, found] = [on_cpu, on_gpu].map(|run| {
+        let diffusivity = run.tensor(random(SIDE.pow(3), 1, 0.005..0.015)).require_grad();
+        let inputs = Inputs::new().diffusivity(&diffusivity).initial(random(SIDE.pow(3), 2, 0.0..1.0)).clearance(0.02);
+        let squares = run.states(&inputs.velocity([0.02, -0.01, 0.0])).unwrap().square().sum();
+        numbers(diffusivity.grad(&squares.backward()).unwrap())
+    });
+    assert!(distance(&found, &expected) < 1e-3);
 }

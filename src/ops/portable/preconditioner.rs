@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::constants::Padded;
+use super::Padded;
 use crate::ops::backend::Engine;
 use crate::ops::context::Context;
 use crate::ops::cpu::HostOperator;

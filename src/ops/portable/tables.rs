@@ -3,13 +3,12 @@
 use std::array::from_fn;
 
 use burn::tensor::{Int, Tensor};
-use sprs::TriMatI;
 
-use super::constants::Padded;
 use crate::Result;
 use crate::error::require;
 use crate::machine::simd::Baseline;
 use crate::math::{indices, linear_index};
+use crate::ops::Places;
 use crate::ops::backend::Engine;
 use crate::ops::cells::{Cells, Lanes, Shape, entry};
 use crate::ops::form::{Integrand, Measure};
@@ -19,9 +18,7 @@ use crate::text::number;
 /// The geometry of a space on a device. The first axis of each tensor is the element.
 pub(in crate::ops) struct Tables {
     /// The THB functions on each element, padded to one number.
-    functions: Tensor<1, Int>,
-    /// Sums values by element and function into values by function.
-    sum: Padded,
+    functions: Places,
     /// The share of each plain spline in each of those functions.
     extraction: Tensor<3>,
     /// By axis and order: the splines at the nodes.
@@ -81,11 +78,9 @@ impl Tables {
         };
         let functions: Vec<Vec<usize>> = lanes().map(functions_on).collect();
         let width = functions.iter().map(Vec::len).max().unwrap_or(LOCAL);
-        let mut sum = TriMatI::new((basis.size(), count * width));
         let mut extraction = vec![0.0; count * width * LOCAL];
         for (row, ((_, _, element), functions)) in lanes().zip(&functions).enumerate() {
             for (slot, &function) in (row * width..).zip(functions) {
-                sum.add_triplet(function, slot, 1.0);
                 extraction[slot * LOCAL..][..LOCAL]
                     .copy_from_slice(&parts(element).map(|part| part.get(function).copied().unwrap_or(0.0)));
             }
@@ -108,8 +103,11 @@ impl Tables {
             moments.select(2, shifts.clone()).reshape([count, 125, nodes]).matmul(interpolation.clone())
         };
         Self {
-            functions: engine.places(functions.iter().flat_map(|own| (0..width).map(|slot| own[slot % own.len()]))),
-            sum: Padded::new(engine, &sum.to_csr()),
+            functions: Places::new(
+                engine,
+                functions.iter().flat_map(|own| (0..width).map(|slot| own[slot % own.len()])),
+                basis.size(),
+            ),
             extraction: engine.floats(extraction, [count, width, LOCAL]),
             at_nodes: from_fn(|axis| {
                 from_fn(|order| table(P, 3, &|shape| shape.at_nodes::<P>(Baseline, axis, order, &cells.nodes).concat()))
@@ -128,12 +126,12 @@ impl Tables {
     /// A field's coefficients on each element, as a row.
     pub fn gather(&self, field: Tensor<1>) -> Tensor<3> {
         let [count, width, _] = self.extraction.dims();
-        field.select(0, self.functions.clone()).reshape([count, 1, width])
+        self.functions.gather(field).reshape([count, 1, width])
     }
 
     /// The transpose of [`gather`](Self::gather), for values that are zero on the padding.
     pub fn scatter(&self, local: Tensor<3>) -> Tensor<1> {
-        self.sum.times(local.flatten(0, 2))
+        self.functions.scatter(local.flatten(0, 2))
     }
 
     pub fn evaluate(&self, field: Tensor<1>, orders: [usize; 3]) -> Tensor<2> {

@@ -1,12 +1,13 @@
 //! The primitives of finite volumes: a run on a network of cells, and Poisson's problem on it.
 //!
-//! Each has a portable form in tensor operations, and a kernel for the CPU.
+//! A run has a portable form in tensor operations, and a kernel for the CPU.
 
 mod adjoint;
 mod checkpoints;
 mod evolution;
 mod kernel;
 mod march;
+mod neighbours;
 mod network;
 mod operator;
 mod portable;

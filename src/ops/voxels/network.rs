@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::neighbours::Neighbours;
 use crate::Result;
 use crate::geometry::cells::{CutCells, Link};
 use crate::ops::{Accuracy, Counter, Engine, Places, Stepping};
@@ -21,6 +22,8 @@ pub(crate) struct Network {
     pub(super) layout: Arc<Layout>,
     /// The slot of each patch.
     pub(super) surface: Vec<usize>,
+    /// Present if the primitives are plain tensor operations.
+    pub(super) neighbours: Option<Neighbours>,
     pub(super) work: Arc<Counter>,
 }
 
@@ -83,6 +86,7 @@ impl Network {
             patches: Places::new(engine, cells.patches.iter().map(|patch| patch.cell), cells.count()),
             surface: cells.patches.iter().map(|patch| layout.slot(patch.cell)).collect(),
             layout,
+            neighbours: engine.is_portable.then(|| Neighbours::new(engine, links, cells.count())),
             work: work.clone(),
         }
     }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::neighbours::Jacobi;
 use super::{Arguments, Integration, Marched, Network, Rates};
 use crate::Result;
 use crate::math::add_scaled;
-use crate::ops::portable::bicgstab;
 use crate::ops::tape::{record, to_vec};
 use crate::ops::{Accuracy, Stepping};
 
@@ -15,10 +15,9 @@ use crate::ops::{Accuracy, Stepping};
 struct Systems {
     network: Arc<Network>,
     integration: Arc<Integration>,
-    rates: Rates,
     volumes: Tensor<1>,
-    /// That of A.
-    diagonal: Tensor<1>,
+    /// V + τ A, for each length of step.
+    matrices: Vec<Jacobi>,
 }
 
 struct Run {
@@ -64,7 +63,7 @@ impl Marched for Run {
         let mut states = states.into_iter();
         systems.walk(change, |interval, load| {
             let state = states.next().expect("a state for each stage");
-            let load = load - product(&systems.network, &change.rates, state, false) * interval.implicit_length;
+            let load = load - product(&systems.network, &change.rates, state) * interval.implicit_length;
             Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, rates, accuracy))
         })
     }
@@ -86,15 +85,20 @@ impl Marched for Run {
 impl Systems {
     fn new(network: &Arc<Network>, arguments: &Arguments, integration: Arc<Integration>) -> Self {
         let rates = arguments.map(|tensor| tensor.clone().without_autodiff()).rates;
-        let [first, second] = network.ends.each_ref().map(|end| end.scatter(rates.mixing.clone()));
-        let carried = rates.flow.iter().map(|flow| network.divergence(flow.clone()) * 0.5);
-        Self {
-            diagonal: carried.fold(first + second + rates.sink.clone(), |sum, term| sum + term),
-            volumes: network.engine.tensor(&network.cells.volumes[..]).without_autodiff(),
-            network: network.clone(),
-            integration,
-            rates,
+        let taken = [-0.5, 0.5]
+            .map(|share| rates.flow.iter().fold(rates.mixing.clone(), |sum, flow| sum + flow.clone() * share));
+        // A cell loses what its neighbours take.
+        let lost = network.ends[0].scatter(taken[1].clone()) + network.ends[1].scatter(taken[0].clone()) + rates.sink;
+        let volumes = network.engine.tensor(&network.cells.volumes[..]).without_autodiff();
+        let neighbours = network.neighbours.as_ref().expect("a portable network has them");
+        let mut matrices = Vec::new();
+        for &Stepping { system, implicit_length: length, .. } in &integration.intervals {
+            if system == matrices.len() {
+                let diagonal = volumes.clone() + lost.clone().without_autodiff() * length;
+                matrices.push(neighbours.jacobi(diagonal, taken.clone().map(|weights| weights * length)));
+            }
         }
+        Self { network: network.clone(), integration, volumes, matrices }
     }
 
     /// The frames of a run, in which `solve` takes each stage's load V origin + τ f to its state.
@@ -123,13 +127,7 @@ impl Systems {
 
     /// (V + τ A)⁻¹ b or its transpose, off the tape.
     fn solve(&self, interval: &Stepping, load: Tensor<1>, transpose: bool, accuracy: Accuracy) -> Result<Tensor<1>> {
-        let length = interval.implicit_length;
-        let inverse = (self.volumes.clone() + self.diagonal.clone() * length).recip();
-        let search = |x: Tensor<1>| {
-            let product = product(&self.network, &self.rates, x.clone(), transpose) * length;
-            (x.clone(), (x * self.volumes.clone() + product) * inverse.clone())
-        };
-        let (x, iterations) = bicgstab(load.without_autodiff() * inverse.clone(), accuracy.0, search)?;
+        let (x, iterations) = self.matrices[interval.system].solve(load.without_autodiff(), transpose, accuracy.0)?;
         self.network.work.count_solve(iterations);
         Ok(x)
     }
@@ -146,7 +144,7 @@ impl Systems {
     ) -> Tensor<1> {
         // A change of the rates acts as the load −δA x.
         let load = rates.into_iter().fold(load, |load, rates| {
-            load - product(&self.network, rates, solution.clone(), false) * interval.implicit_length
+            load - product(&self.network, rates, solution.clone()) * interval.implicit_length
         });
         let systems = self.clone();
         let interval = Stepping { steps: Vec::new(), ..*interval };
@@ -158,17 +156,11 @@ impl Systems {
     }
 }
 
-/// A x, or Aᵀ x.
-fn product(network: &Network, rates: &Rates, x: Tensor<1>, transpose: bool) -> Tensor<1> {
-    let [first, second] = &network.ends;
-    let drops = network.drop_along(x.clone());
-    let carried = rates.flow.iter().map(|flow| match transpose {
-        false => network.divergence((first.gather(x.clone()) + second.gather(x.clone())) * flow.clone() * 0.5),
-        true => {
-            let shares = drops.clone() * flow.clone() * 0.5;
-            first.scatter(shares.clone()) + second.scatter(shares)
-        }
-    });
-    let rest = network.divergence(drops.clone() * rates.mixing.clone()) + x.clone() * rates.sink.clone();
-    carried.fold(rest, |sum, term| sum + term)
+/// A x.
+fn product(network: &Network, rates: &Rates, x: Tensor<1>) -> Tensor<1> {
+    let [first, second] = network.ends.each_ref().map(|end| end.gather(x.clone()));
+    let mixed = (first.clone() - second.clone()) * rates.mixing.clone();
+    let fluxes =
+        rates.flow.iter().fold(mixed, |mixed, flow| mixed + (first.clone() + second.clone()) * flow.clone() * 0.5);
+    network.divergence(fluxes) + x * rates.sink.clone()
 }

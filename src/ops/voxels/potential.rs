@@ -6,7 +6,6 @@ use burn::tensor::Tensor;
 
 use super::Network;
 use crate::Result;
-use crate::ops::portable::bicgstab;
 use crate::ops::tape::{Numbers, like, record};
 use crate::ops::{Accuracy, Places};
 use crate::sparse::TOLERANCE;
@@ -19,24 +18,22 @@ const SLACK: f64 = 10.0;
 #[derive(Debug)]
 pub(crate) struct Potential {
     faces: Arc<Network>,
-    conductances: Tensor<1>,
     /// The connected piece of each cell, and the cells in each.
     pieces: Places,
     sizes: Tensor<1>,
-    /// Absent if the primitives are plain tensor operations.
-    multigrid: Option<Multigrid>,
+    /// It runs on the CPU for every device, where Jacobi's preconditioner would take hundreds of iterations.
+    multigrid: Multigrid,
 }
 
 impl Potential {
-    /// `faces` has the cells' own links, with these conductances.
-    pub fn new(faces: &Arc<Network>, conductances: &Tensor<1>, pieces: &Places) -> Self {
+    /// `faces` has the cells' own links.
+    pub fn new(faces: &Arc<Network>, pieces: &Places) -> Self {
         let Network { engine, cells, layout, .. } = &**faces;
         Self {
             faces: faces.clone(),
-            conductances: conductances.clone().without_autodiff(),
             pieces: pieces.clone(),
             sizes: engine.tensor(pieces.summed(&vec![1.0; cells.count()])).without_autodiff(),
-            multigrid: (!engine.is_portable).then(|| Multigrid::new(cells, layout)),
+            multigrid: Multigrid::new(cells, layout),
         }
     }
 
@@ -56,24 +53,8 @@ impl Potential {
         // Rounding leaves sums that no potential can meet.
         let load = load.clone() - self.pieces.gather(self.pieces.scatter(load) / self.sizes.clone());
         let tolerance = (SLACK * accuracy.0).max(TOLERANCE);
-        let (potential, iterations) = match &self.multigrid {
-            Some(multigrid) => {
-                let (potential, iterations) = multigrid.solve(Numbers::of(load.clone()).as_slice(), tolerance)?;
-                (like(&load, potential), iterations)
-            }
-            None => self.by_tensor_operations(load, tolerance)?,
-        };
+        let (potential, iterations) = self.multigrid.solve(Numbers::of(load.clone()).as_slice(), tolerance)?;
         self.faces.work.count_solve(iterations);
-        Ok(potential)
-    }
-
-    fn by_tensor_operations(&self, load: Tensor<1>, tolerance: f64) -> Result<(Tensor<1>, usize)> {
-        let [first, second] = self.faces.ends.each_ref().map(|end| end.scatter(self.conductances.clone()));
-        let diagonal = first + second;
-        let inverse = diagonal.clone().recip().mask_fill(diagonal.lower_equal_elem(0.0), 0.0);
-        bicgstab(load, tolerance, |residual| {
-            let direction = residual * inverse.clone();
-            (direction.clone(), self.faces.divergence(self.faces.drop_along(direction) * self.conductances.clone()))
-        })
+        Ok(like(&load, potential))
     }
 }

@@ -48,7 +48,7 @@ impl VelocityCorrection {
             components: faces.ends.each_ref().map(component),
             half_areas: space
                 .tensor(Vec::from_iter(cells.faces().map(|(cell, axis)| 0.5 * cells.apertures[cell][axis]))),
-            potential: Arc::new(Potential::new(faces, conductances, &pieces)),
+            potential: Arc::new(Potential::new(faces, &pieces)),
             pieces,
             pieces_of_patches,
             shares: space.tensor(Vec::from_iter(areas.iter().zip(totals).map(|(area, total)| area / total))),

@@ -1,0 +1,56 @@
+//! The product with a padded matrix as one kernel of a GPU.
+
+use burn::backend::Cube;
+use burn::cubecl;
+use burn::cubecl::std::tensor::layout::linear::{LinearView, LinearViewMut};
+use burn::cubecl::{calculate_cube_count_elemwise, prelude::*};
+use burn::tensor::{DType, Tensor};
+
+use super::padded::Padded;
+
+#[cube(launch)]
+fn row_product<F: Float>(
+    columns: LinearView<'_, i32>,
+    values: LinearView<'_, F>,
+    x: LinearView<'_, F>,
+    sum: LinearView<'_, F>,
+    mut output: LinearViewMut<'_, F>,
+    #[comptime] width: usize,
+    #[comptime] has_sum: bool,
+) {
+    let row = ABSOLUTE_POS;
+    let rows = output.shape();
+    if row < rows {
+        let mut total = F::new(0.0f32);
+        if has_sum {
+            total = sum.read(row);
+        }
+        for slot in 0..width {
+            let entry = slot * rows + row;
+            total += values.read(entry) * x.read(usize::cast_from(columns.read(entry)));
+        }
+        output.write(row, total);
+    }
+}
+
+/// As [`Padded::times_plus`]; `None` unless the tensors are on a GPU.
+pub(super) fn times_plus(matrix: &Padded, x: &Tensor<1>, sum: Option<&Tensor<1>>) -> Option<Tensor<1>> {
+    let on_gpu = |tensor: &Tensor<1>| tensor.clone().without_autodiff().try_into_primitive::<Cube>().ok();
+    let values = on_gpu(&matrix.values)?;
+    let output = on_gpu(&Tensor::empty([matrix.rows], (&matrix.values.device(), x.dtype())))?;
+    let threads = CubeDim::new(&output.client, matrix.rows);
+    let launch = if x.dtype() == DType::F32 { row_product::launch::<f32> } else { row_product::launch::<f64> };
+    launch(
+        &output.client,
+        calculate_cube_count_elemwise(&output.client, matrix.rows, threads),
+        threads,
+        matrix.columns.clone().try_into_primitive::<Cube>().ok()?.into_linear_view(),
+        values.into_linear_view(),
+        on_gpu(x)?.into_linear_view(),
+        on_gpu(sum.unwrap_or(x))?.into_linear_view(),
+        output.clone().into_linear_view(),
+        matrix.width(),
+        sum.is_some(),
+    );
+    Some(Tensor::from_primitive::<Cube>(output))
+}
