@@ -8,6 +8,9 @@ use glymph::study::{Estimate, Maps, Study, calibrate, quietly};
 /// A 90% interval reaches this many standard deviations to each side.
 const REACH: f64 = 1.645;
 
+/// Errors are smooth, so one phantom has only some tens of independent ones, and its share may fall this far short.
+const LEAST_SHARE: f64 = 0.75;
+
 fn lists(maps: &Maps) -> [&[f64]; 3] {
     [&maps.diffusivity, maps.velocity.as_flattened(), &maps.clearance]
 }
@@ -50,5 +53,6 @@ fn main() -> glymph::Result<()> {
         [0, 1, 2].map(|field| shares.iter().map(|seed| seed[kind][field]).sum::<f64>() / shares.len() as f64)
     });
     println!("mean  {errors:.2?}  {voxels:.2?}        {means:.1?}");
+    assert!(voxels.iter().all(|&share| share > LEAST_SHARE), "the intervals are too narrow");
     Ok(())
 }

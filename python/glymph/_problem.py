@@ -60,6 +60,9 @@ class Block:
     cells or splines; `uniform`, the constant alone; or the parameters of your `own` parametrisation."""
 
     is_logarithmic: bool
+    ceiling: float | None
+    """What the field f stays below, if anything. Its logarithm is then that of f / (1 − f / ceiling)."""
+
     scales: Array
     half_waves: NDArray[np.intp]
     """For cosines: those of each across the box, along the three axes."""

@@ -56,7 +56,7 @@ impl Rim {
             (noise, if is_measured { finite_mean(medians) } else { f64::NAN })
         };
         let (noises, means): (Vec<f64>, Vec<f64>) = (0..mask.count()).into_par_iter().map(of_voxel).unzip();
-        let shell = Shell::new(tissue.cells(), mask.cells());
+        let shell = Shell::new(tissue.cells(), mask.cells(), tissue.clone().cut_off().cut_ends());
         let within = noises.iter().zip(&shell.heights).filter(|(_, height)| **height < 0.0);
         let least = quantile(within.map(|(&noise, _)| noise), 0.5)
             .max(f64::EPSILON.sqrt() * extremes(means.iter().copied())[1]);

@@ -1,6 +1,7 @@
 //! The brain's fluid, its labels and its regions, and where the frames show tracer.
 
 mod atlas;
+mod dimming;
 mod film;
 mod label_names;
 mod label_trees;
@@ -10,6 +11,7 @@ mod signs;
 mod tissue;
 
 pub(crate) use atlas::Atlas;
+pub(crate) use dimming::{dimming, undimmed};
 pub(crate) use film::Rim;
 pub(crate) use regions::Regions;
 pub(crate) use rise::InnerRise;

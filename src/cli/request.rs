@@ -27,14 +27,14 @@ pub(super) fn phantom_study(matches: &ArgMatches, console: &dyn Console) -> Resu
     with_phantom(study(matches, console)?)
 }
 
-/// The same, in a bath unless another case or a closed surface is asked for.
+/// The same, of a head unless another case or a closed surface is asked for.
 pub(super) fn demo_study(matches: &ArgMatches, console: &dyn Console) -> Result<Study> {
     let asked = phantom_study(matches, console)?;
     if asked.model.surface == Surface::Closed {
         return Ok(asked);
     }
     with_phantom(
-        settings(matches, console)?.over(Study::default().overlaid(setting("phantom.case", Case::Bath.name()))?)?,
+        settings(matches, console)?.over(Study::default().overlaid(setting("phantom.case", Case::Head.name()))?)?,
     )
 }
 

@@ -24,7 +24,7 @@ pub(super) struct Subcommand {
 pub(super) const ALL: &[Subcommand] = &[
     Subcommand {
         name: "demo",
-        about: "Make a mouse-sized phantom in a bath of tracer, calibrate it, and say how close the fields came",
+        about: "Simulate the scan of a mouse's head, calibrate it, and say how close the fields came",
         examples: &["", "--case bath-no-flow --seed 2", "--surface closed"],
         groups: Some(&[Phantom, Scan, Mesh, Model, Fit]),
         out: Some(DEMO_FOLDER),

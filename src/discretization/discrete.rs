@@ -11,7 +11,7 @@ use crate::inverse::{Expansion, Regional};
 use crate::math::{Point, vectors};
 use crate::ops::tape::to_vec;
 use crate::ops::{FieldSpace, LinearMap, Sampling};
-use crate::own::Domain;
+use crate::own::{Domain, Swell};
 use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 use crate::{Result, Space};
 
@@ -81,11 +81,17 @@ pub(crate) trait DiscreteBrain: Send + Sync {
     /// A state's means over these voxels, as a scanner sees them.
     fn voxel_means(&self, voxels: &[usize]) -> Result<Arc<dyn Sampling>>;
 
-    /// What was measured in the voxels beside the mask, as the surroundings of its surface.
-    fn surroundings(&self, outside: &Scan) -> Result<Surroundings>;
+    /// What was measured in the voxels beside the mask, as the surroundings of its surface; and in its own voxels on the image's
+    /// `border`, if it is cut off there.
+    fn surroundings(&self, outside: &Scan, border: Option<&Scan>) -> Result<Surroundings>;
 
     /// Smooth fields.
     fn cosines(&self) -> Arc<dyn Expansion>;
+
+    /// Smoother ones, which have fewer unknowns.
+    fn long_cosines(&self) -> Arc<dyn Expansion> {
+        self.cosines()
+    }
 
     /// Fields with one value in each of `count` regions. `owners` has the region of each voxel.
     fn regional(&self, owners: &[usize], count: usize) -> Result<Regional>;
@@ -124,12 +130,14 @@ pub(crate) trait DiscreteBrain: Send + Sync {
         Ok(states.iter().map(|state| sampling.sample(&[&to_vec(state.clone())])).collect())
     }
 
-    /// The fields in every voxel, with the velocity corrected.
+    /// The fields in every voxel, with the velocity corrected. The fluid's swells have no maps, but show in its course.
     fn maps(&self, fields: &Fields) -> Result<Maps> {
         let fields = &Fields { through_flow: self.balanced_through_flow(fields)?, ..fields.clone() };
         let to_world = self.mask().grid().turn_to_world();
         let mut maps = Maps::zeros(self.mask().count());
-        for field in Field::all().map(AnyField::from).chain(fields.own.fields()) {
+        for field in
+            Field::all().map(AnyField::from).chain(fields.own.fields().filter(|field| !Swell::is_key(field.key())))
+        {
             let list = match (field.kind(), fields.of(&field)) {
                 (Kind::Vector, _) => match self.sample_velocity(fields)? {
                     Some(velocity) => vectors(&velocity.map(to_vec)).into_iter().flat_map(&to_world).collect(),

@@ -107,13 +107,13 @@ impl Maps {
         if field.is_flow() { values.chunks(field.width()).map(norm).collect() } else { values.to_vec() }
     }
 
-    /// Each field's `factor` times the change of the parameters from other fields: of a positive field's logarithm, and else of
+    /// The change of the parameters from other fields: of a positive field's logarithm, and else of
     /// the field itself. For one that may vanish, it is a share of the field.
-    pub(crate) fn change_from(&self, other: &Self, factor: impl Fn(&AnyField) -> f64 + Sync) -> Self {
+    pub(crate) fn change_from(&self, other: &Self) -> Self {
         self.combined(other, |field, new, old| match field.is_positive() {
-            true if field.may_vanish() => finite(factor(field) * (1.0 - old / new)).unwrap_or(0.0),
-            true => finite(factor(field) * (new / old).ln()).unwrap_or(0.0),
-            false => factor(field) * (new - old),
+            true if field.may_vanish() => finite(1.0 - old / new).unwrap_or(0.0),
+            true => finite((new / old).ln()).unwrap_or(0.0),
+            false => new - old,
         })
     }
 

@@ -253,7 +253,7 @@ impl DiscreteBrain for Brain {
         Ok(Arc::new(self.ops().space().sampler(&points)?.over_voxels(self.mask.spacing())))
     }
 
-    fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
+    fn surroundings(&self, outside: &Scan, _: Option<&Scan>) -> Result<Surroundings> {
         Brain::surroundings(self, outside)
     }
 

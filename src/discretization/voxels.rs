@@ -48,6 +48,7 @@ pub(crate) struct VoxelBrain {
     /// The cell of each voxel of the mask.
     owners: Vec<usize>,
     cosines: Arc<Modes>,
+    long_cosines: Arc<Modes>,
 }
 
 /// The mask and its own cells.
@@ -85,7 +86,7 @@ impl VoxelBrain {
     /// The same mask in bins of two voxels along each axis, with the same cosines.
     pub fn binned(&self, model: &Model) -> Result<Self> {
         let (cells, bins) = self.voxels.cells.binned();
-        Self::on_cells(self.voxels.clone(), Arc::new(cells), Some(bins), model)
+        Self::on_cells(self.voxels.clone(), Arc::new(for_mask(cells, self.mask())), Some(bins), model)
     }
 
     fn on_cells(voxels: Arc<MaskCells>, cells: Arc<CutCells>, bins: Option<Vec<usize>>, model: &Model) -> Result<Self> {
@@ -99,8 +100,11 @@ impl VoxelBrain {
         let sites = &cells.sites;
         let lattice = Lattice { origin: sites.origin, spacing: sites.spacing, points: sites.indices.clone() };
         let bounds = [0, 1].map(|end| spans.map(|span| span[end]));
+        let cosines =
+            |half_wave: f64| Arc::new(Modes::new(&engine, bounds, [half_wave; 3], std::slice::from_ref(&lattice)));
         Ok(Self {
-            cosines: Arc::new(Modes::new(&engine, bounds, [voxels.half_wave; 3], &[lattice])),
+            cosines: cosines(voxels.half_wave),
+            long_cosines: cosines(2.0 * voxels.half_wave),
             owners: voxels.owners.iter().map(|&cell| bins.as_ref().map_or(cell, |bins| bins[cell])).collect(),
             model: FiniteVolumes::new(cells, rules, engine, model.memory_budget.saturating_mul(1_000_000))?,
             voxels,
@@ -116,6 +120,15 @@ impl VoxelBrain {
             sums[bin] = [sums[bin][0] + weight * value, sums[bin][1] + weight];
         }
         sums.into_iter().map(|[sum, weight]| sum / weight).collect()
+    }
+
+    /// The value of each cell on the image's edge, from those of some voxels there.
+    fn on_border(&self, border: &Mask, values: &[f64]) -> Vec<f64> {
+        let MaskCells { mask, cells, owners, .. } = &*self.voxels;
+        let mut in_cells = vec![f64::NAN; cells.count()];
+        let places = border.cells().iter().map(|&cell| mask.place(cell).expect("it is a part of the mask"));
+        places.zip(values).for_each(|(place, &value)| in_cells[owners[place]] = value);
+        self.binned_means(cells.filled(in_cells), &self.voxels.areas())
     }
 
     fn in_voxels<T: Copy>(&self, values: &[T]) -> Vec<T> {
@@ -220,7 +233,7 @@ impl DiscreteBrain for VoxelBrain {
 
     /// Each cell takes the mean of the voxels near it, weighted by their precision. So unmixed fluid counts wherever there
     /// is any, and in a narrow sulcus the mixed voxels must serve.
-    fn surroundings(&self, outside: &Scan) -> Result<Surroundings> {
+    fn surroundings(&self, outside: &Scan, border: Option<&Scan>) -> Result<Surroundings> {
         let MaskCells { cells, owners, .. } = &*self.voxels;
         let sites = &cells.sites;
         let mut tissue = vec![0.0; sites.shape.iter().product()];
@@ -234,16 +247,22 @@ impl DiscreteBrain for VoxelBrain {
         };
         let places = Vec::from_iter(outside.mask().centres().into_iter().map(place));
         let areas = self.voxels.areas();
-        let frame = |values: &Vec<f64>| {
+        let is_imposed = self.model.cells.imposed();
+        let frame = |(n, values): (usize, &Vec<f64>)| {
             let samples = places
                 .iter()
                 .zip(values)
                 .filter_map(|(place, &value)| place.map(|(index, weight)| (index, value, weight)));
             let means = sites.local_means(samples, self.voxels.widths(SMOOTHING));
             require!(means.iter().any(|mean| mean.is_finite()), "a frame of the surroundings has no finite value");
-            Ok(self.binned_means(cells.filled(means), &areas))
+            let mut around = self.binned_means(cells.filled(means), &areas);
+            if let Some(border) = border {
+                let own = self.on_border(border.mask(), &border.frames()[n]);
+                (0..own.len()).filter(|&cell| is_imposed[cell]).for_each(|cell| around[cell] = own[cell]);
+            }
+            Ok(around)
         };
-        let frames: Vec<Vec<f64>> = outside.frames().par_iter().map(frame).collect::<Result<_>>()?;
+        let frames: Vec<Vec<f64>> = outside.frames().par_iter().enumerate().map(frame).collect::<Result<_>>()?;
         let times = outside.times().iter().map(|time| time - outside.times()[0]).collect();
         let frames = frames.into_iter().map(|frame| self.space().tensor(frame)).collect();
         match self.voxels.specimen {
@@ -255,6 +274,10 @@ impl DiscreteBrain for VoxelBrain {
 
     fn cosines(&self) -> Arc<dyn Expansion> {
         self.cosines.clone()
+    }
+
+    fn long_cosines(&self) -> Arc<dyn Expansion> {
+        self.long_cosines.clone()
     }
 
     /// A voxel has its own region's value. A bin has the mean over its volume, or over its surface.
@@ -298,20 +321,28 @@ impl DiscreteBrain for VoxelBrain {
     }
 }
 
-/// A brain's surface closes smoothly where it touches the image's edge. Any other specimen goes on beyond it.
+/// A brain's surface closes smoothly where it touches the image's edge, unless it is cut off. Any other specimen goes on
+/// beyond it.
 fn cells_of(mask: &Mask, specimen: Specimen) -> CutCells {
     let is_flat = mask.is_flat();
     let (border, nodes) = match specimen {
+        Specimen::Brain if mask.is_cut_off() => (Border::Imposed, Nodes::Centroids),
         Specimen::Brain => (Border::Surface, Nodes::Centroids),
         Specimen::Generic => (Border::Imposed, Nodes::Centres),
     };
-    if specimen == Specimen::Brain && !is_flat.contains(&true) {
-        return CutCells::new(&LevelSet::of_voxels(mask.cells(), mask.centres()[0], mask.spacing()), nodes);
-    }
-    let marks = Vec::from_iter(indices(mask.shape()).map(|cell| mask.place(cell).is_some()));
-    let level_set = LevelSet::of_marks(mask.origin(), mask.spacing(), mask.shape(), &marks);
+    let level_set = if specimen == Specimen::Brain && !is_flat.contains(&true) {
+        LevelSet::of_voxels(mask.cells(), mask.centres()[0], mask.spacing(), mask.cut_ends())
+    } else {
+        let marks = Vec::from_iter(indices(mask.shape()).map(|cell| mask.place(cell).is_some()));
+        LevelSet::of_marks(mask.origin(), mask.spacing(), mask.shape(), &marks)
+    };
     let borders = is_flat.map(|is_flat| if is_flat { Border::Sealed } else { border });
-    CutCells::new(&LevelSet { borders, ..level_set }, nodes)
+    for_mask(CutCells::new(&LevelSet { borders, ..level_set }, nodes), mask)
+}
+
+/// A cell has one value of the surroundings, which for a brain is either the fluid's or the tissue's.
+fn for_mask(cells: CutCells, mask: &Mask) -> CutCells {
+    if mask.is_cut_off() { cells.imposed_only_within() } else { cells }
 }
 
 /// With one share for each coefficient and region.

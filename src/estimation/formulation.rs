@@ -16,9 +16,9 @@ use crate::scanner::Blur;
 pub(crate) const FIRST_OFFSET_DEVIATION: f64 = 0.5;
 const FIRST_FRAME_DEVIATION: f64 = 0.2;
 
-/// A voxel's gain and offset take two of its values. Unless three more are left, the offsets of frames and the tissue's
-/// uptake cannot be told from each other or from the rest of the model, and neither is fitted by default.
-pub(crate) const MANY_STEPS: usize = 5;
+/// A voxel's gain and offset take two of its values. Unless three more are left, the offsets of frames cannot be told from
+/// the rest of the model.
+const MANY_STEPS: usize = 5;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Formulation {
@@ -34,8 +34,8 @@ pub(crate) struct Formulation {
     pub omitted: Vec<Field>,
     /// Whether the prior of a flow is centred on zero, whatever the guess.
     pub guesses_no_flow: bool,
-    /// Whether the flow is the same in all epochs. Else a fit could shrink it to nothing, and let a ratio make up for that.
-    pub has_steady_flow: bool,
+    /// Whether its unknowns are only the fields' own, with no bound from physiology.
+    pub is_plain: bool,
     /// The fields that it gains, at their declared guess, if it lacks them.
     pub added: Vec<Field>,
     pub misfit: Misfit,
@@ -86,14 +86,14 @@ impl Formulation {
         self.has_responses() && self.parts.penalties.is_empty()
     }
 
-    /// Whether there are enough frames to fit their offsets, and to try uptake.
+    /// Whether there are enough frames to fit their offsets.
     pub(crate) fn has_many_steps(&self) -> bool {
         self.steps >= MANY_STEPS
     }
 
     /// Whether the fluid is fitted under a prior. It can stand in for γ, κ and uptake in part, so a fit has far to go.
     pub fn has_long_valleys(&self) -> bool {
-        self.parts.saturation.is_some() && self.prior.is_some()
+        self.parts.saturate() && self.prior.is_some()
     }
 
     /// One of its problems in fewer steps, for products by the hundred.

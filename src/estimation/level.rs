@@ -16,10 +16,10 @@ use crate::inverse::{
     Amplitudes, Expansion, Journal, Misfit, Observations, OwnPenalty, Problem, Residuals, Unknowns, Voxels,
 };
 use crate::machine::once::get_or_make;
-use crate::math::finite_mean;
+use crate::math::{add_scaled, finite_mean};
 use crate::ops::tape::to_vec;
 use crate::optimize::{Objective, Stopping};
-use crate::own::{Domain, FluidSignal, Saturation};
+use crate::own::{Domain, Epochs, MeasuredFluid, Saturation, Swell};
 use crate::scanner::{reach_of_fluid, without_lone_spike};
 use crate::transport::{Conditions, Fields};
 
@@ -34,6 +34,9 @@ pub(crate) const HELD_DEVIATION: f64 = 0.03;
 pub(crate) const EXTRACELLULAR_FRACTION: f64 = 0.2;
 const PARTITION_DEVIATION: f64 = 0.7;
 
+/// No tracer diffuses faster in the brain than water does, which has 0.7 to 1 µm²/ms there. It is in mm²/min.
+pub(crate) const WATER_DIFFUSIVITY: f64 = 0.06;
+
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
     pub domain: Domain,
@@ -41,8 +44,8 @@ pub(crate) struct Level {
     /// The minute of their first, since the series' first frame.
     pub start: f64,
     pub conditions: Conditions,
-    /// Its surroundings again, if those are a signal that may saturate.
-    pub fluid: Option<FluidSignal>,
+    /// Its surroundings again, if the fields leave something of them open.
+    pub fluid: Option<MeasuredFluid>,
     pub guess: Fields,
     /// The voxels that the surface does not cut.
     pub uncut: Vec<usize>,
@@ -58,12 +61,15 @@ impl Level {
         let mut maps = maps_at(x)?;
         if let Some(by_region) = &self.by_region {
             let guess = maps_at(&vec![0.0; x.len()])?;
-            by_region.sharpen(&mut maps, unknowns, x, |field, voxel, change| guess.of(field)[voxel] * change.exp());
+            by_region.sharpen(&mut maps, unknowns, x, |field, voxel, change| {
+                let grown = guess.of(field)[voxel] * change.exp();
+                grown / (1.0 + (grown - guess.of(field)[voxel]) / unknowns.ceiling(field))
+            });
         }
         Ok(maps)
     }
 
-    /// What a change of x does to them: to the logarithm of each positive field, and to each other field itself.
+    /// What a change of x does to them: to the parameter of each positive field, and to each other field itself.
     pub fn change_of_maps(&self, unknowns: &Unknowns, x: &[f64], change: &[f64]) -> Result<Maps> {
         let mut maps = self
             .brain
@@ -84,6 +90,17 @@ impl Level {
         let problem = self.problem(formulation)?;
         let fields = problem.fields(&problem.unknowns().position(Some(amplitudes)))?;
         problem.residuals(&*problem.simulate(&fields)?).ok_or_else(|| input_error!("the misfit compares no voxels"))
+    }
+
+    /// What they predict there, frame by frame. A voxel that the surface cuts is missing, unless there is no other.
+    pub fn predicted(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Vec<Vec<f64>>> {
+        let problem = self.problem(formulation)?;
+        let run = problem.simulate(&problem.fields(&problem.unknowns().position(Some(amplitudes)))?)?;
+        let mut blanks = vec![if self.uncut.is_empty() { 0.0 } else { f64::NAN }; self.brain.mask().count()];
+        self.uncut.iter().for_each(|&voxel| blanks[voxel] = 0.0);
+        let mut frames = self.brain.means_of(run.frames())?;
+        frames.iter_mut().for_each(|frame| add_scaled(frame, 1.0, &blanks));
+        Ok(frames)
     }
 
     /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
@@ -151,8 +168,7 @@ impl Level {
             guess.set(field, guess.of(field).iter().map(Tensor::zeros_like).collect());
         }
         formulation.omitted.iter().for_each(|&field| guess.set(field, Vec::new()));
-        let is_steady = |field: Field| formulation.has_steady_flow && field == Field::Velocity;
-        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field) && !is_steady(field))
+        formulation.parts.completed(&guess, &space, |field| !formulation.fixed.contains(&field))
     }
 
     pub(crate) fn unknowns(&self, formulation: &Formulation) -> Result<Unknowns> {
@@ -163,6 +179,17 @@ impl Level {
             None => self.brain.cosines(),
         };
         let mut unknowns = Unknowns::none(&self.brain.space(), &guess, formulation.is_bounded);
+        if !formulation.is_plain {
+            let ratios = (2..).map(|epoch| Epochs::ratio_key(Field::Velocity, epoch));
+            unknowns.bound_flow_by(ratios.take_while(|key| guess.own(key).is_ok()).collect());
+            if formulation.scales.is_none() {
+                unknowns.cap(Field::Diffusivity, WATER_DIFFUSIVITY);
+            }
+            // Tissue at rest holds no more tracer than the fluid.
+            if formulation.parts.saturate() {
+                unknowns.cap(Field::Partition, 1.0);
+            }
+        }
         let is_free = |field: &&AnyField| field.listed().is_none_or(|field| !formulation.fixed.contains(&field));
         for field in guess.present().iter().filter(is_free) {
             match (formulation.parts.parametrisation_of(field), &formulation.prior) {
@@ -170,6 +197,9 @@ impl Level {
                 // A film's thickness knows no regions.
                 (None, Some(prior)) if field.key() == Saturation::FACTOR => {
                     unknowns.add_modes(field, prior, &self.brain.cosines())?
+                }
+                (None, Some(prior)) if Swell::is_key(field.key()) && self.by_region.is_none() => {
+                    unknowns.add_modes(field, prior, &self.brain.long_cosines())?
                 }
                 (None, Some(prior)) => unknowns.add_modes(field, prior, &modes)?,
                 (None, None) => unknowns.add_coefficients(field, &to_vec(areas.clone()))?,

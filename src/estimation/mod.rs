@@ -11,9 +11,9 @@ mod scales;
 mod solution;
 
 pub(crate) use by_region::ByRegion;
-pub(crate) use formulation::{FIRST_OFFSET_DEVIATION, Formulation, MANY_STEPS, first_frame_deviation};
+pub(crate) use formulation::{FIRST_OFFSET_DEVIATION, Formulation, first_frame_deviation};
 pub(crate) use inflation::VarianceInflation;
-pub(crate) use level::{EXTRACELLULAR_FRACTION, HELD_DEVIATION, Level};
+pub(crate) use level::{EXTRACELLULAR_FRACTION, HELD_DEVIATION, Level, WATER_DIFFUSIVITY};
 pub(crate) use levels::Levels;
 pub(crate) use position::position_of;
 pub(crate) use regime::{Regime, Trials, noise_of};

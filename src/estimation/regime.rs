@@ -1,7 +1,6 @@
 //! All that follows from whether the surface is closed or open.
 
 use crate::image::Scan;
-use crate::inverse::Misfit;
 use crate::math::root_mean_square;
 use crate::settings::{DiscretizationChoice, Surface};
 use crate::transport::Scheme;
@@ -17,7 +16,6 @@ pub(crate) struct Regime {
     pub starts_empty: bool,
     pub discretization: DiscretizationChoice,
     pub scheme: Scheme,
-    pub misfit: Misfit,
     /// The most frames that are fitted after the first, unless the study says how many.
     pub fit_steps: usize,
     /// Whether the many solves of a fit stop short of rounding.
@@ -43,8 +41,6 @@ pub(crate) struct Trials {
     /// Updates of the prior, and the iterations of the fit before each.
     pub rounds: usize,
     pub iterations: usize,
-    /// Whether they have uptake, to see if the data call for it.
-    pub try_uptake: bool,
     /// The shortest and the longest correlation length, over the edge of a cube of the mask's volume.
     pub lengths: [f64; 2],
     /// The widest prior of a logarithm.
@@ -63,14 +59,12 @@ impl Regime {
         starts_empty: false,
         discretization: DiscretizationChoice::Splines,
         scheme: Scheme::BackwardEuler,
-        misfit: Misfit::Centred,
         fit_steps: 5,
         solves_roughly: false,
         first_length: 0.2,
         trials: Trials {
             rounds: 4,
             iterations: 30,
-            try_uptake: false,
             lengths: [0.0, 1.0],
             // Beyond that, a logarithm's Gaussian means little.
             greatest_deviation: 2.0,
@@ -89,7 +83,6 @@ impl Regime {
         starts_empty: true,
         discretization: DiscretizationChoice::Voxels,
         scheme: Scheme::Sdirk2,
-        misfit: Misfit::Voxels,
         fit_steps: usize::MAX,
         solves_roughly: true,
         first_length: 0.3,
@@ -98,7 +91,6 @@ impl Regime {
         trials: Trials {
             rounds: 3,
             iterations: 25,
-            try_uptake: true,
             lengths: [0.25, 0.5],
             greatest_deviation: 1.0,
             greatest_factor: 2.0,

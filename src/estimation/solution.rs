@@ -17,7 +17,7 @@ const SKETCH_RANK: usize = 150;
 pub(crate) struct Solution {
     pub problem: Problem,
     pub x: Vec<f64>,
-    value: f64,
+    pub value: f64,
     /// Whether the search for it ended before its iterations did.
     pub has_converged: bool,
 }
@@ -71,7 +71,7 @@ impl Solution {
 
     /// What it says about the prior of its formulation.
     pub fn evidence(&self, formulation: &Formulation) -> Result<Evidence> {
-        Evidence::new(&mut self.problem.thinned(formulation.regime.laplace_steps)?, &self.x)
+        Evidence::new(&mut formulation.thinned(&self.problem)?, &self.x)
     }
 
     /// Its formulation, for fits that start from its own linearisation if they need that.
@@ -82,6 +82,12 @@ impl Solution {
         let mut thinned = formulation.thinned(&self.problem)?;
         let sketch = Laplace::new(&mut thinned, &self.x, SKETCH_RANK)?.into_sketch(thinned.unknowns());
         Ok(Formulation { sketch: Some(sketch.into()), ..formulation.clone() })
+    }
+
+    /// About how many parameters the data determine. Under the prior of greatest evidence, that is the sum of the squares of the
+    /// whitened unknowns, which takes no random probe.
+    pub fn determined(&self) -> f64 {
+        2.0 * self.problem.unknowns().penalty(&self.x)
     }
 
     pub fn fields(&self) -> Result<Fields> {

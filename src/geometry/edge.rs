@@ -70,9 +70,10 @@ impl Edge {
 }
 
 impl Shell {
-    /// `voxels` hold the `mask` and up to four layers around it. Both are in the order of a [`Sites`].
-    pub fn new(mask: &[[usize; 3]], voxels: &[[usize; 3]]) -> Self {
-        let level_set = LevelSet::of_voxels(mask, mask[0].map(|index| index as f64), [1.0; 3]);
+    /// `voxels` hold the `mask` and up to four layers around it. Both are in the order of a [`Sites`], and are cut off at
+    /// these `ends` of each axis.
+    pub fn new(mask: &[[usize; 3]], voxels: &[[usize; 3]], ends: [[bool; 2]; 3]) -> Self {
+        let level_set = LevelSet::of_voxels(mask, mask[0].map(|index| index as f64), [1.0; 3], ends);
         let Sites { origin, spacing, shape, .. } = level_set.inside;
         let in_box = |voxel: &[usize; 3]| from_fn(|axis| (voxel[axis] as f64 - origin[axis]) as usize);
         let mut marks = vec![false; shape.iter().product()];

@@ -27,6 +27,8 @@ pub struct Mask {
     cells: Vec<[usize; 3]>,
     /// Along which of those the image holds the specimen's whole thickness, so that its edge is no surface.
     is_flat: [bool; 3],
+    /// Whether the brain goes on beyond the image's edge, which is then no surface either.
+    is_cut_off: bool,
 }
 
 impl Mask {
@@ -44,7 +46,7 @@ impl Mask {
         require!(!cells.is_empty(), "the mask is empty: no voxel is marked");
         let mut places = Array3::from_elem(shape, None);
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
-        Ok(Self { grid, axes, places, cells, is_flat: shape.map(|count| count == 1) })
+        Ok(Self { grid, axes, places, cells, is_flat: shape.map(|count| count == 1), is_cut_off: false })
     }
 
     /// The same voxels, of a specimen that may lie between two plates: a few slices count as one does.
@@ -52,6 +54,21 @@ impl Mask {
         let shape = self.shape();
         let is_wide = shape.iter().any(|&count| count >= LEAST_THICKNESS);
         Self { is_flat: shape.map(|count| count == 1 || (is_wide && count < LEAST_THICKNESS)), ..self }
+    }
+
+    /// The same voxels, of a brain that goes on wherever they reach the image's edge.
+    pub(crate) fn cut_off(self) -> Self {
+        Self { is_cut_off: (0..self.count()).any(|place| self.is_on_border(place)), ..self }
+    }
+
+    pub(crate) fn is_cut_off(&self) -> bool {
+        self.is_cut_off
+    }
+
+    /// For each axis: whether it is cut off at the first voxel, and at the last.
+    pub(crate) fn cut_ends(&self) -> [[bool; 2]; 3] {
+        let reaches = |axis: usize, end: usize| (0..self.count()).any(|place| self.ends_at(place, axis)[end]);
+        from_fn(|axis| from_fn(|end| self.is_cut_off && reaches(axis, end)))
     }
 
     pub(crate) fn is_flat(&self) -> [bool; 3] {
@@ -193,13 +210,21 @@ impl Mask {
         cell.iter().all(|&index| index >= 0.0) && self.place(cell.map(|index| index as usize)).is_some()
     }
 
-    /// Whether each marked voxel has a face on an unmarked one, or on the image's edge. The faces of a single slice do not count.
+    /// Whether each marked voxel has a face on an unmarked one, or on the image's edge. The faces of a single slice do not count, nor
+    /// those at which a fitted brain was cut off.
     pub fn outermost(&self) -> Vec<bool> {
         let is_exposed = |place: usize, axis: usize| {
             let sides = self.neighbours(place, axis).into_iter().zip(self.ends_at(place, axis));
-            sides.into_iter().any(|(other, is_at_end)| other.is_none() && !(is_at_end && self.is_flat[axis]))
+            let goes_on = self.is_flat[axis] || self.is_cut_off;
+            sides.into_iter().any(|(other, is_at_end)| other.is_none() && !(is_at_end && goes_on))
         };
         (0..self.count()).map(|place| (0..3).any(|axis| is_exposed(place, axis))).collect()
+    }
+
+    /// The places of the voxels that hold tissue alone, and whose values are not imposed on a model.
+    pub(crate) fn uncut(&self) -> Vec<usize> {
+        let outermost = self.outermost();
+        (0..self.count()).filter(|&place| !outermost[place] && !self.is_on_border(place)).collect()
     }
 
     /// Whether a voxel has a face on the image's edge, along an axis that is not flat.

@@ -66,6 +66,18 @@ impl Unknowns {
         self.range_of(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
     }
 
+    /// The prior's deviation of a positive field's parameter at one place. That of a mean is no greater.
+    pub(crate) fn deviation_at_point(&self, field: &AnyField) -> f64 {
+        let own = self.range_of(field);
+        match self.components_of(field).next().map(Component::basis) {
+            Some(Basis::Regions) => {
+                own.take(2).map(|k| self.scales[k].powi(2) / self.precisions[k]).sum::<f64>().sqrt()
+            }
+            Some(Basis::Own) | None => f64::INFINITY,
+            _ => self.variance(field).sqrt(),
+        }
+    }
+
     /// For a scalar field whose unknowns are by region: the gradient by x of its parameter in each region, which is linear in
     /// x. Nothing for any other.
     pub(crate) fn regional_gradients(&self, field: &AnyField) -> Vec<Vec<f64>> {

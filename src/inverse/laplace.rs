@@ -128,6 +128,13 @@ impl Laplace {
         whitened.iter().zip(self.deviations.iter()).map(|(whitened, deviation)| whitened * deviation).collect()
     }
 
+    /// The approximation from at most so many of its leading pairs.
+    pub(crate) fn leading(&self, rank: usize) -> Self {
+        let rank = rank.min(self.values.len());
+        let vectors = self.vectors.subcols(0, rank).to_owned();
+        Self { deviations: self.deviations.clone(), values: self.values[..rank].to_vec(), vectors }
+    }
+
     /// Wald's statistic for the hypothesis that the unknowns of some ranges are zero: about twice what the objective
     /// would rise by, if they were. It is given for `x`; and for the fit that each of the `trials` would lead to if the
     /// hypothesis held. A trial is the score of the data's errors, and standard normal numbers for the other unknowns.

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::component::Component;
 use super::{Basis, Unknowns};
+use crate::math::finite;
 
 /// The entries of x that move one field, or one component of a vector.
 ///
@@ -24,6 +25,8 @@ pub struct Block {
     pub basis: Basis,
     /// Whether they change the field's logarithm, and not the field.
     pub is_logarithmic: bool,
+    /// What the field stays below, if anything. They then change ln(f / (1 − f / ceiling)).
+    pub ceiling: Option<f64>,
     /// The amplitude that a unit of each entry stands for.
     pub scales: Vec<f64>,
     /// For cosines: the half waves of each across the box, along the model's axes.
@@ -42,6 +45,7 @@ impl Unknowns {
                 entries: component.unknowns.clone(),
                 basis,
                 is_logarithmic: basis != Basis::Own && self.is_logarithmic(&component.field),
+                ceiling: finite(self.ceiling(&component.field)),
                 scales: self.scales[component.unknowns.clone()].to_vec(),
                 half_waves: cosines.map(|mode| mode.name).collect(),
             }

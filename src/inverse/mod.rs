@@ -1,6 +1,7 @@
 //! The inverse problem: unknowns, prior and misfit, joined into an [`Objective`](crate::optimize::Objective).
 
 mod amplitudes;
+mod bounds;
 mod component;
 mod directions;
 mod evidence;
@@ -48,6 +49,6 @@ pub(crate) use regional::{Regional, Share};
 pub use sensitivities::Sensitivities;
 pub use unknowns::Unknowns;
 pub use voxels::Voxels;
-pub(crate) use voxels::{Courses, Disturbance, MEAN_SQUARED_INFLUENCE, Residuals, Signal, huber_weight};
+pub(crate) use voxels::{Courses, Disturbance, MEAN_SQUARED_INFLUENCE, Residuals, Signal};
 
 pub use crate::field::Field;

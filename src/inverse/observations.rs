@@ -19,6 +19,8 @@ use crate::transport::{Conditions, Schedule, Surroundings};
 pub struct Observations {
     pub(super) conditions: Conditions,
     measured: Measured,
+    /// If they were thinned: the frames that were kept after the first.
+    pub(super) kept: Option<Vec<usize>>,
 }
 
 #[derive(Clone, Debug)]
@@ -43,14 +45,18 @@ impl Observations {
         let initial = frames[0].clone();
         let projected =
             ProjectedFrames { frames, precision: 1.0 / (noise * noise * voxel_volume), misfit: Misfit::default() };
-        Ok(Self { conditions: Conditions::new(initial, schedule), measured: Measured::Projected(projected) })
+        Ok(Self {
+            conditions: Conditions::new(initial, schedule),
+            measured: Measured::Projected(projected),
+            kept: None,
+        })
     }
 
     /// An initial state, and the voxels of each later frame of the schedule.
     pub fn of_voxels(initial: Tensor<1>, voxels: Voxels, schedule: Schedule) -> Result<Self> {
         let later = schedule.frames() - 1;
         require!(voxels.frames == later, "there are {} frames after the initial one, but {later} times", voxels.frames);
-        Ok(Self { conditions: Conditions::new(initial, schedule), measured: Measured::Voxels(voxels) })
+        Ok(Self { conditions: Conditions::new(initial, schedule), measured: Measured::Voxels(voxels), kept: None })
     }
 
     /// Chooses the projected frames that the misfit compares. Voxels are always all compared.
@@ -123,16 +129,18 @@ impl Observations {
         }
     }
 
-    /// At most `steps` evenly chosen frames after the first, each weighted for those left out.
+    /// At most `steps` evenly chosen frames after the first, the last among them, each weighted for those left out.
     pub(super) fn thinned(&self, steps: usize) -> Result<Self> {
         let stride = self.observation().compared().len().div_ceil(steps);
+        let mut kept = Vec::from_iter((1..self.conditions.schedule.frames()).rev().step_by(stride));
+        kept.reverse();
         let measured = match &self.measured {
-            Measured::Projected(projected) => Measured::Projected(projected.thinned(stride)),
-            Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(stride)),
+            Measured::Projected(projected) => Measured::Projected(projected.thinned(&kept)),
+            Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(&kept)),
             // Nothing says how a user's misfit would weigh fewer frames.
             Measured::Own(_) => return Ok(self.clone()),
         };
-        let schedule = self.conditions.schedule.thinned(stride)?;
-        Ok(Self { conditions: Conditions { schedule, ..self.conditions.clone() }, measured })
+        let schedule = self.conditions.schedule.thinned(&kept)?;
+        Ok(Self { conditions: Conditions { schedule, ..self.conditions.clone() }, measured, kept: Some(kept) })
     }
 }

@@ -137,6 +137,18 @@ impl Problem {
         disturbances.map(score).collect()
     }
 
+    /// The rise of the misfit's gradient at `x` if the states were off by these `errors`, of which there is one for each frame
+    /// that there was before any thinning.
+    pub(crate) fn score_of_states(&mut self, x: &[f64], errors: &[Tensor<1>]) -> Result<Vec<f64>> {
+        let point = self.point(x)?;
+        let later = self.observations.kept.clone().unwrap_or_else(|| (1..errors.len()).collect());
+        let frames = &[vec![0], later].concat()[self.observations.observation().compared()];
+        self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
+            let sums = changes.into_iter().zip(frames).map(|(change, &frame)| change + errors[frame].clone());
+            point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &Vec::from_iter(sums))
+        })
+    }
+
     /// A problem of at most `steps` longer steps. J varies slowly in time, so its Gauss-Newton matrix
     /// is nearly this one's.
     pub(crate) fn thinned(&self, steps: usize) -> Result<Self> {

@@ -26,10 +26,11 @@ pub(super) struct ProjectedFrames {
 }
 
 impl ProjectedFrames {
-    /// Every `stride`-th frame, weighted for those left out.
-    pub fn thinned(&self, stride: usize) -> Self {
-        let frames = self.frames.iter().step_by(stride).cloned().collect();
-        Self { frames, precision: self.precision * stride as f64, misfit: self.misfit }
+    /// The first frame and those that are `kept`, weighted for those left out.
+    pub fn thinned(&self, kept: &[usize]) -> Self {
+        let frames = [0].iter().chain(kept).map(|&frame| self.frames[frame].clone()).collect();
+        let weight = (self.frames.len() - 1) as f64 / kept.len() as f64;
+        Self { frames, precision: self.precision * weight, misfit: self.misfit }
     }
 
     /// The misfit is Σ‖rⁿ‖², less this much of ‖Σ rⁿ‖².

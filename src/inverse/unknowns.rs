@@ -6,6 +6,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use ndarray::{Array2, ArrayView1};
 
+use super::bounds::Bounds;
 use super::component::{Component, Linear, Parametrised, Shape};
 use super::directions::Directions;
 use super::expansion::{Coefficients, Constant};
@@ -29,7 +30,7 @@ const LOG_FLOOR: f64 = 1e-3;
 #[derive(Clone, Debug)]
 pub struct Unknowns {
     pub(super) space: FieldSpace,
-    start: Fields,
+    pub(super) start: Fields,
     /// In the order of x.
     pub(super) components: Vec<Component>,
     /// The change of an amplitude, or of a parameter, for a unit change of each unknown.
@@ -38,6 +39,7 @@ pub struct Unknowns {
     pub(super) precisions: Vec<f64>,
     /// For raw coefficients.
     lower_bounds: Option<Vec<f64>>,
+    pub(super) bounds: Bounds,
 }
 
 impl Unknowns {
@@ -80,6 +82,7 @@ impl Unknowns {
             scales: Vec::new(),
             precisions: Vec::new(),
             lower_bounds: is_raw.then(Vec::new),
+            bounds: Bounds::default(),
         }
     }
 
@@ -136,6 +139,7 @@ impl Unknowns {
             self.lower_bounds.is_none(),
             "a parametrisation keeps its own field in range: use another optimizer than lbfgs-b"
         );
+        self.bounds.ceilings.retain(|(capped, _)| field.listed() != Some(*capped));
         let own = Parametrised::new(field, part, domain)?;
         let scales = vec![own.deviation; own.start.len()];
         self.add(field, Shape::Own(own.into()), scales, has_prior.into());
@@ -168,7 +172,7 @@ impl Unknowns {
                 floor > 0.0 || !field.is_positive(),
                 "the starting guess of the {name} must be above zero somewhere"
             );
-            let parameter = |value: f64| if field.is_positive() { value.max(floor).ln() } else { value };
+            let parameter = |value: f64| if field.is_positive() { self.logit(field, value.max(floor)) } else { value };
             Ok(values.into_iter().map(parameter).collect())
         };
         self.start.of(field).iter().map(origin).collect()
@@ -229,19 +233,20 @@ impl Unknowns {
 
     /// The fields at x, differentiably.
     pub fn fields(&self, x: Tensor<1>) -> Result<Fields> {
-        self.distribute(self.start.clone(), x, |component, amplitudes| {
-            let value = |parameter| {
-                if self.is_logarithmic(&component.field) { self.space.engine.exp(parameter) } else { parameter }
-            };
+        let fields = self.distribute(self.start.clone(), x, |component, amplitudes| {
+            let Component { field, .. } = component;
+            let value =
+                |parameter| if self.is_logarithmic(field) { self.logistic(field, parameter) } else { parameter };
             Ok(component.parameters(amplitudes)?.into_iter().map(value).collect())
-        })
+        })?;
+        Ok(self.in_first_epoch(fields))
     }
 
     /// The change of the free fields along a change v of x. They stand at `fields`. It is on the tape of all three.
     pub(crate) fn tangent(&self, x: Tensor<1>, fields: &Fields, v: Tensor<1>) -> Result<Fields> {
         let mut changes = self.change_of_parameters(x, v)?;
         for field in self.moved().iter().filter(|field| self.is_logarithmic(field)) {
-            changes.set(field, vec![changes.of(field)[0].clone() * fields.of(field)[0].clone()]);
+            changes.set(field, vec![changes.of(field)[0].clone() * self.slope(field, fields)]);
         }
         Ok(changes)
     }
@@ -249,9 +254,10 @@ impl Unknowns {
     /// The change of their parameters along it: of each positive field's logarithm, and of each other field itself.
     pub(crate) fn change_of_parameters(&self, x: Tensor<1>, v: Tensor<1>) -> Result<Fields> {
         require_length(x.dims()[0], self.dimension())?;
-        self.distribute(Fields::new(), v, |component, change| {
+        let changes = self.distribute(Fields::new(), v, |component, change| {
             component.change(self.amplitudes_of(component, &x), change)
-        })
+        })?;
+        self.change_in_first_epoch(x, changes)
     }
 
     /// How far a change v takes the fields from those at x, relative to their sizes.
@@ -276,7 +282,7 @@ impl Unknowns {
                 );
                 let mut change = linear.expand(&component.field, self.space.tensor(unit));
                 if self.is_logarithmic(&component.field) {
-                    change = change * fields.of(field)[0].clone();
+                    change = change * self.slope(&component.field, fields);
                 }
                 changes.column_mut(unknown - unknowns.start).assign(&ArrayView1::from(&to_vec(change)));
             }

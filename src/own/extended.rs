@@ -1,14 +1,16 @@
 //! A forward model with more terms. Between two of their breaks it is the plain model, with other coefficients.
 //! For a fit, it may also take and give a signal that saturates.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 
-use super::{Domain, Echo, FluidSignal, Parts};
+use super::fluid::FluidSlopes;
+use super::{Domain, Echo, MeasuredFluid, Parts, Saturation, concentrations};
 use crate::Result;
 use crate::error::require;
+use crate::machine::once::get_or_make;
 use crate::ops::differences::{step_along, tangent_of};
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
@@ -23,7 +25,7 @@ struct Extended {
     start: f64,
     /// Whether its conditions and its frames are a signal, and not a concentration.
     is_of_signal: bool,
-    fluid: Option<FluidSignal>,
+    fluid: Option<MeasuredFluid>,
 }
 
 #[derive(Debug)]
@@ -33,6 +35,15 @@ struct ExtendedRun {
     spans: Vec<Span>,
     states: Vec<Tensor<1>>,
     frames: Vec<Tensor<1>>,
+    slopes: OnceLock<Slopes>,
+}
+
+/// What all tangents of a run share.
+#[derive(Debug)]
+struct Slopes {
+    of_fluid: Option<FluidSlopes>,
+    /// For each frame, if it saturates.
+    of_signals: Vec<[Tensor<1>; 2]>,
 }
 
 /// The run from one break to the next.
@@ -56,12 +67,12 @@ impl Parts {
         base: Arc<dyn ForwardModel>,
         domain: &Domain,
         start: f64,
-        fluid: Option<FluidSignal>,
+        fluid: Option<MeasuredFluid>,
     ) -> Arc<dyn ForwardModel> {
-        match self.saturation {
-            Some(_) => Arc::new(Extended { is_of_signal: true, fluid, ..self.extended(base, domain, start) }),
-            None => self.extend(base, domain, start),
+        if self.saturation.is_none() && fluid.is_none() {
+            return self.extend(base, domain, start);
         }
+        Arc::new(Extended { is_of_signal: true, fluid, ..self.extended(base, domain, start) })
     }
 
     fn extended(&self, base: Arc<dyn ForwardModel>, domain: &Domain, start: f64) -> Extended {
@@ -105,7 +116,7 @@ impl ForwardModel for Extended {
     fn run(&self, fields: &Fields, conditions: &Conditions, solving: Solving) -> Result<Box<dyn Trajectory>> {
         let echo = self.echo(fields);
         let conditions =
-            &echo.as_ref().map_or(conditions.clone(), |echo| echo.conditions(conditions, self.fluid.as_ref()));
+            if self.is_of_signal { &concentrations(conditions, self.fluid.as_ref(), fields) } else { conditions };
         let mut spans: Vec<Span> = Vec::new();
         let mut initial = conditions.initial.clone();
         for Piece { schedule, ends_at_frame } in conditions.schedule.split_at(&self.parts.breaks_since(self.start)) {
@@ -127,7 +138,14 @@ impl ForwardModel for Extended {
         let states = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
         let frames =
             echo.map_or(states.clone(), |echo| states.iter().map(|state| echo.signal(state.clone())).collect());
-        Ok(Box::new(ExtendedRun { model: self.clone(), fields: fields.clone(), spans, states, frames }))
+        Ok(Box::new(ExtendedRun {
+            model: self.clone(),
+            fields: fields.clone(),
+            spans,
+            states,
+            frames,
+            slopes: OnceLock::new(),
+        }))
     }
 
     fn space(&self) -> FieldSpace {
@@ -195,13 +213,26 @@ impl Trajectory for ExtendedRun {
             spans: self.spans.iter().map(|span| Span { run: span.run.detach(), ..*span }).collect(),
             states: self.states.iter().cloned().map(Tensor::detach).collect(),
             frames: self.frames.iter().cloned().map(Tensor::detach).collect(),
+            slopes: OnceLock::new(),
         })
     }
 
     fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let Some(echo) = self.model.echo(&self.fields) else { return self.change_of_states(change, accuracy) };
-        let change = echo.change_of_conditions(change, self.states[0].clone(), self.model.fluid.as_ref());
-        Ok(echo.change_of_signals(&self.states, self.change_of_states(&change, accuracy)?, &change.fields))
+        let Slopes { of_fluid, of_signals } = get_or_make(&self.slopes, || Ok(self.slopes()))?;
+        let fluid = self.model.fluid.as_ref().zip(of_fluid.as_ref());
+        let surroundings = fluid.map(|(fluid, slopes)| fluid.change(slopes, &change.fields));
+        let change = Change { surroundings: surroundings.or_else(|| change.surroundings.clone()), ..change.clone() };
+        if of_signals.is_empty() {
+            return self.change_of_states(&change, accuracy);
+        }
+        let of_curvature = change.fields.own(Saturation::CURVATURE).unwrap_or_else(|_| self.model.space().uniform(0.0));
+        // The first frame's signal stays as it was seen.
+        let initial = Some(self.states[0].clone().square() * of_curvature.clone());
+        let of_states = self.change_of_states(&Change { initial, ..change }, accuracy)?;
+        let of_signal = |(of_state, [by_state, by_curvature]): (Tensor<1>, &[Tensor<1>; 2])| {
+            of_state * by_state.clone() + of_curvature.clone() * by_curvature.clone()
+        };
+        Ok(of_states.into_iter().zip(of_signals).map(of_signal).collect())
     }
 
     fn balance(&self) -> Result<Vec<Balance>> {
@@ -220,6 +251,17 @@ impl Trajectory for ExtendedRun {
 }
 
 impl ExtendedRun {
+    fn slopes(&self) -> Slopes {
+        let echo = self.model.echo(&self.fields);
+        Slopes {
+            of_fluid: self.model.fluid.as_ref().map(|fluid| fluid.slopes(&self.fields)),
+            of_signals: echo
+                .iter()
+                .flat_map(|echo| self.states.iter().map(|state| echo.slopes(state.clone())))
+                .collect(),
+        }
+    }
+
     fn change_of_states(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
         if self.model.parts.terms.is_empty() {
             return self.spans[0].run.tangent(change, accuracy);

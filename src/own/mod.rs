@@ -32,16 +32,20 @@
 mod domain;
 mod epochs;
 mod extended;
+mod fluid;
 mod infusion;
 mod parts;
 mod saturation;
 mod seams;
+mod swell;
 
 pub use domain::Domain;
 pub(crate) use epochs::Epochs;
+pub(crate) use fluid::{MeasuredFluid, concentrations};
 pub(crate) use infusion::{Infusion, Site};
 pub use parts::Parts;
-pub(crate) use saturation::{Echo, FluidSignal, Saturation};
+pub(crate) use saturation::{Echo, Saturation};
 pub use seams::{Compared, Likelihood, Parametrisation, Penalty, Term};
+pub(crate) use swell::Swell;
 
 pub use crate::field::{Extent, OwnField};

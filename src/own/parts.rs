@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Domain, Likelihood, Parametrisation, Penalty, Saturation, Term};
+use super::{Domain, Likelihood, Parametrisation, Penalty, Saturation, Swell, Term};
 use crate::Result;
 use crate::error::require;
 use crate::field::{AnyField, Field, OwnField, OwnMembers};
@@ -21,6 +21,8 @@ pub struct Parts {
     pub(crate) likelihoods: Vec<(String, Arc<dyn Likelihood>)>,
     /// That of the study's signal.
     pub(crate) saturation: Option<Saturation>,
+    /// What is open of the fluid's course.
+    pub(crate) swells: Vec<Swell>,
 }
 
 impl Parts {
@@ -57,6 +59,11 @@ impl Parts {
         self.terms.is_empty() && self.fit_names().is_empty()
     }
 
+    /// Whether the signal saturates, and so the fluid's height is fitted.
+    pub(crate) fn saturate(&self) -> bool {
+        self.saturation.is_some()
+    }
+
     pub(crate) fn term_names(&self) -> Vec<String> {
         self.terms.iter().map(|(name, _)| name.clone()).collect()
     }
@@ -83,6 +90,7 @@ impl Parts {
     /// The fields that the terms and the signal declare.
     pub(crate) fn fields(&self) -> Vec<OwnField> {
         let of_signal = self.saturation.into_iter().flat_map(Saturation::fields);
+        let of_signal = of_signal.chain(self.swells.iter().map(Swell::field));
         self.terms.iter().flat_map(|(_, term)| term.fields()).chain(of_signal).collect()
     }
 
@@ -143,6 +151,11 @@ impl Parts {
 
 impl std::fmt::Debug for Parts {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_list().entries(self.term_names()).entries(self.fit_names()).entries(self.saturation).finish()
+        f.debug_list()
+            .entries(self.term_names())
+            .entries(self.fit_names())
+            .entries(self.saturation)
+            .entries(&self.swells)
+            .finish()
     }
 }

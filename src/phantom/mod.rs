@@ -1,6 +1,7 @@
 //! Experiments with known fields.
 
 mod anatomy;
+mod head;
 mod scanning;
 mod synthesis;
 mod tracer;

@@ -25,6 +25,9 @@ const REFINEMENT: f64 = 2.0 / 3.0;
 /// The data's time steps in each interval.
 const SUBSTEPS: usize = 8;
 
+/// The tissue's concentration over the fluid's, at rest.
+const PARTITION_OF_HEAD: f64 = 0.25;
+
 /// A smooth random function of about unit variance: a few plane waves as long as the brain.
 struct Waves(Vec<(Point, f64)>);
 
@@ -78,11 +81,12 @@ impl Phantom {
         }
 
         let (frames, signal) = match self.case.is_bath() {
-            true => in_bath(&brain, &fields, &schedule, &mut rng)?,
+            true => in_bath((&brain, self.case == Case::Head), &fields, &schedule, &mut rng)?,
             false => clearing(&brain, &fields, &schedule, &mut rng)?,
         };
-        let noise =
-            self.noise * signal * if [Case::HighNoise, Case::BathRealNoise].contains(&self.case) { 5.0 } else { 1.0 };
+        let noise = self.noise
+            * signal
+            * if [Case::HighNoise, Case::BathRealNoise, Case::Head].contains(&self.case) { 5.0 } else { 1.0 };
         let mut noisy = frames.frames().to_vec();
         match self.case {
             Case::BathRealNoise => noisy = scanned(&frames, noise, &mut rng),
@@ -101,7 +105,7 @@ impl Phantom {
         let (typical_diffusivity, typical_speed) = match self.case {
             Case::NoFlow => (0.006, 0.0),
             Case::BathNoFlow | Case::BathRegions => (0.01, 0.0),
-            Case::Bath | Case::BathRealNoise | Case::BathTensor => (0.01, 0.012),
+            Case::Bath | Case::BathRealNoise | Case::BathTensor | Case::Head => (0.01, 0.012),
             Case::DiffusionDominated => (0.012, 0.003),
             Case::AdvectionDominated => (0.002, 0.024),
             _ => (0.006, 0.012),
@@ -124,9 +128,10 @@ impl Phantom {
         // Sampling at the functions' centres keeps a field positive, even across a jump.
         let sampled =
             |field: &dyn Fn(Point) -> f64| ops.tensor(ops.space().centres().into_iter().map(field).collect::<Vec<_>>());
-        let fields = Fields::new()
+        let mut fields = Fields::new()
             .with_diffusivity(sampled(&|point| typical_diffusivity * variation(&mixing, 0.4, point)))
             .with_clearance(sampled(&clearance));
+        fields.partition = (self.case == Case::Head).then(|| sampled(&|_| PARTITION_OF_HEAD));
         let swirl = from_fn(|axis| sampled(&|point| flow.swirl(point)[axis]));
         let speed = root_mean_square(&brain.maps(&Fields::new().with_velocity(swirl.clone()))?.speed());
         Ok(fields.with_velocity(swirl.map(|component| component * (typical_speed / speed))))

@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_chacha::ChaCha8Rng;
 
+use super::head::imaged;
 use crate::Result;
 use crate::discretization::{Brain, DiscreteBrain};
 use crate::image::Scan;
@@ -18,6 +19,9 @@ const RISE: f64 = 20.0;
 
 /// Its height there, on average.
 const HEIGHT: f64 = 100.0;
+
+/// In a head, the signal is half of its greatest at this concentration.
+const HALF_SATURATED: f64 = 2.0 * HEIGHT;
 
 /// The times at which the bath is given, and the time steps, from one frame to the next.
 const BATH_STEPS: usize = 3;
@@ -46,9 +50,9 @@ pub(super) fn clearing(
 }
 
 /// An empty brain in a bath that fills and empties, first at the back and below, as after an infusion into the
-/// cisterna magna. The scan includes the layers around the mask.
+/// cisterna magna. The scan includes the layers around the mask. In a head, those hold only a film of the bath.
 pub(super) fn in_bath(
-    brain: &Brain,
+    (brain, is_head): (&Brain, bool),
     fields: &Fields,
     schedule: &Schedule,
     rng: &mut ChaCha8Rng,
@@ -77,6 +81,10 @@ pub(super) fn in_bath(
     let frames = run.frames().iter().map(|state| in_voxels.times(&to_vec(state.clone()))).collect::<Result<_>>()?;
     let tissue = Scan::from_lists(mask.clone(), frames, times.clone())?;
     let [_, greatest_mean] = extremes(tissue.frames().iter().map(|frame| finite_mean(frame.iter().copied())));
+    if is_head {
+        let frames = imaged(brain, &wide, run.frames(), |point, n| bath(point, times[n]), HALF_SATURATED)?;
+        return Ok((Scan::from_lists(wide, frames, times)?, greatest_mean));
+    }
     let with_bath = |(frame, &time): (&Vec<f64>, &f64)| {
         frame
             .iter()

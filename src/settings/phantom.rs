@@ -33,6 +33,8 @@ named_enum! {
         BathRegions = "bath-regions",
         /// The bath with diffusion along fibres, and their tensor.
         BathTensor = "bath-tensor",
+        /// The bath as a film within a skull, with a signal that saturates and rings, and five times the noise.
+        Head = "head",
     }
 }
 
@@ -43,7 +45,7 @@ impl Case {
 
     /// Whether its sizes in a comparison are those of its voxels, and not of a mesh.
     pub(super) fn is_on_voxels(self) -> bool {
-        matches!(self, Self::BathRealNoise | Self::BathRegions | Self::BathTensor)
+        matches!(self, Self::BathRealNoise | Self::BathRegions | Self::BathTensor | Self::Head)
     }
 }
 

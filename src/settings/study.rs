@@ -59,6 +59,11 @@ pub struct Forward {
 }
 
 impl Study {
+    /// Whether a calibration makes one fit from the guess, and chooses nothing from the data.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.fit.plain || !self.prior.enabled || self.fit.optimizer == Method::BoundedLbfgs
+    }
+
     /// The first setting that only splines have, as a user would name it.
     pub(crate) fn setting_of_splines(&self) -> Option<&'static str> {
         let usual = Meshing::default();

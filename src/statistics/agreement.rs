@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::discretization::FieldErrors;
 use crate::estimation::{Formulation, Level, Solution};
+use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::math::{extremes, finite, quantile};
 use crate::own::Epochs;
@@ -17,8 +18,9 @@ const LEAST_FRAMES: usize = 3;
 /// Tracer came where a voxel's peak passes this share of the peaks' 99th percentile.
 const REACHED: f64 = 0.1;
 
-/// The halves agree if D and γ differ by less than this in the median voxel: a factor of 1.5.
-const TOLERANCE: f64 = 1.0 / 3.0;
+/// The halves agree if these fields differ by less than this in the median voxel: factors of 1.25 and 1.5. The other fields take up
+/// a part of a change, so a D that doubles shows as a factor of 1.3 or more.
+const TOLERANCES: [(Field, f64); 2] = [(Field::Diffusivity, 1.0 / 5.0), (Field::Clearance, 1.0 / 3.0)];
 
 /// A fit in which the fields may change half-way through the fitted frames, as with two [epochs](crate::study::Model::epochs).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,7 +30,7 @@ pub struct Agreement {
     pub early_steps: usize,
     /// For each fitted field: the difference over the greater size, in the median voxel that tracer reached.
     pub differences: FieldErrors,
-    /// Whether D and γ agree within a factor of 1.5.
+    /// Whether D agrees within a factor of 1.25, and γ within 1.5.
     pub agrees: bool,
 }
 
@@ -60,6 +62,6 @@ pub(crate) fn compare_halves(
         finite(quantile(standing.map(|ratio| (ratio - 1.0).abs() / ratio.max(1.0)), 0.5))
     });
     let agrees =
-        [differences.diffusivity, differences.clearance].into_iter().flatten().all(|difference| difference < TOLERANCE);
+        TOLERANCES.iter().all(|&(field, most)| differences.of(field).is_none_or(|difference| difference < most));
     Ok(Some(Agreement { early_steps, differences, agrees }))
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::differences::Differences;
 use crate::estimation::{Level, VarianceInflation};
 use crate::inverse::MEAN_SQUARED_INFLUENCE;
 use crate::math::{dot, finite_mean};
@@ -17,6 +18,8 @@ pub(crate) struct Blocks {
     pub(super) block_of: Vec<usize>,
     /// For each block: the mean square of its voxels' signal, over that of the noise.
     pub(super) squared_signals: Vec<f64>,
+    /// Of the compared frames.
+    pub(super) differences: Differences,
 }
 
 /// For each block and span of frames: its squared signal; and the squared sum of its values, over what independent noise gives that.
@@ -55,15 +58,19 @@ impl Blocks {
         let width = element.max(LEAST_WIDTH * mask.edge());
         let across = |axis: usize| (width / mask.spacing()[axis]).round().max(1.0) as usize;
         let widths = [0, 1, 2].map(|axis| if mask.is_flat()[axis] { usize::MAX } else { across(axis) });
+        // From the mask's own corner, so that the background around it changes nothing.
+        let corner = [0, 1, 2].map(|axis| mask.cells().iter().map(|cell| cell[axis]).min().unwrap_or(0));
         let mut numbers: HashMap<[usize; 3], usize> = HashMap::new();
         let block_of = frames.uncut.iter().map(|&voxel| {
             let next = numbers.len();
-            *numbers.entry(std::array::from_fn(|axis| mask.cells()[voxel][axis] / widths[axis])).or_insert(next)
+            let block = std::array::from_fn(|axis| (mask.cells()[voxel][axis] - corner[axis]) / widths[axis]);
+            *numbers.entry(block).or_insert(next)
         });
         let block_of: Vec<usize> = block_of.collect();
         let mut signals = vec![Vec::new(); numbers.len()];
         block_of.iter().zip(frames.squared_signals(noise)).for_each(|(&block, signal)| signals[block].push(signal));
-        Self { block_of, squared_signals: signals.into_iter().map(finite_mean).collect() }
+        let squared_signals = signals.into_iter().map(finite_mean).collect();
+        Self { block_of, squared_signals, differences: Differences::new(&frames.fitted.times()[1..]) }
     }
 
     /// How many of some values count as one: the squares of their sums in the blocks, over their own. It is at least 1.

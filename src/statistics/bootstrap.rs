@@ -10,14 +10,7 @@ use rand_chacha::ChaCha8Rng;
 use super::blocks::Blocks;
 use crate::estimation::{Formulation, VarianceInflation};
 use crate::inverse::{Disturbance, MEAN_SQUARED_INFLUENCE, Residuals};
-use crate::math::{dot, finite_mean, random_sign};
-
-/// Differences of order 0, 1 and 2, each with the variance of the values themselves.
-const DIFFERENCES: [&[f64]; 3] = [
-    &[1.0],
-    &[std::f64::consts::FRAC_1_SQRT_2, -std::f64::consts::FRAC_1_SQRT_2],
-    &[0.408_248_290_463_863, -0.816_496_580_927_726, 0.408_248_290_463_863],
-];
+use crate::math::{finite_mean, random_sign};
 
 /// The draws that show what noise leaves in blocks.
 const NULL_DRAWS: usize = 16;
@@ -46,7 +39,8 @@ pub(crate) struct NullDistribution {
 impl<'a> WildBootstrap<'a> {
     pub fn new(residuals: &'a Residuals, formulation: &Formulation, blocks: &'a Blocks) -> Self {
         let frames = residuals.frames;
-        let mut pool = Vec::from_iter(residuals.influences.chunks(frames).flat_map(rough_part));
+        let mut pool =
+            Vec::from_iter(residuals.influences.chunks(frames).flat_map(|values| blocks.differences.of(values)));
 
         // What the misfit takes for noise and the differences do not show is independent. So is a missing value's noise.
         let lacking = (MEAN_SQUARED_INFLUENCE - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
@@ -109,10 +103,4 @@ impl<'a> WildBootstrap<'a> {
             Disturbance { errors, gains: signed(self.gains), shares: signed(self.shares) }
         })
     }
-}
-
-/// What is left of some values in time without anything smooth: their differences, of the highest order that gives two.
-pub(super) fn rough_part(values: &[f64]) -> impl Iterator<Item = f64> {
-    let difference = DIFFERENCES[values.len().saturating_sub(2).min(2)];
-    values.windows(difference.len()).map(|window| dot(window, difference))
 }

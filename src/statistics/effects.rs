@@ -149,16 +149,24 @@ impl Cohort {
         self.included().all(|member| member.flow == Some(Verdict::Flow))
     }
 
+    /// Only if some subject shows one. An interval from zero is a bound, around a value that noise has set.
+    fn compares_uptake(&self) -> bool {
+        let mut of_brains = self.included().filter_map(|member| member.value(None, Field::Uptake.key()));
+        of_brains.any(|value| value.ends.is_none_or(|[low, _]| low > 0.0))
+    }
+
     /// One subject's value of each region and field that is compared.
     pub fn quantities(&self) -> Vec<&RegionalValue> {
-        let flows = Vec::from_iter(
-            Field::all().filter(|field| !field.is_positive() && !self.compares_flow()).map(|field| field.size_key()),
-        );
+        let is_unproven = |field: &Field| match field {
+            Field::Uptake => !self.compares_uptake(),
+            _ => !field.is_positive() && !self.compares_flow(),
+        };
+        let unproven = Vec::from_iter(Field::all().filter(is_unproven).map(|field| field.size_key()));
         let mut quantities: Vec<&RegionalValue> = Vec::new();
         for value in self
             .included()
             .flat_map(|member| &member.values)
-            .filter(|value| !flows.iter().any(|flow| value.field.starts_with(flow)))
+            .filter(|value| !unproven.iter().any(|key| value.field.starts_with(key)))
         {
             if !quantities.iter().any(|other| other.label == value.label && other.field == value.field) {
                 quantities.push(value);

@@ -3,21 +3,17 @@
 
 use super::blocks::Blocks;
 use super::bootstrap::{NullDistribution, WildBootstrap};
-use super::resampled::{Resampled, normals};
+use super::resampled::{Resampled, TESTED};
 use super::verdict::{FlowTest, Unexplained, Verdict};
 use crate::Result;
 use crate::estimation::{Formulation, Level, Levels, Solution};
 use crate::field::Field;
 use crate::inverse::{Amplitudes, Misfit};
-use crate::math::{difference, extremes, root_mean_square};
+use crate::math::{difference, root_mean_square};
 use crate::ops::tape::to_vec;
 
 /// With fewer frames after the first, the noise cannot be dealt out in as many ways as there are draws.
 pub(crate) const LEAST_STEPS: usize = 3;
-
-/// The statistic looks along this many of the directions that the data determine best. Its rate of error is the same
-/// for any number.
-const RANK: usize = 100;
 
 pub(crate) const FLOWS: [Field; 2] = [Field::Velocity, Field::ThroughFlow];
 
@@ -53,9 +49,15 @@ impl LackOfFit {
 }
 
 impl Comparison {
-    /// `solution` is the minimum of the `stated` problem on the level that judges. `None` if too few frames are fitted, or
-    /// no voxel lies wholly within the tissue.
-    pub fn new(stated: &Formulation, levels: &Levels, coarse: &Level, solution: &Solution) -> Result<Option<Self>> {
+    /// `solution` is the minimum of the `stated` problem on the level that judges, and `linearised` that problem's on any level. `None`
+    /// if too few frames are fitted, or no voxel lies wholly within the tissue.
+    pub fn new(
+        stated: &Formulation,
+        levels: &Levels,
+        coarse: &Level,
+        solution: &Solution,
+        linearised: Option<&Resampled>,
+    ) -> Result<Option<Self>> {
         let level = levels.judging();
         if stated.steps < LEAST_STEPS || level.uncut.is_empty() {
             return Ok(None);
@@ -73,22 +75,34 @@ impl Comparison {
                 full.guesses_no_flow = true;
             }
         }
-        full.has_steady_flow = stated.parts.fields().iter().any(|field| field.needs == Some(Field::Velocity));
-        let is_restated = full.guesses_no_flow || full.has_steady_flow;
-        if full.misfit == Misfit::Voxels && !is_restated && full.parts.fit_names() == stated.parts.fit_names() {
-            return Self::on_voxels(level, coarse, full, solution).map(Some);
+        if full.misfit == Misfit::Voxels && !full.guesses_no_flow && full.parts.fit_names() == stated.parts.fit_names()
+        {
+            return Self::on_voxels(levels, coarse, full, solution, linearised).map(Some);
         }
         // Only the voxels show the noise, so the model is fitted to them too.
         if full.misfit != Misfit::Voxels {
             full = full.judged_on_voxels(level, solution)?;
         }
         let refit = level.solve(&full, Some(&solution.amplitudes()), usize::MAX)?;
-        Self::on_voxels(level, coarse, full, &refit).map(Some)
+        Self::on_voxels(levels, coarse, full, &refit, None).map(Some)
     }
 
-    fn on_voxels(level: &Level, coarse: &Level, full: Formulation, solution: &Solution) -> Result<Self> {
+    fn on_voxels(
+        levels: &Levels,
+        coarse: &Level,
+        full: Formulation,
+        solution: &Solution,
+        linearised: Option<&Resampled>,
+    ) -> Result<Self> {
+        let level = levels.judging();
         let found = solution.amplitudes();
-        let (statistic, critical) = wald_test(coarse, &full, &found)?;
+        let (statistic, critical) = match linearised {
+            Some(linearised) => linearised.wald_test(&FLOWS, &found),
+            None => {
+                let (problem, x) = coarse.pose(&full, Some(&found))?;
+                Resampled::new((levels, coarse), &full, (&problem, &x), TESTED)?.wald_test(&FLOWS, &found)
+            }
+        };
 
         // The null model is as free as one without flow can be, whatever the study holds fixed.
         let still = Formulation {
@@ -103,6 +117,8 @@ impl Comparison {
         let start = is_far.then(|| coarse.solve(&still, Some(&found), usize::MAX)).transpose()?;
         let null =
             level.solve(&still, Some(start.map(|start| start.amplitudes()).as_ref().unwrap_or(&found)), usize::MAX)?;
+        // Wald's statistic is a parabola's, and overstates a flow for which an uptake can go far to make up.
+        let statistic = statistic.min(2.0 * (null.value - solution.value)).max(0.0);
         let of_null = level.residuals(&still, &null.amplitudes())?;
         let of_full = level.residuals(&full, &found)?;
         let blocks = Blocks::new(level, full.noise);
@@ -111,7 +127,7 @@ impl Comparison {
                 .null_distribution(&of_full, full.redundancy),
             blocks,
             // It judges the amplitudes of the stated problem.
-            formulation: Formulation { guesses_no_flow: false, has_steady_flow: false, ..full },
+            formulation: Formulation { guesses_no_flow: false, ..full },
         };
 
         // By Richardson's rule, from the null model's run in half the step.
@@ -178,13 +194,4 @@ impl Comparison {
             ..FlowTest::default()
         })
     }
-}
-
-/// Wald's statistic of the flow that was `found`, and the greatest of those that draws of the noise give without flow.
-fn wald_test(coarse: &Level, full: &Formulation, found: &Amplitudes) -> Result<(f64, f64)> {
-    let (problem, x) = coarse.pose(full, Some(found))?;
-    let Resampled { laplace, scores } = Resampled::new(coarse, full, &problem, &x, RANK)?;
-    let tested = FLOWS.map(|field| problem.unknowns().range(field));
-    let (statistic, by_chance) = laplace.wald_statistics(&tested, &x, scores.into_iter().zip(normals(x.len())));
-    Ok((statistic, extremes(by_chance)[1]))
 }

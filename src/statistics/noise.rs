@@ -2,7 +2,7 @@
 
 use super::blocks::Blocks;
 use super::bootstrap::WildBootstrap;
-use super::bootstrap::rough_part;
+use super::differences::Differences;
 use super::probe::random_signs;
 use crate::Result;
 use crate::estimation::noise_of;
@@ -34,14 +34,9 @@ pub(super) fn is_left_to_choose(fit: &Fit, misfit: Misfit) -> bool {
     fit.noise.is_none() || (misfit == Misfit::Voxels && of_voxels.contains(&None))
 }
 
-/// The `trial` with the weight that its `solution` suggests, in which the data determine this many parameters.
-pub(super) fn reweighted(
-    fit: &Fit,
-    trial: &Formulation,
-    frames: &Level,
-    solution: &Solution,
-    determined: f64,
-) -> Result<Formulation> {
+/// The `trial` with the weight that its `solution` suggests.
+pub(super) fn reweighted(fit: &Fit, trial: &Formulation, frames: &Level, solution: &Solution) -> Result<Formulation> {
+    let determined = solution.determined();
     if trial.misfit == Misfit::Voxels {
         return with_noise_of_voxels(fit, trial, frames, &solution.amplitudes(), determined);
     }
@@ -54,8 +49,7 @@ pub(super) fn reweighted(
 impl Formulation {
     /// A problem on projected frames as one on voxels, with the noise that its `solution` leaves there.
     pub fn judged_on_voxels(&self, frames: &Level, solution: &Solution) -> Result<Self> {
-        let determined = solution.evidence(self)?.determined();
-        with_noise_of_voxels(&Fit::default(), &self.on_voxels(), frames, &solution.amplitudes(), determined)
+        with_noise_of_voxels(&Fit::default(), &self.on_voxels(), frames, &solution.amplitudes(), solution.determined())
     }
 }
 
@@ -69,6 +63,7 @@ fn with_noise_of_voxels(
     // Neighbouring voxels also differ by some of the signal, which a fit of the voxels can tell from noise.
     let least_noise = 0.5 * noise_of(&frames.fitted, trial.regime);
     let sharp = |given: Option<f64>| given.map(|given| given / trial.blur.attenuation());
+    let differences = Differences::new(&frames.fitted.times()[1..]);
     let mut trial = trial.clone();
     for _ in 0..PASSES {
         let residuals = frames.residuals(&trial, found)?;
@@ -80,7 +75,7 @@ fn with_noise_of_voxels(
             / (MEAN_SQUARED_INFLUENCE * freedom);
         let gain_deviation = residuals.gains.deviation().clamp(GAIN_DEVIATIONS[0], GAIN_DEVIATIONS[1]);
         // Whatever is smooth in time may be the model's error, which a fit must not pass off as offsets.
-        let of_frames = root_mean_square(&Vec::from_iter(rough_part(&residuals.mean_errors)));
+        let of_frames = root_mean_square(&Vec::from_iter(differences.of(&residuals.mean_errors)));
         let least_offset = LEAST_OFFSET * trial.noise;
         trial.noise = sharp(fit.noise).unwrap_or((trial.noise * variance.sqrt()).max(least_noise));
         trial.gain_deviation = fit.gain_deviation.unwrap_or(gain_deviation);

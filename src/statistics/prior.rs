@@ -11,16 +11,12 @@ use crate::inverse::{Prior, Smoothness};
 use crate::math::finite_mean;
 use crate::progress::{Milestone, Watch, reach};
 use crate::settings::{DiscretizationChoice, SmoothnessChoice, Study};
-use crate::text::number;
 
 /// The rank of the Laplace approximation lies in this range, unless it is given.
 const RANKS: std::ops::RangeInclusive<usize> = 100..=500;
 
 /// The most that a user's penalty adds to it, beyond which its eigenpairs take minutes.
 const MOST_PENALISED: usize = 1500;
-
-/// An open surface has uptake if the trials' takes up this share of the tracer over the fitted frames.
-const LEAST_UPTAKE: f64 = 0.03;
 
 /// In deviations of a prior.
 const FAR_HIGHER: f64 = 5.0;
@@ -31,8 +27,6 @@ pub(crate) struct Weighting {
     pub trial: Formulation,
     /// `None` if the study leaves nothing of it open.
     pub prior: Option<Prior>,
-    /// Whether the data call for uptake; `None` unless that was left to them.
-    pub has_uptake: Option<bool>,
     /// The rank that the Laplace approximation needs.
     pub rank: usize,
     /// By topic.
@@ -48,26 +42,22 @@ pub(crate) fn choose_weighting(
     watch: &mut Watch,
 ) -> Result<Weighting> {
     let trials = &first.regime.trials;
-    let is_uptake_open = trials.try_uptake && study.model.uptake.is_none() && coarse.guess.uptake.is_none();
-    let tries_uptake = is_uptake_open && first.has_many_steps();
-    // Where the fluid is fitted, uptake stands in for it in part. So it stays, and the others' intervals include its doubt.
-    let keeps_uptake = first.parts.saturation.is_some();
     // A few regions say too little of how much regions differ.
     // Nor does the evidence know a user's penalty.
     let is_prior_open = !first.is_by_region
         && first.parts.penalties.is_empty()
         && coarse.guess.shown().into_iter().any(|field| study.prior.is_open(field));
     let limits = Limits::new(trials, &*coarse.brain);
-    let has_choice = tries_uptake || noise::is_left_to_choose(&study.fit, first.misfit);
+    let has_choice = noise::is_left_to_choose(&study.fit, first.misfit);
     let rounds = if is_prior_open || (first.is_by_region && has_choice) { trials.rounds } else { has_choice.into() };
     let admit = |before: &Prior, field: Field, candidate: Smoothness| {
         let SmoothnessChoice { deviation, length } = *study.prior.of(field);
-        let is_tuned = !(keeps_uptake && field == Field::Uptake);
+        let is_tuned = !(field == Field::Uptake && first.regime.starts_empty);
         let admitted = if is_tuned { limits.admit(field, *before.of(field), candidate) } else { *before.of(field) };
         Smoothness::new(deviation.unwrap_or(admitted.deviation), length.unwrap_or(admitted.length))
     };
 
-    let mut trial = Formulation { added: tries_uptake.then_some(Field::Uptake).into_iter().collect(), ..first.clone() };
+    let mut trial = first.clone();
     let mut last: Option<Solution> = None;
     let mut determined = 0.0;
     for round in 0..rounds {
@@ -82,7 +72,7 @@ pub(crate) fn choose_weighting(
         }
         let evidence = solution.evidence(&trial)?;
         determined = evidence.determined();
-        trial = noise::reweighted(&study.fit, &trial, level, solution, determined)?;
+        trial = noise::reweighted(&study.fit, &trial, level, solution)?;
         if study.prior.holds_partition.is_none() {
             trial.holds_partition = should_hold_partition(trial.holds_partition, level, solution, round + 1 == rounds)?;
         }
@@ -107,29 +97,11 @@ pub(crate) fn choose_weighting(
         let reason = "its mean is held near its guess, since a trial took it higher, and tissue at rest holds no more tracer than the fluid";
         reasons.push(("partition", reason.into()));
     }
-    let taken_up = last.filter(|_| tries_uptake).map(|solution| share_taken_up(&solution)).transpose()?;
-    let has_uptake = taken_up.map(|share| keeps_uptake || share > LEAST_UPTAKE);
-    reasons.extend(taken_up.filter(|_| !keeps_uptake).map(|share| {
-        let verdict = if share > LEAST_UPTAKE { "fitted" } else { "left out" };
-        (
-            "uptake",
-            format!(
-                "{verdict}, since in a trial it took up {}% of the most tracer that the tissue held",
-                number(100.0 * share)
-            ),
-        )
-    }));
-    if is_uptake_open && !tries_uptake {
-        reasons.push((
-            "uptake",
-            "left out, since so few frames cannot tell it from their offsets: give --uptake to fit it".into(),
-        ));
-    }
     let prior = trial.prior.filter(|_| is_prior_open);
     let prior = prior.map(|prior| Prior::from_fn(|field| admit(&prior, field, rounded(*prior.of(field)))));
     let of_data = if rounds == 0 { *RANKS.end() } else { (1.25 * determined) as usize };
     let rank = of_data.clamp(*RANKS.start(), *RANKS.end()) + penalised(first, coarse)?.min(MOST_PENALISED);
-    Ok(Weighting { trial, prior, has_uptake, rank, reasons })
+    Ok(Weighting { trial, prior, rank, reasons })
 }
 
 /// The directions in which a user's parameters can move their fields on a level, if there is a penalty. That may say
@@ -155,13 +127,6 @@ fn should_hold_partition(is_held: bool, level: &Level, solution: &Solution, is_l
     let rise = mean(level.change_of_maps(solution.problem.unknowns(), &solution.x, &solution.x)?);
     let is_too_high = rise > 0.0 && guess > 1.0 - HELD_DEVIATION;
     Ok(if is_last { is_too_high && rise < FAR_HIGHER * HELD_DEVIATION } else { is_held || is_too_high })
-}
-
-/// What a solution takes up over the fitted frames, as a share of the most tracer that the tissue holds.
-fn share_taken_up(solution: &Solution) -> Result<f64> {
-    let balances = solution.problem.simulate(&solution.fields()?)?.balance()?;
-    let most = balances.iter().map(|balance| balance.mass).fold(0.0, f64::max);
-    Ok(balances.iter().map(|balance| balance.taken_up).sum::<f64>() / most)
 }
 
 /// To three digits, so that the study file is easy to read and small changes of the input change nothing.

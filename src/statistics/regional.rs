@@ -6,6 +6,7 @@ use crate::anatomy::Regions;
 use crate::discretization::Maps;
 use crate::estimation::Regime;
 use crate::field::{AnyField, Field};
+use crate::inverse::Unknowns;
 
 /// A 90% interval reaches this many deviations to each side.
 const REACH: f64 = 1.645;
@@ -37,6 +38,23 @@ impl Quantity {
     /// How many fields it is the product of. The surface's place shifts them alike.
     fn factors(&self) -> f64 {
         if *self == Self::Influx { 2.0 } else { 1.0 }
+    }
+
+    /// The prior's deviation of its logarithm, and what it stays below.
+    fn limits(&self, unknowns: &Unknowns) -> [f64; 2] {
+        match self {
+            Self::Size(field) => [unknowns.deviation_at_point(field), unknowns.ceiling(field)],
+            Self::Influx => {
+                let free = [Field::Clearance, Field::Partition].map(|field| unknowns.deviation_at_point(&field.into()));
+                [
+                    free.into_iter()
+                        .filter(|deviation| deviation.is_finite())
+                        .reduce(f64::hypot)
+                        .unwrap_or(f64::INFINITY),
+                    f64::INFINITY,
+                ]
+            }
+        }
     }
 
     fn is_flow(&self) -> bool {
@@ -82,6 +100,13 @@ impl Interval {
         Self { ends: [(1.0 - reach).max(0.0), 1.0 + reach], statistical, numerical, is_additive: false }
     }
 
+    /// No wider than a prior of this deviation, and with no end above this multiple of the mean.
+    fn within(self, deviation: f64, greatest: f64) -> Self {
+        let share = (deviation / self.statistical.hypot(self.numerical)).min(1.0);
+        let narrowed = Self::even(share * self.statistical, share * self.numerical);
+        Self { ends: [narrowed.ends[0], narrowed.ends[1].min(greatest)], ..narrowed }
+    }
+
     fn additive(statistical: f64, numerical: f64) -> Self {
         Self {
             ends: [-1.0, 1.0].map(|side| side * REACH * statistical.hypot(numerical)),
@@ -118,7 +143,8 @@ impl<'a> RegionalSpread<'a> {
     /// Of the `fields` that were fitted.
     pub fn new(found: &'a Maps, regions: &'a Regions, fields: &[AnyField]) -> Self {
         let has_influx = [Field::Clearance, Field::Partition].into_iter().any(|field| fields.contains(&field.into()));
-        let quantities = fields.iter().cloned().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
+        let mapped = fields.iter().filter(|&field| !found.of(field).is_empty());
+        let quantities = mapped.cloned().map(Quantity::Size).chain(has_influx.then_some(Quantity::Influx));
         let start = |quantity: Quantity| {
             let means = quantity.means(found, regions);
             (quantity, means.into_iter().map(|mean| (mean, Moments::default())).collect())
@@ -140,8 +166,8 @@ impl<'a> RegionalSpread<'a> {
     /// A mean is not linear in the change, and its draws lie more to one side than to the other. Their distance from
     /// the value found includes that. But on an open surface much of a flow is hardly determined, and is found as
     /// zero. Its interval then reaches from what was found to above the draws.
-    pub fn intervals(self, regime: &Regime) -> HashMap<Quantity, Vec<Interval>> {
-        let interval = |quantity: &Quantity, Moments { shift, square, numerical }: Moments| {
+    pub fn intervals(self, regime: &Regime, unknowns: &Unknowns) -> HashMap<Quantity, Vec<Interval>> {
+        let interval = |quantity: &Quantity, mean: f64, Moments { shift, square, numerical }: Moments| {
             if quantity.is_signed() {
                 return Interval::additive(square.sqrt(), numerical.sqrt());
             }
@@ -150,7 +176,11 @@ impl<'a> RegionalSpread<'a> {
             if quantity.may_vanish() {
                 return Interval::linear(even.statistical, even.numerical);
             }
-            if !(quantity.is_flow() && regime.hides_flow) {
+            if !quantity.is_flow() {
+                let [deviation, ceiling] = quantity.limits(unknowns);
+                return even.within(deviation, ceiling / mean);
+            }
+            if !regime.hides_flow {
                 return even;
             }
             let scatter = (square - shift * shift).max(0.0).sqrt().hypot(even.numerical);
@@ -158,7 +188,7 @@ impl<'a> RegionalSpread<'a> {
             Interval { ends: [(-REACH * scatter).exp(), (shift + REACH * scatter.hypot(doubt)).exp()], ..even }
         };
         let of_regions = |(quantity, regions): (Quantity, Vec<(f64, Moments)>)| {
-            let intervals = regions.into_iter().map(|(_, moments)| interval(&quantity, moments)).collect();
+            let intervals = regions.into_iter().map(|(mean, moments)| interval(&quantity, mean, moments)).collect();
             (quantity, intervals)
         };
         self.quantities.into_iter().map(of_regions).collect()
@@ -176,5 +206,22 @@ impl<'a> RegionalSpread<'a> {
                 count(moments, distance);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_interval_is_no_wider_than_its_prior_and_stays_below_its_ceiling() {
+        let wide = Interval::even(6.0, 8.0).within(3.0, 20.0);
+        assert!((wide.ends[0].ln() + 3.0 * REACH).abs() < 1e-12 && wide.ends[1] == 20.0);
+        assert_eq!(Interval::even(0.06, 0.08).within(3.0, 20.0).ends, Interval::even(0.06, 0.08).ends);
+    }
+
+    #[test]
+    fn a_linear_interval_ends_at_zero() {
+        assert_eq!(Interval::linear(1.0, 0.0).around(2.0), [0.0, 2.0 + 2.0 * REACH]);
     }
 }

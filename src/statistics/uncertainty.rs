@@ -10,17 +10,19 @@ use super::resampled::{DRAWS, Resampled, normals};
 use crate::anatomy::Regions;
 use crate::discretization::Maps;
 use crate::estimation::{Formulation, Level, Levels, Solution};
-use crate::field::{AnyField, Kind};
+use crate::field::{AnyField, Field, Kind};
 use crate::inverse::Unknowns;
 use crate::machine::parallel::update_with;
 use crate::math::{dot, finite};
+use crate::own::Saturation;
 use crate::transport::{Fields, ForwardModel, Trajectory};
 use crate::{Error, Result};
 
-const REFIT_ITERATIONS: usize = 10;
+/// The frames show where the surface lies to about so many voxels.
+const DOUBT_OF_SURFACE: f64 = 0.15;
 
-/// The fields on Γ stand in those. On a ball, their closed forms converge at orders 1.2 and 1.6.
-const ORDER_OF_CUT_CELLS: f64 = 1.4;
+/// Only the fluid's saturation tells its height from κ. That is known from the tissue's to about a fifth, since their relaxivities differ.
+const DOUBT_OF_FLUID: f64 = 0.2;
 
 /// The posterior's spread in each voxel.
 #[derive(Clone, Debug)]
@@ -46,32 +48,11 @@ pub(crate) struct Posterior {
     pub k_eff_numerical: f64,
 }
 
-/// An estimate of what the time step costs the fields, as a change of their parameters: by Richardson's rule, from a
-/// refit with half the step.
-pub(crate) fn error_of_step(coarse: &Level, formulation: &Formulation, solution: &Solution) -> Result<Maps> {
-    let halved = Formulation { refinement: 2, ..formulation.clone() };
-    let refit = coarse.solve(&halved, Some(&solution.amplitudes()), REFIT_ITERATIONS)?;
-    let order = coarse.conditions.schedule.scheme().order();
-    Ok(refit.maps(coarse)?.change_from(&solution.maps(coarse)?, |_| 1.0 / (1.0 - 0.5f64.powi(order))))
-}
-
-/// The same for the discretisation, from the fields on both levels.
-pub(crate) fn error_of_mesh(formulation: &Formulation, levels: &Levels, on_coarse: &Maps, on_fine: &Maps) -> Maps {
-    // A jump between regions is blurred over an element or a bin, which is an error of first order.
-    let is_on_voxels = levels.splines.is_none();
-    let order = |field: &AnyField| match field.is_on_surface() {
-        _ if formulation.is_by_region => 1.0,
-        true if is_on_voxels => ORDER_OF_CUT_CELLS,
-        _ => levels.fine.brain.resolution().order.into(),
-    };
-    on_fine.change_from(on_coarse, |field| 1.0 / (levels.coarsening.powf(order(field)) - 1.0))
-}
-
 impl Posterior {
     /// Around the fields `found`, which are those of `fine_unknowns`, from the `solution` on a `level` that may be coarser.
-    /// `numerical` are the errors of the time step, of the discretisation and of a search that ended early.
+    /// `numerical` are the errors that the linearisation does not know, such as that of a search which ended early.
     pub(crate) fn new(
-        level: &Level,
+        (levels, level): (&Levels, &Level),
         formulation: &Formulation,
         solution: &Solution,
         (resampled, mut numerical): (&Resampled, Vec<Maps>),
@@ -81,20 +62,42 @@ impl Posterior {
     ) -> Result<Self> {
         let regime = formulation.regime;
         let unknowns = solution.problem.unknowns();
-        // The data are nearly linear in a field that may vanish, so its error is the same whatever a level has found of it.
-        let scales = solution
-            .maps(level)?
-            .combined(found, |field, own, found| if field.may_vanish() && found > 0.0 { own / found } else { 1.0 });
+        // The data are nearly linear in a field that may vanish, so its error is the same whatever a level has found of it. Near
+        // a ceiling, a parameter moves its field's logarithm less.
+        let scales = solution.maps(level)?.combined(found, |field, own, found| match field.may_vanish() {
+            true if found > 0.0 => own / found,
+            _ => 1.0 - own / unknowns.ceiling(field),
+        });
         let change = |change: &[f64]| {
             let mut maps = level.change_of_maps(unknowns, &solution.x, change)?;
-            update_with(&mut maps.uptake, &scales.uptake, |change, scale| change * scale);
+            for field in Field::all().filter(|field| field.is_positive()) {
+                update_with(maps.of_mut(field), scales.of(field), |change, scale| change * scale);
+            }
             Ok::<_, Error>(maps)
         };
 
-        // An error of the fluid's course that grows over the experiment passes for an uptake.
+        for (of_x, multiple) in resampled.numerical.each(levels, formulation.is_by_region) {
+            numerical.push(change(of_x)?.combined(found, |field, change, _| multiple(field) * change));
+        }
+        // Moving the surface by δ changes 1/γ by δ/D, and little else.
+        if unknowns.free().contains(&Field::Clearance) {
+            let shift = DOUBT_OF_SURFACE * level.brain.mask().edge();
+            let shares =
+                found.clearance.iter().zip(&found.diffusivity).map(|(clearance, d)| finite(shift * clearance / d));
+            numerical.push_mut(found.zeroed()).clearance = shares.map(|share| share.unwrap_or(0.0)).collect();
+        }
+        if formulation.parts.saturate() {
+            let doubt = |field: &AnyField| match field.listed() {
+                Some(Field::Partition) if unknowns.free().contains(&Field::Partition) => DOUBT_OF_FLUID,
+                None if field.key() == Saturation::FACTOR => -DOUBT_OF_FLUID,
+                _ => 0.0,
+            };
+            numerical.push(found.combined(found, |field, _, _| doubt(field)));
+        }
+        // An error of the fluid's course that changes its sign over the experiment passes for an uptake.
         let duration = level.conditions.schedule.times()[formulation.steps];
         let share = |field: &AnyField, rate: f64| {
-            if field.may_vanish() && rate > 0.0 { regime.systematic_error / (duration * rate) } else { 0.0 }
+            if field.may_vanish() && rate > 0.0 { 2.0 * regime.systematic_error / (duration * rate) } else { 0.0 }
         };
         numerical.push(found.combined(found, |field, rate, _| share(field, rate)));
 
@@ -124,8 +127,13 @@ impl Posterior {
         let variance_reduction = posterior
             .combined(&prior, |_, after, before| if before > 0.0 { (1.0 - after / before).max(0.0) } else { 0.0 });
 
-        let deviation = posterior
-            .combined(found, |field, variance, value| variance.sqrt() * if field.is_positive() { value } else { 1.0 });
+        let mut deviation = posterior.combined(found, |_, variance, _| variance.sqrt());
+        for field in found.fields().iter().filter(|field| field.is_positive()) {
+            let widest = if field.may_vanish() { f64::INFINITY } else { fine_unknowns.deviation_at_point(field) };
+            update_with(deviation.of_mut(field), found.of(field), |of_logarithm, value| {
+                of_logarithm.min(widest) * value
+            });
+        }
 
         let model = solution.problem.model();
         let starts_empty = regime.starts_empty || formulation.parts.start_of_inflow().is_some();
@@ -133,7 +141,7 @@ impl Posterior {
             solution.problem.gradient_of(&solution.x, |fields, run| mean_k_eff(model, fields, run, starts_empty))?;
         Ok(Self {
             uncertainty: Uncertainty { deviation, variance_reduction },
-            intervals: regional.intervals(regime),
+            intervals: regional.intervals(regime, fine_unknowns),
             correlations: Correlations::new(&resampled.laplace, unknowns, regions)?,
             k_eff_variance: resampled.laplace.variance(&gradient)?,
             k_eff_numerical: numerical.iter().filter_map(|error| finite(k_eff_change(found, error).powi(2))).sum(),

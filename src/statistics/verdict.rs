@@ -36,7 +36,7 @@ named_enum! {
 pub struct FlowTest {
     /// The answer.
     pub verdict: Verdict,
-    /// Wald's statistic for the fitted flow: about twice what the objective would rise by without it.
+    /// Twice what the objective rises by without the fitted flow, or Wald's statistic for it if that is less.
     #[serde(default)]
     pub statistic: Option<f64>,
     /// The greatest that 64 draws of the scan's own noise gave it, without any flow. Noise alone passes that in one scan of 65.
@@ -100,7 +100,34 @@ impl Unexplained {
         self.without_flow - self.with_flow > (DOMINANCE * lacking).max(self.numerical)
     }
 
+    /// Whether a flow explains more than chance could.
+    pub(crate) fn is_lessened_by_flow(&self) -> bool {
+        self.without_flow - self.with_flow > self.chance
+    }
+
     pub(super) fn is_noise_without_flow(&self) -> bool {
-        self.without_flow < 1.0 + self.chance
+        self.without_flow < 1.0 + self.chance + self.numerical
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn left(with_flow: f64, without_flow: f64, numerical: f64) -> Unexplained {
+        Unexplained { with_flow, without_flow, diffusion_alone: None, numerical, chance: 0.1 }
+    }
+
+    #[test]
+    fn a_flow_must_explain_more_than_the_model_lacks_and_than_the_mesh_adds() {
+        assert!(left(1.0, 2.0, 0.0).is_mostly_flow());
+        assert!(!left(3.0, 5.0, 0.0).is_mostly_flow());
+        assert!(!left(1.0, 2.0, 1.5).is_mostly_flow());
+    }
+
+    #[test]
+    fn what_the_mesh_may_add_is_no_fault_of_the_model() {
+        assert!(left(2.0, 2.0, 0.0).is_beyond_chance() && !left(2.0, 2.0, 1.0).is_beyond_chance());
+        assert!(!left(2.0, 2.0, 0.0).is_noise_without_flow() && left(2.0, 2.0, 1.0).is_noise_without_flow());
     }
 }

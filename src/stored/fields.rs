@@ -107,6 +107,8 @@ impl StoredFields {
             is_generic: matches!(brain.carrier(), Carrier::Cells(model) if model.rules.passes_flow),
             last_seen: None,
             is_film: false,
+            is_cut_off: mask.is_cut_off(),
+            dimming: 0.0,
             anisotropy: fields.anisotropy.clone().map(|shape| shape.map(to_vec)),
             potential: brain.stored_potential(fields)?,
             fields: coefficients,
@@ -248,6 +250,15 @@ impl StoredFields {
         self.content.is_film
     }
 
+    pub(crate) fn with_dimming(mut self, dimming: f64) -> Self {
+        self.content.dimming = dimming;
+        self
+    }
+
+    pub(crate) fn dimming(&self) -> f64 {
+        self.content.dimming
+    }
+
     pub(crate) fn with_responses(mut self, responses: Option<Responses>) -> Self {
         self.content.offsets = responses.as_ref().and_then(|responses| responses.offsets.clone());
         self.content.gains = responses.map(|responses| responses.gains);
@@ -257,7 +268,8 @@ impl StoredFields {
     /// Whether their run took this mask as it was. An open surface stores only its tissue, and before version 3 no
     /// mask was corrected.
     pub(crate) fn were_found_on(&self, mask: &Mask) -> bool {
-        self.mask == *mask || (self.content.version < 3 && self.has(Field::Partition))
+        (self.mask.grid() == mask.grid() && self.mask.cells() == mask.cells())
+            || (self.content.version < 3 && self.has(Field::Partition))
     }
 
     pub(crate) fn has_offsets(&self) -> bool {
@@ -300,6 +312,7 @@ impl StoredFields {
             _ => return Err(input_error!("it is damaged: it must have either a mesh or cells")),
         };
         content.check_fields(support.size())?;
+        require!((0.0..=1.0).contains(&content.dimming), "its dimming is not from 0 to 1");
         require!(
             content.gains.as_ref().is_none_or(|gains| gains.len() == mask.count()),
             "its gains do not fit its mask"

@@ -21,9 +21,6 @@ const MAGIC: &str = "glymph-fields";
 /// Each version only adds keys to the one before, so all are read alike.
 pub(super) const VERSION: u32 = 4;
 
-/// A file without the keys of the last version is written as this, which more releases open.
-const EARLIER_VERSION: u32 = 3;
-
 /// In the lattice of one element, or of the cells.
 const MAX_NODES: usize = 1 << 28;
 
@@ -56,6 +53,12 @@ pub(super) struct Content {
     pub last_seen: Option<usize>,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_film: bool,
+    /// Whether the brain goes on beyond the image's edge.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_cut_off: bool,
+    /// The share of the outside by which the first frame's voxels at a closed surface were dimmer.
+    #[serde(default)]
+    pub dimming: f64,
     /// The six components of D's shape.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anisotropy: Option<[Vec<f64>; 6]>,
@@ -212,8 +215,7 @@ impl Coefficients {
 impl Content {
     pub fn encode(&self) -> String {
         let body = serde_json::to_string(self).expect("numbers and lists are JSON");
-        let version = if self.is_generic || self.last_seen.is_some() { VERSION } else { EARLIER_VERSION };
-        format!("{MAGIC} {version} {}\n{body}", hex::encode(Sha256::digest(&body)))
+        format!("{MAGIC} {VERSION} {}\n{body}", hex::encode(Sha256::digest(&body)))
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
@@ -255,7 +257,8 @@ impl Content {
         let voxels: usize = self.shape.iter().product();
         require_memory(BYTES_PER_POINT * voxels as f64, "its grid", LARGER_MACHINE)?;
         let marks = from_runs(&self.mask_runs, voxels).and_then(|marks| Array3::from_shape_vec(self.shape, marks).ok());
-        Mask::new(grid, marks.ok_or_else(|| input_error!("its mask does not fill its grid"))?.view())
+        let mask = Mask::new(grid, marks.ok_or_else(|| input_error!("its mask does not fill its grid"))?.view())?;
+        Ok(if self.is_cut_off { mask.cut_off() } else { mask })
     }
 
     /// Checks that each field is known, and fits a space of this size.

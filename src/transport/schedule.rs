@@ -90,10 +90,13 @@ impl Schedule {
         self.scheme
     }
 
-    /// Every `stride`-th frame, with one step between them.
-    pub(crate) fn thinned(&self, stride: usize) -> Result<Self> {
-        let times: Vec<f64> = self.times().into_iter().step_by(stride).collect();
-        Ok(Self::at_times(&times)?.with_scheme(self.scheme))
+    /// The first frame and those that are `kept`, with as many steps between them as any interval had there.
+    pub(crate) fn thinned(&self, kept: &[usize]) -> Result<Self> {
+        let kept = [&[0], kept].concat();
+        let times = self.times();
+        let thinned = Self::at_times(&Vec::from_iter(kept.iter().map(|&frame| times[frame])))?;
+        let most = |&[from, to]: &[usize; 2]| self.substeps[from..to].iter().copied().max().unwrap_or(1);
+        Ok(Self { substeps: kept.array_windows().map(most).collect(), scheme: self.scheme, ..thinned })
     }
 
     /// The number of frames, the initial one included.

@@ -2,6 +2,8 @@
 
 use burn::tensor::Tensor;
 
+use super::has_long_interval;
+
 /// An interval may be this many times as long as the one before, and still follow its bend in full.
 const LONGEST_REACH: f64 = 2.0;
 
@@ -44,6 +46,10 @@ impl TimeCourse {
         Self { frames, times, curve: Curve::Parabola { limited } }
     }
 
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
     pub fn at(&self, time: f64) -> Tensor<1> {
         let terms = self.weights(time).into_iter().map(|(frame, weight)| self.frames[frame].clone() * weight);
         terms.reduce(|sum, term| sum + term).expect("some frame has a weight")
@@ -54,9 +60,10 @@ impl TimeCourse {
         Self { frames, ..self.clone() }
     }
 
-    /// Nearly the same course, as a linear function of values at times. A limited bend is none, and becomes short lines.
+    /// Nearly the same course, as a linear function of values at times. A limited bend is none, so a course with a long
+    /// interval becomes short lines.
     pub fn linear_in_frames(&self) -> Self {
-        if self.frames.len() == self.times.len() {
+        if !has_long_interval(&self.times) {
             return self.clone();
         }
         let within = |&[start, end]: &[f64; 2]| {

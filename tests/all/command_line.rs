@@ -44,7 +44,7 @@ fn a_phantom_is_inspected_calibrated_repeated_and_simulated() {
 fn the_demo_runs_twice_in_one_place() {
     let sandbox = Sandbox::empty();
     for folder in ["glymph-demo", "glymph-demo-2"] {
-        let output = sandbox.run(&format!("demo --voxel-size 0.6 {COARSE} --max-iterations 2"));
+        let output = sandbox.run(&format!("demo --voxel-size 0.6 {COARSE} --keep-mask --max-iterations 2"));
         assert!(String::from_utf8_lossy(&output.stdout).contains("Against the truth"));
         assert!(sandbox.path(folder).join("report.html").exists());
     }

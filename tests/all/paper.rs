@@ -29,7 +29,7 @@ fn every_study_of_a_phantom_runs_at_a_coarse_size() {
         };
         let forward = if study.forward_mesh.is_some() { "--set forward_mesh.size=3" } else { "" };
         let command = if study.compare.is_some() { "compare" } else { "calibrate" };
-        let small = "--set phantom.voxel_size=0.8 --set phantom.steps=6 --set fit.rank=10 --max-iterations 3";
+        let small = "--set phantom.voxel_size=0.8 --set phantom.steps=6 --set fit.rank=0 --max-iterations 3";
         let summary = sandbox.json(&format!("{command} study.toml {mesh} {forward} {small} --out out"));
         assert!(
             summary["runs"].as_array().into_iter().flatten().all(|run| run["failure"].is_null()),

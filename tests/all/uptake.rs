@@ -69,10 +69,12 @@ fn the_hand_derived_sensitivity_to_uptake_is_autodiffs() {
 fn uptake_is_fitted_and_reaches_every_output() {
     let sandbox = Sandbox::with_scan();
     sandbox.json(&format!("simulate {SCAN} {COARSE} --window 1:8 --uptake 0.004 --velocity none --out made"));
+    // These frames are the splines' values at points, which a projection takes back exactly.
     let scan = "--frames made/predicted.nii.gz --mask scan/mask.nii.gz --window 1:8";
     // On so coarse a mesh, uptake near the surface and clearance can stand in for each other.
     for optimizer in ["lbfgs", "gauss-newton"] {
         let flags = format!("{scan} {COARSE} --uptake 0.001 --velocity none --fixed clearance --optimizer {optimizer}");
+        let flags = format!("{flags} --misfit centred");
         let summary = sandbox.json(&format!("calibrate {flags} --out {optimizer}"));
         let mean = &summary["regions"][0]["uptake"];
         assert_close(mean["mean"].as_f64().unwrap(), 0.004, 0.05, optimizer);

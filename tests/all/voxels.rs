@@ -31,7 +31,7 @@ fn an_open_surface_is_fitted_on_voxels_and_its_study_and_fields_repeat_the_run()
         let number = |key: &str| frame[key].as_f64().unwrap();
         assert!(number("delta_m").abs() < 1e-11 * number("mass") && number("influx") > 0.0, "{frame}");
     }
-    assert!(sandbox.text("fit/fields.glymph").starts_with("glymph-fields 3 "));
+    assert!(sandbox.text("fit/fields.glymph").starts_with("glymph-fields 4 "));
 
     sandbox.json("calibrate fit/study.toml --threads 1 --out again");
     assert_eq!(sandbox.read("again/fields.glymph"), sandbox.read("fit/fields.glymph"));
@@ -64,7 +64,7 @@ fn what_only_splines_have_chooses_them_or_is_named() {
         "voxels"
     );
     assert_eq!(discretization(&chosen("--fields splines")), "splines");
-    assert!(sandbox.text("splines/fields.glymph").starts_with("glymph-fields 3 "));
+    assert!(sandbox.text("splines/fields.glymph").starts_with("glymph-fields 4 "));
 }
 
 #[test]

@@ -27,7 +27,10 @@ def scan(tmp_path, monkeypatch):
 def results(tmp_path_factory):
     """A calibration of a small phantom, on a mirrored and oblique grid, with an atlas."""
     folder = tmp_path_factory.mktemp("scan")
-    glymph(folder, "phantom --out . --voxel-size 0.6 --set phantom.steps=7 --set mesh.elements=200")
+    glymph(
+        folder,
+        "phantom --out . --voxel-size 0.6 --set phantom.noise=0.01 --set phantom.steps=7 --set mesh.elements=200",
+    )
     turn = np.diag([-1.0, 1, 1, 1])
     turn[1:3, 1:3] = [[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]]
     for name in ("series", "mask"):

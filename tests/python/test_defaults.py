@@ -223,7 +223,10 @@ def test_a_failed_run_says_so_in_its_exit_status_and_in_every_table():
 def test_nothing_is_derived_from_a_flow_that_is_not_seen():
     clean, mask = experiment()
     told = on_scan("calibrate", scanner.scanned(clean, mask, 1, 0.1), mask, "--epochs 8")
-    assert told["flow"]["verdict"] != "flow"
+    assert told["flow"]["verdict"] == "diffusion-suffices" and told["regions"][0]["speed"]["mean"] == 0
+    # A fit without flow that is cut short leaves the question open.
+    told = on_scan("calibrate", scanner.scanned(clean, mask, 1, 0.1), mask, "--epochs 8 --max-iterations 8 --overwrite")
+    assert told["flow"]["verdict"] == "cannot-tell"
     assert not [name for name in glymph.load("results").summary["files"] if "pathlines" in name or "peclet" in name]
     brain = told["regions"][0]
     assert brain["peclet"] is None and brain["speed"]["undetermined"] and "speed_ratio_2" not in brain["own"]

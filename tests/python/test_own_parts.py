@@ -96,7 +96,7 @@ def test_a_term_is_fitted_as_the_field_that_it_copies_and_reaches_every_result()
     whole, usual_whole = (own.summary["regions"][0] for own in (result, usual))
     assert whole["diffusivity"] == pytest.approx(usual_whole["diffusivity"], rel=0.02)
     assert whole["own"]["binding"]["mean"] == pytest.approx(usual_whole["uptake"]["mean"], rel=0.02)
-    assert result.tables["regions"][0]["binding_high"] > result.tables["regions"][0]["binding"]
+    assert result.tables["regions"][0]["binding_high"] > whole["own"]["binding"]["mean"]
     page = (result.folder / "report.html").read_text()
     assert "Uncertainty of binding" in page and "<b>/min" not in page
 

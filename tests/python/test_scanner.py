@@ -101,7 +101,7 @@ def test_without_flow_the_noise_is_measured_the_flow_bounded_and_the_intervals_h
     # The offsets are stored, and the written study makes no choice again.
     answer("simulate --frames s.nii --mask m.nii --fields out --out forward")
     assert scans.distance(load("forward/predicted.nii.gz"), load("out/predicted.nii.gz")) < 1e-6
-    answer("calibrate out/study.toml --set fit.rank=0 --set fit.flow_test=false --out again")
+    answer("calibrate out/study.toml --out again")
     assert Path("again/fields.glymph").read_bytes() == Path("out/fields.glymph").read_bytes()
 
 

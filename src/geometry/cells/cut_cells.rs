@@ -105,6 +105,21 @@ impl CutCells {
         }
     }
 
+    /// Without the imposed patches of cells that the surface cuts too. Their surroundings are those of the surface.
+    pub fn imposed_only_within(mut self) -> Self {
+        let mut is_cut = vec![false; self.count()];
+        self.patches.iter().for_each(|patch| is_cut[patch.cell] |= !patch.is_imposed);
+        self.patches.retain(|patch| !(patch.is_imposed && is_cut[patch.cell]));
+        self
+    }
+
+    /// Whether each cell has an imposed patch.
+    pub fn imposed(&self) -> Vec<bool> {
+        let mut marks = vec![false; self.count()];
+        self.patches.iter().for_each(|patch| marks[patch.cell] |= patch.is_imposed);
+        marks
+    }
+
     pub fn count(&self) -> usize {
         self.sites.count()
     }

@@ -10,7 +10,7 @@ use ndarray::{Array3, ShapeBuilder};
 use super::sites::{Sites, along, moved};
 use crate::geometry::blur::blurred;
 use crate::geometry::distance::{signed_distance, smoothing_widths};
-use crate::math::{Point, extremes, linear_index, without_thickness};
+use crate::math::{Point, extremes, linear_index, trilinear, without_thickness};
 
 /// Empty voxels laid around a mask, so that its surface closes where it touches the image's edge.
 const MARGIN: usize = 4;
@@ -46,12 +46,15 @@ impl LevelSet {
         Self { inside: Sites::new(origin, spacing, shape, &marks), values, borders }
     }
 
-    /// From the index of each marked voxel, and the position of the first. The box leaves room around them.
-    pub fn of_voxels(voxels: &[[usize; 3]], first_centre: Point, spacing: Point) -> Self {
+    /// From the index of each marked voxel, and the position of the first. The box leaves room around them, but at the `ends`
+    /// of each axis at which they are cut off.
+    pub fn of_voxels(voxels: &[[usize; 3]], first_centre: Point, spacing: Point, ends: [[bool; 2]; 3]) -> Self {
         let span =
             [0, 1, 2].map(|axis| extremes(voxels.iter().map(|voxel| voxel[axis] as f64)).map(|end| end as usize));
-        let shape = span.map(|[first, last]| last - first + 1 + 2 * MARGIN);
-        let in_box = |voxel: &[usize; 3]| -> [usize; 3] { from_fn(|axis| voxel[axis] + MARGIN - span[axis][0]) };
+        let margins = ends.map(|ends| ends.map(|is_cut| if is_cut { 0 } else { MARGIN }));
+        let shape = from_fn(|axis| span[axis][1] - span[axis][0] + 1 + margins[axis][0] + margins[axis][1]);
+        let in_box =
+            |voxel: &[usize; 3]| -> [usize; 3] { from_fn(|axis| voxel[axis] + margins[axis][0] - span[axis][0]) };
         let origin = from_fn(|axis| first_centre[axis] - in_box(&voxels[0])[axis] as f64 * spacing[axis]);
         let mut marks = vec![false; shape.iter().product()];
         voxels.iter().for_each(|voxel| marks[linear_index(shape, in_box(voxel))] = true);
@@ -80,6 +83,13 @@ impl LevelSet {
 
     pub fn value(&self, index: [usize; 3]) -> f64 {
         self.values[linear_index(self.inside.shape, index)]
+    }
+
+    /// Interpolated at a point within the box.
+    pub fn at(&self, point: Point) -> f64 {
+        let Sites { origin, spacing, .. } = self.inside;
+        let corners = trilinear(from_fn(|axis| (point[axis] - origin[axis]) / spacing[axis]));
+        corners.into_iter().map(|(corner, weight)| weight * self.value(corner.map(|index| index as usize))).sum()
     }
 
     /// By central differences, which are one-sided on the box's faces.

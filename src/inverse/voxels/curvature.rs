@@ -9,7 +9,7 @@ use super::misfit::BATCH;
 use super::response::huber_weight;
 use crate::Result;
 use crate::inverse::observation::Curvature;
-use crate::math::{add_scaled, dot, finite_mean, random_sign};
+use crate::math::{add_scaled, dot, random_sign};
 use crate::transport::ForwardModel;
 
 /// What chance could have added to the voxels.
@@ -91,12 +91,15 @@ impl VoxelCurvature {
     fn standardised(&self, Disturbance { errors, gains, shares }: &Disturbance) -> Vec<f64> {
         let frames = self.voxels.frames;
         let own_frames = errors.len() / gains.len();
+        let ends = [&[0], &self.voxels.ends[..]].concat();
+        let share_of_each = frames as f64 / own_frames as f64;
         let mut values = Vec::with_capacity(self.model.len());
         let courses = self.model.chunks(frames).zip(self.voxels.fluid.chunks(frames));
         for ((errors, (gain, share)), (model, fluid)) in
             errors.chunks(own_frames).zip(gains.iter().zip(shares)).zip(courses)
         {
-            let means = errors.chunks(self.voxels.stride).map(|errors| finite_mean(errors.iter().copied()));
+            let means =
+                ends.array_windows().map(|&[start, end]| errors[start..end].iter().sum::<f64>() * share_of_each);
             values.extend(
                 means.zip(model).zip(fluid).map(|((error, model), fluid)| error + gain * model + share * fluid),
             );

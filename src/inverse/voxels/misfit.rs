@@ -33,8 +33,8 @@ pub struct Voxels {
     pub(super) signal: Signal,
     /// For each voxel.
     pub(super) weights: Arc<[f64]>,
-    /// The frames of the scan that each of these stands for.
-    pub(super) stride: usize,
+    /// For each frame: the last of the scan's that it stands for, counted from 1.
+    pub(super) ends: Vec<usize>,
     /// How many gains count as one in their prior.
     pub(super) gain_redundancy: f64,
     frame_deviation: f64,
@@ -88,7 +88,7 @@ impl Voxels {
             frames: frames.len(),
             signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0, share_deviation: 0.0 },
             weights,
-            stride: 1,
+            ends: (1..=frames.len()).collect(),
             gain_redundancy: 1.0,
             frame_deviation: 0.0,
         })
@@ -138,27 +138,24 @@ impl Voxels {
         Self { frame_offsets, ..self }
     }
 
-    /// Every `stride`-th frame, which stands for the mean of those left out.
-    pub(in crate::inverse) fn thinned(&self, stride: usize) -> Self {
-        let kept = |values: &[f64]| {
-            values
-                .chunks(self.frames)
-                .flat_map(|voxel| voxel.iter().skip(stride - 1).step_by(stride))
-                .copied()
-                .collect()
+    /// The frames that are `kept`, counted from 1. Each stands for the mean of those since the one before.
+    pub(in crate::inverse) fn thinned(&self, kept: &[usize]) -> Self {
+        let picked = |values: &[f64]| {
+            values.chunks(self.frames).flat_map(|voxel| kept.iter().map(|frame| voxel[frame - 1])).collect()
         };
-        let root = (stride as f64).sqrt();
+        let stride = self.frames as f64 / kept.len() as f64;
+        let root = stride.sqrt();
         let thinned = Self {
-            measured: kept(&self.measured),
-            fluid: kept(&self.fluid),
-            frames: self.frames / stride,
-            stride: self.stride * stride,
+            measured: picked(&self.measured),
+            fluid: picked(&self.fluid),
+            frames: kept.len(),
+            ends: kept.iter().map(|frame| self.ends[frame - 1]).collect(),
             signal: Signal {
                 offset_deviation: self.signal.offset_deviation * root,
                 share_deviation: self.signal.share_deviation * root,
                 ..self.signal
             },
-            weights: self.weights.iter().map(|weight| weight * stride as f64).collect(),
+            weights: self.weights.iter().map(|weight| weight * stride).collect(),
             frame_deviation: self.frame_deviation / root,
             ..self.clone()
         };

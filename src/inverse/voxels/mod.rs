@@ -13,4 +13,4 @@ pub(crate) use curvature::{Disturbance, VoxelCurvature};
 pub use misfit::Voxels;
 pub(super) use own::OwnMisfit;
 pub(crate) use residuals::Residuals;
-pub(crate) use response::{Courses, MEAN_SQUARED_INFLUENCE, Signal, huber_weight};
+pub(crate) use response::{Courses, MEAN_SQUARED_INFLUENCE, Signal};

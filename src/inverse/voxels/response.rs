@@ -30,7 +30,7 @@ pub(super) fn bend(residual: f64) -> f64 {
 }
 
 /// The curvature of the parabola that touches the loss at a residual, and lies above it.
-pub(crate) fn huber_weight(residual: f64) -> f64 {
+pub(super) fn huber_weight(residual: f64) -> f64 {
     if residual.is_nan() { 0.0 } else { (THRESHOLD / residual.abs()).min(1.0) }
 }
 

@@ -33,12 +33,6 @@ pub(crate) fn pooled(choices: &[Study]) -> Table {
     let choices = Vec::from_iter(choices.iter().filter(|study| study.model.is_open() == is_open));
     let mut shared = setting("model.surface", if is_open { Surface::Open } else { Surface::Closed }.name());
 
-    // A term that some need does little harm to the others, while without it γ would take its place in some alone.
-    let uptakes = Vec::from_iter(choices.iter().filter_map(|study| study.model.uptake.clone()));
-    let uptake = uptakes.iter().find(|&source| *source != Source::Absent).or(uptakes.first());
-    if let Some(source @ (Source::Absent | Source::Uniform(_))) = uptake {
-        merge(&mut shared, setting("model.uptake", source.clone()));
-    }
     if is_open {
         let holds = choices.iter().any(|study| study.prior.holds_partition == Some(true));
         merge(&mut shared, setting("prior.holds_partition", holds));

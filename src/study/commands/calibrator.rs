@@ -39,7 +39,7 @@ impl<'a> Calibrator<'a> {
         let mut stopwatch = Stopwatch::start();
         let experiment = Experiment::new(study, data, parts, Task::Calibrate)?;
         warn_early(watch, &experiment.warnings);
-        let experiment = experiment.with_saturation_tried()?;
+        let experiment = experiment.with_surface_tried(parts)?.with_saturation_tried()?.with_swells()?;
         let mut plan = Box::new(Plan::new(&experiment, watch, &mut stopwatch)?);
         let coarse = fit_coarsely(&mut plan, watch)?.map(Box::new);
         let fitting = Box::new(Fitting::new(&plan, coarse.as_deref())?);
@@ -102,6 +102,7 @@ impl<'a> Calibrator<'a> {
             .fields(x)?
             .present()
             .iter()
+            .filter(|&field| !maps.of(field).is_empty())
             .map(|field| (field.key().into(), maps.of(field).to_vec()))
             .collect())
     }
@@ -182,7 +183,7 @@ impl<'a> Calibrator<'a> {
     ) -> Result<Outcome> {
         let Self { experiment, plan, coarse, .. } = self;
         let problem = self.problem();
-        checks.complete(plan, problem, x)?;
+        checks.complete(plan, coarse.as_deref(), problem, x)?;
         stopwatch.restart();
         announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
         let unknowns = problem.unknowns();

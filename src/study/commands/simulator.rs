@@ -61,7 +61,7 @@ impl Simulator {
             volumes: to_vec(domain.volumes.clone()).into(),
             cells: finite_volumes.as_ref().map(|model| model.cells.clone()),
         };
-        let conditions = experiment.unsaturated(&*brain, &experiment.conditions(&*brain, &times)?, &fields)?;
+        let conditions = experiment.concentrations(&*brain, &experiment.conditions(&*brain, &times)?, &fields)?;
         let defaults = (fields, conditions);
         let breaks = experiment.parts.breaks_since(experiment.window.start());
         Ok(Self {

@@ -6,7 +6,6 @@ use crate::discretization::Maps;
 use crate::estimation::{Formulation, Solution};
 use crate::inverse::Unknowns;
 use crate::progress::Stopwatch;
-use crate::statistics::error_of_mesh;
 use crate::statistics::{Agreement, FLOWS, FlowTest, Posterior, Verdict};
 use crate::study::plan::{Experiment, Plan};
 use crate::transport::Fields;
@@ -41,11 +40,10 @@ impl Assessment {
         stopwatch: &mut Stopwatch,
     ) -> Result<Self> {
         let Some((coarse, solution)) = plan.levels.coarse.as_ref().zip(solution) else { return Ok(Self::default()) };
-        let Checks { of_model, uncertainty } = checks;
-        let scores = of_model.held_out.take(stopwatch, "flow test")?.unwrap_or_default();
+        let scores = checks.held_out.take(stopwatch, "flow test")?.unwrap_or_default();
         let mut flow = None;
         let mut without_flow = None;
-        if let Some(comparison) = of_model.comparison.take(stopwatch, "flow test")? {
+        if let Some(comparison) = checks.comparison.take(stopwatch, "flow test")? {
             let test = comparison.as_ref().map_or(Ok(FlowTest::default()), |comparison| {
                 comparison.conclude(&plan.levels, coarse, &solution.amplitudes(), &unknowns.amplitudes(x))
             })?;
@@ -54,7 +52,8 @@ impl Assessment {
             let verdict = if cannot_tell { Verdict::CannotTell } else { test.verdict };
             let FlowTest { held_out, full, diffusion_only, unchanged, .. } = scores;
             flow = Some(FlowTest { verdict, is_disturbed, held_out, full, diffusion_only, unchanged, ..test });
-            let is_own_minimum = minimum == x && plan.formulation.has_long_valleys();
+            // A user's own prior may read the velocity.
+            let is_own_minimum = minimum == x && plan.formulation.parts.fit_names().is_empty();
             if let Some(comparison) = comparison.filter(|_| verdict == Verdict::DiffusionSuffices && is_own_minimum) {
                 let still = Formulation { omitted: FLOWS.into(), ..plan.formulation.clone() };
                 without_flow =
@@ -62,24 +61,21 @@ impl Assessment {
             }
             stopwatch.finished("flow test");
         }
-        let agreement = of_model.agreement.take(stopwatch, "halves")?.flatten();
+        let agreement = checks.agreement.take(stopwatch, "halves")?.flatten();
 
-        let resampled = uncertainty.resampled.take(stopwatch, "uncertainty")?;
-        let error_of_step = uncertainty.error_of_step.take(stopwatch, "uncertainty")?;
+        let resampled = checks.resampled.take(stopwatch, "uncertainty")?;
         let mut posterior = None;
-        if let Some((resampled, of_step)) = resampled.as_ref().zip(error_of_step) {
-            let formulation = &plan.formulation;
-            let at_minimum = plan.levels.fine.maps(unknowns, minimum)?;
-            let mut numerical =
-                vec![of_step, error_of_mesh(&plan.formulation, &plan.levels, &solution.maps(coarse)?, &at_minimum)];
+        if let Some(resampled) = &resampled {
+            let mut errors = Vec::new();
             if minimum != x {
-                numerical.push(at_minimum.change_from(&plan.levels.fine.maps(unknowns, x)?, |_| 1.0));
+                let [at_minimum, at_x] = [minimum, x].map(|x| plan.levels.fine.maps(unknowns, x));
+                errors.push(at_minimum?.change_from(&at_x?));
             }
-            let parts = (resampled, numerical);
             let (level, solution) =
-                uncertainty.fine_solution.as_ref().map_or((coarse, solution), |fine| (&plan.levels.fine, fine));
+                checks.fine_solution.as_ref().map_or((coarse, solution), |fine| (&plan.levels.fine, fine));
+            let (levels, parts) = ((&plan.levels, level), (resampled, errors));
             posterior =
-                Some(Posterior::new(level, formulation, solution, parts, unknowns, found, &experiment.regions)?);
+                Some(Posterior::new(levels, &plan.formulation, solution, parts, unknowns, found, &experiment.regions)?);
             stopwatch.finished("uncertainty");
         }
         Ok(Self { flow, agreement, posterior, without_flow })

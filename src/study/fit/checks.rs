@@ -3,7 +3,6 @@
 use std::time::Instant;
 
 use crate::Result;
-use crate::discretization::Maps;
 use crate::estimation::{Level, Solution};
 use crate::field::Field;
 use crate::inverse::Problem;
@@ -12,7 +11,6 @@ use crate::progress::Stopwatch;
 use crate::statistics::Comparison;
 use crate::statistics::Resampled;
 use crate::statistics::compare_halves;
-use crate::statistics::error_of_step;
 use crate::statistics::held_out_errors;
 use crate::statistics::{Agreement, FlowTest};
 use crate::study::plan::Plan;
@@ -20,23 +18,13 @@ use crate::study::plan::Plan;
 /// Each is absent unless the plan asks for it.
 #[derive(Default)]
 pub(crate) struct Checks {
-    pub(super) of_model: ModelChecks,
-    pub(super) uncertainty: UncertaintyChecks,
-}
-
-#[derive(Default)]
-pub(super) struct ModelChecks {
-    pub(super) comparison: Check<Option<Comparison>>,
-    pub(super) held_out: Check<FlowTest>,
-    pub(super) agreement: Check<Option<Agreement>>,
-}
-
-#[derive(Default)]
-pub(super) struct UncertaintyChecks {
+    /// The one linearisation, which serves the intervals and the test for flow.
     pub(super) resampled: Check<Resampled>,
-    pub(super) error_of_step: Check<Maps>,
-    /// The minimum on the fine level, if `resampled` is around that.
+    /// The minimum on the fine level, if the linearisation is around that.
     pub(super) fine_solution: Option<Solution>,
+    pub(super) held_out: Check<FlowTest>,
+    pub(super) comparison: Check<Option<Comparison>>,
+    pub(super) agreement: Check<Option<Agreement>>,
 }
 
 /// The result of a job, and the seconds that it took.
@@ -71,46 +59,48 @@ impl Checks {
         let mut checks = Self::default();
         let mut jobs = Vec::new();
         if let Some((coarse, solution)) = plan.levels.coarse.as_ref().zip(solution) {
-            // The longest come first, so that the threads end together.
-            jobs = checks.uncertainty.jobs(plan, coarse, solution);
-            if plan.levels.judges_coarsely {
-                let after_laplace = jobs.len().min(1);
-                jobs.splice(after_laplace..after_laplace, checks.of_model.jobs(plan, coarse, solution));
+            let rank = rank_of(plan).filter(|_| !is_linearised_finely(plan));
+            jobs.extend(rank.map(|rank| resampling(&mut checks.resampled, plan, coarse, solution, rank)));
+            if tests_flow(plan, solution) && plan.formulation.regime.holds_frames_out {
+                jobs.push(checks.held_out.job(|| held_out_errors(plan.levels.judging(), &plan.formulation)));
             }
         }
         let result = beside(jobs, own)?;
         Ok((checks, result))
     }
 
-    /// Makes those that had to wait for the minimum on the fine level.
-    pub fn complete(&mut self, plan: &Plan, problem: &Problem, x: &[f64]) -> Result<()> {
-        let Some(coarse) = plan.levels.coarse.as_ref().filter(|_| !plan.levels.judges_coarsely) else { return Ok(()) };
-        let solution = Solution::at(problem, x, &plan.formulation)?;
-        let UncertaintyChecks { resampled, fine_solution, .. } = &mut self.uncertainty;
-        let rank = rank_of(plan).filter(|_| is_linearised_finely(plan));
-        let mut jobs = Vec::from_iter(rank.map(|rank| resampling(resampled, plan, &plan.levels.fine, &solution, rank)));
-        jobs.extend(self.of_model.jobs(plan, coarse, &solution));
-        beside(jobs, || Ok(()))?;
-        *fine_solution = rank.map(|_| solution);
-        Ok(())
-    }
-}
+    /// Makes those that had to wait for the linearisation, and for the minimum `x` on the fine level.
+    pub fn complete(&mut self, plan: &Plan, on_coarse: Option<&Solution>, problem: &Problem, x: &[f64]) -> Result<()> {
+        let Plan { formulation, study, levels, .. } = plan;
+        let Some((coarse, on_coarse)) = levels.coarse.as_ref().zip(on_coarse) else { return Ok(()) };
+        let on_fine = (!levels.judges_coarsely).then(|| Solution::at(problem, x, formulation)).transpose()?;
+        let solution = on_fine.as_ref().unwrap_or(on_coarse);
+        let fine_rank = rank_of(plan).filter(|_| is_linearised_finely(plan));
+        fine_rank.into_iter().for_each(|rank| resampling(&mut self.resampled, plan, &levels.fine, solution, rank)());
 
-impl UncertaintyChecks {
-    fn jobs<'a>(&'a mut self, plan: &'a Plan, coarse: &'a Level, solution: &'a Solution) -> Vec<Job<'a>> {
-        let Some(rank) = rank_of(plan) else { return Vec::new() };
-        let resampled =
-            (!is_linearised_finely(plan)).then(|| resampling(&mut self.resampled, plan, coarse, solution, rank));
-        resampled
-            .into_iter()
-            .chain([self.error_of_step.job(|| error_of_step(coarse, &plan.formulation, solution))])
-            .collect()
+        let linearised = self.resampled.0.as_ref().and_then(|(result, _)| result.as_ref().ok());
+        let mut jobs = Vec::new();
+        if tests_flow(plan, solution) {
+            jobs.push(self.comparison.job(|| Comparison::new(formulation, levels, coarse, solution, linearised)));
+        }
+        if study.fit.flow_test && study.model.epochs.is_empty() {
+            jobs.push(self.agreement.job(|| compare_halves(levels.judging(), formulation, solution)));
+        }
+        beside(jobs, || Ok(()))?;
+        self.fine_solution = fine_rank.and(on_fine);
+        Ok(())
     }
 }
 
 /// `None` if no uncertainty is wanted.
 fn rank_of(plan: &Plan) -> Option<usize> {
     plan.study.fit.rank.filter(|&rank| rank > 0)
+}
+
+/// A model without flow needs a D to stand in for it.
+fn tests_flow(plan: &Plan, solution: &Solution) -> bool {
+    let free = solution.problem.unknowns().free();
+    plan.study.fit.flow_test && free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity)
 }
 
 /// Binned voxels blur the borders of regions, and would make their intervals too narrow. Regions have few enough unknowns
@@ -126,28 +116,5 @@ fn resampling<'a>(
     solution: &'a Solution,
     rank: usize,
 ) -> Job<'a> {
-    check.job(move || Resampled::new(level, &plan.formulation, &solution.problem, &solution.x, rank))
-}
-
-impl ModelChecks {
-    /// `solution` is the minimum on the level that judges.
-    fn jobs<'a>(&'a mut self, plan: &'a Plan, coarse: &'a Level, solution: &'a Solution) -> Vec<Job<'a>> {
-        let Plan { formulation, study, levels, .. } = plan;
-        if !study.fit.flow_test {
-            return Vec::new();
-        }
-        let level = levels.judging();
-        let free = solution.problem.unknowns().free();
-        let has_null_model = free.contains(&Field::Velocity) && free.contains(&Field::Diffusivity);
-        let mut jobs = Vec::from_iter(
-            has_null_model
-                .then_some(self.comparison.job(|| Comparison::new(&plan.formulation, &plan.levels, coarse, solution))),
-        );
-        if formulation.regime.holds_frames_out {
-            jobs.extend(has_null_model.then_some(self.held_out.job(|| held_out_errors(level, formulation))));
-        } else if study.model.epochs.is_empty() {
-            jobs.push(self.agreement.job(|| compare_halves(level, formulation, solution)));
-        }
-        jobs
-    }
+    check.job(move || Resampled::new((&plan.levels, level), &plan.formulation, (&solution.problem, &solution.x), rank))
 }

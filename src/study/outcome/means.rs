@@ -152,7 +152,13 @@ pub(super) fn by_region(
     let Experiment { regions, window, .. } = experiment;
     let voxel_volume = prediction.stored.mask().grid().voxel_volume();
     let tracer: Vec<Vec<f64>> = prediction.voxels.iter().map(|frame| regions.sums(frame)).collect();
-    let efflux: Vec<Vec<f64>> = (0..tracer.len()).map(|n| regions.sums(&efflux_by_voxel(prediction, n))).collect();
+    let efflux = Vec::from_iter(
+        prediction
+            .frames
+            .iter()
+            .zip(&prediction.efflux_shares)
+            .map(|(frame, shares)| scaled(frame.k_eff.unwrap_or(0.0) * frame.mass, shares)),
+    );
     let fields = prediction.maps.fields();
     let means: Vec<Vec<f64>> = fields.iter().map(|field| regions.means(field, &prediction.maps.size(field))).collect();
 
@@ -209,13 +215,4 @@ pub(super) fn mean_k_eff(prediction: &Prediction, posterior: Option<&Posterior>)
         Interval::even(posterior.k_eff_variance.sqrt() / mean, posterior.k_eff_numerical.sqrt())
     };
     Some(Estimate::new(mean, posterior.map(interval)))
-}
-
-/// The efflux at frame `n`, shared among the outermost voxels in proportion to γc.
-fn efflux_by_voxel(prediction: &Prediction, n: usize) -> Vec<f64> {
-    let frame = &prediction.frames[n];
-    let clearance = prediction.clearances.get(n).unwrap_or(&prediction.maps.clearance);
-    let fluxes: Vec<f64> = clearance.iter().zip(&prediction.voxels[n]).map(|(rate, c)| rate * c).collect();
-    let area = finite(frame.k_eff.unwrap_or(0.0) * frame.mass / fluxes.iter().sum::<f64>());
-    scaled(area.unwrap_or(0.0), &fluxes)
 }

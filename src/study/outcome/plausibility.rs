@@ -3,7 +3,7 @@
 use super::means::Estimate;
 use super::summary::Summary;
 use super::undetermined::{is_too_wide, lacks_barrier};
-use crate::estimation::MANY_STEPS;
+use crate::estimation::WATER_DIFFUSIVITY;
 use crate::field::Field;
 use crate::math::root_mean_square;
 use crate::scanner::shows_change;
@@ -12,8 +12,8 @@ use crate::statistics::Reason;
 use crate::study::plan::Experiment;
 use crate::text::number;
 
-/// Water itself diffuses no faster in brain tissue, in mm²/min, and a contrast agent less than half as fast even in fluid.
-const GREATEST_DIFFUSIVITY: f64 = 0.06;
+/// A contrast agent is less than half as fast as water in tissue, even in fluid. A mean beyond this presses on that ceiling.
+const GREATEST_DIFFUSIVITY: f64 = 0.75 * WATER_DIFFUSIVITY;
 
 /// Tissue at rest holds no more tracer than the fluid. This much more is beyond a scan's errors.
 const GREATEST_PARTITION: f64 = 1.5;
@@ -39,7 +39,7 @@ pub(super) fn of_calibration(summary: &Summary, experiment: &Experiment) -> Vec<
     let is_bathed = is_brain && (experiment.is_surrounded || !summary.has_source());
     let failures = [fast_diffusion(summary).filter(|_| is_brain), undetermined(summary, Field::Diffusivity)];
     let warnings = [
-        few_frames(summary, steps).or_else(|| untried_uptake(summary, experiment, steps)),
+        few_frames(summary, steps),
         coarse_voxels(summary, voxel).filter(|_| is_bathed),
         no_fluid(experiment).or_else(|| film_taken_as_it_is(experiment)).filter(|_| is_bathed),
         no_barrier(summary, voxel).or_else(|| undetermined(summary, Field::Clearance)),
@@ -81,7 +81,7 @@ fn fast_diffusion(summary: &Summary) -> Option<String> {
     let mean = fitted_mean(summary, Field::Diffusivity)?.mean;
     (mean > GREATEST_DIFFUSIVITY).then(|| {
         format!(
-            "the mean D, {} mm²/min, is more than water's own in tissue. Likely causes are a wrong voxel size or interval, \
+            "the mean D, {} mm²/min, is near water's own in tissue, or above it. Likely causes are a wrong voxel size or interval, \
              tracer that is infused into the tissue, or fluid within the mask: check them with `glymph inspect`, and see --fluid",
             number(mean)
         )
@@ -116,18 +116,6 @@ fn few_frames(summary: &Summary, steps: usize) -> Option<String> {
     })
 }
 
-fn untried_uptake(summary: &Summary, experiment: &Experiment, steps: usize) -> Option<String> {
-    let is_left_open = experiment.regime.trials.try_uptake && experiment.study.model.uptake.is_none();
-    let is_missing = !summary.fields.contains(&Field::Uptake) && !summary.settings.fit.plain;
-    (steps < MANY_STEPS && is_left_open && is_missing).then(|| {
-        format!(
-            "{} frames cannot tell uptake from their own offsets, so none is fitted, and the intervals assume that there is \
-             none. Fit again with --uptake to see how far D and κ depend on that",
-            steps + 1
-        )
-    })
-}
-
 fn coarse_voxels(summary: &Summary, voxel: f64) -> Option<String> {
     let fitted = summary.frames.iter().filter(|frame| frame.fitted);
     let (rise, _) =
@@ -153,7 +141,7 @@ fn no_fluid(experiment: &Experiment) -> Option<String> {
 
 fn film_taken_as_it_is(experiment: &Experiment) -> Option<String> {
     let is_film = experiment.bath.as_ref().is_some_and(|bath| bath.is_film);
-    (is_film && experiment.parts.saturation.is_none()).then(|| {
+    (is_film && !experiment.parts.saturate()).then(|| {
         "the fluid is a film that fills no voxel, and this fit takes its signal for its concentration. So κ is too large. If the \
          frames were converted from a gradient echo, γ and the uptake are off too: give the raw frames with --signal spgr, and \
          fit on voxels"
@@ -166,7 +154,8 @@ fn no_barrier(summary: &Summary, voxel: f64) -> Option<String> {
     lacks_barrier(&summary.regions[0], voxel).then(|| {
         format!(
             "the mean γ, {} mm/min, is so large that the surface holds nothing back, and any larger one would fit as well. \
-             The mask may hold fluid or background: check it on the frames, and take γ as a lower bound",
+             The mask may hold fluid or background: check it on the frames, and take γ as a lower bound. Just \
+             beneath the surface, D and the uptake may then be off beyond their intervals",
             number(mean)
         )
     })

@@ -10,7 +10,8 @@ use super::voxels::PredictedVoxels;
 use crate::discretization::{DiscreteBrain, Maps, domain_of};
 use crate::estimation::Formulation;
 use crate::field::Field;
-use crate::math::finite_mean;
+use crate::machine::parallel::update_with;
+use crate::math::{finite, finite_mean};
 use crate::own::Echo;
 use crate::stored::StoredFields;
 use crate::study::plan::Experiment;
@@ -27,8 +28,8 @@ pub(crate) struct Prediction {
     /// The list of values of each frame.
     pub voxels: Vec<Vec<f64>>,
     pub frames: Vec<FrameScore>,
-    /// γ at each frame, if terms may change it.
-    pub clearances: Vec<Vec<f64>>,
+    /// At each frame: the share of the efflux that leaves through each region.
+    pub efflux_shares: Vec<Vec<f64>>,
 }
 
 impl Prediction {
@@ -45,7 +46,7 @@ impl Prediction {
         let clearances = clearances(experiment, brain, fields, times)?;
         let brain = &**brain;
         let seen = experiment.conditions(brain, times)?;
-        let conditions = experiment.unsaturated(brain, &seen, fields)?;
+        let conditions = experiment.concentrations(brain, &seen, fields)?;
         let times = conditions.schedule.times();
         let surroundings = &conditions.surroundings;
         let run = model.run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
@@ -67,13 +68,22 @@ impl Prediction {
             PredictedVoxels::new(experiment, brain, &signals, fluid(&seen.surroundings)?, &times, fit)?;
         let states = if experiment.window.enhancement.is_some() { run.frames() } else { &signals };
         let is_film = experiment.bath.as_ref().is_some_and(|bath| bath.is_film);
+        let maps = brain.maps(fields)?;
+        let shares_at = |(n, state): (usize, &Tensor<1>)| {
+            let mut fluxes = brain.sample(state)?;
+            update_with(&mut fluxes, clearances.get(n).unwrap_or(&maps.clearance), |c, clearance| c * clearance);
+            let sums = experiment.regions.sums(&fluxes);
+            Ok(sums.iter().map(|sum| finite(sum / sums[0]).unwrap_or(0.0)).collect())
+        };
         Ok(Self {
+            efflux_shares: run.frames().iter().enumerate().map(shares_at).collect::<Result<_>>()?,
             shown: fields.shown(),
-            maps: brain.maps(fields)?,
+            maps,
             edge: brain.resolution().edge,
             stored: StoredFields::of(brain, fields)?
                 .with_detail(detail)
                 .with_responses(responses)
+                .with_dimming(experiment.dimming)
                 .with_fluid(experiment.mixes_fluid().then_some(experiment.last_seen), is_film),
             frames: score(
                 brain,
@@ -85,12 +95,11 @@ impl Prediction {
                 fit.map_or(0, |fit| fit.steps),
             )?,
             voxels,
-            clearances,
         })
     }
 }
 
-/// In the outermost voxels, over the interval that leads to each frame; for the first frame, that leaves it.
+/// γ in the outermost voxels, if terms may change it: over the interval that leads to each frame; for the first frame, that leaves it.
 fn clearances(
     experiment: &Experiment,
     brain: &Arc<dyn DiscreteBrain>,

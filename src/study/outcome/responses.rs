@@ -3,15 +3,13 @@
 use rayon::prelude::*;
 
 use crate::image::Mask;
-use crate::inverse::{Courses, Signal, huber_weight};
-use crate::math::{add_scaled, dot, solve_small};
+use crate::inverse::{Courses, Signal};
+use crate::math::add_scaled;
 use crate::scanner::reach_of_fluid;
 use crate::stored::Responses;
 
 /// A voxel that the surface cuts holds a share of fluid, of 0 ± this, and less tissue by as much.
 const MIXING: f64 = 0.3;
-
-const REWEIGHTINGS: usize = 5;
 
 /// Frames as lists of values.
 pub(super) struct Concentrations {
@@ -30,10 +28,12 @@ impl Concentrations {
                 .map(|frames| frames[1..fitted.len()].iter().map(|frame| frame[voxel]).collect::<Vec<f64>>());
             let measured: Vec<f64> =
                 measured.iter().map(|&value| if value.is_finite() { value } else { f64::NAN }).collect();
-            if is_cut && signal.gain_deviation > 0.0 {
-                return best_mixture(signal, &tissue, &fluid, &measured);
-            }
-            let signal = Signal { share_deviation: signal.share_deviation * reach[voxel], ..signal };
+            let signal = match is_cut && signal.gain_deviation > 0.0 {
+                true => {
+                    Signal { gain_deviation: signal.gain_deviation.hypot(MIXING), share_deviation: MIXING, ..signal }
+                }
+                false => Signal { share_deviation: signal.share_deviation * reach[voxel], ..signal },
+            };
             let response = signal.best_response(Courses { model: &tissue, fluid: &fluid, measured: &measured });
             [response.gain, response.share, response.offset]
         };
@@ -55,26 +55,4 @@ impl Concentrations {
         };
         self.tissue.iter().zip(&self.fluid).map(frame).collect()
     }
-}
-
-/// The gain, the share of the fluid and the offset, by least squares under their priors, reweighted for Huber's loss.
-fn best_mixture(signal: Signal, tissue: &[f64], fluid: &[f64], measured: &[f64]) -> [f64; 3] {
-    let deviations = [signal.gain_deviation.hypot(MIXING), MIXING, signal.offset_deviation];
-    // In deviations of the priors.
-    let mut departures = [0.0; 3];
-    for _ in 0..REWEIGHTINGS {
-        let mut matrix = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-        let mut right = [0.0; 3];
-        for ((&tissue, &fluid), measured) in tissue.iter().zip(fluid).zip(measured).filter(|(_, value)| !value.is_nan())
-        {
-            let effects =
-                [tissue * deviations[0], fluid * deviations[1], deviations[2]].map(|effect| effect / signal.noise);
-            let error = (measured - tissue) / signal.noise;
-            let weight = huber_weight(dot(&effects, &departures) - error);
-            matrix.iter_mut().zip(effects).for_each(|(row, effect)| add_scaled(row, weight * effect, &effects));
-            add_scaled(&mut right, weight * error, &effects);
-        }
-        departures = solve_small(matrix, right);
-    }
-    [1.0 + deviations[0] * departures[0], deviations[1] * departures[1], deviations[2] * departures[2]]
 }

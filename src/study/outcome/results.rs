@@ -63,7 +63,8 @@ impl Outcome {
         let has_flow = account.assessment.flow.is_some_and(|test| test.verdict == Verdict::Flow);
         let may_be_still = !has_flow && (experiment.regime.hides_flow || account.assessment.flow.is_some());
         // What the map of a flow misses passes for an uptake, which is then only a bound.
-        let may_flow = account.assessment.flow.is_some_and(|test| test.verdict != Verdict::DiffusionSuffices);
+        let left = account.assessment.flow.and_then(|test| test.unexplained).filter(|_| account.with_flow.is_none());
+        let may_flow = has_flow || left.is_some_and(|left| left.is_lessened_by_flow());
         let may_be_zero = |field: &AnyField| (field.is_flow() && may_be_still) || (field.may_vanish() && may_flow);
         let regions = by_region(experiment, &prediction, posterior.as_ref(), may_be_zero, account.with_flow.as_ref());
         let mut summary = Summary {
@@ -182,8 +183,8 @@ fn settle_flow(summary: &mut Summary, experiment: &Experiment, is_void: bool) {
         }
     }
     let is_sound = !is_void && !test.is_disturbed && !experiment.is_closed_in_bath();
-    // A fit by region tries only flows that are uniform in each, and so bounds no other. With epochs, a ratio can make
-    // up for a flow that the prior has shrunk to nothing, whose interval is then far too narrow.
+    // A fit by region tries only flows that are uniform in each, and so bounds no other. With epochs, the interval
+    // is only that of the first.
     let is_bounded = test.verdict != Verdict::Flow
         && !summary.settings.fit.by_region
         && summary.settings.model.epochs.is_empty()

@@ -5,12 +5,12 @@ use burn::tensor::Tensor;
 use crate::Result;
 use crate::anatomy::Atlas;
 use crate::anatomy::{Anatomy, Rim, TOO_THIN};
-use crate::discretization::DiscreteBrain;
+use crate::discretization::{Carrier, DiscreteBrain};
 use crate::error::{input_error, require};
 use crate::image::{FrameRange, Image, Marks, Mask, Scan};
 use crate::input::Images;
 use crate::math::{difference, extremes, root_mean_square};
-use crate::own::{FluidSignal, Saturation};
+use crate::own::{MeasuredFluid, Parts};
 use crate::preprocess::Series;
 use crate::scanner::without_spikes;
 use crate::settings::{Fluid, Model, Source, Specimen};
@@ -28,6 +28,8 @@ pub(crate) struct Bath {
     /// The voxels of the mask that are no tissue.
     pub fluid: Option<Scan>,
     outside: Outside,
+    /// The tissue's voxels on the image's edge, if it is cut off there.
+    border: Option<Scan>,
     /// If that was measured: the greatest value of each of its voxels, up to the last fitted frame.
     peaks: Option<Scan>,
     /// Whether it is thinner than the voxels.
@@ -47,9 +49,9 @@ enum Outside {
 
 impl Bath {
     /// `seen` is the `series` up to its last fitted frame, and `known` the tissue of earlier results. Whether the fluid
-    /// `is_film` is found, unless it is given.
+    /// `is_film` is found, unless it is given. Only a tissue that `may_be_cut_off` goes on beyond the image's edge.
     pub(super) fn new(
-        (model, specimen): (&Model, Specimen),
+        (model, specimen, may_be_cut_off): (&Model, Specimen, bool),
         series: &Series,
         (seen, is_film): (&Scan, Option<bool>),
         range: FrameRange,
@@ -105,8 +107,14 @@ impl Bath {
         let fluid = fluid.map(|fluid| series.scan.on(&fluid).window(range)).transpose()?;
         let is_found = is_measured && model.fluid == Fluid::Auto;
         let share_of_fluid = f64::from(is_found) * (1.0 - anatomy.tissue.volume() / series.scan.mask().volume());
+        let tissue = if may_be_cut_off && is_measured { anatomy.tissue.cut_off() } else { anatomy.tissue };
+        let border = Marks::of_those(&tissue, |place| tissue.is_cut_off() && tissue.is_on_border(place)).to_mask();
+        let beyond = border.as_ref().map(|border| {
+            format!(". The brain goes on beyond the image's edge, so its {} voxels there are imposed", border.count())
+        });
         Ok(Self {
-            tissue: anatomy.tissue,
+            border: border.map(|border| without_spikes(&series.signal().window(range)?.on(&border))).transpose()?,
+            tissue,
             fluid,
             outside,
             peaks,
@@ -114,7 +122,8 @@ impl Bath {
             share_of_fluid,
             is_stripped: anatomy.is_stripped,
             reason: anatomy.reason
-                + if film.is_some() { ". The fluid is a film, so each voxel counts by its signal" } else { "" },
+                + if film.is_some() { ". The fluid is a film, so each voxel counts by its signal" } else { "" }
+                + &beyond.unwrap_or_default(),
         })
     }
 
@@ -122,23 +131,34 @@ impl Bath {
     pub fn surroundings(&self, brain: &dyn DiscreteBrain, count: usize) -> Result<Surroundings> {
         match &self.outside {
             Outside::Uniform(value) => Ok(Surroundings::constant(brain.space().uniform(*value))),
-            Outside::Voxels(scan) => {
-                brain.surroundings(&scan.window(FrameRange::new(1, count.min(scan.frames().len()))?)?)
-            }
+            Outside::Voxels(scan) => brain
+                .surroundings(&scan.window(FrameRange::new(1, count.min(scan.frames().len()))?)?, self.border.as_ref()),
         }
     }
 
-    /// The same as a signal that may saturate, unless they were given.
+    /// The same as a signal of which the `parts` leave something open, unless they were given.
     pub fn signal(
         &self,
         brain: &dyn DiscreteBrain,
-        surroundings: &Surroundings,
-        saturation: Saturation,
-    ) -> Result<Option<FluidSignal>> {
-        self.peaks
-            .as_ref()
-            .map(|peaks| Ok(FluidSignal::new(surroundings, &brain.surroundings(peaks)?.at(0.0), saturation)))
-            .transpose()
+        seen: &Surroundings,
+        parts: &Parts,
+    ) -> Result<Option<MeasuredFluid>> {
+        let Some(peaks) = self.peaks.as_ref().filter(|_| parts.saturate() || !parts.swells.is_empty()) else {
+            return Ok(None);
+        };
+        let space = brain.space();
+        let is_fluid = match brain.carrier() {
+            Carrier::Cells(model) => {
+                space.tensor(Vec::from_iter(model.cells.imposed().into_iter().map(|is_imposed| f64::from(!is_imposed))))
+            }
+            Carrier::Splines(_) => space.uniform(1.0),
+        };
+        let of_fluid = parts.saturation.map_or(1.0, |saturation| saturation.of_fluid);
+        Ok(Some(MeasuredFluid::new(seen, &brain.surroundings(peaks, None)?.at(0.0), is_fluid, of_fluid, &parts.swells)))
+    }
+
+    pub fn is_measured(&self) -> bool {
+        self.peaks.is_some()
     }
 
     /// What the brighter voxels of the fluid reach, if it was measured.

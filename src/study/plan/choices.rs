@@ -10,7 +10,7 @@ use crate::field::Field;
 use crate::inverse::Misfit;
 use crate::optimize::Method;
 use crate::progress::{Stopwatch, Watch, reach};
-use crate::settings::{Source, Study};
+use crate::settings::Study;
 use crate::statistics::choose_weighting;
 use crate::{MeshSettings, Result};
 
@@ -36,7 +36,7 @@ impl Plan {
 
         let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
         forward_mesh.iter().try_for_each(|mesh| Brain::check_size(mask, mesh))?;
-        let is_plain = study.fit.plain || first.prior.is_none();
+        let is_plain = study.is_plain();
 
         reach(watch, 0.0, "Discretising the brain");
         let (levels, mesh_reason) = Levels::new(experiment, &first.blur.undone(&fitted)?, is_plain)?;
@@ -75,16 +75,10 @@ impl Plan {
                 written.prior.fixed_at(prior, &[levels.fine.guess.shown(), weighting.trial.added.clone()].concat());
         }
         written.prior.holds_partition = weighting.trial.holds_partition.then_some(true).or(study.prior.holds_partition);
-        let mut added = Vec::new();
-        if let Some(has_uptake) = weighting.has_uptake {
-            let guess = Source::Uniform(first.guess_of(Field::Uptake) / study.model.uptake_scale);
-            written.model.uptake = Some(if has_uptake { guess } else { Source::Absent });
-            added.extend(has_uptake.then_some(Field::Uptake));
-        }
         let reasons = mesh_reason.map(|reason| ("mesh", reason)).into_iter().chain(weighting.reasons);
         Ok(Self {
             // From the written study, so that it repeats the run.
-            formulation: Formulation { added, ..Formulation::new(&written, experiment, &fitted)? },
+            formulation: Formulation::new(&written, experiment, &fitted)?,
             levels,
             forward_mesh,
             study: written,

@@ -4,16 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::added::{all_parts, check_own_parts};
-use super::bath::Bath;
-use super::bath::initial_state;
+use super::bath::{Bath, initial_state};
 use super::discretization::choose_discretization;
 use super::generic::{settle_specimen, with_guesses};
 use super::outline::correct_mask;
 use super::signal::Curve;
 use super::surface::choose_surface;
 use super::window::Window;
-use crate::anatomy::InnerRise;
-use crate::anatomy::{Atlas, Regions};
+use crate::anatomy::{Atlas, InnerRise, Regions, dimming, undimmed};
 use crate::discretization::{DiscreteBrain, Maps, domain_of};
 use crate::estimation::Scales;
 use crate::estimation::{EXTRACELLULAR_FRACTION, Regime};
@@ -22,7 +20,8 @@ use crate::image::{FrameRange, Mask, Scan};
 use crate::input::{Checksum, Data, Images, Sources};
 use crate::inverse::Misfit;
 use crate::machine::memory::require_memory;
-use crate::own::{Echo, FluidSignal, Infusion, Parts};
+use crate::optimize::Method;
+use crate::own::{Echo, Infusion, MeasuredFluid, Parts, Swell, concentrations};
 use crate::preprocess::{Series, Trace};
 use crate::settings::{Detail, DiscretizationChoice, Fluid, Model, Source, Study, Task};
 use crate::stored::StoredFields;
@@ -51,8 +50,14 @@ pub(crate) struct Experiment<'a> {
     pub last_seen: usize,
     /// What was wrong with the mask, and was mended.
     pub corrections: Vec<String>,
+    /// Whether that was only a slight move of its surface, which a fit must confirm.
+    pub doubts_surface: bool,
+    /// What a fit compares.
+    pub misfit: Misfit,
+    /// That of the first frame's voxels at a closed surface, which is undone.
+    pub dimming: f64,
     /// Whether the voxels have offsets, which carry the noise that the first frame shares with the others.
-    has_offsets: bool,
+    pub(super) has_offsets: bool,
     pub sources: Sources,
     /// A user's own, with the study's source and its epochs.
     pub parts: Parts,
@@ -113,8 +118,8 @@ impl<'a> Experiment<'a> {
             task != Task::Calibrate && stored.as_ref().is_none_or(|stored| stored.were_found_on(&series.given_mask));
         let keeps_mask = study.model.keeps_mask.unwrap_or(by_default);
         // Tracer from a source ends wherever it has got to, and shows no edge of the brain.
-        let corrections = if keeps_mask || inner_rise.as_ref().is_some_and(|rise| !rise.has_bath) {
-            Vec::new()
+        let (corrections, doubts_surface) = if keeps_mask || inner_rise.as_ref().is_some_and(|rise| !rise.has_bath) {
+            (Vec::new(), false)
         } else {
             correct_mask(study, &mut series, stored.as_ref(), predicted.is_none_or(StoredFields::has_film))?
         };
@@ -139,11 +144,13 @@ impl<'a> Experiment<'a> {
             None => FrameRange::new(1, Window::until_last_fitted(study, &series.scan, range, regime)?.frames().len())?,
         };
         let last_seen = series.numbers[seen.last() - 1];
+        let is_on_voxels = model.discretization == DiscretizationChoice::Voxels;
+        let may_be_cut_off = is_brain && is_on_voxels && predicted.is_none_or(|stored| stored.mask().is_cut_off());
         let mut bath = None;
         if model.is_open() {
             let known = stored.as_ref().filter(|stored| stored.has(Field::Partition)).map(StoredFields::mask);
             bath = Some(Bath::new(
-                (&model, study.input.specimen),
+                (&model, study.input.specimen, may_be_cut_off),
                 &series,
                 (&series.signal().window(seen)?, predicted.map(StoredFields::has_film)),
                 range,
@@ -160,26 +167,34 @@ impl<'a> Experiment<'a> {
         // The measured and the predicted series are written side by side, each in double and then in single precision.
         let values = window.scan.frames().len() * tissue.mask().grid().shape().iter().product::<usize>();
         require_memory(32.0 * values as f64, "the results on the frames' grid", "crop the images around the brain")?;
-        let fits_offsets = own.likelihoods.is_empty()
-            && study.fit.misfit.unwrap_or(regime.misfit) == Misfit::Voxels
-            && study.fit.offset_deviation != Some(0.0);
+        let misfit = choose_misfit(study, own, regime, tissue.mask());
+        let fits_offsets =
+            own.likelihoods.is_empty() && misfit == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
+        let dimming = match task {
+            Task::Calibrate if !regime.starts_empty && misfit == Misfit::Voxels => {
+                dimming(tissue.mask(), &window.scan.frames()[0])
+            }
+            _ => predicted.map_or(0.0, StoredFields::dimming),
+        };
         let has_offsets =
             if task == Task::Calibrate { fits_offsets } else { stored.as_ref().is_some_and(StoredFields::has_offsets) };
         let mut parts = all_parts(study, own, task, &window, stored.as_ref(), &mut images)?;
         let is_film = bath.as_ref().is_some_and(|bath| bath.is_film);
         let curve = curve.in_bath(bath.as_ref(), study, &window);
         parts.saturation = curve.saturation(bath.as_ref(), &window);
+        let minute = |frame: usize| Some(window.times.get(frame.checked_sub(1)?)? - window.scan.times()[0]);
+        parts.swells.extend(
+            predicted.into_iter().flat_map(StoredFields::own_keys).filter_map(|key| Swell::of_key(&key, minute)),
+        );
         parts.check()?;
-        if task == Task::Calibrate
-            && model.is_open()
-            && is_brain
-            && model.discretization == DiscretizationChoice::Voxels
-        {
-            model.saturates = Some(parts.saturation.is_some());
+        if task == Task::Calibrate && model.is_open() && is_brain && is_on_voxels {
+            model.saturates = Some(parts.saturate());
         }
         let declared = Vec::from_iter(parts.fields().into_iter().map(|field| field.key));
         if let Some((stored, path)) = stored.as_ref().zip(model.fields.as_ref()) {
-            let unused = Vec::from_iter(stored.own_keys().into_iter().filter(|key| !declared.contains(key)));
+            let unused = Vec::from_iter(
+                stored.own_keys().into_iter().filter(|key| !declared.contains(key) && !Swell::is_key(key)),
+            );
             if !unused.is_empty() {
                 images.warn(
                     path,
@@ -229,6 +244,9 @@ impl<'a> Experiment<'a> {
             doubts_saturation: curve == Curve::Unknown,
             last_seen,
             corrections,
+            doubts_surface,
+            misfit,
+            dimming,
             has_offsets,
             sources,
             parts,
@@ -239,6 +257,17 @@ impl<'a> Experiment<'a> {
             warnings,
             reasons,
         })
+    }
+
+    /// With the fluid's course left open, if a fit that is not plain measures it around a brain.
+    pub fn with_swells(mut self) -> Result<Self> {
+        let is_measured = self.bath.as_ref().is_some_and(Bath::is_measured);
+        if is_measured && self.study.input.specimen.is_brain() && !self.study.is_plain() {
+            let fitted = self.window.fitted(&self.study)?;
+            let numbers = Vec::from_iter((0..fitted.times().len()).map(|index| self.window.number(index)));
+            self.parts.swells = Swell::all(&numbers, fitted.times(), self.parts.saturate());
+        }
+        Ok(self)
     }
 
     /// Whether a fault of the scan could pass for flow in a fit of this many steps.
@@ -256,7 +285,7 @@ impl<'a> Experiment<'a> {
         }
         let is_stored = self.sources.stored.as_ref().is_some_and(|stored| stored.has(Field::Partition))
             && Echo::of(&fields).is_some();
-        if self.parts.saturation.is_some() && self.study.model.partition.is_none() && !is_stored {
+        if self.parts.saturate() && self.study.model.partition.is_none() && !is_stored {
             fields.partition = Some(brain.space().uniform(EXTRACELLULAR_FRACTION));
         }
         Ok(fields)
@@ -264,21 +293,18 @@ impl<'a> Experiment<'a> {
 
     /// Whether the fluid is so bright beside the tissue that it must be modelled within the tissue's voxels.
     pub fn mixes_fluid(&self) -> bool {
-        self.parts.saturation.is_some() || self.bath.as_ref().is_some_and(|bath| bath.is_film)
+        self.parts.saturate() || self.bath.as_ref().is_some_and(|bath| bath.is_film)
     }
 
-    /// The surroundings of some [conditions](Self::conditions) as a signal, if they are one that saturates.
-    pub fn fluid_signal(&self, brain: &dyn DiscreteBrain, seen: &Conditions) -> Result<Option<FluidSignal>> {
-        match (&self.bath, &seen.surroundings, self.parts.saturation) {
-            (Some(bath), Some(surroundings), Some(saturation)) => bath.signal(brain, surroundings, saturation),
-            _ => Ok(None),
-        }
+    /// The surroundings of some [conditions](Self::conditions), if the fields leave something of them open.
+    pub fn measured_fluid(&self, brain: &dyn DiscreteBrain, seen: &Conditions) -> Result<Option<MeasuredFluid>> {
+        let around = self.bath.as_ref().zip(seen.surroundings.as_ref());
+        around.map_or(Ok(None), |(bath, seen)| bath.signal(brain, seen, &self.parts))
     }
 
     /// Those conditions as concentrations, under some fields.
-    pub fn unsaturated(&self, brain: &dyn DiscreteBrain, seen: &Conditions, fields: &Fields) -> Result<Conditions> {
-        Echo::of(fields)
-            .map_or(Ok(seen.clone()), |echo| Ok(echo.conditions(seen, self.fluid_signal(brain, seen)?.as_ref())))
+    pub fn concentrations(&self, brain: &dyn DiscreteBrain, seen: &Conditions, fields: &Fields) -> Result<Conditions> {
+        Ok(concentrations(seen, self.measured_fluid(brain, seen)?.as_ref(), fields))
     }
 
     /// A brain's model, with the terms in it.
@@ -293,9 +319,8 @@ impl<'a> Experiment<'a> {
 
     /// Whether the frames themselves are imposed on a voxel of the tissue.
     pub fn is_imposed(&self, voxel: usize) -> bool {
-        !self.study.input.specimen.is_brain()
-            && self.study.model.surroundings.is_none()
-            && self.mask().is_on_border(voxel)
+        let is_generic = !self.study.input.specimen.is_brain() && self.study.model.surroundings.is_none();
+        (is_generic || self.mask().is_cut_off()) && self.mask().is_on_border(voxel)
     }
 
     /// The tissue.
@@ -316,11 +341,23 @@ impl<'a> Experiment<'a> {
             initial: if self.regime.starts_empty {
                 initial_state(brain, first, self.has_offsets)?
             } else {
-                brain.project(first)?
+                brain.project(&undimmed(brain.mask(), first, self.dimming))?
             },
             source: None,
             surroundings: self.bath.as_ref().map(|bath| bath.surroundings(brain, times.len())).transpose()?,
         })
+    }
+}
+
+/// Voxels, but for the paper's settings: a closed surface in a plain fit, and the full matrix. A closed surface can also do
+/// without a voxel that holds tissue alone.
+fn choose_misfit(study: &Study, own: &Parts, regime: &Regime, tissue: &Mask) -> Misfit {
+    match study.fit.misfit {
+        Some(given) => given,
+        None if !own.likelihoods.is_empty() => Misfit::Voxels,
+        None if study.fit.optimizer == Method::FullGaussNewton => Misfit::Last,
+        None if !regime.starts_empty && (study.is_plain() || tissue.uncut().is_empty()) => Misfit::Centred,
+        None => Misfit::Voxels,
     }
 }
 

@@ -25,9 +25,10 @@ const FIRST_MODEL_ERROR: f64 = 0.02;
 /// A sharp edge rings by 9% of its height.
 pub(super) const FIRST_SHARE_DEVIATION: f64 = 0.09;
 
-/// Where the fluid is fitted, a rough uptake would take up what that leaves. So its logarithm has this deviation. And the
-/// objective falls slowly along its valleys, so its plateau is this share of the usual.
+/// A rough uptake would take up whatever the model lacks near the surface, so the logarithm of a smooth one has this deviation.
 const UPTAKE_DEVIATION: f64 = 0.3;
+
+/// Where the fluid is fitted, the objective falls slowly along its valleys, so its plateau is this share of the usual.
 const VALLEY_PLATEAU: f64 = 0.1;
 
 impl Formulation {
@@ -44,15 +45,18 @@ impl Formulation {
         Field::all().filter(|field| !field.is_positive()).for_each(|field| {
             first_prior.of_mut(field).deviation = Scales::typical(experiment.scales, field) * pace.sqrt()
         });
-        if experiment.parts.saturation.is_some() {
+        let has_uptake = regime.starts_empty && !study.is_plain();
+        if has_uptake && !study.fit.by_region {
             first_prior.uptake.deviation = UPTAKE_DEVIATION;
+        }
+        if experiment.parts.saturate() {
             stopping.plateau *= VALLEY_PLATEAU;
         }
         let prior = study.prior.over(first_prior);
         prior.check()?;
         let is_bounded = study.fit.optimizer == Method::BoundedLbfgs;
         study.check_optimizer(study.fit.optimizer)?;
-        let misfit = if study.fit.optimizer == Method::FullGaussNewton { Misfit::Last } else { regime.misfit };
+        let misfit = experiment.misfit;
         let redundancy = VarianceInflation {
             least: study.fit.redundancy.unwrap_or(1.0),
             model_error: study.fit.model_error.unwrap_or(FIRST_MODEL_ERROR),
@@ -62,7 +66,6 @@ impl Formulation {
         require_positive("fit.redundancy", redundancy.least)?;
         require!((0.0..f64::INFINITY).contains(&redundancy.model_error), "fit.model_error must be at least 0");
         let has_own_misfit = !experiment.parts.likelihoods.is_empty();
-        let misfit = study.fit.misfit.unwrap_or(if has_own_misfit { Misfit::Voxels } else { misfit });
         require!(
             !has_own_misfit || misfit == Misfit::Voxels,
             "a misfit of your own compares voxels, so --misfit cannot be {misfit}"
@@ -80,6 +83,7 @@ impl Formulation {
         };
         require!(blur.is_valid(), "each share of fit.blur must be from 0 to 0.125");
         let steps = fitted.frames().len() - 1;
+        let adds_uptake = has_uptake && study.model.uptake.is_none();
         Ok(Self {
             regime,
             holds_partition: study.prior.holds_partition == Some(true),
@@ -88,7 +92,7 @@ impl Formulation {
             fixed: study.model.fixed.clone(),
             omitted: Vec::new(),
             guesses_no_flow: false,
-            has_steady_flow: false,
+            is_plain: study.is_plain(),
             misfit,
             blur,
             gain_redundancy,
@@ -103,7 +107,7 @@ impl Formulation {
             gain_deviation: study.fit.gain_deviation.unwrap_or(FIRST_GAIN_DEVIATION),
             redundancy,
             parts: experiment.parts.clone(),
-            added: Vec::new(),
+            added: Vec::from_iter(adds_uptake.then_some(Field::Uptake)),
             solves_roughly: regime.solves_roughly && !study.fit.plain,
             steps,
             refinement: 1,

@@ -59,15 +59,14 @@ impl Levels {
 
 impl Level {
     fn new(experiment: &Experiment, fitted: &Scan, brain: Arc<dyn DiscreteBrain>) -> Result<Self> {
-        let outermost = fitted.mask().outermost();
         let conditions = experiment.conditions(&*brain, fitted.times())?;
         Ok(Self {
             domain: domain_of(&brain)?,
             fitted: fitted.clone(),
             start: experiment.window.start(),
-            fluid: experiment.fluid_signal(&*brain, &conditions)?,
+            fluid: experiment.measured_fluid(&*brain, &conditions)?,
             conditions,
-            uncut: (0..outermost.len()).filter(|&voxel| !outermost[voxel]).collect(),
+            uncut: fitted.mask().uncut(),
             by_region: experiment
                 .study
                 .fit

@@ -21,6 +21,10 @@ const LEAST_SHIFT: f64 = 0.25;
 /// The shifts of a film are posterior means, which are shrunk towards none.
 const LEAST_SHIFT_OF_FILM: f64 = 0.2;
 
+/// A voxel that holds any tissue may show all of its concentration, as in a ratio to the baseline. That puts the edge up to
+/// so many voxels beyond the surface.
+const SLIGHT_SHIFT: f64 = 0.5;
+
 /// Values have faded if they are below this share of their mean size, which no scan's noise is.
 const FADED: f64 = 0.01;
 
@@ -31,6 +35,7 @@ const FLUID: std::ops::Range<f64> = 1.0..3.0;
 struct CorrectedMask {
     mask: Mask,
     reason: String,
+    is_slight: bool,
 }
 
 impl CorrectedMask {
@@ -41,13 +46,13 @@ impl CorrectedMask {
     }
 }
 
-/// Corrects the mask of a series, and says how. Whoever gives the fluid or the surroundings has drawn that border.
+/// Corrects the mask of a series, and says how, and whether that only moved its surface slightly. Whoever gives the fluid or the surroundings has drawn that border.
 pub(super) fn correct_mask(
     study: &Study,
     series: &mut Series,
     stored: Option<&StoredFields>,
     seeks_film: bool,
-) -> Result<Vec<String>> {
+) -> Result<(Vec<String>, bool)> {
     let mut reasons = Vec::new();
     let (seen, _) = until_last_fitted(study, series, stored)?;
     reasons.extend(without_empty_voxels(&seen).map(|correction| correction.apply_to(series)).transpose()?);
@@ -66,8 +71,9 @@ pub(super) fn correct_mask(
         true if finds_fluid && series.source_start.is_none() => at_start_of_fluid(&seen)?,
         true => None,
     };
+    let is_only_moved = reasons.is_empty() && correction.as_ref().is_some_and(|correction| correction.is_slight);
     reasons.extend(correction.map(|correction| correction.apply_to(series)).transpose()?);
-    Ok(reasons)
+    Ok((reasons, is_only_moved))
 }
 
 /// The frames that may shape the fields, under the surface that the mask suggests so far.
@@ -91,7 +97,7 @@ fn without_empty_voxels(scan: &Scan) -> Option<CorrectedMask> {
         "{} voxels of the mask hold nothing in any frame, as outside a stripped brain, and were left out",
         scan.mask().count() - mask.count()
     );
-    has_sharp_border(scan, &mask).then_some(CorrectedMask { mask, reason })
+    has_sharp_border(scan, &mask).then_some(CorrectedMask { mask, reason, is_slight: false })
 }
 
 /// Whether the values end at once where a mask does. A simulation without noise may fade to zero, which is then a
@@ -135,7 +141,7 @@ fn at_film(scan: &Scan, rim: Rim) -> Option<CorrectedMask> {
 /// `image` makes one from the frames in and around the mask, which is greater outside the tissue than within.
 fn at_edge(scan: &Scan, image: impl FnOnce(&Shell, &[Vec<f64>]) -> Vec<f64>) -> Result<Option<CorrectedMask>> {
     let wide = scan.mask().with_margin()?;
-    let shell = Shell::new(scan.mask().cells(), wide.cells());
+    let shell = Shell::new(scan.mask().cells(), wide.cells(), scan.mask().cut_ends());
     let image = image(&shell, scan.on(&wide).frames());
     Ok(moved(scan, &wide, shell.edge(&image, scan.noise().max(0.0)), LEAST_SHIFT))
 }
@@ -164,7 +170,11 @@ fn moved(scan: &Scan, wide: &Mask, Edge { is_inside, mean_shift, shift }: Edge, 
         given.without(&found).count(),
         found.without(&given).count()
     );
-    found.to_mask().filter(|_| shift > least).map(|mask| CorrectedMask { mask, reason })
+    found.to_mask().filter(|_| shift > least).map(|mask| CorrectedMask {
+        mask,
+        reason,
+        is_slight: shift < SLIGHT_SHIFT,
+    })
 }
 
 /// That of each voxel of some frames.

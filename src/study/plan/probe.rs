@@ -1,33 +1,65 @@
-//! Whether a signal of unknown kind saturates, by a short fit with that and one without.
+//! What only a fit can tell: whether a moved surface is better than the mask's, and whether a signal of unknown kind saturates.
 
 use super::experiment::Experiment;
 use super::first::FIRST_SHARE_DEVIATION;
 use crate::Result;
-use crate::estimation::{Formulation, Levels};
-use crate::field::Field;
+use crate::estimation::{Formulation, Levels, Solution};
+use crate::image::Mask;
+use crate::own::Parts;
+use crate::settings::Task;
 
-/// Its further unknowns also take up some of whatever else the model lacks, so it must lower the misfit by this share.
+/// A saturation's further unknowns also take up some of whatever else the model lacks, so it must lower the misfit by this share.
 const LEAST_GAIN: f64 = 0.005;
 
+/// A surface is moved if that makes the data twenty times as likely.
+const LEAST_FALL: f64 = 3.0;
+
 impl Experiment<'_> {
+    /// With the mask as it was given, unless the surface to which that was moved fits better. Both fits compare the same voxels.
+    pub fn with_surface_tried(self, own: &Parts) -> Result<Self> {
+        if !self.doubts_surface || self.study.is_plain() {
+            return Ok(self);
+        }
+        let mut study = self.given.clone();
+        study.model.keeps_mask = Some(true);
+        // A mask can be too wrong for any run.
+        let Ok(kept) = Experiment::new(&study, self.data, own, Task::Calibrate) else { return Ok(self) };
+        let trial = self.trial()?;
+        let of_kept = kept.short_fit(&Formulation { parts: kept.parts.clone(), ..trial.clone() }, self.mask());
+        let of_moved = self.short_fit(&trial, kept.mask())?.value;
+        let is_better = of_kept.map_or(true, |of_kept| of_moved < of_kept.value - LEAST_FALL);
+        Ok(if is_better { self } else { Self { given: self.given, ..kept } })
+    }
+
     /// With saturation only if that fits clearly better, where it was in doubt.
     pub fn with_saturation_tried(mut self) -> Result<Self> {
         if self.doubts_saturation {
-            let with = self.misfit_of_short_fit()?;
+            // The ringing of the fluid is in both fits, since it could pass for a saturation.
+            let misfit = |own: &Self| {
+                own.short_fit(&Formulation { share_deviation: FIRST_SHARE_DEVIATION, ..own.trial()? }, own.mask())?
+                    .misfit()
+            };
+            let with = misfit(&self)?;
             let saturation = self.parts.saturation.take();
-            let saturates = with < (1.0 - LEAST_GAIN) * self.misfit_of_short_fit()?;
+            let without = misfit(&self)?;
+            let saturates = with < (1.0 - LEAST_GAIN) * without;
             self.parts.saturation = saturation.filter(|_| saturates);
             self.study.model.saturates = Some(saturates);
         }
         Ok(self)
     }
 
-    /// Uptake and the ringing of the fluid are in both fits, since either could pass for a saturation.
-    fn misfit_of_short_fit(&self) -> Result<f64> {
-        let fitted = self.window.fitted(&self.study)?;
-        let stated = Formulation::new(&self.study, self, &fitted)?;
-        let trial = Formulation { added: vec![Field::Uptake], share_deviation: FIRST_SHARE_DEVIATION, ..stated };
-        let (levels, _) = Levels::new(self, &trial.blur.undone(&fitted)?, false)?;
-        levels.coarse.as_ref().unwrap_or(&levels.fine).solve(&trial, None, trial.regime.trials.iterations)?.misfit()
+    fn trial(&self) -> Result<Formulation> {
+        Formulation::new(&self.study, self, &self.window.fitted(&self.study)?)
+    }
+
+    /// On the coarse level, of the voxels that are uncut in an `other` tissue too.
+    fn short_fit(&self, trial: &Formulation, other: &Mask) -> Result<Solution> {
+        let (levels, _) = Levels::new(self, &trial.blur.undone(&self.window.fitted(&self.study)?)?, false)?;
+        let mut level = levels.coarse.unwrap_or(levels.fine);
+        let uncut = other.uncut();
+        let is_shared = |cell| other.place(cell).is_some_and(|place| uncut.binary_search(&place).is_ok());
+        level.uncut.retain(|&voxel| is_shared(self.mask().cells()[voxel]));
+        level.solve(trial, None, trial.regime.trials.iterations)
     }
 }

@@ -7,7 +7,7 @@ use crate::error::require;
 use crate::input::Data;
 use crate::inverse::Misfit;
 use crate::own::{Parts, Saturation};
-use crate::settings::{DiscretizationChoice, Model, Sequence, Study, Task};
+use crate::settings::{Case, DiscretizationChoice, Model, Sequence, Study, Task};
 use crate::stored::StoredFields;
 use crate::transport::has_long_interval;
 
@@ -50,11 +50,12 @@ impl Curve {
         );
         let compares_signal = fit.misfit.is_none_or(|misfit| misfit == Misfit::Voxels) && own.likelihoods.is_empty();
         let reads_fluid = model.is_open() && input.specimen.is_brain() && model.surroundings.is_none();
+        let is_linear_phantom = data.phantom.as_ref().is_some_and(|phantom| phantom.case != Case::Head);
         Ok(match (saturates, input.signal) {
             (Some(true), _) if task == Task::Simulate => Self::Saturating,
             _ if !(is_on_voxels && compares_signal && reads_fluid) => Self::Linear,
             (Some(true), _) | (None, Some(Sequence::Spgr)) => Self::Saturating,
-            (None, None) if data.unit.is_none() && data.truth().is_none() => Self::Unknown,
+            (None, None) if data.unit.is_none() && !is_linear_phantom => Self::Unknown,
             _ => Self::Linear,
         })
     }
@@ -62,7 +63,7 @@ impl Curve {
     /// Once the fluid is known. A film is a head's, whose signal saturates unless it was converted. It stays unknown only if a
     /// trial can tell.
     pub fn in_bath(self, bath: Option<&Bath>, study: &Study, window: &Window) -> Self {
-        let has_trials = !study.fit.plain && study.prior.enabled && !has_long_interval(&window.times);
+        let has_trials = !study.is_plain() && !has_long_interval(&window.times);
         match bath {
             _ if self != Self::Unknown => self,
             Some(bath) if bath.is_film => Self::Saturating,

@@ -126,7 +126,8 @@ fn a_mask_has_the_volume_and_the_area_of_the_shape_that_it_marks() {
     for spacing in [[0.1; 3], [0.08, 0.08, 0.2]] {
         let centre = |index: [usize; 3]| -> Point { from_fn(|axis| index[axis] as f64 * spacing[axis] - 1.23) };
         let voxels = Vec::from_iter(indices([32; 3]).filter(|&index| norm(&centre(index)) < 1.0));
-        let cells = CutCells::new(&LevelSet::of_voxels(&voxels, centre(voxels[0]), spacing), Nodes::Centroids);
+        let cells =
+            CutCells::new(&LevelSet::of_voxels(&voxels, centre(voxels[0]), spacing, [[false; 2]; 3]), Nodes::Centroids);
         for cells in [&cells, &cells.binned().0] {
             let volume = cells.volumes.iter().sum::<f64>() / (4.0 / 3.0 * PI);
             let area = cells.patches.iter().map(|patch| patch.area).sum::<f64>() / (4.0 * PI);
@@ -209,7 +210,10 @@ fn a_cloud_spreads_along_a_tensor_and_stays_positive() {
 #[test]
 fn the_border_between_two_regions_is_sharp() {
     let voxels = Vec::from_iter(indices([12, 16, 16]));
-    let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, [0.05; 3], [0.1; 3]), Nodes::Centroids)));
+    let model = on(Arc::new(CutCells::new(
+        &LevelSet::of_voxels(&voxels, [0.05; 3], [0.1; 3], [[false; 2]; 3]),
+        Nodes::Centroids,
+    )));
     let diffusivity = field(&model, |[x, ..]| if x < 0.6 { 1.0 } else { 0.1 });
     let fields = Fields::new()
         .with_diffusivity(diffusivity)
@@ -287,7 +291,10 @@ fn no_tracer_crosses_a_gap_however_it_lies() {
         let is_marked = |point: Point| norm(&sub(point, [7.2; 3])) < 7.0 && !(0.0..width).contains(&height(point));
         let voxels = Vec::from_iter(indices([16; 3]).filter(|voxel| is_marked(voxel.map(|index| index as f64))));
         let first = voxels[0].map(|index| index as f64);
-        let model = on(Arc::new(CutCells::new(&LevelSet::of_voxels(&voxels, first, [1.0; 3]), Nodes::Centroids)));
+        let model = on(Arc::new(CutCells::new(
+            &LevelSet::of_voxels(&voxels, first, [1.0; 3], [[false; 2]; 3]),
+            Nodes::Centroids,
+        )));
         let fields =
             Fields::new()
                 .with_diffusivity(model.space.uniform(1.0))
