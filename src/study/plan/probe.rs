@@ -22,9 +22,15 @@ impl Experiment<'_> {
         }
         let mut study = self.given.clone();
         study.model.keeps_mask = Some(true);
-        // A mask can be too wrong for any run.
-        let Ok(kept) = Experiment::new(&study, self.data, own, Task::Calibrate) else { return Ok(self) };
+        study.input.window = Some(self.window.range);
         let trial = self.trial()?;
+        // A mask can be too wrong for any run, or for one of this kind.
+        let is_alike = |kept: &Self| {
+            kept.regime.surface == self.regime.surface && kept.trial().is_ok_and(|own| own.steps == trial.steps)
+        };
+        let Some(kept) = Experiment::new(&study, self.data, own, Task::Calibrate).ok().filter(is_alike) else {
+            return Ok(self);
+        };
         let of_kept = kept.short_fit(&Formulation { parts: kept.parts.clone(), ..trial.clone() }, self.mask());
         let of_moved = self.short_fit(&trial, kept.mask())?.value;
         let is_better = of_kept.map_or(true, |of_kept| of_moved < of_kept.value - LEAST_FALL);
