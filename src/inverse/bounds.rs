@@ -12,31 +12,24 @@ use crate::transport::Fields;
 /// A guess starts no nearer to its ceiling than this share of it.
 const LEAST_HEADROOM: f64 = 0.05;
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Bounds {
-    pub ceilings: Vec<(Field, f64)>,
-    /// The keys of the flow's ratios in later epochs.
-    flow_ratios: Vec<String>,
-}
-
 impl Unknowns {
     /// Keeps a positive field below a ceiling, unless the mean of its guess is not. Its parameter is then ln(f / (1 − f / ceiling)),
     /// which far below is its logarithm. This comes before its unknowns are added.
     pub(crate) fn cap(&mut self, field: Field, ceiling: f64) {
         if finite_mean(self.start.of(field).iter().cloned().flat_map(to_vec)) < ceiling {
-            self.bounds.ceilings.push((field, ceiling));
+            self.ceilings.push((field, ceiling));
         }
     }
 
     /// Lets the unknowns of a flow be those of its fastest epoch, under the ratios with these keys. If they were the first's, a
     /// fit would shrink them to nothing and let a ratio make up for that.
     pub(crate) fn bound_flow_by(&mut self, ratios: Vec<String>) {
-        self.bounds.flow_ratios = ratios;
+        self.flow_ratios = ratios;
     }
 
     /// It is infinite if the field has none.
     pub(crate) fn ceiling(&self, field: &AnyField) -> f64 {
-        let own = self.bounds.ceilings.iter().find(|(capped, _)| field.listed() == Some(*capped));
+        let own = self.ceilings.iter().find(|(capped, _)| field.listed() == Some(*capped));
         own.map_or(f64::INFINITY, |&(_, ceiling)| ceiling)
     }
 
@@ -73,13 +66,13 @@ impl Unknowns {
 
     /// The same for a change of the parameters at x.
     pub(super) fn change_in_first_epoch(&self, x: Tensor<1>, mut changes: Fields) -> Result<Fields> {
-        if self.bounds.flow_ratios.is_empty() {
+        if self.flow_ratios.is_empty() {
             return Ok(changes);
         }
         let fields = self.fields(x)?;
         let (slopes, greatest) = self.greatest_ratio(&fields).expect("there are ratios");
         let mut of_greatest = greatest.zeros_like();
-        for (key, slope) in self.bounds.flow_ratios.iter().zip(slopes) {
+        for (key, slope) in self.flow_ratios.iter().zip(slopes) {
             of_greatest = of_greatest + changes.own(key)? * slope;
         }
         for flow in self.free_flows() {
@@ -94,7 +87,7 @@ impl Unknowns {
     /// The mean of the eighth powers stands for the greatest of the ratios and one. With it come the slopes of its logarithm
     /// by theirs.
     fn greatest_ratio(&self, fields: &Fields) -> Option<(Vec<Tensor<1>>, Tensor<1>)> {
-        let ratios = self.bounds.flow_ratios.iter().filter_map(|key| fields.own(key).ok());
+        let ratios = self.flow_ratios.iter().filter_map(|key| fields.own(key).ok());
         let powers = Vec::from_iter(ratios.map(|ratio| ratio.square().square().square()));
         let sum = powers.iter().cloned().reduce(|sum, power| sum + power)? + 1.0;
         let root = (0..3).fold(sum.clone() / (1 + powers.len()) as f64, |power, _| self.space.engine.sqrt(power));

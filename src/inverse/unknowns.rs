@@ -6,7 +6,6 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use ndarray::{Array2, ArrayView1};
 
-use super::bounds::Bounds;
 use super::component::{Component, Linear, Parametrised, Shape};
 use super::directions::Directions;
 use super::expansion::{Coefficients, Constant};
@@ -39,7 +38,9 @@ pub struct Unknowns {
     pub(super) precisions: Vec<f64>,
     /// For raw coefficients.
     lower_bounds: Option<Vec<f64>>,
-    pub(super) bounds: Bounds,
+    pub(super) ceilings: Vec<(Field, f64)>,
+    /// The keys of the flow's ratios in later epochs.
+    pub(super) flow_ratios: Vec<String>,
 }
 
 impl Unknowns {
@@ -82,7 +83,8 @@ impl Unknowns {
             scales: Vec::new(),
             precisions: Vec::new(),
             lower_bounds: is_raw.then(Vec::new),
-            bounds: Bounds::default(),
+            ceilings: Vec::new(),
+            flow_ratios: Vec::new(),
         }
     }
 
@@ -139,7 +141,7 @@ impl Unknowns {
             self.lower_bounds.is_none(),
             "a parametrisation keeps its own field in range: use another optimizer than lbfgs-b"
         );
-        self.bounds.ceilings.retain(|(capped, _)| field.listed() != Some(*capped));
+        self.ceilings.retain(|(capped, _)| field.listed() != Some(*capped));
         let own = Parametrised::new(field, part, domain)?;
         let scales = vec![own.deviation; own.start.len()];
         self.add(field, Shape::Own(own.into()), scales, has_prior.into());

@@ -15,6 +15,7 @@ mod field_space;
 mod form;
 mod linear_map;
 mod operator;
+mod padded;
 mod places;
 mod pointwise;
 mod portable;

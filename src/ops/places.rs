@@ -6,7 +6,7 @@ use burn::tensor::{Int, Tensor};
 use rayon::prelude::*;
 
 use super::Engine;
-use super::portable::Sums;
+use super::padded::Sums;
 use super::tape::{Numbers, record, record_unary};
 
 /// Enough work to pay for waking a thread.

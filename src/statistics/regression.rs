@@ -1,7 +1,8 @@
 //! Random-effects regression: each subject's value errs by its own known variance, and by one that all share.
 //!
 //! The shared variance is Paule and Mandel's, and the interval is Knapp and Hartung's. That takes its scale from the
-//! residuals, so it holds its level with few subjects, and also if the known variances are all too small or too large.
+//! residuals, so it holds its level with few subjects, and also if the known variances are too small. The scale is at least 1,
+//! so that subjects who agree by chance make no interval narrower than their own errors allow.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -43,7 +44,7 @@ impl Regression<'_> {
     /// `None` if the design cannot tell the coefficient, or its error.
     pub fn coefficient(&self) -> Option<Coefficient> {
         let fit = self.weighted(self.shared_variance()?)?;
-        let error = (fit.residual_squares / fit.freedom / fit.precision).sqrt();
+        let error = ((fit.residual_squares / fit.freedom).max(1.0) / fit.precision).sqrt();
         let student = StudentsT::new(0.0, 1.0, fit.freedom).ok().filter(|_| error.is_normal())?;
         let reach = error * student.inverse_cdf(1.0 - OUTSIDE / 2.0);
         let value = fit.coefficient;

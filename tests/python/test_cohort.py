@@ -64,15 +64,15 @@ def refitted(command=COMMAND):
 
 
 def independent(values, formula):
-    """Paule and Mandel's variance, in a weighted regression, whose interval is then Knapp and Hartung's."""
+    """Paule and Mandel's variance, in a weighted regression, whose scale is Knapp and Hartung's, or 1 if that is more."""
 
-    def fit(shared):
-        return smf.wls(f"np.log(mean) ~ old {formula}", values, weights=1 / (values.deviation**2 + shared)).fit()
+    def fit(shared, **how):
+        return smf.wls(f"np.log(mean) ~ old {formula}", values, weights=1 / (values.deviation**2 + shared)).fit(**how)
 
     def excess(shared):
         return fit(shared).ssr - fit(shared).df_resid
 
-    found = fit(brentq(excess, 0, 10, xtol=1e-14) if excess(0) > 0 else 0)
+    found = fit(brentq(excess, 0, 10, xtol=1e-14)) if excess(0) > 0 else fit(0, cov_type="fixed scale", use_t=True)
     return [*np.exp([found.params["old"], *found.conf_int().loc["old"]]), found.pvalues["old"]]
 
 

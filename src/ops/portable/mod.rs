@@ -1,17 +1,13 @@
 //! The primitives in plain tensor operations, which run on any device. burn differentiates all but the solve by itself.
 
 mod constants;
-#[cfg(feature = "wgpu")]
-mod fused;
 mod krylov;
 mod operator;
-mod padded;
 mod preconditioner;
 mod space;
 mod tables;
 
 pub(super) use krylov::bicgstab;
 pub(super) use operator::DeviceOperator;
-pub(super) use padded::{Padded, Sums, side_by_side};
 pub(super) use space::DeviceSpace;
 pub(super) use tables::check_buffers;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::Padded;
 use crate::ops::backend::Engine;
 use crate::ops::context::Context;
 use crate::ops::cpu::HostOperator;
 use crate::ops::form::WeakForm;
+use crate::ops::padded::Padded;
 use crate::sparse::{Matrix, inverse_factor};
 
 /// A typical Δt D / h²: on a GPU, one approximate inverse serves every step matrix.

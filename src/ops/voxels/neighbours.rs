@@ -5,7 +5,8 @@ use burn::tensor::{Int, Tensor};
 use crate::Result;
 use crate::geometry::cells::Link;
 use crate::ops::Engine;
-use crate::ops::portable::{Padded, bicgstab, side_by_side};
+use crate::ops::padded::{Padded, side_by_side};
+use crate::ops::portable::bicgstab;
 
 /// So many sweeps precondition a solve. Each is one launch and reads nothing back, where an iteration around them takes twenty.
 const SWEEPS: usize = 16;

@@ -1,5 +1,8 @@
 //! Sparse matrices on a device, off the tape. Each row gathers its own entries, since burn scatters in one serial thread.
 
+#[cfg(feature = "wgpu")]
+mod fused;
+
 use burn::tensor::{Int, Tensor};
 use sprs::CsMatI;
 
@@ -10,7 +13,7 @@ const LONGEST_SUM: usize = 64;
 
 /// A matrix whose rows are padded to one length. The first entries of all rows come first, so that threads read side by side.
 #[derive(Clone, Debug)]
-pub(in crate::ops) struct Padded {
+pub(super) struct Padded {
     pub columns: Tensor<1, Int>,
     pub values: Tensor<1>,
     pub rows: usize,
@@ -18,7 +21,7 @@ pub(in crate::ops) struct Padded {
 
 /// The sum of the entries for each of some places, as a tree of short sums.
 #[derive(Debug)]
-pub(in crate::ops) struct Sums(Vec<Padded>);
+pub(super) struct Sums(Vec<Padded>);
 
 impl Padded {
     pub fn new(engine: &Engine, matrix: &CsMatI<f64, u32>) -> Self {
@@ -43,7 +46,7 @@ impl Padded {
     /// The product, added to a `sum`.
     pub fn times_plus(&self, x: Tensor<1>, sum: Option<Tensor<1>>) -> Tensor<1> {
         #[cfg(feature = "wgpu")]
-        if let Some(fused) = super::fused::times_plus(self, &x, sum.as_ref()) {
+        if let Some(fused) = fused::times_plus(&self.columns, &self.values, self.rows, &x, sum.as_ref()) {
             return fused;
         }
         let terms = x.select(0, self.columns.clone()) * self.values.clone();
@@ -77,7 +80,7 @@ impl Sums {
 }
 
 /// The first entry of each row, then the second of each, and so on.
-pub(in crate::ops) fn side_by_side<T: Copy>(rows: &[Vec<T>], padding: T) -> impl Iterator<Item = T> {
+pub(super) fn side_by_side<T: Copy>(rows: &[Vec<T>], padding: T) -> impl Iterator<Item = T> {
     let width = rows.iter().map(Vec::len).fold(1, usize::max);
     (0..width).flat_map(move |slot| rows.iter().map(move |row| row.get(slot).copied().unwrap_or(padding)))
 }

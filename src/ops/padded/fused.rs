@@ -4,9 +4,7 @@ use burn::backend::Cube;
 use burn::cubecl;
 use burn::cubecl::std::tensor::layout::linear::{LinearView, LinearViewMut};
 use burn::cubecl::{calculate_cube_count_elemwise, prelude::*};
-use burn::tensor::{DType, Tensor};
-
-use super::padded::Padded;
+use burn::tensor::{DType, Int as Index, Tensor};
 
 #[cube(launch)]
 fn row_product<F: Float>(
@@ -33,23 +31,28 @@ fn row_product<F: Float>(
     }
 }
 
-/// As [`Padded::times_plus`]; `None` unless the tensors are on a GPU.
-pub(super) fn times_plus(matrix: &Padded, x: &Tensor<1>, sum: Option<&Tensor<1>>) -> Option<Tensor<1>> {
+/// The product of a padded matrix with x, added to a `sum`; `None` unless the tensors are on a GPU.
+pub(super) fn times_plus(
+    columns: &Tensor<1, Index>,
+    values: &Tensor<1>,
+    rows: usize,
+    x: &Tensor<1>,
+    sum: Option<&Tensor<1>>,
+) -> Option<Tensor<1>> {
     let on_gpu = |tensor: &Tensor<1>| tensor.clone().without_autodiff().try_into_primitive::<Cube>().ok();
-    let values = on_gpu(&matrix.values)?;
-    let output = on_gpu(&Tensor::empty([matrix.rows], (&matrix.values.device(), x.dtype())))?;
-    let threads = CubeDim::new(&output.client, matrix.rows);
+    let output = on_gpu(&Tensor::empty([rows], (&values.device(), x.dtype())))?;
+    let threads = CubeDim::new(&output.client, rows);
     let launch = if x.dtype() == DType::F32 { row_product::launch::<f32> } else { row_product::launch::<f64> };
     launch(
         &output.client,
-        calculate_cube_count_elemwise(&output.client, matrix.rows, threads),
+        calculate_cube_count_elemwise(&output.client, rows, threads),
         threads,
-        matrix.columns.clone().try_into_primitive::<Cube>().ok()?.into_linear_view(),
-        values.into_linear_view(),
+        columns.clone().try_into_primitive::<Cube>().ok()?.into_linear_view(),
+        on_gpu(values)?.into_linear_view(),
         on_gpu(x)?.into_linear_view(),
         on_gpu(sum.unwrap_or(x))?.into_linear_view(),
         output.clone().into_linear_view(),
-        matrix.width(),
+        values.dims()[0] / rows,
         sum.is_some(),
     );
     Some(Tensor::from_primitive::<Cube>(output))
