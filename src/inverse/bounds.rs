@@ -90,7 +90,8 @@ impl Unknowns {
         let ratios = self.flow_ratios.iter().filter_map(|key| fields.own(key).ok());
         let powers = Vec::from_iter(ratios.map(|ratio| ratio.square().square().square()));
         let sum = powers.iter().cloned().reduce(|sum, power| sum + power)? + 1.0;
-        let root = (0..3).fold(sum.clone() / (1 + powers.len()) as f64, |power, _| self.space.engine.sqrt(power));
+        let root =
+            (0..3).fold(sum.clone() * ((1 + powers.len()) as f64).recip(), |power, _| self.space.engine.sqrt(power));
         Some((powers.into_iter().map(|power| power / sum.clone()).collect(), root))
     }
 

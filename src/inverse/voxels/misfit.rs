@@ -37,7 +37,7 @@ pub struct Voxels {
     pub(super) ends: Vec<usize>,
     /// How many gains count as one in their prior.
     pub(super) gain_redundancy: f64,
-    frame_deviation: f64,
+    pub(super) frame_deviation: f64,
     pub(super) frame_offsets: FrameOffsets,
 }
 

@@ -1,6 +1,8 @@
 //! The comparison of a run with the voxels of a scan.
 
 mod curvature;
+#[cfg(test)]
+mod definition;
 mod frame_offsets;
 mod misfit;
 mod observation;

@@ -12,20 +12,26 @@ use crate::inverse::observation::{Curvature, Observation, Roots};
 use crate::math::dot;
 use crate::transport::ForwardModel;
 
-impl Observation for Voxels {
-    fn compared(&self) -> Range<usize> {
-        1..self.frames + 1
-    }
-
+impl Voxels {
     /// The responses minimise it, so its gradient may hold them still.
-    fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+    pub(super) fn cost(&self, states: &[Tensor<1>]) -> Tensor<1> {
         let (mut slopes, costs) = self.by_voxel(&self.expected(states), |voxel, slopes| {
             let scale = voxel.weight / self.signal.noise * voxel.response.gain;
             slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * influence(residual));
             voxel.weight * voxel.response.cost + self.freedom_of_gain(&voxel, slopes)
         });
         self.frame_offsets.take_from_slopes(&mut slopes);
-        Ok(self.record(states, costs.iter().sum(), slopes))
+        self.record(states, costs.iter().sum(), slopes)
+    }
+}
+
+impl Observation for Voxels {
+    fn compared(&self) -> Range<usize> {
+        1..self.frames + 1
+    }
+
+    fn misfit(&self, _: &dyn ForwardModel, states: &[Tensor<1>]) -> Result<Tensor<1>> {
+        Ok(self.cost(states))
     }
 
     fn curvature(&self, states: &[Tensor<1>]) -> Box<dyn Curvature> {

@@ -5,7 +5,7 @@ use std::array::from_fn;
 use crate::math::{add_scaled, dot, solve_small};
 
 /// Residuals beyond this many deviations of the noise count by their size, and not by its square: Huber's loss.
-const THRESHOLD: f64 = 2.0;
+pub(super) const THRESHOLD: f64 = 2.0;
 
 /// The mean of the squared [`influence`] of standard normal noise.
 pub(crate) const MEAN_SQUARED_INFLUENCE: f64 = 0.9205;
