@@ -17,7 +17,7 @@ pub struct Fit {
     pub steps: Option<usize>,
     /// Whether that default is the whole window instead.
     pub whole_window: bool,
-    /// What the misfit compares: by default voxels if the surface is open, and else all frames, centred; but the last
+    /// What the misfit compares: by default voxels, or all frames, centred, in a plain fit of a closed surface; but the last
     /// for the full Gauss-Newton matrix.
     pub misfit: Option<Misfit>,
     /// Whether to fit one value of each field for each region of the atlas, and not smooth fields.

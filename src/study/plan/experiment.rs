@@ -167,7 +167,7 @@ impl<'a> Experiment<'a> {
         // The measured and the predicted series are written side by side, each in double and then in single precision.
         let values = window.scan.frames().len() * tissue.mask().grid().shape().iter().product::<usize>();
         require_memory(32.0 * values as f64, "the results on the frames' grid", "crop the images around the brain")?;
-        let misfit = choose_misfit(study, own, regime, tissue.mask());
+        let misfit = choose_misfit(study, own, regime, tissue.mask(), surface.is_surrounded);
         let fits_offsets =
             own.likelihoods.is_empty() && misfit == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
         let dimming = match task {
@@ -349,14 +349,16 @@ impl<'a> Experiment<'a> {
     }
 }
 
-/// Voxels, but for the paper's settings: a closed surface in a plain fit, and the full matrix. A closed surface can also do
-/// without a voxel that holds tissue alone.
-fn choose_misfit(study: &Study, own: &Parts, regime: &Regime, tissue: &Mask) -> Misfit {
+/// Voxels, but for the paper's settings: a closed surface in a plain fit, and the full matrix. The voxels' misfit leaves out those at
+/// the surface, which a closed one needs if no other holds tissue alone, or if it cuts through the tracer.
+fn choose_misfit(study: &Study, own: &Parts, regime: &Regime, tissue: &Mask, is_surrounded: bool) -> Misfit {
     match study.fit.misfit {
         Some(given) => given,
         None if !own.likelihoods.is_empty() => Misfit::Voxels,
         None if study.fit.optimizer == Method::FullGaussNewton => Misfit::Last,
-        None if !regime.starts_empty && (study.is_plain() || tissue.uncut().is_empty()) => Misfit::Centred,
+        None if !regime.starts_empty && (study.is_plain() || is_surrounded || tissue.uncut().is_empty()) => {
+            Misfit::Centred
+        }
         None => Misfit::Voxels,
     }
 }
