@@ -64,7 +64,7 @@ def refitted(command=COMMAND):
 
 
 def independent(values, formula):
-    """Paule and Mandel's variance, in a weighted regression, whose scale is Knapp and Hartung's, or 1 if that is more."""
+    """Paule and Mandel's variance, in a weighted regression, whose scale is Knapp and Hartung's but at least 1."""
 
     def fit(shared, **how):
         return smf.wls(f"np.log(mean) ~ old {formula}", values, weights=1 / (values.deviation**2 + shared)).fit(**how)
