@@ -1,6 +1,6 @@
 """Calibrates simulated heads with default settings, and measures what was found against the truth.
 
-    python benches/heads.py FOLDER [--cases none-101 flow-131 ...] [--percent] [--jobs N] [-- FLAGS OF CALIBRATE]
+    python benches/heads.py FOLDER [--cases none-201 flow-231 ...] [--percent] [--jobs N] [-- FLAGS OF CALIBRATE]
 
 `glymph` must be on the PATH. Heads and results that FOLDER already holds are used again. A case is a kind and a seed of
 tests/reference/head.py. It has uptake if the seed is even. If the seed leaves 1 when divided by 3, its mask is off by
@@ -19,8 +19,8 @@ import numpy as np
 from bath import REFERENCE, load, outermost, own_arguments
 from scipy import ndimage
 
-# The method was designed on seeds 1 to 6.
-SEEDS = {"none": range(101, 113), "flow": range(131, 137), "vessels": range(151, 153)}
+# The method was designed on seeds below 200.
+SEEDS = {"none": range(201, 231), "flow": range(231, 246), "vessels": range(251, 256)}
 SEQUENCE = "--signal spgr --tr 15 --flip-angle 15 --relaxivity 3.2 --t1-unit ms --baseline 1:3".split()
 MEANS = ("diffusivity", "clearance", "partition", "uptake")
 PARTITION = 0.25
