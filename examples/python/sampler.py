@@ -4,6 +4,8 @@ The sampler moves in coordinates in which that approximation is standard normal,
 posterior.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.optimize
 from numpy.typing import NDArray
@@ -20,9 +22,9 @@ phantom = glymph.phantom(case="no-flow", voxel_size=0.6, set={"phantom.steps": 5
 inside = phantom.mask.get_fdata() > 0
 offsets = np.moveaxis(np.indices(inside.shape), 0, -1) - np.argwhere(inside).mean(axis=0)
 quarters = inside * (1 + (offsets[..., 0] > 0) + 2 * (offsets[..., 1] > 0))
-problem = glymph.Problem(
-    phantom.series, phantom.mask, labels=quarters, by_region=True, velocity="none", surface="closed", mesh_size=2
-)
+# A report takes this misfit at its word, as a sampler does. With that on voxels, it draws the scan's own noise anew.
+model: dict[str, Any] = {"velocity": "none", "surface": "closed", "misfit": "centred", "mesh_size": 2}
+problem = glymph.Problem(phantom.series, phantom.mask, labels=quarters, by_region=True, **model)
 minimum = scipy.optimize.minimize(problem.value_and_gradient, problem.start, jac=True, method="L-BFGS-B").x
 laplace = problem.laplace(minimum)
 # x is the minimum plus this matrix times the coordinates.
@@ -55,9 +57,10 @@ regions = problem.conclude(minimum, optimizer="SciPy's L-BFGS-B").summary["regio
 print("The width of the 90% interval of each logarithm:\nfield        region  sampler  Laplace  report")
 for block in problem.layout:
     for number, region in enumerate(regions, 1):
-        # A region's logarithm is the guess's, plus the level, plus its own departure.
+        # A region's parameter is the guess's, plus the level, plus its own departure. Its logarithm follows by a slope.
+        slope_of_log = 1 - region[block.field]["mean"] / (block.ceiling or np.inf)
         weights = np.zeros(problem.dimension)
-        weights[block.entries][[0, number]] = block.scales[[0, number]]
+        weights[block.entries][[0, number]] = slope_of_log * block.scales[[0, number]]
         low, high = np.quantile(np.array(chain) @ weights, [0.05, 0.95])
         gaussian = SPAN * laplace.variance(weights) ** 0.5
         reported = SPAN * region[block.field]["statistical"]

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 pub fn numbers<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
-    tensor.into_data().try_into_vec().unwrap()
+    tensor.into_data().convert::<f64>().try_into_vec().unwrap()
 }
 
 pub fn scalar(tensor: Tensor<1>) -> f64 {

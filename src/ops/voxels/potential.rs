@@ -20,7 +20,7 @@ pub(crate) struct Potential {
     faces: Arc<Network>,
     /// The connected piece of each cell, and the cells in each.
     pieces: Places,
-    sizes: Tensor<1>,
+    sizes: Vec<f64>,
     /// It runs on the CPU for every device, where Jacobi's preconditioner would take hundreds of iterations.
     multigrid: Multigrid,
 }
@@ -28,11 +28,11 @@ pub(crate) struct Potential {
 impl Potential {
     /// `faces` has the cells' own links.
     pub fn new(faces: &Arc<Network>, pieces: &Places) -> Self {
-        let Network { engine, cells, layout, .. } = &**faces;
+        let Network { cells, layout, .. } = &**faces;
         Self {
             faces: faces.clone(),
             pieces: pieces.clone(),
-            sizes: engine.tensor(pieces.summed(&vec![1.0; cells.count()])).without_autodiff(),
+            sizes: pieces.summed(&vec![1.0; cells.count()]),
             multigrid: Multigrid::new(cells, layout),
         }
     }
@@ -50,10 +50,13 @@ impl Potential {
     }
 
     fn off_tape(&self, load: Tensor<1>, accuracy: Accuracy) -> Result<Tensor<1>> {
-        // Rounding leaves sums that no potential can meet.
-        let load = load.clone() - self.pieces.gather(self.pieces.scatter(load) / self.sizes.clone());
+        // Rounding leaves sums that no potential can meet. They are taken out in the solve's own precision.
+        let numbers = Numbers::of(load.clone());
+        let sums = self.pieces.summed(numbers.as_slice());
+        let less_mean = |(own, piece): (&f64, usize)| own - sums[piece] / self.sizes[piece];
+        let balanced = Vec::from_iter(numbers.as_slice().iter().zip(self.pieces.iter()).map(less_mean));
         let tolerance = (SLACK * accuracy.0).max(TOLERANCE);
-        let (potential, iterations) = self.multigrid.solve(Numbers::of(load.clone()).as_slice(), tolerance)?;
+        let (potential, iterations) = self.multigrid.solve(&balanced, tolerance)?;
         self.faces.work.count_solve(iterations);
         Ok(like(&load, potential))
     }
