@@ -13,11 +13,12 @@ const placeOf = cell =>
     ? places[(cell[2] * shape[1] + cell[1]) * shape[0] + cell[0]]
     : -1;
 
-function unpack({ low, step, codes }, logarithmic) {
-  const values = new Uint16Array(bytes(codes).buffer);
+const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+function unpack({ low, step, digits, codes }, logarithmic) {
   return (place, volume = 0) => {
-    const code = values[volume * count + place];
-    if (code === undefined || code === 65535) return NaN;
+    const text = codes.substr(digits * (volume * count + place), digits);
+    const code = [...text].reduce((sum, digit) => 64 * sum + DIGITS.indexOf(digit), 0);
+    if (text === "" || code === 64 ** digits - 1) return NaN;
     return logarithmic ? Math.exp(low + step * code) : low + step * code;
   };
 }

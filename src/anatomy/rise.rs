@@ -1,8 +1,10 @@
 //! Tracer that rises first within the tissue, as it does around a cannula.
 
+use rayon::prelude::*;
+
 use super::signs::Signs;
 use crate::image::{Marks, Mask, Scan};
-use crate::math::{Point, extremes, finite_mean, norm, sub};
+use crate::math::{Point, difference, extremes, finite_mean, norm, sub};
 use crate::text::number;
 
 /// A rise counts from this many deviations of a voxel's noise, in the mean over it and its neighbours; and from this share
@@ -41,7 +43,7 @@ impl InnerRise {
         let wide = scan.on(&scan.mask().widened().ok()?);
         let deep = Marks::of(scan.mask()).eroded().eroded().to_mask()?;
         let is_deep = Vec::from_iter(wide.mask().cells().iter().map(|&cell| deep.place(cell).is_some()));
-        let rises = Vec::from_iter((0..=peak).map(|frame| smoothed_rise(&wide, frame)));
+        let rises = smoothed_rises(&wide, peak);
         let greatest = |frame: usize, among_deep: bool| {
             extremes(
                 rises[frame].iter().zip(&is_deep).filter(|(_, is_deep)| **is_deep == among_deep).map(|(&rise, _)| rise),
@@ -50,9 +52,8 @@ impl InnerRise {
         let anywhere = |frame: usize| greatest(frame, true).max(greatest(frame, false));
         let least = (LEAST_RISE * scan.noise()).max(LEAST_SHARE * extremes((0..=peak).map(anywhere))[1]);
         let first = (1..=peak).find(|&frame| anywhere(frame) > least)?;
-        let top_of = |frame: usize| rises[frame].iter().position(|&rise| rise == anywhere(frame));
         let height = anywhere(first);
-        let top = top_of(first)?;
+        let top = rises[first].iter().position(|&rise| rise == height)?;
         // A spike is gone in the next frame.
         let lasts = rises.get(first + 1).is_none_or(|next| next[top] > 0.5 * height);
 
@@ -98,9 +99,14 @@ fn is_spot_in_tissue(scan: &Scan, wide: &Scan, rises: &[Vec<f64>], top: usize) -
     has_surroundings && scan.mask().place(wide.mask().cells()[top]).is_some() && rises.iter().all(stays)
 }
 
-/// What each voxel has gained since the first frame, on average with its neighbours.
-fn smoothed_rise(scan: &Scan, frame: usize) -> Vec<f64> {
+/// What each voxel has gained since the first frame, on average with its neighbours, in each frame up to the `last`.
+fn smoothed_rises(scan: &Scan, last: usize) -> Vec<Vec<f64>> {
     let mask = scan.mask();
-    let rise = |voxel: usize| scan.frames()[frame][voxel] - scan.frames()[0][voxel];
-    (0..mask.count()).map(|voxel| finite_mean(mask.around(voxel).chain([voxel]).map(rise))).collect()
+    let near: Vec<Vec<u32>> =
+        (0..mask.count()).map(|voxel| mask.around(voxel).chain([voxel]).map(|other| other as u32).collect()).collect();
+    let smoothed = |frame: &Vec<f64>| {
+        let rises = difference(frame, &scan.frames()[0]);
+        near.iter().map(|near| finite_mean(near.iter().map(|&other| rises[other as usize]))).collect()
+    };
+    scan.frames()[..=last].par_iter().map(smoothed).collect()
 }

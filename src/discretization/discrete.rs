@@ -9,8 +9,8 @@ use crate::field::{AnyField, Field, Kind};
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Regional};
 use crate::math::{Point, vectors};
-use crate::ops::tape::to_vec;
-use crate::ops::{FieldSpace, LinearMap, Sampling};
+use crate::ops::tape::{Numbers, to_vec};
+use crate::ops::{FieldSpace, LinearMap, Places, Sampling};
 use crate::own::{Domain, Swell};
 use crate::transport::{Fields, FiniteVolumes, ForwardModel, Surroundings};
 use crate::{Result, Space};
@@ -30,6 +30,13 @@ pub(crate) struct Resolution {
 pub(crate) enum Carrier<'a> {
     Splines(&'a Space),
     Cells(&'a FiniteVolumes),
+}
+
+impl Carrier<'_> {
+    /// The coefficients that alone matter of a field on Γ, if they can be taken apart from the others.
+    pub fn patches(&self) -> Option<Places> {
+        if let Self::Cells(model) = self { Some(model.patches().clone()) } else { None }
+    }
 }
 
 /// Points at which a brain reads the fields of another, and its way from their values to coefficients.
@@ -96,7 +103,12 @@ pub(crate) trait DiscreteBrain: Send + Sync {
     /// Fields with one value in each of `count` regions. `owners` has the region of each voxel.
     fn regional(&self, owners: &[usize], count: usize) -> Result<Regional>;
 
-    /// The paper's ε_rel, which leaves out the detail of single voxels.
+    /// A state as [`relative_error`](Self::relative_error) takes it, without the detail of single voxels. This is linear.
+    fn without_detail(&self, state: Tensor<1>) -> Result<Tensor<1>> {
+        Ok(state)
+    }
+
+    /// The paper's ε_rel.
     fn relative_error(&self, state: Tensor<1>, reference: Tensor<1>) -> Result<f64>;
 
     fn carrier(&self) -> Carrier<'_>;
@@ -109,6 +121,17 @@ pub(crate) trait DiscreteBrain: Send + Sync {
 
     fn space(&self) -> FieldSpace {
         self.model().space()
+    }
+
+    /// The list of the surroundings' values at a time. Those that are kept only on Γ are missing elsewhere.
+    fn sample_around(&self, surroundings: &Surroundings, time: f64) -> Result<Vec<f64>> {
+        let values = surroundings.at(time);
+        let (Carrier::Cells(model), true) = (self.carrier(), surroundings.0.is_on_patches) else {
+            return self.sample(&values);
+        };
+        let mut in_cells = vec![f64::NAN; self.space().size];
+        model.patches().iter().zip(to_vec(values)).for_each(|(cell, value)| in_cells[cell] = value);
+        self.sample(&self.space().tensor(in_cells))
     }
 
     fn project(&self, values: &[f64]) -> Result<Tensor<1>> {
@@ -125,9 +148,9 @@ pub(crate) trait DiscreteBrain: Send + Sync {
     }
 
     /// The list of each state's means over the voxels.
-    fn means_of(&self, states: &[Tensor<1>]) -> Result<Vec<Vec<f64>>> {
+    fn means_of(&self, states: &mut dyn Iterator<Item = Tensor<1>>) -> Result<Vec<Vec<f64>>> {
         let sampling = self.voxel_means(&Vec::from_iter(0..self.mask().count()))?;
-        Ok(states.iter().map(|state| sampling.sample(&[&to_vec(state.clone())])).collect())
+        Ok(states.map(|state| sampling.sample(&[Numbers::of(state).as_slice()])).collect())
     }
 
     /// The fields in every voxel, with the velocity corrected. The fluid's swells have no maps, but show in its course.

@@ -5,11 +5,13 @@ use std::array::from_fn;
 use rayon::prelude::*;
 
 use crate::geometry::cells::CutCells;
-use crate::math::{Point, sub};
+use crate::machine::simd::vectorised;
+use crate::math::{Point, add_scaled, sub, transposed};
 use crate::ops::Sampling;
 
-/// Voxels that one thread takes at a time, and that share the cache.
-const BATCH: usize = 256;
+/// Voxels that one thread takes at a time; and those whose values stay in the cache while each field is written.
+const BATCH: usize = 1024;
+const TILE: usize = 64;
 
 /// A voxel has the value of its own cell. Within a binned cell, the state is linear.
 #[derive(Debug)]
@@ -55,16 +57,21 @@ impl Reconstruction {
         };
         Self { slopes: Some(slopes), ..self }
     }
+}
 
-    /// Calls a function with each voxel and field, for the value of that field there.
-    fn by_voxel(&self, fields: usize, value: impl Fn(usize, usize) -> f64 + Sync) -> Vec<f64> {
-        let mut values = vec![0.0; self.owners.len() * fields];
-        values.par_chunks_mut(BATCH * fields).enumerate().with_min_len(32).for_each(|(batch, values)| {
-            for (voxel, values) in (batch * BATCH..).zip(values.chunks_exact_mut(fields)) {
-                values.iter_mut().enumerate().for_each(|(field, own)| *own = value(voxel, field));
-            }
-        });
-        values
+impl Slopes {
+    /// The cells whose values make up that of a voxel in this cell, each with its weight.
+    #[inline(always)]
+    fn stencil(&self, voxel: usize, cell: u32) -> [(usize, f64); 7] {
+        let mut stencil = [(cell as usize, 1.0); 7];
+        for (axis, Difference { cells: [before, after], over_distance }) in
+            self.differences[cell as usize].into_iter().enumerate()
+        {
+            let weight = self.offsets[voxel][axis] * over_distance;
+            stencil[2 * axis + 1] = (before as usize, -weight);
+            stencil[2 * axis + 2] = (after as usize, weight);
+        }
+        stencil
     }
 }
 
@@ -74,44 +81,50 @@ impl Sampling for Reconstruction {
     }
 
     fn sample(&self, fields: &[&[f64]]) -> Vec<f64> {
-        let Some(Slopes { differences, offsets }) = &self.slopes else {
-            return self.by_voxel(fields.len(), |voxel, field| fields[field][self.owners[voxel] as usize]);
+        let Some(slopes) = &self.slopes else {
+            return transposed(fields, self.owners.len(), |field, voxel| field[self.owners[voxel] as usize]);
         };
-        let gradients_of = |field: &&[f64]| -> Vec<Point> {
-            let slope = |Difference { cells: [before, after], over_distance }: Difference| {
-                (field[after as usize] - field[before as usize]) * over_distance
-            };
-            differences.iter().map(|own| own.map(slope)).collect()
-        };
-        let gradients: Vec<Vec<Point>> = fields.par_iter().map(gradients_of).collect();
-        self.by_voxel(fields.len(), |voxel, field| {
-            let cell = self.owners[voxel] as usize;
-            (0..3).fold(fields[field][cell], |sum, axis| sum + gradients[field][cell][axis] * offsets[voxel][axis])
-        })
+        let count = fields.len();
+        let by_cell = transposed(fields, self.cells, |field, cell| field[cell]);
+        let mut values = vec![0.0; self.owners.len() * count];
+        values.par_chunks_mut(BATCH * count).enumerate().for_each(|(batch, values)| {
+            vectorised!(|_| {
+                for (voxel, values) in (batch * BATCH..).zip(values.chunks_exact_mut(count)) {
+                    let stencil = slopes.stencil(voxel, self.owners[voxel]);
+                    let rows: [&[f64]; 7] = from_fn(|term| &by_cell[stencil[term].0 * count..][..count]);
+                    for field in 0..count {
+                        values[field] = (0..7).fold(0.0, |sum, term| sum + stencil[term].1 * rows[term][field]);
+                    }
+                }
+            })
+        });
+        values
     }
 
     fn spread(&self, values: &[f64], count: usize) -> Vec<Vec<f64>> {
-        let mut sums = vec![vec![0.0; self.cells]; count];
-        let Some(Slopes { differences, offsets }) = &self.slopes else {
-            for (owners, values) in self.owners.chunks(BATCH).zip(values.chunks(BATCH * count)) {
-                for (field, sums) in sums.iter_mut().enumerate() {
-                    owners
-                        .iter()
-                        .zip(values.chunks_exact(count))
-                        .for_each(|(&cell, own)| sums[cell as usize] += own[field]);
+        let Some(slopes) = &self.slopes else { return self.by_field(values, count, |row| self.owners[row] as usize) };
+        let mut by_cell = vec![0.0; self.cells * count];
+        vectorised!(|_| {
+            for (voxel, values) in values.chunks_exact(count).enumerate() {
+                for (cell, weight) in slopes.stencil(voxel, self.owners[voxel]) {
+                    add_scaled(&mut by_cell[cell * count..][..count], weight, values);
                 }
             }
-            return sums;
-        };
-        sums.par_iter_mut().enumerate().for_each(|(field, sums)| {
-            let mut by_gradients = vec![[0.0; 3]; self.cells];
-            for ((&cell, offset), own) in self.owners.iter().zip(offsets).zip(values.chunks_exact(count)) {
-                sums[cell as usize] += own[field];
-                (0..3).for_each(|axis| by_gradients[cell as usize][axis] += own[field] * offset[axis]);
-            }
-            for (difference, by_slope) in differences.as_flattened().iter().zip(by_gradients.as_flattened()) {
-                sums[difference.cells[0] as usize] -= by_slope * difference.over_distance;
-                sums[difference.cells[1] as usize] += by_slope * difference.over_distance;
+        });
+        self.by_field(&by_cell, count, |row| row)
+    }
+}
+
+impl Reconstruction {
+    /// Adds each row of `count` values to its `cell` in so many fields.
+    fn by_field(&self, rows: &[f64], count: usize, cell: impl Fn(usize) -> usize + Sync) -> Vec<Vec<f64>> {
+        let mut sums = Vec::from_iter((0..count).map(|_| vec![0.0; self.cells]));
+        let fields_per_task = count.div_ceil(rayon::current_num_threads());
+        sums.par_chunks_mut(fields_per_task).enumerate().for_each(|(task, sums)| {
+            for (tile, rows) in rows.chunks(TILE * count).enumerate() {
+                for (field, sums) in (task * fields_per_task..).zip(&mut *sums) {
+                    (tile * TILE..).zip(rows.chunks_exact(count)).for_each(|(row, own)| sums[cell(row)] += own[field]);
+                }
             }
         });
         sums

@@ -1,6 +1,6 @@
 //! A mask as finite volumes: on its own voxels, or on bins of them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 use rayon::prelude::*;
@@ -11,7 +11,7 @@ use super::reconstruction::Reconstruction;
 use crate::Result;
 use crate::error::require;
 use crate::geometry::blur::blurred;
-use crate::geometry::cells::{Border, CutCells, LevelSet, Nodes};
+use crate::geometry::cells::{Border, CutCells, Filling, LevelSet, Nodes};
 use crate::image::{Mask, Scan};
 use crate::inverse::{Expansion, Lattice, Modes, Regional, Share};
 use crate::machine::memory::require_memory;
@@ -199,7 +199,7 @@ impl DiscreteBrain for VoxelBrain {
             .map_or(by_coefficients.to_vec(), |bins| bins.iter().zip(&cells.volumes).map(share).collect());
         let mut is_known = vec![false; cells.count()];
         owners.iter().for_each(|&cell| is_known[cell] = true);
-        let by_known = cells.unfilled(&is_known, by_cells);
+        let by_known = Filling::new(cells, is_known).transposed(by_cells);
         Ok(owners.iter().map(|&cell| by_known[cell]).collect())
     }
 
@@ -248,6 +248,7 @@ impl DiscreteBrain for VoxelBrain {
         let places = Vec::from_iter(outside.mask().centres().into_iter().map(place));
         let areas = self.voxels.areas();
         let is_imposed = self.model.cells.imposed();
+        let usual = OnceLock::new();
         let frame = |(n, values): (usize, &Vec<f64>)| {
             let samples = places
                 .iter()
@@ -255,7 +256,9 @@ impl DiscreteBrain for VoxelBrain {
                 .filter_map(|(place, &value)| place.map(|(index, weight)| (index, value, weight)));
             let means = sites.local_means(samples, self.voxels.widths(SMOOTHING));
             require!(means.iter().any(|mean| mean.is_finite()), "a frame of the surroundings has no finite value");
-            let mut around = self.binned_means(cells.filled(means), &areas);
+            let filling = usual.get_or_init(|| Filling::like(cells, &means));
+            let filled = if filling.suits(&means) { filling.applied(means) } else { cells.filled(means) };
+            let mut around = self.binned_means(filled, &areas);
             if let Some(border) = border {
                 let own = self.on_border(border.mask(), &border.frames()[n]);
                 (0..own.len()).filter(|&cell| is_imposed[cell]).for_each(|cell| around[cell] = own[cell]);
@@ -297,8 +300,12 @@ impl DiscreteBrain for VoxelBrain {
         Ok(Regional::new(&self.space(), count, &within, &on_surface))
     }
 
+    fn without_detail(&self, state: Tensor<1>) -> Result<Tensor<1>> {
+        Ok(self.space().engine.tensor(self.smoothed(&self.sample(&state)?)?))
+    }
+
     fn relative_error(&self, state: Tensor<1>, reference: Tensor<1>) -> Result<f64> {
-        Ok(squared_error_ratio(&self.smoothed(&self.sample(&state)?)?, &self.smoothed(&self.sample(&reference)?)?))
+        Ok(squared_error_ratio(Numbers::of(state).as_slice(), Numbers::of(reference).as_slice()))
     }
 
     fn carrier(&self) -> Carrier<'_> {

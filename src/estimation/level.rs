@@ -5,22 +5,19 @@ use std::sync::{Arc, OnceLock};
 use burn::tensor::Tensor;
 
 use super::by_region::ByRegion;
+use super::compared::Compared;
 use super::formulation::Formulation;
 use crate::Result;
-use crate::anatomy::TOO_THIN;
 use crate::discretization::{DiscreteBrain, Maps};
-use crate::error::{input_error, require};
+use crate::error::input_error;
 use crate::field::{AnyField, Field};
 use crate::image::Scan;
-use crate::inverse::{
-    Amplitudes, Expansion, Journal, Misfit, Observations, OwnPenalty, Problem, Residuals, Unknowns, Voxels,
-};
+use crate::inverse::{Amplitudes, Expansion, Journal, Misfit, Observations, OwnPenalty, Problem, Residuals, Unknowns};
 use crate::machine::once::get_or_make;
-use crate::math::{add_scaled, finite_mean};
+use crate::math::add_scaled;
 use crate::ops::tape::to_vec;
 use crate::optimize::{Objective, Stopping};
 use crate::own::{Domain, Epochs, MeasuredFluid, Saturation, Swell};
-use crate::scanner::{reach_of_fluid, without_lone_spike};
 use crate::transport::{Conditions, Fields};
 
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
@@ -48,7 +45,7 @@ pub(crate) struct Level {
     pub fluid: Option<MeasuredFluid>,
     pub guess: Fields,
     /// The voxels that the surface does not cut.
-    pub uncut: Vec<usize>,
+    pub compared: Arc<Compared>,
     pub by_region: Option<ByRegion>,
     pub projected: OnceLock<Vec<Tensor<1>>>,
     pub journal: Option<Arc<Journal>>,
@@ -89,43 +86,23 @@ impl Level {
     pub fn residuals(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Residuals> {
         let problem = self.problem(formulation)?;
         let fields = problem.fields(&problem.unknowns().position(Some(amplitudes)))?;
-        problem.residuals(&*problem.simulate(&fields)?).ok_or_else(|| input_error!("the misfit compares no voxels"))
+        problem.residuals(&problem.forecast(&fields)?).ok_or_else(|| input_error!("the misfit compares no voxels"))
     }
 
     /// What they predict there, frame by frame. A voxel that the surface cuts is missing, unless there is no other.
     pub fn predicted(&self, formulation: &Formulation, amplitudes: &Amplitudes) -> Result<Vec<Vec<f64>>> {
         let problem = self.problem(formulation)?;
-        let run = problem.simulate(&problem.fields(&problem.unknowns().position(Some(amplitudes)))?)?;
-        let mut blanks = vec![if self.uncut.is_empty() { 0.0 } else { f64::NAN }; self.brain.mask().count()];
-        self.uncut.iter().for_each(|&voxel| blanks[voxel] = 0.0);
-        let mut frames = self.brain.means_of(run.frames())?;
+        let run = problem.forecast(&problem.fields(&problem.unknowns().position(Some(amplitudes)))?)?;
+        let mut blanks = vec![if self.compared.voxels.is_empty() { 0.0 } else { f64::NAN }; self.brain.mask().count()];
+        self.compared.voxels.iter().for_each(|&voxel| blanks[voxel] = 0.0);
+        let mut frames = self.brain.means_of(&mut run.into_iter())?;
         frames.iter_mut().for_each(|frame| add_scaled(frame, 1.0, &blanks));
         Ok(frames)
     }
 
-    /// For each uncut voxel: the mean square of its fitted frames, over that of the noise.
-    pub fn squared_signals(&self, noise: f64) -> Vec<f64> {
-        let mean_square = |values: &Vec<f64>| finite_mean(values.iter().map(|value| (value / noise).powi(2))).max(0.0);
-        self.uncut_values(noise).iter().map(mean_square).collect()
-    }
-
-    /// The fitted frames of each uncut voxel.
-    fn uncut_values(&self, noise: f64) -> Vec<Vec<f64>> {
-        let values = |voxel: usize| self.fitted.frames().iter().map(|frame| frame[voxel]).collect();
-        self.uncut.iter().map(|&voxel| without_lone_spike(values(voxel), noise)).collect()
-    }
-
-    /// Of the uncut voxels.
-    fn weights(&self, formulation: &Formulation) -> Vec<f64> {
-        self.squared_signals(formulation.noise)
-            .into_iter()
-            .map(|signal| formulation.redundancy.at(signal).recip())
-            .collect()
-    }
-
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
-        let values = self.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
+        let values = self.compared.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
         Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
     }
@@ -217,10 +194,11 @@ impl Level {
         let Conditions { initial, schedule, surroundings, .. } = &self.conditions;
         let schedule = schedule.until(formulation.steps).refined(formulation.refinement)?;
         let observations = if formulation.misfit == Misfit::Voxels {
-            let observations = Observations::of_voxels(initial.clone(), self.voxels(formulation)?, schedule)?;
+            let observations =
+                Observations::of_voxels(initial.clone(), self.compared.seen_by(&*self.brain, formulation)?, schedule)?;
             match formulation.parts.likelihoods.first() {
                 Some((_, own)) => {
-                    observations.with_likelihood(own.clone(), &self.brain.space(), self.start, &self.uncut)
+                    observations.with_likelihood(own.clone(), &self.brain.space(), self.start, &self.compared.voxels)
                 }
                 None => observations,
             }
@@ -230,30 +208,5 @@ impl Level {
             Observations::new(frames, schedule, formulation.noise, voxel_volume)?.with_misfit(formulation.misfit)
         };
         Ok(surroundings.iter().fold(observations, Observations::in_surroundings))
-    }
-
-    fn voxels(&self, formulation: &Formulation) -> Result<Voxels> {
-        require!(!self.uncut.is_empty(), "{TOO_THIN}");
-        let values = self.uncut_values(formulation.noise);
-        let frame = |n: usize| values.iter().map(|values| values[n]).collect();
-        let frames: Vec<Vec<f64>> = (1..=formulation.steps).map(frame).collect();
-        let mut voxels = Voxels::sampled_by(self.brain.voxel_means(&self.uncut)?, &frames, formulation.noise)?;
-        if let Some(around) = self.conditions.surroundings.as_ref().filter(|_| formulation.share_deviation > 0.0) {
-            let reach = reach_of_fluid(self.brain.mask());
-            let frame = |&time: &f64| {
-                let nearest = self.brain.sample(&around.at(time))?;
-                Ok(Vec::from_iter(self.uncut.iter().map(|&voxel| reach[voxel] * nearest[voxel])))
-            };
-            let fluid = self.conditions.schedule.times()[1..=formulation.steps]
-                .iter()
-                .map(frame)
-                .collect::<Result<Vec<_>>>()?;
-            voxels = voxels.with_fluid(&fluid, formulation.share_deviation)?;
-        }
-        voxels
-            .with_gain_deviation(formulation.gain_deviation)?
-            .with_gain_redundancy(formulation.gain_redundancy)
-            .with_offset_deviations(formulation.offset_deviation, formulation.frame_deviation)?
-            .with_weights(&self.weights(formulation))
     }
 }

@@ -44,6 +44,7 @@ impl Level {
             }
             None => minimise()?,
         };
+        problem.forget_last_run();
         let has_converged = x.pop() == Some(1.0);
         let value = x.pop().expect("the value follows x");
         Ok(Solution { problem, x, value, has_converged })

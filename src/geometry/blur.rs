@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::machine::simd::vectorised;
 use crate::math::{Point, add_scaled};
 
 /// Enough values to pay for waking a thread.
@@ -13,19 +14,29 @@ pub(crate) fn blurred(values: &[f64], [nx, ny, nz]: [usize; 3], widths: Point) -
     let [along_x, along_y, along_z] = widths.map(gaussian);
     let start = |j: usize, k: usize| (k * ny + j) * nx;
     let values = by_rows([nx, ny, nz], |result, j, k| {
-        let padded = Vec::from_iter((0..nx + along_x.len() - 1).map(|i| values[start(j, k) + tap(i, &along_x, nx)]));
-        along_x.iter().enumerate().for_each(|(step, &weight)| add_scaled(result, weight, &padded[step..]));
+        let row = &values[start(j, k)..][..nx];
+        let reach = along_x.len() / 2;
+        let mut padded = Vec::with_capacity(nx + 2 * reach);
+        padded.resize(reach, row[0]);
+        padded.extend(row);
+        padded.resize(nx + 2 * reach, row[nx - 1]);
+        add_rows(result, &along_x, |step| &padded[step..]);
     });
     let values = by_rows([nx, ny, nz], |result, j, k| {
-        for (step, &weight) in along_y.iter().enumerate() {
-            add_scaled(result, weight, &values[start(tap(j + step, &along_y, ny), k)..]);
-        }
+        add_rows(result, &along_y, |step| &values[start(tap(j + step, &along_y, ny), k)..]);
     });
     by_rows([nx, ny, nz], |result, j, k| {
-        for (step, &weight) in along_z.iter().enumerate() {
-            add_scaled(result, weight, &values[start(j, tap(k + step, &along_z, nz))..]);
-        }
+        add_rows(result, &along_z, |step| &values[start(j, tap(k + step, &along_z, nz))..]);
     })
+}
+
+/// Adds the row of each weight, times that.
+fn add_rows<'a>(result: &mut [f64], weights: &[f64], row: impl Fn(usize) -> &'a [f64]) {
+    vectorised!(|_| {
+        for (step, &weight) in weights.iter().enumerate() {
+            add_scaled(result, weight, row(step));
+        }
+    });
 }
 
 /// A box of zeros, of which `fill` is handed each row with its two indices.

@@ -1,12 +1,14 @@
 //! Reads and writes image files.
 
 use std::io::{self, Read};
+use std::iter;
 use std::path::{Path, PathBuf};
 
 use ndarray::{Array4, ShapeBuilder};
 
 use super::Image;
-use super::formats::{self, Contents, Intent, damaged, write_nifti};
+use super::formats::{self, Contents, Description, Intent, damaged, write_nifti};
+use super::mask::even_interval;
 use crate::Result;
 use crate::error::require;
 use crate::machine::memory::require_memory;
@@ -95,21 +97,36 @@ impl Image {
 
     /// Writes a NIfTI file in single precision, gzipped if its name ends in `.gz`.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_nifti(self, path.as_ref(), Intent::Scalars)
+        self.write_as(path.as_ref(), Intent::Scalars)
     }
 
     /// As [`write`](Self::write), as a NIfTI vector image with a component along a world axis in each volume.
     pub fn write_vector(&self, path: impl AsRef<Path>) -> Result<()> {
-        write_nifti(self, path.as_ref(), Intent::Displacement)
+        self.write_as(path.as_ref(), Intent::Displacement)
     }
 
     /// In the shape of a vector image, for the sizes of its components, which no reader may negate.
     pub(crate) fn write_sizes(&self, path: &Path) -> Result<()> {
-        write_nifti(self, path, Intent::Vector)
+        self.write_as(path, Intent::Vector)
     }
 
     /// A vector along the world's axes, in the shape and along the axes that FSL wants.
     pub(crate) fn write_for_fsl(&self, path: &Path) -> Result<()> {
-        write_nifti(&self.clone().along_fsl_axes(), path, Intent::FslVector)
+        self.clone().along_fsl_axes().write_as(path, Intent::FslVector)
     }
+
+    fn write_as(&self, path: &Path, intent: Intent) -> Result<()> {
+        let described = Description { grid: self.grid, volumes: self.volumes(), interval: self.interval, intent };
+        write_nifti(&described, iter::once(self), path)
+    }
+}
+
+/// Writes a series whose frames lie at these times, and which need not fit in memory: `frame` makes each in turn.
+pub(crate) fn write_series(path: &Path, times: &[f64], frame: impl Fn(usize) -> Result<Image>) -> Result<()> {
+    let grid = frame(0)?.grid;
+    let described = Description { grid, volumes: times.len(), interval: even_interval(times), intent: Intent::Scalars };
+    let mut failure = None;
+    let frames = (0..times.len()).map_while(|n| frame(n).map_err(|error| failure = Some(error)).ok());
+    write_nifti(&described, frames, path)?;
+    failure.map_or(Ok(()), Err)
 }

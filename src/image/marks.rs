@@ -1,6 +1,6 @@
 //! Sets of voxels on one grid, and how they grow and shrink.
 
-use ndarray::{Array3, Zip};
+use ndarray::{Array3, Axis, ShapeBuilder, Slice, Zip};
 
 use super::{Grid, Mask};
 use crate::Result;
@@ -22,7 +22,7 @@ impl Marks {
     }
 
     pub fn none(grid: &Grid) -> Self {
-        Self::new(*grid, Array3::from_elem(grid.shape(), false))
+        Self::new(*grid, Array3::from_elem(grid.shape().f(), false))
     }
 
     pub fn of(mask: &Mask) -> Self {
@@ -31,7 +31,7 @@ impl Marks {
 
     /// The voxels of a mask whose place in its lists passes a test.
     pub fn of_those(mask: &Mask, test: impl Fn(usize) -> bool) -> Self {
-        let mut is_marked = Array3::from_elem(mask.grid().shape(), false);
+        let mut is_marked = Array3::from_elem(mask.grid().shape().f(), false);
         mask.voxels().enumerate().for_each(|(place, voxel)| is_marked[voxel] = test(place));
         Self { grid: *mask.grid(), is_marked }
     }
@@ -69,8 +69,12 @@ impl Marks {
     /// With every neighbour added.
     pub fn dilated(&self) -> Self {
         let mut is_marked = self.is_marked.clone();
-        for voxel in self.voxels() {
-            self.neighbours(voxel).for_each(|other| is_marked[other] = true);
+        let [early, late] = [Slice::from(..-1), Slice::from(1..)];
+        for axis in (0..3).map(Axis) {
+            for [own, other] in [[early, late], [late, early]] {
+                let pairs = Zip::from(is_marked.slice_axis_mut(axis, own)).and(self.is_marked.slice_axis(axis, other));
+                pairs.for_each(|own, &other| *own |= other);
+            }
         }
         Self { grid: self.grid, is_marked }
     }

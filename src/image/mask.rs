@@ -1,6 +1,7 @@
 //! The voxels of the brain, and values on them.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use ndarray::{Array3, Array4, ArrayView3, ShapeBuilder};
 
@@ -22,9 +23,9 @@ pub struct Mask {
     /// See [`Grid::model_axes`].
     axes: [(usize, bool); 3],
     /// Along the model's axes: the place in a list of each voxel, if it is marked.
-    places: Array3<Option<u32>>,
+    places: Arc<Array3<Option<u32>>>,
     /// The index of each marked voxel along the model's axes.
-    cells: Vec<[usize; 3]>,
+    cells: Arc<[[usize; 3]]>,
     /// Along which of those the image holds the specimen's whole thickness, so that its edge is no surface.
     is_flat: [bool; 3],
     /// Whether the brain goes on beyond the image's edge, which is then no surface either.
@@ -42,11 +43,12 @@ impl Mask {
         );
         let axes = grid.model_axes();
         let shape = axes.map(|(axis, _)| grid.shape()[axis]);
-        let cells: Vec<[usize; 3]> = indices(shape).filter(|&cell| inside[voxel_of(&grid, axes, cell)]).collect();
+        let cells: Arc<[[usize; 3]]> = indices(shape).filter(|&cell| inside[voxel_of(&grid, axes, cell)]).collect();
         require!(!cells.is_empty(), "the mask is empty: no voxel is marked");
-        let mut places = Array3::from_elem(shape, None);
+        let mut places = Array3::from_elem(shape.f(), None);
         cells.iter().zip(0..).for_each(|(&cell, place)| places[cell] = Some(place));
-        Ok(Self { grid, axes, places, cells, is_flat: shape.map(|count| count == 1), is_cut_off: false })
+        let is_flat = shape.map(|count| count == 1);
+        Ok(Self { grid, axes, places: places.into(), cells, is_flat, is_cut_off: false })
     }
 
     /// The same voxels, of a specimen that may lie between two plates: a few slices count as one does.
@@ -195,9 +197,7 @@ impl Mask {
 
     /// As [`scatter`](Self::scatter), for frames at these times. Even times give the image its interval.
     pub(crate) fn series(&self, lists: &[Vec<f64>], times: &[f64]) -> Result<Image> {
-        let interval = times.first_chunk().map(|[first, second]| second - first);
-        let is_even = |interval: &f64| times.windows(2).all(|pair| ((pair[1] - pair[0]) / interval - 1.0).abs() < 1e-6);
-        Ok(Image { interval: interval.filter(is_even), ..self.scatter(lists)? })
+        Ok(Image { interval: even_interval(times), ..self.scatter(lists)? })
     }
 
     /// Whether a world position lies in a marked voxel.
@@ -317,4 +317,10 @@ fn voxel_of(grid: &Grid, axes: [(usize, bool); 3], cell: [usize; 3]) -> [usize; 
         voxel[axis] = if backwards { grid.shape()[axis] - 1 - index } else { index };
     }
     voxel
+}
+
+/// That of some times, if it is the same throughout.
+pub(super) fn even_interval(times: &[f64]) -> Option<f64> {
+    let interval = times.first_chunk().map(|[first, second]| second - first)?;
+    times.windows(2).all(|pair| ((pair[1] - pair[0]) / interval - 1.0).abs() < 1e-6).then_some(interval)
 }

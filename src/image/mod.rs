@@ -18,7 +18,7 @@ mod volume;
 
 pub(crate) use axes::MeasurementFrame;
 pub use axes::VectorAxes;
-pub(crate) use file::Volumes;
+pub(crate) use file::{Volumes, write_series};
 pub(crate) use formats::{FileName, Format, are_copies, companions, partner};
 pub use grid::Grid;
 pub(crate) use lanczos::resampled;

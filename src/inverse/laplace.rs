@@ -35,6 +35,14 @@ pub struct Laplace {
     vectors: Mat<f64>,
 }
 
+/// Imagined data.
+pub(crate) struct Trials<'a> {
+    /// For each trial: the score of its errors on x.
+    pub scores: &'a [Vec<f64>],
+    /// A column for each: the true unknowns, whitened.
+    pub truths: Mat<f64>,
+}
+
 impl Laplace {
     /// The approximation at the problem's minimum `x`, from at most `rank` products.
     pub fn new(problem: &mut Problem, x: &[f64], rank: usize) -> Result<Self> {
@@ -120,12 +128,13 @@ impl Laplace {
             .collect())
     }
 
-    /// As [`draw`](Self::draw), but for errors of the data that have this `score` on x, and need not be those that the
-    /// misfit assumes. That is the sandwich estimate.
-    pub(crate) fn draw_under(&self, score: &[f64], normals: &[f64]) -> Vec<f64> {
-        let normals = ColRef::from_slice(normals);
-        let whitened = &self.vectors * self.recovered(score, normals) - normals;
-        whitened.iter().zip(self.deviations.iter()).map(|(whitened, deviation)| whitened * deviation).collect()
+    /// As [`draw`](Self::draw) for each of some trials, whose data have errors that need not be those that the misfit assumes. That
+    /// is the sandwich estimate.
+    pub(crate) fn draws_under(&self, trials: &Trials) -> Vec<Vec<f64>> {
+        let whitened = &self.vectors * self.recovered(trials) - &trials.truths;
+        let draw =
+            |own: ColRef<f64>| own.iter().zip(self.deviations.iter()).map(|(own, deviation)| own * deviation).collect();
+        whitened.col_iter().map(draw).collect()
     }
 
     /// The approximation from at most so many of its leading pairs.
@@ -137,13 +146,8 @@ impl Laplace {
 
     /// Wald's statistic for the hypothesis that the unknowns of some ranges are zero: about twice what the objective
     /// would rise by, if they were. It is given for `x`; and for the fit that each of the `trials` would lead to if the
-    /// hypothesis held. A trial is the score of the data's errors, and standard normal numbers for the other unknowns.
-    pub(crate) fn wald_statistics(
-        &self,
-        tested: &[Range<usize>],
-        x: &[f64],
-        trials: impl Iterator<Item = (Vec<f64>, Vec<f64>)>,
-    ) -> (f64, Vec<f64>) {
+    /// hypothesis held.
+    pub(crate) fn wald_statistics(&self, tested: &[Range<usize>], x: &[f64], mut trials: Trials) -> (f64, Vec<f64>) {
         let rank = self.values.len();
         let mut overlaps = Mat::<f64>::zeros(rank, rank);
         for rows in tested.iter().map(|range| self.vectors.subrows(range.start, range.len())) {
@@ -154,19 +158,20 @@ impl Laplace {
         let factors = Mat::from_fn(rank, rank, entry).partial_piv_lu();
         let statistic = |along: Col<f64>| along.transpose() * (&overlaps * factors.solve(&along));
 
-        let simulate = |(score, mut normals): (Vec<f64>, Vec<f64>)| {
-            tested.iter().for_each(|range| normals[range.clone()].fill(0.0));
-            statistic(self.recovered(&score, ColRef::from_slice(&normals)))
-        };
+        tested.iter().for_each(|range| trials.truths.subrows_mut(range.start, range.len()).fill(0.0));
+        let by_chance = self.recovered(&trials).col_iter().map(|along| statistic(along.to_owned())).collect();
         let whitened = Col::from_fn(x.len(), |k| x[k] / self.deviations[k]);
-        (statistic(self.vectors.transpose() * whitened), trials.map(simulate).collect())
+        (statistic(self.vectors.transpose() * whitened), by_chance)
     }
 
-    /// What a fit finds along each eigenvector, if the whitened unknowns are `truth` and the data's errors have this score.
-    fn recovered(&self, score: &[f64], truth: ColRef<f64>) -> Col<f64> {
-        let of_errors = self.vectors.transpose() * Col::from_fn(score.len(), |k| score[k] * self.deviations[k]);
-        let of_truth = self.vectors.transpose() * truth;
-        Col::from_fn(self.values.len(), |j| (of_errors[j] + self.values[j] * of_truth[j]) / (1.0 + self.values[j]))
+    /// What the fit of each trial finds along each eigenvector.
+    fn recovered(&self, Trials { scores, truths }: &Trials) -> Mat<f64> {
+        let whitened = Mat::from_fn(truths.nrows(), truths.ncols(), |k, trial| scores[trial][k] * self.deviations[k]);
+        let of_errors = self.vectors.transpose() * whitened;
+        let of_truths = self.vectors.transpose() * truths;
+        Mat::from_fn(self.values.len(), scores.len(), |j, trial| {
+            (of_errors[(j, trial)] + self.values[j] * of_truths[(j, trial)]) / (1.0 + self.values[j])
+        })
     }
 
     /// Applies the square root of the whitened covariance.

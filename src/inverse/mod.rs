@@ -52,3 +52,4 @@ pub use voxels::Voxels;
 pub(crate) use voxels::{Courses, Disturbance, MEAN_SQUARED_INFLUENCE, Residuals, Signal};
 
 pub use crate::field::Field;
+pub(crate) use laplace::Trials;

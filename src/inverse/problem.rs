@@ -120,10 +120,10 @@ impl Problem {
     }
 
     /// The fall of the misfit's gradient at `x` that each of some disturbances of the voxels would cause.
-    pub(crate) fn scores_of(
+    pub(crate) fn scores_of<'a>(
         &mut self,
         x: &[f64],
-        disturbances: impl Iterator<Item = Disturbance>,
+        disturbances: impl Iterator<Item = Disturbance<'a>>,
     ) -> Result<Vec<Vec<f64>>> {
         let point = self.point(x)?;
         let voxels = self.observations.voxels().ok_or_else(|| input_error!("the misfit compares no voxels"))?;
@@ -272,6 +272,11 @@ impl Problem {
         self.model.run(fields, &self.observations.conditions, solving)
     }
 
+    /// The frames of a run, without all else that it holds.
+    pub(crate) fn forecast(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
+        Ok(self.simulate(fields)?.frames().to_vec())
+    }
+
     /// The slope of the misfit along a change of every frame of a run.
     pub(crate) fn misfit_slope(&self, run: &dyn Trajectory, changes: &[Vec<f64>]) -> Result<f64> {
         let frames: Vec<Tensor<1>> = run.frames().iter().map(|frame| frame.clone().detach().require_grad()).collect();
@@ -281,8 +286,8 @@ impl Problem {
     }
 
     /// What a run leaves of the voxels, if the misfit compares those.
-    pub(crate) fn residuals(&self, run: &dyn Trajectory) -> Option<Residuals> {
-        self.observations.voxels().map(|voxels| Residuals::new(voxels, &run.frames()[1..]))
+    pub(crate) fn residuals(&self, frames: &[Tensor<1>]) -> Option<Residuals> {
+        self.observations.voxels().map(|voxels| Residuals::new(voxels, &frames[1..]))
     }
 
     pub(crate) fn tensor(&self, x: &[f64]) -> Result<Tensor<1>> {

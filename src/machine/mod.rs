@@ -2,6 +2,7 @@
 
 pub(crate) mod interruption;
 pub(crate) mod jobs;
+pub(crate) mod lanes;
 pub(crate) mod memory;
 pub(crate) mod once;
 pub(crate) mod parallel;

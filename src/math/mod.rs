@@ -6,6 +6,7 @@ use std::array::from_fn;
 
 use nalgebra::{SMatrix, SVector};
 use rand::RngExt;
+use rayon::prelude::*;
 pub(crate) use symmetric::Symmetric;
 
 /// A position or a direction in space. Lengths are in mm.
@@ -77,7 +78,8 @@ pub(crate) fn extremes(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
 
 /// The value below which `fraction` of the finite values lie; NaN if there are none.
 pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, fraction: f64) -> f64 {
-    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    let mut values = Vec::from_iter(values);
+    values.retain(|value| value.is_finite());
     if values.is_empty() {
         return f64::NAN;
     }
@@ -189,4 +191,22 @@ pub(crate) fn without_thickness(edges: Point, shape: [usize; 3]) -> Point {
     let others = Vec::from_iter((0..3).filter(|&axis| shape[axis] > 1).map(|axis| edges[axis]));
     let mean = others.iter().product::<f64>().powf(1.0 / others.len().max(1) as f64);
     std::array::from_fn(|axis| if shape[axis] > 1 { edges[axis] } else { mean })
+}
+
+/// For each of `count` places in turn, its `entry` in each of some lists.
+pub(crate) fn transposed<L: Sync, T: Copy + Default + Send>(
+    lists: &[L],
+    count: usize,
+    entry: impl Fn(&L, usize) -> T + Sync,
+) -> Vec<T> {
+    /// The places whose entries stay in the cache while each list is read.
+    const TILE: usize = 64;
+    let mut table = vec![T::default(); count * lists.len()];
+    table.par_chunks_mut(TILE * lists.len().max(1)).enumerate().with_min_len(TILE).for_each(|(tile, rows)| {
+        for (column, list) in lists.iter().enumerate() {
+            let places = (tile * TILE..).zip(rows.chunks_exact_mut(lists.len()));
+            places.for_each(|(place, row)| row[column] = entry(list, place));
+        }
+    });
+    table
 }

@@ -116,6 +116,14 @@ impl Engine {
         )
     }
 
+    /// c / (1 + s c).
+    pub(crate) fn saturated(&self, c: Tensor<1>, s: Tensor<1>) -> Tensor<1> {
+        if self.is_portable {
+            return c.clone() / (c * s + 1.0);
+        }
+        pointwise([c, s], |[c, s]| c / (1.0 + s * c), |[_, s], value| [(1.0 - s * value).powi(2), -value * value])
+    }
+
     pub(crate) fn sqrt<const D: usize>(&self, x: Tensor<D>) -> Tensor<D> {
         if !self.lacks_powers() {
             return x.sqrt();

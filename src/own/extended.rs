@@ -136,8 +136,9 @@ impl ForwardModel for Extended {
             }
         }
         let states = joined(&spans, |span| Ok(span.run.frames().to_vec()))?;
-        let frames =
-            echo.map_or(states.clone(), |echo| states.iter().map(|state| echo.signal(state.clone())).collect());
+        let frames = echo.map_or(states.clone(), |echo| {
+            states.iter().map(|state| echo.signal(&self.domain.space.engine, state.clone())).collect()
+        });
         Ok(Box::new(ExtendedRun {
             model: self.clone(),
             fields: fields.clone(),

@@ -16,6 +16,7 @@ use burn::tensor::Tensor;
 
 use super::saturation::LEAST_HEADROOM;
 use super::{Echo, Saturation, Swell};
+use crate::ops::Places;
 use crate::transport::{Conditions, Fields, Surroundings, TimeCourse};
 
 /// What the voxels around the tissue show, on a discretisation.
@@ -27,6 +28,8 @@ pub(crate) struct MeasuredFluid {
     /// For each frame: how far it lies below its peak, times the fluid's s over the tissue's.
     shortfalls: Vec<Tensor<1>>,
     swells: Vec<Swell>,
+    /// If all these have a value for each patch of Γ.
+    patches: Option<Places>,
 }
 
 /// The derivatives of each frame of the surroundings.
@@ -39,14 +42,21 @@ pub(super) struct FluidSlopes {
 }
 
 impl MeasuredFluid {
-    /// `of_fluid` is the fluid's s over the tissue's.
-    pub fn new(seen: &Surroundings, peak: &Tensor<1>, is_fluid: Tensor<1>, of_fluid: f64, swells: &[Swell]) -> Self {
+    /// What was `seen` lies on the `patches`, if there are any. `of_fluid` is the fluid's s over the tissue's.
+    pub fn new(
+        (seen, patches): (&Surroundings, Option<Places>),
+        [peak, is_fluid]: [Tensor<1>; 2],
+        of_fluid: f64,
+        swells: &[Swell],
+    ) -> Self {
+        let [peak, is_fluid] = [peak, is_fluid].map(|field| on(&patches, field));
         let course = seen.0.linear_in_frames();
         let shortfall = |frame: &Tensor<1>| {
             let below_peak = (peak.clone() - frame.clone()).clamp_min(0.0) * of_fluid;
             below_peak * is_fluid.clone() + frame.clone() * (is_fluid.clone() - 1.0)
         };
-        Self { shortfalls: course.frames.iter().map(shortfall).collect(), course, is_fluid, swells: swells.into() }
+        let shortfalls = course.frames.iter().map(shortfall).collect();
+        Self { shortfalls, course, is_fluid, swells: swells.into(), patches }
     }
 
     fn surroundings(&self, fields: &Fields) -> Surroundings {
@@ -57,7 +67,7 @@ impl MeasuredFluid {
         let by_shape = self.unsaturated(fields);
         let by_echo = Echo::of(fields).map_or(Vec::new(), |echo| {
             let factor = self.factor(&echo);
-            let bend = factor.clone() * echo.curvature;
+            let bend = factor.clone() * on(&self.patches, echo.curvature);
             let by_logarithm = self.is_fluid.clone() / factor.clone();
             let of_frame = |(frame, shortfall): (Tensor<1>, &Tensor<1>)| {
                 let damped = frame / headroom(shortfall, &bend);
@@ -70,7 +80,7 @@ impl MeasuredFluid {
 
     /// The change of each frame along a `change` of the fields.
     pub(super) fn change(&self, FluidSlopes { by_shape, by_echo }: &FluidSlopes, change: &Fields) -> Vec<Tensor<1>> {
-        let of_echo = [Saturation::FACTOR, Saturation::CURVATURE].map(|key| change.own(key).ok());
+        let of_echo = [Saturation::FACTOR, Saturation::CURVATURE].map(|key| self.own(change, key));
         let of_frame = |(n, of_shape): (usize, Option<Tensor<1>>)| {
             let pairs = by_echo.get(n).into_iter().flatten().zip(of_echo.clone()).chain([(&by_shape[n], of_shape)]);
             let terms = pairs.filter_map(|(slope, change)| Some(change? * slope.clone()));
@@ -82,7 +92,7 @@ impl MeasuredFluid {
     fn unsaturated(&self, fields: &Fields) -> Vec<Tensor<1>> {
         let Some(echo) = Echo::of(fields) else { return self.course.frames.clone() };
         let factor = self.factor(&echo);
-        let bend = factor.clone() * echo.curvature;
+        let bend = factor.clone() * on(&self.patches, echo.curvature);
         let frames = self.course.frames.iter().cloned().zip(&self.shortfalls);
         frames.map(|(seen, shortfall)| seen * factor.clone() / headroom(shortfall, &bend)).collect()
     }
@@ -96,7 +106,7 @@ impl MeasuredFluid {
 
     /// Σ w (b − `centre`) at each frame on which a swell acts.
     fn swollen(&self, fields: &Fields, centre: f64) -> Vec<Option<Tensor<1>>> {
-        let height = |swell: &Swell| Some((fields.own(&swell.key()).ok()? - centre) * self.is_fluid.clone());
+        let height = |swell: &Swell| Some((self.own(fields, &swell.key())? - centre) * self.is_fluid.clone());
         let heights = Vec::from_iter(self.swells.iter().map(height));
         let at = |&time: &f64| {
             let terms = self.swells.iter().zip(&heights);
@@ -106,8 +116,16 @@ impl MeasuredFluid {
     }
 
     fn factor(&self, echo: &Echo) -> Tensor<1> {
-        (echo.factor.clone() - 1.0) * self.is_fluid.clone() + 1.0
+        (on(&self.patches, echo.factor.clone()) - 1.0) * self.is_fluid.clone() + 1.0
     }
+
+    fn own(&self, fields: &Fields, key: &str) -> Option<Tensor<1>> {
+        Some(on(&self.patches, fields.own(key).ok()?))
+    }
+}
+
+fn on(patches: &Option<Places>, field: Tensor<1>) -> Tensor<1> {
+    patches.iter().fold(field, |field, patches| patches.gather(field))
 }
 
 fn headroom(shortfall: &Tensor<1>, bend: &Tensor<1>) -> Tensor<1> {

@@ -5,6 +5,7 @@
 use burn::tensor::Tensor;
 
 use super::{Extent, OwnField};
+use crate::ops::Engine;
 use crate::transport::Fields;
 
 /// A starts from a film that fills half a voxel. Its level is all but free, and a film's thickness varies about twofold.
@@ -58,8 +59,8 @@ impl Echo {
     }
 
     /// E(c).
-    pub fn signal(&self, state: Tensor<1>) -> Tensor<1> {
-        state.clone() / (state * self.curvature.clone() + 1.0)
+    pub fn signal(&self, engine: &Engine, state: Tensor<1>) -> Tensor<1> {
+        engine.saturated(state, self.curvature.clone())
     }
 
     /// Its inverse.

@@ -65,7 +65,7 @@ pub(super) fn layers(outcome: &Outcome) -> Vec<Layer> {
 /// What the measured tracer does in each voxel.
 pub(super) fn curve_layers(outcome: &Outcome) -> Vec<Layer> {
     let start = outcome.summary.start();
-    let frames = || outcome.summary.frames.iter().zip(&outcome.measured);
+    let frames = || outcome.summary.frames.iter().zip(outcome.measured.frames());
     let curves = Vec::from_iter(
         (0..outcome.mask().count())
             .map(|voxel| Curve::of(frames().map(|(frame, values)| (start + frame.time, values[voxel])))),

@@ -15,6 +15,9 @@ const GREATEST_SHARE: f64 = 0.125;
 /// Chance moves a share by about twice the inverse root of the values that show it. One counts from this many times that root.
 const CLEARLY: f64 = 6.0;
 
+/// So many values show a share to a thousandth.
+const MOST_VALUES: usize = 4_000_000;
+
 /// Each round leaves at most half of the blur that the one before left.
 const ROUNDS: usize = 8;
 
@@ -35,10 +38,11 @@ impl Blur {
             let bend = |(own, &[a, b]): (&f64, &[Option<usize>; 2])| value(&values, a) - 2.0 * own + value(&values, b);
             values.iter().zip(&neighbours[axis]).map(bend).collect()
         };
+        let every = (mask.count() * scan.frames().len()).div_ceil(MOST_VALUES);
         let share = |axis: usize| {
             let mut near = Vec::new();
             let mut far = Vec::new();
-            for [before, frame, after] in scan.frames().array_windows() {
+            for [before, frame, after] in scan.frames().array_windows().step_by(every) {
                 let in_time =
                     (0..mask.count()).map(|voxel| before[voxel] - 2.0 * frame[voxel] + after[voxel]).collect();
                 let noise = [1, 2].into_iter().fold(in_time, |values, turn| bent_along(values, (axis + turn) % 3));

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
 use crate::image::{Change, Scan};
-use crate::math::{finite_mean, quantile};
+use crate::math::quantile;
 use crate::settings::{Input, Sequence, Source, T1Unit};
 use crate::text::number;
 
@@ -76,18 +76,25 @@ impl Signal {
         Ok(Self::Spoiled { repetition: repetition / 1000.0, cosine: angle.to_radians().cos() })
     }
 
-    /// 1/T1 in a voxel that gives the signal `baseline` at the rate `at_rest`; NaN if no T1 gives this `value`.
-    fn rate(self, value: f64, baseline: f64, at_rest: f64) -> f64 {
-        let rate = match self {
-            Self::T1 { unit } => (value * unit).recip(),
+    /// What takes the values of a voxel to seconds, or to shares of the greatest signal. It gives the `baseline` at the rate `at_rest`.
+    fn scale(self, baseline: f64, at_rest: f64) -> f64 {
+        match self {
+            Self::T1 { unit } => unit,
             Self::Spoiled { repetition, cosine } => {
                 let kept = (-repetition * at_rest).exp();
-                let share_of_greatest = value / baseline * (1.0 - kept) / (1.0 - kept * cosine);
-                let rate = -((1.0 - share_of_greatest) / (1.0 - share_of_greatest * cosine)).ln() / repetition;
-                if baseline > 0.0 && share_of_greatest < 1.0 { rate } else { f64::NAN }
+                if baseline > 0.0 { (1.0 - kept) / (1.0 - kept * cosine) / baseline } else { f64::NAN }
             }
+        }
+    }
+
+    /// 1/T1, from a value that is so scaled; NaN if no T1 gives it.
+    fn rate(self, scaled: f64) -> f64 {
+        let rate = match self {
+            Self::T1 { .. } => scaled.recip(),
+            Self::Spoiled { .. } if scaled >= 1.0 => f64::NAN,
+            Self::Spoiled { repetition, cosine } => -((1.0 - scaled) / (1.0 - scaled * cosine)).ln() / repetition,
         };
-        if value > 0.0 && rate.is_finite() { rate } else { f64::NAN }
+        if scaled > 0.0 && rate.is_finite() { rate } else { f64::NAN }
     }
 }
 
@@ -108,58 +115,76 @@ pub(crate) fn convert(
         needed(baseline.as_ref(), "--baseline, with the frames before the tracer")?;
     }
 
-    let wide = scan.on(&scan.mask().with_margin()?);
-    let before = &wide.frames()[baseline.unwrap_or_default()];
-    let baselines =
-        Vec::from_iter((0..wide.mask().count()).map(|voxel| finite_mean(before.iter().map(|frame| frame[voxel]))));
-    let t1 = match (&input.t1, t1_map) {
-        (Some(Source::Uniform(value)), _) => vec![*value; baselines.len()],
-        (Some(Source::Image(_)), Some(map)) => map.to_vec(),
-        (None, _) if sequence == Sequence::T1Maps => baselines.clone(),
-        _ => return Err(input_error!("the conversion needs --t1: a number, or a map")),
+    let wide = scan.mask().with_margin()?;
+    let scan = &scan.remasked(scan.mask())?;
+    let baseline = baseline.unwrap_or_default();
+    let t1_in = |part: &Scan| match (&input.t1, t1_map) {
+        (Some(Source::Uniform(value)), _) => vec![*value; part.mask().count()],
+        (_, Some(map)) => {
+            part.mask().cells().iter().map(|&cell| wide.place(cell).map_or(f64::NAN, |at| map[at])).collect()
+        }
+        _ => part.means_in_time(baseline.clone()),
     };
-    check_unit("T1", &t1, unit)?;
+    let has_t1 = match input.t1 {
+        None => sequence == Sequence::T1Maps,
+        Some(ref given) => matches!(given, Source::Uniform(_)) || t1_map.is_some(),
+    };
+    require!(has_t1, "the conversion needs --t1: a number, or a map");
+    let within = t1_in(scan);
+    check_unit("T1", &within, unit)?;
     if sequence == Sequence::T1Maps {
         check_unit("first frame", &scan.frames()[0], unit)?;
     }
 
-    let concentration = |voxel: usize, value: f64| {
-        let at_rest = if t1[voxel] > 0.0 { (t1[voxel] * unit.in_seconds()).recip() } else { f64::NAN };
-        (signal.rate(value, baselines[voxel], at_rest) - at_rest) / relaxivity
+    // `of_voxel` makes the conversion of a voxel's values from its baseline and its 1/T1, which is NaN if that is unknown.
+    let converted = |of_voxel: &dyn Fn(f64, f64) -> Conversion| {
+        scan.mapped(&|part| {
+            let is_around = !std::ptr::eq(part, scan);
+            let voxels = part.means_in_time(baseline.clone()).into_iter().zip(t1_in(part)).enumerate();
+            let conversions = Vec::from_iter(voxels.map(|(voxel, (baseline, t1))| {
+                // Where the series holds nothing around the mask, neither does the result.
+                let is_empty = is_around && !part.frames().iter().any(|frame| frame[voxel].is_normal());
+                let at_rest = if t1 > 0.0 { (t1 * unit.in_seconds()).recip() } else { f64::NAN };
+                (!is_empty).then(|| of_voxel(baseline, at_rest))
+            }));
+            move |voxel, value| conversions[voxel].map_or(0.0, |conversion| conversion.of(value))
+        })
     };
-    // Where the series holds nothing around the mask, neither does the result.
-    let is_empty = |voxel: usize| {
-        scan.mask().place(wide.mask().cells()[voxel]).is_none()
-            && !wide.frames().iter().any(|frame| frame[voxel].is_normal())
-    };
-    let convert = |frame: &Vec<f64>| {
-        frame
-            .iter()
-            .enumerate()
-            .map(|(voxel, &value)| if is_empty(voxel) { 0.0 } else { concentration(voxel, value) })
-            .collect()
-    };
-    let frames = wide.frames().iter().map(convert).collect();
-    let converted = Scan::from_lists(wide.mask().clone(), frames, scan.times().to_vec())?.narrowed_to(scan.mask());
+    let concentrations = converted(&|baseline, at_rest| Conversion::Rate {
+        signal,
+        scale: signal.scale(baseline, at_rest),
+        at_rest,
+        relaxivity,
+    });
     let mut enhancement = None;
     if let Signal::Spoiled { repetition, cosine } = signal {
         let knee = 2.0 * (1.0 - cosine) / (1.0 + cosine) / repetition;
-        let within = |voxel: &usize| scan.mask().place(wide.mask().cells()[*voxel]).is_some();
-        let usual = quantile((0..t1.len()).filter(within).map(|voxel| t1[voxel]).filter(|&own| own > 0.0), 0.5);
-        let rate = |t1: f64| (if t1 > 0.0 { t1 } else { usual } * unit.in_seconds()).recip();
-        let scaled = |(voxel, value): (usize, &f64)| {
-            let at_rest = rate(t1[voxel]);
-            let change = if baselines[voxel] > 0.0 { value / baselines[voxel] - 1.0 } else { f64::NAN };
-            if is_empty(voxel) { 0.0 } else { change * at_rest * (at_rest + knee) / (relaxivity * knee) }
-        };
-        let frames = wide.frames().iter().map(|frame| frame.iter().enumerate().map(scaled).collect()).collect();
-        enhancement = Some(Enhancement {
-            scan: Scan::from_lists(wide.mask().clone(), frames, scan.times().to_vec())?.narrowed_to(scan.mask()),
-            curvature: relaxivity / (rate(usual) + knee),
-            of_fluid: (rate(usual) + knee) / (FLUID_T1.recip() + knee),
+        let usual = (quantile(within.into_iter().filter(|&own| own > 0.0), 0.5) * unit.in_seconds()).recip();
+        let scan = converted(&|baseline, at_rest| {
+            let at_rest = if at_rest.is_nan() { usual } else { at_rest };
+            let baseline = if baseline > 0.0 { baseline } else { f64::NAN };
+            Conversion::Change { baseline, scale: at_rest * (at_rest + knee) / (relaxivity * knee) }
         });
+        let of_fluid = (usual + knee) / (FLUID_T1.recip() + knee);
+        enhancement = Some(Enhancement { scan, curvature: relaxivity / (usual + knee), of_fluid });
     }
-    Ok(Converted { lost: converted.missing().saturating_sub(scan.missing()), scan: converted, enhancement })
+    Ok(Converted { lost: concentrations.missing().saturating_sub(scan.missing()), scan: concentrations, enhancement })
+}
+
+/// From the signal of one voxel to mM.
+#[derive(Clone, Copy)]
+enum Conversion {
+    Rate { signal: Signal, scale: f64, at_rest: f64, relaxivity: f64 },
+    Change { baseline: f64, scale: f64 },
+}
+
+impl Conversion {
+    fn of(self, value: f64) -> f64 {
+        match self {
+            Self::Rate { signal, scale, at_rest, relaxivity } => (signal.rate(scale * value) - at_rest) / relaxivity,
+            Self::Change { baseline, scale } => (value / baseline - 1.0) * scale,
+        }
+    }
 }
 
 fn needed<T>(value: Option<T>, flag: &str) -> Result<T> {

@@ -12,4 +12,4 @@ pub(crate) use change::shows_change;
 pub(crate) use concentration::{Converted, Enhancement, PLAUSIBLE_T1, convert};
 pub(crate) use raw::{frames_at_rest, is_raw_signal, shows_anatomy};
 pub(crate) use ringing::reach_of_fluid;
-pub(crate) use spikes::{MANY_FRAMES, without_lone_spike, without_spikes};
+pub(crate) use spikes::{MANY_FRAMES, forget_lone_spike, without_spikes};

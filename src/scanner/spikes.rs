@@ -1,5 +1,7 @@
 //! Spikes in the voxels that drive the model or weigh the data, where no robust misfit can discount them.
 
+use rayon::prelude::*;
+
 use crate::Result;
 use crate::image::{Mask, Scan};
 use crate::math::{indices, quantile};
@@ -19,18 +21,15 @@ pub(crate) const MANY_FRAMES: usize = 9;
 
 /// A voxel's frames, with a lone spike as missing. Huber's loss would bound its influence, but it would still take the
 /// voxel's weight, and swell the objective until a fit seemed to have reached its plateau.
-pub(crate) fn without_lone_spike(mut values: Vec<f64>, noise: f64) -> Vec<f64> {
-    if values.len() < MANY_FRAMES {
-        return values;
+pub(crate) fn forget_lone_spike(values: &mut [f64], noise: f64) {
+    let sizes = values.iter().map(|value| value.abs()).filter(|size| size.is_finite());
+    let [next, greatest] = sizes.fold([f64::NAN; 2], |[next, greatest], size| match greatest.is_nan() {
+        true => [next, size],
+        false => [next.max(greatest.min(size)), greatest.max(size)],
+    });
+    if values.len() >= MANY_FRAMES && greatest > SPIKE_FACTOR * next + SPIKE_MARGIN * noise {
+        values.iter_mut().filter(|value| value.abs() == greatest).for_each(|value| *value = f64::NAN);
     }
-    let mut finite: Vec<&mut f64> = values.iter_mut().filter(|value| value.is_finite()).collect();
-    finite.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
-    if let [.., next, greatest] = &mut finite[..]
-        && greatest.abs() > SPIKE_FACTOR * next.abs() + SPIKE_MARGIN * noise
-    {
-        **greatest = f64::NAN;
-    }
-    values
 }
 
 /// The scan with each value that jumps alone, or is missing, carried on by its neighbours' change. A frame depends
@@ -42,11 +41,12 @@ pub(crate) fn without_spikes(scan: &Scan) -> Result<Scan> {
     for frame in scan.frames() {
         let changes: Vec<f64> = frame.iter().zip(&before).map(|(now, before)| now - before).collect();
         let among = |place: usize| neighbours[place].iter().map(|&other| changes[other]);
-        let expected: Vec<f64> = (0..frame.len()).map(|place| quantile(among(place), 0.5)).collect();
+        let expected: Vec<f64> = (0..frame.len()).into_par_iter().map(|place| quantile(among(place), 0.5)).collect();
         let typical = quantile(changes.iter().zip(&expected).map(|(change, expected)| (change - expected).abs()), 0.5);
         let mended = |place: usize| {
-            let allowed = TYPICAL_MULTIPLE * typical + LOCAL_MULTIPLE * quantile(among(place).map(f64::abs), 0.75);
-            let is_spike = (changes[place] - expected[place]).abs() > allowed || !frame[place].is_finite();
+            let excess = (changes[place] - expected[place]).abs() - TYPICAL_MULTIPLE * typical;
+            let stands_out = excess > 0.0 && excess > LOCAL_MULTIPLE * quantile(among(place).map(f64::abs), 0.75);
+            let is_spike = stands_out || !frame[place].is_finite();
             let change = if expected[place].is_finite() { expected[place] } else { 0.0 };
             if is_spike { before[place] + change } else { frame[place] }
         };

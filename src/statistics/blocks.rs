@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::differences::Differences;
 use crate::estimation::{Level, VarianceInflation};
 use crate::inverse::MEAN_SQUARED_INFLUENCE;
-use crate::math::{dot, finite_mean};
+use crate::math::{add_scaled, finite_mean};
 
 /// A block is at least this many voxels wide, and at least one element.
 const LEAST_WIDTH: f64 = 4.0;
@@ -61,34 +61,49 @@ impl Blocks {
         // From the mask's own corner, so that the background around it changes nothing.
         let corner = [0, 1, 2].map(|axis| mask.cells().iter().map(|cell| cell[axis]).min().unwrap_or(0));
         let mut numbers: HashMap<[usize; 3], usize> = HashMap::new();
-        let block_of = frames.uncut.iter().map(|&voxel| {
+        let block_of = frames.compared.voxels.iter().map(|&voxel| {
             let next = numbers.len();
             let block = std::array::from_fn(|axis| (mask.cells()[voxel][axis] - corner[axis]) / widths[axis]);
             *numbers.entry(block).or_insert(next)
         });
         let block_of: Vec<usize> = block_of.collect();
         let mut signals = vec![Vec::new(); numbers.len()];
-        block_of.iter().zip(frames.squared_signals(noise)).for_each(|(&block, signal)| signals[block].push(signal));
+        block_of
+            .iter()
+            .zip(frames.compared.squared_signals(noise))
+            .for_each(|(&block, signal)| signals[block].push(signal));
         let squared_signals = signals.into_iter().map(finite_mean).collect();
         Self { block_of, squared_signals, differences: Differences::new(&frames.fitted.times()[1..]) }
     }
 
-    /// How many of some values count as one: the squares of their sums in the blocks, over their own. It is at least 1.
-    pub fn redundancy_of(&self, values: &[f64]) -> f64 {
-        let mut sums = vec![0.0; self.squared_signals.len()];
-        self.block_of.iter().zip(values).for_each(|(&block, value)| sums[block] += value);
-        (dot(&sums, &sums) / dot(values, values)).max(1.0)
+    /// How many voxels count as one in each of some `images`: the squares of their sums in the blocks, over their own. It is at
+    /// least 1. `values` has those of each voxel in turn.
+    pub fn redundancies_of<T: Copy + Into<f64>>(&self, values: &[T], images: usize) -> Vec<f64> {
+        let mut sums = vec![0.0; self.squared_signals.len() * images];
+        let mut squares = vec![0.0; images];
+        for (&block, values) in self.block_of.iter().zip(values.chunks(images)) {
+            for ((sum, square), &value) in sums[block * images..].iter_mut().zip(&mut squares).zip(values) {
+                *sum += value.into();
+                *square += value.into().powi(2);
+            }
+        }
+        let of_blocks = |image: usize| sums[image..].iter().step_by(images).map(|sum| sum * sum).sum::<f64>();
+        (0..images).map(|image| (of_blocks(image) / squares[image]).max(1.0)).collect()
     }
 
     /// `values` has those of each voxel's `frames` in turn, and NaN for a missing one.
     pub fn energies(&self, values: &[f64], frames: usize) -> Energies {
-        let mut sums = vec![[0.0; 2]; self.squared_signals.len() * SPANS];
+        let [mut totals, mut counts] = [0; 2].map(|_| vec![0.0; self.squared_signals.len() * frames]);
         for (&block, values) in self.block_of.iter().zip(values.chunks(frames)) {
-            for (frame, value) in values.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
-                let [sum, count] = &mut sums[block * SPANS + frame * SPANS / frames];
-                *sum += value;
-                *count += 1.0;
+            let own = totals[block * frames..].iter_mut().zip(&mut counts[block * frames..]);
+            for ((total, count), &value) in own.zip(values) {
+                *total += if value.is_nan() { 0.0 } else { value };
+                *count += if value.is_nan() { 0.0 } else { 1.0 };
             }
+        }
+        let mut sums = vec![[0.0; 2]; self.squared_signals.len() * SPANS];
+        for (place, (total, count)) in totals.into_iter().zip(counts).enumerate() {
+            add_scaled(&mut sums[place / frames * SPANS + place % frames * SPANS / frames], 1.0, &[total, count]);
         }
         let filled = sums.iter().enumerate().filter(|(_, [_, count])| *count > 0.0);
         Energies(

@@ -19,7 +19,7 @@ pub(crate) struct WildBootstrap<'a> {
     blocks: &'a Blocks,
     frames: usize,
     /// For each voxel in turn: its value in each of `images` images of noise, in deviations of the noise.
-    pool: Vec<f64>,
+    pool: Vec<f32>,
     images: usize,
     /// Each voxel's gain less one, and its share of the fluid.
     gains: &'a [f64],
@@ -39,15 +39,17 @@ pub(crate) struct NullDistribution {
 impl<'a> WildBootstrap<'a> {
     pub fn new(residuals: &'a Residuals, formulation: &Formulation, blocks: &'a Blocks) -> Self {
         let frames = residuals.frames;
-        let mut pool =
-            Vec::from_iter(residuals.influences.chunks(frames).flat_map(|values| blocks.differences.of(values)));
+        let differences = residuals.influences.chunks(frames).flat_map(|values| blocks.differences.of(values));
+        let mut pool = Vec::with_capacity(residuals.influences.len());
+        differences.for_each(|difference| pool.push(difference as f32));
 
         // What the misfit takes for noise and the differences do not show is independent. So is a missing value's noise.
-        let lacking = (MEAN_SQUARED_INFLUENCE - finite_mean(pool.iter().map(|value| value * value))).max(0.0);
+        let lacking =
+            (MEAN_SQUARED_INFLUENCE - finite_mean(pool.iter().map(|&value| f64::from(value * value)))).max(0.0);
         let mut rng = ChaCha8Rng::seed_from_u64(5);
         for value in &mut pool {
-            let sign = random_sign(&mut rng);
-            *value = if value.is_nan() { sign } else { *value + sign * lacking.sqrt() };
+            let sign = random_sign(&mut rng) as f32;
+            *value = if value.is_nan() { sign } else { *value + sign * lacking.sqrt() as f32 };
         }
         Self {
             blocks,
@@ -63,15 +65,14 @@ impl<'a> WildBootstrap<'a> {
 
     /// How many voxels of a frame count as one, for the noise that they share.
     pub fn redundancy(&self) -> f64 {
-        let image = |image: usize| Vec::from_iter(self.pool.iter().skip(image).step_by(self.images).copied());
-        finite_mean((0..self.images).map(|number| self.blocks.redundancy_of(&image(number))))
+        finite_mean(self.blocks.redundancies_of(&self.pool, self.images))
     }
 
     /// `residuals` are those that it was drawn from, and `redundancy` weighs the blocks.
     pub fn null_distribution(&self, residuals: &Residuals, redundancy: VarianceInflation) -> NullDistribution {
-        let energy = |draw: Disturbance| {
-            self.blocks.energies(&residuals.curvature.influences_of(&draw), self.frames).mean(redundancy)
-        };
+        let curvature = residuals.curvature();
+        let energy =
+            |draw: Disturbance| self.blocks.energies(&curvature.influences_of(&draw), self.frames).mean(redundancy);
         let energies = Vec::from_iter(self.draws(VarianceInflation::NONE).take(NULL_DRAWS).map(energy));
         let mean = finite_mean(energies.iter().copied());
         NullDistribution {
@@ -82,7 +83,7 @@ impl<'a> WildBootstrap<'a> {
 
     /// Each is greater where the model's error adds to this `redundancy`. The gains and shares that were found change their signs
     /// block by block.
-    pub fn draws(&self, redundancy: VarianceInflation) -> impl Iterator<Item = Disturbance> {
+    pub fn draws(&self, redundancy: VarianceInflation) -> impl Iterator<Item = Disturbance<'_>> {
         let mut rng = ChaCha8Rng::seed_from_u64(6);
         std::iter::repeat_with(move || {
             let mut deal = |deviation: f64| (rng.random_range(0..self.images), deviation * random_sign(&mut rng));
@@ -90,17 +91,24 @@ impl<'a> WildBootstrap<'a> {
             let dealt = Vec::from_iter((0..self.frames).map(|_| deal(self.noise)));
             let signs = Vec::from_iter(self.blocks.squared_signals.iter().map(|_| random_sign(&mut rng)));
 
-            let mut errors = Vec::with_capacity(self.frames * self.gains.len());
-            for (own, &block) in self.pool.chunks(self.images).zip(&self.blocks.block_of) {
-                let growth = (redundancy.at(self.blocks.squared_signals[block]) / redundancy.least).sqrt();
-                errors.extend(
-                    dealt.iter().map(|&(image, scale)| growth * (scale * own[image] + of_shared * own[shared])),
-                );
-            }
+            let errors = move |voxel: usize, errors: &mut [f64]| {
+                let own = &self.pool[voxel * self.images..][..self.images];
+                let signal = self.blocks.squared_signals[self.blocks.block_of[voxel]];
+                let growth = (redundancy.at(signal) / redundancy.least).sqrt();
+                let baseline = of_shared * f64::from(own[shared]);
+                for (error, &(image, scale)) in errors.iter_mut().zip(&dealt) {
+                    *error = growth * (scale * f64::from(own[image]) + baseline);
+                }
+            };
             let signed = |found: &[f64]| {
                 found.iter().zip(&self.blocks.block_of).map(|(own, &block)| signs[block] * own).collect()
             };
-            Disturbance { errors, gains: signed(self.gains), shares: signed(self.shares) }
+            Disturbance {
+                errors: Box::new(errors),
+                frames: self.frames,
+                gains: signed(self.gains),
+                shares: signed(self.shares),
+            }
         })
     }
 }

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::estimation::{Formulation, Level, Levels, Solution};
 use crate::field::Field;
 use crate::inverse::{Amplitudes, Misfit};
-use crate::math::{difference, root_mean_square};
+use crate::math::{add_scaled, root_mean_square};
 use crate::ops::tape::to_vec;
 
 /// With fewer frames after the first, the noise cannot be dealt out in as many ways as there are draws.
@@ -59,7 +59,7 @@ impl Comparison {
         linearised: Option<&Resampled>,
     ) -> Result<Option<Self>> {
         let level = levels.judging();
-        if stated.steps < LEAST_STEPS || level.uncut.is_empty() {
+        if stated.steps < LEAST_STEPS || level.compared.voxels.is_empty() {
             return Ok(None);
         }
         // What noise alone would give is known only for glymph's own misfit and prior, and zero is no flow only in its unknowns.
@@ -119,7 +119,6 @@ impl Comparison {
             level.solve(&still, Some(start.map(|start| start.amplitudes()).as_ref().unwrap_or(&found)), usize::MAX)?;
         // Wald's statistic is a parabola's, and overstates a flow for which an uptake can go far to make up.
         let statistic = statistic.min(2.0 * (null.value - solution.value)).max(0.0);
-        let of_null = level.residuals(&still, &null.amplitudes())?;
         let of_full = level.residuals(&full, &found)?;
         let blocks = Blocks::new(level, full.noise);
         let lack_of_fit = LackOfFit {
@@ -129,12 +128,15 @@ impl Comparison {
             // It judges the amplitudes of the stated problem.
             formulation: Formulation { guesses_no_flow: false, ..full },
         };
+        let with_flow = lack_of_fit.energy(&{ of_full }.influences);
+        let of_null = level.residuals(&still, &null.amplitudes())?.influences;
 
         // By Richardson's rule, from the null model's run in half the step.
-        let halved = level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?;
+        let mut halved =
+            level.residuals(&Formulation { refinement: 2, ..still.clone() }, &null.amplitudes())?.influences;
+        add_scaled(&mut halved, -1.0, &of_null);
         let order = level.conditions.schedule.scheme().order();
-        let of_step = lack_of_fit.energy(&difference(&halved.influences, &of_null.influences))
-            / (1.0 - 0.5f64.powi(order)).powi(2);
+        let of_step = lack_of_fit.energy(&halved) / (1.0 - 0.5f64.powi(order)).powi(2);
 
         // Studies of people ask whether diffusion alone will do.
         let mut diffusion_alone = None;
@@ -144,8 +146,8 @@ impl Comparison {
             diffusion_alone = Some(lack_of_fit.energy(&level.residuals(&plain, &alone.amplitudes())?.influences));
         }
         let unexplained = Unexplained {
-            with_flow: lack_of_fit.energy(&of_full.influences),
-            without_flow: lack_of_fit.energy(&of_null.influences),
+            with_flow,
+            without_flow: lack_of_fit.energy(&of_null),
             diffusion_alone,
             numerical: of_step,
             chance: lack_of_fit.null_distribution.chance,

@@ -21,11 +21,10 @@ pub(crate) fn held_out_errors(level: &Level, formulation: &Formulation) -> Resul
 
     let frames = level.projected()?;
     let mean_error = |states: &[Tensor<1>]| -> Result<f64> {
-        let errors = states
-            .iter()
-            .zip(frames)
-            .skip(steps + 1)
-            .map(|(state, frame)| level.brain.relative_error(state.clone(), frame.clone()));
+        let errors = states.iter().zip(frames).skip(steps + 1).map(|(state, frame)| {
+            let [state, frame] = [state, frame].map(|own| level.brain.without_detail(own.clone()));
+            level.brain.relative_error(state?, frame?)
+        });
         Ok(errors.sum::<Result<f64>>()? / held_out as f64)
     };
     let error_without = |omitted: Vec<Field>| {

@@ -95,7 +95,7 @@ fn with_noise_of_voxels(
         least: fit.redundancy.unwrap_or(shared.least),
         model_error: fit.model_error.unwrap_or(shared.model_error),
     };
-    let gain_redundancy = fit.gain_redundancy.unwrap_or_else(|| blocks.redundancy_of(&residuals.gains.values));
+    let gain_redundancy = fit.gain_redundancy.unwrap_or_else(|| blocks.redundancies_of(&residuals.gains.values, 1)[0]);
     Ok(Formulation { redundancy, gain_redundancy, ..trial })
 }
 

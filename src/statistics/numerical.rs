@@ -3,10 +3,12 @@
 //! The same fields are run in half the step, and on the other level. What that changes in the voxels is then fitted in the
 //! linearised model.
 
+use faer::Mat;
+
 use crate::Result;
 use crate::estimation::{Formulation, Level, Levels};
 use crate::field::AnyField;
-use crate::inverse::{Laplace, Problem};
+use crate::inverse::{Laplace, Problem, Trials};
 use crate::math::difference;
 
 /// The fields on Γ stand in those. On a ball, the closed forms converge at orders 1.2 and 1.6.
@@ -32,9 +34,11 @@ impl NumericalErrors {
         let on_coarse = coarse.predicted(formulation, &found)?;
         let mut fitted = |others: Vec<Vec<f64>>| {
             let changes =
-                others.iter().zip(&on_coarse).map(|(other, own)| level.brain.project(&difference(other, own)));
+                others.into_iter().zip(&on_coarse).map(|(other, own)| level.brain.project(&difference(&other, own)));
             let score = problem.score_of_states(x, &changes.collect::<Result<Vec<_>>>()?)?;
-            Ok::<_, crate::Error>(laplace.draw_under(&score, &vec![0.0; x.len()]))
+            Ok::<_, crate::Error>(
+                laplace.draws_under(&Trials { scores: &[score], truths: Mat::zeros(x.len(), 1) }).remove(0),
+            )
         };
         Ok(Self {
             of_halved_step: fitted(coarse.predicted(&Formulation { refinement: 2, ..formulation.clone() }, &found)?)?,

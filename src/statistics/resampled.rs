@@ -1,5 +1,6 @@
 //! What other draws of a scan's own noise would do to a fit.
 
+use faer::Mat;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use rand_distr::StandardNormal;
@@ -10,7 +11,7 @@ use super::numerical::NumericalErrors;
 use crate::Result;
 use crate::estimation::{Formulation, Level, Levels};
 use crate::field::Field;
-use crate::inverse::{Amplitudes, Laplace, Problem, Unknowns};
+use crate::inverse::{Amplitudes, Laplace, Problem, Trials, Unknowns};
 use crate::math::extremes;
 
 /// Deviations from this many draws are off by 9% at a point. Noise passes all of them in one scan of 65.
@@ -55,17 +56,22 @@ impl Resampled {
     pub(super) fn wald_test(&self, fields: &[Field], found: &Amplitudes) -> (f64, f64) {
         let tested = Vec::from_iter(fields.iter().map(|&field| self.unknowns.range(field)));
         let x = self.unknowns.position(Some(found));
-        let trials = self.scores.iter().cloned().zip(normals(x.len()));
-        let (statistic, by_chance) = self.laplace.leading(TESTED).wald_statistics(&tested, &x, trials);
+        let (statistic, by_chance) = self.laplace.leading(TESTED).wald_statistics(&tested, &x, self.trials());
         (statistic, extremes(by_chance)[1])
     }
 
-    /// The error of x in one of the draws, from its [`normals`].
-    pub fn error(&self, draw: usize, normals: &[f64]) -> Result<Vec<f64>> {
-        match self.scores.get(draw) {
-            Some(score) => Ok(self.laplace.draw_under(score, normals)),
-            None => self.laplace.draw(normals),
+    /// The error of x in each of the draws, from its [`normals`].
+    pub fn errors(&self) -> Result<Vec<Vec<f64>>> {
+        match self.scores.is_empty() {
+            true => normals(self.unknowns.dimension()).map(|normals| self.laplace.draw(&normals)).collect(),
+            false => Ok(self.laplace.draws_under(&self.trials())),
         }
+    }
+
+    fn trials(&self) -> Trials<'_> {
+        let normals = Vec::from_iter(normals(self.unknowns.dimension()));
+        let truths = Mat::from_fn(self.unknowns.dimension(), self.scores.len(), |k, draw| normals[draw][k]);
+        Trials { scores: &self.scores, truths }
     }
 }
 

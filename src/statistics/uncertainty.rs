@@ -106,8 +106,8 @@ impl Posterior {
         let mut posterior = found.zeroed();
         let mut prior = found.zeroed();
         // Prior and posterior share their random numbers, so that their ratio is far more exact than either.
-        for (draw, normals) in normals(unknowns.dimension()).enumerate() {
-            let drawn = change(&resampled.error(draw, &normals)?)?;
+        for (error, normals) in resampled.errors()?.iter().zip(normals(unknowns.dimension())) {
+            let drawn = change(error)?;
             posterior.add_squares(&drawn, 1.0 / DRAWS as f64);
             regional.add_draw(&drawn, 1.0 / DRAWS as f64);
             prior.add_squares(&change(&prior_draw(unknowns, &normals))?, 1.0 / DRAWS as f64);

@@ -3,6 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::{Fields, Schedule, Surroundings, TimeCourse};
+use crate::ops::Places;
 
 /// All that a run needs beside its fields.
 #[derive(Clone, Debug)]
@@ -16,6 +17,12 @@ pub(crate) struct Conditions {
 }
 
 impl Conditions {
+    /// With only what matters of the surroundings, if Γ has `patches`.
+    pub(crate) fn on_patches(self, patches: Option<&Places>) -> Self {
+        let Some((around, patches)) = self.surroundings.as_ref().zip(patches) else { return self };
+        Self { surroundings: Some(Surroundings(around.0.on_patches(patches))), ..self }
+    }
+
     /// With a closed surface.
     pub fn new(initial: Tensor<1>, schedule: Schedule) -> Self {
         Self { initial, schedule, surroundings: None, source: None }

@@ -49,7 +49,7 @@ impl Forcing {
     ) -> Result<Self> {
         let mut surroundings = surroundings.map(|surroundings| surroundings.0.clone());
         if let Some(course) = &mut surroundings {
-            course.frames = on_surface(model, &course.frames)?;
+            course.frames = on_surface(model, course, &course.frames)?;
         }
         Ok(Self { surroundings, sources: [source.cloned(), fields.source.clone().map(TimeCourse::constant)] })
     }
@@ -84,8 +84,8 @@ impl Forcing {
         change: &Change,
     ) -> Result<Loads> {
         let mut inflows = model.inflows(change_of_entry, self.outside())?;
-        if let Some(frames) = &change.surroundings {
-            inflows = inflows.combined(&model.inflows(entry, &on_surface(model, frames)?)?, Add::add);
+        if let Some((course, frames)) = self.surroundings.as_ref().zip(change.surroundings.as_ref()) {
+            inflows = inflows.combined(&model.inflows(entry, &on_surface(model, course, frames)?)?, Add::add);
         }
         let mut supplies = Vec::new();
         let changes = [change.source.as_deref().unwrap_or_default(), change.fields.source.as_slice()];
@@ -103,6 +103,7 @@ impl Forcing {
     }
 }
 
-fn on_surface(model: &impl Loading, frames: &[Tensor<1>]) -> Result<Vec<Tensor<1>>> {
-    frames.iter().map(|frame| model.on_surface(frame.clone())).collect()
+/// The `frames` are those of a course, or their changes.
+fn on_surface(model: &impl Loading, course: &TimeCourse, frames: &[Tensor<1>]) -> Result<Vec<Tensor<1>>> {
+    frames.iter().cloned().map(|frame| if course.is_on_patches { Ok(frame) } else { model.on_surface(frame) }).collect()
 }

@@ -15,8 +15,8 @@ pub(crate) struct Solving<'a> {
     pub accuracy: Accuracy,
     /// The fields whose stabilisation it takes in place of its own, if the model [lags](ForwardModel::is_lagged).
     pub lagged_at: Option<&'a Fields>,
-    /// Whether a run that blows up ends before its squares overflow.
-    pub ends_early: bool,
+    /// Whether no derivative of it is wanted. It then keeps only its frames, and if it blows up, it ends before its squares overflow.
+    pub is_forecast: bool,
 }
 
 /// From fields to the tracer at each frame.

@@ -76,7 +76,7 @@ impl ForwardModel for Transport {
         };
         let equation =
             Equation { surroundings: conditions.surroundings.clone(), source: conditions.source.clone(), ..equation };
-        let march = if solving.ends_early { Self::march_until_overflow } else { Self::march };
+        let march = if solving.is_forecast { Self::march_until_overflow } else { Self::march };
         let run = march(&transport, &equation, conditions.initial.clone(), &conditions.schedule)?;
         Ok(Box::new(SplineRun { transport, run }))
     }

@@ -3,6 +3,7 @@
 use burn::tensor::Tensor;
 
 use super::has_long_interval;
+use crate::ops::Places;
 
 /// An interval may be this many times as long as the one before, and still follow its bend in full.
 const LONGEST_REACH: f64 = 2.0;
@@ -17,6 +18,8 @@ pub(crate) struct TimeCourse {
     pub frames: Vec<Tensor<1>>,
     times: Vec<f64>,
     curve: Curve,
+    /// Whether a frame has a value for each patch of Γ, and not for each coefficient.
+    pub is_on_patches: bool,
 }
 
 /// What it does between two times.
@@ -36,14 +39,14 @@ impl TimeCourse {
 
     /// The times increase.
     pub fn of_lines(frames: Vec<Tensor<1>>, times: Vec<f64>) -> Self {
-        Self { frames, times, curve: Curve::Line }
+        Self { frames, times, curve: Curve::Line, is_on_patches: false }
     }
 
     /// In an interval of over `long` minutes, each coefficient goes from one frame to the next without overshoot.
     pub fn of_parabolas(mut frames: Vec<Tensor<1>>, times: Vec<f64>, long: f64) -> Self {
         let limited = Vec::from_iter((2..times.len()).filter(|&end| times[end] - times[end - 1] > long));
         limited.iter().for_each(|&end| frames.push(limited_bend(&frames[end - 2..=end], &times[end - 2..=end])));
-        Self { frames, times, curve: Curve::Parabola { limited } }
+        Self { frames, times, curve: Curve::Parabola { limited }, is_on_patches: false }
     }
 
     pub fn times(&self) -> &[f64] {
@@ -60,6 +63,12 @@ impl TimeCourse {
         Self { frames, ..self.clone() }
     }
 
+    /// The course of the cells of these patches alone.
+    pub fn on_patches(&self, patches: &Places) -> Self {
+        let frames = self.frames.iter().map(|frame| patches.gather(frame.clone())).collect();
+        Self { is_on_patches: true, ..self.through(frames) }
+    }
+
     /// Nearly the same course, as a linear function of values at times. A limited bend is none, so a course with a long
     /// interval becomes short lines.
     pub fn linear_in_frames(&self) -> Self {
@@ -70,7 +79,8 @@ impl TimeCourse {
             (0..LINES).map(move |line| start + (end - start) * f64::from(line) / f64::from(LINES))
         };
         let times = Vec::from_iter(self.times.array_windows().flat_map(within).chain(self.times.last().copied()));
-        Self::of_lines(times.iter().map(|&time| self.at(time)).collect(), times)
+        let frames = times.iter().map(|&time| self.at(time)).collect();
+        Self { frames, times, curve: Curve::Line, is_on_patches: self.is_on_patches }
     }
 
     pub(super) fn detach(&self) -> Self {

@@ -66,11 +66,16 @@ def channels(depth: Array, rng: np.random.Generator) -> Array:
 
 
 def transport(
-    seed: int, flow: bool = False, uptake: bool = False, vessels: bool = False, factor: float = 1.0
+    seed: int,
+    flow: bool = False,
+    uptake: bool = False,
+    vessels: bool = False,
+    factor: float = 1.0,
+    count: int = FRAMES,
 ) -> dict[str, Array]:
     """The true fields, and in `tracer` the tissue's and the fluid's concentration over the dose, in fine cells.
 
-    `factor` scales D.
+    `factor` scales D, and the `count` frames span the same time however many they are.
     """
     rng = np.random.default_rng(seed)
     depth, labels = anatomy(rng)
@@ -94,7 +99,7 @@ def transport(
 
     fed = 0.5 * channels(depth, rng) * vessels  # per minute, towards rest with the fluid
     tissue = fv.Tissue(CELL, depth, d, gamma, r + fed, fv.curl(potential, SHAPE, CELL) if flow else None)
-    times = [5.0 * n for n in range(FRAMES)]
+    times = [5.0 * FRAMES / count * n for n in range(count)]
     frames = fv.solve(
         tissue, lambda t: PARTITION * fluid(t), times, source=lambda t: fed * PARTITION * fluid(t) if vessels else 0.0
     )

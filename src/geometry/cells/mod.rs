@@ -10,6 +10,7 @@ mod selling;
 mod sites;
 
 pub(crate) use cut_cells::{CutCells, Nodes, Patch};
+pub(crate) use filling::Filling;
 pub(crate) use level_set::{Border, LevelSet};
 pub(crate) use links::Link;
 pub(crate) use selling::TensorLinks;

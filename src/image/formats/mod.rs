@@ -12,7 +12,7 @@ mod voxels;
 
 pub(super) use contents::Contents;
 pub(crate) use names::{FileName, Format, partner};
-pub(super) use nifti::{Intent, write as write_nifti};
+pub(super) use nifti::{Description, Intent, write as write_nifti};
 pub(crate) use open::companions;
 pub(super) use open::open;
 pub(crate) use stream::are_copies;

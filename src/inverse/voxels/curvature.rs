@@ -1,154 +1,158 @@
 //! The Gauss-Newton matrix of the misfit on voxels.
 
+use std::array::from_fn;
+
 use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::Voxels;
-use super::misfit::BATCH;
 use super::response::huber_weight;
+use super::{BATCH, Voxels};
 use crate::Result;
 use crate::inverse::observation::Curvature;
+use crate::machine::simd::vectorised;
 use crate::math::{add_scaled, dot, random_sign};
 use crate::transport::ForwardModel;
 
 /// What chance could have added to the voxels.
-pub(crate) struct Disturbance {
-    /// The frames of each voxel in turn.
-    pub errors: Vec<f64>,
+pub(crate) struct Disturbance<'a> {
+    /// Fills a list with the errors of the voxel with this number.
+    pub errors: Box<Errors<'a>>,
+    pub frames: usize,
     /// The change of each voxel's gain, and of its share of the fluid.
     pub gains: Vec<f64>,
     pub shares: Vec<f64>,
 }
 
-/// The misfit's Gauss-Newton matrix SᵀS by the samples. S takes the offsets of the frames away, and then is
-/// a√w/σ · (I − q qᵀ)(I − f fᵀ)(I − p pᵀ) diag(√h) in each voxel. There h are Huber's weights, and p, f and q point along the changes
-/// that another offset, another share of the fluid and another gain would absorb.
+type Errors<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
+
+/// The misfit's Gauss-Newton matrix by the samples. Between two removals of the frames' offsets, it is
+/// w a²/σ² · (H − H E C Eᵀ H) in each voxel. There H has Huber's weights, the columns of E are what a gain, an offset and a share of
+/// the fluid add to the frames, and C is the covariance of those three. So few digits of E and H matter that they are kept in single
+/// precision. The two terms nearly cancel, so C is that of the rounded ones.
 #[derive(Debug)]
 pub(crate) struct VoxelCurvature {
     voxels: Voxels,
-    model: Vec<f64>,
-    /// √h.
-    roots: Vec<f64>,
-    /// f and q.
-    absorbed: [Vec<f64>; 2],
-    /// For each voxel: its gain, and the square of p over √h.
-    factors: Vec<[f64; 2]>,
+    model: Vec<f32>,
+    huber_weights: Vec<f32>,
+    responses: Vec<Freedom>,
 }
 
-/// The factors of S in one voxel.
-struct Factors<'a> {
+#[derive(Clone, Copy, Debug)]
+struct Freedom {
     gain: f64,
+    covariance: [[f64; 3]; 3],
+    /// The priors' deviations over that of the noise.
+    scales: [f64; 3],
+}
+
+/// One voxel's part of the matrix.
+struct Block<'a> {
+    number: usize,
     weight: f64,
-    offset_share: f64,
-    roots: &'a [f64],
-    absorbed: [&'a [f64]; 2],
+    response: &'a Freedom,
+    model: &'a [f32],
+    fluid: &'a [f32],
+    huber_weights: &'a [f32],
 }
 
 impl VoxelCurvature {
     pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
-        let model = voxels.expected(states);
-        let (roots, found) = voxels.by_voxel(&model, |voxel, roots| {
-            roots.iter_mut().zip(voxel.residuals()).for_each(|(root, residual)| *root = huber_weight(residual).sqrt());
-            (voxel.response.gain, voxel.signal.scales())
+        let single = |values: &[f64]| Vec::from_iter(values.iter().map(|&value| value as f32));
+        let expected = voxels.expected(states);
+        let model = single(&expected);
+        let (weights, responses) = voxels.by_voxel(expected, |voxel, weights| {
+            let rounded = |value: f64| f64::from(value as f32);
+            let mut sums = [[0.0; 3]; 3];
+            for ((own, residual), ([model, one, fluid], _)) in
+                weights.iter_mut().zip(voxel.residuals()).zip(voxel.courses.frames())
+            {
+                *own = rounded(huber_weight(residual));
+                let effects = [rounded(model), one, fluid];
+                sums.iter_mut().zip(effects).for_each(|(row, effect)| add_scaled(row, *own * effect, &effects));
+            }
+            let covariance = voxel.signal.covariance(sums);
+            Freedom { gain: voxel.response.gain, covariance, scales: voxel.signal.scales() }
         });
-        let weighted = |values: &[f64]| Vec::from_iter(roots.iter().zip(values).map(|(root, value)| root * value));
-        let [mut by_share, mut by_gain] = [&voxels.fluid[..], &model].map(weighted);
-        let absorbed = by_share.chunks_mut(voxels.frames).zip(by_gain.chunks_mut(voxels.frames));
-        let each = absorbed.zip(roots.chunks(voxels.frames)).zip(found);
-        let factors = each.map(|(((by_share, by_gain), roots), (gain, [of_gain, of_offset, of_share]))| {
-            let offset_share = absorbed_share(roots, of_offset);
-            let absorb = |own: &mut [f64], earlier: &[f64], scale: f64| {
-                add_scaled(own, -offset_share * dot(roots, own), roots);
-                add_scaled(own, -dot(earlier, own), earlier);
-                let length = absorbed_share(own, scale).sqrt();
-                own.iter_mut().for_each(|entry| *entry *= length);
-            };
-            absorb(by_share, &vec![0.0; roots.len()], of_share);
-            absorb(by_gain, by_share, of_gain);
-            [gain, offset_share]
-        });
-        Self { voxels: voxels.clone(), factors: factors.collect(), model, roots, absorbed: [by_share, by_gain] }
+        Self { voxels: voxels.clone(), model, huber_weights: single(&weights), responses }
     }
 
     /// The slope of each voxel's loss that a disturbance alone would give; NaN where a value is missing. A disturbance of
     /// more frames than these is averaged over those that each stands for.
     pub fn influences_of(&self, disturbance: &Disturbance) -> Vec<f64> {
-        let mut influences = self.standardised(disturbance);
-        influences
-            .iter_mut()
-            .zip(&self.voxels.measured[..])
-            .filter(|(_, value)| value.is_nan())
-            .for_each(|(influence, _)| *influence = f64::NAN);
-        influences
+        let mut values = self.errors_of(disturbance);
+        let precision = self.voxels.signal.noise.recip();
+        self.each_voxel(&mut values, |values, own| {
+            own.weigh(values, precision);
+            let is_missing = own.huber_weights.iter().map(|&weight| weight == 0.0);
+            values
+                .iter_mut()
+                .zip(is_missing)
+                .for_each(|(value, is_missing)| *value = if is_missing { f64::NAN } else { *value });
+            0.0
+        });
+        values
     }
 
     /// δcᵀ W δd for the disturbance δd, on the tape.
     pub(in crate::inverse) fn overlap_with(&self, changes: &[Tensor<1>], disturbance: &Disturbance) -> Tensor<1> {
-        self.overlap(changes, self.standardised(disturbance))
+        let mut slopes = self.errors_of(disturbance);
+        self.each_voxel(&mut slopes, |values, own| own.weigh(values, self.precision_of(own) * own.response.gain));
+        self.overlap(changes, slopes)
     }
 
-    fn standardised(&self, Disturbance { errors, gains, shares }: &Disturbance) -> Vec<f64> {
-        let frames = self.voxels.frames;
-        let own_frames = errors.len() / gains.len();
+    /// Without the offsets of the frames.
+    fn errors_of(&self, Disturbance { errors, frames, gains, shares }: &Disturbance) -> Vec<f64> {
         let ends = [&[0], &self.voxels.ends[..]].concat();
-        let share_of_each = frames as f64 / own_frames as f64;
-        let mut values = Vec::with_capacity(self.model.len());
-        let courses = self.model.chunks(frames).zip(self.voxels.fluid.chunks(frames));
-        for ((errors, (gain, share)), (model, fluid)) in
-            errors.chunks(own_frames).zip(gains.iter().zip(shares)).zip(courses)
-        {
-            let means =
-                ends.array_windows().map(|&[start, end]| errors[start..end].iter().sum::<f64>() * share_of_each);
-            values.extend(
-                means.zip(model).zip(fluid).map(|((error, model), fluid)| error + gain * model + share * fluid),
-            );
-        }
-        self.turn_into_influences(&mut values, |_| 1.0);
+        let share_of_each = self.voxels.frames as f64 / *frames as f64;
+        let mut values = vec![0.0; self.model.len()];
+        self.each_voxel(&mut values, |values, own| {
+            if *frames == values.len() {
+                errors(own.number, values);
+            } else {
+                let mut all = vec![0.0; *frames];
+                errors(own.number, &mut all);
+                let means =
+                    ends.array_windows().map(|&[start, end]| all[start..end].iter().sum::<f64>() * share_of_each);
+                values.iter_mut().zip(means).for_each(|(value, mean)| *value = mean);
+            }
+            let [gain, share] = [gains[own.number], shares[own.number]];
+            for ((value, &model), &fluid) in values.iter_mut().zip(own.model).zip(own.fluid) {
+                *value += gain * f64::from(model) + share * f64::from(fluid);
+            }
+            0.0
+        });
+        self.voxels.frame_offsets.take_from(&mut values);
         values
     }
 
-    /// Turns changes of the samples, or of the data, into those of the influences. It gives the square of S times them.
-    fn turn_into_influences(&self, values: &mut [f64], gain: impl Fn(&Factors) -> f64 + Sync) -> f64 {
-        self.voxels.frame_offsets.take_from(values);
-        let precision = self.voxels.signal.noise.recip();
-        self.each_voxel(values, |values, own| {
-            let scale = gain(&own) * precision;
-            values.iter_mut().for_each(|value| *value *= scale);
-            own.whiten(values);
-            let square = dot(values, values);
-            own.whiten_transposed(values);
-            own.weight * square
-        })
+    /// w/σ².
+    fn precision_of(&self, own: &Block) -> f64 {
+        own.weight / self.voxels.signal.noise.powi(2)
     }
 
-    /// From the slope of each voxel's loss by its residuals, to that of the misfit by the samples.
-    fn slopes(&self, mut influences: Vec<f64>) -> Vec<f64> {
-        self.each_voxel(&mut influences, |influences, own| {
-            let scale = own.weight / self.voxels.signal.noise * own.gain;
-            influences.iter_mut().for_each(|influence| *influence *= scale);
-            0.0
-        });
-        self.voxels.frame_offsets.take_from_slopes(&mut influences);
-        influences
-    }
-
-    fn overlap(&self, changes: &[Tensor<1>], influences: Vec<f64>) -> Tensor<1> {
-        let slopes = self.slopes(influences);
+    /// The product of some changes with slopes that still have the offsets of the frames.
+    fn overlap(&self, changes: &[Tensor<1>], mut slopes: Vec<f64>) -> Tensor<1> {
+        self.voxels.frame_offsets.take_from_slopes(&mut slopes);
         self.voxels.record(changes, dot(&self.voxels.sample(changes), &slopes), slopes)
     }
 
     /// Calls a function with each voxel's part of `values`, and sums what it gives.
-    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], Factors) -> f64 + Sync) -> f64 {
+    fn each_voxel(&self, values: &mut [f64], function: impl Fn(&mut [f64], &Block) -> f64 + Sync) -> f64 {
         let frames = self.voxels.frames;
+        let no_fluid = vec![0.0; frames];
         let batch = |(batch, values): (usize, &mut [f64])| -> f64 {
-            let one = |(voxel, values): (usize, &mut [f64])| {
-                let [gain, offset_share] = self.factors[voxel];
-                let own = voxel * frames..(voxel + 1) * frames;
-                let weight = self.voxels.weights[voxel];
-                let roots = &self.roots[own.clone()];
-                let absorbed = self.absorbed.each_ref().map(|all| &all[own.clone()]);
-                function(values, Factors { gain, weight, offset_share, roots, absorbed })
+            let one = |(number, values): (usize, &mut [f64])| {
+                let own = number * frames..(number + 1) * frames;
+                let block = Block {
+                    number,
+                    weight: self.voxels.weights[number],
+                    response: &self.responses[number],
+                    model: &self.model[own.clone()],
+                    fluid: self.voxels.fluid.as_ref().map_or(&no_fluid, |fluid| &fluid[own.clone()]),
+                    huber_weights: &self.huber_weights[own],
+                };
+                function(values, &block)
             };
             (batch * BATCH..).zip(values.chunks_mut(frames)).map(one).sum()
         };
@@ -156,48 +160,66 @@ impl VoxelCurvature {
     }
 }
 
-/// The β for which I − β v vᵀ whitens unit noise plus a multiple of v whose deviation is `scale`.
-fn absorbed_share(along: &[f64], scale: f64) -> f64 {
-    let square = dot(along, along);
-    (1.0 - (1.0 + scale * scale * square).sqrt().recip()) / square.max(f64::MIN_POSITIVE)
-}
-
 impl Curvature for VoxelCurvature {
     fn quadratic_form(&self, _: &dyn ForwardModel, changes: &[Tensor<1>]) -> Result<Tensor<1>> {
         let mut values = self.voxels.sample(changes);
-        let square = self.turn_into_influences(&mut values, |own| own.gain);
-        Ok(self.voxels.record(changes, 0.5 * square, self.slopes(values)))
+        self.voxels.frame_offsets.take_from(&mut values);
+        let square = self.each_voxel(&mut values, |values, own| {
+            own.weigh(values, self.precision_of(own) * own.response.gain.powi(2))
+        });
+        self.voxels.frame_offsets.take_from_slopes(&mut values);
+        Ok(self.voxels.record(changes, 0.5 * square, values))
     }
 
+    /// With independent noise z in the frames and η in the priors, √H z − H E C (Eᵀ √H z + η / scales) has the voxel's covariance.
     fn overlap_with_noise(
         &self,
         _: &dyn ForwardModel,
         changes: &[Tensor<1>],
         rng: &mut ChaCha8Rng,
     ) -> Result<Tensor<1>> {
-        let mut noise = Vec::from_iter(self.roots.iter().map(|_| random_sign(rng)));
+        let mut noise = Vec::from_iter(self.model.iter().map(|_| random_sign(rng)));
+        let of_priors: Vec<[f64; 3]> = self.responses.iter().map(|_| from_fn(|_| random_sign(rng))).collect();
         self.each_voxel(&mut noise, |values, own| {
-            own.whiten_transposed(values);
-            let deviation = own.weight.sqrt().recip();
-            values.iter_mut().for_each(|value| *value *= deviation);
-            0.0
+            let Freedom { gain, scales, .. } = *own.response;
+            let scale = gain * self.precision_of(own).sqrt();
+            values
+                .iter_mut()
+                .zip(own.huber_weights)
+                .for_each(|(value, weight)| *value *= scale * f64::from(weight.sqrt()));
+            let prior =
+                |part: usize| if scales[part] > 0.0 { scale * of_priors[own.number][part] / scales[part] } else { 0.0 };
+            own.release(values, from_fn(prior))
         });
         Ok(self.overlap(changes, noise))
     }
 }
 
-impl Factors<'_> {
-    #[inline(always)]
-    fn whiten(&self, values: &mut [f64]) {
-        values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
-        add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
-        self.absorbed.iter().for_each(|along| add_scaled(values, -dot(along, values), along));
+impl Block<'_> {
+    /// Multiplies some values by `scale` (H − H E C Eᵀ H), and gives their product with the result.
+    fn weigh(&self, values: &mut [f64], scale: f64) -> f64 {
+        let mut square = 0.0;
+        for (value, &weight) in values.iter_mut().zip(self.huber_weights) {
+            let weighted = scale * f64::from(weight) * *value;
+            square += weighted * std::mem::replace(value, weighted);
+        }
+        if scale == 0.0 { 0.0 } else { square - self.release(values, [0.0; 3]) / scale }
     }
 
-    #[inline(always)]
-    fn whiten_transposed(&self, values: &mut [f64]) {
-        self.absorbed.iter().rev().for_each(|along| add_scaled(values, -dot(along, values), along));
-        add_scaled(values, -self.offset_share * dot(self.roots, values), self.roots);
-        values.iter_mut().zip(self.roots).for_each(|(value, root)| *value *= root);
+    /// Takes H E C t from some values v, where t = Eᵀ v + `loads`. It gives tᵀ C t.
+    fn release(&self, values: &mut [f64], mut loads: [f64; 3]) -> f64 {
+        vectorised!(|_| {
+            for ((&value, &model), &fluid) in values.iter().zip(self.model).zip(self.fluid) {
+                loads = [loads[0] + value * f64::from(model), loads[1] + value, loads[2] + value * f64::from(fluid)];
+            }
+            let [first, second, third] = &self.response.covariance;
+            let [gain, offset, share] = [dot(first, &loads), dot(second, &loads), dot(third, &loads)];
+            for (((value, &weight), &model), &fluid) in
+                values.iter_mut().zip(self.huber_weights).zip(self.model).zip(self.fluid)
+            {
+                *value -= f64::from(weight) * (gain * f64::from(model) + offset + share * f64::from(fluid));
+            }
+            dot(&loads, &[gain, offset, share])
+        })
     }
 }

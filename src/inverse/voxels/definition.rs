@@ -8,12 +8,12 @@ use burn::tensor::Tensor;
 
 use super::Voxels;
 use super::response::THRESHOLD;
-use crate::math::squared_error_ratio;
+use crate::math::{squared_error_ratio, transposed};
 use crate::ops::tape::to_vec;
 use crate::ops::{Engine, Sampling};
 
 const VOXELS: usize = 9;
-const FRAMES: usize = 7;
+const FRAMES: usize = 11;
 const SWEEPS: usize = 1000;
 
 fn misfit(voxels: &Voxels, states: &[Tensor<1>]) -> Tensor<1> {
@@ -34,7 +34,9 @@ fn misfit(voxels: &Voxels, states: &[Tensor<1>]) -> Tensor<1> {
     let shared_by = weights.clone() * voxels.gain_redundancy;
     let of_gain = model.clone() * shared_by.clone().sqrt() * signal.gain_deviation;
     let of_offset = seen.clone() * (signal.offset_deviation / signal.noise);
-    let of_share = seen * table(voxels.fluid.to_vec()) * (signal.share_deviation / signal.noise);
+    let of_share = seen
+        * table(voxels.fluid.iter().flat_map(|all| all.iter().map(|&value| value.into())).collect())
+        * (signal.share_deviation / signal.noise);
     let costs = least_costs(model.clone() - measured, &[of_gain, of_offset.clone(), of_share.clone()], THRESHOLD);
 
     let beyond_others = least_costs(model, &[of_offset, of_share], f64::MAX) * 2.0;
@@ -91,11 +93,11 @@ fn the_kernel_gives_the_definitions_misfit_and_gradient() -> crate::Result<()> {
     };
     let mut measured = frames(0.7);
     (measured[2][3], measured[4][5]) = (f64::NAN, 30.0);
-    let voxels = Voxels::sampled_by(Arc::new(Entries), &measured, 0.3)?
+    let voxels = Voxels::sampled_by(Arc::new(Entries), transposed(&measured, VOXELS, |own, at| own[at]).into(), 0.3)?
         .with_gain_deviation(0.1)?
         .with_gain_redundancy(3.0)
         .with_offset_deviations(0.15, 0.2)?
-        .with_fluid(&frames(1.9), 0.08)?
+        .with_fluid(transposed(&frames(1.9), VOXELS, |own, at| own[at] as f32).into(), 0.08)?
         .with_weights(&frames(0.3)[0].iter().map(|value| 0.1 + value / 2.0).collect::<Vec<_>>())?;
 
     let [found, expected] = [Voxels::cost, misfit].map(|of_states| {

@@ -5,16 +5,15 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
+use super::BATCH;
 use super::frame_offsets::FrameOffsets;
 use super::response::{Courses, Response, Signal};
 use crate::error::{require, require_positive};
-use crate::math::scaled;
+use crate::machine::simd::vectorised;
+use crate::math::{scaled, transposed};
 use crate::ops::Sampling;
 use crate::ops::tape::{Numbers, record_many};
 use crate::{Result, Sampler};
-
-/// Voxels that one thread takes at a time.
-pub(super) const BATCH: usize = 512;
 
 /// Measured values at a sampler's points, for every frame after the initial one.
 ///
@@ -26,9 +25,9 @@ pub(super) const BATCH: usize = 512;
 pub struct Voxels {
     pub(in crate::inverse) sampler: Arc<dyn Sampling>,
     /// Voxel by voxel, with a value for each frame.
-    pub(super) measured: Arc<[f64]>,
-    /// In the same order: what reaches a voxel of the fluid's signal. It is zero unless that is given.
-    pub(super) fluid: Arc<[f64]>,
+    pub(super) measured: Arc<Vec<f64>>,
+    /// In the same order: what reaches a voxel of the fluid's signal. Only its course in time matters, which needs few digits.
+    pub(super) fluid: Option<Arc<Vec<f32>>>,
     pub(in crate::inverse) frames: usize,
     pub(super) signal: Signal,
     /// For each voxel.
@@ -53,6 +52,7 @@ pub(super) struct Voxel<'a> {
 
 impl Voxel<'_> {
     /// In deviations of the noise; NaN where a value is missing.
+    #[inline(always)]
     pub fn residuals(&self) -> impl Iterator<Item = f64> {
         self.signal.residuals(self.response, self.courses)
     }
@@ -62,33 +62,31 @@ impl Voxels {
     /// `frames` has a value for each point in each frame after the initial one, with errors of deviation `noise`.
     /// A value that is not finite is missing. Every gain and every weight is 1, and there are no offsets.
     pub fn new(sampler: Sampler, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
-        Self::sampled_by(Arc::new(sampler), frames, noise)
+        require!(
+            frames.iter().all(|frame| frame.len() == sampler.count()),
+            "every frame must have a value for each of the sampler's {} points",
+            sampler.count()
+        );
+        let known = |value: f64| if value.is_finite() { value } else { f64::NAN };
+        let measured = transposed(frames, sampler.count(), |frame, voxel| known(frame[voxel]));
+        Self::sampled_by(Arc::new(sampler), measured.into(), noise)
     }
 
-    /// As [`new`](Self::new), on any discretisation.
-    pub(crate) fn sampled_by(sampler: Arc<dyn Sampling>, frames: &[Vec<f64>], noise: f64) -> Result<Self> {
-        require!(
-            !frames.is_empty() && sampler.points() > 0,
-            "a misfit on voxels needs at least one frame and one voxel"
-        );
-        require!(
-            frames.iter().all(|frame| frame.len() == sampler.points()),
-            "every frame must have a value for each of the sampler's {} points",
-            sampler.points()
-        );
+    /// As [`new`](Self::new), on any discretisation. `measured` has the frames of each voxel in turn, and NaN for a missing value.
+    pub(crate) fn sampled_by(sampler: Arc<dyn Sampling>, measured: Arc<Vec<f64>>, noise: f64) -> Result<Self> {
+        require!(!measured.is_empty(), "a misfit on voxels needs at least one frame and one voxel");
         require_positive("the noise", noise)?;
-        let measured: Arc<[f64]> =
-            by_voxel(frames).map(|value| if value.is_finite() { value } else { f64::NAN }).collect();
+        let frames = measured.len() / sampler.points();
         let weights: Arc<[f64]> = vec![1.0; sampler.points()].into();
         Ok(Self {
-            frame_offsets: FrameOffsets::new(&measured, &weights, 0.0),
+            frame_offsets: FrameOffsets::none(&measured, &weights),
             sampler,
-            fluid: vec![0.0; measured.len()].into(),
+            fluid: None,
             measured,
-            frames: frames.len(),
+            frames,
             signal: Signal { noise, gain_deviation: 0.0, offset_deviation: 0.0, share_deviation: 0.0 },
             weights,
-            ends: (1..=frames.len()).collect(),
+            ends: (1..=frames).collect(),
             gain_redundancy: 1.0,
             frame_deviation: 0.0,
         })
@@ -111,14 +109,14 @@ impl Voxels {
         require_deviation("offsets'", of_voxels)?;
         require_deviation("frame offsets'", of_frames)?;
         let signal = Signal { offset_deviation: of_voxels, ..self.signal };
-        Ok(Self { signal, frame_deviation: of_frames, ..self }.with_frame_offsets_renewed())
+        let frame_offsets = self.frame_offsets.with_deviation(of_frames / signal.noise);
+        Ok(Self { signal, frame_deviation: of_frames, frame_offsets, ..self })
     }
 
-    /// Gives each voxel a share of 0 ± `deviation` of its own course of the `fluid`, which is listed as the frames are.
-    pub(crate) fn with_fluid(self, fluid: &[Vec<f64>], deviation: f64) -> Result<Self> {
+    /// Gives each voxel a share of 0 ± `deviation` of its own course of the `fluid`, which is listed as the measured values are.
+    pub(crate) fn with_fluid(self, fluid: Arc<Vec<f32>>, deviation: f64) -> Result<Self> {
         require_deviation("shares'", deviation)?;
-        let fluid = by_voxel(fluid).collect();
-        Ok(Self { fluid, signal: Signal { share_deviation: deviation, ..self.signal }, ..self })
+        Ok(Self { fluid: Some(fluid), signal: Signal { share_deviation: deviation, ..self.signal }, ..self })
     }
 
     /// Gives each voxel a weight. Errors that many values share say less than independent ones.
@@ -134,20 +132,18 @@ impl Voxels {
     }
 
     fn with_frame_offsets_renewed(self) -> Self {
-        let frame_offsets = FrameOffsets::new(&self.measured, &self.weights, self.frame_deviation / self.signal.noise);
+        let frame_offsets =
+            FrameOffsets::none(&self.measured, &self.weights).with_deviation(self.frame_deviation / self.signal.noise);
         Self { frame_offsets, ..self }
     }
 
     /// The frames that are `kept`, counted from 1. Each stands for the mean of those since the one before.
     pub(in crate::inverse) fn thinned(&self, kept: &[usize]) -> Self {
-        let picked = |values: &[f64]| {
-            values.chunks(self.frames).flat_map(|voxel| kept.iter().map(|frame| voxel[frame - 1])).collect()
-        };
         let stride = self.frames as f64 / kept.len() as f64;
         let root = stride.sqrt();
         let thinned = Self {
-            measured: picked(&self.measured),
-            fluid: picked(&self.fluid),
+            measured: self.picked(&self.measured, kept),
+            fluid: self.fluid.as_ref().map(|fluid| self.picked(fluid, kept)),
             frames: kept.len(),
             ends: kept.iter().map(|frame| self.ends[frame - 1]).collect(),
             signal: Signal {
@@ -160,6 +156,18 @@ impl Voxels {
             ..self.clone()
         };
         thinned.with_frame_offsets_renewed()
+    }
+
+    fn picked<T: Copy>(&self, values: &[T], kept: &[usize]) -> Arc<Vec<T>> {
+        Arc::new(values.chunks(self.frames).flat_map(|voxel| kept.iter().map(|frame| voxel[frame - 1])).collect())
+    }
+
+    /// Puts a voxel's course of the fluid into a list, which stays as it is if there is none.
+    #[inline(always)]
+    pub(super) fn read_fluid(&self, voxel: usize, course: &mut [f64]) {
+        if let Some(fluid) = &self.fluid {
+            course.iter_mut().zip(&fluid[voxel * self.frames..]).for_each(|(own, &value)| *own = value.into());
+        }
     }
 
     pub(super) fn sample(&self, states: &[Tensor<1>]) -> Vec<f64> {
@@ -199,46 +207,42 @@ impl Voxels {
         self.signal.occam_penalty([voxel.weight, self.gain_redundancy], voxel.courses, slopes)
     }
 
-    /// The mean over each frame of what was measured, less the model.
-    pub(super) fn mean_errors(&self, model: &[f64]) -> Vec<f64> {
-        self.frame_offsets.means(self.measured.iter().zip(model).map(|(measured, model)| measured - model))
-    }
-
     /// The samples of some states, with the offset of each frame.
     ///
     /// A gain multiplies both. Otherwise a fit could raise all concentrations, take that back through the offsets, and so
     /// give the gains more to work with.
     pub(super) fn expected(&self, states: &[Tensor<1>]) -> Vec<f64> {
         let mut model = self.sample(states);
-        self.frame_offsets.add(&self.mean_errors(&model), 1.0, &mut model);
+        self.frame_offsets.add_to(&mut model);
         model
     }
 
-    /// Calls a function with each voxel at its best response, and a list to fill.
+    /// Calls a function with each voxel at its best response, and a list of zeros to fill. Those lists replace the `model`.
     pub(super) fn by_voxel<T: Send>(
         &self,
-        model: &[f64],
+        mut model: Vec<f64>,
         function: impl Fn(Voxel, &mut [f64]) -> T + Sync,
     ) -> (Vec<f64>, Vec<T>) {
-        let mut lists = vec![0.0; model.len()];
-        let inputs = model.par_chunks(self.frames).zip(self.measured.par_chunks(self.frames));
-        let voxels =
-            inputs.zip(lists.par_chunks_mut(self.frames)).zip(&self.weights[..]).enumerate().with_min_len(BATCH);
-        let results = voxels.map(|(number, (((model, measured), list), &weight))| {
-            // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
-            let gain_deviation = self.signal.gain_deviation * (weight * self.gain_redundancy).sqrt();
-            let signal = Signal { gain_deviation, ..self.signal };
-            let courses = Courses { model, fluid: &self.fluid[number * self.frames..][..self.frames], measured };
-            function(Voxel { number, weight, signal, response: signal.best_response(courses), courses }, list)
-        });
-        let results = results.collect();
-        (lists, results)
+        let of_batch = |(batch, lists): (usize, &mut [f64])| {
+            let [mut model, mut fluid] = [0; 2].map(|_| vec![0.0; self.frames]);
+            let of_voxel = |(number, list): (usize, &mut [f64])| {
+                vectorised!(|_| {
+                    model.iter_mut().zip(&mut *list).for_each(|(own, value)| *own = std::mem::take(value));
+                    self.read_fluid(number, &mut fluid);
+                });
+                // The weight multiplies the whole cost of a voxel, but must leave the prior of its gain as it is.
+                let weight = self.weights[number];
+                let gain_deviation = self.signal.gain_deviation * (weight * self.gain_redundancy).sqrt();
+                let signal = Signal { gain_deviation, ..self.signal };
+                let measured = &self.measured[number * self.frames..][..self.frames];
+                let courses = Courses { model: &model, fluid: &fluid, measured };
+                function(Voxel { number, weight, signal, response: signal.best_response(courses), courses }, list)
+            };
+            Vec::from_iter((batch * BATCH..).zip(lists.chunks_mut(self.frames)).map(of_voxel))
+        };
+        let results = model.par_chunks_mut(BATCH * self.frames).enumerate().flat_map_iter(of_batch).collect();
+        (model, results)
     }
-}
-
-/// The frames of each voxel in turn.
-fn by_voxel(frames: &[Vec<f64>]) -> impl Iterator<Item = f64> {
-    (0..frames[0].len()).flat_map(|voxel| frames.iter().map(move |frame| frame[voxel]))
 }
 
 fn require_deviation(whose: &str, deviation: f64) -> Result<()> {

@@ -9,15 +9,20 @@ use super::roots::{Linearised, VoxelRoots};
 use super::{VoxelCurvature, Voxels};
 use crate::Result;
 use crate::inverse::observation::{Curvature, Observation, Roots};
+use crate::machine::simd::vectorised;
 use crate::math::dot;
 use crate::transport::ForwardModel;
 
 impl Voxels {
     /// The responses minimise it, so its gradient may hold them still.
     pub(super) fn cost(&self, states: &[Tensor<1>]) -> Tensor<1> {
-        let (mut slopes, costs) = self.by_voxel(&self.expected(states), |voxel, slopes| {
+        let (mut slopes, costs) = self.by_voxel(self.expected(states), |voxel, slopes| {
             let scale = voxel.weight / self.signal.noise * voxel.response.gain;
-            slopes.iter_mut().zip(voxel.residuals()).for_each(|(slope, residual)| *slope = scale * influence(residual));
+            vectorised!(|_| {
+                for (slope, residual) in slopes.iter_mut().zip(voxel.residuals()) {
+                    *slope = scale * influence(residual);
+                }
+            });
             voxel.weight * voxel.response.cost + self.freedom_of_gain(&voxel, slopes)
         });
         self.frame_offsets.take_from_slopes(&mut slopes);
@@ -42,7 +47,7 @@ impl Observation for Voxels {
         let samples = self.sample(changes);
         let mut of_model = samples.clone();
         self.frame_offsets.take_from(&mut of_model);
-        let (mut of_slopes, _) = self.by_voxel(&self.expected(states), |voxel, of_slopes| {
+        let (mut of_slopes, _) = self.by_voxel(self.expected(states), |voxel, of_slopes| {
             let changes = &of_model[voxel.number * self.frames..][..self.frames];
             Linearised::new(&voxel).change_of_slopes(changes, of_slopes);
             let shares = [voxel.weight, self.gain_redundancy];

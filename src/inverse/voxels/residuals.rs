@@ -17,8 +17,8 @@ pub(crate) struct Residuals {
     pub shares: Departures,
     /// The mean over each frame of what was measured, less the model.
     pub mean_errors: Vec<f64>,
-    /// What the misfit would make of other errors.
-    pub curvature: VoxelCurvature,
+    voxels: Voxels,
+    states: Vec<Tensor<1>>,
 }
 
 /// How far the voxels were found from the centre of a prior, with every weight taken as 1.
@@ -37,7 +37,8 @@ impl Departures {
 
 impl Residuals {
     pub(in crate::inverse) fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Self {
-        let (influences, found) = voxels.by_voxel(&voxels.expected(states), |voxel, influences| {
+        let mean_errors = voxels.frame_offsets.mean_errors(&voxels.sample(states));
+        let (influences, found) = voxels.by_voxel(voxels.expected(states), |voxel, influences| {
             for (clipped, residual) in influences.iter_mut().zip(voxel.residuals()) {
                 *clipped = if residual.is_nan() { residual } else { influence(residual) };
             }
@@ -55,8 +56,14 @@ impl Residuals {
             gains,
             offsets,
             shares,
-            mean_errors: voxels.mean_errors(&voxels.sample(states)),
-            curvature: VoxelCurvature::new(voxels, states),
+            mean_errors,
+            voxels: voxels.clone(),
+            states: states.to_vec(),
         }
+    }
+
+    /// What the misfit would make of other errors.
+    pub fn curvature(&self) -> VoxelCurvature {
+        VoxelCurvature::new(&self.voxels, &self.states)
     }
 }

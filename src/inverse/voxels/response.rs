@@ -2,7 +2,9 @@
 
 use std::array::from_fn;
 
-use crate::math::{add_scaled, dot, solve_small};
+use crate::machine::lanes::{Lanes, WIDTH};
+use crate::machine::simd::{keep_lanes, vectorised};
+use crate::math::{dot, solve_small};
 
 /// Residuals beyond this many deviations of the noise count by their size, and not by its square: Huber's loss.
 pub(super) const THRESHOLD: f64 = 2.0;
@@ -15,23 +17,32 @@ const MOST_STEPS: usize = 200;
 const ROUNDING: f64 = 1e-12;
 
 /// The slope of the loss at a residual, both in deviations of the noise. A missing value has none.
+#[inline(always)]
 pub(super) fn influence(residual: f64) -> f64 {
-    if residual.is_nan() { 0.0 } else { residual.clamp(-THRESHOLD, THRESHOLD) }
+    or_zero(residual).clamp(-THRESHOLD, THRESHOLD)
 }
 
+#[inline(always)]
 pub(super) fn loss(residual: f64) -> f64 {
     let influence = influence(residual);
-    if residual.is_nan() { 0.0 } else { influence * (residual - 0.5 * influence) }
+    influence * (or_zero(residual) - 0.5 * influence)
+}
+
+#[inline(always)]
+fn or_zero(value: f64) -> f64 {
+    if value.is_nan() { 0.0 } else { value }
 }
 
 /// The loss's own second derivative.
+#[inline(always)]
 pub(super) fn bend(residual: f64) -> f64 {
-    f64::from(residual.abs() <= THRESHOLD)
+    if residual.abs() <= THRESHOLD { 1.0 } else { 0.0 }
 }
 
 /// The curvature of the parabola that touches the loss at a residual, and lies above it.
+#[inline(always)]
 pub(super) fn huber_weight(residual: f64) -> f64 {
-    if residual.is_nan() { 0.0 } else { (THRESHOLD / residual.abs()).min(1.0) }
+    or_zero(if residual.abs() <= THRESHOLD { 1.0 } else { THRESHOLD / residual.abs() })
 }
 
 /// A voxel's signal is its gain times the tissue's, plus its offset, plus its share of the fluid's, plus noise. Gains are
@@ -75,14 +86,46 @@ struct Parabola {
 
 impl Courses<'_> {
     /// What a unit of gain, of offset and of share adds to each frame, with what was measured there.
+    #[inline(always)]
     pub(super) fn frames(self) -> impl Iterator<Item = ([f64; 3], f64)> {
         let all = self.model.iter().zip(self.fluid).zip(self.measured);
         all.map(|((&model, &fluid), &measured)| ([model, 1.0, fluid], measured))
+    }
+
+    /// Sums some `terms` over the frames. They are made of the model, the fluid, what was measured and some `others`, and must
+    /// be zero where a value is missing.
+    #[inline(always)]
+    fn sums<const N: usize>(self, others: &[f64], terms: impl Fn([Lanes; 4]) -> [Lanes; N]) -> [f64; N] {
+        let (model, model_rest) = self.model.as_chunks::<WIDTH>();
+        let (fluid, fluid_rest) = self.fluid.as_chunks::<WIDTH>();
+        let (measured, measured_rest) = self.measured.as_chunks::<WIDTH>();
+        let (others, others_rest) = others.as_chunks::<WIDTH>();
+        let mut sums = terms([
+            Lanes::padded(model_rest, 0.0),
+            Lanes::padded(fluid_rest, 0.0),
+            Lanes::padded(measured_rest, f64::NAN),
+            Lanes::padded(others_rest, 0.0),
+        ]);
+        for (((&model, &fluid), &measured), &others) in model.iter().zip(fluid).zip(measured).zip(others) {
+            let terms = terms([Lanes(model), Lanes(fluid), Lanes(measured), Lanes(others)]);
+            for part in 0..N {
+                sums[part] = sums[part] + terms[part];
+            }
+            keep_lanes();
+        }
+        // In memory, so that the sums across lanes do not decide how the loop is vectorised.
+        let sums = std::hint::black_box(&sums);
+        let mut totals = [0.0; N];
+        for part in 0..N {
+            totals[part] = sums[part].sum();
+        }
+        totals
     }
 }
 
 impl Signal {
     /// In deviations of the noise; NaN where a value is missing.
+    #[inline(always)]
     pub fn residuals(self, response: Response, courses: Courses) -> impl Iterator<Item = f64> {
         let precision = self.noise.recip();
         let Response { gain, offset, share, .. } = response;
@@ -99,7 +142,7 @@ impl Signal {
         let mut step = [0.0; 3];
         for _ in 0..MOST_STEPS {
             let trial = [0, 1, 2].map(|part| best[part] - step[part]);
-            let Parabola { cost, slopes, curvatures } = self.parabola(trial, courses);
+            let Parabola { cost, slopes, curvatures } = self.parabola(trial, courses, bend);
             if cost > least * (1.0 + ROUNDING) {
                 step = step.map(|step| 0.5 * step);
                 continue;
@@ -116,14 +159,18 @@ impl Signal {
 
     /// The shares of the priors' variances of gain, offset and share that the voxel's frames take away.
     pub fn resolutions(self, response: Response, courses: Courses) -> [f64; 3] {
-        let mut sums = [[0.0; 3]; 3];
-        for ((effects, _), residual) in courses.frames().zip(self.residuals(response, courses)) {
-            sums.iter_mut()
-                .zip(effects)
-                .for_each(|(row, effect)| add_scaled(row, huber_weight(residual) * effect, &effects));
-        }
-        let curvatures = self.curvatures(sums);
+        let curvatures = self.parabola(response.departures, courses, huber_weight).curvatures;
         [0, 1, 2].map(|part| 1.0 - solve_small(curvatures, [0, 1, 2].map(|other| f64::from(other == part)))[part])
+    }
+
+    /// That of a voxel's gain, offset and share over the noise's variance, from the weighted sums of the products of their effects.
+    pub(super) fn covariance(self, sums: [[f64; 3]; 3]) -> [[f64; 3]; 3] {
+        let curvatures = self.curvatures(sums);
+        let scales = self.scales();
+        from_fn(|i| {
+            let row = solve_small(curvatures, from_fn(|j| f64::from(i == j)));
+            from_fn(|j| scales[i] * row[j] * scales[j])
+        })
     }
 
     /// What a voxel costs for the freedom that its gain has, with the slopes of that by the model.
@@ -136,9 +183,11 @@ impl Signal {
         let (absorbed, added) = self.freedom_along(courses.model, courses);
         let k = weight * redundancy;
         let slope = weight * k * (1.0 + added) / (1.0 + k * added).powi(2) * self.scales()[0].powi(2);
-        for (own, ([model, _, fluid], measured)) in slopes.iter_mut().zip(courses.frames()) {
-            *own += if measured.is_nan() { 0.0 } else { slope * (model - absorbed[0] - absorbed[1] * fluid) };
-        }
+        vectorised!(|_| {
+            for (own, ([model, _, fluid], measured)) in slopes.iter_mut().zip(courses.frames()) {
+                *own += if measured.is_nan() { 0.0 } else { slope * (model - absorbed[0] - absorbed[1] * fluid) };
+            }
+        });
         ((k * added).ln_1p() - (1.0 - k) * k * added / (1.0 + k * added)) / (2.0 * redundancy)
     }
 
@@ -165,13 +214,16 @@ impl Signal {
     /// Over the frames that were measured: the offset and the share that would absorb a part of some `values` in any case;
     /// and the product of the rest with the model, in units of the gain's variance over the noise's.
     fn freedom_along(self, values: &[f64], courses: Courses) -> ([f64; 2], f64) {
-        let mut sums = [0.0; 8];
-        for (value, ([model, _, fluid], _)) in
-            values.iter().zip(courses.frames()).filter(|(_, frame)| !frame.1.is_nan())
-        {
-            let terms = [value * model, *value, value * fluid, model, model * fluid, 1.0, fluid, fluid * fluid];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-        }
+        let sums = vectorised!(wide, |_| courses.sums(
+            values,
+            #[inline(always)]
+            |[model, fluid, measured, value]| {
+                let one = measured.map(|measured| if measured.is_nan() { 0.0 } else { 1.0 });
+                let value = one * value;
+                let fluid = one * fluid;
+                [value * model, value, value * fluid, one * model, model * fluid, one, fluid, fluid * fluid]
+            }
+        ));
         let [product, sum, along_fluid, of_model, model_along_fluid, ones, fluids, squares] = sums;
         let [of_gain, of_offset, of_share] = self.scales().map(|scale| scale * scale);
         let matrix = [[1.0 + of_offset * ones, of_offset * fluids], [of_share * fluids, 1.0 + of_share * squares]];
@@ -200,32 +252,26 @@ impl Signal {
         from_fn(|i| from_fn(|j| f64::from(i == j) + scales[i] * scales[j] * sums[i][j]))
     }
 
-    /// Each sum has four lanes, so that additions need not wait.
-    fn parabola(self, at: [f64; 3], courses: Courses) -> Parabola {
+    /// `weight` gives the curvature of the loss at a residual.
+    fn parabola(self, at: [f64; 3], courses: Courses, weight: impl Fn(f64) -> f64 + Copy) -> Parabola {
         let precision = self.noise.recip();
         let Response { gain, offset, share, .. } = self.response(at, 0.0);
-        let mut sums = [[0.0; 4]; 10];
-        let mut add = |lane: usize, model: f64, fluid: f64, measured: f64| {
-            let residual = (gain * model + offset + share * fluid - measured) * precision;
-            let slope = influence(residual);
-            let weight = bend(residual);
-            let [of_model, of_fluid] = [weight * model, weight * fluid];
-            #[rustfmt::skip]
-            let terms = [
-                loss(residual), slope * model, slope, slope * fluid,
-                of_model * model, of_model, of_model * fluid, weight, of_fluid, of_fluid * fluid,
-            ];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| sum[lane] += term);
-        };
-        let [(model, model_rest), (fluid, fluid_rest), (measured, measured_rest)] =
-            [courses.model, courses.fluid, courses.measured].map(|course| course.as_chunks::<4>());
-        for ((model, fluid), measured) in model.iter().zip(fluid).zip(measured) {
-            (0..4).for_each(|lane| add(lane, model[lane], fluid[lane], measured[lane]));
-        }
-        (0..model_rest.len()).for_each(|frame| add(0, model_rest[frame], fluid_rest[frame], measured_rest[frame]));
-
-        let [losses, by_gain, by_offset, by_share, mm, m, mf, ones, f, ff] =
-            sums.map(|lanes| lanes.iter().sum::<f64>());
+        let [losses, by_gain, by_offset, by_share, mm, m, mf, ones, f, ff] = vectorised!(wide, |_| courses.sums(
+            courses.model,
+            #[inline(always)]
+            |[model, fluid, measured, _]| {
+                let residual = (model * gain + offset + fluid * share - measured) * precision;
+                let slope = residual.map(influence);
+                let weight = residual.map(weight);
+                let [of_model, of_fluid] = [weight * model, weight * fluid];
+                #[rustfmt::skip]
+                let terms = [
+                    residual.map(loss), slope * model, slope, slope * fluid,
+                    of_model * model, of_model, of_model * fluid, weight, of_fluid, of_fluid * fluid,
+                ];
+                terms
+            }
+        ));
         let (scales, slopes) = (self.scales(), [by_gain, by_offset, by_share]);
         Parabola {
             cost: losses + 0.5 * dot(&at, &at),

@@ -48,7 +48,7 @@ struct Frame {
 
 impl VoxelRoots {
     pub fn new(voxels: &Voxels, states: &[Tensor<1>]) -> Result<Self> {
-        let (mut slopes, found) = voxels.by_voxel(&voxels.expected(states), |voxel, slopes| {
+        let (mut slopes, found) = voxels.by_voxel(voxels.expected(states), |voxel, slopes| {
             (Linearised::new(&voxel), voxels.freedom_of_gain(&voxel, slopes))
         });
         let (linearised, freedoms): (Vec<Linearised>, Vec<f64>) = found.into_iter().unzip();

@@ -188,18 +188,16 @@ impl<T: Real> Evolution<T> {
         self.states.frames[1..].iter().map(|frame| self.systems.network.layout.listed(&frame[layer])).collect()
     }
 
-    pub fn integrals_in_time(&self) -> Result<Vec<Vec<f64>>> {
+    pub fn integral_in_time(&self, number: usize) -> Result<Vec<f64>> {
         let Systems { network, integration, .. } = &*self.systems;
-        let over_interval = |(number, interval): (usize, &Stepping)| {
-            let mut integral = vec![0.0; network.cells.count()];
-            let start = &self.states.frames[interval.from];
-            advance(&steps_of(number, interval), start, &|step, before| self.step(step, before), |step, states| {
-                for (stage, state) in interval.steps[step.number].iter().zip(states) {
-                    add_scaled(&mut integral, stage.duration, &network.layout.listed(&state[0]));
-                }
-            })?;
-            Ok(integral)
-        };
-        integration.intervals.iter().enumerate().map(over_interval).collect()
+        let interval = &integration.intervals[number];
+        let mut integral = vec![0.0; network.cells.count()];
+        let start = &self.states.frames[interval.from];
+        advance(&steps_of(number, interval), start, &|step, before| self.step(step, before), |step, states| {
+            for (stage, state) in interval.steps[step.number].iter().zip(states) {
+                add_scaled(&mut integral, stage.duration, &network.layout.listed(&state[0]));
+            }
+        })?;
+        Ok(integral)
     }
 }

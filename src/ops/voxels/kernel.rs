@@ -43,8 +43,8 @@ impl<T: Real> Marched for Evolution<T> {
         Ok(changes.iter().zip(1..).map(tangent).collect())
     }
 
-    fn integrals(&self) -> Result<Vec<Vec<f64>>> {
-        self.integrals_in_time()
+    fn integral(&self, interval: usize) -> Result<Vec<f64>> {
+        self.integral_in_time(interval)
     }
 }
 

@@ -72,8 +72,8 @@ pub(crate) trait Marched: Send + Sync {
         changes.iter().map(|change| self.clone().tangent(change, None, accuracy)).collect()
     }
 
-    /// ∫ c dt in each cell over each interval, by the scheme's own weights.
-    fn integrals(&self) -> Result<Vec<Vec<f64>>>;
+    /// ∫ c dt in each cell over the interval with this number, by the scheme's own weights.
+    fn integral(&self, interval: usize) -> Result<Vec<f64>>;
 }
 
 impl Network {

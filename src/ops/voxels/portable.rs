@@ -68,17 +68,14 @@ impl Marched for Run {
         })
     }
 
-    fn integrals(&self) -> Result<Vec<Vec<f64>>> {
-        let mut states = self.states.iter().cloned().map(to_vec);
-        let over = |interval: &Stepping| {
-            let mut integral = vec![0.0; self.systems.network.cells.count()];
-            interval
-                .stages()
-                .zip(&mut states)
-                .for_each(|(stage, state)| add_scaled(&mut integral, stage.duration, &state));
-            integral
-        };
-        Ok(self.systems.integration.intervals.iter().map(over).collect())
+    fn integral(&self, interval: usize) -> Result<Vec<f64>> {
+        let intervals = &self.systems.integration.intervals;
+        let earlier = intervals[..interval].iter().flat_map(Stepping::stages).count();
+        let mut integral = vec![0.0; self.systems.network.cells.count()];
+        for (stage, state) in intervals[interval].stages().zip(&self.states[earlier..]) {
+            add_scaled(&mut integral, stage.duration, &to_vec(state.clone()));
+        }
+        Ok(integral)
     }
 }
 

@@ -39,9 +39,9 @@ impl Folder {
             .par_iter()
             .flatten()
             .try_for_each(|layer| layer.write(&stage, mask))?;
-        [(MEASURED, &outcome.measured), (PREDICTED, &outcome.predicted)]
+        [(MEASURED, outcome.measured.frames()), (PREDICTED, &outcome.predicted[..])]
             .par_iter()
-            .try_for_each(|(name, lists)| outcome.series(lists)?.write(stage.join(image_file(name))))?;
+            .try_for_each(|(name, lists)| outcome.write_series(lists, &stage.join(image_file(name))))?;
         for &field in
             summary.fields.iter().filter(|field| field.width() == 1 && !summary.settings.model.epochs.is_empty())
         {

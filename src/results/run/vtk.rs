@@ -182,7 +182,7 @@ fn write_series(folder: &Path, volume: &Mesh, outcome: &Outcome) -> Result<()> {
     let mut files = Vec::new();
     for (n, frame) in frames.iter().enumerate().step_by(every) {
         let name = format!("tracer_{:04}.vtk", frame.frame);
-        let lists = [("predicted", outcome.predicted.get(n)), ("measured", outcome.measured.get(n))];
+        let lists = [("predicted", outcome.predicted.get(n)), ("measured", outcome.measured.frames().get(n))];
         let data = lists.into_iter().filter_map(|(name, list)| Some(scalars(name, list?.iter().copied())));
         volume.clone().write(&folder.join(&name), on_cells(data.collect()))?;
         files.push(serde_json::json!({ "name": name, "time": frame.time }));

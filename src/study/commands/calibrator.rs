@@ -185,19 +185,17 @@ impl<'a> Calibrator<'a> {
         let problem = self.problem();
         checks.complete(plan, coarse.as_deref(), problem, x)?;
         stopwatch.restart();
-        announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
         let unknowns = problem.unknowns();
-        let prediction = predict(experiment, plan, problem.fields(x)?)?;
+        let fields = problem.fields(x)?;
+        let maps = plan.levels.fine.brain.maps(&fields)?;
+        let found = Found { unknowns, x, maps: &maps, minimum };
+        let assessment = Assessment::new(experiment, plan, coarse.as_deref(), found, checks, &mut stopwatch)?;
+
+        announce_milestone(plan, watch, Milestone::Conclusion, "Predicting");
+        let with_flow = assessment.without_flow.is_some().then_some(maps);
+        let prediction = predict(experiment, plan, assessment.without_flow.clone().unwrap_or(fields))?;
         refuse_blow_up(&prediction.frames, plan.study.model.form)?;
         stopwatch.finished("prediction");
-
-        let found = Found { unknowns, x, maps: &prediction.maps, minimum };
-        let assessment = Assessment::new(experiment, plan, coarse.as_deref(), found, checks, &mut stopwatch)?;
-        let still = assessment.without_flow.clone().map(|fields| predict(experiment, plan, fields)).transpose()?;
-        let (prediction, with_flow) = match still {
-            Some(still) => (still, Some(prediction.maps)),
-            None => (prediction, None),
-        };
         let account = Account {
             with_flow,
             basis_functions: self.basis_functions(),

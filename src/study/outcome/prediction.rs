@@ -15,7 +15,7 @@ use crate::math::{finite, finite_mean};
 use crate::own::Echo;
 use crate::stored::StoredFields;
 use crate::study::plan::Experiment;
-use crate::transport::{Fields, Form, Solving, Surroundings};
+use crate::transport::{Fields, Form, Solving};
 use crate::{Error, Result};
 
 pub(crate) struct Prediction {
@@ -46,27 +46,28 @@ impl Prediction {
         let clearances = clearances(experiment, brain, fields, times)?;
         let brain = &**brain;
         let seen = experiment.conditions(brain, times)?;
-        let conditions = experiment.concentrations(brain, &seen, fields)?;
-        let times = conditions.schedule.times();
-        let surroundings = &conditions.surroundings;
-        let run = model.run(fields, &conditions, Solving { ends_early: true, ..Solving::default() })?;
+        let times = seen.schedule.times();
+        let fluid_at = |&time: &f64| seen.surroundings.iter().map(move |around| brain.sample(&around.at(time)));
+        let fluid = times.iter().flat_map(fluid_at).collect::<Result<_>>()?;
+        let conditions =
+            experiment.concentrations(brain, &seen.on_patches(brain.carrier().patches().as_ref()), fields)?;
+        let run = model.run(fields, &conditions, Solving { is_forecast: true, ..Solving::default() })?;
 
-        let fluid_at = |surroundings: &Option<Surroundings>, time: f64| match surroundings {
-            Some(surroundings) => brain.sample(&surroundings.at(time)),
-            None => Ok(vec![0.0; brain.mask().count()]),
-        };
-        let fluid = |surroundings| times.iter().map(|&time| fluid_at(surroundings, time)).collect::<Result<Vec<_>>>();
         let echo = Echo::of(fields);
-        let signal = |state: &Tensor<1>| echo.as_ref().map_or(state.clone(), |echo| echo.signal(state.clone()));
-        let signals = Vec::from_iter(run.frames().iter().map(signal));
+        let engine = brain.space().engine;
+        let signal =
+            |state: &Tensor<1>| echo.as_ref().map_or(state.clone(), |echo| echo.signal(&engine, state.clone()));
         let outermost = brain.mask().outermost();
-        let mean_around =
-            |frame: &[f64]| finite_mean((0..frame.len()).filter(|&voxel| outermost[voxel]).map(|voxel| frame[voxel]));
-        let around: Vec<Option<f64>> =
-            fluid(surroundings)?.iter().map(|frame| surroundings.is_some().then(|| mean_around(frame))).collect();
+        let mean_around = |&time: &f64| {
+            let values =
+                conditions.surroundings.as_ref().map(|around| brain.sample_around(around, time)).transpose()?;
+            Ok(values.map(|values| finite_mean((0..values.len()).filter(|&at| outermost[at]).map(|at| values[at]))))
+        };
+        let around: Vec<Option<f64>> = times.iter().map(mean_around).collect::<Result<_>>()?;
         let PredictedVoxels { frames: voxels, responses, detail } =
-            PredictedVoxels::new(experiment, brain, &signals, fluid(&seen.surroundings)?, &times, fit)?;
-        let states = if experiment.window.enhancement.is_some() { run.frames() } else { &signals };
+            PredictedVoxels::new(experiment, brain, run.frames().iter().map(signal), fluid, &times, fit)?;
+        let in_unit =
+            |state: &Tensor<1>| if experiment.window.enhancement.is_some() { state.clone() } else { signal(state) };
         let is_film = experiment.bath.as_ref().is_some_and(|bath| bath.is_film);
         let maps = brain.maps(fields)?;
         let shares_at = |(n, state): (usize, &Tensor<1>)| {
@@ -88,7 +89,7 @@ impl Prediction {
             frames: score(
                 brain,
                 experiment,
-                (&*run, states),
+                (&*run, in_unit),
                 &voxels,
                 &times,
                 &around,

@@ -14,7 +14,7 @@ const MIXING: f64 = 0.3;
 /// Frames as lists of values.
 pub(super) struct Concentrations {
     pub tissue: Vec<Vec<f64>>,
-    /// That of the fluid at the nearest point of Γ, or zero.
+    /// That of the fluid at the nearest point of Γ. A closed surface has no frames of it.
     pub fluid: Vec<Vec<f64>>,
 }
 
@@ -24,8 +24,9 @@ impl Concentrations {
         let is_cut = tissue.outermost();
         let reach = reach_of_fluid(tissue);
         let of_voxel = |(voxel, &is_cut): (usize, &bool)| {
-            let [tissue, fluid, measured] = [&self.tissue[..], &self.fluid, fitted]
-                .map(|frames| frames[1..fitted.len()].iter().map(|frame| frame[voxel]).collect::<Vec<f64>>());
+            let [tissue, fluid, measured] = [&self.tissue[..], &self.fluid, fitted].map(|frames| {
+                Vec::from_iter((1..fitted.len()).map(|n| frames.get(n).map_or(0.0, |frame| frame[voxel])))
+            });
             let measured: Vec<f64> =
                 measured.iter().map(|&value| if value.is_finite() { value } else { f64::NAN }).collect();
             let signal = match is_cut && signal.gain_deviation > 0.0 {
@@ -45,14 +46,13 @@ impl Concentrations {
     }
 
     /// The frames as voxels with these responses show them.
-    pub fn shown_by(&self, Responses { gains, offsets }: &Responses) -> Vec<Vec<f64>> {
-        let frame = |(tissue, fluid): (&Vec<f64>, &Vec<f64>)| {
-            let voxels = gains.iter().zip(tissue).zip(fluid);
-            let mut frame =
-                Vec::from_iter(voxels.map(|(([gain, share], tissue), fluid)| gain * tissue + share * fluid));
-            offsets.iter().for_each(|offsets| add_scaled(&mut frame, 1.0, offsets));
-            frame
-        };
-        self.tissue.iter().zip(&self.fluid).map(frame).collect()
+    pub fn shown_by(mut self, Responses { gains, offsets }: &Responses) -> Vec<Vec<f64>> {
+        for (n, frame) in self.tissue.iter_mut().enumerate() {
+            frame.iter_mut().zip(gains).for_each(|(value, [gain, _])| *value *= gain);
+            let of_fluid = self.fluid.get(n).into_iter().flatten().zip(gains).map(|(fluid, [_, share])| share * fluid);
+            frame.iter_mut().zip(of_fluid).for_each(|(value, of_fluid)| *value += of_fluid);
+            offsets.iter().for_each(|offsets| add_scaled(frame, 1.0, offsets));
+        }
+        self.tissue
     }
 }

@@ -1,6 +1,7 @@
 //! The results of a run, in memory.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use super::means::{by_region, mean_k_eff};
 use super::prediction::Prediction;
@@ -9,7 +10,7 @@ use super::{plausibility, undetermined, warnings};
 use crate::Result;
 use crate::discretization::Maps;
 use crate::field::{AnyField, Field};
-use crate::image::{Image, Mask, Scan};
+use crate::image::{Image, Mask, Scan, write_series};
 use crate::math::components;
 use crate::own::Epochs;
 use crate::settings::Study;
@@ -32,7 +33,7 @@ pub struct Outcome {
     /// The fields as the model has them.
     pub fields: StoredFields,
     /// The frames of the window, less the baseline.
-    pub(crate) measured: Vec<Vec<f64>>,
+    pub(crate) measured: Scan,
     pub(crate) predicted: Vec<Vec<f64>>,
     /// The frames of the voxels of the mask that are no tissue.
     pub(crate) fluid: Option<Scan>,
@@ -114,7 +115,7 @@ impl Outcome {
         summary.status = Some(summary.reasons.first().map_or(Status::Pass, |reason| reason.status));
         summary.warnings = summary.reasons.iter().map(|reason| reason.text.clone()).collect();
         Ok(Self {
-            measured: window.scan.frames().iter().take(summary.frames.len()).cloned().collect(),
+            measured: window.scan.select(&Vec::from_iter(0..summary.frames.len().min(window.scan.times().len()))),
             summary,
             maps: prediction.maps,
             uncertainty: posterior.map(|posterior| posterior.uncertainty),
@@ -158,16 +159,30 @@ impl Outcome {
 
     /// The predicted frames, in the images' unit. Fluid within the mask holds what was measured there.
     pub fn predicted(&self) -> Result<Image> {
-        self.series(&self.predicted)
+        let mut series = self.mask().series(&self.predicted, &self.times_of(&self.predicted))?;
+        self.fill_with_fluid(&mut series, 0);
+        Ok(series)
     }
 
-    pub(crate) fn series(&self, lists: &[Vec<f64>]) -> Result<Image> {
-        let times: Vec<f64> = self.summary.frames.iter().take(lists.len()).map(|frame| frame.time).collect();
-        let mut series = self.mask().series(lists, &times)?;
+    /// Writes the predicted or the measured frames in the same form.
+    pub(crate) fn write_series(&self, lists: &[Vec<f64>], path: &Path) -> Result<()> {
+        write_series(path, &self.times_of(lists), |n| {
+            let mut frame = self.mask().scatter(&lists[n..=n])?;
+            self.fill_with_fluid(&mut frame, n);
+            Ok(frame)
+        })
+    }
+
+    fn times_of(&self, lists: &[Vec<f64>]) -> Vec<f64> {
+        self.summary.frames.iter().take(lists.len()).map(|frame| frame.time).collect()
+    }
+
+    /// An image whose `first` volume is the frame with this index.
+    fn fill_with_fluid(&self, image: &mut Image, first: usize) {
         if let Some(fluid) = &self.fluid {
-            series.fill(fluid.mask(), &fluid.frames()[..lists.len().min(fluid.frames().len())]);
+            let frames = fluid.frames().get(first..).unwrap_or_default();
+            image.fill(fluid.mask(), &frames[..image.volumes().min(frames.len())]);
         }
-        Ok(series)
     }
 }
 

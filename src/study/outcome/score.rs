@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::discretization::DiscreteBrain;
+use crate::machine::parallel::update_with;
 use crate::math::{finite, scaled, squared_error_ratio};
 use crate::study::plan::Experiment;
 use crate::transport::{Balance, Trajectory};
@@ -69,11 +70,17 @@ pub struct FrameScore {
     pub decaying_last_fitted: Errors,
 }
 
-/// Scores a run whose frames lie at `times`, and are these `states` in the images' unit. `fit_steps` is 0 if nothing was fitted.
+/// A frame as its voxels, and [without their detail](DiscreteBrain::without_detail).
+struct Frame {
+    voxels: Vec<f64>,
+    smooth: Tensor<1>,
+}
+
+/// Scores a run whose frames lie at `times`, and which a function takes to the images' unit. `fit_steps` is 0 if nothing was fitted.
 pub(super) fn score(
     brain: &dyn DiscreteBrain,
     experiment: &Experiment,
-    (run, states): (&dyn Trajectory, &[Tensor<1>]),
+    (run, in_unit): (&dyn Trajectory, impl Fn(&Tensor<1>) -> Tensor<1>),
     predicted: &[Vec<f64>],
     times: &[f64],
     surroundings: &[Option<f64>],
@@ -81,18 +88,24 @@ pub(super) fn score(
 ) -> Result<Vec<FrameScore>> {
     let window = &experiment.window;
     // A voxel that informs the prediction is not scored.
-    let scored = |frame: &[f64]| {
-        Vec::from_iter(
-            frame.iter().enumerate().map(|(voxel, &c)| if experiment.is_imposed(voxel) { f64::NAN } else { c }),
-        )
+    let imposed = Vec::from_iter((0..brain.mask().count()).filter(|&voxel| experiment.is_imposed(voxel)));
+    let measured = |n: usize| {
+        let mut voxels = window.scan.frames()[n].clone();
+        imposed.iter().for_each(|&voxel| voxels[voxel] = f64::NAN);
+        voxels
     };
-    let voxels = Vec::from_iter(window.scan.frames().iter().map(|frame| scored(frame)));
+    // As a forecast, a voxel that is missing takes its projection's value.
+    let as_forecast = |n: usize| -> Result<Frame> {
+        let mut voxels = measured(n);
+        let projected = brain.project(&voxels)?;
+        update_with(&mut voxels, &brain.sample(&projected)?, |own, other| if own.is_finite() { own } else { other });
+        Ok(Frame { smooth: brain.without_detail(projected)?, voxels })
+    };
+    let errors = |smooth: Tensor<1>, voxels: &[f64], measured: &Frame| -> Result<Errors> {
+        let relative_error = finite(brain.relative_error(smooth, measured.smooth.clone())?);
+        Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(voxels, &measured.voxels)) })
+    };
     let totals = window.scan.totals();
-    let projected: Vec<Tensor<1>> = voxels.iter().map(|frame| brain.project(frame)).collect::<Result<_>>()?;
-    let errors = |n: usize, field: Tensor<1>, list: &[f64]| -> Result<Errors> {
-        let relative_error = finite(brain.relative_error(field, projected[n].clone())?);
-        Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(list, &voxels[n])) })
-    };
     // Where tracer enters, it decays from its peak, if it has had one.
     let starts_empty = experiment.regime.starts_empty;
     let peak = (0..=fit_steps).filter(|_| starts_empty).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);
@@ -101,30 +114,26 @@ pub(super) fn score(
     } else {
         (totals[peak] / totals[fit_steps]).ln() / (times[fit_steps] - times[peak])
     };
-    // A voxel that is missing in the frame to decay takes its projection's value.
-    let decayed = |n: usize, from: usize, rate: f64| -> Result<Errors> {
-        let factor = (rate * (times[from] - times[n])).exp();
-        if n < from || !factor.is_finite() {
-            return Ok(Errors::default());
-        }
-        let mut list = brain.sample(&projected[from])?;
-        list.iter_mut()
-            .zip(&voxels[from])
-            .filter(|(_, known)| known.is_finite())
-            .for_each(|(value, known)| *value = *known);
-        errors(n, projected[from].clone() * factor, &scaled(factor, &list))
+    let first = as_forecast(0)?;
+    let last_fitted = as_forecast(fit_steps)?;
+    let all_errors = |n: usize, state: &Tensor<1>| -> Result<[Errors; 4]> {
+        let voxels = measured(n);
+        let measured = Frame { smooth: brain.without_detail(brain.project(&voxels)?)?, voxels };
+        let decayed = |start: &Frame, from: usize, rate: f64| match (rate * (times[from] - times[n])).exp() {
+            factor if n < from || !factor.is_finite() => Ok(Errors::default()),
+            factor => errors(start.smooth.clone() * factor, &scaled(factor, &start.voxels), &measured),
+        };
+        Ok([
+            errors(brain.without_detail(in_unit(state))?, &predicted[n], &measured)?,
+            decayed(&first, 0, 0.0)?,
+            decayed(&first, 0, rate)?,
+            decayed(&last_fitted, fit_steps, rate)?,
+        ])
     };
     let balances = run.balance()?;
     let frame = |(n, (state, balance)): (usize, (&Tensor<1>, Balance))| {
-        let [errors, unchanged, decaying, decaying_last_fitted] = match n < voxels.len() {
-            true => [
-                errors(n, state.clone(), &predicted[n])?,
-                decayed(n, 0, 0.0)?,
-                decayed(n, 0, rate)?,
-                decayed(n, fit_steps, rate)?,
-            ],
-            false => Default::default(),
-        };
+        let [errors, unchanged, decaying, decaying_last_fitted] =
+            if n < totals.len() { all_errors(n, state)? } else { Default::default() };
         Ok(FrameScore {
             frame: window.number(n),
             time: times[n],
@@ -145,7 +154,7 @@ pub(super) fn score(
             decaying_last_fitted,
         })
     };
-    states.iter().zip(balances).enumerate().map(frame).collect()
+    run.frames().iter().zip(balances).enumerate().map(frame).collect()
 }
 
 /// The minute by which the concentration had grown a thousandfold, if it did.

@@ -18,12 +18,12 @@ pub(super) struct PredictedVoxels {
 }
 
 impl PredictedVoxels {
-    /// `states` are signals, as is the `fluid` around the surface at each frame. After a `fit` on voxels each has its response, and
+    /// `states` are signals, as is the `fluid` around an open surface at each frame. After a `fit` on voxels each has its response, and
     /// after another with a closed surface there is fine detail. Stored fields bring along what they had.
     pub fn new(
         experiment: &Experiment,
         brain: &dyn DiscreteBrain,
-        states: &[Tensor<1>],
+        mut states: impl ExactSizeIterator<Item = Tensor<1>>,
         fluid: Vec<Vec<f64>>,
         times: &[f64],
         fit: Option<&Formulation>,
@@ -39,13 +39,13 @@ impl PredictedVoxels {
         let fit_on_voxels = fit.filter(|fit| fit.has_responses());
 
         let smooth = if responses.is_some() || fit_on_voxels.is_some() {
-            let concentrations = Concentrations { tissue: brain.means_of(states)?, fluid };
+            let concentrations = Concentrations { tissue: brain.means_of(&mut states)?, fluid };
             let best =
                 |fit: &Formulation| concentrations.best_responses(fit.signal(), &measured[..=fit.steps], brain.mask());
             responses = fit_on_voxels.map(best).or(responses);
             responses.as_ref().map_or(Vec::new(), |responses| concentrations.shown_by(responses))
         } else {
-            states.iter().map(|state| brain.sample(state)).collect::<Result<_>>()?
+            states.map(|state| brain.sample(&state)).collect::<Result<_>>()?
         };
         let detail = study.model.detail.unwrap_or_else(|| match fit {
             Some(fit) if responses.is_none() && experiment.regime.keeps_detail => {

@@ -154,7 +154,9 @@ impl Bath {
             Carrier::Splines(_) => space.uniform(1.0),
         };
         let of_fluid = parts.saturation.map_or(1.0, |saturation| saturation.of_fluid);
-        Ok(Some(MeasuredFluid::new(seen, &brain.surroundings(peaks, None)?.at(0.0), is_fluid, of_fluid, &parts.swells)))
+        let patches = brain.carrier().patches().filter(|_| seen.0.is_on_patches);
+        let peak = brain.surroundings(peaks, None)?.at(0.0);
+        Ok(Some(MeasuredFluid::new((seen, patches), [peak, is_fluid], of_fluid, &parts.swells)))
     }
 
     pub fn is_measured(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::experiment::Experiment;
 use super::first::FIRST_SHARE_DEVIATION;
 use crate::Result;
-use crate::estimation::{Formulation, Levels, Solution};
+use crate::estimation::{Formulation, Level, Solution};
 use crate::image::Mask;
 use crate::own::Parts;
 use crate::settings::Task;
@@ -31,9 +31,11 @@ impl Experiment<'_> {
         let Some(kept) = Experiment::new(&study, self.data, own, Task::Calibrate).ok().filter(is_alike) else {
             return Ok(self);
         };
-        let of_kept = kept.short_fit(&Formulation { parts: kept.parts.clone(), ..trial.clone() }, self.mask());
+        let of_kept = kept
+            .short_fit(&Formulation { parts: kept.parts.clone(), ..trial.clone() }, self.mask())
+            .map(|fit| fit.value);
         let of_moved = self.short_fit(&trial, kept.mask())?.value;
-        let is_better = of_kept.map_or(true, |of_kept| of_moved < of_kept.value - LEAST_FALL);
+        let is_better = of_kept.map_or(true, |of_kept| of_moved < of_kept - LEAST_FALL);
         Ok(if is_better { self } else { Self { given: self.given, ..kept } })
     }
 
@@ -61,11 +63,11 @@ impl Experiment<'_> {
 
     /// On the coarse level, of the voxels that are uncut in an `other` tissue too.
     fn short_fit(&self, trial: &Formulation, other: &Mask) -> Result<Solution> {
-        let (levels, _) = Levels::new(self, &trial.blur.undone(&self.window.fitted(&self.study)?)?, false)?;
-        let mut level = levels.coarse.unwrap_or(levels.fine);
         let uncut = other.uncut();
         let is_shared = |cell| other.place(cell).is_some_and(|place| uncut.binary_search(&place).is_ok());
-        level.uncut.retain(|&voxel| is_shared(self.mask().cells()[voxel]));
+        let mut voxels = self.mask().uncut();
+        voxels.retain(|&voxel| is_shared(self.mask().cells()[voxel]));
+        let level = Level::for_trial(self, &trial.blur.undone(&self.window.fitted(&self.study)?)?, voxels)?;
         level.solve(trial, None, trial.regime.trials.iterations)
     }
 }

@@ -68,7 +68,7 @@ impl ForwardModel for FiniteVolumes {
         let integration = Arc::new(Integration {
             intervals: forcing.steppings(&conditions.schedule),
             accuracy: solving.accuracy,
-            memory_budget: self.memory_budget,
+            memory_budget: if solving.is_forecast { 0 } else { self.memory_budget },
         });
         let (frames, marched) = march(&assembly.network, &arguments, integration.clone())?;
         let kept = Kept { model: self.clone(), assembly, clock: conditions.schedule.clock(), integration, marched };
@@ -186,7 +186,8 @@ impl Trajectory for VoxelRun {
             let state = to_vec(state.clone());
             Ok(Stock { cleared: cleared.into_scalar(), extremes: extremes(state.iter().copied()), state })
         };
-        let intervals = integration.intervals.iter().zip(marched.integrals()?).map(Ok);
+        let intervals =
+            integration.intervals.iter().enumerate().map(|(number, own)| Ok((own, marched.integral(number)?)));
         fluxes.balances(self.frames.iter().zip(self.cleared(&self.fields)?).map(stock), intervals)
     }
 

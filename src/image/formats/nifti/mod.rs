@@ -12,4 +12,4 @@ mod writer;
 pub(in crate::image) use header::Intent;
 pub(super) use reader::open;
 pub(super) use spm::matrices_beside;
-pub(in crate::image) use writer::write;
+pub(in crate::image) use writer::{Description, write};

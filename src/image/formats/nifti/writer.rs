@@ -1,8 +1,10 @@
 //! Writes NIfTI-1 in single precision.
 
 use std::array::from_fn;
+use std::borrow::Borrow;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
+use std::iter;
 use std::path::Path;
 
 use flate2::Compression;
@@ -20,53 +22,75 @@ use crate::{Error, Result};
 /// The header, and four bytes that say that no extension follows.
 const VOXELS_START: usize = FIRST_LENGTH + 4;
 
-/// A name in `.hdr` or `.img` gives a pair. One with no ending of NIfTI's gets `.nii`.
-pub(in crate::image) fn write(image: &Image, path: &Path, intent: Intent) -> Result<()> {
-    let mut extents = image.grid.shape().to_vec();
+/// What a header says.
+pub(in crate::image) struct Description {
+    pub grid: Grid,
+    pub volumes: usize,
+    /// In minutes.
+    pub interval: Option<f64>,
+    pub intent: Intent,
+}
+
+/// The `images` hold the volumes in turn. A name in `.hdr` or `.img` gives a pair. One with no ending of NIfTI's gets `.nii`.
+pub(in crate::image) fn write(
+    described: &Description,
+    images: impl Iterator<Item = impl Borrow<Image>>,
+    path: &Path,
+) -> Result<()> {
+    let intent = described.intent;
+    let mut extents = described.grid.shape().to_vec();
     if matches!(intent, Intent::Displacement | Intent::Vector) {
         extents.push(1);
     }
-    extents.extend(Some(image.volumes()).filter(|&count| count > 1));
+    extents.extend(Some(described.volumes).filter(|&count| count > 1));
     require!(extents.iter().all(|&n| n <= i16::MAX as usize), "NIfTI-1 cannot hold an image of shape {extents:?}");
-    let voxels: Vec<u8> = image.values.t().iter().flat_map(|&value| (value as f32).to_le_bytes()).collect();
+    let mut voxels = images.map(|image| {
+        let values = image.borrow().values.t().mapv(|value| (value as f32).to_le_bytes());
+        values.as_standard_layout().as_slice().expect("it is in order").as_flattened().to_vec()
+    });
 
     let name = FileName::of(path);
     let is_pair = matches!(name.format, Some(Format::Header | Format::Voxels));
-    let header = header(image, &extents, intent, is_pair);
+    let mut header = iter::once(header(described, &extents, is_pair).to_vec());
     let with_ending = |ending: &str| {
         name.stem.with_added_extension(if name.is_packed { format!("{ending}.gz") } else { ending.into() })
     };
-    let write = |path: &Path, parts: &[&[u8]]| write_parts(path, parts, name.is_packed).map_err(Error::writing(path));
+    let write = |path: &Path, parts: &mut dyn Iterator<Item = Vec<u8>>| {
+        write_parts(path, parts, name.is_packed).map_err(Error::writing(path))
+    };
     match name.format {
-        Some(Format::Nifti) => write(path, &[&header, &voxels]),
-        Some(Format::Header) => write(path, &[&header]).and_then(|()| write(&with_ending("img"), &[&voxels])),
-        Some(Format::Voxels) => write(&with_ending("hdr"), &[&header]).and_then(|()| write(path, &[&voxels])),
-        _ => write(&with_ending("nii"), &[&header, &voxels]),
+        Some(Format::Nifti) => write(path, &mut header.chain(voxels)),
+        Some(Format::Header) => write(path, &mut header).and_then(|()| write(&with_ending("img"), &mut voxels)),
+        Some(Format::Voxels) => write(&with_ending("hdr"), &mut header).and_then(|()| write(path, &mut voxels)),
+        _ => write(&with_ending("nii"), &mut header.chain(voxels)),
     }
 }
 
-fn write_parts(path: &Path, parts: &[&[u8]], is_packed: bool) -> io::Result<()> {
+fn write_parts(path: &Path, mut parts: impl Iterator<Item = Vec<u8>>, is_packed: bool) -> io::Result<()> {
     let mut file = BufWriter::new(File::create(path)?);
     if is_packed {
         let mut encoder = GzEncoder::new(&mut file, Compression::fast());
-        parts.iter().try_for_each(|part| encoder.write_all(part))?;
+        parts.try_for_each(|part| encoder.write_all(&part))?;
         encoder.finish()?;
     } else {
-        parts.iter().try_for_each(|part| file.write_all(part))?;
+        parts.try_for_each(|part| file.write_all(&part))?;
     }
     file.flush()
 }
 
 /// With both forms set. Their codes are 0 if the grid has no place.
-fn header(image: &Image, extents: &[usize], intent: Intent, is_pair: bool) -> [u8; VOXELS_START] {
+fn header(
+    &Description { ref grid, interval, intent, .. }: &Description,
+    extents: &[usize],
+    is_pair: bool,
+) -> [u8; VOXELS_START] {
     let shorts = |values: &[i16]| -> Vec<u8> { values.iter().flat_map(|value| value.to_le_bytes()).collect() };
     let reals = |values: &[f64]| -> Vec<u8> { values.iter().flat_map(|&value| (value as f32).to_le_bytes()).collect() };
-    let grid = &image.grid;
     let dim: [i16; 8] =
         from_fn(|n| if n == 0 { extents.len() } else { extents.get(n - 1).copied().unwrap_or(1) } as i16);
     let (handedness, quaternion) = rotation(grid);
     let [dx, dy, dz] = grid.voxel_size();
-    let seconds = image.interval.map_or(0.0, |minutes| 60.0 * minutes);
+    let seconds = interval.map_or(0.0, |minutes| 60.0 * minutes);
     let fields = [
         (0, (FIRST_LENGTH as i32).to_le_bytes().into()),
         (40, shorts(&dim)),

@@ -5,13 +5,15 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::panels::{Panel, Style, panels};
-use super::sampling::Sampling;
+use super::sampling::Digits::Few;
+use super::sampling::{Sampling, packed};
 use super::scale::{Scale, palettes, top};
 use super::shown::Shown;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::field::Field;
-use crate::image::{Image, Mask};
+use crate::image::{Image, Mask, Volumes};
+use crate::machine::parallel::update_with;
 use crate::math::{Point, components, norm, vectors};
 use crate::results::names::{Aspect, MEASURED, PREDICTED, image_file};
 use crate::results::run::pathlines::{Pathline, pathlines};
@@ -28,25 +30,46 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     let image = |stem: &str| Image::read(folder.join(image_file(stem)));
     let read = |stem: &str, mask: &Mask| mask.gather(&image(stem)?).map_err(|error| error.about(image_file(stem)));
     let shown = Shown::read(folder, tissue, summary)?;
-    let measured = read(MEASURED, &shown.mask)?;
-    let predicted = read(PREDICTED, &shown.mask)?;
-    require!(predicted.len() == summary.frames.len(), "the predicted frames are not those that the summary lists");
-
-    let count = predicted.len().min(MAX_FRAMES);
-    let frames = Vec::from_iter((0..count).map(|n| n * (predicted.len() - 1) / (count - 1).max(1)));
-    let panels = panels(summary);
-    let arrows = panels.iter().filter(|panel| panel.style == Style::Arrows).count();
-    let fluid = shown.fluid();
-    let lists = 2 * frames.len() + 3 * arrows + panels.len() + usize::from(fluid.is_some());
-    let sampling = Sampling::new(&shown.mask, lists);
+    let count = summary.frames.len().min(MAX_FRAMES);
+    let frames = Vec::from_iter((0..count).map(|n| n * (summary.frames.len() - 1) / (count - 1).max(1)));
+    let mut panels = panels(summary);
+    panels.retain(|panel| !panel.is_optional || folder.join(image_file(&panel.stem)).exists());
+    let of_panel =
+        |panel: &Panel| panel.digits() as usize + if panel.style == Style::Arrows { 3 * Few as usize } else { 0 };
+    let characters = (2 * frames.len() + 1) * Few as usize + panels.iter().map(of_panel).sum::<usize>();
+    let sampling = Sampling::new(&shown.mask, characters);
+    let is_tissue = sampling.means(&shown.spread(&vec![0.0; tissue.count()]));
+    let fluid = is_tissue
+        .iter()
+        .any(|mark| mark.is_nan())
+        .then(|| is_tissue.iter().map(|mark| f64::from(mark.is_nan())).collect());
+    // A block of tissue and fluid shows the tissue.
+    let in_blocks = |list: Vec<f64>| {
+        let mut means = sampling.means(&shown.spread(&Vec::from_iter(shown.of_tissue(&list))));
+        update_with(&mut means, &sampling.means(&list), |tissue, all| if tissue.is_nan() { all } else { tissue });
+        means
+    };
+    let series = |stem: &str| -> Result<(usize, Vec<Vec<f64>>)> {
+        let volumes = Volumes::open(&folder.join(image_file(stem)), None)?;
+        let count = volumes.count();
+        let mut is_shown = (0..count).map(|n| frames.contains(&n));
+        let lists = volumes.map(|volume| match is_shown.next() {
+            Some(true) => Ok(Some(in_blocks(shown.mask.gather(&volume)?.remove(0)))),
+            _ => Ok(None),
+        })?;
+        Ok((count, lists.into_iter().flatten().collect()))
+    };
+    let (measured, predicted) = rayon::join(|| series(MEASURED), || series(PREDICTED));
+    let (_, measured) = measured?;
+    let (volumes, predicted) = predicted?;
+    require!(volumes == summary.frames.len(), "the predicted frames are not those that the summary lists");
 
     let mut maps = serde_json::Map::new();
-    for panel in panels.iter().filter(|panel| !panel.is_optional || folder.join(image_file(&panel.stem)).exists()) {
+    for panel in &panels {
         maps.insert(panel.stem.clone(), pack_map(panel, &read(&panel.stem, tissue)?, &shown, &sampling)?);
     }
     let velocity = summary.shows_flow().then(|| image(&Aspect::Value.stem(Field::Velocity))).transpose()?;
     let paths = velocity.map(|velocity| pathlines(tissue, &velocity, summary.duration())).unwrap_or_default();
-    let series = |lists: &[Vec<f64>]| sampling.pack(frames.iter().filter_map(|&n| lists.get(n)));
     let unit = summary.time_unit();
     let moments = frames
         .iter()
@@ -55,19 +78,22 @@ pub(in crate::results::run) fn pack(folder: &Path, tissue: &Mask, summary: &Summ
     // A closed surface has the most tracer at the start, and an open one may have none. Fluid is often far brighter
     // than tissue, and is left to saturate.
     let telling = if summary.settings.model.is_open() || summary.has_source() { &measured[..] } else { &measured[..1] };
-    let tracer_top = top(telling.iter().flat_map(|frame| shown.of_tissue(frame)));
+    let tracer_top =
+        top(telling.iter().flat_map(|frame| frame.iter().zip(&is_tissue).map(|(value, zero)| value + zero)));
     let data = json!({
         "shape": sampling.shape,
         "spacing": sampling.spacing,
+        "stride": sampling.stride,
+        "allFrames": summary.frames.len(),
         "mask": sampling.marks(),
-        "fluid": fluid.map(|marks| sampling.pack([&marks])),
+        "fluid": fluid.map(|marks| packed(&[marks], Few)),
         "frames": moments.collect::<Value>(),
         "tracerTop": tracer_top,
         "tracerUnit": summary.tracer_unit(),
         "places": sampling.corners(&shown.mask),
         "flowCaveat": summary.has_unproven_flow().then_some("There is no evidence of flow, so this may show only noise"),
-        "measured": series(&measured),
-        "predicted": series(&predicted),
+        "measured": packed(&measured, Few),
+        "predicted": packed(&predicted, Few),
         "maps": maps,
         "pathlines": pack_paths(&paths, &shown.mask, &sampling),
         "timeUnit": unit.name(),
@@ -86,10 +112,12 @@ fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Samplin
         Style::Signed => lists[0][voxel],
         Style::Share => length(voxel) / (lists.len() as f64).sqrt(),
     };
-    let mut values: Vec<f64> = (0..lists[0].len()).map(drawn).collect();
+    let shown_or_missing =
+        |voxel: usize| if panel.is_on_surface() && !shown.outermost[voxel] { f64::NAN } else { drawn(voxel) };
+    let mut values = sampling.means(&shown.spread(&Vec::from_iter((0..lists[0].len()).map(shown_or_missing))));
     let scale = Scale::new(panel.style, &values);
     if scale.is_logarithmic {
-        // Sixteen bits of a logarithm keep the small values too.
+        // A logarithm keeps the small values too.
         values.iter_mut().for_each(|value| *value = value.ln());
     }
     let mut map = json!({
@@ -99,13 +127,13 @@ fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Samplin
         "colours": scale.palette,
         "range": scale.range,
         "logarithmic": scale.is_logarithmic,
-        "values": sampling.pack([&shown.spread(&values)]),
+        "values": packed(&[values], panel.digits()),
     });
     if panel.style == Style::Arrows {
         let in_world =
             lists.try_into().map_err(|_| input_error!("the {} does not have three components", panel.stem))?;
         let on_page: Vec<Point> = vectors(in_world).into_iter().map(shown.mask.grid().turn_to_model()).collect();
-        map["arrows"] = sampling.pack(&components(&on_page).map(|component| shown.spread(&component)));
+        map["arrows"] = packed(&components(&on_page).map(|component| sampling.means(&shown.spread(&component))), Few);
     }
     Ok(map)
 }

@@ -1,5 +1,6 @@
 //! Which maps the viewer shows, in what order and under which labels.
 
+use super::sampling::Digits;
 use crate::field::{AnyField, Kind};
 use crate::results::names::{AREA, Aspect, PEAK, PECLET, TIME_TO_PEAK};
 use crate::study::Summary;
@@ -28,6 +29,17 @@ pub(super) struct Panel {
     pub is_flow: bool,
     /// Whether a folder may lack its image.
     pub is_optional: bool,
+}
+
+impl Panel {
+    pub fn is_on_surface(&self) -> bool {
+        self.place.ends_with("surface")
+    }
+
+    /// A doubt needs fewer than a value.
+    pub fn digits(&self) -> Digits {
+        if self.place.starts_with("more") { Digits::Few } else { Digits::All }
+    }
 }
 
 /// The maps of the volume, kind by kind, and then those of the surface, field by field.

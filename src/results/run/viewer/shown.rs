@@ -13,6 +13,8 @@ pub(super) struct Shown {
     pub mask: Mask,
     /// For each of its voxels: the place in a list of the tissue's values, unless it is fluid.
     in_tissue: Vec<Option<usize>>,
+    /// For each voxel of the tissue.
+    pub outermost: Vec<bool>,
 }
 
 impl Shown {
@@ -25,7 +27,7 @@ impl Shown {
             tissue.clone()
         };
         let in_tissue = mask.cells().iter().map(|&cell| tissue.place(cell)).collect();
-        Ok(Self { mask, in_tissue })
+        Ok(Self { mask, in_tissue, outermost: tissue.outermost() })
     }
 
     /// A list of the tissue's values as one of all shown voxels, in which the fluid's are missing.
@@ -36,12 +38,6 @@ impl Shown {
     /// The tissue's values in a list of all shown voxels.
     pub fn of_tissue(&self, values: &[f64]) -> impl Iterator<Item = f64> {
         values.iter().zip(&self.in_tissue).filter_map(|(&value, place)| place.map(|_| value))
-    }
-
-    /// 1 for each voxel of fluid, and 0 for each of tissue; `None` if there is no fluid.
-    pub fn fluid(&self) -> Option<Vec<f64>> {
-        let marks = || self.in_tissue.iter().map(|place| f64::from(place.is_none())).collect();
-        self.in_tissue.contains(&None).then(marks)
     }
 }
 
