@@ -10,6 +10,7 @@ import textwrap
 from glymph._keywords import Flag, flags
 
 COMMANDS = [
+    "prepare",
     "cohort",
     "calibrate",
     "simulate",
@@ -23,13 +24,16 @@ COMMANDS = [
     "check-gradient",
 ]
 # These take no image before their keywords.
-MAKE_THEIR_FRAMES = ["phantom", "demo", "cohort"]
+MAKE_THEIR_FRAMES = ["phantom", "demo", "cohort", "prepare"]
 TAKE_PARTS = ["calibrate", "simulate", "compare", "demo"]
 # The classes that hold a study without running a command.
 HOLDERS = {"Problem": "calibrate", "Simulation": "simulate"}
 # Keywords that take more in Python than their flags do.
 WIDER = {
     "covariates": "_types.Names",
+    "factors": "_types.Names",
+    "primary": "_types.Names",
+    "effect": "_types.Number",
     "pairs": "str",
     "step": "str",
     "jobs": "_types.Integer",

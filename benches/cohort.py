@@ -2,8 +2,8 @@
 
     python benches/cohort.py FOLDER [--cases lower regional none] [-- FLAGS OF glymph cohort]
 
-In `lower`, D is 30% lower in the second group of six; in `regional`, only in one region of four. In `none`, twelve
-animals of one kind are regrouped at random, which should find nothing. `glymph` must be on the PATH.
+In `lower`, D is 30% lower in the second group of six; in `regional`, it is 40% lower in one region of four. In `none`,
+twelve animals of one kind are regrouped at random, which should find nothing, in the table or in the map. `glymph` must be on the PATH.
 """
 
 import argparse
@@ -13,9 +13,11 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
+from bath import load
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "reference"))
 import finite_volume as fv  # noqa: E402
@@ -23,16 +25,17 @@ import scanner  # noqa: E402
 
 SHAPE, CELL, FRAMES = (56, 64, 52), 0.15, 20
 LOWER = 0.7
+SEMI_AXES = np.array([2.9, 3.5, 2.6])
 REGROUPINGS = 200
 # The factor of D in each of four regions.
-KINDS = {"usual": [1.0] * 4, "lower": [LOWER] * 4, "regional": [1.0, 1.0, LOWER, 1.0]}
+KINDS = {"usual": [1.0] * 4, "lower": [LOWER] * 4, "regional": [1.0, 1.0, 0.6, 1.0]}
 GROUPS = {"lower": ("usual", "lower"), "regional": ("usual", "regional"), "none": ("usual", "usual")}
 
 
 def write_animal(folder: Path, seed: int, factors: list[float]) -> None:
     rng = np.random.default_rng(seed)
     x, y, z = fv.points(SHAPE, CELL)
-    a, b, c = np.array([2.9, 3.5, 2.6]) * rng.uniform(0.9, 1.05, 3)
+    a, b, c = SEMI_AXES * rng.uniform(0.9, 1.05, 3)
     level = 1 - (x / a) ** 2 - (y / b) ** 2 - (z / c) ** 2
     region = ((x > 0) + 2 * (y > 0) + 0 * level).astype(int)
     diffusivity, clearance = (mean * np.exp(0.08 * rng.normal()) + 0 * level for mean in (0.008, 0.015))
@@ -46,7 +49,11 @@ def write_animal(folder: Path, seed: int, factors: list[float]) -> None:
     made = fv.scan(tissue, fv.solve(tissue, bath, [5.0 * n for n in range(FRAMES)]), noise=0, seed=0)
     series = scanner.scanned(made["series"], made["mask"], seed)
     folder.mkdir(parents=True)
-    for name, values in ("series", series), ("mask", made["mask"]), ("labels", 1 + region[::2, ::2, ::2]):
+    # The template is the ellipsoid of the usual size, on the same grid.
+    middle = 0.15 * (np.array(made["mask"].shape) - 1)
+    offsets = 0.3 * np.moveaxis(np.indices(made["mask"].shape), 0, -1) - middle
+    images = {"series": series, "mask": made["mask"], "labels": 1 + region[::2, ::2, ::2]}
+    for name, values in (images | {"places": middle + offsets * [a, b, c] / SEMI_AXES}).items():
         nibabel.save(
             nibabel.Nifti1Image(values.astype(np.float32), np.diag([0.3, 0.3, 0.3, 1])), folder / f"{name}.nii"
         )
@@ -54,14 +61,14 @@ def write_animal(folder: Path, seed: int, factors: list[float]) -> None:
 
 def write_table(path: Path, animals: list[str], groups: list[str]) -> None:
     rows = [
-        [name, group, *(f"{name}/{part}.nii" for part in ("series", "mask", "labels"))]
+        [name, group, *(f"{name}/{part}.nii" for part in ("series", "mask", "labels", "places"))]
         for name, group in zip(animals, groups, strict=True)
     ]
     with path.open("w", newline="") as file:
-        csv.writer(file).writerows([["subject", "group", "frames", "mask", "labels"], *rows])
+        csv.writer(file).writerows([["subject", "group", "frames", "mask", "labels", "template_map"], *rows])
 
 
-def timed(*words: str | Path) -> tuple[dict[str, list[dict[str, float]]], float]:
+def timed(*words: str | Path) -> tuple[Any, float]:
     start = time.perf_counter()
     done = subprocess.run(["glymph", *words, "--interval", "5", "--json"], check=True, capture_output=True)
     return json.loads(done.stdout), time.perf_counter() - start
@@ -86,12 +93,23 @@ def run_case(folder: Path, case: str, flags: list[str]) -> None:
                     **effect
                 )
             )
+    [test] = cohort["maps"]
+    ratio, p = (load(folder / "cohort" / f"{test[stem]}.nii.gz") for stem in ("ratio_map", "p_map"))
+    labels = load(folder / animals[0] / "labels.nii")
+    for label in range(1, 5):
+        own = (labels == label) & (ratio > 0)
+        print(
+            f"  the map in region {label}: a median ratio of {np.median(ratio[own]):.2f}, and {np.mean(p[own] < 0.05):.0%} differs"
+        )
     if case == "none":
-        rng, findings = np.random.default_rng(0), 0
+        rng, findings = np.random.default_rng(0), np.zeros(2, int)
         for _ in range(REGROUPINGS):
             write_table(table, animals, list(rng.permutation(groups)))
-            findings += any(effect["p_adjusted"] < 0.05 for effect in timed(*command, "--step", "gather")[0]["effects"])
-        print(f"  {findings} of {REGROUPINGS} regroupings have an adjusted p below 0.05")
+            told = timed(*command, "--step", "gather")[0]
+            findings += [any(test["p_adjusted"] < 0.05 for test in told[kind]) for kind in ("effects", "maps")]
+        print(
+            f"  of {REGROUPINGS} regroupings, {findings[0]} have a finding in the table, and {findings[1]} in the map"
+        )
 
 
 def main() -> None:

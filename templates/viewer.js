@@ -29,7 +29,16 @@ const isFluid = place => Boolean(fluid) && place >= 0 && fluid(place) > 0.5;
 const isTissue = place => place >= 0 && !isFluid(place);
 document.getElementById("fluid").hidden = !fluid;
 
-const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1 };
+const reductions = [
+  data.stride > 1 && `each square of a map is the mean of ${data.stride}×${data.stride}×${data.stride} voxels`,
+  data.allFrames > data.frames.length && `the slider has ${data.frames.length} of the ${data.allFrames} frames`,
+].filter(Boolean);
+Object.assign(document.getElementById("reduction"), {
+  hidden: reductions.length === 0,
+  textContent: `To keep this page small, ${reductions.join(", and ")}. The NIfTI files beside it have everything.`,
+});
+
+const state = { cell: shape.map(n => n >> 1), frame: data.frames.length - 1, hasCrosshair: true };
 const measured = unpack(data.measured);
 const modelled = unpack(data.predicted);
 const predicted = (place, frame) => (isFluid(place) ? NaN : modelled(place, frame));
@@ -191,8 +200,21 @@ function reading(layer, place) {
   return layer.outlinesFluid ? `${value}, in fluid` : "fluid";
 }
 
+// The tracer, and each field that the voxel has, with its doubt.
+function allValues(place) {
+  if (place < 0) return "";
+  const tracer = `tracer ${format(measured(place, state.frame))}, model ${format(predicted(place, state.frame))} ${data.tracerUnit}`;
+  const fields = maps.filter(map => map.symbol && !map.symbol.startsWith("±") && !(map.isFlow && data.flowCaveat));
+  const withDoubt = map => {
+    const doubt = maps.find(other => other.symbol === `±${map.symbol}`);
+    return `${map.symbol} ${format(map.value(place))}${doubt ? ` ± ${format(doubt.value(place))}` : ""} ${map.unit}`.trim();
+  };
+  return [...fields.filter(map => isTissue(place) && Number.isFinite(map.value(place))).map(withDoubt), tracer].join("; ");
+}
+
 function showValues() {
   const place = placeOf(state.cell);
+  document.getElementById("voxel-values").value = allValues(place);
   for (const { layer, readout } of rows) readout.value = reading(layer, place);
   const located = ([origin, ...next]) => origin.map((start, axis) => next.reduce((sum, end, n) => sum + state.cell[n] * (end[axis] - start), start));
   const world = located(data.places.world).map(millimetres => millimetres.toFixed(2));
@@ -211,12 +233,14 @@ function showSlices() {
   const [frame, time, fitted] = data.frames[state.frame];
   document.getElementById("moment").value = `Frame ${frame}, ${data.timeUnit} ${format(time)}, ${fitted ? "fitted" : "not fitted"}`;
   sliders.forEach((slider, axis) => (slider.value = state.cell[axis]));
+  clock.value = state.frame;
   for (const { layer, pens } of rows) {
     PLANES.forEach((view, n) => {
       const pen = pens[n];
       drawView(pen, view, cell => placeOf(cell) >= 0 && colour(layer, layer.value(placeOf(cell))));
       if (layer.arrows) drawArrows(pen, view, layer);
       if (layer.outlinesFluid) outlineFluid(pen, view);
+      if (!state.hasCrosshair) return;
       const [x, y] = toPixel(view, state.cell);
       stroke(pen, "#8888", 1.5, [[x, MARGIN], [x, pen.canvas.height - MARGIN]]);
       stroke(pen, "#8888", 1.5, [[MARGIN, y], [pen.canvas.width - MARGIN, y]]);
@@ -243,6 +267,9 @@ for (const { pens } of rows) {
   });
 }
 showSlices();
+// After Back, a browser may put the sliders where they were.
+addEventListener("pageshow", () => setTimeout(showSlices));
+addEventListener("saving", ({ detail: isSaving }) => ((state.hasCrosshair = !isSaving), showSlices()));
 
 // The first voxel of tissue met when looking along a view's depth, from its high end if `fromHigh`.
 function nearest(view, cell) {

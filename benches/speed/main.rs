@@ -1,6 +1,6 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
-//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `jax`,
+//! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `peers`,
 //! `growth`, `stencil` and `derivatives` for the voxels. Four more run only if they are named:
 //! `gpu` needs `--features wgpu`, `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
@@ -42,7 +42,7 @@ fn main() -> glymph::Result<()> {
         ("sphere", sphere),
         ("kernels", kernels),
         ("memory", memory),
-        ("jax", voxels::against_jax),
+        ("peers", voxels::against_peers),
         ("growth", voxels::growth),
         ("stencil", voxels::stencil),
         ("derivatives", solver::derivatives),

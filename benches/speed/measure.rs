@@ -64,8 +64,12 @@ impl Peer {
         Self::run("FENICSX_PYTHON", "/usr/bin/python3", "fenicsx_timing.py", arguments)
     }
 
-    pub fn jax(series: &Path, mask: &Path) -> Option<Self> {
-        Self::run("JAX_PYTHON", "python3", "jax_timing.py", &[series.to_str()?, mask.to_str()?])
+    /// JAX and Devito, whose explicit steps are as long as the `largest` D allows.
+    pub fn on_voxels(series: &Path, mask: &Path, largest: f64) -> [Option<Self>; 2] {
+        [("JAX_PYTHON", "jax_timing.py"), ("DEVITO_PYTHON", "devito_timing.py")].map(|(variable, script)| {
+            let arguments = [series.to_str()?, mask.to_str()?, "--largest-diffusivity", &largest.to_string()];
+            Self::run(variable, "python3", script, &arguments)
+        })
     }
 
     pub fn nutils() -> Option<Self> {

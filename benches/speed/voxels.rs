@@ -1,4 +1,4 @@
-//! A gradient on the voxels: against JAX, against the memory's bandwidth, and as the brain grows.
+//! A gradient on the voxels: against JAX and Devito, against the memory's bandwidth, and as the brain grows.
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use glymph::study::{Calibration, Data, Study, calibrate, quietly};
 use crate::measure::{Peer, bandwidth, cpu_seconds, in_child, medians, resident_megabytes};
 use crate::runs::bath_phantom;
 
-/// A gradient is timed after so many iterations, so that the fields are rough and there is a flow.
+/// A gradient is timed at the start, and after so many iterations, so that the fields are rough and there is a flow.
 const ITERATIONS: usize = 20;
 
 /// What a sweep reads of each: six weights, the diagonal, the factor of relaxation, the load and the state.
@@ -56,33 +56,41 @@ impl<'a> Case<'a> {
     }
 }
 
-pub fn against_jax() -> glymph::Result<()> {
+pub fn against_peers() -> glymph::Result<()> {
     let mouse = bath_phantom();
-    let mut scans = vec![("mouse", mouse.path().to_owned(), "mask.nii.gz")];
+    // Each with the largest D that a peer must allow for at the start of a fit.
+    let mut scans = vec![("mouse", mouse.path().to_owned(), "mask.nii.gz", 0.03)];
     match std::env::var_os("GLYMPH_DATA").map(PathBuf::from) {
-        Some(data) => scans.push(("rat's tissue", data.join("rat"), "tissue.nii.gz")),
+        Some(data) => scans.push(("rat's tissue", data.join("rat"), "tissue.nii.gz", 0.06)),
         None => println!("skipped the rat: name its folder in GLYMPH_DATA"),
     }
-    scans
-        .into_iter()
-        .try_for_each(|(name, folder, mask)| compare(name, &folder.join("series.nii.gz"), &folder.join(mask)))
+    scans.into_iter().try_for_each(|(name, folder, mask, largest)| {
+        compare(name, &folder.join("series.nii.gz"), &folder.join(mask), largest)
+    })
 }
 
-fn compare(name: &str, series: &Path, mask: &Path) -> glymph::Result<()> {
+fn compare(name: &str, series: &Path, mask: &Path, largest_at_start: f64) -> glymph::Result<()> {
     let mut study: Study = SETTINGS.parse()?;
     study.input.frames = vec![series.into()];
     study.input.mask = Some(mask.into());
     let data = study.load()?;
-    let mut case = Case::new(&study, &data, ITERATIONS)?;
-    let round = |_| {
-        let peer = Peer::jax(series, mask).map_or(f64::NAN, |peer| peer.gradient);
-        let seconds = case.seconds();
-        [seconds, peer, peer / seconds]
-    };
-    let [seconds, peer, ratio] = medians(Vec::from_iter((0..crate::ROUNDS).map(round)).into_iter());
-    println!("{name}: {} voxels, {seconds:.3} CPU s an evaluation", data.scan().mask().count());
-    println!("  JAX: {peer:.3} s, which is {ratio:.2} times as long");
-    println!("  the gradient is within {:.0e} of a difference", case.error_of_gradient()?);
+    println!("{name}: {} voxels", data.scan().mask().count());
+    for iterations in [0, ITERATIONS] {
+        let mut case = Case::new(&study, &data, iterations)?;
+        let largest = match iterations {
+            0 => largest_at_start,
+            _ => case.calibration.maps(&case.x)?.diffusivity.into_iter().fold(0.0, f64::max),
+        };
+        let round = |_| {
+            let peers = Peer::on_voxels(series, mask, largest).map(|peer| peer.map_or(f64::NAN, |peer| peer.gradient));
+            let seconds = case.seconds();
+            [seconds, peers[0] / seconds, peers[1] / seconds]
+        };
+        let [seconds, jax, devito] = medians(Vec::from_iter((0..crate::ROUNDS).map(round)).into_iter());
+        println!("  after {iterations} iterations, with D up to {largest:.3}: {seconds:.3} CPU s an evaluation");
+        println!("    JAX takes {jax:.2} times as long, and Devito {devito:.2} times");
+        println!("    the gradient is within {:.0e} of a difference", case.error_of_gradient()?);
+    }
     Ok(())
 }
 

@@ -23,6 +23,7 @@ from ._commands import (
     demo,
     inspect,
     phantom,
+    prepare,
     register,
     simulate,
 )
@@ -70,6 +71,7 @@ __all__ = [
     "inspect",
     "load",
     "phantom",
+    "prepare",
     "register",
     "simulate",
 ]

@@ -74,7 +74,7 @@ def _answer(
         return dict(listener.answer)
 
 
-def _result(command: str, frames: Images | None, given: Mapping[str, Any]) -> Result:
+def _result(command: str, frames: Images | None, given: Mapping[str, Any], operands: Sequence[str] = ()) -> Result:
     keywords = dict(given)
     scratch = None
     if keywords.get("out") is None:
@@ -83,8 +83,17 @@ def _result(command: str, frames: Images | None, given: Mapping[str, Any]) -> Re
     elif keywords.get("overwrite"):
         keywords["out"] = make_way(keywords["out"])
     written = partial(Result, keywords["out"], _scratch=scratch, _index="phantom.json" if command == "phantom" else "")
-    _answer(command, frames, keywords, written=written)
+    _answer(command, frames, keywords, operands, written)
     return written()
+
+
+@_documented
+def prepare(path: Path, **keywords: Unpack[_options.PrepareOptions]) -> Result:
+    """Turns a ParaVision folder, DICOM files or an image into a `series`, its `mask` and its `labels`.
+
+    The result is also a study: `calibrate(study=result)`. It needs the extra `scanner`, and its images are paths.
+    """
+    return _result("prepare", None, keywords, [os.fspath(path)])
 
 
 @_documented

@@ -31,17 +31,6 @@ class _Output(TypedDict, total=False):
     """Replace earlier results there, once the new ones are complete"""
 
 
-class _Cohort(TypedDict, total=False):
-    pairs: str | None
-    """The column that names the animal, if each was scanned in several groups"""
-    covariates: _types.Names | None
-    """Columns of numbers or words that the ratios are adjusted for, such as age,sex"""
-    jobs: _types.Integer | None
-    """Subjects to fit at once [default: one for each thread]"""
-    step: str | None
-    """Do one step alone, as a job of a cluster: list, choose, fit (with --subject) or gather"""
-
-
 class _Run(TypedDict, total=False):
     set: Mapping[str, Any] | None
     """Set any key of the study, such as fit.plateau=0.01"""
@@ -102,6 +91,48 @@ class _Scan(TypedDict, total=False):
     window: _types.FrameRange | None
     """Start at frame A and predict to B [default: from before the tracer arrives; if the surface is closed, from its
     peak]"""
+
+
+class _Template(TypedDict, total=False):
+    template: _types.Path | None
+    """An image of another brain of the species, which is registered to the scan"""
+    template_labels: _types.Path | None
+    """An atlas on that template, which then labels the scan"""
+    template_map: _types.Path | None
+    """In place of those, for a cohort's maps: on a template's grid, the x, y and z of each voxel in the scan"""
+
+
+class _SignalToConcentration(TypedDict, total=False):
+    signal: _types.Name | None
+    """Convert the frames to mM: spgr, for a spoiled gradient echo; or t1, for T1 maps"""
+    t1: _types.Scalar | None
+    """T1 without tracer: a number, or a map [default for T1 maps: the baseline]"""
+    t1_unit: _types.Name | None
+    """ms or s"""
+    tr: _types.Number | None
+    """The repetition time"""
+    flip_angle: _types.Number | None
+    """The flip angle"""
+    relaxivity: _types.Number | None
+    """The tracer's, in 1/(mM s)"""
+
+
+class _Cohort(TypedDict, total=False):
+    primary: _types.Names | None
+    """The main outcomes, as FIELD or FIELD:REGION, such as diffusivity,peak:thalamus. They are adjusted only among
+    themselves"""
+    factors: _types.Names | None
+    """Two columns whose levels make the groups. Each is tested, and so is their interaction"""
+    effect: _types.Number | None
+    """The ratio for which the animals of another study are counted [default: 0.8]"""
+    pairs: str | None
+    """The column that names the animal, if each was scanned in several groups"""
+    covariates: _types.Names | None
+    """Columns of numbers or words that the ratios are adjusted for, such as age,sex"""
+    jobs: _types.Integer | None
+    """Subjects to fit at once [default: one for each thread, as far as the memory allows]"""
+    step: str | None
+    """Do one step alone, as a job of a cluster: list, choose, fit (with --subject) or gather"""
 
 
 class _Mesh(TypedDict, total=False):
@@ -191,21 +222,6 @@ class _Fit(TypedDict, total=False):
     """The deviation of a voxel's error [default: estimated]"""
 
 
-class _SignalToConcentration(TypedDict, total=False):
-    signal: _types.Name | None
-    """Convert the frames to mM: spgr, for a spoiled gradient echo; or t1, for T1 maps"""
-    t1: _types.Scalar | None
-    """T1 without tracer: a number, or a map [default for T1 maps: the baseline]"""
-    t1_unit: _types.Name | None
-    """ms or s"""
-    tr: _types.Number | None
-    """The repetition time"""
-    flip_angle: _types.Number | None
-    """The flip angle"""
-    relaxivity: _types.Number | None
-    """The tracer's, in 1/(mM s)"""
-
-
 class _Resume(TypedDict, total=False):
     resume: bool | None
     """Go on from where an interrupted run into --out stopped"""
@@ -239,6 +255,19 @@ class _Comparison(TypedDict, total=False):
     """Any of small,medium,large"""
 
 
+class PrepareOptions(
+    _Study,
+    _Output,
+    _Run,
+    _Images,
+    _Scan,
+    _Template,
+    _SignalToConcentration,
+    _Job,
+):
+    pass
+
+
 class CohortOptions(
     _Study,
     _Output,
@@ -246,6 +275,7 @@ class CohortOptions(
     _Run,
     _Images,
     _Scan,
+    _Template,
     _Mesh,
     _Model,
     _Fit,

@@ -23,7 +23,7 @@ Table = list[dict[str, Any]]
 IMAGE = ".nii.gz"
 
 # Columns that hold a user's text, even if it looks like a number.
-TEXTS = ("name", "problem", "region", "subject", "group")
+TEXTS = ("name", "problem", "region", "subject", "group", "term")
 
 
 class Result:

@@ -61,6 +61,8 @@ fn benchmarks() -> PyResult<Vec<(String, String)>> {
 
 #[pymodule]
 mod _core {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use super::laplace::Laplace;
     #[pymodule_export]
@@ -76,4 +78,12 @@ mod _core {
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        super::embedding::keep_freed_memory();
+        let interpreter: Option<super::PathBuf> = module.py().import("sys")?.getattr("executable")?.extract()?;
+        interpreter.into_iter().for_each(super::embedding::prepare_with);
+        Ok(())
+    }
 }

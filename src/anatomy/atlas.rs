@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use super::alignment::misalignment;
 use super::label_names::read_names;
 use crate::Result;
 use crate::error::require;
-use crate::image::{Image, Marks, Mask};
+use crate::image::{Image, Marks, Mask, Scan};
 use crate::input::Labels;
 use crate::input::{Images, freesurfer};
 
@@ -69,6 +70,15 @@ impl Atlas {
         };
         let regions = within.iter().map(|label| (*label, region(label))).collect();
         Ok(Some(Self { labels, regions }))
+    }
+
+    /// A warning, if it does not seem to be registered to a scan as that was read.
+    pub fn doubt(&self, scan: &Scan) -> Option<String> {
+        let reason = misalignment(&self.labels, scan.mask(), &scan.frames()[0])?;
+        Some(format!(
+            "the labels do not seem to be registered to this scan, so no value of a region can be trusted: {reason}. Register \
+             them, as `glymph prepare` does with --template and --template-labels"
+        ))
     }
 
     /// The voxels of a mask that it calls fluid.

@@ -1,5 +1,6 @@
 //! The brain's fluid, its labels and its regions, and where the frames show tracer.
 
+mod alignment;
 mod atlas;
 mod dimming;
 mod film;

@@ -39,6 +39,25 @@ impl Regions {
         Ok(Self { regions, outermost: mask.outermost() })
     }
 
+    /// The number of each voxel's label among the labels; and for a voxel without one, their count.
+    pub fn owners(&self) -> Vec<usize> {
+        let mut owners = vec![self.labelled(); self.outermost.len()];
+        for (owner, region) in self.regions[1..].iter().enumerate() {
+            region.voxels.iter().for_each(|&voxel| owners[voxel] = owner);
+        }
+        owners
+    }
+
+    pub fn labelled(&self) -> usize {
+        self.regions.len() - 1
+    }
+
+    /// Whether there are borders, and few enough regions for each to have a value of its own.
+    pub fn can_step(&self) -> bool {
+        self.labelled() <= MAX_FITTED
+            && self.regions[1..].iter().any(|region| region.voxels.len() < self.outermost.len())
+    }
+
     pub fn all(&self) -> &[Region] {
         &self.regions
     }

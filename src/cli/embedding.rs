@@ -17,9 +17,11 @@ use crate::error::input_error;
 pub use crate::files::Held;
 use crate::input::Data;
 pub use crate::machine::interruption::Interruption;
+pub use crate::machine::memory::keep_freed_memory;
 use crate::results::Folder;
 use crate::settings::Study;
 pub use crate::study::commands::{Calibrator, Named, Search, Searched, Simulator, Transfer};
+pub use crate::study::preparation::prepare_with;
 
 /// A flag of a command.
 #[derive(Serialize)]

@@ -12,6 +12,7 @@ use crate::field::{Declaration, Field, Kind};
 pub(super) enum Group {
     Scan,
     Signal,
+    Template,
     Phantom,
     Mesh,
     Model,
@@ -23,9 +24,10 @@ pub(super) enum Group {
 }
 
 impl Group {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Scan,
         Self::Signal,
+        Self::Template,
         Self::Phantom,
         Self::Mesh,
         Self::Model,
@@ -39,6 +41,7 @@ impl Group {
         match self {
             Self::Scan => "Scan",
             Self::Signal => "Signal to concentration",
+            Self::Template => "Template",
             Self::Phantom => "Phantom",
             Self::Mesh => "Mesh",
             Self::Model => "Model",
@@ -53,6 +56,7 @@ impl Group {
         match self {
             Self::Scan => scan(),
             Self::Signal => signal(),
+            Self::Template => template(),
             Self::Phantom => phantom(),
             Self::Mesh => mesh(),
             Self::Model => model(),
@@ -101,6 +105,15 @@ fn signal() -> Vec<Flag> {
         Flag::new("tr", "MS", "input.tr", Number, "The repetition time"),
         Flag::new("flip-angle", "DEGREES", "input.flip_angle", Number, "The flip angle"),
         Flag::new("relaxivity", "R1", "input.relaxivity", Number, "The tracer's, in 1/(mM s)"),
+    ]
+}
+
+#[rustfmt::skip]
+fn template() -> Vec<Flag> {
+    vec![
+        Flag::new("template", "FILE", "input.template", Path, "An image of another brain of the species, which is registered to the scan"),
+        Flag::new("template-labels", "ATLAS", "input.template_labels", Path, "An atlas on that template, which then labels the scan"),
+        Flag::new("template-map", "FILE", "input.template_map", Path, "In place of those, for a cohort's maps: on a template's grid, the x, y and z of each voxel in the scan"),
     ]
 }
 

@@ -6,7 +6,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 
 use super::commands::{self, DEMO_FOLDER};
 use super::console::Console;
-use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan, Signal};
+use super::groups::Group::{self, Comparison, Fit, Forward, Mesh, Model, Phantom, Run, Scan, Signal, Template};
 use crate::Result;
 use crate::text::named_enum::unknown;
 
@@ -37,6 +37,17 @@ pub(super) const ALL: &[Subcommand] = &[
         groups: Some(&[Phantom, Scan, Mesh]),
         out: Some("phantom"),
         run: commands::phantom,
+    },
+    Subcommand {
+        name: "prepare",
+        about: "Turn a ParaVision folder, DICOM files or an image into a series, its brain, its labels and a study that runs",
+        examples: &[
+            "mouse_01 --out prepared",
+            "mouse_01 --template t2.nii.gz --template-labels atlas.nii.gz --relaxivity 3.2",
+        ],
+        groups: Some(&[Scan, Template]),
+        out: Some("prepared"),
+        run: commands::prepare,
     },
     Subcommand {
         name: "inspect",
@@ -84,9 +95,10 @@ pub(super) const ALL: &[Subcommand] = &[
         about: "Calibrate every subject of a table with shared choices, and compare the groups region by region",
         examples: &[
             "subjects.csv --out cohort",
-            "subjects.csv study.toml --by-region --pairs animal --covariates age,sex",
+            "subjects.csv --template t2.nii.gz --template-labels atlas.nii.gz --primary diffusivity",
+            "subjects.csv study.toml --factors genotype,state --pairs animal --covariates age,sex",
         ],
-        groups: Some(&[Scan, Mesh, Model, Fit]),
+        groups: Some(&[Scan, Template, Mesh, Model, Fit]),
         out: Some("cohort"),
         run: commands::cohort,
     },
@@ -172,6 +184,7 @@ impl Subcommand {
         command
             .args(outputs.into_iter().flatten())
             .args((self.name == "cohort").then(commands::cohort_arguments).into_iter().flatten())
+            .args((self.name == "prepare").then(commands::source_argument))
             .args(["calibrate", "demo"].contains(&self.name).then_some(resume))
             .args(study_arguments(groups))
     }

@@ -21,12 +21,12 @@ pub(crate) struct ByRegion {
 
 impl ByRegion {
     pub fn new(brain: &dyn DiscreteBrain, regions: &Regions) -> Result<Self> {
-        let labelled = &regions.all()[1..];
-        let mut owners = vec![0; brain.mask().count()];
-        for (owner, region) in labelled.iter().enumerate() {
-            region.voxels.iter().for_each(|&voxel| owners[voxel] = owner);
-        }
-        Ok(Self { modes: brain.regional(&owners, labelled.len())?.into(), owners, outermost: brain.mask().outermost() })
+        let owners = regions.owners();
+        Ok(Self {
+            modes: brain.regional(&owners, regions.labelled())?.into(),
+            owners,
+            outermost: brain.mask().outermost(),
+        })
     }
 
     /// Replaces the map of each positive field that x moves, by a function of the voxel and of the change of its logarithm.

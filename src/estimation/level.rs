@@ -23,6 +23,10 @@ use crate::transport::{Conditions, Fields};
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
 
+/// In a larger scan that is at least this share. The model's error then limits the fields, and not the noise, so more values call
+/// for no closer minimum.
+const LEAST_PLATEAU_SHARE: f64 = 0.1;
+
 /// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
 pub(crate) const HELD_DEVIATION: f64 = 0.03;
 
@@ -47,6 +51,8 @@ pub(crate) struct Level {
     /// The voxels that the surface does not cut.
     pub compared: Arc<Compared>,
     pub by_region: Option<ByRegion>,
+    /// The modes of D and of γ, if those may step at the borders of regions.
+    pub stepped: Option<Arc<dyn Expansion>>,
     pub projected: OnceLock<Vec<Tensor<1>>>,
     pub journal: Option<Arc<Journal>>,
 }
@@ -104,7 +110,10 @@ impl Level {
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
         let values = self.compared.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
-        Stopping { plateau: formulation.stopping.plateau * share.min(1.0), ..formulation.stopping }
+        Stopping {
+            plateau: formulation.stopping.plateau * share.clamp(LEAST_PLATEAU_SHARE, 1.0),
+            ..formulation.stopping
+        }
     }
 
     /// The problem, and where to start: at an `earlier` result, or else at the guess.
@@ -120,7 +129,8 @@ impl Level {
         let earlier =
             earlier.or(drifting.as_ref()).filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
         let unbalanced_start = problem.unknowns().position(earlier);
-        let problem = problem.balanced(&unbalanced_start)?;
+        let thinned = if formulation.is_plain { problem.clone() } else { formulation.thinned(&problem)? };
+        let problem = problem.balanced_as(thinned, &unbalanced_start)?;
         let problem = formulation.sketch.iter().try_fold(problem, |problem, sketch| problem.preconditioned(sketch))?;
         let start = problem.unknowns().position(earlier);
         Ok((problem, start))
@@ -178,7 +188,10 @@ impl Level {
                 (None, Some(prior)) if Swell::is_key(field.key()) && self.by_region.is_none() => {
                     unknowns.add_modes(field, prior, &self.brain.long_cosines())?
                 }
-                (None, Some(prior)) => unknowns.add_modes(field, prior, &modes)?,
+                (None, Some(prior)) => {
+                    let may_step = matches!(field.listed(), Some(Field::Diffusivity | Field::Clearance));
+                    unknowns.add_modes(field, prior, self.stepped.as_ref().filter(|_| may_step).unwrap_or(&modes))?
+                }
                 (None, None) => unknowns.add_coefficients(field, &to_vec(areas.clone()))?,
             }
         }

@@ -8,6 +8,7 @@ use super::freesurfer;
 use crate::Result;
 use crate::error::{input_error, require};
 use crate::image::{Image, Mask, whole_labels};
+use crate::math::Point;
 
 /// The most labels in an atlas.
 const MAX_LABELS: usize = 10_000;
@@ -43,6 +44,12 @@ impl Labels {
     /// The label of each voxel of a mask, or zero.
     pub fn on(&self, mask: &Mask) -> Vec<i64> {
         mask.voxels().map(|voxel| self.image.nearest(mask.grid().world(voxel)).unwrap_or(0.0) as i64).collect()
+    }
+
+    /// Where in the world its labelled voxels lie.
+    pub fn places(&self) -> impl Iterator<Item = Point> {
+        let labelled = self.image.values().into_iter().zip(ndarray::indices(self.image.grid().shape()));
+        labelled.filter(|(label, _)| label.is_normal()).map(|(_, voxel)| self.image.grid().world(voxel.into()))
     }
 
     /// Those that are known to be fluid.

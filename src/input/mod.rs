@@ -14,7 +14,9 @@ mod sources;
 
 pub use checksum::Checksum;
 pub use data::Data;
-pub(crate) use frames::{frame_files, mark_as_resampled, read_scan, sequence_of};
+pub(crate) use frames::{
+    INSTALL, frame_files, mark_as_resampled, read_scan, scanner_format, sequence_of, size_of_scan,
+};
 pub(crate) use images::{Images, OF_T1};
 pub(crate) use labels::Labels;
 pub(crate) use remarks::Remarks;

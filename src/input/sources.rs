@@ -114,6 +114,14 @@ impl Sources {
         Ok(Self { model: model.clone(), stored, loaded, tensors })
     }
 
+    /// The D in each voxel that an ADC map or a diffusion tensor gives the tracer.
+    pub fn diffusivity_by_water(&self) -> Option<&[f64]> {
+        match &self.loaded[&Field::Diffusivity] {
+            Loaded::Voxels(lists) if self.model.adc.is_some() || self.model.dti.is_some() => Some(&lists[0]),
+            _ => None,
+        }
+    }
+
     /// Gives D the shape of a phantom's tensor, unless it has another.
     pub fn shaped_by(mut self, tensor: Option<Image>, mask: &Mask) -> Result<Self> {
         if let Some(image) = tensor.filter(|_| self.tensors.is_none()) {

@@ -62,17 +62,14 @@ impl Unknowns {
 
     /// The prior's variance of one component of a field, on average over the box.
     pub(crate) fn variance(&self, field: &AnyField) -> f64 {
-        let scales = &self.scales;
-        self.range_of(field).map(|k| scales[k] * scales[k] / self.precisions()[k]).sum::<f64>() / field.width() as f64
+        let modes = self.components_of(field).flat_map(Component::modes);
+        let of_mode = |(k, mode): (usize, Mode)| mode.share * self.scales[k].powi(2) / self.precisions[k];
+        self.range_of(field).zip(modes).map(of_mode).sum::<f64>() / field.width() as f64
     }
 
     /// The prior's deviation of a positive field's parameter at one place. That of a mean is no greater.
     pub(crate) fn deviation_at_point(&self, field: &AnyField) -> f64 {
-        let own = self.range_of(field);
         match self.components_of(field).next().map(Component::basis) {
-            Some(Basis::Regions) => {
-                own.take(2).map(|k| self.scales[k].powi(2) / self.precisions[k]).sum::<f64>().sqrt()
-            }
             Some(Basis::Own) | None => f64::INFINITY,
             _ => self.variance(field).sqrt(),
         }

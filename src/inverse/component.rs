@@ -59,7 +59,7 @@ impl Component {
 
     /// Those of its unknowns, if they have a prior.
     pub fn modes(&self) -> Vec<Mode> {
-        let own = |place: usize| Mode { name: [place, 0, 0], band: 0, wavenumber_squared: 1.0 };
+        let own = |place: usize| Mode { name: [place, 0, 0], band: 0, wavenumber_squared: 1.0, share: 1.0 };
         self.linear().map_or_else(|| (0..self.unknowns.len()).map(own).collect(), |linear| linear.expansion.modes())
     }
 

@@ -55,8 +55,10 @@ pub(crate) struct Mode {
     pub name: [usize; 3],
     /// Modes of one band are scaled alike.
     pub band: usize,
-    /// Only the constant has zero.
+    /// Zero for the constant.
     pub wavenumber_squared: f64,
+    /// The mean of its square over the domain.
+    pub share: f64,
 }
 
 /// The coefficients themselves; of a field on Γ, only those whose functions reach it.
@@ -101,7 +103,7 @@ impl Expansion for Constant {
     }
 
     fn modes(&self) -> Vec<Mode> {
-        vec![Mode { name: [0; 3], band: 0, wavenumber_squared: 0.0 }]
+        vec![Mode { name: [0; 3], band: 0, wavenumber_squared: 0.0, share: 1.0 }]
     }
 
     /// It has only its level.

@@ -29,7 +29,7 @@ pub struct Block {
     pub ceiling: Option<f64>,
     /// The amplitude that a unit of each entry stands for.
     pub scales: Vec<f64>,
-    /// For cosines: the half waves of each across the box, along the model's axes.
+    /// For cosines: the half waves of each across the box, along the model's axes. Any further entries are the steps of regions.
     pub half_waves: Vec<[usize; 3]>,
 }
 
@@ -38,7 +38,7 @@ impl Unknowns {
     pub fn layout(&self) -> Vec<Block> {
         let block = |component: &Component| {
             let basis = component.basis();
-            let cosines = component.modes().into_iter().filter(|_| basis == Basis::Cosines);
+            let cosines = component.modes().into_iter().filter(|mode| basis == Basis::Cosines && mode.share == 1.0);
             Block {
                 field: component.field.key().into(),
                 axis: component.linear().filter(|_| component.field.width() > 1).map(|linear| linear.axis),

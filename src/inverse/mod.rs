@@ -26,6 +26,7 @@ mod problem;
 mod projected;
 mod regional;
 mod sensitivities;
+mod stepped;
 mod unknowns;
 mod voxels;
 
@@ -47,6 +48,7 @@ pub use prior::{Prior, Smoothness};
 pub use problem::Problem;
 pub(crate) use regional::{Regional, Share};
 pub use sensitivities::Sensitivities;
+pub(crate) use stepped::Stepped;
 pub use unknowns::Unknowns;
 pub use voxels::Voxels;
 pub(crate) use voxels::{Courses, Disturbance, MEAN_SQUARED_INFLUENCE, Residuals, Signal};

@@ -94,7 +94,7 @@ impl Expansion for Modes {
                 .filter(|&axis| name[axis] > 0)
                 .map(|axis| (PI * name[axis] as f64 / self.lengths[axis]).powi(2))
                 .fold(0.0, Add::add);
-            Mode { name, band: ((square / lowest).log2() + 1.001) as usize, wavenumber_squared: square }
+            Mode { name, band: ((square / lowest).log2() + 1.001) as usize, wavenumber_squared: square, share: 1.0 }
         };
         indices(self.counts).map(mode).collect()
     }

@@ -92,11 +92,16 @@ impl Problem {
     /// The same problem in unknowns that are rescaled by the curvature at `x`, and on which optimizers
     /// need fewer iterations. Zero is still the starting guess, but any other x now stands for other
     /// fields. It costs about as much as three gradients, and does nothing without a prior.
-    pub fn balanced(mut self, x: &[f64]) -> Result<Self> {
+    pub fn balanced(self, x: &[f64]) -> Result<Self> {
+        self.clone().balanced_as(self, x)
+    }
+
+    /// The same, by the curvature of a `cheaper` problem in the same unknowns.
+    pub(crate) fn balanced_as(mut self, mut cheaper: Self, x: &[f64]) -> Result<Self> {
         let mut rng = ChaCha8Rng::seed_from_u64(0);
         let mut curvatures = vec![0.0; x.len()];
         for _ in 0..PROBES {
-            let slopes = self.score_of_noise(x, &mut rng)?;
+            let slopes = cheaper.score_of_noise(x, &mut rng)?;
             curvatures.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope * slope / PROBES as f64);
         }
         self.unknowns.balance(&curvatures);

@@ -34,24 +34,37 @@ impl Regional {
     /// From the shares for fields within Ω, and for those on Γ.
     pub fn new(space: &FieldSpace, regions: usize, within: &[Share], on_surface: &[Share]) -> Self {
         let [within, on_surface] = [within, on_surface].map(|shares| Mixing {
-            modes: Places::new(&space.engine, shares.iter().map(|share| 1 + share.region), 1 + regions),
+            modes: Places::new(&space.engine, shares.iter().map(|share| share.region), regions),
             weights: space.tensor(Vec::from_iter(shares.iter().map(|share| share.weight))),
             coefficients: Places::new(&space.engine, shares.iter().map(|share| share.coefficient), space.size),
         });
         Self { regions, within, on_surface }
     }
+
+    pub(super) fn regions(&self) -> usize {
+        self.regions
+    }
+
+    /// The coefficients of a field with these values in the regions.
+    pub(super) fn departures(&self, values: Tensor<1>, field: &AnyField) -> Tensor<1> {
+        let Mixing { modes, weights, coefficients } =
+            if field.is_on_surface() { &self.on_surface } else { &self.within };
+        coefficients.scatter(modes.gather(values) * weights.clone())
+    }
 }
 
 impl Expansion for Regional {
     fn synthesise(&self, amplitudes: Tensor<1>, field: &AnyField) -> Tensor<1> {
-        let Mixing { modes, weights, coefficients } =
-            if field.is_on_surface() { &self.on_surface } else { &self.within };
-        let level = amplitudes.clone().narrow(0, 0, 1);
-        coefficients.scatter(modes.gather(amplitudes) * weights.clone()) + level
+        self.departures(amplitudes.clone().narrow(0, 1, self.regions), field) + amplitudes.narrow(0, 0, 1)
     }
 
     fn modes(&self) -> Vec<Mode> {
-        let mode = |place: usize| Mode { name: [place, 0, 0], band: place, wavenumber_squared: f64::from(place > 0) };
+        let mode = |place: usize| Mode {
+            name: [place, 0, 0],
+            band: place,
+            wavenumber_squared: f64::from(place > 0),
+            share: if place > 0 { 1.0 / self.regions as f64 } else { 1.0 },
+        };
         (0..=self.regions).map(mode).collect()
     }
 

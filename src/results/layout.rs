@@ -4,10 +4,11 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 
 use super::names::{
-    AREA, Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, DIVERGENCE_AFTER, DIVERGENCE_BEFORE, EFFECTS,
-    FLUID, FRAMES, FSL_VELOCITY, HISTORY, MASK, MEASURED, MOTION, PEAK, PECLET, PLOTS, PREDICTED, REGION_TRACER,
-    REGION_VALUES, REGIONS, REPORT, SERIES, SERIES_TIMES, STORED, STUDY, SUBJECT_VALUES, SUBJECTS, SUMMARY, TABLE,
-    TIME_TO_PEAK, TISSUE, TRACKS, VELOCITY_BEFORE, VTK, image_file,
+    ANATOMY, AREA, Aspect, CONCENTRATION, CONCENTRATION_TIMES, CORRELATIONS, COVARIATES, CURVES, DIVERGENCE_AFTER,
+    DIVERGENCE_BEFORE, EFFECTS, FLUID, FRAMES, FSL_VELOCITY, HISTORY, LABELS, MAPS, MASK, MEASURED, MOTION, PEAK,
+    PECLET, PLOTS, PREDICTED, REGION_TRACER, REGION_VALUES, REGIONS, REPORT, SERIES, SERIES_TIMES, STORED, STUDY,
+    SUBJECT_VALUES, SUBJECTS, SUMMARY, T1, TABLE, TIME_TO_PEAK, TISSUE, TRACKS, TRANSFORMS, VELOCITY_BEFORE, VTK,
+    image_file,
 };
 use crate::field::Field;
 use crate::stored::StoredFields;
@@ -20,17 +21,19 @@ pub(super) enum Layout {
     Correction,
     Phantom,
     Registration,
+    Preparation,
     Cohort,
 }
 
 impl Layout {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::Run,
         Self::Comparison,
         Self::Conversion,
         Self::Correction,
         Self::Phantom,
         Self::Registration,
+        Self::Preparation,
         Self::Cohort,
     ];
 
@@ -77,7 +80,13 @@ impl Layout {
                     .map(image_file)
                     .into()
             }
-            Self::Cohort => [REPORT, PLOTS, SUBJECTS, SUBJECT_VALUES, EFFECTS].map(String::from).into(),
+            Self::Cohort => {
+                [REPORT, PLOTS, MAPS, SUBJECTS, SUBJECT_VALUES, COVARIATES, CURVES, EFFECTS].map(String::from).into()
+            }
+            Self::Preparation => {
+                let others = [REPORT, STUDY, PLOTS, TRANSFORMS, SERIES_TIMES].map(String::from);
+                others.into_iter().chain([SERIES, MASK, LABELS, T1, ANATOMY].map(image_file)).collect()
+            }
             Self::Registration => vec![image_file(SERIES), SERIES_TIMES.into(), MOTION.into()],
             Self::Phantom => {
                 let scan = [SERIES, MASK, &Aspect::Truth.stem(Field::Diffusivity)].map(image_file);

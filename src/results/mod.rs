@@ -16,6 +16,7 @@ mod page;
 mod paths;
 mod phantom;
 mod plot;
+mod preparation;
 mod registration;
 mod report;
 pub(crate) mod run;

@@ -20,11 +20,18 @@ pub(super) const REGION_TRACER: &str = "region_tracer.csv";
 pub(super) const SUBJECTS: &str = "subjects.csv";
 pub(super) const SUBJECT_VALUES: &str = "subject_values.csv";
 pub(super) const EFFECTS: &str = "effects.csv";
+pub(super) const COVARIATES: &str = "covariates.csv";
+pub(super) const CURVES: &str = "curves.csv";
+pub(super) const MAPS: &str = "maps";
 pub(super) const SHARED: &str = "shared.toml";
 
 // Of a registration.
 pub(super) const SERIES_TIMES: &str = "series.json";
 pub(super) const MOTION: &str = "motion.csv";
+
+// Of a preparation. The first is its folder within that of a cohort's subject.
+pub(super) const PREPARED: &str = "prepared";
+pub(super) const TRANSFORMS: &str = "transforms";
 
 // Of a comparison. The last is the folder of each run's spline fields.
 pub(super) const TABLE: &str = "table.csv";
@@ -48,6 +55,8 @@ pub(super) const DIVERGENCE_AFTER: &str = "divergence_after";
 pub(super) const CONCENTRATION: &str = "concentration";
 pub(super) const SERIES: &str = "series";
 pub(super) const MASK: &str = "mask";
+pub(super) const ANATOMY: &str = "anatomy";
+pub(super) const T1: &str = "t1";
 pub(super) const LABELS: &str = "labels";
 pub(super) const TENSOR: &str = "tensor";
 

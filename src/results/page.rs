@@ -11,6 +11,7 @@ use super::plot::Plot;
 use super::table::Table;
 use crate::input::Checksum;
 use crate::settings::Study;
+use crate::statistics::cohort::Cause;
 use crate::text::{file_name, slug};
 use crate::{Error, Result};
 
@@ -22,6 +23,9 @@ pub(super) struct Page<'a> {
     /// Its warnings are the reasons for this.
     pub status: Option<String>,
     pub warnings: Vec<String>,
+    /// Of a cohort: the warnings that subjects share, and the subjects that have a report to link to.
+    pub causes: Vec<Cause>,
+    pub reports: Vec<String>,
     /// What was found, in a sentence, and its main numbers.
     pub answer: Option<String>,
     pub main_table: Option<Table>,

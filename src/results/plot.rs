@@ -50,6 +50,8 @@ pub(super) struct Plot {
     /// The ratio of greatest to least value beyond which the y axis is logarithmic.
     logarithmic_beyond: Option<f64>,
     lines: Vec<(String, Vec<(f64, f64)>)>,
+    /// For the first lines: the error of each point, to both sides.
+    errors: Vec<Vec<Option<f64>>>,
     /// Shaded ranges of x, each darker than the one before.
     bands: Vec<(&'static str, [f64; 2])>,
 }
@@ -89,6 +91,21 @@ impl Plot {
             points.into_iter().filter_map(|(x, y)| Some((x, y.into().filter(|y| y.is_finite())?))).collect();
         self.lines.extend((!points.is_empty()).then(|| (printable(label), points)));
         self
+    }
+
+    /// With a band around points that have an x, a y and perhaps an error. No line without one may come before it.
+    pub fn line_with_errors(mut self, label: &str, points: &[(f64, f64, Option<f64>)]) -> Self {
+        self.errors.extend((!points.is_empty()).then(|| points.iter().map(|point| point.2).collect()));
+        self.line(label, points.iter().map(|&(x, y, _)| (x, y)))
+    }
+
+    /// The outline of each line's band.
+    fn error_bands(&self) -> impl Iterator<Item = Vec<(f64, f64)>> {
+        self.lines.iter().zip(&self.errors).map(|((_, points), errors)| {
+            let side =
+                |sign: f64| points.iter().zip(errors).map(move |(&(x, y), error)| (x, y + sign * error.unwrap_or(0.0)));
+            side(1.0).chain(side(-1.0).rev()).collect()
+        })
     }
 
     /// As [`line`](Self::line), but one that would hide an earlier line, or lie hidden, is left out.
@@ -139,7 +156,7 @@ impl Plot {
         let height = HEIGHT + LEGEND_ROW * entries.div_ceil(columns) as u32;
         let root = SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area();
         let (area, legend) = root.split_vertically(HEIGHT);
-        let [low, high] = extremes(self.shown().flatten().map(|(_, y)| y));
+        let [low, high] = extremes(self.shown().chain(self.error_bands()).flatten().map(|(_, y)| y));
         if self.is_logarithmic() {
             let decades = [low.log10().floor(), high.log10().floor() + 1.0].map(|decade| 10f64.powf(decade));
             self.draw(&area, (decades[0]..decades[1]).log_scale(), decades)?;
@@ -194,6 +211,9 @@ impl Plot {
         chart.draw_series(
             self.bands.iter().map(|(_, [a, b])| Rectangle::new([(*a, low), (*b, high)], BLACK.mix(0.07).filled())),
         )?;
+        for (outline, colour) in self.error_bands().zip(COLOURS.iter().cycle()) {
+            chart.draw_series([Polygon::new(outline, colour.mix(0.2).filled())])?;
+        }
         for (points, colour) in self.shown().zip(COLOURS.iter().cycle()) {
             let dots = if points.len() <= 40 { &points[..] } else { &[] };
             chart.draw_series(dots.iter().map(|&point| Circle::new(point, 2, colour.filled())))?;

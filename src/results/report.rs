@@ -17,8 +17,13 @@ pub fn write_report(folder: impl AsRef<Path>) -> Result<()> {
     let index: serde_json::Value =
         serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?).map_err(damaged)?;
     require!(index.get("after").is_none(), "{} is that of a correction, which has no report", path.display());
+    require!(
+        index.get("made").is_none(),
+        "{} is that of a preparation, whose page only `glymph prepare` makes",
+        path.display()
+    );
     if index.get("effects").is_some() {
-        return cohort::write_report(folder, &serde_json::from_value(index).map_err(damaged)?);
+        return cohort::write_report(folder, folder, &serde_json::from_value(index).map_err(damaged)?);
     }
     match index.get("runs") {
         Some(_) => comparison::write_report(folder, &serde_json::from_value(index).map_err(damaged)?),

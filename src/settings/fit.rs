@@ -22,6 +22,8 @@ pub struct Fit {
     pub misfit: Option<Misfit>,
     /// Whether to fit one value of each field for each region of the atlas, and not smooth fields.
     pub by_region: bool,
+    /// Whether smooth fields of D and γ may also step at the borders of the atlas's regions. By default they may in a cohort.
+    pub region_steps: Option<bool>,
     /// The optimizer.
     pub optimizer: Method,
     /// The most iterations.

@@ -86,6 +86,12 @@ pub struct Input {
     /// Whether labels of one name are one region. Without names, FreeSurfer's become cortex, white matter, deep grey
     /// matter and fluid.
     pub group_labels: bool,
+    /// For `prepare`: an image of another brain of the species, which is registered to this one.
+    pub template: Option<PathBuf>,
+    /// An atlas on that template.
+    pub template_labels: Option<PathBuf>,
+    /// For a cohort's maps: an image on a template's grid, whose three volumes are the place of each voxel in this scan's world.
+    pub template_map: Option<PathBuf>,
     /// What the frames hold, if they are to be converted to a concentration in mM.
     pub signal: Option<Sequence>,
     /// T1 without tracer: a number, or a map.
@@ -115,6 +121,10 @@ impl Input {
         require!(
             !(self.register && self.keeps_motion),
             "--register undoes the motion that --keep-motion leaves: give one"
+        );
+        require!(
+            self.template.is_none() && self.template_labels.is_none(),
+            "a template must first be registered to the scan: give it to `glymph prepare`, and run the study that it writes"
         );
         require!((2..=4).contains(&self.lobes), "input.lobes is {}, but must be from 2 to 4", self.lobes);
         let keys = Vec::from_iter(

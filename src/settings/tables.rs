@@ -16,6 +16,7 @@ use crate::{Error, Result};
 pub(crate) fn is_path(section: &str, key: &str, text: &str) -> bool {
     match (section, key) {
         ("input", "frames" | "mask" | "labels" | "label_names" | "t1" | "reference") => true,
+        ("input", "template" | "template_labels" | "template_map") => true,
         ("model", "fields" | "adc" | "dti") => true,
         ("model", "fluid") => matches!(text.to_owned().into(), Fluid::Image(_)),
         ("model", _) if ["surroundings", "source"].contains(&key) || Field::all().any(|field| field.key() == key) => {

@@ -15,9 +15,11 @@
 pub(crate) mod cohort;
 pub(crate) mod commands;
 mod fit;
+mod footprint;
 mod load;
 mod outcome;
 mod plan;
+pub(crate) mod preparation;
 
 pub use crate::discretization::{Brain, FieldErrors, Maps};
 pub use crate::input::{Checksum, Data};
@@ -28,7 +30,9 @@ pub use crate::settings::{
     Phantom, PriorChoice, Sequence, Side, Size, SmoothnessChoice, Source, Specimen, Study, Surface, T1Unit, Task,
     TensorLayout, Terms, Variant,
 };
-pub use crate::statistics::{Agreement, Correlations, FlowTest, Reason, Status, Uncertainty, Unexplained, Verdict};
+pub use crate::statistics::{
+    Agreement, Correlations, Curve, FlowTest, Reason, Status, Uncertainty, Unexplained, Verdict,
+};
 pub use crate::stored::StoredFields;
 pub use commands::{
     Benchmark, Calibration, Comparison, Correction, CorrectionSummary, Divergence, Entry, GradientCheck, Inspection,
@@ -36,4 +40,5 @@ pub use commands::{
 };
 pub(crate) use commands::{Conversion, Registration, convert, register};
 pub use fit::FitSummary;
-pub use outcome::{Curve, Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
+pub use outcome::{Errors, Estimate, FrameScore, Outcome, RegionSummary, Spread, Summary};
+pub(crate) use preparation::Preparation;

@@ -141,7 +141,7 @@ def test_an_open_surface_plots_its_exchange_and_no_rate_of_an_empty_frame(bath):
         return {float(time): float(value) for name, time, value in rows if name == series}
 
     frames = json.loads((bath / "summary.json").read_text())["frames"]
-    for series, key in [("influx", "influx"), ("efflux", "efflux"), ("uptake", "taken_up")]:
+    for series, key in [("entered", "influx"), ("left", "efflux"), ("uptake", "taken_up")]:
         assert line("exchange", series) == {frame["time"]: frame[key] for frame in frames[1:]}
     assert line("surroundings", "surroundings") == {frame["time"]: frame["surroundings"] for frame in frames}
     for plot in ("k-eff", "mass-balance"):

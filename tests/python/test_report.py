@@ -208,6 +208,6 @@ def test_an_open_surface_has_its_exchange_in_the_table(bath_page, bath):
     heading = bath_page.locator("#frames th").all_inner_texts()
     last = dict(zip(heading, bath_page.locator("#frames tbody tr").last.inner_text().split("\t")))
     frame = json.loads((bath / "summary.json").read_text())["frames"][-1]
-    for key in ("influx", "efflux", "taken_up"):
-        assert float(last[key.replace("_", " ")]) == pytest.approx(frame[key], rel=5e-3)
+    for column, key in ("entered", "influx"), ("left", "efflux"), ("taken up", "taken_up"):
+        assert float(last[column]) == pytest.approx(frame[key], rel=5e-3)
     assert "κ" in bath_page.locator("#regions th").all_inner_texts()

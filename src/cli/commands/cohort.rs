@@ -1,31 +1,25 @@
 //! `cohort`: the shared choices, a fit for each subject, and the comparison of the groups.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
 
 use clap::{Arg, ArgMatches, value_parser};
-use toml::Table;
 
+use super::cohort_jobs::Run;
 use crate::cli::console::Console;
 use crate::cli::request::{self, out, overwrites};
 use crate::cli::subjects::{Design, Subjects};
 use crate::cli::terminal::columns;
 use crate::error::{input_error, require};
 use crate::machine::interruption;
-use crate::machine::jobs::{Job, beside};
-use crate::progress::quietly;
 use crate::results::Folder;
 use crate::results::cohort::{Record, answer, effect_table};
-use crate::statistics::Cohort;
-use crate::statistics::Status;
-use crate::study;
-use crate::study::Summary;
-use crate::study::cohort::{Subject, leave_out_twins, pilots, pooled, trial_of, unshared};
+use crate::statistics::cohort::{Cohort, Questions};
+use crate::study::cohort::{Subject, leave_out_twins, unshared};
 use crate::text::named_enum::unknown;
 use crate::{Error, Result};
 
-/// The subjects whose trial fits make the shared choices.
-const PILOTS: usize = 4;
+const PLANNED_RATIO: f64 = 0.8;
 
 /// Those that the command has beside a calibration's. The first stands before the study file.
 pub(in crate::cli) fn cohort_arguments() -> Vec<Arg> {
@@ -38,13 +32,25 @@ pub(in crate::cli) fn cohort_arguments() -> Vec<Arg> {
             .required(true)
             .value_parser(value_parser!(PathBuf))
             .help("A row for each subject, with the columns subject, group and frames, and one for any flag"),
+        option(
+            "primary",
+            "OUTCOMES",
+            "The main outcomes, as FIELD or FIELD:REGION, such as diffusivity,peak:thalamus. They are adjusted only among themselves",
+        ),
+        option(
+            "factors",
+            "A,B",
+            "Two columns whose levels make the groups. Each is tested, and so is their interaction",
+        ),
+        option("effect", "RATIO", "The ratio for which the animals of another study are counted [default: 0.8]")
+            .value_parser(value_parser!(f64)),
         option("pairs", "COLUMN", "The column that names the animal, if each was scanned in several groups"),
         option(
             "covariates",
             "COLUMNS",
             "Columns of numbers or words that the ratios are adjusted for, such as age,sex",
         ),
-        option("jobs", "N", "Subjects to fit at once [default: one for each thread]")
+        option("jobs", "N", "Subjects to fit at once [default: one for each thread, as far as the memory allows]")
             .value_parser(value_parser!(u16).range(1..)),
         option(
             "step",
@@ -53,14 +59,6 @@ pub(in crate::cli) fn cohort_arguments() -> Vec<Arg> {
         )
         .value_parser(["list", "choose", "fit", "gather"]),
     ]
-}
-
-struct Run<'a> {
-    record: Record<'a>,
-    console: &'a dyn Console,
-    jobs: usize,
-    /// Whether results that are not the cohort's may be replaced.
-    overwrites: bool,
 }
 
 pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
@@ -73,12 +71,20 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         only.is_none() || step.as_deref() == Some("fit"),
         "--subject says which subject a job fits: give --step fit"
     );
-    let covariates =
-        Vec::from_iter(text("covariates").iter().flat_map(|names| names.split(',')).map(|name| name.trim().to_owned()));
-    let design = Design { pairs: text("pairs"), covariates };
+    // A smooth field alone would shrink the effect of a region.
+    base.fit.region_steps.get_or_insert(true);
+    let list = |name: &str| {
+        Vec::from_iter(text(name).iter().flat_map(|list| list.split(',')).map(|item| item.trim().to_owned()))
+    };
+    let planned_ratio = matches.get_one::<f64>("effect").copied().unwrap_or(PLANNED_RATIO);
+    let questions =
+        Questions { factors: list("factors"), covariates: list("covariates"), primary: list("primary"), planned_ratio };
+    let design = Design { pairs: text("pairs"), factors: list("factors"), covariates: list("covariates") };
     let path = matches.get_one::<PathBuf>("table").expect("the table is required");
     let table = Subjects::read(path, &design)?;
     let subjects = table.under(&base)?;
+    let has_own_fields = |Subject { study, .. }: &Subject| study.model.has_source() || !study.model.epochs.is_empty();
+    questions.check(subjects.iter().any(has_own_fields))?;
     let names = Vec::from_iter(subjects.iter().map(|subject| subject.name.as_str()));
     if step.as_deref() == Some("list") {
         console.answer(&serde_json::json!({ "subjects": names }), names.join("\n"), &[]);
@@ -96,7 +102,12 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let claim = || Folder::claim_for_cohort(out(matches), replaces)?.sparing(&inputs);
     let folder = (does("choose") || does("gather")).then(claim).transpose()?;
     let jobs = matches.get_one::<u16>("jobs").map_or(rayon::current_num_threads(), |&jobs| jobs.into());
-    let run = Run { record, console, jobs, overwrites: overwrites(matches) };
+    let mut run = Run { record, console, jobs, overwrites: overwrites(matches), preparations: BTreeMap::new() };
+    run.prepare(&subjects)?;
+    let subjects = run.prepared(table.under(&base)?)?;
+    if does("choose") || does("fit") {
+        run.fit_jobs_to_memory(&subjects);
+    }
 
     // Gathering alone compares what was fitted, and leaves out a pilot that has changed since.
     let shared =
@@ -107,7 +118,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         None => return Err(input_error!("the choices for these settings have not been made: run --step choose first")),
     };
     let settings = base.overlaid(shared).map_err(|error| error.about("shared.toml"))?;
-    let subjects = table.under(&settings)?;
+    let subjects = run.prepared(table.under(&settings)?)?;
     if does("fit") {
         only.as_ref()
             .filter(|name| !names.contains(&name.as_str()))
@@ -124,9 +135,9 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
         subjects.iter().map(|subject| run.record.member(subject, does("fit"))).collect::<Result<_>>()?;
     leave_out_twins(&mut members, &subjects);
     interruption::check()?;
-    let mut cohort = Cohort { design: table.reading, ..Cohort::new(settings, design.covariates, members) };
+    let mut cohort = Cohort { design: table.reading, ..Cohort::new(settings, questions, members)? };
     cohort.warnings.extend(table.warnings.into_iter().chain(unshared(&subjects)));
-    folder.save_cohort(&cohort)?;
+    folder.save_cohort(&mut cohort, &subjects)?;
     let report = out(matches).join("report.html");
     let text =
         format!("{}\n\n{}\nOpen {}", answer(&cohort).unwrap_or_default(), effect_table(&cohort), report.display());
@@ -134,84 +145,5 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     match cohort.included().count() {
         0 => Err(Error::Failed(format!("no subject could be fitted; {}", cohort.warnings[0]))),
         _ => Ok(()),
-    }
-}
-
-impl Run<'_> {
-    /// A pilot that fails is replaced by the next.
-    fn choose(&self, subjects: &[Subject]) -> Result<Table> {
-        self.console.note("Making the choices that all subjects share");
-        let mut waiting = pilots(subjects).into_iter();
-        let mut sound: Vec<(&Subject, Summary)> = Vec::new();
-        let mut failed = Vec::new();
-        let mut first_error = None;
-        while let next @ [_, ..] = &Vec::from_iter(waiting.by_ref().take(PILOTS - sound.len()))[..] {
-            for (&pilot, trial) in next.iter().zip(self.side_by_side(next, |pilot| trial_of(&pilot.study))) {
-                match trial {
-                    Ok(trial) if trial.status == Some(Status::Fail) => failed.push((pilot, trial)),
-                    Ok(trial) => sound.push((pilot, trial)),
-                    Err(error) => first_error = first_error.or(Some(error.about(&pilot.name))),
-                }
-            }
-            interruption::check()?;
-        }
-        // If all fail, their own results are to show why.
-        let trials = if sound.is_empty() { failed } else { sound };
-        if let Some(error) = first_error.filter(|_| trials.is_empty()) {
-            return Err(error);
-        }
-        let (used, choices): (Vec<_>, Vec<_>) =
-            trials.into_iter().map(|(pilot, trial)| (pilot, trial.settings)).unzip();
-        self.record.keep_shared(pooled(&choices), &used)
-    }
-
-    /// A fault of the subject's own files or settings is noted, and is no error. One of the folder is.
-    fn fit(&self, subject: &Subject) -> Result<()> {
-        interruption::check()?;
-        let Subject { name, study, .. } = subject;
-        let has_failed = |error: Error| {
-            if matches!(error, Error::Interrupted) {
-                return Err(error);
-            }
-            self.console.note(&format!("{name} has failed: {error}"));
-            self.record.note_failure(subject, &error)
-        };
-        let (fingerprint, files) =
-            match subject.fingerprint().and_then(|fingerprint| Ok((fingerprint, study.files_read()?))) {
-                Ok((fingerprint, _)) if self.record.is_done(subject, &fingerprint) => {
-                    self.console.note(&format!("{name} is as it was"));
-                    return Ok(());
-                }
-                Ok(read) => read,
-                Err(error) => return has_failed(error),
-            };
-        let folder =
-            Folder::claim(self.record.folder_of(subject), self.overwrites || self.record.owns_folder_of(subject))?;
-        let folder = folder.sparing(&files)?.keeping(&files, self.console.temporary_folder())?;
-        self.record.note_start(subject)?;
-        match request::load(study, self.console).and_then(|data| study::calibrate(study, &data, &mut quietly)) {
-            Ok(outcome) => folder.save(&outcome)?,
-            Err(error) => return has_failed(error),
-        }
-        self.console.note(&format!("{name} is fitted"));
-        self.record.note_results(subject, fingerprint)
-    }
-
-    /// The results are in the order of the subjects.
-    fn side_by_side<T: Send>(
-        &self,
-        subjects: &[&Subject],
-        work: impl Fn(&Subject) -> Result<T> + Sync,
-    ) -> Vec<Result<T>> {
-        let mut results = Vec::from_iter(subjects.iter().map(|_| Err(Error::Interrupted)));
-        let waiting = Mutex::new(subjects.iter().zip(&mut results));
-        let next = || waiting.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let work_off = || std::iter::from_fn(next).for_each(|(subject, result)| *result = work(subject));
-        let helpers = (1..self.jobs.min(subjects.len())).map(|_| Box::new(work_off) as Job);
-        let _ = beside(helpers.collect(), || {
-            work_off();
-            Ok(())
-        });
-        results
     }
 }

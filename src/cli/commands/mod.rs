@@ -2,10 +2,12 @@
 
 mod check_gradient;
 mod cohort;
+mod cohort_jobs;
 mod compare;
 mod convert;
 mod correct;
 mod inspect;
+mod prepare;
 mod register;
 mod report;
 mod run;
@@ -16,6 +18,7 @@ pub(super) use compare::compare;
 pub(super) use convert::convert;
 pub(super) use correct::correct;
 pub(super) use inspect::{inspect, phantom};
+pub(super) use prepare::{prepare, source_argument};
 pub(super) use register::register;
 pub(super) use report::report;
 pub(super) use run::{DEMO_FOLDER, calibrate, demo, simulate};

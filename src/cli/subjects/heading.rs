@@ -6,7 +6,8 @@ use crate::cli::groups::Group;
 use crate::error::{input_error, require};
 use crate::text::sheet::Row;
 
-const GROUPS: [Group; 6] = [Group::Scan, Group::Signal, Group::Mesh, Group::Model, Group::Fit, Group::Run];
+const GROUPS: [Group; 7] =
+    [Group::Scan, Group::Signal, Group::Template, Group::Mesh, Group::Model, Group::Fit, Group::Run];
 
 /// The first of these that a table has names its subjects. The second is BIDS's.
 const SUBJECT: [&str; 4] = ["subject", "participant-id", "subject-id", "participant"];
@@ -18,6 +19,8 @@ const LETTERS_PER_SLIP: usize = 8;
 pub(in crate::cli) struct Design {
     /// That which names the animal, if each has several scans.
     pub pairs: Option<String>,
+    /// Those that make the groups, in place of the column `group`.
+    pub factors: Vec<String>,
     pub covariates: Vec<String>,
 }
 
@@ -25,7 +28,8 @@ pub(in crate::cli) struct Design {
 pub(super) struct Heading {
     pub names: Row,
     pub subject: usize,
-    pub group: usize,
+    /// The one of the groups, or else the factors.
+    pub groups: Vec<usize>,
     pub pairs: Option<usize>,
     pub covariates: Vec<usize>,
     pub flags: Vec<(usize, Flag)>,
@@ -56,7 +60,11 @@ impl Heading {
         };
         let subject =
             needed(SUBJECT.into_iter().find(|name| spelt.iter().any(|own| own == name)).unwrap_or(SUBJECT[0]))?;
-        let group = needed("group")?;
+        let groups: Vec<usize> = match &design.factors[..] {
+            [] => vec![needed("group")?],
+            factors => factors.iter().map(|name| needed(name)).collect::<Result<_>>()?,
+        };
+        require!(groups.len() == 1 || groups[0] != groups[1], "--factors names one column twice");
         needed("frames")?;
         let pairs = design.pairs.as_deref().map(needed).transpose()?;
         let covariates: Vec<usize> = design.covariates.iter().map(|name| needed(name)).collect::<Result<_>>()?;
@@ -67,7 +75,8 @@ impl Heading {
         let mut flags = Vec::new();
         let mut unused = Vec::new();
         let mut warnings = Vec::new();
-        for (place, name) in names.iter().enumerate().filter(|&(place, _)| place != subject && place != group) {
+        for (place, name) in names.iter().enumerate().filter(|&(place, _)| place != subject && !groups.contains(&place))
+        {
             let is_flag = all_flags.contains(&spelt[place].as_str());
             if (pairs == Some(place) || covariates.contains(&place)) && !has_dashes(place) {
                 let flag = &spelt[place];
@@ -91,7 +100,7 @@ impl Heading {
                 unused.push(place);
             }
         }
-        Ok(Self { names, subject, group, pairs, covariates, flags, unused, warnings })
+        Ok(Self { names, subject, groups, pairs, covariates, flags, unused, warnings })
     }
 }
 

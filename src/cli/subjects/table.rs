@@ -62,17 +62,21 @@ impl Subjects {
             cells: names.iter().copied().zip(rows.iter().map(|row| cell(row, place))).collect(),
         };
         let mut warnings = heading.warnings.clone();
-        let groups = column(heading.group).words(&mut warnings)?;
+        let groups: Vec<Reading> =
+            heading.groups.iter().map(|&place| column(place).words(&mut warnings)).collect::<Result<_>>()?;
         let pairs = heading.pairs.map(|place| column(place).words(&mut warnings)).transpose()?;
         let covariates: Vec<Reading> =
             heading.covariates.iter().map(|&place| column(place).covariate(&mut warnings)).collect::<Result<_>>()?;
         let subject = |(n, row): (usize, &Row)| {
+            let levels = Vec::from_iter(groups.iter().map(|factor| factor.values[n].clone()));
             let subject = Subject {
                 name: names[n].into(),
-                group: groups.values[n].clone(),
+                group: levels.join(", "),
+                levels: if design.factors.is_empty() { Vec::new() } else { levels },
                 pair: pairs.as_ref().map(|pairs| pairs.values[n].clone()),
                 covariates: covariates.iter().map(|covariate| covariate.values[n].clone()).collect(),
                 study: Study::default(),
+                warnings: Vec::new(),
             };
             Ok((subject, settings(row, &heading, folder)?))
         };
@@ -83,8 +87,9 @@ impl Subjects {
                 Vec::from_iter(places.map(|place| heading.names[place].as_str()).filter(|name| !name.is_empty()));
             Some(names.join(", ")).filter(|list| !list.is_empty())
         };
-        let mut reading =
-            vec![("Groups".to_owned(), format!("{}; each ratio is to {}", groups.description, groups.values[0]))];
+        let topics = design.factors.iter().map(|name| format!("Factor {name}")).chain(["Groups".into()]);
+        let described = groups.iter().map(|read| format!("{}; each ratio is to {}", read.description, read.values[0]));
+        let mut reading = Vec::from_iter(topics.zip(described));
         reading.extend(pairs.as_ref().map(|pairs| ("Pairs".into(), pairs.description.clone())));
         reading.extend(
             design

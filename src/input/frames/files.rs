@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::scanner_folder::{INSTALL, scanner_format};
 use crate::error::{input_error, require};
 use crate::image::{FileName, Format, Volumes, are_copies, companions};
 use crate::settings::Study;
@@ -11,6 +12,12 @@ use crate::{Error, Result};
 pub(crate) fn frame_files(study: &Study, warnings: &mut Vec<String>) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for path in &study.input.frames {
+        if let Some(format) = scanner_format(path) {
+            return Err(input_error!(
+                "{} is a {format} folder: run `glymph prepare` on it first, which needs {INSTALL}",
+                path.display()
+            ));
+        }
         paths.extend(if path.is_dir() { images_in(path)? } else { vec![path.clone()] });
     }
     if paths.len() > 1 {
@@ -23,7 +30,7 @@ pub(crate) fn frame_files(study: &Study, warnings: &mut Vec<String>) -> Result<V
     Ok(paths)
 }
 
-fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
+pub(super) fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = std::fs::read_dir(folder).map_err(Error::at(folder))?;
     let mut paths: Vec<PathBuf> =
         entries.map(|entry| Ok(entry.map_err(Error::at(folder))?.path())).collect::<Result<_>>()?;

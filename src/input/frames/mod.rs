@@ -3,11 +3,13 @@
 mod files;
 mod order;
 mod reader;
+mod scanner_folder;
 mod sequence;
 mod stack;
 mod times;
 
 pub(crate) use files::frame_files;
-pub(crate) use reader::read_scan;
+pub(crate) use reader::{read_scan, size_of_scan};
+pub(crate) use scanner_folder::{INSTALL, scanner_format};
 pub(crate) use sequence::{mark_as_resampled, sequence_of};
 pub(crate) use stack::Stack;

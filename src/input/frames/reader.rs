@@ -142,6 +142,14 @@ pub(crate) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
     Ok(Frames { scan, brain, files: in_time, stack, reference, is_resampled, unit })
 }
 
+/// The voxels of a study's mask and the number of its frames, none of which is read.
+pub(crate) fn size_of_scan(study: &Study) -> Result<[usize; 2]> {
+    let mut images = Images::new(&study.input, None);
+    let count = |path: &PathBuf| Ok(images.open(path, study.input.variable.as_deref())?.count());
+    let frames = frame_files(study, &mut Vec::new())?.iter().map(count).sum::<Result<usize>>()?;
+    Ok([images.mask()?.count(), frames])
+}
+
 /// Whether a grid is that of a mask, placed elsewhere in the scanner but still over most of it.
 fn is_moved_grid(grid: &Grid, mask: &Mask) -> bool {
     let own = mask.grid();

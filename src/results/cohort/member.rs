@@ -5,15 +5,15 @@ use std::path::Path;
 use crate::anatomy::Regions;
 use crate::error::input_error;
 use crate::field::AnyField;
-use crate::image::{Image, Mask};
-use crate::math::{finite, norm};
-use crate::results::names::{Aspect, SUMMARY, image_file};
+use crate::image::{Image, Mask, Volumes};
+use crate::math::{finite, finite_mean, norm};
+use crate::results::names::{Aspect, MEASURED, SUMMARY, image_file};
 use crate::results::run::{Quantity, quantities};
 use crate::statistics::Status;
-use crate::statistics::{Member, RegionalValue};
+use crate::statistics::cohort::{Course, Member, RegionalValue};
 use crate::stored::StoredFields;
 use crate::study::cohort::Subject;
-use crate::study::{Estimate, Summary};
+use crate::study::{Estimate, RegionSummary, Summary};
 use crate::{Error, Result};
 
 /// A 90% interval reaches this many deviations to each side.
@@ -22,18 +22,8 @@ const REACH: f64 = 1.645;
 impl Member {
     /// Without values.
     pub(super) fn of(subject: &Subject, status: Status, reasons: Vec<String>) -> Self {
-        let Subject { name, group, pair, covariates, .. } = subject.clone();
-        Self {
-            subject: name,
-            group,
-            pair,
-            covariates,
-            status,
-            flow: None,
-            reasons,
-            values: Vec::new(),
-            measured: Vec::new(),
-        }
+        let Subject { name, group, levels, pair, covariates, .. } = subject.clone();
+        Self { subject: name, group, levels, pair, covariates, status, reasons, ..Self::default() }
     }
 }
 
@@ -42,21 +32,75 @@ pub(super) fn read_member(subject: &Subject, folder: &Path) -> Result<Member> {
     let summary: Summary = serde_json::from_slice(&std::fs::read(&path).map_err(Error::at(&path))?)
         .map_err(|error| input_error!("{} is damaged: {error}", path.display()))?;
     let stored = StoredFields::read(folder)?;
-    let other_regions = subject.other_regions(&summary, stored.mask())?;
+    let (other_regions, doubt) = subject.other_regions(&summary, stored.mask())?.unzip();
+    let doubt = doubt.flatten();
+    let has_own_regions = other_regions.is_none() && !summary.doubts_labels;
+    let known = &summary.regions[..summary.regions.len().min(if has_own_regions { usize::MAX } else { 1 })];
+    let other_regions = other_regions.filter(|regions| doubt.is_none() && regions.labelled() > 0);
+
     let mut values = Vec::new();
     for quantity in quantities(&summary).iter().filter(|quantity| quantity.has_ratios(&summary)) {
-        let known = summary.regions.iter().take(if other_regions.is_some() { 1 } else { usize::MAX });
-        values.extend(known.filter_map(|region| value(quantity, region.label, &region.name, quantity.of(region)?)));
+        values.extend(
+            known.iter().filter_map(|region| value(quantity, region.label, &region.name, quantity.of(region)?)),
+        );
         if let Some(regions) = &other_regions {
             values.extend(from_maps(quantity, regions, stored.mask(), folder)?);
         }
     }
-    Ok(Member {
-        flow: summary.flow.map(|test| test.verdict),
-        values,
-        measured: summary.regions.first().map(|brain| brain.measured_tracer.clone()).unwrap_or_default(),
-        ..Member::of(subject, summary.status.unwrap_or_default(), summary.warnings)
-    })
+    values.extend(known.iter().filter_map(over_dti));
+
+    let minutes = Vec::from_iter(summary.frames.iter().map(|frame| summary.start() + frame.time));
+    let mut courses = Vec::from_iter(known.iter().map(|region| {
+        let means = (0..minutes.len()).map(|n| region.concentrations(n)[0].unwrap_or(f64::NAN));
+        course(region.label, &region.name, region.volume, minutes.iter().copied().zip(means))
+    }));
+    if let Some(regions) = &other_regions {
+        courses.extend(from_frames(regions, &minutes, stored.mask(), folder)?);
+    }
+
+    let is_shrunk = other_regions.is_some() && subject.study.fit.region_steps == Some(true);
+    let shrunk = is_shrunk.then(|| {
+        "it was fitted before it had this atlas, so a difference in one region looks smaller than it is: remove its folder \
+         to have it fitted again"
+            .into()
+    });
+    let reasons = [summary.warnings.clone(), subject.warnings.clone(), Vec::from_iter(doubt.or(shrunk))].concat();
+    let status = summary.status.unwrap_or_default();
+    let status = if status == Status::Pass && !reasons.is_empty() { Status::Warn } else { status };
+    let (flow, unit) = (summary.flow.map(|test| test.verdict), summary.tracer_unit().into());
+    Ok(Member { flow, values, courses, unit, ..Member::of(subject, status, reasons) })
+}
+
+fn course(label: Option<i64>, name: &str, volume: f64, points: impl Iterator<Item = (f64, f64)>) -> Course {
+    Course { label, name: name.into(), volume, points: points.filter(|(_, value)| value.is_finite()).collect() }
+}
+
+/// The courses in regions that the fit did not know.
+fn from_frames(regions: &Regions, minutes: &[f64], tissue: &Mask, folder: &Path) -> Result<Vec<Course>> {
+    let labelled = &regions.all()[1..];
+    let means = Volumes::open(&folder.join(image_file(MEASURED)), None)?.map(|volume| {
+        let frame = tissue.gather(&volume)?.remove(0);
+        Ok(Vec::from_iter(labelled.iter().map(|region| finite_mean(region.voxels.iter().map(|&voxel| frame[voxel])))))
+    })?;
+    let courses = labelled.iter().enumerate().map(|(n, region)| {
+        let volume = region.voxels.len() as f64 * tissue.grid().voxel_volume();
+        course(region.label, &region.name, volume, minutes.iter().copied().zip(means.iter().map(|means| means[n])))
+    });
+    Ok(courses.collect())
+}
+
+/// A region's D, over the one that the diffusion of water gives the tracer there.
+fn over_dti(region: &RegionSummary) -> Option<RegionalValue> {
+    let by_water = region.diffusivity_by_water?;
+    let Estimate { mean, low, high, .. } = region.diffusivity;
+    let [low, high] = [low, high].map(|end| Some(end? / by_water));
+    let quantity = Quantity {
+        key: "diffusivity_over_dti".into(),
+        title: "D over that from DTI".into(),
+        unit: String::new(),
+        factors: Vec::new(),
+    };
+    value(&quantity, region.label, &region.name, Estimate { mean: mean / by_water, low, high, ..region.diffusivity })
 }
 
 /// The numerical part of an error is much the same in all subjects, and so gives no weight.

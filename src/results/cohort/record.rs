@@ -11,10 +11,10 @@ use crate::error::input_error;
 use crate::input::Checksum;
 use crate::results::files::write_whole;
 use crate::results::layout::{Layout, listed};
-use crate::results::names::{PLOTS, REPORT, SHARED, SUMMARY};
+use crate::results::names::{PLOTS, PREPARED, REPORT, SHARED, SUMMARY};
 use crate::results::paths::Folders;
-use crate::statistics::Member;
 use crate::statistics::Status;
+use crate::statistics::cohort::Member;
 use crate::study::cohort::Subject;
 use crate::{Error, Result};
 
@@ -54,6 +54,10 @@ impl Record<'_> {
 
     pub fn folder_of(&self, subject: &Subject) -> PathBuf {
         self.folder.join(&subject.name)
+    }
+
+    pub fn preparation_of(&self, subject: &Subject) -> PathBuf {
+        self.folder_of(subject).join(PREPARED)
     }
 
     /// Whether its folder is the cohort's, or holds results that were made under its name.

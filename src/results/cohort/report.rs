@@ -2,43 +2,92 @@
 
 use std::path::Path;
 
+use super::slices::slices;
+use super::words::{answer, contrast, methods, on_planning};
 use crate::Result;
 use crate::results::intervals::{IntervalPlot, Row};
-use crate::results::page::{Page, Section};
+use crate::results::names::REPORT;
+use crate::results::page::{Page, Section, write_figures};
+use crate::results::plot::{MINUTES, Plot};
 use crate::results::table::Table;
 use crate::statistics::Verdict;
-use crate::statistics::{Cohort, Effect, Member, RegionalValue};
+use crate::statistics::cohort::{Cohort, Effect, GroupCurve, MapTest, Member, RegionalValue};
+use crate::text::time::TimeUnit;
 use crate::text::{number, slug};
 
-/// An adjusted p below this is a finding.
-const LEVEL: f64 = 0.05;
+/// The most regions whose curves are drawn.
+const MOST_CURVES: usize = 8;
 
-pub(in crate::results) fn write_report(folder: &Path, cohort: &Cohort) -> Result<()> {
-    let whole_brain = Vec::from_iter(cohort.quantities().into_iter().filter(|value| value.label.is_none()));
-    let figures = |plot: fn(&Cohort, &RegionalValue) -> IntervalPlot| -> Result<Vec<(String, String)>> {
-        let plots = whole_brain.iter().map(|quantity| plot(cohort, quantity)).filter(|plot| !plot.rows.is_empty());
-        plots.map(|plot| Ok((plot.title.clone(), plot.write(folder)?))).collect()
+/// It is written to a `folder`, and will be read in that of the `results`.
+pub(in crate::results) fn write_report(folder: &Path, results: &Path, cohort: &Cohort) -> Result<()> {
+    let quantities = cohort.quantities();
+    let figures =
+        |plot: fn(&Cohort, &RegionalValue) -> IntervalPlot, of_primaries: bool| -> Result<Vec<(String, String)>> {
+            let shown = quantities
+                .iter()
+                .filter(|value| value.label.is_none() || (of_primaries && cohort.questions.is_primary(value)));
+            let plots = shown.map(|quantity| plot(cohort, quantity)).filter(|plot| !plot.rows.is_empty());
+            plots.map(|plot| Ok((plot.title.clone(), plot.write(folder)?))).collect()
+        };
+    let maps = cohort.maps.iter().map(|test| Ok((caption(test), slices(test, folder)?)));
+    let sections = [
+        Section {
+            note: "Each line is a ratio with its 95% interval. One that crosses 1 shows no difference, and a filled point marks one \
+                   that remains after the correction for all tests of its kind.",
+            figures: figures(forest, false)?,
+            ..Section::new("Effects")
+        },
+        Section {
+            note: "Each line is a group's mean of the measured tracer, and its band one standard error. curves.csv has every region.",
+            figures: write_figures(folder, &curves(cohort))?,
+            ..Section::new("Curves")
+        },
+        Section {
+            note: "Each picture shows the ratio in the template's space, from the side, from behind and from above. The outlined voxels \
+                   differ after the correction for all. The folder maps has these images, and each group's mean.",
+            figures: maps.collect::<Result<_>>()?,
+            ..Section::new("Maps")
+        },
+        Section {
+            note: "Each point is one subject's value, with its 90% interval if it has one. The colours are those of the groups. A name \
+                   opens that subject's report.",
+            figures: figures(animals, true)?,
+            tables: vec![("Subjects", subject_table(cohort))],
+            ..Section::new("Animals")
+        },
+        Section {
+            is_folded: true,
+            tables: vec![("Comparisons", full_table(&cohort.effects))],
+            ..Section::new("All comparisons")
+        },
+        Section {
+            is_folded: true,
+            note: "Each ratio is that of one level to the first, or that for one unit more. These p-values are adjusted among themselves.",
+            tables: vec![("Covariates", full_table(&cohort.covariate_effects))],
+            ..Section::new("Covariates")
+        },
+        Section {
+            note: "These numbers hold for a study with that one main outcome. A scatter from few animals is itself uncertain.",
+            findings: vec![on_planning(cohort)],
+            tables: vec![("Needed", planning_table(cohort))],
+            ..Section::new("Planning another study")
+        },
+    ];
+    let has_content = |section: &Section| {
+        !section.figures.is_empty() || section.tables.iter().any(|(_, table)| !table.rows.is_empty())
     };
+    let reading = Section { findings: cohort.design.clone(), ..Section::new("How the table was read") };
+    let causes = cohort.causes();
+    let of_causes = Vec::from_iter(causes.iter().map(ToString::to_string));
+    let names = cohort.subjects.iter().map(|member| member.subject.clone());
     let page = Page {
         title: format!("Cohort of {} subjects", cohort.subjects.len()),
-        warnings: cohort.warnings.clone(),
+        warnings: cohort.warnings.iter().filter(|warning| !of_causes.contains(warning)).cloned().collect(),
+        causes,
+        reports: names.filter(|name| results.join(name).join(REPORT).is_file()).collect(),
         answer: answer(cohort),
         main_table: Some(effect_table(cohort)).filter(|table| !table.rows.is_empty()),
-        sections: vec![
-            Section {
-                note: "Each line is a ratio to the first group, with its 95% interval. One that crosses 1 shows no difference, and a \
-                       filled point marks one that remains after the correction for all tests.",
-                figures: figures(forest)?,
-                ..Section::new("Effects")
-            },
-            Section {
-                note: "Each point is one subject's mean over the brain, with its 90% interval. The colours are those of the groups.",
-                figures: figures(animals)?,
-                tables: vec![("Subjects", subject_table(cohort))],
-                ..Section::new("Animals")
-            },
-            Section { findings: cohort.design.clone(), ..Section::new("How the table was read") },
-        ],
+        sections: sections.into_iter().filter(has_content).chain([reading]).collect(),
         methods: Some(methods(cohort)),
         version: &cohort.version,
         study: cohort.settings.clone(),
@@ -47,41 +96,76 @@ pub(in crate::results) fn write_report(folder: &Path, cohort: &Cohort) -> Result
     page.write(folder)
 }
 
-/// What was found, in a sentence.
-pub(crate) fn answer(cohort: &Cohort) -> Option<String> {
-    let first = *cohort.groups().first()?;
-    let found = cohort.effects.iter().filter(|effect| effect.p_adjusted < LEVEL).count();
-    let count = cohort.effects.len();
-    let finding = match found {
-        _ if count == 0 => "No groups could be compared.".into(),
-        0 => format!(
-            "None of {count} comparisons with the group {first} shows a difference, after the correction for their \
-             number. The intervals say how large one could still be."
-        ),
-        _ => format!(
-            "Of {count} comparisons with the group {first}, {found} show a difference after the correction for their number."
-        ),
-    };
-    let flow =
-        if cohort.compares_flow() { "" } else { " Speeds are not compared, since not every subject shows a flow." };
-    Some(finding + flow)
+/// The main outcomes, the effects in the whole brain, and those in regions that are findings.
+fn leading(cohort: &Cohort) -> impl Iterator<Item = &Effect> {
+    cohort.effects.iter().filter(|effect| effect.primary || effect.label.is_none() || effect.is_finding())
 }
 
-/// The effects in the whole brain, and those in regions that are findings.
+fn outcome(effect: &Effect) -> String {
+    format!("{}, {}{}", effect.title, effect.name, if effect.primary { " (main)" } else { "" })
+}
+
 pub(crate) fn effect_table(cohort: &Cohort) -> Table {
     let row = |effect: &Effect| {
         let ratio = format!("{} ({}–{})", number(effect.ratio), number(effect.low), number(effect.high));
+        [outcome(effect), contrast(effect), ratio, number(effect.p), number(effect.p_adjusted)]
+    };
+    Table::new(["outcome", "comparison", "ratio (95% interval)", "p", "adjusted p"], leading(cohort).map(row))
+}
+
+fn full_table(effects: &[Effect]) -> Table {
+    let row = |effect: &Effect| {
+        let [ratio, low, high, p, adjusted] =
+            [effect.ratio, effect.low, effect.high, effect.p, effect.p_adjusted].map(number);
         [
-            effect.group.clone(),
-            effect.name.clone(),
-            effect.title.clone(),
+            outcome(effect),
+            adjusted,
             ratio,
-            number(effect.p),
-            number(effect.p_adjusted),
+            low,
+            high,
+            p,
+            effect.term.clone(),
+            contrast(effect),
+            effect.subjects.to_string(),
         ]
     };
-    let shown = cohort.effects.iter().filter(|effect| effect.label.is_none() || effect.p_adjusted < LEVEL);
-    Table::new(["group", "region", "field", "ratio (95% interval)", "p", "adjusted p"], shown.map(row))
+    Table::new(
+        ["outcome", "adjusted p", "ratio", "low", "high", "p", "term", "comparison", "subjects"],
+        effects.iter().map(row),
+    )
+}
+
+fn planning_table(cohort: &Cohort) -> Table {
+    let mut rows = Vec::from_iter(
+        leading(cohort).filter_map(|effect| Some([outcome(effect), effect.animals_needed?.to_string()])),
+    );
+    rows.dedup();
+    Table::new(["outcome", "animals"], rows)
+}
+
+fn caption(test: &MapTest) -> String {
+    let MapTest { title, term, group, findings, voxels, .. } = test;
+    format!("{title}, {term} {group}: {findings} of {voxels} voxels differ")
+}
+
+/// In the regions of the leading effects.
+fn curves(cohort: &Cohort) -> Vec<Plot> {
+    let mut labels = vec![None];
+    for effect in leading(cohort) {
+        labels.extend((!labels.contains(&effect.label)).then_some(effect.label));
+    }
+    let plot = |label: &Option<i64>| {
+        let own = Vec::from_iter(cohort.curves.iter().filter(|curve| curve.label == *label));
+        let GroupCurve { name, unit, points, .. } =
+            own.first().filter(|first| own.iter().all(|curve| curve.unit == first.unit))?;
+        let stem = label.map_or("curves".into(), |label| format!("curves-region-{label}"));
+        let empty = Plot::new(&stem, &format!("Tracer in {name}"), MINUTES, unit);
+        let plot = own.iter().fold(empty, |plot, curve| {
+            plot.line_with_errors(&format!("{} ({})", curve.group, curve.subjects), &curve.points)
+        });
+        Some(plot.counted_in(TimeUnit::for_span(points.last()?.0)))
+    };
+    labels.iter().take(MOST_CURVES).filter_map(plot).collect()
 }
 
 fn subject_table(cohort: &Cohort) -> Table {
@@ -103,21 +187,23 @@ fn colour_of(cohort: &Cohort, group: &str) -> usize {
 }
 
 fn forest(cohort: &Cohort, quantity: &RegionalValue) -> IntervalPlot {
+    let mut contrasts: Vec<String> = Vec::new();
+    for own in cohort.effects.iter().map(contrast) {
+        contrasts.extend((!contrasts.contains(&own)).then_some(own));
+    }
     let row = |effect: &Effect| Row {
-        label: if cohort.groups().len() > 2 {
-            format!("{}: {}", effect.group, effect.name)
-        } else {
-            effect.name.clone()
-        },
+        label: if contrasts.len() > 1 { format!("{}: {}", effect.group, effect.name) } else { effect.name.clone() },
         value: effect.ratio,
         ends: Some([effect.low, effect.high]),
-        colour: colour_of(cohort, &effect.group),
-        is_filled: effect.p_adjusted < LEVEL,
+        colour: 1 + contrasts.iter().position(|own| *own == contrast(effect)).unwrap_or(0),
+        is_filled: effect.is_finding(),
     };
+    let axis =
+        if cohort.questions.factors.is_empty() { format!("ratio to {}", cohort.groups()[0]) } else { "ratio".into() };
     IntervalPlot {
         name: format!("forest-{}", slug(&quantity.field)),
         title: format!("Forest plot: {}", quantity.title),
-        axis: format!("ratio to {}", cohort.groups()[0]),
+        axis,
         reference: Some(1.0),
         rows: cohort.effects.iter().filter(|effect| effect.field == quantity.field).map(row).collect(),
     }
@@ -125,7 +211,7 @@ fn forest(cohort: &Cohort, quantity: &RegionalValue) -> IntervalPlot {
 
 fn animals(cohort: &Cohort, quantity: &RegionalValue) -> IntervalPlot {
     let row = |member: &Member| {
-        let value = member.value(None, &quantity.field)?;
+        let value = member.value(quantity.label, &quantity.field)?;
         let label = format!("{} ({})", member.subject, member.group);
         Some(Row {
             label,
@@ -138,33 +224,14 @@ fn animals(cohort: &Cohort, quantity: &RegionalValue) -> IntervalPlot {
     let mut rows = Vec::from_iter(cohort.included().filter_map(row));
     rows.sort_by_key(|row| row.colour);
     IntervalPlot {
-        name: format!("subjects-{}", slug(&quantity.field)),
-        title: quantity.title.clone(),
+        name: format!(
+            "subjects-{}{}",
+            slug(&quantity.field),
+            quantity.label.map(|label| format!("-region-{label}")).unwrap_or_default()
+        ),
+        title: format!("{}, {}", quantity.title, quantity.name),
         axis: quantity.unit.clone(),
         reference: None,
         rows,
     }
-}
-
-fn methods(cohort: &Cohort) -> String {
-    let is_paired = cohort.subjects.iter().any(|member| member.pair.is_some());
-    let terms = Vec::from_iter(
-        is_paired.then_some("each animal").into_iter().chain(cohort.covariates.iter().map(String::as_str)),
-    );
-    let adjusted = if terms.is_empty() { String::new() } else { format!(", with terms for {}", terms.join(", ")) };
-    let left_out = match cohort.subjects.len() - cohort.included().count() {
-        0 => "none was left out".into(),
-        1 => "one was left out since its fit failed".into(),
-        count => format!("{count} were left out since their fits failed"),
-    };
-    format!(
-        "Each of {} scans was calibrated with glymph {}, and {left_out}. The model and the prior were chosen once for \
-         all, without regard to the groups. The logarithm of each regional mean was regressed on the group{adjusted}. \
-         The model had random effects: a scan counted by the inverse of its own statistical variance plus a variance \
-         between subjects, which was estimated by the method of Paule and Mandel. Intervals (95%) and two-sided \
-         p-values follow Knapp and Hartung, and the p-values were adjusted by Holm's method over all {} comparisons.",
-        cohort.subjects.len(),
-        cohort.version,
-        cohort.effects.len()
-    )
 }

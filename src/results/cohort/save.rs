@@ -2,15 +2,17 @@
 
 use std::path::Path;
 
+use super::maps::add_maps;
 use super::report::write_report;
 use crate::Result;
 use crate::results::files::write_whole;
 use crate::results::folder::Folder;
 use crate::results::layout::Layout;
-use crate::results::names::{EFFECTS, SUBJECT_VALUES, SUBJECTS};
+use crate::results::names::{COVARIATES, CURVES, EFFECTS, SUBJECT_VALUES, SUBJECTS};
 use crate::results::run::UNDETERMINED;
 use crate::statistics::Status;
-use crate::statistics::{Cohort, Member, RegionalValue};
+use crate::statistics::cohort::{Cohort, Effect, GroupCurve, Member, RegionalValue};
+use crate::study::cohort::Subject;
 use crate::text::{cell, csv};
 
 impl Folder {
@@ -18,13 +20,18 @@ impl Folder {
         Self::claim_for(path, overwrite, Layout::Cohort)
     }
 
-    pub(crate) fn save_cohort(self, cohort: &Cohort) -> Result<()> {
+    pub(crate) fn save_cohort(self, cohort: &mut Cohort, subjects: &[Subject]) -> Result<()> {
         let stage = self.stage();
+        add_maps(cohort, subjects, self.path(), &stage)?;
         write_whole(&stage.join(SUBJECTS), subjects_csv(cohort))?;
         write_whole(&stage.join(SUBJECT_VALUES), values_csv(cohort))?;
-        write_whole(&stage.join(EFFECTS), effects_csv(cohort))?;
-        write_report(&stage, cohort)?;
-        self.commit(cohort)
+        write_whole(&stage.join(EFFECTS), effects_csv(cohort, &cohort.effects))?;
+        write_whole(&stage.join(CURVES), curves_csv(cohort))?;
+        if !cohort.covariate_effects.is_empty() {
+            write_whole(&stage.join(COVARIATES), effects_csv(cohort, &cohort.covariate_effects))?;
+        }
+        write_report(&stage, self.path(), cohort)?;
+        self.commit(&*cohort)
     }
 }
 
@@ -95,9 +102,44 @@ fn values_csv(cohort: &Cohort) -> String {
     csv([heading.map(String::from)].into_iter().chain(rows))
 }
 
-fn effects_csv(cohort: &Cohort) -> String {
-    let heading = ["group", "label", "name", "field", "ratio", "low", "high", "p", "p_adjusted", "subjects", "status"];
-    let rows = cohort.effects.iter().cloned().map(|effect| {
+/// A row for each group, region and minute.
+fn curves_csv(cohort: &Cohort) -> String {
+    let heading = ["group", "label", "name", "unit", "subjects", "minute", "mean", "standard_error"];
+    let rows = cohort.curves.iter().flat_map(|GroupCurve { group, label, name, unit, subjects, points }| {
+        points.iter().map(move |&(minute, mean, error)| {
+            [
+                group.clone(),
+                label_cell(*label),
+                name.clone(),
+                unit.clone(),
+                subjects.to_string(),
+                cell(minute),
+                cell(mean),
+                cell(error),
+            ]
+        })
+    });
+    csv([heading.map(String::from)].into_iter().chain(rows))
+}
+
+fn effects_csv(cohort: &Cohort, effects: &[Effect]) -> String {
+    let heading = [
+        "group",
+        "label",
+        "name",
+        "field",
+        "ratio",
+        "low",
+        "high",
+        "p",
+        "p_adjusted",
+        "subjects",
+        "status",
+        "term",
+        "primary",
+        "animals_needed",
+    ];
+    let rows = effects.iter().cloned().map(|effect| {
         let [ratio, low, high, p, adjusted] =
             [effect.ratio, effect.low, effect.high, effect.p, effect.p_adjusted].map(cell);
         let values = cohort.included().filter_map(|member| Some((member, member.value(effect.label, &effect.field)?)));
@@ -114,6 +156,9 @@ fn effects_csv(cohort: &Cohort) -> String {
             adjusted,
             effect.subjects.to_string(),
             status,
+            effect.term,
+            effect.primary.to_string(),
+            effect.animals_needed.map(|animals| animals.to_string()).unwrap_or_default(),
         ]
     });
     csv([heading.map(String::from)].into_iter().chain(rows))

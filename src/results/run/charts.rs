@@ -104,8 +104,8 @@ fn exchange(summary: &Summary) -> [Plot; 2] {
         over_time(summary, "surroundings", "Tracer around the surface", &format!("mean {unit}"))
             .line("surroundings", summary.frames.iter().map(|frame| (minute(summary, frame), frame.surroundings))),
         over_time(summary, "exchange", "Exchange since the frame before", &format!("{unit} × mm³"))
-            .line("influx", amounts(|frame| frame.influx))
-            .line("efflux", amounts(|frame| frame.efflux))
+            .line("entered", amounts(|frame| frame.influx))
+            .line("left", amounts(|frame| frame.efflux))
             .line("source", amounts(|frame| frame.infused).filter(|_| summary.has_source()))
             .line("uptake", amounts(|frame| frame.taken_up).filter(|_| summary.has_uptake())),
     ]

@@ -27,7 +27,7 @@ pub(crate) fn findings(summary: &Summary) -> Vec<(String, String)> {
     }
     add("Epochs", epochs(summary));
     add("Source", source(summary));
-    add("Influx γκ", summary.regions.first().and_then(|brain| brain.influx).map(|mean| estimate(mean, "mm/min")));
+    add("Influx γκ", influx(summary));
     add("k_eff", Some(summary.k_eff.map_or("–".into(), |k_eff| estimate(k_eff, "per minute"))));
     findings_over_hours(summary).into_iter().for_each(|(topic, text)| add(topic, text));
     add("Exchange", exchange(summary));
@@ -61,6 +61,16 @@ fn estimate(Estimate { mean, low, high, statistical, numerical, undetermined }: 
     });
     let caveat = if undetermined { "undetermined, and fitted as " } else { "" };
     format!("{caveat}{}{}", with_interval(mean, low.zip(high).map(Into::into), unit), parts.unwrap_or_default())
+}
+
+fn influx(summary: &Summary) -> Option<String> {
+    let brain = summary.regions.first()?;
+    let product = number(brain.mean(Field::Clearance)?.mean * brain.mean(Field::Partition)?.mean);
+    Some(format!(
+        "mean {}. It is γ times κ at each place of the surface, averaged. The product of their two means is {product}, which \
+         differs from that as far as γ and κ vary together",
+        estimate(brain.influx?, "mm/min")
+    ))
 }
 
 fn own_mean(field: &OwnField, mean: Estimate) -> String {
@@ -201,8 +211,16 @@ fn flow(test: FlowTest) -> String {
     };
     let bound = test.speed_bound.map(|bound| format!("; no mean flow above {} µm/min", number(1000.0 * bound)));
     let statistic = test.statistic.zip(test.critical).map(|(statistic, critical)| {
+        let caveat = match test.verdict {
+            Verdict::Flow => "",
+            _ if statistic > critical => {
+                ". That is more than noise, but is no evidence by itself: a velocity also takes up whatever else the model lacks, \
+                 so it must remove most of what is left unexplained too"
+            }
+            _ => "",
+        };
         format!(
-            ". The fitted flow's statistic is {}, and noise alone gave up to {}",
+            ". The fitted flow's statistic is {}, and noise alone gave up to {}{caveat}",
             number(statistic),
             number(critical)
         )

@@ -102,11 +102,13 @@ fn fit(summary: &Summary) -> Option<String> {
         Some(_) => "under a Gaussian smoothness prior that was chosen by the evidence",
         None => "under a fixed Gaussian smoothness prior",
     };
+    let has_steps = settings.fit.region_steps == Some(true);
+    let steps = if has_steps { " D and γ could also step at the borders of the atlas's regions." } else { "" };
     let own = [&settings.model.own_terms[..], &settings.fit.own_parts].concat();
     let own = if own.is_empty() { String::new() } else { format!(" The user's own parts were: {}.", own.join(", ")) };
     summary.is_of_fit().then(|| {
         format!(
-            "The fitted fields ({}) were estimated {prior}, with exact gradients from the discrete adjoint.{own}",
+            "The fitted fields ({}) were estimated {prior}, with exact gradients from the discrete adjoint.{steps}{own}",
             titles.join(", ")
         )
     })

@@ -56,6 +56,7 @@ pub(in crate::results) fn write_report(folder: &Path, summary: &Summary) -> Resu
         inputs: &summary.inputs,
         version: &summary.version,
         study: summary.settings.clone(),
+        ..Page::default()
     };
     page.write(folder)
 }

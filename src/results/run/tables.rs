@@ -50,8 +50,8 @@ fn frame_columns(summary: &Summary) -> Vec<Column> {
         ("mass", |frame| number(frame.mass)),
     ];
     if summary.settings.model.is_open() {
-        columns.push(("influx", |frame| number(frame.influx)));
-        columns.push(("efflux", |frame| number(frame.efflux)));
+        columns.push(("entered", |frame| number(frame.influx)));
+        columns.push(("left", |frame| number(frame.efflux)));
     }
     if summary.has_source() {
         columns.push(("infused", |frame| number(frame.infused)));

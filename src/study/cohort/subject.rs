@@ -13,16 +13,21 @@ pub(crate) struct Subject {
     /// Also that of its folder.
     pub name: String,
     pub group: String,
+    /// Of each factor, if those make the groups.
+    pub levels: Vec<String>,
     /// What its ratio is adjusted for: the animal, if the design is paired, and each covariate.
     pub pair: Option<String>,
     pub covariates: Vec<String>,
     pub study: Study,
+    /// Those of its preparation.
+    pub warnings: Vec<String>,
 }
 
 impl Study {
     /// Without an atlas that serves only for means, and so can change with no new fit.
     pub(crate) fn without_idle_atlas(&self) -> Self {
         let mut study = self.clone();
+        study.input.template_map = None;
         if !study.fit.by_region {
             study.input.labels.take_if(|_| study.input.mask.is_some());
             study.input.label_names = None;
@@ -38,8 +43,8 @@ impl Subject {
         self.study.without_idle_atlas().fingerprint()
     }
 
-    /// Its regions in the `tissue` of its results, unless their summary has just those.
-    pub fn other_regions(&self, summary: &Summary, tissue: &Mask) -> Result<Option<Regions>> {
+    /// Its regions in the `tissue` of its results, unless their summary has just those; and what speaks against them.
+    pub fn other_regions(&self, summary: &Summary, tissue: &Mask) -> Result<Option<(Regions, Option<String>)>> {
         let [now, then] = [&self.study.input, &summary.settings.input];
         let files = now.labels.iter().chain(&now.label_names);
         let checksums: Vec<Checksum> = files.map(|path| Checksum::of(path)).collect::<Result<_>>()?;
@@ -50,7 +55,9 @@ impl Subject {
         if is_same || self.study.fit.by_region {
             return Ok(None);
         }
-        let mut images = Images::new(now, Some(self.study.load()?.placement));
-        Regions::new(Atlas::read(&mut images, tissue, None)?.as_ref(), tissue, false).map(Some)
+        let data = self.study.load()?;
+        let atlas = Atlas::read(&mut Images::new(now, Some(data.placement)), tissue, None)?;
+        let doubt = atlas.as_ref().and_then(|atlas| atlas.doubt(&data.scan));
+        Ok(Some((Regions::new(atlas.as_ref(), tissue, false)?, doubt)))
     }
 }

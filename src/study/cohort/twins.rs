@@ -3,8 +3,8 @@
 use super::subject::Subject;
 use crate::image::Marks;
 use crate::math::{difference, norm};
-use crate::statistics::Member;
 use crate::statistics::Status;
+use crate::statistics::cohort::Member;
 
 /// What 16 bits leave of a total. The noise of any scan leaves more.
 const ROUNDING: f64 = 1e-5;
@@ -16,7 +16,7 @@ pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
     for (place, &later) in included.iter().enumerate() {
         // What was measured also shows a copy in another format.
         let is_twin = |&&earlier: &&usize| {
-            are_alike(&members[earlier].measured, &members[later].measured)
+            are_alike(&members[earlier], &members[later])
                 || (files[earlier] == files[later] && show_one_brain(&subjects[earlier], &subjects[later]))
         };
         let Some(&earlier) = included[..place].iter().find(is_twin) else { continue };
@@ -32,9 +32,10 @@ pub(crate) fn leave_out_twins(members: &mut [Member], subjects: &[Subject]) {
     }
 }
 
-/// Whether two courses of the tracer differ only as by the rounding of a file.
-fn are_alike(a: &[Option<f64>], b: &[Option<f64>]) -> bool {
-    let [a, b] = [a, b].map(|course| Vec::from_iter(course.iter().flatten().copied()));
+/// Whether the tracer in their brains differs only as by the rounding of a file.
+fn are_alike(a: &Member, b: &Member) -> bool {
+    let [a, b] = [a, b].map(|member| member.courses.iter().take(1).flat_map(|brain| &brain.points));
+    let [a, b] = [a, b].map(|points| Vec::from_iter(points.map(|&(_, value)| value)));
     a.len() == b.len() && norm(&difference(&a, &b)) <= ROUNDING * norm(&a)
 }
 

@@ -4,13 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::curve::Curve;
 use super::prediction::Prediction;
 use super::score::FrameScore;
 use crate::discretization::Maps;
 use crate::field::{AnyField, Field, per_field};
 use crate::math::{dot, finite, finite_mean, scaled};
-use crate::statistics::{Interval, Posterior, Quantity};
+use crate::statistics::{Curve, Interval, Posterior, Quantity};
 use crate::study::plan::Experiment;
 
 /// A mean, with its 90% interval if the uncertainty was assessed.
@@ -103,6 +102,9 @@ per_field! {
         /// The mean of each field that a source, the epochs or a term of your own brought along, by its key.
         #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
         pub own: BTreeMap<String, Estimate>,
+        /// The mean D that an ADC map or a diffusion tensor gives the tracer, if there is one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub diffusivity_by_water: Option<f64>,
         /// The Péclet number of those means, over one millimetre, if there is a flow.
         pub peclet: Option<f64>,
         /// The predicted tracer at each frame, in the images' unit times mm³.
@@ -167,6 +169,7 @@ pub(super) fn by_region(
     let influx =
         prediction.shown.contains(&Field::Partition).then(|| Quantity::Influx.means(&prediction.maps, regions));
 
+    let by_water = experiment.sources.diffusivity_by_water();
     let mut summaries = Vec::new();
     for (r, region) in regions.all().iter().enumerate() {
         let volume = region.voxels.len() as f64 * voxel_volume;
@@ -177,6 +180,8 @@ pub(super) fn by_region(
             label: region.label,
             name: region.name.clone(),
             volume,
+            diffusivity_by_water: by_water
+                .and_then(|list| finite(finite_mean(region.voxels.iter().map(|&voxel| list[voxel])))),
             measured_tracer: measured.iter().map(|mean| finite(mean * volume)).collect(),
             curve: Curve::of(minutes.zip(measured)),
             tracer: tracer.iter().map(|sums| sums[r] * voxel_volume).collect(),

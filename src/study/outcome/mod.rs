@@ -1,6 +1,5 @@
 //! The last stage: maps, scores and the summary, however the fields were found.
 
-mod curve;
 mod detail;
 mod means;
 mod plausibility;
@@ -13,7 +12,6 @@ mod undetermined;
 mod voxels;
 mod warnings;
 
-pub use curve::Curve;
 pub use means::{Estimate, RegionSummary};
 pub(crate) use prediction::{Prediction, refuse_blow_up};
 pub(crate) use results::Account;

@@ -80,6 +80,7 @@ impl Outcome {
             agreement: account.assessment.agreement,
             k_eff: mean_k_eff(&prediction, posterior.as_ref()),
             regions,
+            doubts_labels: experiment.doubts_labels,
             correlations: posterior.as_ref().and_then(|posterior| posterior.correlations.clone()),
             field_errors: experiment.truth().map(|truth| prediction.maps.errors(truth)),
             fields: prediction.shown.clone(),

@@ -73,6 +73,9 @@ per_field! {
         pub k_eff: Option<Estimate>,
         /// Means over the whole brain, and then over each region of the atlas.
         pub regions: Vec<RegionSummary>,
+        /// Whether the atlas does not seem to be registered to the scan.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub doubts_labels: bool,
         /// After a fit by region, with its uncertainty.
         #[serde(default)]
         pub correlations: Option<Correlations>,

@@ -58,6 +58,7 @@ impl Plan {
         written.forward_mesh = study.forward_mesh.as_ref().zip(forward_mesh).map(|(given, mesh)| given.with_mesh(mesh));
         written.prior.enabled = first.prior.is_some();
         written.fit.plain = is_plain;
+        written.fit.region_steps = (experiment.has_steps() && first.prior.is_some()).then_some(true);
         written.fit.steps = Some(first.steps);
         written.fit.misfit = Some(first.misfit);
         let Some(coarse) = &levels.coarse else {

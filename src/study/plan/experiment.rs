@@ -19,7 +19,6 @@ use crate::field::Field;
 use crate::image::{FrameRange, Mask, Scan};
 use crate::input::{Checksum, Data, Images, Sources};
 use crate::inverse::Misfit;
-use crate::machine::memory::require_memory;
 use crate::optimize::Method;
 use crate::own::{Echo, Infusion, MeasuredFluid, Parts, Swell, concentrations};
 use crate::preprocess::{Series, Trace};
@@ -64,6 +63,8 @@ pub(crate) struct Experiment<'a> {
     /// If the frames show a source that the study lacks.
     pub inner_rise: Option<InnerRise>,
     pub regions: Regions,
+    /// Whether the atlas does not seem to be registered.
+    pub doubts_labels: bool,
     pub files: Vec<Checksum>,
     pub traces: Vec<Trace>,
     /// What was doubtful in the files and in the frames.
@@ -139,6 +140,10 @@ impl<'a> Experiment<'a> {
         }
 
         let atlas = Atlas::read(&mut images, series.scan.mask(), data.atlas()?)?;
+        let doubt_of_labels = atlas.as_ref().and_then(|atlas| atlas.doubt(&data.scan));
+        if let Some(doubt) = doubt_of_labels.as_ref().filter(|_| study.fit.by_region && !study.input.keeps_frames) {
+            return Err(Error::Input(format!("{doubt}. If they are right, give --keep-frames")));
+        }
         let seen = match predicted.and_then(StoredFields::last_seen) {
             Some(last) => FrameRange::new(1, series.numbers.partition_point(|&number| number <= last).max(1))?,
             None => FrameRange::new(1, Window::until_last_fitted(study, &series.scan, range, regime)?.frames().len())?,
@@ -164,9 +169,6 @@ impl<'a> Experiment<'a> {
         let tissue = bath.as_ref().map(|bath| series.scan.remasked(&bath.tissue)).transpose()?;
         let tissue = tissue.as_ref().unwrap_or(&series.scan);
         let window = Window::new(&series, tissue, range, regime)?;
-        // The measured and the predicted series are written side by side, each in double and then in single precision.
-        let values = window.scan.frames().len() * tissue.mask().grid().shape().iter().product::<usize>();
-        require_memory(32.0 * values as f64, "the results on the frames' grid", "crop the images around the brain")?;
         let misfit = choose_misfit(study, own, regime, tissue.mask(), surface.is_surrounded);
         let fits_offsets =
             own.likelihoods.is_empty() && misfit == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
@@ -217,7 +219,8 @@ impl<'a> Experiment<'a> {
         model.detail.map_or(Ok(()), Detail::check)?;
 
         let files = [data.files.clone(), images.files].concat();
-        let warnings = [warnings, images.remarks.warnings].concat();
+        let doubts_labels = doubt_of_labels.is_some();
+        let warnings = [warnings, images.remarks.warnings, Vec::from_iter(doubt_of_labels)].concat();
         let reasons = [
             ("motion", series.limit_of_motion.map(String::from)),
             ("surface", surface.reason),
@@ -252,6 +255,7 @@ impl<'a> Experiment<'a> {
             parts,
             inner_rise,
             regions,
+            doubts_labels,
             files,
             traces: series.traces,
             warnings,
@@ -321,6 +325,12 @@ impl<'a> Experiment<'a> {
     pub fn is_imposed(&self, voxel: usize) -> bool {
         let is_generic = !self.study.input.specimen.is_brain() && self.study.model.surroundings.is_none();
         (is_generic || self.mask().is_cut_off()) && self.mask().is_on_border(voxel)
+    }
+
+    /// Whether D and γ may step at the borders of the regions.
+    pub fn has_steps(&self) -> bool {
+        let fit = &self.study.fit;
+        fit.region_steps == Some(true) && !fit.by_region && !self.doubts_labels && self.regions.can_step()
     }
 
     /// The tissue.

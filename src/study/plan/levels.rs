@@ -7,6 +7,7 @@ use super::mesh::{choose_mesh, coarsening, coarser};
 use crate::discretization::{Brain, DiscreteBrain, VoxelBrain, domain_of};
 use crate::estimation::{ByRegion, Compared, Level, Levels, noise_of};
 use crate::image::Scan;
+use crate::inverse::Stepped;
 use crate::settings::{DiscretizationChoice, Study};
 use crate::transport::Conditions;
 use crate::{MeshSettings, Result};
@@ -104,7 +105,11 @@ impl Level {
     ) -> Result<Self> {
         let conditions = conditions.on_patches(brain.carrier().patches().as_ref());
         let by_region = experiment.study.fit.by_region.then(|| ByRegion::new(&*brain, &experiment.regions));
+        let regions = &experiment.regions;
+        // The voxels without a label step together.
+        let steps = experiment.has_steps().then(|| brain.regional(&regions.owners(), regions.labelled() + 1));
         Ok(Self {
+            stepped: steps.transpose()?.map(|steps| Arc::new(Stepped::new(brain.cosines(), steps)) as _),
             domain: domain_of(&brain)?,
             fitted: fitted.clone(),
             start: experiment.window.start(),

@@ -122,7 +122,9 @@ fn pack_map(panel: &Panel, lists: &[Vec<f64>], shown: &Shown, sampling: &Samplin
     }
     let mut map = json!({
         "label": panel.label,
-        "unit": panel.unit, "isFlow": panel.is_flow,
+        "unit": panel.unit,
+        "isFlow": panel.is_flow,
+        "symbol": panel.symbol,
         "place": panel.place,
         "colours": scale.palette,
         "range": scale.range,

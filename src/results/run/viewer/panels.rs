@@ -27,6 +27,8 @@ pub(super) struct Panel {
     /// The part of the page that shows it. In those of the surface it is seen from outside, and in the others in slices.
     pub place: &'static str,
     pub is_flow: bool,
+    /// What stands before its value among all those of a voxel, if it is one of them.
+    pub symbol: Option<String>,
     /// Whether a folder may lack its image.
     pub is_optional: bool,
 }
@@ -54,6 +56,7 @@ pub(super) fn panels(summary: &Summary) -> Vec<Panel> {
         style: Style::Size,
         place,
         is_flow: false,
+        symbol: None,
         is_optional: true,
     };
     let unit = summary.tracer_unit();
@@ -91,6 +94,7 @@ fn value(field: &AnyField) -> Panel {
         style,
         place: if field.is_on_surface() { "surface" } else { "field-maps" },
         is_flow: field.is_flow(),
+        symbol: Some(field.symbol().into()),
         is_optional: false,
     }
 }
@@ -101,6 +105,7 @@ fn deviation(field: &AnyField, remark: &str) -> Panel {
         label: format!("Uncertainty of {}{remark}", field.symbol()),
         unit: field.unit().into(),
         style: Style::Size,
+        symbol: Some(format!("±{}", field.symbol())),
         place: place_of_doubt(field),
         is_flow: false,
         is_optional: true,
@@ -113,6 +118,7 @@ fn variance_reduction(field: &AnyField, remark: &str) -> Panel {
         label: format!("What the data say of {}{remark}", field.symbol()),
         unit: String::new(),
         style: Style::Share,
+        symbol: None,
         place: place_of_doubt(field),
         is_flow: false,
         is_optional: true,

@@ -6,13 +6,11 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::math::{add_scaled, dot};
+use super::design::Basis;
+use crate::math::{dot, finite_mean};
 
 /// An interval leaves out this probability.
 const OUTSIDE: f64 = 0.05;
-
-/// A column is taken to be made of the earlier ones if less than this share of its square is left.
-const DEPENDENT: f64 = 1e-10;
 
 const BISECTIONS: usize = 60;
 
@@ -20,7 +18,7 @@ pub(super) struct Regression<'a> {
     pub values: &'a [f64],
     pub variances: &'a [f64],
     /// Those of the design whose coefficients are not wanted, and the one whose coefficient is.
-    pub others: &'a [Vec<f64>],
+    pub others: &'a [&'a [f64]],
     pub tested: &'a [f64],
 }
 
@@ -29,6 +27,8 @@ pub(super) struct Coefficient {
     pub interval: [f64; 2],
     /// Two-sided, for a coefficient of zero.
     pub p: f64,
+    /// The standard deviation of one subject's value.
+    pub scatter: f64,
 }
 
 /// A weighted least-squares fit.
@@ -43,12 +43,19 @@ struct Weighted {
 impl Regression<'_> {
     /// `None` if the design cannot tell the coefficient, or its error.
     pub fn coefficient(&self) -> Option<Coefficient> {
-        let fit = self.weighted(self.shared_variance()?)?;
+        let shared = self.shared_variance()?;
+        let fit = self.weighted(shared)?;
         let error = ((fit.residual_squares / fit.freedom).max(1.0) / fit.precision).sqrt();
+        let scatter = finite_mean(self.variances.iter().map(|own| (own + shared).recip())).recip().sqrt();
         let student = StudentsT::new(0.0, 1.0, fit.freedom).ok().filter(|_| error.is_normal())?;
         let reach = error * student.inverse_cdf(1.0 - OUTSIDE / 2.0);
         let value = fit.coefficient;
-        Some(Coefficient { value, interval: [value - reach, value + reach], p: 2.0 * student.sf(value.abs() / error) })
+        Some(Coefficient {
+            value,
+            interval: [value - reach, value + reach],
+            p: 2.0 * student.sf(value.abs() / error),
+            scatter,
+        })
     }
 
     /// That with which the weighted residuals are as large as they should be, or next to zero if they are smaller anyway.
@@ -63,32 +70,17 @@ impl Regression<'_> {
         Some(high)
     }
 
-    /// By Gram and Schmidt, which leaves out the columns that add nothing: a covariate of the animal, if each animal has its own.
     fn weighted(&self, shared: f64) -> Option<Weighted> {
         let scaled = |column: &[f64]| {
             Vec::from_iter(column.iter().zip(self.variances).map(|(x, own)| x / (own + shared).sqrt()))
         };
-        let rest = |column: &[f64], basis: &[Vec<f64>]| {
-            let mut rest = scaled(column);
-            for other in basis {
-                let share = dot(other, &rest) / dot(other, other);
-                add_scaled(&mut rest, -share, other);
-            }
-            rest
-        };
-        let new_part = |column: &[f64], basis: &[Vec<f64>]| {
-            Some(rest(column, basis)).filter(|rest| dot(rest, rest) > DEPENDENT * dot(&scaled(column), &scaled(column)))
-        };
-        let mut basis = Vec::new();
-        for column in self.others {
-            basis.extend(new_part(column, &basis));
-        }
-        let tested = new_part(self.tested, &basis)?;
-        let precision = dot(&tested, &tested);
-        let coefficient = dot(&tested, &scaled(self.values)) / precision;
-        basis.push(tested);
-        let residuals = rest(self.values, &basis);
-        let freedom = (self.values.len() - basis.len()) as f64;
+        let [tested, values] = [self.tested, self.values].map(scaled);
+        let mut basis = Basis::of(self.others.iter().map(|column| scaled(column)));
+        let direction = basis.extend(&tested).then(|| basis.0.last())??;
+        let length = dot(direction, &tested);
+        let (coefficient, precision) = (dot(direction, &values) / length, length * length);
+        let residuals = basis.rest_of(&values);
+        let freedom = (self.values.len() - basis.0.len()) as f64;
         (freedom > 0.0).then(|| Weighted {
             coefficient,
             precision,
@@ -109,4 +101,34 @@ pub(super) fn adjusted(p: &[f64]) -> Vec<f64> {
         adjusted[test] = greatest.min(1.0);
     }
     adjusted
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+    use rand_distr::StandardNormal;
+
+    use super::*;
+
+    /// Six subjects against six, whose variances span a factor of 10,000, and who differ as much as the middle one errs, or not
+    /// at all. Of 2,000 families of four true null hypotheses, 5% are 100, and chance adds up to 25.
+    #[test]
+    fn the_familys_error_holds_where_precisions_differ_a_hundredfold() {
+        let mut rng = ChaCha8Rng::seed_from_u64(1);
+        let groups = Vec::from_iter((0..12).map(|n| f64::from(n % 2)));
+        for between in [0.0, 0.1] {
+            let mut p_value = || {
+                let variances = Vec::from_iter((0..12).map(|_| 100f64.powf(rng.random_range(-2.0..0.0))));
+                let mut draw = |own: &f64| (own + between * between).sqrt() * rng.sample::<f64, _>(StandardNormal);
+                let values = Vec::from_iter(variances.iter().map(&mut draw));
+                let regression =
+                    Regression { values: &values, variances: &variances, others: &[&[1.0; 12]], tested: &groups };
+                regression.coefficient().unwrap().p
+            };
+            let errors = (0..2000).filter(|_| adjusted(&[(); 4].map(|()| p_value())).iter().any(|&p| p < 0.05)).count();
+            println!("{errors} of 2000 families with a deviation of {between} between subjects");
+            assert!(errors <= 125, "{errors}");
+        }
+    }
 }

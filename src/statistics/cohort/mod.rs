@@ -1,0 +1,19 @@
+//! The comparison of groups of subjects.
+
+mod comparison;
+mod courses;
+mod design;
+mod effects;
+mod member;
+mod permutation;
+mod power;
+mod questions;
+mod regression;
+
+pub(crate) use comparison::{Cause, Cohort};
+pub(crate) use courses::{Course, GroupCurve, PEAK};
+pub(crate) use effects::{Effect, LEVEL};
+pub(crate) use member::{Member, RegionalValue};
+pub(crate) use permutation::{MapTest, PERMUTATIONS};
+pub(crate) use power::POWER;
+pub(crate) use questions::Questions;
