@@ -3,7 +3,8 @@
     python benches/cohort.py FOLDER [--cases lower regional none] [-- FLAGS OF glymph cohort]
 
 In `lower`, D is 30% lower in the second group of six; in `regional`, it is 40% lower in one region of four. In `none`,
-twelve animals of one kind are regrouped at random, which should find nothing, in the table or in the map. `glymph` must be on the PATH.
+twelve animals of one kind are regrouped at random, which should find nothing, in the table or in the map.
+`glymph` must be on the PATH.
 """
 
 import argparse
@@ -98,9 +99,7 @@ def run_case(folder: Path, case: str, flags: list[str]) -> None:
     labels = load(folder / animals[0] / "labels.nii")
     for label in range(1, 5):
         own = (labels == label) & (ratio > 0)
-        print(
-            f"  the map in region {label}: a median ratio of {np.median(ratio[own]):.2f}, and {np.mean(p[own] < 0.05):.0%} differs"
-        )
+        print(f"  map, region {label}: ratio {np.median(ratio[own]):.2f}, {np.mean(p[own] < 0.05):.0%} differs")
     if case == "none":
         rng, findings = np.random.default_rng(0), np.zeros(2, int)
         for _ in range(REGROUPINGS):

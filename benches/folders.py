@@ -3,8 +3,8 @@
     python benches/folders.py FOLDER [--cases real formats found cohort]
 
 `real` needs the mouse data in GLYMPH_DATA, whose first brain is the template. `formats` writes a simulated head as
-ParaVision and as DICOM, and `found` gives it no mask. In `cohort`, six of twelve heads have 0.7 of the D. The `glymph` on
-the PATH must be the Python package's, with its extra `scanner`.
+ParaVision and as DICOM, and `found` gives it no mask. In `cohort`, six of twelve heads have 0.7 of the D. The
+`glymph` on the PATH must be the Python package's, with its extra `scanner`.
 """
 
 import argparse
@@ -65,9 +65,7 @@ def real(folder: Path) -> None:
         print(f"brain {number}: the labels agree in {np.mean((found == drawn)[drawn > 0]):.1%} of the drawn voxels")
     for name, flags in ("with", TEMPLATE), ("without", []):
         glymph("prepare", MOUSE / "head/image.nii.gz", *flags, "--out", folder / f"head-{name}")
-        print(
-            f"the head {name} the template: Dice {dice(folder / f'head-{name}/mask.nii.gz', MOUSE / 'head/mask.nii.gz'):.3f}"
-        )
+        print(f"{name} a template: Dice {dice(folder / f'head-{name}/mask.nii.gz', MOUSE / 'head/mask.nii.gz'):.3f}")
 
 
 def formats(folder: Path) -> None:
@@ -92,9 +90,7 @@ def found(folder: Path) -> None:
         before, after = (
             dice(own / name, own / "mask.nii.gz") for name in ("prepared/mask.nii.gz", "results/tissue.nii.gz")
         )
-        print(
-            f"head {seed}: Dice {before:.3f}, and {after:.3f} after the fit; D is {ratio:.3f} of that with the true mask"
-        )
+        print(f"head {seed}: Dice {before:.3f}, {after:.3f} after the fit; D is {ratio:.3f} of that with the true mask")
 
 
 def cohort(folder: Path) -> None:

@@ -88,7 +88,7 @@ pub use simulation::{Inputs, Simulation};
 pub use spline::{MeshSettings, Projection, Sampler, Space};
 pub use {burn, ndarray, sprs};
 
-/// Compiles the README's program.
+/// Runs the program of the manual.
 #[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-struct Readme;
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

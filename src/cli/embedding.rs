@@ -48,7 +48,7 @@ pub fn keywords(command: &str) -> Result<Vec<Keyword>> {
             name: name.into(),
             takes: flag.map_or(of_command, |flag| flag.takes),
             key: flag.map(|flag| flag.key.clone()),
-            help: argument.get_help()?.to_string(),
+            help: flag.map(|flag| flag.help.clone()).or(argument.get_help().map(ToString::to_string))?,
             heading: argument.get_help_heading().map(String::from),
         })
     };

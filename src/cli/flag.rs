@@ -41,7 +41,7 @@ pub(super) struct Flag {
     /// With its table, as in `mesh.size`.
     pub key: String,
     pub takes: Takes,
-    help: String,
+    pub help: String,
 }
 
 impl Flag {
@@ -50,7 +50,8 @@ impl Flag {
     }
 
     pub fn argument(self) -> Arg {
-        let argument = Arg::new(self.name).long(self.name).value_name(self.placeholder).help(self.help);
+        let help = format!("{} [key: {}]", self.help, self.key);
+        let argument = Arg::new(self.name).long(self.name).value_name(self.placeholder).help(help);
         match self.takes {
             Takes::Nothing => argument.action(ArgAction::SetTrue),
             Takes::Images => argument.num_args(1..).action(ArgAction::Append),

@@ -188,7 +188,7 @@ fn fit() -> Vec<Flag> {
         Flag::new("fit-steps", "K", "fit.steps", Integer, "Fit on frames A to A+K [default: all; if the surface is closed, 5]"),
         Flag::new("fixed", "FIELDS", "model.fixed", Names, &format!("Leave these as given: any of {fields}")),
         Flag::new("by-region", "", "fit.by_region", Nothing, "Fit one value of each field for each region of --labels"),
-        Flag::new("misfit", "NAME", "fit.misfit", Name, "voxels, centred, all or last [default: voxels; if the surface is closed, centred]"),
+        Flag::new("misfit", "NAME", "fit.misfit", Name, "voxels, centred, all or last [default: voxels; but centred for a closed surface in a plain fit, or with tracer around it]"),
         Flag::new("optimizer", "NAME", "fit.optimizer", Name, "lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent [default: lbfgs]"),
         Flag::new("max-iterations", "N", "fit.max_iterations", Integer, "The most iterations [default: 500]"),
         Flag::new("prior-length", "MM", "prior.length", Number, "Fix the prior, with this correlation length, instead of having it chosen"),

@@ -23,9 +23,10 @@ use crate::transport::{Conditions, Fields};
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
 
-/// In a larger scan that is at least this share. The model's error then limits the fields, and not the noise, so more values call
-/// for no closer minimum.
-const LEAST_PLATEAU_SHARE: f64 = 0.1;
+/// Beyond this many voxels, the model's error limits the fields, and not the noise. More values then call for no closer minimum,
+/// and the plateau is at least this share of the objective.
+const MANY_VOXELS: usize = 200_000;
+const PLATEAU_OF_MANY: f64 = 2e-4;
 
 /// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
 pub(crate) const HELD_DEVIATION: f64 = 0.03;
@@ -110,10 +111,9 @@ impl Level {
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
         let values = self.compared.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
-        Stopping {
-            plateau: formulation.stopping.plateau * share.clamp(LEAST_PLATEAU_SHARE, 1.0),
-            ..formulation.stopping
-        }
+        let asked = formulation.stopping.plateau;
+        let least = if self.compared.voxels.len() > MANY_VOXELS { PLATEAU_OF_MANY.min(asked) } else { 0.0 };
+        Stopping { plateau: (asked * share.min(1.0)).max(least), ..formulation.stopping }
     }
 
     /// The problem, and where to start: at an `earlier` result, or else at the guess.

@@ -2,6 +2,14 @@
 //!
 //! Positions here are in lattice coordinates, in which a cell is a unit cube. Every element, of
 //! whatever level, is a cube of cells, so all elements see the same closed surface.
+//!
+//! The level set is sampled on one lattice, `quadrature_depth` halvings finer than the finest element, and is linear on
+//! the six tetrahedra of each lattice cell. Volume and surface quadrature therefore describe the same closed
+//! polyhedron. Only the cut parts of an element are subdivided.
+//!
+//! A *gap* is a sheet of empty voxels between two banks that have no way to each other beside it: a sulcus or a
+//! fissure. Smoothing would close one of up to two voxels, so there, and at its mouth, the level set keeps its
+//! unsmoothed distance. The lattice is halved until it shows every gap.
 
 use std::array::from_fn;
 

@@ -1,4 +1,7 @@
 //! The one custom operation: a result computed off the tape, with a closure as its backward pass.
+//!
+//! burn differentiates a division by a plain number in single precision, which errs by up to 6e-8. Multiply by the
+//! reciprocal where that matters.
 
 #![cfg_attr(feature = "ndarray", allow(deprecated, reason = "upstream retires burn-ndarray"))]
 

@@ -1,4 +1,38 @@
-//! The file `fields.glymph`. `docs/results.md` gives the format.
+//! The file `fields.glymph`.
+//!
+//! The first line is `glymph-fields VERSION SHA256`. The version is 4. The checksum is that of the rest of the file,
+//! which is one JSON object. Fields on voxels have `cells` in place of the keys of the mesh, and no potential. Version
+//! 3 lacks the keys from `is_generic` on, version 2 also has no `cells`, `offsets` or `own`, and version 1 is version 2
+//! with no fields beyond D, ū and γ, no gains and no parts. A release opens every earlier version, and refuses a newer
+//! one by its number.
+//! | Key | Content |
+//! |---|---|
+//! | `shape`, `affine`, `world_code` | The image's grid: voxels, three rows of the affine in mm, and NIfTI's code for its world |
+//! | `mask_runs` | Lengths of runs of unmarked and marked voxels in turn, with the last axis fastest. It marks the tissue. |
+//! | `cells` | A lattice, by the `origin` of its first point, its `spacing` and its `shape`; and the lengths of `runs` of points without a cell and with one, with the first axis fastest. Each field has a value for each cell, in that order. |
+//! | `mesh_size`, `mesh_refinement` | The size; uniform levels, boundary levels, quadrature depth and order |
+//! | `origin`, `edges` | The mesh's lowest corner, and the edges of an element of level 0 |
+//! | `elements` | `[level, [i, j, k]]` of every element. Each level halves the edges. One that a gap divides is listed once for each part. |
+//! | `parts` | If gaps are kept, for each of those: lengths of runs of the lattice's nodes outside and within its part of Ω, with the first axis fastest; empty if it is whole |
+//! | `anisotropy` | Coefficients of the tensor A, if there is one: xx, yy, zz, xy, xz, yz |
+//! | `diffusivity`, `velocity`, `potential`, `clearance` | Coefficients of D, of ū (three lists), of φ and of γ; `null` if absent |
+//! | `uptake`, `partition`, `through_flow` | Coefficients of r, κ and g, if the model has them. g is stored with its mean. A `partition` marks the surface as open. |
+//! | `own` | For each field of an added term: its `key`, its `unit`, whether it `is_positive` and `is_on_surface`, and its `coefficients`. A key such as `fluid_from_3_to_11` is a factor on the fluid's course between those frames. |
+//! | `gains` | After a misfit on voxels: `[gain, share of the surroundings]` for each marked voxel, ordered along the model's axes with the first fastest |
+//! | `offsets` | With those: each marked voxel's offset, in the images' unit and in the same order |
+//! | `detail` | Share and rate of the fine detail |
+//! | `is_generic` | Whether the specimen is no brain |
+//! | `is_cut_off` | Whether the brain goes on beyond the image's edge |
+//! | `dimming` | From 0 to 1: how much of their share of the outside the first frame's voxels at a closed surface had lost |
+//! | `is_film`, `last_seen` | Whether the fluid is a film; and with that or a saturating signal, the number of the last frame that showed how to read the fluid |
+//!
+//! Positions and ū are in *model coordinates*: the world's, turned by the least rotation that aligns them with the
+//! grid.
+//!
+//! B-spline `[i, j, k]` of a level covers that level's cells i − 2 to i, and likewise along the other axes. It is a
+//! basis function if it covers an element of its own level and none that is coarser, and is truncated against all finer
+//! ones. With `parts`, that holds for its copy on each set of elements whose parts share nodes. Coefficients are sorted
+//! by level, then k, j, copy and i.
 
 use std::collections::BTreeMap;
 

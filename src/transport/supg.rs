@@ -1,4 +1,13 @@
 //! Streamline-upwind Petrov–Galerkin stabilisation.
+//!
+//! SUPG (`--stabilization supg`) adds (σ ū·∇w, R(c)), where R is the residual of the strong form, σ = h² / max(12 D,
+//! 2h|ū|), and h is the least width of an element's part of Ω. With the uncut edge, as in the paper , calibrations blow
+//! up on slivers. The Hughes–Wells form also adds (σₚ u′·∇w, u′·∇c) along u′ = ∇φ. The skew form stabilises along u
+//! alone: otherwise a gradient added to ū would leave u as it is and yet add diffusion, which an optimizer would use.
+//! `lagged` holds these terms at the last iterate, as the paper does. A lagged step cannot see that diffusion, so in
+//! the Hughes–Wells form each iterate's ū takes in the projection of its own u′. A step that is no descent once the
+//! terms have followed it is halved. SUPG is off by default: the skew form is stable without it, and it multiplies the
+//! cost of assembly.
 
 use std::array::from_fn;
 

@@ -3,6 +3,7 @@
 import csv
 import shutil
 import subprocess
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ import pytest
 import statsmodels.formula.api as smf
 from conftest import HOSTILE_NAME
 from numpy.testing import assert_allclose
-from scans import MASK, SIDES, X, Y, answer, load, refusal, said, save, series
+from scans import MASK, SIDES, X, Y, Z, answer, load, refusal, said, save, series
 from scipy.optimize import brentq
+from scipy.stats import sem, ttest_ind
 from statsmodels.stats.multitest import multipletests
+from statsmodels.stats.power import TTestIndPower
 from test_report import opened
 
 import glymph
@@ -63,17 +66,28 @@ def refitted(command=COMMAND):
     return told, sorted(name for name, time in fits().items() if time != before.get(name))
 
 
-def independent(values, formula):
+def independent(values, formula, term="old"):
     """Paule and Mandel's variance, in a weighted regression, whose scale is Knapp and Hartung's but at least 1."""
 
     def fit(shared, **how):
-        return smf.wls(f"np.log(mean) ~ old {formula}", values, weights=1 / (values.deviation**2 + shared)).fit(**how)
+        weights = 1 / (values.deviation.fillna(1e-12) ** 2 + shared)
+        return smf.wls(f"np.log(mean) ~ old {formula}", values, weights=weights).fit(**how)
 
     def excess(shared):
         return fit(shared).ssr - fit(shared).df_resid
 
     found = fit(brentq(excess, 0, 10, xtol=1e-14)) if excess(0) > 0 else fit(0, cov_type="fixed scale", use_t=True)
-    return [*np.exp([found.params["old"], *found.conf_int().loc["old"]]), found.pvalues["old"]]
+    return [*np.exp([found.params[term], *found.conf_int().loc[term]]), found.pvalues[term]]
+
+
+def values_with(**columns):
+    described = pd.DataFrame({"subject": [row[0] for row in ROWS], "old": [0] * 4 + [1] * 4, **columns})
+    return pd.read_csv("cohort/subject_values.csv").merge(described)
+
+
+def assert_effect(effect, values, formula, term="old"):
+    own = values[(values.name == effect.name) & (values.field == effect.field)]
+    assert_allclose([effect.ratio, effect.low, effect.high, effect.p], independent(own, formula, term), rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -84,13 +98,100 @@ def test_the_effects_are_those_of_statsmodels(flags, formula):
     write_table(**{name: column for name, column in design.items() if name in flags})
     assert refitted(f"{COMMAND} {flags}")[1] == []
     effects = pd.read_csv("cohort/effects.csv")
-    described = pd.DataFrame({"subject": [row[0] for row in ROWS], "old": [0] * 4 + [1] * 4, **design})
-    values = pd.read_csv("cohort/subject_values.csv").merge(described)
-    assert len(effects) == 3 * 2 and set(effects.field) == {"diffusivity", "clearance"}
+    assert set(effects.field) == {"diffusivity", "clearance", "peak", "area_under_curve", "time_to_peak"}
     for effect in effects.itertuples():
-        own = values[(values.name == effect.name) & (values.field == effect.field)]
-        assert_allclose([effect.ratio, effect.low, effect.high, effect.p], independent(own, formula), rtol=1e-6)
+        assert_effect(effect, values_with(**design), formula)
     assert_allclose(effects.p_adjusted, multipletests(effects.p, method="holm")[1])
+    for effect in pd.read_csv("cohort/covariates.csv").itertuples() if "age" in flags else []:
+        assert_effect(effect, values_with(**design), formula, {"age": "age", "sex": "sex[T.m]"}[effect.term])
+
+
+def test_two_factors_and_their_interaction_are_those_of_statsmodels():
+    write_table(sex=list("fmmmffmm"))
+    answer(f"{COMMAND} --factors group,sex")
+    values = values_with(male=[-0.5, 0.5, 0.5, 0.5, -0.5, -0.5, 0.5, 0.5]).assign(old=lambda table: table.old - 0.5)
+    effects = pd.read_csv("cohort/effects.csv").query("field == 'diffusivity'")
+    assert len(effects) == 3 * 3
+    for effect in effects.itertuples():
+        assert_effect(effect, values, "* male", {"group": "old", "sex": "male", "group × sex": "old:male"}[effect.term])
+
+
+def test_main_outcomes_lead_and_are_adjusted_among_themselves():
+    answer(f"{COMMAND} --primary clearance:2,diffusivity --effect 0.9")
+    effects = pd.read_csv("cohort/effects.csv")
+    assert list(effects.field[:2]) == ["diffusivity", "clearance"] and list(effects.primary[:3]) == [True, True, False]
+    for _, family in effects.groupby("primary"):
+        assert_allclose(family.p_adjusted, multipletests(family.p, method="holm")[1])
+    areas = values_with().query("field == 'area_under_curve' and name == 'whole brain'")
+    scatter = np.sqrt(smf.ols("np.log(mean) ~ old", areas).fit().scale)
+    [needed] = effects.query("field == 'area_under_curve' and name == 'whole brain'").animals_needed
+    assert needed == np.ceil(TTestIndPower().solve_power(-np.log(0.9) / scatter, alpha=0.05, power=0.8))
+    with opened(Path("cohort").resolve()) as page:
+        assert page.locator("#answer").inner_text().startswith("The main outcome Diffusivity D (whole brain) differs")
+
+
+def test_curves_and_areas_are_those_of_the_frames_over_the_minutes_that_all_have():
+    answer(COMMAND)
+    courses = [(MINUTES[n] * np.arange(5), load(f"scans/{n}.nii")[MASK].mean(axis=0)) for n in range(8)]
+    end = 4 * min(MINUTES)
+    areas = pd.read_csv("cohort/subject_values.csv").query("field == 'area_under_curve' and name == 'whole brain'")
+    fine = np.linspace(0, end, 2001)
+    assert_allclose(areas["mean"], [np.trapezoid(np.interp(fine, *course), fine) for course in courses], rtol=1e-4)
+    curve = pd.read_csv("cohort/curves.csv").query("group == 'young' and name == 'whole brain'")
+    values = [np.interp(curve.minute, *course) for course in courses[:4]]
+    assert_allclose([curve["mean"], curve.standard_error], [np.mean(values, axis=0), sem(values)], rtol=1e-3)
+
+
+def test_the_maps_p_values_are_those_of_all_groupings():
+    """The template is the scans' own grid, so SciPy can try each of the 70 groupings on the subjects' own maps."""
+    save("scans/places.nii", np.stack([X, Y, Z], axis=-1))
+    write_table(template_map=["scans/places.nii"] * 8)
+    told, again = refitted()
+    [test] = told["maps"]
+    ratio, p = (load(f"cohort/{test[stem]}.nii.gz")[MASK] for stem in ("ratio_map", "p_map"))
+    logarithms = np.log([load(f"cohort/m{n}/diffusivity.nii.gz")[MASK] for n in range(8)])
+    assert again == [] and test["voxels"] == MASK.sum()
+    assert_allclose(np.log(ratio), logarithms[4:].mean(axis=0) - logarithms[:4].mean(axis=0), atol=1e-5)
+    assert_allclose(
+        np.log(load("cohort/maps/diffusivity_mean_1_young.nii.gz")[MASK]), logarithms[:4].mean(axis=0), atol=1e-5
+    )
+    sizes = np.abs(
+        [ttest_ind(logarithms[list(own)], np.delete(logarithms, own, 0))[0] for own in combinations(range(8), 4)]
+    )
+    # 2,000 random groupings give each share to within about 0.03.
+    assert_allclose(p, (sizes.max(axis=1)[:, None] >= sizes[0] * (1 - 1e-6)).mean(axis=0), atol=0.04)
+    with opened(Path("cohort").resolve()) as page:
+        assert page.locator("#on-maps svg path").count() > 3
+
+
+def test_the_report_hides_nothing_on_a_phone():
+    write_table(animal=list("abcdabcd"), sex=list("fmfmfmfm"))
+    told = answer(f"{COMMAND} --pairs animal --covariates sex")
+    warned = [member["subject"] for member in told["subjects"] if member["reasons"]]
+    assert "the covariate sex is dropped" in said(told)
+    with opened(Path("cohort").resolve()) as page:
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        box = page.locator("#values th", has_text="adjusted p").bounding_box()
+        assert box["x"] + box["width"] <= 360
+        methods = page.locator("#methods").inner_text()
+        assert "sex" not in methods and ("in spite of these warnings" in methods) == bool(warned)
+        assert set(page.locator("#warnings a").all_inner_texts()) == set(warned)
+        page.get_by_role("link", name="All comparisons").click()
+        with page.expect_download() as saving:
+            page.locator("#on-all-comparisons .save").click()
+        assert_allclose(
+            pd.read_csv(saving.value.path()).ratio, [effect["ratio"] for effect in told["effects"]], rtol=6e-3
+        )
+        page.locator("#subjects").get_by_role("link", name="m3").click()
+        assert "m3" in page.locator("h1").inner_text()
+
+
+def test_labels_that_lie_elsewhere_give_no_regional_effect():
+    save("scans/astray.nii", np.roll(SIDES, 6, axis=1))
+    write_table([[*row[:4], "scans/astray.nii", row[5]] for row in ROWS])
+    told = answer(COMMAND)
+    assert "do not seem to be registered" in said(told) and {effect["label"] for effect in told["effects"]} == {None}
 
 
 def test_the_ratio_is_that_of_the_clocks_and_all_share_one_prior():
@@ -177,6 +278,10 @@ def test_another_atlas_needs_no_new_fit():
         ({"age": ["1", "NA", *"345678"]}, "--covariates age", "the age of m1 is `NA`"),
         ({}, "--pairs animal", "needs a column `animal`"),
         ({}, "--out .", "subjects.csv"),
+        ({}, "--primary difusivity", "the nearest is `diffusivity`"),
+        ({}, "--primary diffusivity:thalamus", "unknown region `thalamus`"),
+        ({}, "--factors group,sex", "needs a column `sex`"),
+        ({}, "--effect 1", "--effect"),
     ],
 )
 def test_a_wrong_table_is_refused(change, flags, words):

@@ -111,3 +111,11 @@ def test_spm2_scales_by_its_calibration_range():
         header[key] = value
     Path("s.hdr").write_bytes(header.binaryblock)
     assert_totals(answer(inspect_files("s.hdr", "--interval 5")), totals(frames=0.01 * stored + 5))
+
+
+def test_a_scanners_folder_is_known_and_the_binary_says_what_to_install(scan):
+    Path("bruker/5/pdata/1").mkdir(parents=True), Path("dicom").mkdir()
+    Path("bruker/5/pdata/1/2dseq").write_bytes(bytes(64)), Path("dicom/IM1").write_bytes(bytes(128) + b"DICM")
+    for folder, kind in ("bruker", "ParaVision"), ("dicom", "DICOM"):
+        for line in f"inspect --frames {folder}", f"prepare {folder}":
+            assert f"is a {kind} folder" in refusal(line) and "glymph[scanner]" in refusal(line)

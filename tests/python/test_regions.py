@@ -9,7 +9,7 @@ import nibabel
 import numpy as np
 import pytest
 from conftest import glymph
-from scans import MASK, X, Y, answer, calibrate, load, refusal, save
+from scans import MASK, SERIES, X, Y, Z, answer, calibrate, load, refusal, said, save, simulate
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "reference"))
 import finite_volume as fv  # noqa: E402
@@ -90,3 +90,15 @@ def test_freesurfers_labels_have_names_and_groups_and_give_the_mask(scan):
 
 def test_regions_need_labels(scan):
     assert "--labels" in refusal(calibrate("--by-region"))
+
+
+@pytest.mark.parametrize("fault", [None, "shifted", "mirrored"])
+def test_labels_within_the_mask_are_held_against_the_anatomy(scan, fault):
+    rng = np.random.default_rng(1)
+    seeds = rng.uniform(-4, 4, (20, 3))
+    labels = 1 + np.linalg.norm(np.stack([X, Y, Z], axis=-1)[..., None, :] - seeds, axis=-1).argmin(axis=-1)
+    save("s.nii", SERIES + (MASK * rng.uniform(0, 30, 21)[labels])[..., None].astype("f4"))
+    given = {None: labels, "shifted": np.roll(labels, 3, axis=0), "mirrored": labels[:, ::-1]}[fault]
+    save("atlas.nii", (given * MASK).astype("u1"))
+    told = answer(simulate("--labels atlas.nii --keep-frames"))
+    assert ("do not seem to be registered" in said(told)) == (fault is not None)

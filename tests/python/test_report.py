@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import HOSTILE_NAME, glymph
+from matplotlib.image import imread
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -24,7 +25,9 @@ def opened(results):
         page = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda request: request.url.startswith((url, "data:")) or faults.append(request.url))
+        page.on(
+            "request", lambda request: request.url.startswith((results.as_uri(), "data:")) or faults.append(request.url)
+        )
         page.goto(url)
         yield page
     assert faults == []
@@ -98,6 +101,40 @@ def test_maps_and_plots_can_be_saved(page, figure, start):
     with page.expect_download() as saving:
         page.locator(f"{figure} .save").first.click()
     assert saving.value.path().read_bytes().startswith(start)
+
+
+def test_a_saved_figure_has_its_title_and_no_crosshair(page):
+    def saved(figure):
+        with page.expect_download() as saving:
+            page.locator(f"{figure} .save").first.click()
+        return saving.value.path()
+
+    assert (
+        page.locator("#on-tracer figcaption").first.evaluate("own => own.firstChild.textContent")
+        in saved("#on-tracer").read_text()
+    )
+    widths = page.locator("#field-maps .row").first.locator("canvas").evaluate_all("all => all.map(view => view.width)")
+    before = imread(saved("#field-maps"), "png")
+    # The first view is sagittal, so this moves only its crosshair.
+    page.locator("#slice1").fill("4")
+    assert np.array_equal(imread(saved("#field-maps"), "png")[:, : widths[0]], before[:, : widths[0]])
+    assert before[:40, :, :3].min() < 0.2
+
+
+def test_after_back_the_slider_and_the_maps_agree(page):
+    page.locator("#time").fill("2")
+    page.goto("data:text/html,elsewhere")
+    page.go_back()
+    page.wait_for_function("() => Number(clock.value) === state.frame")
+    assert f"Frame {int(page.locator('#time').input_value()) + 1}," in page.locator("#moment").inner_text()
+
+
+def test_on_a_phone_the_sliders_and_a_voxels_values_stay_with_the_maps(page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.locator("#tracer-maps .row").last.scroll_into_view_if_needed()
+    box = page.locator("#controls").bounding_box()
+    assert box["y"] == pytest.approx(0, abs=1) and box["height"] < 175
+    assert re.search(r"^D [\d.e-]+ ± [\d.e-]+ mm²/min;.* tracer ", page.locator("#voxel-values").inner_text())
 
 
 def test_on_paper_no_table_is_cut(bath_page):

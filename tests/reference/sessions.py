@@ -1,7 +1,7 @@
-"""A series as a scanner leaves it: a ParaVision folder, or DICOM files. Each is written from its format's own description.
+"""A series as a scanner leaves it: a ParaVision folder, or DICOM files.
 
-`values` has its frames along a fourth axis, `affine` leads to mm along right, anterior and superior, and `seconds` are the
-starts of the frames. The sequence is a spoiled gradient echo.
+`values` has its frames along a fourth axis, `affine` leads to mm along right, anterior and superior, and `seconds`
+are the starts of the frames. The sequence is a spoiled gradient echo.
 """
 
 from datetime import datetime, timedelta

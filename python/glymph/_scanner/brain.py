@@ -1,8 +1,8 @@
 """The brain in an image of a head: a thick body of even brightness, with the dark skull around it.
 
-Where the skull is thinner than a voxel, bright bridges join the brain to the muscles. So bodies are cut out at several
-thresholds and opened by balls of several sizes, and the one with the clearest edge is taken. All sizes are shares of the
-body's own, so that nothing is assumed of the species.
+Where the skull is thinner than a voxel, bright bridges join the brain to the muscles. So bodies are cut out at
+several thresholds and opened by balls of several sizes, and the one with the clearest edge is taken. All sizes are
+shares of the body's own, so that nothing is assumed of the species.
 """
 
 from collections.abc import Iterator

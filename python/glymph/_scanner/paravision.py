@@ -61,7 +61,7 @@ def read(path: Path) -> Iterator[Scan]:
     values = values.reshape(*values.shape[:4], -1, order="F").astype(np.float32)
     volumes = values.shape[4]
     duration = _value(image, "VisuAcqScanTime", 0) / 1000 / volumes or None
-    offsets = [n * (duration or 0) for n in range(volumes)] if duration or volumes == 1 else None
+    offsets = [n * float(duration or 0) for n in range(volumes)] if duration or volumes == 1 else None
     for n in range(values.shape[3]):
         own = {key: float(setting[n]) for key, setting in varying.items() if along and len(setting) == count}
         yield Scan(

@@ -73,7 +73,7 @@ class Session:
         return seconds if np.all(np.diff(seconds) > 0) else None
 
     def others_before(self, second: float) -> list[Scan]:
-        """Those that started before a second of the series. A scan of unknown time may hold tracer, unless none has a time."""
+        """Those that started before a second of the series; or all, if that has no time of day."""
         start = self.dynamic[0].start
         if start is None:
             return self.others
@@ -84,9 +84,7 @@ class Session:
         rival = _dynamic(self.others) if self.others else []
         volumes, own = (sum(scan.count for scan in scans) for scans in (rival, self.dynamic))
         doubts = (
-            [
-                f"{rival[0].name} begins another series, of {volumes} volumes: if that is the one with the tracer, move the others away"
-            ]
+            [f"{rival[0].name} begins another series of {volumes} volumes: if it has the tracer, move the others away"]
             if 2 * volumes > own > 2
             else []
         )
@@ -100,6 +98,8 @@ class Session:
             stated = [scan.keys.get(key) for scan in self.dynamic for _ in range(scan.count)]
             if all(value is not None for value in stated):
                 keys[key] = stated[0] if all(value == stated[0] for value in stated) else stated
+        if self.dynamic[0].start:
+            keys["AcquisitionTime"] = self.dynamic[0].start.time().isoformat()
         durations = [scan.duration for scan in self.dynamic for _ in range(scan.count)]
         return keys | ({"FrameDuration": durations} if all(durations) else {})
 

@@ -13,6 +13,7 @@ from .. import _commands
 from .._errors import GlymphWarning, InputError
 from . import images, pictures
 from .brain import find_brain
+from .fluid import without_fluid
 from .scan import FLIP, REPETITION, Marks, Scan, Values, edges
 from .session import Session
 from .t1 import t1_map
@@ -43,6 +44,9 @@ class Preparation:
         unused = [*([_names(session.others)] if session.others else []), *session.unread]
         self.findings += [("Not in the series", "; ".join(unused))] if unused else []
         if sum(scan.count for scan in session.dynamic) == 1:
+            self.warnings += session.unread
+            if source.is_dir():
+                self._write_series(first, session.sidecar() | {"VolumeTiming": [0.0]})
             self._brain(first)
         else:
             self._series(session)
@@ -53,6 +57,7 @@ class Preparation:
         seconds = self._seconds(session, series.count)
         sidecar = session.sidecar() | {"VolumeTiming": seconds}
         self._write_series(series, sidecar)
+        self.made["frames"] = ["series.nii.gz"]
         self.findings.append(("Frames", f"{series.count} over {seconds[-1] / 60:.4g} minutes"))
         self.warnings += session.doubts()
 
@@ -74,7 +79,7 @@ class Preparation:
             moved = [trace for trace in seen["traces"] if trace["is_registered"]]
             if moved:
                 still = _commands.register(self.folder / "series.nii.gz", **study)
-                series = replace(series, values=still.series.get_fdata(dtype=np.float32))
+                series = replace(series, values=np.asarray(still.series.dataobj, np.float32))
                 self._write_series(series, sidecar | {"ResampledByGlymph": True})
         most = max((trace["displacement"] for trace in moved), default=0)
         motion = f"{len(moved)} frames were moved back, by up to {most:.2g} mm" if moved else "no frame had to be moved"
@@ -86,7 +91,7 @@ class Preparation:
             ("Baseline", f"frames {first} to {last}" if seen["baseline"] else "none: the frames are no raw signal")
         )
         baseline = replace(series, values=series.values[..., first - 1 : last])
-        brain = self._brain(baseline)
+        brain = self._brain(baseline, series.values[..., last:])
         minutes = np.divide(seconds, 60)
         course = np.nanmean(series.values[brain], axis=0)
         self._picture(
@@ -110,12 +115,10 @@ class Preparation:
         return seconds
 
     def _write_series(self, series: Scan, sidecar: dict[str, Any]) -> None:
-        steps = np.diff(sidecar["VolumeTiming"])
-        images.write(
-            self.folder / "series.nii.gz", series.values, series.affine, steps[0] if np.ptp(steps) < 1e-3 else 0
-        )
+        # A header can hold only even times.
+        steps = np.unique(np.diff(sidecar["VolumeTiming"]).round(3))
+        images.write(self.folder / "series.nii.gz", series.values, series.affine, steps[0] if len(steps) == 1 else 0)
         (self.folder / "series.json").write_text(json.dumps(sidecar, indent=2))
-        self.made["frames"] = ["series.nii.gz"]
 
     def _given_mask(self, scan: Scan) -> Marks | None:
         if "mask" not in self.given:
@@ -125,12 +128,14 @@ class Preparation:
             raise InputError(f"no voxel of {self.given['mask']} lies in the scan: register it, or leave it out")
         return np.asarray(marks)
 
-    def _brain(self, scan: Scan) -> Marks:
-        """From the mean of a scan's volumes. It writes the mask, and the labels if there is a template."""
+    def _brain(self, scan: Scan, later: Values | None = None) -> Marks:
+        """From a scan without tracer, and any `later` frames. It writes the mask, and the labels of a template."""
         anatomy: Values = np.nan_to_num(scan.values.mean(axis=3))
         images.write(self.folder / "anatomy.nii.gz", anatomy, scan.affine)
         given = self._given_mask(scan)
         brain = find_brain(anatomy, scan.affine) if given is None else given
+        if given is None and later is not None:
+            brain = without_fluid(brain, later, scan.values)
         if "template" in self.given:
             labels = Path(self.given["template_labels"]) if "template_labels" in self.given else None
             animal = Volume(anatomy, scan.affine, brain)
@@ -141,14 +146,12 @@ class Preparation:
             turned = (
                 ""
                 if np.array_equal(placed.turn, np.eye(3))
-                else (
-                    ". It had to be turned, so the axes of one header are wrong. Left and right are as the headers have them"
-                )
+                else (". It had to be turned, so one header has wrong axes. Left and right are the headers'")
             )
             self.findings.append(
                 (
                     "Template",
-                    f"before it was deformed, it overlapped the brain by a Dice coefficient of {placed.overlap:.2f}{turned}",
+                    f"its overlap with the brain (Dice) was {placed.overlap:.2f} before it was deformed{turned}",
                 )
             )
             self.warnings += [placed.doubt] if placed.doubt else []
@@ -167,7 +170,7 @@ class Preparation:
         return brain
 
     def _signal(self, session: Session, baseline: Scan, arrival: float, brain: Marks) -> None:
-        """A concentration needs T1, the sequence and the tracer's relaxivity. Without those, the study takes a percent change."""
+        """A concentration needs T1, the sequence and the relaxivity. Otherwise the study takes a percent change."""
         found = t1_map(baseline, [baseline, *session.others_before(arrival)])
         if found is not None:
             images.write(self.folder / "t1.nii.gz", found.milliseconds, baseline.affine)
@@ -190,7 +193,7 @@ class Preparation:
             lacking = [f"--{key.replace('_', '-')}" for key in ("t1", "tr", "flip_angle") if key not in known]
             if lacking and known["signal"] == "spgr":
                 raise InputError(
-                    f"the scans do not give all that a concentration needs: give {', '.join(lacking)}, or no --relaxivity"
+                    f"a concentration needs more than the scans say: give {', '.join(lacking)}, or no --relaxivity"
                 )
             self.made |= stated
             self.findings.append(("Tracer", "the study converts the signal to a concentration"))

@@ -110,7 +110,7 @@ def place(template_path: Path, labels_path: Path | None, animal: Volume, folder:
     if overlap < LEAST_OVERLAP:
         raise InputError(
             f"the template could not be registered: in its best place it overlaps the brain that was found by a Dice "
-            f"coefficient of {overlap:.2f}, where {LEAST_OVERLAP} is the least of a success. Check the header's voxel size "
+            f"coefficient of {overlap:.2f}, where a success has {LEAST_OVERLAP}. Check the header's voxel size "
             "and the template's species, or give the brain as --mask"
         )
     fixed = _coarsened(template, template.as_image(template.values * template.brain), OF_DEFORMATION)

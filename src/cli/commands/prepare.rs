@@ -13,7 +13,7 @@ use crate::results::Folder;
 use crate::settings::{anchor, setting};
 
 pub(in crate::cli) fn source_argument() -> Arg {
-    Arg::new("source")
+    Arg::new("session")
         .value_name("FOLDER_OR_IMAGE")
         .required(true)
         .value_parser(value_parser!(String))
@@ -21,7 +21,7 @@ pub(in crate::cli) fn source_argument() -> Arg {
 }
 
 pub(in crate::cli) fn prepare(matches: &ArgMatches, console: &dyn Console) -> Result<()> {
-    let source = matches.get_one::<String>("source").expect("the source is required");
+    let source = matches.get_one::<String>("session").expect("the source is required");
     let study = request::study(matches, console)?;
     require!(study.input.frames.is_empty(), "the frames are those of {source}: give no others");
     let mut frames = setting("input.frames", source.as_str());

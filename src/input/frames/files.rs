@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::scanner_folder::{INSTALL, scanner_format};
+use super::scanner_folder::{INSTALL, format_of};
 use crate::error::{input_error, require};
 use crate::image::{FileName, Format, Volumes, are_copies, companions};
 use crate::settings::Study;
@@ -30,7 +30,12 @@ pub(crate) fn frame_files(study: &Study, warnings: &mut Vec<String>) -> Result<V
     Ok(paths)
 }
 
-pub(super) fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
+/// That of a scanner's folder, unless it has images that can be read as they are.
+pub(crate) fn scanner_format(folder: &Path) -> Option<&'static str> {
+    images_in(folder).ok().filter(Vec::is_empty).and_then(|_| format_of(folder))
+}
+
+fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = std::fs::read_dir(folder).map_err(Error::at(folder))?;
     let mut paths: Vec<PathBuf> =
         entries.map(|entry| Ok(entry.map_err(Error::at(folder))?.path())).collect::<Result<_>>()?;

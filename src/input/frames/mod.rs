@@ -8,8 +8,8 @@ mod sequence;
 mod stack;
 mod times;
 
-pub(crate) use files::frame_files;
+pub(crate) use files::{frame_files, scanner_format};
 pub(crate) use reader::{read_scan, size_of_scan};
-pub(crate) use scanner_folder::{INSTALL, scanner_format};
+pub(crate) use scanner_folder::INSTALL;
 pub(crate) use sequence::{mark_as_resampled, sequence_of};
 pub(crate) use stack::Stack;

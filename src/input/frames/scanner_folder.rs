@@ -13,9 +13,8 @@ const MOST_ENTRIES: usize = 500;
 /// A DICOM file has these letters after a preamble of so many bytes.
 const DICOM: (usize, &[u8]) = (128, b"DICM");
 
-/// The name of its format, if it is such a folder and has no image that can be read as it is.
-pub(crate) fn scanner_format(folder: &Path) -> Option<&'static str> {
-    super::files::images_in(folder).ok().filter(Vec::is_empty)?;
+/// The name of its format, if it is such a folder.
+pub(super) fn format_of(folder: &Path) -> Option<&'static str> {
     let mut waiting = vec![folder.to_owned()];
     for _ in 0..MOST_ENTRIES {
         let path = waiting.pop()?;

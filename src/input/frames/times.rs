@@ -1,4 +1,14 @@
 //! The times that files record: in their sidecars, and in their headers.
+//!
+//! Times of day without a date are taken to lie within one day, but stop a run if they are an hour or more apart. A
+//! date is that on which the study or the series began, so frames may pass a midnight: its `StudyTime` or `SeriesTime`
+//! tells, or else the order of the files. A time without a zone is local, and zones count only if all files have one.
+//! Where that could shift some frames, a run stops. A number is read as DICOM's HHMMSS.
+//!
+//! With `FrameDuration` or `FrameAcquisitionDuration`, a frame stands for the middle of its acquisition, and the first
+//! keeps its time. `AcquisitionDuration` is that of the whole file, unless it is too short for that. Some releases of
+//! dcm2niix divide `RepetitionTime` by `NumberOfAverages`, so an interval with several averages stops a run unless that
+//! duration confirms it.
 
 use std::path::PathBuf;
 

@@ -6,8 +6,8 @@ use burn::tensor::Tensor;
 use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 
-use super::response::huber_weight;
-use super::{BATCH, Voxels};
+use super::Voxels;
+use super::response::{BATCH, huber_weight};
 use crate::Result;
 use crate::inverse::observation::Curvature;
 use crate::machine::simd::vectorised;

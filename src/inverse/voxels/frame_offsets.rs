@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::BATCH;
+use super::response::BATCH;
 use crate::machine::simd::vectorised;
 use crate::math::add_scaled;
 

@@ -5,9 +5,8 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rayon::prelude::*;
 
-use super::BATCH;
 use super::frame_offsets::FrameOffsets;
-use super::response::{Courses, Response, Signal};
+use super::response::{BATCH, Courses, Response, Signal};
 use crate::error::{require, require_positive};
 use crate::machine::simd::vectorised;
 use crate::math::{scaled, transposed};

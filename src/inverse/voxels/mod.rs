@@ -11,9 +11,6 @@ mod residuals;
 mod response;
 mod roots;
 
-/// Voxels that one thread takes at a time.
-const BATCH: usize = 1024;
-
 pub(crate) use curvature::{Disturbance, VoxelCurvature};
 pub use misfit::Voxels;
 pub(super) use own::OwnMisfit;

@@ -6,6 +6,9 @@ use crate::machine::lanes::{Lanes, WIDTH};
 use crate::machine::simd::{keep_lanes, vectorised};
 use crate::math::{dot, solve_small};
 
+/// Voxels that one thread takes at a time.
+pub(super) const BATCH: usize = 1024;
+
 /// Residuals beyond this many deviations of the noise count by their size, and not by its square: Huber's loss.
 pub(super) const THRESHOLD: f64 = 2.0;
 

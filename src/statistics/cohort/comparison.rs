@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::courses::{GroupCurve, IN_IMAGES_UNIT, add_outcomes, mean_curves};
 use super::design::{Design, distinct};
-use super::effects::Effect;
+use super::effects::{Effect, estimate_effects};
 use super::member::{Member, RegionalValue};
-use super::permutation::MapTest;
+use super::permutation::{MapTest, VoxelEffects, compare_voxels};
 use super::questions::Questions;
 use crate::Result;
 use crate::error::input_error;
@@ -59,7 +59,8 @@ impl Cohort {
         let mut cohort =
             Self { version: env!("CARGO_PKG_VERSION").into(), settings, questions, subjects, ..Self::default() };
         cohort.require_regions_of_primaries()?;
-        [cohort.effects, cohort.covariate_effects] = cohort.estimate_effects();
+        [cohort.effects, cohort.covariate_effects] =
+            estimate_effects(&cohort.questions, &cohort.subjects, &cohort.quantities());
         let of_group =
             |group: &str| mean_curves(&Vec::from_iter(cohort.included().filter(|member| member.group == group)));
         cohort.curves = cohort.groups().into_iter().flat_map(of_group).collect();
@@ -81,7 +82,12 @@ impl Cohort {
         self.design_of_included().covariates_that_count().into_iter().map(String::from).collect()
     }
 
-    pub(super) fn design_of_included(&self) -> Design {
+    /// `logarithms` has the value of each included subject, for each voxel.
+    pub fn compare_voxels(&self, logarithms: &[Vec<f64>]) -> Vec<VoxelEffects> {
+        compare_voxels(&self.design_of_included(), &Vec::from_iter(self.included()), logarithms)
+    }
+
+    fn design_of_included(&self) -> Design {
         Design::new(&self.questions, &self.subjects, &Vec::from_iter(self.included()))
     }
 

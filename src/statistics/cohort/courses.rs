@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 
 use serde::{Deserialize, Serialize};
 
-use super::member::{Member, RegionalValue};
+use super::member::{Course, Member, RegionalValue};
 use crate::math::{finite, finite_mean};
 use crate::statistics::Curve;
 use crate::text::time::TimeUnit;
@@ -19,17 +19,6 @@ pub(super) const OF_COURSES: [&str; 5] = [PEAK, TIME_TO_PEAK, AREA, AMOUNT, HALF
 
 /// Those that are in the images' unit.
 pub(super) const IN_IMAGES_UNIT: [&str; 3] = [PEAK, AREA, AMOUNT];
-
-/// The mean of the measured tracer in a region.
-#[derive(Clone)]
-pub(crate) struct Course {
-    pub label: Option<i64>,
-    pub name: String,
-    /// In mm³.
-    pub volume: f64,
-    /// Pairs of a minute since the series' first frame and a value. None is missing.
-    pub points: Vec<(f64, f64)>,
-}
 
 /// The mean of the courses of one group in one region.
 #[derive(Clone, Serialize, Deserialize)]

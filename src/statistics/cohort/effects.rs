@@ -2,14 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::comparison::Cohort;
 use super::design::{Column, Design, Role};
 use super::member::{Member, RegionalValue};
 use super::power::animals_needed;
-use super::regression::{Regression, adjusted};
-
-/// An adjusted p below this is a finding.
-pub(crate) const LEVEL: f64 = 0.05;
+use super::questions::Questions;
+use super::regression::{LEVEL, Regression, adjusted};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Effect {
@@ -46,59 +43,58 @@ impl Effect {
     }
 }
 
-impl Cohort {
-    /// Those of the groups, with the main outcomes first; and those of the covariates.
-    pub(super) fn estimate_effects(&self) -> [Vec<Effect>; 2] {
-        let mut families = [const { Vec::new() }; 3];
-        for quantity in self.quantities() {
-            for (role, effect) in self.effects_on(quantity) {
-                families[if role == Role::Covariate { 2 } else { usize::from(!effect.primary) }].push(effect);
-            }
+/// Those of the groups, with the main outcomes first; and those of the covariates.
+pub(super) fn estimate_effects(
+    questions: &Questions,
+    subjects: &[Member],
+    quantities: &[&RegionalValue],
+) -> [Vec<Effect>; 2] {
+    let mut families = [const { Vec::new() }; 3];
+    for quantity in quantities {
+        for (role, effect) in effects_on(quantity, questions, subjects) {
+            families[if role == Role::Covariate { 2 } else { usize::from(!effect.primary) }].push(effect);
         }
-        for family in &mut families {
-            let p = adjusted(&Vec::from_iter(family.iter().map(|effect| effect.p)));
-            family.iter_mut().zip(p).for_each(|(effect, p)| effect.p_adjusted = p);
-        }
-        let [primary, others, of_covariates] = families;
-        [[primary, others].concat(), of_covariates]
     }
+    for family in &mut families {
+        let p = adjusted(&Vec::from_iter(family.iter().map(|effect| effect.p)));
+        family.iter_mut().zip(p).for_each(|(effect, p)| effect.p_adjusted = p);
+    }
+    let [primary, others, of_covariates] = families;
+    [[primary, others].concat(), of_covariates]
+}
 
-    fn effects_on(&self, quantity: &RegionalValue) -> Vec<(Role, Effect)> {
-        let (members, found): (Vec<&Member>, Vec<&RegionalValue>) =
-            self.included().filter_map(|member| Some((member, member.value(quantity.label, &quantity.field)?))).unzip();
-        let design = Design::new(&self.questions, &self.subjects, &members);
-        let values = &Vec::from_iter(found.iter().map(|value| value.mean.ln()));
-        let variances = &Vec::from_iter(found.iter().map(|value| value.deviation.unwrap_or(0.0).powi(2)));
-        let effect = |(n, column): (usize, &Column)| {
-            let found =
-                Regression { values, variances, others: &design.beside(n), tested: &column.values }.coefficient()?;
-            let [low, high] = found.interval.map(f64::exp);
-            let needed = || animals_needed(self.questions.planned_ratio.ln(), found.scatter, self.is_paired());
-            let effect = Effect {
-                term: column.term.clone(),
-                group: column.level.clone(),
-                reference: column.reference.clone(),
-                label: quantity.label,
-                name: quantity.name.clone(),
-                field: quantity.field.clone(),
-                title: quantity.title.clone(),
-                ratio: found.value.exp().min(f64::MAX),
-                low,
-                high: high.min(f64::MAX),
-                p: found.p,
-                p_adjusted: found.p,
-                subjects: members.len(),
-                primary: column.is_asked() && self.questions.is_primary(quantity),
-                animals_needed: (column.role == Role::Main).then(needed).flatten(),
-            };
-            Some((column.role, effect))
+fn effects_on(quantity: &RegionalValue, questions: &Questions, subjects: &[Member]) -> Vec<(Role, Effect)> {
+    let (members, found): (Vec<&Member>, Vec<&RegionalValue>) = subjects
+        .iter()
+        .filter(|member| member.is_included())
+        .filter_map(|member| Some((member, member.value(quantity.label, &quantity.field)?)))
+        .unzip();
+    let design = Design::new(questions, subjects, &members);
+    let values = &Vec::from_iter(found.iter().map(|value| value.mean.ln()));
+    let variances = &Vec::from_iter(found.iter().map(|value| value.deviation.unwrap_or(0.0).powi(2)));
+    let effect = |(n, column): (usize, &Column)| {
+        let found =
+            Regression { values, variances, others: &design.beside(n), tested: &column.values }.coefficient()?;
+        let [low, high] = found.interval.map(f64::exp);
+        let needed = || animals_needed(questions.planned_ratio.ln(), found.scatter, subjects[0].pair.is_some());
+        let effect = Effect {
+            term: column.term.clone(),
+            group: column.level.clone(),
+            reference: column.reference.clone(),
+            label: quantity.label,
+            name: quantity.name.clone(),
+            field: quantity.field.clone(),
+            title: quantity.title.clone(),
+            ratio: found.value.exp().min(f64::MAX),
+            low,
+            high: high.min(f64::MAX),
+            p: found.p,
+            p_adjusted: found.p,
+            subjects: members.len(),
+            primary: column.is_asked() && questions.is_primary(quantity),
+            animals_needed: (column.role == Role::Main).then(needed).flatten(),
         };
-        design
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(_, column)| column.role != Role::Nuisance)
-            .filter_map(effect)
-            .collect()
-    }
+        Some((column.role, effect))
+    };
+    design.columns.iter().enumerate().filter(|(_, column)| column.role != Role::Nuisance).filter_map(effect).collect()
 }

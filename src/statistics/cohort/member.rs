@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::courses::Course;
 use crate::statistics::{Status, Verdict};
 
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -45,6 +44,17 @@ pub(crate) struct RegionalValue {
     /// Whether its own run says that the data do not determine it.
     #[serde(default)]
     pub undetermined: bool,
+}
+
+/// The mean of the measured tracer in a region.
+#[derive(Clone)]
+pub(crate) struct Course {
+    pub label: Option<i64>,
+    pub name: String,
+    /// In mm³.
+    pub volume: f64,
+    /// Pairs of a minute since the series' first frame and a value. None is missing.
+    pub points: Vec<(f64, f64)>,
 }
 
 impl RegionalValue {

@@ -12,8 +12,8 @@ use rand_chacha::ChaCha8Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::comparison::Cohort;
-use super::design::{Basis, Column, distinct};
+use super::design::{Basis, Column, Design, distinct};
+use super::member::Member;
 use crate::math::{dot, norm, scaled};
 
 pub(crate) const PERMUTATIONS: usize = 2000;
@@ -55,56 +55,51 @@ struct Contrast {
     length: f64,
 }
 
-impl Cohort {
-    /// `logarithms` has the value of each included subject, for each voxel.
-    pub fn compare_voxels(&self, logarithms: &[Vec<f64>]) -> Vec<VoxelEffects> {
-        let design = self.design_of_included();
-        let orders = self.orders();
-        let mut greatest = vec![0.0; orders.len()];
-        let mut found = Vec::new();
-        for (n, column) in design.columns.iter().enumerate().filter(|(_, column)| column.is_asked()) {
-            let Some(contrast) = Contrast::new(&design.beside(n), &column.values) else { continue };
-            let shuffled = contrast.shuffled(&orders);
-            let parts: Vec<_> =
-                logarithms.par_chunks(VOXELS).map(|voxels| contrast.squares(&shuffled, voxels)).collect();
-            let mut squares = Vec::new();
-            for (own, of_orders) in parts {
-                squares.extend(own);
-                greatest.iter_mut().zip(of_orders).for_each(|(greatest, own)| *greatest = own.max(*greatest));
-            }
-            let ratio = |values: &Vec<f64>| (dot(&contrast.direction, values) / contrast.length).exp();
-            found.push((column, Vec::from_iter(logarithms.iter().map(ratio)), squares));
+/// `logarithms` has the value of each member, for each voxel.
+pub(super) fn compare_voxels(design: &Design, members: &[&Member], logarithms: &[Vec<f64>]) -> Vec<VoxelEffects> {
+    let orders = orders(members);
+    let mut greatest = vec![0.0; orders.len()];
+    let mut found = Vec::new();
+    for (n, column) in design.columns.iter().enumerate().filter(|(_, column)| column.is_asked()) {
+        let Some(contrast) = Contrast::new(&design.beside(n), &column.values) else { continue };
+        let shuffled = contrast.shuffled(&orders);
+        let parts: Vec<_> = logarithms.par_chunks(VOXELS).map(|voxels| contrast.squares(&shuffled, voxels)).collect();
+        let mut squares = Vec::new();
+        for (own, of_orders) in parts {
+            squares.extend(own);
+            greatest.iter_mut().zip(of_orders).for_each(|(greatest, own)| *greatest = own.max(*greatest));
         }
-        greatest.sort_by(f64::total_cmp);
-        // An order that gives the groups as they are ties with them, but for rounding.
-        let p = |square: &f64| {
-            1.0 - greatest.partition_point(|&own| own < square * (1.0 - 1e-9)) as f64 / orders.len() as f64
-        };
-        let effects = |(column, ratios, squares): (&Column, _, Vec<f64>)| VoxelEffects {
-            term: column.term.clone(),
-            group: column.level.clone(),
-            ratios,
-            p_adjusted: squares.iter().map(p).collect(),
-        };
-        found.into_iter().map(effects).collect()
+        let ratio = |values: &Vec<f64>| (dot(&contrast.direction, values) / contrast.length).exp();
+        found.push((column, Vec::from_iter(logarithms.iter().map(ratio)), squares));
     }
+    greatest.sort_by(f64::total_cmp);
+    // An order that gives the groups as they are ties with them, but for rounding.
+    let p =
+        |square: &f64| 1.0 - greatest.partition_point(|&own| own < square * (1.0 - 1e-9)) as f64 / orders.len() as f64;
+    let effects = |(column, ratios, squares): (&Column, _, Vec<f64>)| VoxelEffects {
+        term: column.term.clone(),
+        group: column.level.clone(),
+        ratios,
+        p_adjusted: squares.iter().map(p).collect(),
+    };
+    found.into_iter().map(effects).collect()
+}
 
-    /// Of the included subjects. The first leaves them as they are.
-    fn orders(&self) -> Vec<Vec<usize>> {
-        let animals = Vec::from_iter(self.included().map(|member| member.pair.as_deref().unwrap_or_default()));
-        let scans_of = |animal: &str| Vec::from_iter((0..animals.len()).filter(|&n| animals[n] == animal));
-        let blocks = Vec::from_iter(distinct(animals.iter().copied()).into_iter().map(scans_of));
-        let mut rng = ChaCha8Rng::seed_from_u64(0);
-        let mut orders = vec![Vec::from_iter(0..animals.len()); PERMUTATIONS];
-        for order in &mut orders[1..] {
-            for block in &blocks {
-                let mut shuffled = block.clone();
-                shuffled.shuffle(&mut rng);
-                block.iter().zip(shuffled).for_each(|(&place, other)| order[place] = other);
-            }
+/// Of the members. The first leaves them as they are.
+fn orders(members: &[&Member]) -> Vec<Vec<usize>> {
+    let animals = Vec::from_iter(members.iter().map(|member| member.pair.as_deref().unwrap_or_default()));
+    let scans_of = |animal: &str| Vec::from_iter((0..animals.len()).filter(|&n| animals[n] == animal));
+    let blocks = Vec::from_iter(distinct(animals.iter().copied()).into_iter().map(scans_of));
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut orders = vec![Vec::from_iter(0..animals.len()); PERMUTATIONS];
+    for order in &mut orders[1..] {
+        for block in &blocks {
+            let mut shuffled = block.clone();
+            shuffled.shuffle(&mut rng);
+            block.iter().zip(shuffled).for_each(|(&place, other)| order[place] = other);
         }
-        orders
     }
+    orders
 }
 
 impl Contrast {

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{ChiSquared, Continuous, ContinuousCDF, Normal, StudentsT};
 
-use super::effects::LEVEL;
+use super::regression::LEVEL;
 
 /// The chance of finding an effect that is there.
 pub(crate) const POWER: f64 = 0.8;

@@ -9,8 +9,8 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 use super::design::Basis;
 use crate::math::{dot, finite_mean};
 
-/// An interval leaves out this probability.
-const OUTSIDE: f64 = 0.05;
+/// An interval leaves out this probability, and an adjusted p below it is a finding.
+pub(crate) const LEVEL: f64 = 0.05;
 
 const BISECTIONS: usize = 60;
 
@@ -48,7 +48,7 @@ impl Regression<'_> {
         let error = ((fit.residual_squares / fit.freedom).max(1.0) / fit.precision).sqrt();
         let scatter = finite_mean(self.variances.iter().map(|own| (own + shared).recip())).recip().sqrt();
         let student = StudentsT::new(0.0, 1.0, fit.freedom).ok().filter(|_| error.is_normal())?;
-        let reach = error * student.inverse_cdf(1.0 - OUTSIDE / 2.0);
+        let reach = error * student.inverse_cdf(1.0 - LEVEL / 2.0);
         let value = fit.coefficient;
         Some(Coefficient {
             value,
