@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use crate::image::{Marks, Mask};
 use crate::input::Labels;
-use crate::math::{extremes, finite_mean, indices, quantile};
+use crate::math::{extremes, finite, finite_mean, indices, quantile};
 
 /// An atlas may label a part of the brain, or more than the brain. But it lies elsewhere if it does both by this share,
 /// beyond a voxel.
@@ -18,7 +18,8 @@ const REACH: usize = 4;
 const MOST_FACES: usize = 20_000;
 
 /// A place stands out if the edges at the borders are stronger than at the usual place by so many deviations.
-const STANDS_OUT: f64 = 6.0;
+/// Chance gives the best of all places about three.
+const STANDS_OUT: f64 = 5.0;
 
 /// A voxel by its indices in the mask's box, and the axis of one of its faces.
 type Face = ([usize; 3], usize);
@@ -55,13 +56,20 @@ fn beside_anatomy(mask: &Mask, own: &[i64], anatomy: &[f64]) -> Option<String> {
             .map(|(place, axis)| across(place, axis).map_or(f64::NAN, |next| (anatomy[next] - anatomy[place]).abs())),
     );
     // Nor may a vessel.
-    let strongest = quantile(steps.iter().copied().filter(|step| step.is_finite()), 0.9);
+    let strongest = finite(quantile(steps.iter().copied().filter(|step| step.is_finite()), 0.9))?;
+    // An edge is a step beyond those before and behind it. A smooth slope, as of a coil's gain, has none.
+    let step = |place: Option<usize>, axis: usize| {
+        place.map_or(f64::NAN, |place| steps[3 * place + axis].clamp(0.0, strongest))
+    };
+    let edges = Vec::from_iter(faces().map(|(place, axis)| {
+        let [before, behind] = mask.neighbours(place, axis);
+        step(Some(place), axis) - 0.5 * (step(before, axis) + step(behind, axis))
+    }));
     let borders = faces().filter(|&(place, axis)| across(place, axis).is_some_and(|next| own[next] != own[place]));
     let borders = Vec::from_iter(borders.map(|(place, axis)| (mask.cells()[place], axis)));
     let strength = |moved: &dyn Fn(Face) -> [usize; 3]| {
         let some = borders.iter().step_by(borders.len().div_ceil(MOST_FACES).max(1));
-        let met = some.filter_map(|&face| Some(steps[3 * mask.place(moved(face))? + face.1]));
-        finite_mean(met.filter(|step| step.is_finite()).map(|step| step.min(strongest)))
+        finite_mean(some.filter_map(|&face| Some(edges[3 * mask.place(moved(face))? + face.1])))
     };
 
     let shifted = |shift: [usize; 3]| {

@@ -22,6 +22,9 @@ const LAYERS: [Range<f64>; 3] = [-1.0..0.0, 0.0..1.0, 1.0..2.0];
 /// that of the tissue's.
 const GREATEST_SHARE: f64 = 0.8;
 
+/// A film over this share of the surface decides how all of the fluid is read, which does deep fluid no harm.
+const LEAST_PART: f64 = 0.25;
+
 /// The Gaussian under which the course is taken, in voxels.
 const SMOOTHING: f64 = 1.2;
 
@@ -66,11 +69,20 @@ impl Rim {
 
     /// Whether the tracer ends within about a voxel beyond the surface, though not at it.
     pub fn has_film(&self) -> bool {
-        let [within, first, second] = LAYERS.map(|layer| {
+        is_film(LAYERS.map(|layer| {
             let voxels = (0..self.means.len()).filter(|&voxel| layer.contains(&self.shell.heights[voxel]));
             finite_mean(voxels.map(|voxel| self.means[voxel] * self.precisions[voxel].sqrt()))
-        });
-        first > FAINT.max(GREATEST_SHARE * within) && second < GREATEST_SHARE * first
+        }))
+    }
+
+    /// The same for a good part of the surface. In fine voxels, the fluid below a brain is deep while that above it is not.
+    pub fn has_film_in_part(&self) -> bool {
+        let signals =
+            Vec::from_iter(self.means.iter().zip(&self.precisions).map(|(mean, precision)| mean * precision.sqrt()));
+        let [within, first, second] = LAYERS.map(|layer| self.shell.local_means(&signals, layer));
+        let at_surface = (0..signals.len()).filter(|&voxel| LAYERS[1].contains(&self.shell.heights[voxel]));
+        let is_thin = |voxel: usize| f64::from(is_film([within[voxel], first[voxel], second[voxel]]));
+        self.has_film() || finite_mean(at_surface.map(is_thin)) > LEAST_PART
     }
 
     /// The course of the brightest voxels near each, on either side of the surface. The frames are those of its own mask.
@@ -102,4 +114,9 @@ impl Rim {
             .collect();
         Ok(Scan::from_lists(self.mask.clone(), frames, scan.times().to_vec())?.on(beside))
     }
+}
+
+/// From the signal of each of the [`LAYERS`], over its noise.
+fn is_film([within, first, second]: [f64; 3]) -> bool {
+    first > FAINT.max(GREATEST_SHARE * within) && second < GREATEST_SHARE * first
 }

@@ -117,7 +117,7 @@ def test_two_factors_and_their_interaction_are_those_of_statsmodels():
 
 
 def test_main_outcomes_lead_and_are_adjusted_among_themselves():
-    answer(f"{COMMAND} --primary clearance:2,diffusivity --effect 0.9")
+    answer(f"{COMMAND} --primary clearance:2,diffusivity --effect 0.998")
     effects = pd.read_csv("cohort/effects.csv")
     assert list(effects.field[:2]) == ["diffusivity", "clearance"] and list(effects.primary[:3]) == [True, True, False]
     for _, family in effects.groupby("primary"):
@@ -125,7 +125,7 @@ def test_main_outcomes_lead_and_are_adjusted_among_themselves():
     areas = values_with().query("field == 'area_under_curve' and name == 'whole brain'")
     scatter = np.sqrt(smf.ols("np.log(mean) ~ old", areas).fit().scale)
     [needed] = effects.query("field == 'area_under_curve' and name == 'whole brain'").animals_needed
-    assert needed == np.ceil(TTestIndPower().solve_power(-np.log(0.9) / scatter, alpha=0.05, power=0.8))
+    assert needed == np.ceil(TTestIndPower().solve_power(-np.log(0.998) / scatter, alpha=0.05, power=0.8))
     with opened(Path("cohort").resolve()) as page:
         assert page.locator("#answer").inner_text().startswith("The main outcome Diffusivity D (whole brain) differs")
 

@@ -23,8 +23,10 @@ def slices(values: Values, affine: Affine, brain: Marks, labels: Any = None, has
     spacing = edges(affine)[np.argsort(order[:, 0])]
     values, brain = (nibabel.apply_orientation(image, order) for image in (values, brain))
     brightest = 1.3 * np.quantile(values[brain], 0.98)
-    figure = Figure((5.6, 5.2), layout="compressed")
-    rows = figure.subplots(3, len(CUTS))
+    x, y, z = spacing * values.shape
+    heights = np.clip([z / y, z / x, y / x], 0.3, 2)
+    figure = Figure((5.6, 1.2 + 1.65 * heights.sum()), layout="constrained")
+    rows = figure.subplots(3, len(CUTS), height_ratios=heights)
     for depth, row in enumerate(rows):
         across, up = (axis for axis in range(3) if axis != depth)
         for index, axes in zip(np.quantile(np.nonzero(brain)[depth], CUTS).astype(int), row, strict=True):
@@ -32,8 +34,8 @@ def slices(values: Values, affine: Affine, brain: Marks, labels: Any = None, has
             shown = axes.imshow(values.take(index, depth).T, "gray", vmin=0, vmax=brightest, **how)
             if labels is None:
                 outlined = np.pad(brain.take(index, depth).T, 1)
-                x, y = (np.arange(count) - 1 for count in outlined.shape[::-1])
-                axes.contour(x, y, outlined, [0.5], colors="#e69f00", linewidths=0.8)
+                places = (np.arange(count) - 1 for count in outlined.shape[::-1])
+                axes.contour(*places, outlined, [0.5], colors="#e69f00", linewidths=0.8)
             else:
                 own = nibabel.apply_orientation(labels, order).take(index, depth).T
                 axes.imshow(np.ma.masked_where(own == 0, own * 7 % 20), "tab20", vmin=0, vmax=19, alpha=0.4, **how)

@@ -7,6 +7,7 @@ use crate::error::input_error;
 use crate::field::AnyField;
 use crate::image::{Image, Mask, Volumes};
 use crate::math::{finite, finite_mean, norm};
+use crate::own::Saturation;
 use crate::results::names::{Aspect, MEASURED, SUMMARY, image_file};
 use crate::results::run::{Quantity, quantities};
 use crate::statistics::Status;
@@ -39,7 +40,11 @@ pub(super) fn read_member(subject: &Subject, folder: &Path) -> Result<Member> {
     let other_regions = other_regions.filter(|regions| doubt.is_none() && regions.labelled() > 0);
 
     let mut values = Vec::new();
-    for quantity in quantities(&summary).iter().filter(|quantity| quantity.has_ratios(&summary)) {
+    // The signal's own numbers describe the scanner, and not the animal.
+    let is_outcome = |quantity: &&Quantity| {
+        quantity.has_ratios(&summary) && ![Saturation::CURVATURE, Saturation::FACTOR].contains(&quantity.key.as_str())
+    };
+    for quantity in quantities(&summary).iter().filter(is_outcome) {
         values.extend(
             known.iter().filter_map(|region| value(quantity, region.label, &region.name, quantity.of(region)?)),
         );

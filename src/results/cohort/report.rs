@@ -159,7 +159,7 @@ fn curves(cohort: &Cohort) -> Vec<Plot> {
         let GroupCurve { name, unit, points, .. } =
             own.first().filter(|first| own.iter().all(|curve| curve.unit == first.unit))?;
         let stem = label.map_or("curves".into(), |label| format!("curves-region-{label}"));
-        let empty = Plot::new(&stem, &format!("Tracer in {name}"), MINUTES, unit);
+        let empty = Plot::new(&stem, &format!("Mean tracer, {name}"), MINUTES, unit);
         let plot = own.iter().fold(empty, |plot, curve| {
             plot.line_with_errors(&format!("{} ({})", curve.group, curve.subjects), &curve.points)
         });

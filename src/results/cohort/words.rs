@@ -19,7 +19,7 @@ pub(crate) fn answer(cohort: &Cohort) -> Option<String> {
              intervals say how large one could still be."
         )),
         _ => Some(format!(
-            "Of {count}{further} comparisons{against}, {found} show a difference after the correction for their number."
+            "A difference shows in {found} of {count}{further} comparisons{against}, after the correction for their number."
         )),
     });
     sentences.extend(
@@ -27,9 +27,7 @@ pub(crate) fn answer(cohort: &Cohort) -> Option<String> {
     );
     let warned = cohort.included().filter(|member| !member.reasons.is_empty()).count();
     let included = cohort.included().count();
-    sentences.extend(
-        (warned > 0).then(|| format!("{warned} of the {included} subjects have warnings, which bear on all of this.")),
-    );
+    sentences.extend((warned > 0).then(|| format!("There are warnings on {warned} of the {included} subjects.")));
     Some(sentences.join(" "))
 }
 
@@ -122,7 +120,7 @@ fn regression(cohort: &Cohort) -> String {
     let families = match (primary, cohort.effects.len() - primary) {
         (0, all) => format!("over all {all} comparisons"),
         (_, others) => format!(
-            "over the {primary} comparisons of the main outcomes ({}), and separately over the {others} others",
+            "among the main outcomes ({}), and separately over the {others} other comparisons",
             cohort.questions.primary.join(", ")
         ),
     };

@@ -13,6 +13,7 @@ use super::questions::Questions;
 use crate::Result;
 use crate::error::input_error;
 use crate::field::Field;
+use crate::math::finite_mean;
 use crate::settings::Study;
 use crate::statistics::Verdict;
 use crate::text::named_enum::unknown;
@@ -100,10 +101,14 @@ impl Cohort {
         self.included().all(|member| member.flow == Some(Verdict::Flow))
     }
 
-    /// Only if some subject shows one. An interval from zero is a bound, around a value that noise has set.
+    /// Only if most subjects of some group show one. An interval from zero is a bound, around a value that noise has set.
     fn compares_uptake(&self) -> bool {
-        let mut of_brains = self.included().filter_map(|member| member.value(None, Field::Uptake.key()));
-        of_brains.any(|value| value.ends.is_none_or(|[low, _]| low > 0.0))
+        let shows = |member: &Member| {
+            let value = member.value(None, Field::Uptake.key());
+            f64::from(value.is_some_and(|value| value.ends.is_none_or(|[low, _]| low > 0.0)))
+        };
+        let share_in = |group: &str| finite_mean(self.included().filter(|member| member.group == group).map(shows));
+        self.groups().into_iter().any(|group| share_in(group) > 0.5)
     }
 
     /// One subject's value of each region and outcome that is compared.

@@ -82,7 +82,7 @@ impl Bath {
         };
         let may_be_film = is_measured && specimen.is_brain() && !anatomy.is_stripped && is_film != Some(false);
         let rim = may_be_film.then(|| Rim::new(seen, &anatomy.tissue)).transpose()?.flatten();
-        let film = rim.filter(|rim| is_film.unwrap_or_else(|| rim.has_film()));
+        let film = rim.filter(|rim| is_film.unwrap_or_else(|| rim.has_film_in_part()));
         let read = |scan: &Scan| match &film {
             Some(rim) => rim.course(scan, &anatomy.beside),
             None => without_spikes(&scan.on(&anatomy.beside)),
