@@ -128,7 +128,10 @@ def test_a_registration_that_fails_is_refused():
 
 def test_what_is_no_scan_is_refused():
     Path("empty").mkdir(), Path("damaged.nii").write_text("no image")
-    for source, words in ("empty", "holds no scan"), ("damaged.nii", "cannot be read"), ("absent", "absent"):
+    for animal in "m1", "m2":
+        sessions.write_paravision(Path("all", animal), np.ones((8, 8, 8, 2)), OBLIQUE, SECONDS[:2], as_one=False)
+    faults = {"empty": "holds no scan", "damaged.nii": "cannot be read", "absent": "absent", "all": "holds 2 sessions"}
+    for source, words in faults.items():
         with pytest.raises(glymph.InputError, match=words):
             glymph.prepare(source)
 

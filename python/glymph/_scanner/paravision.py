@@ -29,7 +29,7 @@ TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 def images_in(folder: Path) -> list[Path]:
     """The first reconstruction of each scan. Later ones are made from it."""
-    found = sorted(folder.rglob("2dseq"), key=lambda path: [part.zfill(9) for part in path.parts])
+    found = sorted(folder.absolute().rglob("2dseq"), key=lambda path: [part.zfill(9) for part in path.parts])
     return [path for n, path in enumerate(found) if n == 0 or path.parents[1] != found[n - 1].parents[1]]
 
 

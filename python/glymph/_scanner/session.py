@@ -1,6 +1,7 @@
 """All scans of a session, and the series that its dynamic ones make."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -37,6 +38,7 @@ class Session:
         unread = []
         with TemporaryDirectory() as converted:
             of_bruker = paravision.images_in(source) if source.is_dir() else []
+            _require_one_animal(source, [path.parents[3].name for path in of_bruker])
             given = [source] if source.is_file() else images.images_in(source)
             paths = of_bruker or (source.is_dir() and images.convert_dicom(source, Path(converted))) or given
             for path in paths:
@@ -49,7 +51,11 @@ class Session:
         if not scans:
             reasons = "; ".join(unread) or "it has no image of ParaVision's, no DICOM file and no NIfTI file"
             raise InputError(f"{source} holds no scan: {reasons}")
+        _require_one_animal(source, [scan.keys.get("PatientID") or scan.keys.get("PatientName") for scan in scans])
         dynamic = _dynamic(scans)
+        for scan, later in pairwise(dynamic):
+            if scan.start is not None and scan.start == later.start:
+                raise InputError(f"{scan.name} and {later.name} started at the same time: move one of them away")
         if voxel_size is not None:
             first = dynamic[0].affine
             scaling = first[:3, :3] @ np.diag(voxel_size / edges(first)) @ np.linalg.inv(first[:3, :3])
@@ -102,6 +108,14 @@ class Session:
             keys["AcquisitionTime"] = self.dynamic[0].start.time().isoformat()
         durations = [scan.duration for scan in self.dynamic for _ in range(scan.count)]
         return keys | ({"FrameDuration": durations} if all(durations) else {})
+
+
+def _require_one_animal(source: Path, names: list[str | None]) -> None:
+    if len(distinct := sorted({name for name in names if name})) > 1:
+        raise InputError(
+            f"{source} holds {len(distinct)} sessions, such as {distinct[0]} and {distinct[1]}: prepare one at a time, "
+            "or list them in the table of a cohort"
+        )
 
 
 def _dynamic(scans: list[Scan]) -> list[Scan]:

@@ -44,12 +44,14 @@ class Preparation:
         unused = [*([_names(session.others)] if session.others else []), *session.unread]
         self.findings += [("Not in the series", "; ".join(unused))] if unused else []
         if sum(scan.count for scan in session.dynamic) == 1:
+            self.findings.append(("Frames", "only one, so there is no series to fit"))
             self.warnings += session.unread
             if source.is_dir():
                 self._write_series(first, session.sidecar() | {"VolumeTiming": [0.0]})
             self._brain(first)
         else:
             self._series(session)
+            self.made["subject"] = self.given.get("subject", source.resolve().name)
         return {"made": self.made, "findings": self.findings, "pictures": self.pictures, "warnings": self.warnings}
 
     def _series(self, session: Session) -> None:
@@ -190,7 +192,9 @@ class Preparation:
         if "relaxivity" in self.given:
             stated = {key: value for key, value in ({"signal": "spgr"} | stated).items() if key not in self.given}
             known = stated | self.given
-            lacking = [f"--{key.replace('_', '-')}" for key in ("t1", "tr", "flip_angle") if key not in known]
+            lacking = [
+                f"--{key.replace('_', '-')}" for key in ("t1", "t1_unit", "tr", "flip_angle") if key not in known
+            ]
             if lacking and known["signal"] == "spgr":
                 raise InputError(
                     f"a concentration needs more than the scans say: give {', '.join(lacking)}, or no --relaxivity"

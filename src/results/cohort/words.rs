@@ -47,13 +47,14 @@ pub(super) fn contrast(effect: &Effect) -> String {
     match (effect.reference.as_str(), effect.term.contains('×')) {
         ("", true) => format!("the interaction {}", effect.group),
         ("", false) => effect.group.clone(),
-        (reference, _) => format!("{} over {reference}", effect.group),
+        (reference, _) => format!("“{}” over “{reference}”", effect.group),
     }
 }
 
 /// Only what was done.
 pub(super) fn methods(cohort: &Cohort) -> String {
     let sentences = [
+        cohort.settings.input.template.is_some().then(|| "Each brain was registered to a template by ANTs.".into()),
         Some(fits(cohort)),
         warnings(cohort),
         (!cohort.effects.is_empty()).then(|| regression(cohort)),
@@ -84,7 +85,7 @@ fn fits(cohort: &Cohort) -> String {
         count => format!("{count} were left out since their fits failed"),
     };
     format!(
-        "Each of {} scans was calibrated with glymph {}, and {left_out}. The model and the prior were chosen once for all, \
+        "Each of {} scans was calibrated with glymph {}, as its own report describes, and {left_out}. The model and the prior were chosen once for all, \
          without regard to the groups.",
         cohort.subjects.len(),
         cohort.version
