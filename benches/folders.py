@@ -54,8 +54,10 @@ def mean_d(out: Path, *words: str | Path) -> float:
 
 
 def d_of_nifti(own: Path) -> float:
+    """With the true mask, and with the baseline that was found."""
+    baseline = json.loads((own / "prepared/summary.json").read_text())["made"]["baseline"]
     scan: list[str | Path] = ["--frames", own / "raw.nii.gz", "--mask", own / "mask.nii.gz"]
-    return mean_d(own / "of-nifti", *scan, "--baseline", "1:3", "--change", "percent")
+    return mean_d(own / "of-nifti", *scan, "--baseline", baseline, "--change", "percent")
 
 
 def real(folder: Path) -> None:
@@ -70,6 +72,7 @@ def real(folder: Path) -> None:
 
 def formats(folder: Path) -> None:
     own = write_head(folder / "head-301", 301)
+    glymph("prepare", own / "raw.nii.gz", "--mask", own / "mask.nii.gz", "--out", own / "prepared")
     expected = d_of_nifti(own)
     for write in sessions.write_paravision, sessions.write_dicom:
         for as_one in False, True:

@@ -67,7 +67,7 @@ def refitted(command=COMMAND):
 
 
 def independent(values, formula, term="old"):
-    """Paule and Mandel's variance, in a weighted regression, whose scale is Knapp and Hartung's but at least 1."""
+    """Paule and Mandel's variance, or what leaves 3/4 in effect; Knapp and Hartung's scale, but at least 1."""
 
     def fit(shared, **how):
         weights = 1 / (values.deviation.fillna(1e-12) ** 2 + shared)
@@ -76,7 +76,12 @@ def independent(values, formula, term="old"):
     def excess(shared):
         return fit(shared).ssr - fit(shared).df_resid
 
-    found = fit(brentq(excess, 0, 10, xtol=1e-14)) if excess(0) > 0 else fit(0, cov_type="fixed scale", use_t=True)
+    def unevenness(shared):
+        weights = fit(shared).model.weights
+        return 0.75 - weights.mean() ** 2 / np.mean(weights**2)
+
+    of_residuals, of_weights = (brentq(own, 0, 100, xtol=1e-14) if own(0) > 0 else 0 for own in (excess, unevenness))
+    found = fit(of_residuals) if of_residuals > of_weights else fit(of_weights, cov_type="fixed scale", use_t=True)
     return [*np.exp([found.params[term], *found.conf_int().loc[term]]), found.pvalues[term]]
 
 

@@ -30,8 +30,6 @@ def write_paravision(
     """One scan for all frames, or one for each. They are numbered from `first`, and `tr` is in ms."""
     edges = np.linalg.norm(affine[:3, :3], axis=0)
     to_patient = TO_LPS @ affine
-    # The position is that of the volume's corner, and not of a voxel's centre.
-    corner = to_patient @ [-0.5, -0.5, -0.5, 1]
     duration = seconds[1] - seconds[0] if len(seconds) > 1 else 300.0
     scans = [(values, seconds[0])] if as_one else [(values[..., n : n + 1], own) for n, own in enumerate(seconds)]
     for number, (frames, second) in enumerate(scans, first):
@@ -48,7 +46,7 @@ def write_paravision(
             "VisuCoreFrameThickness": [edges[2] * frames.shape[2]],
             "VisuCoreUnits": ["<mm>"] * 3,
             "VisuCoreOrientation": np.tile((to_patient[:3, :3] / edges).T.ravel(), (count, 1)),
-            "VisuCorePosition": np.tile(corner[:3], (count, 1)),
+            "VisuCorePosition": np.tile(to_patient[:3, 3], (count, 1)),
             "VisuCoreDataOffs": [0] * count,
             "VisuCoreDataSlope": [slope] * count,
             "VisuCoreFrameType": "MAGNITUDE_IMAGE",

@@ -1,4 +1,4 @@
-"""The tests of `glymph prepare`, which need the extra `scanner` and pydicom. They run the package's own command."""
+"""The tests of `glymph prepare`, which need the extra `scanner`. They run the package's own command."""
 
 import sys
 from pathlib import Path

@@ -39,6 +39,6 @@ def without_fluid(brain: Marks, later: Values, baseline: Values) -> Marks:
         (depth <= reach) & (rise > FLANK * brightest) & (brightest > np.maximum(LEAST_RISE * noise, AHEAD * of_tissue))
     )
     # A rim that lies beyond the fluid goes with it.
-    rest_of_brain = ndimage.binary_opening(brain & ~is_fluid, border_value=1)
+    rest_of_brain = ndimage.binary_dilation(ndimage.binary_erosion(brain & ~is_fluid, border_value=1))
     pieces = ndimage.label(rest_of_brain)[0]
     return np.asarray(ndimage.binary_fill_holes(pieces == 1 + np.bincount(pieces.ravel(), minlength=2)[1:].argmax()))

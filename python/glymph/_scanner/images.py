@@ -1,4 +1,4 @@
-"""Scans as images with sidecars: a user's own, or those that dcm2niix makes of DICOM files."""
+"""Scans as images with sidecars."""
 
 import json
 from collections.abc import Iterator
@@ -6,7 +6,6 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import dcm2niix
 import nibabel
 import numpy as np
 from scipy import ndimage
@@ -28,13 +27,6 @@ OF_TIME = ("VolumeTiming", "FrameTimesStart", "FrameReferenceTime", "FrameDurati
 
 def images_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if path.name.endswith(ENDINGS) and not path.name.startswith("."))
-
-
-def convert_dicom(folder: Path, target: Path) -> list[Path]:
-    """Into images in an empty folder. Dates are kept, since a session may pass midnight."""
-    options = ["-g", "i", "-b", "y", "-ba", "n", "-z", "n", "-d", "9", "-f", "series %s", "-o", str(target)]
-    dcm2niix.main([*options, str(folder.absolute())], capture_output=True)
-    return images_in(target)
 
 
 def read_image(path: Path) -> tuple[Values, Affine, float | None]:

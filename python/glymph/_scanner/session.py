@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._errors import FileError, InputError
-from . import images, paravision
+from . import dicom, images, paravision
 from .scan import CONTRAST, Scan, Values, edges
 
 # What a series' sidecar keeps. dcm2niix's own may name the subject.
@@ -39,8 +39,8 @@ class Session:
         with TemporaryDirectory() as converted:
             of_bruker = paravision.images_in(source) if source.is_dir() else []
             _require_one_animal(source, [path.parents[3].name for path in of_bruker])
-            given = [source] if source.is_file() else images.images_in(source)
-            paths = of_bruker or (source.is_dir() and images.convert_dicom(source, Path(converted))) or given
+            of_dicom = dicom.convert(source, Path(converted)) if source.is_dir() and not of_bruker else []
+            paths = of_bruker or of_dicom or ([source] if source.is_file() else images.images_in(source))
             for path in paths:
                 try:
                     scans += list((paravision if of_bruker else images).read(path))
@@ -51,6 +51,8 @@ class Session:
         if not scans:
             reasons = "; ".join(unread) or "it has no image of ParaVision's, no DICOM file and no NIfTI file"
             raise InputError(f"{source} holds no scan: {reasons}")
+        if of_dicom:
+            dicom.set_times(scans, source)
         _require_one_animal(source, [scan.keys.get("PatientID") or scan.keys.get("PatientName") for scan in scans])
         dynamic = _dynamic(scans)
         for scan, later in pairwise(dynamic):

@@ -128,7 +128,8 @@ fn regression(cohort: &Cohort) -> String {
     format!(
         "The logarithm of each regional outcome was regressed on {design}{adjusted}. The model had random effects: a scan \
          counted by the inverse of its own statistical variance plus a variance between subjects, which was estimated by the \
-         method of Paule and Mandel. Intervals (95%) and two-sided p-values follow Knapp and Hartung, with a scale of at least \
+         method of Paule and Mandel, and raised if the weights would leave less than three quarters of the scans \
+         in effect. Intervals (95%) and two-sided p-values follow Knapp and Hartung, with a scale of at least \
          1, and the p-values were adjusted by Holm's method {families}."
     )
 }

@@ -3,6 +3,10 @@
 //! The shared variance is Paule and Mandel's, and the interval is Knapp and Hartung's. That takes its scale from the
 //! residuals, so it holds its level with few subjects, and also if the known variances are too small. The scale is at least 1,
 //! so that subjects who agree by chance make no interval narrower than their own errors allow.
+//!
+//! That alone fails where a few subjects are far more precise than the others. The shared variance is then often found too small,
+//! those few decide everything, and the chance of a false finding triples. So it is never so small that the weights leave less than
+//! three quarters of the subjects in effect.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
@@ -11,6 +15,9 @@ use crate::math::{dot, finite_mean};
 
 /// An interval leaves out this probability, and an adjusted p below it is a finding.
 pub(crate) const LEVEL: f64 = 0.05;
+
+/// Kish's effective number of subjects is at least this share of their number.
+const LEAST_IN_EFFECT: f64 = 0.75;
 
 const BISECTIONS: usize = 60;
 
@@ -58,14 +65,23 @@ impl Regression<'_> {
         })
     }
 
-    /// That with which the weighted residuals are as large as they should be, or next to zero if they are smaller anyway.
+    /// That with which the weighted residuals are as large as they should be, or next to zero if they are smaller anyway. It is
+    /// more if the weights would be too uneven.
     fn shared_variance(&self) -> Option<f64> {
         let mut low = 0.0;
-        let mut high = self.values.iter().map(|value| (value - self.values[0]).powi(2)).sum::<f64>();
+        let mut high = self
+            .values
+            .iter()
+            .zip(self.variances)
+            .map(|(value, own)| own + (value - self.values[0]).powi(2))
+            .sum::<f64>();
         for _ in 0..BISECTIONS {
             let middle = 0.5 * (low + high);
             let fit = self.weighted(middle)?;
-            *if fit.residual_squares > fit.freedom { &mut low } else { &mut high } = middle;
+            let weights = Vec::from_iter(self.variances.iter().map(|own| (own + middle).recip()));
+            let in_effect = weights.iter().sum::<f64>().powi(2) / dot(&weights, &weights) / weights.len() as f64;
+            *if fit.residual_squares > fit.freedom || in_effect < LEAST_IN_EFFECT { &mut low } else { &mut high } =
+                middle;
         }
         Some(high)
     }
@@ -111,13 +127,13 @@ mod tests {
 
     use super::*;
 
-    /// Six subjects against six, whose variances span a factor of 10,000, and who differ as much as the middle one errs, or not
-    /// at all. Of 2,000 families of four true null hypotheses, 5% are 100, and chance adds up to 25.
+    /// Six subjects against six, whose variances span a factor of 10,000, and who differ not at all, as much as the middle
+    /// one errs, or more. Of 2,000 families of four true null hypotheses, 5% are 100, and chance adds up to 25.
     #[test]
     fn the_familys_error_holds_where_precisions_differ_a_hundredfold() {
         let mut rng = ChaCha8Rng::seed_from_u64(1);
         let groups = Vec::from_iter((0..12).map(|n| f64::from(n % 2)));
-        for between in [0.0, 0.1] {
+        for between in [0.0, 0.1, 0.3] {
             let mut p_value = || {
                 let variances = Vec::from_iter((0..12).map(|_| 100f64.powf(rng.random_range(-2.0..0.0))));
                 let mut draw = |own: &f64| (own + between * between).sqrt() * rng.sample::<f64, _>(StandardNormal);

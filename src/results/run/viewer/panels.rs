@@ -94,7 +94,7 @@ fn value(field: &AnyField) -> Panel {
         style,
         place: if field.is_on_surface() { "surface" } else { "field-maps" },
         is_flow: field.is_flow(),
-        symbol: Some(field.symbol().into()),
+        symbol: field.listed().map(|_| field.symbol().into()),
         is_optional: false,
     }
 }
