@@ -107,12 +107,16 @@ impl Level {
         Ok(frames)
     }
 
+    fn has_many_voxels(&self) -> bool {
+        self.compared.voxels.len() > MANY_VOXELS
+    }
+
     /// When a fit ends.
     pub fn stopping(&self, formulation: &Formulation) -> Stopping {
         let values = self.compared.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
         let asked = formulation.stopping.plateau;
-        let least = if self.compared.voxels.len() > MANY_VOXELS { PLATEAU_OF_MANY.min(asked) } else { 0.0 };
+        let least = if self.has_many_voxels() { PLATEAU_OF_MANY.min(asked) } else { 0.0 };
         Stopping { plateau: (asked * share.min(1.0)).max(least), ..formulation.stopping }
     }
 
@@ -129,8 +133,9 @@ impl Level {
         let earlier =
             earlier.or(drifting.as_ref()).filter(|&earlier| is_stable || value_at(Some(earlier)) < value_at(None));
         let unbalanced_start = problem.unknowns().position(earlier);
-        let thinned = if formulation.is_plain { problem.clone() } else { formulation.thinned(&problem)? };
-        let problem = problem.balanced_as(thinned, &unbalanced_start)?;
+        // A tangent through all frames of a large scan would take more memory than the whole fit.
+        let cheaper = if self.has_many_voxels() { formulation.thinned(&problem)? } else { problem.clone() };
+        let problem = problem.balanced_as(cheaper, &unbalanced_start)?;
         let problem = formulation.sketch.iter().try_fold(problem, |problem, sketch| problem.preconditioned(sketch))?;
         let start = problem.unknowns().position(earlier);
         Ok((problem, start))

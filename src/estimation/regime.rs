@@ -45,6 +45,8 @@ pub(crate) struct Trials {
     pub lengths: [f64; 2],
     /// The widest prior of a logarithm.
     pub greatest_deviation: f64,
+    /// The narrowest prior of ln γ. Where a scan hardly shows γ, the evidence would else shrink it until the map seems certain.
+    pub least_deviation_of_clearance: f64,
     /// The most that one round multiplies or divides a deviation by.
     pub greatest_factor: f64,
     /// The prior of a flow stays wide enough for the data to determine about this many more of its parameters than
@@ -68,6 +70,7 @@ impl Regime {
             lengths: [0.0, 1.0],
             // Beyond that, a logarithm's Gaussian means little.
             greatest_deviation: 2.0,
+            least_deviation_of_clearance: 0.3,
             greatest_factor: f64::INFINITY,
             pseudo_count: 0.0,
         },
@@ -93,6 +96,7 @@ impl Regime {
             iterations: 25,
             lengths: [0.25, 0.5],
             greatest_deviation: 1.0,
+            least_deviation_of_clearance: 0.0,
             greatest_factor: 2.0,
             pseudo_count: 5.0,
         },

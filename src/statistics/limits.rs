@@ -23,7 +23,8 @@ impl Limits {
         let deviation = candidate
             .deviation
             .min(before.deviation * self.trials.greatest_factor)
-            .max(before.deviation / self.trials.greatest_factor);
+            .max(before.deviation / self.trials.greatest_factor)
+            .max(if field == Field::Clearance { self.trials.least_deviation_of_clearance } else { 0.0 });
         Smoothness::new(
             if field.is_positive() { deviation.min(self.trials.greatest_deviation) } else { deviation },
             candidate.length.min(self.lengths.end).max(self.lengths.start),
