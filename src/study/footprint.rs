@@ -1,7 +1,7 @@
 //! The memory that a whole calibration takes at its peak.
 
 use crate::Result;
-use crate::input::{Data, size_of_scan};
+use crate::input::size_of_scan;
 use crate::machine::memory::require_memory;
 use crate::settings::Study;
 
@@ -12,7 +12,7 @@ const OF_VOXEL: f64 = 3000.0;
 const OF_VALUE: f64 = 100.0;
 
 /// The eigenvectors and the draws of the uncertainty, whose size hardly depends on the scan's.
-const OF_UNCERTAINTY: f64 = 3e8;
+const OF_UNCERTAINTY: f64 = 5e8;
 
 impl Study {
     /// In bytes, from its mask and the headers of its frames.
@@ -20,8 +20,13 @@ impl Study {
         size_of_scan(self).map(|size| self.footprint_at(size))
     }
 
-    pub(super) fn require_room_for(&self, data: &Data) -> Result<()> {
-        let size @ [voxels, frames] = [data.scan.mask().count(), data.scan.frames().len()];
+    /// Before any frame is read. What is wrong with the files is left for their reading to say.
+    pub(crate) fn require_room(&self) -> Result<()> {
+        size_of_scan(self).map_or(Ok(()), |size| self.require_room_at(size))
+    }
+
+    /// For a mask of so many voxels, and so many frames.
+    pub(super) fn require_room_at(&self, size @ [voxels, frames]: [usize; 2]) -> Result<()> {
         let what = format!("a calibration on {voxels} voxels and {frames} frames");
         require_memory(self.footprint_at(size), &what, "use larger voxels, fewer frames, or a machine with more")
     }

@@ -29,7 +29,7 @@ def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("scan")
     glymph(
         folder,
-        "phantom --out . --voxel-size 0.6 --set phantom.steps=7 --set mesh.elements=200",
+        "phantom --out . --voxel-size 0.6 --set phantom.noise=0.01 --set phantom.steps=7 --set mesh.elements=200",
     )
     turn = np.diag([-1.0, 1, 1, 1])
     turn[1:3, 1:3] = [[np.cos(0.3), -np.sin(0.3)], [np.sin(0.3), np.cos(0.3)]]

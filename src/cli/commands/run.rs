@@ -59,6 +59,7 @@ fn calibrate_into(matches: &ArgMatches, console: &dyn Console, study: &Study, ou
     // An interrupted run had leave to replace what is there.
     let folder = Folder::claim(out, overwrites(matches) || resumes)?;
     let folder = request::with_inputs(folder, &request::settings(matches, console)?, study, console)?;
+    study.require_room()?;
     let mut data = load(study, console)?;
     let fingerprint = study.fingerprint()?;
     let journal = if resumes && journal_path.exists() {

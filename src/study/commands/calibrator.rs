@@ -37,7 +37,7 @@ impl<'a> Calibrator<'a> {
     /// See [`Calibration::new`](super::Calibration::new).
     pub fn new(study: &Study, data: &'a Data, parts: &Parts, watch: &mut Watch) -> Result<Self> {
         let mut stopwatch = Stopwatch::start();
-        study.require_room_for(data)?;
+        study.require_room_at([data.scan.mask().count(), data.scan.frames().len()])?;
         let experiment = Experiment::new(study, data, parts, Task::Calibrate)?;
         warn_early(watch, &experiment.warnings);
         let experiment = experiment.with_surface_tried(parts)?.with_saturation_tried()?.with_swells()?;
