@@ -208,7 +208,8 @@ class _Fit(TypedDict, total=False):
     by_region: bool | None
     """Fit one value of each field for each region of --labels"""
     misfit: _types.Name | None
-    """voxels, centred, all or last [default: voxels; if the surface is closed, centred]"""
+    """voxels, centred, all or last [default: voxels; but centred for a closed surface in a plain fit, or with tracer
+    around it]"""
     optimizer: _types.Name | None
     """lbfgs, lbfgs-b, gauss-newton, gauss-newton-line-search, gauss-newton-full, conjugate-gradient or gradient-descent
     [default: lbfgs]"""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import json
 import sys
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import nibabel
 import numpy as np
 import pytest
 import scans
-from scans import answer, failure, load, refusal, said, save
+from scans import answer, failure, load, refusal, run, said, save
 from scipy import ndimage
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "reference"))
@@ -181,7 +182,8 @@ def test_pure_noise_fails_and_says_so_first():
 
 
 def test_two_frames_are_too_few():
-    summary = calibrated(*scanned(), "--window 6:7 --set fit.rank=20")
+    # Its D is so far off that the status may also be fail.
+    summary = json.loads(run(line(*scanned(), "--window 6:7 --set fit.rank=20")).stdout)
     assert summary["status"] != "pass" and "only 2 frames" in said(summary)
     assert summary["flow"]["verdict"] == "cannot-tell"
 
