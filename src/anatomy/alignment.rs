@@ -56,7 +56,7 @@ fn beside_anatomy(mask: &Mask, own: &[i64], anatomy: &[f64]) -> Option<String> {
             .map(|(place, axis)| across(place, axis).map_or(f64::NAN, |next| (anatomy[next] - anatomy[place]).abs())),
     );
     // Nor may a vessel.
-    let strongest = finite(quantile(steps.iter().copied().filter(|step| step.is_finite()), 0.9))?;
+    let strongest = finite(quantile(steps.iter().copied(), 0.9))?;
     // An edge is a step beyond those before and behind it. A smooth slope, as of a coil's gain, has none.
     let step = |place: Option<usize>, axis: usize| {
         place.map_or(f64::NAN, |place| steps[3 * place + axis].clamp(0.0, strongest))

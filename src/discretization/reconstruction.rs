@@ -3,6 +3,7 @@
 use std::array::from_fn;
 
 use rayon::prelude::*;
+use sprs::{CsMatI, TriMatI};
 
 use crate::geometry::cells::CutCells;
 use crate::machine::simd::vectorised;
@@ -112,6 +113,16 @@ impl Sampling for Reconstruction {
             }
         });
         self.by_field(&by_cell, count, |row| row)
+    }
+
+    fn matrix(&self) -> Option<CsMatI<f64, u32>> {
+        let mut matrix = TriMatI::<f64, u32>::new((self.owners.len(), self.cells));
+        for (voxel, &cell) in self.owners.iter().enumerate() {
+            let terms =
+                self.slopes.as_ref().map_or(vec![(cell as usize, 1.0)], |slopes| slopes.stencil(voxel, cell).into());
+            terms.into_iter().for_each(|(cell, weight)| matrix.add_triplet(voxel, cell, weight));
+        }
+        Some(matrix.to_csr())
     }
 }
 

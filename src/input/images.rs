@@ -53,14 +53,20 @@ impl<'a> Images<'a> {
     }
 
     pub(super) fn open(&mut self, path: &Path, variable: Option<&str>) -> Result<Volumes> {
+        let volumes = self.header(path, variable)?;
+        self.remarks.warnings.extend(volumes.warnings());
+        self.note_file(path)?;
+        companions(path).iter().try_for_each(|other| self.note_file(other))?;
+        Ok(volumes)
+    }
+
+    /// As [`open`](Self::open), without reading the whole file for its checksum.
+    pub(super) fn header(&mut self, path: &Path, variable: Option<&str>) -> Result<Volumes> {
         let mut volumes = Volumes::open(path, variable)?;
         match &self.placement {
             Some(placement) => placement.place(&mut volumes)?,
             None => self.placement = Some(Placement::by_first(&mut volumes, self.input.voxel_size)?),
         }
-        self.remarks.warnings.extend(volumes.warnings());
-        self.note_file(path)?;
-        companions(path).iter().try_for_each(|other| self.note_file(other))?;
         Ok(volumes)
     }
 

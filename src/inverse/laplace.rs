@@ -17,8 +17,8 @@ use crate::math::norm;
 use crate::optimize::Objective;
 use crate::{Error, Result};
 
-/// Lanczos' method advances this many vectors at once, which then share each reading of the basis. It converges a
-/// little more slowly so, and takes one at a time while the basis has fewer entries than a cache holds.
+/// Lanczos' method advances this many vectors at once, which then share the threads and each reading of the basis. It
+/// converges a little more slowly so, and takes one at a time while the basis has fewer entries than a cache holds.
 const BLOCK: usize = 4;
 const CACHED_ENTRIES: usize = 1 << 22;
 
@@ -62,9 +62,11 @@ impl Laplace {
         for first in (0..rank).step_by(width) {
             let end = rank.min(first + width);
             extend(basis.subcols_mut(0, end), first, &block, &mut rng);
-            for (column, unit) in basis.subcols(first, end - first).col_iter().enumerate() {
-                let direction = Vec::from_iter((0..size).map(|k| deviations[k] * unit[k]));
-                let product = problem.gauss_newton_product(x, &direction)?;
+            let units = basis.subcols(first, end - first);
+            let directions = units.col_iter().map(|unit| Vec::from_iter((0..size).map(|k| deviations[k] * unit[k])));
+            let products =
+                problem.side_by_side(x, directions, |own, direction| own.gauss_newton_product(x, &direction))?;
+            for (column, (product, unit)) in products.iter().zip(units.col_iter()).enumerate() {
                 block.col_mut(column).copy_from(Col::from_fn(size, |k| deviations[k] * product[k] - unit[k]));
             }
             // Nearly all that the products share with the basis lies in its last two blocks. Once that is gone, one

@@ -6,7 +6,7 @@ use burn::tensor::Tensor;
 
 use super::observation::Observation;
 use super::projected::ProjectedFrames;
-use super::voxels::OwnMisfit;
+use super::voxels::{DeviceMisfit, OwnMisfit};
 use super::{Misfit, Voxels};
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
@@ -27,6 +27,7 @@ pub struct Observations {
 enum Measured {
     Projected(ProjectedFrames),
     Voxels(Voxels),
+    OnDevice(Arc<DeviceMisfit>),
     Own(Box<OwnMisfit>),
 }
 
@@ -99,6 +100,9 @@ impl Observations {
             );
             projected.frames = projected.frames.drain(..).map(accept).collect::<Result<_>>()?;
         }
+        if let (Measured::Voxels(voxels), true) = (&self.measured, space.engine.is_portable) {
+            self.measured = Measured::OnDevice(DeviceMisfit::new(voxels.clone()).into());
+        }
         Ok(self)
     }
 
@@ -106,6 +110,7 @@ impl Observations {
         match &self.measured {
             Measured::Projected(projected) => projected,
             Measured::Voxels(voxels) => voxels,
+            Measured::OnDevice(own) => &**own,
             Measured::Own(own) => &**own,
         }
     }
@@ -115,6 +120,7 @@ impl Observations {
         match &self.measured {
             Measured::Projected(_) => None,
             Measured::Voxels(voxels) => Some(voxels),
+            Measured::OnDevice(own) => Some(&own.voxels),
             Measured::Own(own) => Some(&own.voxels),
         }
     }
@@ -123,7 +129,7 @@ impl Observations {
     pub(super) fn projected(&self) -> Result<&ProjectedFrames> {
         match &self.measured {
             Measured::Projected(projected) => Ok(projected),
-            Measured::Voxels(_) | Measured::Own(_) => Err(input_error!(
+            _ => Err(input_error!(
                 "a full sensitivity matrix cannot have a row for each voxel: use --optimizer gauss-newton, or --misfit last"
             )),
         }
@@ -137,6 +143,7 @@ impl Observations {
         let measured = match &self.measured {
             Measured::Projected(projected) => Measured::Projected(projected.thinned(&kept)),
             Measured::Voxels(voxels) => Measured::Voxels(voxels.thinned(&kept)),
+            Measured::OnDevice(own) => Measured::Voxels(own.voxels.thinned(&kept)),
             // Nothing says how a user's misfit would weigh fewer frames.
             Measured::Own(_) => return Ok(self.clone()),
         };

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use burn::tensor::Tensor;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use rayon::prelude::*;
 
 use super::normal::SensitivityMatrix;
 use super::point::Point;
@@ -134,12 +135,27 @@ impl Problem {
         let voxels = self.observations.voxels().ok_or_else(|| input_error!("the misfit compares no voxels"))?;
         let curvature = VoxelCurvature::new(voxels, &point.run.frames()[1..]);
         let accuracy = self.model.accuracy_of_products();
-        let score = |disturbance: Disturbance| {
-            self.through_tangent(x, &vec![0.0; x.len()], accuracy, |_, changes| {
+        self.side_by_side(x, disturbances, |own, disturbance| {
+            own.through_tangent(x, &vec![0.0; x.len()], accuracy, |_, changes| {
                 Ok(curvature.overlap_with(&changes, &disturbance))
             })
-        };
-        disturbances.map(score).collect()
+        })
+    }
+
+    /// Some `work` around `x` for each of some tasks, which share the run there. No more are begun than there are threads.
+    pub(super) fn side_by_side<T: Send>(
+        &mut self,
+        x: &[f64],
+        mut tasks: impl Iterator<Item = T>,
+        work: impl Fn(&mut Self, T) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<Vec<f64>>> {
+        self.point(x)?;
+        let mut results = Vec::new();
+        let mut next_batch = || Vec::from_iter(tasks.by_ref().take(rayon::current_num_threads()));
+        while let Some(batch) = Some(next_batch()).filter(|batch| !batch.is_empty()) {
+            results.par_extend(batch.into_par_iter().map(|task| work(&mut self.clone(), task)));
+        }
+        results.into_iter().collect()
     }
 
     /// The rise of the misfit's gradient at `x` if the states were off by these `errors`, of which there is one for each frame
@@ -272,14 +288,21 @@ impl Problem {
     }
 
     pub(crate) fn simulate(&self, fields: &Fields) -> Result<Box<dyn Trajectory>> {
+        self.model.run(fields, &self.observations.conditions, self.solving())
+    }
+
+    fn solving(&self) -> Solving<'_> {
         let lagged_at = self.lagged.as_ref().map(|lagged| &lagged.fields);
-        let solving = Solving { accuracy: self.accuracy, lagged_at, ..Solving::default() };
-        self.model.run(fields, &self.observations.conditions, solving)
+        Solving { accuracy: self.accuracy, lagged_at, ..Solving::default() }
     }
 
     /// The frames of a run, without all else that it holds.
     pub(crate) fn forecast(&self, fields: &Fields) -> Result<Vec<Tensor<1>>> {
-        Ok(self.simulate(fields)?.frames().to_vec())
+        let solving = Solving { is_forecast: true, ..self.solving() };
+        let conditions = &self.observations.conditions;
+        let frames = self.model.run(fields, conditions, solving)?.frames().to_vec();
+        let is_whole = frames.len() == conditions.schedule.frames();
+        is_whole.then_some(frames).ok_or_else(|| Error::Computation("the run blew up".into()))
     }
 
     /// The slope of the misfit along a change of every frame of a run.
@@ -353,8 +376,10 @@ impl Objective for Problem {
         let mut both = self.journalled([x, &[]], |problem| {
             let tensor = problem.tensor(x)?.require_grad();
             let fields = problem.fields_of(tensor.clone())?;
-            let run = problem.visit(x, &fields)?;
+            // Only an optimizer that has asked for a product will need the run again. Else the reverse sweep frees it as it goes.
+            let run = if problem.last.is_some() { problem.visit(x, &fields)? } else { problem.simulate(&fields)? };
             let value = problem.objective(tensor.clone(), &fields, &*run)?;
+            drop(run);
             Ok([gradient(&value, &tensor)?, to_vec(value)].concat())
         })?;
         Ok((both.pop().unwrap_or(f64::NAN), both))

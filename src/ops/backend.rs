@@ -7,6 +7,7 @@ use super::tape::from_vec;
 use crate::Result;
 use crate::error::require;
 use crate::text::named_enum::named_enum;
+use crate::text::number;
 
 named_enum! {
     /// A device of burn's.
@@ -30,7 +31,7 @@ pub(crate) struct Engine {
     pub(super) device: Device,
     pub(crate) precision: DType,
     /// Whether the primitives are plain tensor operations, and not the CPU's kernels.
-    pub(super) is_portable: bool,
+    pub(crate) is_portable: bool,
     /// The most bytes in one tensor.
     pub(super) largest_buffer: f64,
 }
@@ -76,7 +77,24 @@ impl Engine {
         if self.precision == DType::F32 { 1e-18 } else { 1e-100 }
     }
 
-    /// Shaders have no exponential and no power in double precision.
+    /// The rounding of its precision.
+    pub(crate) fn epsilon(&self) -> f64 {
+        if self.precision == DType::F32 { f32::EPSILON.into() } else { f64::EPSILON }
+    }
+
+    /// Refuses `what` needs a tensor of so many entries, if that is past the device's limit.
+    pub(crate) fn require_buffer(&self, entries: usize, what: &str, remedy: &str) -> Result<()> {
+        let bytes = (entries * self.precision.size()) as f64;
+        require!(
+            bytes <= self.largest_buffer,
+            "{what} needs a buffer of {} MB, and this GPU allows {} MB: {remedy}, or use --device flex",
+            number(bytes / 1e6),
+            number(self.largest_buffer / 1e6)
+        );
+        Ok(())
+    }
+
+    /// Shaders have no exponential, no logarithm and no power in double precision.
     fn lacks_powers(&self) -> bool {
         self.is_portable && self.precision == DType::F64
     }
@@ -88,6 +106,17 @@ impl Engine {
         let small = x / 256.0;
         let series = (1..=10).rev().fold(small.ones_like(), |sum, n| sum * small.clone() / f64::from(n) + 1.0);
         (0..8).fold(series, |power, _| power.square())
+    }
+
+    /// ln(1 + x), for x from 0 to 1e30.
+    pub(crate) fn log1p<const D: usize>(&self, x: Tensor<D>) -> Tensor<D> {
+        if !self.lacks_powers() {
+            return x.log1p();
+        }
+        let root = (0..8).fold(x + 1.0, |power, _| self.sqrt(power));
+        let small = (root.clone() - 1.0) / (root + 1.0);
+        let term = |sum: Tensor<D>, n: u8| sum * small.clone().square() + f64::from(2 * n + 1).recip();
+        (0..9).rev().fold(small.zeros_like(), term) * small * 512.0
     }
 
     /// (a⁴ + b⁴)^¼, a smooth maximum of two sizes that is never zero.

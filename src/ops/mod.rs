@@ -37,6 +37,7 @@ pub(crate) use field_space::FieldSpace;
 pub use form::{Derivative, NodalVector, WeakForm};
 pub(crate) use linear_map::LinearMap;
 pub use operator::Operator;
+pub(crate) use padded::SparseMap;
 pub(crate) use places::Places;
 pub(crate) use recurrence::Recurrence;
 pub(crate) use sample::Sampling;

@@ -26,8 +26,6 @@ pub(crate) struct Places {
 struct OnDevice {
     places: Tensor<1, Int>,
     sums: Sums,
-    /// The second input of an operation that has only one.
-    nothing: Tensor<1>,
 }
 
 impl Places {
@@ -35,8 +33,7 @@ impl Places {
         let places: Arc<[u32]> = places.into_iter().map(|place| place as u32).collect();
         let on_device = engine.is_portable.then(|| {
             let all = || places.iter().map(|&place| place as usize);
-            let nothing = engine.floats(vec![0.0], [1]);
-            Arc::new(OnDevice { places: engine.places(all()), sums: Sums::new(engine, all(), size), nothing })
+            Arc::new(OnDevice { places: engine.places(all()), sums: Sums::new(engine, all(), size) })
         });
         Self { places, size, on_device }
     }
@@ -83,7 +80,7 @@ impl OnDevice {
     fn record(self: &Arc<Self>, input: Tensor<1>, [map, transpose]: [Map; 2]) -> Tensor<1> {
         let own = self.clone();
         let output = map(self, input.clone().without_autodiff());
-        record(output, [input, self.nothing.clone()], move |gradient| [transpose(&own, gradient), own.nothing.clone()])
+        record(output, [input], move |gradient| [transpose(&own, gradient)])
     }
 
     fn picked(&self, vector: Tensor<1>) -> Tensor<1> {

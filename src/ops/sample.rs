@@ -1,6 +1,7 @@
 //! Fields at points, on the tape.
 
 use burn::tensor::Tensor;
+use sprs::CsMatI;
 
 use super::Discretization;
 use super::tape::{record_unary, to_vec};
@@ -16,6 +17,11 @@ pub(crate) trait Sampling: std::fmt::Debug + Send + Sync {
 
     /// The transpose, for so many fields.
     fn spread(&self, values: &[f64], count: usize) -> Vec<Vec<f64>>;
+
+    /// With a row for each point, if those are short enough for a device.
+    fn matrix(&self) -> Option<CsMatI<f64, u32>> {
+        None
+    }
 
     /// Whether it samples the splines of this space.
     fn is_of(&self, _space: &Space) -> bool {

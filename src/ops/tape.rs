@@ -21,9 +21,9 @@ use burn::backend::tensor::FloatTensor;
 use burn::backend::{Autodiff, Backend, Dispatch, Flex, backend_extension};
 use burn::tensor::{DType, Device, Tensor, TensorData};
 
-/// Takes the gradient of an output to those of its two inputs. All are flat, and off the tape.
+/// Takes the gradient of an output to those of its inputs. All are flat, and off the tape.
 #[derive(Clone)]
-pub(super) struct PullBack(Arc<dyn Fn(Tensor<1>) -> [Tensor<1>; 2] + Send + Sync>);
+pub(super) struct PullBack(Arc<dyn Fn(Tensor<1>) -> Vec<Tensor<1>> + Send + Sync>);
 
 impl std::fmt::Debug for PullBack {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -108,14 +108,18 @@ impl<B: Concrete, C: CheckpointStrategy> Record for Autodiff<B, C> {
     }
 }
 
-/// Puts `output` on the tape as a function of two inputs.
-pub(super) fn record(
+/// Puts `output` on the tape as a function of one or two inputs.
+pub(super) fn record<const N: usize>(
     output: Tensor<1>,
-    [first, second]: [Tensor<1>; 2],
-    pull_back: impl Fn(Tensor<1>) -> [Tensor<1>; 2] + Send + Sync + 'static,
+    inputs: [Tensor<1>; N],
+    pull_back: impl Fn(Tensor<1>) -> [Tensor<1>; N] + Send + Sync + 'static,
 ) -> Tensor<1> {
-    let [output, first, second] = [output, first, second].map(Tensor::into_dispatch);
-    Tensor::from_dispatch(<Dispatch as Record>::record(output, first, second, PullBack(Arc::new(pull_back))))
+    const { assert!(N == 1 || N == 2) };
+    // burn fixes the number of an operation's inputs, and asks no gradient for a constant.
+    let second = inputs.get(1).cloned().unwrap_or_else(|| inputs[0].clone().without_autodiff());
+    let [output, first, second] = [output, inputs[0].clone(), second].map(Tensor::into_dispatch);
+    let pull_back = PullBack(Arc::new(move |gradient| pull_back(gradient).into()));
+    Tensor::from_dispatch(<Dispatch as Record>::record(output, first, second, pull_back))
 }
 
 /// Puts `output` on the tape as a function of one input, with a backward pass on plain numbers.
@@ -124,9 +128,8 @@ pub(crate) fn record_unary(
     input: Tensor<1>,
     pull_back: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static,
 ) -> Tensor<1> {
-    let nothing = like(&input, vec![0.0]);
-    record(like(&input, output), [input, nothing.clone()], move |gradient| {
-        [like(&nothing, pull_back(Numbers::of(gradient).as_slice())), nothing.clone()]
+    record(like(&input, output), [input], move |gradient| {
+        [like(&gradient, pull_back(Numbers::of(gradient.clone()).as_slice()))]
     })
 }
 
@@ -157,9 +160,9 @@ pub(crate) fn record_many(
     let output = |(place, values): (usize, Vec<f64>)| {
         let by_outputs = by_outputs.clone();
         let nothing = like(&hub, vec![0.0]);
-        record(like(&hub, values), [hub.clone(), nothing.clone()], move |gradient| {
+        record(like(&hub, values), [hub.clone()], move |gradient| {
             by_outputs.put(place, Numbers::of(gradient));
-            [nothing.clone(), nothing.clone()]
+            [nothing.clone()]
         })
     };
     outputs.into_iter().enumerate().map(output).collect()
@@ -207,7 +210,25 @@ pub(super) fn from_vec(values: Vec<f64>, device: &Device, precision: DType) -> T
 
 /// The entries of a tensor, read back from its device.
 pub(crate) fn to_vec<const D: usize>(tensor: Tensor<D>) -> Vec<f64> {
+    #[cfg(test)]
+    note_read_back(&tensor);
     tensor.into_data().convert::<f64>().try_into_vec().expect("data just converted to f64")
+}
+
+/// Its only entry.
+pub(crate) fn to_number<const D: usize>(tensor: Tensor<D>) -> f64 {
+    to_vec(tensor)[0]
+}
+
+#[cfg(test)]
+thread_local! {
+    /// The size of each tensor that this thread has read.
+    pub(crate) static READ_BACKS: std::cell::RefCell<Vec<usize>> = Default::default();
+}
+
+#[cfg(test)]
+fn note_read_back<const D: usize>(tensor: &Tensor<D>) {
+    READ_BACKS.with_borrow_mut(|sizes| sizes.push(tensor.shape().num_elements()));
 }
 
 /// The entries of a tensor, which on the default device are not copied.
@@ -215,6 +236,8 @@ pub(crate) struct Numbers(FlexTensor);
 
 impl Numbers {
     pub fn of(tensor: Tensor<1>) -> Self {
+        #[cfg(test)]
+        note_read_back(&tensor);
         let tensor = tensor.without_autodiff();
         let shared = tensor.clone().try_into_primitive::<Flex>().ok().filter(|flex| flex.as_slice::<f64>().is_some());
         Self(shared.unwrap_or_else(|| FlexTensor::from_data(tensor.into_data().convert::<f64>())))

@@ -1,10 +1,11 @@
 //! From signal to concentration. The tracer raises the rate of relaxation: 1/T1 = 1/T1₀ + r₁ c.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::Result;
 use crate::error::{input_error, require, require_positive};
-use crate::image::{Change, Scan};
+use crate::image::{Change, Mask, Scan};
 use crate::math::quantile;
 use crate::settings::{Input, Sequence, Source, T1Unit};
 use crate::text::number;
@@ -39,33 +40,57 @@ pub(crate) struct Enhancement {
     pub curvature: f64,
     /// That in the fluid, over this.
     pub of_fluid: f64,
+    echo: SpoiledEcho,
+    rates: RatesAtRest,
+}
+
+/// S = A (1 − E) / (1 − E cos α), with E = exp(−TR / T1).
+#[derive(Clone, Copy)]
+struct SpoiledEcho {
+    /// TR, in seconds.
+    repetition: f64,
+    cosine: f64,
+    relaxivity: f64,
+}
+
+/// 1/T1 before the tracer, in a mask and around it; NaN where it is unknown.
+#[derive(Clone)]
+struct RatesAtRest {
+    wide: Mask,
+    values: Arc<[f64]>,
 }
 
 impl Enhancement {
+    /// The same sequence, in other voxels or frames.
+    pub fn with_scan(&self, scan: Scan) -> Self {
+        Self { scan, ..self.clone() }
+    }
+
+    /// Its frames in mM, by each voxel's own T1. A value that no concentration gives is missing.
+    pub fn concentrations(&self) -> Scan {
+        let echo = self.echo;
+        self.scan.mapped(&|part| {
+            let of_voxel = |at_rest: f64| [at_rest, echo.signal(at_rest), echo.unit_of_change(at_rest)];
+            let voxels = Vec::from_iter(self.rates.within(part).into_iter().map(of_voxel));
+            move |voxel, value| {
+                let [at_rest, baseline, unit] = voxels[voxel];
+                if value == 0.0 {
+                    0.0
+                } else {
+                    (echo.rate(baseline * (1.0 + value / unit)) - at_rest) / echo.relaxivity
+                }
+            }
+        })
+    }
+
     /// In mM. A value near the greatest that there can be says only that it is high.
     pub fn concentration(&self, value: f64) -> f64 {
         value / (1.0 - self.curvature * value).max(0.1)
     }
 }
 
-/// How a voxel's signal follows from its T1.
-#[derive(Clone, Copy)]
-enum Signal {
-    /// S = A (1 − E) / (1 − E cos α), with E = exp(−TR / T1). `repetition` is TR, in seconds.
-    Spoiled { repetition: f64, cosine: f64 },
-    /// It is T1, in a unit of this many seconds.
-    T1 { unit: f64 },
-}
-
-impl Signal {
-    fn new(input: &Input, sequence: Sequence, unit: T1Unit) -> Result<Self> {
-        if sequence == Sequence::T1Maps {
-            require!(
-                input.tr.or(input.flip_angle).is_none(),
-                "T1 maps need no --tr and no --flip-angle: is the signal spgr?"
-            );
-            return Ok(Self::T1 { unit: unit.in_seconds() });
-        }
+impl SpoiledEcho {
+    fn new(input: &Input, relaxivity: f64) -> Result<Self> {
         let repetition = needed(input.tr, "--tr, in ms")?;
         let angle = needed(input.flip_angle, "--flip-angle, in degrees")?;
         require!(
@@ -73,28 +98,35 @@ impl Signal {
             "--tr is {repetition}, but it is meant in ms"
         );
         require!(angle > 0.0 && angle <= 90.0, "--flip-angle is {angle}, but must be above 0 and at most 90 degrees");
-        Ok(Self::Spoiled { repetition: repetition / 1000.0, cosine: angle.to_radians().cos() })
+        Ok(Self { repetition: repetition / 1000.0, cosine: angle.to_radians().cos(), relaxivity })
     }
 
-    /// What takes the values of a voxel to seconds, or to shares of the greatest signal. It gives the `baseline` at the rate `at_rest`.
-    fn scale(self, baseline: f64, at_rest: f64) -> f64 {
-        match self {
-            Self::T1 { unit } => unit,
-            Self::Spoiled { repetition, cosine } => {
-                let kept = (-repetition * at_rest).exp();
-                if baseline > 0.0 { (1.0 - kept) / (1.0 - kept * cosine) / baseline } else { f64::NAN }
-            }
-        }
+    /// S / A at a `rate` 1/T1.
+    fn signal(self, rate: f64) -> f64 {
+        let kept = (-self.repetition * rate).exp();
+        (1.0 - kept) / (1.0 - kept * self.cosine)
     }
 
-    /// 1/T1, from a value that is so scaled; NaN if no T1 gives it.
-    fn rate(self, scaled: f64) -> f64 {
-        let rate = match self {
-            Self::T1 { .. } => scaled.recip(),
-            Self::Spoiled { .. } if scaled >= 1.0 => f64::NAN,
-            Self::Spoiled { repetition, cosine } => -((1.0 - scaled) / (1.0 - scaled * cosine)).ln() / repetition,
-        };
-        if scaled > 0.0 && rate.is_finite() { rate } else { f64::NAN }
+    /// Its inverse; NaN if no T1 gives that signal.
+    fn rate(self, signal: f64) -> f64 {
+        let is_possible = signal > 0.0 && signal < 1.0;
+        if is_possible { -((1.0 - signal) / (1.0 - signal * self.cosine)).ln() / self.repetition } else { f64::NAN }
+    }
+
+    /// K.
+    fn knee(self) -> f64 {
+        2.0 * (1.0 - self.cosine) / (1.0 + self.cosine) / self.repetition
+    }
+
+    /// The mM that would double a voxel's signal, if that kept its first slope.
+    fn unit_of_change(self, at_rest: f64) -> f64 {
+        at_rest * (at_rest + self.knee()) / (self.relaxivity * self.knee())
+    }
+}
+
+impl RatesAtRest {
+    fn within(&self, scan: &Scan) -> Vec<f64> {
+        scan.mask().cells().iter().map(|&cell| self.wide.place(cell).map_or(f64::NAN, |at| self.values[at])).collect()
     }
 }
 
@@ -110,7 +142,11 @@ pub(crate) fn convert(
     let relaxivity = needed(input.relaxivity, "--relaxivity, in 1/(mM s)")?;
     require_positive("the relaxivity", relaxivity)?;
     let unit = needed(input.t1_unit, "--t1-unit, ms or s")?;
-    let signal = Signal::new(input, sequence, unit)?;
+    let echo = (sequence == Sequence::Spgr).then(|| SpoiledEcho::new(input, relaxivity)).transpose()?;
+    require!(
+        echo.is_some() || input.tr.or(input.flip_angle).is_none(),
+        "T1 maps need no --tr and no --flip-angle: is the signal spgr?"
+    );
     if sequence == Sequence::Spgr || input.t1.is_none() {
         needed(baseline.as_ref(), "--baseline, with the frames before the tracer")?;
     }
@@ -118,85 +154,60 @@ pub(crate) fn convert(
     let wide = scan.mask().with_margin()?;
     let scan = &scan.remasked(scan.mask())?;
     let baseline = baseline.unwrap_or_default();
-    let t1_in = |part: &Scan| match (&input.t1, t1_map) {
-        (Some(Source::Uniform(value)), _) => vec![*value; part.mask().count()],
-        (_, Some(map)) => {
-            part.mask().cells().iter().map(|&cell| wide.place(cell).map_or(f64::NAN, |at| map[at])).collect()
+    let t1 = match (&input.t1, t1_map) {
+        (Some(Source::Uniform(value)), _) => vec![*value; wide.count()],
+        (_, Some(map)) => map.to_vec(),
+        (None, None) if echo.is_none() => {
+            scan.select(&Vec::from_iter(baseline.clone())).on(&wide).means_in_time(0..baseline.len())
         }
-        _ => part.means_in_time(baseline.clone()),
+        _ => return Err(input_error!("the conversion needs --t1: a number, or a map")),
     };
-    let has_t1 = match input.t1 {
-        None => sequence == Sequence::T1Maps,
-        Some(ref given) => matches!(given, Source::Uniform(_)) || t1_map.is_some(),
-    };
-    require!(has_t1, "the conversion needs --t1: a number, or a map");
-    let within = t1_in(scan);
-    check_unit("T1", &within, unit)?;
-    if sequence == Sequence::T1Maps {
-        check_unit("first frame", &scan.frames()[0], unit)?;
-    }
+    let rate = move |t1: f64| if t1 > 0.0 && t1.is_finite() { (t1 * unit.in_seconds()).recip() } else { f64::NAN };
+    let rates = RatesAtRest { wide, values: t1.into_iter().map(rate).collect() };
+    let usual = quantile(rates.within(scan).into_iter().map(f64::recip), 0.5).recip();
+    check_unit("T1", usual, unit)?;
 
-    // `of_voxel` makes the conversion of a voxel's values from its baseline and its 1/T1, which is NaN if that is unknown.
-    let converted = |of_voxel: &dyn Fn(f64, f64) -> Conversion| {
-        scan.mapped(&|part| {
-            let is_around = !std::ptr::eq(part, scan);
-            let voxels = part.means_in_time(baseline.clone()).into_iter().zip(t1_in(part)).enumerate();
-            let conversions = Vec::from_iter(voxels.map(|(voxel, (baseline, t1))| {
-                // Where the series holds nothing around the mask, neither does the result.
-                let is_empty = is_around && !part.frames().iter().any(|frame| frame[voxel].is_normal());
-                let at_rest = if t1 > 0.0 { (t1 * unit.in_seconds()).recip() } else { f64::NAN };
-                (!is_empty).then(|| of_voxel(baseline, at_rest))
-            }));
-            move |voxel, value| conversions[voxel].map_or(0.0, |conversion| conversion.of(value))
-        })
+    // Where the series holds nothing around the mask, neither does the result.
+    let are_empty = |part: &Scan| {
+        let is_empty =
+            |voxel: usize| !std::ptr::eq(part, scan) && !part.frames().iter().any(|frame| frame[voxel].is_normal());
+        Vec::from_iter((0..part.mask().count()).map(is_empty))
     };
-    let concentrations = converted(&|baseline, at_rest| Conversion::Rate {
-        signal,
-        scale: signal.scale(baseline, at_rest),
-        at_rest,
-        relaxivity,
-    });
-    let mut enhancement = None;
-    if let Signal::Spoiled { repetition, cosine } = signal {
-        let knee = 2.0 * (1.0 - cosine) / (1.0 + cosine) / repetition;
-        let usual = (quantile(within.into_iter().filter(|&own| own > 0.0), 0.5) * unit.in_seconds()).recip();
-        let scan = converted(&|baseline, at_rest| {
-            let at_rest = if at_rest.is_nan() { usual } else { at_rest };
-            let baseline = if baseline > 0.0 { baseline } else { f64::NAN };
-            Conversion::Change { baseline, scale: at_rest * (at_rest + knee) / (relaxivity * knee) }
+    let lost = |converted: &Scan| converted.missing().saturating_sub(scan.missing());
+    let Some(echo) = echo else {
+        check_unit("first frame", rate(quantile(scan.frames()[0].iter().copied().filter(|&t1| t1 > 0.0), 0.5)), unit)?;
+        let converted = scan.mapped(&|part| {
+            let (are_empty, at_rest) = (are_empty(part), rates.within(part));
+            move |voxel, t1| if are_empty[voxel] { 0.0 } else { (rate(t1) - at_rest[voxel]) / relaxivity }
         });
-        let of_fluid = (usual + knee) / (FLUID_T1.recip() + knee);
-        enhancement = Some(Enhancement { scan, curvature: relaxivity / (usual + knee), of_fluid });
-    }
-    Ok(Converted { lost: concentrations.missing().saturating_sub(scan.missing()), scan: concentrations, enhancement })
-}
-
-/// From the signal of one voxel to mM.
-#[derive(Clone, Copy)]
-enum Conversion {
-    Rate { signal: Signal, scale: f64, at_rest: f64, relaxivity: f64 },
-    Change { baseline: f64, scale: f64 },
-}
-
-impl Conversion {
-    fn of(self, value: f64) -> f64 {
-        match self {
-            Self::Rate { signal, scale, at_rest, relaxivity } => (signal.rate(scale * value) - at_rest) / relaxivity,
-            Self::Change { baseline, scale } => (value / baseline - 1.0) * scale,
+        return Ok(Converted { lost: lost(&converted), scan: converted, enhancement: None });
+    };
+    let changes = scan.mapped(&|part| {
+        let (are_empty, baselines) = (are_empty(part), part.means_in_time(baseline.clone()));
+        let unit = |at_rest: f64| echo.unit_of_change(if at_rest.is_nan() { usual } else { at_rest });
+        let units = Vec::from_iter(rates.within(part).into_iter().map(unit));
+        move |voxel, value| match baselines[voxel] {
+            _ if are_empty[voxel] => 0.0,
+            baseline if baseline > 0.0 => (value / baseline - 1.0) * units[voxel],
+            _ => f64::NAN,
         }
-    }
+    });
+    let [of_tissue, of_fluid] = [usual, FLUID_T1.recip()].map(|at_rest| relaxivity / (at_rest + echo.knee()));
+    let enhancement = Enhancement { scan: changes, curvature: of_tissue, of_fluid: of_fluid / of_tissue, echo, rates };
+    let converted = enhancement.concentrations();
+    Ok(Converted { lost: lost(&converted), scan: converted, enhancement: Some(enhancement) })
 }
 
 fn needed<T>(value: Option<T>, flag: &str) -> Result<T> {
     value.ok_or_else(|| input_error!("the conversion needs {flag}"))
 }
 
-fn check_unit(what: &str, values: &[f64], unit: T1Unit) -> Result<()> {
-    let median = quantile(values.iter().copied().filter(|&value| value > 0.0), 0.5);
+/// `rate` is one over the median of some T1, per second.
+fn check_unit(what: &str, rate: f64, unit: T1Unit) -> Result<()> {
     require!(
-        PLAUSIBLE_T1.contains(&(median * unit.in_seconds())),
+        PLAUSIBLE_T1.contains(&rate.recip()),
         "the median {what} is {} {unit}, which is no tissue's T1: check --t1-unit",
-        number(median)
+        number(rate.recip() / unit.in_seconds())
     );
     Ok(())
 }

@@ -22,4 +22,9 @@ impl Curve {
         let area = known.array_windows().map(|[(start, a), (end, b)]| 0.5 * (a + b) * (end - start)).sum();
         Some(Self { time_to_peak, peak, area })
     }
+
+    /// The minutes in which it halves, from its peak to a later pair of a minute and a value.
+    pub(crate) fn half_life(&self, (minute, value): (f64, f64)) -> f64 {
+        (minute - self.time_to_peak) / (self.peak / value).log2()
+    }
 }

@@ -11,7 +11,7 @@
 use std::ops::Range;
 
 use super::real::{LANES, Real};
-use crate::geometry::cells::{Link, Sites};
+use crate::geometry::cells::Sites;
 
 /// A kernel is called for each plane. Where those have fewer cells than this, as in two dimensions, several count as one.
 const LEAST_PLANE: usize = 1024;
@@ -28,12 +28,14 @@ pub(crate) struct Layout {
     pub(super) starts: Vec<u32>,
     /// For each link: its lane among those of all arms, in the chunk of its first cell and in that of its second.
     pub(super) lanes_of_links: Vec<[u32; 2]>,
-    /// Whether every link passes through a face. It then joins two colours, in one plane or in two neighbouring ones.
-    pub(super) has_only_faces: bool,
+    /// Whether every link joins two colours, as one through a face does. The order within a half-sweep is then of no matter.
+    pub(super) is_bipartite: bool,
+    /// The most planes that a link leads on by.
+    pub(super) span: usize,
 }
 
 impl Layout {
-    pub fn new(sites: &Sites, links: &[Link]) -> Self {
+    pub fn new(sites: &Sites, links: &[[usize; 2]]) -> Self {
         let along_each_axis = (0..3).map(|axis| slots_in_rows(sites, axis));
         let (slots, planes) = along_each_axis.min_by_key(|(_, planes)| end_of(planes)).expect("three axes");
         let size = end_of(&planes);
@@ -47,18 +49,17 @@ impl Layout {
             (arm * LANES) as u32 + lane
         };
         let mut lanes_of_links: Vec<[u32; 2]> =
-            links.iter().map(|&Link { cells: [a, b], .. }| [place_in_chunk(a, b), place_in_chunk(b, a)]).collect();
+            links.iter().map(|&[a, b]| [place_in_chunk(a, b), place_in_chunk(b, a)]).collect();
         let mut first_arms = vec![0];
         arms.iter().for_each(|own| first_arms.push(first_arms[first_arms.len() - 1] + own.len() as u32));
         for (lanes, link) in lanes_of_links.iter_mut().zip(links) {
-            (0..2).for_each(|end| lanes[end] += LANES as u32 * first_arms[slots[link.cells[end]] as usize / LANES]);
+            (0..2).for_each(|end| lanes[end] += LANES as u32 * first_arms[slots[link[end]] as usize / LANES]);
         }
-        let is_face = |link: &Link| {
-            let [a, b] = link.cells.map(|cell| sites.indices[cell]);
-            (0..3).map(|axis| a[axis].abs_diff(b[axis])).sum::<usize>() == 1
-        };
+        let plane_of_slot = |&slot: &u32| planes.partition_point(|[_, second]| second.end <= slot as usize / LANES);
+        let plane_of = Vec::from_iter(slots.iter().map(plane_of_slot));
         Self {
-            has_only_faces: links.iter().all(is_face),
+            is_bipartite: links.iter().all(|&[a, b]| colour_of(&sites.indices[a]) != colour_of(&sites.indices[b])),
+            span: links.iter().map(|&[a, b]| plane_of[a].abs_diff(plane_of[b])).fold(1, usize::max),
             slots,
             planes,
             first_arms,
@@ -109,6 +110,10 @@ impl Layout {
     }
 }
 
+fn colour_of(index: &[usize; 3]) -> usize {
+    index.iter().sum::<usize>() % 2
+}
+
 /// The slot after these planes.
 fn end_of(planes: &[[Range<usize>; 2]]) -> usize {
     planes.last().map_or(0, |[_, second]| (second.end + 1) * LANES)
@@ -122,8 +127,7 @@ fn slots_in_rows(sites: &Sites, axis: usize) -> (Vec<u32>, Vec<[Range<usize>; 2]
     let thickness = (LEAST_PLANE * sites.shape[outer]).div_ceil(sites.count().max(1)).min(sites.shape[outer]);
     let rows = sites.shape[across] * thickness;
     let row_of = |index: &[usize; 3]| {
-        let colour = index.iter().sum::<usize>() % 2;
-        (2 * (index[outer] / thickness) + colour) * rows
+        (2 * (index[outer] / thickness) + colour_of(index)) * rows
             + index[outer] % thickness * sites.shape[across]
             + index[across]
     };

@@ -3,15 +3,15 @@
 //! The matrix of a time step is such a one. A sweep needs no inner product and no second vector. One factor for all
 //! would not do: that which suits fast diffusion diverges in a fast flow.
 
-use super::sweeps::{Equation, HalfSweep, Progress, plain_sweeps};
+use super::convergence::Pace;
+use super::sweeps::{Equation, HalfSweep, plain_sweeps};
 use super::{Real, Weights};
-use crate::machine::interruption;
-use crate::{Error, Result};
+use crate::Result;
 
-const MAX_SWEEPS: usize = 20_000;
-
-/// The most sweeps between two looks at the progress.
-const LONGEST_PASS: f64 = 24.0;
+/// A multigrid cycle gains about a digit, and costs what a dozen sweeps do. It is the faster where sweeps have this rate, in
+/// this share of the cells.
+const SLOW_RATE: f64 = 0.8;
+const SLOW_SHARE: f64 = 0.1;
 
 /// What is needed to solve with diag(d) − W or its transpose, beside the weights.
 #[derive(Debug)]
@@ -22,6 +22,8 @@ pub(crate) struct Relaxation<T> {
     excess: Vec<T>,
     /// What a sweep should multiply the error by, on average over the cells.
     rate: f64,
+    /// Whether a [`Multigrid`](super::Multigrid) would be faster.
+    pub is_slow: bool,
 }
 
 impl<T: Real> Relaxation<T> {
@@ -43,14 +45,20 @@ impl<T: Real> Relaxation<T> {
 
         // Young's factor, for eigenvalues in an ellipse with these half-axes.
         let mut total_rate = 0.0;
+        let mut slow_cells = 0.0;
         let excess = layout.listed(&power).into_iter().zip(skew).zip(&inverses).map(|((power, skew), inverse)| {
             let real = power.abs().sqrt().sqrt().min(1.0 - T::EPSILON);
             let imaginary = if is_monotone { (skew * inverse).min(real) } else { skew * inverse };
             let factor = 2.0 / (1.0 + (1.0 - real * real + imaginary * imaginary).sqrt());
-            total_rate += (0.5 * factor * (real + imaginary)).powi(2);
+            let rate = (0.5 * factor * (real + imaginary)).powi(2);
+            total_rate += rate;
+            slow_cells += f64::from(rate > SLOW_RATE);
             factor - 1.0
         });
-        Self { excess: layout.arranged(excess), inverse, rate: total_rate / skew.len() as f64 }
+        let excess = layout.arranged(excess);
+        let cells = skew.len() as f64;
+        // A cycle smooths by plain sweeps, which only a monotone matrix is sure to bear.
+        Self { excess, inverse, rate: total_rate / cells, is_slow: is_monotone && slow_cells > SLOW_SHARE * cells }
     }
 
     /// Improves an `x` for each load until its error is about `tolerance` of its size, and gives the sweeps of each.
@@ -61,54 +69,13 @@ impl<T: Real> Relaxation<T> {
         x: &mut [Vec<T>],
         tolerance: f64,
     ) -> Result<Vec<usize>> {
-        interruption::check()?;
-        let sweeps_to_gain =
-            |factor: f64, rate: f64| (factor.ln() / rate.ln()).ceil().clamp(1.0, LONGEST_PASS) as usize;
         // Half the digits will be needed from any guess.
-        let mut count = sweeps_to_gain(tolerance.sqrt(), self.rate);
-        let mut share = 1.0;
-        let mut sweeps = 0;
-        let mut finished = Vec::new();
-        let mut open = Vec::from_iter(loads.iter().zip(x).map(|(load, x)| Unsolved { load, x, change: f64::INFINITY }));
-        while sweeps < MAX_SWEEPS && open.iter().all(|member| sweeps == 0 || member.change.is_finite()) {
-            // The first half-sweep has nothing to overshoot for.
-            let half_sweep =
-                |turn: usize| HalfSweep { colour: turn % 2, share: if sweeps + turn == 0 { 0.0 } else { share } };
-            let (loads, mut x): (Vec<&[T]>, Vec<&mut [T]>) =
-                open.iter_mut().map(|member| (member.load, &mut *member.x)).unzip();
+        Pace { rate: self.rate, epsilon: T::EPSILON, first_aim: 0.5 }.converge(x.len(), tolerance, |pass| {
+            let open = loads.iter().zip(&mut *x).enumerate().filter(|(member, _)| pass.members.contains(member));
+            let (loads, mut x): (Vec<&[T]>, Vec<&mut [T]>) = open.map(|(_, (load, x))| (&load[..], &mut x[..])).unzip();
+            let half_sweeps = pass.shares().enumerate().map(|(turn, share)| HalfSweep { colour: turn % 2, share });
             let equation = Equation { weights, inverse: &self.inverse, loads: &loads, excess: Some(&self.excess) };
-            let mut progress = equation.relax(&Vec::from_iter((0..2 * count).map(half_sweep)), &mut x).into_iter();
-            sweeps += count;
-            let passed = std::mem::replace(&mut count, 1);
-            let mut diverges = false;
-            open.retain_mut(|member| {
-                let Progress { size, change } = progress.next().expect("one for each member");
-                let observed = (change / std::mem::replace(&mut member.change, change)).powf(1.0 / passed as f64);
-                let rate = observed.max(self.rate).min(1.0 - 1.0 / MAX_SWEEPS as f64);
-                let error = change * rate / (1.0 - rate);
-                if size.is_finite() && (error <= tolerance * size || change <= 2.0 * T::EPSILON * size) {
-                    finished.push(sweeps);
-                    return false;
-                }
-                diverges |= observed >= 1.0;
-                count = count.max(sweeps_to_gain(tolerance * size / error, rate).min(sweeps));
-                true
-            });
-            if open.is_empty() {
-                return Ok(finished);
-            }
-            // The factors are only estimates. Without them, a monotone matrix cannot make the iteration diverge.
-            if diverges {
-                share *= 0.8;
-            }
-        }
-        Err(Error::Computation("a time step on the voxels did not converge: try shorter steps".into()))
+            equation.relax(&Vec::from_iter(half_sweeps), &mut x)
+        })
     }
-}
-
-/// A member of a batch, with its change in the last half-sweep.
-struct Unsolved<'a, T> {
-    load: &'a [T],
-    x: &'a mut [T],
-    change: f64,
 }

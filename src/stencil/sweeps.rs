@@ -1,9 +1,9 @@
 //! Several sweeps of red-black relaxation in one pass through memory.
 //!
-//! A plane can take its next half-sweep as soon as its two neighbours have taken their last. So the half-sweeps follow
+//! A plane can take its next half-sweep as soon as those that it is linked to have taken their last. So the half-sweeps follow
 //! one another through the planes as a wavefront, and all but the first find their data in the cache. Threads each take
 //! a slab of planes, as far as they can without the others, and then the wedges that are left between them. Every cell
-//! gets the same numbers as from plain sweeps, however many threads there are. The members of a batch take each
+//! gets the same numbers, however many threads there are. The members of a batch take each
 //! plane in turn, and so share one reading of its weights.
 
 use std::ops::Range;
@@ -11,15 +11,19 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Weights;
+use super::convergence::Progress;
 use super::real::{LANES, Lanes, Real, chunks_from, lanes};
 use crate::machine::parallel::split_at_ends;
 use crate::machine::simd::{keep_lanes, vectorised};
 
-/// The most half-sweeps in one wavefront.
+/// The most half-sweeps in one wavefront, if links lead only to the next plane. Longer ones leave less room in a slab.
 const DEPTH: usize = 12;
 
 /// Fewer slots than this are not worth a thread.
 const SLOTS_PER_SLAB: usize = 1 << 15;
+
+/// Where their number is fixed. The wedges between more would be most of the work.
+const MOST_FIXED_SLABS: usize = 4;
 
 /// (diag(d) − W) x = b, for each of some loads b.
 #[derive(Clone, Copy)]
@@ -39,32 +43,27 @@ pub(super) struct HalfSweep {
     pub share: f64,
 }
 
-/// The sums of the sizes of some entries, and of their changes in a half-sweep.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Progress {
-    pub size: f64,
-    pub change: f64,
-}
-
 impl<T: Real> Equation<'_, T> {
     /// Makes these half-sweeps, whose colours take turns, on an `x` for each load. It gives the progress of each in the last.
     pub fn relax(self, half_sweeps: &[HalfSweep], x: &mut [&mut [T]]) -> Vec<Progress> {
         let layout = self.weights.layout();
         let planes = layout.planes.len();
-        // Longer links reach past the neighbouring planes, so their half-sweeps cannot overlap.
-        let (depth, threads) = if layout.has_only_faces { (DEPTH, rayon::current_num_threads()) } else { (1, 1) };
+        let span = layout.span;
+        // The slabs set the order in which two cells of one colour move. If those may be linked, it must not follow the threads.
+        let most_slabs = if layout.is_bipartite { rayon::current_num_threads() } else { MOST_FIXED_SLABS };
         let mut last = Vec::new();
-        for front in half_sweeps.chunks(depth) {
-            let reach = front.len() + 1;
-            let cuts = self.cuts(threads.min(layout.size() / SLOTS_PER_SLAB), 2 * reach);
+        for front in half_sweeps.chunks((DEPTH / (span * span)).max(1)) {
+            let reach = span * (front.len() + 1);
+            let cuts = self.cuts(most_slabs.min(layout.size() / SLOTS_PER_SLAB), 2 * reach);
             let slabs = Vec::from_iter(cuts.array_windows().map(|&[first, end]| first..end));
             let wedges = Vec::from_iter(slabs[1..].iter().map(|slab| slab.start - reach..slab.start + reach));
             last = self.in_parts(front, x, &slabs, |slab, lag| {
-                let margin = |cut: usize| if cut == 0 || cut == planes { 0 } else { lag + 1 };
+                let margin = |cut: usize| if cut == 0 || cut == planes { 0 } else { span * (lag + 1) };
                 slab.start + margin(slab.start)..slab.end - margin(slab.end)
             });
             last.extend(self.in_parts(front, x, &wedges, |wedge, lag| {
-                wedge.start + front.len() - lag..wedge.end - front.len() + lag
+                let margin = span * (front.len() - lag);
+                wedge.start + margin..wedge.end - margin
             }));
         }
         last.sort_by_key(|&(plane, ..)| plane);
@@ -107,9 +106,9 @@ impl<T: Real> Equation<'_, T> {
         let run = |(mut windows, part): (Vec<&mut [T]>, &Range<usize>)| {
             let offset = layout.start_of(part.start);
             let mut last = Vec::new();
-            for head in part.start..part.end + front.len() {
-                for (lag, &half_sweep) in front.iter().enumerate().take(head + 1) {
-                    let plane = head - lag;
+            for head in part.start..part.end + layout.span * front.len() {
+                for (lag, &half_sweep) in front.iter().enumerate().take(head / layout.span + 1) {
+                    let plane = head - layout.span * lag;
                     if !moved(part, lag).contains(&plane) {
                         continue;
                     }

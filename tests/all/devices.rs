@@ -100,3 +100,34 @@ fn a_gpu_agrees_beyond_a_hundred_thousand_cells() {
     });
     assert!(distance(&found, &expected) < 1e-3);
 }
+
+/// Its kernels are fused, so a solve takes two launches for each sweep, and a few dozen for its load, its progress and its share of the misfit.
+#[cfg(feature = "wgpu")]
+#[test]
+fn a_gradient_on_a_gpu_takes_few_launches() {
+    use glymph::burn::cubecl::logging::{LaunchObservation, LaunchObserver};
+
+    thread_local!(static LAUNCHES: std::cell::Cell<usize> = 0.into());
+    struct Counter;
+    impl LaunchObserver for Counter {
+        fn launched(&self, _: &'static str) {
+            LAUNCHES.set(LAUNCHES.get() + 1);
+        }
+    }
+
+    let _watching = LaunchObservation::new(std::sync::Arc::new(Counter));
+    let [short, long] = [2, 6].map(|steps| {
+        let mut study = study(Backend::Wgpu, CASES[0]);
+        study.prior.enabled = false;
+        let phantom = study.phantom.as_mut().unwrap();
+        (phantom.steps, phantom.interval) = (steps, 5.0);
+        let data = study.load().unwrap();
+        let mut calibration = Calibration::new(&study, &data, &mut quietly).unwrap();
+        let start = calibration.start().to_vec();
+        LAUNCHES.set(0);
+        calibration.problem_mut().value_and_gradient(&start).unwrap();
+        [LAUNCHES.get(), calibration.problem().solves()]
+    });
+    println!("{short:?} and {long:?} launches and solves");
+    assert!(long[1] > short[1] && long[0] - short[0] < 60 * (long[1] - short[1]));
+}

@@ -79,13 +79,16 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let planned_ratio = matches.get_one::<f64>("effect").copied().unwrap_or(PLANNED_RATIO);
     let questions =
         Questions { factors: list("factors"), covariates: list("covariates"), primary: list("primary"), planned_ratio };
-    let design = Design { pairs: text("pairs"), factors: list("factors"), covariates: list("covariates") };
+    let design = Design { pairs: text("pairs"), factors: &questions.factors, covariates: &questions.covariates };
     let path = matches.get_one::<PathBuf>("table").expect("the table is required");
     let table = Subjects::read(path, &design)?;
     let subjects = table.under(&base)?;
     let has_own_fields = |Subject { study, .. }: &Subject| study.model.has_source() || !study.model.epochs.is_empty();
     questions.check(subjects.iter().any(has_own_fields))?;
     let names = Vec::from_iter(subjects.iter().map(|subject| subject.name.as_str()));
+    if let Some(name) = only.as_ref().filter(|name| !names.contains(&name.as_str())) {
+        return Err(unknown("subject", name, &names));
+    }
     if step.as_deref() == Some("list") {
         console.answer(&serde_json::json!({ "subjects": names }), names.join("\n"), &[]);
         return Ok(());
@@ -103,9 +106,10 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let folder = (does("choose") || does("gather")).then(claim).transpose()?;
     let jobs = matches.get_one::<u16>("jobs").map_or(rayon::current_num_threads(), |&jobs| jobs.into());
     let mut run = Run { record, console, jobs, overwrites: overwrites(matches), preparations: BTreeMap::new() };
-    run.prepare(&subjects)?;
+    let is_own = |subject: &Subject| only.as_ref().is_none_or(|name| *name == subject.name);
+    run.prepare(&subjects, is_own)?;
     let subjects = run.prepared(table.under(&base)?)?;
-    if does("choose") || does("fit") {
+    if only.is_none() && (does("choose") || does("fit")) {
         run.fit_jobs_to_memory(&subjects);
     }
 
@@ -120,11 +124,7 @@ pub(in crate::cli) fn cohort(matches: &ArgMatches, console: &dyn Console) -> Res
     let settings = base.overlaid(shared).map_err(|error| error.about("shared.toml"))?;
     let subjects = run.prepared(table.under(&settings)?)?;
     if does("fit") {
-        only.as_ref()
-            .filter(|name| !names.contains(&name.as_str()))
-            .map_or(Ok(()), |name| Err(unknown("subject", name, &names)))?;
-        let chosen =
-            Vec::from_iter(subjects.iter().filter(|subject| only.as_ref().is_none_or(|name| *name == subject.name)));
+        let chosen = Vec::from_iter(subjects.iter().filter(|subject| is_own(subject)));
         run.side_by_side(&chosen, |subject| run.fit(subject)).into_iter().collect::<Result<()>>()?;
     }
     let Some(folder) = folder.filter(|_| does("gather")) else {

@@ -7,6 +7,7 @@ use toml::Table;
 
 use crate::cli::console::Console;
 use crate::cli::request;
+use crate::error::require;
 use crate::machine::interruption;
 use crate::machine::jobs::{Job, beside};
 use crate::machine::memory::jobs_that_fit;
@@ -32,12 +33,14 @@ pub(super) struct Run<'a> {
 }
 
 impl Run<'_> {
-    /// Prepares those that name a scanner's folder or a template, unless that was done before. It is an error if all fail.
-    pub fn prepare(&mut self, subjects: &[Subject]) -> Result<()> {
+    /// Prepares those that name a scanner's folder or a template, unless that was done before or is another job's work. It is an
+    /// error if all fail.
+    pub fn prepare(&mut self, subjects: &[Subject], is_own: impl Fn(&Subject) -> bool + Sync) -> Result<()> {
         let waiting = Vec::from_iter(subjects.iter().filter(|subject| subject.study.needs_preparation()));
         let prepare = |subject: &Subject| {
             let folder = self.record.preparation_of(subject);
             Preparation::stored(&folder, &subject.study).map(Ok).unwrap_or_else(|| {
+                require!(is_own(subject), "it has not been prepared: run --step choose first");
                 self.console.note(&format!("Preparing {}", subject.name));
                 let replaces = self.overwrites || Preparation::is_in(&folder);
                 Folder::claim_for_preparation(&folder, replaces)?

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{Datelike, NaiveDate};
 use toml::Value;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::Result;
 use crate::cli::flag::{Flag, Takes};
@@ -126,14 +127,14 @@ pub(super) fn flag_value(flag: &Flag, cell: &str) -> Result<Value> {
     Ok(flag.value_of_text(text.unwrap_or(cell)))
 }
 
-/// Of a word: without its letter case, and with one space between its parts. That of a number is its value.
+/// Of a word: without its letter case, with its accents composed, and with one space between its parts. That of a number is its value.
 fn meaning_of(cell: &str) -> String {
     let is_words =
         cell.split('-').all(|part| part.starts_with(char::is_alphabetic) && part.ends_with(char::is_alphabetic));
     let parts =
         cell.split(|c: char| c.is_whitespace() || c == '_' || (c == '-' && is_words)).filter(|part| !part.is_empty());
     let whole = cell.strip_suffix(".0").filter(|whole| whole.parse::<i64>().is_ok());
-    whole.map_or_else(|| Vec::from_iter(parts).join(" ").to_lowercase(), String::from)
+    whole.map_or_else(|| Vec::from_iter(parts).join(" ").to_lowercase().nfc().collect(), String::from)
 }
 
 /// With a decimal point or a decimal comma.

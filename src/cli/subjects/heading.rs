@@ -16,12 +16,12 @@ const SUBJECT: [&str; 4] = ["subject", "participant-id", "subject-id", "particip
 const LETTERS_PER_SLIP: usize = 8;
 
 /// The columns that the command line names.
-pub(in crate::cli) struct Design {
+pub(in crate::cli) struct Design<'a> {
     /// That which names the animal, if each has several scans.
     pub pairs: Option<String>,
     /// Those that make the groups, in place of the column `group`.
-    pub factors: Vec<String>,
-    pub covariates: Vec<String>,
+    pub factors: &'a [String],
+    pub covariates: &'a [String],
 }
 
 /// Each column is known by its place.
@@ -60,7 +60,7 @@ impl Heading {
         };
         let subject =
             needed(SUBJECT.into_iter().find(|name| spelt.iter().any(|own| own == name)).unwrap_or(SUBJECT[0]))?;
-        let groups: Vec<usize> = match &design.factors[..] {
+        let groups: Vec<usize> = match design.factors {
             [] => vec![needed("group")?],
             factors => factors.iter().map(|name| needed(name)).collect::<Result<_>>()?,
         };

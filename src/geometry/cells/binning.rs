@@ -2,28 +2,20 @@
 
 use std::array::from_fn;
 
-use super::{CutCells, Patch, Sites};
-use crate::math::{add_scaled, dot, linear_index, sub};
+use super::{CutCells, Patch};
+use crate::math::{add_scaled, dot, sub};
 
 impl CutCells {
     /// The binned cells, and the one that each of these lies in. A bin may join the banks of a sulcus.
     pub fn binned(&self) -> (Self, Vec<usize>) {
-        let Sites { origin, spacing, shape, indices, .. } = &self.sites;
-        let shape = shape.map(|count| count.div_ceil(2));
-        let bins = || indices.iter().map(|index| index.map(|index| index / 2));
-        let mut marks = vec![false; shape.iter().product()];
-        bins().for_each(|bin| marks[linear_index(shape, bin)] = true);
-        let origin = from_fn(|axis| origin[axis] + 0.5 * spacing[axis]);
-        let sites = Sites::new(origin, spacing.map(|edge| 2.0 * edge), shape, &marks);
-        let parents: Vec<usize> = bins().map(|bin| sites.number(bin).expect("just marked")).collect();
-
+        let (sites, parents) = self.sites.binned();
         let mut volumes = vec![0.0; sites.count()];
         let mut nodes = vec![[0.0; 3]; sites.count()];
         let mut apertures = vec![[0.0; 3]; sites.count()];
         parents.iter().zip(&self.volumes).for_each(|(&parent, volume)| volumes[parent] += volume);
         for (cell, &parent) in parents.iter().enumerate() {
             add_scaled(&mut nodes[parent], self.volumes[cell] / volumes[parent], &self.nodes[cell]);
-            for axis in (0..3).filter(|&axis| indices[cell][axis] % 2 == 1) {
+            for axis in (0..3).filter(|&axis| self.sites.indices[cell][axis] % 2 == 1) {
                 apertures[parent][axis] += self.apertures[cell][axis];
             }
         }

@@ -27,6 +27,18 @@ impl Sites {
         Self { origin, spacing, shape, indices, numbers }
     }
 
+    /// Those of twice the spacing, and the one that each of these lies in.
+    pub fn binned(&self) -> (Self, Vec<usize>) {
+        let shape = self.shape.map(|count| count.div_ceil(2));
+        let bins = || self.indices.iter().map(|index| index.map(|index| index / 2));
+        let mut marks = vec![false; shape.iter().product()];
+        bins().for_each(|bin| marks[linear_index(shape, bin)] = true);
+        let origin = from_fn(|axis| self.origin[axis] + 0.5 * self.spacing[axis]);
+        let binned = Self::new(origin, self.spacing.map(|edge| 2.0 * edge), shape, &marks);
+        let parents = bins().map(|bin| binned.number(bin).expect("just marked")).collect();
+        (binned, parents)
+    }
+
     pub fn count(&self) -> usize {
         self.indices.len()
     }

@@ -145,7 +145,7 @@ pub(crate) fn read_scan(study: &Study, images: &mut Images) -> Result<Frames> {
 /// The voxels of a study's mask and the number of its frames, none of which is read.
 pub(crate) fn size_of_scan(study: &Study) -> Result<[usize; 2]> {
     let mut images = Images::new(&study.input, None);
-    let count = |path: &PathBuf| Ok(images.open(path, study.input.variable.as_deref())?.count());
+    let count = |path: &PathBuf| Ok(images.header(path, study.input.variable.as_deref())?.count());
     let frames = frame_files(study, &mut Vec::new())?.iter().map(count).sum::<Result<usize>>()?;
     Ok([images.mask()?.count(), frames])
 }

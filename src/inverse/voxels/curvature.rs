@@ -24,7 +24,7 @@ pub(crate) struct Disturbance<'a> {
     pub shares: Vec<f64>,
 }
 
-type Errors<'a> = dyn Fn(usize, &mut [f64]) + Sync + 'a;
+type Errors<'a> = dyn Fn(usize, &mut [f64]) + Send + Sync + 'a;
 
 /// The misfit's Gauss-Newton matrix by the samples. Between two removals of the frames' offsets, it is
 /// w a²/σ² · (H − H E C Eᵀ H) in each voxel. There H has Huber's weights, the columns of E are what a gain, an offset and a share of

@@ -1,7 +1,6 @@
 //! The comparison of a run with the voxels of a scan.
 
 mod curvature;
-#[cfg(test)]
 mod definition;
 mod frame_offsets;
 mod misfit;
@@ -12,6 +11,7 @@ mod response;
 mod roots;
 
 pub(crate) use curvature::{Disturbance, VoxelCurvature};
+pub(super) use definition::DeviceMisfit;
 pub use misfit::Voxels;
 pub(super) use own::OwnMisfit;
 pub(crate) use residuals::Residuals;

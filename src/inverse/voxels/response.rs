@@ -16,7 +16,7 @@ pub(super) const THRESHOLD: f64 = 2.0;
 pub(crate) const MEAN_SQUARED_INFLUENCE: f64 = 0.9205;
 
 /// Newton's method ends after a few steps, unless nearly every value of a voxel is an outlier.
-const MOST_STEPS: usize = 200;
+pub(super) const MOST_STEPS: usize = 200;
 const ROUNDING: f64 = 1e-12;
 
 /// The slope of the loss at a residual, both in deviations of the noise. A missing value has none.

@@ -4,7 +4,9 @@ use burn::backend::Cube;
 use burn::cubecl;
 use burn::cubecl::std::tensor::layout::linear::{LinearView, LinearViewMut};
 use burn::cubecl::{calculate_cube_count_elemwise, prelude::*};
-use burn::tensor::{DType, Int as Index, Tensor};
+use burn::tensor::{DType, Tensor};
+
+use super::Padded;
 
 #[cube(launch)]
 fn row_product<F: Float>(
@@ -12,9 +14,12 @@ fn row_product<F: Float>(
     values: LinearView<'_, F>,
     x: LinearView<'_, F>,
     sum: LinearView<'_, F>,
+    start: LinearView<'_, F>,
+    excess: LinearView<'_, F>,
     mut output: LinearViewMut<'_, F>,
     #[comptime] width: usize,
     #[comptime] has_sum: bool,
+    #[comptime] overshoots: bool,
 ) {
     let row = ABSOLUTE_POS;
     let rows = output.shape();
@@ -27,18 +32,23 @@ fn row_product<F: Float>(
             let entry = slot * rows + row;
             total += values.read(entry) * x.read(usize::cast_from(columns.read(entry)));
         }
+        if overshoots {
+            total += excess.read(row) * (total - start.read(row));
+        }
         output.write(row, total);
     }
 }
 
-/// The product of a padded matrix with x, added to a `sum`; `None` unless the tensors are on a GPU.
+/// The product of a padded matrix with x, added to a `sum`, and with any [`overshoot`](Padded::overshooting); `None`
+/// unless the tensors are on a GPU.
 pub(super) fn times_plus(
-    columns: &Tensor<1, Index>,
-    values: &Tensor<1>,
-    rows: usize,
+    Padded { columns, values, rows }: &Padded,
     x: &Tensor<1>,
     sum: Option<&Tensor<1>>,
+    overshoot: Option<&[Tensor<1>; 2]>,
 ) -> Option<Tensor<1>> {
+    let rows = *rows;
+    let [start, excess] = overshoot.map_or([x; 2], <[_; 2]>::each_ref);
     let on_gpu = |tensor: &Tensor<1>| tensor.clone().without_autodiff().try_into_primitive::<Cube>().ok();
     let output = on_gpu(&Tensor::empty([rows], (&values.device(), x.dtype())))?;
     let threads = CubeDim::new(&output.client, rows);
@@ -51,9 +61,12 @@ pub(super) fn times_plus(
         on_gpu(values)?.into_linear_view(),
         on_gpu(x)?.into_linear_view(),
         on_gpu(sum.unwrap_or(x))?.into_linear_view(),
+        on_gpu(start)?.into_linear_view(),
+        on_gpu(excess)?.into_linear_view(),
         output.clone().into_linear_view(),
         values.dims()[0] / rows,
         sum.is_some(),
+        overshoot.is_some(),
     );
     Some(Tensor::from_primitive::<Cube>(output))
 }

@@ -1,12 +1,15 @@
-//! Sparse matrices on a device, off the tape. Each row gathers its own entries, since burn scatters in one serial thread.
+//! Sparse matrices on a device. Each row gathers its own entries, since burn scatters in one serial thread.
 
 #[cfg(feature = "wgpu")]
 mod fused;
+
+use std::sync::Arc;
 
 use burn::tensor::{Int, Tensor};
 use sprs::CsMatI;
 
 use crate::ops::backend::Engine;
+use crate::ops::tape::record;
 
 /// The most entries that one thread sums.
 const LONGEST_SUM: usize = 64;
@@ -22,6 +25,10 @@ pub(super) struct Padded {
 /// The sum of the entries for each of some places, as a tree of short sums.
 #[derive(Debug)]
 pub(super) struct Sums(Vec<Padded>);
+
+/// A matrix with short rows and columns, whose products are on the tape.
+#[derive(Debug)]
+pub(crate) struct SparseMap(Arc<[Padded; 2]>);
 
 impl Padded {
     pub fn new(engine: &Engine, matrix: &CsMatI<f64, u32>) -> Self {
@@ -43,15 +50,43 @@ impl Padded {
         self.times_plus(x, None)
     }
 
+    /// Each row times its factor.
+    pub fn with_rows_times(&self, factors: Tensor<1>) -> Self {
+        let values = self.values.clone().reshape([self.width(), self.rows]) * factors.unsqueeze::<2>();
+        Self { values: values.flatten(0, 1), ..self.clone() }
+    }
+
+    /// y + excess · (y − start), where y is the product added to a `sum`.
+    pub fn overshooting(&self, x: Tensor<1>, sum: Tensor<1>, overshoot: [Tensor<1>; 2]) -> Tensor<1> {
+        #[cfg(feature = "wgpu")]
+        if let Some(fused) = fused::times_plus(self, &x, Some(&sum), Some(&overshoot)) {
+            return fused;
+        }
+        let [start, excess] = overshoot;
+        let target = self.times_plus(x, Some(sum));
+        target.clone() + (target - start) * excess
+    }
+
     /// The product, added to a `sum`.
     pub fn times_plus(&self, x: Tensor<1>, sum: Option<Tensor<1>>) -> Tensor<1> {
         #[cfg(feature = "wgpu")]
-        if let Some(fused) = fused::times_plus(&self.columns, &self.values, self.rows, &x, sum.as_ref()) {
+        if let Some(fused) = fused::times_plus(self, &x, sum.as_ref(), None) {
             return fused;
         }
         let terms = x.select(0, self.columns.clone()) * self.values.clone();
         sum.into_iter()
             .fold(terms.reshape([self.width(), self.rows]).sum_dim(0).squeeze_dim(0), |product, sum| product + sum)
+    }
+}
+
+impl SparseMap {
+    pub fn new(engine: &Engine, matrix: &CsMatI<f64, u32>) -> Self {
+        Self(Arc::new([matrix.to_csr(), matrix.transpose_view().to_csr()].map(|rows| Padded::new(engine, &rows))))
+    }
+
+    pub fn apply(&self, x: Tensor<1>) -> Tensor<1> {
+        let both = self.0.clone();
+        record(both[0].times(x.clone().without_autodiff()), [x], move |gradient| [both[1].times(gradient)])
     }
 }
 

@@ -11,7 +11,7 @@ const MAX_ITERATIONS: usize = 3000;
 const SINGLE_TOLERANCE: f64 = 1e-6;
 
 /// The solution and the count of iterations. `search` gives a residual's preconditioned direction, and the matrix times that.
-pub(in crate::ops) fn bicgstab(
+pub(super) fn bicgstab(
     b: Tensor<1>,
     tolerance: f64,
     search: impl Fn(Tensor<1>) -> (Tensor<1>, Tensor<1>),

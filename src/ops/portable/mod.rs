@@ -7,7 +7,6 @@ mod preconditioner;
 mod space;
 mod tables;
 
-pub(super) use krylov::bicgstab;
 pub(super) use operator::DeviceOperator;
 pub(super) use space::DeviceSpace;
 pub(super) use tables::check_buffers;

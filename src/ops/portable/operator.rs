@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use burn::tensor::{DType, Tensor};
 
-use super::bicgstab;
+use super::krylov::bicgstab;
 use super::preconditioner::Preconditioner;
 use super::space::DeviceSpace;
 use super::tables::Tables;

@@ -5,7 +5,6 @@ use std::array::from_fn;
 use burn::tensor::{Int, Tensor};
 
 use crate::Result;
-use crate::error::require;
 use crate::machine::simd::Baseline;
 use crate::math::{indices, linear_index};
 use crate::ops::Places;
@@ -13,7 +12,6 @@ use crate::ops::backend::Engine;
 use crate::ops::cells::{Cells, Lanes, Shape, entry};
 use crate::ops::form::{Integrand, Measure};
 use crate::spline::LOCAL;
-use crate::text::number;
 
 /// The geometry of a space on a device. The first axis of each tensor is the element.
 pub(in crate::ops) struct Tables {
@@ -33,15 +31,8 @@ pub(in crate::ops) struct Tables {
 
 /// Refuses a mesh whose largest table, which has 5³ moments for each node, is past the device's limit on a buffer.
 pub(in crate::ops) fn check_buffers(elements: usize, nodes_per_axis: usize, engine: &Engine) -> Result<()> {
-    let bytes = (elements * 125 * nodes_per_axis.pow(3) * engine.precision.size()) as f64;
-    require!(
-        bytes <= engine.largest_buffer,
-        "a mesh of {elements} elements needs a buffer of {} MB, and this GPU allows {} MB: raise --mesh-size, or use \
-         --device flex",
-        number(bytes / 1e6),
-        number(engine.largest_buffer / 1e6)
-    );
-    Ok(())
+    let what = format!("a mesh of {elements} elements");
+    engine.require_buffer(elements * 125 * nodes_per_axis.pow(3), &what, "raise --mesh-size")
 }
 
 impl Tables {

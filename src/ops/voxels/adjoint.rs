@@ -60,16 +60,15 @@ impl<T: Real> Evolution<T> {
     fn reverse(&self, step: Step, states: &[Layers<T>], adjoints: &mut [Adjoint<T>], accuracy: Accuracy) -> Result<()> {
         let systems = &*self.systems;
         let (interval, stages) = systems.stages(step);
-        let transposed = systems.operator.transposed();
         let size = systems.network.layout.size();
         let take_state = |adjoint: &mut Adjoint<T>| std::mem::replace(&mut adjoint.state, vec![T::default(); size]);
         let mut by_stage = Vec::from_iter(adjoints.iter_mut().map(take_state));
         for (number, (stage, layers)) in stages.iter().zip(states).enumerate().rev() {
             let (by_state, by_tangents) = by_stage.split_first_mut().expect("the run is a layer");
             if !by_tangents.is_empty() {
-                systems.solve(interval, transposed, by_tangents, accuracy, |_, _| ())?;
+                systems.solve(interval, true, by_tangents, accuracy, |_, _| ())?;
             }
-            systems.solve(interval, transposed, slice::from_mut(by_state), accuracy, |_, load| {
+            systems.solve(interval, true, slice::from_mut(by_state), accuracy, |_, load| {
                 self.changes.iter().zip(&*by_tangents).for_each(|(change, by)| change.subtract_product(by, true, load));
             })?;
             let own = &mut adjoints[0];

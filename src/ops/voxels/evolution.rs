@@ -6,17 +6,14 @@ use std::sync::Arc;
 
 use super::checkpoints::{Checkpoints, Step, advance, steps_of};
 use super::operator::Operator;
+use super::step_matrix::StepMatrix;
 use super::{Arguments, Integration, Network};
 use crate::Result;
 use crate::machine::parallel::update_with;
 use crate::math::add_scaled;
 use crate::ops::tape::Numbers;
 use crate::ops::{Accuracy, Stage, Stepping};
-use crate::sparse::TOLERANCE;
-use crate::stencil::{Real, Relaxation, Weights};
-
-/// Solves stop no closer to the rounding of their precision than this many times it.
-const ROUNDINGS: f64 = 8.0;
+use crate::stencil::Real;
 
 /// The state x, and then its change along each of some directions.
 pub(super) type Layers<T> = Vec<Arc<Vec<T>>>;
@@ -27,13 +24,7 @@ pub(super) struct Systems<T> {
     pub integration: Arc<Integration>,
     pub operator: Operator<T>,
     /// For each length of step.
-    matrices: Vec<Matrix<T>>,
-}
-
-struct Matrix<T> {
-    /// V/τ.
-    capacity: Vec<T>,
-    relaxation: Relaxation<T>,
+    matrices: Vec<StepMatrix<T>>,
 }
 
 /// A run, and its tangents along some changes.
@@ -47,17 +38,8 @@ pub(super) struct Evolution<T> {
 }
 
 impl<T: Real> Systems<T> {
-    fn new(network: &Arc<Network>, operator: Operator<T>, skew: &[f64], integration: Arc<Integration>) -> Self {
-        let is_monotone = !skew.iter().any(|&skew| skew > 0.0) || operator.weights.are_never_negative();
-        let mut matrices = Vec::new();
-        for interval in &integration.intervals {
-            if interval.system == matrices.len() {
-                let capacity = network.cells.volumes.iter().map(|volume| volume / interval.implicit_length);
-                let diagonal = capacity.clone().zip(&operator.diagonal).map(|(capacity, entry)| capacity + entry);
-                let relaxation = Relaxation::new(&operator.weights, diagonal, skew, is_monotone);
-                matrices.push(Matrix { capacity: network.layout.arranged(capacity), relaxation });
-            }
-        }
+    fn new(network: &Arc<Network>, operator: Operator<T>, integration: Arc<Integration>) -> Self {
+        let matrices = integration.lengths().map(|length| StepMatrix::new(network, &operator, length)).collect();
         Self { network: network.clone(), integration, operator, matrices }
     }
 
@@ -70,20 +52,19 @@ impl<T: Real> Systems<T> {
     pub fn solve(
         &self,
         interval: &Stepping,
-        weights: &Weights<T>,
+        is_transposed: bool,
         states: &mut [Vec<T>],
         accuracy: Accuracy,
         add_load: impl Fn(usize, &mut [T]),
     ) -> Result<()> {
-        let Matrix { capacity, relaxation } = &self.matrices[interval.system];
+        let matrix = &self.matrices[interval.system];
         let mut loads = states.to_vec();
         for (member, load) in loads.iter_mut().enumerate() {
-            update_with(load, capacity, |origin, capacity| origin * capacity);
+            update_with(load, &matrix.capacity, |origin, capacity| origin * capacity);
             add_load(member, load);
         }
-        let tolerance = if accuracy.0 > 0.0 { accuracy.0 } else { 0.1 * TOLERANCE };
-        let sweeps = relaxation.solve(weights, &loads, states, tolerance.max(ROUNDINGS * T::EPSILON))?;
-        sweeps.into_iter().for_each(|sweeps| self.network.work.count_solve(sweeps));
+        let iterations = matrix.solve((&self.operator, is_transposed), &loads, states, accuracy.of_step())?;
+        iterations.into_iter().for_each(|iterations| self.network.work.count_solve(iterations));
         Ok(())
     }
 
@@ -97,7 +78,6 @@ impl<T: Real> Systems<T> {
         accuracy: Accuracy,
     ) -> Result<Vec<Layers<T>>> {
         let (interval, stages) = self.stages(step);
-        let weights = &self.operator.weights;
         let surface = &self.network.surface;
         let mut after: Vec<Layers<T>> = Vec::new();
         for (number, stage) in stages.iter().enumerate() {
@@ -113,7 +93,7 @@ impl<T: Real> Systems<T> {
                 Some(known) => known[number][0].clone(),
                 None => {
                     let mut state = [origin(0)];
-                    self.solve(interval, weights, &mut state, self.integration.accuracy, |_, load| {
+                    self.solve(interval, false, &mut state, self.integration.accuracy, |_, load| {
                         self.operator.add_load(interval, stage, surface, load);
                     })?;
                     Arc::new(std::mem::take(&mut state[0]))
@@ -121,7 +101,7 @@ impl<T: Real> Systems<T> {
             };
             let mut tangents = Vec::from_iter((1..before.len()).map(origin));
             if !tangents.is_empty() {
-                self.solve(interval, weights, &mut tangents, accuracy, |member, load| {
+                self.solve(interval, false, &mut tangents, accuracy, |member, load| {
                     changes[member].add_load(interval, stage, surface, load);
                     changes[member].subtract_product(&state, false, load);
                 })?;
@@ -143,12 +123,8 @@ impl<T: Real> Systems<T> {
 impl<T: Real> Evolution<T> {
     pub fn new(network: &Arc<Network>, arguments: Arguments<Numbers>, integration: Arc<Integration>) -> Result<Self> {
         let Arguments { rates, initial } = arguments;
-        let mut skew = vec![0.0; network.cells.count()];
-        for (end, flow) in network.ends.iter().zip(rates.flow.iter().cycle()) {
-            end.iter().zip(flow.as_slice()).for_each(|(cell, flow)| skew[cell] += 0.5 * flow.abs());
-        }
         let accuracy = integration.accuracy;
-        let systems = Arc::new(Systems::new(network, Operator::new(network, rates), &skew, integration));
+        let systems = Arc::new(Systems::new(network, Operator::new(network, rates), integration));
         let states = Checkpoints::new(
             &systems.integration.intervals,
             vec![systems.arranged(&initial)],

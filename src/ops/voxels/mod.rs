@@ -4,6 +4,7 @@
 
 mod adjoint;
 mod checkpoints;
+mod device_solver;
 mod evolution;
 mod kernel;
 mod march;
@@ -12,6 +13,7 @@ mod network;
 mod operator;
 mod portable;
 mod potential;
+mod step_matrix;
 
 pub(crate) use march::march;
 pub(crate) use network::{Arguments, Integration, Marched, Network, Rates};

@@ -1,74 +1,91 @@
-//! The matrix of a time step on a device, as Jacobi's iteration: each cell gathers from its neighbours.
+//! The matrix A on a device, in which each cell gathers from its neighbours.
+
+use std::sync::Arc;
 
 use burn::tensor::{Int, Tensor};
 
-use crate::Result;
-use crate::geometry::cells::Link;
+use super::{Network, Rates};
 use crate::ops::Engine;
 use crate::ops::padded::{Padded, side_by_side};
-use crate::ops::portable::bicgstab;
+use crate::ops::tape::record;
 
-/// So many sweeps precondition a solve. Each is one launch and reads nothing back, where an iteration around them takes twenty.
-const SWEEPS: usize = 16;
-
-/// For each cell and each of its links, padded.
+/// The *entries* of A = diag(d) − W are d, then what the first cell of each link takes from the second, and then the reverse.
 #[derive(Debug)]
 pub(super) struct Neighbours {
+    count: usize,
+    /// For each cell and each of its links, padded: the other cell.
     cells: Tensor<1, Int>,
-    /// The place of the link's weight among those of first cells, those of second cells and a zero; and of its opposite.
+    /// In the same order: the place of its weight among the entries of W and a zero; and that in the transpose.
     weights: [Tensor<1, Int>; 2],
+    /// The row and the column of each entry.
+    places: [Tensor<1, Int>; 2],
+    /// With which each enters A.
+    signs: Tensor<1>,
 }
 
-/// (diag(d) − W) x = b as x = J x + b/d.
-pub(super) struct Jacobi {
-    inverse: Tensor<1>,
-    /// J, and that of the transpose.
-    iterations: [Padded; 2],
-    sweeps: usize,
+/// A, or a change of it.
+pub(super) struct DeviceMatrix {
+    neighbours: Arc<Neighbours>,
+    /// On the tape. All else is off it.
+    pub entries: Tensor<1>,
+    pub diagonal: Tensor<1>,
+    pub column_sums: Tensor<1>,
+    /// W, and its transpose.
+    pub weights: [Padded; 2],
 }
 
 impl Neighbours {
-    pub fn new(engine: &Engine, links: &[Link], count: usize) -> Self {
+    pub fn new(engine: &Engine, links: &[[usize; 2]], count: usize) -> Self {
         let mut rows = vec![Vec::new(); count];
-        for (number, &Link { cells: [first, second], .. }) in links.iter().enumerate() {
+        for (number, &[first, second]) in links.iter().enumerate() {
             rows[first].push([second, number, links.len() + number]);
             rows[second].push([first, links.len() + number, number]);
         }
         let padding = [0, 2 * links.len(), 2 * links.len()];
         let [cells, own, opposite] =
             [0, 1, 2].map(|part| engine.places(side_by_side(&rows, padding).map(|entry| entry[part])));
-        Self { cells, weights: [own, opposite] }
+        let ends = |end: usize| links.iter().map(move |link| link[end]);
+        let places = [0, 1].map(|end| engine.places((0..count).chain(ends(end)).chain(ends(1 - end))));
+        let signs = [vec![1.0; count], vec![-1.0; 2 * links.len()]].concat();
+        let signs = engine.floats(signs, [count + 2 * links.len()]);
+        Self { count, cells, weights: [own, opposite], places, signs }
     }
 
-    /// `taken` has what the first cell of each link takes from the second, and the reverse.
-    pub fn jacobi(&self, diagonal: Tensor<1>, taken: [Tensor<1>; 2]) -> Jacobi {
-        let rows = diagonal.dims()[0];
-        let inverse = diagonal.recip();
-        let zero = inverse.clone().narrow(0, 0, 1).zeros_like();
-        let weights = Tensor::cat([&taken[..], &[zero]].concat(), 0);
-        let iteration = |places: &Tensor<1, Int>| {
-            let values =
-                weights.clone().select(0, places.clone()).reshape([-1, rows as i64]) * inverse.clone().unsqueeze::<2>();
-            Padded { columns: self.cells.clone(), values: values.flatten(0, 1), rows }
-        };
-        // Sweeps may diverge where central fluxes make a weight negative by more than rounding.
-        let margin: f64 = (weights.clone().min() + weights.clone().max() * f32::EPSILON.sqrt()).into_scalar();
-        Jacobi {
-            iterations: self.weights.each_ref().map(iteration),
-            inverse,
-            sweeps: if margin < 0.0 { 0 } else { SWEEPS },
-        }
+    /// The gradient of λᵀ A x by the entries.
+    pub fn by_entries(&self, adjoint: Tensor<1>, x: Tensor<1>) -> Tensor<1> {
+        let [rows, columns] = self.places.clone();
+        adjoint.select(0, rows) * x.select(0, columns) * self.signs.clone()
     }
 }
 
-impl Jacobi {
-    /// x, and the count of iterations.
-    pub fn solve(&self, load: Tensor<1>, transpose: bool, tolerance: f64) -> Result<(Tensor<1>, usize)> {
-        let iteration = &self.iterations[usize::from(transpose)];
-        bicgstab(load * self.inverse.clone(), tolerance, |residual| {
-            let sweep = |x: Tensor<1>, _| iteration.times_plus(x, Some(residual.clone()));
-            let direction = (0..self.sweeps).fold(residual.clone(), sweep);
-            (direction.clone(), direction.clone() - iteration.times(direction))
+impl DeviceMatrix {
+    pub fn new(network: &Network, neighbours: &Arc<Neighbours>, rates: &Rates) -> Self {
+        let [by_first, by_second] = [-0.5, 0.5]
+            .map(|share| rates.flow.iter().fold(rates.mixing.clone(), |sum, flow| sum + flow.clone() * share));
+        // A cell loses what its neighbours take.
+        let diagonal =
+            network.ends[0].scatter(by_second.clone()) + network.ends[1].scatter(by_first.clone()) + rates.sink.clone();
+        let entries = Tensor::cat(vec![diagonal.clone(), by_first.clone(), by_second.clone()], 0);
+        let zero = network.engine.floats(vec![0.0], [1]);
+        let of_links = Tensor::cat(vec![by_first.without_autodiff(), by_second.without_autodiff(), zero], 0);
+        let weights = neighbours.weights.clone().map(|places| Padded {
+            columns: neighbours.cells.clone(),
+            values: of_links.clone().select(0, places),
+            rows: neighbours.count,
+        });
+        let [diagonal, column_sums] = [diagonal, rates.sink.clone()].map(Tensor::without_autodiff);
+        Self { neighbours: neighbours.clone(), entries, diagonal, column_sums, weights }
+    }
+
+    /// −A x, on the tape.
+    pub fn negated_product(self: &Arc<Self>, x: Tensor<1>) -> Tensor<1> {
+        let (own, plain) = (self.clone(), x.clone().without_autodiff());
+        record(self.off_tape(plain.clone(), false), [x, self.entries.clone()], move |gradient| {
+            [own.off_tape(gradient.clone(), true), own.neighbours.by_entries(-gradient, plain.clone())]
         })
+    }
+
+    fn off_tape(&self, x: Tensor<1>, is_transposed: bool) -> Tensor<1> {
+        self.weights[usize::from(is_transposed)].times_plus(x.clone(), Some(-x * self.diagonal.clone()))
     }
 }

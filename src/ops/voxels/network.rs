@@ -1,7 +1,7 @@
 //! Cells that exchange tracer along links, and with their surroundings through patches.
 
 use std::fmt::Debug;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use burn::tensor::Tensor;
 
@@ -9,7 +9,8 @@ use super::neighbours::Neighbours;
 use crate::Result;
 use crate::geometry::cells::{CutCells, Link};
 use crate::ops::{Accuracy, Counter, Engine, Places, Stepping};
-use crate::stencil::Layout;
+use crate::sparse::TOLERANCE;
+use crate::stencil::{Hierarchy, Layout};
 
 #[derive(Debug)]
 pub(crate) struct Network {
@@ -20,10 +21,11 @@ pub(crate) struct Network {
     /// The cell of each patch.
     pub patches: Places,
     pub(super) layout: Arc<Layout>,
+    hierarchy: OnceLock<Hierarchy>,
     /// The slot of each patch.
     pub(super) surface: Vec<usize>,
     /// Present if the primitives are plain tensor operations.
-    pub(super) neighbours: Option<Neighbours>,
+    pub(super) neighbours: Option<Arc<Neighbours>>,
     pub(super) work: Arc<Counter>,
 }
 
@@ -78,17 +80,26 @@ pub(crate) trait Marched: Send + Sync {
 
 impl Network {
     pub fn new(engine: &Engine, cells: &Arc<CutCells>, links: &[Link], work: &Arc<Counter>) -> Self {
-        let layout = Arc::new(Layout::new(&cells.sites, links));
+        let links = Vec::from_iter(links.iter().map(|link| link.cells));
+        let layout = Arc::new(Layout::new(&cells.sites, &links));
         Self {
             engine: engine.clone(),
             cells: cells.clone(),
-            ends: [0, 1].map(|end| Places::new(engine, links.iter().map(|link| link.cells[end]), cells.count())),
+            ends: [0, 1].map(|end| Places::new(engine, links.iter().map(|link| link[end]), cells.count())),
             patches: Places::new(engine, cells.patches.iter().map(|patch| patch.cell), cells.count()),
             surface: cells.patches.iter().map(|patch| layout.slot(patch.cell)).collect(),
             layout,
-            neighbours: engine.is_portable.then(|| Neighbours::new(engine, links, cells.count())),
+            hierarchy: OnceLock::new(),
+            neighbours: engine.is_portable.then(|| Neighbours::new(engine, &links, cells.count()).into()),
             work: work.clone(),
         }
+    }
+
+    pub(super) fn hierarchy(&self) -> &Hierarchy {
+        self.hierarchy.get_or_init(|| {
+            let links = self.ends[0].iter().zip(self.ends[1].iter()).map(<[usize; 2]>::from).collect();
+            Hierarchy::new(&self.cells.sites, links, self.layout.clone())
+        })
     }
 
     /// For each link: the value in its first cell, less that in its second.
@@ -99,6 +110,21 @@ impl Network {
     /// The transpose: what these fluxes along the links take out of each cell.
     pub fn divergence(&self, fluxes: Tensor<1>) -> Tensor<1> {
         self.ends[0].scatter(fluxes.clone()) - self.ends[1].scatter(fluxes)
+    }
+}
+
+impl Integration {
+    /// τ for each [system](Stepping::system).
+    pub(super) fn lengths(&self) -> impl Iterator<Item = f64> {
+        let of_system = |system| self.intervals.iter().find(|interval| interval.system == system);
+        (0..).map_while(of_system).map(|interval| interval.implicit_length)
+    }
+}
+
+impl Accuracy {
+    /// The relative error at which the solve of a step stops.
+    pub(super) fn of_step(self) -> f64 {
+        if self.0 > 0.0 { self.0 } else { 0.1 * TOLERANCE }
     }
 }
 

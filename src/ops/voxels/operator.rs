@@ -17,38 +17,42 @@ pub(super) struct Operator<T> {
     /// For each cell.
     pub diagonal: Vec<f64>,
     arranged_diagonal: OnceLock<Vec<T>>,
-    inflows: Option<Numbers>,
+    pub rates: Rates<Numbers>,
     supplies: Vec<Vec<T>>,
     /// The loads before the first supply.
     pub inflow_count: usize,
 }
 
+impl Rates<Numbers> {
+    /// For each link: what its first cell takes from the second, and the reverse.
+    pub(super) fn weights(&self) -> impl Iterator<Item = [f64; 2]> {
+        let flow = self.flow.as_ref().map(Numbers::as_slice);
+        self.mixing.as_slice().iter().enumerate().map(move |(link, mixing)| {
+            let carried = flow.map_or(0.0, |flow| 0.5 * flow[link]);
+            [mixing - carried, mixing + carried]
+        })
+    }
+}
+
 impl<T: Real> Operator<T> {
     pub fn new(network: &Network, rates: Rates<Numbers>) -> Self {
-        let flow = rates.flow.as_ref().map(Numbers::as_slice);
-        let weights = || {
-            rates.mixing.as_slice().iter().enumerate().map(move |(link, mixing)| {
-                let carried = flow.map_or(0.0, |flow| 0.5 * flow[link]);
-                [mixing - carried, mixing + carried]
-            })
-        };
         // A cell loses what its neighbours take.
         let mut diagonal = rates.sink.as_slice().to_vec();
         for ((first, second), [by_first, by_second]) in
-            network.ends[0].iter().zip(network.ends[1].iter()).zip(weights())
+            network.ends[0].iter().zip(network.ends[1].iter()).zip(rates.weights())
         {
             diagonal[first] += by_second;
             diagonal[second] += by_first;
         }
         let arranged = |supply: &Numbers| network.layout.arranged(supply.as_slice().iter().copied());
         Self {
-            weights: Weights::new(&network.layout, weights()),
+            weights: Weights::new(&network.layout, rates.weights()),
             transposed: OnceLock::new(),
             diagonal,
             arranged_diagonal: OnceLock::new(),
             supplies: rates.supplies.iter().map(arranged).collect(),
             inflow_count: rates.inflows.as_ref().map_or(0, |inflows| inflows.as_slice().len() / network.surface.len()),
-            inflows: rates.inflows,
+            rates,
         }
     }
 
@@ -56,15 +60,24 @@ impl<T: Real> Operator<T> {
         self.supplies.len()
     }
 
-    pub fn transposed(&self) -> &Weights<T> {
-        self.transposed.get_or_init(|| self.weights.transposed())
+    /// W, or its transpose.
+    pub fn weights(&self, is_transposed: bool) -> &Weights<T> {
+        if is_transposed { self.transposed.get_or_init(|| self.weights.transposed()) } else { &self.weights }
+    }
+
+    /// For each cell: half the sum of the sizes of the flows along its links.
+    pub fn skew(&self, network: &Network) -> Vec<f64> {
+        let mut skew = vec![0.0; network.cells.count()];
+        for (end, flow) in network.ends.iter().zip(self.rates.flow.iter().cycle()) {
+            end.iter().zip(flow.as_slice()).for_each(|(cell, flow)| skew[cell] += 0.5 * flow.abs());
+        }
+        skew
     }
 
     /// load −= A x, or Aᵀ x.
     pub fn subtract_product(&self, x: &[T], is_transposed: bool, load: &mut [T]) {
         let diagonal = self.arranged_diagonal.get_or_init(|| self.weights.layout().arranged(self.diagonal.clone()));
-        let weights = if is_transposed { self.transposed() } else { &self.weights };
-        weights.subtract_product(diagonal, x, load);
+        self.weights(is_transposed).subtract_product(diagonal, x, load);
     }
 
     /// Adds a stage's f: what is supplied, and what enters through the patches, which have these slots.
@@ -72,7 +85,7 @@ impl<T: Real> Operator<T> {
         let mut entering = vec![0.0; surface.len()];
         for &(place, weight) in &stage.weights {
             let share = weight / interval.implicit_length;
-            match self.inflows.as_ref().filter(|_| place < self.inflow_count) {
+            match self.rates.inflows.as_ref().filter(|_| place < self.inflow_count) {
                 Some(inflows) => {
                     let inflow = &inflows.as_slice()[place * surface.len()..][..surface.len()];
                     vectorised!(|_| add_scaled(&mut entering, share, inflow));

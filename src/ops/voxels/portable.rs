@@ -1,11 +1,12 @@
-//! A run on a network in plain tensor operations. burn differentiates all but the solve by itself.
+//! A run on a network in plain tensor operations. burn differentiates all but the solves and the products with A by itself.
 
 use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
-use super::neighbours::Jacobi;
-use super::{Arguments, Integration, Marched, Network, Rates};
+use super::device_solver::DeviceSolver;
+use super::neighbours::{DeviceMatrix, Neighbours};
+use super::{Arguments, Integration, Marched, Network};
 use crate::Result;
 use crate::math::add_scaled;
 use crate::ops::tape::{record, to_vec};
@@ -14,10 +15,11 @@ use crate::ops::{Accuracy, Stepping};
 /// All that a run and its tangents share, off the tape.
 struct Systems {
     network: Arc<Network>,
+    neighbours: Arc<Neighbours>,
     integration: Arc<Integration>,
     volumes: Tensor<1>,
     /// V + τ A, for each length of step.
-    matrices: Vec<Jacobi>,
+    solvers: Vec<DeviceSolver>,
 }
 
 struct Run {
@@ -32,11 +34,16 @@ pub(super) fn march(
     integration: Arc<Integration>,
 ) -> Result<(Vec<Tensor<1>>, Arc<dyn Marched>)> {
     let accuracy = integration.accuracy;
-    let systems = Arc::new(Systems::new(network, arguments, integration));
+    let neighbours = network.neighbours.clone().expect("a portable network has them");
+    let matrix = DeviceMatrix::new(network, &neighbours, &arguments.rates);
+    let volumes = network.engine.tensor(&network.cells.volumes[..]).without_autodiff();
+    let solver = |length: f64| DeviceSolver::new(&network.engine, &matrix, volumes.clone(), length);
+    let solvers = integration.lengths().map(solver).collect();
+    let systems = Arc::new(Systems { network: network.clone(), neighbours, integration, volumes, solvers });
     let mut states = Vec::new();
     let frames = systems.walk(arguments, |interval, load| {
         let state = states.push_mut(systems.solve(interval, load.clone(), false, accuracy)?).clone();
-        Ok(systems.record(interval, state, load, Some(&arguments.rates), accuracy))
+        Ok(systems.record(interval, state, load, Some(&matrix.entries), accuracy))
     })?;
     Ok((frames, Arc::new(Run { systems, states })))
 }
@@ -49,22 +56,32 @@ impl Marched for Run {
         accuracy: Accuracy,
     ) -> Result<Vec<Tensor<1>>> {
         let systems = &self.systems;
-        let rates = own.map(|own| &own.rates);
+        let matrix_of =
+            |arguments: &Arguments| DeviceMatrix::new(&systems.network, &systems.neighbours, &arguments.rates);
+        let entries = own.map(|own| matrix_of(own).entries);
+        let entries = entries.as_ref();
         let mut states = self.states.clone();
         // The run's states go back on the tape, which takes no solve.
         if let Some(own) = own {
             let mut known = states.iter_mut();
             systems.walk(own, |interval, load| {
                 let state = known.next().expect("a state for each stage");
-                *state = systems.record(interval, state.clone(), load, rates, accuracy);
+                *state = systems.record(interval, state.clone(), load, entries, accuracy);
                 Ok(state.clone())
             })?;
         }
         let mut states = states.into_iter();
+        let of_matrix = Arc::new(matrix_of(change));
         systems.walk(change, |interval, load| {
             let state = states.next().expect("a state for each stage");
-            let load = load - product(&systems.network, &change.rates, state) * interval.implicit_length;
-            Ok(systems.record(interval, systems.solve(interval, load.clone(), false, accuracy)?, load, rates, accuracy))
+            let load = load + of_matrix.negated_product(state) * interval.implicit_length;
+            Ok(systems.record(
+                interval,
+                systems.solve(interval, load.clone(), false, accuracy)?,
+                load,
+                entries,
+                accuracy,
+            ))
         })
     }
 
@@ -80,24 +97,6 @@ impl Marched for Run {
 }
 
 impl Systems {
-    fn new(network: &Arc<Network>, arguments: &Arguments, integration: Arc<Integration>) -> Self {
-        let rates = arguments.map(|tensor| tensor.clone().without_autodiff()).rates;
-        let taken = [-0.5, 0.5]
-            .map(|share| rates.flow.iter().fold(rates.mixing.clone(), |sum, flow| sum + flow.clone() * share));
-        // A cell loses what its neighbours take.
-        let lost = network.ends[0].scatter(taken[1].clone()) + network.ends[1].scatter(taken[0].clone()) + rates.sink;
-        let volumes = network.engine.tensor(&network.cells.volumes[..]).without_autodiff();
-        let neighbours = network.neighbours.as_ref().expect("a portable network has them");
-        let mut matrices = Vec::new();
-        for &Stepping { system, implicit_length: length, .. } in &integration.intervals {
-            if system == matrices.len() {
-                let diagonal = volumes.clone() + lost.clone().without_autodiff() * length;
-                matrices.push(neighbours.jacobi(diagonal, taken.clone().map(|weights| weights * length)));
-            }
-        }
-        Self { network: network.clone(), integration, volumes, matrices }
-    }
-
     /// The frames of a run, in which `solve` takes each stage's load V origin + τ f to its state.
     fn walk(
         &self,
@@ -124,40 +123,34 @@ impl Systems {
 
     /// (V + τ A)⁻¹ b or its transpose, off the tape.
     fn solve(&self, interval: &Stepping, load: Tensor<1>, transpose: bool, accuracy: Accuracy) -> Result<Tensor<1>> {
-        let (x, iterations) = self.matrices[interval.system].solve(load.without_autodiff(), transpose, accuracy.0)?;
+        let (x, iterations) = self.solvers[interval.system].solve(load.without_autodiff(), transpose, accuracy)?;
         self.network.work.count_solve(iterations);
         Ok(x)
     }
 
-    /// Puts a solution on the tape as a function of its load, and of the matrix's `rates` if they are given. If the adjoint
+    /// Puts a solution on the tape as a function of its load, and of the `entries` of A if they are given. If the adjoint
     /// solve fails, the gradient is NaN.
     fn record(
         self: &Arc<Self>,
         interval: &Stepping,
         solution: Tensor<1>,
         load: Tensor<1>,
-        rates: Option<&Rates>,
+        entries: Option<&Tensor<1>>,
         accuracy: Accuracy,
     ) -> Tensor<1> {
-        // A change of the rates acts as the load −δA x.
-        let load = rates.into_iter().fold(load, |load, rates| {
-            load - product(&self.network, rates, solution.clone()) * interval.implicit_length
-        });
         let systems = self.clone();
         let interval = Stepping { steps: Vec::new(), ..*interval };
-        let nothing = solution.zeros_like();
-        record(solution, [load, nothing.clone()], move |by_solution| {
-            let adjoint = systems.solve(&interval, by_solution, true, accuracy);
-            [adjoint.unwrap_or_else(|_| nothing.full_like(f64::NAN)), nothing.clone()]
+        let length = interval.implicit_length;
+        let adjoint = move |by_solution: Tensor<1>| {
+            let adjoint = systems.solve(&interval, by_solution.clone(), true, accuracy);
+            adjoint.unwrap_or_else(|_| by_solution.full_like(f64::NAN))
+        };
+        let Some(entries) = entries else { return record(solution, [load], move |by_solution| [adjoint(by_solution)]) };
+        let (neighbours, x) = (self.neighbours.clone(), solution.clone().without_autodiff());
+        // A change of the entries acts as the load −τ δA x.
+        record(solution, [load, entries.clone()], move |by_solution| {
+            let adjoint = adjoint(by_solution);
+            [adjoint.clone(), neighbours.by_entries(adjoint * -length, x.clone())]
         })
     }
-}
-
-/// A x.
-fn product(network: &Network, rates: &Rates, x: Tensor<1>) -> Tensor<1> {
-    let [first, second] = network.ends.each_ref().map(|end| end.gather(x.clone()));
-    let mixed = (first.clone() - second.clone()) * rates.mixing.clone();
-    let fluxes =
-        rates.flow.iter().fold(mixed, |mixed, flow| mixed + (first.clone() + second.clone()) * flow.clone() * 0.5);
-    network.divergence(fluxes) + x * rates.sink.clone()
 }

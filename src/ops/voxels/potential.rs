@@ -28,12 +28,13 @@ pub(crate) struct Potential {
 impl Potential {
     /// `faces` has the cells' own links.
     pub fn new(faces: &Arc<Network>, pieces: &Places) -> Self {
-        let Network { cells, layout, .. } = &**faces;
+        let cells = &faces.cells;
+        let conductances = cells.links().iter().map(|link| [link.conductance; 2]).collect();
         Self {
             faces: faces.clone(),
             pieces: pieces.clone(),
             sizes: pieces.summed(&vec![1.0; cells.count()]),
-            multigrid: Multigrid::new(cells, layout),
+            multigrid: Multigrid::new(faces.hierarchy(), conductances, vec![0.0; cells.count()]),
         }
     }
 
@@ -42,10 +43,9 @@ impl Potential {
     pub fn solve(self: &Arc<Self>, load: Tensor<1>, accuracy: Accuracy) -> Result<Tensor<1>> {
         let potential = self.off_tape(load.clone().without_autodiff(), accuracy)?;
         let own = self.clone();
-        let nothing = like(&load, vec![0.0]);
-        Ok(record(potential, [load, nothing.clone()], move |by_potential| {
+        Ok(record(potential, [load], move |by_potential| {
             let adjoint = own.off_tape(by_potential.clone(), accuracy);
-            [adjoint.unwrap_or_else(|_| by_potential.full_like(f64::NAN)), nothing.clone()]
+            [adjoint.unwrap_or_else(|_| by_potential.full_like(f64::NAN))]
         }))
     }
 
@@ -54,10 +54,11 @@ impl Potential {
         let numbers = Numbers::of(load.clone());
         let sums = self.pieces.summed(numbers.as_slice());
         let less_mean = |(own, piece): (&f64, usize)| own - sums[piece] / self.sizes[piece];
-        let balanced = Vec::from_iter(numbers.as_slice().iter().zip(self.pieces.iter()).map(less_mean));
+        let balanced = numbers.as_slice().iter().zip(self.pieces.iter()).map(less_mean);
         let tolerance = (SLACK * accuracy.0).max(TOLERANCE);
-        let (potential, iterations) = self.multigrid.solve(&balanced, tolerance)?;
-        self.faces.work.count_solve(iterations);
-        Ok(like(&load, potential))
+        let layout = &self.faces.layout;
+        let mut potential = vec![0.0; layout.size()];
+        self.faces.work.count_solve(self.multigrid.solve(layout.arranged(balanced), &mut potential, tolerance)?);
+        Ok(like(&load, layout.listed(&potential)))
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::LN_2;
 
 use crate::field::Field;
 use crate::math::finite;
+use crate::statistics::Curve;
 use crate::study::{Estimate, Summary};
 use crate::text::time::TimeUnit;
 use crate::text::{number, with_interval};
@@ -36,20 +37,19 @@ fn half_lives(summary: &Summary, uptake: Estimate) -> Option<String> {
         rate.filter(|rate| rate.mean > 0.0).map(|rate| format!("{} {cause}", in_words(rate, half_life, "hours")))
     };
     let parts = [
-        measured_decay(summary)
-            .map(|rate| format!("{} hours as measured, from the peak to the last frame", number(half_life(rate)))),
+        measured_half_life(summary).map(|minutes| {
+            format!("{} hours as measured, from the peak to the last frame", number(TimeUnit::Hour.count(minutes)))
+        }),
         of_rate(summary.k_eff, "by efflux, if nothing came back"),
         of_rate(summary.fields.contains(&Field::Uptake).then_some(uptake), "by uptake"),
     ];
     Some(Vec::from_iter(parts.into_iter().flatten()).join("; ")).filter(|text| !text.is_empty())
 }
 
-/// The rate at which the total tracer falls, per minute.
-fn measured_decay(summary: &Summary) -> Option<f64> {
-    let totals = summary.times.iter().zip(&summary.total_tracer).filter_map(|(&time, &total)| Some((time, total?)));
-    let (last_time, last) = totals.clone().next_back()?;
-    let (peak_time, peak) = totals.max_by(|a, b| a.1.total_cmp(&b.1))?;
-    finite((peak / last).ln() / (last_time - peak_time)).filter(|&rate| rate > 0.0)
+/// That of the total tracer, in minutes.
+fn measured_half_life(summary: &Summary) -> Option<f64> {
+    let mut totals = summary.times.iter().zip(&summary.total_tracer).filter_map(|(&time, &total)| Some((time, total?)));
+    finite(Curve::of(totals.clone())?.half_life(totals.next_back()?)).filter(|&minutes| minutes > 0.0)
 }
 
 fn models(summary: &Summary) -> Option<String> {

@@ -157,8 +157,8 @@ impl Cohort {
         let values = Vec::from_iter(self.included().flat_map(|member| &member.values));
         let regions = distinct(values.iter().filter(|value| value.label.is_some()).map(|value| value.name.as_str()));
         let has_region = |region: &str| regions.is_empty() || values.iter().any(|value| value.is_in(region));
-        let mut named = self.questions.primary.iter().filter_map(|outcome| Some(outcome.split_once(':')?.1.trim()));
-        named
+        self.questions
+            .regions()
             .find(|region| !has_region(region))
             .map_or(Ok(()), |region| Err(input_error!("{}. The fits are kept", unknown("region", region, &regions))))
     }

@@ -1,7 +1,5 @@
 //! What papers quote of the measured tracer, without any model: its peak, its area, its half-life, and each group's mean course.
 
-use std::f64::consts::LN_2;
-
 use serde::{Deserialize, Serialize};
 
 use super::member::{Course, Member, RegionalValue};
@@ -49,12 +47,11 @@ impl Course {
         let earlier = self.points.iter().copied().filter(|&(minute, _)| minute < end);
         let points = Vec::from_iter(earlier.chain(self.at(end).map(|value| (end, value))));
         let Some(curve) = Curve::of(points.iter().copied()) else { return Vec::new() };
-        let (last_minute, last) = points[points.len() - 1];
         // The peak lies anywhere between the middles of the two intervals around its frame.
         let frame = points.partition_point(|&(minute, _)| minute < curve.time_to_peak);
         let interval = 0.5 * (points[(frame + 1).min(points.len() - 1)].0 - points[frame.saturating_sub(1)].0);
         let rounding = interval / 12f64.sqrt() / curve.time_to_peak;
-        let half_life = LN_2 * (last_minute - curve.time_to_peak) / (curve.peak / last).ln();
+        let half_life = curve.half_life(points[points.len() - 1]);
         let outcomes = [
             (PEAK, "Peak", unit.to_owned(), curve.peak, None),
             (TIME_TO_PEAK, "Time to peak", "min".into(), curve.time_to_peak, Some(rounding)),

@@ -47,6 +47,11 @@ impl Questions {
         self.primary.iter().any(|outcome| parts_of(outcome).0 == field)
     }
 
+    /// Those that the main outcomes name.
+    pub(super) fn regions(&self) -> impl Iterator<Item = &str> {
+        self.primary.iter().filter_map(|outcome| parts_of(outcome).1)
+    }
+
     /// The main outcomes that are none of these values.
     pub(super) fn beyond(&self, values: &[&RegionalValue]) -> Vec<&String> {
         self.primary.iter().filter(|outcome| !values.iter().any(|value| names(outcome, value))).collect()

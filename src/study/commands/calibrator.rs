@@ -227,7 +227,7 @@ fn announce_checks(plan: &Plan, watch: &mut Watch) {
 /// Runs fields of the plan's fine level through the whole window.
 fn predict(experiment: &Experiment, plan: &Plan, fields: Fields) -> Result<Prediction> {
     let model = &plan.study.model;
-    let scan = &experiment.window.scan;
+    let scan = experiment.window.signal();
     let fine = &plan.levels.fine.brain;
     let Some(mesh) = plan.forward_mesh else {
         return Prediction::new(experiment, fine, &fields, scan.times(), Some(&plan.formulation));

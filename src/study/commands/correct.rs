@@ -77,7 +77,7 @@ pub fn correct(study: &Study, watch: &mut Watch) -> Result<Correction> {
         written.input.window = Some(window.range);
         images.placement = Some(data.placement);
         images.remarks = series.remarks(Some(window.range));
-        window.scan
+        window.scan().clone()
     };
     let mask = scan.mask();
     let sources = Sources::read(&study.model, Sources::read_stored(&study.model)?, mask, &mut images)?;

@@ -60,7 +60,7 @@ pub(super) struct SetUp {
 impl SetUp {
     pub fn new(experiment: &Experiment, watch: &mut Watch) -> Result<Self> {
         let study = &experiment.given;
-        let scan = &experiment.window.scan;
+        let scan = experiment.window.scan();
         let mask = scan.mask();
         let times = times(study, &experiment.window)?;
         study.model.schedule(&times)?;
@@ -93,7 +93,7 @@ fn meshing(study: &Study, stored: Option<&StoredFields>) -> Meshing {
 
 /// The window's frames up to the duration, and beyond them more at the last interval.
 fn times(study: &Study, window: &Window) -> Result<Vec<f64>> {
-    let all = window.scan.times();
+    let all = window.signal().times();
     let mut times: Vec<f64> = all.iter().map(|time| time - all[0]).collect();
     let Some(duration) = study.simulate.duration else {
         require!(times.len() > 1, "the window has one frame: give --duration, in minutes");

@@ -68,7 +68,7 @@ impl Simulator {
             simulation: Simulation::new(experiment.model(&brain)?, finite_volumes, geometry, defaults, breaks, &times)?,
             domain,
             voxel_values: brain.voxel_values()?,
-            measured: times.iter().copied().zip(experiment.window.scan.frames().iter().cloned()).collect(),
+            measured: times.iter().copied().zip(experiment.window.scan().frames().iter().cloned()).collect(),
         })
     }
 

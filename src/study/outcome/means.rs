@@ -173,7 +173,7 @@ pub(super) fn by_region(
     let mut summaries = Vec::new();
     for (r, region) in regions.all().iter().enumerate() {
         let volume = region.voxels.len() as f64 * voxel_volume;
-        let frames = window.scan.frames().iter().take(tracer.len());
+        let frames = window.scan().frames().iter().take(tracer.len());
         let measured = Vec::from_iter(frames.map(|frame| finite_mean(region.voxels.iter().map(|&voxel| frame[voxel]))));
         let minutes = prediction.frames.iter().map(|frame| window.start() + frame.time);
         let mut summary = RegionSummary {

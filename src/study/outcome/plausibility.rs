@@ -56,7 +56,7 @@ fn fitted_mean(summary: &Summary, field: Field) -> Option<Estimate> {
 }
 
 fn no_information(experiment: &Experiment, steps: usize) -> Option<String> {
-    (!shows_change(&experiment.window.scan, steps)).then(|| {
+    (!shows_change(experiment.window.scan(), steps)).then(|| {
         "the fitted frames change by no more than their noise, so the fields say nothing of the tissue. Check that tracer \
          arrived, that the mask lies on the brain, and that --window holds the frames in which it moves"
             .into()
@@ -65,7 +65,7 @@ fn no_information(experiment: &Experiment, steps: usize) -> Option<String> {
 
 fn drowned_signal(summary: &Summary, experiment: &Experiment) -> Option<String> {
     let noise = summary.settings.fit.noise?;
-    let frames = experiment.window.scan.frames();
+    let frames = experiment.window.scan().frames();
     let frames = if experiment.regime.starts_empty { frames } else { &frames[..1] };
     let is_given = experiment.study.fit.noise.is_some();
     (is_given && frames.iter().all(|frame| noise > root_mean_square(frame))).then(|| {

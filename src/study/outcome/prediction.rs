@@ -49,8 +49,8 @@ impl Prediction {
         let times = seen.schedule.times();
         let fluid_at = |&time: &f64| seen.surroundings.iter().map(move |around| brain.sample(&around.at(time)));
         let fluid = times.iter().flat_map(fluid_at).collect::<Result<_>>()?;
-        let conditions =
-            experiment.concentrations(brain, &seen.on_patches(brain.carrier().patches().as_ref()), fields)?;
+        let seen = seen.on_patches(brain.carrier().patches().as_ref());
+        let conditions = experiment.concentrations(brain, &seen, fields)?;
         let run = model.run(fields, &conditions, Solving { is_forecast: true, ..Solving::default() })?;
 
         let echo = Echo::of(fields);

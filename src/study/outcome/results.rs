@@ -116,7 +116,7 @@ impl Outcome {
         summary.status = Some(summary.reasons.first().map_or(Status::Pass, |reason| reason.status));
         summary.warnings = summary.reasons.iter().map(|reason| reason.text.clone()).collect();
         Ok(Self {
-            measured: window.scan.select(&Vec::from_iter(0..summary.frames.len().min(window.scan.times().len()))),
+            measured: window.scan().select(&Vec::from_iter(0..summary.frames.len().min(window.signal().times().len()))),
             summary,
             maps: prediction.maps,
             uncertainty: posterior.map(|posterior| posterior.uncertainty),

@@ -90,7 +90,7 @@ pub(super) fn score(
     // A voxel that informs the prediction is not scored.
     let imposed = Vec::from_iter((0..brain.mask().count()).filter(|&voxel| experiment.is_imposed(voxel)));
     let measured = |n: usize| {
-        let mut voxels = window.scan.frames()[n].clone();
+        let mut voxels = window.scan().frames()[n].clone();
         imposed.iter().for_each(|&voxel| voxels[voxel] = f64::NAN);
         voxels
     };
@@ -105,7 +105,7 @@ pub(super) fn score(
         let relative_error = finite(brain.relative_error(smooth, measured.smooth.clone())?);
         Ok(Errors { relative_error, voxel_error: finite(squared_error_ratio(voxels, &measured.voxels)) })
     };
-    let totals = window.scan.totals();
+    let totals = window.scan().totals();
     // Where tracer enters, it decays from its peak, if it has had one.
     let starts_empty = experiment.regime.starts_empty;
     let peak = (0..=fit_steps).filter(|_| starts_empty).max_by(|&a, &b| totals[a].total_cmp(&totals[b])).unwrap_or(0);

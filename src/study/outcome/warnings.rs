@@ -52,7 +52,7 @@ pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool
              only by a false velocity, and with a wrong D and γ: use --surface open"
                 .into(),
         ),
-        Some(bath) if bath.ends_with_window() && frames > window.scan.frames().len() => warnings.push(format!(
+        Some(bath) if bath.ends_with_window() && frames > window.scan().frames().len() => warnings.push(format!(
             "the surroundings are unknown after frame {}, and are held as they are there: give --surroundings for others",
             window.range.last()
         )),
@@ -62,9 +62,9 @@ pub(super) fn of_experiment(experiment: &Experiment, frames: usize, is_fit: bool
 }
 
 fn still_arriving(window: &Window) -> Option<String> {
-    let totals = window.scan.totals();
-    let mask = window.scan.mask();
-    let noise = 5.0 * window.scan.noise() * mask.volume() / (mask.count() as f64).sqrt();
+    let totals = window.scan().totals();
+    let mask = window.signal().mask();
+    let noise = 5.0 * window.scan().noise() * mask.volume() / (mask.count() as f64).sqrt();
     let sound = (0..totals.len()).filter(|&n| !window.faults.is_bad(window.number(n)));
     let peak = sound.max_by(|&a, &b| totals[a].total_cmp(&totals[b]))?;
     let rise = totals[peak] - totals[0];

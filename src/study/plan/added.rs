@@ -47,7 +47,7 @@ pub(super) fn all_parts(
         parts = Parts { terms: parts.terms, ..Parts::new() };
     }
     let has_dose = stored.is_some_and(|stored| stored.own_keys().iter().any(|key| key == Infusion::DOSE));
-    let seen = if task == Task::Calibrate { window.fitted(study)? } else { window.scan.clone() };
+    let seen = if task == Task::Calibrate { window.fitted(study)? } else { window.scan().clone() };
     if let Some(infusion) = infusion(&study.model, &seen, task == Task::Calibrate || has_dose, images)? {
         parts = parts.with_term("source", infusion);
     }

@@ -32,7 +32,7 @@ impl Plan {
         let mask = experiment.mask();
         let fitted = experiment.window.fitted(study)?;
         let first = Formulation::new(study, experiment, &fitted)?;
-        study.model.schedule(experiment.window.scan.times())?;
+        study.model.schedule(experiment.window.signal().times())?;
 
         let forward_mesh = study.forward_mesh.as_ref().map(|meshing| meshing.for_mask(mask)).transpose()?;
         forward_mesh.iter().try_for_each(|mesh| Brain::check_size(mask, mesh))?;

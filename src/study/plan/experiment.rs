@@ -174,7 +174,7 @@ impl<'a> Experiment<'a> {
             own.likelihoods.is_empty() && misfit == Misfit::Voxels && study.fit.offset_deviation != Some(0.0);
         let dimming = match task {
             Task::Calibrate if !regime.starts_empty && misfit == Misfit::Voxels => {
-                dimming(tissue.mask(), &window.scan.frames()[0])
+                dimming(tissue.mask(), &window.signal().frames()[0])
             }
             _ => predicted.map_or(0.0, StoredFields::dimming),
         };
@@ -184,7 +184,7 @@ impl<'a> Experiment<'a> {
         let is_film = bath.as_ref().is_some_and(|bath| bath.is_film);
         let curve = curve.in_bath(bath.as_ref(), study, &window);
         parts.saturation = curve.saturation(bath.as_ref(), &window);
-        let minute = |frame: usize| Some(window.times.get(frame.checked_sub(1)?)? - window.scan.times()[0]);
+        let minute = |frame: usize| Some(window.times.get(frame.checked_sub(1)?)? - window.signal().times()[0]);
         parts.swells.extend(
             predicted.into_iter().flat_map(StoredFields::own_keys).filter_map(|key| Swell::of_key(&key, minute)),
         );
@@ -209,7 +209,7 @@ impl<'a> Experiment<'a> {
         }
         let mut scales = None;
         if !is_brain {
-            scales = Scales::of(&if task == Task::Calibrate { window.fitted(study)? } else { window.scan.clone() });
+            scales = Scales::of(&if task == Task::Calibrate { window.fitted(study)? } else { window.scan().clone() });
             model = with_guesses(model, scales, tissue.mask());
         }
         let implied = with_implied_fields(&model, stored.as_ref(), task == Task::Calibrate && is_brain);
@@ -335,7 +335,7 @@ impl<'a> Experiment<'a> {
 
     /// The tissue.
     pub fn mask(&self) -> &Mask {
-        self.window.scan.mask()
+        self.window.signal().mask()
     }
 
     /// A phantom's true fields. They lie on its whole mask, and so say nothing of a tissue with another surface.

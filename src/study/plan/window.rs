@@ -1,5 +1,7 @@
 //! The frames that a run starts from, fits and is scored on.
 
+use std::sync::LazyLock;
+
 use crate::anatomy::Signs;
 use crate::error::{input_error, require};
 use crate::estimation::Regime;
@@ -14,9 +16,9 @@ pub(crate) struct Window {
     /// As users count.
     pub range: FrameRange,
     numbers: Vec<usize>,
-    /// The frames of the window, less the baseline.
-    pub scan: Scan,
-    /// The same before they were converted from a gradient echo, if a fit compares those.
+    /// An enhancement is converted only when that is asked for: a fit does without it, and needs the memory.
+    scan: LazyLock<Scan, Box<dyn FnOnce() -> Scan + Send>>,
+    /// The frames before they were converted from a gradient echo, if a fit compares those.
     pub enhancement: Option<Enhancement>,
     /// The total tracer in every frame of the files, and its time.
     pub totals: Vec<Option<f64>>,
@@ -87,14 +89,17 @@ impl Window {
             "frame {first} is blank, has moved or has a wrong gain, so the window cannot start there: start at another, \
              or set input.check_frames = false if it is sound"
         );
-        let within = |own: &Enhancement| {
-            Ok::<_, Error>(Enhancement { scan: own.scan.remasked(tissue.mask())?.window(range)?, ..*own })
-        };
+        let within =
+            |own: &Enhancement| Ok::<_, Error>(own.with_scan(own.scan.remasked(tissue.mask())?.window(range)?));
+        let enhancement = series.enhancement.as_ref().map(within).transpose()?;
         Ok(Self {
-            enhancement: series.enhancement.as_ref().map(within).transpose()?,
+            scan: LazyLock::new(match enhancement.clone() {
+                Some(own) => Box::new(move || own.with_scan(own.scan.on(own.scan.mask())).concentrations()),
+                None => Box::new(|| scan),
+            }),
+            enhancement,
             range: series.numbered(range)?,
             numbers,
-            scan,
             totals: series.by_number(&tissue.totals()),
             times: series.all_times.clone(),
             faults: series.faults.clone(),
@@ -109,13 +114,13 @@ impl Window {
 
     /// The minute of its first frame, since the series' first.
     pub fn start(&self) -> f64 {
-        self.scan.times()[0] - self.times[0]
+        self.signal().times()[0] - self.times[0]
     }
 
     /// The frames to fit, which are all that may shape the fields.
     pub fn fitted(&self, study: &Study) -> Result<Scan> {
         let range = self.range;
-        let available = self.scan.frames().len() - 1;
+        let available = self.signal().frames().len() - 1;
         require!(available > 0, "the window {range} has one frame, and a calibration needs at least two");
         let steps = Self::steps(study, FrameRange::new(1, available + 1)?, self.regime);
         require!(
@@ -134,6 +139,11 @@ impl Window {
 
     /// The frames as a fit compares them.
     pub fn signal(&self) -> &Scan {
-        self.enhancement.as_ref().map_or(&self.scan, |enhancement| &enhancement.scan)
+        self.enhancement.as_ref().map_or_else(|| self.scan(), |enhancement| &enhancement.scan)
+    }
+
+    /// The frames less the baseline, or as a concentration.
+    pub fn scan(&self) -> &Scan {
+        &self.scan
     }
 }

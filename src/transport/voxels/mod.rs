@@ -9,5 +9,7 @@ mod run;
 mod shaping;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod tests_of_cost;
 
 pub(crate) use model::{FiniteVolumes, Rules};

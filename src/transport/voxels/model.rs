@@ -27,6 +27,9 @@ const RELATIVE_SMOOTHING: f64 = 0.03;
 /// No eigenvalue of a tensor may be below this share of their mean. Its links would be longer than any tissue is thick.
 const LEAST_EIGENVALUE: f64 = 1e-3;
 
+/// The most in one tensor of a device, for each cell: the padded links of a shape.
+const ENTRIES_OF_A_CELL: usize = 32;
+
 /// The six components of a tensor's shape in each cell, and the links that follow it.
 type Shaped = ([Vec<f64>; 6], Arc<Assembly>);
 
@@ -60,6 +63,8 @@ pub(crate) struct FiniteVolumes {
 impl FiniteVolumes {
     pub fn new(cells: Arc<CutCells>, rules: Rules, engine: Engine, memory_budget: usize) -> Result<Self> {
         require!(cells.faces().next().is_some(), "no two voxels of the tissue share a face, so no tracer can move");
+        let what = format!("a model on {} cells", cells.count());
+        engine.require_buffer(ENTRIES_OF_A_CELL * cells.count(), &what, "use larger voxels")?;
         let space = FieldSpace { engine, size: cells.count() };
         let work = Arc::default();
         let isotropic = Arc::new(Assembly::new(&space, &cells, &work));

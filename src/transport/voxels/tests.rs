@@ -16,12 +16,12 @@ use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, Engine};
 use crate::transport::{Change, Conditions, Fields, ForwardModel, Schedule, Scheme, Solving, Surroundings, Trajectory};
 
-const RULES: Rules = Rules { passes_flow: false, has_fields_on_patches: false, is_upwind: true };
+pub(super) const RULES: Rules = Rules { passes_flow: false, has_fields_on_patches: false, is_upwind: true };
 
 const TIMES: [f64; 4] = [0.0, 4.0, 10.0, 13.0];
 
 /// The cells of a level set within ± `reach`, on a lattice that shares no symmetry with it.
-fn cells(reach: Point, spacing: Point, level: impl Fn(Point) -> f64) -> Arc<CutCells> {
+pub(super) fn cells(reach: Point, spacing: Point, level: impl Fn(Point) -> f64) -> Arc<CutCells> {
     let shape = from_fn(|axis| (2.0 * reach[axis] / spacing[axis]) as usize + 8);
     let origin: Point = from_fn(|axis| -reach[axis] - (3.13 + 0.29 * axis as f64) * spacing[axis]);
     let at = |index: [usize; 3]| level(from_fn(|axis| origin[axis] + index[axis] as f64 * spacing[axis]));
@@ -29,11 +29,11 @@ fn cells(reach: Point, spacing: Point, level: impl Fn(Point) -> f64) -> Arc<CutC
     Arc::new(CutCells::new(&LevelSet::new(origin, spacing, shape, values), Nodes::Centroids))
 }
 
-fn on(cells: Arc<CutCells>) -> FiniteVolumes {
+pub(super) fn on(cells: Arc<CutCells>) -> FiniteVolumes {
     FiniteVolumes::new(cells, RULES, Engine::default(), usize::MAX).unwrap()
 }
 
-fn ball(edge: f64) -> FiniteVolumes {
+pub(super) fn ball(edge: f64) -> FiniteVolumes {
     on(cells([1.0; 3], [edge; 3], |point| norm(&point) - 1.0))
 }
 
@@ -42,17 +42,17 @@ fn two_pieces() -> Arc<CutCells> {
     cells([3.4, 1.3, 1.3], [0.35, 0.3, 0.5], |[x, y, z]| norm(&[x.abs() - 2.1, y, z]) - 1.3)
 }
 
-fn field(model: &FiniteVolumes, function: impl Fn(Point) -> f64) -> Tensor<1> {
+pub(super) fn field(model: &FiniteVolumes, function: impl Fn(Point) -> f64) -> Tensor<1> {
     model.space.tensor(Vec::from_iter(model.cells.nodes.iter().copied().map(function)))
 }
 
-fn random(model: &FiniteVolumes, seed: u64, range: std::ops::Range<f64>) -> Tensor<1> {
+pub(super) fn random(model: &FiniteVolumes, seed: u64, range: std::ops::Range<f64>) -> Tensor<1> {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     model.space.tensor(Vec::from_iter((0..model.space.size).map(|_| rng.random_range(range.clone()))))
 }
 
 /// Rough fields of every kind. The through-flow's mean is not zero.
-fn rough_fields(model: &FiniteVolumes, seed: u64) -> Fields {
+pub(super) fn rough_fields(model: &FiniteVolumes, seed: u64) -> Fields {
     Fields::new()
         .with_diffusivity(random(model, seed, 0.002..0.03))
         .with_velocity([1, 2, 3].map(|axis| random(model, seed + axis, -0.05..0.05)))
@@ -63,7 +63,7 @@ fn rough_fields(model: &FiniteVolumes, seed: u64) -> Fields {
 }
 
 /// A shape that is so many times as long along a direction as across it.
-fn elongated(model: &FiniteVolumes, ratio: f64, direction: impl Fn(Point) -> Point) -> [Tensor<1>; 6] {
+pub(super) fn elongated(model: &FiniteVolumes, ratio: f64, direction: impl Fn(Point) -> Point) -> [Tensor<1>; 6] {
     Symmetric::AXES.map(|[a, b]| {
         field(model, |point| {
             let along = direction(point);
@@ -72,7 +72,7 @@ fn elongated(model: &FiniteVolumes, ratio: f64, direction: impl Fn(Point) -> Poi
     })
 }
 
-fn in_rough_bath(model: &FiniteVolumes, scheme: Scheme) -> Conditions {
+pub(super) fn in_rough_bath(model: &FiniteVolumes, scheme: Scheme) -> Conditions {
     let frames = (20..24).map(|seed| random(model, seed, 0.0..3.0)).collect();
     Conditions {
         initial: random(model, 9, 0.0..2.0),
@@ -88,16 +88,16 @@ fn over(time: f64, initial: Tensor<1>, surroundings: Option<Surroundings>) -> Co
     Conditions { surroundings, ..Conditions::new(initial, schedule) }
 }
 
-fn run(model: &FiniteVolumes, fields: &Fields, conditions: &Conditions) -> Box<dyn Trajectory> {
+pub(super) fn run(model: &FiniteVolumes, fields: &Fields, conditions: &Conditions) -> Box<dyn Trajectory> {
     model.run(fields, conditions, Solving::default()).unwrap()
 }
 
-fn last(model: &FiniteVolumes, fields: &Fields, conditions: &Conditions) -> Tensor<1> {
+pub(super) fn last(model: &FiniteVolumes, fields: &Fields, conditions: &Conditions) -> Tensor<1> {
     run(model, fields, conditions).frames().last().unwrap().clone()
 }
 
 /// Relative, in L².
-fn error(model: &FiniteVolumes, found: Tensor<1>, exact: Tensor<1>) -> f64 {
+pub(super) fn error(model: &FiniteVolumes, found: Tensor<1>, exact: Tensor<1>) -> f64 {
     (model.integral_of_square(found - exact.clone()).unwrap() / model.integral_of_square(exact).unwrap()).sqrt()
 }
 
@@ -308,7 +308,12 @@ fn no_tracer_crosses_a_gap_however_it_lies() {
 
 /// The frames of a run on rough fields; the gradient of their squares by the fields and the initial state; their tangent
 /// along other rough fields; and that tangent's transpose applied to the frames.
-fn derivatives(model: &FiniteVolumes, has_tensor: bool, scheme: Scheme, accuracy: Accuracy) -> [Vec<f64>; 4] {
+pub(super) fn derivatives(
+    model: &FiniteVolumes,
+    has_tensor: bool,
+    scheme: Scheme,
+    accuracy: Accuracy,
+) -> [Vec<f64>; 4] {
     let mut fields = rough_fields(model, 1).map(Tensor::require_grad);
     fields.anisotropy = has_tensor.then(|| elongated(model, 6.0, |[x, y, _]| [1.0, x, y]));
     let mut conditions = in_rough_bath(model, scheme);
@@ -372,15 +377,4 @@ fn the_kernels_agree_with_the_tensor_operations_in_any_precision_and_memory() {
             }
         }
     }
-}
-
-#[test]
-fn the_correction_takes_no_more_iterations_on_finer_voxels() {
-    let [coarse, fine] = [0.1, 0.03].map(|edge| {
-        let model = ball(edge);
-        let fields = Fields::new().with_velocity([1, 2, 3].map(|seed| random(&model, seed, 0.0..1.0)));
-        model.velocities(&fields, Accuracy::default()).unwrap();
-        model.work().iterations
-    });
-    assert!(fine <= coarse + 4 && fine < 25, "{coarse}, {fine}");
 }
