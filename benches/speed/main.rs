@@ -71,8 +71,8 @@ fn against_fenicsx(substeps: usize) -> glymph::Result<()> {
         let mut cases = [case(UNIFORM)?, case(REFINED)?];
         let mut rounds = Vec::new();
         for _ in 0..ROUNDS {
-            let peer = Peer::fenicsx(&[cells, &steps]).map_or([f64::NAN; 2], |peer| [peer.functions, peer.gradient]);
-            rounds.push([compare(&mut cases[0], peer)?, compare(&mut cases[1], peer)?]);
+            let peer = Peer::fenicsx(&[cells, &steps]).unwrap_or_default();
+            rounds.push([compare(&mut cases[0], &peer)?, compare(&mut cases[1], &peer)?]);
         }
         for (kind, (case, name)) in cases.iter_mut().zip(KINDS).enumerate() {
             let [seconds, iterations, functions, peer, ratio] = medians(rounds.iter().map(|round| round[kind]));
@@ -94,9 +94,9 @@ fn against_fenicsx(substeps: usize) -> glymph::Result<()> {
 }
 
 /// One round's figures, in the order in which [`against_fenicsx`] prints them.
-fn compare(case: &mut Ellipsoid, [functions, peer]: [f64; 2]) -> glymph::Result<[f64; 5]> {
+fn compare(case: &mut Ellipsoid, peer: &Peer) -> glymph::Result<[f64; 5]> {
     let timing = case.time_evaluations()?;
-    Ok([timing.cpu, timing.iterations, functions, peer, peer / timing.cpu])
+    Ok([timing.cpu, timing.iterations, peer.functions, peer.gradient, peer.gradient / timing.cpu])
 }
 
 /// The problem of a phantom in a bath, with exact gradients: a frame and two solves in each step.

@@ -59,6 +59,13 @@ pub struct Peer {
     pub error: f64,
 }
 
+/// One that did not run.
+impl Default for Peer {
+    fn default() -> Self {
+        Self { functions: f64::NAN, set_up: f64::NAN, gradient: f64::NAN, error: f64::NAN }
+    }
+}
+
 impl Peer {
     pub fn fenicsx(arguments: &[&str]) -> Option<Self> {
         Self::run("FENICSX_PYTHON", "/usr/bin/python3", "fenicsx_timing.py", arguments)

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use glymph::image::{Grid, Image, Mask, Scan};
 use glymph::ndarray::{Array3, Array4};
 use glymph::optimize::{Method, Objective, Stopping, minimize};
-use glymph::study::{Calibration, Data, Study, calibrate, quietly};
+use glymph::results::Folder;
+use glymph::study::{Calibration, Data, Study, calibrate, quietly, simulate};
 
 use crate::measure::{Peer, bandwidth, cpu_seconds, in_child, medians, resident_megabytes};
 use crate::runs::bath_phantom;
@@ -23,7 +24,7 @@ pub const MOUSE: (f64, usize) = (0.3, 30);
 const SETTINGS: &str = "input.window = '1:30'\nfit.plain = true\n\
                         model = { discretization = 'voxels', surface = 'open', fluid = 'none' }";
 
-/// A problem in a user's hands, with exact solves, at such a point.
+/// A problem in a user's hands, at such a point.
 struct Case<'a> {
     calibration: Calibration<'a>,
     x: Vec<f64>,
@@ -40,13 +41,15 @@ impl<'a> Case<'a> {
         Ok(Self { calibration, x })
     }
 
-    fn seconds(&mut self) -> f64 {
+    fn seconds(&mut self, is_rough: bool) -> f64 {
+        self.calibration.problem_mut().solve_roughly(is_rough);
         cpu_seconds(5, || self.calibration.problem_mut().value_and_gradient(&self.x).expect("a gradient"))
     }
 
     /// How far the slope along the gradient is from a central difference of fourth order.
     fn error_of_gradient(&mut self) -> glymph::Result<f64> {
         let problem = self.calibration.problem_mut();
+        problem.solve_roughly(false);
         let (_, gradient) = problem.value_and_gradient(&self.x)?;
         let slope = gradient.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
         let mut at =
@@ -54,6 +57,21 @@ impl<'a> Case<'a> {
         let difference = (8.0 * (at(5e-3)? - at(-5e-3)?) - (at(1e-2)? - at(-1e-2)?)) / 6e-2;
         Ok((difference / slope - 1.0).abs())
     }
+}
+
+/// The relative error of the frames that the time step causes, by Richardson's rule, with the fields of so many iterations.
+fn error_in_time(study: &Study, data: &Data, iterations: usize) -> glymph::Result<f64> {
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let mut study = study.clone();
+    study.fit.max_iterations = iterations.max(1);
+    Folder::claim(folder.path(), true)?.save(&calibrate(&study, data, &mut quietly)?)?;
+    study.model.fields = Some(folder.path().into());
+    let [whole, halved] = [1, 2].map(|substeps| {
+        study.model.substeps = substeps;
+        simulate(&study, data, &mut quietly)?.predicted().map(|frames| frames.values().to_owned())
+    });
+    let (whole, halved) = (whole?, halved?);
+    Ok(4.0 / 3.0 * ((&whole - &halved).pow2().sum() / halved.pow2().sum()).sqrt())
 }
 
 pub fn against_peers() -> glymph::Result<()> {
@@ -82,13 +100,19 @@ fn compare(name: &str, series: &Path, mask: &Path, largest_at_start: f64) -> gly
             _ => case.calibration.maps(&case.x)?.diffusivity.into_iter().fold(0.0, f64::max),
         };
         let round = |_| {
-            let peers = Peer::on_voxels(series, mask, largest).map(|peer| peer.map_or(f64::NAN, |peer| peer.gradient));
-            let seconds = case.seconds();
-            [seconds, peers[0] / seconds, peers[1] / seconds]
+            let [jax, devito] = Peer::on_voxels(series, mask, largest).map(Option::unwrap_or_default);
+            let [exact, rough] = [false, true].map(|is_rough| case.seconds(is_rough));
+            let ratios = [exact, rough].map(|seconds| [seconds, jax.gradient / seconds, devito.gradient / seconds]);
+            (ratios, devito.error)
         };
-        let [seconds, jax, devito] = medians(Vec::from_iter((0..crate::ROUNDS).map(round)).into_iter());
-        println!("  after {iterations} iterations, with D up to {largest:.3}: {seconds:.3} CPU s an evaluation");
-        println!("    JAX takes {jax:.2} times as long, and Devito {devito:.2} times");
+        let rounds = Vec::from_iter((0..crate::ROUNDS).map(round));
+        println!("  after {iterations} iterations, with D up to {largest:.3}");
+        for (kind, name) in ["with exact solves", "as a default run solves"].into_iter().enumerate() {
+            let [seconds, jax, devito] = medians(rounds.iter().map(|round| round.0[kind]));
+            println!("    {name}: {seconds:.3} CPU s. JAX takes {jax:.2} times as long, and Devito {devito:.2} times");
+        }
+        let own = error_in_time(&study, &data, iterations)?;
+        println!("    the error in time is {own:.0e}, and the peers' {:.0e}", rounds[0].1);
         println!("    the gradient is within {:.0e} of a difference", case.error_of_gradient()?);
     }
     Ok(())
@@ -126,7 +150,7 @@ pub fn stencil() -> glymph::Result<()> {
 pub fn measure_ellipsoid(scale: f64) -> glymph::Result<()> {
     let data = ellipsoid(scale, MOUSE)?;
     // One iteration brings a flow, and leaves the fields of all sizes alike.
-    let seconds = Case::new(&SETTINGS.parse()?, &data, 1)?.seconds();
+    let seconds = Case::new(&SETTINGS.parse()?, &data, 1)?.seconds(false);
     println!("{} {seconds} {}", data.scan().mask().count(), resident_megabytes("self", "VmHWM"));
     Ok(())
 }

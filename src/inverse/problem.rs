@@ -181,8 +181,9 @@ impl Problem {
         SensitivityMatrix::check_size(&self.unknowns, self.observations.projected()?)
     }
 
-    /// Lets the solves stop early, or no longer.
-    pub(crate) fn solve_roughly(&mut self, is_rough: bool) {
+    /// Lets the solves stop where those of a default calibration do, or no longer. On voxels that is at an error of 1e-5, in
+    /// single precision, which is far faster and still well below the error of the time step.
+    pub fn solve_roughly(&mut self, is_rough: bool) {
         self.accuracy = if is_rough { self.model.accuracy_of_fits() } else { Accuracy::default() };
     }
 

@@ -124,10 +124,11 @@ fn a_gradient_on_a_gpu_takes_few_launches() {
         let data = study.load().unwrap();
         let mut calibration = Calibration::new(&study, &data, &mut quietly).unwrap();
         let start = calibration.start().to_vec();
+        let before = calibration.problem().solves();
         LAUNCHES.set(0);
         calibration.problem_mut().value_and_gradient(&start).unwrap();
-        [LAUNCHES.get(), calibration.problem().solves()]
+        [LAUNCHES.get(), calibration.problem().solves() - before]
     });
     println!("{short:?} and {long:?} launches and solves");
-    assert!(long[1] > short[1] && long[0] - short[0] < 60 * (long[1] - short[1]));
+    assert!(long[1] > short[1] && long[0] - short[0] < 40 * (long[1] - short[1]));
 }
