@@ -6,7 +6,7 @@ use super::Observations;
 use super::normal::SensitivityMatrix;
 use super::observation::{Curvature, Roots};
 use crate::Result;
-use crate::machine::once::get_or_make;
+use crate::machine::once::{cached, get_or_make};
 use crate::transport::{ForwardModel, Trajectory};
 
 #[derive(Debug)]
@@ -30,9 +30,9 @@ impl Point {
         }
     }
 
-    pub fn curvature(&self, observations: &Observations) -> Result<&dyn Curvature> {
+    pub fn curvature(&self, observations: &Observations) -> &dyn Curvature {
         let observation = observations.observation();
-        Ok(&**get_or_make(&self.curvature, || Ok(observation.curvature(&self.run.frames()[observation.compared()])))?)
+        &**cached(&self.curvature, || observation.curvature(&self.run.frames()[observation.compared()]))
     }
 
     pub fn roots(&self, model: &dyn ForwardModel, observations: &Observations) -> Result<&dyn Roots> {

@@ -121,7 +121,7 @@ impl Problem {
     fn score_of_noise(&mut self, x: &[f64], rng: &mut ChaCha8Rng) -> Result<Vec<f64>> {
         let point = self.point(x)?;
         self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
-            point.curvature(&problem.observations)?.overlap_with_noise(&*problem.model, &changes, rng)
+            point.curvature(&problem.observations).overlap_with_noise(&*problem.model, &changes, rng)
         })
     }
 
@@ -166,7 +166,7 @@ impl Problem {
         let frames = &[vec![0], later].concat()[self.observations.observation().compared()];
         self.through_tangent(x, &vec![0.0; x.len()], self.model.accuracy_of_products(), |(problem, _), changes| {
             let sums = changes.into_iter().zip(frames).map(|(change, &frame)| change + errors[frame].clone());
-            point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &Vec::from_iter(sums))
+            point.curvature(&problem.observations).quadratic_form(&*problem.model, &Vec::from_iter(sums))
         })
     }
 
@@ -423,7 +423,7 @@ impl Objective for Problem {
             let mut product =
                 problem.through_tangent(x, v, problem.model.accuracy_of_products(), |(problem, v), changes| {
                     Ok(problem.gaussian_penalty(v)
-                        + point.curvature(&problem.observations)?.quadratic_form(&*problem.model, &changes)?)
+                        + point.curvature(&problem.observations).quadratic_form(&*problem.model, &changes)?)
                 })?;
             problem.add_own_curvature(x, v, &mut product)?;
             Ok(product)

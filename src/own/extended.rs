@@ -10,7 +10,7 @@ use super::fluid::FluidSlopes;
 use super::{Domain, Echo, MeasuredFluid, Parts, Saturation, concentrations};
 use crate::Result;
 use crate::error::require;
-use crate::machine::once::get_or_make;
+use crate::machine::once::cached;
 use crate::ops::differences::{step_along, tangent_of};
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, FieldSpace, LinearMap, Work};
@@ -219,7 +219,7 @@ impl Trajectory for ExtendedRun {
     }
 
     fn tangent(&self, change: &Change, accuracy: Accuracy) -> Result<Vec<Tensor<1>>> {
-        let Slopes { of_fluid, of_signals } = get_or_make(&self.slopes, || Ok(self.slopes()))?;
+        let Slopes { of_fluid, of_signals } = cached(&self.slopes, || self.slopes());
         let fluid = self.model.fluid.as_ref().zip(of_fluid.as_ref());
         let surroundings = fluid.map(|(fluid, slopes)| fluid.change(slopes, &change.fields));
         let change = Change { surroundings: surroundings.or_else(|| change.surroundings.clone()), ..change.clone() };

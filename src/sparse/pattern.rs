@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::blocks::Blocks;
 use super::dissection::Dissection;
 use super::graph::Graph;
+use crate::machine::once::cached;
 use crate::machine::parallel::split_at_ends;
 use crate::math::Point;
 
@@ -155,10 +156,10 @@ impl Pattern {
     }
 
     pub(super) fn blocks(&self) -> &Blocks {
-        self.blocks.get_or_init(|| Blocks::new(&self.graph))
+        cached(&self.blocks, || Blocks::new(&self.graph))
     }
 
     pub(super) fn dissection(&self) -> &Dissection {
-        self.dissection.get_or_init(|| Dissection::new(&self.graph))
+        cached(&self.dissection, || Dissection::new(&self.graph))
     }
 }

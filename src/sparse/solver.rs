@@ -14,6 +14,7 @@ use super::single_precision::SinglePrecisionMatrix;
 use super::slivers::Slivers;
 use super::{History, Matrix};
 use crate::machine::interruption;
+use crate::machine::once::cached;
 use crate::math::{add_scaled, all_finite};
 use crate::{Error, Result};
 
@@ -131,7 +132,7 @@ impl Solver {
         } else if let Some(found) = self.iterate(history, &x, transpose && !self.matrix.is_symmetric(), tolerance) {
             (x, iterations) = found;
         } else {
-            let lu = self.lu.get_or_init(|| Lu::new(&self.matrix.pattern.with_values(self.scaled_values())));
+            let lu = cached(&self.lu, || Lu::new(&self.matrix.pattern.with_values(self.scaled_values())));
             lu.as_ref().ok_or_else(|| failure("the matrix is singular"))?.solve(&mut x, transpose);
         }
         let x = self.rescale(&x);
@@ -142,7 +143,7 @@ impl Solver {
     pub fn solve_columns(&self, b: Array2<f64>) -> Array2<f64> {
         let scale = ArrayView1::from(&self.scale).insert_axis(Axis(1));
         let mut x = b * scale;
-        self.dense.get_or_init(|| DenseLu::new(&self.matrix.pattern, &self.scaled_values())).solve(&mut x);
+        cached(&self.dense, || DenseLu::new(&self.matrix.pattern, &self.scaled_values())).solve(&mut x);
         x * scale
     }
 
@@ -154,7 +155,7 @@ impl Solver {
         let first = self.preconditioners.iter().rposition(|factors| factors.get().is_some());
         let has_choice = self.matrix.size() <= LARGEST_COMPLETE && !self.has_iterated.load(Ordering::Relaxed);
         let found = (first.unwrap_or(0)..ATTEMPTS.len()).find_map(|attempt| {
-            let factors = self.preconditioners[attempt].get_or_init(|| self.factors(ATTEMPTS[attempt])).as_ref()?;
+            let factors = cached(&self.preconditioners[attempt], || self.factors(ATTEMPTS[attempt])).as_ref()?;
             let is_on_trial = has_choice && attempt == 0;
             let patience = if is_on_trial { PATIENCE } else { usize::MAX };
             let system = Preconditioned { solver: self, factors, transpose, patience };
@@ -231,7 +232,7 @@ impl System for Preconditioned<'_> {
         match self.factors {
             Factors::Complete(factors) => factors.solve(self.solver.matrix.pattern.dissection(), b, self.transpose),
             Factors::Incomplete { plain, transposed } if self.transpose => {
-                self.solve_incompletely(transposed.get_or_init(|| plain.transposed()), b)
+                self.solve_incompletely(cached(transposed, || plain.transposed()), b)
             }
             Factors::Incomplete { plain, .. } => self.solve_incompletely(plain, b),
         }

@@ -13,6 +13,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::kernels::kernel;
 use crate::Result;
+use crate::machine::once::get_or_make;
 use crate::math::{add_scaled, scaled};
 use crate::ops::context::Context;
 use crate::ops::form::{Integrand, WeakForm};
@@ -73,12 +74,10 @@ impl Ledger {
 
 impl System {
     fn solver(&self, make: fn(Arc<Matrix>) -> Result<Solver>) -> Result<&Solver> {
-        if let Some(solver) = self.solver.get() {
-            return Ok(solver);
-        }
-        let solver = make(self.matrix.clone())?;
-        self.context.work.count(|work| work.factorisations += 1);
-        Ok(self.solver.get_or_init(|| solver))
+        get_or_make(&self.solver, || {
+            self.context.work.count(|work| work.factorisations += 1);
+            make(self.matrix.clone())
+        })
     }
 
     pub fn solve(&self, b: &[f64], transpose: bool, sweep: &Sweep) -> Result<Vec<f64>> {

@@ -9,6 +9,7 @@ use super::preconditioner::Preconditioner;
 use super::space::DeviceSpace;
 use super::tables::Tables;
 use crate::Result;
+use crate::machine::once::cached;
 use crate::ops::Sweep;
 use crate::ops::cpu::HostOperator;
 use crate::ops::form::WeakForm;
@@ -74,14 +75,14 @@ impl DeviceOperator {
     }
 
     pub fn with_own_preconditioner(self) -> Self {
-        self.system
-            .preconditioner
-            .get_or_init(|| Preconditioner::new(&self.system.space.context.engine, self.on_host().matrix()));
+        cached(&self.system.preconditioner, || {
+            Preconditioner::new(&self.system.space.context.engine, self.on_host().matrix())
+        });
         self
     }
 
     pub fn on_host(&self) -> &HostOperator {
-        self.host.get_or_init(|| HostOperator::assemble(&self.system.space.context, self.form.clone()))
+        cached(&self.host, || HostOperator::assemble(&self.system.space.context, self.form.clone()))
     }
 }
 
@@ -112,7 +113,7 @@ impl System {
     }
 
     fn scale(&self, is_single: bool) -> &Tensor<1> {
-        self.scale.get_or_init(|| {
+        cached(&self.scale, || {
             self.space.context.work.count(|work| work.factorisations += 1);
             let [count, width, _] = self.elements.dims();
             let diagonals =

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::preconditioner::Preconditioner;
 use super::tables::Tables;
+use crate::machine::once::cached;
 use crate::ops::context::Context;
 
 pub(in crate::ops) struct DeviceSpace {
@@ -20,6 +21,6 @@ impl DeviceSpace {
 
     /// It serves every matrix that has no preconditioner of its own.
     pub(super) fn step_preconditioner(&self) -> &Preconditioner {
-        self.step_preconditioner.get_or_init(|| Preconditioner::for_steps(&self.context))
+        cached(&self.step_preconditioner, || Preconditioner::for_steps(&self.context))
     }
 }

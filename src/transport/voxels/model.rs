@@ -11,7 +11,7 @@ use crate::Result;
 use crate::error::require;
 use crate::field::Field;
 use crate::geometry::cells::CutCells;
-use crate::machine::once::get_or_make;
+use crate::machine::once::cached;
 use crate::math::Symmetric;
 use crate::ops::tape::to_vec;
 use crate::ops::{Accuracy, Counter, Engine, FieldSpace, Places};
@@ -202,8 +202,8 @@ impl FiniteVolumes {
 
     fn correction(&self) -> &VelocityCorrection {
         let Assembly { network, conduction, .. } = &*self.isotropic;
-        let make = || Ok(VelocityCorrection::new(&self.space, &self.cells, network, &conduction.conductances));
-        get_or_make(&self.correction, make).expect("it cannot fail")
+        let make = || VelocityCorrection::new(&self.space, &self.cells, network, &conduction.conductances);
+        cached(&self.correction, make)
     }
 }
 

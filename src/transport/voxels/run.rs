@@ -10,7 +10,7 @@ use super::FiniteVolumes;
 use super::assembly::{Assembly, Coefficients, Linearisation};
 use super::crossing::Passage;
 use crate::Result;
-use crate::machine::once::get_or_make;
+use crate::machine::once::cached;
 use crate::math::{dot, extremes};
 use crate::ops::tape::to_vec;
 use crate::ops::voxels::{Arguments, Integration, Marched, march};
@@ -119,8 +119,7 @@ impl VoxelRun {
     /// The change of the run's arguments along a change of its fields and conditions.
     fn change_of_arguments(&self, change: &Change, accuracy: Accuracy) -> Result<Arguments> {
         let Kept { model, assembly, .. } = &*self.kept;
-        let at =
-            get_or_make(&self.linearisation, || Ok(assembly.linearise(&self.coefficients, model.rules.is_upwind)))?;
+        let at = cached(&self.linearisation, || assembly.linearise(&self.coefficients, model.rules.is_upwind));
         let own = (&self.fields, self.flow.as_ref());
         let coefficients = model.change_of_coefficients(assembly, own, &model.accept(&change.fields)?, accuracy)?;
         let (mixing, Passage { exit, entry }) = assembly.change_of_exchanges(&self.coefficients, at, &coefficients);
