@@ -31,6 +31,8 @@ impl NumericalErrors {
     ) -> Result<Self> {
         let found = problem.unknowns().amplitudes(x);
         let coarse = levels.coarse.as_ref().unwrap_or(level);
+        // Its run takes the most memory, so it comes first.
+        let on_fine = levels.fine.predicted(formulation, &found)?;
         let on_coarse = coarse.predicted(formulation, &found)?;
         let mut fitted = |others: Vec<Vec<f64>>| {
             let changes =
@@ -41,8 +43,8 @@ impl NumericalErrors {
             )
         };
         Ok(Self {
+            of_other_level: fitted(on_fine)?,
             of_halved_step: fitted(coarse.predicted(&Formulation { refinement: 2, ..formulation.clone() }, &found)?)?,
-            of_other_level: fitted(levels.fine.predicted(formulation, &found)?)?,
             order_in_time: coarse.conditions.schedule.scheme().order(),
         })
     }

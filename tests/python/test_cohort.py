@@ -261,6 +261,20 @@ def test_a_table_from_excel_on_a_mac_is_read():
     assert "Zoe\u0308 is left out" in said(answer(COMMAND))
 
 
+def test_an_accent_is_the_same_however_it_is_encoded():
+    write_table(origin=["Orl\u00e9ans", "Orle\u0301ans", "Paris", "Paris"] * 2)
+    assert "Orl\u00e9ans (4), Paris (4)" in str(answer(f"{COMMAND} --covariates origin")["design"])
+
+
+def test_the_ratio_to_dti_is_that_of_the_maps():
+    for name, size in ("slow", 6e-4), ("fast", 9e-4):
+        save(f"scans/{name}.nii", np.full(MASK.shape, size))
+    write_table(ROWS[2:6], adc=["scans/slow.nii"] * 2 + ["scans/fast.nii"] * 2)
+    effects = answer(f"{COMMAND} --adc-unit mm2/s --plain --out of-adc")["effects"]
+    ratios = {effect["field"]: effect["ratio"] for effect in effects if effect["label"] is None}
+    assert ratios["diffusivity_over_dti"] == pytest.approx(ratios["diffusivity"] * 6 / 9)
+
+
 def test_another_atlas_needs_no_new_fit():
     quarters = MASK * (1 + (X > 0) + 2 * (Y > 0))
     save("scans/quarters.nii", quarters.astype("u1"))

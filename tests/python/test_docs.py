@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -58,10 +59,23 @@ def test_every_link_leads_to_a_page_and_a_heading():
             assert target.exists() and (not anchor or anchor in anchors(target)), (page.name, path, anchor)
 
 
-def test_every_flag_exists():
-    def help_of(*words):
-        return subprocess.run(["glymph", *words, "--help"], check=True, capture_output=True, text=True).stdout
+@cache
+def help_of(*words):
+    return subprocess.run(["glymph", *words, "--help"], check=True, capture_output=True, text=True).stdout
 
+
+def test_every_command_in_a_sentence_parses_and_finds_its_files():
+    for page in PAGES:
+        for line in re.findall(r"`((?:glymph|python|pytest|cargo) [^`]+)`", page.read_text()):
+            program, *words = line.split()
+            if program == "glymph":
+                help_of(*words)
+            sources = re.findall(r"(?:benches|models|tests)/\S+", line)
+            sources += [f"examples/{name}.rs" for name in re.findall(r"--example (\w+)", line)]
+            assert all((ROOT / source).exists() for source in sources), line
+
+
+def test_every_flag_exists():
     commands = re.findall(r"^  ([a-z-]+)  ", help_of(), re.MULTILINE)
     known = set(re.findall(r"--([a-z][\w-]*)", "".join(help_of(name) for name in commands if name != "help")))
     for page in PAGES:

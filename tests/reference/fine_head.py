@@ -2,8 +2,8 @@
 
     python fine_head.py FOLDER [--seed N] [--flow] [--uptake]
 
-The tracer is that of head.py, interpolated from its cells of 0.15 mm. Each voxel's shares of tissue, fluid, bone and
-muscle are counted in cells of 0.05 mm. Edges do not ring, and the signal-to-noise ratio is half that of head.py.
+The tracer is solved in cells as large as the voxels, which takes some minutes. Each voxel's shares of tissue, fluid,
+bone and muscle are counted in cells of 0.05 mm. Edges do not ring, and the signal-to-noise ratio is half of head.py's.
 """
 
 import argparse
@@ -20,19 +20,15 @@ VOXEL, FRAMES, SNR = 0.1, 90, 20
 TRUE_FIELDS = ("diffusivity", "clearance", "uptake")
 
 
-def resampled(values: Array, edge: float = VOXEL, order: int = 1) -> Array:
-    return ndimage.zoom(values.astype(np.float32), head.CELL / edge, order=order, mode="nearest", grid_mode=True)
-
-
 def images(seed: int, flow: bool, uptake: bool) -> dict[str, Array]:
-    made = head.transport(seed, flow, uptake, count=FRAMES)
+    made = head.transport(seed, flow, uptake, count=FRAMES, cell=VOXEL)
     rng = np.random.default_rng(seed)
-    depth, thickness = (resampled(made[name], VOXEL / 2) for name in ("depth", "thickness"))
+    depth, thickness = (head.resampled(made[name].astype(np.float32), 2) for name in ("depth", "thickness"))
     tissue, to_fluid, to_bone, to_muscle = (
         fv.halve(depth > -reach) for reach in (0, thickness, thickness + 0.35, thickness + 2)
     )
     fluid, bone, muscle = to_fluid - tissue, to_bone - to_fluid, to_muscle - to_bone
-    labels = resampled(made["regions"], order=0).astype(int)
+    labels = made["regions"].astype(int)
     t1 = 1.9 * np.exp(rng.normal(0, 0.06, 256))[labels]
     still = 0.05 * bone * head.echo(1.0, 0.0) + 0.6 * muscle * head.echo(2.0, 0.0)
     inside = made["depth"] > 0
@@ -43,21 +39,20 @@ def images(seed: int, flow: bool, uptake: bool) -> dict[str, Array]:
     scale = 0.8 * head.echo(1.9, 0.0)
 
     def frame(tracer: Array) -> Array:
-        in_tissue, in_fluid = (resampled(tracer[places]) for places in nearest)
+        in_tissue, in_fluid = (tracer[places] for places in nearest)
         clean = (0.8 * tissue * head.echo(t1, in_tissue) + fluid * head.echo(3.5, in_fluid) + still) / scale
         noise = rng.standard_normal((2, *clean.shape), np.float32) / SNR
         return np.rint(1000 * np.hypot(clean + noise[0], noise[1])).astype(np.int16)
 
-    mask = fv.halve(depth) > 0
     water = 0.8 * tissue + fluid + 0.05 * bone + 0.6 * muscle + 1e-6
-    fields = {name: ndimage.zoom(made[name], 3, order=1, mode="nearest", grid_mode=True) for name in TRUE_FIELDS}
+    fields = {name: made[f"fine_{name}"] for name in TRUE_FIELDS}
     return fields | {
         "raw": np.stack([frame(tracer) for tracer in np.moveaxis(made["tracer"], -1, 0)], axis=-1),
         "t1": 1000 * water / (0.8 * tissue / t1 + fluid / 3.5 + 0.05 * bone + 0.3 * muscle + 1e-6),
-        "velocity": ndimage.zoom(made["velocity"], (3, 3, 3, 1), order=1, mode="nearest", grid_mode=True),
-        "labels": labels * mask,
-        "mask": mask,
-        "true_mask": mask,
+        "velocity": ndimage.zoom(made["velocity"], (2, 2, 2, 1), order=1, mode="nearest", grid_mode=True),
+        "labels": labels * inside,
+        "mask": inside,
+        "true_mask": inside,
     }
 
 

@@ -54,6 +54,10 @@ def anatomy(rng: np.random.Generator) -> tuple[Array, Array]:
     ), labels
 
 
+def resampled(values: Array, factor: float, order: int = 1) -> Array:
+    return values if factor == 1 else ndimage.zoom(values, factor, order=order, mode="nearest", grid_mode=True)
+
+
 def channels(depth: Array, rng: np.random.Generator) -> Array:
     """Cells along twelve vessels that enter from below, each up to 2 mm long."""
     starts = np.argwhere((np.abs(depth) < CELL / 2) & (np.gradient(depth, axis=2) > CELL / 2))
@@ -72,14 +76,16 @@ def transport(
     vessels: bool = False,
     factor: float = 1.0,
     count: int = FRAMES,
+    cell: float = CELL,
 ) -> dict[str, Array]:
     """The true fields, and in `tracer` the tissue's and the fluid's concentration over the dose, in fine cells.
 
-    `factor` scales D, and the `count` frames span the same time however many they are.
+    `factor` scales D, and the `count` frames span the same time however many they are. `cell` is in mm.
     """
     rng = np.random.default_rng(seed)
     depth, labels = anatomy(rng)
-    x, y, z = fv.points(SHAPE, CELL)
+    depth, labels = resampled(depth, CELL / cell), resampled(labels, CELL / cell, order=0)
+    x, y, z = fv.points(depth.shape, cell)
     d, gamma, r = (mean * np.exp(0.35 * waves(rng)(x, y, z)) for mean in (0.008 * factor, 0.02, 0.003 * uptake))
     swirl = [waves(rng) for _ in range(3)]
     height = np.exp(0.3 * waves(rng)(x, y, z)) * (0.6 - 0.4 * np.tanh(0.6 * z))
@@ -87,7 +93,7 @@ def transport(
     thickness = np.exp(0.4 * waves(rng)(x, y, z)) * (0.28 - 0.2 * np.tanh(0.8 * z))
 
     def potential(x: Array, y: Array, z: Array) -> list[Array]:
-        places = np.broadcast_arrays(*(axis / CELL + n / 2 - 0.5 for axis, n in zip((x, y, z), SHAPE)))
+        places = np.broadcast_arrays(*(axis / cell + n / 2 - 0.5 for axis, n in zip((x, y, z), depth.shape)))
         below = np.clip(
             ndimage.map_coordinates(ndimage.gaussian_filter(depth, 2), places, order=1, mode="nearest") - 0.25, 0, None
         )
@@ -97,15 +103,16 @@ def transport(
         age = np.maximum(time - delay, 0) / 25
         return height * age**2 * np.exp(2 - 2 * age)
 
-    fed = 0.5 * channels(depth, rng) * vessels  # per minute, towards rest with the fluid
-    tissue = fv.Tissue(CELL, depth, d, gamma, r + fed, fv.curl(potential, SHAPE, CELL) if flow else None)
+    fed = 0.5 * channels(depth, rng) if vessels else 0.0  # per minute, towards rest with the fluid
+    tissue = fv.Tissue(cell, depth, d, gamma, r + fed, fv.curl(potential, depth.shape, cell) if flow else None)
     times = [5.0 * FRAMES / count * n for n in range(count)]
     frames = fv.solve(
         tissue, lambda t: PARTITION * fluid(t), times, source=lambda t: fed * PARTITION * fluid(t) if vessels else 0.0
     )
     tracer = np.stack(frames, axis=-1) / np.where(depth > 0, 1, PARTITION)[..., None]
-    truth = fv.scan(fv.Tissue(CELL, depth, d, gamma, r, tissue.faces), frames, 0.0, seed)
+    truth = fv.scan(fv.Tissue(cell, depth, d, gamma, r, tissue.faces), frames, 0.0, seed)
     fine = {"depth": depth, "thickness": thickness, "tracer": tracer.astype(np.float32), "regions": labels}
+    fine |= {"fine_diffusivity": d, "fine_clearance": gamma, "fine_uptake": r}
     return truth | fine | {"labels": labels[::2, ::2, ::2] * truth["mask"]}
 
 

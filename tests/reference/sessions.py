@@ -135,5 +135,52 @@ def write_dicom(folder: Path, values: Array, affine: Array, seconds: list[float]
             file.save_as(folder / f"IM{frame:03}{index:03}", enforce_file_format=True)
 
 
+def write_enhanced_dicom(folder: Path, values: Array, affine: Array, seconds: list[float], *, as_one: bool) -> None:
+    """The files of `write_dicom`, with all of a series joined into one."""
+    from pydicom import Dataset, dcmread, uid
+
+    def item(**entries: object) -> list[Dataset]:
+        made = Dataset()
+        made.update(entries)
+        return [made]
+
+    def described(number: int, file: Dataset) -> Dataset:
+        frame, index = divmod(number, values.shape[2])
+        content = item(
+            FrameAcquisitionDateTime=file.AcquisitionDate + file.AcquisitionTime,
+            TemporalPositionIndex=frame + 1,
+            InStackPositionNumber=index + 1,
+            StackID="1",
+            DimensionIndexValues=[1, index + 1, frame + 1],
+        )
+        return item(
+            FrameContentSequence=content,
+            PlanePositionSequence=item(ImagePositionPatient=file.ImagePositionPatient),
+            PlaneOrientationSequence=item(ImageOrientationPatient=file.ImageOrientationPatient),
+        )[0]
+
+    write_dicom(folder, values, affine, seconds, as_one=as_one)
+    series: dict[int, list[Dataset]] = {}
+    for path in sorted(folder.iterdir()):
+        file = dcmread(path)
+        series.setdefault(file.SeriesNumber, []).append(file)
+        path.unlink()
+    groups = {
+        "PixelMeasuresSequence": ["PixelSpacing", "SliceThickness"],
+        "PixelValueTransformationSequence": ["RescaleSlope", "RescaleIntercept"],
+        "MRTimingAndRelatedParametersSequence": ["RepetitionTime", "FlipAngle"],
+    }
+    for number, files in series.items():
+        joined, pixels = files[0], np.stack([file.pixel_array for file in files])
+        joined.PerFrameFunctionalGroupsSequence = [described(*numbered) for numbered in enumerate(files)]
+        shared = {group: item(**{key: joined.pop(key).value for key in keys}) for group, keys in groups.items()}
+        shared["MREchoSequence"] = item(EffectiveEchoTime=float(joined.pop("EchoTime").value))
+        joined.SharedFunctionalGroupsSequence = item(**shared)
+        del joined.ImagePositionPatient, joined.ImageOrientationPatient, joined.AcquisitionDate, joined.AcquisitionTime
+        joined.SOPClassUID = joined.file_meta.MediaStorageSOPClassUID = uid.EnhancedMRImageStorage
+        joined.set_pixel_data(pixels, "MONOCHROME2", 16, generate_instance_uid=False)
+        joined.save_as(folder / f"EN{number:03}", enforce_file_format=True)
+
+
 def _decimals(numbers: Array) -> list[str]:
     return [f"{number:.6f}" for number in numbers]

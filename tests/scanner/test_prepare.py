@@ -40,7 +40,7 @@ def sidecar(result):
 
 
 @pytest.mark.parametrize("as_one", [False, True])
-@pytest.mark.parametrize("write", [sessions.write_paravision, sessions.write_dicom])
+@pytest.mark.parametrize("write", [sessions.write_paravision, sessions.write_dicom, sessions.write_enhanced_dicom])
 def test_a_session_gives_its_voxels_place_times_and_sequence(made, write, as_one):
     raw = made["raw"][..., :12]
     write(Path("session"), raw, OBLIQUE, SECONDS[:12], as_one=as_one)
