@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import heads
+import nibabel
 
 import glymph
 
@@ -34,14 +35,17 @@ def on_command_line(command: str, keywords: dict[str, object]) -> None:
 
 def each_command(folder: Path, voxel_size: float) -> None:
     scan: dict[str, object] = {"frames": folder / "phantom/series.nii.gz", "mask": folder / "phantom/mask.nii.gz"}
+    change = glymph.phantom(case="head", voxel_size=voxel_size, progress=False).series
+    folder.mkdir(parents=True, exist_ok=True)
+    nibabel.Nifti1Image(100 + change.get_fdata(), change.affine, change.header).to_filename(folder / "raw.nii.gz")
     sequence = {"signal": "spgr", "tr": 15, "flip_angle": 15, "relaxivity": 3.2, "t1": 1900, "t1_unit": "ms"}
     commands: dict[str, dict[str, object]] = {
         "phantom": {"case": "head", "voxel_size": voxel_size},
         "inspect": scan,
         "register": scan,
-        "convert": scan | sequence | {"baseline": "1:2"},
+        "convert": scan | sequence | {"frames": folder / "raw.nii.gz", "baseline": "1:1"},
         "calibrate": scan,
-        "simulate": scan | {"fields": folder / "calibrate", "baseline": "1:2"},
+        "simulate": scan | {"fields": folder / "calibrate"},
         "correct": scan | {"velocity": "0.01,0,0"},
         "check_gradient": scan,
         "compare": scan | {"optimizers": "lbfgs,conjugate-gradient", "max_iterations": 10},

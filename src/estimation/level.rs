@@ -23,10 +23,10 @@ use crate::transport::{Conditions, Fields};
 /// A misfit on voxels is mostly noise that no fit removes. Its plateau is relative to this much of it.
 const PLATEAU_SCALE: f64 = 20_000.0;
 
-/// Beyond this many voxels, the model's error limits the fields, and not the noise. More values then call for no closer minimum,
-/// and the plateau is at least this share of the objective.
+/// Beyond this many voxels, the coarse level resolves the fields. A fit that starts from its minimum mends only the detail, and
+/// its plateau is at least this share of the objective. The coarse fit itself must go on, since γ lies at the end of a long valley.
 const MANY_VOXELS: usize = 200_000;
-const PLATEAU_OF_MANY: f64 = 2e-4;
+const PLATEAU_OF_DETAIL: f64 = 2e-4;
 
 /// The deviation of the mean logarithm of a κ that is held: about that to which a scan gives the fluid's concentration.
 pub(crate) const HELD_DEVIATION: f64 = 0.03;
@@ -41,6 +41,8 @@ pub(crate) const WATER_DIFFUSIVITY: f64 = 0.06;
 
 pub(crate) struct Level {
     pub brain: Arc<dyn DiscreteBrain>,
+    /// Whether its fits start from the minimum on another level.
+    pub has_coarser: bool,
     pub domain: Domain,
     pub fitted: Scan,
     /// The minute of their first, since the series' first frame.
@@ -116,7 +118,7 @@ impl Level {
         let values = self.compared.weights(formulation).iter().sum::<f64>() * formulation.steps as f64;
         let share = if formulation.misfit == Misfit::Voxels { PLATEAU_SCALE / (0.5 * values) } else { 1.0 };
         let asked = formulation.stopping.plateau;
-        let least = if self.has_many_voxels() { PLATEAU_OF_MANY.min(asked) } else { 0.0 };
+        let least = if self.has_coarser && self.has_many_voxels() { PLATEAU_OF_DETAIL.min(asked) } else { 0.0 };
         Stopping { plateau: (asked * share.min(1.0)).max(least), ..formulation.stopping }
     }
 

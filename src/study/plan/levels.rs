@@ -34,7 +34,10 @@ impl Levels {
             experiment.parts.check_between([&domain_of(coarse)?, &domain_of(&fine)?])?;
         }
         let judges_coarsely = splines.is_some() || fine.space().size > MOST_JUDGED_CELLS;
-        let fine = Level::comparing(experiment, fitted, fine, fitted.mask().uncut())?;
+        let fine = Level {
+            has_coarser: coarse.is_some(),
+            ..Level::comparing(experiment, fitted, fine, fitted.mask().uncut())?
+        };
         let on_coarse = |brain: Arc<dyn DiscreteBrain>| {
             let conditions = experiment.conditions(&*brain, fitted.times())?;
             Level::new(experiment, fitted, brain, conditions, fine.compared.clone())
@@ -110,6 +113,7 @@ impl Level {
         let steps = experiment.has_steps().then(|| brain.regional(&regions.owners(), regions.labelled() + 1));
         Ok(Self {
             stepped: steps.transpose()?.map(|steps| Arc::new(Stepped::new(brain.cosines(), steps)) as _),
+            has_coarser: false,
             domain: domain_of(&brain)?,
             fitted: fitted.clone(),
             start: experiment.window.start(),
