@@ -1,7 +1,7 @@
 //! glymph beside its peers, in one run: `cargo bench --bench speed [-- SECTION...]`.
 //!
 //! The sections are `gradient`, `long`, `open`, `sphere`, `kernels` and `memory` for the splines, and `peers`,
-//! `growth`, `stencil` and `derivatives` for the voxels. Four more run only if they are named:
+//! `growth`, `stencil`, `stiffness` and `derivatives` for the voxels. Four more run only if they are named:
 //! `gpu` needs `--features wgpu`, `nutils` takes ten minutes, `huge` fifteen and 9 GB, and `runs` an hour. A peer that is not installed is reported and
 //! skipped.
 
@@ -35,7 +35,7 @@ fn main() -> glymph::Result<()> {
         return on_threads(1, || run_child(task, numbers[0].parse().expect("a number")));
     }
     type Section = (&'static str, fn() -> glymph::Result<()>);
-    let usual: [Section; 10] = [
+    let usual: [Section; 11] = [
         ("gradient", || against_fenicsx(1)),
         ("long", || against_fenicsx(12)),
         ("open", open),
@@ -45,6 +45,7 @@ fn main() -> glymph::Result<()> {
         ("peers", voxels::against_peers),
         ("growth", voxels::growth),
         ("stencil", voxels::stencil),
+        ("stiffness", solver::stiffness),
         ("derivatives", solver::derivatives),
     ];
     let costly: [Section; 4] =

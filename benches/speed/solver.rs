@@ -1,11 +1,12 @@
-//! The solver without a scan: what its derivatives cost.
+//! The solver without a scan: what its derivatives and its long steps cost.
 
 use std::time::Instant;
 
 use glymph::ndarray::{Array2, Array3};
+use glymph::simulation::Value;
 use glymph::{Inputs, Result, Simulation};
 
-use crate::measure::{cpu_seconds, medians};
+use crate::measure::{cpu_seconds, medians, on_threads};
 
 const TIMES: [f64; 4] = [0.0, 4.0, 9.0, 20.0];
 
@@ -54,5 +55,27 @@ pub fn derivatives() -> Result<()> {
         println!("{} cells: a gradient by D and the boundary data costs {of_data:.2} times that by D", side.pow(3));
         println!("  eight tangents in a batch are {of_batch:.2} times as fast as one by one");
     }
+    Ok(())
+}
+
+/// A gradient as the steps grow stiffer, and on two threads with a tensor.
+pub fn stiffness() -> Result<()> {
+    let (run, others, _) = cube(64)?;
+    let seconds = |diffusivity: Value| {
+        let start = Instant::now();
+        let clearance = run.tensor([0.02]).require_grad();
+        run.states(&others.clone().diffusivity(diffusivity).clearance(clearance))?.square().sum().backward();
+        Ok(start.elapsed().as_secs_f64())
+    };
+    seconds(0.01.into())?;
+    let least: f64 = seconds(0.01.into())?;
+    for diffusivity in [0.1, 1.0, 10.0, 1e2, 1e3, 1e4] {
+        let ratio = seconds(diffusivity.into())? / least;
+        println!("D Δt / h² of {} takes {ratio:.1} times as long as one of 0.16", 16.0 * diffusivity);
+    }
+    let with_tensor =
+        || -> Result<f64> { seconds([[0.03, 0.012, 0.0], [0.012, 0.008, 0.002], [0.0, 0.002, 0.01]].into()) };
+    with_tensor()?;
+    println!("with a tensor, two threads are {:.2} times as fast as one", with_tensor()? / on_threads(2, with_tensor)?);
     Ok(())
 }

@@ -7,7 +7,7 @@ use super::level::Level;
 use crate::Result;
 use crate::discretization::Maps;
 use crate::inverse::{Amplitudes, Entry, Evidence, Laplace, Problem};
-use crate::optimize::{Method, Objective, StopReason, Stopping, minimize};
+use crate::optimize::{Iteration, Method, Objective, StopReason, Stopping, minimize};
 use crate::transport::Fields;
 
 /// On the coarse level, so many products cost about as much as 25 iterations on the fine one.
@@ -30,12 +30,26 @@ impl Level {
         earlier: Option<&Amplitudes>,
         iterations: usize,
     ) -> Result<Solution> {
+        self.solve_down_to(f64::NEG_INFINITY, formulation, earlier, iterations)
+    }
+
+    /// The same, but it ends early at an objective that is low `enough`.
+    pub fn solve_down_to(
+        &self,
+        enough: f64,
+        formulation: &Formulation,
+        earlier: Option<&Amplitudes>,
+        iterations: usize,
+    ) -> Result<Solution> {
         let (mut problem, start) = self.pose(formulation, earlier)?;
         let max_iterations = iterations.min(formulation.stopping.max_iterations);
         let stopping = Stopping { max_iterations, ..self.stopping(formulation) };
         let mut minimise = || {
             let optimizer = &mut *Method::Lbfgs.optimizer();
-            let found = minimize(&mut problem, optimizer, start.clone(), &stopping, |_| ControlFlow::Continue(()))?;
+            let watch = |at: &Iteration| {
+                if at.iterate.value <= enough { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            };
+            let found = minimize(&mut problem, optimizer, start.clone(), &stopping, watch)?;
             Ok([found.x, vec![found.value, f64::from(found.reason != StopReason::MaxIterations)]].concat())
         };
         let mut x = match &self.journal {

@@ -26,6 +26,9 @@ use crate::{Error, Result};
 /// Random vectors that estimate the curvature.
 const PROBES: usize = 2;
 
+/// Each product has arrays of its own, and the memory must not grow with the threads.
+const MOST_SIDE_BY_SIDE: usize = 4;
+
 /// The negative log posterior: Σ ∫(cⁿ − ĉⁿ)² / (2 noise² voxel volume) or the misfit on [`Voxels`](super::Voxels),
 /// plus the prior's penalty.
 ///
@@ -44,6 +47,8 @@ pub struct Problem {
     journal: Option<Arc<Journal>>,
     /// The last point that was simulated, whose factorisations serve products with J.
     last: Option<Arc<Point>>,
+    /// Whether any was asked for. Until then a gradient keeps no run, and its reverse sweep frees that as it goes.
+    serves_products: bool,
 }
 
 /// What lagged stabilisation keeps of the optimizer's last iterate.
@@ -83,6 +88,7 @@ impl Problem {
             lagged: None,
             journal: None,
             last: None,
+            serves_products: false,
         })
     }
 
@@ -142,7 +148,7 @@ impl Problem {
         })
     }
 
-    /// Some `work` around `x` for each of some tasks, which share the run there. No more are begun than there are threads.
+    /// Some `work` around `x` for each of some tasks, which share the run there.
     pub(super) fn side_by_side<T: Send>(
         &mut self,
         x: &[f64],
@@ -151,7 +157,8 @@ impl Problem {
     ) -> Result<Vec<Vec<f64>>> {
         self.point(x)?;
         let mut results = Vec::new();
-        let mut next_batch = || Vec::from_iter(tasks.by_ref().take(rayon::current_num_threads()));
+        let mut next_batch =
+            || Vec::from_iter(tasks.by_ref().take(rayon::current_num_threads().min(MOST_SIDE_BY_SIDE)));
         while let Some(batch) = Some(next_batch()).filter(|batch| !batch.is_empty()) {
             results.par_extend(batch.into_par_iter().map(|task| work(&mut self.clone(), task)));
         }
@@ -185,6 +192,7 @@ impl Problem {
     /// single precision, which is far faster and still well below the error of the time step.
     pub fn solve_roughly(&mut self, is_rough: bool) {
         self.accuracy = if is_rough { self.model.accuracy_of_fits() } else { Accuracy::default() };
+        self.last = None;
     }
 
     /// Frees the states and factorisations that are kept for products.
@@ -344,6 +352,7 @@ impl Problem {
     }
 
     pub(super) fn point(&mut self, x: &[f64]) -> Result<Arc<Point>> {
+        self.serves_products = true;
         if self.last.as_ref().is_none_or(|last| last.x != x) {
             self.visit(x, &self.fields(x)?)?;
         }
@@ -377,8 +386,7 @@ impl Objective for Problem {
         let mut both = self.journalled([x, &[]], |problem| {
             let tensor = problem.tensor(x)?.require_grad();
             let fields = problem.fields_of(tensor.clone())?;
-            // Only an optimizer that has asked for a product will need the run again. Else the reverse sweep frees it as it goes.
-            let run = if problem.last.is_some() { problem.visit(x, &fields)? } else { problem.simulate(&fields)? };
+            let run = if problem.serves_products { problem.visit(x, &fields)? } else { problem.simulate(&fields)? };
             let value = problem.objective(tensor.clone(), &fields, &*run)?;
             drop(run);
             Ok([gradient(&value, &tensor)?, to_vec(value)].concat())

@@ -72,13 +72,12 @@ impl Enhancement {
         self.scan.mapped(&|part| {
             let of_voxel = |at_rest: f64| [at_rest, echo.signal(at_rest), echo.unit_of_change(at_rest)];
             let voxels = Vec::from_iter(self.rates.within(part).into_iter().map(of_voxel));
+            let is_empty = |voxel: usize| part.frames().iter().all(|frame| frame[voxel] == 0.0);
+            let are_empty = Vec::from_iter((0..voxels.len()).map(is_empty));
             move |voxel, value| {
                 let [at_rest, baseline, unit] = voxels[voxel];
-                if value == 0.0 {
-                    0.0
-                } else {
-                    (echo.rate(baseline * (1.0 + value / unit)) - at_rest) / echo.relaxivity
-                }
+                let rise = echo.rate(baseline * (1.0 + value / unit)) - at_rest;
+                if are_empty[voxel] { 0.0 } else { rise / echo.relaxivity }
             }
         })
     }

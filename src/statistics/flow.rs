@@ -115,8 +115,9 @@ impl Comparison {
         // Where the flow matters, the other fields have far to go without it, and do most of that on the coarse level.
         let is_far = statistic > critical && !std::ptr::eq(level, coarse);
         let start = is_far.then(|| coarse.solve(&still, Some(&found), usize::MAX)).transpose()?;
-        let null =
-            level.solve(&still, Some(start.map(|start| start.amplitudes()).as_ref().unwrap_or(&found)), usize::MAX)?;
+        // Once it fits as well as the model with flow, it has made its point.
+        let start = start.map(|start| start.amplitudes());
+        let null = level.solve_down_to(solution.value, &still, start.as_ref().or(Some(&found)), usize::MAX)?;
         // Wald's statistic is a parabola's, and overstates a flow for which an uptake can go far to make up.
         let statistic = statistic.min(2.0 * (null.value - solution.value)).max(0.0);
         let of_full = level.residuals(&full, &found)?;

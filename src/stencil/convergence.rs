@@ -61,7 +61,8 @@ impl Pace {
         let mut finished = Vec::new();
         let mut open = Vec::from_iter(0..members);
         let mut changes = vec![f64::INFINITY; members];
-        while sweeps < MAX_SWEEPS && (sweeps == 0 || open.iter().all(|&member| changes[member].is_finite())) {
+        let mut is_finite = self.rate.is_finite();
+        while sweeps < MAX_SWEEPS && is_finite {
             let mut progress = relax(Pass { members: &open, sweeps: sweeps..sweeps + count, share }).into_iter();
             sweeps += count;
             let passed = std::mem::replace(&mut count, 1);
@@ -82,6 +83,7 @@ impl Pace {
             if open.is_empty() {
                 return Ok(finished);
             }
+            is_finite = open.iter().all(|&member| changes[member].is_finite());
             // The factors are only estimates. Without them, a monotone matrix cannot make the iteration diverge.
             if diverges {
                 share *= 0.8;

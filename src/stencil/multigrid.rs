@@ -7,7 +7,7 @@ use super::hierarchy::Bins;
 use super::sweeps::{Equation, plain_sweeps};
 use super::{Hierarchy, Real, Weights};
 use crate::machine::interruption;
-use crate::math::{add_scaled, dot};
+use crate::math::{add_scaled, dot, norm};
 use crate::{Error, Result};
 
 const MAX_ITERATIONS: usize = 1000;
@@ -28,6 +28,7 @@ pub(crate) struct Multigrid {
     /// For each slot of each level but the last: its slot in the next.
     parents: Vec<Arc<[u32]>>,
     is_symmetric: bool,
+    is_singular: bool,
 }
 
 #[derive(Debug)]
@@ -66,6 +67,7 @@ impl Multigrid {
             exact: Level::new(hierarchy, &weights, &column_sums),
             levels: vec![Level::new(hierarchy, &weights, &column_sums)],
             parents: Vec::new(),
+            is_singular: column_sums.iter().all(|&sum| sum == 0.0),
             is_symmetric: weights.iter().all(|[a, b]| a == b),
         };
         while let Some(bins) = &hierarchy.bins {
@@ -84,8 +86,8 @@ impl Multigrid {
         Self { exact: self.exact.transposed(), levels, parents: self.parents.clone(), ..*self }
     }
 
-    /// Improves `x` until the residual is `tolerance` of the load, and gives the count of iterations. The method is flexible
-    /// conjugate gradients, or conjugate residuals if the matrix is not symmetric. A singular one needs a load that it can meet.
+    /// Improves `x` to a relative `tolerance`, and gives the count of iterations. The method is flexible conjugate gradients, or
+    /// conjugate residuals if the matrix is not symmetric. A singular one needs a load that it can meet, and only its residual counts.
     pub fn solve(&self, load: Vec<f64>, x: &mut [f64], tolerance: f64) -> Result<usize> {
         interruption::check()?;
         let Level { weights, diagonal, .. } = &self.exact;
@@ -95,12 +97,13 @@ impl Multigrid {
         // The part of a direction to which later residuals are orthogonal.
         let (test, room) = if self.is_symmetric { (0, 1) } else { (1, KEPT_DIRECTIONS) };
         let mut kept: VecDeque<(Direction, f64)> = VecDeque::new();
+        let mut last_step = f64::INFINITY;
         for iteration in 0..MAX_ITERATIONS {
             let square = dot(&residual, &residual);
-            if square <= target {
-                return Ok(iteration);
-            } else if !square.is_finite() {
+            if !square.is_finite() {
                 break;
+            } else if square == 0.0 || (square <= target && (self.is_singular || last_step <= tolerance * norm(x))) {
+                return Ok(iteration);
             }
             let scale = square.sqrt().recip();
             let cycled = self.cycle(0, &Vec::from_iter(residual.iter().map(|entry| (scale * entry) as f32)));
@@ -114,6 +117,7 @@ impl Multigrid {
             let curvature = dot(&new[test], &new[1]);
             let length = -dot(&new[test], &residual) / curvature;
             add_scaled(x, length, &new[0]);
+            last_step = length.abs() * norm(&new[0]);
             add_scaled(&mut residual, length, &new[1]);
             kept.push_back((new, curvature));
             kept.drain(..kept.len().saturating_sub(room));

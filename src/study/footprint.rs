@@ -12,7 +12,7 @@ const OF_VOXEL: f64 = 3000.0;
 const OF_VALUE: f64 = 100.0;
 
 /// The eigenvectors and the draws of the uncertainty, whose size hardly depends on the scan's.
-const OF_UNCERTAINTY: f64 = 5e8;
+const OF_UNCERTAINTY: f64 = 7.5e8;
 
 impl Study {
     /// In bytes, from its mask and the headers of its frames.

@@ -51,7 +51,8 @@ impl Run<'_> {
         let mut made = self.side_by_side(&waiting, prepare);
         interruption::check()?;
         if made.iter().filter(|made| made.is_err()).count() == subjects.len() {
-            return made.remove(0).map(drop).map_err(|error| error.about(&waiting[0].name));
+            let own = waiting.iter().position(|subject| is_own(subject)).unwrap_or(0);
+            return made.remove(own).map(drop).map_err(|error| error.about(&waiting[own].name));
         }
         let names = waiting.iter().map(|subject| subject.name.clone());
         self.preparations = names.zip(made.into_iter().map(|made| made.map_err(|error| error.to_string()))).collect();

@@ -1,11 +1,12 @@
 //! The frames that a run starts from, fits and is scored on.
 
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use crate::anatomy::Signs;
 use crate::error::{input_error, require};
 use crate::estimation::Regime;
 use crate::image::{FrameRange, Scan};
+use crate::machine::once::cached;
 use crate::math::root_mean_square;
 use crate::preprocess::{Faults, Series};
 use crate::scanner::Enhancement;
@@ -17,7 +18,7 @@ pub(crate) struct Window {
     pub range: FrameRange,
     numbers: Vec<usize>,
     /// An enhancement is converted only when that is asked for: a fit does without it, and needs the memory.
-    scan: LazyLock<Scan, Box<dyn FnOnce() -> Scan + Send>>,
+    scan: OnceLock<Scan>,
     /// The frames before they were converted from a gradient echo, if a fit compares those.
     pub enhancement: Option<Enhancement>,
     /// The total tracer in every frame of the files, and its time.
@@ -93,10 +94,7 @@ impl Window {
             |own: &Enhancement| Ok::<_, Error>(own.with_scan(own.scan.remasked(tissue.mask())?.window(range)?));
         let enhancement = series.enhancement.as_ref().map(within).transpose()?;
         Ok(Self {
-            scan: LazyLock::new(match enhancement.clone() {
-                Some(own) => Box::new(move || own.with_scan(own.scan.on(own.scan.mask())).concentrations()),
-                None => Box::new(|| scan),
-            }),
+            scan: if enhancement.is_some() { OnceLock::new() } else { scan.into() },
             enhancement,
             range: series.numbered(range)?,
             numbers,
@@ -144,6 +142,9 @@ impl Window {
 
     /// The frames less the baseline, or as a concentration.
     pub fn scan(&self) -> &Scan {
-        &self.scan
+        cached(&self.scan, || {
+            let own = self.enhancement.as_ref().expect("any other scan was kept");
+            own.with_scan(own.scan.on(own.scan.mask())).concentrations()
+        })
     }
 }
