@@ -75,7 +75,8 @@ pub fn stiffness() -> Result<()> {
     }
     let with_tensor =
         || -> Result<f64> { seconds([[0.03, 0.012, 0.0], [0.012, 0.008, 0.002], [0.0, 0.002, 0.01]].into()) };
-    with_tensor()?;
-    println!("with a tensor, two threads are {:.2} times as fast as one", with_tensor()? / on_threads(2, with_tensor)?);
+    // The first run on new threads faults their memory in.
+    let [on_one, on_two] = [1, 2].map(|threads| on_threads(threads, || with_tensor().and_then(|_| with_tensor())));
+    println!("with a tensor, two threads are {:.2} times as fast as one", on_one? / on_two?);
     Ok(())
 }
