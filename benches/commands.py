@@ -62,7 +62,7 @@ def default_run(folder: Path) -> None:
     heads.make(folder, "none-201")
     runs = [partial(heads.calibrate, folder, folder / "run", False, ["--overwrite", f"--threads={n}"]) for n in (1, 2)]
     on_one, on_two = map(seconds, runs)
-    peer = [
+    peer: list[str | Path] = [
         sys.executable,
         Path(__file__).parent / "peers/jax_timing.py",
         folder / "percent.nii.gz",

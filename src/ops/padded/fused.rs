@@ -4,9 +4,7 @@ use burn::backend::Cube;
 use burn::cubecl;
 use burn::cubecl::std::tensor::layout::linear::{LinearView, LinearViewMut};
 use burn::cubecl::{calculate_cube_count_elemwise, prelude::*};
-use burn::tensor::{DType, Tensor};
-
-use super::Padded;
+use burn::tensor::{DType, Int as Index, Tensor};
 
 #[cube(launch)]
 fn row_product<F: Float>(
@@ -39,15 +37,14 @@ fn row_product<F: Float>(
     }
 }
 
-/// The product of a padded matrix with x, added to a `sum`, and with any [`overshoot`](Padded::overshooting); `None`
+/// The product of a padded matrix with x, added to a `sum`, and with any [`overshoot`](super::Padded::overshooting); `None`
 /// unless the tensors are on a GPU.
 pub(super) fn times_plus(
-    Padded { columns, values, rows }: &Padded,
+    (columns, values, rows): (&Tensor<1, Index>, &Tensor<1>, usize),
     x: &Tensor<1>,
     sum: Option<&Tensor<1>>,
     overshoot: Option<&[Tensor<1>; 2]>,
 ) -> Option<Tensor<1>> {
-    let rows = *rows;
     let [start, excess] = overshoot.map_or([x; 2], <[_; 2]>::each_ref);
     let on_gpu = |tensor: &Tensor<1>| tensor.clone().without_autodiff().try_into_primitive::<Cube>().ok();
     let output = on_gpu(&Tensor::empty([rows], (&values.device(), x.dtype())))?;

@@ -59,7 +59,9 @@ impl Padded {
     /// y + excess · (y − start), where y is the product added to a `sum`.
     pub fn overshooting(&self, x: Tensor<1>, sum: Tensor<1>, overshoot: [Tensor<1>; 2]) -> Tensor<1> {
         #[cfg(feature = "wgpu")]
-        if let Some(fused) = fused::times_plus(self, &x, Some(&sum), Some(&overshoot)) {
+        if let Some(fused) =
+            fused::times_plus((&self.columns, &self.values, self.rows), &x, Some(&sum), Some(&overshoot))
+        {
             return fused;
         }
         let [start, excess] = overshoot;
@@ -70,7 +72,7 @@ impl Padded {
     /// The product, added to a `sum`.
     pub fn times_plus(&self, x: Tensor<1>, sum: Option<Tensor<1>>) -> Tensor<1> {
         #[cfg(feature = "wgpu")]
-        if let Some(fused) = fused::times_plus(self, &x, sum.as_ref(), None) {
+        if let Some(fused) = fused::times_plus((&self.columns, &self.values, self.rows), &x, sum.as_ref(), None) {
             return fused;
         }
         let terms = x.select(0, self.columns.clone()) * self.values.clone();

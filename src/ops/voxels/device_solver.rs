@@ -5,7 +5,7 @@
 
 use burn::tensor::Tensor;
 
-use super::neighbours::DeviceMatrix;
+use super::device_matrix::DeviceMatrix;
 use crate::Result;
 use crate::ops::padded::Padded;
 use crate::ops::tape::{to_number, to_vec};

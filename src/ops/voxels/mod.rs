@@ -4,6 +4,7 @@
 
 mod adjoint;
 mod checkpoints;
+mod device_matrix;
 mod device_solver;
 mod evolution;
 mod kernel;

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use burn::tensor::Tensor;
 
+use super::device_matrix::DeviceMatrix;
 use super::device_solver::DeviceSolver;
-use super::neighbours::{DeviceMatrix, Neighbours};
+use super::neighbours::Neighbours;
 use super::{Arguments, Integration, Marched, Network};
 use crate::Result;
 use crate::math::add_scaled;
