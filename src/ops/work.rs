@@ -16,7 +16,7 @@ pub struct Work {
     pub factorisations: usize,
     /// Linear solves, transposed ones included.
     pub solves: usize,
-    /// Krylov iterations in those solves.
+    /// Krylov iterations or sweeps in those solves.
     pub iterations: usize,
 }
 

@@ -92,3 +92,14 @@ impl Pace {
         Err(Error::Computation("a time step on the voxels did not converge: try shorter steps".into()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_matrix_that_is_not_finite_is_an_error_and_no_solve_without_sweeps() {
+        let pace = Pace { rate: f64::NAN, epsilon: f64::EPSILON, first_aim: 0.5 };
+        assert!(pace.converge(1, 1e-6, |_| vec![Progress { size: 1.0, change: 0.0 }]).is_err());
+    }
+}
